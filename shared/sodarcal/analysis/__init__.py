@@ -1,0 +1,1 @@
+"""From measurements to results, with no input or output."""

@@ -1,0 +1,1 @@
+"""What services and operators agree on: topics, messages, commands and configuration."""

@@ -1,0 +1,1 @@
+"""Air, sound and beam geometry: equations only, with no input or output."""

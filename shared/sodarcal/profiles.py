@@ -1,0 +1,132 @@
+"""The one model of SODAR data: every reader gives it, and every analysis takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from enum import IntFlag, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Times = NDArray[np.datetime64]
+
+
+class Flag(IntFlag):
+    """Why a value deserves suspicion. Flags mark values and never remove them."""
+
+    INSTRUMENT_FAULT = auto()
+    TILTED = auto()
+    MOVING = auto()
+
+    @property
+    def text(self) -> str:
+        """As written in files and databases: lower-case names, separated by spaces."""
+        return " ".join(str(flag.name).lower() for flag in self)
+
+    @classmethod
+    def from_text(cls, text: str) -> Flag:
+        return cls(sum(cls[name.upper()] for name in text.split()))
+
+
+@dataclass(frozen=True)
+class Stand:
+    """A time, on the SODAR's clock, in which the platform stood still."""
+
+    start: datetime
+    end: datetime
+    angle_deg: float
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """Wind by averaging period and height. NaN is missing.
+
+    Quantities carry their unit in their name, and a format adds whatever else it holds. These
+    mean the same in every format:
+
+    by_gate, shaped (periods, heights)
+        `speed_ms`, `direction_deg`; `u_ms`, `v_ms` in antenna axes and `w_ms`; `snr_u`, `snr_v`,
+        `snr_w` on the maker's scale; `samples_u`, `samples_v`, `samples_w`.
+    by_period, shaped (periods,)
+        `zenith_u_deg`, `zenith_v_deg`, the beam angles that the SODAR assumed; `azimuth_deg` of
+        the antenna's +V axis; `frequency_hz`, `temperature_c`, `battery_v`.
+    """
+
+    start: Times
+    """UTC as `datetime64[ms]`, ascending."""
+    end: Times
+    height_m: Floats
+    """Ascending."""
+    by_gate: Mapping[str, Floats]
+    by_period: Mapping[str, Floats]
+    flags: NDArray[np.uint32]
+    """`Flag` bits, shaped (periods, heights)."""
+    instrument: str = ""
+    """What the SODAR calls itself in its files."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def gates(self, name: str) -> Floats:
+        """A quantity of `by_gate`; all NaN if this SODAR does not report it."""
+        return self.by_gate[name] if name in self.by_gate else np.full(self.flags.shape, np.nan)
+
+    def periods(self, name: str) -> Floats:
+        """A quantity of `by_period`; all NaN if this SODAR does not report it."""
+        return self.by_period[name] if name in self.by_period else np.full(len(self), np.nan)
+
+    def select(self, periods: slice | NDArray[Any]) -> Profiles:
+        """The periods that a slice, a mask or an array of indices picks."""
+        return replace(
+            self,
+            start=self.start[periods],
+            end=self.end[periods],
+            by_gate={name: values[periods] for name, values in self.by_gate.items()},
+            by_period={name: values[periods] for name, values in self.by_period.items()},
+            flags=self.flags[periods],
+        )
+
+
+def merge(parts: Sequence[Profiles]) -> Profiles:
+    """Join profiles in time, on all of their heights. Of periods that share a start, the last wins."""
+    height_m = np.unique(np.concatenate([part.height_m for part in parts]))
+    start = np.concatenate([part.start for part in parts])
+
+    def on_all_heights(values: Iterable[NDArray[Any]], missing: float, dtype: type) -> NDArray[Any]:
+        joined: NDArray[Any] = np.full((len(start), len(height_m)), missing, dtype)
+        row = 0
+        for part, block in zip(parts, values, strict=True):
+            joined[row : row + len(part), np.searchsorted(height_m, part.height_m)] = block
+            row += len(part)
+        return joined
+
+    merged = Profiles(
+        start=start,
+        end=np.concatenate([part.end for part in parts]),
+        height_m=height_m,
+        by_gate={
+            name: on_all_heights((part.gates(name) for part in parts), np.nan, np.float64)
+            for name in dict.fromkeys(name for part in parts for name in part.by_gate)
+        },
+        by_period={
+            name: np.concatenate([part.periods(name) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.by_period)
+        },
+        flags=on_all_heights((part.flags for part in parts), 0, np.uint32),
+        instrument=", ".join(dict.fromkeys(part.instrument for part in parts if part.instrument)),
+    )
+    _, from_the_end = np.unique(start[::-1], return_index=True)
+    return merged.select(len(start) - 1 - from_the_end)
+
+
+def to_datetime(time: np.datetime64) -> datetime:
+    naive: datetime = time.astype("datetime64[us]").item()
+    return naive.replace(tzinfo=UTC)
+
+
+def to_times(times: Iterable[datetime]) -> Times:
+    return np.array([time.astimezone(UTC).replace(tzinfo=None) for time in times], "datetime64[ms]")

@@ -1,0 +1,1 @@
+"""What every service runs on: the host, the MQTT link, the outbox and the archive."""

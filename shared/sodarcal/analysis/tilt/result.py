@@ -1,0 +1,156 @@
+"""What a tilt calibration finds, and the evidence that a certificate shows for it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from math import radians, tan
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.profiles import Floats, Times
+
+TiltToward = Literal["u", "-u", "v", "-v"]
+Beams = Literal["three", "five", "three-leaning"]
+Reasons = NDArray[np.str_]
+"""Values of `Reason`, and `USED` for what was not left out."""
+
+USED = ""
+
+
+class Reason(StrEnum):
+    """Why a period or a gate was left out."""
+
+    MOVING = "moving"
+    RAIN = "rain"
+    FIXED_ECHO = "fixed echo"
+    LOW_SIGNAL = "low signal"
+    OUTLIER = "outlier"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A zenith angle and its uncertainty of one standard deviation."""
+
+    zenith_deg: float
+    sigma_deg: float
+
+
+@dataclass(frozen=True)
+class HeightEstimate:
+    """The estimates from one true height alone. The papers' are those of the nearest gate."""
+
+    height_m: float
+    periods: int
+    joint: Estimate
+    w_zero: Estimate | None
+    full: Estimate | None
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Every period from the first stand to the last, used or not. NaN is missing."""
+
+    start: Times
+    end: Times
+    angle_deg: Floats
+    """Of the platform; NaN while it moved."""
+    speed_ms: Floats
+    """Horizontal wind, levelled, calibrated and averaged over height; NaN while moving."""
+    along_ms: Floats
+    """Its part in the direction toward which a positive platform angle leans."""
+    reason: Reasons
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fit as a plot shows it, a point for each used period.
+
+    Levelled with a wrong beam angle, the vertical wind follows `tilt_wind_ms`. Levelled with the
+    right one it does not. Both have the fitted slope of the flow and the bias taken out.
+    """
+
+    tilt_wind_ms: Floats
+    """u sin Δ: the share of the horizontal wind that the tilt turns into the antenna's vertical."""
+    w_reported_ms: Floats
+    """Vertical wind if the SODAR's own beam angle is believed."""
+    w_calibrated_ms: Floats
+    """Vertical wind with the calibrated angle: the residual of the fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The effective zenith angle of a SODAR's beam, from a tilted campaign."""
+
+    zenith_deg: float
+    sigma_deg: float
+    """One standard deviation."""
+    reported_zenith_deg: float
+    """The angle that the SODAR assumed, averaged over the used periods."""
+    speed_factor: float
+    """Multiplies the SODAR's horizontal speeds: sin θ_reported / sin θ_true."""
+    target_sigma_deg: float
+    predicted_zenith_deg: float | None
+    """From the array's row spacing, the frequency and the temperature, where all are known."""
+    w_zero: Estimate | None
+    """Bradley's eq. 33. The pairwise estimates need a level stand and a vertical beam."""
+    full: Estimate | None
+    """Bradley's eq. 30."""
+    second_beam: Estimate | None
+    """θ₂, of the beam across the tilt: Bradley's eq. 16."""
+    by_height: tuple[HeightEstimate, ...]
+    warnings: tuple[str, ...]
+    tilt_toward: TiltToward
+    beams: Beams
+    periods: Periods
+    gate_height_m: Floats
+    """As the SODAR labels them."""
+    gate_reason: Reasons
+    """Shaped (periods, gates). Every gate of a period that is left out has that period's reason."""
+    fit: Fit
+
+    @property
+    def periods_used(self) -> int:
+        return int(np.sum(self.periods.reason == USED))
+
+    @property
+    def speed_factor_sigma(self) -> float:
+        return self.speed_factor * radians(self.sigma_deg) / tan(radians(self.zenith_deg))
+
+    @property
+    def meets_target(self) -> bool:
+        return self.sigma_deg <= self.target_sigma_deg
+
+    @property
+    def left_out(self) -> dict[str, dict[str, int]]:
+        """Counts by reason, of `periods`, and of `gates` within the periods that were used."""
+        gates = self.gate_reason[self.periods.reason == USED]
+        return {
+            name: {reason.value: int(np.sum(reasons == reason)) for reason in Reason}
+            for name, reasons in (("periods", self.periods.reason), ("gates", gates))
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """The result in plain types, as `sodarcal calibrate --json` prints it."""
+        return {
+            "zenith_deg": self.zenith_deg,
+            "sigma_deg": self.sigma_deg,
+            "reported_zenith_deg": self.reported_zenith_deg,
+            "predicted_zenith_deg": self.predicted_zenith_deg,
+            "speed_factor": self.speed_factor,
+            "speed_factor_sigma": self.speed_factor_sigma,
+            "target_sigma_deg": self.target_sigma_deg,
+            "meets_target": self.meets_target,
+            "periods_used": self.periods_used,
+            "pairwise": {"w_zero": _plain(self.w_zero), "full": _plain(self.full)},
+            "second_beam": _plain(self.second_beam),
+            "by_height": [asdict(estimate) for estimate in self.by_height],
+            "left_out": self.left_out,
+            "warnings": list(self.warnings),
+        }
+
+
+def _plain(estimate: Estimate | None) -> dict[str, float] | None:
+    return asdict(estimate) if estimate else None

@@ -1,0 +1,130 @@
+"""A three-beam SODAR that is wrong about its own beam angle, and writes ASC wind tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal_station.simulator.atmosphere import Air
+
+NAME = "SIMULATED"
+COLUMNS = (
+    "  HT    SPD  DIR      W    SDW   IW   GSPD GDIR      U    SDU   NU   IU SNRU"
+    "      V    SDV   NV   IV SNRV   NW SNRW"
+)
+LOWEST_SNR = 5.0
+"""Below it the SODAR reports no speed."""
+
+
+@dataclass(frozen=True)
+class Antenna:
+    true_zenith_deg: float = 17.4
+    reported_zenith_deg: int = 18
+    azimuth_deg: int = 250
+    frequency_hz: int = 4500
+    heights_m: Sequence[int] = tuple(range(20, 201, 10))
+    radial_noise_ms: float = 0.04
+    fixed_echo_m: int | None = 60
+    """The gate in which something that stands still pulls the leaning beams toward zero."""
+    dropout_share: float = 0.03
+    """Of gates lost at random, besides those that are out of range."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """One period as the SODAR reports it."""
+
+    uvw_ms: NDArray[np.float64]
+    snr: NDArray[np.float64]
+    temperature_c: float
+
+
+class VirtualSodar:
+    def __init__(self, seed: int, antenna: Antenna | None = None) -> None:
+        self.antenna = antenna or Antenna()
+        self.battery_v = 13.2
+        self._random = np.random.default_rng([seed, 2])
+        self._height_m = np.array(self.antenna.heights_m, dtype=float)
+
+    def measure(self, air: Air, platform_deg: Sequence[float]) -> Table:
+        """Average one period, through which the platform took each of these angles in turn."""
+        antenna, random, height_m = self.antenna, self._random, self._height_m
+        radial = np.mean([self._radials_ms(air, angle) for angle in platform_deg], axis=0)
+
+        reach_m = 190.0 * np.exp(random.normal(0, 0.15))
+        snr = LOWEST_SNR + 9.0 * np.log(reach_m / height_m) + random.normal(0, 0.5, radial.shape)
+        snr[:, random.random(len(height_m)) < antenna.dropout_share] = LOWEST_SNR - 2
+        fading = 1 + 2 * np.exp(np.minimum(LOWEST_SNR - snr, 0) / 1.5)
+        radial += antenna.radial_noise_ms * fading * random.normal(size=radial.shape)
+
+        echo = height_m == antenna.fixed_echo_m
+        radial[:2, echo] *= random.uniform(0.2, 0.6, (2, 1))
+        snr[:2, echo] += 6
+        radial[snr < LOWEST_SNR] = np.nan
+
+        assumed = np.radians(antenna.reported_zenith_deg)
+        horizontal = (radial[:2] - radial[2] * np.cos(assumed)) / np.sin(assumed)
+        return Table(np.vstack([horizontal, radial[2]]), snr, air.temperature_c)
+
+    def _radials_ms(self, air: Air, platform_deg: float) -> NDArray[np.float64]:
+        """Speed away from the antenna along the U, V and W beams, at each gate's real place."""
+        zenith, lean = np.radians([self.antenna.true_zenith_deg, platform_deg])
+        on_antenna = np.array(
+            [[np.sin(zenith), 0, np.cos(zenith)], [0, np.sin(zenith), np.cos(zenith)], [0, 0, 1]]
+        )
+        rotation = np.array(
+            [[np.cos(lean), 0, np.sin(lean)], [0, 1, 0], [-np.sin(lean), 0, np.cos(lean)]]
+        )
+        slant = 1 / np.cos(np.radians(self.antenna.reported_zenith_deg))
+        # Raindrops echo more strongly than the air, so the SODAR follows them as they fall.
+        fall_ms = np.array([[0], [0], [3.0 * air.rain_mm_h**0.2]])
+        return np.array(
+            [
+                beam @ (air.wind_ms(self._height_m * range_per_m * beam[2]) - fall_ms)
+                for beam, range_per_m in zip(
+                    on_antenna @ rotation.T, (slant, slant, 1), strict=True
+                )
+            ]
+        )
+
+    def record(self, table: Table, start: datetime, end: datetime) -> str:
+        """The lines that the SODAR appends to its file."""
+        antenna = self.antenna
+        zenith = antenna.reported_zenith_deg
+        lines = [
+            f"{NAME} {start:%m/%d/%Y %H:%M:%S} TO {end:%m/%d/%Y %H:%M:%S} VR1.48a "
+            f" {antenna.frequency_hz}R   200    90    50    10     0     0",
+            " ".join([f"{(end - start).total_seconds():.0f}", *["0"] * 40]),
+            f"3 COMPONENT {len(self._height_m)}HTS ZENITH {zenith}-{zenith} "
+            f"ARA {antenna.azimuth_deg:03d} SEPANG 090 MXHT 0 UNOISE    30 VNOISE    30 "
+            f"WNOISE    30 ANTENNA STATUS:OK AC STATUS:N/A BATTV:{self.battery_v:5.2f} "
+            f"TEMPC:{table.temperature_c:4.1f}",
+            COLUMNS,
+        ]
+        lines += [
+            self._row(self._height_m[gate], table.uvw_ms[:, gate], table.snr[:, gate])
+            for gate in reversed(range(len(self._height_m)))
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _row(self, height_m: float, uvw_ms: NDArray[np.float64], snr: NDArray[np.float64]) -> str:
+        u, v, w = uvw_ms
+        speed = np.hypot(u, v)
+        bearing = (self.antenna.azimuth_deg + np.degrees(np.arctan2(-u, -v))) % 360
+        direction = " 9999" if np.isnan(speed) else f"{bearing:5.0f}"
+        snr = np.maximum(snr, 1)
+        count, level = np.clip(20 * snr - 70, 0, 170), 30 + 4 * snr
+
+        def ms(value: float) -> str:
+            return "  99.99" if np.isnan(value) else f"{value:7.2f}"
+
+        def leaning(beam: int) -> str:
+            spread = ms(uvw_ms[beam] * 0 + 0.8)
+            return f"{ms(uvw_ms[beam])}{spread}{count[beam]:5.0f}{level[beam]:5.0f}{snr[beam]:5.0f}"
+
+        return (
+            f"{height_m:4.0f}{ms(speed)}{direction}{ms(w)}{ms(w * 0 + 0.4)}{level[2]:5.0f}"
+            f"{ms(1.3 * speed)}{direction}{leaning(0)}{leaning(1)}{count[2]:5.0f}{snr[2]:5.0f}"
+        )

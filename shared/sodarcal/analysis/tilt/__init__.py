@@ -1,5 +1,6 @@
 """The beam angle from a tilted SODAR. `docs/tilt-method.md` explains the method."""
 
+from sodarcal.analysis.tilt.calibration import calibrate
 from sodarcal.analysis.tilt.result import (
     USED,
     Beams,
@@ -22,4 +23,5 @@ __all__ = [
     "Periods",
     "Reason",
     "TiltToward",
+    "calibrate",
 ]

@@ -1,0 +1,81 @@
+"""Screening of range gates: low signal, fixed echoes and wild peaks.
+
+Makers' signal scales differ and some files have none, so the tests rest on the radial speeds,
+each compared with what its neighbours in height lead one to expect.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.tilt import robust
+from sodarcal.analysis.tilt.result import USED, Reason, Reasons
+from sodarcal.profiles import Floats, Profiles
+
+SIGNAL_MEASURES = ("snr_u", "snr_v", "snr_w", "samples_u", "samples_v", "samples_w")
+WEAK_SHARE = 0.4  # of the campaign's median signal, whatever its scale
+NOISE_MS = 1.0  # radial scatter about the profile, beyond which a gate holds only noise
+NEIGHBOURS = 9  # gates that vote on each gate's speed; four of them may be wrong
+ECHO_PULL = 0.15  # share of the speed lost; the bend of a natural profile takes less
+ECHO_VISIBLE_MS = 0.8  # a slower radial speed is too near zero to be pulled toward it
+ECHO_PERIODS = 3  # at one platform angle, to tell an echo from chance
+SAME_STAND_DEG = 5.0  # platform angles this close see the same obstacles
+WILD_SIGMAS = 5.0
+WILD_FLOOR_MS = 0.5
+WILD_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level jet
+
+
+def screen(profiles: Profiles, radial_ms: Floats, angle_deg: Floats) -> Reasons:
+    """Why each gate is unfit, shaped (periods, gates), for radials (periods, channels, gates)."""
+    weak = _weak(profiles, present=np.isfinite(radial_ms).all(axis=1))
+    radial_ms = np.where(weak[:, None], np.nan, radial_ms)
+    expected_ms = _expected(radial_ms, np.log(profiles.height_m))
+    residual_ms = radial_ms - expected_ms
+    scatter_ms = robust.scatter(residual_ms, axis=0)
+
+    echo = _fixed_echo(radial_ms, expected_ms, angle_deg)
+    noise = np.any(scatter_ms > NOISE_MS, axis=0)
+    tolerance_ms = np.fmax(
+        WILD_SIGMAS * robust.median(scatter_ms)[:, None],
+        np.hypot(WILD_FLOOR_MS, WILD_SHARE * expected_ms),
+    )
+    wild = np.any(np.abs(residual_ms) > tolerance_ms, axis=1)
+    return np.select(
+        [weak, echo, noise, wild],
+        [Reason.LOW_SIGNAL, Reason.FIXED_ECHO, Reason.LOW_SIGNAL, Reason.OUTLIER],
+        USED,
+    )
+
+
+def _weak(profiles: Profiles, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    weak = ~present
+    for name in SIGNAL_MEASURES:
+        signal = np.where(present, profiles.gates(name), np.nan)
+        usual = robust.median(signal.ravel())
+        weak |= (usual > 0) & (signal < WEAK_SHARE * usual)
+    return weak
+
+
+def _expected(radial_ms: Floats, log_height: Floats) -> Floats:
+    """Each gate's speed on a line through its neighbours, by Siegel's repeated medians."""
+    expected_ms = np.empty_like(radial_ms)
+    for gate, here in enumerate(log_height):
+        first = max(0, min(gate - NEIGHBOURS // 2, len(log_height) - NEIGHBOURS))
+        near = slice(first, first + NEIGHBOURS)
+        speed, offset = radial_ms[..., near], log_height[near] - here
+        slopes = robust.ratio(speed[..., None] - speed[..., None, :], offset[:, None] - offset)
+        shear = robust.median(robust.median(slopes))
+        expected_ms[..., gate] = robust.median(speed - shear[..., None] * offset)
+    return expected_ms
+
+
+def _fixed_echo(radial_ms: Floats, expected_ms: Floats, angle_deg: Floats) -> NDArray[np.bool_]:
+    """The gates at which a still object keeps pulling a beam's speed toward zero."""
+    pull = 1 - radial_ms / np.where(np.abs(expected_ms) > ECHO_VISIBLE_MS, expected_ms, np.nan)
+    stand = np.round(angle_deg / SAME_STAND_DEG)
+    echo = np.zeros(radial_ms.shape[-1], bool)
+    for seen in (pull, *(pull[stand == each] for each in np.unique(stand))):
+        usual = robust.median(seen, axis=0)
+        count = np.isfinite(seen).sum(axis=0)
+        steady = usual * np.sqrt(count) > WILD_SIGMAS * robust.scatter(seen - usual, axis=0)
+        echo |= np.any((usual > ECHO_PULL) & steady & (count >= ECHO_PERIODS), axis=0)
+    return echo

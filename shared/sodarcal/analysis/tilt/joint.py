@@ -1,0 +1,95 @@
+"""The joint estimate: the beam angle at which the vertical wind does not follow the tilt.
+
+The levelled vertical wind is modelled as w = p·across + q·along + c + drift + noise, where p and
+q are the slope of the flow and the inclinometer's zero, and c is a bias. A dozen periods cannot
+say how large drift and noise are, so the likelihood is averaged over all plausible sizes.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from sodarcal.analysis.tilt import robust
+from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG
+from sodarcal.analysis.tilt.result import Estimate
+from sodarcal.profiles import Floats
+
+SLOPE = 0.04  # prior standard deviation of p and q: 2.3°
+BIAS_MS = 0.2  # and of c
+USUAL_NOISE_MS = np.array([0.07, 0.07, 0.02])  # of the drift, of the air, and of each beam
+NOISE_LOG_SIGMA = 0.8  # sites differ from the usual by a factor of about two
+DRIFT_PERIODS = 8.0  # correlation time
+SYSTEMATIC_DEG = 0.05  # what no number of periods averages away, such as the inclinometer's gain
+NEGLIGIBLE = 1e-6
+FINE_TRIALS = 61
+
+_STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
+_DRIFT, _AIR, _BEAM = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)).T ** 2
+_LOG_PRIOR = -0.5 * np.sum(_STEPS**2, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """What the fit needs of each period."""
+
+    beat: Floats
+    trial_w_ms: Floats
+    """Shaped (trials, periods)."""
+    across_ms: Floats
+    along_ms: Floats
+    variance: Floats
+    """The part of the noise that is known, from the scatter between heights."""
+    noise_gain: Floats
+
+    def w_ms(self, zenith_deg: Floats) -> Floats:
+        """The vertical wind between the trial angles, shaped (angles, periods)."""
+        return np.transpose([np.interp(zenith_deg, TRIAL_ZENITH_DEG, w) for w in self.trial_w_ms.T])
+
+    def flow_ms(self, slopes_and_bias: Floats) -> Floats:
+        return self.design[:, :3] @ slopes_and_bias
+
+    @property
+    def design(self) -> Floats:
+        """What multiplies p, q, c and the drift."""
+        return np.column_stack([self.across_ms, self.along_ms, np.ones((len(self.beat), 2))])
+
+
+def fit(series: Series) -> tuple[Estimate, Floats]:
+    """The beam angle's posterior mean and deviation, and the fitted p, q and c."""
+    coarse, _ = _posterior(series, TRIAL_ZENITH_DEG)
+    plausible, step = TRIAL_ZENITH_DEG[coarse > NEGLIGIBLE], np.diff(TRIAL_ZENITH_DEG)[0]
+    ends = np.clip([plausible[0] - step, plausible[-1] + step], *TRIAL_ZENITH_DEG[[0, -1]])
+    zenith_deg = np.linspace(ends[0], ends[1], FINE_TRIALS)
+    probability, flow = _posterior(series, zenith_deg)
+    mean = probability @ zenith_deg
+    variance = probability @ (zenith_deg - mean) ** 2 + SYSTEMATIC_DEG**2
+    return Estimate(float(mean), float(np.sqrt(variance))), flow
+
+
+def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:
+    """Generalised least squares by a Kalman filter, for every noise model and angle at once."""
+    state = np.zeros((len(_STEPS), 4, len(zenith_deg)))  # p, q, c, drift
+    covariance = np.tile(np.diag([SLOPE, SLOPE, BIAS_MS, 0]) ** 2, (len(_STEPS), 1, 1))
+    # No angle is favoured, the SODAR's own included: the prior is flat in ln(speed factor).
+    log_posterior = _LOG_PRIOR[:, None] - np.log(np.tan(np.radians(zenith_deg)))
+    memories = np.exp(-np.diff(series.beat, prepend=-np.inf) / DRIFT_PERIODS)
+    noises = series.variance[:, None] + _AIR + series.noise_gain[:, None] * _BEAM
+
+    for w_ms, row, memory, noise in zip(
+        series.w_ms(zenith_deg).T, series.design, memories, noises, strict=True
+    ):
+        state[:, 3] *= memory
+        covariance *= np.outer([1, 1, 1, memory], [1, 1, 1, memory])
+        covariance[:, 3, 3] += (1 - memory**2) * _DRIFT
+
+        surprise = w_ms - row @ state
+        shared = covariance @ row
+        variance = (shared @ row + noise)[:, None]
+        log_posterior -= 0.5 * (surprise**2 / variance + np.log(variance))
+        gain = (shared / variance)[..., None]
+        state += gain * surprise[:, None]
+        covariance -= gain * shared[:, None]
+
+    posterior = robust.normalise(log_posterior)
+    return posterior.sum(axis=0), np.einsum("ma,mka->k", posterior, state[:, :3])

@@ -1,0 +1,32 @@
+"""Users' files in, `Profiles` and `Stand`s out.
+
+The names here load on first use, so that a service which needs only `formats.text` does not pay
+for numpy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sodarcal.formats.reading import Problem, Reading
+    from sodarcal.formats.sodar import parse, read_profiles
+    from sodarcal.formats.text import read_text
+    from sodarcal.formats.tilt_log import read_tilt_log, write_tilt_log
+
+__all__ = [
+    "Problem",
+    "Reading",
+    "parse",
+    "read_profiles",
+    "read_text",
+    "read_tilt_log",
+    "write_tilt_log",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for home in ("text", "reading", "sodar", "tilt_log"):
+            if hasattr(module := import_module(f"{__name__}.{home}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,45 @@
+"""ASC (formerly AeroVironment) wind tables.
+
+A record is a header, a line of column names, and a row for each height, highest first:
+
+    SITE 03/14/2026 09:00:00 TO 03/14/2026 09:10:00 VR1.48a 4500R 200 90 50 10 0 0
+    600 10 29 5 0 0 ...
+    3 COMPONENT 19HTS ZENITH 18-18 ARA 288 SEPANG 090 ... ANTENNA STATUS:OK TEMPC: 9.4
+      HT    SPD  DIR      W    SDW ...
+     200   6.67  177  -0.30   0.36 ...
+
+`records` cuts the text into records, `header` reads their headers, and `rows` their numbers.
+"""
+
+from dataclasses import replace
+from datetime import tzinfo
+
+from sodarcal.formats.asc.header import PERIOD
+from sodarcal.formats.asc.records import split
+from sodarcal.formats.asc.rows import tabulate
+from sodarcal.formats.reading import Problem, Reading, join
+from sodarcal.formats.times import assumed_utc
+
+NAME = "ASC/AeroVironment wind tables"
+
+
+def recognises(head: str) -> bool:
+    return PERIOD.search(head) is not None
+
+
+def parse(text: str, source: str, *, zone: tzinfo | None, start: int, growing: bool) -> Reading:
+    records, damage, resume_at = split(text, zone, start, growing)
+    parts, bad_rows = tabulate(records)
+    whole = join(parts, source)
+    notes = [assumed_utc("ASC wind tables")] if parts and zone is None else []
+    if odd := next((record for record in records if record.miscounted), None):
+        notes.append(
+            f"{source}, line {odd.line}: the header counts {odd.header.heights} heights and the "
+            f"table has {odd.row_count}; the table was believed."
+        )
+    return replace(
+        whole,
+        problems=[Problem(source, line, what) for line, what in sorted(damage + bad_rows)],
+        notes=[*notes, *whole.notes],
+        resume_at=resume_at,
+    )

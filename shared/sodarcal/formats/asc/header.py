@@ -1,0 +1,100 @@
+"""The header of an ASC wind table. The maker publishes no description: see docs/files.md."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
+
+from sodarcal.formats.times import full_year, to_utc
+
+STAMP = r"(\d\d?)/(\d\d?)/(\d{4}|\d\d)[ \t]+(\d\d?):(\d\d):(\d\d)"
+PERIOD = re.compile(rf"{STAMP}[ \t]+TO[ \t]+{STAMP}")
+LONGEST_PERIOD = timedelta(days=1)
+MAX_SETTINGS = 100
+"""A real line of settings has 41. Each becomes a column, so a damaged one must not run on."""
+
+NUMBER = r"(-?\d{1,9}(?:\.\d+)?)"
+GEOMETRY = re.compile(
+    rf"(\d)\s*COMPONENT\s*(\d{{1,4}})\s*HTS\s+ZENITH\s*{NUMBER}\s*-\s*{NUMBER}\s+ARA\s*{NUMBER}\s"
+)
+VERSION = re.compile(rf"\s*VR{NUMBER}\S*\s+{NUMBER}[A-Z]?\s")
+LABELS = {
+    "SEPANG": "beam_separation_deg",
+    "MXHT": "mixing_height_m",
+    "UNOISE": "noise_u_mv",
+    "VNOISE": "noise_v_mv",
+    "WNOISE": "noise_w_mv",
+    "BATTV": "battery_v",
+    "TEMPC": "temperature_c",
+}
+LABELLED = re.compile(rf"({'|'.join(LABELS)}):?[ \t]*{NUMBER}(?!\S)")
+STATUS = re.compile(r"(ANTENNA|AC) STATUS:[ \t]*(OK|FAULT)")
+
+
+@dataclass(frozen=True)
+class Header:
+    station: str
+    start: datetime
+    end: datetime
+    heights: int
+    """The number of rows that the header announces."""
+    values: dict[str, float]
+    """For `Profiles.by_period`."""
+    settings: tuple[tuple[str, float], ...]
+    """Likewise, but without labels in the file, and so known by position."""
+
+
+def parse_header(text: str, zone: tzinfo | None) -> Header:
+    """Read all that comes before the column names, on however many lines; or raise ValueError."""
+    period, geometry = PERIOD.search(text), GEOMETRY.search(text + "\n")
+    if period is None:
+        raise ValueError("the times of the period cannot be read")
+    if geometry is None:
+        raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")
+    start, end = _stamp(period.groups()[:6], zone), _stamp(period.groups()[6:], zone)
+    if not start < end <= start + LONGEST_PERIOD:
+        raise ValueError(f"the period {period[0]} must end after its start and within a day")
+    components, heights, zenith_u, zenith_v, azimuth = map(float, geometry.groups())
+    values = {"zenith_u_deg": zenith_u, "zenith_v_deg": zenith_v, "azimuth_deg": azimuth}
+    for label, value in LABELLED.findall(text, geometry.start()):
+        values[LABELS[label]] = float(value)
+    for part, state in STATUS.findall(text, geometry.start()):
+        values[f"{part.lower()}_fault"] = float(state == "FAULT")
+    values["components"] = components
+    settings = _settings(text[period.end() : geometry.start()])
+    return Header(_station(text[: period.start()]), start, end, int(heights), values, settings)
+
+
+def _stamp(fields: tuple[str, ...], zone: tzinfo | None) -> datetime:
+    month, day, year, hour, minute, second = map(int, fields)
+    try:
+        local = datetime(full_year(year), month, day, hour, minute, second)  # noqa: DTZ001
+    except ValueError:
+        fault = "is not a month/day/year and a time of day"
+    else:
+        try:
+            return to_utc(local, zone)
+        except ValueError as error:
+            fault = str(error)
+    raise ValueError(f"{'/'.join(fields[:3])} {':'.join(fields[3:])} {fault}")
+
+
+@lru_cache(maxsize=64)
+def _station(text: str) -> str:
+    """After a power cut, a header begins on the line that the SODAR was writing."""
+    return re.sub(r"^\s*(-?[\d.]+\s+)+[-\d.]*(?=[^\W\d])", "", text).strip()
+
+
+@lru_cache(maxsize=64)
+def _settings(text: str) -> tuple[tuple[str, float], ...]:
+    """What stands between the period and the geometry. It seldom changes from record to record."""
+    settings = {}
+    if version := VERSION.match(text):
+        settings = {"frequency_hz": float(version[2]), "software_version": float(version[1])}
+        text = text[version.end() :]
+    rest_of_line, _, next_lines = text.partition("\n")
+    for name, words in (("asc_parameter", rest_of_line), ("asc_setting", next_lines)):
+        for position, word in enumerate(words.split()[:MAX_SETTINGS], 1):
+            if re.fullmatch(NUMBER, word):
+                settings[f"{name}_{position}"] = float(word)
+    return tuple(settings.items())

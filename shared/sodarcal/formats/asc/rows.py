@@ -1,0 +1,133 @@
+"""Turns the rows of ASC records into `Profiles`, many records at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from sodarcal.formats.asc.records import Damage, Record
+from sodarcal.profiles import Flag, Floats, Profiles, to_times
+
+QUANTITIES = {
+    "SPD": "speed_ms",
+    "DIR": "direction_deg",
+    "GSPD": "gust_speed_ms",
+    "GDIR": "gust_direction_deg",
+    "SDW5": "sigma_w5_ms",
+    "SDW10": "sigma_w10_ms",
+} | {
+    column.format(axis.upper()): name.format(axis)
+    for axis in "uvw"
+    for column, name in {
+        "{}": "{}_ms",
+        "SD{}": "sigma_{}_ms",
+        "N{}": "samples_{}",
+        "I{}": "intensity_{}_mv",
+        "SNR{}": "snr_{}",
+    }.items()
+}
+"""A column that is not listed comes out as `asc_` and its name."""
+MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
+MAX_HEIGHT_M = 10_000
+BATCH_RECORDS = 256
+"""Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
+
+
+def tabulate(records: Sequence[Record]) -> tuple[list[Profiles], list[Damage]]:
+    """Profiles for each run of records that are laid out alike, and the records with a bad row."""
+    parts: list[Profiles] = []
+    damage: list[Damage] = []
+    for _, group in groupby(records, lambda r: (r.header.station, r.columns, r.row_count)):
+        alike = list(group)
+        table = _numbers(alike)
+        height_m = table[:, :, 0]
+        steps = np.diff(height_m)
+        good = (
+            np.isfinite(table).all(axis=(1, 2))
+            & ((steps < 0).all(axis=1) | (steps > 0).all(axis=1))
+            & ((height_m >= 0) & (height_m <= MAX_HEIGHT_M)).all(axis=1)
+        )
+        damage += [_diagnose(alike[index]) for index in np.flatnonzero(~good)]
+        changes = (height_m[1:] != height_m[:-1]).any(axis=1) | ~good[1:] | ~good[:-1]
+        parts += [_profiles(alike[run], table[run]) for run in _runs(changes) if good[run.start]]
+    return parts, damage
+
+
+def _runs(changes: np.typing.NDArray[np.bool_]) -> Iterator[slice]:
+    edges = [0, *(np.flatnonzero(changes) + 1), len(changes) + 1]
+    return map(slice, edges, edges[1:])
+
+
+def _numbers(records: Sequence[Record]) -> Floats:
+    """Shaped (records, rows, columns). A record with a bad row is all NaN."""
+    table = np.empty((len(records), records[0].row_count, len(records[0].columns)))
+
+    def convert(first: int, stop: int) -> None:
+        lines = [line for record in records[first:stop] for line in record.lines]
+        try:
+            rows = np.loadtxt(lines, comments=None, ndmin=2)
+            table[first:stop] = rows.reshape(table[first:stop].shape)
+        except ValueError:
+            table[first:stop] = np.nan
+            if stop - first > 1:
+                for index in range(first, stop):
+                    convert(index, index + 1)
+
+    for first in range(0, len(records), BATCH_RECORDS):
+        convert(first, min(first + BATCH_RECORDS, len(records)))
+    return table
+
+
+def _diagnose(record: Record) -> Damage:
+    """The slow look at a record that the fast conversion refused."""
+    for line, row in enumerate(record.lines, record.first_row_line):
+        if not (cells := row.split()):
+            continue
+        if len(cells) != len(record.columns):
+            return line, f"the row has {len(cells)} values for {len(record.columns)} columns"
+        for column, cell in zip(record.columns, cells, strict=True):
+            if not _is_number(cell):
+                return line, f"{column} {cell[:20]!r} is not a number"
+    return record.first_row_line, "the heights are repeated, out of order or impossible"
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        return cell.isascii() and "_" not in cell and bool(np.isfinite(float(cell)))
+    except ValueError:
+        return False
+
+
+def _profiles(records: Sequence[Record], table: Floats) -> Profiles:
+    if table[0, 0, 0] > table[0, -1, 0]:
+        table = table[:, ::-1]
+    by_gate = {}
+    for index, column in enumerate(records[0].columns[1:], 1):
+        name = QUANTITIES.get(column, f"asc_{column.lower()}")
+        by_gate[name] = values = table[:, :, index]
+        if missing := MISSING_BY_UNIT.get(name.rpartition("_")[2]):
+            values[np.abs(values) == missing] = np.nan
+
+    by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(records), np.nan))
+    for index, record in enumerate(records):
+        for name, value in record.header.values.items():
+            by_period[name][index] = value
+    first = 0
+    for settings, run in groupby(record.header.settings for record in records):
+        stop = first + len(list(run))
+        for name, value in settings:
+            by_period[name][first:stop] = value
+        first = stop
+
+    flags = np.zeros(table.shape[:2], np.uint32)
+    flags[[bool(r.header.values.get("antenna_fault")) for r in records]] = Flag.INSTRUMENT_FAULT
+    return Profiles(
+        start=to_times(record.header.start for record in records),
+        end=to_times(record.header.end for record in records),
+        height_m=table[0, :, 0].copy(),
+        by_gate=by_gate,
+        by_period=dict(by_period),
+        flags=flags,
+        instrument=records[0].header.station,
+    )

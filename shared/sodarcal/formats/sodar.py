@@ -1,0 +1,82 @@
+"""Reads any SODAR file, telling its format by its content."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from sodarcal.errors import InputError
+from sodarcal.formats import asc
+from sodarcal.formats.reading import Format, Reading, join
+from sodarcal.formats.text import read_text
+from sodarcal.formats.times import time_zone
+
+FORMATS: list[Format] = [
+    asc,
+]
+
+OTHER_KINDS = {
+    r"\AFORMAT-1\.1\s[\s\S]{,80}^BLS": "a Scintec scintillometer file",
+    r"\AFORMAT-1\s*\n\d{4}-\d\d-\d\d ": "a Scintec FORMAT-1 file",
+    r"\ASDR \d{12}": "a METEK SODAR file",
+    r"^ *GPS LAT +GPS LONG": "a Remtech SODAR file",
+    r"\A\[BOF\]": "an AQ500 SODAR file",
+    r"\A\W?Triton Wind": "a Triton SODAR file",
+    r"\A\W?TOA5\W": "a Campbell TOA5 logger file",
+    r"\ANRG (Export|Systems)": "an NRG logger file",
+    r"\ACreated .* by Windographer": "a Windographer export",
+    r"\AXL2 ": "an NTi XL2 sound level log",
+    r"\A\W?start\W+end\W+angle_deg": "a tilt log",
+}
+"""Files that are likely to be offered, so that the refusal can name them."""
+
+HEAD_CHARACTERS = 65_536
+"""Enough to find a header behind a dozen records that lost theirs."""
+TELLING_CHARACTERS = 1024
+"""A growing file that is shorter may simply not have got to its header yet."""
+
+
+def parse(
+    text: str, source: str, *, timezone: str | None = None, start: int = 0, growing: bool = False
+) -> Reading:
+    """The records of `text`, as `read_text` gives it, from the offset `start` on.
+
+    `source` names the text in messages, whose line numbers count from its top. If it is
+    `growing`, an unfinished last record is neither data nor a problem: parse again from
+    `resume_at` when there is more. Raises `InputError` for a file of another kind.
+    """
+    zone = time_zone(timezone)
+    head = text[:HEAD_CHARACTERS].lstrip()
+    for known in FORMATS:
+        if known.recognises(head):
+            return known.parse(text, source, zone=zone, start=start, growing=growing)
+    kinds = (kind for mark, kind in OTHER_KINDS.items() if re.search(mark, head, re.MULTILINE))
+    kind = next(kinds, None)
+    if growing and kind is None and len(head) < TELLING_CHARACTERS:
+        return Reading(resume_at=start)
+    if not head:
+        raise InputError(f"{source} is empty")
+    what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"
+    readable = ", ".join(known.NAME for known in FORMATS)
+    raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")
+
+
+def read_profiles(paths: Iterable[str | Path], *, timezone: str | None = None) -> Reading:
+    """All of the files' good records, merged. Raises `InputError` if there is none.
+
+    Among other files an empty one is only noted, since a SODAR opens each day's file early.
+    """
+    readings: list[Reading] = []
+    for path in paths:
+        text = read_text(path)
+        if text and not text.isspace():
+            readings.append(parse(text, str(path), timezone=timezone))
+        else:
+            readings.append(Reading(notes=[f"{path} is empty."]))
+    whole = join([reading.profiles for reading in readings], "The files")
+    problems = [problem for reading in readings for problem in reading.problems]
+    notes = list(dict.fromkeys(note for reading in [*readings, whole] for note in reading.notes))
+    if not len(whole.profiles):
+        causes = [str(problem) for problem in problems[:3]] or notes or ["no file was named"]
+        raise InputError("no good SODAR record: " + "; ".join(causes))
+    return replace(whole, problems=problems, notes=notes)

@@ -1,0 +1,101 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import os
+import re
+import stat
+from pathlib import Path
+
+from sodarcal.errors import InputError
+
+MIB = 2**20
+MAX_FILE_BYTES = 512 * MIB
+"""Twice a year of 39-gate wind tables. A file is held in memory whole."""
+
+SAMPLE_BYTES = 4096
+"""How much of a file's head is looked at to tell its encoding."""
+
+BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+NOT_TEXT = {
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a PNG image",
+    b"\x89HDF": "a netCDF or HDF5 file",
+    b"CDF\x01": "a netCDF file",
+    b"RIFF": "a sound or video file",
+    b"SQLite format": "an SQLite database",
+}
+CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
+MAX_CONTROL_SHARE = 0.05
+"""Random bytes are 10 % control characters; text with a damaged patch has far fewer."""
+
+
+def read_text(path: str | Path, *, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """A text file's content, however it was saved, with every line ending in `\\n`.
+
+    A file that is still being written may end anywhere, even within a character. As an ASCII
+    file grows, the text that was already returned stays the same.
+    """
+    try:
+        status = Path(path).stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder; name the files in it")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a pipe or a device; save its content to a file first")
+        if status.st_size > max_bytes:
+            raise InputError(
+                f"{path} is too large: {status.st_size / MIB:,.1f} MiB, "
+                f"and the limit is {max_bytes / MIB:,g} MiB"
+            )
+        return decode(Path(path).read_bytes(), os.fspath(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def decode(data: bytes, source: str) -> str:
+    """The text of `data`, by the rules of `read_text`."""
+    for signature, kind in NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{source} is not a text file: it is {kind}")
+    text = _characters(data)
+    if len(CONTROL_CHARACTER.findall(text, 0, SAMPLE_BYTES)) > MAX_CONTROL_SHARE * SAMPLE_BYTES:
+        raise InputError(f"{source} is not a text file: it holds binary data")
+    # Joined files keep their marks in the middle, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").replace("\x1a", "")
+    if "\0" in text:
+        # A power cut leaves a run of NULs. A space keeps the digits on its two sides apart.
+        text = re.sub("\0+", " ", text.rstrip("\0"))
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _characters(data: bytes) -> str:
+    """Incremental decoders hold back a last character that is not whole yet."""
+    if any(mark.startswith(data) for mark in BYTE_ORDER_MARKS):
+        return ""
+    if encoding := _evident_encoding(data[:SAMPLE_BYTES]):
+        return codecs.getincrementaldecoder(encoding)("replace").decode(data)
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        # Code pages agree on digits and Latin letters, so a wrong one can spoil only a name.
+        return data.decode("cp1252", "replace")
+
+
+def _evident_encoding(head: bytes) -> str | None:
+    """What a byte-order mark says, or else the NUL in every other byte of Latin UTF-16."""
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    pairs = len(head) // 2
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(odd - even) > pairs / 2:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

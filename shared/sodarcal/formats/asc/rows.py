@@ -43,7 +43,7 @@ def tabulate(records: Sequence[Record]) -> tuple[list[Profiles], list[Damage]]:
         table = _numbers(alike)
         height_m = table[:, :, 0]
         steps = np.diff(height_m)
-        good = (
+        good = np.asarray(
             np.isfinite(table).all(axis=(1, 2))
             & ((steps < 0).all(axis=1) | (steps > 0).all(axis=1))
             & ((height_m >= 0) & (height_m <= MAX_HEIGHT_M)).all(axis=1)

@@ -1,0 +1,154 @@
+"""`sodarcal calibrate`: the tilt calibration, offline."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from sodarcal_station.cli.output import print_calibration, print_json, tell, tell_reading
+from sodarcal_station.cli.read import SodarFiles, Timezone
+
+METHOD, CERTIFICATE = "The instrument and the method", "The certificate"
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise typer.BadParameter("must be a number above zero")
+    return value
+
+
+def calibrate(
+    files: SodarFiles,
+    tilt_log: Annotated[
+        Path,
+        typer.Option(metavar="CSV", help="A row of start,end,angle_deg for each stand."),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    timezone: Timezone = None,
+    tilt_toward: Annotated[
+        Literal["u", "-u", "v", "-v"],
+        typer.Option(
+            metavar="AXIS",
+            case_sensitive=False,
+            help="Where a positive angle leans the antenna: u, -u, v or -v.",
+            rich_help_panel=METHOD,
+        ),
+    ] = "u",
+    beams: Annotated[
+        Literal["three", "five", "three-leaning"],
+        typer.Option(
+            metavar="LAYOUT",
+            case_sensitive=False,
+            help="three (one of them vertical), five or three-leaning.",
+            rich_help_panel=METHOD,
+        ),
+    ] = "three",
+    first_beam_azimuth: Annotated[
+        float,
+        typer.Option(
+            metavar="DEG",
+            min=-360,
+            max=360,
+            help="One of three leaning beams, clockwise from +V.",
+            rich_help_panel=METHOD,
+        ),
+    ] = 0.0,
+    target_sigma: Annotated[
+        float,
+        typer.Option(
+            metavar="DEG",
+            callback=_positive,
+            help="The uncertainty that the verdict asks for.",
+            rich_help_panel=METHOD,
+        ),
+    ] = 0.2,
+    row_spacing: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M",
+            callback=_positive,
+            help="Of a phased array, to show the angle that it predicts.",
+            rich_help_panel=METHOD,
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            file_okay=False,
+            help="Write certificate.html and certificate.json there.",
+            rich_help_panel=CERTIFICATE,
+        ),
+    ] = None,
+    site: Annotated[
+        str, typer.Option(metavar="NAME", help="Where it stood.", rich_help_panel=CERTIFICATE)
+    ] = "",
+    instrument: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="Model and serial number.",
+            show_default="the name in the files",
+            rich_help_panel=CERTIFICATE,
+        ),
+    ] = "",
+    simulated: Annotated[
+        bool,
+        typer.Option(
+            "--simulated", help="Mark the data as simulated.", rich_help_panel=CERTIFICATE
+        ),
+    ] = False,
+) -> None:
+    """Find the true beam angle from SODAR files and a tilt log.
+
+    A period counts only if it lies inside one stand, a time in which the platform stood still.
+
+    Examples:
+      sodarcal calibrate wind.dat --tilt-log tilt.csv
+      sodarcal calibrate *.dat --tilt-log tilt.csv --site Tiree --out report
+    """
+    from sodarcal.analysis import tilt
+    from sodarcal.errors import InputError
+    from sodarcal.formats import read_profiles
+    from sodarcal.formats.tilt_log import load_tilt_log
+    from sodarcal.reports.provenance import Provenance, hash_files, is_simulator
+
+    log = load_tilt_log(tilt_log, timezone=timezone)
+    reading = read_profiles(files, timezone=timezone)
+    tell_reading(reading)
+    tell("Note", log.notes)
+    calibration = tilt.calibrate(
+        reading.profiles,
+        log.stands,
+        tilt_toward=tilt_toward,
+        beams=beams,
+        first_beam_azimuth_deg=first_beam_azimuth,
+        target_sigma_deg=target_sigma,
+        row_spacing_m=row_spacing,
+    )
+    provenance = Provenance(
+        instrument=instrument or reading.profiles.instrument,
+        site=site,
+        simulated=simulated or is_simulator(reading.profiles.instrument),
+        inputs=hash_files([*files, tilt_log]) if out else {},
+        notes=[*reading.notes, *log.notes, *(f"Left out: {p}" for p in reading.problems)],
+    )
+    certificate = None
+    if out:
+        from sodarcal.reports.calibration import write_certificate
+
+        try:
+            certificate = write_certificate(calibration, provenance, out)
+        except OSError as error:
+            raise InputError(f"cannot write the certificate in {out}: {error.strerror}") from error
+
+    if provenance.simulated:
+        tell("Note", ["These data are simulated."])
+    if as_json:
+        tell("Warning", calibration.warnings)
+        extras = {"simulated": provenance.simulated, "certificate": certificate}
+        print_json(calibration.summary() | extras)
+    else:
+        print_calibration(calibration.summary())
+        if certificate:
+            print(f"\nCertificate: {certificate}")

@@ -24,8 +24,6 @@ HEIGHTS_PER_EDDY = 3  # neighbours share their air, and interpolation shares the
 class Column:
     weights: Floats
     """Shaped (periods, heights); NaN where a value does not count."""
-    variance: Floats
-    """What the scatter between heights adds to each period's mean, in m²/s²."""
 
     @classmethod
     def of(cls, w_ms: Floats, angle_deg: Floats) -> Column:
@@ -36,8 +34,17 @@ class Column:
         # A faint fixed echo or a fading signal shows as a height that disagrees with the rest.
         by_height = robust.mean(residual**2, axis=0)
         variance = np.fmax(by_height, np.fmax(robust.median(by_height), RESOLUTION_MS**2))
-        weights = 1 / np.maximum(variance, (residual / FULL_WEIGHT_SIGMAS) ** 2)
-        return cls(weights, robust.ratio(HEIGHTS_PER_EDDY, np.nansum(weights, axis=1)))
+        return cls(1 / np.maximum(variance, (residual / FULL_WEIGHT_SIGMAS) ** 2))
+
+    @property
+    def heard(self) -> NDArray[np.bool_]:
+        """The periods that have any height that counts."""
+        return np.asarray(np.isfinite(self.weights).any(axis=1))
+
+    @property
+    def variance(self) -> Floats:
+        """What the scatter between heights adds to each period's mean, in m²/s²."""
+        return robust.ratio(HEIGHTS_PER_EDDY, np.nansum(self.weights, axis=1))
 
     def mean(self, values: Floats) -> Floats:
         """Average (..., periods, heights) over height, so that a drop-out does not shift it."""

@@ -6,8 +6,10 @@ each period is weighed as dry air against rain or a stray value.
 """
 
 from dataclasses import dataclass
+from math import pi, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG
@@ -16,13 +18,14 @@ from sodarcal.profiles import Floats
 
 MEAN_W_MS = np.linspace(-1.5, 1.5, 31)  # a slope of 6° in a strong wind reaches the ends
 USUAL_MEAN_W_MS = 0.3
-SCATTER_MS = np.geomspace(0.08, 0.64, 7)
+SCATTER_MS = np.geomspace(0.09, 0.72, 6)
 USUAL_SCATTER_MS = 0.13
-RAIN_SHARE, RAIN_FALL_MS = 0.08, 2.0  # drizzle falls at 1 m/s and a downpour at 9
+RAIN_SHARES = np.array([0.02, 0.3])  # of the periods, on a dry day and on a showery one
+RAIN_SHARE_ODDS = np.array([3.0, 1.0])
+SLOWEST_RAIN_MS, USUAL_RAIN_MS = 0.35, 1.5  # light rain only drags the air's echo down a little
 STRAY_SHARE, STRAY_MS = 0.02, 1.0
 CONVICTION = 0.8  # a doubtful period stays in, and widens the uncertainty
-SLOWEST_RAIN_MS = 0.4
-SPELL_PERIODS = 48  # the weather is taken to hold for this many held periods
+SPELL_PERIODS = 36  # the weather is taken to hold for this many held periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,23 +53,32 @@ def judge(trial_w_ms: Floats) -> Verdict:
 
 def _weigh(trial_w_ms: Floats) -> tuple[Floats, Floats, Floats]:
     """Each trial angle's log likelihood; each period's chance of being disturbed, and anomaly."""
-    anomaly = trial_w_ms[:, None, None] - MEAN_W_MS[:, None, None]  # trial, mean, scatter, period
-    scatter = SCATTER_MS[:, None]
-    dry = np.exp(-0.5 * (anomaly / scatter) ** 2) / (np.sqrt(2 * np.pi) * scatter)
-    rain = 2 * (anomaly < 0) * _cauchy(anomaly, RAIN_FALL_MS)
-    disturbed = RAIN_SHARE * rain + STRAY_SHARE * _cauchy(anomaly, STRAY_MS)
-    either = (1 - RAIN_SHARE - STRAY_SHARE) * dry + disturbed
+    # The axes are rain share, scatter, trial angle, mean and period. Single precision is quicker.
+    share = RAIN_SHARES.astype(np.float32).reshape(-1, 1, 1, 1, 1)
+    scatter = SCATTER_MS.astype(np.float32).reshape(-1, 1, 1, 1)
+    anomaly = (trial_w_ms[:, None] - MEAN_W_MS[:, None]).astype(np.float32)
 
-    log_prior = np.log(_cauchy(MEAN_W_MS, USUAL_MEAN_W_MS))[:, None]
-    log_prior = log_prior - 0.5 * np.log(SCATTER_MS / USUAL_SCATTER_MS) ** 2
-    log_posterior = np.log(either).sum(axis=-1) + log_prior
+    dry = np.exp(-0.5 * np.minimum((anomaly / scatter) ** 2, 100)) / (sqrt(2 * pi) * scatter)
+    beyond = anomaly + SLOWEST_RAIN_MS
+    rain = _cauchy(beyond, USUAL_RAIN_MS) * (beyond < 0) * 2
+    disturbed = share * rain + STRAY_SHARE * _cauchy(anomaly, STRAY_MS)
+    either = (1 - share - STRAY_SHARE) * dry + disturbed
+
+    log_posterior = (
+        np.log(either).sum(axis=-1)
+        + np.log(RAIN_SHARE_ODDS).reshape(-1, 1, 1, 1)
+        - 0.5 * np.log(scatter[..., 0] / USUAL_SCATTER_MS) ** 2
+        + np.log(_cauchy(MEAN_W_MS, USUAL_MEAN_W_MS))
+    )
     posterior = robust.normalise(log_posterior)
     return (
-        np.logaddexp.reduce(log_posterior.reshape(len(trial_w_ms), -1), axis=1),
-        np.tensordot(posterior, disturbed / either, 3),
-        np.tensordot(posterior.sum(axis=2), anomaly[:, :, 0], 2),
+        np.log(posterior.sum(axis=(0, 1, 3)) + 1e-300)
+        + log_posterior.max()
+        - np.log(posterior.max()),
+        np.tensordot(posterior.astype(np.float32), disturbed / either, 4),
+        np.tensordot(posterior.sum(axis=(0, 1)), anomaly, 2),
     )
 
 
-def _cauchy(value: Floats, scale: float) -> Floats:
-    return scale / np.pi / (scale**2 + value**2)
+def _cauchy(value: NDArray[np.floating], scale: float) -> NDArray[np.floating]:
+    return scale / pi / (scale**2 + value**2)

@@ -14,7 +14,8 @@ from sodarcal.profiles import Floats, Profiles
 SIGNAL_MEASURES = ("snr_u", "snr_v", "snr_w", "samples_u", "samples_v", "samples_w")
 WEAK_SHARE = 0.4  # of the campaign's median signal, whatever its scale
 NOISE_MS = 1.0  # radial scatter about the profile, beyond which a gate holds only noise
-NEIGHBOURS = 9  # gates that vote on each gate's speed; four of them may be wrong
+NEIGHBOURHOOD_M = 40.0  # either way; wider than an echo, narrower than a jet
+NEIGHBOURS = (2, 6)  # the fewest and the most gates that it holds, either way
 ECHO_PULL = 0.15  # share of the speed lost; the bend of a natural profile takes less
 ECHO_VISIBLE_MS = 0.8  # a slower radial speed is too near zero to be pulled toward it
 ECHO_PERIODS = 3  # at one platform angle, to tell an echo from chance
@@ -26,13 +27,17 @@ WILD_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level 
 
 def screen(profiles: Profiles, radial_ms: Floats, angle_deg: Floats) -> Reasons:
     """Why each gate is unfit, shaped (periods, gates), for radials (periods, channels, gates)."""
-    weak = _weak(profiles, present=np.isfinite(radial_ms).all(axis=1))
+    weak = _weak(profiles, present=np.isfinite(radial_ms.sum(axis=1)))
     radial_ms = np.where(weak[:, None], np.nan, radial_ms)
-    expected_ms = _expected(radial_ms, np.log(profiles.height_m))
+    expected_ms = _expected(radial_ms, profiles.height_m)
+    echo = _fixed_echo(radial_ms, expected_ms, angle_deg)
+    if echo.any():  # a deep echo outvotes the neighbours, and shows its middle once its rim is gone
+        radial_ms = np.where(echo, np.nan, radial_ms)
+        expected_ms = _expected(radial_ms, profiles.height_m)
+        echo |= _fixed_echo(radial_ms, expected_ms, angle_deg)
+
     residual_ms = radial_ms - expected_ms
     scatter_ms = robust.scatter(residual_ms, axis=0)
-
-    echo = _fixed_echo(radial_ms, expected_ms, angle_deg)
     noise = np.any(scatter_ms > NOISE_MS, axis=0)
     tolerance_ms = np.fmax(
         WILD_SIGMAS * robust.median(scatter_ms)[:, None],
@@ -55,12 +60,13 @@ def _weak(profiles: Profiles, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return weak
 
 
-def _expected(radial_ms: Floats, log_height: Floats) -> Floats:
+def _expected(radial_ms: Floats, height_m: Floats) -> Floats:
     """Each gate's speed on a line through its neighbours, by Siegel's repeated medians."""
-    expected_ms = np.empty_like(radial_ms)
+    expected_ms, log_height = np.empty_like(radial_ms), np.log(height_m)
+    side = int(np.clip(round(NEIGHBOURHOOD_M / np.median(np.diff(height_m))), *NEIGHBOURS))
     for gate, here in enumerate(log_height):
-        first = max(0, min(gate - NEIGHBOURS // 2, len(log_height) - NEIGHBOURS))
-        near = slice(first, first + NEIGHBOURS)
+        first = max(0, min(gate - side, len(height_m) - 2 * side - 1))
+        near = slice(first, first + 2 * side + 1)
         speed, offset = radial_ms[..., near], log_height[near] - here
         slopes = robust.ratio(speed[..., None] - speed[..., None, :], offset[:, None] - offset)
         shear = robust.median(robust.median(slopes))

@@ -5,13 +5,16 @@ q are the slope of the flow and the inclinometer's zero, and c is a bias. A doze
 say how large drift and noise are, so the likelihood is averaged over all plausible sizes.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from sodarcal.analysis.tilt import robust
-from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG
+from sodarcal.analysis.tilt.column import Column
+from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.result import Estimate
 from sodarcal.profiles import Floats
 
@@ -26,7 +29,7 @@ FINE_TRIALS = 61
 
 _STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
 _DRIFT, _AIR, _BEAM = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)).T ** 2
-_LOG_PRIOR = -0.5 * np.sum(_STEPS**2, axis=1)
+_LOG_PRIOR = -2 * np.sum(np.log1p(_STEPS**2 / 3), axis=1)  # Student's t: some sites are far noisier
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +45,21 @@ class Series:
     """The part of the noise that is known, from the scatter between heights."""
     noise_gain: Floats
 
+    @classmethod
+    def of(cls, campaign: Campaign, column: Column, rough_zenith_deg: float) -> Series:
+        across_ms, along_ms, _ = campaign.wind(rough_zenith_deg)
+        return cls(
+            beat=campaign.beat,
+            trial_w_ms=campaign.trial_w(column.mean),
+            across_ms=column.mean(across_ms),
+            along_ms=column.mean(along_ms),
+            variance=column.variance,
+            noise_gain=campaign.noise_gain(rough_zenith_deg),
+        )
+
     def w_ms(self, zenith_deg: Floats) -> Floats:
         """The vertical wind between the trial angles, shaped (angles, periods)."""
         return np.transpose([np.interp(zenith_deg, TRIAL_ZENITH_DEG, w) for w in self.trial_w_ms.T])
-
-    def flow_ms(self, slopes_and_bias: Floats) -> Floats:
-        return self.design[:, :3] @ slopes_and_bias
 
     @property
     def design(self) -> Floats:
@@ -56,7 +68,7 @@ class Series:
 
 
 def fit(series: Series) -> tuple[Estimate, Floats]:
-    """The beam angle's posterior mean and deviation, and the fitted p, q and c."""
+    """The beam angle's posterior mean and deviation, and each period's p·across + q·along + c."""
     coarse, _ = _posterior(series, TRIAL_ZENITH_DEG)
     plausible, step = TRIAL_ZENITH_DEG[coarse > NEGLIGIBLE], np.diff(TRIAL_ZENITH_DEG)[0]
     ends = np.clip([plausible[0] - step, plausible[-1] + step], *TRIAL_ZENITH_DEG[[0, -1]])
@@ -64,7 +76,7 @@ def fit(series: Series) -> tuple[Estimate, Floats]:
     probability, flow = _posterior(series, zenith_deg)
     mean = probability @ zenith_deg
     variance = probability @ (zenith_deg - mean) ** 2 + SYSTEMATIC_DEG**2
-    return Estimate(float(mean), float(np.sqrt(variance))), flow
+    return Estimate(float(mean), float(np.sqrt(variance))), series.design[:, :3] @ flow
 
 
 def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:

@@ -19,13 +19,14 @@ from sodarcal.physics.beams import lean
 from sodarcal.profiles import Floats
 
 TRIAL_ZENITH_DEG = np.arange(7, 35.1, 0.5)  # SODARs are built with 12° to 30°
-VALUES_AT_ONCE = 300_000  # bounds the memory that a long campaign takes
+LONGEST_BRIDGE_M = 40.0  # between good gates; a longer gap may hide the nose of a jet
+VALUES_AT_ONCE = 15_000  # keeps the work in the processor's cache
 GRAZING = 0.05  # floor on a beam's upward part, for trial angles that would point it at the ground
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """The held periods, as radial speeds that owe nothing to the angle that the SODAR assumed."""
+    """The periods, as radial speeds that owe nothing to the angle that the SODAR assumed."""
 
     antenna: Antenna
     tilt_toward: TiltToward
@@ -36,6 +37,8 @@ class Campaign:
     angle_deg: Floats
     assumed_deg: Floats
     """The SODAR's own zenith angles toward U and V, shaped (periods, 2)."""
+    reported_deg: float
+    """Their mean. A trial angle is the true one at a time when the SODAR assumes this."""
     radial_ms: Floats
     """Shaped (periods, channels, gates); NaN at gates that are left out."""
 
@@ -53,21 +56,13 @@ class Campaign:
         """Which of U and V lies along the tilt."""
         return "uv".index(self.tilt_toward[-1])
 
-    @property
-    def reported_deg(self) -> float:
-        return float(np.mean(self.assumed_deg[:, self.along]))
-
     def speed_factor(self, zenith_deg: Floats | float) -> Floats:
         return np.asarray(np.sin(np.radians(self.reported_deg)) / np.sin(np.radians(zenith_deg)))
 
     def wind(self, zenith_deg: float) -> Floats:
         """Wind across the tilt, along it and upward: (3, periods, heights), NaN out of reach."""
-        directions, log_scale, _ = geometry = self._geometry(np.array([zenith_deg]))
-        gate = self._gate(log_scale)
-        reached = (_sample(self._bridged, gate) == 1).all(axis=-2, keepdims=True)
-        wind = np.linalg.inv(directions) @ self._radials(*geometry[1:])
-        inside = self._gate(log_scale, outside=np.nan).sum(axis=-2, keepdims=True) >= 0
-        return np.where(reached & inside, wind, np.nan)[0].swapaxes(0, 1)
+        wind = self._level(np.array([zenith_deg]), self._bridged, outside=np.nan)
+        return np.moveaxis(wind[0], 1, 0)
 
     def trial_w(self, average: Callable[[Floats], Floats]) -> Floats:
         """Each period's vertical wind at every trial angle, shaped (trials, periods).
@@ -75,21 +70,17 @@ class Campaign:
         `average` takes (..., periods, heights) to (..., periods). The values that it is given
         have no gaps, so that the same heights count at every trial angle.
         """
-        parts = 1 + len(TRIAL_ZENITH_DEG) * self.radial_ms.size // VALUES_AT_ONCE
-        rows = []
-        for trials in np.array_split(TRIAL_ZENITH_DEG, min(parts, len(TRIAL_ZENITH_DEG))):
-            directions, log_scale, spread = self._geometry(trials)
-            upward = np.linalg.inv(directions)[..., 2:, :]
-            rows.append(average((upward @ self._radials(log_scale, spread))[..., 0, :]))
-        return np.concatenate(rows)
+        at_once = max(1, VALUES_AT_ONCE // self.radial_ms.size)
+        batches = np.split(TRIAL_ZENITH_DEG, range(at_once, len(TRIAL_ZENITH_DEG), at_once))
+        return np.concatenate([average(self._level(b, self._filled)[:, :, 2]) for b in batches])
 
     def noise_gain(self, zenith_deg: float) -> Floats:
         """By how much levelling multiplies the variance of a channel's noise, in each period."""
-        directions, _, _ = self._geometry(np.array([zenith_deg]))
-        return np.asarray(np.sum(np.linalg.inv(directions)[0, :, 2] ** 2, axis=-1))
+        upward = np.linalg.inv(self.antenna.channels @ self._beams(np.array([zenith_deg])))[0, :, 2]
+        return np.asarray(np.sum(upward**2, axis=-1))
 
-    def _geometry(self, zenith_deg: Floats) -> tuple[Floats, Floats, Floats]:
-        """By (trial, period, channel): direction, ln(true height / label), and its variance.
+    def _beams(self, zenith_deg: Floats) -> Floats:
+        """Where the beams really point, shaped (trials, periods, beams, 3).
 
         A phased array's angle moves with the temperature, and the SODAR's own figure with it.
         What stays is the speed factor, so that is what a trial angle fixes.
@@ -97,32 +88,37 @@ class Campaign:
         sine = np.sin(np.radians(self.assumed_deg)) / self.speed_factor(zenith_deg)[:, None, None]
         true_deg = np.degrees(np.arcsin(np.minimum(sine, 1 - GRAZING)))
         level = self.antenna.directions(true_deg, TILT_AZIMUTH_DEG[self.tilt_toward])
-        beams = lean(level, self.angle_deg[:, None])
+        return lean(level, self.angle_deg[:, None])
+
+    def _level(self, zenith_deg: Floats, radial_ms: Floats, outside: float | None = None) -> Floats:
+        """The wind at the true heights, shaped (trials, periods, 3, heights)."""
+        beams, channels = self._beams(zenith_deg), self.antenna.channels
         assumed_up = self.antenna.directions(self.assumed_deg)[..., 2]
-        log_scale = np.log(np.maximum(beams[..., 2], GRAZING) / assumed_up)[..., None, :]
+        by_beam = np.log(np.maximum(beams[..., 2], GRAZING) / assumed_up)  # ln(height / label)
+        by_channel = by_beam @ np.abs(channels).T
 
-        # A channel of two beams hears two heights, each as far as it hears the horizontal wind.
-        channels = self.antenna.channels
-        directions = channels @ beams
-        heard = directions[..., :2] @ beams[..., :2].swapaxes(-1, -2)
-        share = np.where(np.abs(channels) == 1, 1, channels * heard)
+        def radials(log_scale: Floats) -> Floats:
+            return _interpolate(radial_ms, np.log(self.height_m), log_scale, outside)
+
+        pair = np.flatnonzero(channels[self.along])
+        if len(pair) == 1:
+            return np.linalg.inv(channels @ beams) @ radials(by_channel)
+
+        # Of five beams, the opposite two along the tilt arrive as one blend of two heights, which
+        # cannot be undone. Blending the other channels in the same way is as good, in any profile.
+        share = channels[self.along, pair] * beams[..., pair, 1]
         share /= share.sum(axis=-1, keepdims=True)
-        centre = np.sum(share * log_scale, axis=-1)
-        return directions, centre, np.sum(share * log_scale**2, axis=-1) - centre**2
-
-    def _radials(self, log_scale: Floats, spread: Floats) -> Floats:
-        """Each channel at the true heights, less what two heights add where the profile bends."""
-        bend = (spread * self._half_curvature)[..., None]
-        return _sample(self._filled, self._gate(log_scale)) - bend
-
-    def _gate(self, log_scale: Floats, outside: float | None = None) -> Floats:
-        """The fractional gate number at which each channel meets each true height."""
-        log_height = np.log(self.height_m)
-        wanted = log_height - log_scale[..., None]
-        return np.interp(wanted, log_height, np.arange(len(log_height)), outside, outside)
+        centre = np.sum(share * by_beam[..., pair], axis=-1, keepdims=True)
+        blend = np.zeros((len(zenith_deg), *radial_ms.shape))
+        for side, beam in enumerate(pair):
+            log_scale = by_channel + centre - by_beam[..., [beam]]
+            log_scale[..., [self.along]] = centre
+            blend += share[..., side, None, None] * radials(log_scale)
+        return np.linalg.inv(channels @ beams) @ blend
 
     @cached_property
     def _filled(self) -> Floats:
+        """The radial speeds with every gap filled."""
         log_height, filled = np.log(self.height_m), np.zeros_like(self.radial_ms)
         for row in np.ndindex(filled.shape[:2]):
             if (there := np.isfinite(self.radial_ms[row])).any():
@@ -131,21 +127,23 @@ class Campaign:
 
     @cached_property
     def _bridged(self) -> Floats:
-        """1 at a gate that was measured or lies between two that were, else 0."""
-        there = np.isfinite(self.radial_ms)
-        there[..., 1:-1] |= there[..., :-2] & there[..., 2:]
-        return there.astype(np.float64)
-
-    @cached_property
-    def _half_curvature(self) -> Floats:
-        """The quadratic term of each channel's profile in log height."""
-        powers = np.vander(np.log(self.height_m / np.median(self.height_m)), 3)
-        design = np.isfinite(self.radial_ms)[..., None] * powers
-        return np.asarray((np.linalg.pinv(design) @ self._filled[..., None])[..., 0, 0])
+        """The radial speeds with only the short gaps filled."""
+        measured_m = np.where(np.isfinite(self.radial_ms), self.height_m, np.nan)
+        below_m = np.fmax.accumulate(measured_m, axis=-1)
+        above_m = np.fmin.accumulate(measured_m[..., ::-1], axis=-1)[..., ::-1]
+        return np.where(above_m - below_m <= LONGEST_BRIDGE_M, self._filled, np.nan)
 
 
-def _sample(profiles: Floats, gate: Floats) -> Floats:
-    """Interpolate (periods, channels, gates) at fractional gates (trials, periods, channels, :)."""
-    first = profiles.shape[-1] * np.arange(profiles[..., 0].size).reshape(*profiles.shape[:2], 1)
-    below, above = (profiles.take(first + edge(gate).astype(int)) for edge in (np.floor, np.ceil))
-    return np.asarray(below + (above - below) * (gate - np.floor(gate)))
+def _interpolate(
+    values: Floats, log_label: Floats, log_scale: Floats, outside: float | None
+) -> Floats:
+    """Profiles (..., gates) whose true heights are their labels times a scale, at those labels."""
+    gates = np.arange(len(log_label))
+    wanted = log_label - np.round(log_scale, 9)[..., None]  # rounding keeps a level end gate inside
+    gate = np.interp(wanted, log_label, gates, outside, outside)
+    whole = np.nan_to_num(gate).astype(int)
+    fraction = gate - whole
+    below = whole + np.arange(0, values.size, len(gates)).reshape(*values.shape[:-1], 1)
+    return np.asarray(
+        (1 - fraction) * values.take(below) + fraction * values.take(below + (fraction > 0))
+    )

@@ -11,11 +11,11 @@ import numpy as np
 
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.mounting import LEVEL_DEG
 from sodarcal.analysis.tilt.result import Estimate
 from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG
 from sodarcal.profiles import Floats
 
+LEVEL_DEG = 2.0  # a stand within this of zero is a level one
 SMALLEST_DIVISOR_MS = 0.5  # of the level period's radial speed, which both estimates divide by
 SAME_ANGLE_DEG = 5.0
 PAIRS_FOR_A_VARIANCE = 3

@@ -13,6 +13,7 @@ from sodarcal.profiles import Flag, Profiles
 
 FEW_PERIODS = 6  # with fewer, the uncertainty is mostly what is usual at other sites
 WEAK_WIND_MS = 4.0
+UNUSUAL_W_MS = 0.5
 FAR_FROM_REPORTED_DEG = 3.0  # a sixth of the wind speed: more often a blunder than a beam
 STEEP_BEAM_DEG = 50.0
 THERMOMETERS_DIFFER_C = 5.0  # moves a phased array's beam by 0.16°
@@ -36,7 +37,9 @@ def predict(
         ) from None
 
 
-def warnings(result: Calibration, profiles: Profiles, temperature_c: float | None) -> Iterator[str]:
+def warnings(
+    result: Calibration, profiles: Profiles, mean_w_ms: float, temperature_c: float | None
+) -> Iterator[str]:
     """Cautions in plain words. `profiles` are those of `result.periods`."""
     periods, used = result.periods, result.periods.reason == USED
     if not result.meets_target:
@@ -51,6 +54,11 @@ def warnings(result: Calibration, profiles: Profiles, temperature_c: float | Non
         )
     if (along_ms := robust.mean(np.abs(periods.along_ms[used]))) < WEAK_WIND_MS:
         yield f"The wind along the tilt was weak: {along_ms:.1f} m/s."
+    if abs(mean_w_ms) > UNUSUAL_W_MS:
+        yield (
+            f"The vertical wind averaged {mean_w_ms:+.1f} m/s: sloping ground, a platform that "
+            "is not level at zero or, if downward, steady drizzle."
+        )
     if abs(result.zenith_deg - result.reported_zenith_deg) > FAR_FROM_REPORTED_DEG:
         yield (
             f"The result is far from the SODAR's own {result.reported_zenith_deg:.1f}°. Check the "

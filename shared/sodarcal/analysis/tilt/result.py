@@ -95,7 +95,8 @@ class Calibration:
     predicted_zenith_deg: float | None
     """From the array's row spacing, the frequency and the temperature, where all are known."""
     w_zero: Estimate | None
-    """Bradley's eq. 33. The pairwise estimates need a level stand and a vertical beam."""
+    """Bradley's eq. 33. The pairwise estimates need two tilted periods, a level one, and three
+    beams of which one is vertical."""
     full: Estimate | None
     """Bradley's eq. 30."""
     second_beam: Estimate | None

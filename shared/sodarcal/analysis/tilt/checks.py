@@ -1,4 +1,4 @@
-"""Checks that the wind followed the tilt as the tilt log and the stated mounting say it should."""
+"""Refusals: a mounting that is not as stated, too little wind, and a fit that cannot be right."""
 
 from dataclasses import replace
 from math import log
@@ -7,17 +7,21 @@ import numpy as np
 
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
-from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, judge
-from sodarcal.analysis.tilt.levelling import Campaign
+from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge
+from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
+from sodarcal.analysis.tilt.result import USED, Estimate, Reason, Reasons
 from sodarcal.errors import NoResultError
 
 ODDS_TO_OVERRULE = 100  # by which another mounting must explain the data better
 CALM_MS = 1.5  # below it, noise in the horizontal wind would pass for a beam angle
-LEVEL_DEG = 1.0  # a stand within this of zero is a level one
+SINKING_MS = 1.0  # air does not keep this up for hours over ground that suits a SODAR
 
 
-def require_stated_mounting(campaign: Campaign) -> None:
-    """Refuse a campaign that another direction of tilt, or no tilt at all, explains far better."""
+def require_stated_mounting(campaign: Campaign) -> float:
+    """Refuse a campaign that another direction of tilt, or none, explains far better.
+
+    Returns the beam angle, roughly.
+    """
     # The windiest periods tell most, and one spell of them is plenty.
     wind_ms = robust.median(np.linalg.norm(campaign.radial_ms, axis=1))
     campaign = campaign.select(np.argsort(np.argsort(-wind_ms)) < SPELL_PERIODS)
@@ -26,10 +30,16 @@ def require_stated_mounting(campaign: Campaign) -> None:
         toward: replace(campaign, tilt_toward=toward) for toward in TILT_AZIMUTH_DEG
     }
     rivals["level"] = replace(campaign, angle_deg=np.zeros_like(campaign.angle_deg))
-    evidence = {name: _log_evidence(rival) for name, rival in rivals.items()}
+    verdicts = {name: _verdict(rival) for name, rival in rivals.items()}
+    evidence = {name: verdict.log_evidence for name, verdict in verdicts.items()}
     best = max(evidence, key=evidence.__getitem__)
     if evidence[best] - evidence[stated] < log(ODDS_TO_OVERRULE):
-        return
+        return verdicts[stated].zenith_deg
+    if np.mean(verdicts[best].reason == USED) <= 0.5:
+        raise NoResultError(
+            "Most periods are disturbed, whichever way the platform is taken to tilt. Either it "
+            "rained through most of them, or the tilt log does not belong to these data."
+        )
     if evidence[best] - evidence["level"] < log(ODDS_TO_OVERRULE):
         raise NoResultError(
             "The SODAR's vertical wind does not follow the logged tilt. Either the SODAR levels "
@@ -48,9 +58,9 @@ def require_stated_mounting(campaign: Campaign) -> None:
     )
 
 
-def require_wind(campaign: Campaign, zenith_deg: float) -> None:
+def require_wind(campaign: Campaign) -> None:
     """Refuse a campaign whose tilted periods had next to no wind along the tilt."""
-    across, along, _ = robust.median(campaign.wind(zenith_deg))
+    across, along, _ = robust.median(campaign.wind(campaign.reported_deg))
     leverage = np.sin(np.radians(campaign.angle_deg)) ** 2
     across_ms, along_ms = np.sqrt(robust.mean(np.array([across, along]) ** 2, leverage))
     if along_ms < CALM_MS and across_ms > 2 * CALM_MS:
@@ -65,7 +75,22 @@ def require_wind(campaign: Campaign, zenith_deg: float) -> None:
         )
 
 
-def _log_evidence(campaign: Campaign) -> float:
-    reach = campaign.wind(campaign.reported_deg)[2] * 0
-    reach[np.isnan(reach).all(axis=1)] = 0  # every rival has to explain every period
-    return judge(campaign.trial_w(lambda w_ms: robust.median(w_ms + reach))).log_evidence
+def require_plausible(estimate: Estimate, mean_w_ms: float, reason: Reasons) -> None:
+    """Refuse a fit that ran to the end of the trial angles, or took the lightest rain for air."""
+    if mean_w_ms < -SINKING_MS and np.any(reason == Reason.RAIN):
+        raise NoResultError(
+            "It seems to have rained throughout: even in the driest periods the echoes sink at "
+            f"{-mean_w_ms:.1f} m/s."
+        )
+    lowest, highest = TRIAL_ZENITH_DEG[[0, -1]]
+    if not lowest + 1 < estimate.zenith_deg < highest - 1:
+        raise NoResultError(
+            f"No beam angle between {lowest:g}° and {highest:g}° explains the data. Check the "
+            "tilt log's angles and clock, the direction of the tilt and the layout of the beams."
+        )
+
+
+def _verdict(campaign: Campaign) -> Verdict:
+    reached = np.isfinite(campaign.wind(campaign.reported_deg)[2])
+    reached[~reached.any(axis=1)] = True  # every rival has to explain every period
+    return judge(campaign.trial_w(lambda w_ms: robust.median(np.where(reached, w_ms, np.nan))))

@@ -14,7 +14,7 @@ from sodarcal.formats.times import day_comes_first, parse_time, to_utc
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
 SEPARATORS = ",;\t| "
-NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e[+-]?\d\d?)?", re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Table:
         """A point or a comma is the decimal mark; neither ever separates thousands."""
         numbers = []
         for row in self.rows:
-            value = row.cells[column].replace("−", "-").replace("–", "-").rstrip("°º ")
+            value = row.cells[column].replace("–", "-").rstrip("°º ")
             if not NUMBER.fullmatch(value):
                 raise self._bad_cell(row, column, "is not a number")
             numbers.append(float(value.replace(",", ".")))
@@ -71,7 +71,7 @@ def read_table(
 ) -> Table:
     """The named columns of a table, in whatever order, letter case and separator it has them.
 
-    Title rows, empty rows, `#` comments, repeated headers and other columns are passed over.
+    Rows of titles and units, empty rows, `#` comments and other columns are passed over.
     `Angle (deg)` is the column `angle_deg`.
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
@@ -98,6 +98,8 @@ def read_table(
             rows.append(Row(line, {column: by_name.get(column, "") for column in columns}))
     except csv.Error as error:
         raise InputError(f"{path}, line {header + 1 + reader.line_num}: {error}") from None
+    if rows and not re.search(r"\d", "".join(rows[0].cells.values())):
+        del rows[0]  # units
     return Table(str(path), rows)
 
 

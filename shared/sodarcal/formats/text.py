@@ -70,6 +70,8 @@ def decode(data: bytes, source: str) -> str:
         raise InputError(f"{source} is not a text file: it holds binary data")
     # Joined files keep their marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\x1a", "")
+    # Word processors and spreadsheets put in no-break spaces and typographic minus signs.
+    text = text.replace("\xa0", " ").replace("\u2212", "-")
     if "\0" in text:
         # A power cut leaves a run of NULs. A space keeps the digits on its two sides apart.
         text = re.sub("\0+", " ", text.rstrip("\0"))

@@ -46,9 +46,12 @@ class Header:
 
 def parse_header(text: str, zone: tzinfo | None) -> Header:
     """Read all that comes before the column names, on however many lines; or raise ValueError."""
-    period, geometry = PERIOD.search(text), GEOMETRY.search(text + "\n")
+    period = PERIOD.search(text)
     if period is None:
         raise ValueError("the times of the period cannot be read")
+    if text.count("TO", period.end()):  # a header broke off, and the next is on the same line
+        *_, period = PERIOD.finditer(text)
+    geometry = GEOMETRY.search(text, period.end())
     if geometry is None:
         raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")
     start, end = _stamp(period.groups()[:6], zone), _stamp(period.groups()[6:], zone)
@@ -62,9 +65,10 @@ def parse_header(text: str, zone: tzinfo | None) -> Header:
         values[f"{part.lower()}_fault"] = float(state == "FAULT")
     values["components"] = components
     settings = _settings(text[period.end() : geometry.start()])
-    return Header(_station(text[: period.start()]), start, end, int(heights), values, settings)
+    return Header(text[: period.start()].strip(), start, end, int(heights), values, settings)
 
 
+@lru_cache(maxsize=4)  # a period's end is the next one's start
 def _stamp(fields: tuple[str, ...], zone: tzinfo | None) -> datetime:
     month, day, year, hour, minute, second = map(int, fields)
     try:
@@ -77,12 +81,6 @@ def _stamp(fields: tuple[str, ...], zone: tzinfo | None) -> datetime:
         except ValueError as error:
             fault = str(error)
     raise ValueError(f"{'/'.join(fields[:3])} {':'.join(fields[3:])} {fault}")
-
-
-@lru_cache(maxsize=64)
-def _station(text: str) -> str:
-    """After a power cut, a header begins on the line that the SODAR was writing."""
-    return re.sub(r"^\s*(-?[\d.]+\s+)+[-\d.]*(?=[^\W\d])", "", text).strip()
 
 
 @lru_cache(maxsize=64)

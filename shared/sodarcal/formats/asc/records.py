@@ -35,8 +35,8 @@ class Record:
     first_row_line: int
 
     @property
-    def lines(self) -> list[str]:
-        return self.text[self.rows_at].split("\n")
+    def rows(self) -> str:
+        return self.text[self.rows_at]
 
     @property
     def miscounted(self) -> bool:
@@ -53,7 +53,7 @@ def split(
     """The whole records from `start` on, the damage among them, and where to resume."""
     end = max(start, text.rfind("\n") + 1) if growing else len(text)
     bounds = [*_record_starts(text, start, end), end]
-    found = _record_before(text, zone, start)
+    found = [_record_before(text, zone, start)]
     damage = _stray(text, start, bounds[0]) if len(bounds) > 1 or not growing else []
     resume_at = end if len(bounds) > 1 or not growing else start
     line = 1 + text.count("\n", 0, bounds[0])
@@ -72,16 +72,32 @@ def split(
             damage += _stray(text, record.rows_at.stop, stop, line, first)
         line += lines
 
-    records = []
+    records, more_damage = _sift(found)
+    return records, damage + more_damage, resume_at
+
+
+def _sift(found: list[Record | Damage | None]) -> tuple[list[Record], list[Damage]]:
+    """Judge each record but the first, which was judged earlier, beside its neighbours."""
+    records, damage, station = [], [], ""
     for before, this, after in zip(found, found[1:], [*found[2:], None], strict=False):
-        if isinstance(this, Record):
-            if fault := _shortfall(this, this.is_shaped_like(before) or this.is_shaped_like(after)):
-                damage.append((this.line, fault))
-            else:
-                records.append(this)
-        elif this:
-            damage.append(this)
-    return records, damage, resume_at
+        if isinstance(before, Record) and not _runs_on(before.header.station, station):
+            station = before.header.station
+        if not isinstance(this, Record):
+            damage += [this] if this else []
+        elif fault := _shortfall(this, this.is_shaped_like(before) or this.is_shaped_like(after)):
+            damage.append((this.line, fault))
+        elif _runs_on(this.header.station, station):
+            if isinstance(before, Record) and not before.miscounted:
+                damage.append((this.line, "the record breaks off in its first line"))
+            records.append(replace(this, header=replace(this.header, station=station)))
+        else:
+            records.append(this)
+    return records, damage
+
+
+def _runs_on(name: str, station: str) -> bool:
+    """After a power cut, a header begins on the line that the SODAR was writing."""
+    return bool(station) and name != station and name.endswith(station)
 
 
 def _record_starts(text: str, start: int, end: int) -> Iterator[int]:
@@ -91,14 +107,14 @@ def _record_starts(text: str, start: int, end: int) -> Iterator[int]:
             yield (last := first)
 
 
-def _record_before(text: str, zone: tzinfo | None, start: int) -> list[Record | Damage | None]:
-    """A list that begins with the record before `start`, which shows what to expect."""
+def _record_before(text: str, zone: tzinfo | None, start: int) -> Record | Damage | None:
+    """The last record before `start`, which shows what to expect of the next."""
     earlier = list(_record_starts(text, max(0, start - LOOK_BACK), start))
-    return [_record(text, earlier[-1], start, 0, zone) if earlier else None]
+    return _record(text, earlier[-1], start, 0, zone) if earlier else None
 
 
 def _record(text: str, first: int, stop: int, line: int, zone: tzinfo | None) -> Record | Damage:
-    names = NAMES.search(text, first, stop)
+    names = NAMES.search(text, max(first, text.find("\n", first, stop)), stop)
     if names is None:
         return line, "the record has no line of column names (HT SPD DIR …)"
     try:
@@ -109,9 +125,11 @@ def _record(text: str, first: int, stop: int, line: int, zone: tzinfo | None) ->
     rows_at = slice(names.end(), stop)
     first_row_line = line + text.count("\n", first, names.end())
     record = Record(line, header, columns, text, rows_at, header.heights, first_row_line)
-    lines = record.lines
-    rows = sum(map(bool, map(str.strip, lines)))
-    return record if rows == header.heights else _recount(record, lines)
+    rows = record.rows
+    if len(rows) == header.heights * (rows.find("\n") + 1) > header.heights == rows.count("\n"):
+        return record  # as the SODAR writes it: the right number of lines, all of one width
+    lines = rows.split("\n")
+    return record if sum(map(bool, map(str.strip, lines))) == header.heights else _recount(record)
 
 
 @lru_cache(maxsize=64)
@@ -123,10 +141,10 @@ def _columns(line: str) -> tuple[str, ...]:
     return columns
 
 
-def _recount(record: Record, lines: list[str]) -> Record:
+def _recount(record: Record) -> Record:
     """Past the header's count, the table goes on only as long as its lines look like rows."""
     rows, stop = 0, record.rows_at.start
-    for line in lines:
+    for line in record.rows.split("\n"):
         if cells := len(line.split()):
             is_row = cells == len(record.columns) and ROW.fullmatch(line)
             if rows >= record.header.heights and not is_row:
@@ -152,7 +170,7 @@ def _shortfall(record: Record, like_a_neighbour: bool) -> str | None:
     if record.row_count > MAX_ROWS:
         return f"the table has {record.row_count:,} heights, and the limit is {MAX_ROWS:,}"
     if record.text[record.rows_at.stop - 1] != "\n":
-        *above, last = record.lines
+        *above, last = record.rows.split("\n")
         if len(above) > 2 and {len(row) for row in above} == {len(above[0])} != {len(last)}:
             return "the table's last row is cut short"
     return None

@@ -1,13 +1,16 @@
 """Turns the rows of ASC records into `Profiles`, many records at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from itertools import groupby
 
 import numpy as np
 
+from sodarcal.formats.asc.header import Header
 from sodarcal.formats.asc.records import Damage, Record
-from sodarcal.profiles import Flag, Floats, Profiles, to_times
+from sodarcal.formats.numbers import parse_rows
+from sodarcal.profiles import Flag, Floats, Profiles, Times
 
 QUANTITIES = {
     "SPD": "speed_ms",
@@ -30,7 +33,7 @@ QUANTITIES = {
 """A column that is not listed comes out as `asc_` and its name."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
 MAX_HEIGHT_M = 10_000
-BATCH_RECORDS = 256
+BATCH_RECORDS = 128
 """Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
 
 
@@ -64,9 +67,8 @@ def _numbers(records: Sequence[Record]) -> Floats:
     table = np.empty((len(records), records[0].row_count, len(records[0].columns)))
 
     def convert(first: int, stop: int) -> None:
-        lines = [line for record in records[first:stop] for line in record.lines]
         try:
-            rows = np.loadtxt(lines, comments=None, ndmin=2)
+            rows = parse_rows("".join(record.rows for record in records[first:stop]))
             table[first:stop] = rows.reshape(table[first:stop].shape)
         except ValueError:
             table[first:stop] = np.nan
@@ -81,7 +83,7 @@ def _numbers(records: Sequence[Record]) -> Floats:
 
 def _diagnose(record: Record) -> Damage:
     """The slow look at a record that the fast conversion refused."""
-    for line, row in enumerate(record.lines, record.first_row_line):
+    for line, row in enumerate(record.rows.split("\n"), record.first_row_line):
         if not (cells := row.split()):
             continue
         if len(cells) != len(record.columns):
@@ -99,6 +101,24 @@ def _is_number(cell: str) -> bool:
         return False
 
 
+def _times(moments: Iterable[datetime]) -> Times:
+    """By way of whole seconds, which numpy converts much faster than `datetime`s."""
+    seconds = np.array([moment.timestamp() for moment in moments], np.int64)
+    return seconds.astype("datetime64[s]").astype("datetime64[ms]")
+
+
+def _by_period(headers: Sequence[Header]) -> dict[str, Floats]:
+    """Filled a run at a time, since labels and settings seldom change."""
+    by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(headers), np.nan))
+    first = 0
+    for (names, settings), run in groupby(headers, lambda each: ([*each.values], each.settings)):
+        rows = np.array([[*header.values.values()] for header in run])
+        for name, values in [*zip(names, rows.T, strict=True), *settings]:
+            by_period[name][first : first + len(rows)] = values
+        first += len(rows)
+    return dict(by_period)
+
+
 def _profiles(records: Sequence[Record], table: Floats) -> Profiles:
     if table[0, 0, 0] > table[0, -1, 0]:
         table = table[:, ::-1]
@@ -109,25 +129,16 @@ def _profiles(records: Sequence[Record], table: Floats) -> Profiles:
         if missing := MISSING_BY_UNIT.get(name.rpartition("_")[2]):
             values[np.abs(values) == missing] = np.nan
 
-    by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(records), np.nan))
-    for index, record in enumerate(records):
-        for name, value in record.header.values.items():
-            by_period[name][index] = value
-    first = 0
-    for settings, run in groupby(record.header.settings for record in records):
-        stop = first + len(list(run))
-        for name, value in settings:
-            by_period[name][first:stop] = value
-        first = stop
-
+    by_period = _by_period([record.header for record in records])
     flags = np.zeros(table.shape[:2], np.uint32)
-    flags[[bool(r.header.values.get("antenna_fault")) for r in records]] = Flag.INSTRUMENT_FAULT
+    if "antenna_fault" in by_period:
+        flags[by_period["antenna_fault"] == 1] = Flag.INSTRUMENT_FAULT
     return Profiles(
-        start=to_times(record.header.start for record in records),
-        end=to_times(record.header.end for record in records),
+        start=_times(record.header.start for record in records),
+        end=_times(record.header.end for record in records),
         height_m=table[0, :, 0].copy(),
         by_gate=by_gate,
-        by_period=dict(by_period),
+        by_period=by_period,
         flags=flags,
         instrument=records[0].header.station,
     )

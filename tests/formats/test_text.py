@@ -1,0 +1,53 @@
+import gzip
+import random
+import subprocess
+import sys
+
+import pytest
+
+from sodarcal.errors import InputError
+from sodarcal.formats.text import decode, read_text
+
+TEXT = "site = 'Tromsø'\nangle = 25°\n"
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_text_is_the_same_however_saved_and_wherever_cut(encoding, newline):
+    data = TEXT.replace("\n", newline).encode(encoding)
+    assert decode(data, "f") == TEXT
+    assert all(TEXT.startswith(decode(data[:cut], "f")) for cut in range(len(data)))
+
+
+def test_nuls_from_a_power_cut_do_not_join_two_numbers():
+    assert decode(b"height 12" + bytes(500) + b"34\n" + bytes(500), "f") == "height 12 34\n"
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (gzip.compress(b"text"), "gzip"),
+        (b"PK\x03\x04", "Excel"),
+        (random.Random(1).randbytes(5000), "binary"),
+        (b"x" * 5001, "too large"),
+    ],
+    ids=["gzip", "xlsx", "noise", "large"],
+)
+def test_what_is_not_a_text_file_is_refused_by_name(tmp_path, data, cause):
+    (tmp_path / "f").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        read_text(tmp_path / "f", max_bytes=5000)
+
+
+def test_a_missing_file_and_a_folder_are_named(tmp_path):
+    with pytest.raises(InputError, match="gone: No such file"):
+        read_text(tmp_path / "gone")
+    with pytest.raises(InputError, match="is a folder"):
+        read_text(tmp_path)
+
+
+def test_reading_text_does_not_import_numpy():
+    code = "import sys; from sodarcal.formats import read_text; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

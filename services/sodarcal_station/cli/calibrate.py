@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from sodarcal.errors import InputError
 from sodarcal_station.cli.output import print_calibration, print_json, tell, tell_reading
 from sodarcal_station.cli.read import SodarFiles, Timezone
 
@@ -108,7 +109,6 @@ def calibrate(
       sodarcal calibrate *.dat --tilt-log tilt.csv --site Tiree --out report
     """
     from sodarcal.analysis import tilt
-    from sodarcal.errors import InputError
     from sodarcal.formats import read_profiles
     from sodarcal.formats.tilt_log import load_tilt_log
     from sodarcal.reports.provenance import Provenance, hash_files, is_simulator
@@ -126,27 +126,29 @@ def calibrate(
         target_sigma_deg=target_sigma,
         row_spacing_m=row_spacing,
     )
-    provenance = Provenance(
-        instrument=instrument or reading.profiles.instrument,
-        site=site,
-        simulated=simulated or is_simulator(reading.profiles.instrument),
-        inputs=hash_files([*files, tilt_log]) if out else {},
-        notes=[*reading.notes, *log.notes, *(f"Left out: {p}" for p in reading.problems)],
-    )
+    simulated = simulated or is_simulator(reading.profiles.instrument)
     certificate = None
     if out:
-        from sodarcal.reports.calibration import write_certificate
+        from sodarcal.reports.calibration import sodar_conditions, write_certificate
 
+        provenance = Provenance(
+            instrument=instrument or reading.profiles.instrument,
+            site=site,
+            simulated=simulated,
+            inputs=hash_files([*files, tilt_log]),
+            conditions=sodar_conditions(calibration, reading.profiles),
+            notes=[*reading.notes, *log.notes, *(f"Left out: {p}" for p in reading.problems)],
+        )
         try:
             certificate = write_certificate(calibration, provenance, out)
         except OSError as error:
             raise InputError(f"cannot write the certificate in {out}: {error.strerror}") from error
 
-    if provenance.simulated:
+    if simulated:
         tell("Note", ["These data are simulated."])
     if as_json:
         tell("Warning", calibration.warnings)
-        extras = {"simulated": provenance.simulated, "certificate": certificate}
+        extras = {"simulated": simulated, "certificate": certificate}
         print_json(calibration.summary() | extras)
     else:
         print_calibration(calibration.summary())

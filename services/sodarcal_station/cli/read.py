@@ -10,7 +10,7 @@ import typer
 from sodarcal_station.cli.output import tell_reading
 
 SodarFiles = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="SODAR files, in any order.")
+    list[Path], typer.Argument(metavar="FILE", help="SODAR files, in any order.")
 ]
 Timezone = Annotated[
     str | None,

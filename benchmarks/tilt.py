@@ -15,6 +15,7 @@ from tests.analysis.virtual import Sodar, weather
 BOTH_WAYS, ONE_WAY, BRADLEY = (-25, 25) * 6, (-30, 0) * 6, (0, 15, 0, 38) * 3
 FIRST_STOP = 6  # the held period from which the station may stop at its target
 RADIAL_NOISE_MS = 0.05
+NOISY_W_MS = 0.25  # as on a convective afternoon
 RECORDED_TRUTH_DEG = {"both-ways": 17.45, "one-way": 18.60, "paper-schedule": 18.32}
 
 
@@ -53,6 +54,12 @@ def report(name, campaigns, procedure=whole):
 
 def rms(values):
     return np.sqrt(np.mean(values**2))
+
+
+def at_a_noisy_site(campaigns):
+    for seed in range(campaigns):
+        sodar = Sodar(noise=RADIAL_NOISE_MS, seed=seed)
+        yield *sodar.run(weather(seed, w_noise=NOISY_W_MS), BOTH_WAYS), sodar.zenith
 
 
 def in_real_wind(angles_deg):
@@ -96,6 +103,9 @@ def main():
     report("simulated, ±25°", simulated)
     report("the same, first 6 held periods", simulated, six_periods)
     report("the same, stopping at σ ≤ 0.2°", simulated, stopping_at_target)
+    noisy = list(at_a_noisy_site(len(simulated)))
+    report("noisy site, ±25°", noisy)
+    report("the same, first 6 held periods", noisy, six_periods)
     if _argonne.FILE.exists():
         both_ways = list(in_real_wind(BOTH_WAYS))
         report("real wind, ±25°", both_ways)

@@ -14,7 +14,8 @@ from sodarcal.errors import NoResultError
 
 ODDS_TO_OVERRULE = 100  # by which another mounting must explain the data better
 CALM_MS = 1.5  # below it, noise in the horizontal wind would pass for a beam angle
-SINKING_MS = 1.0  # air does not keep this up for hours over ground that suits a SODAR
+SINKING_MS = 1.5  # air does not keep this up for hours over ground that suits a SODAR
+SINKING_AMID_RAIN_MS = 1.0
 
 
 def require_stated_mounting(campaign: Campaign) -> float:
@@ -77,9 +78,9 @@ def require_wind(campaign: Campaign) -> None:
 
 def require_plausible(estimate: Estimate, mean_w_ms: float, reason: Reasons) -> None:
     """Refuse a fit that ran to the end of the trial angles, or took the lightest rain for air."""
-    if mean_w_ms < -SINKING_MS and np.any(reason == Reason.RAIN):
+    if mean_w_ms < -(SINKING_AMID_RAIN_MS if np.any(reason == Reason.RAIN) else SINKING_MS):
         raise NoResultError(
-            "It seems to have rained throughout: even in the driest periods the echoes sink at "
+            "It seems to have rained too much: even the periods that look driest sink at "
             f"{-mean_w_ms:.1f} m/s."
         )
     lowest, highest = TRIAL_ZENITH_DEG[[0, -1]]

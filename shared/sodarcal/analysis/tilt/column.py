@@ -17,7 +17,6 @@ from sodarcal.profiles import Floats
 SHARED_COVERAGE = 0.5  # of the best height's, at each end of the swing
 RESOLUTION_MS = 0.02  # no SODAR resolves less
 FULL_WEIGHT_SIGMAS = 2.0  # a value further from its column counts less and less
-HEIGHTS_PER_EDDY = 3  # neighbours share their air, and interpolation shares their noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Column:
     @property
     def variance(self) -> Floats:
         """What the scatter between heights adds to each period's mean, in m²/s²."""
-        return robust.ratio(HEIGHTS_PER_EDDY, np.nansum(self.weights, axis=1))
+        return robust.ratio(1.0, np.nansum(self.weights, axis=1))
 
     def mean(self, values: Floats) -> Floats:
         """Average (..., periods, heights) over height, so that a drop-out does not shift it."""

@@ -71,10 +71,9 @@ def _weigh(trial_w_ms: Floats) -> tuple[Floats, Floats, Floats]:
         + np.log(_cauchy(MEAN_W_MS, USUAL_MEAN_W_MS))
     )
     posterior = robust.normalise(log_posterior)
+    peak = log_posterior.max(axis=(0, 1, 3))
     return (
-        np.log(posterior.sum(axis=(0, 1, 3)) + 1e-300)
-        + log_posterior.max()
-        - np.log(posterior.max()),
+        peak + np.log(np.exp(log_posterior - peak[:, None]).sum(axis=(0, 1, 3))),
         np.tensordot(posterior.astype(np.float32), disturbed / either, 4),
         np.tensordot(posterior.sum(axis=(0, 1)), anomaly, 2),
     )

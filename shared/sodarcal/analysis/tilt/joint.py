@@ -20,13 +20,14 @@ from sodarcal.profiles import Floats
 
 SLOPE = 0.04  # prior standard deviation of p and q: 2.3°
 BIAS_MS = 0.2  # and of c
-USUAL_NOISE_MS = np.array([0.07, 0.07, 0.02])  # of the drift, of the air, and of each beam
+USUAL_NOISE_MS = np.array([0.05, 0.07, 0.01])  # of the drift, of the air, and of each beam
 NOISE_LOG_SIGMA = 0.8  # sites differ from the usual by a factor of about two
 DRIFT_PERIODS = 8.0  # correlation time
 SYSTEMATIC_DEG = 0.05  # what no number of periods averages away, such as the inclinometer's gain
 NEGLIGIBLE = 1e-6
 FINE_TRIALS = 61
 
+# The noise models: every mix of these sizes, in steps of NOISE_LOG_SIGMA from the usual ones.
 _STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
 _DRIFT, _AIR, _BEAM = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)).T ** 2
 _LOG_PRIOR = -2 * np.sum(np.log1p(_STEPS**2 / 3), axis=1)  # Student's t: some sites are far noisier
@@ -68,15 +69,16 @@ class Series:
 
 
 def fit(series: Series) -> tuple[Estimate, Floats]:
-    """The beam angle's posterior mean and deviation, and each period's p·across + q·along + c."""
+    """The beam angle's posterior median and rms error, and each period's p·across + q·along + c."""
     coarse, _ = _posterior(series, TRIAL_ZENITH_DEG)
     plausible, step = TRIAL_ZENITH_DEG[coarse > NEGLIGIBLE], np.diff(TRIAL_ZENITH_DEG)[0]
     ends = np.clip([plausible[0] - step, plausible[-1] + step], *TRIAL_ZENITH_DEG[[0, -1]])
     zenith_deg = np.linspace(ends[0], ends[1], FINE_TRIALS)
     probability, flow = _posterior(series, zenith_deg)
-    mean = probability @ zenith_deg
-    variance = probability @ (zenith_deg - mean) ** 2 + SYSTEMATIC_DEG**2
-    return Estimate(float(mean), float(np.sqrt(variance))), series.design[:, :3] @ flow
+    # The median, because a poor schedule leaves a long tail toward large angles.
+    median = np.interp(0.5, np.cumsum(probability) - probability / 2, zenith_deg)
+    variance = probability @ (zenith_deg - median) ** 2 + SYSTEMATIC_DEG**2
+    return Estimate(float(median), float(np.sqrt(variance))), series.design[:, :3] @ flow
 
 
 def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:

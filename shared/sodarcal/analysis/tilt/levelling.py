@@ -62,7 +62,7 @@ class Campaign:
     def wind(self, zenith_deg: float) -> Floats:
         """Wind across the tilt, along it and upward: (3, periods, heights), NaN out of reach."""
         wind = self._level(np.array([zenith_deg]), self._bridged, outside=np.nan)
-        return np.moveaxis(wind[0], 1, 0)
+        return wind.squeeze(0).swapaxes(0, 1)
 
     def trial_w(self, average: Callable[[Floats], Floats]) -> Floats:
         """Each period's vertical wind at every trial angle, shaped (trials, periods).

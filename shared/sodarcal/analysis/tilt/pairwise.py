@@ -96,7 +96,8 @@ def _summarise(
         error = np.sqrt(variance / min(pairs, independent))
         centre, *ends = np.degrees(zenith(mean + error * np.array([0, -1, 1])))
         sigma_deg = float(np.max(np.abs(ends - centre)))
-        return Estimate(float(centre), sigma_deg) if sigma_deg > 0 or error == 0 else None
+        impossible = sigma_deg == 0 and not 0 < centre < 90  # such as a cosine well above one
+        return None if impossible else Estimate(float(centre), sigma_deg)
 
     # As in §7, every height counts alike. They share their wind, so they are not more samples.
     shares = robust.ratio(weights, robust.mean(weights, axis=0))

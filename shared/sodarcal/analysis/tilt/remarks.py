@@ -7,7 +7,7 @@ import numpy as np
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.result import USED, Calibration, Reason
 from sodarcal.errors import InputError
-from sodarcal.physics.air import sound_speed_ms
+from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms
 from sodarcal.physics.beams import steered_zenith_deg
 from sodarcal.profiles import Flag, Profiles
 
@@ -26,15 +26,15 @@ def predict(
     frequency_hz = float(robust.mean(profiles.periods("frequency_hz")))
     if temperature_c is None:
         temperature_c = float(robust.mean(profiles.periods("temperature_c")))
-    if row_spacing_m is None or not frequency_hz > 0 or not np.isfinite(temperature_c):
+    if row_spacing_m is None or not frequency_hz > 0 or not temperature_c > -ZERO_CELSIUS_K:
         return None
-    try:
-        return steered_zenith_deg(sound_speed_ms(temperature_c), frequency_hz, abs(row_spacing_m))
-    except (ValueError, ZeroDivisionError):
+    speed_ms = sound_speed_ms(temperature_c)
+    if not row_spacing_m > speed_ms / frequency_hz / 4:
         raise InputError(
-            f"Rows {row_spacing_m:g} m apart steer no beam at {frequency_hz:g} Hz and "
-            f"{temperature_c:g} °C: the spacing must exceed a quarter of the wavelength."
-        ) from None
+            f"Rows {row_spacing_m:g} m apart steer no beam at {frequency_hz:g} Hz: "
+            "the spacing must exceed a quarter of the wavelength."
+        )
+    return steered_zenith_deg(speed_ms, frequency_hz, row_spacing_m)
 
 
 def warnings(

@@ -10,8 +10,11 @@ import typer
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.version import __version__
 from sodarcal_station.cli.calibrate import calibrate
+from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
+from sodarcal_station.cli.run import run
+from sodarcal_station.cli.simulate import simulate
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 
@@ -22,8 +25,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 a result; 2 bad usage or input; 3 good input that supports no result.",
 )
-app.command()(calibrate)
-app.command()(read)
+for command in (demo, simulate, run, calibrate, read):
+    app.command()(command)
 
 
 def _print_version(asked: bool) -> None:

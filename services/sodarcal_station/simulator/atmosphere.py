@@ -52,7 +52,8 @@ class Air:
         toward = np.radians(self.toward_deg + self.veer_deg_per_m * (height_m - REFERENCE_HEIGHT_M))
         u, v = speed * np.sin(toward), speed * np.cos(toward)
         wiggles = [np.interp(height_m, KNOTS_M, row) for row in self.wiggles_ms]
-        return np.array([u, v, self.flow_slope * u + self.updraught_ms]) + np.array(wiggles)
+        smooth = np.array([u, v, self.flow_slope * u + self.updraught_ms])
+        return np.asarray(smooth + wiggles, float)
 
 
 class _Wander:

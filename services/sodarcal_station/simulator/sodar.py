@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
 
 NAME = "SIMULATED"
@@ -30,6 +31,10 @@ class Antenna:
     """The gate in which something that stands still pulls the leaning beams toward zero."""
     dropout_share: float = 0.03
     """Of gates lost at random, besides those that are out of range."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.true_zenith_deg < 90:
+            raise InputError(f"{self.true_zenith_deg} is no zenith angle")
 
 
 @dataclass(frozen=True)

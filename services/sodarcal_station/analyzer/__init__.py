@@ -1,0 +1,1 @@
+"""The analyzer: estimates from the archive, by the function that `sodarcal calibrate` calls."""

@@ -1,0 +1,38 @@
+"""`sodarcal run`: one service, on the devices that the configuration names."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class ServiceName(StrEnum):
+    """Each is a package of `sodarcal_station` whose `service` module has a `build`."""
+
+    CONDUCTOR = "conductor"
+    SODAR = "sodar"
+    TILT = "tilt"
+    WEATHER = "weather"
+    ANALYZER = "analyzer"
+    RECORDER = "recorder"
+
+
+def run(
+    service: Annotated[ServiceName, typer.Argument(help="The service to run.")],
+    config: Annotated[
+        Path, typer.Option(metavar="FILE", envvar="SODARCAL_CONFIG", help="The station's settings.")
+    ] = Path("station.toml"),
+) -> None:
+    """Run one service of a station, until SIGINT or SIGTERM.
+
+    Example: sodarcal run tilt --config /etc/sodarcal/station.toml
+    """
+    import logging
+    from importlib import import_module
+
+    from sodarcal.runtime.runner import load_config, run_service
+
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    settings = load_config(config)
+    run_service(service.value, import_module(f"sodarcal_station.{service}.service").build, settings)

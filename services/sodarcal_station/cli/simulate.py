@@ -1,0 +1,66 @@
+"""`sodarcal simulate`: a whole station on simulated hardware, left running."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from sodarcal.contract.topics import prefix
+from sodarcal.errors import InputError
+
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
+TrueZenith = Annotated[
+    float,
+    typer.Option(min=8, max=30, metavar="DEG", help="The real beam angle. The SODAR assumes 18°."),
+]
+
+
+def simulate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the station's files and logs.")],
+    station: Annotated[str, typer.Option(metavar="NAME", help="In every topic.")] = "trailer-1",
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: an embedded broker.")
+    ] = None,
+    influx: Annotated[
+        str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")
+    ] = None,
+    period: Annotated[
+        float, typer.Option(min=2, max=3600, metavar="SECONDS", help="Stands for ten minutes.")
+    ] = 5,
+    true_zenith: TrueZenith = 17.4,
+    seed: Seed = 1,
+    weather: Annotated[
+        Literal["fair", "showers", "calm", "gale"], typer.Option(help="What the station must face.")
+    ] = "fair",
+) -> None:
+    """Run a simulated station until SIGINT or SIGTERM, and take commands over MQTT.
+
+    Example: sodarcal simulate --out out/sim --broker 127.0.0.1:1883
+    """
+    from rich.console import Console
+
+    from sodarcal_station.cli.watch import watching
+    from sodarcal_station.simulator.scenario import WEATHERS, Scenario
+    from sodarcal_station.simulator.sodar import Antenna
+
+    if not period.is_integer():
+        raise InputError("--period should be whole seconds, like the stamps in a SODAR's files")
+    scenario = Scenario(
+        out.absolute(), station, int(period), seed, Antenna(true_zenith), WEATHERS[weather]
+    )
+    address = _address(broker) if broker else None
+    with watching(scenario, Console(highlight=False), address, influx) as watch:
+        mqtt = watch.station.config.mqtt
+        topic = f"{prefix(station)}command/calibrate"
+        watch.narrator.say(
+            "try", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port} -t {topic} -m '{{}}'"
+        )
+        for _ in watch.messages():
+            pass
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":") if ":" in text else (text, "", "1883")
+    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
+        raise InputError(f"--broker should be HOST:PORT, such as 127.0.0.1:1883, not {text!r}")
+    return host.strip("[]"), int(port)

@@ -1,0 +1,55 @@
+"""Runs a simulated station under a narrator, for `simulate` and `demo`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from rich.console import Console
+
+from sodarcal.contract.messages import Message
+from sodarcal.runtime.mqtt import MqttLink
+from sodarcal.runtime.runner import stop_signals
+from sodarcal_station.cli import narrator
+from sodarcal_station.cli.narrator import Narrator
+from sodarcal_station.cli.run import ServiceName
+from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.station import SimulatedStation, simulated_station
+
+
+@dataclass(frozen=True)
+class Watch:
+    station: SimulatedStation
+    link: MqttLink
+    narrator: Narrator
+    stopping: Callable[[], bool]
+
+    def messages(self) -> Iterator[Message | None]:
+        """What the station says, and None ten times a second, until SIGINT or SIGTERM."""
+        services = self.station.services
+        while not self.stopping():
+            for name in services.restart_dead():
+                self.narrator.say(
+                    name, f"restarted: see {services.log_folder / name}.log", "yellow"
+                )
+            yield from map(self.narrator.hear, self.link.receive(0.1))
+            yield None
+
+
+@contextmanager
+def watching(
+    scenario: Scenario,
+    console: Console,
+    broker: tuple[str, int] | None = None,
+    influx_url: str | None = None,
+) -> Iterator[Watch]:
+    teller = Narrator(console)
+    services = [name.value for name in ServiceName]
+    with (
+        stop_signals() as stopping,
+        simulated_station(scenario, services, broker, influx_url) as station,
+        closing(MqttLink(station.config.mqtt, scenario.station, narrator.TOPICS)) as link,
+    ):
+        mqtt = station.config.mqtt
+        teller.say("simulator", f"a period of {scenario.period_s} s stands for ten minutes")
+        teller.say("broker", f"{mqtt.host}:{mqtt.port}")
+        yield Watch(station, link, teller, stopping)

@@ -1,0 +1,1 @@
+"""The conductor: keeps the SODAR's beat, answers commands, and runs procedures."""

@@ -1,0 +1,68 @@
+"""What the conductor does for one command, and what it can see while it does it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sodarcal.contract.messages import (
+    Action,
+    CommandId,
+    Conditions,
+    Message,
+    ReplyState,
+    WeatherNow,
+)
+from sodarcal.runtime.service import Context
+from sodarcal_station.conductor.beat import Beat
+from sodarcal_station.conductor.platform import PlatformLink
+
+
+@dataclass
+class Scene:
+    context: Context
+    platform: PlatformLink
+    beat: Beat
+    sodar: Conditions | None = None
+    weather: WeatherNow | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    state: ReplyState
+    reason: str | None = None
+
+
+class Job:
+    is_procedure: ClassVar[bool] = False
+    """A procedure gives way only to `stop` and `park`. Any command replaces a plain motion."""
+
+    def __init__(self, scene: Scene, name: str, command_id: CommandId) -> None:
+        self.scene, self.name, self.id = scene, name, command_id
+
+    def on_period(self, ended: Conditions) -> None:
+        """The SODAR has just reported a period, so the next has just begun."""
+
+    def on_message(self, message: Message) -> None:
+        """Called with every message that the conductor hears."""
+
+    def step(self) -> Outcome | None:
+        """The outcome, once there is one."""
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """Called once, however the job ends."""
+
+
+class Motion(Job):
+    """`move`, `park`, `stop` or `reset`: one order, done when the tilt service says so."""
+
+    def __init__(
+        self, scene: Scene, name: str, command_id: CommandId, action: Action, angle_deg: float = 0.0
+    ) -> None:
+        super().__init__(scene, name, command_id)
+        scene.platform.order(action, angle_deg)
+
+    def step(self) -> Outcome | None:
+        outcome = self.scene.platform.outcome
+        if outcome.state == "running":
+            return None
+        return Outcome("done") if outcome.state == "reached" else Outcome("failed", outcome.reason)

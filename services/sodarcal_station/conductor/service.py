@@ -1,0 +1,182 @@
+"""Answers every command, runs one job at a time, and announces each period."""
+
+from collections import deque
+from uuid import uuid4
+
+from pydantic import BaseModel
+
+from sodarcal.contract import commands
+from sodarcal.contract.commands import Command, Request
+from sodarcal.contract.messages import (
+    CommandId,
+    Conditions,
+    Estimate,
+    Message,
+    Platform,
+    Reply,
+    WeatherNow,
+)
+from sodarcal.errors import InputError
+from sodarcal.runtime.service import Context, Service
+from sodarcal_station.conductor.beat import Beat
+from sodarcal_station.conductor.calibration import Calibration, CalibrationPlace
+from sodarcal_station.conductor.job import Job, Motion, Outcome, Scene
+from sodarcal_station.conductor.platform import PlatformLink
+
+MOST_PER_SECOND = 50
+"""Commands beyond this rate are refused, except for `stop` and `park`."""
+BOUNDARY_SHARE = 0.5
+"""A report older than this share of a period no longer marks the beginning of the next."""
+
+
+class Unanswered(BaseModel):
+    """The command that has been accepted and not yet finished."""
+
+    id: CommandId
+    name: str
+
+
+class Conductor(Service):
+    listens = (Request, Conditions, Platform, WeatherNow, Estimate)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._scene = Scene(context, PlatformLink(context), Beat(context.config.sodar.period_s))
+        self._job: Job | None = None
+        self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
+        if place := context.store.recall(CalibrationPlace):
+            self._job = Calibration(self._scene, place)
+        elif lost := context.store.recall(Unanswered):
+            self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
+            context.store.forget(Unanswered)
+
+    def on_message(self, message: Message) -> None:
+        match message:
+            case Request():
+                self._on_request(message)
+            case Conditions():
+                self._on_conditions(message)
+            case Platform():
+                self._scene.platform.hear(message)
+            case WeatherNow():
+                self._scene.weather = message
+        if self._job:
+            self._job.on_message(message)
+
+    def tick(self) -> float:
+        context, scene = self.context, self._scene
+        if self._job and (outcome := self._job.step()):
+            self._end_job(outcome)
+        tilt = context.config.tilt
+        if tilt and not self._procedure and scene.platform.holding_s > tilt.longest_hold_s:
+            context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
+            scene.platform.order("park")
+        scene.platform.tick()
+        if period := scene.beat.next_period(context.now(), self._procedure):
+            context.publish(period)
+        return min(0.5, scene.beat.length.total_seconds() / 20)
+
+    @property
+    def _procedure(self) -> str | None:
+        return self._job.name if self._job and self._job.is_procedure else None
+
+    def _on_conditions(self, conditions: Conditions) -> None:
+        scene = self._scene
+        is_new = scene.sodar is None or scene.sodar.start != conditions.start
+        scene.sodar = conditions
+        scene.beat.lock(conditions)
+        if self._job and is_new and conditions.age_s < BOUNDARY_SHARE * conditions.length_s:
+            self._job.on_period(conditions)
+
+    def _on_request(self, request: Request) -> None:
+        if request.was_retained and not request.payload:
+            return  # somebody has cleared a retained command
+        now, given_id = self.context.now(), request.command_id()
+        if stops := request.means_stop(now):
+            # The tilt service has halted by itself, whatever the answer will be.
+            self._end_job(Outcome("aborted", "stopped by an operator"))
+            self._scene.platform.order("halt")
+        if given_id is not None and (last := self.context.store.recall(Reply, repr(given_id))):
+            self.context.publish(last)
+            return
+        if self._too_fast() and request.name not in ("stop", "park"):
+            reason = f"more than {MOST_PER_SECOND} commands a second"
+            refusal = Reply(id=given_id, command=request.name, state="refused", reason=reason)
+            self.context.publish(refusal)
+            return
+        try:
+            command = request.command(now)
+            self._check(command)
+        except InputError as error:
+            reason = f"{error}. The platform was halted all the same" if stops else str(error)
+            self._reply(given_id, request.name, Outcome("refused", reason))
+        else:
+            self._start(request.name, uuid4().hex[:12] if given_id is None else given_id, command)
+
+    def _too_fast(self) -> bool:
+        arrivals_s, now_s = self._arrivals_s, self.context.monotonic()
+        if len(arrivals_s) == MOST_PER_SECOND and now_s - arrivals_s[0] < 1:
+            return True
+        arrivals_s.append(now_s)
+        return False
+
+    def _check(self, command: Command) -> None:
+        """Raises `InputError` if the station cannot take this command just now."""
+        config, state = self.context.config, self._scene.platform.state
+        match command:
+            case commands.Move():
+                angles_deg = [command.angle_deg]
+            case commands.Calibrate():
+                angles_deg = command.angles_deg or config.calibration.angles_deg
+            case _:
+                return
+        if config.tilt is None:
+            raise InputError("this station has no tilt platform: there is no [tilt] section")
+        for angle_deg in angles_deg:
+            config.tilt.check_reach(angle_deg)
+        if self._procedure:
+            raise InputError(
+                f"`{self._procedure}` is running: wait for it, or send `park` or `stop`"
+            )
+        if state and state.fault:
+            raise InputError(f"a fault is latched: {state.fault}. Send `reset` once it is safe")
+
+    def _start(self, name: str, command_id: CommandId, command: Command) -> None:
+        scene, state = self._scene, self._scene.platform.state
+        self._reply(command_id, name, Outcome("accepted"))
+        if isinstance(command, commands.Reset) and (self._procedure or (state and not state.fault)):
+            self._reply(command_id, name, Outcome("done"))  # there is nothing to clear
+            return
+        self._end_job(Outcome("aborted", f"an operator sent `{name}`"))
+        match command:
+            case commands.Calibrate():
+                self._job = Calibration.start(scene, command_id, command)
+            case commands.Move():
+                self._job = Motion(scene, name, command_id, "move", command.angle_deg)
+            case commands.Park():
+                self._job = Motion(scene, name, command_id, "park")
+            case commands.Stop():
+                self._job = Motion(scene, name, command_id, "halt")
+            case commands.Reset():
+                self._job = Motion(scene, name, command_id, "reset")
+        self.context.store.remember(Unanswered(id=command_id, name=name))
+
+    def _end_job(self, outcome: Outcome) -> None:
+        if job := self._job:
+            self._job = None
+            job.finish()
+            self.context.store.forget(Unanswered)
+            self._reply(job.id, job.name, outcome)
+
+    def _reply(self, command_id: CommandId | None, name: str, outcome: Outcome) -> None:
+        reply = Reply(id=command_id, command=name, state=outcome.state, reason=outcome.reason)
+        if command_id is not None:
+            self.context.store.remember(reply, repr(command_id))
+        self.context.publish(reply)
+        text = ": ".join(
+            filter(None, (f"{name!r} ({command_id!r}) {outcome.state}", outcome.reason))
+        )
+        self.context.event("error" if outcome.state == "failed" else "info", "command", text)
+
+
+build = Conductor

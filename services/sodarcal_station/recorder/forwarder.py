@@ -1,0 +1,81 @@
+"""Sends the archive on to InfluxDB from a cursor, which moves only when the server has the data."""
+
+from concurrent.futures import Future
+from threading import Thread
+
+from pydantic import BaseModel
+
+from sodarcal.contract import config
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.service import Context
+from sodarcal_station.recorder import points
+from sodarcal_station.recorder.influx import InfluxWriter, RetryError
+
+BATCH_RECORDS = 200
+LONGEST_PAUSE_S = 60.0
+
+
+class Cursor(BaseModel):
+    seq: int = 0
+
+
+class Forwarder:
+    """Only the request runs in a thread, so that a slow uplink never delays the archive."""
+
+    def __init__(self, context: Context, settings: config.Influx, archive: Archive) -> None:
+        self._context, self._archive = context, archive
+        self._writer = InfluxWriter(settings)
+        self._target = f"{settings.url} {settings.database}"  # another one gets everything anew
+        self._cursor = context.store.recall(Cursor, self._target) or Cursor()
+        self._sending: tuple[Cursor, Future[dict[str, str]]] | None = None
+        self._pause_s = self._resume_at_s = 0.0
+        self.problem: str | None = None
+
+    def tick(self) -> bool:
+        """True while a batch is under way."""
+        if self._sending and self._sending[1].done():
+            self._conclude(*self._sending)
+            self._sending = None
+        if not self._sending and self._context.monotonic() >= self._resume_at_s:
+            self._send_next()
+        return self._sending is not None
+
+    def _send_next(self) -> None:
+        batch = self._archive.after(self._cursor.seq, BATCH_RECORDS)
+        if not batch:
+            return
+        station = self._context.config.station.name
+        lines = [
+            line for _, record in batch for line in points.lines(record, station, self._archive)
+        ]
+        future: Future[dict[str, str]] = Future()
+
+        def send() -> None:
+            try:
+                # Of equal lines the last is kept, since a later line overwrites an earlier one.
+                future.set_result(self._writer.write(list(dict.fromkeys(reversed(lines)))[::-1]))
+            except Exception as error:
+                future.set_exception(error)
+
+        self._sending = Cursor(seq=batch[-1][0]), future
+        Thread(target=send, daemon=True).start()
+
+    def _conclude(self, cursor: Cursor, future: Future[dict[str, str]]) -> None:
+        context = self._context
+        try:
+            refused = future.result()
+        except RetryError as error:
+            self.problem = str(error)
+            self._pause_s = min(2 * self._pause_s or 1.0, LONGEST_PAUSE_S)
+            self._resume_at_s = context.monotonic() + self._pause_s
+            return
+        new = {
+            line: reason
+            for line, reason in refused.items()
+            if self._archive.set_aside(context.now(), reason, line.encode())
+        }
+        # An event about a refused event would be refused in turn, without end.
+        if reasons := [reason for line, reason in new.items() if not line.startswith("event,")]:
+            context.event("warning", "set-aside", f"{len(reasons)} lines set aside. {reasons[0]}")
+        self._cursor, self._pause_s, self.problem = cursor, 0.0, None
+        context.store.remember(cursor, self._target)

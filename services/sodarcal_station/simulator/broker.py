@@ -1,0 +1,36 @@
+"""An MQTT broker on loopback that needs no system package. A real station uses Mosquitto."""
+
+import asyncio
+import logging
+import sys
+from typing import Any
+
+from amqtt.broker import Broker
+
+
+class EmbeddedBroker(Broker):  # type: ignore[misc]
+    async def _handle_message_delivery(self, session: Any, handler: Any, delivery: Any) -> Any:
+        """Passes a command's retain flag on, as MQTT 5 would, so that the station can refuse it."""
+        message = delivery.result()
+        if not (message and "/command/" in message.topic and message.publish_packet.retain_flag):
+            return await super()._handle_message_delivery(session, handler, delivery)
+        for pattern, subscribers in list(self._subscriptions.items()):
+            for subscriber, _ in subscribers if self._matches(message.topic, pattern) else ():
+                if subscriber.transitions.state == "connected":
+                    receiver = self._get_handler(subscriber)
+                    await receiver.mqtt_publish(message.topic, message.data, 0, retain=True)
+        return True
+
+
+async def serve(port: int) -> None:
+    settings = {
+        "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
+        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    }
+    await EmbeddedBroker(settings).start()
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)
+    asyncio.run(serve(int(sys.argv[1])))

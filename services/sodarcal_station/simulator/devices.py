@@ -1,0 +1,125 @@
+"""The trailer's sensors, as they look on the wire and in sysfs."""
+
+import random
+import struct
+from pathlib import Path
+
+from sodarcal_station.simulator.wire import Wire
+
+MODBUS_ADDRESS = 0x50
+
+
+class VirtualInclinometer:
+    """Speaks as any of the supported models, with the platform's angle on its x axis."""
+
+    NOISE_DEG = 0.02
+
+    def __init__(self, wire: Wire, model: str, frame_s: float, seed: int) -> None:
+        self._wire, self._model, self._frame_s = wire, model, frame_s
+        self._random = random.Random(seed)
+        self._heard = b""
+        self._since_frame_s = 0.0
+        self._text_mode = False
+        self.silent = False
+
+    def step(self, seconds: float, angle_deg: float) -> None:
+        self._heard += self._wire.read()
+        if self.silent:
+            self._heard = b""
+            return
+        x_deg, y_deg = (self._random.gauss(mean, self.NOISE_DEG) for mean in (angle_deg, 0.2))
+        if self._model == "witmotion":
+            self._stream(seconds, x_deg, y_deg)
+        elif self._model == "solar-2":
+            self._answer_solar(x_deg, y_deg)
+        else:
+            self._answer_modbus(x_deg, y_deg)
+
+    def _stream(self, seconds: float, x_deg: float, y_deg: float) -> None:
+        self._heard, self._since_frame_s = b"", self._since_frame_s + seconds
+        if self._since_frame_s >= self._frame_s:
+            self._since_frame_s %= self._frame_s
+            frames = {0x51: (0, 0, 2048, 2150), 0x53: (_counts(x_deg), _counts(y_deg), 0, 0)}
+            for kind, words in frames.items():
+                frame = struct.pack("<BB4h", 0x55, kind, *words)
+                self._wire.write(frame + bytes([sum(frame) % 256]))
+
+    def _answer_solar(self, x_deg: float, y_deg: float) -> None:
+        while len(self._heard) >= 7:
+            command, self._heard = self._heard[:7], self._heard[7:]
+            self._text_mode |= command == b"setoasc"
+            if command in (b"setoasc", b"stpcasc"):
+                self._wire.write(b"OK")
+            elif command == b"get-x&y" and self._text_mode:
+                self._wire.write(f"{x_deg:+08.3f},{y_deg:+08.3f}\r".encode())
+            elif command == b"get-x&y":
+                self._wire.write(struct.pack(">ii", round(x_deg * 1000), round(y_deg * 1000)))
+
+    def _answer_modbus(self, x_deg: float, y_deg: float) -> None:
+        if self._model.endswith("precise"):
+            pairs = [divmod(round(degrees * 1000), 65536) for degrees in (x_deg, y_deg, 0)]
+            registers = [word for high, low in pairs for word in (low, high)]
+        else:
+            registers = [_counts(x_deg), _counts(y_deg), 0, 2150, 0, 0]
+        while len(self._heard) >= 8:
+            request, self._heard = self._heard[:8], self._heard[8:]
+            address, function, first, count = struct.unpack(">BBHH", request[:6])
+            if _with_crc(request[:6]) == request and (address, function, first) == (
+                MODBUS_ADDRESS,
+                3,
+                0x3D,
+            ):
+                data = b"".join((word % 65536).to_bytes(2) for word in registers[:count])
+                self._wire.write(_with_crc(bytes([address, function, len(data)]) + data))
+
+
+def _counts(degrees: float) -> int:
+    return round(degrees / 180 * 32768)
+
+
+def _with_crc(frame: bytes) -> bytes:
+    crc = 0xFFFF
+    for bit in (byte >> n & 1 for byte in frame for n in range(8)):
+        crc = crc >> 1 ^ (0xA001 if (crc ^ bit) & 1 else 0)
+    return frame + struct.pack("<H", crc)
+
+
+class VirtualRg15:
+    """A Hydreon RG-15, which starts in inches as its switches are set at the factory."""
+
+    def __init__(self, wire: Wire) -> None:
+        self._wire = wire
+        self._heard = b""
+        self._metric = False
+        self._total_mm = self._reported_mm = 0.0
+        wire.write(b";Hydreon RG-15\r\nSW 1.000 2020.07.06\r\nPwrDays 0\r\n\r\n")
+
+    def step(self, rain_mm: float) -> None:
+        self._total_mm += rain_mm
+        *commands, self._heard = (self._heard + self._wire.read()).upper().split(b"\n")
+        for command in commands:
+            self._metric |= command == b"M"
+            self._wire.write((self._reading() if command == b"R" else command.lower()) + b"\r\n")
+
+    def _reading(self) -> bytes:
+        def amount(mm: float) -> str:
+            return f"{mm:5.2f} mm" if self._metric else f"{mm / 25.4:.3f} in"
+
+        new, total = amount(self._total_mm - self._reported_mm), amount(self._total_mm)
+        self._reported_mm = self._total_mm
+        rate = " 0.00 mmph" if self._metric else "0.000 iph"
+        return f"Acc {new}, EventAcc {total}, TotalAcc {total}, RInt {rate}".encode()
+
+
+def write_sht3x(sysfs: Path, temperature_c: float, humidity_percent: float) -> None:
+    folder = sysfs / "class" / "hwmon" / "hwmon1"
+    folder.mkdir(parents=True, exist_ok=True)
+    files = {
+        "temp1_input": round(temperature_c * 1000),
+        "humidity1_input": round(humidity_percent * 1000),
+        "heater_enable": 0,
+        "name": "sht3x",
+    }
+    for name, value in files.items():
+        (folder / "next").write_text(f"{value}\n")
+        (folder / "next").replace(folder / name)  # a reader of sysfs never sees half a value

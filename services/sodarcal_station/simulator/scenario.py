@@ -1,0 +1,95 @@
+"""What is to be simulated, and the `station.toml` of a station that is wired up to it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sodarcal_station.simulator import platform
+from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.sodar import Antenna
+
+REAL_PERIOD_S = 600
+WEATHERS = {
+    "fair": Climate(),
+    "showers": Climate(rainy_periods=frozenset(n for n in range(100_000) if n % 14 in (9, 10))),
+    "calm": Climate(speed_ms=1.0),
+    "gale": Climate(speed_ms=40.0),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    folder: Path
+    station: str = "trailer-1"
+    period_s: int = 5
+    seed: int = 1
+    antenna: Antenna = field(default_factory=Antenna)
+    climate: Climate = field(default_factory=Climate)
+    inclinometer: str = "witmotion"
+    actuator: str = "h-bridge"
+    sodar_clock_error_s: float = 0.0
+
+    @property
+    def speed_deg_s(self) -> float:
+        """A real actuator's 1°/s, or as fast as it takes to cross its travel in half a period."""
+        return max(1.0, 160 / self.period_s)
+
+    @property
+    def inertia_s(self) -> float:
+        return min(0.1, self.period_s / 200)
+
+    @property
+    def frame_s(self) -> float:
+        """Between two of the inclinometer's readings, and two steps of the simulation."""
+        return min(0.1, self.period_s / 200)
+
+    def settings(self, broker: tuple[str, int], influx_url: str | None = None) -> dict[str, Any]:
+        """The station's configuration, with paths relative to `folder`."""
+        speed_deg_s, period_s = self.speed_deg_s, self.period_s
+        return {
+            "version": 1,
+            "station": {"name": self.station, "site": "Simulated site", "data_dir": "."},
+            "mqtt": {"host": broker[0], "port": broker[1]},
+            **({"influx": {"url": influx_url}} if influx_url else {}),
+            "sodar": {
+                "folder": "sodar",
+                "timezone": "UTC",
+                "period_s": period_s,
+                "write_delay_s": period_s / 20,
+                "row_spacing_m": 0.061,
+            },
+            "gpio": {"factory": "sodarcal-simulator", "chip": str(self.folder / "devices/pins")},
+            "tilt": {
+                "min_deg": platform.TRAVEL_DEG[0],
+                "max_deg": platform.TRAVEL_DEG[1],
+                "settle_s": min(2.0, period_s / 20),
+                "lease_s": min(30, max(8, 2 * period_s)),
+                "max_wind_ms": 20,
+                "actuator": {
+                    "driver": self.actuator,
+                    "raise_pin": platform.RAISE,
+                    "lower_pin": platform.LOWER,
+                    "enable_pin": platform.ENABLE,
+                    "upper_limit_pin": platform.UPPER_LIMIT,
+                    "lower_limit_pin": platform.LOWER_LIMIT,
+                    "emergency_stop_pin": platform.EMERGENCY_STOP,
+                    "speed_deg_s": speed_deg_s,
+                    "coast_s": self.inertia_s + self.frame_s,
+                    "slow_zone_deg": max(1.0, 0.14 * speed_deg_s),
+                    "slowest_share": min(0.4, 3 / speed_deg_s),
+                    "dead_time_s": min(1.0, period_s / 20),
+                    "duty_cycle": 0.25 if period_s >= REAL_PERIOD_S else 0.75,
+                    "stall_s": 1.0,
+                },
+                "inclinometer": {
+                    "driver": self.inclinometer,
+                    "port": "devices/inclinometer",
+                    "silent_s": 1.0,
+                },
+            },
+            "weather": {
+                "rg15": {"port": "devices/rain-gauge"},
+                "thermometer": "sht3x",
+                "sysfs": "devices/sys",
+            },
+        }

@@ -1,0 +1,99 @@
+"""A whole simulated station on the real clock: trailer, broker, and a process for each service."""
+
+import socket
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import tomli_w
+
+from sodarcal.contract.config import Config, parse_config
+from sodarcal.errors import InputError
+from sodarcal.runtime.mqtt import MqttLink
+from sodarcal.runtime.runner import sole_user
+from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.supervisor import Supervisor
+from sodarcal_station.simulator.trailer import Trailer
+
+LOOPBACK = "127.0.0.1"
+BROKER_START_S = 20.0
+TRUTH_EVERY_S = 0.1
+
+
+@dataclass(frozen=True)
+class SimulatedStation:
+    config: Config
+    services: Supervisor
+
+
+@contextmanager
+def simulated_station(
+    scenario: Scenario,
+    services: Sequence[str],
+    broker: tuple[str, int] | None = None,
+    influx_url: str | None = None,
+) -> Iterator[SimulatedStation]:
+    folder, address = scenario.folder, broker or (LOOPBACK, free_port())
+    config_file = folder / "station.toml"
+    text = tomli_w.dumps(scenario.settings(address, influx_url))
+    config = parse_config(text, config_file)
+    with ExitStack() as stack:
+        stack.enter_context(sole_user(folder / "simulator.lock", f"a simulation in {folder}"))
+        header = "# Written by the simulator, anew at every start.\n"
+        if config_file.exists() and not config_file.read_bytes().startswith(header.encode()):
+            raise InputError(f"{config_file} is not the simulator's: choose another folder")
+        config_file.write_text(header + text, encoding="utf-8")
+        if broker is None:
+            embedded = stack.enter_context(closing(Supervisor(folder / "logs")))
+            embedded.start("broker", ["sodarcal_station.simulator.broker", str(address[1])])
+        _await_broker(address, BROKER_START_S if broker is None else 3.0)
+        stack.enter_context(_running_trailer(scenario, config))
+        supervisor = stack.enter_context(closing(Supervisor(folder / "logs")))
+        for name in services:
+            supervisor.start(name, ["sodarcal_station", "run", name, "--config", str(config_file)])
+        yield SimulatedStation(config, supervisor)
+
+
+def free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _await_broker(address: tuple[str, int], patience_s: float) -> None:
+    deadline_s = time.monotonic() + patience_s
+    while True:
+        try:
+            socket.create_connection(address, timeout=patience_s).close()
+            return
+        except OSError as error:
+            if time.monotonic() > deadline_s:
+                raise InputError(f"no MQTT broker at {address[0]}:{address[1]}: {error}") from None
+            time.sleep(0.05)
+
+
+@contextmanager
+def _running_trailer(scenario: Scenario, config: Config) -> Iterator[None]:
+    trailer = Trailer(scenario, datetime.now(UTC))
+    link = MqttLink(config.mqtt, scenario.station, subscriptions=[])
+    stop = threading.Event()
+
+    def run() -> None:
+        told = 0.0
+        while not stop.wait(scenario.frame_s - time.time() % scenario.frame_s):
+            trailer.step(datetime.now(UTC))
+            link.receive(0)
+            if (tenth := time.time() // TRUTH_EVERY_S) != told:
+                told = tenth
+                link.send(trailer.truth.packet())
+
+    thread = threading.Thread(target=run, name="trailer")
+    with closing(trailer), closing(link):
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()

@@ -1,0 +1,113 @@
+"""All of the trailer's hardware, stepped through time together."""
+
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from sodarcal.contract.messages import Message
+from sodarcal_station.simulator.atmosphere import Atmosphere
+from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, write_sht3x
+from sodarcal_station.simulator.pins import open_levels
+from sodarcal_station.simulator.platform import VirtualPlatform
+from sodarcal_station.simulator.scenario import REAL_PERIOD_S, Scenario
+from sodarcal_station.simulator.sodar import VirtualSodar
+from sodarcal_station.simulator.wire import Terminal, Wire
+
+ANGLES_PER_PERIOD = 40
+"""How finely a period in which the platform moves is averaged."""
+LONGEST_STEP_FRAMES = 3
+"""When the computer is busy the platform loses time, rather than leap unseen by its sensor."""
+
+
+class Truth(Message):
+    """For people and tests. No service reads it."""
+
+    topic = "live/truth"
+
+    angle_deg: float
+    motor_on: bool
+    true_zenith_deg: float
+    raining: bool
+
+
+class Trailer:
+    def __init__(
+        self, scenario: Scenario, now: datetime, open_wire: Callable[[Path], Wire] = Terminal
+    ) -> None:
+        self._scenario = scenario
+        self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
+        for folder in (self._devices, self._files):
+            folder.mkdir(parents=True, exist_ok=True)
+        (self._devices / "pins").unlink(missing_ok=True)
+        levels = open_levels(self._devices / "pins")
+        self._wires = [open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge")]
+        self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
+        self.sodar = VirtualSodar(scenario.seed, scenario.antenna)
+        self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
+        self.inclinometer = VirtualInclinometer(
+            self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
+        )
+        self._gauge = VirtualRg15(self._wires[1])
+        self._unwritten: tuple[Path, str] | None = None
+        self._last_s = self._sodar_time_s(now)
+        # The SODAR was running before the station: its file already holds the last period.
+        self._begin_period((self._last_s // scenario.period_s - 1) * scenario.period_s)
+        self._end_period()
+        self._finish_writing()
+
+    @property
+    def truth(self) -> Truth:
+        return Truth(
+            angle_deg=round(self.platform.angle_deg, 3),
+            motor_on=self.platform.motor_on,
+            true_zenith_deg=self.sodar.antenna.true_zenith_deg,
+            raining=self._air.rain_mm_h > 0,
+        )
+
+    def step(self, now: datetime) -> None:
+        now_s, period_s = self._sodar_time_s(now), self._scenario.period_s
+        seconds = min(max(now_s - self._last_s, 0), LONGEST_STEP_FRAMES * self._scenario.frame_s)
+        self._last_s = now_s
+        self._finish_writing()
+        if now_s >= self._start_s + period_s:
+            self._end_period()
+        self.platform.step(seconds)
+        self.inclinometer.step(seconds, self.platform.angle_deg)
+        self._gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
+        due = math.ceil((now_s - self._start_s) / period_s * ANGLES_PER_PERIOD)
+        self._angles_deg += [self.platform.angle_deg] * (
+            min(due, ANGLES_PER_PERIOD) - len(self._angles_deg)
+        )
+
+    def close(self) -> None:
+        for wire in self._wires:
+            wire.close()
+
+    def _sodar_time_s(self, now: datetime) -> float:
+        return now.timestamp() + self._scenario.sodar_clock_error_s
+
+    def _begin_period(self, start_s: float) -> None:
+        self._start_s, self._angles_deg = start_s, [self.platform.angle_deg]
+        self._air = self.atmosphere.next_period()
+        write_sht3x(self._devices / "sys", self._air.temperature_c, self._air.humidity_percent)
+
+    def _end_period(self) -> None:
+        """Writes half of the record now and half at the next step, as a slow computer would."""
+        period_s = self._scenario.period_s
+        start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
+        text = self.sodar.record(self.sodar.measure(self._air, self._angles_deg), start, end)
+        path = self._files / f"{start:%Y%m%d}.dat"
+        _append(path, text[: len(text) // 2])
+        self._unwritten = path, text[len(text) // 2 :]
+        self._begin_period(self._last_s // period_s * period_s)
+
+    def _finish_writing(self) -> None:
+        if self._unwritten:
+            _append(*self._unwritten)
+            self._unwritten = None
+
+
+def _append(path: Path, text: str) -> None:
+    with path.open("a", newline="\r\n") as file:
+        file.write(text)

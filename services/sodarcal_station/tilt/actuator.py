@@ -1,0 +1,107 @@
+"""The motor and its switches, on gpiozero. It is off when opened and off when closed."""
+
+import math
+from collections import deque
+from typing import Any
+
+from gpiozero import InputDevice, OutputDevice, PWMOutputDevice
+
+from sodarcal.contract import config
+from sodarcal.runtime.gpio import claiming_pins
+
+UP, DOWN = 1, -1
+
+
+class Actuator:
+    """Outputs are active high, since lgpio switches an active-low pin on as it claims it.
+
+    Switches are normally closed to ground, so that a cut wire reads as a switch that has opened.
+    """
+
+    def __init__(self, settings: config.Actuator, pins: Any) -> None:
+        self._settings = settings
+        self._devices: list[Any] = []
+        self.can_slow = settings.driver == "h-bridge"
+        output = PWMOutputDevice if self.can_slow else OutputDevice
+
+        def claim(kind: Any, pin: int | None, **options: bool) -> Any:
+            if pin is None:
+                return None
+            self._devices.append(kind(pin, pin_factory=pins, **options))
+            return self._devices[-1]
+
+        with claiming_pins("tilt.actuator"):
+            self._enable = claim(OutputDevice, settings.enable_pin)
+            self._outputs = {
+                UP: claim(output, settings.raise_pin),
+                DOWN: claim(output, settings.lower_pin),
+            }
+            self._limits = {
+                UP: claim(InputDevice, settings.upper_limit_pin, pull_up=True),
+                DOWN: claim(InputDevice, settings.lower_limit_pin, pull_up=True),
+            }
+            self._emergency = claim(InputDevice, settings.emergency_stop_pin, pull_up=True)
+        self.drive = 0.0
+        """From -1, lowering at full speed, to 1."""
+        self.off_since_s = -math.inf
+        self._on_since_s = 0.0
+        self._runs_s: deque[tuple[float, float]] = deque()
+
+    @property
+    def emergency_stop(self) -> bool:
+        return _is_open(self._emergency)
+
+    def at_limit(self, direction: int) -> bool:
+        return _is_open(self._limits[direction])
+
+    def ready(self, now_s: float) -> bool:
+        """The motor is off, and has been for the dead time that it needs before it may reverse."""
+        return not self.drive and now_s - self.off_since_s >= self._settings.dead_time_s
+
+    def spare_s(self, now_s: float) -> float:
+        """How much longer the motor may run within its duty cycle."""
+        since_s = now_s - self._settings.duty_window_s
+        while self._runs_s and self._runs_s[0][1] < since_s:
+            self._runs_s.popleft()
+        runs = [*self._runs_s, *([(self._on_since_s, now_s)] if self.drive else [])]
+        return self.budget_s - sum(end - max(start, since_s) for start, end in runs)
+
+    @property
+    def budget_s(self) -> float:
+        return self._settings.duty_cycle * self._settings.duty_window_s
+
+    def run(self, drive: float, now_s: float) -> None:
+        """Drive the motor as asked, unless an interlock forbids it: then it is off."""
+        direction = UP if drive > 0 else DOWN
+        continues = drive * self.drive > 0
+        if not drive or self.emergency_stop or self.at_limit(direction):
+            self.stop(now_s)
+        elif continues or self.ready(now_s):
+            if not continues:
+                self._on_since_s = now_s
+            self.drive = drive if self.can_slow else float(direction)
+            self._outputs[direction].value = abs(self.drive)
+            if self._enable:
+                self._enable.on()
+        else:
+            self.stop(now_s)
+
+    def stop(self, now_s: float) -> None:
+        if self.drive:
+            self._switch_off()
+            self._runs_s.append((self._on_since_s, now_s))
+            self.drive, self.off_since_s = 0.0, now_s
+
+    def close(self) -> None:
+        self._switch_off()
+        for device in self._devices:
+            device.close()
+
+    def _switch_off(self) -> None:
+        for device in (self._enable, *self._outputs.values()):
+            if device:
+                device.off()
+
+
+def _is_open(switch: Any) -> bool:
+    return switch is not None and not switch.is_active

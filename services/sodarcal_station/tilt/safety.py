@@ -1,0 +1,34 @@
+"""Whether the site allows the SODAR to be tilted. What is not known counts as unsafe."""
+
+from sodarcal.contract import config
+from sodarcal.contract.messages import Conditions
+
+STALE_PERIODS = 3
+SHORTEST_MEMORY_S = 15.0
+"""However short the periods, the sodar service may restart without the platform parking."""
+
+
+class SiteWatch:
+    def __init__(self, settings: config.Tilt) -> None:
+        self._settings = settings
+        self._wind: tuple[float, float] | None = None
+        """The last known speed, and the time until which it is believed."""
+        self._battery_v: float | None = None
+
+    def hear(self, conditions: Conditions, now_s: float) -> None:
+        if conditions.wind_ms is not None:
+            memory_s = max(STALE_PERIODS * conditions.length_s, SHORTEST_MEMORY_S)
+            self._wind = conditions.wind_ms, now_s - conditions.age_s + memory_s
+        if conditions.battery_v is not None:
+            self._battery_v = conditions.battery_v
+
+    def objection(self, now_s: float) -> str | None:
+        if self._wind is None or now_s > self._wind[1]:
+            return "the wind is unknown: the SODAR has reported none lately"
+        if self._wind[0] > (most := self._settings.max_wind_ms):
+            return f"high wind: {self._wind[0]:.1f} m/s, and the limit is {most:g} m/s"
+        if self._battery_v is not None and self._battery_v < (
+            least := self._settings.min_battery_v
+        ):
+            return f"low battery: {self._battery_v:.1f} V, and the limit is {least:g} V"
+        return None

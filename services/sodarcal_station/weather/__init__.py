@@ -1,0 +1,1 @@
+"""The weather service: rain, temperature and humidity, summed up by period."""

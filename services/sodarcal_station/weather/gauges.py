@@ -1,0 +1,111 @@
+"""Rain gauges. Each says how much rain has fallen since it was last asked."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from gpiozero import DigitalInputDevice
+
+from sodarcal.contract import config
+from sodarcal.runtime.gpio import claiming_pins
+from sodarcal.runtime.serial_line import Line
+
+MM_PER_INCH = 25.4
+
+
+class Gauge(Protocol):
+    problem: str | None
+
+    def new_rain_mm(self, now_s: float) -> float | None:
+        """None if nothing is known of the time since the last call."""
+
+    def close(self) -> None: ...
+
+
+class TippingBucket:
+    """A contact to ground that closes briefly at each tip. A cut wire reads as dry weather."""
+
+    STABLE_S = 0.002
+    """lgpio drops any pulse shorter than this, so the real debouncing is the dead time."""
+    DEAD_TIME_S = 0.2
+    """Even 300 mm/h in steps of 0.1 mm is only a tip every 1.2 s."""
+
+    def __init__(
+        self, settings: config.TippingBucket, pins: Any, monotonic: Callable[[], float]
+    ) -> None:
+        self.problem: str | None = None
+        self._mm_per_tip, self._monotonic = settings.mm_per_tip, monotonic
+        self._tips = self._counted = 0
+        self._last_tip_s = -math.inf
+        with claiming_pins("weather.tipping_bucket"):
+            self._contact = DigitalInputDevice(
+                settings.pin, pull_up=True, bounce_time=self.STABLE_S, pin_factory=pins
+            )
+        self._contact.when_activated = self._on_closing
+
+    def new_rain_mm(self, now_s: float) -> float | None:
+        tips = self._tips - self._counted
+        self._counted += tips
+        return tips * self._mm_per_tip
+
+    def close(self) -> None:
+        self._contact.close()
+
+    def _on_closing(self) -> None:
+        if (now_s := self._monotonic()) - self._last_tip_s >= self.DEAD_TIME_S:
+            self._tips, self._last_tip_s = self._tips + 1, now_s
+
+
+class Rg15:
+    """Hydreon's optical gauge. Its running total is used, so that a lost line loses no rain."""
+
+    READING = re.compile(
+        rb"Acc +[\d.]+ (mm|in), EventAcc +[\d.]+ \1, TotalAcc +(\d+\.\d+) \1, "
+        rb"RInt +[\d.]+ (mmph|iph)"
+    )
+    REBOOT = (b"PwrDays", b"Reset ")
+    SETTINGS = b"P\nM\nH\n"
+    """Polled, in millimetres, and with the fine step that shows the first drops."""
+    MISSED_POLLS = 5
+
+    def __init__(self, line: Line, port: str, poll_s: float) -> None:
+        self.problem: str | None = None
+        self._line, self._port, self._poll_s = line, port, poll_s
+        self._buffer = b""
+        self._total: tuple[bytes, float] | None = None
+        self._poll_at_s = 0.0
+        self._unanswered = 0
+        self._needs_settings = True
+
+    def new_rain_mm(self, now_s: float) -> float | None:
+        *lines, rest = (self._buffer + self._line.read()).split(b"\n")
+        self._buffer = rest[-200:]
+        amounts = [mm for line in lines if (mm := self._take(line.strip())) is not None]
+        if now_s >= self._poll_at_s:
+            if self._unanswered >= self.MISSED_POLLS:
+                cause = self._line.problem or "check its power and cable"
+                self.problem = f"the RG-15 on {self._port} is silent: {cause}"
+                self._needs_settings = True
+            self._line.write((self.SETTINGS if self._needs_settings else b"") + b"R\n")
+            self._needs_settings = False
+            self._poll_at_s, self._unanswered = now_s + self._poll_s, self._unanswered + 1
+        return sum(amounts) if amounts else None
+
+    def close(self) -> None:
+        self._line.close()
+
+    def _take(self, line: bytes) -> float | None:
+        if line.startswith(self.REBOOT):
+            self._total, self._needs_settings = None, True
+        elif line in (b"LensBad", b"EmSat"):
+            self.problem = f"the RG-15 reports {line.decode()}: clean or check its lens"
+        elif found := self.READING.fullmatch(line):
+            before, self._total = self._total, (found[1], float(found[2]))
+            if self._unanswered >= self.MISSED_POLLS:
+                self.problem = None
+            self._unanswered = 0
+            # A total that falls or changes its unit has started afresh.
+            if before and before[0] == self._total[0] and before[1] <= self._total[1]:
+                return (self._total[1] - before[1]) * (MM_PER_INCH if found[1] == b"in" else 1)
+        return None

@@ -1,0 +1,108 @@
+"""Reads the gauge and the thermometer, and sums them up over each of the SODAR's periods."""
+
+from datetime import datetime
+from statistics import fmean
+
+from sodarcal.contract.messages import Message, WeatherNow
+from sodarcal.contract.records import PeriodRecord, WeatherRecord
+from sodarcal.runtime.gpio import open_pins
+from sodarcal.runtime.periods import PeriodTimer
+from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal_station.weather.gauges import Gauge, Rg15, TippingBucket
+from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
+
+MISSED_READINGS = 3
+"""Sensors on long wires miss a reading now and then."""
+
+
+class Weather(Service):
+    listens = (PeriodRecord,)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._settings = context.config.weather
+        self._sample_s = min(10.0, context.config.sodar.period_s / 10)
+        self._gauge = self._open_gauge()
+        self._periods = PeriodTimer(context, self._sum_up)
+        self._live = Repeater(context, every_s=5.0)
+        self._sample_at_s = 0.0
+        self._rain_mm: float | None = None
+        self._last_rain: datetime | None = None
+        self._air: list[AirReading] = []
+        self._air_now: AirReading | None = None
+        self._failures, self._failure = 0, ""
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, PeriodRecord):
+            self._periods.announce(message)
+
+    def tick(self) -> float:
+        now_s = self.context.monotonic()
+        if self._gauge and (rain_mm := self._gauge.new_rain_mm(now_s)) is not None:
+            self._rain_mm = (self._rain_mm or 0.0) + rain_mm
+            self._last_rain = self.context.now() if rain_mm else self._last_rain
+        if self._settings.thermometer and now_s >= self._sample_at_s:
+            self._sample_at_s = now_s + self._sample_s
+            self._sample_air(self._settings.thermometer)
+        self._periods.tick()
+        air = self._air_now
+        self._live.offer(
+            WeatherNow(
+                last_rain=self._last_rain,
+                temperature_c=air.temperature_c if air else None,
+                humidity_percent=air.humidity_percent if air else None,
+            )
+        )
+        return min(1.0, self._sample_s / 2)
+
+    def problems(self) -> dict[str, str]:
+        problems = {}
+        if self._gauge and self._gauge.problem:
+            problems["rain-gauge"] = self._gauge.problem
+        if self._failures >= MISSED_READINGS:
+            problems["thermometer"] = self._failure
+        return problems
+
+    def close(self) -> None:
+        if self._gauge:
+            self._gauge.close()
+
+    def _open_gauge(self) -> Gauge | None:
+        context = self.context
+        if bucket := self._settings.tipping_bucket:
+            return TippingBucket(bucket, open_pins(context.config.gpio), context.monotonic)
+        if rg15 := self._settings.rg15:
+            return Rg15(
+                context.open_line(str(rg15.port), rg15.baud), str(rg15.port), self._sample_s
+            )
+        return None
+
+    def _sample_air(self, sensor: str) -> None:
+        try:
+            self._air_now = read_air(sensor, self._settings.sysfs)
+        except SensorError as error:
+            self._air_now, self._failures, self._failure = None, self._failures + 1, str(error)
+        else:
+            self._failures = 0
+            self._air.append(self._air_now)
+
+    def _sum_up(self, start: datetime, end: datetime) -> None:
+        humidities = [air.humidity_percent for air in self._air if air.humidity_percent is not None]
+        self.context.publish(
+            WeatherRecord(
+                time=self.context.now(),
+                start=start,
+                end=end,
+                rain_mm=None if self._rain_mm is None else round(self._rain_mm, 3),
+                temperature_c=_mean([air.temperature_c for air in self._air]),
+                humidity_percent=_mean(humidities),
+            )
+        )
+        self._rain_mm, self._air = None, []
+
+
+def _mean(values: list[float]) -> float | None:
+    return round(fmean(values), 2) if values else None
+
+
+build = Weather

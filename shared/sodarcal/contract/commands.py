@@ -1,0 +1,165 @@
+"""Operators' commands, and the checks that every one must pass before it is obeyed."""
+
+import json
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, field_validator
+
+from sodarcal.contract.messages import CommandId, Message
+from sodarcal.contract.topics import Packet
+from sodarcal.contract.validation import Strict, explain
+from sodarcal.errors import InputError
+
+MOST_BYTES = 4096
+LONGEST_ID = 128
+LEAST_SPREAD_DEG = 5.0
+"""Angles closer than this to each other say next to nothing about the beam."""
+
+_ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % LONGEST_ID)
+
+
+class Command(Strict):
+    id: CommandId | None = None
+    expires: Annotated[datetime, Field(strict=False)] | None = None
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _plain_id(cls, value: object) -> object:
+        text = str(value) if type(value) in (str, int) else ""
+        if value is None or (0 < len(text) <= LONGEST_ID and text.isprintable()):
+            return value
+        raise ValueError(f"should be a whole number, or 1 to {LONGEST_ID} printable characters")
+
+
+def check_spread(angles_deg: list[float] | None) -> list[float] | None:
+    if angles_deg is not None and (
+        len(angles_deg) < 2 or max(angles_deg) - min(angles_deg) < LEAST_SPREAD_DEG
+    ):
+        raise ValueError(f"needs at least two angles, {LEAST_SPREAD_DEG:g}° or more apart")
+    return angles_deg
+
+
+Angles = Annotated[list[float], Field(max_length=64)]
+Cycles = Annotated[int, Field(ge=1, le=1000)]
+HoldPeriods = Annotated[int, Field(ge=1, le=144)]
+TargetSigma = Annotated[float, Field(gt=0, le=90)]
+
+
+class Calibrate(Command):
+    angles_deg: Angles | None = None
+    cycles: Cycles | None = None
+    hold_periods: HoldPeriods | None = None
+    target_sigma_deg: TargetSigma | None = None
+
+    _spread = field_validator("angles_deg")(check_spread)
+
+
+class Move(Command):
+    angle_deg: float
+
+
+class Stop(Command):
+    """Halt now, and abort any procedure."""
+
+
+class Park(Command):
+    """Abort any procedure, and go level."""
+
+
+class Reset(Command):
+    """Clear a latched fault."""
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "calibrate": Calibrate,
+    "move": Move,
+    "stop": Stop,
+    "park": Park,
+    "reset": Reset,
+}
+
+
+class TooLateError(InputError):
+    """The command is retained or has expired: whatever it says, it was not meant for now."""
+
+
+class Request(Message):
+    """Whatever arrived on a command topic."""
+
+    topic = "command/#"
+
+    name: str
+    payload: bytes
+    was_retained: bool
+
+    @classmethod
+    def from_packet(cls, packet: Packet) -> Self:
+        return cls(name=packet.leaf[:64], payload=packet.payload, was_retained=packet.retained)
+
+    def command_id(self) -> CommandId | None:
+        """The caller's id, if one can be made out: even a refusal should find its way back."""
+        try:
+            return Command(id=self._arguments().get("id")).id
+        except (InputError, ValidationError):
+            found = _ID.search(self.payload[:MOST_BYTES]) or _ID.search(self.payload[-MOST_BYTES:])
+            if found is None:
+                return None
+            return found[1].decode(errors="replace") if found[1] else int(found[2])
+
+    def command(self, now: datetime) -> Command:
+        """The command, or an `InputError` that says why it must be refused."""
+        if self.was_retained:
+            raise TooLateError(
+                "a retained command would run again at every start: send it unretained"
+            )
+        if self.name not in COMMANDS:
+            raise InputError(f"no such command: expected one of {', '.join(COMMANDS)}")
+        model = COMMANDS[self.name]
+        self._arguments()
+        if not self.payload and model.model_fields.keys() != Command.model_fields.keys():
+            # Clearing a retained command sends an empty message, which must not start anything.
+            raise InputError("the message is empty: send a JSON object, such as {}")
+        try:
+            command = model.model_validate_json(self.payload or b"{}")
+        except ValidationError as error:
+            raise InputError("; ".join(explain(error, model))) from None
+        if expires := command.expires:
+            expires = expires if expires.tzinfo else expires.replace(tzinfo=UTC)
+            if expires <= now:
+                raise TooLateError(
+                    f"the command expired at {expires.isoformat()}, "
+                    f"and the station's clock says {now.isoformat(timespec='seconds')}"
+                )
+        return command
+
+    def means_stop(self, now: datetime) -> bool:
+        """In doubt the motor stops: a garbled `stop` counts, and only a stale one does not."""
+        if self.name != "stop":
+            return False
+        try:
+            self.command(now)
+        except InputError as error:
+            return not isinstance(error, TooLateError)
+        return True
+
+    def _arguments(self) -> dict[str, Any]:
+        if len(self.payload) > MOST_BYTES:
+            raise InputError(f"too large: {len(self.payload)} bytes, and the limit is {MOST_BYTES}")
+        try:
+            arguments = json.loads(self.payload or b"{}", object_pairs_hook=_without_repeats)
+        except ValueError as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        except RecursionError:
+            raise InputError("nested too deeply: arguments are values or lists of them") from None
+        if not isinstance(arguments, dict):
+            raise InputError("not a JSON object: send the arguments in braces, such as {}")
+        return arguments
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    arguments = dict(pairs)
+    if len(arguments) < len(pairs):
+        raise ValueError("a key is given twice")
+    return arguments

@@ -1,0 +1,210 @@
+"""The model of `station.toml`. `deploy/station.toml` explains each key."""
+
+import json
+import os
+import tomllib
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PositiveFloat,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sodarcal.contract import commands, topics
+from sodarcal.contract.validation import Strict, explain
+from sodarcal.errors import InputError
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context or "") / path.expanduser()
+
+
+def _secret(variable: str) -> SecretStr:
+    return SecretStr(os.environ.get(variable, ""))
+
+
+Place = Annotated[Path, AfterValidator(_beside_the_file)]
+Pin = Annotated[int, Field(ge=0, le=27)]
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class Station(Strict):
+    name: str = Field(pattern=topics.STATION_NAME)
+    site: str = ""
+    data_dir: Place = Path("/var/lib/sodarcal")
+
+
+class Mqtt(Strict):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=1883, ge=1, le=65535)
+    username: str = ""
+    password: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_MQTT_PASSWORD"))
+
+
+class Influx(Strict):
+    url: str
+    database: str = Field(default="sodarcal", pattern=r"^[\w./-]{1,128}$")
+    org: str = "sodarcal"
+    token: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_TOKEN"))
+    username: str = ""
+    password: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_PASSWORD"))
+
+    @field_validator("url")
+    @classmethod
+    def _plain_url(cls, url: str) -> str:
+        if not url.startswith(("http://", "https://")) or any(sign in url for sign in "@?# "):
+            raise ValueError("should look like http://host:8086, with no password or query in it")
+        return url.rstrip("/")
+
+
+class Sodar(Strict):
+    folder: Place
+    pattern: str = Field(default="*", pattern=r"^[^/]+(/[^/]+)*$")
+    name: str = ""
+    timezone: str | None = None
+    period_s: float = Field(default=600.0, ge=1, le=7200)
+    write_delay_s: PositiveFloat = 30.0
+    beams: Literal["three", "five", "three-leaning"] = "three"
+    row_spacing_m: PositiveFloat | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"should be a zone such as Europe/Berlin, not {name!r}") from None
+        return name
+
+
+class Gpio(Strict):
+    factory: str = "lgpio"
+    chip: int | str | None = None
+
+
+class Actuator(Strict):
+    driver: Literal["h-bridge", "relays"]
+    raise_pin: Pin
+    lower_pin: Pin
+    enable_pin: Pin | None = None
+    upper_limit_pin: Pin | None = None
+    lower_limit_pin: Pin | None = None
+    emergency_stop_pin: Pin | None = None
+    speed_deg_s: PositiveFloat
+    coast_s: float = Field(default=0.1, ge=0, le=5)
+    slow_zone_deg: PositiveFloat = 1.0
+    slowest_share: Share = 0.4
+    dead_time_s: float = Field(default=1.0, ge=0.05)
+    duty_cycle: Share = 0.25
+    duty_window_s: PositiveFloat = 1200.0
+    stall_s: float = Field(default=2.0, gt=0, le=10)
+
+
+class Inclinometer(Strict):
+    driver: Literal["witmotion", "witmotion-modbus", "witmotion-modbus-precise", "solar-2"]
+    port: Place
+    baud: int | None = Field(default=None, gt=0)
+    address: int = Field(default=0x50, ge=1, le=247)
+    axis: Literal["x", "-x", "y", "-y"] = "x"
+    zero_deg: float = Field(default=0.0, ge=-180, le=180)
+    silent_s: float = Field(default=0.5, gt=0, le=5)
+
+
+class Tilt(Strict):
+    toward: Literal["u", "-u", "v", "-v"] = "u"
+    min_deg: float = Field(ge=-60, le=0)
+    max_deg: float = Field(ge=0, le=60)
+    tolerance_deg: float = Field(default=0.3, gt=0, le=2)
+    settle_s: PositiveFloat = 2.0
+    lease_s: float = Field(default=30.0, ge=3, le=3600)
+    longest_hold_s: PositiveFloat = 3600.0
+    max_wind_ms: PositiveFloat = 15.0
+    min_battery_v: float = Field(default=11.8, ge=0)
+    actuator: Actuator
+    inclinometer: Inclinometer
+
+    def check_reach(self, angle_deg: float) -> None:
+        if not self.min_deg <= angle_deg <= self.max_deg:
+            raise InputError(
+                f"{angle_deg:g}° is out of range: "
+                f"the platform's limits are {self.min_deg:g}° and {self.max_deg:g}°"
+            )
+
+
+class TippingBucket(Strict):
+    pin: Pin
+    mm_per_tip: PositiveFloat
+
+
+class Rg15(Strict):
+    port: Place
+    baud: int = Field(default=9600, gt=0)
+
+
+class Weather(Strict):
+    tipping_bucket: TippingBucket | None = None
+    rg15: Rg15 | None = None
+    thermometer: Literal["ds18b20", "sht3x", "bme280"] | None = None
+    sysfs: Place = Path("/sys")
+
+    @model_validator(mode="after")
+    def _one_gauge(self) -> Self:
+        if self.tipping_bucket and self.rg15:
+            raise ValueError("has two rain gauges: keep either tipping_bucket or rg15")
+        return self
+
+
+class Calibration(Strict):
+    angles_deg: commands.Angles = Field(default=[-25.0, 25.0])
+    cycles: commands.Cycles = 18
+    hold_periods: commands.HoldPeriods = 1
+    target_sigma_deg: commands.TargetSigma = 0.2
+    min_wind_ms: float = Field(default=4.0, ge=0)
+    patience_periods: int = Field(default=144, ge=3)
+
+    _spread = field_validator("angles_deg")(commands.check_spread)
+
+
+class Config(Strict):
+    version: Literal[1] = 1
+    station: Station
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    influx: Influx | None = None
+    sodar: Sodar
+    gpio: Gpio = Field(default_factory=Gpio)
+    tilt: Tilt | None = None
+    weather: Weather = Field(default_factory=Weather)
+    calibration: Calibration = Field(default_factory=Calibration)
+
+    @model_validator(mode="after")
+    def _each_pin_once(self) -> Self:
+        actuator = self.tilt.actuator if self.tilt else ()
+        pins = {f"tilt.actuator.{key}": pin for key, pin in actuator if key.endswith("_pin")}
+        if self.weather.tipping_bucket:
+            pins["weather.tipping_bucket.pin"] = self.weather.tipping_bucket.pin
+        for pin in set(pins.values()) - {None}:
+            if len(users := [key for key in pins if pins[key] == pin]) > 1:
+                raise ValueError(f"{' and '.join(users)} are both GPIO {pin}: each needs its own")
+        return self
+
+
+def parse_config(text: str, source: Path) -> Config:
+    """The configuration in `text`. Relative paths start from the folder of `source`."""
+    try:
+        # By way of JSON, where strict checking takes text for a path.
+        settings = json.dumps(tomllib.loads(text), default=str)
+        return Config.model_validate_json(settings, context=source.absolute().parent)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    except ValidationError as error:
+        raise InputError(
+            "\n".join(f"{source}: {line}" for line in explain(error, Config))
+        ) from None

@@ -1,0 +1,193 @@
+"""What services tell each other and their operators, apart from records and commands."""
+
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+from sodarcal.contract.topics import Packet
+
+CommandId = str | int
+
+
+class Message(BaseModel):
+    """A JSON object on a topic. Unknown fields are ignored, so that later releases can add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    topic: ClassVar[str]
+    """A final `#` stands for `leaf()`."""
+    retained: ClassVar[bool] = False
+
+    def leaf(self) -> str:
+        return ""
+
+    def packet(self) -> Packet:
+        topic = self.topic.replace("#", self.leaf())
+        return Packet(topic, self.model_dump_json().encode(), self.retained)
+
+    @classmethod
+    def from_packet(cls, packet: Packet) -> Self:
+        return cls.model_validate_json(packet.payload)
+
+
+class Status(Message):
+    topic = "status/#"
+    retained = True
+
+    service: str
+    online: bool
+    pid: int
+    version: str = ""
+    healthy: bool = False
+    problems: dict[str, str] = {}
+    """What is wrong just now, in plain words, by a lasting code."""
+
+    def leaf(self) -> str:
+        return self.service
+
+
+class Ack(Message):
+    """These records are in the archive, and may leave the service's outbox."""
+
+    topic = "ack/#"
+
+    service: str
+    ids: list[str]
+
+    def leaf(self) -> str:
+        return self.service
+
+
+ReplyState = Literal["accepted", "refused", "done", "failed", "aborted"]
+
+
+class Reply(Message):
+    topic = "reply"
+
+    id: CommandId | None
+    command: str
+    state: ReplyState
+    reason: str | None = None
+
+
+class Result(Message):
+    """The newest result of a procedure. Its figures stand beside these fields."""
+
+    model_config = ConfigDict(extra="allow")
+    topic = "result/#"
+    retained = True
+
+    procedure: str
+    id: CommandId
+    time: AwareDatetime
+    certificate: str
+
+    def leaf(self) -> str:
+        return self.procedure
+
+
+class Conditions(Message):
+    """The SODAR's newest period in brief, sent at once and then repeated."""
+
+    topic = "live/sodar"
+
+    start: AwareDatetime
+    end: AwareDatetime
+    earliest: AwareDatetime
+    latest: AwareDatetime
+    """On the station's clock, the period lay between `earliest` and `latest`."""
+    clock_offset_s: float
+    """The station's clock less the SODAR's."""
+    age_s: float
+    """Time since the period ended."""
+    wind_ms: float | None
+    """In the lowest gates. Like `along_tilt_ms`, it does not depend on the platform's angle."""
+    along_tilt_ms: float | None
+    battery_v: float | None
+
+    @property
+    def length_s(self) -> float:
+        return (self.end - self.start).total_seconds()
+
+
+class WeatherNow(Message):
+    topic = "live/weather"
+
+    last_rain: AwareDatetime | None
+    temperature_c: float | None
+    humidity_percent: float | None
+
+
+Action = Literal["move", "park", "halt", "reset"]
+
+
+class Order(Message):
+    """The conductor's wish for the platform. It is obeyed once; each repeat renews its lease."""
+
+    topic = "control/tilt"
+
+    id: str
+    token: str
+    """As last seen in `Platform`. A halt, a fault or a restart voids every order under way."""
+    action: Action
+    angle_deg: float = 0.0
+
+
+class OrderState(BaseModel, frozen=True):
+    id: str
+    state: Literal["running", "reached", "ended"]
+    reason: str | None = None
+
+
+class Platform(Message):
+    """The tilt service's view, as measured."""
+
+    topic = "live/tilt"
+
+    angle_deg: float | None
+    motor_on: bool
+    standing_since: AwareDatetime | None
+    fault: str | None
+    """Latched until a `reset`."""
+    unsafe: str | None
+    """Why a tilt would be refused just now."""
+    token: str
+    order: OrderState | None
+
+
+class Progress(Message):
+    """Where the running procedure is."""
+
+    topic = "live/progress"
+
+    id: CommandId
+    procedure: str
+    step: int
+    """Steps finished, of at most `steps`."""
+    steps: int
+    doing: str
+    waiting_for: str | None = None
+
+
+class AnalysisRequest(Message):
+    """Asks for the beam angle from a span of the archive. Repeated until it is answered."""
+
+    topic = "control/analysis"
+
+    id: CommandId
+    since: AwareDatetime
+    until: AwareDatetime
+    """The `latest` of the last held period."""
+    target_sigma_deg: float
+    final: bool
+    """Also publish the result and write the certificate."""
+
+
+class Estimate(Message):
+    """The answer: the figures of `sodarcal calibrate --json`, or why there are none."""
+
+    topic = "live/estimate"
+
+    request: AnalysisRequest
+    figures: dict[str, Any] | None = None
+    reason: str | None = None

@@ -1,0 +1,98 @@
+"""What must not be lost. A record waits in its service's outbox until the archive has it."""
+
+from typing import Any, Literal
+from uuid import uuid4
+
+from pydantic import AwareDatetime, Field
+
+from sodarcal.contract.messages import CommandId, Message
+
+
+class Record(Message):
+    topic = "record/#"
+
+    id: str = Field(default_factory=lambda: uuid4().hex, max_length=128)
+    """A second record with the same id is a copy."""
+    service: str = Field(default="", pattern=r"^[a-z]*$")
+    time: AwareDatetime
+    """On the station's clock. The archive is ordered by it."""
+
+    @classmethod
+    def kind(cls) -> str:
+        return cls.topic.partition("/")[2]
+
+
+class PeriodRecord(Record):
+    """An averaging period, announced as it begins. `start` and `end` are on the SODAR's clock."""
+
+    topic = "record/period"
+
+    start: AwareDatetime
+    end: AwareDatetime
+    clock_offset_s: float
+    locked: bool
+    """False while the SODAR is silent, and the period is only a forecast."""
+    procedure: str | None
+
+
+class ProfileRecord(Record):
+    """One period of `Profiles`. On the station's clock it lay between `earliest` and `time`."""
+
+    topic = "record/profile"
+
+    start: AwareDatetime
+    end: AwareDatetime
+    earliest: AwareDatetime
+    instrument: str
+    file: str
+    height_m: list[float]
+    by_gate: dict[str, list[float | None]]
+    by_period: dict[str, float | None]
+    flags: list[str]
+
+
+class StandRecord(Record):
+    """The platform has stood still from `start` to `time`. A long stand is recorded as it grows."""
+
+    topic = "record/stand"
+
+    start: AwareDatetime
+    angle_deg: float
+    level: bool
+    moved: bool
+    """The stand ended at `time`, because the platform moved."""
+
+
+class WeatherRecord(Record):
+    """One period's weather. `start` and `end` are on the SODAR's clock."""
+
+    topic = "record/weather"
+
+    start: AwareDatetime
+    end: AwareDatetime
+    rain_mm: float | None
+    temperature_c: float | None
+    humidity_percent: float | None
+
+
+Level = Literal["info", "warning", "error"]
+
+
+class EventRecord(Record):
+    topic = "record/event"
+
+    level: Level
+    code: str
+    text: str
+
+
+class ResultRecord(Record):
+    topic = "record/result"
+
+    procedure: str
+    command_id: CommandId
+    certificate: str
+    figures: dict[str, Any]
+
+
+KINDS: dict[str, type[Record]] = {record.kind(): record for record in Record.__subclasses__()}

@@ -1,0 +1,34 @@
+"""Where messages travel: everything of one station lies under `sodarcal/<station>/`."""
+
+from dataclasses import dataclass
+
+STATION_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+"""Safe as a topic level, a file name and a database tag."""
+
+
+def prefix(station: str) -> str:
+    return f"sodarcal/{station}/"
+
+
+def matches(pattern: str, topic: str) -> bool:
+    """Whether `topic` fits a pattern that is either a topic or ends in the wildcard `#`."""
+    return topic.startswith(pattern[:-1]) if pattern.endswith("#") else topic == pattern
+
+
+@dataclass(frozen=True)
+class Packet:
+    """One MQTT message, with its topic relative to the station's prefix."""
+
+    topic: str
+    payload: bytes
+    retained: bool = False
+
+    @property
+    def leaf(self) -> str:
+        """The topic after its first level: a command's name, or a record's kind."""
+        return self.topic.partition("/")[2]
+
+    @property
+    def may_be_lost(self) -> bool:
+        """Live values and orders are repeated anyway, and a late copy would mislead."""
+        return self.topic.startswith(("live/", "control/"))

@@ -1,0 +1,92 @@
+"""The station's archive: every record, once, as it was sent. Only the recorder writes it."""
+
+import sqlite3
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Self, TypeVar
+
+from sodarcal.contract.records import KINDS, Record
+from sodarcal.runtime.database import open_database, version_of
+
+R = TypeVar("R", bound=Record)
+
+FILE_NAME = "archive.sqlite"
+MIGRATIONS = [
+    """
+    CREATE TABLE records (
+        seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+        time REAL NOT NULL, body TEXT NOT NULL
+    );
+    CREATE INDEX records_by_time ON records (kind, time);
+    CREATE TABLE set_aside (time REAL NOT NULL, reason TEXT NOT NULL, body BLOB NOT NULL UNIQUE)
+    """
+]
+
+
+class Archive:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    @classmethod
+    def for_writing(cls, data_dir: Path) -> Self:
+        return cls(open_database(data_dir / FILE_NAME, MIGRATIONS))
+
+    @classmethod
+    def for_reading(cls, data_dir: Path) -> Self | None:
+        """None until the recorder has made the archive."""
+        path = (data_dir / FILE_NAME).absolute()
+        if not path.exists():
+            return None
+        database = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=10)
+        if version_of(database, path, len(MIGRATIONS)) < len(MIGRATIONS):
+            database.close()
+            return None
+        return cls(database)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, records: Iterable[tuple[str, Record, bytes]]) -> None:
+        """Keep each (kind, record, payload) that is not here yet. On return they are on disk."""
+        with self._database:
+            self._database.executemany(
+                "INSERT OR IGNORE INTO records (id, kind, time, body) VALUES (?, ?, ?, ?)",
+                (
+                    (record.id, kind, record.time.timestamp(), payload.decode())
+                    for kind, record, payload in records
+                ),
+            )
+
+    def set_aside(self, time: datetime, reason: str, body: bytes) -> bool:
+        """Keep what could not be understood or forwarded. False if it is here already."""
+        with self._database:
+            row = (time.timestamp(), reason, body)
+            added = self._database.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?, ?)", row)
+        return added.rowcount > 0
+
+    def between(self, kind: type[R], since: datetime, until: datetime) -> list[R]:
+        """Records whose time lies from `since` to `until`, both included, oldest first."""
+        return self._select(kind, "time BETWEEN ? AND ? ORDER BY time, seq", since, until)
+
+    def last_before(self, kind: type[R], time: datetime) -> list[R]:
+        """The newest record before `time`, if there is one."""
+        return self._select(kind, "time < ? ORDER BY time DESC, seq DESC LIMIT 1", time)
+
+    def first_from(self, kind: type[R], time: datetime) -> list[R]:
+        """The oldest record at or after `time`, if there is one."""
+        return self._select(kind, "time >= ? ORDER BY time, seq LIMIT 1", time)
+
+    def after(self, seq: int, count: int) -> list[tuple[int, Record]]:
+        """The next records in order of arrival, for a reader that keeps a cursor."""
+        rows = self._database.execute(
+            "SELECT seq, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?", (seq, count)
+        )
+        return [(n, KINDS.get(kind, Record).model_validate_json(body)) for n, kind, body in rows]
+
+    def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
+        rows = self._database.execute(
+            f"SELECT body FROM records WHERE kind = ? AND {condition}",
+            (kind.kind(), *(time.timestamp() for time in times)),
+        )
+        return [kind.model_validate_json(body) for (body,) in rows]

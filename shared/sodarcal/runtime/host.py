@@ -1,0 +1,130 @@
+"""Gives a service its place on the bus: dispatch, status, and an outbox that loses nothing."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from pydantic import ValidationError
+
+from sodarcal.contract.messages import Ack, Message, Status
+from sodarcal.contract.topics import Packet, matches
+from sodarcal.runtime.service import Context, Service
+from sodarcal.version import __version__
+
+RESEND_AFTER_S = 3.0
+RESEND_WINDOW = 200
+"""Well inside the 1000 messages that Mosquitto queues for a client before it drops them unseen."""
+CONNECTED = Packet("$connected", b"")
+"""What a link delivers first on every connection."""
+
+
+class Link(Protocol):
+    def send(self, packet: Packet) -> None: ...
+
+
+def offline(service: str) -> Packet:
+    """A service's last will."""
+    return Status(service=service, online=False, pid=os.getpid(), version=__version__).packet()
+
+
+class Host:
+    def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
+        self._context = context
+        self.service = build(context)
+        self._problems: dict[str, str] = {}
+        self._status_due = True
+        self._recorder_online = False
+        self._awaited: set[str] = set()
+        self._resend_at = 0.0
+
+    @property
+    def subscriptions(self) -> list[str]:
+        name = self._context.name
+        own = (f"ack/{name}", f"status/{name}", "status/recorder")
+        return sorted({*own, *(model.topic for model in self.service.listens)})
+
+    def step(self, packets: Iterable[Packet], link: Link) -> float:
+        """Give the service its messages and a tick. Returns the seconds until the next is due."""
+        context = self._context
+        for packet in packets:
+            self._dispatch(packet)
+        wait_s = self.service.tick()
+        self._report_health()
+        self._resend()
+        context.store.commit()
+        for packet in context.unsent:
+            link.send(packet)
+        context.unsent.clear()
+        return wait_s
+
+    def close(self) -> None:
+        try:
+            self.service.close()
+        finally:
+            self._context.store.close()
+
+    def _dispatch(self, packet: Packet) -> None:
+        if packet is CONNECTED:
+            self._status_due = True
+            self.service.on_connect()
+        models: list[type[Message]] = [Ack, Status, *self.service.listens]
+        for model in dict.fromkeys(models):
+            if not matches(model.topic, packet.topic):
+                continue
+            try:
+                message = model.from_packet(packet)
+            except ValidationError as error:
+                cause = error.errors()[0]["msg"]
+                self._context.log.warning("ignored a message on %r: %s", packet.topic, cause)
+                return
+            if isinstance(message, Ack):
+                self._on_ack(message)
+            if isinstance(message, Status):
+                self._on_status(message)
+            if model in self.service.listens:
+                self.service.on_message(message)
+
+    def _on_status(self, status: Status) -> None:
+        if status.service == "recorder":
+            self._recorder_online = status.online
+        if status.service == self._context.name and not status.online:
+            self._status_due = True  # the will of an earlier connection came late
+
+    def _report_health(self) -> None:
+        context, problems = self._context, self.service.problems()
+        for code in sorted(problems.keys() - self._problems.keys()):
+            context.event("warning", code, problems[code])
+        for code in sorted(self._problems.keys() - problems.keys()):
+            context.event("info", code, f"cleared: {self._problems[code]}")
+        if self._status_due or problems != self._problems:
+            self._status_due, self._problems = False, problems
+            context.publish(
+                Status(
+                    service=context.name,
+                    online=True,
+                    pid=os.getpid(),
+                    version=__version__,
+                    healthy=not problems,
+                    problems=problems,
+                )
+            )
+
+    def _on_ack(self, ack: Ack) -> None:
+        if ack.service != self._context.name:
+            return
+        self._context.store.remove(ack.ids)
+        if self._awaited:
+            self._awaited.difference_update(ack.ids)
+            if not self._awaited:
+                self._resend_at = 0.0  # the recorder keeps up: on to the next window
+
+    def _resend(self) -> None:
+        """A record is sent once when it is made. Here it is sent again until it is acknowledged."""
+        context = self._context
+        if not self._recorder_online or context.monotonic() < self._resend_at:
+            return
+        waiting = context.store.oldest(RESEND_WINDOW)
+        self._awaited = set(waiting)
+        self._resend_at = context.monotonic() + RESEND_AFTER_S
+        fresh = set(context.unsent)
+        context.unsent[:0] = [packet for packet in waiting.values() if packet not in fresh]

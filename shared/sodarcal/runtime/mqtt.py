@@ -1,0 +1,122 @@
+"""The link to the broker. It never blocks a service, and it reconnects for ever."""
+
+import logging
+import queue
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from sodarcal.contract import topics
+from sodarcal.contract.config import Mqtt
+from sodarcal.contract.topics import Packet
+from sodarcal.runtime.host import CONNECTED
+
+KEEPALIVE_S = 20
+BATCH = 200
+"""Messages handled between two ticks, so that a flood cannot starve a service's devices."""
+INBOX_SIZE = 10_000
+
+_log = logging.getLogger("mqtt")
+# paho says this when a disconnection overtakes its loop, which does no harm.
+_log.addFilter(lambda record: not record.getMessage().startswith("Client is not connected"))
+
+
+class MqttLink:
+    """Speaks MQTT 5 if it can, since only that shows a live message's retain flag; else 3.1.1."""
+
+    def __init__(
+        self, settings: Mqtt, station: str, subscriptions: Sequence[str], will: Packet | None = None
+    ) -> None:
+        self._settings, self._subscriptions, self._will = settings, subscriptions, will
+        self._prefix = topics.prefix(station)
+        self._inbox: queue.Queue[Packet] = queue.Queue(INBOX_SIZE)
+        self._complaint = ""
+        self._broker_is_old = False
+        self._client = self._connect(MQTTProtocolVersion.MQTTv5)
+
+    def receive(self, wait_s: float) -> list[Packet]:
+        """What has arrived, waiting up to `wait_s` for the first of it."""
+        if self._broker_is_old and self._client.protocol == MQTTProtocolVersion.MQTTv5:
+            self._client.disconnect()
+            self._client = self._connect(MQTTProtocolVersion.MQTTv311)
+        packets: list[Packet] = []
+        with suppress(queue.Empty):
+            packets.append(self._inbox.get(timeout=wait_s))
+            while len(packets) < BATCH:
+                packets.append(self._inbox.get_nowait())
+        return packets
+
+    def send(self, packet: Packet) -> None:
+        # While the broker is away, paho holds replies. The rest is sent anew when it returns.
+        if self._client.is_connected() or packet.topic == "reply":
+            qos = 0 if packet.may_be_lost else 1
+            self._client.publish(self._prefix + packet.topic, packet.payload, qos, packet.retained)
+
+    def close(self) -> None:
+        if self._will and self._client.is_connected():
+            sent = self._client.publish(
+                self._prefix + self._will.topic, self._will.payload, 1, True
+            )
+            with suppress(RuntimeError, ValueError):
+                sent.wait_for_publish(1)
+        self._client.disconnect()
+
+    def _connect(self, protocol: MQTTProtocolVersion) -> Client:
+        client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
+        client.suppress_exceptions = True  # else one would end paho's thread without a sign
+        client.enable_logger(_log)
+        client.reconnect_delay_set(1, 5)
+        client.max_queued_messages_set(INBOX_SIZE)
+        if self._settings.username:
+            password = self._settings.password.get_secret_value()
+            client.username_pw_set(self._settings.username, password)
+        if self._will:
+            client.will_set(self._prefix + self._will.topic, self._will.payload, 1, retain=True)
+        client.on_socket_open = _send_at_once
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._complain("cannot be reached")
+        client.on_subscribe = lambda *_: self._deliver(CONNECTED)
+        client.on_message = self._on_message
+        client.connect_async(self._settings.host, self._settings.port, KEEPALIVE_S)
+        client.loop_start()
+        return client
+
+    def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
+        patterns = [self._prefix + pattern for pattern in self._subscriptions]
+        if reason == "Unsupported protocol version":
+            self._broker_is_old = True
+        elif reason.is_failure:
+            self._complain(f"refuses us: {reason}")
+        else:
+            self._complaint = ""
+            if patterns and client.protocol == MQTTProtocolVersion.MQTTv5:
+                options = SubscribeOptions(qos=1, retainAsPublished=True)
+                client.subscribe([(pattern, options) for pattern in patterns])
+            elif patterns:
+                client.subscribe([(pattern, 1) for pattern in patterns])
+
+    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        topic = message.topic.removeprefix(self._prefix)
+        # Some brokers also deliver what only other clients subscribed to.
+        if any(topics.matches(pattern, topic) for pattern in self._subscriptions):
+            self._deliver(Packet(topic, bytes(message.payload), bool(message.retain)))
+
+    def _deliver(self, packet: Packet) -> None:
+        with suppress(queue.Full):
+            self._inbox.put(packet, timeout=KEEPALIVE_S / 4)
+
+    def _complain(self, complaint: str) -> None:
+        if complaint != self._complaint:
+            self._complaint = complaint
+            host, port = self._settings.host, self._settings.port
+            _log.warning("the broker at %s:%s %s; trying again", host, port, complaint)
+
+
+def _send_at_once(_: Client, __: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,66 @@
+"""A serial port that never blocks and never raises, and comes back when its device does."""
+
+import termios
+import time
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+
+REOPEN_AFTER_S = 1.0
+MOST_BYTES = 65536
+_GONE = (OSError, termios.error, ValueError)
+"""pyserial raises each of these when a device is unplugged or will not take its settings."""
+
+
+class Line(Protocol):
+    problem: str | None
+    """Why the port cannot be used, if it cannot."""
+
+    def read(self) -> bytes:
+        """Whatever has arrived."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SerialLine:
+    def __init__(self, port: str, baud: int) -> None:
+        self._name, self._baud = port, baud
+        self._port: serial.Serial | None = None
+        self._reopen_at = 0.0
+        self.problem: str | None = None
+
+    def read(self) -> bytes:
+        try:
+            return port.read(MOST_BYTES) if (port := self._open()) else b""
+        except _GONE as error:
+            self._lose(error)
+            return b""
+
+    def write(self, data: bytes) -> None:
+        try:
+            if port := self._open():
+                port.write(data)
+        except _GONE as error:
+            self._lose(error)
+
+    def close(self) -> None:
+        if self._port:
+            with suppress(*_GONE):
+                self._port.close()
+        self._port = None
+
+    def _open(self) -> serial.Serial | None:
+        if self._port is None and time.monotonic() >= self._reopen_at:
+            self._port = serial.Serial(
+                self._name, self._baud, timeout=0, write_timeout=0.05, exclusive=True
+            )
+            self.problem = None
+        return self._port
+
+    def _lose(self, error: Exception) -> None:
+        self.close()
+        self._reopen_at = time.monotonic() + REOPEN_AFTER_S
+        self.problem = str(error)

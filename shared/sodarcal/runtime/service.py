@@ -1,0 +1,91 @@
+"""A service is a plain object: messages, device readings and time go in, and messages come out."""
+
+import logging
+import time
+from datetime import UTC, datetime
+from typing import ClassVar
+
+from sodarcal.contract.config import Config
+from sodarcal.contract.messages import Message
+from sodarcal.contract.records import EventRecord, Level, Record
+from sodarcal.contract.topics import Packet
+from sodarcal.runtime.serial_line import Line, SerialLine
+from sodarcal.runtime.store import Store
+
+
+class Machine:
+    """The clocks and ports that a service sees. Tests put virtual ones in their place."""
+
+    def now(self) -> datetime:
+        """For stamps only: it may jump."""
+        return datetime.now(UTC)
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def open_line(self, port: str, baud: int) -> Line:
+        return SerialLine(port, baud)
+
+
+class Context:
+    """What a service is given. All that it publishes leaves after its store has been committed."""
+
+    def __init__(self, name: str, config: Config, machine: Machine) -> None:
+        self.name, self.config = name, config
+        self.now, self.monotonic, self.open_line = machine.now, machine.monotonic, machine.open_line
+        self.store = Store(config.station.data_dir / "services" / f"{name}.sqlite")
+        self.unsent: list[Packet] = []
+        self.log = logging.getLogger(name)
+
+    def publish(self, message: Message) -> None:
+        if isinstance(message, Record):
+            packet = message.model_copy(update={"service": self.name}).packet()
+            self.store.put(message.id, packet)
+        else:
+            packet = message.packet()
+        self.unsent.append(packet)
+
+    def event(self, level: Level, code: str, text: str) -> None:
+        self.log.log(logging.getLevelNamesMapping()[level.upper()], "%s", text)
+        self.publish(EventRecord(time=self.now(), level=level, code=code, text=text))
+
+
+class Service:
+    listens: ClassVar[tuple[type[Message], ...]] = ()
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def on_message(self, message: Message) -> None:
+        """Called with each message of a type in `listens`."""
+
+    def on_connect(self) -> None:
+        """The broker is there, perhaps again, and may have forgotten what was retained."""
+
+    def tick(self) -> float:
+        """Called after every batch of messages. Returns the seconds until it is due anyway."""
+        return 1.0
+
+    def problems(self) -> dict[str, str]:
+        """What is wrong just now, by code. Each is an event when it comes and when it goes."""
+        return {}
+
+    def close(self) -> None:
+        """Leave devices safe. Called however the service ends, short of SIGKILL."""
+
+
+class Repeater:
+    """Publishes a live value when it changes, and again every so often for those who missed it."""
+
+    def __init__(self, context: Context, every_s: float = 1.0) -> None:
+        self._context, self._every_s = context, every_s
+        self._last: object = None
+        self._due = 0.0
+
+    def offer(self, message: Message, news: object = None) -> None:
+        """`news`, if given, is the part of the message whose change cannot wait."""
+        news = message if news is None else news
+        now = self._context.monotonic()
+        if news != self._last or now >= self._due:
+            self._last, self._due = news, now + self._every_s
+            self._context.publish(message)

@@ -1,0 +1,69 @@
+import re
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from sodarcal.contract import config
+from sodarcal.errors import InputError
+from sodarcal.runtime.runner import load_config
+
+EXAMPLE = Path(__file__).parents[2] / "deploy" / "station.toml"
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "station.toml").write_text(text, encoding=encoding)
+    return load_config(tmp_path / "station.toml")
+
+
+def test_the_example_shows_every_key():
+    shown = set(re.findall(r"^(?:# )?(\w+) = ", EXAMPLE.read_text(), re.M))
+    shown |= set(re.findall(r"([a-z]\w+)\]$", EXAMPLE.read_text(), re.M))
+    models = [m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel)]
+    assert {key for model in models for key in model.model_fields} == shown
+
+
+def test_the_examples_commented_values_are_the_defaults(tmp_path):
+    examples = "timezone|row_spacing_m|chip|baud|pin|mm_per_tip"
+    uncommented = re.sub(rf"^# (?!{examples})(\w+ = )", r"\1", EXAMPLE.read_text(), flags=re.M)
+    assert load(tmp_path, uncommented).model_dump() == load_config(EXAMPLE).model_dump()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_it_reads_as_windows_saves_it(tmp_path, encoding):
+    text = EXAMPLE.read_text().replace("North field", "Høvsøre").replace("\n", "\r\n")
+    assert load(tmp_path, text, encoding).station.site == "Høvsøre"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("max_deg", "max_degs", "tilt.max_degs is unknown: did you mean max_deg?"),
+        ("[weather]", "[zzz]", "zzz is unknown: expected one of version, station"),
+        ("speed_deg_s = 1.0", "", "tilt.actuator.speed_deg_s is required"),
+        ("max_deg = 38", 'max_deg = "38"', "tilt.max_deg should be a valid number, not '38'"),
+        ("max_deg = 38", "max_deg = nan", "tilt.max_deg should be a finite number"),
+        ("max_deg = 38", "max_deg = 380", "less than or equal to 60, not 380"),
+        ('driver = "h-bridge"', 'driver = "l298"', "should be 'h-bridge' or 'relays', not 'l298'"),
+        (
+            "lower_pin = 24",
+            "lower_pin = 23",
+            "raise_pin and tilt.actuator.lower_pin are both GPIO 23",
+        ),
+        ('"trailer-1"', '"a/#"', "station.name should match"),
+        ('# timezone = "UTC"', 'timezone = "Mars"', "sodar.timezone: should be a zone such as"),
+        ("http://127", "http://me:secret@127", "with no password or query in it"),
+        ("version = 1", "version = 2", "version should be 1, not 2"),
+        ("min_deg = -30", "min_deg = -30,5", "is not valid TOML"),
+    ],
+)
+def test_a_mistake_is_named_with_what_was_expected(tmp_path, old, new, message):
+    with pytest.raises(InputError) as raised:
+        load(tmp_path, EXAMPLE.read_text().replace(old, new))
+    assert message in str(raised.value)
+    assert "secret" not in str(raised.value)
+
+
+def test_relative_paths_start_from_the_files_folder(tmp_path):
+    settings = load(tmp_path, '[station]\nname = "a"\n[sodar]\nfolder = "files"')
+    assert settings.sodar.folder == tmp_path / "files"

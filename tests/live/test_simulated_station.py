@@ -1,0 +1,118 @@
+"""The real processes, on the real clock."""
+
+import json
+import os
+import signal
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from sodarcal_station.cli.run import ServiceName
+from tests.live.servers import SODARCAL, Operator, running
+from tests.waiting import wait_for
+
+
+def simulate(folder, *options):
+    command = [*SODARCAL, "simulate", "--out", folder / "sim", "--period", "2", *options]
+    return running(command, folder / "simulate.log")
+
+
+def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, mosquitto, influxdb):
+    options = ["--station", "t1", "--true-zenith", "18.9", "--influx", influxdb.url]
+    with (
+        Operator(mosquitto.port, "t1") as operator,
+        simulate(tmp_path, "--broker", f"127.0.0.1:{mosquitto.port}", *options) as process,
+    ):
+        operator.await_online(*ServiceName)
+        operator.command("move", "--retain", id="retained", angle_deg=20)
+        assert "retained" in operator.outcome("retained")["reason"]
+
+        operator.command("calibrate", id="job", angles_deg=[-25, 25], cycles=3)
+        assert operator.outcome("job", 120)["state"] == "done"
+        result, truth = operator.newest("result/calibration"), operator.newest("live/truth")
+        assert abs(result["zenith_deg"] - 18.9) < 4 * result["sigma_deg"] < 2.5
+        assert abs(truth["angle_deg"]) < 0.5
+        assert not truth["motor_on"]
+        assert "imulated" in Path(result["certificate"]).read_text()
+
+        (stored,) = wait_for(lambda: influxdb.rows("SELECT * FROM result"))
+        assert (stored["zenith_deg"], stored["station"]) == (result["zenith_deg"], "t1")
+        starts = {profile["start"] for profile in operator.messages("record/profile")}
+        query = "SELECT * FROM wind WHERE station = 't1' AND height_m = '50'"
+        wait_for(lambda: starts <= {row["time"] for row in influxdb.rows(query)})
+        flags = [row["flags"] or "" for row in influxdb.rows(query)]
+        assert flags.count("tilted") >= 6
+        assert flags[0] == ""
+        assert influxdb.rows("SELECT temperature_c FROM weather")
+
+        first = operator.newest("status/tilt")["pid"]
+        os.kill(first, signal.SIGKILL)
+        wait_for(lambda: operator.newest("status/tilt")["pid"] != first)
+        assert any(not status["online"] for status in operator.messages("status/tilt"))
+
+        pids = [operator.newest(f"status/{name}")["pid"] for name in ServiceName]
+        process.send_signal(signal.SIGINT)
+        assert process.wait(20) == 0
+        assert not any(Path(f"/proc/{pid}").exists() for pid in pids)
+        wait_for(
+            lambda: not any(operator.newest(f"status/{name}")["online"] for name in ServiceName)
+        )
+
+
+def test_the_embedded_broker_serves_an_outside_operator_and_refuses_retained_commands(tmp_path):
+    config = tmp_path / "sim" / "station.toml"
+    with simulate(tmp_path):
+        port = wait_for(lambda: config.exists() and tomllib.loads(config.read_text()))["mqtt"][
+            "port"
+        ]
+        with Operator(port, "trailer-1") as operator:
+            operator.await_online(*ServiceName)
+            operator.command("move", "--retain", id=1, angle_deg=-20)
+            assert "retained" in operator.outcome(1)["reason"]
+            operator.command("move", id=2, angle_deg=10)
+            assert operator.outcome(2)["state"] == "done"
+            wait_for(lambda: abs(operator.newest("live/truth")["angle_deg"] - 10) < 0.4)
+            assert min(truth["angle_deg"] for truth in operator.messages("live/truth")) > -0.1
+
+
+def test_the_demo_finds_the_true_angle_and_leaves_a_certificate(tmp_path):
+    command = [
+        *SODARCAL,
+        "demo",
+        "--out",
+        tmp_path,
+        "--true-zenith",
+        "16.8",
+        "--seed",
+        "3",
+        "--json",
+    ]
+    demo = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert demo.returncode == 0, demo.stderr
+    result = json.loads(demo.stdout)
+    assert abs(result["zenith_deg"] - 16.8) < 3 * result["sigma_deg"] <= 0.9
+    assert "imulated" in (tmp_path / "certificate.html").read_text()
+    assert all(word in demo.stderr for word in ("online", "holding 25°", "estimate"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run tilt --config none.toml", "cannot read none.toml"),
+        ("run tilt", "needs a [tilt] section"),
+        ("simulate --out . --broker 127.0.0.1:x", "should be HOST:PORT"),
+        ("simulate --out . --period 2.5", "whole seconds"),
+        ("simulate --out . --station a/b", "station.name"),
+        ("simulate --out .", "is not the simulator's"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_names_the_cause(tmp_path, arguments, cause):
+    (tmp_path / "station.toml").write_text(
+        '[station]\nname = "a"\ndata_dir = "."\n[sodar]\nfolder = "."'
+    )
+    command = [*SODARCAL, *arguments.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert cause in done.stderr

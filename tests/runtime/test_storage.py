@@ -1,0 +1,52 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from sodarcal.contract.topics import Packet
+from sodarcal.errors import InputError
+from sodarcal.runtime import store
+from sodarcal.runtime.database import open_database
+from sodarcal.runtime.runner import sole_user
+
+
+def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
+    with closing(store.Store(tmp_path / "a")) as disk:
+        for key in ("kept", "lost"):
+            disk.commit()
+            disk.put(key, Packet("record/event", b"{}"))
+            disk.first_time("seen", key)
+    with closing(store.Store(tmp_path / "a")) as disk:
+        assert list(disk.oldest(9)) == ["kept"]
+        assert (disk.first_time("seen", "kept"), disk.first_time("seen", "lost")) == (False, True)
+
+
+def test_a_full_shelf_forgets_its_oldest_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "SHELF_SIZE", 3)
+    with closing(store.Store(tmp_path / "a")) as disk:
+        assert [disk.first_time("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
+
+
+def test_an_older_file_is_migrated_and_a_newer_one_is_refused(tmp_path):
+    first, second = "CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2"
+    open_database(tmp_path / "a", [first]).close()
+    with closing(open_database(tmp_path / "a", [first, second])) as database:
+        assert database.execute("SELECT * FROM t").fetchall() == [(1, 2)]
+    with pytest.raises(InputError, match="format 2, from a later sodarcal"):
+        open_database(tmp_path / "a", [first])
+
+
+def test_a_failed_migration_changes_nothing(tmp_path):
+    with pytest.raises(InputError):
+        open_database(tmp_path / "a", ["CREATE TABLE t (a); NONSENSE"])
+    with closing(sqlite3.connect(tmp_path / "a")) as database:
+        assert database.execute("SELECT * FROM sqlite_master").fetchall() == []
+
+
+def test_a_second_copy_of_a_service_is_refused(tmp_path):
+    with (
+        sole_user(tmp_path / "lock", "tilt"),
+        pytest.raises(InputError, match="already running"),
+        sole_user(tmp_path / "lock", "tilt"),
+    ):
+        pass

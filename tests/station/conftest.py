@@ -1,0 +1,27 @@
+import pytest
+
+from sodarcal_station.analyzer import service as analyzer
+from tests.station.virtual import VirtualStation
+
+
+@pytest.fixture
+def build_station(tmp_path, monkeypatch):
+    """Makes a virtual station. Certificates take seconds to draw, so only on request."""
+    stations = []
+
+    def build(*, certificates=False, **options):
+        if not certificates:
+            monkeypatch.setattr(
+                analyzer, "file_calibration", lambda *given: given[-1] / "not-drawn"
+            )
+        stations.append(VirtualStation(tmp_path / str(len(stations)), **options))
+        return stations[-1]
+
+    yield build
+    for station in stations:
+        station.close()
+
+
+@pytest.fixture
+def station(build_station):
+    return build_station()

@@ -1,0 +1,71 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sodarcal.contract import config
+from sodarcal_station.tilt.inclinometer import Inclinometer
+from sodarcal_station.tilt.protocols import DIALECTS
+from tests.station.virtual import Cable
+
+FRAMES = {
+    "witmotion": bytes.fromhex("55 53 AB 0A 39 FE 00 00 00 00 94"),
+    "witmotion-modbus": bytes.fromhex("50 03 06 0A AB FE 39 00 00 14 71"),
+    "witmotion-modbus-precise": bytes.fromhex("50 03 0C 3A 9A 00 00 F6 3D FF FF 00 00 00 00 E5 78"),
+    "solar-2": b"+015.002,-002.499\r",
+}
+ANGLES = pytest.approx((15.002, -2.499), abs=0.001)
+
+
+def feed(driver, *chunks):
+    parse, rest, found = DIALECTS[driver](0x50).parse, b"", []
+    for chunk in chunks:
+        angles, rest = parse(rest + chunk)
+        found += [angles] if angles else []
+    return found
+
+
+@pytest.mark.parametrize("driver", FRAMES)
+@given(noise=st.binary(max_size=30), cut=st.integers(0, 48))
+def test_a_frame_is_read_once_after_any_noise_and_however_it_is_split(driver, noise, cut):
+    data = noise + FRAMES[driver]
+    assert feed(driver, data[:cut], data[cut:], b"") == [ANGLES]
+
+
+@pytest.mark.parametrize("driver", [name for name in FRAMES if name != "solar-2"])
+def test_no_single_flipped_bit_passes_for_an_angle(driver):
+    frame = FRAMES[driver]
+    for bit in range(8 * len(frame)):
+        assert feed(driver, (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))) == []
+
+
+@pytest.mark.parametrize(
+    "reply", [b"+15.002,-002.499\r", b"+015.002,-002.499", b"OK", b"+015.0x2,-002.499\r"]
+)
+def test_a_solar_reply_must_fit_exactly(reply):
+    assert feed("solar-2", reply) == []
+
+
+def test_a_false_header_and_other_frames_do_not_confuse_the_stream():
+    acceleration = bytes.fromhex("55 51 00 00 00 00 00 08 66 08 1C")
+    tricky = bytes.fromhex("55 53 55 53 55 00 00 00 00 00 A5")
+    assert feed("witmotion", tricky[2:] + acceleration + tricky) == [
+        pytest.approx((117.1857, 0.4669), abs=1e-4)
+    ]
+    assert feed("witmotion", tricky + FRAMES["witmotion"] + acceleration) == [ANGLES]
+
+
+def test_modbus_requests_are_those_of_the_makers_examples():
+    assert DIALECTS["witmotion-modbus"](0x50).request.hex(" ") == "50 03 00 3d 00 03 99 86"
+    assert DIALECTS["witmotion-modbus-precise"](0x50).request.hex(" ") == "50 03 00 3d 00 06 59 85"
+
+
+def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
+    device = Cable()
+    settings = config.Inclinometer(driver="witmotion", port=tmp_path, axis="-y", zero_deg=0.5)
+    inclinometer = Inclinometer(settings, lambda *_: device.other)
+    assert inclinometer.angle_deg(0.0) is None
+    device.write(FRAMES["witmotion"])
+    assert inclinometer.angle_deg(10.0) == pytest.approx(2.0, abs=0.001)
+    assert inclinometer.angle_deg(10.4) is not None
+    assert inclinometer.angle_deg(10.6) is None
+    assert device.read() == b""

@@ -1,0 +1,190 @@
+"""The whole station in one process, on a virtual clock, with a bus that can lose messages."""
+
+import json
+import random
+from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from importlib import import_module
+
+import tomli_w
+
+from sodarcal.contract.config import parse_config
+from sodarcal.contract.topics import Packet, matches
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.host import CONNECTED, Host, offline
+from sodarcal.runtime.service import Context
+from sodarcal_station.cli.run import ServiceName
+from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.trailer import Trailer
+
+BEGINNING = datetime(2026, 5, 4, 23, 59, 1, tzinfo=UTC)  # so that every run crosses midnight
+ENDINGS = ("refused", "done", "failed", "aborted")
+
+
+class Cable:
+    """One end of a serial cable in memory."""
+
+    problem = None
+
+    def __init__(self, other=None):
+        self.inbox = b""
+        self.other = other or Cable(self)
+
+    def read(self):
+        data, self.inbox = self.inbox, b""
+        return data
+
+    def write(self, data):
+        self.other.inbox = (self.other.inbox + data)[-4096:]
+
+    def close(self):
+        pass
+
+
+class VirtualStation:
+    """Also the services' `Machine` and their `Link`."""
+
+    def __init__(self, folder, services=tuple(ServiceName), settings=None, **scenario):
+        self.scenario = Scenario(folder, **{"period_s": 10, **scenario})
+        merged = self.scenario.settings(("127.0.0.1", 1))
+        for dotted, value in (settings or {}).items():
+            *tables, key = dotted.split(".")
+            table = merged
+            for name in tables:
+                table = table.setdefault(name, {})
+            table[key] = value
+        self.config = parse_config(tomli_w.dumps(merged), folder / "station.toml")
+        self.seconds = 0.0
+        self.loss = 0.0
+        """The share of services' messages that are lost, and as many again are doubled."""
+        self.heard = []
+        self.track = []
+        """(seconds, true angle, drive) at every step."""
+        self._random = random.Random(self.scenario.seed)
+        self._cables, self._retained = {}, {}
+        self._hosts, self._inboxes, self._due = {}, {}, {}
+        self.trailer = Trailer(self.scenario, self.now(), self._lay_cable)
+        self.platform = self.trailer.platform
+        for name in services:
+            self.start(str(name))
+        self.run(2)
+
+    def now(self):
+        return BEGINNING + timedelta(seconds=self.seconds)
+
+    def monotonic(self):
+        return 1000 + self.seconds
+
+    def open_line(self, port, baud):
+        return self._cables[port].other
+
+    def _lay_cable(self, path):
+        return self._cables.setdefault(str(path), Cable())
+
+    def start(self, name):
+        build = import_module(f"sodarcal_station.{name}.service").build
+        host = self._hosts[name] = Host(Context(name, self.config, self), build)
+        kept = [packet for packet in self._retained.values() if self._wants(host, packet)]
+        self._inboxes[name], self._due[name] = [CONNECTED, *kept], 0
+
+    def kill(self, name):
+        """As SIGKILL does: nothing is closed, and the pins stay as they are."""
+        levels = self.platform.levels.tolist()
+        self._hosts.pop(name).close()
+        for pin, level in enumerate(levels):
+            self.platform.levels[pin] = level
+        self.send(offline(name))
+
+    def close(self):
+        for host in self._hosts.values():
+            host.close()
+
+    def send(self, packet):
+        self.heard.append((packet.topic, packet.payload))
+        if packet.retained:
+            self._retained[packet.topic] = packet
+        for name, host in self._hosts.items():
+            if self._wants(host, packet):
+                luck = (
+                    1 if packet.topic.startswith(("command", "status")) else self._random.random()
+                )
+                copies = 0 if luck < self.loss else 2 if luck < 2 * self.loss else 1
+                self._inboxes[name] += [packet] * copies
+
+    @staticmethod
+    def _wants(host, packet):
+        return any(matches(pattern, packet.topic) for pattern in host.subscriptions)
+
+    def step(self):
+        self.seconds += self.scenario.frame_s
+        self.trailer.step(self.now())
+        for name, host in self._hosts.items():
+            if self._inboxes[name] or self.seconds >= self._due[name] - 1e-6:
+                packets, self._inboxes[name] = self._inboxes[name], []
+                self._due[name] = self.seconds + host.step(packets, self)
+        self.track.append((self.seconds, self.platform.angle_deg, self.platform.drive))
+
+    def run(self, seconds):
+        end = self.seconds + seconds
+        while self.seconds < end:
+            self.step()
+
+    def run_periods(self, count):
+        self.run(count * self.scenario.period_s)
+
+    def run_until(self, condition, periods=60):
+        end = self.seconds + periods * self.scenario.period_s
+        while not (value := condition()):
+            assert self.seconds < end, f"it never happened; events: {self.events()[-8:]}"
+            self.step()
+        return value
+
+    def command(self, name, **arguments):
+        """Sends a command, and returns its id."""
+        arguments.setdefault("id", f"{name}-{len(self.heard)}")
+        self.send(Packet(f"command/{name}", json.dumps(arguments).encode()))
+        return arguments["id"]
+
+    def outcome(self, command_id, periods=60):
+        """Runs until that command's last reply."""
+        seen = 0
+
+        def ending():
+            nonlocal seen
+            new, seen = self.heard[seen:], len(self.heard)
+            replies = (json.loads(payload) for topic, payload in new if topic == "reply")
+            return next(
+                (r for r in replies if r["id"] == command_id and r["state"] in ENDINGS), None
+            )
+
+        return self.run_until(ending, periods)
+
+    def do(self, name, **arguments):
+        return self.outcome(self.command(name, **arguments))
+
+    def messages(self, topic):
+        return [json.loads(payload) for heard, payload in self.heard if heard == topic]
+
+    def events(self):
+        return [event["text"] for event in self.messages("record/event")]
+
+    def problems(self, service):
+        return self.messages(f"status/{service}")[-1]["problems"]
+
+    def archived(self, kind):
+        with closing(Archive.for_reading(self.scenario.folder)) as archive:
+            return archive.between(
+                kind, BEGINNING - timedelta(days=9000), self.now() + timedelta(days=1)
+            )
+
+    def change_climate(self, **changes):
+        self.trailer.atmosphere.climate = replace(self.trailer.atmosphere.climate, **changes)
+
+    @property
+    def ever_moved(self):
+        return any(drive for _, _, drive in self.track)
+
+    @property
+    def parked(self):
+        return abs(self.platform.angle_deg) < 0.4 and not self.platform.motor_on

@@ -52,6 +52,13 @@ def test_unlogged_rain_is_found_in_the_levelled_vertical_wind(periods, fall):
     assert_unharmed(result)
 
 
+def test_hours_of_heavy_rain_do_not_spoil_a_long_campaign():
+    wet = list(range(30, 75))
+    result = calibrate(*Sodar(noise=0.05).run(shower(WIND, wet, 7), (0, 15, 0, -30) * 30))
+    assert held(result, Reason.RAIN) == wet
+    assert_unharmed(result)
+
+
 def test_a_rising_column_is_an_outlier_and_not_rain():
     result = calibrate(*Sodar(noise=0.05).run(shower(WIND, [7], -1.5)))
     assert held(result, Reason.OUTLIER) == [7]

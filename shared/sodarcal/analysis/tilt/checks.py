@@ -1,7 +1,7 @@
 """Refusals: a mounting that is not as stated, too little wind, and a fit that cannot be right."""
 
 from dataclasses import replace
-from math import log
+from math import ceil, log
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
 from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.result import USED, Estimate, Reason, Reasons
+from sodarcal.analysis.tilt.schedule import by_angle
 from sodarcal.errors import NoResultError
 
 ODDS_TO_OVERRULE = 100  # by which another mounting must explain the data better
@@ -23,9 +24,7 @@ def require_stated_mounting(campaign: Campaign) -> float:
 
     Returns the beam angle, roughly.
     """
-    # The windiest periods tell most, and one spell of them is plenty.
-    wind_ms = robust.median(np.linalg.norm(campaign.radial_ms, axis=1))
-    campaign = campaign.select(np.argsort(np.argsort(-wind_ms)) < SPELL_PERIODS)
+    campaign = _sample(campaign)
     stated = campaign.tilt_toward
     rivals: dict[str, Campaign] = {
         toward: replace(campaign, tilt_toward=toward) for toward in TILT_AZIMUTH_DEG
@@ -89,6 +88,15 @@ def require_plausible(estimate: Estimate, mean_w_ms: float, reason: Reasons) -> 
             f"No beam angle between {lowest:g}° and {highest:g}° explains the data. Check the "
             "tilt log's angles and clock, the direction of the tilt and the layout of the beams."
         )
+
+
+def _sample(campaign: Campaign) -> Campaign:
+    """One spell's worth of periods is plenty: spread over the campaign, and over its angles."""
+    groups = [np.flatnonzero(same) for same in by_angle(campaign.angle_deg)]
+    picked = np.zeros(len(campaign.angle_deg), bool)
+    for group in groups:
+        picked[group[:: ceil(len(group) * len(groups) / SPELL_PERIODS)]] = True
+    return campaign.select(picked)
 
 
 def _verdict(campaign: Campaign) -> Verdict:

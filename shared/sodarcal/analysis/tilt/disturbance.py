@@ -6,7 +6,7 @@ each period is weighed as dry air against rain or a stray value.
 """
 
 from dataclasses import dataclass
-from math import pi, sqrt
+from math import ceil, pi, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,13 +39,16 @@ class Verdict:
 
 def judge(trial_w_ms: Floats) -> Verdict:
     """Weigh each period, given its vertical wind at every trial angle: (trials, periods)."""
-    spells = np.array_split(trial_w_ms, 1 + trial_w_ms.shape[1] // SPELL_PERIODS, axis=1)
+    spells = np.array_split(trial_w_ms, ceil(trial_w_ms.shape[1] / SPELL_PERIODS), axis=1)
     by_angle, doubt, anomaly_ms = zip(*map(_weigh, spells), strict=True)
     log_likelihood = np.sum(by_angle, axis=0)
+    best = int(np.argmax(log_likelihood))
+    if len(spells) > 1:  # one that is all rain must not find a beam angle of its own to hide behind
+        _, doubt, anomaly_ms = zip(*(_weigh(spell[[best]]) for spell in spells), strict=True)
     disturbed = np.concatenate(doubt) > CONVICTION
     falling = np.concatenate(anomaly_ms) < -SLOWEST_RAIN_MS
     return Verdict(
-        zenith_deg=float(TRIAL_ZENITH_DEG[np.argmax(log_likelihood)]),
+        zenith_deg=float(TRIAL_ZENITH_DEG[best]),
         log_evidence=float(np.logaddexp.reduce(log_likelihood)),
         reason=np.select([disturbed & falling, disturbed], [Reason.RAIN, Reason.OUTLIER], USED),
     )

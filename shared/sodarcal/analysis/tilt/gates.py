@@ -7,7 +7,7 @@ each compared with what its neighbours in height lead one to expect.
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis.tilt import robust, schedule
 from sodarcal.analysis.tilt.result import USED, Reason, Reasons
 from sodarcal.profiles import Floats, Profiles
 
@@ -19,7 +19,6 @@ NEIGHBOURS = (2, 6)  # the fewest and the most gates that it holds, either way
 ECHO_PULL = 0.15  # share of the speed lost; the bend of a natural profile takes less
 ECHO_VISIBLE_MS = 0.8  # a slower radial speed is too near zero to be pulled toward it
 ECHO_PERIODS = 3  # at one platform angle, to tell an echo from chance
-SAME_STAND_DEG = 5.0  # platform angles this close see the same obstacles
 WILD_SIGMAS = 5.0
 WILD_FLOOR_MS = 0.5
 WILD_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level jet
@@ -77,9 +76,8 @@ def _expected(radial_ms: Floats, height_m: Floats) -> Floats:
 def _fixed_echo(radial_ms: Floats, expected_ms: Floats, angle_deg: Floats) -> NDArray[np.bool_]:
     """The gates at which a still object keeps pulling a beam's speed toward zero."""
     pull = 1 - radial_ms / np.where(np.abs(expected_ms) > ECHO_VISIBLE_MS, expected_ms, np.nan)
-    stand = np.round(angle_deg / SAME_STAND_DEG)
     echo = np.zeros(radial_ms.shape[-1], bool)
-    for seen in (pull, *(pull[stand == each] for each in np.unique(stand))):
+    for seen in (pull, *(pull[same] for same in schedule.by_angle(angle_deg))):
         usual = robust.median(seen, axis=0)
         count = np.isfinite(seen).sum(axis=0)
         steady = usual * np.sqrt(count) > WILD_SIGMAS * robust.scatter(seen - usual, axis=0)

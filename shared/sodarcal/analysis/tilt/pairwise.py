@@ -12,12 +12,11 @@ import numpy as np
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import Estimate
-from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG
+from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, by_angle
 from sodarcal.profiles import Floats
 
 LEVEL_DEG = 2.0  # a stand within this of zero is a level one
 SMALLEST_DIVISOR_MS = 0.5  # of the level period's radial speed, which both estimates divide by
-SAME_ANGLE_DEG = 5.0
 PAIRS_FOR_A_VARIANCE = 3
 
 
@@ -73,9 +72,8 @@ def second_beam(campaign: Campaign) -> Estimate | None:
 
 def _inverse_variance(y: Floats, angle_deg: Floats) -> Floats:
     """§7's weights, from the variance of y at each gate and angle; equal if pairs are too few."""
-    stand = np.round(angle_deg / SAME_ANGLE_DEG)
     variance = np.empty_like(y)
-    for same in (stand == each for each in np.unique(stand)):
+    for same in by_angle(angle_deg):
         count = np.isfinite(y[same]).sum(axis=0)
         squares = np.nansum((y[same] - robust.mean(y[same], axis=0)) ** 2, axis=0)
         variance[same] = robust.ratio(squares, (count - 1) * (count >= PAIRS_FOR_A_VARIANCE))

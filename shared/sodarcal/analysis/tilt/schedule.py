@@ -11,6 +11,7 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import Floats, Profiles, Stand, to_datetime, to_times
 
 STEEPEST_DEG = 60.0  # beyond it a leaning beam lies along the ground
+SAME_ANGLE_DEG = 5.0
 SMALLEST_SWING_DEG = 2.0  # less is a trailer settling or an inclinometer drifting
 
 
@@ -46,6 +47,12 @@ def require_movement(angle_deg: Floats) -> None:
             f"The platform never moved: all {len(angle_deg)} held periods stand at about "
             f"{np.median(angle_deg):.1f}°. Tilt it both ways, by about 25°."
         )
+
+
+def by_angle(angle_deg: Floats) -> list[NDArray[np.bool_]]:
+    """A mask for each platform angle. An actuator never stops twice at quite the same one."""
+    step = np.round(angle_deg / SAME_ANGLE_DEG)
+    return [step == each for each in np.unique(step)]
 
 
 def in_rain(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> NDArray[np.bool_]:

@@ -82,7 +82,8 @@ def test_a_bouncing_bucket_counts_each_tip_once():
 
 def total(amount, unit="mm"):
     rate = "mmph" if unit == "mm" else "iph"
-    return f"Acc  0.00 {unit}, EventAcc  0.00 {unit}, TotalAcc {amount:5.2f} {unit}, RInt  0.00 {rate}\r\n".encode()
+    amounts = f"Acc  0.00 {unit}, EventAcc  0.00 {unit}, TotalAcc {amount:5.2f} {unit}"
+    return f"{amounts}, RInt  0.00 {rate}\r\n".encode()
 
 
 @pytest.mark.parametrize(

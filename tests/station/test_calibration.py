@@ -155,7 +155,8 @@ def test_a_calibration_outlives_the_restart_of_a_service(station, service):
     station.run_periods(1.5)
     station.start(service)
     assert station.outcome(command)["state"] == "done"
-    assert assert_finds_the_truth(station)["periods_used"] >= 6
+    # The period in which the tilt service dies was not watched to its end, and is left out.
+    assert assert_finds_the_truth(station)["periods_used"] >= (5 if service == "tilt" else 6)
 
 
 @pytest.mark.parametrize("seed", [2, 3])
@@ -170,3 +171,49 @@ def test_lost_and_doubled_messages_cost_no_record_and_no_result(build_station, s
     archived = [record.id for record in station.archived(ProfileRecord)]
     assert sent <= set(archived)
     assert len(archived) == len({record.start for record in station.archived(ProfileRecord)})
+
+
+def test_a_stop_that_the_conductor_missed_ends_the_calibration_and_is_answered(station):
+    calibration = station.command("calibrate")
+    station.run_periods(2)
+    station.kill("conductor")
+    stop = station.command("stop")
+    station.run_periods(1)
+    station.track.clear()
+    station.start("conductor")
+    assert station.outcome(calibration)["state"] == "aborted"
+    assert station.outcome(stop)["state"] == "done"
+    station.run_periods(3)
+    assert not station.ever_moved
+
+
+def test_a_calibration_that_has_to_wait_parks_a_platform_that_was_left_tilted(station):
+    station.command("calibrate")
+    station.run_periods(2)
+    station.change_climate(speed_ms=1)
+    station.kill("tilt")
+    station.start("tilt")
+    station.run_periods(3)
+    assert station.parked
+
+
+def test_after_a_long_outage_a_calibration_fails_and_moves_nothing(station):
+    calibration = station.command("calibrate")
+    station.run_periods(2)
+    for name in station.services:
+        station.kill(name)
+    station.seconds += 86400
+    station.track.clear()
+    for name in station.services:
+        station.start(name)
+    assert "may have been moved" in station.outcome(calibration)["reason"]
+    assert not station.ever_moved
+
+
+@pytest.mark.parametrize("periods", [3, 6])
+def test_setting_the_sodars_clock_back_gives_no_period_the_wrong_angle(station, periods):
+    calibration = station.command("calibrate", cycles=6)
+    station.run_periods(9.5)
+    station.trailer.set_sodar_clock(-10 * periods)
+    assert station.outcome(calibration)["state"] == "done"
+    assert assert_finds_the_truth(station)["left_out"]["periods"]["outlier"] == 0

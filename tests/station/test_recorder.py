@@ -1,3 +1,4 @@
+import json
 import sqlite3
 from contextlib import closing
 
@@ -32,6 +33,13 @@ def test_an_unreadable_record_is_set_aside_and_one_of_a_new_kind_is_kept(station
     archive = station.scenario.folder / "archive.sqlite"
     assert rows(archive, "SELECT body FROM set_aside") == [(b'{"id": 5',)]
     assert rows(archive, "SELECT body ->> 'ppb' FROM records WHERE kind = 'ozone'") == [(31,)]
+
+
+def test_a_profile_with_ragged_rows_is_set_aside(station):
+    ragged = {**station.messages("record/profile")[0], "id": "ragged", "height_m": [10]}
+    station.send(Packet("record/profile", json.dumps(ragged).encode()))
+    station.run(1)
+    assert "for each height" in station.events()[-1]
 
 
 def test_junk_on_any_topic_stops_no_service(station):

@@ -119,3 +119,26 @@ def test_a_silent_sodar_and_a_missing_folder_are_problems_until_they_pass(folder
     folder.path.mkdir()
     folder.write("a.dat", record(3))
     assert folder.station.problems("sodar") == {}
+
+
+def test_neither_a_busy_log_nor_an_old_file_takes_the_place_of_the_newest_period(folder):
+    for number in range(2):
+        with (folder.path / "a.dat").open("a") as file:
+            file.write(record(number))
+        os.utime(folder.path / "a.dat", (folder.station.now().timestamp() - 1,) * 2)
+        folder.write("status.log", "All is well\n" * 200)
+    folder.write("old.dat", record(-50))
+    assert folder.published == [0, 1, -50]
+    assert folder.station.messages("live/sodar")[-1]["end"].startswith("2026-05-04T23:59:21")
+
+
+def test_a_file_that_could_not_be_read_is_tried_again(folder, monkeypatch):
+    def fail(_):
+        raise OSError(116, "Stale file handle")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("pathlib.Path.read_bytes", fail)
+        folder.write("a.dat", record(0))
+    assert folder.published == []
+    folder.station.run(11)
+    assert folder.published == [0]

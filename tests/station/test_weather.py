@@ -117,6 +117,18 @@ def test_a_silent_rg15_is_a_problem_and_not_dry_weather():
     assert gauge.problem is None
 
 
+def test_a_complaint_about_the_lens_passes_after_a_run_of_clean_readings():
+    device = Cable()
+    gauge = Rg15(device.other, "port", poll_s=1)
+    device.write(b"EmSat\r\n" + total(1))
+    gauge.new_rain_mm(0)
+    assert "EmSat" in gauge.problem
+    for second in range(Rg15.CLEAN_READINGS):
+        device.write(total(1))
+        gauge.new_rain_mm(second)
+    assert gauge.problem is None
+
+
 def test_weather_is_summed_up_by_the_sodars_periods_with_or_without_the_conductor(build_station):
     station = build_station(climate=Climate(rainy_periods={5}), sodar_clock_error_s=-123.4)
     station.run_periods(8)

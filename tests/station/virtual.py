@@ -66,8 +66,9 @@ class VirtualStation:
         self._hosts, self._inboxes, self._due = {}, {}, {}
         self.trailer = Trailer(self.scenario, self.now(), self._lay_cable)
         self.platform = self.trailer.platform
-        for name in services:
-            self.start(str(name))
+        self.services = [str(name) for name in services]
+        for name in self.services:
+            self.start(name)
         self.run(2)
 
     def now(self):

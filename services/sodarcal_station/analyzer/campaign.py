@@ -26,7 +26,7 @@ class Campaign:
         profiles = archive.between(ProfileRecord, since, until)
         if not last_stand or not profiles or profiles[-1].time < until:
             return None
-        profiles = [profile for profile in profiles if profile.earliest >= since]
+        profiles = in_order([profile for profile in profiles if profile.earliest >= since])
         stands = [*archive.between(StandRecord, since, until), *last_stand]
         weather = [
             record
@@ -59,15 +59,26 @@ class Campaign:
         return conditions
 
 
+def in_order(profiles: list[ProfileRecord]) -> list[ProfileRecord]:
+    """Without those whose stamps came again, as a correction or from a clock that was set back."""
+    kept: list[ProfileRecord] = []
+    for profile in profiles:
+        while kept and kept[-1].start >= profile.start:
+            kept.pop()
+        kept.append(profile)
+    return kept
+
+
 def tilt_log(stands: list[StandRecord], profiles: list[ProfileRecord]) -> list[Stand]:
     """The stands on the SODAR's clock, each cut to the periods that certainly lay inside it."""
     whole = {stand.start: stand for stand in stands}  # the last record of each is the longest
-    log = []
+    log: list[Stand] = []
     for stand in whole.values():
         inside = [one for one in profiles if stand.start <= one.earliest and one.time <= stand.time]
         if inside:
             start, end = min(one.start for one in inside), max(one.end for one in inside)
-            log.append(Stand(start, end, stand.angle_deg))
+            if not log or log[-1].end <= start:
+                log.append(Stand(start, end, stand.angle_deg))
     return log
 
 

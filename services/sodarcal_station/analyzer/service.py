@@ -63,6 +63,7 @@ class Analyzer(Service):
                 campaign.stands,
                 tilt_toward=config.tilt.toward if config.tilt else "u",
                 beams=config.sodar.beams,
+                first_beam_azimuth_deg=config.sodar.first_beam_azimuth_deg,
                 rain=campaign.rain,
                 target_sigma_deg=request.target_sigma_deg,
                 row_spacing_m=config.sodar.row_spacing_m,

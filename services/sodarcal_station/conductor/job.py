@@ -1,5 +1,6 @@
 """What the conductor does for one command, and what it can see while it does it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +12,7 @@ from sodarcal.contract.messages import (
     ReplyState,
     WeatherNow,
 )
+from sodarcal.errors import InputError
 from sodarcal.runtime.service import Context
 from sodarcal_station.conductor.beat import Beat
 from sodarcal_station.conductor.platform import PlatformLink
@@ -23,6 +25,16 @@ class Scene:
     beat: Beat
     sodar: Conditions | None = None
     weather: WeatherNow | None = None
+
+    def check_tilts(self, angles_deg: Iterable[float]) -> None:
+        """Raises `InputError` unless the platform can be sent to these angles."""
+        tilt, state = self.context.config.tilt, self.platform.state
+        if tilt is None:
+            raise InputError("this station has no tilt platform: there is no [tilt] section")
+        for angle_deg in angles_deg:
+            tilt.check_reach(angle_deg)
+        if state and state.fault:
+            raise InputError(f"a fault is latched: {state.fault}. Send `reset` once it is safe")
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,8 @@ class Motion(Job):
         scene.platform.order(action, angle_deg)
 
     def step(self) -> Outcome | None:
+        if not self.scene.context.config.tilt:
+            return Outcome("done")  # there is nothing to stop or park
         outcome = self.scene.platform.outcome
         if outcome.state == "running":
             return None

@@ -1,6 +1,8 @@
 """Answers every command, runs one job at a time, and announces each period."""
 
+import json
 from collections import deque
+from datetime import timedelta
 from uuid import uuid4
 
 from pydantic import BaseModel
@@ -11,6 +13,7 @@ from sodarcal.contract.messages import (
     CommandId,
     Conditions,
     Estimate,
+    HeardStop,
     Message,
     Platform,
     Reply,
@@ -25,6 +28,8 @@ from sodarcal_station.conductor.platform import PlatformLink
 
 MOST_PER_SECOND = 50
 """Commands beyond this rate are refused, except for `stop` and `park`."""
+SAME_STOP = timedelta(seconds=5)
+"""Two services hear one command within this time of each other."""
 BOUNDARY_SHARE = 0.5
 """A report older than this share of a period no longer marks the beginning of the next."""
 
@@ -43,9 +48,10 @@ class Conductor(Service):
         super().__init__(context)
         self._scene = Scene(context, PlatformLink(context), Beat(context.config.sodar.period_s))
         self._job: Job | None = None
+        self._last_stop = context.store.recall(HeardStop)
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
         if place := context.store.recall(CalibrationPlace):
-            self._job = Calibration(self._scene, place)
+            self._job = Calibration(self._scene, place, resumed=True)
         elif lost := context.store.recall(Unanswered):
             self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
             context.store.forget(Unanswered)
@@ -58,6 +64,7 @@ class Conductor(Service):
                 self._on_conditions(message)
             case Platform():
                 self._scene.platform.hear(message)
+                self._catch_up_on(message.last_stop)
             case WeatherNow():
                 self._scene.weather = message
         if self._job:
@@ -88,6 +95,17 @@ class Conductor(Service):
         if self._job and is_new and conditions.age_s < BOUNDARY_SHARE * conditions.length_s:
             self._job.on_period(conditions)
 
+    def _catch_up_on(self, stop: HeardStop | None) -> None:
+        """A `stop` that only the tilt service heard must end a procedure all the same."""
+        if stop and (not self._last_stop or stop.time > self._last_stop.time + SAME_STOP):
+            payload = json.dumps({"id": stop.id}).encode()
+            self._on_request(Request(name="stop", payload=payload, was_retained=False))
+            self._note_stop(stop)
+
+    def _note_stop(self, stop: HeardStop) -> None:
+        self._last_stop = stop
+        self.context.store.remember(stop)
+
     def _on_request(self, request: Request) -> None:
         if request.was_retained and not request.payload:
             return  # somebody has cleared a retained command
@@ -96,6 +114,7 @@ class Conductor(Service):
             # The tilt service has halted by itself, whatever the answer will be.
             self._end_job(Outcome("aborted", "stopped by an operator"))
             self._scene.platform.order("halt")
+            self._note_stop(HeardStop(time=now, id=given_id))
         if given_id is not None and (last := self.context.store.recall(Reply, repr(given_id))):
             self.context.publish(last)
             return
@@ -104,14 +123,20 @@ class Conductor(Service):
             refusal = Reply(id=given_id, command=request.name, state="refused", reason=reason)
             self.context.publish(refusal)
             return
+        command_id = uuid4().hex[:12] if given_id is None else given_id
         try:
-            command = request.command(now)
-            self._check(command)
+            job = self._job_for(request.name, command_id, request.command(now))
         except InputError as error:
             reason = f"{error}. The platform was halted all the same" if stops else str(error)
             self._reply(given_id, request.name, Outcome("refused", reason))
+            return
+        self._reply(command_id, request.name, Outcome("accepted"))
+        if job is None:
+            self._reply(command_id, request.name, Outcome("done"))
         else:
-            self._start(request.name, uuid4().hex[:12] if given_id is None else given_id, command)
+            self._end_job(Outcome("aborted", f"an operator sent `{request.name}`"))
+            self._job = job
+            self.context.store.remember(Unanswered(id=command_id, name=request.name))
 
     def _too_fast(self) -> bool:
         arrivals_s, now_s = self._arrivals_s, self.context.monotonic()
@@ -120,46 +145,25 @@ class Conductor(Service):
         arrivals_s.append(now_s)
         return False
 
-    def _check(self, command: Command) -> None:
-        """Raises `InputError` if the station cannot take this command just now."""
-        config, state = self.context.config, self._scene.platform.state
-        match command:
-            case commands.Move():
-                angles_deg = [command.angle_deg]
-            case commands.Calibrate():
-                angles_deg = command.angles_deg or config.calibration.angles_deg
-            case _:
-                return
-        if config.tilt is None:
-            raise InputError("this station has no tilt platform: there is no [tilt] section")
-        for angle_deg in angles_deg:
-            config.tilt.check_reach(angle_deg)
-        if self._procedure:
-            raise InputError(
-                f"`{self._procedure}` is running: wait for it, or send `park` or `stop`"
-            )
-        if state and state.fault:
-            raise InputError(f"a fault is latched: {state.fault}. Send `reset` once it is safe")
-
-    def _start(self, name: str, command_id: CommandId, command: Command) -> None:
+    def _job_for(self, name: str, command_id: CommandId, command: Command) -> Job | None:
+        """None if there is nothing to do. Raises `InputError` if it cannot be done just now."""
         scene, state = self._scene, self._scene.platform.state
-        self._reply(command_id, name, Outcome("accepted"))
-        if isinstance(command, commands.Reset) and (self._procedure or (state and not state.fault)):
-            self._reply(command_id, name, Outcome("done"))  # there is nothing to clear
-            return
-        self._end_job(Outcome("aborted", f"an operator sent `{name}`"))
         match command:
-            case commands.Calibrate():
-                self._job = Calibration.start(scene, command_id, command)
-            case commands.Move():
-                self._job = Motion(scene, name, command_id, "move", command.angle_deg)
-            case commands.Park():
-                self._job = Motion(scene, name, command_id, "park")
             case commands.Stop():
-                self._job = Motion(scene, name, command_id, "halt")
+                return Motion(scene, name, command_id, "halt")
+            case commands.Park():
+                return Motion(scene, name, command_id, "park")
             case commands.Reset():
-                self._job = Motion(scene, name, command_id, "reset")
-        self.context.store.remember(Unanswered(id=command_id, name=name))
+                no_fault = self._procedure or (state and not state.fault)
+                return None if no_fault else Motion(scene, name, command_id, "reset")
+            case _ if self._procedure:
+                raise InputError(f"`{self._procedure}` is running: wait, or send `park` or `stop`")
+            case commands.Move():
+                scene.check_tilts([command.angle_deg])
+                return Motion(scene, name, command_id, "move", command.angle_deg)
+            case commands.Calibrate():
+                return Calibration.start(scene, command_id, command)
+        raise NotImplementedError(name)
 
     def _end_job(self, outcome: Outcome) -> None:
         if job := self._job:

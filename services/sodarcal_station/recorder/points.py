@@ -71,7 +71,7 @@ def _profiles_relabelled_by(stand: StandRecord, archive: Archive) -> list[Profil
 
 def _wind(profile: ProfileRecord, station: str, archive: Archive) -> Iterator[str]:
     platform = platform_flags(profile, archive)
-    for gate, (height_m, flags) in enumerate(zip(profile.height_m, profile.flags, strict=False)):
+    for gate, (height_m, flags) in enumerate(zip(profile.height_m, profile.flags, strict=True)):
         fields: dict[str, object] = {name: row[gate] for name, row in profile.by_gate.items()}
         fields["flags"] = " ".join([*flags.split(), *platform])
         tags = {"station": station, "height_m": f"{height_m:g}"}

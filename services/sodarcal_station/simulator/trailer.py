@@ -35,7 +35,7 @@ class Trailer:
     def __init__(
         self, scenario: Scenario, now: datetime, open_wire: Callable[[Path], Wire] = Terminal
     ) -> None:
-        self._scenario = scenario
+        self._scenario, self._clock_error_s = scenario, scenario.sodar_clock_error_s
         self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
         for folder in (self._devices, self._files):
             folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +50,7 @@ class Trailer:
         )
         self._gauge = VirtualRg15(self._wires[1])
         self._unwritten: tuple[Path, str] | None = None
-        self._last_s = self._sodar_time_s(now)
+        self._start_s = self._last_s = self._sodar_time_s(now)
         # The SODAR was running before the station: its file already holds the last period.
         self._begin_period((self._last_s // scenario.period_s - 1) * scenario.period_s)
         self._end_period()
@@ -80,12 +80,17 @@ class Trailer:
             min(due, ANGLES_PER_PERIOD) - len(self._angles_deg)
         )
 
+    def set_sodar_clock(self, error_s: float) -> None:
+        jump_s, self._clock_error_s = error_s - self._clock_error_s, error_s
+        self._start_s += jump_s
+        self._last_s += jump_s
+
     def close(self) -> None:
         for wire in self._wires:
             wire.close()
 
     def _sodar_time_s(self, now: datetime) -> float:
-        return now.timestamp() + self._scenario.sodar_clock_error_s
+        return now.timestamp() + self._clock_error_s
 
     def _begin_period(self, start_s: float) -> None:
         self._start_s, self._angles_deg = start_s, [self.platform.angle_deg]

@@ -1,5 +1,6 @@
 """Follows a folder whose files grow, appear and are rewritten, reading each record once."""
 
+import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,12 +18,17 @@ from sodarcal.runtime.store import Store
 
 UNFINISHED = (".tmp", ".part", ".filepart", "~")
 """What programs call a file until they have copied all of it."""
+RETRY_S = 10.0
+"""After a file could not be read, as happens on a network share."""
+
+Signature = tuple[int, int, bool]
+"""A file's time and size, and whether the SODAR has gone on to a later file."""
 
 
 class Bookmark(BaseModel):
     """How far a file has been read. The checksum of that part shows when it is rewritten."""
 
-    signature: tuple[int, int, bool] = (0, 0, False)
+    signature: Signature = (0, 0, False)
     offset: int = 0
     checksum: int = 0
 
@@ -30,29 +36,45 @@ class Bookmark(BaseModel):
 @dataclass(frozen=True)
 class News:
     file: str
-    modified_s: float
-    in_newest_file: bool
     profiles: list[Profiles]
     problems: list[str]
+    modified_s: float = 0.0
+    seen_arriving: bool = False
+    """The file changed while it was being watched."""
+    appended: bool = False
 
 
 class Follower:
     def __init__(self, settings: config.Sodar, store: Store) -> None:
         self._settings, self._store = settings, store
-        self._signatures: dict[str, tuple[int, int, bool]] = {}
         self.trouble: str | None = None
+        self._at_start = set(self._files())
+        self._signatures: dict[str, Signature] = {}
+        self._retry_at_s: dict[str, float] = {}
 
-    def next_news(self) -> News | None:
-        """What is new in one file. The newest comes first, so that history never delays it."""
+    def next_news(self, current: str | None, now_s: float) -> News | None:
+        """What is new in one file. The newest comes first, so that history never delays it.
+
+        `current` is the file in which the SODAR is known to be writing.
+        """
         files = sorted(self._files(), reverse=True)
+        current_ns = next((modified_ns for modified_ns, name, _ in files if name == current), 0)
         for modified_ns, name, size in files:
-            signature = (modified_ns, size, name == files[0][1])
-            if self._signatures.get(name) == signature:
+            signature = (modified_ns, size, modified_ns < current_ns)
+            is_due = now_s >= self._retry_at_s.get(name, math.inf)
+            if self._signatures.get(name) == signature and not is_due:
                 continue
             self._signatures[name] = signature
+            self._retry_at_s.pop(name, None)
             bookmark = self._store.recall(Bookmark, name) or Bookmark()
-            if bookmark.signature != signature:
+            if bookmark.signature == signature:
+                continue
+            try:
                 return self._read(name, signature, bookmark)
+            except InputError as error:
+                if isinstance(error.__cause__, OSError):
+                    self._retry_at_s[name] = now_s + RETRY_S
+                return News(name, [], [str(error)])
         return None
 
     def _files(self) -> Iterator[tuple[int, str, int]]:
@@ -72,29 +94,23 @@ class Follower:
             if S_ISREG(status.st_mode) and _is_data(path):
                 yield status.st_mtime_ns, str(path.relative_to(folder)), status.st_size
 
-    def _read(self, name: str, signature: tuple[int, int, bool], bookmark: Bookmark) -> News:
-        modified_ns, _, is_newest = signature
-        zone = self._settings.timezone
-        try:
-            text = read_text(self._settings.folder / name)
-            start = (
-                bookmark.offset if _checksum(text[: bookmark.offset]) == bookmark.checksum else 0
-            )
-            readings = [parse(text, name, timezone=zone, start=start, growing=True)]
-            offset = readings[0].resume_at
-            if not is_newest and text[offset:].strip():
-                # The SODAR has gone on to another file: what it left unfinished will stay so.
-                readings.append(parse(text, name, timezone=zone, start=offset))
-        except InputError as error:
-            return News(name, modified_ns / 1e9, False, [], [str(error)])
+    def _read(self, name: str, signature: Signature, bookmark: Bookmark) -> News:
+        modified_ns, size, is_finished = signature
+        zone, text = self._settings.timezone, read_text(self._settings.folder / name)
+        start = bookmark.offset if _checksum(text[: bookmark.offset]) == bookmark.checksum else 0
+        readings = [parse(text, name, timezone=zone, start=start, growing=True)]
+        offset = readings[0].resume_at
+        if is_finished and text[offset:].strip():
+            readings.append(parse(text, name, timezone=zone, start=offset))
         bookmark = Bookmark(signature=signature, offset=offset, checksum=_checksum(text[:offset]))
         self._store.remember(bookmark, name)
         return News(
             name,
-            modified_ns / 1e9,
-            is_newest,
             [reading.profiles for reading in readings],
             [str(problem) for reading in readings for problem in reading.problems],
+            modified_s=modified_ns / 1e9,
+            seen_arriving=(modified_ns, name, size) not in self._at_start,
+            appended=start > 0 and not is_finished,
         )
 
 

@@ -23,8 +23,6 @@ class Sodar(Service):
         self._follower = Follower(self._settings, context.store)
         self._clock = context.store.recall(SodarClock) or SodarClock()
         self._live = Repeater(context)
-        self._watching = False
-        """From the second look at the folder on, what is new has been seen to arrive."""
         self._period_s = self._settings.period_s
         self._newest: Conditions | None = None
         self._ended_s = context.monotonic()
@@ -32,10 +30,10 @@ class Sodar(Service):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
 
     def tick(self) -> float:
-        if news := self._follower.next_news():
+        current = self._newest.file if self._newest else None
+        if news := self._follower.next_news(current, self.context.monotonic()):
             self._report(news.file, news.problems)
             self._publish(news)
-        self._watching = True
         if self._newest:
             age_s = round(self.context.monotonic() - self._ended_s, 3)
             self._live.offer(self._newest.model_copy(update={"age_s": age_s}), news=self._newest)
@@ -57,17 +55,19 @@ class Sodar(Service):
             self.context.event("warning", "damaged-record", text)
 
     def _publish(self, news: News) -> None:
-        for profiles in news.profiles:
-            for index in range(len(profiles)):
-                period = profiles.select(slice(index, index + 1))
-                record = self._record(period, news.file, arrived=False)
-                if not self.context.store.first_time("period", record.id):
-                    continue
-                is_correction = self._newest is not None and record.start == self._newest.start
-                if news.in_newest_file and index == len(profiles) - 1 and not is_correction:
-                    record = self._record(period, news.file, arrived=self._watching)
-                    self._summarise(record, news)
-                self.context.publish(record)
+        periods = [one.select(slice(n, n + 1)) for one in news.profiles for n in range(len(one))]
+        records = [self._record(period, news.file, arrived=False) for period in periods]
+        new = [record for record in records if self.context.store.first_time("period", record.id)]
+        if new and new[-1] is records[-1]:
+            # Of records that come in a heap, the time of arrival says nothing.
+            arrived, newest = news.seen_arriving and len(new) == 1, self._newest
+            # A record that is appended is the newest even if the SODAR's clock was set back.
+            set_back = newest and new[-1].start < newest.start and arrived and news.appended
+            if newest is None or new[-1].start > newest.start or set_back:
+                new[-1] = self._record(periods[-1], news.file, arrived=arrived)
+                self._summarise(new[-1], None if news.seen_arriving else news.modified_s)
+        for record in new:
+            self.context.publish(record)
 
     def _record(self, period: Profiles, file: str, *, arrived: bool) -> ProfileRecord:
         now, end = self.context.now(), to_datetime(period.end[0])
@@ -78,12 +78,13 @@ class Sodar(Service):
         earliest = self._clock.earliest(to_datetime(period.start[0]), self._settings.write_delay_s)
         return to_record(period, file, min(earliest, latest), latest)
 
-    def _summarise(self, record: ProfileRecord, news: News) -> None:
+    def _summarise(self, record: ProfileRecord, written_before_s: float | None) -> None:
         now, tilt = self.context.now(), self.context.config.tilt
         age_s = self._clock.age_s(record.end, now)
-        if not self._watching:
-            age_s = max(age_s, now.timestamp() - news.modified_s)
+        if written_before_s is not None:
+            age_s = max(age_s, now.timestamp() - written_before_s)
         conditions = Conditions(
+            file=record.file,
             start=record.start,
             end=record.end,
             earliest=record.earliest,

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.contract.commands import Request
-from sodarcal.contract.messages import Conditions, Message, Order, OrderState, Platform
+from sodarcal.contract.messages import Conditions, HeardStop, Message, Order, OrderState, Platform
 from sodarcal.errors import InputError
 from sodarcal.runtime.gpio import open_pins
 from sodarcal.runtime.service import Context, Repeater, Service
@@ -43,6 +43,7 @@ class Tilt(Service):
         self._live = Repeater(context)
         self._started_s = context.monotonic()
         self._fault = context.store.recall(LatchedFault)
+        self._last_stop = context.store.recall(HeardStop)
         self._token = uuid4().hex
         self._angle_deg: float | None = None
         self._order: OrderState | None = None
@@ -57,6 +58,8 @@ class Tilt(Service):
         match message:
             case Request() if message.means_stop(self.context.now()):
                 self._halt("stopped by an operator")  # heard directly: the conductor may be down
+                self._last_stop = HeardStop(time=self.context.now(), id=message.command_id())
+                self.context.store.remember(self._last_stop)
             case Conditions():
                 self._site.hear(message, self.context.monotonic())
                 self._checkpoint_due |= message.latest != self._period_ended
@@ -187,12 +190,14 @@ class Tilt(Service):
         angle_deg = self._angle_deg
         platform = Platform(
             angle_deg=None if angle_deg is None else round(angle_deg, 2),
+            level=None if angle_deg is None else abs(angle_deg) <= self._level_deg,
             motor_on=bool(self._actuator.drive),
             standing_since=self._stands.since,
             fault=self._fault.reason if self._fault else None,
             unsafe=self._inclinometer.silence if angle_deg is None else self._site.objection(now_s),
             token=self._token,
             order=order,
+            last_stop=self._last_stop,
         )
         five_a_second = int(now_s * 5) if self._move else None
         self._live.offer(platform, news=(five_a_second, platform.model_dump(exclude={"angle_deg"})))

@@ -68,6 +68,8 @@ class Rg15:
     SETTINGS = b"P\nM\nH\n"
     """Polled, in millimetres, and with the fine step that shows the first drops."""
     MISSED_POLLS = 5
+    CLEAN_READINGS = 60
+    """After which a complaint about the lens is taken to have passed."""
 
     def __init__(self, line: Line, port: str, poll_s: float) -> None:
         self.problem: str | None = None
@@ -76,6 +78,7 @@ class Rg15:
         self._total: tuple[bytes, float] | None = None
         self._poll_at_s = 0.0
         self._unanswered = 0
+        self._clean_readings = self.CLEAN_READINGS
         self._needs_settings = True
 
     def new_rain_mm(self, now_s: float) -> float | None:
@@ -99,12 +102,13 @@ class Rg15:
         if line.startswith(self.REBOOT):
             self._total, self._needs_settings = None, True
         elif line in (b"LensBad", b"EmSat"):
+            self._clean_readings = 0
             self.problem = f"the RG-15 reports {line.decode()}: clean or check its lens"
         elif found := self.READING.fullmatch(line):
             before, self._total = self._total, (found[1], float(found[2]))
-            if self._unanswered >= self.MISSED_POLLS:
+            self._unanswered, self._clean_readings = 0, self._clean_readings + 1
+            if self._clean_readings >= self.CLEAN_READINGS:
                 self.problem = None
-            self._unanswered = 0
             # A total that falls or changes its unit has started afresh.
             if before and before[0] == self._total[0] and before[1] <= self._total[1]:
                 return (self._total[1] - before[1]) * (MM_PER_INCH if found[1] == b"in" else 1)

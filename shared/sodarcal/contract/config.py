@@ -73,6 +73,7 @@ class Sodar(Strict):
     period_s: float = Field(default=600.0, ge=1, le=7200)
     write_delay_s: PositiveFloat = 30.0
     beams: Literal["three", "five", "three-leaning"] = "three"
+    first_beam_azimuth_deg: float = 0.0
     row_spacing_m: PositiveFloat | None = None
 
     @field_validator("timezone")

@@ -91,6 +91,7 @@ class Conditions(Message):
 
     topic = "live/sodar"
 
+    file: str
     start: AwareDatetime
     end: AwareDatetime
     earliest: AwareDatetime
@@ -139,12 +140,20 @@ class OrderState(BaseModel, frozen=True):
     reason: str | None = None
 
 
+class HeardStop(BaseModel, frozen=True):
+    """An operator's `stop`, which the conductor may have missed."""
+
+    time: AwareDatetime
+    id: CommandId | None
+
+
 class Platform(Message):
     """The tilt service's view, as measured."""
 
     topic = "live/tilt"
 
     angle_deg: float | None
+    level: bool | None
     motor_on: bool
     standing_since: AwareDatetime | None
     fault: str | None
@@ -153,6 +162,7 @@ class Platform(Message):
     """Why a tilt would be refused just now."""
     token: str
     order: OrderState | None
+    last_stop: HeardStop | None
 
 
 class Progress(Message):
@@ -170,21 +180,22 @@ class Progress(Message):
 
 
 class AnalysisRequest(Message):
-    """Asks for the beam angle from a span of the archive. Repeated until it is answered."""
+    """Asks for a procedure's result from a span of the archive. Repeated until it is answered."""
 
     topic = "control/analysis"
 
     id: CommandId
+    procedure: str
     since: AwareDatetime
     until: AwareDatetime
-    """The `latest` of the last held period."""
-    target_sigma_deg: float
+    """When the last step was done."""
+    target_sigma_deg: float = 0.2
     final: bool
     """Also publish the result and write the certificate."""
 
 
 class Estimate(Message):
-    """The answer: the figures of `sodarcal calibrate --json`, or why there are none."""
+    """The answer to a request: the figures of the result so far, or why there are none."""
 
     topic = "live/estimate"
 

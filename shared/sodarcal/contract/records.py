@@ -1,9 +1,9 @@
 """What must not be lost. A record waits in its service's outbox until the archive has it."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 from uuid import uuid4
 
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, model_validator
 
 from sodarcal.contract.messages import CommandId, Message
 
@@ -49,6 +49,12 @@ class ProfileRecord(Record):
     by_gate: dict[str, list[float | None]]
     by_period: dict[str, float | None]
     flags: list[str]
+
+    @model_validator(mode="after")
+    def _a_value_for_each_height(self) -> Self:
+        if {len(self.flags), *map(len, self.by_gate.values())} != {len(self.height_m)}:
+            raise ValueError("should have one value of each quantity for each height")
+        return self
 
 
 class StandRecord(Record):

@@ -1,0 +1,249 @@
+"""What procedures share: steps in time with the SODAR, waiting, a safe end, and the analysis."""
+
+from datetime import datetime, timedelta
+from typing import ClassVar, Generic, Literal, TypeVar
+
+from pydantic import BaseModel
+
+from sodarcal.contract.messages import (
+    AnalysisRequest,
+    CommandId,
+    Conditions,
+    Estimate,
+    Message,
+    Progress,
+)
+from sodarcal.runtime.service import Repeater
+from sodarcal_station.conductor.job import Job, Outcome, Scene
+from sodarcal_station.conductor.platform import SILENT
+
+FINISHING_S = 900.0
+"""How long the end of a procedure waits for the tilt service, and then for the analyzer."""
+LONGEST_OUTAGE_PERIODS = 6
+SHORT_OUTAGE = timedelta(minutes=10)
+"""After an outage longer than both, the trailer may have been moved or worked on."""
+
+
+class Place(BaseModel):
+    """Where a procedure has got to. It is on disk, so that it outlives a restart."""
+
+    id: CommandId
+    since: datetime
+    phase: Literal["waiting", "working", "parking", "analysing"] = "waiting"
+    done: int = 0
+    last_done: datetime | None = None
+    last_period: datetime | None = None
+    """On the SODAR's clock, which unlike a Pi's keeps time through a power cut."""
+    cut_short: str | None = None
+
+
+P = TypeVar("P", bound=Place)
+
+
+class Procedure(Job, Generic[P]):
+    is_procedure = True
+    command: ClassVar[str]
+    title: ClassVar[str]
+    """As in `result/<title>`."""
+
+    def __init__(self, scene: Scene, place: P, *, resumed: bool = False) -> None:
+        super().__init__(scene, self.command, place.id)
+        self.place = place
+        self.estimate: Estimate | None = None
+        self._saved: P | None = None
+        self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)
+        self._obstacle: str | None = None
+        self._advanced_s = scene.context.monotonic()
+        self._unconfirmed = resumed and place.phase != "analysing"
+        """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
+        self._abandoned: Outcome | None = None
+        if scene.sodar and not resumed:
+            place.last_period = scene.sodar.end
+
+    # What each procedure supplies.
+
+    @property
+    def steps(self) -> int:
+        raise NotImplementedError
+
+    def objection(self, period: Conditions) -> str | None:
+        """Why no work can be done in the weather of this period."""
+        raise NotImplementedError
+
+    def begin_step(self) -> None:
+        """Give the orders for step number `place.done`."""
+        raise NotImplementedError
+
+    def after_period(self, ended: Conditions) -> None:
+        """A period has ended in the course of a step."""
+
+    def work(self) -> None:
+        """Called at every tick in the course of a step."""
+
+    def rest(self) -> None:
+        """Stop whatever the steps use, apart from the platform."""
+
+    def doing(self) -> str:
+        raise NotImplementedError
+
+    def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
+        raise NotImplementedError
+
+    # What they can call.
+
+    def step_done(self, time: datetime) -> bool:
+        """Count a step. False if it was the last."""
+        self.place.done, self.place.last_done = self.place.done + 1, time
+        self._advanced_s = self.scene.context.monotonic()
+        if self.place.done >= self.steps:
+            self.end()
+        return self.place.phase == "working"
+
+    def pause(self, obstacle: str | None) -> None:
+        """Begin the step again after the SODAR's next period."""
+        self.place.phase = "waiting"
+        self._note(obstacle)
+        self.rest()
+
+    def end(self) -> None:
+        self.place.phase, self._obstacle = "parking", None
+        self._advanced_s = self.scene.context.monotonic()
+        self.rest()
+        if self.scene.context.config.tilt:
+            self.scene.platform.order("park")
+
+    def rain_objection(self, period: Conditions) -> str | None:
+        last_rain = self.scene.weather.last_rain if self.scene.weather else None
+        return "it is raining" if last_rain and last_rain >= period.earliest else None
+
+    def tilt_objection(self) -> str | None:
+        state = self.scene.platform.state
+        return state.unsafe if state else SILENT
+
+    # The course of any procedure.
+
+    def on_period(self, ended: Conditions) -> None:
+        place = self.place
+        if self._unconfirmed and place.last_period:
+            longest = max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
+            if (outage := abs(ended.end - place.last_period)) > longest:
+                reason = f"the station was down for {outage}, and may have been moved"
+                self._abandoned = Outcome("failed", reason)
+                return
+        self._unconfirmed, place.last_period = False, ended.end
+        if place.phase not in ("waiting", "working"):
+            return
+        if obstacle := self.objection(ended):
+            self._wait_level(obstacle)
+        elif place.phase == "waiting":
+            place.phase, self._obstacle = "working", None
+            self.begin_step()
+        else:
+            self.after_period(ended)
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, Estimate) and message.request.id == self.id:
+            self.estimate = message
+
+    def step(self) -> Outcome | None:
+        place, state = self.place, self.scene.platform.state
+        if state and state.fault and place.phase != "analysing":
+            return Outcome("failed", f"the platform has stopped where it was: {state.fault}")
+        if self._unconfirmed:
+            if place.phase == "working":
+                place.phase = "waiting"
+            self._note("the conductor has restarted")
+            if self._idle_s > self._patience_s:
+                return Outcome("failed", "the SODAR has been silent since the conductor restarted")
+        elif place.phase in ("waiting", "working"):
+            self._go_on()
+        elif outcome := self._conclude():
+            return outcome
+        if (request := self._request()) and not self._answer(request):
+            self._requests.offer(request)
+        if place != self._saved:
+            self._saved = place.model_copy()
+            self.scene.context.store.remember(place)
+        self._progress.offer(self._describe())
+        return self._abandoned
+
+    def finish(self) -> None:
+        self.rest()
+        self.scene.context.store.forget(type(self.place))
+
+    @property
+    def _idle_s(self) -> float:
+        return self.scene.context.monotonic() - self._advanced_s
+
+    @property
+    def _patience_s(self) -> float:
+        periods = self.scene.context.config.calibration.patience_periods
+        return periods * self.scene.beat.length.total_seconds()
+
+    def _go_on(self) -> None:
+        sodar = self.scene.sodar
+        if self._idle_s > self._patience_s:
+            cause = self._obstacle or f"{self.doing()} never lasted long enough"
+            self.place.cut_short = f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}"
+            self.end()
+        elif self.place.phase == "working":
+            self.work()
+        elif not sodar or sodar.age_s > 2 * sodar.length_s:
+            self._wait_level("the SODAR has reported no period lately")
+
+    def _wait_level(self, obstacle: str) -> None:
+        platform, was_working = self.scene.platform, self.place.phase == "working"
+        self.pause(obstacle)
+        state = platform.state
+        is_left_tilted = state and state.level is False and platform.outcome.state != "running"
+        if is_left_tilted or (was_working and platform.holding_s):
+            platform.order("park")
+
+    def _conclude(self) -> Outcome | None:
+        place, platform = self.place, self.scene.platform
+        if place.phase == "parking":
+            if not self.scene.context.config.tilt or platform.outcome.state == "reached":
+                place.phase, self._advanced_s = "analysing", self.scene.context.monotonic()
+            elif platform.outcome.state == "ended":
+                if self._idle_s > FINISHING_S:
+                    reason = f"the platform could not be parked: {platform.outcome.reason}"
+                    return Outcome("failed", reason)
+                if platform.state and platform.state.angle_deg is not None:
+                    platform.order("park")
+            return None
+        if (request := self._request()) is None:
+            return Outcome("failed", place.cut_short)
+        if answer := self._answer(request):
+            reasons = "; ".join(filter(None, (place.cut_short, answer.reason)))
+            return Outcome("done" if answer.figures else "failed", reasons or None)
+        if self._idle_s > FINISHING_S:
+            return Outcome("failed", "the analyzer does not answer: check it and the recorder")
+        return None
+
+    def _note(self, obstacle: str | None) -> None:
+        """An event for each new cause, but not for each new figure after the colon."""
+        if obstacle and obstacle.partition(":")[0] != (self._obstacle or "").partition(":")[0]:
+            self.scene.context.event("info", "waiting", f"the {self.title} waits: {obstacle}")
+        self._obstacle = obstacle
+
+    def _request(self) -> AnalysisRequest | None:
+        until = self.place.last_done
+        return self.request(until, final=self.place.phase == "analysing") if until else None
+
+    def _answer(self, request: AnalysisRequest) -> Estimate | None:
+        return self.estimate if self.estimate and self.estimate.request == request else None
+
+    def _describe(self) -> Progress:
+        place, waiting_for = self.place, self._obstacle
+        if place.phase == "waiting":
+            waiting_for = waiting_for or "the SODAR's next period"
+        elif self.scene.platform.outcome.state == "running":
+            waiting_for = self.scene.platform.outcome.reason
+        return Progress(
+            id=self.id,
+            procedure=self.title,
+            step=place.done,
+            steps=self.steps,
+            doing=self.doing() if place.phase == "working" else place.phase,
+            waiting_for=waiting_for,
+        )

@@ -1,0 +1,127 @@
+"""What the transponder plays: the SODAR that it answers, the air, and the wind."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sodarcal.contract.validation import Strict
+from sodarcal.physics import air
+
+if TYPE_CHECKING:
+    from sodarcal.physics.wind_profiles import WindTable
+
+MOST_BEAMS, MOST_FREQUENCIES, MOST_WIND_ROWS = 9, 10, 5000
+HIGHEST_M = 5000.0
+SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.02, 0.3
+
+Frequency = Annotated[float, Field(ge=500)]
+Height = Annotated[float, Field(ge=5, le=HIGHEST_M)]
+Speed = Annotated[float, Field(ge=-150, le=150)]
+
+
+class Beam(Strict):
+    zenith_deg: float = Field(ge=0, le=60)
+    azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
+    """Clockwise from +V."""
+
+
+class WindRow(Strict):
+    height_m: float = Field(ge=0)
+    u_ms: Speed = 0.0
+    v_ms: Speed = 0.0
+    w_ms: Speed = 0.0
+
+
+class Profile(Strict):
+    """A named shape of `physics.wind_profiles`, which says what each key means to it."""
+
+    shape: Literal["constant", "linear", "power-law", "reversal", "ekman"]
+    speed_ms: Speed
+    direction_deg: float = Field(default=0.0, ge=-360, le=360)
+    w_ms: Speed = 0.0
+    height_m: Height = 100.0
+    ground_ms: Speed = 0.0
+    exponent: float = Field(default=1 / 7, ge=-1, le=1)
+    depth_m: float = Field(default=20.0, gt=0, le=HIGHEST_M)
+
+    def table(self, top_m: float) -> WindTable:
+        from sodarcal.physics import wind_profiles as shapes
+
+        wind, height_m = (self.speed_ms, self.direction_deg, self.w_ms), self.height_m
+        match self.shape:
+            case "constant":
+                return shapes.constant(*wind)
+            case "linear":
+                return shapes.linear(
+                    *wind, height_m=height_m, ground_ms=self.ground_ms, top_m=top_m
+                )
+            case "power-law":
+                return shapes.power_law(
+                    *wind, height_m=height_m, exponent=self.exponent, top_m=top_m
+                )
+            case "reversal":
+                return shapes.reversal(*wind, height_m=height_m, depth_m=self.depth_m)
+            case "ekman":
+                return shapes.ekman(*wind, height_m=height_m, top_m=top_m)
+
+
+class Scenario(Strict):
+    frequency_hz: Frequency
+    """Nominal, like the next three: the pulses' own values are measured."""
+    other_frequencies_hz: list[Frequency] = Field(default=[], max_length=MOST_FREQUENCIES - 1)
+    pulse_s: float | None = Field(default=None, ge=SHORTEST_PULSE_S, le=LONGEST_PULSE_S)
+    interval_s: float | None = Field(default=None, ge=0.3, le=60)
+    """From one beam's pulse to the next beam's."""
+    beams: list[Beam] = Field(min_length=1, max_length=MOST_BEAMS)
+
+    temperature_c: float = Field(default=10.0, ge=-60, le=60)
+    humidity_percent: float = Field(default=70.0, ge=0, le=100)
+    pressure_kpa: float = Field(default=101.325, ge=50, le=110)
+    sound_speed_ms: float | None = Field(default=None, ge=250, le=400)
+
+    max_height_m: Height = 200.0
+    doppler: Literal["simple", "two-way"] = "two-way"
+    method: Literal["tone", "ssb", "noise"] = "noise"
+    spectral_width_ms: float = Field(default=0.3, gt=0, le=5)
+    wind: list[WindRow] = Field(default=[], max_length=MOST_WIND_ROWS)
+    profile: Profile | None = None
+
+    level_db: float = Field(default=-36.0, ge=-140, le=0)
+    """The rms of the echo from `level_height_m`, relative to a sample of 1."""
+    level_height_m: Height = 50.0
+    ceiling_db: float = Field(default=-1.0, ge=-100, le=0)
+    """No sample is ever larger."""
+    noise_db: float | None = Field(default=None, ge=-100, le=100)
+    """The rms of the added noise, over the whole band, relative to `level_db`."""
+    noise_file: str | None = None
+
+    @model_validator(mode="after")
+    def _one_wind(self) -> Self:
+        if self.wind and self.profile:
+            raise ValueError("the wind is given twice: keep either [[wind]] or [profile]")
+        heights = sorted(row.height_m for row in self.wind)
+        for lower, upper in pairwise(heights):
+            if lower == upper:
+                raise ValueError(f"wind has two rows at height_m = {lower:g}")
+        return self
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        return [self.frequency_hz, *self.other_frequencies_hz]
+
+    @property
+    def speed_of_sound_ms(self) -> float:
+        """As given, or else from the air."""
+        return self.sound_speed_ms or air.sound_speed_ms(self.temperature_c)
+
+    def wind_table(self) -> WindTable:
+        """The table if there is one, or else the named profile, or else calm."""
+        from sodarcal.physics.wind_profiles import WindTable, constant
+
+        if self.wind:
+            rows = sorted((row.height_m, row.u_ms, row.v_ms, row.w_ms) for row in self.wind)
+            return WindTable(*zip(*rows, strict=True))
+        return self.profile.table(self.max_height_m) if self.profile else constant(0.0)

@@ -1,0 +1,109 @@
+"""Each figure against its pass mark."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sodarcal.analysis.audit.result import (
+    Beam,
+    Check,
+    Estimate,
+    NoiseLimit,
+    RealEcho,
+    Verdict,
+    worst,
+)
+from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.physics import doppler
+from sodarcal.physics.doppler import Equation
+
+SHARES: dict[Equation, float] = {"two-way": 0.0, "simple": 1.0}
+EQUATION_SIGMAS = 3.0
+EQUATION_SLACK = 0.15
+"""Of the way between the equations: room for a peak finder that is not quite linear."""
+STORM_MS = 30.0
+ONE_OF_MANY_SIGMAS = 3.5
+"""To fail one of some fifty heights and beams, of which a few stray by 2σ by chance."""
+UNHEARD_PERCENT = 2.0
+"""Of the gates in silence: a peak finder's false alarms, not an echo."""
+
+
+def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
+    return Check(estimate.within(mark), estimate, mark, unit, note)
+
+
+def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> Check:
+    """Of several beams, named in the note."""
+    return _worst([limit(estimate, mark, unit, name) for name, estimate in estimates.items()])
+
+
+def slope(beams: Sequence[Beam], mark: float) -> Check:
+    errors = {f"Beam {beam.name}": beam.whole.slope.scaled(100, plus=-100) for beam in beams}
+    return worst_of(errors, mark, "%")
+
+
+def by_height(beams: Sequence[Beam], figure: str, scale: float, mark: float, unit: str) -> Check:
+    """How far any height departs from its beam's median. Heights without a value are passed over."""
+    checks = []
+    for beam in beams:
+        cells = {z: getattr(line, figure) for z, line in beam.by_height.items()}
+        known = {z: cell for z, cell in cells.items() if math.isfinite(cell.value)}
+        middle = float(np.median([cell.value for cell in known.values()] or [math.nan]))
+        for height_m, cell in known.items():
+            apart = cell.scaled(scale, plus=-scale * middle)
+            verdict = apart.within(mark, to_fail=ONE_OF_MANY_SIGMAS)
+            checks.append(Check(verdict, apart, mark, unit, f"Beam {beam.name} at {height_m:g} m"))
+    return _worst(checks or [limit(Estimate(), mark, unit)])
+
+
+def _worst(checks: Sequence[Check]) -> Check:
+    verdict = worst(check.verdict for check in checks)
+    return max(
+        (check for check in checks if check.verdict is verdict),
+        key=lambda check: np.nan_to_num(abs(check.estimate.value), nan=-1),
+    )
+
+
+def at_least(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
+    """For a share in percent."""
+    return Check(estimate.scaled(-1, plus=100).within(100 - mark), estimate, mark, unit, note)
+
+
+def equation(share: Estimate, setup: Setup, mark: float) -> tuple[Equation | None, Check]:
+    """The one equation that fits, if only one does, and what it costs in a storm."""
+    outward = math.sin(math.radians(max(zenith for zenith, _ in setup.beams)))
+    sent_hz, sound_ms = setup.frequency_hz, setup.sound_speed_ms
+    echo_hz = doppler.received_hz(sent_hz, -STORM_MS * outward, sound_ms, "two-way")
+    simple_ms = -doppler.radial_ms(sent_hz, echo_hz, sound_ms, "simple") / outward - STORM_MS
+    error = share.scaled(simple_ms)
+
+    reach = EQUATION_SIGMAS * share.sigma + EQUATION_SLACK
+    fitting = [name for name, value in SHARES.items() if not abs(share.value - value) > reach]
+    if len(fitting) == 1:
+        verdict = Verdict.PASS if SHARES[fitting[0]] * simple_ms <= mark else Verdict.FAIL
+        return fitting[0], Check(verdict, error, mark, "m/s", f"The {fitting[0]} equation")
+    if fitting:
+        return None, Check(Verdict.CANNOT_TELL, error, mark, "m/s", "Both equations fit")
+    return None, limit(error, mark, "m/s", "Neither equation fits")
+
+
+def noise(found: NoiseLimit, marks: PassMarks) -> Check:
+    """By the steps on either side of the limit, which bound it more surely than its σ."""
+    mark = marks.least_noise_db
+    verdict = Verdict.CANNOT_TELL
+    if found.survived_db >= mark:
+        verdict = Verdict.PASS
+    elif found.failed_db <= mark:
+        verdict = Verdict.FAIL
+    bounds = {"held at": found.survived_db, "failed at": found.failed_db}
+    note = ", ".join(f"{what} {db:+g} dB" for what, db in bounds.items() if math.isfinite(db))
+    return Check(verdict, found.level_db, mark, "dB", note[:1].upper() + note[1:])
+
+
+def real_echo(found: RealEcho, marks: PassMarks) -> Check:
+    mark = marks.real_echo_pull_percent
+    if found.heard_percent <= UNHEARD_PERCENT:
+        return Check(Verdict.PASS, Estimate(), mark, "%", "Not heard in silence")
+    heard = f"Heard in {found.heard_percent:.0f} % of silent gates"
+    return limit(found.pull_percent, mark, "%", heard if math.isfinite(found.heard_percent) else "")

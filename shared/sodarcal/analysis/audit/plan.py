@@ -1,0 +1,68 @@
+"""What an audit plays: Piper's four tests (2010, §3.6.1), and two that watch the real echo."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from sodarcal.errors import InputError
+from sodarcal.physics import wind_profiles as shapes
+from sodarcal.physics.wind_profiles import WindTable
+
+Test = Literal["silence", "vertical", "speeds", "profiles", "noise", "level"]
+TESTS: tuple[Test, ...] = get_args(Test)
+
+VERTICAL_MS = (-0.5, 0.5, -0.2, 0.2)
+WINDS_MS = ((30, 0, 1.5), (0, -30, -1.5), (-30, 0, -1.5), (0, 30, 1.5), (10, -10, 0))
+"""The fast ones carry a vertical wind. It fixes the vertical beam's slope, and it alone makes the
+Doppler equation show in a five-beam SODAR, whose opposite beams cancel the rest."""
+USUAL_WIND_MS = (-15, 15, 1)
+"""Under the noise and the changing level: unlike most real wind, on every beam."""
+NOISE_DB = (-10.0, 0.0, 10.0, 20.0)
+LEVELS_DB = (0.0, -6.0, -12.0)
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    """Its own within a plan."""
+    test: Test
+    wind: WindTable | None
+    """None for silence."""
+    noise_db: float | None = None
+    """As a scenario's: the rms over the whole band, relative to the echo's level."""
+    level_db: float = 0.0
+    """Added to the usual level of the echo."""
+
+
+def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[Step]:
+    """The steps of these tests, in the order of playing, for an echo that reaches `top_m`.
+
+    The level is stepped between two silent periods, since it is judged by the real wind in them.
+    """
+    if not tests or set(tests) - set(TESTS):
+        asked = ", ".join(sorted(set(tests) - set(TESTS))) or "nothing"
+        raise InputError(f"an audit's tests are {', '.join(TESTS)}; not {asked}")
+    if not 0 < top_m < float("inf"):
+        raise InputError(f"{top_m} m is no top for an audit")
+    usual, half_m = _constant(*USUAL_WIND_MS), top_m / 2
+    profiles = {
+        "rising with height": shapes.linear(0, 45, height_m=half_m, ground_ms=-20, top_m=2 * top_m),
+        "falling with height": shapes.linear(0, 45, height_m=half_m, ground_ms=20, top_m=2 * top_m),
+        "reversal": shapes.reversal(10, 315, height_m=half_m, depth_m=top_m / 10),
+        "Ekman spiral": shapes.ekman(15, 225, height_m=1.5 * top_m, top_m=2 * top_m),
+    }
+    steps = [
+        *(Step(f"w {w:+g} m/s", "vertical", _constant(0, 0, w)) for w in VERTICAL_MS),
+        *(Step(f"u {u}, v {v}, w {w} m/s", "speeds", _constant(u, v, w)) for u, v, w in WINDS_MS),
+        *(Step(name, "profiles", wind) for name, wind in profiles.items()),
+        *(Step(f"noise {db:+g} dB", "noise", usual, noise_db=db) for db in NOISE_DB),
+        Step("silence", "silence", None),
+        *(Step(f"echo {db:+g} dB", "level", usual, level_db=db) for db in LEVELS_DB),
+        Step("silence again", "silence", None),
+    ]
+    wanted = {*tests, "silence"} if "level" in tests else set(tests)
+    return [step for step in steps if step.test in wanted]
+
+
+def _constant(u_ms: float, v_ms: float, w_ms: float) -> WindTable:
+    return WindTable((0.0,), (float(u_ms),), (float(v_ms),), (float(w_ms),))

@@ -71,7 +71,7 @@ class ListeningSodar:
 
         farthest_m = (self._height_m[-1] + self._gate_m + SPARE_RANGE_M) / self._cos[0]
         interval_s = math.ceil(10 * (PAUSE_S + PULSE_S + 2 * farthest_m / SLOWEST_SOUND_MS)) / 10
-        self._interval = round(interval_s * rate_hz)
+        self._interval: int = round(interval_s * rate_hz)
         self._time_s = np.arange(self._interval) / rate_hz - PAUSE_S - PULSE_S / 2
         """From the pulse's centre."""
         edge = np.clip((PULSE_S / 2 - np.abs(self._time_s)) / (0.2 * PULSE_S), 0, 1)
@@ -138,7 +138,7 @@ class ListeningSodar:
         # The gain rises with range, or the near end of a gate would outweigh the far one.
         gain = np.hanning(length) * np.maximum(self._time_s[frames], 0)
         size = 1 << length.bit_length()
-        hz = np.fft.rfftfreq(size, 1 / self.rate_hz)
+        hz = np.fft.rfftfreq(size, 1 / self.rate_hz).astype(float)
         sent_hz = self.antenna.frequency_hz
         band = np.abs(hz - sent_hz) < 2 * sent_hz * FASTEST_RADIAL_MS / sound_ms
         spectra = np.fft.rfft(sound[:, frames] * gain.astype(np.float32), size)[..., band]

@@ -44,7 +44,7 @@ def slope(beams: Sequence[Beam], mark: float) -> Check:
 
 
 def by_height(beams: Sequence[Beam], figure: str, scale: float, mark: float, unit: str) -> Check:
-    """How far any height departs from its beam's median. Heights without a value are passed over."""
+    """How far any height that has a value departs from its beam's median."""
     checks = []
     for beam in beams:
         cells = {z: getattr(line, figure) for z, line in beam.by_height.items()}

@@ -67,9 +67,7 @@ def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Fl
     """One Gauss-Newton pass, averaged over the rows of `shared_sigmas` by their evidence."""
     model = predict(readings, setup, faults)
     judged = model.fair & readings.clean[:, None, None]
-    residual = np.ma.masked_invalid(
-        np.where(judged, readings.radial_ms - model.reported_ms, np.nan)
-    )
+    residual = np.where(judged, readings.radial_ms - model.reported_ms, np.nan)
     used, variance = _scatter(residual, readings.rounding_ms)
 
     period, channel, _ = np.nonzero(used)
@@ -82,7 +80,7 @@ def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Fl
     ]
     sigma = np.sqrt(np.broadcast_to(variance, used.shape)[used])
     design = np.hstack([model.by_fault[used], *shared]) / sigma[:, None]
-    target = (residual.data[used] + model.by_fault[used] @ (faults - PRIOR_MEAN)) / sigma
+    target = (residual[used] + model.by_fault[used] @ (faults - PRIOR_MEAN)) / sigma
 
     count = len(faults)
     prior = np.hstack(
@@ -117,14 +115,13 @@ def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Fl
     )
 
 
-def _scatter(residual: np.ma.MaskedArray, rounding_ms: float) -> tuple[Mask, Floats]:
+def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
     """The gates that are not wild, and their variance about the rest of their beam and period."""
-    apart = np.ma.abs(residual - np.ma.median(residual, axis=2, keepdims=True))
-    usual = MAD_TO_SIGMA * np.ma.median(apart, axis=2, keepdims=True)
-    used: Mask = np.ma.filled(apart <= np.ma.maximum(WILD_SIGMAS * usual, WRONG_MS), False)
+    apart = np.abs(residual - _median_of_gates(residual))
+    used = apart <= np.maximum(WILD_SIGMAS * MAD_TO_SIGMA * _median_of_gates(apart), WRONG_MS)
 
     gates = used.sum(axis=2, keepdims=True)
-    kept = np.where(used, residual.data, 0)
+    kept = np.where(used, residual, 0)
     own = used * (kept - kept.sum(axis=2, keepdims=True) / np.maximum(gates, 1))
     squares, freedom = np.sum(own**2, axis=2, keepdims=True), np.maximum(gates - 1, 0)
     general = squares.sum() / freedom.sum() if freedom.any() else rounding_ms**2
@@ -134,3 +131,8 @@ def _scatter(residual: np.ma.MaskedArray, rounding_ms: float) -> tuple[Mask, Flo
     scaled = own / np.sqrt(variance)
     alike = np.sum(scaled[..., 1:] * scaled[..., :-1]) / max(freedom.sum(), 1)
     return used, variance * (1 + 2 * max(alike, 0))
+
+
+def _median_of_gates(values: Floats) -> Floats:
+    empty = np.isnan(values).all(axis=2, keepdims=True)
+    return np.asarray(np.nanmedian(np.where(empty, 0, values), axis=2, keepdims=True), float)

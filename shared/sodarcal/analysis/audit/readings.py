@@ -68,7 +68,7 @@ class Readings:
     def clean(self) -> Mask:
         """The periods with an echo at the usual level or above, and no noise added."""
         usual = np.array([step.noise_db is None and step.level_db >= 0 for step in self.steps])
-        return usual & ~self.silent
+        return np.asarray(usual & ~self.silent, bool)
 
     @property
     def step_index(self) -> NDArray[np.intp]:

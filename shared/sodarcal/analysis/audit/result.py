@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
@@ -76,7 +75,7 @@ class Beam:
 class NoiseLimit:
     """The added noise at which half of the gates are missing or wrong."""
 
-    level_db: Estimate = Estimate()  # noqa: RUF009 - frozen
+    level_db: Estimate = Estimate()
     survived_db: float = math.nan
     """The loudest noise that was played below the limit."""
     failed_db: float = math.nan
@@ -179,11 +178,6 @@ class Audit:
             }
         )
         return summary
-
-    @property
-    def span(self) -> tuple[datetime, datetime]:
-        """From the start of the first period used to the end of the last."""
-        return self.readings.span
 
 
 def _flat(figures: Mapping[str, Estimate]) -> dict[str, float]:

@@ -11,6 +11,7 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.version import __version__
 from sodarcal_station.cli.calibrate import calibrate
 from sodarcal_station.cli.demo import demo
+from sodarcal_station.cli.echo import echo
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
 from sodarcal_station.cli.run import run
@@ -25,7 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 a result; 2 bad usage or input; 3 good input that supports no result.",
 )
-for command in (demo, simulate, run, calibrate, read):
+for command in (demo, simulate, run, calibrate, read, echo):
     app.command()(command)
 
 

@@ -1,0 +1,76 @@
+"""`sodarcal echo`: the transponder's engine, from file to file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sodarcal_station.cli.output import print_json, printable, tell
+
+ORDERS = {
+    "microphones": "by a microphone in each beam",
+    "loudness": "by the first beam's louder pulse",
+    "spacing": "by even spacing after the first beam's pulse",
+    "assumed": "assumed from the first pulse",
+}
+
+
+def echo(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="IN.wav", help="The pulses: a channel for each beam, or the first beam's alone."
+        ),
+    ],
+    target: Annotated[
+        Path, typer.Argument(metavar="OUT.wav", help="The echoes: a channel for each beam.")
+    ],
+    scenario: Annotated[Path, typer.Option(metavar="TOML", help="The beams, air and wind.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the random noise.")] = 0,
+) -> None:
+    """Answer a recording of a SODAR's pulses with the echoes of a known wind.
+
+    This is the live transponder's own engine. The first two cycles may go unanswered.
+
+    Example:
+      sodarcal echo pulses.wav echoes.wav --scenario shear.toml
+    """
+    from sodarcal.echo.files import echo_file, load_scenario
+
+    report = echo_file(source, target, load_scenario(scenario), seed=seed)
+    tell("Warning", report["warnings"])
+    if as_json:
+        print_json(report)
+    else:
+        _print_pulses(report)
+        print(printable(f"Echoes: {target}"))
+
+
+def _print_pulses(report: dict[str, Any]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    for heading in ("Beam", "Frequency, Hz", "Length, ms", "Flank, ms", "Level, dB", "Next in, s"):
+        table.add_column(heading, justify="right")
+    for pulse in report["pulses"]:
+        table.add_row(
+            str(pulse["beam"]),
+            _spread(pulse, "frequency", "hz", 2) or "not heard",
+            _spread(pulse, "length", "s", 0, scale=1000),
+            _spread(pulse, "flank", "s", 0, scale=1000),
+            _spread(pulse, "level", "db", 1),
+            f"{pulse['interval_s']:.3f}",
+        )
+    if report["pulses"]:
+        Console(highlight=False).print(table)
+        print("± is one standard deviation from pulse to pulse.\n")
+        print(f"Beam order: {ORDERS[report['order']]}")
+    print(f"Pulses answered, by beam: {', '.join(map(str, report['answered']))}")
+    print(f"Pulses missed: {report['missed']}; other sounds rejected: {report['rejected']}")
+
+
+def _spread(pulse: dict[str, Any], name: str, unit: str, decimals: int, scale: float = 1) -> str:
+    values = pulse[f"{name}_{unit}"], pulse[f"{name}_sd_{unit}"]
+    return " ± ".join(f"{scale * value:.{decimals}f}" for value in values if value is not None)

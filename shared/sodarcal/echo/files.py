@@ -1,0 +1,80 @@
+"""The engine from file to file."""
+
+import json
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from sodarcal.contract.scenario import LONGEST_PULSE_S, SHORTEST_PULSE_S, Scenario
+from sodarcal.contract.validation import explain
+from sodarcal.echo.ear import BAND
+from sodarcal.echo.engine import Engine
+from sodarcal.errors import InputError
+from sodarcal.formats.text import MIB, read_text
+from sodarcal.formats.wav import Recording, write_wav
+
+BLOCK_FRAMES = 2**15
+MAX_SCENARIO_BYTES = 4 * MIB
+
+
+def load_scenario(path: Path) -> Scenario:
+    """A relative `noise_file` starts from the scenario's folder."""
+    try:
+        settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES))
+        scenario = Scenario.model_validate_json(json.dumps(settings, default=str))
+    except ValidationError as error:
+        raise InputError(
+            "\n".join(f"{path}: {line}" for line in explain(error, Scenario))
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if scenario.noise_file is None:
+        return scenario
+    return scenario.model_copy(update={"noise_file": str(path.parent / scenario.noise_file)})
+
+
+def echo_file(source: Path, target: Path, scenario: Scenario, *, seed: int = 0) -> dict[str, Any]:
+    """Answer the pulses in `source`. Returns the engine's measurements and its tally."""
+    beams = len(scenario.beams)
+    with Recording(source) as wav:
+        if target.exists() and target.samefile(source):
+            raise InputError(f"{target} is the input as well: name another file for the echoes")
+        engine = Engine(scenario, wav.rate_hz, wav.channels, seed=seed)
+        out = np.empty((BLOCK_FRAMES, beams), np.float32)
+        with write_wav(target, wav.rate_hz, beams, wav.frames) as write:
+            for block in wav.blocks(BLOCK_FRAMES):
+                engine.process(block, out[: len(block)])
+                write(out[: len(block)])
+            tally, pulses = engine.tally, engine.pulses()
+            if not any(tally.answered):
+                if tally.problem:
+                    raise InputError(tally.problem)
+                raise _no_answer(wav, scenario, pulses["sounds_heard"])
+    if tally.problem:
+        pulses["warnings"].append(f"The last pulses went unanswered. {tally.problem}.")
+    if tally.clipped:
+        pulses["warnings"].append(
+            f"{tally.clipped:,} samples were held at ceiling_db, which distorts the echo. "
+            "Lower level_db or noise_db."
+        )
+    return pulses | asdict(tally)
+
+
+def _no_answer(wav: Recording, scenario: Scenario, sounds: int) -> InputError:
+    several = wav.channels > 1
+    if not sounds:
+        nominal = " or ".join(f"{hz:g}" for hz in scenario.frequencies_hz)
+        return InputError(
+            f"{wav.path} has no pulses: no burst of {1000 * SHORTEST_PULSE_S:g} to "
+            f"{1000 * LONGEST_PULSE_S:g} ms within {100 * BAND:.0f} % of frequency_hz, {nominal} Hz"
+            + (", that is louder in one channel than in the rest" if several else "")
+        )
+    return InputError(
+        f"{wav.path} has no pulses that repeat in a cycle of {len(scenario.beams)} beams, among "
+        f"{sounds} bursts of tone in {wav.frames / wav.rate_hz:.1f} s. It needs more than two cycles"
+        + (", with each beam's pulse loudest in its own channel" if several else "")
+    )

@@ -1,0 +1,97 @@
+"""Scenarios that cannot be played, refused by name."""
+
+from math import cos, radians
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.contract.scenario import Beam, Scenario
+from sodarcal.echo.cycle import Cycle
+from sodarcal.errors import InputError
+from sodarcal.physics.beams import direction
+from sodarcal.physics.doppler import received_hz
+
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4000, 384_000
+NYQUIST_MARGIN_HZ = 200.0
+"""What the ear needs above a pulse, to see that its peak is narrow."""
+WIDTHS = 4
+"""Standard deviations of a noise echo's spectrum that must fit under the Nyquist frequency."""
+FASTEST_RADIAL_MS = 100.0
+
+
+def echo_s(scenario: Scenario) -> list[float]:
+    """For each beam, how long after the pulse's centre the echo from the top is heard."""
+    path_s = 2 * scenario.max_height_m / scenario.speed_of_sound_ms
+    return [path_s / cos(radians(beam.zenith_deg)) for beam in scenario.beams]
+
+
+def radials_ms(
+    scenario: Scenario, beam: Beam, heights_m: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    return scenario.wind_table().at(heights_m) @ direction(beam.zenith_deg, beam.azimuth_deg)
+
+
+def check(scenario: Scenario, rate_hz: float, inputs: int, outputs: int | None = None) -> None:
+    """Raise `InputError` if a card with this rate and these channels cannot play the scenario."""
+    beams = len(scenario.beams)
+    if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+        raise InputError(
+            f"the sample rate is {rate_hz:g} Hz, "
+            f"and must be from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz"
+        )
+    if inputs not in (1, beams):
+        raise InputError(
+            f"too {'few' if inputs < beams else 'many'} input channels: {inputs} for {beams} "
+            "beams. Give one channel for each beam, or a single one from the first beam"
+        )
+    if outputs is not None and outputs < beams:
+        raise InputError(
+            f"too few output channels: {outputs} for {beams} beams, which need one each"
+        )
+    if scenario.wind and scenario.profile:
+        raise InputError("the wind is given twice: keep either [[wind]] or [profile]")
+    if problem := frequency_problem(scenario, rate_hz, max(scenario.frequencies_hz)):
+        raise InputError(problem)
+    if scenario.interval_s and max(echo_s(scenario)) > scenario.interval_s:
+        raise InputError(_too_long(scenario, max(echo_s(scenario)), scenario.interval_s))
+
+
+def highest_ratio(scenario: Scenario) -> float:
+    """The echo's highest frequency over the pulse's."""
+    top_m = scenario.max_height_m
+    heights = np.clip([0, *scenario.wind_table().height_m, top_m], 0, top_m)
+    radials = np.array([radials_ms(scenario, beam, heights) for beam in scenario.beams])
+    if (fastest := np.abs(radials).max()) > FASTEST_RADIAL_MS:
+        raise InputError(
+            f"the wind reaches {fastest:.0f} m/s along a beam; the limit is {FASTEST_RADIAL_MS:g}"
+        )
+    spread_ms = WIDTHS * scenario.spectral_width_ms if scenario.method == "noise" else 0.0
+    toward_ms = float(radials.min()) - spread_ms
+    return received_hz(1.0, toward_ms, scenario.speed_of_sound_ms, scenario.doppler)
+
+
+def frequency_problem(scenario: Scenario, rate_hz: float, pulse_hz: float) -> str | None:
+    highest_hz = max(pulse_hz * highest_ratio(scenario), pulse_hz + NYQUIST_MARGIN_HZ)
+    if highest_hz < rate_hz / 2:
+        return None
+    return (
+        f"frequency_hz: a pulse at {pulse_hz:g} Hz and its echo need up to {highest_hz:.0f} Hz, "
+        f"above the Nyquist frequency, which is {rate_hz / 2:g} Hz at {rate_hz:g} samples a second"
+    )
+
+
+def interval_problem(scenario: Scenario, cycle: Cycle) -> str | None:
+    """A short pulse may have less time than the echo needs, if its beam also has a long one."""
+    rooms_s = [0.0] * len(scenario.beams)
+    for pulse, slot in enumerate(cycle.slots):
+        rooms_s[slot.beam] = max(rooms_s[slot.beam], cycle.room_s(pulse))
+    needed_s, room_s = max(zip(echo_s(scenario), rooms_s, strict=True), key=lambda p: p[0] / p[1])
+    return _too_long(scenario, needed_s, room_s) if needed_s > room_s else None
+
+
+def _too_long(scenario: Scenario, needed_s: float, interval_s: float) -> str:
+    return (
+        f"max_height_m: the echo from {scenario.max_height_m:g} m takes {needed_s:.2f} s, "
+        f"beyond the pulse interval of {interval_s:.2f} s. "
+        f"The most that fits is {int(scenario.max_height_m * interval_s / needed_s)} m"
+    )

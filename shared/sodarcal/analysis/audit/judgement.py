@@ -83,6 +83,8 @@ def audit(
     if echo_check.verdict is Verdict.FAIL:
         warnings.append(REAL_ECHO_WARNING)
         own = {name: _withheld(check, "Spoilt by the real echo") for name, check in own.items()}
+        if accepted.verdict is Verdict.FAIL:
+            accepted = _withheld(accepted, "Spoilt by the real echo")
         equation = None
     elif echo_check.verdict is Verdict.CANNOT_TELL and real_echo.heard_percent > 0:
         own |= {

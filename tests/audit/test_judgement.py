@@ -1,0 +1,143 @@
+"""The analysis against a SODAR on paper, of any antenna."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sodarcal.analysis.audit import TESTS, PassMarks, audit, plan
+from sodarcal.errors import InputError, NoResultError
+from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, Paper, verdicts
+
+antennas = pytest.mark.parametrize("beams", [THREE, FIVE, LEANING], ids=["3", "5", "leaning"])
+
+
+@antennas
+@pytest.mark.parametrize(
+    ("fault", "blamed"),
+    [
+        ({}, set()),
+        ({"played_equation": "simple"}, set()),
+        ({"equation": "simple", "w_from_all_beams": True}, {"equation"}),
+        ({"gain": 1.03}, {"slope"}),
+        ({"bias_ms": 0.1}, {"bias"}),
+        ({"range_m": -15}, {"range"}),
+    ],
+)
+def test_a_fault_is_blamed_on_itself_alone(beams, fault, blamed):
+    result = audit(*Paper(beams, **fault).play())
+    assert verdicts(result, "fail") == blamed
+    assert not verdicts(result, "cannot tell")
+    assert result.doppler_equation == fault.get("equation", "two-way")
+
+
+@pytest.mark.parametrize(
+    ("fault", "blamed", "where"),
+    [
+        ({"gain": (1, 0.97, 1)}, "slope", "Beam V"),
+        ({"bad_gate_m": 60}, "bias_by_height", "Beam U at 60 m"),
+        ({"takes_w_out": False}, "vertical_leak", ""),
+        ({"fails_at_db": -20}, "noise", "Failed at -10 dB"),
+    ],
+)
+def test_a_fault_in_one_place_is_found_there(fault, blamed, where):
+    result = audit(*Paper(**fault).play())
+    assert verdicts(result, "fail") == {blamed}
+    assert result.checks[blamed].note == where
+
+
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(
+    st.sampled_from([THREE, FIVE, LEANING]),
+    st.sampled_from(["simple", "two-way"]),
+    st.floats(0.9, 1.1),
+    st.floats(-20, 20),
+)
+def test_faults_that_come_together_are_each_measured(beams, equation, gain, range_m):
+    summary = audit(*Paper(beams, equation, gain=gain, range_m=range_m).play()).summary()
+    assert summary["doppler_equation"] == equation
+    assert summary["slope"] == pytest.approx(gain, abs=0.003)
+    assert summary["ms_per_hz"] == pytest.approx(gain * 338 / 9000, rel=0.003)
+    assert summary["range_error_m"] == pytest.approx(range_m, abs=0.6)
+
+
+def test_errors_that_all_heights_share_widen_the_uncertainty():
+    alone, shared = (audit(*Paper(shared_ms=ms).play()).bias_ms.sigma for ms in (0, 0.05))
+    assert shared > 0.05 / np.sqrt(3 * 14) > alone
+
+
+def test_rounding_is_allowed_for_even_when_nothing_scatters():
+    sodar = Paper(gate_ms=0, bias_ms=0.03, rounding_ms=0.1)
+    coarse = audit(*sodar.play(steps=plan(["vertical"]), periods_a_step=3)).beams[2].whole.bias_ms
+    assert coarse.value == pytest.approx(0, abs=1e-3)
+    assert coarse.sigma > 0.1 / np.sqrt(12 * 4)
+
+
+def test_slow_winds_cannot_tell_the_equation():
+    summary = audit(*Paper(equation="simple").play(steps=plan(["vertical"]))).summary()
+    assert summary["doppler_equation"] is summary["slope"] is summary["range_error_m"] is None
+    assert {"equation", "slope", "range"} <= set(summary["not_tested"])
+
+
+def test_a_sodar_that_assumes_another_angle_than_the_transponder_is_not_blamed():
+    profiles, held, setup = Paper().play()
+    played, assumed = np.radians([18, 17])
+    w = profiles.gates("w_ms")
+    by_gate = {
+        name: (profiles.gates(name) * np.sin(played) + w * (np.cos(played) - np.cos(assumed)))
+        / np.sin(assumed)
+        for name in ("u_ms", "v_ms")
+    }
+    stated = dict.fromkeys(("zenith_u_deg", "zenith_v_deg"), np.full(len(profiles), 17.0))
+    result = audit(replace(profiles, by_gate=by_gate | {"w_ms": w}, by_period=stated), held, setup)
+    assert result.verdict == "pass"
+    assert "17°" in result.warnings[0]
+
+
+def test_pass_marks_decide_the_verdict():
+    played = Paper(equation="simple", gain=1.03).play()
+    assert audit(*played, PassMarks(slope_percent=5, equation_error_ms=1.5)).verdict == "pass"
+    assert (
+        audit(*played, PassMarks(slope_percent=3, equation_error_ms=1.5)).verdict == "cannot tell"
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.sets(st.integers(0, len(plan()) - 1), min_size=1, max_size=8), st.sampled_from([0, 0.05]))
+def test_any_part_of_the_plan_gives_plain_json_and_no_false_blame(chosen, shared_ms):
+    steps = [step for index, step in enumerate(plan()) if index in chosen]
+    summary = audit(*Paper(shared_ms=shared_ms).play(steps=steps)).summary()
+    assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+    assert not {"id", "time", "procedure", "certificate"} & set(summary)
+    assert summary["verdict"] != "fail"
+
+
+def test_nothing_to_go_by_is_no_result():
+    profiles, held, setup = Paper().play()
+    with pytest.raises(NoResultError, match="no period"):
+        audit(profiles, {START - PERIOD: plan()[0]}, setup)
+    with pytest.raises(NoResultError, match="no period"):
+        audit(profiles, {}, setup)
+    with pytest.raises(NoResultError, match="within the echo"):
+        audit(profiles, held, replace(setup, max_height_m=18))
+
+
+def test_bad_settings_are_refused_by_name():
+    profiles, held, setup = Paper().play()
+    with pytest.raises(InputError, match="three beams"):
+        audit(profiles, held, replace(setup, beams=THREE[:2]))
+    with pytest.raises(InputError, match="not gusts"):
+        plan(["speeds", "gusts"])
+    with pytest.raises(InputError, match="bias_ms"):
+        PassMarks(bias_ms=-1)
+
+
+def test_the_plan_names_each_step_once_and_covers_every_test():
+    steps = plan()
+    assert len({step.name for step in steps}) == len(steps)
+    assert {step.test for step in steps} == set(TESTS)
+    assert {step.test for step in plan(["level"])} == {"level", "silence"}

@@ -1,0 +1,79 @@
+"""The listening SODAR against the transponder's own engine."""
+
+import numpy as np
+import pytest
+
+from sodarcal.analysis.audit import audit, plan
+from sodarcal_station.simulator.atmosphere import Atmosphere
+from sodarcal_station.simulator.listening import ListeningSodar, Receiver
+from sodarcal_station.simulator.sodar import Antenna
+from tests.audit.virtual import listen, verdicts
+
+both_ways = pytest.mark.parametrize("averaging", ["spectra", "peaks"])
+
+
+@both_ways
+def test_a_healthy_sodar_passes(averaging):
+    result = audit(*listen(Receiver(averaging)))
+    assert verdicts(result, "pass") == set(result.checks)
+    assert result.doppler_equation == "two-way"
+    assert -10 < result.noise.level_db.value < 20
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("fault", "blamed", "figure", "truth"),
+    [
+        ({"equation": "simple"}, "equation", "simple_share", 1),
+        ({"gain_error": 0.03}, "slope", "slope", 1.03),
+        ({"range_error_m": 8}, "range", "range_error_m", 8),
+    ],
+)
+def test_a_planted_fault_is_found_and_no_other(averaging, fault, blamed, figure, truth):
+    steps = plan(["speeds", "profiles"])
+    result = audit(*listen(Receiver(averaging, **fault), cycles=4, steps=steps))
+    assert verdicts(result, "fail") == {blamed}
+    summary = result.summary()
+    assert summary[figure] == pytest.approx(truth, abs=3 * summary[f"{figure}_sigma"])
+
+
+@both_ways
+def test_a_picky_sodar_refuses_tones_and_accepts_noise(averaging):
+    picky, steps = Receiver(averaging, narrowest_ms=0.12), plan(["speeds"])
+    tones, noise = (
+        audit(*listen(picky, method=how, cycles=4, steps=steps)) for how in ("tone", "noise")
+    )
+    assert verdicts(tones, "fail") == {"accepted"}
+    assert tones.refused_steps == tuple(step.name for step in steps)
+    assert noise.checks["accepted"].verdict == "pass"
+    assert not noise.refused_steps
+
+
+@both_ways
+def test_a_strong_real_echo_is_found_and_the_sodar_is_not_blamed(averaging):
+    result = audit(*listen(Receiver(averaging, real_echo_db=-42), steps=plan(["speeds", "level"])))
+    assert verdicts(result, "fail") == {"real_echo"}
+    assert result.verdict == "cannot tell"
+
+
+def test_a_faint_real_echo_is_heard_and_does_not_matter():
+    result = audit(*listen(Receiver(real_echo_db=-70), steps=plan(["speeds", "level"])))
+    assert result.real_echo.heard_percent > 80
+    assert result.real_echo.played_snr - result.real_echo.silent_snr > 20
+    assert result.checks["real_echo"].verdict == "pass"
+
+
+@both_ways
+def test_with_no_transponder_the_sodar_hears_the_real_wind(averaging):
+    antenna, air = Antenna(true_zenith_deg=18), Atmosphere(0).next_period()
+    sodar = ListeningSodar(0, antenna, Receiver(averaging, real_echo_db=-50))
+    sodar.receive(np.zeros((10 * sodar.cycle_frames, 3), np.float32))
+    error_ms = sodar.end_period(air).uvw_ms - air.wind_ms(np.array(antenna.heights_m, float))
+    assert np.abs(error_ms.mean(axis=1)).max() < 0.2
+    assert np.isnan(sodar.end_period(air).uvw_ms).all()
+
+
+def test_the_pulse_train_does_not_depend_on_how_it_is_cut():
+    whole, cut = (ListeningSodar(0, Antenna(), Receiver()) for _ in range(2))
+    pieces = [cut.transmit(frames) for frames in (1, 999, 0, 2 * cut.cycle_frames)]
+    assert np.array_equal(np.concatenate(pieces), whole.transmit(1000 + 2 * cut.cycle_frames))

@@ -5,7 +5,7 @@ import math
 from sodarcal.reports.wording import Summary
 
 TITLES = {
-    "accepted": "Clean echoes accepted",
+    "accepted": "Acceptance of clean echoes",
     "real_echo": "Pull of the real echo",
     "slope": "Slope error, leaning beams",
     "vertical_slope": "Slope error, vertical beam",

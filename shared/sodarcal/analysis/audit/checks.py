@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,8 @@ def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
 
 def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> Check:
     """Of several beams, named in the note."""
-    return _worst([limit(estimate, mark, unit, name) for name, estimate in estimates.items()])
+    check = _worst([limit(estimate, mark, unit, name) for name, estimate in estimates.items()])
+    return check if math.isfinite(check.estimate.value) else replace(check, note="")
 
 
 def slope(beams: Sequence[Beam], mark: float) -> Check:
@@ -84,7 +86,7 @@ def equation(share: Estimate, setup: Setup, mark: float) -> tuple[Equation | Non
         verdict = Verdict.PASS if SHARES[fitting[0]] * simple_ms <= mark else Verdict.FAIL
         return fitting[0], Check(verdict, error, mark, "m/s", f"The {fitting[0]} equation")
     if fitting:
-        return None, Check(Verdict.CANNOT_TELL, error, mark, "m/s", "Both equations fit")
+        return None, Check(Verdict.CANNOT_TELL, error, mark, "m/s", "The data leave it open")
     return None, limit(error, mark, "m/s", "Neither equation fits")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sodarcal.analysis.audit.fit import Fit
 from sodarcal.analysis.audit.model import BIASES, GAINS
-from sodarcal.analysis.audit.readings import Readings
+from sodarcal.analysis.audit.readings import Mask, Readings
 from sodarcal.analysis.audit.result import Beam, Estimate, Line
 from sodarcal.profiles import Floats
 
@@ -18,7 +18,7 @@ LEAST_SPREAD_MS = 0.1
 """Of the speeds played. With less there is no slope to find."""
 
 
-def whole(fit: Fit, among: np.ndarray) -> Line:
+def whole(fit: Fit, among: Mask) -> Line:
     """The mean line of these channels."""
     return Line(
         slope=widened(fit.mean_of(GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE),

@@ -62,7 +62,7 @@ def audit(
     equation, equation_check = checks.equation(share, setup, marks.equation_error_ms)
     range_m = heights.widened(fitted.mean_of(model.RANGE_M), TRANSPONDER_RANGE_M)
 
-    clean = [step for step in steps if step.name in _clean_names(readings)]
+    clean = [steps[index] for index in np.unique(readings.step_index[readings.clean])]
     reported = _mean_of_steps(np.array([step.reported_percent for step in clean]))
     accepted = checks.at_least(reported, marks.least_accepted_percent, "%")
     echo_check = checks.real_echo(real_echo, marks)
@@ -79,7 +79,7 @@ def audit(
     if accepted.verdict is Verdict.FAIL:
         warnings.append(REFUSAL_WARNING.format(100 - reported.value))
     if not reported.value >= REFUSED_PERCENT and own["noise"].verdict is Verdict.FAIL:
-        own["noise"] = _withheld(own["noise"], "Clean echoes were not shown to be accepted")
+        own["noise"] = _withheld(own["noise"], "No clean echo to compare with")
     if echo_check.verdict is Verdict.FAIL:
         warnings.append(REAL_ECHO_WARNING)
         own = {name: _withheld(check, "Spoilt by the real echo") for name, check in own.items()}
@@ -163,10 +163,6 @@ def _mean_of_steps(values: Floats) -> Estimate:
     known = values[np.isfinite(values)]
     sigma = known.std(ddof=1) / math.sqrt(known.size) if known.size > 1 else math.nan
     return Estimate(disturbances.mean(known), float(sigma))
-
-
-def _clean_names(readings: Readings) -> set[str]:
-    return {step.name for step, clean in zip(readings.steps, readings.clean, strict=True) if clean}
 
 
 def _withheld(check: Check, reason: str) -> Check:

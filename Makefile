@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
-SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb
+SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2
 
 .PHONY: demo install test lint bench system-packages
 

@@ -21,6 +21,7 @@ class Flag(IntFlag):
     INSTRUMENT_FAULT = auto()
     TILTED = auto()
     MOVING = auto()
+    TRANSPONDER = auto()
 
     @property
     def text(self) -> str:
@@ -92,7 +93,7 @@ class Profiles:
 
 
 def merge(parts: Sequence[Profiles]) -> Profiles:
-    """Join profiles in time, on all of their heights. Of periods that share a start, the last wins."""
+    """Join profiles in time, on all their heights. Of periods with one start, the last wins."""
     height_m = np.unique(np.concatenate([part.height_m for part in parts]))
     start = np.concatenate([part.start for part in parts])
 

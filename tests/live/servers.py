@@ -135,6 +135,9 @@ class Operator:
     def await_online(self, *services):
         wait_for(lambda: all(self.newest(f"status/{name}").get("online") for name in services), 60)
 
+    def publish(self, topic, message):
+        self._client.publish(self.prefix + topic, json.dumps(message))
+
     def command(self, name, *flags, **arguments):
         topic = f"{self.prefix}command/{name}"
         publish = program("mosquitto_pub", "mosquitto-clients")

@@ -61,6 +61,27 @@ def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, m
         )
 
 
+def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquitto, influxdb):
+    options = ["--broker", f"127.0.0.1:{mosquitto.port}", "--influx", influxdb.url]
+    with (
+        Operator(mosquitto.port, "trailer-1") as operator,
+        simulate(tmp_path, *options, "--fault", "gain"),
+    ):
+        operator.await_online(*ServiceName)
+        operator.command("audit", id="job", tests=["speeds"])
+        assert operator.outcome("job", 150)["state"] == "done"
+        result = operator.newest("result/audit")
+        assert result["slope"] == pytest.approx(1.03, abs=0.01)
+        assert result["doppler_equation"] == "two-way"
+        assert not result["passed"]
+        assert "imulated" in Path(result["certificate"]).read_text()
+        wait_for(lambda: influxdb.rows("SELECT * FROM result"))
+        fast = influxdb.rows(
+            "SELECT speed_ms, flags FROM wind WHERE speed_ms > 28 AND height_m = '50'"
+        )
+        assert {row["flags"] for row in fast} == {"transponder"}
+
+
 def test_the_embedded_broker_serves_an_outside_operator_and_refuses_retained_commands(tmp_path):
     config = tmp_path / "sim" / "station.toml"
     with simulate(tmp_path):

@@ -5,6 +5,7 @@ from contextlib import closing
 from sodarcal.contract.records import EventRecord, ProfileRecord
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.labels import station_flags
 from sodarcal_station.recorder import points
 
 
@@ -73,7 +74,7 @@ def test_each_period_is_flagged_by_where_the_platform_really_was(station):
             steps = [step for step in station.track if start <= step[0] < end]
             expected = ["tilted"] * any(abs(angle) > 1 for _, angle, _ in steps)
             expected += ["moving"] * any(drive for *_, drive in steps)
-            assert points.platform_flags(profile, archive) == expected
+            assert station_flags(profile, archive) == expected
             seen.add(" ".join(expected))
     assert seen == {"", "tilted", "tilted moving"}
 

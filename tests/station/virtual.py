@@ -6,7 +6,9 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
+from types import SimpleNamespace
 
+import numpy as np
 import tomli_w
 
 from sodarcal.contract.config import parse_config
@@ -14,6 +16,7 @@ from sodarcal.contract.topics import Packet, matches
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.host import CONNECTED, Host, offline
 from sodarcal.runtime.service import Context
+from sodarcal.runtime.sound import CardError
 from sodarcal_station.cli.run import ServiceName
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
@@ -58,6 +61,9 @@ class VirtualStation:
         self.seconds = 0.0
         self.loss = 0.0
         """The share of services' messages that are lost, and as many again are doubled."""
+        self.card_is_unplugged = self.overrun_is_due = False
+        self.loudest = 0.0
+        self._card, self._unplayed_s = None, 0.0
         self.heard = []
         self.track = []
         """(seconds, true angle, drive) at every step."""
@@ -79,6 +85,19 @@ class VirtualStation:
 
     def open_line(self, port, baud):
         return self._cables[port].other
+
+    def open_card(self, settings, inputs, outputs, callback):
+        if self.card_is_unplugged:
+            raise CardError("no sound card is named so")
+        self._card = callback
+        return SimpleNamespace(close=lambda: setattr(self, "_card", None))
+
+    def _play_block(self, heard):
+        played = np.ones_like(heard)
+        lost, self.overrun_is_due = self.overrun_is_due, False
+        self._card(heard, played, lost)
+        self.loudest = max(self.loudest, np.abs(played[:, :3]).max())
+        return played
 
     def _lay_cable(self, path):
         return self._cables.setdefault(str(path), Cable())
@@ -120,6 +139,12 @@ class VirtualStation:
     def step(self):
         self.seconds += self.scenario.frame_s
         self.trailer.step(self.now())
+        if self._card and not self.card_is_unplugged:
+            blocks, self._unplayed_s = divmod(
+                self._unplayed_s + self.scenario.frame_s, self.trailer.stage.block_s
+            )
+            for _ in range(int(blocks)):
+                self.trailer.stage.play_block(self._play_block)
         for name, host in self._hosts.items():
             if self._inboxes[name] or self.seconds >= self._due[name] - 1e-6:
                 packets, self._inboxes[name] = self._inboxes[name], []

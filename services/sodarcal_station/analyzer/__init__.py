@@ -1,1 +1,1 @@
-"""The analyzer: estimates from the archive, by the function that `sodarcal calibrate` calls."""
+"""The analyzer: results and certificates, from the archive alone."""

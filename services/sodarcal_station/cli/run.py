@@ -14,6 +14,7 @@ class ServiceName(StrEnum):
     SODAR = "sodar"
     TILT = "tilt"
     WEATHER = "weather"
+    TRANSPONDER = "transponder"
     ANALYZER = "analyzer"
     RECORDER = "recorder"
 

@@ -32,6 +32,10 @@ def simulate(
     weather: Annotated[
         Literal["fair", "showers", "calm", "gale"], typer.Option(help="What the station must face.")
     ] = "fair",
+    fault: Annotated[
+        Literal["none", "simple-doppler", "gain", "range", "picky", "real-echo"],
+        typer.Option(help="In the SODAR's processing, for an audit to find."),
+    ] = "none",
 ) -> None:
     """Run a simulated station until SIGINT or SIGTERM, and take commands over MQTT.
 
@@ -40,13 +44,19 @@ def simulate(
     from rich.console import Console
 
     from sodarcal_station.cli.watch import watching
-    from sodarcal_station.simulator.scenario import WEATHERS, Scenario
+    from sodarcal_station.simulator.scenario import FAULTS, WEATHERS, Scenario
     from sodarcal_station.simulator.sodar import Antenna
 
     if not period.is_integer():
         raise InputError("--period should be whole seconds, like the stamps in a SODAR's files")
     scenario = Scenario(
-        out.absolute(), station, int(period), seed, Antenna(true_zenith), WEATHERS[weather]
+        out.absolute(),
+        station,
+        int(period),
+        seed,
+        Antenna(true_zenith),
+        WEATHERS[weather],
+        FAULTS[fault],
     )
     address = _address(broker) if broker else None
     with watching(scenario, Console(highlight=False), address, influx) as watch:

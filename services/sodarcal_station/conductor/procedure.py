@@ -45,6 +45,7 @@ class Procedure(Job, Generic[P]):
     command: ClassVar[str]
     title: ClassVar[str]
     """As in `result/<title>`."""
+    place_type: ClassVar[type[Place]]
 
     def __init__(self, scene: Scene, place: P, *, resumed: bool = False) -> None:
         super().__init__(scene, self.command, place.id)
@@ -85,6 +86,10 @@ class Procedure(Job, Generic[P]):
 
     def doing(self) -> str:
         raise NotImplementedError
+
+    def hindrance(self) -> str | None:
+        """What holds up the step that is under way."""
+        return self.scene.platform.outcome.reason
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
         raise NotImplementedError
@@ -183,7 +188,7 @@ class Procedure(Job, Generic[P]):
     def _go_on(self) -> None:
         sodar = self.scene.sodar
         if self._idle_s > self._patience_s:
-            cause = self._obstacle or f"{self.doing()} never lasted long enough"
+            cause = self._describe().waiting_for or f"{self.doing()} never lasted long enough"
             self.place.cut_short = f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}"
             self.end()
         elif self.place.phase == "working":
@@ -237,8 +242,8 @@ class Procedure(Job, Generic[P]):
         place, waiting_for = self.place, self._obstacle
         if place.phase == "waiting":
             waiting_for = waiting_for or "the SODAR's next period"
-        elif self.scene.platform.outcome.state == "running":
-            waiting_for = self.scene.platform.outcome.reason
+        elif place.phase == "working":
+            waiting_for = self.hindrance()
         return Progress(
             id=self.id,
             procedure=self.title,

@@ -3,6 +3,7 @@
 import json
 from collections import deque
 from datetime import timedelta
+from typing import Any
 from uuid import uuid4
 
 from pydantic import BaseModel
@@ -16,16 +17,20 @@ from sodarcal.contract.messages import (
     HeardStop,
     Message,
     Platform,
+    Playing,
     Reply,
     WeatherNow,
 )
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Context, Service
+from sodarcal_station.conductor.audit import Audit
 from sodarcal_station.conductor.beat import Beat
-from sodarcal_station.conductor.calibration import Calibration, CalibrationPlace
+from sodarcal_station.conductor.calibration import Calibration
 from sodarcal_station.conductor.job import Job, Motion, Outcome, Scene
 from sodarcal_station.conductor.platform import PlatformLink
+from sodarcal_station.conductor.procedure import Procedure
 
+PROCEDURES: tuple[type[Procedure[Any]], ...] = (Calibration, Audit)
 MOST_PER_SECOND = 50
 """Commands beyond this rate are refused, except for `stop` and `park`."""
 SAME_STOP = timedelta(seconds=5)
@@ -42,7 +47,7 @@ class Unanswered(BaseModel):
 
 
 class Conductor(Service):
-    listens = (Request, Conditions, Platform, WeatherNow, Estimate)
+    listens = (Request, Conditions, Platform, Playing, WeatherNow, Estimate)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -50,9 +55,10 @@ class Conductor(Service):
         self._job: Job | None = None
         self._last_stop = context.store.recall(HeardStop)
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
-        if place := context.store.recall(CalibrationPlace):
-            self._job = Calibration(self._scene, place, resumed=True)
-        elif lost := context.store.recall(Unanswered):
+        for procedure in PROCEDURES:
+            if place := context.store.recall(procedure.place_type):
+                self._job = procedure(self._scene, place, resumed=True)
+        if not self._job and (lost := context.store.recall(Unanswered)):
             self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
             context.store.forget(Unanswered)
 
@@ -163,6 +169,8 @@ class Conductor(Service):
                 return Motion(scene, name, command_id, "move", command.angle_deg)
             case commands.Calibrate():
                 return Calibration.start(scene, command_id, command)
+            case commands.Audit():
+                return Audit.start(scene, command_id, command)
         raise NotImplementedError(name)
 
     def _end_job(self, outcome: Outcome) -> None:

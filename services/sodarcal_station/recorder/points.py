@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 
 from sodarcal.contract import records
-from sodarcal.contract.records import ProfileRecord, Record, StandRecord
+from sodarcal.contract.records import ProfileRecord, Record
 from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.labels import relabelled_by, station_flags
 
 EPOCH = datetime.fromtimestamp(0, UTC)
 _IN_NAMES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": "_", "\\": "_"})
@@ -29,8 +30,9 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
         case records.StandRecord():
             for time in (record.start, record.time):
                 yield from point("platform", time, fields("angle_deg", "level"))
-            for profile in _profiles_relabelled_by(record, archive):
-                yield from _wind(profile, station, archive)
+        case records.EchoRecord():
+            values = {**fields("clean", "delay_s", "overruns"), "step": record.echo.name}
+            yield from point("transponder", record.time, values)
         case records.PeriodRecord():
             yield from point(
                 "period", record.start, fields("clock_offset_s", "locked", "procedure")
@@ -44,36 +46,15 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
         case records.ResultRecord():
             values = {**record.figures, "certificate": record.certificate}
             yield from point("result", record.time, values, procedure=record.procedure)
-
-
-def platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
-    """What the inclinometer says of a period. A platform that nobody watched stayed as it was."""
-    before = archive.last_before(StandRecord, profile.earliest)
-    during = archive.between(StandRecord, profile.earliest, profile.time)
-    after = archive.first_from(StandRecord, profile.time)
-    if any(stand.start <= profile.earliest for stand in after):
-        return [] if after[0].level else ["tilted"]
-    if any(stand.moved for stand in before + during):
-        return ["tilted", "moving"]
-    overlapping = before + during + [stand for stand in after if stand.start < profile.time]
-    return [] if all(stand.level for stand in overlapping) else ["tilted"]
-
-
-def _profiles_relabelled_by(stand: StandRecord, archive: Archive) -> list[ProfileRecord]:
-    """A stand can reach the archive after the periods that it covers have been forwarded."""
-    previous = archive.last_before(StandRecord, stand.time)
-    if all(one.level and not one.moved for one in (*previous, stand)):
-        return []
-    since = previous[0].time if previous else stand.start
-    profiles = archive.between(ProfileRecord, since, stand.time)
-    return profiles + archive.first_from(ProfileRecord, stand.time)
+    for profile in relabelled_by(record, archive):
+        yield from _wind(profile, station, archive)
 
 
 def _wind(profile: ProfileRecord, station: str, archive: Archive) -> Iterator[str]:
-    platform = platform_flags(profile, archive)
+    labels = station_flags(profile, archive)
     for gate, (height_m, flags) in enumerate(zip(profile.height_m, profile.flags, strict=True)):
         fields: dict[str, object] = {name: row[gate] for name, row in profile.by_gate.items()}
-        fields["flags"] = " ".join([*flags.split(), *platform])
+        fields["flags"] = " ".join([*flags.split(), *labels])
         tags = {"station": station, "height_m": f"{height_m:g}"}
         yield from _line("wind", tags, fields, profile.start)
 

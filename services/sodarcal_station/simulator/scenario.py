@@ -1,20 +1,34 @@
 """What is to be simulated, and the `station.toml` of a station that is wired up to it."""
 
+import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.listening import Receiver
 from sodarcal_station.simulator.sodar import Antenna
 
 REAL_PERIOD_S = 600
+AUDIO_RATE_HZ, AUDIO_BLOCK_FRAMES = 16000, 1024
+TRANSPONDER_DISTANCE_M = 3.2
 WEATHERS = {
     "fair": Climate(),
     "showers": Climate(rainy_periods=frozenset(n for n in range(100_000) if n % 14 in (9, 10))),
     "calm": Climate(speed_ms=1.0),
     "gale": Climate(speed_ms=40.0),
 }
+
+FAULTS = {
+    "none": Receiver(),
+    "simple-doppler": Receiver(equation="simple"),
+    "gain": Receiver(gain_error=0.03),
+    "range": Receiver(range_error_m=8.0),
+    "picky": Receiver(narrowest_ms=0.3),
+    "real-echo": Receiver(real_echo_db=-42.0),
+}
+"""In the SODAR's processing, for an audit to find."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,7 @@ class Scenario:
     seed: int = 1
     antenna: Antenna = field(default_factory=Antenna)
     climate: Climate = field(default_factory=Climate)
+    receiver: Receiver = field(default_factory=Receiver)
     inclinometer: str = "witmotion"
     actuator: str = "h-bridge"
     sodar_clock_error_s: float = 0.0
@@ -42,6 +57,10 @@ class Scenario:
     def frame_s(self) -> float:
         """Between two of the inclinometer's readings, and two steps of the simulation."""
         return min(0.1, self.period_s / 200)
+
+    @property
+    def sound_card(self) -> str:
+        return f"sodarcal-{hashlib.sha256(bytes(self.folder)).hexdigest()[:16]}"
 
     def settings(self, broker: tuple[str, int], influx_url: str | None = None) -> dict[str, Any]:
         """The station's configuration, with paths relative to `folder`."""
@@ -85,6 +104,27 @@ class Scenario:
                     "driver": self.inclinometer,
                     "port": "devices/inclinometer",
                     "silent_s": 1.0,
+                },
+            },
+            "transponder": {
+                "microphones": [1, 2, 3],
+                "speakers": [1, 2, 3],
+                "loopback": [4, 4],
+                "distance_m": TRANSPONDER_DISTANCE_M,
+                "card": {
+                    "driver": "socket",
+                    "device": self.sound_card,
+                    "rate_hz": AUDIO_RATE_HZ,
+                    "block_frames": AUDIO_BLOCK_FRAMES,
+                },
+                "scenario": {
+                    "frequency_hz": self.antenna.frequency_hz,
+                    "max_height_m": max(self.antenna.heights_m) + 20,
+                    "beams": [
+                        {"zenith_deg": self.antenna.reported_zenith_deg, "azimuth_deg": 90},
+                        {"zenith_deg": self.antenna.reported_zenith_deg, "azimuth_deg": 0},
+                        {"zenith_deg": 0},
+                    ],
                 },
             },
             "weather": {

@@ -15,6 +15,7 @@ from sodarcal.errors import InputError
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.runner import sole_user
 from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.soundstage import CardServer
 from sodarcal_station.simulator.supervisor import Supervisor
 from sodarcal_station.simulator.trailer import Trailer
 
@@ -90,7 +91,7 @@ def _running_trailer(scenario: Scenario, config: Config) -> Iterator[None]:
                 link.send(trailer.truth.packet())
 
     thread = threading.Thread(target=run, name="trailer")
-    with closing(trailer), closing(link):
+    with closing(trailer), closing(link), closing(CardServer(trailer.stage, scenario.sound_card)):
         thread.start()
         try:
             yield

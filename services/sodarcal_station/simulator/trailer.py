@@ -12,6 +12,7 @@ from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
 from sodarcal_station.simulator.scenario import REAL_PERIOD_S, Scenario
 from sodarcal_station.simulator.sodar import VirtualSodar
+from sodarcal_station.simulator.soundstage import SoundStage
 from sodarcal_station.simulator.wire import Terminal, Wire
 
 ANGLES_PER_PERIOD = 40
@@ -44,6 +45,7 @@ class Trailer:
         self._wires = [open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge")]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna)
+        self.stage = SoundStage(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.inclinometer = VirtualInclinometer(
             self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
@@ -101,7 +103,8 @@ class Trailer:
         """Writes half of the record now and half at the next step, as a slow computer would."""
         period_s = self._scenario.period_s
         start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
-        text = self.sodar.record(self.sodar.measure(self._air, self._angles_deg), start, end)
+        table = self.stage.end_period(self._air) or self.sodar.measure(self._air, self._angles_deg)
+        text = self.sodar.record(table, start, end)
         path = self._files / f"{start:%Y%m%d}.dat"
         _append(path, text[: len(text) // 2])
         self._unwritten = path, text[len(text) // 2 :]

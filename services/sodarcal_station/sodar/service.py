@@ -1,6 +1,8 @@
 """Turns what is new in the SODAR's files into records, and tells the others of the newest."""
 
-from sodarcal.contract.messages import Conditions
+from datetime import datetime
+
+from sodarcal.contract.messages import Conditions, Message, Playing
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
 from sodarcal.runtime.profile_records import to_record
@@ -17,6 +19,8 @@ MOST_PROBLEMS = 20
 
 
 class Sodar(Service):
+    listens = (Playing,)
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._settings = context.config.sodar
@@ -25,9 +29,14 @@ class Sodar(Service):
         self._live = Repeater(context)
         self._period_s = self._settings.period_s
         self._newest: Conditions | None = None
+        self._last_sound: datetime | None = None
         self._ended_s = context.monotonic()
         if known := context.store.recall(Conditions):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, Playing):
+            self._last_sound = self.context.now() if message.order_id else message.last_sound
 
     def tick(self) -> float:
         current = self._newest.file if self._newest else None
@@ -83,6 +92,8 @@ class Sodar(Service):
         age_s = self._clock.age_s(record.end, now)
         if written_before_s is not None:
             age_s = max(age_s, now.timestamp() - written_before_s)
+        # The transponder's calm must not pass for the real wind, which may be a gale.
+        is_real = self._last_sound is None or self._last_sound < record.earliest
         conditions = Conditions(
             file=record.file,
             start=record.start,
@@ -91,8 +102,10 @@ class Sodar(Service):
             latest=record.time,
             clock_offset_s=self._clock.offset_s,
             age_s=age_s,
-            wind_ms=summary.low_wind_ms(record),
-            along_tilt_ms=summary.along_tilt_ms(record, tilt.toward if tilt else "u"),
+            wind_ms=summary.low_wind_ms(record) if is_real else None,
+            along_tilt_ms=summary.along_tilt_ms(record, tilt.toward if tilt else "u")
+            if is_real
+            else None,
             battery_v=record.by_period.get("battery_v"),
         )
         self.context.store.remember(conditions)

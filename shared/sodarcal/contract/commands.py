@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, field_validator
 
-from sodarcal.contract.messages import CommandId, Message
+from sodarcal.contract.messages import AuditTest, CommandId, Message, Method
 from sodarcal.contract.topics import Packet
 from sodarcal.contract.validation import Strict, explain
 from sodarcal.errors import InputError
@@ -56,6 +56,13 @@ class Calibrate(Command):
     _spread = field_validator("angles_deg")(check_spread)
 
 
+class Audit(Command):
+    tests: Annotated[list[AuditTest], Field(min_length=1)] | None = None
+    method: Method | None = None
+    hold_periods: HoldPeriods = 1
+    settle_periods: int = Field(default=0, ge=0, le=12)
+
+
 class Move(Command):
     angle_deg: float
 
@@ -74,6 +81,7 @@ class Reset(Command):
 
 COMMANDS: dict[str, type[Command]] = {
     "calibrate": Calibrate,
+    "audit": Audit,
     "move": Move,
     "stop": Stop,
     "park": Park,

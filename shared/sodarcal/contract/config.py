@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from sodarcal.contract import commands, topics
+from sodarcal.contract.scenario import Scenario
 from sodarcal.contract.validation import Strict, explain
 from sodarcal.errors import InputError
 
@@ -33,6 +34,7 @@ def _secret(variable: str) -> SecretStr:
 
 Place = Annotated[Path, AfterValidator(_beside_the_file)]
 Pin = Annotated[int, Field(ge=0, le=27)]
+Channel = Annotated[int, Field(ge=1, le=64)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -163,6 +165,44 @@ class Weather(Strict):
         return self
 
 
+class SoundCard(Strict):
+    device: str = Field(min_length=1)
+    driver: Literal["portaudio", "socket"] = "portaudio"
+    rate_hz: int = Field(default=48000, ge=8000, le=192000)
+    block_frames: int = Field(default=1024, ge=64, le=8192)
+
+
+class Transponder(Strict):
+    card: SoundCard
+    microphones: list[Channel] = Field(min_length=1)
+    speakers: list[Channel] = Field(min_length=1)
+    loopback: tuple[Channel, Channel] | None = None
+    delay_s: float | None = Field(default=None, ge=0, le=0.5)
+    distance_m: float = Field(ge=0, le=20)
+    scenario: Scenario
+    pass_marks: dict[str, float] = Field(default={})
+
+    @model_validator(mode="after")
+    def _wiring(self) -> Self:
+        if (self.loopback is None) == (self.delay_s is None):
+            raise ValueError("needs either loopback, to measure the card's delay, or delay_s")
+        outputs, inputs = self._used
+        if len(set(outputs)) < len(outputs) or len(set(inputs)) < len(inputs):
+            raise ValueError("uses a channel twice")
+        return self
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        """How many inputs and outputs the card must have."""
+        outputs, inputs = self._used
+        return max(inputs), max(outputs)
+
+    @property
+    def _used(self) -> tuple[list[int], list[int]]:
+        loopback = self.loopback or ()
+        return [*self.speakers, *loopback[:1]], [*self.microphones, *loopback[1:]]
+
+
 class Calibration(Strict):
     angles_deg: commands.Angles = Field(default=[-25.0, 25.0])
     cycles: commands.Cycles = 18
@@ -183,6 +223,7 @@ class Config(Strict):
     gpio: Gpio = Field(default_factory=Gpio)
     tilt: Tilt | None = None
     weather: Weather = Field(default_factory=Weather)
+    transponder: Transponder | None = None
     calibration: Calibration = Field(default_factory=Calibration)
 
     @model_validator(mode="after")

@@ -165,6 +165,43 @@ class Platform(Message):
     last_stop: HeardStop | None
 
 
+Method = Literal["tone", "ssb", "noise"]
+AuditTest = Literal["silence", "vertical", "speeds", "profiles", "noise", "level"]
+
+
+class Echo(BaseModel, frozen=True):
+    """One step of an audit."""
+
+    name: str
+    test: AuditTest
+    wind: list[tuple[float, float, float, float]] | None
+    """Rows of height, u, v and w. None is silence."""
+    noise_db: float | None
+    level_db: float
+    """Above the scenario's usual level."""
+
+
+class Play(Message):
+    """The conductor's wish for the transponder. Each repeat renews its lease."""
+
+    topic = "control/transponder"
+
+    id: str
+    echo: Echo | None
+    """None ends the audit."""
+    method: Method | None = None
+
+
+class Playing(Message):
+    topic = "live/transponder"
+
+    order_id: str | None
+    clean_since: AwareDatetime | None
+    """Since when the SODAR has heard this order's echo and nothing else."""
+    waiting_for: str | None
+    last_sound: AwareDatetime | None
+
+
 class Progress(Message):
     """Where the running procedure is."""
 
@@ -190,6 +227,7 @@ class AnalysisRequest(Message):
     until: AwareDatetime
     """When the last step was done."""
     target_sigma_deg: float = 0.2
+    settle_periods: int = 0
     final: bool
     """Also publish the result and write the certificate."""
 

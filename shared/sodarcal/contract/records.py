@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from sodarcal.contract.messages import CommandId, Message
+from sodarcal.contract.messages import CommandId, Echo, Message
 
 
 class Record(Message):
@@ -57,16 +57,37 @@ class ProfileRecord(Record):
         return self
 
 
-class StandRecord(Record):
-    """The platform has stood still from `start` to `time`. A long stand is recorded as it grows."""
+class SpanRecord(Record):
+    """Something has lasted from `start` to `time`. A long span is recorded again as it grows."""
+
+    start: AwareDatetime
+
+
+class StandRecord(SpanRecord):
+    """The platform stood still."""
 
     topic = "record/stand"
 
-    start: AwareDatetime
     angle_deg: float
     level: bool
     moved: bool
     """The stand ended at `time`, because the platform moved."""
+
+
+class EchoRecord(SpanRecord):
+    """The transponder played one step of an audit."""
+
+    topic = "record/echo"
+
+    echo: Echo
+    clean: bool
+    """False while it changed steps, found the beams' order, or recovered from an overrun."""
+    ended: bool = False
+    sound_speed_ms: float
+    delay_s: float | None = None
+    overruns: int = 0
+    pulses: Any = None
+    """The SODAR's pulses, as measured so far."""
 
 
 class WeatherRecord(Record):
@@ -101,4 +122,8 @@ class ResultRecord(Record):
     figures: dict[str, Any]
 
 
-KINDS: dict[str, type[Record]] = {record.kind(): record for record in Record.__subclasses__()}
+KINDS: dict[str, type[Record]] = {
+    record.kind(): record
+    for record in (*Record.__subclasses__(), *SpanRecord.__subclasses__())
+    if record is not SpanRecord
+}

@@ -6,10 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
 
-from sodarcal.contract.records import KINDS, Record
+from sodarcal.contract.records import KINDS, Record, SpanRecord
 from sodarcal.runtime.database import open_database, version_of
 
 R = TypeVar("R", bound=Record)
+S = TypeVar("S", bound=SpanRecord)
 
 FILE_NAME = "archive.sqlite"
 MIGRATIONS = [
@@ -76,6 +77,12 @@ class Archive:
     def first_from(self, kind: type[R], time: datetime) -> list[R]:
         """The oldest record at or after `time`, if there is one."""
         return self._select(kind, "time >= ? ORDER BY time, seq LIMIT 1", time)
+
+    def spans(self, kind: type[S], since: datetime, until: datetime) -> list[S] | None:
+        """Each span at its longest; None until the archive knows how things stood at `until`."""
+        if not (last := self.first_from(kind, until)):
+            return None
+        return list({span.start: span for span in self.between(kind, since, until) + last}.values())
 
     def after(self, seq: int, count: int) -> list[tuple[int, Record]]:
         """The next records in order of arrival, for a reader that keeps a cursor."""

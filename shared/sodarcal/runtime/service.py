@@ -9,6 +9,7 @@ from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Message
 from sodarcal.contract.records import EventRecord, Level, Record
 from sodarcal.contract.topics import Packet
+from sodarcal.runtime import sound
 from sodarcal.runtime.serial_line import Line, SerialLine
 from sodarcal.runtime.store import Store
 
@@ -26,13 +27,16 @@ class Machine:
     def open_line(self, port: str, baud: int) -> Line:
         return SerialLine(port, baud)
 
+    open_card = staticmethod(sound.open_card)
+
 
 class Context:
     """What a service is given. All that it publishes leaves after its store has been committed."""
 
     def __init__(self, name: str, config: Config, machine: Machine) -> None:
         self.name, self.config = name, config
-        self.now, self.monotonic, self.open_line = machine.now, machine.monotonic, machine.open_line
+        self.now, self.monotonic = machine.now, machine.monotonic
+        self.open_line, self.open_card = machine.open_line, machine.open_card
         self.store = Store(config.station.data_dir / "services" / f"{name}.sqlite")
         self.unsent: list[Packet] = []
         self.log = logging.getLogger(name)

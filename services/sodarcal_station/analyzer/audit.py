@@ -1,0 +1,51 @@
+"""The audit from the archive: what the transponder really played, against what the SODAR said."""
+
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+from sodarcal.analysis.audit import Audit, Setup, audit
+from sodarcal.contract.config import Config
+from sodarcal.contract.messages import AnalysisRequest
+from sodarcal.contract.records import EchoRecord
+from sodarcal.errors import NoResultError
+from sodarcal.reports.provenance import Provenance
+from sodarcal.runtime import audit_steps
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.profile_records import from_records
+from sodarcal_station.analyzer.evidence import Evidence, Findings, json_lines
+
+
+def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findings | None:
+    evidence = Evidence.load(archive, request.since, request.until)
+    records = archive.spans(EchoRecord, request.since, request.until)
+    if evidence is None or records is None:
+        return None
+    spans, rainy = [span for span in records if span.clean], evidence.rainy
+    held = {
+        profile.start: audit_steps.step_of(span.echo)
+        for span in spans
+        for profile in evidence.within(span.start, span.time)[request.settle_periods :]
+        if profile not in rainy
+    }
+    if not held or config.transponder is None:
+        raise NoResultError("the transponder played no step through a whole period")
+    scenario = config.transponder.scenario
+    setup = Setup(
+        beams=tuple((beam.zenith_deg, beam.azimuth_deg) for beam in scenario.beams),
+        frequency_hz=scenario.frequency_hz,
+        sound_speed_ms=fmean(span.sound_speed_ms for span in spans),
+        equation=scenario.doppler,
+        max_height_m=scenario.max_height_m,
+    )
+    result = audit(from_records(evidence.profiles), held, setup, audit_steps.pass_marks(config))
+    figures = {**result.summary(), "pulses": spans[-1].pulses}
+    return Findings(
+        figures, evidence, {"echoes.jsonl": json_lines(records)}, partial(_draw, result)
+    )
+
+
+def _draw(result: Audit, provenance: Provenance, folder: Path) -> Path:
+    from sodarcal.reports.audit import write_certificate
+
+    return write_certificate(result, provenance, folder)

@@ -1,0 +1,145 @@
+"""The audit: change the transponder's wind in one period, and hold it through the next."""
+
+from datetime import datetime
+from typing import Self
+from uuid import uuid4
+
+from sodarcal.contract import commands
+from sodarcal.contract.messages import (
+    AnalysisRequest,
+    CommandId,
+    Conditions,
+    Echo,
+    Message,
+    Method,
+    Play,
+    Playing,
+)
+from sodarcal.errors import InputError
+from sodarcal.runtime.service import Repeater
+from sodarcal_station.conductor.job import Scene
+from sodarcal_station.conductor.platform import FRESH_S
+from sodarcal_station.conductor.procedure import Place, Procedure
+
+
+class AuditPlace(Place):
+    echoes: list[Echo]
+    method: Method | None
+    hold_periods: int
+    settle_periods: int
+
+
+class Audit(Procedure[AuditPlace]):
+    command, title, place_type = "audit", "audit", AuditPlace
+
+    def __init__(self, scene: Scene, place: AuditPlace, *, resumed: bool = False) -> None:
+        super().__init__(scene, place, resumed=resumed)
+        self._orders = Repeater(scene.context)
+        self._order: Play | None = None
+        self._playing: Playing | None = None
+        self._heard_s = 0.0
+        self._clean_periods: tuple[datetime | None, int] = (None, 0)
+
+    @classmethod
+    def start(cls, scene: Scene, command_id: CommandId, command: commands.Audit) -> Self:
+        # Imported late, so that a conductor that never audits does not carry numpy.
+        from sodarcal import echo as engine
+        from sodarcal.analysis.audit.plan import plan
+        from sodarcal.runtime import audit_steps
+
+        config = scene.context.config
+        if (transponder := config.transponder) is None:
+            raise InputError("this station has no transponder: there is no [transponder] section")
+        if config.tilt:
+            scene.check_tilts([0.0])
+        audit_steps.pass_marks(config)
+        usual = transponder.scenario
+        usual = usual.model_copy(update={"method": command.method or usual.method})
+        steps = (
+            plan(command.tests, usual.max_height_m)
+            if command.tests
+            else plan(top_m=usual.max_height_m)
+        )
+        echoes = [audit_steps.echo_of(step) for step in steps]
+        wiring = transponder.card.rate_hz, len(transponder.microphones), len(transponder.speakers)
+        for echo in echoes:
+            engine.check(audit_steps.scenario_of(echo, usual) or usual, *wiring)
+        place = AuditPlace(
+            id=command_id,
+            since=scene.context.now(),
+            echoes=echoes,
+            method=command.method,
+            hold_periods=command.hold_periods,
+            settle_periods=command.settle_periods,
+        )
+        return cls(scene, place)
+
+    @property
+    def steps(self) -> int:
+        return len(self.place.echoes) * self.place.hold_periods
+
+    def on_message(self, message: Message) -> None:
+        super().on_message(message)
+        if isinstance(message, Playing):
+            self._playing, self._heard_s = message, self.scene.context.monotonic()
+
+    def objection(self, period: Conditions) -> str | None:
+        platform = self.scene.platform.state
+        if platform and platform.level is False:
+            return "the platform is not level"
+        return self.rain_objection(period)
+
+    def begin_step(self) -> None:
+        self._order = Play(id=uuid4().hex, echo=self._echo, method=self.place.method)
+        self._orders.offer(self._order)
+
+    def after_period(self, ended: Conditions) -> None:
+        """Where averages overlap, a period begins early, so it takes several until one is pure."""
+        since = self._answer_to_order.clean_since if self._answer_to_order else None
+        if since is None or since > ended.earliest:
+            return
+        count = self._clean_periods[1] + 1 if self._clean_periods[0] == since else 1
+        self._clean_periods = since, count
+        if count <= self.place.settle_periods:
+            return
+        if self.step_done(ended.latest) and self.place.done % self.place.hold_periods == 0:
+            self.begin_step()
+
+    def work(self) -> None:
+        if self._order:
+            self._orders.offer(self._order)
+
+    def rest(self) -> None:
+        if self._order:
+            self._order = None
+            self.scene.context.publish(Play(id=uuid4().hex, echo=None))
+
+    def doing(self) -> str:
+        return f"playing {self._echo.name}"
+
+    def hindrance(self) -> str | None:
+        if self.scene.context.monotonic() - self._heard_s > FRESH_S:
+            return "the transponder service does not answer"
+        return self._playing.waiting_for if self._playing else None
+
+    def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
+        if not final:
+            return None
+        return AnalysisRequest(
+            id=self.id,
+            procedure=self.title,
+            since=self.place.since,
+            until=until,
+            final=True,
+            settle_periods=self.place.settle_periods,
+        )
+
+    @property
+    def _echo(self) -> Echo:
+        return self.place.echoes[self.place.done // self.place.hold_periods]
+
+    @property
+    def _answer_to_order(self) -> Playing | None:
+        playing, is_fresh = self._playing, self.scene.context.monotonic() - self._heard_s < FRESH_S
+        obeys = playing and self._order and playing.order_id == self._order.id
+        return playing if obeys and is_fresh else None

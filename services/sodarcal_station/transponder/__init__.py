@@ -1,0 +1,1 @@
+"""The transponder service: answers the SODAR with a known wind, during an audit only."""

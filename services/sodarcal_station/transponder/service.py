@@ -1,0 +1,154 @@
+"""Plays what the conductor asks for as long as it asks, and records what really went out."""
+
+from datetime import datetime
+
+from sodarcal import echo as engine
+from sodarcal.contract import config
+from sodarcal.contract.messages import Conditions, Message, Play, Playing, WeatherNow
+from sodarcal.contract.records import EchoRecord
+from sodarcal.errors import InputError
+from sodarcal.runtime.audit_steps import scenario_of
+from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal.runtime.sound import CardError
+from sodarcal_station.transponder.session import Session
+
+LEASE_S = 10.0
+"""Without word from the conductor for this long, the transponder falls silent."""
+REOPEN_AFTER_S = 2.0
+PLAYING_TICK_S = 0.05
+
+
+class Transponder(Service):
+    listens = (Play, Conditions, WeatherNow)
+
+    def __init__(self, context: Context, settings: config.Transponder) -> None:
+        super().__init__(context)
+        engine.check(
+            settings.scenario,
+            settings.card.rate_hz,
+            len(settings.microphones),
+            len(settings.speakers),
+        )
+        self._settings = settings
+        self._live = Repeater(context)
+        self._wanted: Play | None = None
+        self._order: Play | None = None
+        self._scenario = settings.scenario
+        """With the air as it was when the order came."""
+        self._weather: WeatherNow | None = None
+        self._session: Session | None = None
+        self._span: EchoRecord | None = None
+        """The time for which one order has been played, either cleanly or not."""
+        self._last_sound: datetime | None = None
+        self._period_ended: datetime | None = None
+        self._checkpoint_due = False
+        self._lease_ends_s = self._reopen_at_s = 0.0
+        self._trouble: str | None = None
+
+    def on_message(self, message: Message) -> None:
+        match message:
+            case WeatherNow():
+                self._weather = message
+            case Conditions():
+                self._checkpoint_due |= message.latest != self._period_ended
+                self._period_ended = message.latest
+            case Play():
+                self._lease_ends_s = self.context.monotonic() + LEASE_S
+                self._wanted = message if message.echo else None
+
+    def tick(self) -> float:
+        now_s, flaw = self.context.monotonic(), None
+        if now_s > self._lease_ends_s:
+            self._wanted = None
+        try:
+            # The old order first, so that its span reaches to the end of the period just past.
+            flaw = self._watch(self._session, now_s) if self._session else None
+            self._obey(now_s)
+        except (CardError, InputError) as error:
+            self._trouble, self._reopen_at_s = str(error), now_s + REOPEN_AFTER_S
+            self._hang_up()
+        span = self._span
+        playing = Playing(
+            order_id=self._order.id if self._order else None,
+            clean_since=span.start if span and span.clean else None,
+            waiting_for=self._trouble or flaw,
+            last_sound=self._last_sound,
+        )
+        self._live.offer(playing, news=playing.model_dump(exclude={"last_sound"}))
+        return PLAYING_TICK_S if self._order else 1.0
+
+    def problems(self) -> dict[str, str]:
+        return {"sound-card": self._trouble} if self._trouble else {}
+
+    def close(self) -> None:
+        if self._session:
+            self._session.close()
+
+    def _obey(self, now_s: float) -> None:
+        is_new, self._order = self._wanted != self._order, self._wanted
+        if self._order is None or self._order.echo is None:
+            self._hang_up()
+            return
+        if self._session is None and now_s >= self._reopen_at_s:
+            is_new, self._session = True, Session(self._settings, self.context.open_card, now_s)
+        if self._session and is_new:
+            self._end_span()
+            changes = self._weather.model_dump(exclude={"last_rain"}) if self._weather else {}
+            changes["method"] = self._order.method
+            known = {key: value for key, value in changes.items() if value is not None}
+            self._scenario = self._settings.scenario.model_copy(update=known)
+            self._session.play(scenario_of(self._order.echo, self._scenario))
+
+    def _watch(self, session: Session, now_s: float) -> str | None:
+        flaw, now = session.look_after(now_s), self.context.now()
+        if session.engine:
+            self._trouble = None
+        if self._span and self._span.clean == (flaw is None):
+            self._span = self._span.model_copy(update={"time": now})
+            if self._checkpoint_due:
+                self._record_span(ended=False)
+        elif self._order and self._order.echo:
+            if self._span and self._span.clean:
+                self.context.event("warning", "spoilt", f"this period is spoilt: {flaw}")
+            self._end_span()
+            self._span = EchoRecord(
+                start=now,
+                time=now,
+                echo=self._order.echo,
+                clean=flaw is None,
+                sound_speed_ms=self._scenario.speed_of_sound_ms,
+            )
+            self._record_span(ended=False)
+        self._checkpoint_due, self._last_sound = False, now
+        return flaw
+
+    def _record_span(self, *, ended: bool) -> None:
+        if self._span and self._session:
+            session = self._session
+            self.context.publish(
+                EchoRecord(
+                    **self._span.model_dump(
+                        include={"start", "time", "echo", "clean", "sound_speed_ms"}
+                    ),
+                    ended=ended,
+                    delay_s=session.delay_s,
+                    overruns=session.overruns,
+                    pulses=session.engine.pulses() if session.engine else None,
+                )
+            )
+
+    def _end_span(self) -> None:
+        self._record_span(ended=True)
+        self._span = None
+
+    def _hang_up(self) -> None:
+        self._end_span()
+        if session := self._session:
+            self._session = None
+            session.close()
+
+
+def build(context: Context) -> Service:
+    if context.config.transponder is None:
+        raise InputError("the transponder service needs a [transponder] section")
+    return Transponder(context, context.config.transponder)

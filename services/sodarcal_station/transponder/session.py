@@ -1,0 +1,125 @@
+"""One opening of the sound card: the callback, and the engine that it feeds."""
+
+import numpy as np
+
+from sodarcal.contract import config
+from sodarcal.contract.scenario import Scenario
+from sodarcal.echo import Engine
+from sodarcal.runtime.sound import CardError, CardOpener, Samples
+from sodarcal_station.transponder.loopback import Loopback
+
+STALLED_AFTER_S = 2.0
+PULSE_ALLOWANCE_S = 0.5
+"""On top of the longest echo: the time until the last scenario has certainly died away."""
+
+
+class Session:
+    """The callback only counts and copies. All that may block or allocate is in `look_after`."""
+
+    def __init__(self, settings: config.Transponder, open_card: CardOpener, now_s: float) -> None:
+        self._settings = settings
+        self._rate_hz, self._beams = settings.card.rate_hz, len(settings.speakers)
+        self._heard = np.zeros((settings.card.block_frames, len(settings.microphones)), np.float32)
+        self._echo = np.zeros((settings.card.block_frames, self._beams), np.float32)
+        self.engine: Engine | None = None
+        self.overruns = 0
+        self._frames = 0
+        self._failure: Exception | None = None
+        self._loopback = Loopback(self._rate_hz) if settings.loopback else None
+        self._scenario: Scenario | None = None
+        self._delay_frames: int | None = None
+        self._overruns_seen = self._settled_at_frame = 0
+        self._progress = (0, now_s)
+        self._card = open_card(settings.card, *settings.channels, self._callback)
+
+    def close(self) -> None:
+        self.engine = None
+        self._card.close()
+
+    def play(self, scenario: Scenario | None) -> None:
+        self._scenario = scenario
+        if self.engine:
+            self.engine.play(scenario)
+        self._unsettle()
+
+    def look_after(self, now_s: float) -> str | None:
+        """Why the sound since the last call was not the scenario's, pure; None if it was."""
+        if self._failure:
+            raise CardError(f"the audio callback failed: {self._failure!r}")
+        if self._frames != self._progress[0]:
+            self._progress = self._frames, now_s
+        elif now_s - self._progress[1] > STALLED_AFTER_S:
+            raise CardError("the sound card has stalled, or was unplugged")
+        if self.overruns != self._overruns_seen:
+            # The card may have restarted with another delay.
+            self._overruns_seen = self.overruns
+            self._loopback = Loopback(self._rate_hz) if self._settings.loopback else None
+            self._unsettle()
+            return "the sound card lost samples"
+        if self._loopback and not self._loopback.finished:
+            return "the card's delay is being measured"
+        engine = self._engine_for(self._measured_delay())
+        if (tally := engine.tally).problem or not tally.locked:
+            self._unsettle()
+            return tally.problem or "the SODAR's pulses are not heard in order"
+        return "the echo is changing" if self._frames < self._settled_at_frame else None
+
+    @property
+    def delay_s(self) -> float | None:
+        """From the card's output to its input."""
+        return None if self._delay_frames is None else self._delay_frames / self._rate_hz
+
+    def _measured_delay(self) -> int:
+        if not self._settings.loopback:
+            return round((self._settings.delay_s or 0.0) * self._rate_hz)
+        if self._loopback is None and self._delay_frames is not None:
+            return self._delay_frames
+        loopback, self._loopback = self._loopback, None
+        if loopback is None or (frames := loopback.delay_frames()) is None:
+            raise CardError("nothing comes back on the loopback cable: check it and its channels")
+        return frames
+
+    def _engine_for(self, delay_frames: int) -> Engine:
+        if self.engine is None or delay_frames != self._delay_frames:
+            settings, self._delay_frames = self._settings, delay_frames
+            # The pulse takes time to reach the microphone, and the echo to come back down.
+            flight_s = 2 * settings.distance_m / settings.scenario.speed_of_sound_ms
+            engine = Engine(
+                settings.scenario,
+                self._rate_hz,
+                len(settings.microphones),
+                delay_frames=delay_frames + round(flight_s * self._rate_hz),
+            )
+            engine.play(self._scenario)
+            self.engine = engine
+        return self.engine
+
+    def _unsettle(self) -> None:
+        usual = self._settings.scenario
+        slant = 1 / np.cos(np.radians(max(beam.zenith_deg for beam in usual.beams)))
+        echo_s = 2 * usual.max_height_m * slant / usual.speed_of_sound_ms
+        self._settled_at_frame = self._frames + round((echo_s + PULSE_ALLOWANCE_S) * self._rate_hz)
+
+    def _callback(self, heard: Samples, played: Samples, lost_samples: bool) -> None:
+        played.fill(0)
+        engine, loopback, settings = self.engine, self._loopback, self._settings
+        frames = len(heard)
+        try:
+            if lost_samples:
+                self.overruns += 1
+            if loopback and settings.loopback:
+                loopback.exchange(
+                    heard[:, settings.loopback[1] - 1], played[:, settings.loopback[0] - 1]
+                )
+            if engine:
+                if lost_samples:
+                    engine.resync()
+                for column, channel in enumerate(settings.microphones):
+                    self._heard[:frames, column] = heard[:, channel - 1]
+                engine.process(self._heard[:frames], self._echo[:frames])
+                for column, channel in enumerate(settings.speakers):
+                    played[:, channel - 1] = self._echo[:frames, column]
+        except Exception as error:  # one that escaped would end the stream without a word
+            played.fill(0)
+            self.engine, self._failure = None, error
+        self._frames += frames

@@ -1,0 +1,50 @@
+"""A listening SODAR on a JACK port, with a loopback cable on its fourth channel.
+
+Each line on standard input asks for that many cycles to be heard; the wind comes back as JSON.
+"""
+
+import ctypes
+import json
+import sys
+import threading
+
+from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
+from sodarcal_station.simulator.listening import ListeningSodar, Receiver
+from sodarcal_station.simulator.sodar import Antenna
+
+RATE_HZ, BLOCK_FRAMES, HEIGHTS_M = 16000, 256, (30, 40, 50, 60, 70)
+
+
+def main(name):
+    ctypes.CDLL("libportaudio.so.2").PaJack_SetClientName(name)
+    import sounddevice
+
+    sodar = ListeningSodar(1, Antenna(heights_m=HEIGHTS_M), Receiver(), RATE_HZ)
+    air, progress, frames = (
+        Atmosphere(1, Climate(temperature_c=10)).next_period(),
+        threading.Condition(),
+        0,
+    )
+
+    def callback(heard, played, count, *_):
+        nonlocal frames
+        with progress:
+            played[:, :3], played[:, 3] = sodar.transmit(count), heard[:, 3]
+            sodar.receive(heard[:, :3])
+            frames += count
+            progress.notify()
+
+    with sounddevice.Stream(
+        RATE_HZ, BLOCK_FRAMES, "system", 4, "float32", "low", callback=callback
+    ):
+        print("ready", flush=True)
+        for line in sys.stdin:
+            with progress:
+                sodar.end_period(air)
+                end = frames + int(line) * sodar.cycle_frames
+                progress.wait_for(lambda end=end: frames >= end)
+                print(json.dumps(sodar.end_period(air).uvw_ms.tolist()), flush=True)
+
+
+if __name__ == "__main__":
+    main(ctypes.create_string_buffer(sys.argv[1].encode()))

@@ -47,6 +47,8 @@ class Cycle:
     anchor_s: float
     anchor: int = 0
     """The pulse that was last heard, at `anchor_s`."""
+    jitter_s: float = 0.0
+    """How far recent pulses were from their times."""
 
     @property
     def period_s(self) -> float:
@@ -89,13 +91,11 @@ class Cycle:
         return self.order in ("microphones", "assumed") or slot.beam == 0
 
     def _could_be(self, sound: Sound, slot: Slot) -> bool:
-        if not sound.resembles(slot.model):
+        if not slot.sounds or not sound.resembles(slot.model):
             return False
         if self.order in ("microphones", "assumed"):
             return sound.channel == slot.model.channel
         levels = sorted(s.model.amplitude for s in self.heard if s.model.resembles(slot.model))
-        if not levels:
-            return False
         faint = levels[-2] if len(levels) > 1 else levels[-1] / 4
         return (sound.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)
 
@@ -103,14 +103,14 @@ class Cycle:
         """A pulse came on time. Stretch the intervals that led to it toward what they were."""
         slot, span_s = self.slot(pulse), self.due_s(pulse) - self.anchor_s
         slot.hits += 1
+        self.jitter_s += (abs(sound.centre_s - self.anchor_s - span_s) - self.jitter_s) / SMOOTHING
         if span_s > ON_TIME_S:
             excess = (sound.centre_s - self.anchor_s) / span_s - 1
             for passed in range(self.anchor, min(pulse, self.anchor + len(self.slots))):
                 self.slot(passed).gap_s *= 1 + excess / min(slot.hits, SMOOTHING)
-        if slot.sounds:
-            slot.sounds.append(sound)
-            slot.model = typical(list(slot.sounds)[-3:])
-            self.restart(pulse, sound)
+        slot.sounds.append(sound)
+        slot.model = typical(list(slot.sounds)[-3:])
+        self.restart(pulse, sound)
 
     def restart(self, pulse: int, sound: Sound) -> None:
         self.anchor, self.anchor_s = pulse, sound.centre_s

@@ -73,7 +73,7 @@ class Ear:
         return new
 
     def amplitudes(self, first: int, stop: int) -> NDArray[np.float32]:
-        """By spectrum, channel and bin. A steady tone in the middle of a bin reads its amplitude."""
+        """By spectrum, channel and bin. A steady tone centred in a bin reads its amplitude."""
         return self._spectra.take(np.arange(first, stop) % MEMORY_HOPS, axis=0)
 
     def envelopes(self, first: int, stop: int, bin_: int) -> NDArray[np.float64]:

@@ -182,4 +182,4 @@ class Engine:
 
 def _ceiling(scenario: Scenario) -> np.float32:
     """Rounded down, as a 32-bit sample must not pass it either."""
-    return np.nextafter(np.float32(10 ** (scenario.ceiling_db / 20)), np.float32(0))
+    return np.float32(10 ** (scenario.ceiling_db / 20) * (1 - 2**-23))

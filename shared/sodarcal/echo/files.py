@@ -75,6 +75,10 @@ def _no_answer(wav: Recording, scenario: Scenario, sounds: int) -> InputError:
         )
     return InputError(
         f"{wav.path} has no pulses that repeat in a cycle of {len(scenario.beams)} beams, among "
-        f"{sounds} bursts of tone in {wav.frames / wav.rate_hz:.1f} s. It needs more than two cycles"
-        + (", with each beam's pulse loudest in its own channel" if several else "")
+        f"{sounds} bursts of tone in {wav.frames / wav.rate_hz:.1f} s. It needs over two cycles"
+        + (
+            ", with each beam's pulse loudest in its own channel"
+            if several
+            else ", and a max_height_m whose echo fits in the pulse interval"
+        )
     )

@@ -30,8 +30,8 @@ LOOK_S = 0.02
 """How much of a pulse after its centre is waited for, if the card's delay leaves time."""
 CLEAN_FIT, FAIR_FIT = 0.995, 0.95
 """The share of the envelope's energy that the outline explains."""
-FAIR_TIMING_S = 0.01
-"""A fit that is only fair is believed over the cycle when they differ by more than this."""
+STEADY_S, FAIR_TIMING_S = 0.002, 0.01
+"""A cycle as steady as the first is believed over a fair fit that is within the second of it."""
 WEAKEST = 0.4
 """Of a slot's usual amplitude. Less is noise, or another beam."""
 PATIENCE_CYCLES = 2
@@ -109,7 +109,7 @@ class Follower:
             if not stale and (sound := measure(self._ear, peak)):
                 self._place(sound)
             else:
-                self.rejected += 1
+                self.rejected += peak.prominent
 
     def _place(self, sound: Sound) -> None:
         self.sounds += 1
@@ -141,6 +141,8 @@ class Follower:
         (new_beams, new_playable, _), (old_beams, old_playable, _) = map(self._merit, (new, old))
         if not related and (new_beams, new_playable) > (old_beams, old_playable):
             return True
+        if self.locked and new.order == "assumed" != old.order and old_playable > new_playable:
+            return False
         if _established(old):
             proven = sum(len(slot.sounds) - 1 for slot in new.heard) > len(new.heard)
             silent_s = new.anchor_s - old.anchor_s
@@ -192,9 +194,9 @@ class Follower:
             early, top, late = fits[best - 1 : best + 2]
             lag = best + (late - early) / (2 * (2 * top - early - late))
             centre_s = float(first + lag + model.outline_centre) * hop_s
-            if top > CLEAN_FIT or abs(centre_s - self._due_s) > FAIR_TIMING_S:
-                return centre_s
-            return self._due_s
+            clean = top + (late - early) * (lag - best) / 4 > CLEAN_FIT
+            steady = cycle.jitter_s < STEADY_S and abs(centre_s - self._due_s) < FAIR_TIMING_S
+            return self._due_s if steady and not clean else centre_s
         # Another sound may cover the pulse. If there is enough to hold it, trust the cycle.
         on_time = round(self._due_s / hop_s - model.outline_centre) - first
         if on_time < len(fits) - 2 and _is_covered(windows[on_time], outline):
@@ -215,4 +217,4 @@ def _established(cycle: Cycle) -> bool:
 def _outshouts(sound: Sound, cycle: Cycle) -> bool:
     """A single microphone that starts in mid-cycle may take a faint beam for its own."""
     levels = [slot.model.amplitude for slot in cycle.heard if slot.model.resembles(sound)]
-    return cycle.order != "microphones" and sound.amplitude > STEADY * max(levels, default=np.inf)
+    return len(levels) == 1 and cycle.order == "spacing" and sound.amplitude > STEADY * levels[0]

@@ -104,7 +104,7 @@ def _try_period(
             kinds.append(other)
 
     if kind.order == "spacing" and len(kind.piles) == 1 and _is_one_interval(period_s, scenario):
-        if _has_rival(newest, recent, scenario):
+        if _has_rival(newest, sounds, scenario):
             return None
         return _assume_order(kinds, sounds, period_s, beams)
     return _assemble(kinds, period_s, beams)
@@ -142,12 +142,12 @@ def _by_level(piles: list[Pile], period_s: float, beams: int) -> _Kind | None:
     def after_s(pile: Pile) -> float:
         return (pile[0].centre_s - first[0].centre_s) % period_s
 
-    if len(faint) == beams - 1:
+    if len(faint) == beams - 1 and all(len(pile) > 1 for pile in faint):
         return _Kind(dict(enumerate([first, *sorted(faint, key=after_s)])), "loudness")
     placed, interval_s = {0: first}, period_s / beams
     for pile in faint:
         beam = round(after_s(pile) / interval_s)
-        if 0 < beam < beams and abs(after_s(pile) - beam * interval_s) < ON_TIME_S:
+        if 0 < beam < beams and abs(after_s(pile) - beam * interval_s) < ON_TIME_S / 2:
             placed[beam] = pile
     return _Kind(placed, "loudness" if len(placed) == beams else "spacing")
 
@@ -164,22 +164,22 @@ def _is_one_interval(period_s: float, scenario: Scenario) -> bool:
     return period_s / beams < max(echo_s(scenario))
 
 
-def _has_rival(sound: Sound, recent: Sequence[Sound], scenario: Scenario) -> bool:
+def _has_rival(sound: Sound, sounds: Sequence[Sound], scenario: Scenario) -> bool:
     """Equal bursts may be a lorry's, if something else repeats nearer the nominal frequency."""
     nominal = nominal_hz(sound, scenario)
     nearer_hz = abs(sound.frequency_hz - nominal) - 2 * SAME_HZ
-    nearer = [other for other in recent if abs(other.frequency_hz - nominal) < nearer_hz]
+    nearer = [other for other in sounds if abs(other.frequency_hz - nominal) < nearer_hz]
     return len(_group(nearer, Sound.resembles)) < len(nearer)
 
 
 def _assume_order(
     kinds: list[_Kind], sounds: Sequence[Sound], interval_s: float, beams: int
 ) -> Cycle | None:
-    """Every beam sounds the same. Wait a whole cycle for a louder one, then count from the first."""
+    """Every beam sounds the same. Wait two cycles for a louder one, then count from the first."""
     newest = kinds[0].model
     alike = [sound for sound in sounds if sound.resembles(newest)][-2 * beams - 1 :]
     levels = [sound.amplitude for sound in alike]
-    if len(alike) <= beams or max(levels) > STEADY * min(levels):
+    if len(alike) < 2 * beams or max(levels) > STEADY * min(levels):
         return None
     start_s = min(s.centre_s for s in sounds if any(s.resembles(kind.model) for kind in kinds))
     places = []

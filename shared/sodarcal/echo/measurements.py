@@ -101,7 +101,7 @@ def _warnings(summary: dict[str, Any], heard: list[dict[str, Any]]) -> list[str]
     ) -> None:
         if value and nominal and abs(off := value / nominal - 1) > limit:
             warnings.append(
-                f"The {name} is {value:.5g} {unit}, {100 * off:+.1f} % from the nominal {nominal:g}."
+                f"The {name} is {value:.5g} {unit}, {100 * off:+.1f} % from nominal, {nominal:g}."
             )
 
     for nominal in sorted({pulse["nominal_frequency_hz"] for pulse in heard}):

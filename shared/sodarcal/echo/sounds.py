@@ -1,7 +1,7 @@
 """Bursts of tone in the SODAR's bands, found and measured once they are over.
 
-Nothing here depends on absolute level. A gust has no narrow peak in the band, and a reversing
-beep lasts too long; whatever else looks like a pulse is left for the cycle to judge.
+Nothing here depends on absolute level. A gust has no narrow peak in the band, a reversing beep
+lasts too long, and an echo trails off; whatever else looks like a pulse is left to the cycle.
 """
 
 from dataclasses import dataclass
@@ -22,8 +22,10 @@ ABOVE_FLOOR = 10.0
 """A peak over its bin's lower quartile. Noise alone reaches about 4."""
 ABOVE_NEIGHBOURS = 3.0
 QUIET_HOPS = 4
-QUIET_BEFORE, QUIET_AFTER = 0.25, 0.4
-"""As shares of the peak. An echo follows the pulse, so more is allowed after it."""
+QUIET_BEFORE = 0.25
+"""As a share of the peak."""
+LOPSIDED = 0.25
+"""How far a pulse's foot may trail, as a share of its length. An echo's trails by about 0.6."""
 QUIETEST = 1e-6
 """Below the last bit of any converter."""
 LOUDER = 1.19
@@ -37,6 +39,8 @@ class Peak(NamedTuple):
     amplitude: float
     spectrum: int
     bin: int
+    prominent: bool
+    """Not merely the splatter or the echo of something far louder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +80,8 @@ def find_peaks(ear: Ear, first: int, stop: int) -> list[Peak]:
             and height > ABOVE_NEIGHBOURS * min(across[0], across[-1])
             and loudest[top - REACH : top + REACH + 1, bin_].argmax() == REACH
         ):
-            peaks.append(Peak(float(height), first - REACH + int(top), int(bin_)))
+            prominent = bool(height > QUIET_BEFORE * loudest.max())
+            peaks.append(Peak(float(height), first - REACH + int(top), int(bin_), prominent))
     return sorted(peaks, reverse=True)
 
 
@@ -90,13 +95,15 @@ def measure(ear: Ear, peak: Peak) -> Sound | None:
     edges = crossings(envelopes[:, channel], REACH, peak.amplitude / 2)
     if edges is None or not SHORTEST < (length := edges[1] - edges[0]) < REACH:
         return None
+    feet = crossings(envelopes[:, channel], REACH, peak.amplitude / 4)
+    if feet is None or (sum(feet) - sum(edges)) / 2 > LOPSIDED * length + 1:
+        return None
 
     # A Hann pulse, the gentlest in use, reaches half its length beyond each half-amplitude point.
     skirt = min(length, REACH / 2) / 2 + QUIET_HOPS
     first, stop = floor(edges[0] - skirt), min(ceil(edges[1] + skirt), 2 * REACH) + 1
     outline = ear.envelopes(origin + first, origin + stop, peak.bin)[:, channel]
-    before, after = outline[:QUIET_HOPS].mean(), outline[-QUIET_HOPS:].min()
-    if before > QUIET_BEFORE * peak.amplitude or after > QUIET_AFTER * peak.amplitude:
+    if outline[:QUIET_HOPS].mean() > QUIET_BEFORE * peak.amplitude:
         return None
 
     centre = (edges[0] + edges[1]) / 2

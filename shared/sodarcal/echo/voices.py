@@ -129,7 +129,7 @@ class Echo:
         stated = echo_pressure(np.array([max(stated_m, NEAREST_M)]), db_per_m)
         ranges_m = np.maximum(delays_s * s.speed_of_sound_ms / 2, NEAREST_M)
         peak = sqrt(2) * 10 ** (s.level_db / 20) / max(float(stated[0]), 1e-20)
-        return peak * echo_pressure(ranges_m, db_per_m)  # type: ignore[no-any-return]
+        return peak * echo_pressure(ranges_m, db_per_m)
 
 
 @dataclass

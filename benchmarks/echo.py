@@ -70,13 +70,13 @@ def callback():
         sound = rx.record(rx.train(20, 5), RATE, channels)
         outdoors(sound)
         engine, out = Engine(scenario, RATE, channels), np.empty((block, 5), np.float32)
-        times = []
-        for at in range(0, len(sound) - block, block):
+        times = np.empty((len(sound) // block, 2))
+        for n, at in enumerate(block * np.arange(len(times))):
             processor, clock = time.thread_time(), time.perf_counter()
             engine.process(sound[at : at + block], out)
-            times.append((time.thread_time() - processor, time.perf_counter() - clock))
+            times[n] = time.thread_time() - processor, time.perf_counter() - clock
         assert min(engine.tally.answered) >= 18
-        own, by_clock = 100 * np.array(times).T * RATE / block
+        own, by_clock = 100 * times.T * RATE / block
         shares = *np.percentile(own, [50, 99.9, 100]), np.percentile(by_clock, 99.9)
         print(f"| {channels} | {block} | " + " | ".join(f"{s:.1f} %" for s in shares) + " |")
 

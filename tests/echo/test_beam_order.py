@@ -65,6 +65,16 @@ def test_its_own_echo_is_not_taken_for_a_pulse(channels, others, method):
 
 
 @microphones
+@pytest.mark.parametrize(("after_s", "hz"), [(0.45, 4537.3), (0.8, 4480.0)])
+def test_a_reflection_of_each_pulse_is_not_answered(channels, others, after_s, hz):
+    pulses = rx.train(4)
+    copies = [replace(pulse, centre_s=pulse.centre_s + after_s, hz=hz) for pulse in pulses]
+    sound = rx.record(pulses, RATE, channels, others=others)
+    sound += 0.15 * rx.record(copies, RATE, channels, others=others)[: len(sound)]
+    assert_answered(answer(SCENARIO, sound), pulses[6:])
+
+
+@microphones
 @pytest.mark.parametrize("cut_s", [0.31, 1.0, 3.1])
 def test_it_may_start_in_mid_cycle_or_mid_pulse(channels, others, cut_s):
     pulses = rx.train(5, start_s=0.3 - cut_s)

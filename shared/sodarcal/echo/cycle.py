@@ -18,6 +18,8 @@ spacing after the first, which alone is heard; or by taking the first pulse hear
 
 ON_TIME_S = 0.08
 """How far from its time a pulse is still the one that was due."""
+WEAKEST = 0.4
+"""Of a slot's usual amplitude. Less is noise, a reflection, or another beam."""
 SOUNDS_KEPT = 24
 SMOOTHING = 4
 """The intervals follow this many cycles."""
@@ -94,7 +96,8 @@ class Cycle:
         if not slot.sounds or not sound.resembles(slot.model):
             return False
         if self.order in ("microphones", "assumed"):
-            return sound.channel == slot.model.channel
+            loud_enough = sound.amplitude > WEAKEST * slot.model.amplitude
+            return loud_enough and sound.channel == slot.model.channel
         levels = sorted(s.model.amplitude for s in self.heard if s.model.resembles(slot.model))
         faint = levels[-2] if len(levels) > 1 else levels[-1] / 4
         return (sound.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)

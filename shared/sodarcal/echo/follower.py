@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sodarcal.contract.scenario import Scenario
-from sodarcal.echo.cycle import ON_TIME_S, Cycle
+from sodarcal.echo.cycle import ON_TIME_S, WEAKEST, Cycle
 from sodarcal.echo.ear import Ear
 from sodarcal.echo.learning import STEADY, learn
 from sodarcal.echo.limits import interval_problem
@@ -32,8 +32,6 @@ CLEAN_FIT, FAIR_FIT = 0.995, 0.95
 """The share of the envelope's energy that the outline explains."""
 STEADY_S, FAIR_TIMING_S = 0.002, 0.01
 """A cycle as steady as the first is believed over a fair fit that is within the second of it."""
-WEAKEST = 0.4
-"""Of a slot's usual amplitude. Less is noise, or another beam."""
 PATIENCE_CYCLES = 2
 """Without a pulse, after which the order counts as lost. One lost pulse is less."""
 COASTING_CYCLES = 6
@@ -115,6 +113,8 @@ class Follower:
         self.sounds += 1
         self._history.append(sound)
         cycle = self.cycle if self.locked else None
+        if cycle and interval_problem(self.scenario, cycle):
+            cycle = None  # it may be a false one, of reflections or beeps: keep looking
         if cycle and (nearest := cycle.nearest(sound)) and nearest[0] < ON_TIME_S:
             cycle.confirm(nearest[1], sound)
             self._due_s = cycle.due_s(self._pulse)
@@ -139,9 +139,12 @@ class Follower:
     def _prefers(self, new: Cycle, old: Cycle) -> bool:
         related = any(a.model.resembles(b.model) for a in new.slots for b in old.slots)
         (new_beams, new_playable, _), (old_beams, old_playable, _) = map(self._merit, (new, old))
-        if not related and (new_beams, new_playable) > (old_beams, old_playable):
+        if new_playable > old_playable and (new_beams or not old_beams):
             return True
-        if self.locked and new.order == "assumed" != old.order and old_playable > new_playable:
+        if new_beams > old_beams and not related:
+            return True
+        hears_more = new_beams and len(new.heard) > len(old.heard)
+        if self.locked and new_playable < old_playable and not hears_more:
             return False
         if _established(old):
             proven = sum(len(slot.sounds) - 1 for slot in new.heard) > len(new.heard)

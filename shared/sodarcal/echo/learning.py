@@ -1,18 +1,19 @@
 """Finding a SODAR's cycle among recent sounds, some of which are not its own.
 
-The time back from the newest sound to one like it is a trial period. Folded at the right period,
+The time between two sounds that are alike is a trial period. Folded at the right period,
 each kind of pulse (a frequency and a length) falls into one pile for each beam.
 """
 
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median
 from typing import TypeVar
 
 from sodarcal.contract.scenario import Scenario
 from sodarcal.echo.cycle import ON_TIME_S, SOUNDS_KEPT, Cycle, Order, Slot, typical
-from sodarcal.echo.limits import echo_s
+from sodarcal.echo.limits import echo_s, interval_problem
 from sodarcal.echo.sounds import SAME_HZ, Sound
 
 CYCLES_FOLDED = 2.2
@@ -56,14 +57,17 @@ def learn(sounds: Sequence[Sound], scenario: Scenario, inputs: int) -> Cycle | N
         and sound.resembles(newest)
         and newest.centre_s - sound.centre_s > SHORTEST_INTERVAL_S
     ]
-    trials = alike[:1]
-    if inputs < beams:
-        as_loud = [s for s in alike if 1 / STEADY < s.amplitude / newest.amplitude < STEADY]
-        trials = alike[beams - 1 : beams] + as_loud[:1]
-    for earlier in dict.fromkeys(trials):
-        if cycle := _try_period(newest.centre_s - earlier.centre_s, sounds, scenario, inputs):
-            return cycle
-    return None
+    as_loud = [s for s in alike if 1 / STEADY < s.amplitude / newest.amplitude < STEADY]
+    pairs = [(newest, earlier) for earlier in as_loud[:1]]
+    if inputs < beams and alike:
+        loudest = max(sound.amplitude for sound in alike[: 2 * beams])
+        loud = [sound for sound in alike if sound.amplitude > loudest / STEADY]
+        pairs += [(newest, earlier) for earlier in alike[beams - 1 : beams]]
+        pairs += pairwise(loud[:2])
+    periods_s = sorted({later.centre_s - earlier.centre_s for later, earlier in pairs})
+    periods_s = [s for s in periods_s if s > SHORTEST_INTERVAL_S]
+    cycles = [cycle for s in periods_s if (cycle := _try_period(s, sounds, scenario, inputs))]
+    return min(cycles, key=lambda cycle: bool(interval_problem(scenario, cycle)), default=None)
 
 
 def _try_period(
@@ -82,6 +86,10 @@ def _try_period(
         return kind if held >= EXPLAINED * sum(map(len, piles)) else None
 
     piles = _group(recent, same_slot)
+    direct = [p for p in piles if not _is_reflection(p, piles, period_s, scenario, inputs)]
+    if piles[0] not in direct:
+        return None
+    piles = direct
     own, *others = _group(piles, lambda a, b: a[0].resembles(b[0]))
     kind = sort_out(own)
     if kind is None and inputs == beams:  # each beam may have a frequency of its own
@@ -90,6 +98,8 @@ def _try_period(
     if kind is None or piles[0] not in kind.piles.values():
         return None
     if kind.repeats < min(2, len(kind.piles)):
+        return None
+    if inputs < beams and _is_outshone(kind, sounds, beams * period_s):
         return None
 
     kinds = [kind]
@@ -124,6 +134,29 @@ def _group(items: list[Item], together: Callable[[Item, Item], bool]) -> list[li
         else:
             groups.append([item])
     return groups
+
+
+def _is_reflection(
+    pile: Pile, piles: list[Pile], period_s: float, scenario: Scenario, inputs: int
+) -> bool:
+    """A faint copy of a pulse, within its listening time, and not where another beam's would be."""
+    sound, interval_s, listening_s = pile[0], period_s / len(scenario.beams), max(echo_s(scenario))
+    alike = [p[0] for p in piles if p[0].channel == sound.channel and p[0].resembles(sound)]
+    after_s = (sound.centre_s - max(alike, key=lambda s: s.amplitude).centre_s) % period_s
+    if inputs == 1 and (after_s + ON_TIME_S / 2) % interval_s < ON_TIME_S:
+        return False
+    return any(
+        source.amplitude > STEADY * sound.amplitude
+        and (sound.centre_s - source.centre_s) % period_s < listening_s
+        for source in alike
+    )
+
+
+def _is_outshone(kind: _Kind, sounds: Sequence[Sound], within_s: float) -> bool:
+    """If a louder pulse came not long ago, these are fainter beams and the period is too short."""
+    since_s, enough = sounds[-1].centre_s - within_s, STEADY * _level(kind.piles[0])
+    louder = [s for s in sounds if s.centre_s > since_s and s.amplitude > enough]
+    return any(sound.resembles(kind.model) for sound in louder)
 
 
 def _by_channel(piles: list[Pile], beams: int) -> _Kind | None:

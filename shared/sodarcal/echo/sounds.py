@@ -32,6 +32,8 @@ LOUDER = 1.19
 """1.5 dB, by which a beam's own microphone must lead. Distant sounds reach them all alike."""
 WINDOW_VARIANCE = (1 / 12 - 1 / (2 * np.pi**2)) * WINDOW_HOPS**2
 """Of the Hann window, in hops squared."""
+SETTLED_HZ = 0.1
+"""After a step toward the frequency as small as this, another is not worth its time."""
 SAME_HZ, SAME_LENGTH = 12.0, 1.25
 
 
@@ -113,7 +115,9 @@ def measure(ear: Ear, peak: Peak) -> Sound | None:
     for refine in (_coarse_offset, _fine_offset, _fine_offset):
         baseband = ear.demodulate(origin + first, origin + stop, channel, hz)
         offset = refine(baseband[body], hops[body])
-        hz += offset / (2 * np.pi * ear.hop_s)
+        hz += (step_hz := offset / (2 * np.pi * ear.hop_s))
+        if refine is _fine_offset and abs(step_hz) < SETTLED_HZ:
+            break
     if not abs(hz - ear.bins_hz[peak.bin]) < ear.bin_hz:
         return None
     return Sound(

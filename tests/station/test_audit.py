@@ -99,6 +99,15 @@ def test_a_played_calm_does_not_let_the_platform_tilt_in_a_real_gale(build_stati
     assert not station.ever_moved
 
 
+def test_an_audit_that_gives_up_half_way_has_no_result(build_station):
+    station = build_station(antenna=LOW, settings={"calibration.patience_periods": 4})
+    command = station.command("audit")
+    station.run_periods(4)
+    station.kill("transponder")
+    assert "transponder service does not answer" in station.outcome(command)["reason"]
+    assert not station.messages("result/audit")
+
+
 def test_settling_periods_are_played_and_not_counted(station):
     station.command("audit", tests=["vertical"], settle_periods=2)
     await_clean_echo(station)

@@ -123,8 +123,8 @@ class Audit(Procedure[AuditPlace]):
         return self._playing.waiting_for if self._playing else None
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
-        if not final:
-            return None
+        if not final or self.place.cut_short:
+            return None  # half an audit could pass a SODAR that the other half would fail
         return AnalysisRequest(
             id=self.id,
             procedure=self.title,

@@ -25,7 +25,7 @@ FAULTS = {
     "simple-doppler": Receiver(equation="simple"),
     "gain": Receiver(gain_error=0.03),
     "range": Receiver(range_error_m=8.0),
-    "picky": Receiver(narrowest_ms=0.3),
+    "picky": Receiver(narrowest_ms=0.12),
     "real-echo": Receiver(real_echo_db=-42.0),
 }
 """In the SODAR's processing, for an audit to find."""

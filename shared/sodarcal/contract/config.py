@@ -182,6 +182,12 @@ class Transponder(Strict):
     scenario: Scenario
     pass_marks: dict[str, float] = Field(default={})
 
+    @field_validator("scenario")
+    @classmethod
+    def _recording_beside_the_file(cls, scenario: Scenario, info: ValidationInfo) -> Scenario:
+        file = scenario.noise_file and str(_beside_the_file(Path(scenario.noise_file), info))
+        return scenario.model_copy(update={"noise_file": file})
+
     @model_validator(mode="after")
     def _wiring(self) -> Self:
         if (self.loopback is None) == (self.delay_s is None):

@@ -40,6 +40,8 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
         case records.WeatherRecord():
             values = fields("rain_mm", "temperature_c", "humidity_percent")
             yield from point("weather", record.start, values)
+        case records.NoiseRecord():
+            yield from point("noise", record.start, fields("laeq_db", "band_db", "tone_hz"))
         case records.EventRecord():
             tags = {"service": record.service, "level": record.level, "code": record.code}
             yield from point("event", record.time, fields("text"), **tags)

@@ -63,6 +63,17 @@ class Audit(Command):
     settle_periods: int = Field(default=0, ge=0, le=12)
 
 
+ScanStep = Annotated[float, Field(ge=0.5, le=5)]
+ScanPulses = Annotated[int, Field(ge=3, le=100)]
+
+
+class BeamScan(Command):
+    from_deg: float | None = None
+    to_deg: float | None = None
+    step_deg: ScanStep | None = None
+    pulses: ScanPulses | None = None
+
+
 class Move(Command):
     angle_deg: float
 
@@ -82,6 +93,7 @@ class Reset(Command):
 COMMANDS: dict[str, type[Command]] = {
     "calibrate": Calibrate,
     "audit": Audit,
+    "beam-scan": BeamScan,
     "move": Move,
     "stop": Stop,
     "park": Park,

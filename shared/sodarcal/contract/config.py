@@ -209,6 +209,46 @@ class Transponder(Strict):
         return [*self.speakers, *loopback[:1]], [*self.microphones, *loopback[1:]]
 
 
+class Slm(Strict):
+    driver: Literal["xl2", "svantek", "microphone"]
+    port: Place | None = None
+    baud: int | None = Field(default=None, gt=0)
+    card: SoundCard | None = None
+    channel: Channel = 1
+    full_scale_db: float | None = Field(default=None, ge=60, le=180)
+    frequency_hz: float = Field(ge=500, le=12000)
+    poll_s: float = Field(default=0.1, gt=0, le=1)
+    pulse_order: list[Literal["tilted", "vertical", "marker", "other"]] = Field(
+        default=["tilted", "vertical", "marker"], min_length=1, max_length=9
+    )
+    tone_db: PositiveFloat = 6.0
+
+    @model_validator(mode="after")
+    def _connected(self) -> Self:
+        needed = ("card", "full_scale_db") if self.driver == "microphone" else ("port",)
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"the driver {self.driver} needs {' and '.join(missing)}")
+        return self
+
+
+class ArrayModel(Strict):
+    layout: str
+    spacing_m: PositiveFloat
+    diameter_m: PositiveFloat
+
+
+class BeamScan(Strict):
+    distance_m: float
+    height_m: float
+    arm_m: float
+    nominal_zenith_deg: float = Field(default=16.0, gt=0, le=45)
+    flank_deg: float = Field(default=10.0, gt=0, le=45)
+    step_deg: commands.ScanStep = 1.0
+    pulses: commands.ScanPulses = 10
+    max_sway_wind_ms: PositiveFloat = 8.0
+    array: ArrayModel | None = None
+
+
 class Calibration(Strict):
     angles_deg: commands.Angles = Field(default=[-25.0, 25.0])
     cycles: commands.Cycles = 18
@@ -230,6 +270,8 @@ class Config(Strict):
     tilt: Tilt | None = None
     weather: Weather = Field(default_factory=Weather)
     transponder: Transponder | None = None
+    slm: Slm | None = None
+    beam_scan: BeamScan | None = None
     calibration: Calibration = Field(default_factory=Calibration)
 
     @model_validator(mode="after")

@@ -202,6 +202,22 @@ class Playing(Message):
     last_sound: AwareDatetime | None
 
 
+class Listen(Message):
+    """The conductor wants the level of each pulse. Each repeat renews its lease."""
+
+    topic = "control/slm"
+
+    id: CommandId
+
+
+class SoundNow(Message):
+    topic = "live/slm"
+
+    level_db: float | None
+    scan_id: CommandId | None
+    waiting_for: str | None
+
+
 class Progress(Message):
     """Where the running procedure is."""
 

@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 from uuid import uuid4
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
 from sodarcal.contract.messages import CommandId, Echo, Message
 
@@ -100,6 +100,36 @@ class WeatherRecord(Record):
     rain_mm: float | None
     temperature_c: float | None
     humidity_percent: float | None
+
+
+class NoiseRecord(Record):
+    """One period's ambient sound, without the SODAR's pulses. The span is on the SODAR's clock."""
+
+    topic = "record/noise"
+
+    start: AwareDatetime
+    end: AwareDatetime
+    laeq_db: float | None
+    band_db: float | None
+    tone_hz: float | None = None
+
+
+class Pulse(BaseModel, frozen=True, allow_inf_nan=False):
+    """On the station's clock, it sounded between `earliest` and `latest`."""
+
+    earliest: AwareDatetime
+    latest: AwareDatetime
+    beam: Literal["tilted", "vertical"]
+    level_db: float
+
+
+class PulsesRecord(Record):
+    topic = "record/pulses"
+
+    scan_id: CommandId
+    pulses: list[Pulse]
+    dropped: int = 0
+    """Overloaded or partly captured, since the last record."""
 
 
 Level = Literal["info", "warning", "error"]

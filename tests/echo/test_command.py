@@ -110,7 +110,7 @@ def test_what_cannot_be_played_is_refused_by_name(folder, keys, channels, words)
 
 def test_a_misspelt_key_of_a_beam_is_named(folder):
     write(folder, rx.settings() | {"beams": [{"zenith_deg": 0, "azimuth": 9}]}, np.zeros(9))
-    assert "azimuth is unknown: expected zenith_deg, azimuth_deg" in refusal(folder)
+    assert "beams.0.azimuth is unknown: did you mean azimuth_deg?" in refusal(folder)
 
 
 def test_damaged_sound_is_refused(folder):

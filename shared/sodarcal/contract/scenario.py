@@ -22,25 +22,13 @@ Height = Annotated[float, Field(ge=5, le=HIGHEST_M)]
 Speed = Annotated[float, Field(ge=-150, le=150)]
 
 
-class _Row(Strict):
-    """An item of a list, which names its own unknown keys."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: object) -> object:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"{key!s:.60} is unknown: expected {', '.join(cls.model_fields)}")
-        return given
-
-
-class Beam(_Row):
+class Beam(Strict):
     zenith_deg: float = Field(ge=0, le=60)
     azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
     """Clockwise from +V."""
 
 
-class WindRow(_Row):
+class WindRow(Strict):
     height_m: float = Field(ge=0)
     u_ms: Speed = 0.0
     v_ms: Speed = 0.0

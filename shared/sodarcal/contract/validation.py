@@ -43,7 +43,7 @@ def _sentence(details: ErrorDetails, model: type[BaseModel]) -> str:
 
 
 def _keys(model: type[BaseModel], path: list[str]) -> list[str]:
-    for name in path:
+    for name in (name for name in path if not name.isdigit()):  # digits are places in a list
         annotation = model.model_fields[name].annotation
         model = (get_args(annotation) or (annotation,))[0]
     return list(model.model_fields)

@@ -1,0 +1,23 @@
+"""A beam scan's data: the scan table gives it, and the beam scan's analysis takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sodarcal.errors import InputError
+
+BEAMS = ("tilted", "vertical")
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """For each pulse, in any order: the platform's angle, one of `BEAMS`, and the level heard."""
+
+    angle_deg: Sequence[float]
+    beam: Sequence[str]
+    level_db: Sequence[float]
+
+    def __post_init__(self) -> None:
+        if not len(self.angle_deg) == len(self.beam) == len(self.level_db):
+            raise InputError("each pulse needs an angle, a beam and a level")
+        if unknown := set(self.beam) - set(BEAMS):
+            raise InputError(f"a beam is tilted or vertical, not {min(unknown)!r}")

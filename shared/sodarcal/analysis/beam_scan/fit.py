@@ -31,12 +31,12 @@ LEAST_SCATTER_DB = 0.03
 SWAY_RATIOS = np.append(0, np.geomspace(0.02, 3, 12))[:, None]
 """Tried for sway over scatter, in t per dB."""
 
-SKEWS_DB = {0.15: 0.6, 0.5: 0.25, 1.5: 0.15}
+SKEWS_DB = {0.2: 0.6, 0.6: 0.25, 2.0: 0.15}
 """The size of the t³ term, and its chance: a bare array, a mild baffle, a strong one."""
 STAND_ERRORS_DB = (0.01, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 2.5)
 """Sizes tried for the error that all pulses of a stand share, at half pressure."""
-RIPPLE_LENGTHS = (1e-6, 0.15, 0.3)
-"""In t: over what distance stands share that error, as they do under an echo's slow ripple."""
+RIPPLE_PERIODS = (0.35, 0.5, 0.7, 1.0, 1.4)
+"""In t, tried for an echo's ripple. A faster one is as good as random from stand to stand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,10 +158,10 @@ def _fit_stands(t: Floats, stand: NDArray[np.intp], pulses: _Weighed) -> tuple[P
     excess_db = mean(pulses.curve(t) + pulses.residual_db) - basis @ usual
     at = basis[:, 1]
     echo, wrong_angle = 2 ** (at**2 - 1), at
-    errors = [np.diag(wrong_angle**2)] + [
-        np.outer(echo, echo) * np.exp(-0.5 * ((at[:, None] - at) / length) ** 2)
-        for length in RIPPLE_LENGTHS
-    ]
+    errors = [np.diag(wrong_angle**2), np.diag(echo**2)]
+    for period in RIPPLE_PERIODS:
+        cycles = (at[:, None] - at) / period
+        errors.append(np.outer(echo, echo) * np.cos(2 * np.pi * cycles) * np.exp(-(cycles**2) / 4))
     log_chances, terms, covariances = [], [], []
     for error, size_db in product(errors, STAND_ERRORS_DB):
         noise = np.diag(1 / weight[heard]) + size_db**2 * error

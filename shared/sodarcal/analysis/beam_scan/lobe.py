@@ -16,11 +16,14 @@ HALF_PRESSURE_DB = 20 * math.log10(2)
 POWERS = np.arange(7)
 USUAL_TERMS_DB = np.array([0, 0, -5.5, 0, -0.4, 0, -0.1])
 """Between a Gaussian lobe, which has only t², and an even aperture's: −5.2t² − 0.62t⁴ − 0.14t⁶."""
+LOPSIDED_SHARE = 1 / 3
+"""A smooth curve draws a lopsided lobe's peak toward its middle. This share of the distance between
+the two joins the angle's σ."""
 
 
 def term_sigmas_db(skew_db: float) -> Floats:
     """How far each term may be from the usual. Level, place and width are left to the data."""
-    return np.array([30, 30, 30, skew_db, max(0.4, skew_db), skew_db / 3, max(0.15, skew_db / 3)])
+    return np.array([30, 30, 30, skew_db, max(0.4, skew_db), skew_db / 2, max(0.15, skew_db / 3)])
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,10 @@ class Lobe:
 
     def zenith_deg(self, peak: float) -> Estimate:
         shift = POWERS * peak ** np.maximum(POWERS - 1, 0) / self.curve.deriv(2)(peak)
-        return self._estimate(self.frame.direction_deg(peak), shift * self.frame.deg_per_t(peak))
+        low, high = self.edges(peak)
+        lopsided = 0.0 if low is None or high is None else (low + high) / 2 - peak
+        sigma = math.hypot(self._sigma(shift), LOPSIDED_SHARE * lopsided)
+        return Estimate(self.frame.direction_deg(peak), sigma * self.frame.deg_per_t(peak))
 
     def width_deg(self, peak: float) -> Estimate | None:
         low, high = self.edges(peak)
@@ -87,10 +93,10 @@ class Lobe:
             for t in (low, high)
         ]
         width_deg = self.frame.direction_deg(high) - self.frame.direction_deg(low)
-        return self._estimate(width_deg, shifts[1] - shifts[0])
+        return Estimate(width_deg, self._sigma(shifts[1] - shifts[0]))
 
-    def _estimate(self, value: float, shift_per_term: Floats) -> Estimate:
-        return Estimate(value, math.sqrt(shift_per_term @ self.covariance @ shift_per_term))
+    def _sigma(self, shift_per_term: Floats) -> float:
+        return math.sqrt(shift_per_term @ self.covariance @ shift_per_term)
 
     def _roots(self, curve: Polynomial) -> list[float]:
         """Those that are directions."""

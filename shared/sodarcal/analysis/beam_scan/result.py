@@ -50,7 +50,7 @@ class Beam:
             "pulses": len(direction_deg),
             "pulses_used": used,
             "pulses_left_out": {"spoilt": inside - used, "off_lobe": len(direction_deg) - inside},
-            "model": _model_lobe(self.model) if self.model else None,
+            "model": self.model and {"steer_deg": self.model.steer_deg, **_model_lobe(self.model)},
         }
 
 

@@ -32,7 +32,8 @@ SIDE_LOBE_DB = 9.0
 """Both beams are played at full level, and first side lobes are 11 dB or more below that."""
 SIDE_LOBE_WIDTH = 0.7
 """A side lobe is about half as wide as a main lobe."""
-MOST_VERTICAL_DEG = 0.5
+MOST_VERTICAL_DEG, LEAST_TILTED_DEG = 0.5, 3.0
+"""Beyond these, a slip in the set-up is likelier than such a beam."""
 
 
 def analyse(pulses: Pulses, geometry: Geometry, *, model: Array | None = None) -> BeamScan:
@@ -51,11 +52,11 @@ def analyse(pulses: Pulses, geometry: Geometry, *, model: Array | None = None) -
     beams = {name: _unless_side_lobe(beam, beams) for name, beam in beams.items()}
     warnings = [f"{name} beam: {text}" for name, beam in beams.items() for text in beam.warnings]
     if not any(beam.zenith_deg for beam in beams.values()):
-        raise NoResultError(". ".join(f"the {text}" for text in warnings) or "there are no pulses")
+        raise NoResultError("\n".join(warnings) or "there are no pulses")
     if model:
         models = {"tilted": model, "vertical": replace(model, steer_deg=0)}
         beams = {name: replace(beam, model=models[name]) for name, beam in beams.items()}
-    warnings = [*(f"The {text}." for text in warnings), *_check_vertical(beams)]
+    warnings = [*(f"{text[0].upper()}{text[1:]}." for text in warnings), *_check_directions(beams)]
     return BeamScan(geometry, beams, warnings)
 
 
@@ -130,10 +131,16 @@ def _unless_side_lobe(beam: Beam, beams: Mapping[str, Beam]) -> Beam:
     return Beam(beam.pattern, warnings=[f"the scan missed the peak and found a side lobe: {quiet}"])
 
 
-def _check_vertical(beams: Mapping[str, Beam]) -> Iterator[str]:
-    zenith = beams["vertical"].zenith_deg if "vertical" in beams else None
-    if zenith and abs(zenith.value) > MOST_VERTICAL_DEG + 2 * zenith.sigma:
+def _check_directions(beams: Mapping[str, Beam]) -> Iterator[str]:
+    zeniths = {name: beam.zenith_deg for name, beam in beams.items()}
+    tilted, vertical = zeniths.get("tilted"), zeniths.get("vertical")
+    if vertical and abs(vertical.value) > MOST_VERTICAL_DEG + 2 * vertical.sigma:
         yield (
-            f"The vertical beam is {zenith.value:+.2f}° off the array's axis. If the distance, the "
-            "height, the arm or the inclinometer's zero is wrong, the tilted beam is off by as much."
+            f"The vertical beam is {vertical.value:+.2f}° off the array's axis. If a length "
+            "or the inclinometer's zero is wrong, the tilted beam is about as far off."
+        )
+    if tilted and tilted.value < LEAST_TILTED_DEG:
+        yield (
+            "The tilted beam does not lean toward the mast. Check the beams' names and the sign "
+            "of the angles; or the highest level is a grating lobe's."
         )

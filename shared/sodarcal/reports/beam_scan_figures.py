@@ -1,0 +1,59 @@
+"""The figure of the beam scan's certificate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from sodarcal.analysis.beam_scan import Beam
+from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure
+
+LOWEST_DB, HIGHEST_DB = -35, 8
+MOST_MARKS = 1500
+"""Of a kind. More would only swell the page."""
+
+
+@svg_figure(page_share=1, height_in=2.45)
+def pattern(figure: Figure, beam: Beam) -> None:
+    """A beam's pulses, the lobe fitted to them, and the model's pattern."""
+    figure.subplots_adjust(left=0.07, right=0.995, top=0.9, bottom=0.16)
+    axes, direction_deg = figure.subplots(), beam.pattern.direction_deg
+    top_db = beam.pattern.outline_db.max() if beam.peak_db is None else beam.peak_db
+    level_db = np.clip(beam.pattern.level_db - top_db, LOWEST_DB, HIGHEST_DB)
+
+    def mark(which: NDArray[np.bool_], marker: str, colour: str, label: str) -> None:
+        if (count := int(which.sum())) > 0:
+            shown = np.flatnonzero(which)[:: count // MOST_MARKS + 1]
+            points = direction_deg[shown], level_db[shown]
+            axes.plot(*points, marker, color=colour, ms=3, mew=0.6, label=label, clip_on=False)
+
+    if beam.fit:
+        mark(beam.fit.used, ".", BLUE, "Used")
+        mark(beam.fit.inside & ~beam.fit.used, "x", ORANGE, "Spoilt")
+        mark(~beam.fit.inside, "+", GREY, "Off the main lobe")
+    else:
+        mark(np.isfinite(level_db), "+", GREY, "Pulses")
+    _fitted_lobe(axes, beam, top_db)
+    if beam.model:
+        left, right = axes.get_xlim()
+        across_deg = np.linspace(left, right, 400)
+        axes.plot(across_deg, beam.model.cut_db(across_deg), "--", color=ORANGE, label="Model")
+        axes.set_xlim(left, right)
+    axes.set_ylim(LOWEST_DB, HIGHEST_DB)
+    axes.set_xlabel("Angle from the array's axis, toward the mast (°)")
+    axes.set_ylabel(f"Level (dB re {'peak' if beam.fit else 'highest'})")
+    legend_above(axes, columns=6)
+
+
+def _fitted_lobe(axes: Axes, beam: Beam, top_db: float) -> None:
+    if not (beam.fit and beam.zenith_deg):
+        return
+    lobe = beam.fit.lobe
+    used_deg = beam.pattern.direction_deg[beam.fit.used]
+    along_deg = np.linspace(used_deg[0], used_deg[-1], 100)
+    axes.plot(along_deg, lobe.level_db(along_deg) - top_db, color=INK, lw=1, label="Fit")
+    axes.vlines(beam.zenith_deg.value, LOWEST_DB, 0, INK, ":", lw=0.8, label="Peak and width")
+    if beam.fwhm_deg and (peak := lobe.peak) is not None:
+        edges_deg = [lobe.frame.direction_deg(t) for t in lobe.edges(peak) if t is not None]
+        axes.plot(edges_deg, [-HALF_PRESSURE_DB] * 2, ":|", color=INK, lw=0.8)

@@ -1,0 +1,132 @@
+"""An NTi XL2 on the mast, as it looks on the wire, and the pulses that it hears.
+
+It keeps its own clock, which every snapshot moves on by about 0.1 s. So a scan is as quick as the
+polling, and a busy computer loses no pulse.
+"""
+
+import math
+import random
+
+from sodarcal_station.simulator.sound_field import SoundField
+from sodarcal_station.simulator.wire import Wire
+
+READING_S, PULSE_S, PULSE_EVERY_S = 0.1, 0.1, 0.6
+BEAMS = ("tilted", "vertical", "marker")
+THIRDS, LOWEST_HZ = 36, 6.3096
+A_WEIGHTED_THIRDS = 15.6
+"""The A-weighted power of pink noise, in units of one of its third octaves."""
+A_WEIGHTING = 1.2
+"""Near 4500 Hz, as a factor of power."""
+SKIRT = 0.01
+"""What a third-octave filter passes of a tone in the next band."""
+SETTLING_QUERIES = 2
+
+
+class VirtualXl2:
+    def __init__(
+        self, wire: Wire, field: SoundField, seed: int, frequency_hz: float = 4500
+    ) -> None:
+        self._wire, self._field, self._random = wire, field, random.Random(seed)
+        self._band = round(10 * math.log10(frequency_hz / LOWEST_HZ))
+        self._heard = b""
+        self._errors: list[int] = []
+        self._running, self._thirds, self._settling = False, False, 0
+        self._clock_s = self._interval_s = 0.0
+        self._pulse_count, self._pulse_at_s = self._random.randrange(len(BEAMS)), READING_S
+        self._pulse_power: float | None = None
+        self._noise = self._narrow = 0.0
+        self._overloaded = False
+        self.silent = False
+        self.licensed = True
+        self.function = "SLMETER"
+        """Any other is one that the meter will not leave."""
+        self.unit = "dB"
+        self.overload_db = 130.0
+        self.tone_db: float | None = None
+        """Of a steady tone at the SODAR's frequency."""
+
+    def step(self, platform_deg: float) -> None:
+        *commands, self._heard = (self._heard + self._wire.read()).upper().split(b"\n")
+        if self.silent:
+            return
+        replies = (self._obey(line.strip().decode("latin-1"), platform_deg) for line in commands)
+        if text := "".join(f"{reply}\r\n" for reply in replies if reply is not None):
+            self._wire.write(text.encode())
+
+    def _obey(self, command: str, platform_deg: float) -> str | None:
+        match command.split():
+            case ["*IDN?"]:
+                return "NTiAudio,XL2,A2A-12345-D0,FW4.80"
+            case ["SYST:OPTI?"]:
+                return "EAP,REMOTE" if self.licensed else "EAP"
+            case ["SYST:ERRO?"]:
+                errors, self._errors = self._errors, []
+                return ", ".join(map(str, errors or [0]))
+            case ["INIT", "START" | "STOP" as word]:
+                self._running, self._settling = word == "START", SETTLING_QUERIES
+            case ["INIT:STATE?"]:
+                self._settling -= 1
+                started = "RUNNING" if self._settling < 0 else "SETTLING"
+                return started if self._running else "STOPPED"
+            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if self._running:
+                self._refuse(9)
+            case ["MEAS:SLM:RTA:RESO", width]:
+                self._thirds = width == "TERZ"
+            case ["MEAS:SLM:RTA:WEIG", "ZF"] | ["MEAS:FUNC", "SLMETER"]:
+                pass
+            case ["MEAS:INIT"]:
+                self._listen(platform_deg)
+            case ["MEAS:DTTI?"] | ["MEAS:SLM:123:DT?", "LAEQ"] | ["MEAS:SLM:RTA:DT?", "EQ"]:
+                if self.licensed and self.function == "SLMETER":
+                    return self._result(command)
+                self._refuse(7 if self.licensed else 5)
+            case _:
+                self._refuse(-113)
+        return None
+
+    def _refuse(self, error: int) -> None:
+        self._errors = [*self._errors[-9:], error]
+
+    def _listen(self, platform_deg: float) -> None:
+        self._interval_s = READING_S * self._random.uniform(0.9, 1.1)
+        start_s, self._clock_s = self._clock_s, self._clock_s + self._interval_s
+        background = _power(self._field.site.background_db)
+        self._noise = background / 2 * self._random.gauss(1, 0.07)  # in each of two third octaves
+        self._narrow = 0.0 if self.tone_db is None else _power(self.tone_db)
+        self._overloaded = False
+        if self._clock_s <= self._pulse_at_s:
+            return
+        if self._pulse_power is None:
+            level_db = self._field.pulse_db(platform_deg, BEAMS[self._pulse_count % len(BEAMS)])
+            self._pulse_power = _power(level_db) - background
+        end_s = self._pulse_at_s + PULSE_S
+        heard_s = min(end_s, self._clock_s) - max(self._pulse_at_s, start_s)
+        most = _power(self.overload_db)
+        self._overloaded = self._pulse_power > most
+        self._narrow += min(self._pulse_power, most) * heard_s / self._interval_s
+        if end_s <= self._clock_s:
+            self._pulse_at_s += PULSE_EVERY_S + self._random.uniform(-0.005, 0.005)
+            self._pulse_count, self._pulse_power = self._pulse_count + 1, None
+
+    def _result(self, query: str) -> str:
+        if "DTTI" in query:
+            return f"{self._interval_s:.6f} sec, OK"
+        if not (self._running and self._noise):
+            return "-999 dB, UNDEF"
+        narrow, status = self._narrow, "OVLD" if self._overloaded else "OK"
+        if "123" in query:
+            return f"{_level(A_WEIGHTED_THIRDS * self._noise + A_WEIGHTING * narrow)} dB, {status}"
+        if not self._thirds:
+            return f"{','.join([_level(3 * self._noise)] * (THIRDS // 3))} {self.unit}, {status}"
+        levels = [_level(self._noise)] * THIRDS
+        for step, share in ((-1, SKIRT), (0, 1), (1, SKIRT)):
+            levels[self._band + step] = _level(self._noise + share * narrow)
+        return f"{','.join(levels)} {self.unit}, {status}"
+
+
+def _power(level_db: float) -> float:
+    return math.pow(10, level_db / 10)
+
+
+def _level(power: float) -> str:
+    return f"{10 * math.log10(power):.1f}"

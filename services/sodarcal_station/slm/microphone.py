@@ -1,0 +1,126 @@
+"""A calibrated microphone on a sound card, as a sound level meter."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from sodarcal.contract import config
+from sodarcal.errors import InputError
+from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
+from sodarcal.runtime.sound import Card, CardError, CardOpener, Samples
+from sodarcal_station.slm.meter import Reading, watched_bands
+
+SHORTEST_READING_S = 0.05
+"""Shorter ones cannot resolve the A weighting's slope at low frequencies."""
+LATENCY_S = 0.25
+"""More than a card opened for low latency holds its samples back."""
+BACKLOG_S = 5.0
+STALLED_S = REOPEN_AFTER_S = 2.0
+CLIPPING = 0.99
+
+
+class Microphone:
+    """Each reading is the spectrum of two intervals under a sine window.
+
+    The squares of overlapping sine windows add up to one, so a pulse has the same energy wherever
+    it falls among the readings.
+    """
+
+    def __init__(
+        self, settings: config.Slm, open_card: CardOpener, monotonic: Callable[[], float]
+    ) -> None:
+        assert settings.card
+        assert settings.full_scale_db is not None
+        self.problem: str | None = None
+        self._settings, self._channel = settings.card, settings.channel
+        self._open_card, self._monotonic = open_card, monotonic
+        rate_hz = settings.card.rate_hz
+        self._hop = round(max(settings.poll_s, SHORTEST_READING_S) * rate_hz)
+        self._seconds = self._hop / rate_hz
+        size = 2 * self._hop
+        self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+        hertz = np.arange(self._hop + 1, dtype=np.float64) * rate_hz / size
+        edges = [band_edges_hz(band) for band in watched_bands(settings.frequency_hz)]
+        if edges[-1][1] > rate_hz / 2:
+            raise InputError(
+                f"slm.card.rate_hz is too low for a SODAR at {settings.frequency_hz:g} Hz: "
+                f"it must be above {2 * edges[-1][1]:.0f}"
+            )
+        gains = [a_weighting(hertz), *((low <= hertz) & (hertz < high) for low, high in edges)]
+        self._gains = np.array(gains) * power(settings.full_scale_db) / self._hop**2
+        self._blocks: deque[tuple[float, Samples | None]] = deque()
+        """As they came, with their time. None stands for samples that were lost."""
+        self._most_blocks = BACKLOG_S * rate_hz / settings.card.block_frames
+        self._samples = np.zeros(0, np.float32)
+        self._stamps_s = np.zeros(0)
+        self._card: Card | None = None
+        self._heard_s = self._reopen_at_s = self._read_until_s = 0.0
+        self._missed = True
+
+    def read(self, now_s: float) -> list[Reading]:
+        readings = []
+        while self._blocks:
+            self._heard_s, block = self._blocks.popleft()
+            if block is None:
+                self._samples, self._stamps_s = self._samples[:0], self._stamps_s[:0]
+                self._missed = True
+                continue
+            self._samples = np.append(self._samples, block)
+            self._stamps_s = np.append(self._stamps_s, np.full(len(block), self._heard_s))
+            while len(self._samples) >= len(self._window):
+                if reading := self._analyse():
+                    readings.append(reading)
+                self._samples = self._samples[self._hop :]
+                self._stamps_s = self._stamps_s[self._hop :]
+        self._look_after_card(now_s)
+        return readings
+
+    def wait_s(self, now_s: float) -> float:
+        return self._seconds
+
+    def close(self) -> None:
+        if card := self._card:
+            self._card = None
+            card.close()
+
+    def _on_block(self, heard: Samples, _: Samples, lost: bool) -> None:
+        if len(self._blocks) <= self._most_blocks:
+            lost |= len(self._blocks) + 1 > self._most_blocks
+            block = None if lost else heard[:, self._channel - 1].copy()
+            self._blocks.append((self._monotonic(), block))
+
+    def _look_after_card(self, now_s: float) -> None:
+        if self._card and now_s - self._heard_s > STALLED_S:
+            self.problem = f"the sound card {self._settings.device!r} is silent: is it plugged in?"
+            self.close()
+        if self._card is None and now_s >= self._reopen_at_s:
+            self._reopen_at_s = now_s + REOPEN_AFTER_S
+            self._blocks.append((now_s, None))
+            try:
+                self._card = self._open_card(self._settings, self._channel, 0, self._on_block)
+            except CardError as error:
+                self.problem = str(error)
+            self._heard_s = now_s
+
+    def _analyse(self) -> Reading | None:
+        frame = self._samples[: len(self._window)]
+        if not np.isfinite(frame).all() or frame.min() == frame.max():
+            self.problem = f"the microphone on channel {self._channel} is silent: is it muted?"
+            self._missed = True
+            return None
+        spectrum = np.abs(np.fft.rfft((frame - frame.mean()) * self._window)) ** 2
+        a_weighted, *thirds = (self._gains @ spectrum).tolist()
+        block_s = self._settings.block_frames / self._settings.rate_hz
+        latest_s = float(self._stamps_s[len(frame) - 1])
+        gap_s = max(0.0, latest_s - self._read_until_s - self._seconds) if self._missed else None
+        self.problem, self._missed, self._read_until_s = None, False, latest_s
+        return Reading(
+            seconds=self._seconds,
+            earliest_s=float(self._stamps_s[0]) - block_s - LATENCY_S,
+            latest_s=latest_s,
+            a_weighted=a_weighted,
+            thirds=tuple(thirds),
+            overloaded=bool(np.abs(frame).max() >= CLIPPING),
+            gap_s=gap_s,
+        )

@@ -1,0 +1,167 @@
+"""Sums up the ambient sound by period, and for as long as a scan asks reports each pulse."""
+
+from datetime import datetime, timedelta
+
+from sodarcal.contract import config
+from sodarcal.contract.messages import CommandId, Listen, Message, SoundNow
+from sodarcal.contract.records import NoiseRecord, PeriodRecord, Pulse, PulsesRecord
+from sodarcal.errors import InputError
+from sodarcal.physics.weighting import decibels
+from sodarcal.runtime.periods import PeriodTimer
+from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal_station.slm.ambient import Ambient
+from sodarcal_station.slm.cycle import Cycle
+from sodarcal_station.slm.meter import Meter, Reading, watched_bands
+from sodarcal_station.slm.pulses import Capture, PulseFinder
+from sodarcal_station.slm.sorter import Sorter
+from sodarcal_station.slm.svantek import Svantek
+from sodarcal_station.slm.xl2 import Xl2
+
+LEASE_S = 10.0
+BATCH_S = 0.2
+LIVE_S = 0.4
+BRIDGED_GAP_S = 0.3
+"""A longer gap in the readings is known too poorly to count the SODAR's pulses across it."""
+TONE_FADES_DB = 2.0
+"""So that a tone on the threshold does not come and go with every period."""
+
+
+class Slm(Service):
+    listens = (PeriodRecord, Listen)
+
+    def __init__(self, context: Context, settings: config.Slm) -> None:
+        super().__init__(context)
+        self._settings, self._meter = settings, _open_meter(context, settings)
+        self._bands = watched_bands(settings.frequency_hz)
+        self._ambient = Ambient(self._bands)
+        self._finder = PulseFinder(lambda reading: self._ambient.add(reading))
+        self._periods = PeriodTimer(context, self._sum_up)
+        self._live = Repeater(context, every_s=LIVE_S)
+        self._newest: Reading | None = None
+        self._tone_hz: float | None = None
+        self._scan_id: CommandId | None = None
+        self._sorter: Sorter | None = None
+        """It outlasts the lease, to keep the beams' order while a scan waits for the weather."""
+        self._lease_ends_s = self._send_at_s = 0.0
+        self._pulses: list[Pulse] = []
+        self._dropped = 0
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, PeriodRecord):
+            self._periods.announce(message)
+        elif isinstance(message, Listen):
+            self._lease_ends_s = self.context.monotonic() + LEASE_S
+            if message.id != self._scan_id:
+                self._scan_id, self._pulses, self._dropped = message.id, [], 0
+                known = self.context.store.recall(Cycle, str(message.id))
+                self._sorter = Sorter(self._settings.pulse_order, self._warn, known)
+
+    def tick(self) -> float:
+        now_s = self.context.monotonic()
+        for reading in self._meter.read(now_s):
+            self._hear(reading)
+        if self._meter.problem:
+            self._newest = None
+            if self._sorter:
+                self._sorter.lose_step()
+        if (self._pulses or self._dropped) and now_s >= self._send_at_s:
+            self._send_at_s = now_s + BATCH_S
+            self._send_pulses()
+        self._periods.tick()
+        sorter = self._sorter if self._scanning else None
+        live = SoundNow(
+            level_db=round(decibels(self._newest.a_weighted), 1) if self._newest else None,
+            scan_id=self._scan_id if sorter else None,
+            waiting_for=self._meter.problem or (sorter.waiting_for if sorter else None),
+        )
+        self._live.offer(live, news=(live.scan_id, live.waiting_for, live.level_db is None))
+        return min(LIVE_S, self._meter.wait_s(now_s))
+
+    def problems(self) -> dict[str, str]:
+        problems = {"meter": self._meter.problem} if self._meter.problem else {}
+        if self._tone_hz:
+            problems["tone"] = (
+                f"a tone near {self._tone_hz:g} Hz lies in the SODAR's band, and may pass for wind"
+            )
+        return problems
+
+    def close(self) -> None:
+        self._meter.close()
+
+    @property
+    def _scanning(self) -> bool:
+        return self.context.monotonic() < self._lease_ends_s
+
+    def _hear(self, reading: Reading) -> None:
+        self._newest, pulse = reading, self._finder.hear(reading)
+        if self._sorter is None:
+            return
+        if reading.gap_s and reading.gap_s > BRIDGED_GAP_S:
+            self._sorter.lose_step()
+        elif pulse:
+            for beam, named in self._sorter.hear(pulse):
+                self._keep(beam, named)
+
+    def _keep(self, beam: str, pulse: Capture) -> None:
+        if not self._scanning or beam not in ("tilted", "vertical"):
+            return
+        if not pulse.whole:
+            self._dropped += 1
+            return
+        zero = self.context.now() - timedelta(seconds=self.context.monotonic())
+        self._pulses.append(
+            Pulse(
+                earliest=zero + timedelta(seconds=pulse.earliest_s),
+                latest=zero + timedelta(seconds=pulse.latest_s),
+                beam=beam,
+                level_db=round(pulse.level_db, 2),
+            )
+        )
+
+    def _send_pulses(self) -> None:
+        context, scan_id = self.context, self._scan_id
+        assert self._sorter
+        assert scan_id is not None
+        context.publish(
+            PulsesRecord(
+                time=context.now(), scan_id=scan_id, pulses=self._pulses, dropped=self._dropped
+            )
+        )
+        self._pulses, self._dropped = [], 0
+        if self._sorter.cycle:
+            context.store.remember(self._sorter.cycle, str(scan_id))
+
+    def _warn(self, text: str) -> None:
+        if self._scanning:
+            self.context.event("warning", "beam-order", text)
+
+    def _sum_up(self, start: datetime, end: datetime) -> None:
+        ambient, self._ambient = self._ambient, Ambient(self._bands)
+        tone_hz = ambient.tone_hz(self._settings.tone_db - (TONE_FADES_DB if self._tone_hz else 0))
+        if ambient.band_db is not None:
+            self._tone_hz = tone_hz
+        self.context.publish(
+            NoiseRecord(
+                time=self.context.now(),
+                start=start,
+                end=end,
+                laeq_db=ambient.laeq_db,
+                band_db=ambient.band_db,
+                tone_hz=tone_hz,
+            )
+        )
+
+
+def _open_meter(context: Context, settings: config.Slm) -> Meter:
+    if settings.driver == "microphone":
+        from sodarcal_station.slm.microphone import Microphone  # the only one that needs numpy
+
+        return Microphone(settings, context.open_card, context.monotonic)
+    kind = Xl2 if settings.driver == "xl2" else Svantek
+    return kind(settings, context.open_line(str(settings.port), settings.baud or kind.baud))
+
+
+def build(context: Context) -> Service:
+    if context.config.slm is None:
+        raise InputError("the slm service needs an [slm] section")
+    return Slm(context, context.config.slm)

@@ -1,0 +1,90 @@
+"""SVANTEK's functions #1 and #2. Experimental: written from the manuals of the 957's sisters.
+
+It gives a running A-weighted level and no spectrum, so there is no band level and no tone.
+"""
+
+import logging
+import re
+
+from sodarcal.contract import config
+from sodarcal.runtime.serial_line import Line
+from sodarcal_station.slm.meter import Reading
+from sodarcal_station.slm.serial_meter import (
+    Dialogue,
+    MeterError,
+    SerialMeter,
+    plausible_power,
+    unreadable,
+)
+
+QUERIES = ("#2,1,S?,V?;", "#2,i,1,S?,V?;")
+"""Profile 1's level and overload. Some models want the kind of result first."""
+FIELD = re.compile(r"([A-Za-z]+(?:\(\d+\))?)(.*)")
+LEVEL = re.compile(r"-?\d+\.\d+")
+CHECK_EVERY_S = 10.0
+"""A result carries no unit, so only the settings show that somebody has changed it."""
+
+log = logging.getLogger("slm")
+
+
+def parse(reply: str, function: str) -> dict[str, str]:
+    """The fields of profile or channel 1 by their letters, since the meter chooses their order."""
+    log.debug("SVANTEK: %a", reply)
+    head, *fields = reply.split(",")
+    if head != function:
+        raise unreadable(reply)
+    values = {}
+    for field in fields:
+        text, _, channel = field.partition(":")
+        if channel in ("", "1") and (found := FIELD.fullmatch(text)):
+            values[found[1]] = found[2]
+    return values
+
+
+class Svantek(SerialMeter):
+    name, baud, terminator = "SVANTEK meter", 115200, ";"
+
+    def __init__(self, settings: config.Slm, line: Line) -> None:
+        super().__init__(settings, line)
+        log.warning("the SVANTEK driver is experimental: check its levels against the display")
+        self._form = 0
+        self._check_at_s = 0.0
+
+    def _prepare(self) -> Dialogue[None]:
+        [reply] = yield from self._ask("#1;")
+        settings = parse(reply, "#1")
+        if settings.get("Z") == "0":
+            raise MeterError("reports another unit: it is set to vibration, not sound")
+        if settings.get("M", "1") not in ("1", "2", "3"):
+            raise MeterError("is in the wrong mode: set its function to level meter")
+        if settings.get("F", "2") != "2":
+            raise MeterError("reports another unit: set profile 1 to the A weighting")
+        if settings.get("S") != "1":
+            [reply] = yield from self._ask("#1,S1;#1,S?;")
+            if parse(reply, "#1").get("S") != "1":
+                raise MeterError("is in the wrong mode: it stays stopped when started")
+        self._check_at_s = self._now_s + CHECK_EVERY_S
+
+    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[Reading]:
+        if self._now_s >= self._check_at_s:
+            yield from self._prepare()
+        try:
+            [reply] = yield from self._ask(QUERIES[self._form])
+            results = parse(reply, "#2")
+            if results.get("S", "?") == "?":
+                raise MeterError("has no level to give: is it measuring?")
+            if not LEVEL.fullmatch(results["S"]) or results.get("V") not in ("0", "1"):
+                raise unreadable(reply)
+        except MeterError:
+            if missed:  # for the second time, or it has never answered
+                self._form = 1 - self._form
+            raise
+        poll_s, elapsed_s = self._settings.poll_s, self._asked_s - since_s
+        return Reading(
+            seconds=poll_s if missed else elapsed_s,
+            earliest_s=since_s,
+            latest_s=self._now_s,
+            a_weighted=plausible_power(float(results["S"])),
+            overloaded=results["V"] == "1",
+            gap_s=max(0.0, elapsed_s - poll_s) if missed else None,
+        )

@@ -1,0 +1,112 @@
+"""The NTi Audio XL2, after its Remote Measurement Reference Manual, V4.80."""
+
+import re
+from contextlib import suppress
+
+from sodarcal.contract import config
+from sodarcal.runtime.serial_line import Line
+from sodarcal_station.slm.meter import Reading, watched_bands
+from sodarcal_station.slm.serial_meter import (
+    Dialogue,
+    MeterError,
+    SerialMeter,
+    plausible_power,
+    unreadable,
+)
+
+SETUP = (
+    "INIT STOP\r\nMEAS:FUNC SLMETER\r\nMEAS:SLM:RTA:RESO TERZ\r\nMEAS:SLM:RTA:WEIG ZF\r\n"
+    "INIT START\r\n"
+)
+"""Not *RST, which would lock the keys and undo the operator's choice of range."""
+STARTING_S = 8.0
+"""A change of function takes up to 2 s, and starting a few more."""
+QUERIES = "MEAS:INIT\r\nMEAS:DTTI?\r\nMEAS:SLM:123:dt? LAEQ\r\nMEAS:SLM:RTA:dt? EQ\r\n"
+THIRDS, LOWEST_BAND = 36, 8
+UNDEFINED = -999
+REPLY = re.compile(r"(-?\d+(?:\.\d+)?(?:, ?-?\d+(?:\.\d+)?)*) ([A-Za-z]+), ?([A-Za-z_]+)")
+OTHER_UNITS = ("dBu", "dBV", "V")
+
+UNLICENSED = "is unlicensed: it needs the Remote Measurement option"
+WRONG_FUNCTION = "is in the wrong mode: set its function to SLMeter"
+ERRORS = {"5": UNLICENSED, "7": WRONG_FUNCTION}
+STATUSES = {
+    "OPTION_REQUIRED": UNLICENSED,
+    "UNDEF": "has no level to give: is it measuring?",
+    "NO_DT_VALUE": "is in the wrong mode: it gives no levels by interval",
+}
+
+
+def parse(reply: str, unit: str) -> tuple[list[float], bool]:
+    """The values of a reply such as `53.8 dB, OK`, and whether the input was overloaded."""
+    if reply == ";":
+        raise MeterError(WRONG_FUNCTION)
+    if not (found := REPLY.fullmatch(reply)):
+        raise unreadable(reply)
+    status = found[3].upper()
+    if status in STATUSES:
+        raise MeterError(STATUSES[status])
+    if found[2] in OTHER_UNITS:
+        raise MeterError(f"reports another unit, {found[2]}: set it to dB on its front panel")
+    if found[2] != unit or status not in ("OK", "LOW", "OVLD"):
+        raise unreadable(reply)
+    return [float(value) for value in found[1].split(",")], status == "OVLD"
+
+
+class Xl2(SerialMeter):
+    name, baud, terminator = "XL2", 9600, "\n"
+
+    def __init__(self, settings: config.Slm, line: Line) -> None:
+        super().__init__(settings, line)
+        self._places = [band - LOWEST_BAND for band in watched_bands(settings.frequency_hz)]
+        self._last_replies: list[str] = []
+
+    def _prepare(self) -> Dialogue[None]:
+        [identity] = yield from self._ask("*IDN?\r\n")
+        if "XL2" not in identity:
+            raise MeterError(f"is some other device: it calls itself {identity[:40]!a}")
+        [options] = yield from self._ask("SYST:OPTI?\r\n")
+        if "REMOTE" not in options.upper():
+            raise MeterError(UNLICENSED)
+        yield from self._ask("SYST:ERRO?\r\n" + SETUP)  # old errors would explain nothing
+        state, give_up_s = "silent", self._now_s + STARTING_S
+        while state != "RUNNING":
+            if self._now_s > give_up_s:
+                raise MeterError(f"is in the wrong mode: it stays {state[:20]!a} when started")
+            with suppress(MeterError):
+                [state] = yield from self._ask("MEAS:INIT\r\nINIT:STATE?\r\n")
+
+    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[Reading]:
+        replies = yield from self._ask(QUERIES, 3)
+        (interval, _), (overall, overload), (thirds, band_overload) = map(
+            parse, replies, ("sec", "dB", "dB")
+        )
+        if len(interval) != 1 or len(overall) != 1:
+            raise unreadable(" ".join(replies))
+        if len(thirds) != THIRDS:
+            raise MeterError(f"is in the wrong mode: it gives {len(thirds)} bands, not {THIRDS}")
+        levels_db = [*overall, *(thirds[place] for place in self._places)]
+        if UNDEFINED in levels_db or interval[0] <= 0:
+            raise MeterError(STATUSES["UNDEF"])
+        if replies == self._last_replies:
+            raise MeterError("repeats its last reading: is it paused?")
+        self._last_replies = replies
+        a_weighted, *bands = map(plausible_power, levels_db)
+        return Reading(
+            seconds=interval[0],
+            earliest_s=since_s,
+            latest_s=self._now_s,
+            a_weighted=a_weighted,
+            thirds=tuple(bands),
+            overloaded=overload or band_overload,
+            gap_s=max(0.0, self._asked_s - since_s - interval[0]) if missed else None,
+        )
+
+    def _explain(self, error: MeterError) -> Dialogue[MeterError]:
+        """A query that it refuses may get no reply at all, only a number in its queue of errors."""
+        with suppress(MeterError):
+            [queue] = yield from self._ask("SYST:ERRO?\r\n")
+            for number, cause in ERRORS.items():
+                if number in queue.replace(" ", "").split(","):
+                    return MeterError(cause)
+        return error

@@ -9,13 +9,18 @@ import typer
 
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.version import __version__
+from sodarcal_station.cli.array import array
+from sodarcal_station.cli.beam_scan import beam_scan
 from sodarcal_station.cli.calibrate import calibrate
 from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.echo import echo
+from sodarcal_station.cli.element import element
+from sodarcal_station.cli.near_field import near_field
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
 from sodarcal_station.cli.run import run
 from sodarcal_station.cli.simulate import simulate
+from sodarcal_station.cli.siting import siting
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 
@@ -26,7 +31,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 a result; 2 bad usage or input; 3 good input that supports no result.",
 )
-for command in (demo, simulate, run, calibrate, read, echo):
+for command in (demo, simulate, run, calibrate, read, echo, beam_scan, array, element, near_field, siting):
     app.command()(command)
 
 

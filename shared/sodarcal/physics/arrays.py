@@ -1,8 +1,4 @@
-"""The far field of a flat array of like loudspeakers (Piper 2010, §2.2).
-
-The array lies in the x-y plane and faces z. Directions are unit vectors along the last axis, as
-`beams.direction` gives them: x is to the right, y is ahead, and azimuth runs clockwise from y.
-"""
+"""The far field of a flat array of like loudspeakers (Piper 2010, §2.2), in `Radiator`'s axes."""
 
 import re
 from dataclasses import dataclass
@@ -10,12 +6,11 @@ from functools import cached_property
 from math import isqrt, pi
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sodarcal.errors import InputError
 from sodarcal.physics.beams import direction
-
-Floats = NDArray[np.float64]
+from sodarcal.physics.radiator import Floats, Phasors, Radiator, require_within
 
 LAYOUTS = "square:N, rectangle:NxM, diamond:COUNT, staggered:12 or staggered:NxM"
 MAX_ELEMENTS = 1024
@@ -24,8 +19,6 @@ MAX_SPAN_WAVELENGTHS = 100.0
 """SODARs span 5 to 30. The work of finding every lobe grows with its square."""
 TOUCHING = 0.95
 """A horn's effective diameter can pass its real one by some percent (Piper 2010, §5.2.2)."""
-FLOOR_DB = -200.0
-"""What a perfect null is given, so that every level is a number."""
 PHASORS_AT_ONCE = 500_000
 
 
@@ -77,26 +70,6 @@ def _require_count(count: int) -> None:
         raise InputError(f"an array has 1 to {MAX_ELEMENTS:,} elements, not {count:,}")
 
 
-def require_within(what: str, value: float, low: float, high: float, unit: str) -> None:
-    """Refuse a value outside its range, and NaN."""
-    if not low <= value <= high:
-        unit = unit if unit in ("°", "") else f" {unit}"
-        raise InputError(f"{what} must be from {low:,g} to {high:,g}{unit}, not {value:g}")
-
-
-def wavelength_m(frequency_hz: float, sound_speed_ms: float) -> float:
-    """Of audible or near-audible sound in air; anything else is taken for a slip of units."""
-    require_within("the frequency", frequency_hz, 100, 100_000, "Hz")
-    require_within("the speed of sound", sound_speed_ms, 250, 450, "m/s")
-    return sound_speed_ms / frequency_hz
-
-
-def decibels(pressure: ArrayLike) -> Floats:
-    """Of a ratio of pressures."""
-    level: Floats = 20 * np.log10(np.maximum(np.abs(pressure), 10 ** (FLOOR_DB / 20)))
-    return level
-
-
 def piston(diameter_wavelengths: ArrayLike, sin_zenith: ArrayLike) -> Floats:
     """2 J₁(x) / x with x = k a sin θ (Piper 2010, eq. 2.2.1)."""
     from scipy.special import j1
@@ -114,14 +87,19 @@ class ElementPattern:
     levels_db: Floats
 
     def pressure(self, zenith_deg: Floats) -> Floats:
-        """The mean level of the two sides, as if round, and the last level beyond the last angle."""
-        off_axis, which = np.unique(np.abs(self.angles_deg), return_inverse=True)
-        levels_db = np.bincount(which, self.levels_db) / np.bincount(which)
-        return 10 ** (np.interp(zenith_deg, off_axis, levels_db - levels_db[0]) / 20)
+        """As if round, with the mean level of the two sides; level past the last angle."""
+        angles, which = np.unique(self.angles_deg, return_inverse=True)
+        levels = np.bincount(which, self.levels_db) / np.bincount(which)
+        off_axis = np.unique(np.abs(angles))
+        sides = np.interp([off_axis, -off_axis], angles, levels, left=np.nan, right=np.nan)
+        mean_db = np.nanmean(sides, axis=0)
+        # A round pattern is smooth in the square of the angle, and has no point on its axis.
+        level_db: Floats = np.interp(zenith_deg**2, off_axis**2, mean_db - mean_db[0])
+        return 10 ** (level_db / 20)
 
 
 @dataclass(frozen=True, eq=False)
-class Array:
+class Array(Radiator):
     """Pistons of `diameter_m` (0 for points), unless a measured `element` pattern is given.
 
     The phases steer to `steer_deg` from z, by default toward +x. Impossible geometry raises
@@ -163,65 +141,38 @@ class Array:
         distances: Floats = np.hypot(x[:, None] - x, y[:, None] - y)
         return distances
 
-    @property
-    def wavelength_m(self) -> float:
-        return wavelength_m(self.frequency_hz, self.sound_speed_ms)
-
     @cached_property
     def span_m(self) -> float:
-        """The greatest distance across the array, from rim to rim."""
         return float(self._distances_m().max()) + self.diameter_m
 
     @property
-    def steering(self) -> Floats:
-        """The direction in which all elements are in phase."""
+    def aperture_m2(self) -> float:
+        """The area inside a band stretched around the elements."""
+        from scipy.spatial import ConvexHull
+
+        rim = direction(90.0, np.arange(0, 360, 10))[:, :2] * max(self.diameter_m / 2, 1e-6)
+        return float(ConvexHull((self.positions_m[:, None] + rim).reshape(-1, 2)).volume)
+
+    @property
+    def near_field_limit_m(self) -> float:
+        """Closest that a microphone may stand to the array (Piper 2010, eq. 3.2.1)."""
+        return self.aperture_m2 / self.wavelength_m
+
+    def _aim(self) -> Floats:
         return direction(self.steer_deg, self.steer_azimuth_deg)
 
-    def pressure(self, directions: Floats) -> Floats:
-        """The amplitude, re all elements in phase on their axis. Nothing goes behind the array."""
-        flat = directions.reshape(-1, 3)
-        phase_per_m = 2 * pi / self.wavelength_m * (flat - self.steering)[:, :2]
+    def _sum(self, sines: Floats) -> Phasors:
+        phase_per_m = 2 * pi / self.wavelength_m * (sines - self._aim()[:2])
         parts = np.array_split(
-            phase_per_m, len(flat) * len(self.positions_m) // PHASORS_AT_ONCE + 1
+            phase_per_m, len(sines) * len(self.positions_m) // PHASORS_AT_ONCE + 1
         )
-        factor = np.concatenate([np.exp(1j * (p @ self.positions_m.T)).mean(axis=1) for p in parts])
-        sine = np.minimum(np.hypot(flat[:, 0], flat[:, 1]), 1)
+        return np.concatenate([np.exp(1j * (p @ self.positions_m.T)).mean(axis=1) for p in parts])
+
+    def _sum_on_grid(self, sines: Floats) -> Phasors:
+        x, y = (self._phasors(sines - self._aim()[i], self.positions_m[:, i]) for i in (0, 1))
+        return x @ y.T / len(self.positions_m)
+
+    def _envelope(self, sin_zenith: Floats) -> Floats:
         if self.element:
-            element = self.element.pressure(np.degrees(np.arcsin(sine)))
-        else:
-            element = piston(self.diameter_m / self.wavelength_m, sine)
-        pressure: Floats = np.abs(factor * element) * (flat[:, 2] > -1e-9)
-        return pressure.reshape(directions.shape[:-1])
-
-    @cached_property
-    def axis(self) -> Floats:
-        """The main lobe's peak, which the element pattern pulls inside the steering angle."""
-        return self.summit(self.steering)
-
-    def summit(self, start: Floats) -> Floats:
-        """The direction of the peak of the lobe that `start` lies on."""
-        moves = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
-        best, step = start, min(self.wavelength_m / max(self.span_m, 1e-9) / 8, 0.02)
-        while step > 1e-7:
-            trials = above(best[:2] + step * moves)
-            pressure = self.pressure(trials)
-            if pressure.max() > pressure[0] * (1 + 1e-12):
-                best = trials[pressure.argmax()]
-            else:
-                step /= 4
-        return best
-
-    def level_db(self, directions: Floats) -> Floats:
-        """In dB re the main lobe's peak."""
-        return decibels(self.pressure(directions) / self.pressure(self.axis))
-
-    def cut_db(self, angles_deg: ArrayLike) -> Floats:
-        """The pattern in the x-z plane, in dB re its peak. Positive angles lean toward +x."""
-        return self.level_db(direction(angles_deg, 90.0))
-
-
-def above(sines: Floats) -> Floats:
-    """The upward directions with these x and y parts; the horizon for those beyond it."""
-    flat = sines / np.maximum(np.linalg.norm(sines, axis=-1, keepdims=True), 1)
-    up = np.sqrt(np.maximum(1 - (flat**2).sum(axis=-1, keepdims=True), 0))
-    return np.concatenate([flat, up], axis=-1)
+            return self.element.pressure(np.degrees(np.arcsin(sin_zenith)))
+        return piston(self.diameter_m / self.wavelength_m, sin_zenith)

@@ -1,0 +1,123 @@
+"""The options and the printing that the commands of the acoustic model share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from math import isnan
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sodarcal_station.cli.output import print_json, printable, tell
+
+if TYPE_CHECKING:
+    from sodarcal.physics.arrays import Array
+
+Rows = Iterator[tuple[str, str]]
+DRY_AIR_AT_15_C_MS = 340.0
+LOBES_SHOWN = 4
+
+
+def _plot_file(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("must end in .png, .svg or .pdf")
+    return path
+
+
+def number(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Layout = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME|CSV",
+        help="square:N, rectangle:NxM, diamond:12, staggered:12, or a file of x_m,y_m.",
+    ),
+]
+Spacing = Annotated[float | None, number("M", "Between neighbours' centres, in a named layout.")]
+Diameter = Annotated[float, number("M", "Of an element, as a piston; 0 for a point.")]
+Element = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="A measured angle_deg,level_db in place of the piston's."),
+]
+Frequency = Annotated[float, number("HZ", "Of the sound.")]
+SoundSpeed = Annotated[float, number("MS", "In metres a second.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", dir_okay=False, callback=_plot_file, help="A PNG, SVG or PDF."),
+]
+
+
+def build_array(
+    name: str,
+    spacing_m: float | None,
+    diameter_m: float,
+    frequency_hz: float,
+    sound_speed_ms: float,
+    steer_deg: float,
+    azimuth_deg: float,
+    element: Path | None,
+) -> Array:
+    from sodarcal.errors import InputError
+    from sodarcal.formats.acoustic_tables import read_element_pattern, read_positions
+    from sodarcal.physics.arrays import Array, layout
+
+    if Path(name).exists() or any(mark in name for mark in "./"):
+        positions_m = read_positions(name)
+        if spacing_m is not None:
+            tell("Note", ["The file's positions are in metres, so --spacing is not used."])
+    elif spacing_m is None:
+        raise InputError("a named layout needs --spacing")
+    else:
+        positions_m = layout(name, spacing_m)
+    pattern = read_element_pattern(element) if element else None
+    return Array(
+        positions_m, diameter_m, frequency_hz, sound_speed_ms, steer_deg, azimuth_deg, pattern
+    )
+
+
+def show(summary: Mapping[str, Any], rows: Rows, as_json: bool, plot: Path | None) -> None:
+    """The summary for a program, or its rows for a person."""
+    if as_json:
+        tell("Warning", summary["warnings"])
+        print_json({**summary, "plot": plot})
+        return
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 3))
+    table.add_column(style="dim", max_width=24)
+    for label, value in rows:
+        table.add_row(Text(printable(label)), Text(printable(value)))
+    for warning in summary["warnings"]:
+        table.add_row("Warning", Text(printable(warning), "yellow"))
+    Console(highlight=False).print(table)
+    if plot:
+        print(f"\nPlot: {plot}")
+
+
+def figure(value: float, spec: str, unit: str) -> str:
+    return "none" if isnan(value) else f"{value:{spec}}{unit}"
+
+
+def degrees(angles_deg: Iterable[float]) -> str:
+    return ", ".join(f"{angle}°" for angle in sorted({round(a) % 360 for a in angles_deg}))
+
+
+def beam_rows(summary: Mapping[str, Any]) -> Rows:
+    x, y = (figure(summary[f"fwhm_{axis}_deg"], ".2f", "°") for axis in "xy")
+    yield "Beam width", f"{x} in x, {y} in y  (at half pressure)"
+    peak = f"{summary['peak_zenith_deg']:.2f}° from the vertical"
+    if round(summary["peak_zenith_deg"], 2):
+        peak += f", at azimuth {degrees([summary['peak_azimuth_deg']])}"
+    yield "Peak", peak
+    alike: dict[str, list[float]] = {}
+    for lobe in summary["side_lobes"]:
+        kind = f"{lobe['level_db']:.1f} dB at {lobe['zenith_deg']:.1f}°"
+        alike.setdefault(kind, []).append(lobe["azimuth_deg"])
+    lobes = [f"{kind}, azimuth {degrees(azimuths)}" for kind, azimuths in alike.items()]
+    yield "Side lobes", "\n".join(lobes[:LOBES_SHOWN]) or "none"

@@ -1,0 +1,100 @@
+"""The tables of the acoustic model: positions, an element's pattern, a near field, obstacles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sodarcal.errors import InputError
+from sodarcal.formats.table import Table, read_table
+from sodarcal.formats.text import MIB
+from sodarcal.physics.arrays import ElementPattern
+from sodarcal.physics.obstacles import Obstacle
+from sodarcal.physics.radiator import Floats, Phasors
+
+MAX_LIST_BYTES = MIB
+MAX_PLANE_BYTES = 16 * MIB
+MAX_OBSTACLES = 720
+"""Two to each degree of the horizon."""
+MAX_LEVEL_DB = 300.0
+ON_AXIS_DEG = 10.0
+"""An element's pattern needs a level this close to its axis, for the rest to be relative to."""
+
+
+def read_positions(path: str | Path) -> Floats:
+    """`x_m,y_m`: the centre of each element."""
+    return _positions(_read(path, MAX_LIST_BYTES, ("x_m", "y_m")))
+
+
+def read_element_pattern(path: str | Path) -> ElementPattern:
+    """`angle_deg,level_db`, with 0° on the axis. 350° is -10°, and the rear half is left out."""
+    table = _read(path, MAX_LIST_BYTES, ("angle_deg", "level_db"))
+    angles_deg = (_column(table, "angle_deg", 360) + 180) % 360 - 180
+    levels_db, front = _column(table, "level_db", MAX_LEVEL_DB), np.abs(angles_deg) <= 90
+    off_axis_deg = np.abs(angles_deg[front])
+    if not off_axis_deg.min(initial=90) <= ON_AXIS_DEG < off_axis_deg.max(initial=0):
+        raise InputError(
+            f"{path} needs levels both within {ON_AXIS_DEG:g}° of the axis, which is at 0°, "
+            "and farther from it"
+        )
+    return ElementPattern(angles_deg[front], levels_db[front])
+
+
+def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
+    """Positions and pressures, from `x_m,y_m` with `level_db,phase_deg` or with `real,imag`."""
+    polar, parts = ("x_m", "y_m", "level_db", "phase_deg"), ("x_m", "y_m", "real", "imag")
+    table = _read(path, MAX_PLANE_BYTES, polar, parts)
+    if "real" in table.rows[0].cells:
+        pressures = _column(table, "real", 1e15) + 1j * _column(table, "imag", 1e15)
+    else:
+        phases = np.radians(_column(table, "phase_deg", 1e6))
+        pressures = 10 ** (_column(table, "level_db", MAX_LEVEL_DB) / 20) * np.exp(1j * phases)
+    return _positions(table), pressures
+
+
+def read_obstacles(path: str | Path) -> list[Obstacle]:
+    """`bearing_deg,distance_m,height_m`; `name` and `width_deg` may be left out, or blank."""
+    needed = ("bearing_deg", "distance_m", "height_m")
+    extras = [("name", "width_deg"), ("width_deg",), ("name",), ()]
+    table = _read(path, MAX_LIST_BYTES, *((*needed, *extra) for extra in extras))
+    if len(table.rows) > MAX_OBSTACLES:
+        raise InputError(f"{path} has {len(table.rows):,} obstacles; the limit is {MAX_OBSTACLES}")
+    obstacles: list[Obstacle] = []
+    for row in table.rows:
+        columns = [*needed, "width_deg"] if row.cells.get("width_deg") else needed
+        numbers = [replace(table, rows=[row]).numbers(column)[0] for column in columns]
+        name = " ".join(row.cells.get("name", "").split()) or f"Obstacle {len(obstacles) + 1}"
+        try:
+            obstacles.append(Obstacle(name, *numbers))
+        except InputError as error:
+            raise table.error(row, str(error)) from None
+    return obstacles
+
+
+def _read(path: str | Path, max_bytes: int, *choices: Sequence[str]) -> Table:
+    """The table under the first choice of columns that its header has."""
+    errors = []
+    for columns in choices:
+        try:
+            table = read_table(path, columns, max_bytes=max_bytes)
+        except InputError as error:
+            if "expected a header row" not in str(error):
+                raise
+            errors.append((len(columns), error))
+            continue
+        if not table.rows:
+            raise InputError(f"{path} has no rows under its header")
+        return table
+    raise min(errors, key=lambda failed: failed[0])[1]
+
+
+def _positions(table: Table) -> Floats:
+    return np.column_stack([_column(table, "x_m", 1e4), _column(table, "y_m", 1e4)])
+
+
+def _column(table: Table, column: str, limit: float) -> Floats:
+    values = np.array(table.numbers(column))
+    for index in np.flatnonzero(np.abs(values) > limit)[:1]:
+        raise table.error(table.rows[index], f"{column} {values[index]:g} is not within ±{limit:g}")
+    return values

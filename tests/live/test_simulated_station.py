@@ -82,6 +82,20 @@ def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquit
         assert {row["flags"] for row in fast} == {"transponder"}
 
 
+def test_a_beam_scan_ends_in_a_result_with_the_platform_parked(tmp_path, mosquitto):
+    options = ["--broker", f"127.0.0.1:{mosquitto.port}", "--true-zenith", "16.5"]
+    with Operator(mosquitto.port, "trailer-1") as operator, simulate(tmp_path, *options):
+        operator.await_online(*ServiceName)
+        operator.command("beam-scan", id="job", step_deg=2, pulses=5)
+        assert operator.outcome("job", 200)["state"] == "done"
+        result, truth = operator.newest("result/beam-scan"), operator.newest("live/truth")
+        assert result["beams"]["tilted"]["zenith_deg"] == pytest.approx(16.5, abs=1)
+        assert result["beams"]["vertical"]["zenith_deg"] == pytest.approx(0, abs=0.5)
+        assert "imulated" in Path(result["certificate"]).read_text()
+        assert abs(truth["angle_deg"]) < 0.5
+        assert not truth["motor_on"]
+
+
 def test_the_embedded_broker_serves_an_outside_operator_and_refuses_retained_commands(tmp_path):
     config = tmp_path / "sim" / "station.toml"
     with simulate(tmp_path):

@@ -23,9 +23,15 @@ class Evidence:
     @classmethod
     def load(cls, archive: Archive, since: datetime, until: datetime) -> Self | None:
         """None while the archive still lacks the period that ended at `until`."""
+        return (
+            cls.gather(archive, since, until)
+            if archive.between(ProfileRecord, until, until)
+            else None
+        )
+
+    @classmethod
+    def gather(cls, archive: Archive, since: datetime, until: datetime) -> Self:
         profiles = archive.between(ProfileRecord, since, until)
-        if not profiles or profiles[-1].time < until:
-            return None
         profiles = _in_order([profile for profile in profiles if profile.earliest >= since])
         weather = [
             record

@@ -9,13 +9,14 @@ from sodarcal.contract.records import ResultRecord
 from sodarcal.errors import SodarcalError
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.service import Context, Service
-from sodarcal_station.analyzer import audit, calibration
+from sodarcal_station.analyzer import audit, beam_scan, calibration
 from sodarcal_station.analyzer.certificate import file_certificate
 from sodarcal_station.analyzer.evidence import Findings
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], Findings | None]] = {
     "calibration": calibration.analyse,
     "audit": audit.analyse,
+    "beam-scan": beam_scan.analyse,
 }
 """Each gives None while the archive still lacks some of what it needs."""
 ARCHIVE_POLL_S = 0.1

@@ -15,6 +15,7 @@ class ServiceName(StrEnum):
     TILT = "tilt"
     WEATHER = "weather"
     TRANSPONDER = "transponder"
+    SLM = "slm"
     ANALYZER = "analyzer"
     RECORDER = "recorder"
 

@@ -87,7 +87,7 @@ class Audit(Procedure[AuditPlace]):
         platform = self.scene.platform.state
         if platform and platform.level is False:
             return "the platform is not level"
-        return self.rain_objection(period)
+        return self.rain_objection(period.earliest)
 
     def begin_step(self) -> None:
         self._order = Play(id=uuid4().hex, echo=self._echo, method=self.place.method)

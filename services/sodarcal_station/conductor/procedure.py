@@ -1,7 +1,7 @@
 """What procedures share: steps in time with the SODAR, waiting, a safe end, and the analysis."""
 
 from datetime import datetime, timedelta
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel
 
@@ -63,6 +63,11 @@ class Procedure(Job, Generic[P]):
 
     # What each procedure supplies.
 
+    @classmethod
+    def start(cls, scene: Scene, command_id: CommandId, command: Any) -> Self:
+        """Raises `InputError` if the station cannot do what is asked."""
+        raise NotImplementedError
+
     @property
     def steps(self) -> int:
         raise NotImplementedError
@@ -110,6 +115,14 @@ class Procedure(Job, Generic[P]):
         self._note(obstacle)
         self.rest()
 
+    def wait_level(self, obstacle: str) -> None:
+        platform, was_working = self.scene.platform, self.place.phase == "working"
+        self.pause(obstacle)
+        state = platform.state
+        is_left_tilted = state and state.level is False and platform.outcome.state != "running"
+        if is_left_tilted or (was_working and platform.holding_s):
+            platform.order("park")
+
     def end(self) -> None:
         self.place.phase, self._obstacle = "parking", None
         self._advanced_s = self.scene.context.monotonic()
@@ -117,9 +130,9 @@ class Procedure(Job, Generic[P]):
         if self.scene.context.config.tilt:
             self.scene.platform.order("park")
 
-    def rain_objection(self, period: Conditions) -> str | None:
+    def rain_objection(self, since: datetime) -> str | None:
         last_rain = self.scene.weather.last_rain if self.scene.weather else None
-        return "it is raining" if last_rain and last_rain >= period.earliest else None
+        return "it is raining" if last_rain and last_rain >= since else None
 
     def tilt_objection(self) -> str | None:
         state = self.scene.platform.state
@@ -139,7 +152,7 @@ class Procedure(Job, Generic[P]):
         if place.phase not in ("waiting", "working"):
             return
         if obstacle := self.objection(ended):
-            self._wait_level(obstacle)
+            self.wait_level(obstacle)
         elif place.phase == "waiting":
             place.phase, self._obstacle = "working", None
             self.begin_step()
@@ -194,15 +207,7 @@ class Procedure(Job, Generic[P]):
         elif self.place.phase == "working":
             self.work()
         elif not sodar or sodar.age_s > 2 * sodar.length_s:
-            self._wait_level("the SODAR has reported no period lately")
-
-    def _wait_level(self, obstacle: str) -> None:
-        platform, was_working = self.scene.platform, self.place.phase == "working"
-        self.pause(obstacle)
-        state = platform.state
-        is_left_tilted = state and state.level is False and platform.outcome.state != "running"
-        if is_left_tilted or (was_working and platform.holding_s):
-            platform.order("park")
+            self.wait_level("the SODAR has reported no period lately")
 
     def _conclude(self) -> Outcome | None:
         place, platform = self.place, self.scene.platform

@@ -19,18 +19,23 @@ from sodarcal.contract.messages import (
     Platform,
     Playing,
     Reply,
+    SoundNow,
     WeatherNow,
 )
+from sodarcal.contract.records import PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.conductor.audit import Audit
+from sodarcal_station.conductor.beam_scan import BeamScan
 from sodarcal_station.conductor.beat import Beat
 from sodarcal_station.conductor.calibration import Calibration
 from sodarcal_station.conductor.job import Job, Motion, Outcome, Scene
 from sodarcal_station.conductor.platform import PlatformLink
 from sodarcal_station.conductor.procedure import Procedure
 
-PROCEDURES: tuple[type[Procedure[Any]], ...] = (Calibration, Audit)
+PROCEDURES: dict[str, type[Procedure[Any]]] = {
+    procedure.command: procedure for procedure in (Calibration, Audit, BeamScan)
+}
 MOST_PER_SECOND = 50
 """Commands beyond this rate are refused, except for `stop` and `park`."""
 SAME_STOP = timedelta(seconds=5)
@@ -47,7 +52,7 @@ class Unanswered(BaseModel):
 
 
 class Conductor(Service):
-    listens = (Request, Conditions, Platform, Playing, WeatherNow, Estimate)
+    listens = (Request, Conditions, Platform, Playing, SoundNow, PulsesRecord, WeatherNow, Estimate)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -55,7 +60,7 @@ class Conductor(Service):
         self._job: Job | None = None
         self._last_stop = context.store.recall(HeardStop)
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
-        for procedure in PROCEDURES:
+        for procedure in PROCEDURES.values():
             if place := context.store.recall(procedure.place_type):
                 self._job = procedure(self._scene, place, resumed=True)
         if not self._job and (lost := context.store.recall(Unanswered)):
@@ -167,11 +172,7 @@ class Conductor(Service):
             case commands.Move():
                 scene.check_tilts([command.angle_deg])
                 return Motion(scene, name, command_id, "move", command.angle_deg)
-            case commands.Calibrate():
-                return Calibration.start(scene, command_id, command)
-            case commands.Audit():
-                return Audit.start(scene, command_id, command)
-        raise NotImplementedError(name)
+        return PROCEDURES[name].start(scene, command_id, command)
 
     def _end_job(self, outcome: Outcome) -> None:
         if job := self._job:

@@ -9,6 +9,7 @@ from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.listening import Receiver
 from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sound_field import ScanSite
 
 REAL_PERIOD_S = 600
 AUDIO_RATE_HZ, AUDIO_BLOCK_FRAMES = 16000, 1024
@@ -40,6 +41,7 @@ class Scenario:
     antenna: Antenna = field(default_factory=Antenna)
     climate: Climate = field(default_factory=Climate)
     receiver: Receiver = field(default_factory=Receiver)
+    site: ScanSite = field(default_factory=ScanSite)
     inclinometer: str = "witmotion"
     actuator: str = "h-bridge"
     sodar_clock_error_s: float = 0.0
@@ -126,6 +128,20 @@ class Scenario:
                         {"zenith_deg": 0},
                     ],
                 },
+            },
+            "slm": {
+                "driver": "xl2",
+                "port": "devices/meter",
+                "frequency_hz": self.antenna.frequency_hz,
+                "poll_s": self.frame_s,
+            },
+            "beam_scan": {
+                "distance_m": self.site.distance_m,
+                "height_m": self.site.height_m,
+                "arm_m": self.site.arm_m,
+                "nominal_zenith_deg": self.antenna.reported_zenith_deg,
+                "max_sway_wind_ms": 15,
+                "array": {"layout": "square:5", "spacing_m": 0.06, "diameter_m": 0.06},
             },
             "weather": {
                 "rg15": {"port": "devices/rain-gauge"},

@@ -8,10 +8,12 @@ from pathlib import Path
 from sodarcal.contract.messages import Message
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, write_sht3x
+from sodarcal_station.simulator.meter import VirtualXl2
 from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
 from sodarcal_station.simulator.scenario import REAL_PERIOD_S, Scenario
 from sodarcal_station.simulator.sodar import VirtualSodar
+from sodarcal_station.simulator.sound_field import SoundField
 from sodarcal_station.simulator.soundstage import SoundStage
 from sodarcal_station.simulator.wire import Terminal, Wire
 
@@ -42,7 +44,9 @@ class Trailer:
             folder.mkdir(parents=True, exist_ok=True)
         (self._devices / "pins").unlink(missing_ok=True)
         levels = open_levels(self._devices / "pins")
-        self._wires = [open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge")]
+        self._wires = [
+            open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
+        ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna)
         self.stage = SoundStage(scenario)
@@ -51,6 +55,8 @@ class Trailer:
             self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
         )
         self._gauge = VirtualRg15(self._wires[1])
+        self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
+        self.meter = VirtualXl2(self._wires[2], self.field, scenario.seed)
         self._unwritten: tuple[Path, str] | None = None
         self._start_s = self._last_s = self._sodar_time_s(now)
         # The SODAR was running before the station: its file already holds the last period.
@@ -76,6 +82,7 @@ class Trailer:
             self._end_period()
         self.platform.step(seconds)
         self.inclinometer.step(seconds, self.platform.angle_deg)
+        self.meter.step(self.platform.angle_deg)
         self._gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
         due = math.ceil((now_s - self._start_s) / period_s * ANGLES_PER_PERIOD)
         self._angles_deg += [self.platform.angle_deg] * (

@@ -1,0 +1,50 @@
+"""The beam scan from the archive, by the function that `sodarcal beam-scan` calls."""
+
+from functools import partial
+from pathlib import Path
+
+from sodarcal.analysis import beam_scan
+from sodarcal.contract.config import Config
+from sodarcal.contract.messages import AnalysisRequest
+from sodarcal.contract.records import ProfileRecord, PulsesRecord, StandRecord
+from sodarcal.errors import NoResultError
+from sodarcal.formats.scan_table import write_scan
+from sodarcal.reports.provenance import Provenance
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.array_model import array_model
+from sodarcal_station.analyzer.evidence import Evidence, Findings
+
+
+def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findings | None:
+    stands = archive.spans(StandRecord, request.since, request.until)
+    if stands is None or not (last := archive.first_from(PulsesRecord, request.until)):
+        return None
+    records = {r.id: r for r in archive.between(PulsesRecord, request.since, request.until) + last}
+    rows = [
+        (stand.angle_deg, pulse.beam, pulse.level_db)
+        for record in records.values()
+        for pulse in record.pulses
+        for stand in stands
+        if record.scan_id == request.id
+        and stand.start <= pulse.earliest <= pulse.latest <= stand.time
+    ]
+    if not rows or (settings := config.beam_scan) is None:
+        raise NoResultError("no pulse was measured while the platform stood still")
+    # A scan may be shorter than a period, so the one before it says which SODAR this is.
+    before = archive.last_before(ProfileRecord, request.since)
+    evidence = Evidence.gather(
+        archive, before[0].earliest if before else request.since, request.until
+    )
+    pulses = beam_scan.Pulses(*zip(*rows, strict=True))
+    geometry = beam_scan.Geometry(settings.distance_m, settings.height_m, settings.arm_m)
+    model = array_model(config, evidence.conditions.get("temperature_c"))
+    scan = beam_scan.analyse(pulses, geometry, model=model)
+    return Findings(
+        scan.summary(), evidence, {"scan.csv": write_scan(pulses)}, partial(_draw, scan)
+    )
+
+
+def _draw(scan: beam_scan.BeamScan, provenance: Provenance, folder: Path) -> Path:
+    from sodarcal.reports.beam_scan import write_certificate
+
+    return write_certificate(scan, provenance, folder)

@@ -1,0 +1,130 @@
+"""The beam scan: step the platform under the microphone, and gather pulses at each angle."""
+
+from collections import Counter
+from datetime import datetime
+from typing import Self
+
+from sodarcal.contract import commands, config
+from sodarcal.contract.messages import (
+    AnalysisRequest,
+    CommandId,
+    Conditions,
+    Listen,
+    Message,
+    SoundNow,
+)
+from sodarcal.contract.records import Pulse, PulsesRecord
+from sodarcal.errors import InputError
+from sodarcal.runtime.service import Repeater
+from sodarcal_station.conductor.job import Scene
+from sodarcal_station.conductor.platform import FRESH_S
+from sodarcal_station.conductor.procedure import Place, Procedure
+
+FEWEST_ANGLES = 5
+
+
+class BeamScanPlace(Place):
+    angles_deg: list[float]
+    pulses: int
+
+
+class BeamScan(Procedure[BeamScanPlace]):
+    command, title, place_type = "beam-scan", "beam-scan", BeamScanPlace
+
+    def __init__(self, scene: Scene, place: BeamScanPlace, *, resumed: bool = False) -> None:
+        super().__init__(scene, place, resumed=resumed)
+        self._orders = Repeater(scene.context)
+        self._pulses: set[Pulse] = set()
+        self._meter: SoundNow | None = None
+        self._heard_s = 0.0
+
+    @classmethod
+    def start(cls, scene: Scene, command_id: CommandId, command: commands.BeamScan) -> Self:
+        from sodarcal.runtime.array_model import array_model  # late, since it brings numpy
+
+        settings = scene.context.config
+        if not (settings.slm and settings.beam_scan and settings.tilt):
+            raise InputError("a beam scan needs the sections [slm], [beam_scan] and [tilt]")
+        array_model(settings)
+        usual_from, usual_to = _usual_range(settings.beam_scan, settings.tilt)
+        from_deg = usual_from if command.from_deg is None else command.from_deg
+        to_deg = usual_to if command.to_deg is None else command.to_deg
+        scene.check_tilts([from_deg, to_deg])
+        step_deg = command.step_deg or settings.beam_scan.step_deg
+        count = int((to_deg - from_deg) / step_deg + 1e-9) + 1
+        if count < FEWEST_ANGLES:
+            raise InputError(
+                f"{from_deg:g}° to {to_deg:g}° in steps of {step_deg:g}° is no scan: "
+                f"it needs {FEWEST_ANGLES} or more rising angles"
+            )
+        place = BeamScanPlace(
+            id=command_id,
+            since=scene.context.now(),
+            angles_deg=[round(from_deg + n * step_deg, 3) for n in range(count)],
+            pulses=command.pulses or settings.beam_scan.pulses,
+        )
+        return cls(scene, place)
+
+    @property
+    def steps(self) -> int:
+        return len(self.place.angles_deg)
+
+    def on_message(self, message: Message) -> None:
+        super().on_message(message)
+        if isinstance(message, SoundNow):
+            self._meter, self._heard_s = message, self.scene.context.monotonic()
+        elif isinstance(message, PulsesRecord) and message.scan_id == self.id:
+            self._pulses.update(message.pulses)
+
+    def objection(self, period: Conditions) -> str | None:
+        settings = self.scene.context.config.beam_scan
+        if settings and period.wind_ms and period.wind_ms > settings.max_sway_wind_ms:
+            return (
+                f"the wind would sway the mast: {period.wind_ms:.1f} m/s, "
+                f"and the limit is {settings.max_sway_wind_ms:g} m/s"
+            )
+        return self.rain_objection(period.earliest) or self.tilt_objection()
+
+    def begin_step(self) -> None:
+        self._pulses.clear()
+        self.scene.platform.order("move", self.place.angles_deg[self.place.done])
+
+    def work(self) -> None:
+        """A step takes seconds, so it does not wait for the SODAR's periods, and nor does rain."""
+        platform, sodar = self.scene.platform, self.scene.sodar
+        self._orders.offer(Listen(id=self.id))
+        self._pulses = {pulse for pulse in self._pulses if platform.has_stood_since(pulse.earliest)}
+        counts = Counter(pulse.beam for pulse in self._pulses)
+        # One beam may lie in a null at this angle, and not be heard at all.
+        has_enough = max(counts.values(), default=0) >= self.place.pulses
+        if sodar and (rain := self.rain_objection(sodar.latest)):
+            self.wait_level(rain)
+        elif platform.outcome.state == "ended":
+            self.pause(platform.outcome.reason)
+        elif has_enough and self.step_done(max(pulse.latest for pulse in self._pulses)):
+            self.begin_step()
+
+    def doing(self) -> str:
+        return f"measuring at {self.place.angles_deg[self.place.done]:g}°"
+
+    def hindrance(self) -> str | None:
+        if self.scene.context.monotonic() - self._heard_s > FRESH_S:
+            return "the slm service does not answer"
+        return super().hindrance() or (self._meter.waiting_for if self._meter else None)
+
+    def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
+        if not final:
+            return None
+        return AnalysisRequest(
+            id=self.id, procedure=self.title, since=self.place.since, until=until, final=True
+        )
+
+
+def _usual_range(scan: config.BeamScan, tilt: config.Tilt) -> tuple[float, float]:
+    """Both beams and their flanks, as far as the platform goes."""
+    from sodarcal.analysis.beam_scan import Geometry
+
+    geometry = Geometry(scan.distance_m, scan.height_m, scan.arm_m)
+    first_deg = geometry.platform_deg(scan.nominal_zenith_deg + scan.flank_deg)
+    last_deg = geometry.platform_deg(-scan.flank_deg)
+    return max(round(first_deg), tilt.min_deg), min(round(last_deg), tilt.max_deg)

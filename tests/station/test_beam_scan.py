@@ -1,0 +1,80 @@
+from pathlib import Path
+
+import pytest
+
+from sodarcal.analysis.beam_scan import Geometry, analyse
+from sodarcal.contract.records import NoiseRecord
+from sodarcal.formats.scan_table import read_scan
+from sodarcal_station.simulator.atmosphere import Climate
+
+QUICK = {"step_deg": 2, "pulses": 5}
+
+
+def waits(station):
+    return " ".join(progress["waiting_for"] or "" for progress in station.messages("live/progress"))
+
+
+def assert_finds_both_beams(station):
+    result = station.messages("result/beam-scan")[-1]
+    for beam, found in result["beams"].items():
+        truth = station.trailer.field.truth(beam)
+        assert abs(found["zenith_deg"] - truth.zenith_deg) < 4 * found["sigma_deg"] < 1
+        assert found["fwhm_deg"] == pytest.approx(truth.fwhm_deg, abs=0.8)
+    assert set(result["beams"]) == {"tilted", "vertical"}
+    assert station.parked
+    return result
+
+
+def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station):
+    station = build_station(certificates=True)
+    assert station.do("beam-scan", **QUICK)["state"] == "done"
+    result, site = assert_finds_both_beams(station), station.scenario.site
+    pulses = read_scan(Path(result["certificate"]).with_name("scan.csv"))
+    offline = analyse(pulses, Geometry(site.distance_m, site.height_m, site.arm_m)).summary()
+    assert offline["beams"]["tilted"]["zenith_deg"] == pytest.approx(
+        result["beams"]["tilted"]["zenith_deg"], abs=0.005
+    )
+    assert all(record.laeq_db < 70 for record in station.archived(NoiseRecord)[1:])
+
+
+def test_a_scan_parks_for_rain_and_for_wind_that_would_sway_the_mast(build_station):
+    settings = {"beam_scan.max_sway_wind_ms": 11, "tilt.max_wind_ms": 50}
+    station = build_station(climate=Climate(speed_ms=6, rainy_periods={4, 5}), settings=settings)
+    command = station.command("beam-scan", **QUICK)
+    station.run_until(lambda: station.trailer.atmosphere.period == 5)
+    assert station.parked
+    station.run_periods(4)
+    station.change_climate(speed_ms=25)
+    station.run_periods(3)
+    assert station.parked
+    station.change_climate(speed_ms=6)
+    assert station.outcome(command)["state"] == "done"
+    assert "it is raining" in waits(station)
+    assert "sway the mast" in waits(station)
+    assert_finds_both_beams(station)
+
+
+@pytest.mark.parametrize("service", ["conductor", "slm"])
+def test_a_scan_outlives_a_restart(station, service):
+    command = station.command("beam-scan", **QUICK)
+    station.run_periods(4)
+    station.kill(service)
+    station.run(4)
+    station.start(service)
+    assert station.outcome(command)["state"] == "done"
+    assert_finds_both_beams(station)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "cause"),
+    [
+        ({"to_deg": 45}, {}, "out of range"),
+        ({"from_deg": 20, "to_deg": 10}, {}, "is no scan"),
+        ({}, {"beam_scan.height_m": -7}, "height"),
+        ({}, {"beam_scan.array.layout": "blob"}, "blob"),
+    ],
+)
+def test_a_scan_that_cannot_be_done_is_refused(build_station, arguments, settings, cause):
+    reply = build_station(services=["conductor"], settings=settings).do("beam-scan", **arguments)
+    assert reply["state"] == "refused"
+    assert cause in reply["reason"]

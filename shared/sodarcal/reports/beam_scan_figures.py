@@ -14,10 +14,10 @@ MOST_MARKS = 1500
 """Of a kind. More would only swell the page."""
 
 
-@svg_figure(page_share=1, height_in=2.45)
+@svg_figure(page_share=1, height_in=2.1)
 def pattern(figure: Figure, beam: Beam) -> None:
     """A beam's pulses, the lobe fitted to them, and the model's pattern."""
-    figure.subplots_adjust(left=0.07, right=0.995, top=0.9, bottom=0.16)
+    figure.subplots_adjust(left=0.07, right=0.995, top=0.89, bottom=0.19)
     axes, direction_deg = figure.subplots(), beam.pattern.direction_deg
     top_db = beam.pattern.outline_db.max() if beam.peak_db is None else beam.peak_db
     level_db = np.clip(beam.pattern.level_db - top_db, LOWEST_DB, HIGHEST_DB)

@@ -19,7 +19,7 @@ from sodarcal.pulses import BEAMS, Pulses
 if TYPE_CHECKING:
     from sodarcal.physics.arrays import Array
 
-LEAST_FALL_DB = 0.5
+LEAST_FALL_DB = 0.25
 """A peak counts as seen if the lobe falls by this on both sides of it within the scan,"""
 LEAST_FLANK_DB = 2.0
 """and by this on one of them. An echo's ripple can do less."""
@@ -32,6 +32,8 @@ SIDE_LOBE_DB = 9.0
 """Both beams are played at full level, and first side lobes are 11 dB or more below that."""
 SIDE_LOBE_WIDTH = 0.7
 """A side lobe is about half as wide as a main lobe."""
+NARROWEST_DEG = 6.5
+"""A beam this narrow takes an array more than ten wavelengths across."""
 MOST_VERTICAL_DEG, LEAST_TILTED_DEG = 0.5, 3.0
 """Beyond these, a slip in the set-up is likelier than such a beam."""
 
@@ -88,6 +90,8 @@ def _measure(pattern: Pattern, geometry: Geometry) -> Beam:
     extrapolated = bool(warnings and width)
     if not width and not warnings:
         warnings.append("its flanks are too uneven to give a width")
+    if width and width.value < NARROWEST_DEG:
+        warnings.append("it is narrower than SODAR beams are, so this may be a side lobe")
     t, after = lobe.frame.t(used_deg), np.searchsorted(used_deg, zenith.value)
     if t[after] - t[after - 1] > MOST_GAP:
         gap_deg = used_deg[after] - used_deg[after - 1]

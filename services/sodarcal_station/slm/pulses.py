@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from sodarcal.physics.weighting import decibels, power
 from sodarcal_station.slm.meter import Reading
 
-RISE = power(10)
-"""A pulse starts this far above what came before it, and is over this far below its peak."""
+RISE, BROADBAND_RISE = power(3), power(10)
+"""A pulse starts this far above the background. Without a spectrum a gust would do the lesser."""
+FALL = power(10)
+"""It is over this far below its peak, or when it is no longer that far above the background."""
 DECAY = power(1)
 """Readings that go on falling by this much are its reverberation."""
 TONAL = power(6)
@@ -41,13 +43,14 @@ class PulseFinder:
         """The last reading, if it was quiet. It may yet prove to hold the start of a pulse."""
         self._burst: list[tuple[float, Reading]] = []
         self._background: Reading | None = None
+        """From before the burst, for as long as one lasts."""
         self._decaying = False
 
     def hear(self, reading: Reading) -> Capture | None:
         self._clock_s += (reading.gap_s or 0.0) + reading.seconds
         capture = None
-        if self._burst:
-            capture = self._continue_burst(reading)
+        if self._background:
+            capture = self._continue_burst(reading, self._background)
         elif self._recent:
             self._await_burst(reading)
         self._recent.append(reading)
@@ -55,7 +58,8 @@ class PulseFinder:
 
     def _await_burst(self, reading: Reading) -> None:
         last, background = self._recent[-1], min(self._recent, key=lambda r: r.in_band)
-        if reading.in_band > RISE * background.in_band and reading.in_band > last.in_band:
+        rise = RISE if reading.thirds else BROADBAND_RISE
+        if reading.in_band > max(rise * background.in_band, last.in_band):
             self._burst = [(self._clock_s - reading.seconds, last), (self._clock_s, reading)]
             self._background = background
             return
@@ -64,23 +68,22 @@ class PulseFinder:
             self._on_ambient(self._unjudged)
         self._unjudged = None if self._decaying else reading
 
-    def _continue_burst(self, reading: Reading) -> Capture | None:
+    def _continue_burst(self, reading: Reading, background: Reading) -> Capture | None:
         self._burst.append((self._clock_s, reading))
         readings = [reading for _, reading in self._burst]
         # Neither the reading before the rise counts, nor the two that hold the pulse's ends.
         too_long = sum(inner.seconds for inner in readings[2:-2]) > LONGEST_PULSE_S
-        if not too_long and reading.in_band * RISE > max(r.in_band for r in readings):
+        over = max(max(r.in_band for r in readings) / FALL, RISE * background.in_band)
+        if not too_long and reading.in_band > over:
             return None
-        capture = None if too_long else self._capture(readings)
+        capture = None if too_long else self._capture(readings, background)
         if capture is None:
             for ambient in readings if self._unjudged else readings[1:]:
                 self._on_ambient(ambient)
-        self._burst, self._unjudged, self._decaying = [], None, capture is not None
+        self._background, self._unjudged, self._decaying = None, None, capture is not None
         return capture
 
-    def _capture(self, readings: list[Reading]) -> Capture | None:
-        background = self._background
-        assert background
+    def _capture(self, readings: list[Reading], background: Reading) -> Capture | None:
         energies = [max(0.0, r.in_band - background.in_band) * r.seconds for r in readings]
         energy = sum(energies)
         if background.thirds:

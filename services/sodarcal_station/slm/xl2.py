@@ -24,7 +24,8 @@ STARTING_S = 8.0
 QUERIES = "MEAS:INIT\r\nMEAS:DTTI?\r\nMEAS:SLM:123:dt? LAEQ\r\nMEAS:SLM:RTA:dt? EQ\r\n"
 THIRDS, LOWEST_BAND = 36, 8
 UNDEFINED = -999
-REPLY = re.compile(r"(-?\d+(?:\.\d+)?(?:, ?-?\d+(?:\.\d+)?)*) ([A-Za-z]+), ?([A-Za-z_]+)")
+NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+REPLY = re.compile(rf"({NUMBER}(?:, ?{NUMBER})*) ([A-Za-z]+), ?([A-Za-z_]+)")
 OTHER_UNITS = ("dBu", "dBV", "V")
 
 UNLICENSED = "is unlicensed: it needs the Remote Measurement option"

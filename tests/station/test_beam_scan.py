@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from sodarcal.analysis.beam_scan import Geometry, analyse
-from sodarcal.contract.records import NoiseRecord
+from sodarcal.contract.records import EventRecord, NoiseRecord
 from sodarcal.formats.scan_table import read_scan
 from sodarcal_station.simulator.atmosphere import Climate
 
@@ -52,6 +52,15 @@ def test_a_scan_parks_for_rain_and_for_wind_that_would_sway_the_mast(build_stati
     assert "it is raining" in waits(station)
     assert "sway the mast" in waits(station)
     assert_finds_both_beams(station)
+
+
+def test_a_scan_in_which_the_beams_were_mixed_up_gives_no_result(station):
+    command = station.command("beam-scan", **QUICK)
+    station.run_periods(2)
+    mix_up = EventRecord(time=station.now(), level="warning", code="beam-order", text="mixed up")
+    station.send(mix_up.packet())
+    assert station.outcome(command)["reason"] == "mixed up"
+    assert station.parked
 
 
 @pytest.mark.parametrize("service", ["conductor", "slm"])

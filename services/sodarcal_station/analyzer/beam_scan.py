@@ -6,7 +6,7 @@ from pathlib import Path
 from sodarcal.analysis import beam_scan
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
-from sodarcal.contract.records import ProfileRecord, PulsesRecord, StandRecord
+from sodarcal.contract.records import EventRecord, ProfileRecord, PulsesRecord, StandRecord
 from sodarcal.errors import NoResultError
 from sodarcal.formats.scan_table import write_scan
 from sodarcal.reports.provenance import Provenance
@@ -19,6 +19,9 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
     stands = archive.spans(StandRecord, request.since, request.until)
     if stands is None or not (last := archive.first_from(PulsesRecord, request.until)):
         return None
+    for event in archive.between(EventRecord, request.since, request.until):
+        if event.code == "beam-order":
+            raise NoResultError(event.text)
     records = {r.id: r for r in archive.between(PulsesRecord, request.since, request.until) + last}
     rows = [
         (stand.angle_deg, pulse.beam, pulse.level_db)

@@ -56,7 +56,9 @@ class Trailer:
         )
         self._gauge = VirtualRg15(self._wires[1])
         self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
-        self.meter = VirtualXl2(self._wires[2], self.field, scenario.seed)
+        self.meter = VirtualXl2(
+            self._wires[2], self.field, scenario.seed, scenario.antenna.frequency_hz
+        )
         self._unwritten: tuple[Path, str] | None = None
         self._start_s = self._last_s = self._sodar_time_s(now)
         # The SODAR was running before the station: its file already holds the last period.

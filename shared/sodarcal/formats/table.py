@@ -14,6 +14,8 @@ from sodarcal.formats.times import day_comes_first, parse_time, to_utc
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
 SEPARATORS = ",;\t| "
+COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
+"""But not a spreadsheet's error, such as #N/A or ####: that row holds data."""
 NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 
 
@@ -87,7 +89,7 @@ def read_table(
         for raw in reader:
             line = header + 1 + reader.line_num
             cells = [cell.strip().strip("'") for cell in raw]
-            if not any(cells) or cells[0].startswith("#") or _name(cells[0]) == names[0] != "":
+            if not any(cells) or COMMENT.match(cells[0]) or _name(cells[0]) == names[0] != "":
                 continue
             if any(cells[len(names) :]):
                 raise InputError(

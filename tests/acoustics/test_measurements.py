@@ -44,15 +44,19 @@ def test_a_pattern_that_fixes_no_diameter_gives_no_result(angles_deg, levels_db,
 
 
 @pytest.mark.parametrize("steer_deg", [0, 18, -12])
-def test_a_known_far_field_is_recovered_from_its_near_field(steer_deg):
-    plane = Plane.from_points(*near_field(steer_deg), 2400, 340)
+@pytest.mark.parametrize(
+    ("side_m", "peak_deg", "width_deg", "pressure"),
+    [(3, 0.01, 0.01, 0.005), (1.6, 0.02, 0.03, 0.02), (1, 0.1, 0.2, 0.05), (0.6, 0.4, 1, 0.1)],
+)
+def test_a_known_far_field_is_recovered(steer_deg, side_m, peak_deg, width_deg, pressure):
+    plane = Plane.from_points(*near_field(steer_deg, side_m / 2), 2400, 340)
     truth = Array(layout("rectangle:6x4", 0.085), 0.085, 2400, 340, steer_deg)
-    assert np.degrees(np.linalg.norm(plane.axis - truth.axis)) < 0.3
+    assert np.degrees(np.linalg.norm(plane.axis - truth.axis)) < peak_deg
     for toward in (X, Y):
-        assert plane.width_deg(toward) == approx(truth.width_deg(toward), abs=0.3)
+        assert plane.width_deg(toward) == approx(truth.width_deg(toward), abs=width_deg)
     angles_deg = np.arange(-50, 51)
     found, true = (10 ** (beam.cut_db(angles_deg) / 20) for beam in (plane, truth))
-    assert found == approx(true, abs=0.03)
+    assert found == approx(true, abs=pressure)
 
 
 def test_order_and_rounding_of_the_points_do_not_matter():

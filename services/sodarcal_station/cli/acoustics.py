@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 Rows = Iterator[tuple[str, str]]
 DRY_AIR_AT_15_C_MS = 340.0
 LOBES_SHOWN = 4
+RING_PEAKS = 12
+"""No lattice has more like lobes than this: they are a ring, as around a single piston."""
 
 
 def _plot_file(path: Path | None) -> Path | None:
@@ -70,7 +72,7 @@ def build_array(
         if spacing_m is not None:
             tell("Note", ["The file's positions are in metres, so --spacing is not used."])
     elif spacing_m is None:
-        raise InputError("a named layout needs --spacing")
+        raise InputError(f"{name[:60]!r} is not a file, and a named layout needs --spacing")
     else:
         positions_m = layout(name, spacing_m)
     pattern = read_element_pattern(element) if element else None
@@ -117,7 +119,12 @@ def beam_rows(summary: Mapping[str, Any]) -> Rows:
     yield "Peak", peak
     alike: dict[str, list[float]] = {}
     for lobe in summary["side_lobes"]:
-        kind = f"{lobe['level_db']:.1f} dB at {lobe['zenith_deg']:.1f}°"
+        kind = f"{lobe['level_db']:+.1f} dB at {lobe['zenith_deg']:.1f}°"
         alike.setdefault(kind, []).append(lobe["azimuth_deg"])
-    lobes = [f"{kind}, azimuth {degrees(azimuths)}" for kind, azimuths in alike.items()]
+    lobes = [
+        f"{kind}, all round"
+        if len(azimuths) > RING_PEAKS
+        else f"{kind}, azimuth {degrees(azimuths)}"
+        for kind, azimuths in alike.items()
+    ]
     yield "Side lobes", "\n".join(lobes[:LOBES_SHOWN]) or "none"

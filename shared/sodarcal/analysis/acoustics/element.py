@@ -16,6 +16,7 @@ LOBE_DB = 12.0
 MIN_FALL_DB = 1.0
 MIN_POINTS = 5
 MAX_RELATIVE_SIGMA = 0.2
+MAX_AXIS_DEG = 20.0
 POOR_FIT_DB = 1.0
 TRIAL_WAVELENGTHS = np.geomspace(0.1, 30, 200)
 
@@ -82,9 +83,10 @@ def fit_element(pattern: ElementPattern, frequency_hz: float, sound_speed_ms: fl
     fit = least_squares(lambda p: _level_db(angles, *p) - levels, [size, levels.max(), *axis])
     variance = 2 * fit.cost / (len(angles) - len(fit.x))
     size, sigma = abs(fit.x[0]), np.sqrt(variance * np.linalg.pinv(fit.jac.T @ fit.jac)[0, 0])
-    if not (sigma < MAX_RELATIVE_SIGMA * size and size > TRIAL_WAVELENGTHS[0]):
-        raise NoResultError("the levels do not fall away from an axis as a piston's do")
     axis_deg = float(fit.x[2]) if both_sides else 0.0
+    is_lobe = size > TRIAL_WAVELENGTHS[0] and abs(axis_deg) < MAX_AXIS_DEG
+    if not (is_lobe and sigma < MAX_RELATIVE_SIGMA * size):
+        raise NoResultError("the levels do not fall away from an axis near 0° as a piston's do")
     return ElementFit(
         pattern, used, wavelength, size * wavelength, sigma * wavelength, fit.x[1], axis_deg
     )

@@ -6,6 +6,7 @@ out, and the plane's distance from the source changes only phases.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import atan, degrees, floor, hypot
 from typing import Any
 
@@ -20,8 +21,10 @@ MAX_LINES = 256
 """Along each side: 6 m at the 2.5 cm that 6 kHz needs."""
 OFF_GRID = 0.1
 """Of a step: how far a position may be from its line."""
-QUIET_RIM_DB = -25.0
-"""A rim louder than this, re the loudest point, cuts off enough to ripple the lobes."""
+TAPER_SHARE, SOURCE_DB = 0.25, -10.0
+"""The taper takes up to this share of each side, and spares every line this loud."""
+QUIET_RIM_DB = -20.0
+"""A rim louder than this, re the loudest point, cuts off some of the source's field."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,7 @@ class Plane(Radiator):
         if rim_db > QUIET_RIM_DB:
             summary["warnings"].append(
                 f"The plane's rim is only {abs(rim_db):.0f} dB below its loudest point, so the "
-                "pattern is rippled, its side lobes most: measure a wider plane."
+                "outer lobes may be too weak: measure a wider plane."
             )
         if valid_zenith_deg:
             lobes = [at for at in summary["side_lobes"] if at["zenith_deg"] <= valid_zenith_deg]
@@ -117,13 +120,19 @@ class Plane(Radiator):
             "valid_zenith_deg": valid_zenith_deg,
         }
 
+    @cached_property
+    def _tapered(self) -> Phasors:
+        """A hard rim would ripple the main lobe, and move its peak by degrees."""
+        x, y = _taper(self.levels_db.max(axis=1)), _taper(self.levels_db.max(axis=0))
+        return self.pressures * np.outer(x, y)
+
     def _sum(self, sines: Floats) -> Phasors:
         x, y = self._phasors(sines[:, 0], self.x_m), self._phasors(sines[:, 1], self.y_m)
-        total: Phasors = (x @ self.pressures * y).sum(axis=1)
+        total: Phasors = (x @ self._tapered * y).sum(axis=1)
         return total
 
     def _sum_on_grid(self, sines: Floats) -> Phasors:
-        return self._phasors(sines, self.x_m) @ self.pressures @ self._phasors(sines, self.y_m).T
+        return self._phasors(sines, self.x_m) @ self._tapered @ self._phasors(sines, self.y_m).T
 
     def _envelope(self, sin_zenith: Floats) -> Floats:
         return np.sqrt(1 - sin_zenith**2)
@@ -131,6 +140,16 @@ class Plane(Radiator):
     def _aim(self) -> Floats:
         sines, pressure = self.sky
         return above(sines[list(np.unravel_index(pressure.argmax(), pressure.shape))])
+
+
+def _taper(levels_db: Floats) -> Floats:
+    """A raised cosine at each end."""
+    count, loud = len(levels_db), np.flatnonzero(levels_db > SOURCE_DB)
+    first, last = np.minimum([loud[0], count - 1 - loud[-1]], int(TAPER_SHARE * count))
+    inward = np.arange(1, count + 1)
+    rise = np.minimum(inward / (first + 1), inward[::-1] / (last + 1)).clip(max=1)
+    weights: Floats = np.sin(np.pi / 2 * rise) ** 2
+    return weights
 
 
 def _lines(places_m: Floats, name: str) -> tuple[Floats, NDArray[np.int64]]:

@@ -123,4 +123,4 @@ def test_a_mutated_log_gives_stands_or_names_the_file(load, at, lost, gained):
 def test_a_spreadsheets_error_in_the_first_column_is_no_comment(tmp_path, error):
     (tmp_path / "log.csv").write_text(f"start,end,angle_deg\n{error},2026-05-17T08:20:00Z,5\n")
     with pytest.raises(InputError, match="line 2"):
-        read_tilt_log(tmp_path / "log.csv")
+        load_tilt_log(tmp_path / "log.csv")

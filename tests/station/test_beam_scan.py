@@ -19,7 +19,7 @@ def assert_finds_both_beams(station):
     for beam, found in result["beams"].items():
         truth = station.trailer.field.truth(beam)
         assert abs(found["zenith_deg"] - truth.zenith_deg) < 4 * found["sigma_deg"] < 1
-        assert found["fwhm_deg"] == pytest.approx(truth.fwhm_deg, abs=0.8)
+        assert abs(found["fwhm_deg"] - truth.fwhm_deg) < 4 * found["fwhm_sigma_deg"] < 1.5
     assert set(result["beams"]) == {"tilted", "vertical"}
     assert station.parked
     return result

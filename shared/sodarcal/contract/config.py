@@ -242,7 +242,7 @@ class BeamScan(Strict):
     height_m: float
     arm_m: float
     nominal_zenith_deg: float = Field(default=16.0, gt=0, le=45)
-    flank_deg: float = Field(default=10.0, gt=0, le=45)
+    flank_deg: float = Field(default=12.0, gt=0, le=45)
     step_deg: commands.ScanStep = 1.0
     pulses: commands.ScanPulses = 10
     max_sway_wind_ms: PositiveFloat = 8.0

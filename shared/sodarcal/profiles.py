@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import IntFlag, auto
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,19 @@ class Flag(IntFlag):
     TILTED = auto()
     MOVING = auto()
     TRANSPONDER = auto()
+    MAKER_ERROR = auto()
+    """The SODAR itself says that the value is wrong, and reports it all the same."""
+    MAKER_WARNING = auto()
+    LOW_SIGNAL = auto()
+    OUT_OF_RANGE = auto()
+    RAIN = auto()
+    FIXED_ECHO = auto()
+    SPIKE = auto()
+    STUCK = auto()
+    OFF_LEVEL = auto()
+    CLOCK = auto()
+    THERMOMETER = auto()
+    FILLED = auto()
 
     @property
     def text(self) -> str:
@@ -31,6 +44,19 @@ class Flag(IntFlag):
     @classmethod
     def from_text(cls, text: str) -> Flag:
         return cls(sum(cls[name.upper()] for name in text.split()))
+
+
+ADVISORY = (
+    Flag.INSTRUMENT_FAULT
+    | Flag.MAKER_WARNING
+    | Flag.OFF_LEVEL
+    | Flag.CLOCK
+    | Flag.THERMOMETER
+    | Flag.FILLED
+)
+"""Flags that an analyst must know of, but that leave a value fit for statistics."""
+
+Beams = Literal["three", "five", "three-leaning"]
 
 
 @dataclass(frozen=True)
@@ -51,10 +77,12 @@ class Profiles:
 
     by_gate, shaped (periods, heights)
         `speed_ms`, `direction_deg`; `u_ms`, `v_ms` in antenna axes and `w_ms`; `snr_u`, `snr_v`,
-        `snr_w` on the maker's scale; `samples_u`, `samples_v`, `samples_w`.
+        `snr_w` on the maker's scale; `samples_u`, `samples_v`, `samples_w`;
+        `sigma_u_ms`, `sigma_v_ms`, `sigma_w_ms`, `sigma_speed_ms`; `quality_percent`.
     by_period, shaped (periods,)
         `zenith_u_deg`, `zenith_v_deg`, the beam angles that the SODAR assumed; `azimuth_deg` of
-        the antenna's +V axis; `frequency_hz`, `temperature_c`, `battery_v`.
+        the antenna's +V axis; `frequency_hz`, `temperature_c`, `battery_v`; `roll_deg` and
+        `pitch_deg` of the antenna.
     """
 
     start: Times
@@ -68,9 +96,16 @@ class Profiles:
     """`Flag` bits, shaped (periods, heights)."""
     instrument: str = ""
     """What the SODAR calls itself in its files."""
+    beams: Beams | None = None
+    """Where the format implies it."""
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        """The gates that have a speed, and none but `ADVISORY` flags."""
+        return np.isfinite(self.gates("speed_ms")) & (self.flags & (~ADVISORY).value == 0)
 
     def gates(self, name: str) -> Floats:
         """A quantity of `by_gate`; all NaN if this SODAR does not report it."""
@@ -119,7 +154,10 @@ def merge(parts: Sequence[Profiles]) -> Profiles:
         },
         flags=on_all_heights((part.flags for part in parts), 0, np.uint32),
         instrument=", ".join(dict.fromkeys(part.instrument for part in parts if part.instrument)),
+        beams=parts[0].beams if len({part.beams for part in parts}) == 1 else None,
     )
+    if np.all(start[1:] > start[:-1]):
+        return merged
     _, from_the_end = np.unique(start[::-1], return_index=True)
     return merged.select(len(start) - 1 - from_the_end)
 

@@ -31,7 +31,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 a result; 2 bad usage or input; 3 good input that supports no result.",
 )
-for command in (demo, simulate, run, calibrate, read, echo, beam_scan, array, element, near_field, siting):
+for command in (
+    demo,
+    simulate,
+    run,
+    calibrate,
+    read,
+    echo,
+    beam_scan,
+    array,
+    element,
+    near_field,
+    siting,
+):
     app.command()(command)
 
 

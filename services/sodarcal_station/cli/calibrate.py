@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal_station.cli.output import print_calibration, print_json, tell, tell_reading
-from sodarcal_station.cli.read import SodarFiles, Timezone
+from sodarcal_station.cli.output import print_calibration, print_json, tell
+from sodarcal_station.cli.source import Source, reads_sodar_files
 
 METHOD, CERTIFICATE = "The instrument and the method", "The certificate"
 
@@ -18,14 +18,14 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
+@reads_sodar_files
 def calibrate(
-    files: SodarFiles,
+    source: Source,
     tilt_log: Annotated[
         Path,
         typer.Option(metavar="CSV", help="A row of start,end,angle_deg for each stand."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    timezone: Timezone = None,
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"],
         typer.Option(
@@ -109,13 +109,11 @@ def calibrate(
       sodarcal calibrate *.dat --tilt-log tilt.csv --site Tiree --out report
     """
     from sodarcal.analysis import tilt
-    from sodarcal.formats import read_profiles
     from sodarcal.formats.tilt_log import load_tilt_log
     from sodarcal.reports.provenance import Provenance, hash_files, is_simulator
 
-    log = load_tilt_log(tilt_log, timezone=timezone)
-    reading = read_profiles(files, timezone=timezone)
-    tell_reading(reading)
+    log = load_tilt_log(tilt_log, timezone=source.timezone)
+    reading = source.read()
     tell("Note", log.notes)
     calibration = tilt.calibrate(
         reading.profiles,
@@ -135,7 +133,7 @@ def calibrate(
             instrument=instrument or reading.profiles.instrument,
             site=site,
             simulated=simulated,
-            inputs=hash_files([*files, tilt_log]),
+            inputs=source.hashes() | hash_files([tilt_log]),
             conditions=sodar_conditions(calibration, reading.profiles),
             notes=[*reading.notes, *log.notes, *(f"Left out: {p}" for p in reading.problems)],
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -41,6 +41,16 @@ class Reading:
     """The offset in the text from which to parse once the file has grown."""
 
 
+@dataclass(frozen=True)
+class Options:
+    """What the user knows and a file may not say. A reader notes what it assumes in their place."""
+
+    zone: tzinfo | None = None
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its period a lone stamp marks."""
+    period_s: float | None = None
+
+
 class Format(Protocol):
     """A module that reads one kind of SODAR file."""
 
@@ -50,9 +60,9 @@ class Format(Protocol):
         """Whether a file that begins so is of this kind."""
 
     def parse(
-        self, text: str, source: str, *, zone: tzinfo | None, start: int, growing: bool
+        self, text: str, source: str, *, options: Options, start: int, growing: bool
     ) -> Reading:
-        """As `sodar.parse`. `zone` is that of times which name none, if the user gave one."""
+        """As `sodar.parse`."""
 
 
 def join(parts: Sequence[Profiles], source: str) -> Reading:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal, TypedDict, Unpack
 
 from sodarcal.errors import InputError
 from sodarcal.formats import asc
-from sodarcal.formats.reading import Format, Reading, join
+from sodarcal.formats.geometry import with_geometry
+from sodarcal.formats.reading import Format, Options, Reading, join
 from sodarcal.formats.text import read_text
 from sodarcal.formats.times import time_zone
 
@@ -36,8 +38,18 @@ TELLING_CHARACTERS = 1024
 """A growing file that is shorter may simply not have got to its header yet."""
 
 
+class Given(TypedDict, total=False):
+    """What a file may not say of itself. The angles, if given, replace those that it does say."""
+
+    timezone: str | None
+    stamp: Literal["start", "end"] | None
+    period_s: float | None
+    zenith_deg: float | None
+    azimuth_deg: float | None
+
+
 def parse(
-    text: str, source: str, *, timezone: str | None = None, start: int = 0, growing: bool = False
+    text: str, source: str, *, start: int = 0, growing: bool = False, **given: Unpack[Given]
 ) -> Reading:
     """The records of `text`, as `read_text` gives it, from the offset `start` on.
 
@@ -45,11 +57,12 @@ def parse(
     `growing`, an unfinished last record is neither data nor a problem: parse again from
     `resume_at` when there is more. Raises `InputError` for a file of another kind.
     """
-    zone = time_zone(timezone)
+    options = Options(time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s"))
     head = text[:HEAD_CHARACTERS].lstrip()
     for known in FORMATS:
         if known.recognises(head):
-            return known.parse(text, source, zone=zone, start=start, growing=growing)
+            reading = known.parse(text, source, options=options, start=start, growing=growing)
+            return with_geometry(reading, given.get("zenith_deg"), given.get("azimuth_deg"))
     kinds = (kind for mark, kind in OTHER_KINDS.items() if re.search(mark, head, re.MULTILINE))
     kind = next(kinds, None)
     if growing and kind is None and len(head) < TELLING_CHARACTERS:
@@ -61,7 +74,7 @@ def parse(
     raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")
 
 
-def read_profiles(paths: Iterable[str | Path], *, timezone: str | None = None) -> Reading:
+def read_profiles(paths: Iterable[str | Path], **given: Unpack[Given]) -> Reading:
     """All of the files' good records, merged. Raises `InputError` if there is none.
 
     Among other files an empty one is only noted, since a SODAR opens each day's file early.
@@ -70,7 +83,7 @@ def read_profiles(paths: Iterable[str | Path], *, timezone: str | None = None) -
     for path in paths:
         text = read_text(path)
         if text and not text.isspace():
-            readings.append(parse(text, str(path), timezone=timezone))
+            readings.append(parse(text, str(path), **given))
         else:
             readings.append(Reading(notes=[f"{path} is empty."]))
     whole = join([reading.profiles for reading in readings], "The files")

@@ -12,12 +12,11 @@ A record is a header, a line of column names, and a row for each height, highest
 """
 
 from dataclasses import replace
-from datetime import tzinfo
 
 from sodarcal.formats.asc.header import PERIOD
 from sodarcal.formats.asc.records import split
 from sodarcal.formats.asc.rows import tabulate
-from sodarcal.formats.reading import Problem, Reading, join
+from sodarcal.formats.reading import Options, Problem, Reading, join
 from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
@@ -27,7 +26,8 @@ def recognises(head: str) -> bool:
     return PERIOD.search(head) is not None
 
 
-def parse(text: str, source: str, *, zone: tzinfo | None, start: int, growing: bool) -> Reading:
+def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+    zone = options.zone
     records, damage, resume_at = split(text, zone, start, growing)
     parts, bad_rows = tabulate(records)
     whole = join(parts, source)

@@ -1,0 +1,61 @@
+"""Limits on a gate's own values: table 6-1 of the POWER report, and the fall of rain."""
+
+import numpy as np
+
+from sodarcal.analysis.quality.series import Mask
+from sodarcal.profiles import Profiles
+
+MAX_SPEED_MS = 35.0
+MAX_W_MS = 15.0
+MAX_SIGMA_MS = 10.0
+
+# The rest of the table is on the scales of AeroVironment and ASC.
+MIN_SIGMA_MS = 0.02
+MIN_SNR = 2.0
+NO_INTENSITY_MV = 4.0
+MIN_RETURNS = 0.5
+MIN_RETURNS_OF_A_BEAM = 0.25
+"""The table's half is taken over the three beams together, so one beam must not hide in it."""
+
+SINKING_MS = -1.5
+"""Drops fall at 2 to 9 m/s. Air seldom sinks this fast through a column for a whole period."""
+MIN_SINKING_GATES = 2
+
+
+def out_of_range(profiles: Profiles) -> Mask:
+    speed_ms = profiles.gates("speed_ms")
+    wrong = (speed_ms > MAX_SPEED_MS) | (speed_ms < 0) | (abs(profiles.gates("w_ms")) > MAX_W_MS)
+    is_asc = _is_asc(profiles)
+    for name in ("sigma_u_ms", "sigma_v_ms", "sigma_w_ms", "sigma_speed_ms"):
+        if (sigma_ms := profiles.by_gate.get(name)) is not None:
+            wrong |= (sigma_ms > MAX_SIGMA_MS) | (is_asc & (sigma_ms < MIN_SIGMA_MS))
+    return np.asarray(wrong)
+
+
+def low_signal(profiles: Profiles) -> Mask:
+    """Files do not count the pulses sent, so the period's best gate stands for all of them."""
+    is_asc = _is_asc(profiles)
+    weak = np.zeros(profiles.flags.shape, bool)
+    if not is_asc.any():
+        return weak
+    returns = [profiles.gates(f"samples_{beam}") for beam in "uvw"]
+    pulses = np.fmax.reduce([np.fmax.reduce(count, axis=1) for count in returns])[:, None]
+    for beam, count in zip("uvw", returns, strict=True):
+        weak |= count < MIN_RETURNS_OF_A_BEAM * pulses
+        weak |= profiles.gates(f"snr_{beam}") < MIN_SNR
+        weak |= profiles.gates(f"intensity_{beam}_mv") <= NO_INTENSITY_MV
+    weak |= sum(returns) < MIN_RETURNS * len(returns) * pulses
+    return np.asarray(weak & is_asc)
+
+
+def sinking(profiles: Profiles, believed: Mask) -> Mask:
+    """The periods in which half of the believed gates see something fall."""
+    w_ms = profiles.gates("w_ms")
+    falling = np.count_nonzero(believed & (w_ms < SINKING_MS), axis=1)
+    heard = np.count_nonzero(believed & np.isfinite(w_ms), axis=1)
+    return np.asarray((falling >= MIN_SINKING_GATES) & (2 * falling >= heard))
+
+
+def _is_asc(profiles: Profiles) -> Mask:
+    """A column for the periods. Only ASC's tables, or a CSV of them, count `components`."""
+    return np.isfinite(profiles.periods("components"))[:, None]

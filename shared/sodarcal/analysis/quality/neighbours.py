@@ -1,0 +1,103 @@
+"""Faults that show beside a gate's neighbours in time and height.
+
+Each function takes speeds that are NaN wherever they are not to be judged or believed.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.quality.series import Mask, count_within, follows
+from sodarcal.profiles import Floats, Profiles
+
+Speeds = NDArray[np.float32]
+
+AGREEMENT_MS = 3.0
+AGREEMENT_SHARE = 0.2
+"""Neighbouring winds agree if their vectors differ by less than 3 m/s and a fifth of the slower."""
+MIN_NEIGHBOURS = 3
+LEAP = 2.0
+"""In those tolerances: what a whole profile must leap by and return, since squalls are real."""
+
+STUCK_PERIODS = 4
+"""Of one speed and one direction."""
+STUCK_SPEED_PERIODS = 12
+"""Of one speed alone, which a resolution of 0.1 m/s repeats by chance."""
+CALM_MS = 0.5
+
+ECHO_WIND_MS = 4.0
+"""In lighter wind, profiles have dents of their own."""
+ECHO_DEFICIT = 0.12
+ECHO_SPANS = (1, 2)
+"""Gates to either side: a pulse is longer than a gate, so an echo spreads over up to three."""
+ECHO_REACH = np.timedelta64(12, "h")
+"""A dent in the real profile does not keep its height for most of a day."""
+ECHO_PERIODS = 12
+
+
+def stuck(profiles: Profiles, speed_ms: Speeds) -> Mask:
+    direction_deg = profiles.gates("direction_deg")
+    same_speed = speed_ms[1:] == speed_ms[:-1]
+    same_wind = same_speed & (direction_deg[1:] == direction_deg[:-1]) & (speed_ms[1:] > CALM_MS)
+    return _in_runs(same_wind, STUCK_PERIODS) | _in_runs(same_speed, STUCK_SPEED_PERIODS)
+
+
+def _in_runs(repeats: Mask, periods: int) -> Mask:
+    """The rows in a run of `periods` equal ones, given whether each row equals the next."""
+    found = np.zeros((len(repeats) + 1, repeats.shape[1]), bool)
+    if (starts := len(found) - periods + 1) > 0:
+        begins = repeats[:starts].copy()
+        for lag in range(1, periods - 1):
+            begins &= repeats[lag : lag + starts]
+        for lag in range(periods):
+            found[lag : lag + starts] |= begins
+    return found
+
+
+def fixed_echo(profiles: Profiles, speed_ms: Speeds) -> Mask:
+    """A still object has no Doppler shift, and so dents the profile at its range in most winds."""
+    judged, dented = np.zeros((2, *speed_ms.shape), bool)
+    log_height = np.log(np.maximum(profiles.height_m, 1.0))
+    for span in ECHO_SPANS:
+        below, here, above = np.s_[: -2 * span], np.s_[span:-span], np.s_[2 * span :]
+        share = _share(log_height[below], log_height[here], log_height[above])
+        expected_ms = (1 - share) * speed_ms[:, below] + share * speed_ms[:, above]
+        windy = (expected_ms > ECHO_WIND_MS) & np.isfinite(speed_ms[:, here])
+        judged[:, here] |= windy
+        dented[:, here] |= windy & (speed_ms[:, here] < (1 - ECHO_DEFICIT) * expected_ms)
+    dents, looks = (count_within(mask, profiles.start, ECHO_REACH) for mask in (dented, judged))
+    return np.asarray((dents >= ECHO_PERIODS) & (2 * dents > looks))
+
+
+def _share(below: Floats, here: Floats, above: Floats) -> NDArray[np.float32]:
+    return ((here - below) / np.maximum(above - below, 1e-9)).astype(np.float32)
+
+
+def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:
+    """Winds that their neighbours outvote, and those that leap for one period and return."""
+    bearing = np.radians(profiles.gates("direction_deg"), dtype=np.float32)
+    east, north = speed_ms * np.sin(bearing), speed_ms * np.cos(bearing)
+
+    def apart(one: tuple[slice, ...], other: tuple[slice, ...]) -> NDArray[np.float32]:
+        """In tolerances; by speed alone where a direction is missing."""
+        vector_ms = np.sqrt((east[one] - east[other]) ** 2 + (north[one] - north[other]) ** 2)
+        tolerance_ms = AGREEMENT_MS + AGREEMENT_SHARE * np.minimum(speed_ms[one], speed_ms[other])
+        return np.asarray(np.fmax(vector_ms, abs(speed_ms[one] - speed_ms[other])) / tolerance_ms)
+
+    agree, differ = np.zeros((2, *speed_ms.shape), np.uint8)
+    in_time = []
+    for lag in (1, 2):
+        earlier, later = np.s_[:-lag, :], np.s_[lag:, :]
+        lower, upper = np.s_[:, :-lag], np.s_[:, lag:]
+        in_time.append(apart(earlier, later))
+        in_time[-1][~follows(profiles, lag)] = np.nan
+        for distance, pair in (
+            (in_time[-1], (earlier, later)),
+            (apart(lower, upper), (lower, upper)),
+        ):
+            for side in pair:
+                agree[side] += distance <= 1
+                differ[side] += distance > 1
+    found = (differ >= MIN_NEIGHBOURS) & (differ > 3 * agree)
+    step, across = in_time
+    found[1:-1] |= (step[:-1] > LEAP) & (step[1:] > LEAP) & (across <= 1)
+    return np.asarray(found)

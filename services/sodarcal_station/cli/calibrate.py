@@ -21,10 +21,6 @@ def _positive(value: float | None) -> float | None:
 @reads_sodar_files
 def calibrate(
     source: Source,
-    tilt_log: Annotated[
-        Path,
-        typer.Option(metavar="CSV", help="A row of start,end,angle_deg for each stand."),
-    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"],
@@ -36,14 +32,15 @@ def calibrate(
         ),
     ] = "u",
     beams: Annotated[
-        Literal["three", "five", "three-leaning"],
+        Literal["three", "five", "three-leaning"] | None,
         typer.Option(
             metavar="LAYOUT",
             case_sensitive=False,
             help="three (one of them vertical), five or three-leaning.",
+            show_default="as the format implies, else three",
             rich_help_panel=METHOD,
         ),
-    ] = "three",
+    ] = None,
     first_beam_azimuth: Annotated[
         float,
         typer.Option(
@@ -109,15 +106,15 @@ def calibrate(
       sodarcal calibrate *.dat --tilt-log tilt.csv --site Tiree --out report
     """
     from sodarcal.analysis import tilt
-    from sodarcal.formats.tilt_log import load_tilt_log
-    from sodarcal.reports.provenance import Provenance, hash_files, is_simulator
+    from sodarcal.reports.provenance import Provenance, is_simulator
 
-    log = load_tilt_log(tilt_log, timezone=source.timezone)
-    reading = source.read()
-    tell("Note", log.notes)
+    if source.tilt_log is None:
+        raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
+    stands, rain, reading = source.stands(), source.rain(), source.read()
     calibration = tilt.calibrate(
         reading.profiles,
-        log.stands,
+        stands,
+        rain=rain,
         tilt_toward=tilt_toward,
         beams=beams,
         first_beam_azimuth_deg=first_beam_azimuth,
@@ -131,11 +128,12 @@ def calibrate(
 
         provenance = Provenance(
             instrument=instrument or reading.profiles.instrument,
+            name_in_files=reading.profiles.instrument,
             site=site,
             simulated=simulated,
-            inputs=source.hashes() | hash_files([tilt_log]),
+            inputs=source.hashes(),
             conditions=sodar_conditions(calibration, reading.profiles),
-            notes=[*reading.notes, *log.notes, *(f"Left out: {p}" for p in reading.problems)],
+            notes=[*reading.notes, *(f"Left out: {p}" for p in reading.problems)],
         )
         try:
             certificate = write_certificate(calibration, provenance, out)

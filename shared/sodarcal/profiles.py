@@ -43,7 +43,7 @@ class Flag(IntFlag):
 
     @classmethod
     def from_text(cls, text: str) -> Flag:
-        return cls(sum(cls[name.upper()] for name in text.split()))
+        return cls(sum({cls[name.upper()] for name in text.split()}))
 
 
 ADVISORY = (
@@ -105,7 +105,8 @@ class Profiles:
     @property
     def usable(self) -> NDArray[np.bool_]:
         """The gates that have a speed, and none but `ADVISORY` flags."""
-        return np.isfinite(self.gates("speed_ms")) & (self.flags & (~ADVISORY).value == 0)
+        sound = self.flags & (~ADVISORY).value == 0
+        return np.asarray(sound & np.isfinite(self.gates("speed_ms")))
 
     def gates(self, name: str) -> Floats:
         """A quantity of `by_gate`; all NaN if this SODAR does not report it."""

@@ -107,7 +107,8 @@ def test_read_ends_quietly_when_its_reader_has_seen_enough(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
         assert process.stdout.readline().startswith(b"start,end,height_m")
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert all(line.startswith(b"Flagged: ") for line in process.stderr)
+        assert process.wait() == 0
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_nuls_from_a_power_cut_do_not_join_two_numbers():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(b"text"), "gzip"),
+        (gzip.compress(gzip.compress(b"text")), "gzipped twice"),
         (b"PK\x03\x04", "Excel"),
         (random.Random(1).randbytes(5000), "binary"),
         (b"x" * 5001, "too large"),

@@ -1,9 +1,12 @@
 import os
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.formats import read_profiles
+from sodarcal.runtime.profile_records import from_records
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualSodar
 from tests.station.virtual import BEGINNING
@@ -25,6 +28,11 @@ class Folder:
             file.write(text)
         os.utime(self.path / name, (self.station.now().timestamp(),) * 2)
         self.station.run(1)
+
+    @property
+    def complaints(self):
+        events = self.station.messages("record/event")
+        return [event["text"] for event in events if event["code"] == "damaged-record"]
 
     @property
     def published(self):
@@ -51,7 +59,7 @@ def test_a_half_written_record_waits_until_it_is_whole(folder):
         assert folder.published == []
     folder.write("a.dat", text[-2:])
     assert folder.published == [0]
-    assert not folder.station.events()
+    assert not folder.complaints
 
 
 def test_a_new_days_file_is_followed_and_the_old_ones_torn_end_is_reported(folder):
@@ -59,7 +67,7 @@ def test_a_new_days_file_is_followed_and_the_old_ones_torn_end_is_reported(folde
     folder.write("b.dat", record(2))
     folder.write("b.dat", record(3))
     assert folder.published == [0, 2, 3]
-    (event,) = folder.station.events()
+    (event,) = folder.complaints
     assert event.startswith("a.dat, line ")
 
 
@@ -91,7 +99,7 @@ def test_a_damaged_record_is_reported_once_with_file_and_line_and_the_rest_is_us
     folder.write("a.dat", record(0) + "".join(lines) + record(2))
     folder.write("a.dat", record(3))
     assert folder.published == [0, 2, 3]
-    (event,) = folder.station.events()
+    (event,) = folder.complaints
     assert event.startswith("a.dat, line 34")
 
 
@@ -101,7 +109,7 @@ def test_a_foreign_file_is_named_once_and_hides_nothing(folder):
     folder.write("notes.txt", "More\n")
     folder.write("a.dat", record(1))
     assert folder.published == [0, 1]
-    assert sum("notes.txt" in text for text in folder.station.events()) == 1
+    assert sum("notes.txt" in text for text in folder.complaints) == 1
     assert folder.station.messages("live/sodar")[-1]["end"].startswith("2026-05-04T23:59:21")
 
 
@@ -142,3 +150,29 @@ def test_a_file_that_could_not_be_read_is_tried_again(folder, monkeypatch):
     assert folder.published == []
     folder.station.run(11)
     assert folder.published == [0]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "aq500/161122_result.txt",
+        "metek/0614.sdr",
+        "remtech/20161027.dat",
+        "scintec/sodar.20230404.mnd",
+        "triton/TritonExport_2017-03-13-04-46-38_innogySE_sample.csv",
+    ],
+)
+def test_every_makers_file_is_followed_as_it_grows(folder, real_data, name):
+    data = (real_data / name).read_bytes()
+    for part in range(7):
+        with (folder.path / "day").open("ab") as file:
+            file.write(data[len(data) * part // 7 : len(data) * (part + 1) // 7])
+        folder.station.run(0.5)
+    whole = read_profiles([real_data / name]).profiles
+    followed = from_records(folder.station.archived(ProfileRecord))
+    assert not folder.complaints
+    assert len(folder.station.messages("record/profile")) == len(followed) >= len(whole) - 1
+    assert np.array_equal(followed.end, whole.end[: len(followed)])
+    assert np.nansum(followed.gates("u_ms")) == pytest.approx(
+        np.nansum(whole.gates("u_ms")[: len(followed)])
+    )

@@ -2,17 +2,20 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from sodarcal_station.cli.output import tell_reading
+from sodarcal.errors import InputError
+from sodarcal_station.cli.output import progress_bar, tell, tell_reading
 
 if TYPE_CHECKING:
     from sodarcal.formats import Reading
+    from sodarcal.profiles import Stand
 
 PANEL = "What the files may not say"
 
@@ -25,7 +28,9 @@ def _option(metavar: str, what: str, **more: Any) -> Any:
 class Source:
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="SODAR files, gzipped or not, or folders of them."),
+        typer.Argument(
+            metavar="FILE", help="SODAR files, gzipped or not; folders; or an archive.sqlite."
+        ),
     ]
     timezone: Annotated[
         str | None,
@@ -45,29 +50,67 @@ class Source:
         float | None, _option("DEG", "The bearing of the antenna's +V axis.", min=-360, max=360)
     ] = None
 
+    tilt_log: Annotated[
+        Path | None, _option("CSV", "A row of start,end,angle_deg for each stand of the platform.")
+    ] = None
+    rain_log: Annotated[Path | None, _option("CSV", "A gauge's rows of start,end,rain_mm.")] = None
+
     def read(self) -> "Reading":
         """As the files have it. What was assumed and what is damaged go to standard error."""
-        from sodarcal.formats import read_profiles
-
-        reading = read_profiles(
-            self.files,
-            timezone=self.timezone,
-            stamp=self.stamp,
-            period_s=self.period,
-            zenith_deg=self.zenith,
-            azimuth_deg=self.azimuth,
-        )
+        reading = self._read()
         tell_reading(reading)
         return reading
 
     def read_flagged(self) -> "Reading":
         """With the quality checks' flags, and their findings among the notes."""
-        return self.read()
+        from sodarcal.analysis.quality import check
+
+        stands, rain, reading = self.stands(), self.rain(), self.read()
+        checked = check(reading.profiles, stands=stands, rain=rain, now=datetime.now(UTC))
+        findings = [finding.text for finding in checked.findings]
+        tell("Flagged", findings)
+        return replace(reading, profiles=checked.profiles, notes=[*reading.notes, *findings])
+
+    def stands(self) -> "Sequence[Stand]":
+        from sodarcal.formats.tilt_log import load_tilt_log
+
+        if self.tilt_log is None:
+            return []
+        log = load_tilt_log(self.tilt_log, timezone=self.timezone)
+        tell("Note", log.notes)
+        return log.stands
+
+    def rain(self) -> list[tuple[datetime, datetime]]:
+        from sodarcal.formats.rain_log import read_rain_log
+
+        return read_rain_log(self.rain_log, timezone=self.timezone) if self.rain_log else []
 
     def hashes(self) -> dict[str, str]:
+        from sodarcal.formats.files import find_files
         from sodarcal.reports.provenance import hash_files
 
-        return hash_files(self.files)
+        return hash_files([*find_files(self.files), *filter(None, (self.tilt_log, self.rain_log))])
+
+    def _read(self) -> "Reading":
+        from sodarcal.formats.files import read_profiles
+        from sodarcal.formats.geometry import with_geometry
+
+        if any(path.suffix in (".sqlite", ".db") for path in self.files):
+            from sodarcal.runtime.archived_profiles import read_archive
+
+            if len(self.files) > 1:
+                raise InputError("a station's archive is read by itself, without other files")
+            return with_geometry(read_archive(self.files[0]), self.zenith, self.azimuth)
+        with progress_bar("Reading") as progress:
+            return read_profiles(
+                self.files,
+                progress=progress,
+                timezone=self.timezone,
+                stamp=self.stamp,
+                period_s=self.period,
+                zenith_deg=self.zenith,
+                azimuth_deg=self.azimuth,
+            )
 
 
 def reads_sodar_files(command: Callable[..., None]) -> Callable[..., None]:

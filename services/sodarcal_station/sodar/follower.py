@@ -4,7 +4,6 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from stat import S_ISREG
 
 from pydantic import BaseModel
@@ -12,12 +11,12 @@ from pydantic import BaseModel
 from sodarcal.contract import config
 from sodarcal.errors import InputError
 from sodarcal.formats import parse
+from sodarcal.formats.files import is_data
+from sodarcal.formats.sodar import Given
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Profiles
 from sodarcal.runtime.store import Store
 
-UNFINISHED = (".tmp", ".part", ".filepart", "~")
-"""What programs call a file until they have copied all of it."""
 RETRY_S = 10.0
 """After a file could not be read, as happens on a network share."""
 
@@ -47,6 +46,13 @@ class News:
 class Follower:
     def __init__(self, settings: config.Sodar, store: Store) -> None:
         self._settings, self._store = settings, store
+        self._given = Given(
+            timezone=settings.timezone,
+            stamp=settings.stamp,
+            period_s=settings.period_s if "period_s" in settings.model_fields_set else None,
+            zenith_deg=settings.zenith_deg,
+            azimuth_deg=settings.azimuth_deg,
+        )
         self.trouble: str | None = None
         self._at_start = set(self._files())
         self._signatures: dict[str, Signature] = {}
@@ -91,17 +97,17 @@ class Follower:
                 status = path.stat()
             except OSError:
                 continue  # renamed since it was listed
-            if S_ISREG(status.st_mode) and _is_data(path):
+            if S_ISREG(status.st_mode) and is_data(path):
                 yield status.st_mtime_ns, str(path.relative_to(folder)), status.st_size
 
     def _read(self, name: str, signature: Signature, bookmark: Bookmark) -> News:
         modified_ns, size, is_finished = signature
-        zone, text = self._settings.timezone, read_text(self._settings.folder / name)
+        text = read_text(self._settings.folder / name)
         start = bookmark.offset if _checksum(text[: bookmark.offset]) == bookmark.checksum else 0
-        readings = [parse(text, name, timezone=zone, start=start, growing=True)]
+        readings = [parse(text, name, start=start, growing=True, **self._given)]
         offset = readings[0].resume_at
         if is_finished and text[offset:].strip():
-            readings.append(parse(text, name, timezone=zone, start=offset))
+            readings.append(parse(text, name, start=offset, **self._given))
         bookmark = Bookmark(signature=signature, offset=offset, checksum=_checksum(text[:offset]))
         self._store.remember(bookmark, name)
         return News(
@@ -112,10 +118,6 @@ class Follower:
             seen_arriving=(modified_ns, name, size) not in self._at_start,
             appended=start > 0 and not is_finished,
         )
-
-
-def _is_data(path: Path) -> bool:
-    return not path.name.startswith(".") and not path.name.endswith(UNFINISHED)
 
 
 def _checksum(text: str) -> int:

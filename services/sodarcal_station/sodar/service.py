@@ -1,8 +1,6 @@
 """Turns what is new in the SODAR's files into records, and tells the others of the newest."""
 
-from datetime import datetime
-
-from sodarcal.contract.messages import Conditions, Message, Playing
+from sodarcal.contract.messages import Conditions, Message, Platform, Playing, WeatherNow
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
 from sodarcal.runtime.profile_records import to_record
@@ -10,6 +8,7 @@ from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.sodar import summary
 from sodarcal_station.sodar.clock import SodarClock
 from sodarcal_station.sodar.follower import Follower, News
+from sodarcal_station.sodar.inspector import Inspector
 
 SILENT_PERIODS = 3
 CATCH_UP_TICK_S = 0.2
@@ -19,7 +18,7 @@ MOST_PROBLEMS = 20
 
 
 class Sodar(Service):
-    listens = (Playing,)
+    listens = (Platform, Playing, WeatherNow)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -29,14 +28,13 @@ class Sodar(Service):
         self._live = Repeater(context)
         self._period_s = self._settings.period_s
         self._newest: Conditions | None = None
-        self._last_sound: datetime | None = None
+        self._inspector = Inspector(context)
         self._ended_s = context.monotonic()
         if known := context.store.recall(Conditions):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
 
     def on_message(self, message: Message) -> None:
-        if isinstance(message, Playing):
-            self._last_sound = self.context.now() if message.order_id else message.last_sound
+        self._inspector.hear(message)
 
     def tick(self) -> float:
         current = self._newest.file if self._newest else None
@@ -54,7 +52,7 @@ class Sodar(Service):
             return {"folder": self._follower.trouble}
         if self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
             return {"silent": f"the SODAR has written no new period to {self._settings.folder}"}
-        return {}
+        return self._inspector.problems
 
     def _report(self, file: str, problems: list[str]) -> None:
         new = [text for text in problems if self.context.store.first_time("problem", text)]
@@ -67,15 +65,18 @@ class Sodar(Service):
         periods = [one.select(slice(n, n + 1)) for one in news.profiles for n in range(len(one))]
         records = [self._record(period, news.file, arrived=False) for period in periods]
         new = [record for record in records if self.context.store.first_time("period", record.id)]
+        live = []
         if new and new[-1] is records[-1]:
             # Of records that come in a heap, the time of arrival says nothing.
             arrived, newest = news.seen_arriving and len(new) == 1, self._newest
             # A record that is appended is the newest even if the SODAR's clock was set back.
             set_back = newest and new[-1].start < newest.start and arrived and news.appended
             if newest is None or new[-1].start > newest.start or set_back:
-                new[-1] = self._record(periods[-1], news.file, arrived=arrived)
-                self._summarise(new[-1], None if news.seen_arriving else news.modified_s)
-        for record in new:
+                new.pop()
+                record = self._record(periods[-1], news.file, arrived=arrived)
+                live = [self._inspector.flag_newest(record, self._clock.offset_s)]
+                self._summarise(record, None if news.seen_arriving else news.modified_s)
+        for record in self._inspector.flag_history(new) + live:
             self.context.publish(record)
 
     def _record(self, period: Profiles, file: str, *, arrived: bool) -> ProfileRecord:
@@ -93,7 +94,7 @@ class Sodar(Service):
         if written_before_s is not None:
             age_s = max(age_s, now.timestamp() - written_before_s)
         # The transponder's calm must not pass for the real wind, which may be a gale.
-        is_real = self._last_sound is None or self._last_sound < record.earliest
+        is_real, toward = not self._inspector.was_played(record), tilt.toward if tilt else "u"
         conditions = Conditions(
             file=record.file,
             start=record.start,
@@ -103,9 +104,7 @@ class Sodar(Service):
             clock_offset_s=self._clock.offset_s,
             age_s=age_s,
             wind_ms=summary.low_wind_ms(record) if is_real else None,
-            along_tilt_ms=summary.along_tilt_ms(record, tilt.toward if tilt else "u")
-            if is_real
-            else None,
+            along_tilt_ms=summary.along_tilt_ms(record, toward) if is_real else None,
             battery_v=record.by_period.get("battery_v"),
         )
         self.context.store.remember(conditions)

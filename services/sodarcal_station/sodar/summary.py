@@ -4,6 +4,7 @@ import math
 from statistics import median
 
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.profiles import Flag
 
 LOWEST_GATES = 3
 """The wind that pushes on a tilted SODAR is that near the ground."""
@@ -25,6 +26,6 @@ def _lengths(record: ProfileRecord, horizontal: str) -> list[float]:
     vertical = record.by_gate.get("w_ms", [None] * len(values))
     return [
         math.hypot(value, w or 0.0)
-        for value, w in zip(values, vertical, strict=False)
-        if value is not None
+        for value, w, flags in zip(values, vertical, record.flags, strict=False)
+        if value is not None and Flag.MAKER_ERROR.text not in flags
     ]

@@ -72,9 +72,12 @@ class Sodar(Strict):
     pattern: str = Field(default="*", pattern=r"^[^/]+(/[^/]+)*$")
     name: str = ""
     timezone: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    zenith_deg: float | None = Field(default=None, ge=1, le=45)
+    azimuth_deg: float | None = Field(default=None, ge=-360, le=360)
     period_s: float = Field(default=600.0, ge=1, le=7200)
     write_delay_s: PositiveFloat = 30.0
-    beams: Literal["three", "five", "three-leaning"] = "three"
+    beams: Literal["three", "five", "three-leaning"] | None = None
     first_beam_azimuth_deg: float = 0.0
     row_spacing_m: PositiveFloat | None = None
 

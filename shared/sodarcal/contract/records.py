@@ -44,6 +44,7 @@ class ProfileRecord(Record):
     end: AwareDatetime
     earliest: AwareDatetime
     instrument: str
+    beams: Literal["three", "five", "three-leaning"] | None = None
     file: str
     height_m: list[float]
     by_gate: dict[str, list[float | None]]

@@ -8,8 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sodarcal.formats.files import read_profiles
     from sodarcal.formats.reading import Problem, Reading
-    from sodarcal.formats.sodar import parse, read_profiles
+    from sodarcal.formats.sodar import parse
     from sodarcal.formats.text import read_text
     from sodarcal.formats.tilt_log import read_tilt_log, write_tilt_log
 
@@ -26,7 +27,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        for home in ("text", "reading", "sodar", "tilt_log"):
+        for home in ("text", "reading", "sodar", "files", "tilt_log"):
             if hasattr(module := import_module(f"{__name__}.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """What a SODAR reader gives, and what it must offer to be listed in `sodar.FORMATS`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal, Protocol
@@ -49,6 +49,8 @@ class Options:
     stamp: Literal["start", "end"] | None = None
     """Which end of its period a lone stamp marks."""
     period_s: float | None = None
+    progress: Callable[[float], None] = lambda _: None
+    """A reader that can take seconds tells it the share that is done."""
 
 
 class Format(Protocol):

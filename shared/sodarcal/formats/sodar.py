@@ -1,20 +1,18 @@
 """Reads any SODAR file, telling its format by its content."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable
 from typing import Literal, TypedDict, Unpack
 
 from sodarcal.errors import InputError
-from sodarcal.formats import asc
+from sodarcal.formats import asc, tidy_reader
 from sodarcal.formats.geometry import with_geometry
-from sodarcal.formats.reading import Format, Options, Reading, join
-from sodarcal.formats.text import read_text
+from sodarcal.formats.reading import Format, Options, Reading
 from sodarcal.formats.times import time_zone
 
 FORMATS: list[Format] = [
     asc,
+    tidy_reader,
 ]
 
 OTHER_KINDS = {
@@ -49,7 +47,13 @@ class Given(TypedDict, total=False):
 
 
 def parse(
-    text: str, source: str, *, start: int = 0, growing: bool = False, **given: Unpack[Given]
+    text: str,
+    source: str,
+    *,
+    start: int = 0,
+    growing: bool = False,
+    progress: Callable[[float], None] = lambda _: None,
+    **given: Unpack[Given],
 ) -> Reading:
     """The records of `text`, as `read_text` gives it, from the offset `start` on.
 
@@ -57,7 +61,9 @@ def parse(
     `growing`, an unfinished last record is neither data nor a problem: parse again from
     `resume_at` when there is more. Raises `InputError` for a file of another kind.
     """
-    options = Options(time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s"))
+    options = Options(
+        time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s"), progress
+    )
     head = text[:HEAD_CHARACTERS].lstrip()
     for known in FORMATS:
         if known.recognises(head):
@@ -72,24 +78,3 @@ def parse(
     what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"
     readable = ", ".join(known.NAME for known in FORMATS)
     raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")
-
-
-def read_profiles(paths: Iterable[str | Path], **given: Unpack[Given]) -> Reading:
-    """All of the files' good records, merged. Raises `InputError` if there is none.
-
-    Among other files an empty one is only noted, since a SODAR opens each day's file early.
-    """
-    readings: list[Reading] = []
-    for path in paths:
-        text = read_text(path)
-        if text and not text.isspace():
-            readings.append(parse(text, str(path), **given))
-        else:
-            readings.append(Reading(notes=[f"{path} is empty."]))
-    whole = join([reading.profiles for reading in readings], "The files")
-    problems = [problem for reading in readings for problem in reading.problems]
-    notes = list(dict.fromkeys(note for reading in [*readings, whole] for note in reading.notes))
-    if not len(whole.profiles):
-        causes = [str(problem) for problem in problems[:3]] or notes or ["no file was named"]
-        raise InputError("no good SODAR record: " + "; ".join(causes))
-    return replace(whole, problems=problems, notes=notes)

@@ -1,9 +1,12 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import stat
+import zlib
 from pathlib import Path
 
 from sodarcal.errors import InputError
@@ -23,7 +26,7 @@ BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it 
     codecs.BOM_UTF8: "utf-8",
 }
 NOT_TEXT = {
-    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\x1f\x8b": "gzipped twice",
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"%PDF": "a PDF document",
@@ -39,7 +42,7 @@ MAX_CONTROL_SHARE = 0.05
 
 
 def read_text(path: str | Path, *, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """A text file's content, however it was saved, with every line ending in `\\n`.
+    """A text file's content, however it was saved or gzipped, with every line ending in `\\n`.
 
     A file that is still being written may end anywhere, even within a character. As an ASCII
     file grows, the text that was already returned stays the same.
@@ -55,9 +58,22 @@ def read_text(path: str | Path, *, max_bytes: int = MAX_FILE_BYTES) -> str:
                 f"{path} is too large: {status.st_size / MIB:,.1f} MiB, "
                 f"and the limit is {max_bytes / MIB:,g} MiB"
             )
-        return decode(Path(path).read_bytes(), os.fspath(path))
+        return decode(_unzipped(Path(path).read_bytes(), path, max_bytes), os.fspath(path))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def _unzipped(data: bytes, path: str | Path, max_bytes: int) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            data = file.read(max_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged or unfinished gzip file: {error}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is too large unpacked: the limit is {max_bytes / MIB:,g} MiB")
+    return data
 
 
 def decode(data: bytes, source: str) -> str:

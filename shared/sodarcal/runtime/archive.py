@@ -1,7 +1,7 @@
 """The station's archive: every record, once, as it was sent. Only the recorder writes it."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
@@ -34,9 +34,9 @@ class Archive:
         return cls(open_database(data_dir / FILE_NAME, MIGRATIONS))
 
     @classmethod
-    def for_reading(cls, data_dir: Path) -> Self | None:
-        """None until the recorder has made the archive."""
-        path = (data_dir / FILE_NAME).absolute()
+    def for_reading(cls, place: Path) -> Self | None:
+        """From its file or its folder. None until the recorder has made it."""
+        path = (place if place.is_file() else place / FILE_NAME).absolute()
         if not path.exists():
             return None
         database = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=10)
@@ -65,6 +65,12 @@ class Archive:
             row = (time.timestamp(), reason, body)
             added = self._database.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?, ?)", row)
         return added.rowcount > 0
+
+    def each(self, kind: type[R]) -> Iterator[R]:
+        """Every record of a kind, in order of arrival."""
+        query = "SELECT body FROM records WHERE kind = ? ORDER BY seq"
+        for (body,) in self._database.execute(query, (kind.kind(),)):
+            yield kind.model_validate_json(body)
 
     def between(self, kind: type[R], since: datetime, until: datetime) -> list[R]:
         """Records whose time lies from `since` to `until`, both included, oldest first."""

@@ -21,6 +21,7 @@ def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime)
         start=to_datetime(period.start[0]),
         end=to_datetime(period.end[0]),
         instrument=period.instrument,
+        beams=period.beams,
         file=file,
         height_m=period.height_m[gates].tolist(),
         by_gate={
@@ -51,6 +52,7 @@ def from_records(records: Sequence[ProfileRecord]) -> Profiles:
                 by_period={name: np.array([one], float) for name, one in record.by_period.items()},
                 flags=np.array([[Flag.from_text(text) for text in record.flags]], np.uint32),
                 instrument=record.instrument,
+                beams=record.beams,
             )
             for record in records
         ]

@@ -10,10 +10,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.profiles import Beams as Beams
 from sodarcal.profiles import Floats, Times
 
 TiltToward = Literal["u", "-u", "v", "-v"]
-Beams = Literal["three", "five", "three-leaning"]
 Reasons = NDArray[np.str_]
 """Values of `Reason`, and `USED` for what was not left out."""
 

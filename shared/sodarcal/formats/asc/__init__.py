@@ -28,8 +28,10 @@ def recognises(head: str) -> bool:
 
 def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
     zone = options.zone
-    records, damage, resume_at = split(text, zone, start, growing)
-    parts, bad_rows = tabulate(records)
+    records, damage, resume_at = split(
+        text, zone, start, growing, lambda s: options.progress(s / 2)
+    )
+    parts, bad_rows = tabulate(records, lambda share: options.progress((1 + share) / 2))
     whole = join(parts, source)
     notes = [assumed_utc("ASC wind tables")] if parts and zone is None else []
     if odd := next((record for record in records if record.miscounted), None):

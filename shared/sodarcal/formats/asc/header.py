@@ -51,7 +51,8 @@ def parse_header(text: str, zone: tzinfo | None) -> Header:
         raise ValueError("the times of the period cannot be read")
     if text.count("TO", period.end()):  # a header broke off, and the next is on the same line
         *_, period = PERIOD.finditer(text)
-    geometry = GEOMETRY.search(text, period.end())
+    # Searching from just before the word saves a try at each of the settings' digits.
+    geometry = GEOMETRY.search(text, max(period.end(), text.find("COMPONENT") - 8))
     if geometry is None:
         raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")
     start, end = _stamp(period.groups()[:6], zone), _stamp(period.groups()[6:], zone)

@@ -1,7 +1,7 @@
 """Cuts ASC text into records, and tells the whole from the damaged and the unfinished."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
@@ -48,7 +48,7 @@ class Record:
 
 
 def split(
-    text: str, zone: tzinfo | None, start: int, growing: bool
+    text: str, zone: tzinfo | None, start: int, growing: bool, progress: Callable[[float], None]
 ) -> tuple[list[Record], list[Damage], int]:
     """The whole records from `start` on, the damage among them, and where to resume."""
     end = max(start, text.rfind("\n") + 1) if growing else len(text)
@@ -67,6 +67,8 @@ def split(
                 resume_at = first
             break
         found.append(record)
+        if len(found) % 1000 == 0:
+            progress(stop / end)
         lines = text.count("\n", first, stop)
         if isinstance(record, Record) and text[record.rows_at.stop : stop].strip():
             damage += _stray(text, record.rows_at.stop, stop, line, first)

@@ -1,7 +1,7 @@
 """Turns the rows of ASC records into `Profiles`, many records at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 
@@ -37,13 +37,15 @@ BATCH_RECORDS = 128
 """Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
 
 
-def tabulate(records: Sequence[Record]) -> tuple[list[Profiles], list[Damage]]:
+def tabulate(
+    records: Sequence[Record], progress: Callable[[float], None]
+) -> tuple[list[Profiles], list[Damage]]:
     """Profiles for each run of records that are laid out alike, and the records with a bad row."""
     parts: list[Profiles] = []
     damage: list[Damage] = []
     for _, group in groupby(records, lambda r: (r.header.station, r.columns, r.row_count)):
         alike = list(group)
-        table = _numbers(alike)
+        table = _numbers(alike, lambda record: progress(record.rows_at.stop / len(record.text)))
         height_m = table[:, :, 0]
         steps = np.diff(height_m)
         good = np.asarray(
@@ -62,7 +64,7 @@ def _runs(changes: np.typing.NDArray[np.bool_]) -> Iterator[slice]:
     return map(slice, edges, edges[1:])
 
 
-def _numbers(records: Sequence[Record]) -> Floats:
+def _numbers(records: Sequence[Record], reached: Callable[[Record], None]) -> Floats:
     """Shaped (records, rows, columns). A record with a bad row is all NaN."""
     table = np.empty((len(records), records[0].row_count, len(records[0].columns)))
 
@@ -78,6 +80,7 @@ def _numbers(records: Sequence[Record]) -> Floats:
 
     for first in range(0, len(records), BATCH_RECORDS):
         convert(first, min(first + BATCH_RECORDS, len(records)))
+        reached(records[first])
     return table
 
 

@@ -1,0 +1,158 @@
+"""Reads back the tidy CSV that `tidy` writes, also after a spreadsheet has saved it."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cache
+from itertools import groupby
+
+import numpy as np
+
+from sodarcal.errors import InputError
+from sodarcal.formats.reading import Options, Problem, Reading, join
+from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
+from sodarcal.profiles import Flag, Floats, Profiles, to_times
+
+NAME = "sodarcal's tidy CSV"
+HEADER = re.compile(
+    r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[\w"' ]*([,;\t|]).*\n""",
+    re.IGNORECASE | re.MULTILINE,
+)
+TEXT_COLUMNS = ("start", "end", "flags", "instrument")
+ALWAYS_BY_GATE = re.compile(r"(speed|direction|[uvw]|snr|samples|sigma|quality)_")
+"""Any other column belongs to the period if it never changes with height."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Row:
+    offset: int
+    period: tuple[datetime, datetime]
+    flags: int
+    instrument: str
+    numbers: list[float]
+
+
+def recognises(head: str) -> bool:
+    return HEADER.search(head) is not None
+
+
+def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+    header = HEADER.search(text)
+    assert header, "the format was recognised"
+    stop = text.rfind("\n") + 1 if growing else len(text)
+    table = _Table(text, source, header, options)
+    periods = [
+        list(rows) for _, rows in groupby(table.rows(max(start, header.end()), stop), _period_of)
+    ]
+    if growing and periods:
+        # The last period is whole once it has as many rows as the file's first had.
+        first = next(
+            groupby(_Table(text, source, header, options).rows(header.end(), stop), _period_of)
+        )
+        first_rows = list(first[1])
+        if first_rows[0].offset == periods[-1][0].offset or len(periods[-1]) < len(first_rows):
+            stop = periods.pop()[0].offset
+    whole = join(list(table.profiles(periods)), source)
+    notes = [assumed_utc("the CSV file")] if table.zoneless and options.zone is None else []
+    problems = [problem for offset, problem in table.problems if offset < stop]
+    return replace(whole, problems=problems, notes=[*notes, *whole.notes], resume_at=stop)
+
+
+def _period_of(row: _Row) -> tuple[datetime, datetime]:
+    return row.period
+
+
+class _Table:
+    def __init__(self, text: str, source: str, header: re.Match[str], options: Options) -> None:
+        self._text, self._source, self._zone = text, source, options.zone
+        self._header, self._separator = header[0].strip(), header[1]
+        self._names = [name.lower() for name in self._cells(header[0])]
+        if repeated := {name for name in self._names if name and self._names.count(name) > 1}:
+            raise InputError(f"{source}: two columns are named {min(repeated)}")
+        self._numeric = [name for name in self._names if name and name not in TEXT_COLUMNS]
+        self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{4}\b", text))
+        self._time, self._number = cache(self._read_time), cache(_read_number)
+        self.problems: list[tuple[int, Problem]] = []
+        self.zoneless = False
+
+    def rows(self, start: int, stop: int) -> Iterator[_Row]:
+        first_line = 1 + self._text.count("\n", 0, start)
+        for line, found in enumerate(
+            re.compile(r".*\n|.+").finditer(self._text, start, stop), first_line
+        ):
+            try:
+                cells = self._cells(found[0])
+                if any(cells) and found[0].strip() != self._header:
+                    yield self._row(found.start(), cells)
+            except (ValueError, csv.Error) as error:
+                self.problems.append((found.start(), Problem(self._source, line, str(error))))
+
+    def profiles(self, periods: list[list[_Row]]) -> Iterator[Profiles]:
+        at = self._numeric.index("height_m")
+        tables = [self._sorted(rows, at) for rows in periods]
+        by_gate = {
+            name
+            for index, name in enumerate(self._numeric)
+            if ALWAYS_BY_GATE.match(name) or any(_varies(table[:, index]) for _, table in tables)
+        }
+        for _, run in groupby(
+            tables, lambda each: (each[1][:, at].tobytes(), each[0][0].instrument)
+        ):
+            alike, blocks = zip(*run, strict=True)
+            columns = dict(zip(self._numeric, np.moveaxis(np.array(blocks), 2, 0), strict=True))
+            height_m = columns.pop("height_m")[0]
+            yield Profiles(
+                start=to_times(rows[0].period[0] for rows in alike),
+                end=to_times(rows[0].period[1] for rows in alike),
+                height_m=height_m,
+                by_gate={name: one for name, one in columns.items() if name in by_gate},
+                by_period={name: one[:, 0] for name, one in columns.items() if name not in by_gate},
+                flags=np.array([[row.flags for row in rows] for rows in alike], np.uint32),
+                instrument=alike[0][0].instrument,
+            )
+
+    def _sorted(self, rows: list[_Row], at: int) -> tuple[list[_Row], Floats]:
+        """A period's rows and numbers by height. Of a height given twice, the last counts."""
+        by_height = {row.numbers[at]: row for row in rows}
+        rows = [by_height[height_m] for height_m in sorted(by_height)]
+        return rows, np.array([row.numbers for row in rows])
+
+    def _cells(self, line: str) -> list[str]:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=self._separator), [])]
+
+    def _row(self, offset: int, cells: list[str]) -> _Row:
+        if len(cells) < len(self._names) - 1 or any(cells[len(self._names) :]):
+            raise ValueError(f"the row has {len(cells)} cells for {len(self._names)} columns")
+        row = dict(zip(self._names, [*cells, ""], strict=False))
+        numbers = [self._number(row[name]) for name in self._numeric]
+        period = self._time(row["start"]), self._time(row["end"])
+        if not period[0] < period[1] or not self._number(row["height_m"]) >= 0:
+            raise ValueError("the row needs a height, and an end after its start")
+        try:
+            flags = Flag.from_text(row.get("flags", ""))
+        except KeyError as error:
+            raise ValueError(f"there is no flag {str(error).lower()}") from None
+        return _Row(offset, period, flags, row.get("instrument", "").removeprefix("'"), numbers)
+
+    def _read_time(self, cell: str) -> datetime:
+        try:
+            moment = parse_time(cell, self._day_first)
+            self.zoneless |= moment.tzinfo is None
+            return to_utc(moment, self._zone)
+        except ValueError as error:
+            raise ValueError(f"{cell[:40]!r} {error}") from None
+
+
+def _read_number(cell: str) -> float:
+    if cell.lower() in ("", "nan", "na", "#n/a"):
+        return math.nan
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", cell):
+        raise ValueError(f"{cell[:20]!r} is not a number")
+    return float(cell.replace(",", "."))
+
+
+def _varies(values: Floats) -> bool:
+    return not (np.isnan(values).all() or (values == values[0]).all())

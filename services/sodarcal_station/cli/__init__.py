@@ -15,6 +15,7 @@ from sodarcal_station.cli.calibrate import calibrate
 from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.echo import echo
 from sodarcal_station.cli.element import element
+from sodarcal_station.cli.export import export
 from sodarcal_station.cli.near_field import near_field
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
@@ -37,6 +38,7 @@ for command in (
     run,
     calibrate,
     read,
+    export,
     echo,
     beam_scan,
     array,

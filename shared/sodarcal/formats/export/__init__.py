@@ -1,0 +1,1 @@
+"""Writers of `Profiles` for other people's programs."""

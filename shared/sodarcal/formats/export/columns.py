@@ -1,0 +1,77 @@
+"""The wide CSV's columns, from which its cleaning file and its metadata are made too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sodarcal.profiles import Floats, Profiles
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A quantity in the terms of the IEA Wind Task 43 data model."""
+
+    sensor: str
+    measurement: str
+    unit: str
+    statistic: str = "avg"
+    suffix: str = ""
+
+
+SPEED, DIRECTION = ("Spd", "wind_speed", "m/s"), ("Dir", "wind_direction", "deg")
+VERTICAL = ("W", "vertical_wind_speed", "m/s")
+BY_GATE = {
+    "speed_ms": Kind(*SPEED),
+    "sigma_speed_ms": Kind(*SPEED, "sd", "_sd"),
+    "gust_speed_ms": Kind(*SPEED, "gust", "_gust"),
+    "turbulence_intensity": Kind(*SPEED, "ti", "_ti"),
+    "coverage_percent": Kind("Coverage", "availability", "%", "availability"),
+    "vector_speed_ms": Kind("VectorSpd", "wind_speed", "m/s"),
+    "direction_deg": Kind(*DIRECTION),
+    "sigma_direction_deg": Kind(*DIRECTION, "sd", "_sd"),
+    "w_ms": Kind(*VERTICAL),
+    "sigma_w_ms": Kind(*VERTICAL, "sd", "_sd"),
+    "snr_w": Kind("SNR", "signal_to_noise_ratio", "-"),
+    "quality_percent": Kind("Quality", "quality", "%", "quality"),
+}
+BY_PERIOD = {
+    "temperature_c": Kind("Temperature", "air_temperature", "deg_C"),
+    "battery_v": Kind("Battery", "voltage", "V"),
+}
+FLAGS = Kind("Flags", "flag", "-", "quality")
+WIND_SENSORS = ("Spd", "VectorSpd", "Dir", "W")
+"""What a flag cleans away. The columns that tell why are left."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    kind: Kind
+    height_m: float | None
+    values: Floats
+
+    @property
+    def point(self) -> str:
+        """brightwind matches by prefix, and the `m` keeps `Spd_10m` from matching `Spd_100m`."""
+        height = "" if self.height_m is None else f"_{self.height_m:.15g}m"
+        return self.kind.sensor + height
+
+    @property
+    def name(self) -> str:
+        return self.point + self.kind.suffix
+
+
+def columns(profiles: Profiles) -> list[Column]:
+    """Each quantity that the SODAR reports, at every height."""
+    kinds = {kind: profiles.by_gate.get(name) for name, kind in BY_GATE.items()}
+    kinds[FLAGS] = profiles.flags.astype(np.float64)
+    at_heights = [
+        Column(kind, height_m, values[:, gate])
+        for kind, values in kinds.items()
+        if values is not None
+        for gate, height_m in enumerate(profiles.height_m.tolist())
+    ]
+    return at_heights + [
+        Column(kind, None, profiles.by_period[name])
+        for name, kind in BY_PERIOD.items()
+        if name in profiles.by_period
+    ]

@@ -1,0 +1,104 @@
+"""The wide CSV's metadata, in the IEA Wind Task 43 WRA data model."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sodarcal.errors import InputError
+from sodarcal.formats.export.about import About
+from sodarcal.formats.export.columns import FLAGS, Column, columns
+from sodarcal.profiles import Flag, Profiles
+from sodarcal.version import __version__
+
+MODEL_VERSION = "1.3.0-2024.03"
+NEEDS_POSITION = "IEA Task 43 metadata must say where the SODAR is: give --latitude and --longitude"
+MAKERS = {"AQ500": "AQSystem", "Triton": "SecondWind"}
+"""By a word in the instrument's name. The model's list has none of the other makers."""
+
+Json = dict[str, Any]
+
+
+def metadata(profiles: Profiles, about: About, today: date) -> Json:
+    if about.position_deg is None:
+        raise InputError(NEEDS_POSITION)
+    dates = {
+        "date_from": f"{profiles.start[0].astype('datetime64[s]')}Z",
+        "date_to": f"{profiles.end.max().astype('datetime64[s]')}Z",
+    }
+    points: dict[str, list[Column]] = {}
+    for column in columns(profiles):
+        points.setdefault(column.point, []).append(column)
+    location = {
+        "name": about.site or profiles.instrument or "SODAR",
+        "latitude_ddeg": about.position_deg[0],
+        "longitude_ddeg": about.position_deg[1],
+        "measurement_station_type_id": "sodar",
+        "notes": " ".join(about.notes) or None,
+        "vertical_profiler_properties": [_profiler(profiles) | dates],
+        "logger_main_config": [_logger(profiles, about) | dates],
+        "measurement_point": [_point(point, dates) for point in points.values()],
+    }
+    return {
+        "author": f"sodarcal {__version__}",
+        "organisation": about.organisation,
+        "date": today.isoformat(),
+        "version": MODEL_VERSION,
+        "measurement_location": [location],
+    }
+
+
+def _profiler(profiles: Profiles) -> Json:
+    """No file says which north it means, or how high the antenna stands."""
+    azimuths_deg = _distinct(profiles, "azimuth_deg")
+    zeniths_deg = _distinct(profiles, "zenith_u_deg") + _distinct(profiles, "zenith_v_deg")
+    note = None
+    if zeniths_deg:
+        span = " to ".join(f"{deg:g}" for deg in sorted({min(zeniths_deg), max(zeniths_deg)}))
+        note = f"The SODAR assumed a beam zenith angle of {span} degrees."
+    return {
+        "device_datum_plane_height_m": None,
+        "device_orientation_deg": azimuths_deg[0] % 360 if len(azimuths_deg) == 1 else None,
+        "orientation_reference_id": None,
+        "device_vertical_orientation": "upward",
+        "notes": note,
+    }
+
+
+def _distinct(profiles: Profiles, name: str) -> list[float]:
+    values = profiles.periods(name)
+    return [float(value) for value in np.unique(values[np.isfinite(values)])]
+
+
+def _logger(profiles: Profiles, about: About) -> Json:
+    makers = (maker for word, maker in MAKERS.items() if word in profiles.instrument)
+    minutes, seconds = divmod(about.period_s or 0, 60)
+    return {
+        "logger_oem_id": next(makers, "Other"),
+        "logger_serial_number": profiles.instrument,
+        "offset_from_utc_hrs": 0,
+        "averaging_period_minutes": int(minutes) if minutes and not seconds else None,
+        "timestamp_is_end_of_period": False,
+    }
+
+
+def _point(point: list[Column], dates: Json) -> Json:
+    first = point[0]
+    bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
+    config = {
+        "measurement_units_id": first.kind.unit,
+        "height_m": first.height_m,
+        **dates,
+        "column_name": [
+            {"column_name": one.name, "statistic_type_id": one.kind.statistic, "is_ignored": False}
+            for one in point
+        ],
+    }
+    return {
+        "name": first.point,
+        "measurement_type_id": first.kind.measurement,
+        "height_m": first.height_m,
+        "height_reference_id": "ground_level",
+        "notes": f"The sum of: {bits}." if first.kind == FLAGS else None,
+        "logger_measurement_config": [config],
+    }

@@ -72,8 +72,9 @@ def test_components_are_worked_out_in_the_antennas_axes():
         lambda text: (
             "My wind\n\n" + text.replace(",", "\t").replace("height_m", "HEIGHT_M") + "\t\t\n"
         ),
+        lambda text: text.replace("\n", ",checked\n"),
     ],
-    ids=["as written", "semicolons", "title and tabs"],
+    ids=["as written", "semicolons", "title and tabs", "a column of remarks"],
 )
 def test_tidy_csv_reads_back_with_every_value_and_flag(save):
     reading = parse(save(TIDY), "f")

@@ -68,8 +68,8 @@ def read_profiles(
     problems = [problem for reading in readings for problem in reading.problems]
     notes = list(dict.fromkeys(note for reading in [*readings, whole] for note in reading.notes))
     if not len(whole.profiles):
-        causes = [str(problem) for problem in problems[:3]] or notes[:3] or ["no file was named"]
-        raise InputError("no good SODAR record: " + "; ".join(causes))
+        causes = [str(problem) for problem in problems[:3]] or notes[:3]
+        raise InputError(f"no good SODAR record: {'; '.join(causes) or 'there is none to read'}")
     return replace(whole, problems=problems, notes=notes)
 
 

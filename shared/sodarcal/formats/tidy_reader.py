@@ -22,7 +22,7 @@ HEADER = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 TEXT_COLUMNS = ("start", "end", "flags", "instrument")
-ALWAYS_BY_GATE = re.compile(r"(speed|direction|[uvw]|snr|samples|sigma|quality)_")
+ALWAYS_BY_GATE = re.compile(r"(speed|direction|[uvw]|snr|samples|sigma|quality|gust|intensity)_")
 """Any other column belongs to the period if it never changes with height."""
 
 
@@ -57,6 +57,9 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
             stop = periods.pop()[0].offset
     whole = join(list(table.profiles(periods)), source)
     notes = [assumed_utc("the CSV file")] if table.zoneless and options.zone is None else []
+    notes += [
+        f"{source}: the column {name} holds text, and was passed over." for name in table.remarks
+    ]
     problems = [problem for offset, problem in table.problems if offset < stop]
     return replace(whole, problems=problems, notes=[*notes, *whole.notes], resume_at=stop)
 
@@ -72,7 +75,24 @@ class _Table:
         self._names = [name.lower() for name in self._cells(header[0])]
         if repeated := {name for name in self._names if name and self._names.count(name) > 1}:
             raise InputError(f"{source}: two columns are named {min(repeated)}")
-        self._numeric = [name for name in self._names if name and name not in TEXT_COLUMNS]
+        # A column that somebody added, with words in its first row.
+        first = dict(
+            zip(
+                self._names,
+                self._cells(text[header.end() :][:10_000].partition("\n")[0]),
+                strict=False,
+            )
+        )
+        self.remarks = [
+            name
+            for name, cell in first.items()
+            if name not in (*TEXT_COLUMNS, "height_m")
+            and not ALWAYS_BY_GATE.match(name)
+            and re.match(r"(?!nan?$)[^\W\d]", cell.lower())
+        ]
+        self._numeric = [
+            name for name in self._names if name not in ("", *TEXT_COLUMNS, *self.remarks)
+        ]
         self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{4}\b", text))
         self._time, self._number = cache(self._read_time), cache(_read_number)
         self.problems: list[tuple[int, Problem]] = []
@@ -87,7 +107,7 @@ class _Table:
                 cells = self._cells(found[0])
                 if any(cells) and found[0].strip() != self._header:
                     yield self._row(found.start(), cells)
-            except (ValueError, csv.Error) as error:
+            except ValueError as error:
                 self.problems.append((found.start(), Problem(self._source, line, str(error))))
 
     def profiles(self, periods: list[list[_Row]]) -> Iterator[Profiles]:
@@ -121,7 +141,11 @@ class _Table:
         return rows, np.array([row.numbers for row in rows])
 
     def _cells(self, line: str) -> list[str]:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=self._separator), [])]
+        try:
+            cells = next(csv.reader([line], delimiter=self._separator), [])
+        except csv.Error:
+            return [line]  # a row of one cell, which is reported as damaged
+        return [cell.strip() for cell in cells]
 
     def _row(self, offset: int, cells: list[str]) -> _Row:
         if len(cells) < len(self._names) - 1 or any(cells[len(self._names) :]):

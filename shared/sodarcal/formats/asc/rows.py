@@ -33,7 +33,7 @@ QUANTITIES = {
 """A column that is not listed comes out as `asc_` and its name."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
 MAX_HEIGHT_M = 10_000
-BATCH_RECORDS = 128
+BATCH_RECORDS = 48
 """Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
 
 
@@ -66,7 +66,10 @@ def _runs(changes: np.typing.NDArray[np.bool_]) -> Iterator[slice]:
 
 def _numbers(records: Sequence[Record], reached: Callable[[Record], None]) -> Floats:
     """Shaped (records, rows, columns). A record with a bad row is all NaN."""
-    table = np.empty((len(records), records[0].row_count, len(records[0].columns)))
+    # Each column lies together in memory, since all later work is on one quantity at a time.
+    table = np.moveaxis(
+        np.empty((len(records[0].columns), len(records), records[0].row_count)), 0, 2
+    )
 
     def convert(first: int, stop: int) -> None:
         try:

@@ -89,7 +89,8 @@ def export(
 
     position_deg = _position(latitude, longitude)
     targets = _targets(out, form, has_position=position_deg is not None)
-    files.check_targets(targets.values(), source.files)
+    logs = filter(None, (source.tilt_log, source.rain_log))
+    files.check_targets(targets.values(), [*source.files, *logs])
     if min_coverage is not None and (average is None or math.isnan(min_coverage)):
         raise InputError("--min-coverage takes a number, and goes with --average")
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis.quality.checks import NOT_WIND
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles
+from sodarcal.profiles import ADVISORY, Floats, Profiles
 
 LEAST_COVERAGE = 0.75
 """Of a longer period: three quarter-hours of an hour, or five of its six ten-minute periods."""
@@ -93,7 +94,7 @@ def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVE
             f"the most is {by_gate['coverage_percent'].max():.0f}%"
         )
     # The antenna's angles and noise in a calibration are not those of the wind that was averaged.
-    in_calibration = profiles.flags & (Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER).value > 0
+    in_calibration = profiles.flags & NOT_WIND.value > 0
     periods = _Windows(first, index, share * ~in_calibration.any(axis=1), least_coverage=0)
     start = starts.astype("datetime64[ms]")
     return replace(

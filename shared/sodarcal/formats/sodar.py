@@ -5,23 +5,24 @@ from collections.abc import Callable
 from typing import Literal, TypedDict, Unpack
 
 from sodarcal.errors import InputError
-from sodarcal.formats import asc, tidy_reader
+from sodarcal.formats import aq500, asc, metek, remtech, scintec, tidy_reader, triton
 from sodarcal.formats.geometry import with_geometry
 from sodarcal.formats.reading import Format, Options, Reading
 from sodarcal.formats.times import time_zone
 
 FORMATS: list[Format] = [
     asc,
+    scintec,
+    metek,
+    remtech,
+    aq500,
+    triton,
     tidy_reader,
 ]
 
 OTHER_KINDS = {
-    r"\AFORMAT-1\.1\s[\s\S]{,80}^BLS": "a Scintec scintillometer file",
-    r"\AFORMAT-1\s*\n\d{4}-\d\d-\d\d ": "a Scintec FORMAT-1 file",
-    r"\ASDR \d{12}": "a METEK SODAR file",
-    r"^ *GPS LAT +GPS LONG": "a Remtech SODAR file",
-    r"\A\[BOF\]": "an AQ500 SODAR file",
-    r"\A\W?Triton Wind": "a Triton SODAR file",
+    r"\AFORMAT-1[\s\S]{,80}^(BLS|SLS)": "a Scintec scintillometer file",
+    r"\AFORMAT-1\.\d": "in Scintec's FORMAT-1.1, which its scintillometers write",
     r"\A\W?TOA5\W": "a Campbell TOA5 logger file",
     r"\ANRG (Export|Systems)": "an NRG logger file",
     r"\ACreated .* by Windographer": "a Windographer export",

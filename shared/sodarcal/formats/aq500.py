@@ -1,0 +1,187 @@
+"""AQSystem AQ500 result files.
+
+A header of `key=value` lines says what the fields are. A record is one line: the time, a few
+sensors, and then the same fields for each height, lowest first:
+
+    Data field 6,12,18: Speed m/s(LL to HL)
+    [EOH]
+    [BOD]
+    20260314  9:10,1210,84,71,998,5.12,203,.61,-.08,.31,112,5.4,...,
+"""
+
+import re
+from bisect import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from sodarcal.errors import InputError
+from sodarcal.formats.quantities import number, slug
+from sodarcal.formats.reading import Options, Reading
+from sodarcal.formats.records import (
+    MAX_HEIGHTS,
+    DamageError,
+    Piece,
+    Record,
+    clock_notes,
+    gather,
+    stamp_of,
+)
+from sodarcal.profiles import Floats
+
+NAME = "AQ500"
+
+HEADER = re.compile(r"\[BOH\].*?(?:\[EOH\]|\[BOD\]|\Z)", re.DOTALL)
+SECTION_MARK = re.compile(r"\s*(\[[BE]O[FHD]\]\s*)+")
+FIELD = re.compile(r"^Data field ([\d, ]+):(.*)", re.MULTILINE | re.IGNORECASE)
+SCALE = re.compile(r"\* *([1-9]\d{0,5}) *\)")
+STAMP = re.compile(r"\s*(\d{4})(\d\d)(\d\d) +(\d\d?):(\d\d)(?::(\d\d))?\s*")
+NAMES = {
+    "speed m/s": "speed_ms",
+    "dir degrees": "direction_deg",
+    "std-speed m/s": "sigma_speed_ms",
+    "vertical velocity(w) m/s": "w_ms",
+    "std-w m/s": "sigma_w_ms",
+    "quality(s/n": "snr",
+    "battery voltage(v": "battery_v",
+    "temperature sensor(deg c": "temperature_c",
+    "humidity sensor(%rh": "humidity_percent",
+    "pressure sensor(hp": "pressure_hpa",
+}
+"""By how a field's description begins. Any other comes out as `aq500_` and its description."""
+SETTINGS = {
+    "antenna orientation(deg)": "azimuth_deg",
+    "output power(w)": "power_w",
+    "measurement mode": "aq500_mode",
+}
+GEOMETRY_NOTE = (
+    "AQ500 files do not describe the beams. Three leaning ones were assumed, and directions "
+    "that already allow for the antenna's orientation."
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    site: str
+    height_m: Floats
+    period_s: float
+    separator: str
+    decimal_mark: str
+    no_data: float
+    settings: dict[str, float]
+    sensors: dict[str, int]
+    """Where each is among the fields that follow the time."""
+    levels: dict[str, slice]
+    divisors: Floats
+
+
+def recognises(head: str) -> bool:
+    return re.match(r"(\[BOF\]\s*)?\[BOH\]", head) is not None
+
+
+def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+    spans, headers = [], []
+    for found in HEADER.finditer(text):  # several, if files were joined
+        spans.append(found.span())
+        if found[0].endswith(("[EOH]", "[BOD]")) or not growing:
+            try:
+                headers.append(_header(found[0]))
+            except ValueError as error:
+                line = 1 + text.count("\n", 0, found.start())
+                raise InputError(f"{source}, line {line}: in the header, {error}") from None
+    notes = [*clock_notes("AQ500 files", options), GEOMETRY_NOTE]
+
+    def read(piece: Piece) -> Record | None:
+        index = bisect(spans, (piece.at + len(piece.text), 0)) - 1
+        if index < 0 or piece.at < spans[index][1] or SECTION_MARK.fullmatch(piece.text):
+            return None
+        return _record(piece.text, headers[index], options, notes)
+
+    begins = [found.start() for found in re.finditer(r"^.*\S", text, re.MULTILINE)]
+    while growing and begins and SECTION_MARK.fullmatch(text, begins[-1]):
+        text = text[: begins.pop()]  # the next record may be written over the closing marks
+    return gather(text, source, begins, read, options=options, start=start, growing=growing)
+
+
+def _header(text: str) -> Header:
+    pairs = (line.partition("=") for line in text.split("\n"))
+    facts = {key.strip().lower(): value.strip() for key, _, value in pairs}
+
+    def fact(key: str, default: str = "") -> float:
+        return number(facts.get(key.lower(), default).replace(",", "."), key)
+
+    def character(key: str, default: str) -> str:
+        if (code := fact(key, str(ord(default)))) not in range(1, 128):
+            raise ValueError(f"{key} {code:g} is no ASCII code")
+        return chr(int(code))
+
+    count, lowest_m = fact("Number of levels"), fact("Lowest level(LL m)")
+    if count not in range(1, MAX_HEIGHTS + 1):
+        raise ValueError(f"{count:g} levels are not from 1 to {MAX_HEIGHTS:,}")
+    height_m = lowest_m + fact("Interval(m)") * np.arange(count)
+    if not np.isclose(height_m[-1], fact("Highest level(HL m)")):
+        raise ValueError("the lowest and highest levels, their number and interval disagree")
+    sensors, levels, divisors = _fields(text, len(height_m))
+    return Header(
+        site=facts.get("station site name") or "AQ500",
+        height_m=height_m,
+        period_s=60 * fact("Data average time(min)"),
+        separator=character("ASCIICode.Data field separator", ","),
+        decimal_mark=character("ASCIICode.Decimal", "."),
+        no_data=fact("No data", "9999"),
+        settings={name: fact(key) for key, name in SETTINGS.items() if facts.get(key)},
+        sensors=sensors,
+        levels=levels,
+        divisors=divisors,
+    )
+
+
+def _fields(text: str, count: int) -> tuple[dict[str, int], dict[str, slice], Floats]:
+    """The header's lists of field numbers have holes, so each is continued from its first step."""
+    sensors, levels, divisors = {}, {}, {}
+    described = FIELD.findall(text)[1:]
+    of_levels = sum("ll to hl" in title.lower() for _, title in described)
+    for numbers, title in described:
+        listed = [int(field) - 2 for field in re.findall(r"\d{1,6}", numbers)] or [-1]
+        title = title.strip().lower()
+        known = (name for begins, name in NAMES.items() if title.startswith(begins))
+        name = next(known, f"aq500_{slug(title.partition('(')[0])}")
+        if "ll to hl" in title:
+            step = max(1, listed[1] - listed[0]) if len(listed) > 1 else of_levels
+            places = range(listed[0], listed[0] + count * step, step)
+            levels[name] = slice(places.start, places.stop, step)
+        else:
+            places = range(listed[0], listed[0] + 1)
+            sensors[f"unfitted_{name}" if title.endswith("false") else name] = listed[0]
+        scale = SCALE.search(title)
+        divisors |= dict.fromkeys(places, int(scale[1]) if scale else 1)
+    expected = range(len(sensors) + count * len(levels))
+    if not levels or len(described) != len(sensors | levels) or sorted(divisors) != [*expected]:
+        raise ValueError("the data fields' numbers overlap or leave a gap")
+    return sensors, levels, np.array([divisors[place] for place in expected], float)
+
+
+def _record(line: str, header: Header, options: Options, notes: list[str]) -> Record:
+    time, *cells = line.rstrip(" \n").split(header.separator)
+    stamp = STAMP.fullmatch(time)
+    if not stamp:
+        raise DamageError(f"{time[:20]!r} is not a time written as YYYYMMDD hh:mm")
+    if cells[len(header.divisors) :] == [""]:
+        cells.pop()
+    elif "\n" not in line:
+        raise DamageError("the row is cut short")
+    if len(cells) != len(header.divisors):
+        raise DamageError(f"the row has {len(cells) + 1} fields, not {len(header.divisors) + 1}")
+    cells = [cell.replace(header.decimal_mark, ".") for cell in cells]
+    values = np.array([number(cell, f"field {at}") for at, cell in enumerate(cells, 2)])
+    values = np.where(values == header.no_data, np.nan, values / header.divisors)
+    return Record(
+        stamp=stamp_of(map(int, stamp.groups("0")), options.zone),
+        period_s=header.period_s,
+        height_m=header.height_m,
+        by_gate={name: values[places] for name, places in header.levels.items()},
+        by_period=header.settings | {name: values[at] for name, at in header.sensors.items()},
+        instrument=header.site,
+        beams="three-leaning",
+        notes=notes,
+    )

@@ -1,0 +1,98 @@
+"""From a maker's cells, units and axes to our numbers and names."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from sodarcal.formats.records import DamageError
+from sodarcal.profiles import Floats
+
+Values = TypeVar("Values", float, Floats)
+DECIMALS = 3
+"""Of a wind that we work out: ten times finer than any maker's."""
+LARGEST = 1e38
+"""Instruments compute in single precision, so anything larger is damage."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    suffix: str
+    """What our names end in."""
+    factor: float = 1.0
+    zero: float = 0.0
+
+    def convert(self, values: Values) -> Values:
+        return (values - self.zero) * self.factor
+
+
+UNITS = {
+    "": Unit(""),
+    "no units specified": Unit(""),
+    "pg(num)": Unit(""),
+    "m/s": Unit("_ms"),
+    "cm/s": Unit("_ms", 0.01),
+    "km/h": Unit("_ms", 1 / 3.6),
+    "mph": Unit("_ms", 0.44704),
+    "knots": Unit("_ms", 1852 / 3600),
+    "kn": Unit("_ms", 1852 / 3600),
+    "kt": Unit("_ms", 1852 / 3600),
+    "ft": Unit("_m", 0.3048),
+    "°": Unit("_deg"),
+    "degrees": Unit("_deg"),
+    "%": Unit("_percent"),
+    "°c": Unit("_c"),
+    "deg c": Unit("_c"),
+    "degc": Unit("_c"),
+    "°f": Unit("_c", 5 / 9, 32),
+    "deg f": Unit("_c", 5 / 9, 32),
+    "mbar": Unit("_hpa"),
+    "mb": Unit("_hpa"),
+    "(m/s)/m": Unit("_per_s"),
+    "m^2/s^2": Unit("_m2s2"),
+    "m^2/s^3": Unit("_m2s3"),
+    "k^2 m^(-2/3)": Unit("_k2m23"),
+}
+
+
+def unit_of(written: str) -> Unit:
+    """A unit that is not listed goes into the name as it is."""
+    written = written.strip(" <>[]").lower()
+    return UNITS.get(written) or Unit(f"_{slug(written)}".rstrip("_"))
+
+
+def slug(text: str) -> str:
+    return "_".join(re.findall("[a-z0-9]+", text.lower()))[:60]
+
+
+def number(cell: str, what: str, below: int = 0) -> float:
+    """Stricter than `float`, which takes `nan`, `1_0` and the digits of any script."""
+    try:
+        value = float(cell)
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= LARGEST or "_" in cell or not cell.isascii():
+        raise DamageError(f"{what} {cell.strip()[:20]!r} is not a number", below)
+    return value
+
+
+def turned(right: Floats, ahead: Floats, by_deg: float) -> tuple[Floats, Floats]:
+    """A wind's components on axes that are turned clockwise: east and north become U and V."""
+    cos, sin = math.cos(math.radians(by_deg)), math.sin(math.radians(by_deg))
+    return (right * cos - ahead * sin).round(DECIMALS), (right * sin + ahead * cos).round(DECIMALS)
+
+
+def missing_wind(by_gate: Mapping[str, Floats], azimuth_deg: float) -> dict[str, Floats]:
+    """Speed and direction, for a record that has only components."""
+    for right, ahead, axis_deg in (("east_ms", "north_ms", 0.0), ("u_ms", "v_ms", azimuth_deg)):
+        if not {"speed_ms", "direction_deg"} <= by_gate.keys() and {right, ahead} <= by_gate.keys():
+            u, v = by_gate[right], by_gate[ahead]
+            wind = {
+                "speed_ms": np.hypot(u, v).round(DECIMALS),
+                "direction_deg": ((axis_deg + np.degrees(np.arctan2(-u, -v))) % 360).round(1),
+            }
+            return {name: values for name, values in wind.items() if name not in by_gate}
+    return {}

@@ -12,6 +12,7 @@ from sodarcal.version import __version__
 from sodarcal_station.cli.array import array
 from sodarcal_station.cli.beam_scan import beam_scan
 from sodarcal_station.cli.calibrate import calibrate
+from sodarcal_station.cli.correct import correct
 from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.echo import echo
 from sodarcal_station.cli.element import element
@@ -19,6 +20,7 @@ from sodarcal_station.cli.export import export
 from sodarcal_station.cli.near_field import near_field
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
+from sodarcal_station.cli.report import report
 from sodarcal_station.cli.run import run
 from sodarcal_station.cli.simulate import simulate
 from sodarcal_station.cli.siting import siting
@@ -38,6 +40,8 @@ for command in (
     run,
     calibrate,
     read,
+    report,
+    correct,
     export,
     echo,
     beam_scan,

@@ -1,0 +1,6 @@
+"""Joins certificates and a site factor into one correction (Piper 2010, §5.2; docs/correct.md)."""
+
+from sodarcal.analysis.correction.admission import admit
+from sodarcal.analysis.correction.speeds import Correction, Term, correct
+
+__all__ = ["Correction", "Term", "admit", "correct"]

@@ -1,0 +1,51 @@
+"""What certificates attest, as far as a correction needs it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from sodarcal.physics.doppler import Equation
+
+
+@dataclass(frozen=True)
+class Factor:
+    value: float
+    sigma: float
+    """One standard deviation."""
+
+    @property
+    def relative_sigma(self) -> float:
+        return self.sigma / self.value
+
+
+@dataclass(frozen=True)
+class Certificate:
+    source: str
+    """Names it in messages."""
+    instrument: str
+    name_in_files: str
+    simulated: bool
+    measured: datetime
+    """The end of its campaign."""
+
+
+@dataclass(frozen=True)
+class CalibrationCertificate(Certificate):
+    speed_factor: Factor
+    reported_zenith_deg: float
+    meets_target: bool
+    tilt_toward: Literal["u", "-u", "v", "-v"]
+    periods: tuple[tuple[float, float], ...]
+    """The platform's angle and the wind along the tilt, in each period that was used."""
+
+
+@dataclass(frozen=True)
+class AuditCertificate(Certificate):
+    verdict: str
+    slope: Factor
+    """Reported over played speed: the mean of the leaning beams."""
+    vertical_slope: Factor | None
+    equation: Equation | None
+    beams: tuple[tuple[float, float], ...]
+    """Zenith angle, and azimuth clockwise from +V."""
+    sound_speed_ms: float

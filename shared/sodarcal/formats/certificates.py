@@ -1,0 +1,108 @@
+"""Reads the `certificate.json` of a tilt calibration or an audit (docs/certificate.md)."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
+
+from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate, Factor
+from sodarcal.errors import InputError
+from sodarcal.formats.text import MIB, read_text
+from sodarcal.physics.doppler import Equation
+
+KNOWN_VERSION = 1
+MAX_BYTES = 32 * MIB
+
+Scale = Annotated[float, Field(strict=True, gt=0.2, lt=5)]
+Sigma = Annotated[float, Field(strict=True, ge=0, lt=5)]
+Zenith = Annotated[float, Field(strict=True, ge=0, lt=90)]
+Signed = Annotated[float, Field(strict=True, ge=-720, le=720)]
+Beams = Annotated[tuple[tuple[Zenith, Signed], ...], Field(min_length=3, max_length=9)]
+SoundSpeed = Annotated[float, Field(strict=True, gt=250, lt=400)]
+
+
+@dataclass(frozen=True)
+class _Document:
+    source: str
+    content: object
+
+    def get(self, key: str, kind: Any) -> Any:
+        """The value at a dotted key. A key that is missing counts as null."""
+        value = self.content
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        try:
+            return TypeAdapter(kind).validate_python(value)
+        except ValidationError as error:
+            fault = error.errors()[0]["msg"].removeprefix("Input ")
+            raise InputError(
+                f"{self.source}: {key} {'has no value' if value is None else fault}"
+            ) from None
+
+    def factor(self, key: str) -> Factor:
+        return Factor(self.get(key, Scale), self.get(f"{key}_sigma", Sigma))
+
+    def rows(self, key: str) -> list["_Document"]:
+        return [_Document(f"{self.source}, {key}", row) for row in self.get(key, list[Any])]
+
+
+def read_certificate(path: str | Path) -> Certificate:
+    """From the file, or from the folder that holds it."""
+    path = Path(path, "certificate.json") if Path(path).is_dir() else Path(path)
+    try:
+        content = json.loads(read_text(path, max_bytes=MAX_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a certificate.json: {error}") from None
+    schema = content.get("schema") if isinstance(content, dict) else None
+    if schema not in ("sodarcal.calibration", "sodarcal.audit"):
+        raise InputError(
+            f"{path} is not the certificate of a tilt calibration or an audit; "
+            "`sodarcal calibrate --out DIR` writes one"
+        )
+    document = _Document(str(path), content)
+    if (version := document.get("schema_version", int)) != KNOWN_VERSION:
+        raise InputError(f"{path} has schema version {version}, and only {KNOWN_VERSION} is known")
+    return _audit(document) if schema == "sodarcal.audit" else _calibration(document)
+
+
+def _head(document: _Document) -> dict[str, Any]:
+    instrument = document.get("instrument", str)
+    name_in_files = document.get("name_in_files", str | None)
+    return {
+        "source": document.source,
+        "instrument": instrument,
+        "name_in_files": instrument if name_in_files is None else name_in_files,
+        "simulated": document.get("simulated", bool),
+        "measured": document.get("campaign.end", AwareDatetime),
+    }
+
+
+def _calibration(document: _Document) -> CalibrationCertificate:
+    used = (row for row in document.rows("periods") if row.get("reason", str | None) is None)
+    return CalibrationCertificate(
+        **_head(document),
+        speed_factor=document.factor("result.speed_factor"),
+        reported_zenith_deg=document.get("result.reported_zenith_deg", Zenith),
+        meets_target=document.get("result.meets_target", bool),
+        tilt_toward=document.get("campaign.tilt_toward", Literal["u", "-u", "v", "-v"]),
+        periods=tuple((row.get("angle_deg", Signed), row.get("along_ms", Signed)) for row in used),
+    )
+
+
+def _audit(document: _Document) -> AuditCertificate:
+    vertical = [
+        beam.factor("slope")
+        for beam in document.rows("result.beams")
+        if beam.get("name", str) == "W" and beam.get("slope", Any) is not None
+    ]
+    return AuditCertificate(
+        **_head(document),
+        verdict=document.get("result.verdict", Literal["pass", "cannot tell", "fail"]),
+        slope=document.factor("result.slope"),
+        vertical_slope=vertical[0] if vertical else None,
+        equation=document.get("result.doppler_equation", Equation | None),
+        beams=document.get("campaign.beams", Beams),
+        sound_speed_ms=document.get("campaign.sound_speed_ms", SoundSpeed),
+    )

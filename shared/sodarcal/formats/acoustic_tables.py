@@ -43,21 +43,24 @@ def read_element_pattern(path: str | Path) -> ElementPattern:
 
 def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
     """Positions and pressures, from `x_m,y_m` with `level_db,phase_deg` or with `real,imag`."""
-    polar, parts = ("x_m", "y_m", "level_db", "phase_deg"), ("x_m", "y_m", "real", "imag")
-    table = _read(path, MAX_PLANE_BYTES, polar, parts)
-    if "real" in table.rows[0].cells:
-        pressures = _column(table, "real", 1e15) + 1j * _column(table, "imag", 1e15)
-    else:
+    polar, parts = ("level_db", "phase_deg"), ("real", "imag")
+    table = _read(path, MAX_PLANE_BYTES, ("x_m", "y_m"), (*polar, *parts))
+    present = set(table.rows[0].cells)
+    if present.issuperset(polar):
         phases = np.radians(_column(table, "phase_deg", 1e6))
         pressures = 10 ** (_column(table, "level_db", MAX_LEVEL_DB) / 20) * np.exp(1j * phases)
+    elif present.issuperset(parts):
+        pressures = _column(table, "real", 1e15) + 1j * _column(table, "imag", 1e15)
+    else:
+        lacking = min(set(polar if present.isdisjoint(parts) else parts) - present)
+        raise InputError(f"{path}: no column {lacking}; expected level_db,phase_deg or real,imag")
     return _positions(table), pressures
 
 
 def read_obstacles(path: str | Path) -> list[Obstacle]:
     """`bearing_deg,distance_m,height_m`; `name` and `width_deg` may be left out, or blank."""
     needed = ("bearing_deg", "distance_m", "height_m")
-    extras = [("name", "width_deg"), ("width_deg",), ("name",), ()]
-    table = _read(path, MAX_LIST_BYTES, *((*needed, *extra) for extra in extras))
+    table = _read(path, MAX_LIST_BYTES, needed, ("name", "width_deg"))
     if len(table.rows) > MAX_OBSTACLES:
         raise InputError(f"{path} has {len(table.rows):,} obstacles; the limit is {MAX_OBSTACLES}")
     obstacles: list[Obstacle] = []
@@ -72,21 +75,13 @@ def read_obstacles(path: str | Path) -> list[Obstacle]:
     return obstacles
 
 
-def _read(path: str | Path, max_bytes: int, *choices: Sequence[str]) -> Table:
-    """The table under the first choice of columns that its header has."""
-    errors = []
-    for columns in choices:
-        try:
-            table = read_table(path, columns, max_bytes=max_bytes)
-        except InputError as error:
-            if "expected a header row" not in str(error):
-                raise
-            errors.append((len(columns), error))
-            continue
-        if not table.rows:
-            raise InputError(f"{path} has no rows under its header")
-        return table
-    raise min(errors, key=lambda failed: failed[0])[1]
+def _read(
+    path: str | Path, max_bytes: int, columns: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
+    table = read_table(path, columns, optional=optional, max_bytes=max_bytes)
+    if not table.rows:
+        raise InputError(f"{path} has no rows under its header")
+    return table
 
 
 def _positions(table: Table) -> Floats:

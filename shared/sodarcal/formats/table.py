@@ -69,15 +69,20 @@ class Table:
 
 
 def read_table(
-    path: str | Path, columns: Sequence[str], *, max_bytes: int = MAX_TABLE_BYTES
+    path: str | Path,
+    columns: Sequence[str],
+    *,
+    optional: Sequence[str] = (),
+    max_bytes: int = MAX_TABLE_BYTES,
 ) -> Table:
     """The named columns of a table, in whatever order, letter case and separator it has them.
 
     Rows of titles and units, empty rows, `#` comments and other columns are passed over.
-    `Angle (deg)` is the column `angle_deg`.
+    `Angle (deg)` is the column `angle_deg`. The rows have those of `optional` that the header has.
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
     header, separator, names = _find_header(lines, columns, str(path))
+    columns = [*columns, *(column for column in optional if column in names)]
     for column in columns:
         if names.count(column) > 1:
             raise InputError(f"{path}, line {header + 1}: two columns are named {column}")

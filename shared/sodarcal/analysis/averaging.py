@@ -1,5 +1,6 @@
 """Averages usable gates into longer periods, which begin on the UTC clock's whole multiples."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,12 +20,11 @@ STRAY_SHARE = 0.05
 CANCELLED_MS = 1e-6
 """A mean vector that is shorter has no direction."""
 
-MEASURED_ENDINGS = (
-    *("_ms", "_deg", "_m", "_c", "_k", "_v", "_mv", "_hz", "_db", "_dba", "_hpa"),
-    *("_percent", "_m2s2", "_m2s3"),
+MEASURED = re.compile(
+    r"_(ms|deg|m|c|k|mv|hz|db|dba|hpa|percent|per_s|m2s2|m2s3|k2m23)$"
+    r"|^(snr|echo_strength|battery_v|power_w)|backscatter"
 )
-MEASURED_BEGINNINGS = ("snr", "echo", "backscatter", "intensity", "ct2", "noise")
-"""Any other quantity may be a code or a class, whose mean would mean nothing."""
+"""By their unit or their name. Any other quantity may be a code, whose mean would mean nothing."""
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,7 @@ def _by_gate(profiles: Profiles, windows: _Windows) -> dict[str, Floats]:
     veer_deg = (direction - mean_direction[windows.index] + 180) % 360 - 180
     means_of = {f"sigma_{name}": values for name, values in profiles.by_gate.items()} | {
         "sigma_direction_deg": veer_deg,
+        "sigma_theta_deg": veer_deg,
         "sigma_along_ms": length * np.cos(np.radians(veer_deg)),
         "sigma_across_ms": length * np.sin(np.radians(veer_deg)),
     }
@@ -173,14 +174,12 @@ def _combine(name: str, values: Floats, windows: _Windows) -> Floats:
     """A quantity that needs no other, by what its name says that it is."""
     if name.startswith("sigma_"):
         return np.sqrt(windows.mean(values**2))
-    if name.endswith(("direction_deg", "azimuth_deg")):
+    if name.endswith(("direction_deg", "azimuth_deg", "compass_deg")):
         return windows.vector(1, values)[1]
     if name.startswith("samples"):
         total = windows.reduce(np.add, np.nan_to_num(windows.counted(values)))
         return windows.if_covered(values, total)
-    if name != "gust_speed_ms" and (
-        name.endswith(MEASURED_ENDINGS) or name.startswith(MEASURED_BEGINNINGS)
-    ):
+    if name != "gust_speed_ms" and MEASURED.search(name):
         return windows.mean(values)
     counted = windows.counted(values)
     highest = windows.if_covered(values, windows.reduce(np.fmax, counted))

@@ -20,6 +20,7 @@ class Kind:
 
 SPEED, DIRECTION = ("Spd", "wind_speed", "m/s"), ("Dir", "wind_direction", "deg")
 VERTICAL = ("W", "vertical_wind_speed", "m/s")
+SNR = Kind("SNR", "signal_to_noise_ratio", "-")
 BY_GATE = {
     "speed_ms": Kind(*SPEED),
     "sigma_speed_ms": Kind(*SPEED, "sd", "_sd"),
@@ -29,13 +30,17 @@ BY_GATE = {
     "vector_speed_ms": Kind("VectorSpd", "wind_speed", "m/s"),
     "direction_deg": Kind(*DIRECTION),
     "sigma_direction_deg": Kind(*DIRECTION, "sd", "_sd"),
+    "sigma_theta_deg": Kind(*DIRECTION, "sd", "_sd"),
     "w_ms": Kind(*VERTICAL),
     "sigma_w_ms": Kind(*VERTICAL, "sd", "_sd"),
-    "snr_w": Kind("SNR", "signal_to_noise_ratio", "-"),
+    "snr": SNR,
+    "snr_w": SNR,
     "quality_percent": Kind("Quality", "quality", "%", "quality"),
 }
 BY_PERIOD = {
     "temperature_c": Kind("Temperature", "air_temperature", "deg_C"),
+    "pressure_hpa": Kind("Pressure", "air_pressure", "hPa"),
+    "humidity_percent": Kind("Humidity", "relative_humidity", "%"),
     "battery_v": Kind("Battery", "voltage", "V"),
 }
 FLAGS = Kind("Flags", "flag", "-", "quality")
@@ -62,12 +67,13 @@ class Column:
 
 def columns(profiles: Profiles) -> list[Column]:
     """Each quantity that the SODAR reports, at every height."""
-    kinds = {kind: profiles.by_gate.get(name) for name, kind in BY_GATE.items()}
+    kinds = {
+        kind: profiles.by_gate[name] for name, kind in BY_GATE.items() if name in profiles.by_gate
+    }
     kinds[FLAGS] = profiles.flags.astype(np.float64)
     at_heights = [
         Column(kind, height_m, values[:, gate])
         for kind, values in kinds.items()
-        if values is not None
         for gate, height_m in enumerate(profiles.height_m.tolist())
     ]
     return at_heights + [

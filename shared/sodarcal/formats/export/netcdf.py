@@ -43,6 +43,7 @@ UNITS = {
     "m2s3": "m2 s-3",
 }
 """By the last word of a quantity's name. `v` is not among them, as it is mostly a beam."""
+OTHER_UNITS = {"battery_v": "V", "shear_per_s": "s-1", "turbulence_intensity": "1"}
 
 
 def write_netcdf(profiles: Profiles, about: About, now: datetime, path: Path) -> None:
@@ -112,7 +113,7 @@ def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, *
         _FillValue=np.float32(np.nan),
         standard_name=standard_name,
         long_name=long_name,
-        units="V" if name == "battery_v" else UNITS.get(ending, ""),
+        units=OTHER_UNITS.get(name) or UNITS.get(ending, ""),
         **more,
     )
 

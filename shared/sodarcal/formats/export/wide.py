@@ -27,7 +27,7 @@ def write_cleaning(profiles: Profiles) -> Iterator[str]:
     # A period may run a little into the next, whose stamp must stay outside.
     stop = np.minimum(profiles.end, np.append(profiles.start[1:], profiles.end[-1]))
     starts, stops = _stamps(profiles.start), _stamps(stop)
-    after_gap = profiles.start[1:] > (stop + (profiles.end - profiles.start) // 2)[:-1]
+    after_gap = np.greater(profiles.start[1:] - stop[:-1], (stop - profiles.start)[:-1] // 2)
 
     def runs(bits: NDArray[np.uint32]) -> Iterator[tuple[slice, str]]:
         firsts = np.flatnonzero(np.append(True, after_gap | (bits[1:] != bits[:-1]))).tolist()

@@ -1,0 +1,162 @@
+"""How much was measured: in time, by height, against noise, and what the flags took."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.climate.layers import mean_by
+from sodarcal.analysis.climate.settings import Noise
+from sodarcal.errors import NoResultError
+from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, to_datetime
+
+SHORTEST_BREAK = np.timedelta64(1, "D")
+MOST_STRETCHES = 6
+NOISE_BINS, PERIODS_PER_BIN = 8, 6
+LONE_GATE_DEPTH_M = 10.0
+NOISE_UNITS = {"mv": "mV", "db": "dB", "dba": "dB(A)"}
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: datetime
+    end: datetime
+    periods: int
+
+
+@dataclass(frozen=True)
+class Flagged:
+    flag: str
+    gates: int
+    percent: float
+    """Of the gates with a speed."""
+    left_out: bool
+
+
+@dataclass(frozen=True)
+class Availability:
+    stretches: list[Stretch]
+    periods: int
+    recorded_h: float
+    recorded_percent: float
+    """Of the time within the stretches."""
+    height_m: Floats
+    reported_percent: Floats
+    """Of the recorded periods, as is `usable_percent`."""
+    usable_percent: Floats
+    grid_changes: bool
+    flagged: list[Flagged]
+
+
+@dataclass(frozen=True)
+class AgainstNoise:
+    """By bins of noise that hold about as many periods each."""
+
+    source: str
+    unit: str
+    level: Floats
+    periods: NDArray[np.intp]
+    top_m: Floats
+    """The mean of each period's highest usable gate; a period with none counts as zero."""
+    usable_percent: Floats
+    """Shaped (bins, heights)."""
+
+
+def availability(profiles: Profiles) -> Availability:
+    reported = np.isfinite(profiles.gates("speed_ms"))
+    stretches = _stretches(profiles)
+    ends = np.minimum(profiles.end, np.append(profiles.start[1:], profiles.end[-1]))
+    recorded_s = float(((ends - profiles.start) / np.timedelta64(1, "s")).sum())
+    spanned_s = sum((stretch.end - stretch.start).total_seconds() for stretch in stretches)
+    covers = _covers(profiles)
+    flags = profiles.flags[reported]
+    return Availability(
+        stretches=stretches,
+        periods=len(profiles),
+        recorded_h=recorded_s / 3600,
+        recorded_percent=100 * recorded_s / spanned_s if spanned_s else np.nan,
+        height_m=profiles.height_m,
+        reported_percent=100 * (reported @ covers > 0).mean(axis=0),
+        usable_percent=100 * (profiles.usable @ covers > 0).mean(axis=0),
+        grid_changes=bool(covers.sum() > len(covers)),
+        flagged=[
+            Flagged(flag.text, gates, 100 * gates / flags.size, flag not in ADVISORY)
+            for flag in Flag
+            if (gates := int(np.count_nonzero(flags & flag.value)))
+        ],
+    )
+
+
+def _stretches(profiles: Profiles) -> list[Stretch]:
+    """The record, cut at gaps longer than all of its data, such as a reset clock leaves."""
+    gaps = profiles.start[1:] - profiles.end[:-1]
+    long = max(SHORTEST_BREAK, (profiles.end - profiles.start).sum())
+    cuts = sorted(int(i) + 1 for i in np.argsort(-gaps)[: MOST_STRETCHES - 1] if gaps[i] > long)
+    return [
+        Stretch(to_datetime(profiles.start[a]), to_datetime(profiles.end[a:b].max()), b - a)
+        for a, b in zip([0, *cuts], [*cuts, len(profiles)], strict=True)
+    ]
+
+
+def gate_edges(profiles: Profiles) -> tuple[Floats, Floats]:
+    """Each gate's bottom and top: half-way to its neighbours in its own height grid."""
+    reported = np.isfinite(profiles.gates("speed_ms")).astype(np.float32)
+    same_grid = (reported.T @ reported > 0) | ~reported.any(axis=0)
+    rise_m = profiles.height_m - profiles.height_m[:, None]
+    up_m = np.where(same_grid & (rise_m > 0), rise_m, np.inf).min(axis=1)
+    down_m = np.where(same_grid & (rise_m < 0), -rise_m, np.inf).min(axis=1)
+    nearest_m = np.nan_to_num(np.minimum(up_m, down_m), posinf=LONE_GATE_DEPTH_M)
+    # A far wider step on one side is a hole in the data, and not the gate's depth.
+    up_m, down_m = (np.where(step <= 2.5 * nearest_m, step, nearest_m) for step in (up_m, down_m))
+    return profiles.height_m - down_m / 2, profiles.height_m + up_m / 2
+
+
+def _covers(profiles: Profiles) -> NDArray[np.float32]:
+    """Whether a gate (row) spans a height (column), which may be one of another height grid."""
+    bottom_m, top_m = gate_edges(profiles)
+    reported = np.isfinite(profiles.gates("speed_ms")).any(axis=0)
+    spans = (bottom_m[:, None] <= profiles.height_m) & (profiles.height_m < top_m[:, None])
+    return np.asarray(spans & reported[:, None] | np.eye(len(spans), dtype=bool), np.float32)
+
+
+def top_height_m(profiles: Profiles) -> Floats:
+    return np.asarray(np.where(profiles.usable, profiles.height_m, 0).max(axis=1))
+
+
+def own_noise(profiles: Profiles) -> Noise | None:
+    """The mean of the beams' noise levels, if the SODAR logs them."""
+    for suffix, unit in NOISE_UNITS.items():
+        names = [
+            n for n in profiles.by_period if n.startswith("noise") and n.endswith(f"_{suffix}")
+        ]
+        levels = np.ma.masked_invalid([profiles.by_period[name] for name in names])
+        if levels.count():
+            return Noise(levels.mean(axis=0).filled(np.nan), unit, "the SODAR's own measure")
+    return None
+
+
+def against_noise(profiles: Profiles, noise: Noise | None) -> AgainstNoise:
+    if noise is None:
+        raise NoResultError("The files hold no noise level, and no noise log was given.")
+    known = np.isfinite(noise.level)
+    level = noise.level[known]
+    count = min(NOISE_BINS, len(level) // PERIODS_PER_BIN)
+    if count < 2:
+        raise NoResultError(
+            f"It takes {2 * PERIODS_PER_BIN} periods with a noise level, not {len(level)}."
+        )
+    edges = np.quantile(level, np.arange(1, count) / count)
+    ranks = np.searchsorted(edges, level)
+    _, bins, periods = np.unique(ranks, return_inverse=True, return_counts=True)
+    if len(periods) < 2:
+        raise NoResultError("The noise level hardly varies.")
+    usable = 100.0 * (profiles.usable[known] @ _covers(profiles) > 0)
+    return AgainstNoise(
+        source=noise.source,
+        unit=noise.unit,
+        level=mean_by(bins, level, len(periods)),
+        periods=periods,
+        top_m=mean_by(bins, top_height_m(profiles)[known], len(periods)),
+        usable_percent=mean_by(bins, usable, len(periods)),
+    )

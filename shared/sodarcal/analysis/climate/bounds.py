@@ -1,0 +1,40 @@
+"""Confidence bounds on the mean of a series whose neighbouring values are alike.
+
+The variance of a mean is set by the series' slowest swings. These are measured by its first few
+cosine components, which are nearly independent, so that Student's t applies: the equal-weighted
+cosine estimator of Lazarus, Lewis, Stock and Watson (2018).
+"""
+
+import numpy as np
+from scipy.fft import dct
+from scipy.special import stdtrit
+
+from sodarcal.profiles import Floats, Times
+
+CONFIDENCE = 0.95
+MIN_PERIODS = 12
+"""Fewer cannot show how long the series remembers."""
+FEWEST_COSINES, MOST_COSINES = 2, 30
+DAYS_PER_COSINE = 2
+"""Weather lasts for days, however fast the turbulence on top of it forgets. So only swings longer
+than four days count, once the record has them."""
+
+
+def half_width(values: Floats, times: Times) -> float:
+    """Of the 95 % interval of the mean of values in time order; NaN if they are too few."""
+    if len(values) < MIN_PERIODS:
+        return np.nan
+    days = len(np.unique(times.astype("datetime64[D]")))
+    flat_part = len(values) / _memory(values) / np.pi  # up to here the spectrum is still level
+    count = int(np.clip(min(flat_part, days / DAYS_PER_COSINE), FEWEST_COSINES, MOST_COSINES))
+    slowest = dct(values, norm="ortho")[1 : count + 1]
+    return float(stdtrit(count, (1 + CONFIDENCE) / 2) * np.sqrt(np.mean(slowest**2) / len(values)))
+
+
+def _memory(values: Floats) -> float:
+    """How many values are worth one independent one: the autocorrelation, summed until it ends."""
+    spectrum = np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2
+    covariance = np.fft.irfft(spectrum)[: len(values)]
+    if covariance[0] <= 0:
+        return 1.0
+    return max(1.0, float(2 * covariance[: np.argmax(covariance <= 0)].sum() / covariance[0] - 1))

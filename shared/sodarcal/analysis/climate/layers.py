@@ -1,0 +1,120 @@
+"""Heights that can be compared, because they were all measured in the same periods.
+
+A SODAR reaches higher in some weather than in other, so each height's own mean is of its own
+weather, and a profile of such means shows shear that was never there.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.profiles import Flag, Floats, Profiles, Times
+
+HUB_M = 100.0
+ROTOR_TOP_M = 200.0
+WELL_MEASURED = 0.8
+"""The share of the best height's periods that a main height must have."""
+KEPT_SHARE = 2 / 3
+"""A height joins a layer only while this share of the periods stays complete."""
+FEWEST_HEIGHTS = 3
+"""A layer reaches above `ROTOR_TOP_M` if it must to have these."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Speeds with no gap, shaped (periods, heights), and the main height's direction."""
+
+    height_m: Floats
+    speed_ms: Floats
+    direction_deg: Floats
+    middle: Times
+    clock_ok: NDArray[np.bool_]
+    rows: NDArray[np.intp]
+    """Where the periods are in the profiles."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def select(self, periods: NDArray[Any]) -> "Layer":
+        by_period = ("speed_ms", "direction_deg", "middle", "clock_ok", "rows")
+        return replace(self, **{name: getattr(self, name)[periods] for name in by_period})
+
+    def hours(self, utc_offset_h: float) -> NDArray[np.intp]:
+        since_1970_h = (self.middle - np.datetime64(0, "s")) / np.timedelta64(1, "h")
+        return np.asarray(np.floor(since_1970_h + utc_offset_h) % 24, np.intp)
+
+
+def main_gate(profiles: Profiles, height_m: float | None) -> int:
+    """The usable gate nearest to a height; without one, a well-measured gate near hub height."""
+    counts = profiles.usable.sum(axis=0)
+    if not counts.any():
+        raise NoResultError("No gate is usable.")
+    fit = counts >= (WELL_MEASURED * counts.max() if height_m is None else 1)
+    distance_m = np.abs(profiles.height_m - (HUB_M if height_m is None else height_m))
+    return int(np.argmin(np.where(fit, distance_m, np.inf)))
+
+
+def whole_column(profiles: Profiles, main: int) -> Layer:
+    return _layer(profiles, main, profiles.height_m > 0)
+
+
+def rotor_layer(profiles: Profiles, main: int, layer_m: tuple[float, float] | None) -> Layer:
+    """The layer that the analyst names, or else the one in which turbines stand."""
+    heights, measured = profiles.height_m, profiles.usable.any(axis=0) & (profiles.height_m > 0)
+    if layer_m is None:
+        top_m = heights[measured][:FEWEST_HEIGHTS].max(initial=ROTOR_TOP_M)
+        return _layer(profiles, main, heights <= top_m)
+    within = measured & (heights >= min(layer_m)) & (heights <= max(layer_m))
+    if within.sum() < 2:
+        raise InputError(
+            f"the layer from {min(layer_m):g} to {max(layer_m):g} m holds fewer than two usable "
+            f"heights; the files have them from {heights[measured].min(initial=np.inf):g} to "
+            f"{heights[measured].max(initial=0):g} m"
+        )
+    ends = np.flatnonzero(within)[[0, -1]]
+    return _layer(profiles, main, within, required=ends.tolist())
+
+
+def _layer(
+    profiles: Profiles, main: int, allowed: NDArray[np.bool_], required: list[int] | None = None
+) -> Layer:
+    usable = profiles.usable
+    allowed = allowed & (profiles.height_m > 0)
+    together = np.where(allowed, usable[usable[:, main]].sum(axis=0), 0)
+    best_first = [gate for gate in np.argsort(-together, kind="stable") if together[gate]]
+    gates = set(required or ([main] if allowed[main] else best_first[:1] or [main]))
+    complete = usable[:, sorted(gates)].all(axis=1)
+    if not complete.any():
+        raise NoResultError("The bottom and the top of the layer are never usable together.")
+    fewest = KEPT_SHARE * complete.sum()
+    for gate in best_first:
+        if (complete & usable[:, gate]).sum() >= fewest:
+            complete &= usable[:, gate]
+            gates.add(int(gate))
+    rows, columns = np.flatnonzero(complete), sorted(gates)
+    return Layer(
+        height_m=profiles.height_m[columns],
+        speed_ms=profiles.gates("speed_ms")[np.ix_(rows, columns)],
+        direction_deg=np.where(
+            usable[rows, main], profiles.gates("direction_deg")[rows, main], np.nan
+        ),
+        middle=(profiles.start + (profiles.end - profiles.start) / 2)[rows],
+        clock_ok=~(profiles.flags[rows] & Flag.CLOCK.value).any(axis=1),
+        rows=rows,
+    )
+
+
+def low_middle_high(count: int) -> list[int]:
+    """Up to three of so many heights, for a plot that cannot show them all."""
+    return sorted({0, count // 2, count - 1})
+
+
+def mean_by(groups: NDArray[np.intp], values: Floats, count: int) -> Floats:
+    """The mean of the rows in each of `count` groups; NaN for an empty group."""
+    sums = np.zeros((count, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    sizes = np.bincount(groups, minlength=count)
+    return np.asarray((sums.T / np.where(sizes, sizes, np.nan)).T)

@@ -1,0 +1,134 @@
+"""The log law U = (u*/κ) ln((z − d)/z₀), fitted to the mean profile of nearly neutral periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
+from sodarcal.analysis.climate.layers import Layer
+from sodarcal.errors import NoResultError
+from sodarcal.physics.surface_layer import KARMAN
+from sodarcal.profiles import Floats
+
+SURFACE_LAYER_M = 120.0
+"""In strong wind the log law holds to about here."""
+FEWEST_HEIGHTS = 4
+"""One more than the law has unknowns."""
+PLAUSIBLE_M = (1e-5, 3.0)
+"""Roughness lengths, from ice to a city's centre."""
+MOST_DISPLACEMENT_M = 40.0
+"""Two thirds of the tallest forest."""
+TRIAL_DISPLACEMENTS = 801
+
+
+@dataclass(frozen=True)
+class LogLaw:
+    friction_ms: float
+    roughness_m: float
+    roughness_factor: float
+    """The 95 % bounds are the roughness divided and multiplied by this."""
+    displacement_m: float
+    displacement_half_width_m: float
+    misfit_ms: float
+    """Root mean square."""
+    plausible: bool
+
+
+@dataclass(frozen=True)
+class Roughness:
+    periods: int
+    neutral: bool
+    """Whether temperatures chose the periods, and not their speed."""
+    height_m: Floats
+    speed_ms: Floats
+    plain: LogLaw
+    """With no displacement."""
+    displaced: LogLaw | None
+    why_not_displaced: str | None
+
+
+def roughness(windy: Layer, neutral_rows: NDArray[np.intp] | None = None) -> Roughness:
+    neutral = windy.select(np.isin(windy.rows, [] if neutral_rows is None else neutral_rows))
+    known = len(neutral) >= MIN_PERIODS
+    layer = neutral if known else _windier_half(windy)
+    height_m, speeds_ms = _near_ground(layer)
+    mean_ms = speeds_ms.mean(axis=0)
+    if not np.isfinite(_line(height_m, mean_ms)[1]):
+        raise NoResultError("The mean speed hardly rises with height, so no log law fits it.")
+    displaced, why_not = None, None
+    try:
+        displaced = _fit(layer, _best_displacement_m(height_m, mean_ms))
+    except NoResultError as error:
+        why_not = str(error)
+    return Roughness(len(layer), known, height_m, mean_ms, _fit(layer, None), displaced, why_not)
+
+
+def plain_roughness_m(windy: Layer) -> float:
+    """With no displacement; NaN where the periods are few or no surface is so rough or smooth."""
+    height_m, speeds_ms = _near_ground(_windier_half(windy))
+    _, length_m = _line(height_m, speeds_ms.mean(axis=0))
+    return length_m if len(windy) >= MIN_PERIODS and _plausible(length_m) else np.nan
+
+
+def _plausible(length_m: float) -> bool:
+    return PLAUSIBLE_M[0] <= length_m <= PLAUSIBLE_M[1]
+
+
+def _windier_half(layer: Layer) -> Layer:
+    """Strong wind mixes the air, and so comes nearest to neutral."""
+    speed_ms = _near_ground(layer)[1].mean(axis=1)
+    return layer.select(speed_ms >= np.median(speed_ms))
+
+
+def _near_ground(layer: Layer) -> tuple[Floats, Floats]:
+    count = max(FEWEST_HEIGHTS, int((layer.height_m <= SURFACE_LAYER_M).sum()))
+    return layer.height_m[:count], layer.speed_ms[:, :count]
+
+
+def _line(height_m: Floats, speed_ms: Floats) -> tuple[float, float]:
+    """u*/κ and z₀ of a straight line in ln z. z₀ is NaN if it is nothing, as in a flat profile."""
+    slope, intercept = np.polyfit(np.log(height_m), speed_ms, 1)
+    rises = slope > 0 and intercept < 100 * slope
+    return float(slope), float(np.exp(-intercept / slope)) if rises else np.nan
+
+
+def _best_displacement_m(height_m: Floats, speed_ms: Floats) -> float:
+    if len(height_m) < FEWEST_HEIGHTS:
+        raise NoResultError(f"A displacement takes {FEWEST_HEIGHTS} heights.")
+    trials_m = np.linspace(0, min(MOST_DISPLACEMENT_M, 0.95 * height_m[0]), TRIAL_DISPLACEMENTS)
+    x = np.log(height_m - trials_m[:, None])
+    x -= x.mean(axis=1, keepdims=True)
+    best = int(np.argmax(x @ speed_ms / np.linalg.norm(x, axis=1)))
+    if best == 0:
+        raise NoResultError("A displacement does not improve the fit: the best is 0 m.")
+    if best == len(trials_m) - 1:
+        raise NoResultError(
+            f"No displacement up to {trials_m[-1]:.0f} m explains the bend of the profile."
+        )
+    return float(trials_m[best])
+
+
+def _fit(layer: Layer, displacement_m: float | None) -> LogLaw:
+    """Bounds come from how far each period pulls the fit, to first order."""
+    height_m, speeds_ms = _near_ground(layer)
+    above_m, mean_ms = height_m - (displacement_m or 0.0), speeds_ms.mean(axis=0)
+    slope, length_m = _line(above_m, mean_ms)
+    shape = np.log(above_m / length_m)
+    if not np.isfinite(shape).all():
+        raise NoResultError("No displacement explains the bend of the profile.")
+    by_unknown = [shape, np.full_like(shape, -slope)]  # ∂U by u*/κ, by ln z₀, and then by d
+    if displacement_m is not None:
+        by_unknown.append(-slope / above_m)
+    _, of_length, *of_displacement = (
+        half_width(pull, layer.middle) for pull in np.linalg.pinv(by_unknown).T @ speeds_ms.T
+    )
+    return LogLaw(
+        friction_ms=KARMAN * slope,
+        roughness_m=length_m,
+        roughness_factor=float(np.exp(np.minimum(of_length, 100))),
+        displacement_m=displacement_m or 0.0,
+        displacement_half_width_m=of_displacement[0] if of_displacement else np.nan,
+        misfit_ms=float(np.sqrt(np.mean((mean_ms - slope * shape) ** 2))),
+        plausible=_plausible(length_m),
+    )

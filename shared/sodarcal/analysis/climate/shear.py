@@ -1,0 +1,94 @@
+"""The shear exponent α of U ∝ z^α, as the IEA's recommended practices for SODAR ask for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
+from sodarcal.analysis.climate.layers import Layer, mean_by
+from sodarcal.analysis.climate.roughness import plain_roughness_m
+from sodarcal.analysis.climate.settings import Sector, Settings
+from sodarcal.analysis.climate.wind import ROSE_SECTORS
+from sodarcal.errors import NoResultError
+from sodarcal.profiles import Floats
+
+MIN_SPEED_MS = 4.0
+TARGET = 0.02
+"""The IEA's mark for the 95 % bounds of a campaign that has run long enough."""
+FEWEST_DAYS = 7
+"""Bounds from less have seen one spell of weather, and cannot tell how the next will differ."""
+PROGRESS_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Exponent:
+    periods: int
+    days: int
+    """With any of the periods."""
+    mean: float
+    half_width: float
+    """Of the 95 % bounds."""
+    reached: bool
+
+
+@dataclass(frozen=True)
+class SectorShear:
+    sector: Sector
+    exponent: Exponent
+    roughness_m: float
+
+
+@dataclass(frozen=True)
+class Shear:
+    height_m: Floats
+    exponent: Exponent
+    of_mean_profile: float
+    sectors: list[SectorShear]
+    by_hour: Floats
+    progress: list[Exponent]
+    """As it stood after ever more of the periods."""
+
+
+def windy(layer: Layer) -> Layer:
+    """The periods with wind that a turbine could use at every height."""
+    if len(layer.height_m) < 2:
+        raise NoResultError("No two heights are usable together in most periods.")
+    if not (part := layer.select((layer.speed_ms > MIN_SPEED_MS).all(axis=1))):
+        raise NoResultError(
+            f"No period has more than {MIN_SPEED_MS:g} m/s at every height from "
+            f"{layer.height_m[0]:g} to {layer.height_m[-1]:g} m."
+        )
+    return part
+
+
+def shear(layer: Layer, settings: Settings) -> Shear:
+    layer = windy(layer)
+    timed = layer.select(layer.clock_ok)
+    steps = np.unique(np.linspace(0, len(layer), PROGRESS_STEPS + 1).astype(int))
+    return Shear(
+        height_m=layer.height_m,
+        exponent=_exponent(layer),
+        of_mean_profile=float(_slopes(layer.height_m, layer.speed_ms.mean(axis=0))),
+        sectors=[
+            SectorShear(sector, _exponent(part), plain_roughness_m(part))
+            for sector in ROSE_SECTORS
+            if (part := layer.select(sector.holds(layer.direction_deg)))
+        ],
+        by_hour=mean_by(
+            timed.hours(settings.utc_offset_h), _slopes(layer.height_m, timed.speed_ms), 24
+        ),
+        progress=[_exponent(layer.select(np.arange(n))) for n in steps if n >= MIN_PERIODS],
+    )
+
+
+def _slopes(height_m: Floats, speed_ms: Floats) -> Floats:
+    """Of ln U on ln z, by least squares, for each profile."""
+    x = np.log(height_m) - np.log(height_m).mean()
+    return np.asarray(np.log(speed_ms) @ x / (x @ x))
+
+
+def _exponent(layer: Layer) -> Exponent:
+    alpha = _slopes(layer.height_m, layer.speed_ms)
+    width = half_width(alpha, layer.middle)
+    days = len(np.unique(layer.middle.astype("datetime64[D]")))
+    return Exponent(len(layer), days, alpha.mean(), width, width <= TARGET and days >= FEWEST_DAYS)

@@ -1,0 +1,124 @@
+"""The wind itself: its mean at the main height, mean profiles, the rose and the diurnal cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.climate.layers import Layer, low_middle_high, mean_by
+from sodarcal.analysis.climate.settings import Sector, Settings, compass
+from sodarcal.errors import NoResultError
+from sodarcal.profiles import Floats, Profiles
+
+ROSE_SECTORS = compass(12)
+ROSE_SPEEDS_MS = (0.0, 2.0, 4.0, 6.0, 8.0, 12.0, 16.0)
+"""Where each class of speed begins."""
+FEWEST_HOURS = 6
+"""Less than a quarter of a day shows nothing of a cycle."""
+
+
+@dataclass(frozen=True)
+class MainHeight:
+    height_m: float
+    periods: int
+    usable_percent: float
+    mean_ms: float
+    highest_ms: float
+
+
+@dataclass(frozen=True)
+class Rose:
+    periods: int
+    from_ms: tuple[float, ...]
+    percent: Floats
+    """Shaped (sectors, classes of speed); the first sector is centred on north."""
+    prevailing: Sector
+    prevailing_percent: float
+
+
+@dataclass(frozen=True)
+class InSector:
+    sector: Sector
+    periods: int
+    speed_ms: Floats
+
+
+@dataclass(frozen=True)
+class MeanProfile:
+    periods: int
+    height_m: Floats
+    speed_ms: Floats
+    sectors: list[InSector]
+    own_speed_ms: Floats
+    """At every height of the files, over whichever periods it has."""
+
+
+@dataclass(frozen=True)
+class Diurnal:
+    """Speeds are shaped (24 hours, heights)."""
+
+    height_m: Floats
+    periods: NDArray[np.intp]
+    speed_ms: Floats
+    sectors: list[InSector]
+
+
+def main_height(profiles: Profiles, main: int) -> MainHeight:
+    speed_ms = profiles.gates("speed_ms")[profiles.usable[:, main], main]
+    return MainHeight(
+        height_m=profiles.height_m[main],
+        periods=len(speed_ms),
+        usable_percent=100 * len(speed_ms) / len(profiles),
+        mean_ms=speed_ms.mean(),
+        highest_ms=speed_ms.max(),
+    )
+
+
+def rose(profiles: Profiles, main: int) -> Rose:
+    direction_deg = profiles.gates("direction_deg")[:, main]
+    known = profiles.usable[:, main] & np.isfinite(direction_deg)
+    if not known.any():
+        raise NoResultError(f"There is no wind direction at {profiles.height_m[main]:g} m.")
+    classes = np.digitize(profiles.gates("speed_ms")[known, main], ROSE_SPEEDS_MS[1:])
+    counts = [
+        np.bincount(classes[sector.holds(direction_deg[known])], minlength=len(ROSE_SPEEDS_MS))
+        for sector in ROSE_SECTORS
+    ]
+    percent = 100 * np.array(counts) / len(classes)
+    most = int(percent.sum(axis=1).argmax())
+    return Rose(len(classes), ROSE_SPEEDS_MS, percent, ROSE_SECTORS[most], percent[most].sum())
+
+
+def mean_profile(profiles: Profiles, column: Layer, settings: Settings) -> MeanProfile:
+    if len(column.height_m) < 2:
+        raise NoResultError("No two heights are usable together in most periods.")
+    counts = profiles.usable.sum(axis=0)
+    sums = np.sum(profiles.gates("speed_ms"), axis=0, where=profiles.usable)
+    return MeanProfile(
+        periods=len(column),
+        height_m=column.height_m,
+        speed_ms=column.speed_ms.mean(axis=0),
+        sectors=[
+            InSector(sector, len(part), part.speed_ms.mean(axis=0))
+            for sector in settings.sectors
+            if (part := column.select(sector.holds(column.direction_deg)))
+        ],
+        own_speed_ms=sums / np.where(counts, counts, np.nan),
+    )
+
+
+def diurnal(layer: Layer, settings: Settings) -> Diurnal:
+    layer = layer.select(layer.clock_ok)
+    if not layer:
+        raise NoResultError("The SODAR's clock is flagged as wrong, so the time of day is unknown.")
+    hours = layer.hours(settings.utc_offset_h)
+    periods = np.bincount(hours, minlength=24)
+    if (seen := np.count_nonzero(periods)) < FEWEST_HOURS:
+        raise NoResultError(f"The usable periods cover only {seen} of the day's 24 hours.")
+    shown = low_middle_high(len(layer.height_m))
+    speed_ms = layer.speed_ms[:, shown]
+    sectors = []
+    for sector in settings.sectors:
+        inside = sector.holds(layer.direction_deg)
+        sectors.append(InSector(sector, inside.sum(), mean_by(hours[inside], speed_ms[inside], 24)))
+    return Diurnal(layer.height_m[shown], periods, mean_by(hours, speed_ms, 24), sectors)

@@ -1,0 +1,208 @@
+"""The figures of the wind report, but for its time-height plot."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
+
+from sodarcal.analysis.climate.availability import AgainstNoise, Availability
+from sodarcal.analysis.climate.roughness import Roughness
+from sodarcal.analysis.climate.shear import TARGET, Shear
+from sodarcal.analysis.climate.stability import Stability
+from sodarcal.analysis.climate.wind import Diurnal, MeanProfile, Rose
+from sodarcal.physics.surface_layer import CLASSES, wind_speed
+from sodarcal.profiles import Floats
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
+
+HALF = 0.475
+GREEN, PURPLE = "#1d8a5b", "#8a4fa0"
+SERIES = tuple(zip((BLUE, ORANGE, GREEN, PURPLE), "os^D", strict=True))
+CLASS_COLOURS = dict(zip(CLASSES, ("#a8321a", "#e09040", GREY, "#5aa0d0", "#123f78"), strict=True))
+HOURS = np.arange(24) + 0.5
+
+
+def _axes(figure: Figure, xlabel: str, ylabel: str, top: float = 0.88) -> Axes:
+    figure.subplots_adjust(left=0.16, right=0.97, bottom=0.18, top=top)
+    return figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+
+
+@svg_figure(HALF, 2.2)
+def by_height(figure: Figure, found: Availability) -> None:
+    axes = _axes(figure, "Share of the recorded periods (%)", "Height (m)")
+    axes.plot(
+        found.reported_percent, found.height_m, ".--", color=GREY, label="Reported", clip_on=False
+    )
+    axes.plot(
+        found.usable_percent,
+        found.height_m,
+        "o-",
+        ms=2.5,
+        color=BLUE,
+        label="Usable",
+        clip_on=False,
+    )
+    axes.set(xlim=(0, 100), ylim=(min(0, found.height_m[0]), None))
+    legend_above(axes, 2)
+
+
+@svg_figure(HALF, 2.2)
+def against_noise(figure: Figure, noise: AgainstNoise, found: Availability) -> None:
+    """At the heights where availability begins to fall, and where it has fallen far."""
+    axes = _axes(figure, f"Noise ({noise.unit})", "Usable (%)")
+    best = found.usable_percent.max()
+    gates = {np.flatnonzero(found.usable_percent >= share * best)[-1] for share in (0.9, 0.6, 0.3)}
+    for gate, (colour, marker) in zip(sorted(gates), SERIES, strict=False):
+        label = f"{found.height_m[gate]:g} m"
+        axes.plot(
+            noise.level,
+            noise.usable_percent[:, gate],
+            color=colour,
+            marker=marker,
+            label=label,
+            clip_on=False,
+        )
+    axes.set_ylim(0, 100)
+    legend_above(axes, 3)
+
+
+@svg_figure(HALF, 2.9)
+def mean_profile(figure: Figure, profile: MeanProfile, every_height_m: Floats) -> None:
+    axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.83)
+    axes.plot(
+        profile.speed_ms,
+        profile.height_m,
+        color=INK,
+        lw=2.2,
+        label=f"All ({profile.periods:,})",
+        zorder=3,
+    )
+    if len(profile.sectors) > 1 or any(one.periods < profile.periods for one in profile.sectors):
+        for one, (colour, marker) in zip(profile.sectors, cycle(SERIES)):
+            label = f"{one.sector} ({one.periods:,})"
+            axes.plot(
+                one.speed_ms,
+                profile.height_m,
+                color=colour,
+                marker=marker,
+                ms=2,
+                lw=0.8,
+                label=label,
+            )
+    near = every_height_m <= 1.5 * profile.height_m[-1]
+    axes.plot(
+        profile.own_speed_ms[near], every_height_m[near], "+", color=GREY, label="Own periods"
+    )
+    axes.set(xlim=(0, None), ylim=(0, None))
+    legend_above(axes, 2)
+
+
+@svg_figure(HALF, 2.9)
+def wind_rose(figure: Figure, rose: Rose) -> None:
+    axes = figure.add_axes(
+        (0.06, 0.1, 0.64, 0.8), projection="polar", theta_offset=np.pi / 2, theta_direction=-1
+    )
+    bearings, width = np.linspace(0, 2 * np.pi, len(rose.percent), endpoint=False, retstep=True)
+    names = [f"{a:g}–{b:g}" for a, b in zip(rose.from_ms, rose.from_ms[1:], strict=False)]
+    names.append(f"≥ {rose.from_ms[-1]:g}")
+    inner = np.zeros(len(bearings))
+    colours = colormaps["viridis"](np.linspace(0, 1, len(names)))
+    for name, percent, colour in zip(names, rose.percent.T, colours, strict=True):
+        axes.bar(bearings, percent, 0.88 * width, bottom=inner, color=colour, label=name)
+        inner = inner + percent
+    axes.set_xticks(np.radians([0, 90, 180, 270]), list("NESW"), color=INK)
+    axes.tick_params(pad=-2)
+    axes.tick_params("y", labelsize=7)
+    axes.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
+    axes.yaxis.set_major_formatter("{x:g} %")
+    quietest = np.argmin(inner + np.roll(inner, -1))
+    axes.set_rlabel_position(np.degrees(bearings[quietest] + width / 2))  # type: ignore[attr-defined]
+    axes.spines["polar"].set_color(PALE)
+    figure.legend(loc="center right", title="m/s", borderaxespad=0, reverse=True)
+
+
+def _hours(axes: Axes) -> None:
+    axes.set(xlim=(0, 24), xticks=range(0, 25, 6))
+
+
+def _cycle(axes: Axes, height_m: Floats, speed_ms: Floats, size: float) -> None:
+    for height, speed, (colour, marker) in zip(height_m, speed_ms.T, SERIES, strict=False):
+        axes.plot(HOURS, speed, color=colour, marker=marker, ms=size, label=f"{height:g} m")
+    _hours(axes)
+
+
+@svg_figure(1.0, 2.6)
+def diurnal_cycle(figure: Figure, diurnal: Diurnal, clock: str) -> None:
+    columns = (len(diurnal.sectors) + 1) // 2
+    figure.subplots_adjust(left=0.07, right=0.44, bottom=0.16, top=0.9)
+    whole = figure.add_subplot(xlabel=f"Hour ({clock})", ylabel="Mean speed (m/s)")
+    grid = figure.add_gridspec(2, columns, left=0.51, right=0.99, hspace=0.35, wspace=0.12)
+    _cycle(whole, diurnal.height_m, diurnal.speed_ms, 3)
+    legend_above(whole, 3)
+    for index, one in enumerate(diurnal.sectors):
+        row, column = divmod(index, columns)
+        axes = figure.add_subplot(grid[row, column], sharey=whole)
+        axes.set_title(f"{one.sector} ({one.periods:,} periods)", fontsize=8, pad=3)
+        _cycle(axes, diurnal.height_m, one.speed_ms, 2)
+        lowest = index + columns >= len(diurnal.sectors)
+        axes.tick_params(labelbottom=lowest, labelleft=column == 0)
+        axes.set_xlabel(f"Hour ({clock})" if lowest else "")
+    whole.set_ylim(bottom=0)
+    whole.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+@svg_figure(HALF, 2.2)
+def shear_progress(figure: Figure, shear: Shear) -> None:
+    axes = _axes(figure, "Periods so far", "Mean exponent α")
+    periods, mean, width = np.transpose(
+        [(one.periods, one.mean, one.half_width) for one in shear.progress]
+    )
+    axes.fill_between(
+        periods, mean - width, mean + width, color=BLUE, alpha=0.2, lw=0, label="95 % bounds"
+    )
+    axes.plot(periods, mean, ".-", ms=2, color=BLUE, label="Mean")
+    for sign, label in ((-1, f"±{TARGET:g}"), (1, None)):
+        axes.axhline(mean[-1] + sign * TARGET, color=ORANGE, lw=0.8, ls="--", label=label)
+    reach = 2.5 * max(TARGET, width[-1])
+    axes.set(xlim=(0, None), ylim=(mean[-1] - reach, mean[-1] + reach))
+    legend_above(axes, 3)
+
+
+@svg_figure(HALF, 2.2)
+def shear_by_hour(figure: Figure, shear: Shear, clock: str) -> None:
+    axes = _axes(figure, f"Hour ({clock})", "Mean exponent α")
+    axes.plot(HOURS, shear.by_hour, "o-", ms=3, color=BLUE)
+    axes.axhline(0, color=GREY, lw=0.6)
+    _hours(axes)
+
+
+@svg_figure(HALF, 2.3)
+def log_law(figure: Figure, found: Roughness) -> None:
+    axes = _axes(figure, "Mean speed (m/s)", "Height (m)")
+    height_m = np.geomspace(found.height_m[0], found.height_m[-1], 40)
+    axes.plot(found.speed_ms, found.height_m, "o", color=INK, ms=3, label="Measured", zorder=3)
+    for law, label, style in ((found.plain, "d = 0", "--"), (found.displaced, "d fitted", "-")):
+        if law:
+            speed_ms = wind_speed(height_m - law.displacement_m, law.friction_ms, law.roughness_m)
+            axes.plot(
+                speed_ms, height_m, style, color=BLUE if style == "-" else ORANGE, label=label
+            )
+    axes.set_yscale("log")
+    axes.yaxis.set(
+        major_locator=MaxNLocator(5), major_formatter=ScalarFormatter(), minor_locator=NullLocator()
+    )
+    legend_above(axes, 3)
+
+
+@svg_figure(HALF, 2.6)
+def similarity(figure: Figure, found: Stability) -> None:
+    axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.85)
+    for one in found.classes:
+        colour = CLASS_COLOURS[one.name]
+        axes.plot(one.predicted_ms, found.height_m, color=colour)
+        marker = "v<o>^"[CLASSES.index(one.name)]
+        axes.plot(one.measured_ms, found.height_m, marker, ms=3, color=colour, label=one.name)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    legend_above(axes, 3)

@@ -12,6 +12,7 @@ from sodarcal.version import __version__
 from sodarcal_station.cli.array import array
 from sodarcal_station.cli.beam_scan import beam_scan
 from sodarcal_station.cli.calibrate import calibrate
+from sodarcal_station.cli.compare import compare
 from sodarcal_station.cli.correct import correct
 from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.echo import echo
@@ -41,6 +42,7 @@ for command in (
     calibrate,
     read,
     report,
+    compare,
     correct,
     export,
     echo,

@@ -1,0 +1,180 @@
+"""`sodarcal compare`: a SODAR against a mast."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from sodarcal.errors import InputError
+from sodarcal.reports import comparison_wording as words
+from sodarcal_station.cli.output import print_json, printable, tell, tell_reading
+from sodarcal_station.cli.source import Source, reads_sodar_files
+
+MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
+MAX_CLOCK_OFFSET_MIN = 1_000_000
+SECTOR = re.compile(r"(\d+(?:\.\d+)?)°?(?:[-–:,]|to|\.\.)(\d+(?:\.\d+)?)°?")
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise typer.BadParameter("it must be a number")
+    return value
+
+
+def _option(panel: str | None, metavar: str, what: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=what, rich_help_panel=panel, callback=_finite, **more)
+
+
+@reads_sodar_files
+def compare(
+    source: Source,
+    reference: Annotated[Path, _option(None, "FILE", "TOA5, NRG, Windographer or plain CSV.")],
+    column: Annotated[str, _option(None, "NAME", "The reference's column of wind speed.")],
+    height: Annotated[float, _option(None, "M", "The cup's, as the SODAR counts it.", min=1)],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    out: Annotated[
+        Path | None, _option(None, "PATH", "A report: NAME.html, or a folder for page and JSON.")
+    ] = None,
+    site: Annotated[str, _option(None, "NAME", "For the report.")] = "",
+    reference_stamp: Annotated[
+        Literal["start", "end"] | None,
+        _option(MAST, "start|end", "Which end of its period a stamp marks.", case_sensitive=False),
+    ] = None,
+    reference_timezone: Annotated[
+        str | None, _option(MAST, "ZONE", "If its file names none.", show_default="--timezone")
+    ] = None,
+    reference_date_order: Annotated[
+        Literal["dmy", "mdy"] | None,
+        _option(MAST, "dmy|mdy", "In dates such as 03/04/2026.", case_sensitive=False),
+    ] = None,
+    clock_offset: Annotated[
+        float,
+        _option(
+            MAST,
+            "MIN",
+            "Its clock runs this far ahead: take that off its stamps.",
+            min=-MAX_CLOCK_OFFSET_MIN,
+            max=MAX_CLOCK_OFFSET_MIN,
+        ),
+    ] = 0,
+    direction_column: Annotated[str | None, _option(MAST, "NAME", "Its vane.")] = None,
+    vane_offset: Annotated[
+        float, _option(MAST, "DEG", "Added to the vane's directions.", min=-360, max=360)
+    ] = 0,
+    direction_sigma_column: Annotated[
+        str | None, _option(MAST, "NAME", "The vane's standard deviation, for --to-scalar.")
+    ] = None,
+    rain_column: Annotated[str | None, _option(MAST, "NAME", "Above 0 in rain.")] = None,
+    exclude_sector: Annotated[
+        list[str] | None, _option(PAIRS, "FROM-TO", "Clockwise, as 340-20. May be repeated.")
+    ] = None,
+    min_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0)] = 0,
+    max_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0)] = 90,
+    to_scalar: Annotated[
+        bool,
+        typer.Option(
+            "--to-scalar",
+            help="Turn the SODAR's vector means into scalar means, as a cup's are.",
+            rich_help_panel=PAIRS,
+        ),
+    ] = False,
+    error_ratio: Annotated[
+        float, _option(PAIRS, "R", "The SODAR's random error over the cup's.", min=0.01, max=100)
+    ] = 1,
+    slope_tolerance: Annotated[
+        float, _option(MARKS, "SHARE", "Of the slope through the origin.", min=0, max=1)
+    ] = 0.03,
+    min_r2: Annotated[float, _option(MARKS, "R2", "The least R².", min=0, max=1)] = 0.97,
+    max_direction_offset: Annotated[float, _option(MARKS, "DEG", "Either way.", min=0)] = 10,
+    min_pairs: Annotated[int, _option(MARKS, "N", "The fewest pairs.", min=0)] = 600,
+) -> None:
+    """Compare a SODAR with a mast, over the periods that both measured.
+
+    A clock offset is reported, and applied only by --clock-offset.
+
+    Example:
+      sodarcal compare sodar/ --reference mast.dat --column Spd80m --height 80 --out mast.html
+    """
+    from sodarcal.analysis import comparison
+    from sodarcal.formats.mast import read_series
+    from sodarcal.formats.reading import Reading
+
+    if min_speed >= max_speed:
+        raise InputError("--min-speed must be below --max-speed")
+    if direction_sigma_column and not to_scalar:
+        raise InputError("--direction-sigma-column is used only with --to-scalar")
+    sectors = [_sector(text) for text in exclude_sector or ()]
+    mast = read_series(
+        reference,
+        timezone=reference_timezone or source.timezone,
+        stamp=reference_stamp,
+        date_order=reference_date_order,
+        options="--reference-",
+    )
+    tell_reading(Reading(problems=mast.problems, notes=mast.notes))
+    names = (direction_column, direction_sigma_column, rain_column)
+    vane, vane_sigma, gauge = (mast.series.find(name) if name else None for name in names)
+    speed = mast.series.find(column)
+    sodar = source.read_flagged()
+    result = comparison.compare(
+        sodar.profiles,
+        comparison.Reference(
+            mast.series, speed, vane, vane_sigma, gauge, clock_offset, vane_offset
+        ),
+        height,
+        comparison.Selection(sectors, min_speed, max_speed, to_scalar),
+        comparison.PassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
+        error_ratio,
+    )
+
+    report = None
+    if out:
+        from sodarcal.reports.comparison import write_report
+        from sodarcal.reports.provenance import Provenance, hash_files
+
+        damage = [f"Left out: {problem}" for problem in (*mast.problems, *sodar.problems)]
+        provenance = Provenance(
+            sodar.profiles.instrument,
+            site,
+            inputs=hash_files([reference]) | source.hashes(),
+            notes=[*mast.notes, *sodar.notes, *damage],
+        )
+        try:
+            report = write_report(result, provenance, out)
+        except OSError as error:
+            raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
+
+    if as_json:
+        print_json({**result.summary, "report": report})
+    else:
+        _print_table(result.summary, report)
+    tell("Warning", result.summary["warnings"])
+
+
+def _sector(text: str) -> tuple[float, float]:
+    if found := SECTOR.fullmatch(text.replace(" ", "")):
+        first, last = float(found[1]), float(found[2])
+        if first != last and max(first, last) <= 360:
+            return first, last
+    raise InputError(f"--exclude-sector {text!r}: give two bearings from 0 to 360, such as 340-20")
+
+
+def _print_table(summary: Mapping[str, Any], report: Path | None) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 3))
+    table.add_column(style="dim", no_wrap=True)
+    rows = words.results(summary) | words.conditions(summary)
+    for label, value in rows.items():
+        table.add_row(label, Text(printable(value)))
+    table.add_row(
+        "Verdict", words.verdict(summary), style="green" if summary["passed"] else "yellow"
+    )
+    Console(highlight=False).print(table, "Each ± is one standard deviation.")
+    if report:
+        print(f"\nReport: {report}")

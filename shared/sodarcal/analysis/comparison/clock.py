@@ -1,0 +1,136 @@
+"""How far the reference's clock runs ahead of the SODAR's, from the wind that both saw."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sodarcal.analysis.comparison.periods import Periods
+from sodarcal.profiles import Floats
+
+SEARCH_S = 25 * 3600
+"""Any two time zones, or a date that is one day out."""
+SCAN_STEP_S = 600
+MOST_WINDOWS = 5000
+FEWEST_WINDOWS = 12
+LEAST_OVERLAP = 0.25
+"""Of the greatest overlap: a few hours of wind can match by chance."""
+AS_GOOD = 1.2
+"""Of two shifts whose unexplained variances are within this factor, the smaller is believed."""
+CLOSE_MATCH, FAIR_MATCH, CHANCE_SIGMAS = 0.9, 0.5, 4.0
+"""A fair correlation counts only if the changes from period to period match beyond chance."""
+SIGMAS = 3.0
+RESOLUTION = 0.15
+"""Of a step between shifts: what a parabola through three of them can resolve."""
+BLOCK, RESAMPLES = 3, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    offset_min: float | None
+    """0 if within its uncertainty of that; None if no shift makes the two winds agree."""
+    sigma_min: float | None
+    shifts_min: Floats
+    correlations: Floats
+
+
+def check_clock(
+    sodar: Periods, sodar_ms: Floats, reference: Periods, reference_ms: Floats
+) -> Clock:
+    """The shift that correlates the speeds best.
+
+    Only shifts that line the periods up are tried: between them, averaging two periods would
+    lower the noise and pass for a better match.
+    """
+    sign, long, fixed, short, moving = (
+        (-1, reference, reference_ms, sodar, sodar_ms)
+        if reference.length_s > sodar.length_s
+        else (1, sodar, sodar_ms, reference, reference_ms)
+    )
+    near = (long.end_s > short.start_s[0] - SEARCH_S) & (long.start_s < short.end_s[-1] + SEARCH_S)
+    rows = np.flatnonzero(near & np.isfinite(fixed))
+    rows = rows[:: len(rows) // MOST_WINDOWS + 1]
+    if len(rows) < FEWEST_WINDOWS:
+        return Clock(None, None, np.empty(0), np.empty(0))
+    windows, fixed = Periods(long.start_s[rows], long.end_s[rows]), fixed[rows]
+    mean = short.averager(moving)
+
+    step_s = max(math.gcd(long.length_s, short.length_s), 60)
+    phase_s = sign * _phase_s(short.start_s, windows.start_s, step_s)
+    stride = max(SCAN_STEP_S // step_s, 1)
+
+    def at(steps: Floats) -> Floats:
+        return np.array([mean(windows.shifted(sign * (phase_s + k * step_s))) for k in steps])
+
+    reach = SEARCH_S // (stride * step_s)
+    scan = stride * np.arange(-reach, reach + 1.0)
+    shifted = at(scan)
+    overlaps = np.isfinite(shifted).sum(axis=1)
+    enough = overlaps >= max(FEWEST_WINDOWS, LEAST_OVERLAP * overlaps.max())
+    scanned = np.where(enough, _correlations(fixed, shifted), np.nan)
+    unknown = Clock(None, None, (phase_s + scan * step_s) / 60, scanned)
+    if not np.any(scanned > FAIR_MATCH):
+        return unknown
+
+    steps = scan[_best_peak(scan, scanned, overlaps)] + np.arange(-3.0 * stride, 3 * stride + 1)
+    shifted = at(steps)
+    correlations = np.nan_to_num(_correlations(fixed, shifted), nan=-1)
+    best = int(np.argmax(correlations))
+    if correlations[best] < CLOSE_MATCH and not _changes_match(fixed, shifted[best]):
+        return unknown
+
+    blocks = np.random.default_rng(0).integers(len(rows), size=(RESAMPLES, len(rows) // BLOCK, 1))
+    draws = (blocks + np.arange(BLOCK)).reshape(RESAMPLES, -1) % len(rows)
+    sigma = float(np.std([_vertex(_correlations(fixed[d], shifted[:, d])) for d in draws]))
+    peak = steps[0] + _vertex(correlations)
+    doubt = max(SIGMAS * sigma, RESOLUTION)
+    if abs(peak + phase_s / step_s) <= doubt:
+        offset_s = 0.0
+    else:
+        offset_s = phase_s + step_s * (round(peak) if abs(peak - round(peak)) <= doubt else peak)
+    return Clock(float(round(offset_s / 60)), sigma * step_s / 60, unknown.shifts_min, scanned)
+
+
+def _phase_s(starts_s: Floats, other_starts_s: Floats, step_s: int) -> float:
+    """How far, within a step, the first periods begin after the others."""
+    one, other = (
+        np.exp(2j * np.pi * (s % step_s) / step_s).mean() for s in (starts_s, other_starts_s)
+    )
+    return float(np.angle(one * np.conj(other)) / (2 * np.pi) * step_s)
+
+
+def _correlations(fixed: Floats, shifted: Floats) -> Floats:
+    """Pearson's, of `fixed` with each row over the values that the row has."""
+    has = np.isfinite(shifted)
+    count = np.maximum(has.sum(axis=1, keepdims=True), 1)
+    x, y = np.where(has, fixed, 0), np.where(has, shifted, 0)
+    x, y = (has * (v - v.sum(axis=1, keepdims=True) / count) for v in (x, y))
+    spread = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
+    correlations: Floats = (x * y).sum(axis=1) / np.where(spread > 1e-9, spread, np.nan)
+    return correlations
+
+
+def _best_peak(shifts: Floats, correlations: Floats, overlaps: Floats) -> int:
+    """The one least likely by chance, unless one as good is nearer to no shift: days repeat."""
+    r = np.clip(np.nan_to_num(correlations), 0, 1 - 1e-9)
+    best = np.argmax(np.arctanh(r) * np.sqrt(overlaps))
+    padded = np.pad(r, 1)
+    rivals = (r >= padded[:-2]) & (r >= padded[2:]) & (1 - r**2 <= AS_GOOD * (1 - r[best] ** 2))
+    rivals[best] = True
+    return int(np.argmin(np.where(rivals, np.abs(shifts), np.inf)))
+
+
+def _changes_match(fixed: Floats, shifted: Floats) -> bool:
+    changes = np.diff(shifted)
+    correlation = _correlations(np.diff(fixed), changes[np.newaxis])[0]
+    return bool(correlation * np.sqrt(np.isfinite(changes).sum()) > CHANCE_SIGMAS)
+
+
+def _vertex(correlations: Floats) -> float:
+    """The index of the highest, refined by a parabola through it and its neighbours."""
+    best = int(np.argmax(np.nan_to_num(correlations, nan=-1)))
+    if not 0 < best < len(correlations) - 1:
+        return best
+    before, peak, after = correlations[best - 1 : best + 2]
+    bend = 2 * peak - before - after
+    return best + float((after - before) / (2 * bend) if bend > 0 else 0)

@@ -1,0 +1,201 @@
+"""The comparison's statistics, its verdict, and what the analyst must be warned of."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from sodarcal.analysis.comparison.clock import Clock, check_clock
+from sodarcal.analysis.comparison.height import level
+from sodarcal.analysis.comparison.periods import Periods
+from sodarcal.analysis.comparison.regression import jackknife, regress
+from sodarcal.analysis.comparison.selection import (
+    Pairs,
+    Reference,
+    Selection,
+    pair,
+    sodar_speed_ms,
+)
+from sodarcal.errors import NoResultError
+from sodarcal.profiles import Floats, Profiles
+
+FEWEST_PAIRS = 3
+SPEED_BIN_MS, SECTOR_DEG = 0.5, 30.0
+STEADY_DIRECTION_MS = 3.0
+"""In lighter wind a vane wanders or sticks."""
+OUTLIER_SIGMAS, OUTLIER_MS, SIGMA_PER_MAD = 6.0, 2.0, 1.4826
+
+
+@dataclass(frozen=True)
+class PassMarks:
+    """Customary in the trade, and no standard's."""
+
+    slope_tolerance: float = 0.03
+    min_r2: float = 0.97
+    max_direction_offset_deg: float = 10.0
+    min_pairs: int = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    pairs: Pairs
+    clock: Clock
+    summary: Mapping[str, Any]
+    """The command's JSON."""
+
+
+def compare(
+    profiles: Profiles,
+    reference: Reference,
+    height_m: float,
+    selection: Selection | None = None,
+    marks: PassMarks | None = None,
+    error_ratio: float = 1.0,
+) -> Comparison:
+    selection, gates = selection or Selection(), level(profiles, height_m)
+    sodar, mast = Periods.of(profiles.start, profiles.end), reference.periods()
+    pairs = pair(profiles, gates, reference, selection)
+    clock = check_clock(sodar, sodar_speed_ms(profiles, gates), mast, reference.speed_ms())
+    if len(pairs.start_s) < FEWEST_PAIRS:
+        counts = ", ".join(f"{reason} {count:,}" for reason, count in pairs.left_out.items())
+        raise NoResultError(
+            f"{len(pairs.start_s) or 'no'} concurrent pairs at {height_m:g} m, and a line needs "
+            f"{FEWEST_PAIRS}. The SODAR runs {_span(sodar)}, the reference {_span(mast)}."
+            + (f" Periods left out: {counts}." if counts else "")
+            + (f" {_clock_warning(clock.offset_min, reference, mast)}" if clock.offset_min else "")
+        )
+
+    summary: dict[str, Any] = {
+        "pairs": len(pairs.start_s),
+        **asdict(regress(pairs.reference_ms, pairs.sodar_ms, error_ratio)),
+        "clock_offset_min": clock.offset_min,
+        "clock_offset_sigma_min": clock.sigma_min,
+        "clock_offset_applied_min": reference.clock_ahead_min,
+        **_direction(pairs),
+        "height_m": height_m,
+        "gates_m": profiles.height_m[np.union1d(gates.below, gates.above)].tolist(),
+        "column": reference.series.find(reference.speed),
+        "start": _time(pairs.start_s[0]),
+        "end": _time(pairs.start_s[-1] + pairs.period_s),
+        "period_s": pairs.period_s,
+        "sodar_period_s": sodar.length_s,
+        "reference_period_s": mast.length_s,
+        "mean_sodar_ms": float(pairs.sodar_ms.mean()),
+        "mean_reference_ms": float(pairs.reference_ms.mean()),
+        "error_ratio": error_ratio,
+        "vane_offset_deg": reference.vane_offset_deg,
+        "scalar_factor": pairs.scalar_factor,
+        "selection": asdict(selection),
+        "left_out": pairs.left_out,
+        "by_speed": _bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS)),
+        "by_sector": _bins(pairs, "direction_deg", _centres(pairs.bearing_deg, SECTOR_DEG) % 360),
+    }
+    checks = list(_checks(summary, marks or PassMarks()))
+    summary |= {"checks": checks, "passed": all(check["passed"] for check in checks)}
+    summary["warnings"] = list(_warnings(summary, pairs, reference, mast))
+    return Comparison(pairs, clock, summary)
+
+
+def _direction(pairs: Pairs) -> dict[str, Any]:
+    """The circular mean of SODAR minus vane."""
+    turns = np.radians(pairs.sodar_deg - pairs.reference_deg)
+    turns = turns[np.isfinite(turns) & (pairs.reference_ms >= STEADY_DIRECTION_MS)]
+    offset_deg = sigma_deg = None
+    if len(turns) >= FEWEST_PAIRS:
+        mean = np.angle(np.exp(1j * turns).mean())
+        offset_deg = float(np.degrees(mean))
+        sigma = jackknife(lambda some: np.angle(np.exp(1j * some).mean()), turns - mean)
+        sigma_deg = float(np.degrees(sigma))
+    return {
+        "direction_pairs": len(turns),
+        "direction_offset_deg": offset_deg,
+        "direction_offset_sigma_deg": sigma_deg,
+    }
+
+
+def _centres(values: Floats, width: float) -> Floats:
+    return np.floor(values / width + 0.5) * width
+
+
+def _bins(pairs: Pairs, name: str, centres: Floats) -> Sequence[Mapping[str, Any]]:
+    bins = []
+    for centre in np.unique(centres[np.isfinite(centres)]):
+        reference_ms = pairs.reference_ms[centres == centre]
+        excess_ms = pairs.sodar_ms[centres == centre] - reference_ms
+        count, total_ms = len(excess_ms), reference_ms.sum()
+        bins.append(
+            {
+                name: float(centre),
+                "pairs": count,
+                "bias_ms": float(excess_ms.mean()),
+                "bias_sigma_ms": float(jackknife(np.mean, excess_ms))
+                if count >= FEWEST_PAIRS
+                else None,
+                "bias_percent": float(100 * excess_ms.sum() / total_ms) if total_ms else None,
+            }
+        )
+    return bins
+
+
+def _checks(summary: Mapping[str, Any], marks: PassMarks) -> Iterator[dict[str, Any]]:
+    limits: dict[str, tuple[float, float | None]] = {
+        "pairs": (marks.min_pairs, None),
+        "slope_through_origin": (1 - marks.slope_tolerance, 1 + marks.slope_tolerance),
+        "r2": (marks.min_r2, None),
+        "direction_offset_deg": (-marks.max_direction_offset_deg, marks.max_direction_offset_deg),
+        "clock_offset_min": (0, 0),
+    }
+    for name, (low, high) in limits.items():
+        if (value := summary[name]) is not None:
+            passed = low <= value and (high is None or value <= high)
+            yield {"name": name, "value": value, "min": low, "max": high, "passed": passed}
+
+
+def _warnings(
+    summary: Mapping[str, Any], pairs: Pairs, reference: Reference, mast: Periods
+) -> Iterator[str]:
+    if offset_min := summary["clock_offset_min"]:
+        yield _clock_warning(offset_min, reference, mast)
+    elif offset_min is None:
+        yield "The stamps could not be checked: the winds are too few, or too unlike at any shift."
+    if pairs.straddled:
+        yield (
+            "The two instruments' periods do not begin together, so one's were shared out by "
+            "their overlap. That smooths its speeds."
+        )
+    if (unit := reference.unit()[0]) != "m/s":
+        yield f"The reference's speeds were converted from {unit} to m/s."
+    if reference.direction and summary["direction_offset_deg"] is None:
+        yield f"Too few pairs above {STEADY_DIRECTION_MS:g} m/s have both directions to compare them."
+    misses = pairs.sodar_ms - summary["slope"] * pairs.reference_ms
+    misses = np.abs(misses - np.median(misses))
+    limit_ms = max(OUTLIER_SIGMAS * SIGMA_PER_MAD * float(np.median(misses)), OUTLIER_MS)
+    if not offset_min and (count := int(np.sum(misses > limit_ms))):
+        yield (
+            f"Pairs more than {limit_ms:.1f} m/s from the line: {count:,}. They were kept; "
+            "look for an iced cup, a wake, rain or a fixed echo."
+        )
+
+
+def _clock_warning(offset_min: float, reference: Reference, mast: Periods) -> str:
+    warning = (
+        f"The reference's clock appears to run {abs(offset_min):g} min "
+        f"{'ahead of' if offset_min > 0 else 'behind'} the SODAR's. This offset was not applied; "
+        f"--clock-offset {offset_min + reference.clock_ahead_min:g} applies it."
+    )
+    if abs(offset_min) * 60 == mast.length_s:
+        return f"{warning} It is one period, so check --reference-stamp first."
+    if offset_min % 30 == 0:
+        return f"{warning} It may be a time zone: see --timezone and --reference-timezone."
+    return warning
+
+
+def _time(seconds: float) -> datetime:
+    return datetime.fromtimestamp(round(seconds), UTC)
+
+
+def _span(periods: Periods) -> str:
+    first, last = _time(periods.start_s[0]), _time(periods.end_s[-1])
+    return f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,185 @@
+"""Which periods become pairs, and why the others do not."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis.comparison.height import Level
+from sodarcal.analysis.comparison.periods import Periods, shared_windows
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles
+from sodarcal.series import Series
+
+MAX_SPEED_MS = 90.0
+"""Above any mean wind on record, and below the codes 99.9 and 99.99."""
+MS_PER_UNIT = {r"km/?h(r|our)?|kph": 1 / 3.6, r"kts?|kn|knots?": 1852 / 3600, r"mph": 0.44704}
+NOT_SPEEDS = r"°.*|deg.*|[cfkv%]|cel[cs]ius|volts?|hpa|mbar|millibars?|mm|db|rn"
+SIGMA_V_PER_SIGMA_W = 1.92 / 1.25
+"""In neutral air over flat ground (Panofsky and Dutton 1984)."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A mast's series, and the names of its columns."""
+
+    series: Series
+    speed: str
+    direction: str | None = None
+    direction_sigma: str | None = None
+    rain: str | None = None
+    clock_ahead_min: float = 0.0
+    """Taken off its stamps."""
+    vane_offset_deg: float = 0.0
+    """Added to its directions."""
+
+    def periods(self) -> Periods:
+        return Periods.of(self.series.start, self.series.end).shifted(-60 * self.clock_ahead_min)
+
+    def unit(self) -> tuple[str, float]:
+        """Of the speed, as the file spells it and in m/s."""
+        name = self.series.find(self.speed)
+        unit = self.series.units.get(name, "").lower()
+        if re.fullmatch(NOT_SPEEDS, unit):
+            raise InputError(f"{self.series.source}: {name} is in {unit}, which is not a speed")
+        for spellings, factor in MS_PER_UNIT.items():
+            if found := re.search(rf"(?<![a-z])({spellings})$", unit or name.lower()):
+                return found[1], factor
+        return "m/s", 1.0
+
+    def speed_ms(self) -> Floats:
+        return _within(self.series.column(self.speed) * self.unit()[1], 0, MAX_SPEED_MS)
+
+    def optional(self, name: str | None, low: float, high: float) -> Floats:
+        if name is None:
+            return np.full(len(self.series), np.nan)
+        return _within(self.series.column(name), low, high)
+
+
+@dataclass(frozen=True)
+class Selection:
+    excluded_sectors_deg: Sequence[tuple[float, float]] = ()
+    """Each clockwise from its first bearing to its second."""
+    min_speed_ms: float = 0.0
+    max_speed_ms: float = MAX_SPEED_MS
+    """Both apply to the mean of a pair: a cut on one speed alone would tilt the line."""
+    to_scalar: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    start_s: Floats
+    sodar_ms: Floats
+    reference_ms: Floats
+    sodar_deg: Floats
+    reference_deg: Floats
+    bearing_deg: Floats
+    """The vane's direction, or the SODAR's where there is none."""
+    period_s: int
+    straddled: bool
+    left_out: Mapping[str, int]
+    """Of the windows in the time that both instruments span, each under its first reason."""
+    scalar_factor: float | None
+
+
+def sodar_speed_ms(profiles: Profiles, level: Level) -> Floats:
+    return level.of(np.where(profiles.usable, profiles.gates("speed_ms"), np.nan))
+
+
+def pair(profiles: Profiles, level: Level, reference: Reference, selection: Selection) -> Pairs:
+    sodar, mast = Periods.of(profiles.start, profiles.end), reference.periods()
+    windows, straddled = shared_windows(sodar, mast)
+    sodar, mast = (own if own is windows else own.snapped(windows) for own in (sodar, mast))
+
+    def of_sodar(values: Floats) -> Floats:
+        return sodar.averager(values)(windows)
+
+    def of_mast(values: Floats) -> Floats:
+        return mast.averager(values)(windows)
+
+    sodar_ms, reference_ms = (
+        of_sodar(sodar_speed_ms(profiles, level)),
+        of_mast(reference.speed_ms()),
+    )
+    gates = np.radians(profiles.gates("direction_deg"))
+    vane = np.radians(
+        reference.optional(reference.direction, -180, 360) + reference.vane_offset_deg
+    )
+    sodar_deg = _bearing_deg(of_sodar(level.of(np.sin(gates))), of_sodar(level.of(np.cos(gates))))
+    reference_deg = _bearing_deg(of_mast(np.sin(vane)), of_mast(np.cos(vane)))
+    bearing_deg = np.where(np.isnan(reference_deg), sodar_deg, reference_deg)
+
+    factor = np.ones_like(sodar_ms)
+    if selection.to_scalar and reference.direction_sigma:
+        # The mean of a unit vector whose direction is normally distributed is exp(-σ²/2) long.
+        sigma = np.radians(reference.optional(reference.direction_sigma, 0, 104))
+        factor = np.exp(of_mast(sigma**2) / 2)
+    elif selection.to_scalar:
+        if np.isnan(profiles.gates("sigma_w_ms")).all():
+            raise NoResultError(
+                "this SODAR reports no σw, so its speeds can be made scalar only with the "
+                "standard deviation of a vane: name it with --direction-sigma-column"
+            )
+        across_ms = SIGMA_V_PER_SIGMA_W * of_sodar(level.of(profiles.gates("sigma_w_ms")))
+        factor = np.hypot(1, across_ms / np.where(sodar_ms > 0, sodar_ms, np.nan))
+
+    flags = level.flags(profiles)
+    present = np.bitwise_or.reduce(flags)
+    wet = reference.optional(reference.rain, 0, np.inf) > 0
+    mean_ms = (factor * sodar_ms + reference_ms) / 2
+    reasons = {
+        "reference missing": np.isnan(reference_ms),
+        "rain at the mast": of_mast(1.0 * wet) > 0,
+        **{
+            f"SODAR flagged {flag.text.replace('_', ' ')}": (
+                (of_sodar(1.0 * (flags & flag.value > 0)) > 0)
+                & (np.isnan(sodar_ms) | (flag is Flag.RAIN))
+            )
+            for flag in Flag(int(present)) & ~ADVISORY
+        },
+        "SODAR missing": np.isnan(sodar_ms),
+        "no turbulence for the scalar speed": np.isnan(factor),
+        "no direction": np.isnan(bearing_deg) & bool(selection.excluded_sectors_deg),
+        "excluded sector": _in_sectors(bearing_deg, selection.excluded_sectors_deg),
+        "speed out of range": (mean_ms < selection.min_speed_ms)
+        | (mean_ms > selection.max_speed_ms),
+    }
+    middle_s = (windows.start_s + windows.end_s) / 2
+    kept = np.ones(len(middle_s), bool)
+    for own in (sodar, mast):
+        kept &= (own.start_s[0] < middle_s) & (middle_s < own.end_s[-1])
+    left_out = {}
+    for reason, applies in reasons.items():
+        if count := int(np.sum(kept & applies)):
+            left_out[reason] = count
+        kept &= ~applies
+    return Pairs(
+        windows.start_s[kept],
+        (factor * sodar_ms)[kept],
+        reference_ms[kept],
+        sodar_deg[kept],
+        reference_deg[kept],
+        bearing_deg[kept],
+        windows.length_s,
+        straddled,
+        left_out,
+        float(np.median(factor[kept])) if selection.to_scalar and kept.any() else None,
+    )
+
+
+def _in_sectors(bearing_deg: Floats, sectors: Sequence[tuple[float, float]]) -> NDArray[np.bool_]:
+    inside = np.zeros(len(bearing_deg), bool)
+    for first, last in sectors:
+        inside |= (bearing_deg - first) % 360 <= ((last - first) % 360 or 360)
+    return inside
+
+
+def _bearing_deg(east: Floats, north: Floats) -> Floats:
+    """Rounded, so that a bearing on a sector's edge stays on it."""
+    return np.round(np.degrees(np.arctan2(east, north)), 6) % 360
+
+
+def _within(values: Floats, low: float, high: float) -> Floats:
+    return np.where((values >= low) & (values <= high), values, np.nan)

@@ -1,0 +1,86 @@
+"""A comparison's summary in words, the same on the terminal and in the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Summary = Mapping[str, Any]
+
+CHECKS = {
+    "pairs": ("Pairs", "{:,.0f}"),
+    "slope_through_origin": ("Slope through the origin", "{:.3f}"),
+    "r2": ("R²", "{:.4f}"),
+    "direction_offset_deg": ("Direction offset", "{:+.1f}°"),
+    "clock_offset_min": ("Clock offset", "{:g} min"),
+}
+
+
+def results(summary: Summary) -> dict[str, str]:
+    def measured(value: str, sigma: str, style: str, unit: str = "") -> str:
+        return _minus(f"{summary[value]:{style}} ± {summary[sigma]:{style.lstrip('+')}}{unit}")
+
+    rows = {
+        "Slope": measured("slope", "slope_sigma", ".3f"),
+        "Offset": measured("offset_ms", "offset_sigma_ms", "+.2f", " m/s"),
+        "Slope through the origin": measured(
+            "slope_through_origin", "slope_through_origin_sigma", ".3f"
+        ),
+        "R²": f"{summary['r2']:.4f}",
+        "Mean bias": measured("bias_ms", "bias_sigma_ms", "+.2f", " m/s"),
+        "Scatter about the line": f"{summary['scatter_ms']:.2f} m/s",
+    }
+    if summary["direction_offset_deg"] is not None:
+        rows["Direction offset"] = measured(
+            "direction_offset_deg", "direction_offset_sigma_deg", "+.1f", "°"
+        )
+    return rows | {"Reference's clock": clock(summary)}
+
+
+def conditions(summary: Summary) -> dict[str, str]:
+    gates = [f"{gate_m:g}" for gate_m in summary["gates_m"]]
+    selection = summary["selection"]
+    rows = {
+        "Pairs": f"{summary['pairs']:,} of {summary['period_s'] / 60:g} min",
+        "SODAR's gates": f"{' and '.join(gates)} m{', interpolated' if len(gates) > 1 else ''}",
+        "Periods": f"SODAR {summary['sodar_period_s'] / 60:.3g} min, "
+        f"reference {summary['reference_period_s'] / 60:.3g} min",
+        "Mean speeds": f"SODAR {summary['mean_sodar_ms']:.2f}, "
+        f"reference {summary['mean_reference_ms']:.2f} m/s",
+    }
+    if sectors := selection["excluded_sectors_deg"]:
+        rows["Excluded sectors"] = ", ".join(f"{first:g}–{last:g}°" for first, last in sectors)
+    if "speed out of range" in summary["left_out"]:
+        rows["Speeds kept"] = f"{selection['min_speed_ms']:g}–{selection['max_speed_ms']:g} m/s"
+    if summary["scalar_factor"]:
+        rows["Vector to scalar"] = f"× {summary['scalar_factor']:.4f} (median)"
+    if summary["vane_offset_deg"]:
+        rows["Added to the vane"] = _minus(f"{summary['vane_offset_deg']:+g}°")
+    return rows | {f"Left out: {why}": f"{count:,}" for why, count in summary["left_out"].items()}
+
+
+def clock(summary: Summary) -> str:
+    offset_min, applied_min = summary["clock_offset_min"], summary["clock_offset_applied_min"]
+    after = _minus(f", after taking off {applied_min:g} min") if applied_min else ""
+    if not offset_min:
+        return ("not checked" if offset_min is None else "no offset found") + after
+    return f"{abs(offset_min):g} min {'ahead' if offset_min > 0 else 'behind'}{after}; not applied"
+
+
+def check_cells(check: Summary) -> tuple[str, str, str]:
+    """Its name, its value and its pass mark."""
+    name, style = CHECKS[check["name"]]
+    value, low, high = (_minus(style.format(check[key] or 0)) for key in ("value", "min", "max"))
+    return (
+        name,
+        value,
+        f"≥ {low}" if check["max"] is None else low if low == high else f"{low} to {high}",
+    )
+
+
+def verdict(summary: Summary) -> str:
+    missed = [CHECKS[check["name"]][0] for check in summary["checks"] if not check["passed"]]
+    names = ", ".join(name if name == "R²" else name.lower() for name in missed)
+    return f"Misses the mark for {names}" if missed else "Meets every pass mark"
+
+
+def _minus(text: str) -> str:
+    return text.replace("-", "−")

@@ -67,8 +67,8 @@ def correct(
     certificates = [read_certificate(path) for path in paths]
     if out and out.exists():
         logs = filter(None, (source.tilt_log, source.rain_log))
-        inputs = [*find_files(source.files), *logs, *(one.source for one in certificates)]
-        if any(Path(path).exists() and out.samefile(path) for path in inputs):
+        inputs = [*find_files(source.files), *logs, *(Path(one.source) for one in certificates)]
+        if any(path.exists() and out.samefile(path) for path in inputs):
             raise InputError(f"{out} is one of the inputs; give --out another name")
 
     profiles = source.read_flagged().profiles

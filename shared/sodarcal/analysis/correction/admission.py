@@ -9,6 +9,8 @@ from sodarcal.errors import InputError
 from sodarcal.profiles import Profiles, to_times
 
 VALIDITY = np.timedelta64(366, "D")
+NO_NAMES = {"", "metek", "remtech", "triton"}
+"""What the readers put for files that tell at most their maker."""
 OTHER_SETTING_DEG = 1.5
 """The seasons move a phased array's angle by less."""
 
@@ -44,8 +46,8 @@ def _names(instrument: str) -> set[str]:
 
 
 def _doubts(profiles: Profiles, certificate: Certificate) -> Iterator[str]:
-    if not profiles.instrument:
-        yield "cannot be shown to be this SODAR's, since the files name no instrument"
+    if _names(profiles.instrument) <= NO_NAMES:
+        yield "cannot be shown to be this SODAR's, since the files give no name or serial number"
     if far := np.sum(abs(profiles.start - to_times([certificate.measured])[0]) > VALIDITY):
         yield (
             f"dates from {certificate.measured:%Y-%m-%d}, more than 12 months from "

@@ -32,9 +32,9 @@ def share_in_speed_factor(calibration: CalibrationCertificate, audit: AuditCerti
     misread_ms = _reread(wind_ms, beams, audit.sound_speed_ms, "two-way", "simple")
     nudged_ms = wind_ms @ beams.T @ np.linalg.pinv(_beams(audit, 1 + NUDGE)).T
     error_ms, per_factor_ms = np.vecdot(misread_ms, up), np.vecdot(nudged_ms, up) / NUDGE
-    per_factor_ms -= per_factor_ms.mean()
-    leverage = per_factor_ms @ per_factor_ms
-    return float(-(error_ms @ per_factor_ms) / leverage) if leverage else 0.0
+    # Like the calibration, the fit allows for a slope of the flow and a bias.
+    design = np.column_stack([per_factor_ms, along_ms, np.ones_like(along_ms)])
+    return -float(np.linalg.lstsq(design, error_ms)[0][0])
 
 
 def _beams(audit: AuditCertificate, speed_factor: float = 1.0) -> Floats:

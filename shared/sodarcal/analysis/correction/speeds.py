@@ -12,7 +12,10 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import Floats, Profiles
 
 REPORTED, UNCERTAINTY = "reported_speed_ms", "speed_uncertainty_ms"
-FOLLOW_THE_SPEED = ("gust_speed_ms", "sigma_speed_ms", "sigma_u_ms", "sigma_v_ms")
+FOLLOW_THE_SPEED = (
+    *("speed_ms", "gust_speed_ms", "cluster_speed_ms"),
+    *("sigma_speed_ms", "sigma_u_ms", "sigma_v_ms", "sigma_along_ms", "sigma_across_ms"),
+)
 DECIMALS = 3
 OWN_SLOPE_SIGMAS = 3.0
 """Beams share one Doppler scale, which the leaning ones give best, unless W's is this far off."""
@@ -163,7 +166,7 @@ def _wind_ms(profiles: Profiles) -> Floats:
     known = np.isfinite(u_ms) & np.isfinite(v_ms)
     equal_ms = profiles.gates("speed_ms") / sqrt(2)
     horizontal = [np.where(known | np.isnan(equal_ms), one, equal_ms) for one in (u_ms, v_ms)]
-    return np.nan_to_num(np.stack([*horizontal, w_ms], axis=-1))
+    return np.asarray(np.nan_to_num(np.stack([*horizontal, w_ms], axis=-1)))
 
 
 def _gain(old_ms: Floats, new_ms: Floats) -> Floats:
@@ -176,7 +179,6 @@ def _with_wind(profiles: Profiles, old_ms: Floats, new_ms: Floats, sigma: Floats
     gain, reported = _gain(old_ms, new_ms), profiles.by_gate
     old_deg, new_deg = (np.degrees(np.arctan2(w[..., 0], w[..., 1])) for w in (old_ms, new_ms))
     changed = {name: reported[name] * gain for name in reported.keys() & FOLLOW_THE_SPEED}
-    changed["speed_ms"] = reported["speed_ms"] * gain
     has_components = np.isfinite(profiles.gates("u_ms") + profiles.gates("v_ms"))
     for index, axis in enumerate("uvw"):
         if (name := f"{axis}_ms") in reported:
@@ -184,9 +186,12 @@ def _with_wind(profiles: Profiles, old_ms: Floats, new_ms: Floats, sigma: Floats
             if axis != "w":
                 known &= has_components | np.isnan(reported["speed_ms"])
             changed[name] = np.where(known, new_ms[..., index], reported[name] * gain)
+    turn_deg = np.where(has_components, new_deg - old_deg, 0)
+    if {"east_ms", "north_ms"} <= reported.keys():
+        wind = (reported["north_ms"] + 1j * reported["east_ms"]) * np.exp(1j * np.radians(turn_deg))
+        changed |= {"east_ms": gain * wind.imag, "north_ms": gain * wind.real}
     changed[UNCERTAINTY] = abs(changed["speed_ms"]) * sigma
     changed = {name: values.round(DECIMALS) for name, values in changed.items()}
-    turn_deg = np.where(has_components, new_deg - old_deg, 0)
     changed["direction_deg"] = ((profiles.gates("direction_deg") + turn_deg) % 360).round(2) % 360
     first = {UNCERTAINTY: changed[UNCERTAINTY], REPORTED: reported["speed_ms"]}
     return replace(profiles, by_gate=first | dict(reported) | changed)

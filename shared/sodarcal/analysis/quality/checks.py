@@ -116,7 +116,7 @@ def _check_level(profiles: Profiles) -> list[str]:
     on_purpose = _has(profiles, Flag.TILTED | Flag.MOVING).any(axis=1)
     off = (lean_deg > instrument.LEVEL_DEG) & ~on_purpose
     _mark(profiles, Flag.OFF_LEVEL, off)
-    return [f"it leans by up to {lean_deg[off].max():.1f}°"] if off.any() else []
+    return [f"it leans by up to {lean_deg[off].max():.2f}°"] if off.any() else []
 
 
 def _check_clock(profiles: Profiles, now: datetime | None) -> list[str]:
@@ -150,4 +150,4 @@ def _finding(profiles: Profiles, flag: Flag, details: list[str]) -> Finding:
     if flag in OF_GATES:
         return Finding(flag, f"{OF_GATES[flag]} {where(profiles, gates)}.")
     detail = f": {' and '.join(details)}" if details else ""
-    return Finding(flag, f"{OF_PERIODS[flag]} in {when(profiles, gates.any(axis=1))}{detail}.")
+    return Finding(flag, f"{OF_PERIODS[flag]} in {when(profiles, gates)}{detail}.")

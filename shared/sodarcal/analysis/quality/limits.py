@@ -17,6 +17,9 @@ MIN_RETURNS = 0.5
 MIN_RETURNS_OF_A_BEAM = 0.25
 """The table's half is taken over the three beams together, so one beam must not hide in it."""
 
+MIN_QUALITY_PERCENT = 90.0
+"""Triton's own rating of a gate, whose values it reports however low that is."""
+
 SINKING_MS = -1.5
 """Drops fall at 2 to 9 m/s. Air seldom sinks this fast through a column for a whole period."""
 MIN_SINKING_GATES = 2
@@ -33,6 +36,10 @@ def out_of_range(profiles: Profiles) -> Mask:
 
 
 def low_signal(profiles: Profiles) -> Mask:
+    return _weak_by_asc(profiles) | (profiles.gates("quality_percent") < MIN_QUALITY_PERCENT)
+
+
+def _weak_by_asc(profiles: Profiles) -> Mask:
     """Files do not count the pulses sent, so the period's best gate stands for all of them."""
     is_asc = _is_asc(profiles)
     weak = np.zeros(profiles.flags.shape, bool)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis.quality.series import Mask, count_within, follows
-from sodarcal.profiles import Floats, Profiles
+from sodarcal.profiles import Profiles
 
 Speeds = NDArray[np.float32]
 
@@ -27,6 +27,9 @@ CALM_MS = 0.5
 ECHO_WIND_MS = 4.0
 """In lighter wind, profiles have dents of their own."""
 ECHO_DEFICIT = 0.12
+END_DEFICIT = 0.25
+"""The lowest and highest gates can only be extrapolated to, and a forest bends the profile."""
+ENDS = (np.s_[:1, 1:2, 2:3], np.s_[-1:, -2:-1, -3:-2])
 ECHO_SPANS = (1, 2)
 """Gates to either side: a pulse is longer than a gate, so an echo spreads over up to three."""
 ECHO_REACH = np.timedelta64(12, "h")
@@ -56,20 +59,25 @@ def _in_runs(repeats: Mask, periods: int) -> Mask:
 def fixed_echo(profiles: Profiles, speed_ms: Speeds) -> Mask:
     """A still object has no Doppler shift, and so dents the profile at its range in most winds."""
     judged, dented = np.zeros((2, *speed_ms.shape), bool)
-    log_height = np.log(np.maximum(profiles.height_m, 1.0))
-    for span in ECHO_SPANS:
-        below, here, above = np.s_[: -2 * span], np.s_[span:-span], np.s_[2 * span :]
-        share = _share(log_height[below], log_height[here], log_height[above])
-        expected_ms = (1 - share) * speed_ms[:, below] + share * speed_ms[:, above]
+    log_height = np.log(np.maximum(profiles.height_m, 1.0)).astype(np.float32)
+
+    def on_log_profile(here: slice, one: slice, other: slice) -> Speeds:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = (log_height[here] - log_height[one]) / (log_height[other] - log_height[one])
+            return np.asarray((1 - share) * speed_ms[:, one] + share * speed_ms[:, other])
+
+    def judge(here: slice, expected_ms: Speeds, deficit: float) -> None:
         windy = (expected_ms > ECHO_WIND_MS) & np.isfinite(speed_ms[:, here])
         judged[:, here] |= windy
-        dented[:, here] |= windy & (speed_ms[:, here] < (1 - ECHO_DEFICIT) * expected_ms)
+        dented[:, here] |= windy & (speed_ms[:, here] < (1 - deficit) * expected_ms)
+
+    for span in ECHO_SPANS:
+        here = np.s_[span:-span]
+        judge(here, on_log_profile(here, np.s_[: -2 * span], np.s_[2 * span :]), ECHO_DEFICIT)
+    for end, near, far in ENDS if len(log_height) > 2 else ():
+        judge(end, np.minimum(on_log_profile(end, near, far), speed_ms[:, near]), END_DEFICIT)
     dents, looks = (count_within(mask, profiles.start, ECHO_REACH) for mask in (dented, judged))
     return np.asarray((dents >= ECHO_PERIODS) & (2 * dents > looks))
-
-
-def _share(below: Floats, here: Floats, above: Floats) -> NDArray[np.float32]:
-    return ((here - below) / np.maximum(above - below, 1e-9)).astype(np.float32)
 
 
 def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:

@@ -31,8 +31,9 @@ def overlapping(profiles: Profiles, start: Times, end: Times) -> Mask:
     return np.asarray(begun > np.searchsorted(np.sort(end), profiles.start, "right"))
 
 
-def when(profiles: Profiles, periods: Mask) -> str:
-    """As in '3 of 144 periods, between 2023-04-04 02:10 and 2023-04-04 05:00 UTC'."""
+def when(profiles: Profiles, gates: Mask) -> str:
+    """As in '3 of 144 periods, from 2023-04-04 02:10 to 2023-04-04 05:00 UTC'."""
+    periods = gates.any(axis=1)
     first, last = (
         str(time.astype("datetime64[m]")).replace("T", " ")
         for time in (profiles.start[periods][0], profiles.end[periods][-1])
@@ -47,7 +48,7 @@ def where(profiles: Profiles, gates: Mask) -> str:
     if len(height_m) > MOST_HEIGHTS_NAMED:
         heights = f"{height_m[0]:g} to {height_m[-1]:g}"
     count = _counted(int(np.count_nonzero(gates)), "gate")
-    return f"{count} at {heights} m in {when(profiles, gates.any(axis=1))}"
+    return f"{count} at {heights} m in {when(profiles, gates)}"
 
 
 def _counted(count: int, noun: str) -> str:

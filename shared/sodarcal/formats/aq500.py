@@ -36,6 +36,9 @@ SECTION_MARK = re.compile(r"\s*(\[[BE]O[FHD]\]\s*)+")
 FIELD = re.compile(r"^Data field ([\d, ]+):(.*)", re.MULTILINE | re.IGNORECASE)
 SCALE = re.compile(r"\* *([1-9]\d{0,5}) *\)")
 STAMP = re.compile(r"\s*(\d{4})(\d\d)(\d\d) +(\d\d?):(\d\d)(?::(\d\d))?\s*")
+LINE = re.compile(r"^.*\S", re.MULTILINE)
+RUN_ON = re.compile(r"(?<=\S)\d{8} +\d\d?:")
+"""After a power cut, a row begins on the line that was being written."""
 NAMES = {
     "speed m/s": "speed_ms",
     "dir degrees": "direction_deg",
@@ -97,7 +100,7 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
             return None
         return _record(piece.text, headers[index], options, notes)
 
-    begins = [found.start() for found in re.finditer(r"^.*\S", text, re.MULTILINE)]
+    begins = sorted(found.start() for mark in (LINE, RUN_ON) for found in mark.finditer(text))
     while growing and begins and SECTION_MARK.fullmatch(text, begins[-1]):
         text = text[: begins.pop()]  # the next record may be written over the closing marks
     return gather(text, source, begins, read, options=options, start=start, growing=growing)
@@ -138,7 +141,8 @@ def _header(text: str) -> Header:
 
 def _fields(text: str, count: int) -> tuple[dict[str, int], dict[str, slice], Floats]:
     """The header's lists of field numbers have holes, so each is continued from its first step."""
-    sensors, levels, divisors = {}, {}, {}
+    sensors, levels = {}, {}
+    divisors: dict[int, int] = {}
     described = FIELD.findall(text)[1:]
     of_levels = sum("ll to hl" in title.lower() for _, title in described)
     for numbers, title in described:
@@ -158,7 +162,7 @@ def _fields(text: str, count: int) -> tuple[dict[str, int], dict[str, slice], Fl
     expected = range(len(sensors) + count * len(levels))
     if not levels or len(described) != len(sensors | levels) or sorted(divisors) != [*expected]:
         raise ValueError("the data fields' numbers overlap or leave a gap")
-    return sensors, levels, np.array([divisors[place] for place in expected], float)
+    return sensors, levels, np.array([divisors[place] for place in expected], np.float64)
 
 
 def _record(line: str, header: Header, options: Options, notes: list[str]) -> Record:

@@ -26,7 +26,7 @@ class Unit:
     zero: float = 0.0
 
     def convert(self, values: Values) -> Values:
-        return (values - self.zero) * self.factor
+        return values if self.factor == 1 else (values - self.zero) * self.factor
 
 
 UNITS = {

@@ -75,6 +75,10 @@ GEOMETRY_NOTE = (
     f"Remtech files do not describe the beams. Five were assumed, as in the maker's manual, "
     f"leaning {ZENITH_DEG}° unless --zenith gives another angle."
 )
+SIGMA_NOTE = (
+    "Remtech's SV is negative in places, so sigma_across_ms and sigma_along_ms may not be the "
+    "standard deviations that its manual says they are."
+)
 PERIOD_NOTE = (
     "Remtech files do not say how long a period is, so the step between their times was taken "
     f"({USUAL_PERIOD_S} s for a lone record); --period gives it."
@@ -156,6 +160,8 @@ def _record(
         _ours(name)[0]: np.array(values[::order]) / _ours(name)[1]
         for name, values in columns.items()
     }
+    if np.any(by_gate.get("sigma_across_ms", 0) < 0):
+        notes = [*notes, SIGMA_NOTE]
     return Record(
         stamp=stamp_of([*map(int, clock), 0], options.zone),
         period_s=period_s,

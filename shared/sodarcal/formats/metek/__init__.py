@@ -11,6 +11,8 @@ for each gate. The last two gates listen to noise, and are not heights:
 
 import re
 from bisect import bisect_left
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,22 +38,23 @@ def recognises(head: str) -> bool:
 def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
     begins = [found.start() for found in MARK.finditer(text)]
 
-    def tags_before(piece: Piece, back: int) -> list[str]:
-        index = bisect_left(begins, piece.at) - back
-        before = text[begins[index] : begins[index + 1]] if index >= 0 else ""
-        return [*_tagged(Piece(before, 0, False))[0]]
+    @lru_cache(maxsize=2)
+    def tags_of(index: int) -> list[str]:
+        return [*_tagged(Piece(text[begins[index] : begins[index + 1]], 0, False))[0]]
 
     def read(piece: Piece) -> Record:
         """Nothing marks a record's end, but it has the same lines as those before it."""
         lines, stray = _tagged(piece)
-        tags, before = [*lines], tags_before(piece, 1)
-        if piece.may_grow and tags != max(before, tags_before(piece, 2), key=len):
+        index = bisect_left(begins, piece.at)
+        tags, earlier = [*lines], [tags_of(at) for at in range(max(0, index - 2), index)]
+        before = min(earlier, key=len, default=[])
+        if piece.may_grow and tags != max(earlier[::-1], key=len, default=None):
             raise NotYetError
+        if any(line[:3] not in tags and line.startswith("ER") for _, line in stray):
+            raise DamageError(f"{stray[0][1][:20]!r} has a damaged or repeated tag", stray[0][0])
         if len(tags) < len(before) and tags == before[: len(tags)]:
-            below, line = stray[0] if stray else (0, "")
-            fault = f"is damaged at {line[:20]!r}" if stray else "breaks off"
-            raise DamageError(f"the record {fault}, before its {before[len(tags)]} line", below)
-        return _record(piece.text.partition("\n")[0], lines, stray, options)
+            raise DamageError(f"the record breaks off before its {before[len(tags)]} line")
+        return _record(piece, lines, stray, options)
 
     return gather(text, source, begins, read, options=options, start=start, growing=growing)
 
@@ -60,27 +63,28 @@ def _tagged(piece: Piece) -> tuple[dict[str, tuple[int, str]], list[tuple[int, s
     """The lines by tag, up to one that cannot belong to the record; and the lines left over."""
     lines = piece.lines()[1:]
     tagged: dict[str, tuple[int, str]] = {}
-    for below, line in lines:
+    for (below, line), (_, following) in pairwise([*lines, (0, " AVE")]):
         tag = line[:3].rstrip()
-        if tag in tagged or not TAG.fullmatch(tag) or " AVE" in line:
+        is_header = tag == "SDR" or " AVE" in line or (line in ("S", "SD") and " AVE" in following)
+        if is_header or tag in tagged or not TAG.fullmatch(tag):
             break
         tagged[tag] = below, line[3:]
     return tagged, lines[len(tagged) :]
 
 
 def _record(
-    first: str, lines: dict[str, tuple[int, str]], stray: list[tuple[int, str]], options: Options
+    piece: Piece, lines: dict[str, tuple[int, str]], stray: list[tuple[int, str]], options: Options
 ) -> Record:
-    header = parse_header(first, options.zone)
+    header = parse_header(piece.text.partition("\n")[0], options.zone)
     if "H" not in lines or len(lines) < 2:
         raise DamageError("the record lacks its line of heights (H) or its values")
     gates = len(lines["H"][1].rstrip()) // WIDTH
     by_tag = {tag: values_of(tag, line, gates, below) for tag, (below, line) in lines.items()}
     height_m = by_tag.pop("H")
     winds = gates - int(np.sum(~(height_m[-NOISE_GATES:] <= header.values.get("highest_m", 0))))
-    for tag, (below, line) in lines.items():
-        if tag.startswith("ER") and 0 < len(line) < winds * WIDTH and line.strip():
-            raise DamageError(f"the codes of {tag} break off", below)
+    tag, (below, line) = [*lines.items()][-1]
+    if tag.startswith("ER") and len(line) < winds * WIDTH and not piece.text.endswith("\n"):
+        raise DamageError(f"the codes of {tag} break off", below)
     period_s = options.period_s if header.period_s is None else header.period_s
     if period_s is None:
         raise DamageError("the SDR line has no averaging time (AVE); --period gives one")

@@ -63,15 +63,13 @@ def parse_header(line: str, zone: tzinfo | None) -> Header:
             values[name] = number(cell, key) if cell.strip() else math.nan
     period_s = values.pop("metek_ave_1", None)
     axes = _axes(values)
-    geometry = {
-        name: values[of_beam]
-        for beam, axis in axes.items()
-        for name, of_beam in (
-            (f"zenith_{axis}_deg", f"beam_{beam}_zenith_deg"),
-            ("azimuth_deg", f"beam_{beam}_azimuth_deg" if axis == "v" else ""),
-        )
-        if axis in "uv" and of_beam in values
+    beam = {axis: beam for beam, axis in axes.items()}
+    origins = {
+        "zenith_u_deg": f"beam_{beam['u']}_zenith_deg",
+        "zenith_v_deg": f"beam_{beam['v']}_zenith_deg",
+        "azimuth_deg": f"beam_{beam['v']}_azimuth_deg",
     }
+    geometry = {name: values[origin] for name, origin in origins.items() if origin in values}
     return Header(stamp, zoned, period_s, geometry | values, axes)
 
 

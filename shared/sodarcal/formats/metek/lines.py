@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.metek.header import Header, fields
+from sodarcal.formats.metek.header import WIDTH, Header, fields
 from sodarcal.formats.quantities import DECIMALS, missing_wind, number, slug, turned
 from sodarcal.formats.records import DamageError
 from sodarcal.profiles import Flag, Floats
@@ -20,6 +21,9 @@ NAMES = {
     "VVW": "w_ms",
     "VCL": "cluster_speed_ms",
     "DCL": "cluster_direction_deg",
+    "VCU": "cluster_east_ms",
+    "VCV": "cluster_north_ms",
+    "VCW": "cluster_w_ms",
     "SD": "sigma_phi_deg",
     "DC": "stability_class",
     "VRR": "sound_speed_ms",
@@ -37,13 +41,18 @@ OF_BEAM = {
 }
 """Any other line comes out as `metek_` and its tag."""
 SPECTRUM = re.compile(r"F([0-9A-V])([1-6R])")
+PLAIN = re.compile(r"[ 0-9.-]*")
 CLASSES = "ABCDEFG"
-INVALID_BITS = 0o4 | 0o20
+INVALID_BITS = 0o4 | 0o20 | 0o400
 """Under these the SODAR itself stops using the vertical beam. Other bits are taken as warnings."""
 
 
 def values_of(tag: str, text: str, gates: int, below: int) -> Floats:
     """A value for each gate. A line may end early."""
+    full = len(text) == gates * WIDTH and " " not in text[WIDTH - 1 :: WIDTH]
+    if full and tag[0] == "F" and PLAIN.fullmatch(text):  # spectra are most of a file
+        with suppress(ValueError):
+            return np.frombuffer(text.encode(), f"S{WIDTH}").astype(np.float64)
     cells = [cell.strip() for cell in fields(text, tag, below)]
     if len(cells) > gates:
         raise DamageError(f"{tag} has {len(cells)} values for {gates} heights", below)
@@ -87,7 +96,7 @@ def noise_levels(by_tag: Mapping[str, Floats], header: Header) -> dict[str, floa
     for tag, values in by_tag.items():
         if line := SPECTRUM.fullmatch(tag):
             levels.setdefault(header.axes.get(line[2], line[2]), []).append(values)
-    known = {beam: np.ma.masked_invalid(lines).compressed() for beam, lines in levels.items()}
+    known = {beam: np.extract(np.isfinite(lines), lines) for beam, lines in levels.items()}
     return {f"noise_{beam}_db": db.mean().round(2) for beam, db in known.items() if len(db)}
 
 
@@ -97,7 +106,7 @@ def flags_of(by_tag: Mapping[str, Floats], gates: int) -> NDArray[np.uint32]:
     for beam in "12345":
         codes |= np.nan_to_num(by_tag.get(f"ER{beam}", 0)).astype(np.int64)
     error, warning = codes & INVALID_BITS != 0, codes & ~INVALID_BITS != 0
-    return (error * Flag.MAKER_ERROR.value | warning * Flag.MAKER_WARNING.value).astype(np.uint32)
+    return np.asarray(error * Flag.MAKER_ERROR | warning * Flag.MAKER_WARNING, np.uint32)
 
 
 def _name(tag: str, axes: Mapping[str, str]) -> str:

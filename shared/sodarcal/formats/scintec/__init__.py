@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
-from sodarcal.formats.quantities import LARGEST, missing_wind, number
+from sodarcal.formats.quantities import LARGEST, missing_wind, number, turned
 from sodarcal.formats.reading import Options, Reading
 from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather, stamp_of
 from sodarcal.formats.scintec.header import Header, Variable, parse_header
@@ -32,6 +32,8 @@ BEFORE_TIMES = len("2026-03-14 09")
 STAMP = re.compile(r"(\d{4})-(\d\d)-(\d\d)\s(\d\d):(\d\d):(\d\d)\s+(\d\d):([0-5]\d):([0-5]\d)\s*")
 SEVERITIES = {"W": Flag.MAKER_WARNING, "E": Flag.MAKER_ERROR}
 CODE_BITS = 32
+GEOMETRY_NOTE = "Scintec files do not describe the beams; --zenith gives their angle."
+TURNED_NOTE = "Scintec's U and V were toward the east and north, and were turned to the antenna."
 
 Lines = Sequence[tuple[int, str]]
 
@@ -42,9 +44,10 @@ def recognises(head: str) -> bool:
 
 def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
     heads = [found.start() for found in HEADER.finditer(text)]  # several, if files were joined
-    stamps = [max(0, found.start() - BEFORE_TIMES) for found in TIMES.finditer(text)]
+    times = (found.start() for found in TIMES.finditer(text))
+    stamps = [max(at - BEFORE_TIMES, text.rfind("\n", 0, at) + 1) for at in times]
     begins = sorted({*heads, *stamps})
-    notes = clock_notes("Scintec files", options)
+    notes = [*clock_notes("Scintec files", options), GEOMETRY_NOTE]
 
     @cache
     def header_at(at: int) -> Header:
@@ -85,17 +88,29 @@ def _record(
     if height_m := by_period.get("antenna_height_m"):
         note = f"The Scintec antenna stands {height_m:g} m above ground; heights are as written."
         notes = [*notes, note]
+    azimuth_deg = by_period.get("azimuth_deg", 0.0)
+    if azimuth_deg % 360 and _is_geographic(by_gate, azimuth_deg):
+        by_gate["u_ms"], by_gate["v_ms"] = turned(by_gate["u_ms"], by_gate["v_ms"], azimuth_deg)
+        notes = [*notes, TURNED_NOTE]
     return Record(
         stamp=stamp_of(moment, options.zone),
         period_s=3600 * hours + 60 * minutes + seconds,
         height_m=by_gate.pop("height_m"),
-        by_gate=by_gate | missing_wind(by_gate, by_period.get("azimuth_deg", 0.0)),
+        by_gate=by_gate | missing_wind(by_gate, azimuth_deg),
         by_period=by_period,
         flags=_flags(by_gate, header),
         instrument=header.instrument,
         notes=notes,
         stray=stray,
     )
+
+
+def _is_geographic(by_gate: dict[str, Floats], azimuth_deg: float) -> bool:
+    """U and V should be in the antenna's axes, but the direction beside them has the last word."""
+    if not {"u_ms", "v_ms", "direction_deg"} <= by_gate.keys():
+        return False
+    axis = np.radians(by_gate["direction_deg"]) - np.arctan2(-by_gate["u_ms"], -by_gate["v_ms"])
+    return bool(np.nansum(np.cos(axis)) > np.nansum(np.cos(axis - np.radians(azimuth_deg))))
 
 
 def _block(

@@ -1,7 +1,7 @@
 """The head of a FORMAT-1 file, which declares the columns of all of its records."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sodarcal.formats.quantities import Unit, number, slug, unit_of
 from sodarcal.formats.records import DamageError
@@ -83,17 +83,17 @@ def parse_header(lines: list[tuple[int, str]]) -> Header:
         if not fields[0]:
             continue
         if len(fields) >= 5:
-            (single if fields[3].startswith("N") else profile).append(_variable(fields, below))
+            variable = _variable(fields, below)
+            if any(variable.name == other.name for other in (*profile, *single)):
+                variable = replace(variable, name=f"scintec_{below}_{variable.name}")
+            (single if fields[3].startswith("N") else profile).append(variable)
         elif profile:
             stray.append((below, line))
         else:
             key, _, value = line.partition(":")
             facts[key.strip().lower()] = value.strip()
-    names = [variable.name for variable in (*profile, *single)]
-    if "height_m" not in names[: len(profile)]:
+    if not any(variable.name == "height_m" for variable in profile):
         raise DamageError("the header defines no height, so the file holds no profiles")
-    if len(set(names)) < len(names):
-        raise DamageError("the header defines a variable twice")
     model = lines[2][1].strip()
     return Header(
         instrument=f"{model} {facts.get('device serial number', '')}".strip(),

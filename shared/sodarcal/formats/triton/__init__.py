@@ -1,0 +1,149 @@
+"""Triton CSV exports, as the maker's service writes them or a spreadsheet saves them again.
+
+Title lines, a line of names, perhaps one of units, and a row for each period:
+
+    Date and Time,40m Wind Direction,40m Wind Speed,40m Wind Vert,Quality (Station Height 40m),...
+    3/14/2026 9:10 AM,203.1,5.12,-0.08,97,...
+"""
+
+import math
+import re
+from bisect import bisect
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from sodarcal.formats.quantities import number
+from sodarcal.formats.reading import Options, Reading
+from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather
+from sodarcal.formats.times import YEAR_LAST, day_comes_first, parse_time, to_utc
+from sodarcal.formats.triton.header import NAMES_LINE, TITLE, Column, Header, cells_of, find_headers
+
+NAME = "Triton"
+
+MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "9999", "-9999"}
+PERIOD_S = 600
+GEOMETRY_NOTE = "Triton files do not describe the beams. Three leaning ones were assumed."
+
+
+def recognises(head: str) -> bool:
+    found = {kind.lower() for _, kind in NAMES_LINE.findall(head)}
+    titled = re.search(r"triton wind", head, re.IGNORECASE)
+    return bool("vert" in found or (found and titled)) and "by Windographer" not in head
+
+
+def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+    whole = text[: text.rfind("\n") + 1] if growing else text
+    lines = {found.start(): found[0] for found in re.finditer(r"^.*\w.*", whole, re.MULTILINE)}
+    headers = find_headers(lines, source)
+    if not headers:
+        return Reading(resume_at=start)
+    places = [header.at for header in headers]
+
+    def header_of(at: int) -> Header:
+        return headers[max(0, bisect(places, at) - 1)]
+
+    times = {
+        at: _time_cell(line, header_of(at))
+        for at, line in lines.items()
+        if _is_row(at, line, header_of(at))
+    }
+    day_first, notes = _date_order([*times.values()])
+
+    def read(piece: Piece) -> Record | None:
+        if piece.at not in times:
+            return None
+        header = header_of(piece.at)
+        record = _record(lines[piece.at], times[piece.at], day_first, header, options)
+        if "\n" not in piece.text and _ends_short(lines, header):
+            notes.append(f"{source} ends without a line break, perhaps within its last value.")
+        return replace(record, notes=[*record.notes, *notes])
+
+    reading = gather(text, source, lines, read, options=options, start=start, growing=growing)
+    if len(reading.profiles) and not options.period_s:
+        steps_s = np.diff(reading.profiles.start) / np.timedelta64(1, "s")
+        odd = len(steps_s) and (step_s := np.median(steps_s)) != PERIOD_S
+        though = f", though the rows of {source} are {step_s:g} s apart" if odd else ""
+        note = f"A Triton period was taken as {PERIOD_S} s{though}; --period gives another."
+        return replace(reading, notes=[*reading.notes, note])
+    return reading
+
+
+def _is_row(at: int, line: str, header: Header) -> bool:
+    if at < header.at:  # among the titles, only what is as full as a row
+        return sum(map(bool, cells_of(line, header.separator))) > header.width / 2 > 2
+    return at > header.end and not TITLE.match(line)
+
+
+def _time_cell(line: str, header: Header) -> str:
+    cells = cells_of(line, header.separator)
+    return " ".join(cells[at] for at in header.time_at if at < len(cells))
+
+
+def _ends_short(lines: dict[int, str], header: Header) -> bool:
+    """Spreadsheets too leave off the last line break, so only a short last cell is suspect."""
+    above, last = (cells_of(line, header.separator)[-1] for line in [*lines.values()][-2:])
+    return len(last) < len(above)
+
+
+def _date_order(times: Sequence[str]) -> tuple[bool | None, list[str]]:
+    """Whether the day comes first in 03/04/2026, and a note if that is assumed."""
+    if (settled := day_comes_first(times)) is not None:
+        return settled, []
+    dates = [found for time in times if (found := YEAR_LAST.match(time)) and found[2] != "."]
+    for before, after in pairwise(dates):  # over midnight, it is the day that moves on by one
+        moved = [int(after[part]) - int(before[part]) for part in (1, 3)]
+        if sorted(moved) == [0, 1]:
+            return moved[0] == 1, []
+    if dates and any(time.lower().endswith(("am", "pm")) for time in times):
+        return False, [
+            "Triton dates with AM or PM were read month first, as the maker writes them."
+        ]
+    return None, []
+
+
+def _record(
+    line: str, time: str, day_first: bool | None, header: Header, options: Options
+) -> Record:
+    cells = cells_of(line, header.separator)
+    if len(cells) < header.width or any(cells[header.width :]):
+        raise DamageError(f"the row has {len(cells)} cells for {header.width} columns")
+    try:
+        moment = parse_time(time, day_first)
+        stamp = to_utc(moment, header.zone or options.zone)
+    except ValueError as error:
+        raise DamageError(f"the time {time[:40]!r} {error}") from None
+    by_gate: dict[str, list[float]] = {}
+    by_period = {}
+    for column in header.columns:
+        value = _value(cells[column.at], column)
+        if column.level is None:
+            by_period[column.name] = value
+        else:
+            if column.name not in by_gate:
+                by_gate[column.name] = [math.nan] * len(header.height_m)
+            by_gate[column.name][column.level] = value
+    zoned = bool(header.zone or moment.tzinfo)
+    return Record(
+        stamp=stamp,
+        period_s=options.period_s or PERIOD_S,
+        height_m=np.array(header.height_m),
+        by_gate={name: np.array(values) for name, values in by_gate.items()},
+        by_period=by_period,
+        instrument=header.instrument,
+        beams="three-leaning",
+        notes=[*clock_notes("Triton files", options, zoned=zoned), GEOMETRY_NOTE],
+    )
+
+
+def _value(cell: str, column: Column) -> float:
+    if cell.lower() in MISSING:
+        return math.nan
+    if column.name.startswith("triton_"):  # a column that we do not know may well hold words
+        with suppress(DamageError):
+            return column.unit.convert(number(cell.replace(",", "."), column.title))
+        return math.nan
+    return column.unit.convert(number(cell.replace(",", "."), column.title))

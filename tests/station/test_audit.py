@@ -90,11 +90,16 @@ def test_the_transponder_falls_silent_however_the_audit_ends(station, ending):
     assert station.loudest == 0
 
 
-def test_a_played_calm_does_not_let_the_platform_tilt_in_a_real_gale(build_station):
+@pytest.mark.parametrize("restarts", [[], ["transponder"], ["transponder", "sodar"]])
+def test_a_played_calm_does_not_let_the_platform_tilt_in_a_real_gale(build_station, restarts):
     station = build_station(climate=Climate(speed_ms=45), antenna=LOW)
     station.command("audit", tests=["vertical"])
     station.run_periods(5)
     station.do("park")
+    for name in restarts:
+        station.kill(name)
+        station.start(name)
+    station.run_periods(1)
     assert station.do("move", angle_deg=20)["state"] == "failed"
     assert not station.ever_moved
 
@@ -106,6 +111,33 @@ def test_an_audit_that_gives_up_half_way_has_no_result(build_station):
     station.kill("transponder")
     assert "transponder service does not answer" in station.outcome(command)["reason"]
     assert not station.messages("result/audit")
+
+
+def test_periods_played_while_the_sodar_service_was_down_are_flagged(station):
+    station.command("audit", tests=["vertical"])
+    await_clean_echo(station)
+    station.kill("sodar")
+    station.run_periods(2)
+    station.kill("transponder")
+    station.start("sodar")
+    station.run(2)
+    assert flags(station)[-2:] == ["transponder"] * 2
+
+
+def test_an_audit_waits_while_the_platform_is_not_known_to_be_level(station):
+    station.do("move", angle_deg=15)
+    station.kill("tilt")
+    station.run(11)
+    station.command("audit")
+    station.run_periods(3)
+    assert station.loudest == 0
+    assert "tilt service does not answer" in waits(station)
+
+
+def test_an_echo_that_outlasts_the_measured_interval_ends_the_audit(build_station):
+    station = build_station(antenna=LOW, settings={"transponder.scenario.max_height_m": 900})
+    assert "interval" in station.outcome(station.command("audit"), periods=5)["reason"]
+    assert station.loudest == 0
 
 
 def test_settling_periods_are_played_and_not_counted(station):

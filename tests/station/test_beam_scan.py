@@ -63,6 +63,23 @@ def test_a_scan_in_which_the_beams_were_mixed_up_gives_no_result(station):
     assert station.parked
 
 
+def test_a_scan_waits_level_for_a_meter_that_falls_silent(station):
+    command = station.command("beam-scan", **QUICK)
+    station.run_periods(2)
+    station.trailer.meter.silent = True
+    station.run_periods(2)
+    assert station.parked
+    assert "silent" in waits(station)
+    station.trailer.meter.silent = False
+    assert station.outcome(command)["state"] == "done"
+
+
+def test_an_overloaded_meter_is_named_as_the_cause(station):
+    station.trailer.meter.overload_db = 94
+    reply = station.do("beam-scan", **QUICK)
+    assert "overloaded the meter" in str([reply, *station.messages("result/beam-scan")])
+
+
 @pytest.mark.parametrize("service", ["conductor", "slm"])
 def test_a_scan_outlives_a_restart(station, service):
     command = station.command("beam-scan", **QUICK)

@@ -12,6 +12,7 @@ from sodarcal.errors import NoResultError
 from sodarcal.reports.provenance import Provenance
 from sodarcal.runtime import audit_steps
 from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.labels import station_flags
 from sodarcal.runtime.profile_records import from_records
 from sodarcal_station.analyzer.evidence import Evidence, Findings, json_lines
 
@@ -26,7 +27,7 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
         profile.start: audit_steps.step_of(span.echo)
         for span in spans
         for profile in evidence.within(span.start, span.time)[request.settle_periods :]
-        if profile not in rainy
+        if profile not in rainy and "tilted" not in station_flags(profile, archive)
     }
     if not held or config.transponder is None:
         raise NoResultError("the transponder played no step through a whole period")

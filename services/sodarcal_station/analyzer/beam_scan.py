@@ -1,5 +1,6 @@
 """The beam scan from the archive, by the function that `sodarcal beam-scan` calls."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from sodarcal.reports.provenance import Provenance
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.array_model import array_model
 from sodarcal_station.analyzer.evidence import Evidence, Findings
+
+LOST_SHARE = 0.05
+LOST = "{} pulses overloaded the meter or were captured in part: check its range."
 
 
 def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findings | None:
@@ -41,7 +45,13 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
     pulses = beam_scan.Pulses(*zip(*rows, strict=True))
     geometry = beam_scan.Geometry(settings.distance_m, settings.height_m, settings.arm_m)
     model = array_model(config, evidence.conditions.get("temperature_c"))
-    scan = beam_scan.analyse(pulses, geometry, model=model)
+    dropped = sum(record.dropped for record in records.values() if record.scan_id == request.id)
+    notes = [LOST.format(dropped)] if dropped > LOST_SHARE * len(rows) else []
+    try:
+        scan = beam_scan.analyse(pulses, geometry, model=model)
+    except NoResultError as error:
+        raise NoResultError(" ".join([*notes, str(error)])) from None
+    scan = replace(scan, warnings=[*notes, *scan.warnings])
     return Findings(
         scan.summary(), evidence, {"scan.csv": write_scan(pulses)}, partial(_draw, scan)
     )

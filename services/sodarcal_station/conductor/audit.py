@@ -18,7 +18,7 @@ from sodarcal.contract.messages import (
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Scene
-from sodarcal_station.conductor.platform import FRESH_S
+from sodarcal_station.conductor.platform import FRESH_S, SILENT
 from sodarcal_station.conductor.procedure import Place, Procedure
 
 
@@ -85,8 +85,8 @@ class Audit(Procedure[AuditPlace]):
 
     def objection(self, period: Conditions) -> str | None:
         platform = self.scene.platform.state
-        if platform and platform.level is False:
-            return "the platform is not level"
+        if self.scene.context.config.tilt and not (platform and platform.level):
+            return "the platform is not known to be level" if platform else SILENT
         return self.rain_objection(period.earliest)
 
     def begin_step(self) -> None:
@@ -95,7 +95,10 @@ class Audit(Procedure[AuditPlace]):
 
     def after_period(self, ended: Conditions) -> None:
         """Where averages overlap, a period begins early, so it takes several until one is pure."""
-        since = self._answer_to_order.clean_since if self._answer_to_order else None
+        playing = self._answer_to_order
+        if playing and playing.unplayable:
+            self.give_up(playing.unplayable)
+        since = playing.clean_since if playing else None
         if since is None or since > ended.earliest:
             return
         count = self._clean_periods[1] + 1 if self._clean_periods[0] == since else 1

@@ -17,10 +17,14 @@ from sodarcal.contract.records import Pulse, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Scene
-from sodarcal_station.conductor.platform import FRESH_S
+from sodarcal_station.conductor.platform import SILENT_AFTER_S
 from sodarcal_station.conductor.procedure import Place, Procedure
 
 FEWEST_ANGLES = 5
+LONGEST_MOVE_S = 1200.0
+"""With a rest for the duty cycle."""
+LONGEST_CYCLE_S = 30.0
+NOT_HEARD = "the meter does not hear them, or they overload it"
 
 
 class BeamScanPlace(Place):
@@ -36,7 +40,7 @@ class BeamScan(Procedure[BeamScanPlace]):
         self._orders = Repeater(scene.context)
         self._pulses: set[Pulse] = set()
         self._meter: SoundNow | None = None
-        self._heard_s = 0.0
+        self._heard_s = self._step_ends_s = 0.0
 
     @classmethod
     def start(cls, scene: Scene, command_id: CommandId, command: commands.BeamScan) -> Self:
@@ -83,10 +87,12 @@ class BeamScan(Procedure[BeamScanPlace]):
                 f"the wind would sway the mast: {period.wind_ms:.1f} m/s, "
                 f"and the limit is {settings.max_sway_wind_ms:g} m/s"
             )
-        return self.rain_objection(period.earliest) or self.tilt_objection()
+        return self.rain_objection(period.earliest) or self._meter_fault() or self.tilt_objection()
 
     def begin_step(self) -> None:
         self._pulses.clear()
+        allowed_s = LONGEST_MOVE_S + LONGEST_CYCLE_S * self.place.pulses
+        self._step_ends_s = self.scene.context.monotonic() + allowed_s
         self.scene.platform.order("move", self.place.angles_deg[self.place.done])
 
     def work(self) -> None:
@@ -97,8 +103,10 @@ class BeamScan(Procedure[BeamScanPlace]):
         counts = Counter(pulse.beam for pulse in self._pulses)
         # One beam may lie in a null at this angle, and not be heard at all.
         has_enough = max(counts.values(), default=0) >= self.place.pulses
-        if sodar and (rain := self.rain_objection(sodar.latest)):
-            self.wait_level(rain)
+        if obstacle := self._meter_fault() or (sodar and self.rain_objection(sodar.latest)):
+            self.wait_level(obstacle)
+        elif self.scene.context.monotonic() > self._step_ends_s:
+            self.give_up(f"too few pulses while {self.doing()}: {self.hindrance() or NOT_HEARD}")
         elif platform.outcome.state == "ended":
             self.pause(platform.outcome.reason)
         elif has_enough and self.step_done(max(pulse.latest for pulse in self._pulses)):
@@ -108,9 +116,12 @@ class BeamScan(Procedure[BeamScanPlace]):
         return f"measuring at {self.place.angles_deg[self.place.done]:g}°"
 
     def hindrance(self) -> str | None:
-        if self.scene.context.monotonic() - self._heard_s > FRESH_S:
-            return "the slm service does not answer"
         return super().hindrance() or (self._meter.waiting_for if self._meter else None)
+
+    def _meter_fault(self) -> str | None:
+        if not self._meter or self.scene.context.monotonic() - self._heard_s > SILENT_AFTER_S:
+            return "the slm service does not answer"
+        return self._meter.waiting_for if self._meter.level_db is None else None
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
         if not final:

@@ -17,6 +17,8 @@ from sodarcal.runtime.service import Context
 from sodarcal_station.conductor.beat import Beat
 from sodarcal_station.conductor.platform import PlatformLink
 
+SILENT_PERIODS = 3
+
 
 @dataclass
 class Scene:
@@ -24,7 +26,15 @@ class Scene:
     platform: PlatformLink
     beat: Beat
     sodar: Conditions | None = None
+    sodar_heard_s: float = 0.0
     weather: WeatherNow | None = None
+
+    @property
+    def sodar_is_silent(self) -> bool:
+        if self.sodar is None:
+            return True
+        age_s = self.sodar.age_s + self.context.monotonic() - self.sodar_heard_s
+        return age_s > SILENT_PERIODS * self.sodar.length_s
 
     def check_tilts(self, angles_deg: Iterable[float]) -> None:
         """Raises `InputError` unless the platform can be sent to these angles."""

@@ -123,6 +123,10 @@ class Procedure(Job, Generic[P]):
         if is_left_tilted or (was_working and platform.holding_s):
             platform.order("park")
 
+    def give_up(self, reason: str) -> None:
+        self.place.cut_short = reason
+        self.end()
+
     def end(self) -> None:
         self.place.phase, self._obstacle = "parking", None
         self._advanced_s = self.scene.context.monotonic()
@@ -199,15 +203,13 @@ class Procedure(Job, Generic[P]):
         return periods * self.scene.beat.length.total_seconds()
 
     def _go_on(self) -> None:
-        sodar = self.scene.sodar
         if self._idle_s > self._patience_s:
             cause = self._describe().waiting_for or f"{self.doing()} never lasted long enough"
-            self.place.cut_short = f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}"
-            self.end()
+            self.give_up(f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}")
+        elif self.scene.sodar_is_silent:
+            self.wait_level("the SODAR has reported no period lately")
         elif self.place.phase == "working":
             self.work()
-        elif not sodar or sodar.age_s > 2 * sodar.length_s:
-            self.wait_level("the SODAR has reported no period lately")
 
     def _conclude(self) -> Outcome | None:
         place, platform = self.place, self.scene.platform

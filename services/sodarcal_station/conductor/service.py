@@ -101,7 +101,7 @@ class Conductor(Service):
     def _on_conditions(self, conditions: Conditions) -> None:
         scene = self._scene
         is_new = scene.sodar is None or scene.sodar.start != conditions.start
-        scene.sodar = conditions
+        scene.sodar, scene.sodar_heard_s = conditions, self.context.monotonic()
         scene.beat.lock(conditions)
         if self._job and is_new and conditions.age_s < BOUNDARY_SHARE * conditions.length_s:
             self._job.on_period(conditions)

@@ -2,9 +2,10 @@
 
 from collections import deque
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
+from pydantic import BaseModel
 
 from sodarcal.analysis.quality import check
 from sodarcal.contract.messages import Message, Platform, Playing, WeatherNow
@@ -14,6 +15,8 @@ from sodarcal.runtime.profile_records import from_records
 from sodarcal.runtime.service import Context
 
 RECENT_PERIODS = 36
+PLAYS_ON = timedelta(seconds=1)
+"""The transponder says once a second that it plays, and may die just before it does."""
 CLOCK_TOLERANCE_S = 300.0
 """Beyond it most of a ten-minute period is stamped as its neighbour."""
 AILMENTS = (Flag.INSTRUMENT_FAULT, Flag.OFF_LEVEL, Flag.CLOCK, Flag.THERMOMETER)
@@ -22,6 +25,12 @@ HAPPENINGS = Flag.RAIN | Flag.FIXED_ECHO | Flag.STUCK | Flag.OUT_OF_RANGE | Flag
 """Each is an event when it has not been seen in the recent periods."""
 STATIONS_OWN = Flag.TILTED | Flag.TRANSPONDER
 """Here only a hint to the checks. The archive sets them, from stands and echoes."""
+
+
+class LastSound(BaseModel):
+    """On disk, so that no restart lets played wind pass for real."""
+
+    time: datetime
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Inspector:
         self._recent: deque[_Seen] = deque(maxlen=RECENT_PERIODS)
         self._weather: WeatherNow | None = None
         self._last_tilt: datetime | None = None
-        self._last_sound: datetime | None = None
+        self._last_sound = context.store.recall(LastSound)
         self.problems: dict[str, str] = {}
 
     def hear(self, message: Message) -> None:
@@ -49,10 +58,13 @@ class Inspector:
             case Platform() if message.motor_on or message.level is False:
                 self._last_tilt = self._context.now()
             case Playing():
-                self._last_sound = self._context.now() if message.order_id else message.last_sound
+                time = self._context.now() if message.order_id else message.last_sound
+                if time and (not self._last_sound or time > self._last_sound.time):
+                    self._last_sound = LastSound(time=time)
+                    self._context.store.remember(self._last_sound)
 
     def was_played(self, record: ProfileRecord) -> bool:
-        return _since(self._last_sound, record)
+        return _since(self._last_sound.time + PLAYS_ON if self._last_sound else None, record)
 
     def flag_history(self, records: list[ProfileRecord]) -> list[ProfileRecord]:
         """Periods that the station did not see pass are judged by their data alone."""

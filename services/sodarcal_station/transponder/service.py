@@ -16,6 +16,8 @@ LEASE_S = 10.0
 """Without word from the conductor for this long, the transponder falls silent."""
 REOPEN_AFTER_S = 2.0
 PLAYING_TICK_S = 0.05
+CHECKPOINT_S = 30.0
+"""So that little is played unrecorded if the service dies."""
 
 
 class Transponder(Service):
@@ -42,7 +44,7 @@ class Transponder(Service):
         self._last_sound: datetime | None = None
         self._period_ended: datetime | None = None
         self._checkpoint_due = False
-        self._lease_ends_s = self._reopen_at_s = 0.0
+        self._lease_ends_s = self._reopen_at_s = self._checkpoint_at_s = 0.0
         self._trouble: str | None = None
 
     def on_message(self, message: Message) -> None:
@@ -73,6 +75,7 @@ class Transponder(Service):
             clean_since=span.start if span and span.clean else None,
             waiting_for=self._trouble or flaw,
             last_sound=self._last_sound,
+            unplayable=self._session.unplayable if self._session else None,
         )
         self._live.offer(playing, news=playing.model_dump(exclude={"last_sound"}))
         return PLAYING_TICK_S if self._order else 1.0
@@ -105,7 +108,7 @@ class Transponder(Service):
             self._trouble = None
         if self._span and self._span.clean == (flaw is None):
             self._span = self._span.model_copy(update={"time": now})
-            if self._checkpoint_due:
+            if self._checkpoint_due or now_s >= self._checkpoint_at_s:
                 self._record_span(ended=False)
         elif self._order and self._order.echo:
             if self._span and self._span.clean:
@@ -124,7 +127,8 @@ class Transponder(Service):
 
     def _record_span(self, *, ended: bool) -> None:
         if self._span and self._session:
-            session = self._session
+            session, period_s = self._session, self.context.config.sodar.period_s
+            self._checkpoint_at_s = self.context.monotonic() + min(period_s / 2, CHECKPOINT_S)
             self.context.publish(
                 EchoRecord(
                     **self._span.model_dump(

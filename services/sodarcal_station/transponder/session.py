@@ -65,6 +65,11 @@ class Session:
         return "the echo is changing" if self._frames < self._settled_at_frame else None
 
     @property
+    def unplayable(self) -> str | None:
+        """Why the pulses, as they have been measured, cannot be answered."""
+        return self.engine.tally.problem if self.engine else None
+
+    @property
     def delay_s(self) -> float | None:
         """From the card's output to its input."""
         return None if self._delay_frames is None else self._delay_frames / self._rate_hz

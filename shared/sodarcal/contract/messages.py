@@ -200,6 +200,7 @@ class Playing(Message):
     """Since when the SODAR has heard this order's echo and nothing else."""
     waiting_for: str | None
     last_sound: AwareDatetime | None
+    unplayable: str | None = None
 
 
 class Listen(Message):

@@ -176,7 +176,8 @@ class Engine:
         start = self._random.uniform(0, len(self._turbulence))
         texture = Texture(self._turbulence, width_hz * voices.TURBULENCE_RATE, start)
         self._unpaired = {s: self._unpaired[s] for s in cycle.slots if s in self._unpaired}
-        self._unpaired[slot] = score, texture
+        if slot.beam == 0 or self._answered[0]:  # so that all beams pair the same two cycles
+            self._unpaired[slot] = score, texture
         return texture
 
 

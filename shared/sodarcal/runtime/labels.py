@@ -38,7 +38,7 @@ def _platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
 
 
 def _was_answered(profile: ProfileRecord, archive: Archive) -> bool:
-    """A span is recorded once a period, so a transponder that died played on for less than one."""
+    """A transponder that died may have played on for half a period after its last record."""
     length = profile.end - profile.start
     return any(
         span.start < profile.time for span in archive.first_from(EchoRecord, profile.earliest)

@@ -54,7 +54,8 @@ class PortAudioCard:
 
         try:
             # PortAudio lists devices only as it starts, and a replugged card gets another number.
-            sounddevice._terminate()
+            with suppress(sounddevice.PortAudioError):  # its last start may have failed
+                sounddevice._terminate()
             sounddevice._initialize()
             self._stream = (sounddevice.Stream if outputs else sounddevice.InputStream)(
                 samplerate=settings.rate_hz,

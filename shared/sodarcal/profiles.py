@@ -56,6 +56,9 @@ ADVISORY = (
 )
 """Flags that an analyst must know of, but that leave a value fit for statistics."""
 
+NOT_WIND = Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER
+"""Periods that a procedure took: their values are not the real wind."""
+
 Beams = Literal["three", "five", "three-leaning"]
 
 

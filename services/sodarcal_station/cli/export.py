@@ -157,9 +157,10 @@ def _targets(out: Path, form: Format | None, has_position: bool) -> dict[str, Pa
 
 def _calibration_wind(profiles: "Profiles", keep: bool) -> tuple["Profiles", list[str]]:
     """Without it unless it is to be kept, and a sentence that says so if there is any."""
-    from sodarcal.formats.export.about import CALIBRATION, without_calibration_wind
+    from sodarcal.formats.export.about import without_calibration_wind
+    from sodarcal.profiles import NOT_WIND
 
-    periods = (profiles.flags & CALIBRATION.value).any(axis=1).sum()
+    periods = (profiles.flags & NOT_WIND.value).any(axis=1).sum()
     if not periods:
         return profiles, []
     what = f"Periods with the SODAR tilted or hearing the transponder ({periods:,})"

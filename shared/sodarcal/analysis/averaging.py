@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.quality.checks import NOT_WIND
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import ADVISORY, Floats, Profiles
+from sodarcal.profiles import ADVISORY, NOT_WIND, Floats, Profiles
 
 LEAST_COVERAGE = 0.75
 """Of a longer period: three quarter-hours of an hour, or five of its six ten-minute periods."""

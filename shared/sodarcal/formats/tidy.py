@@ -19,15 +19,15 @@ def write_tidy(profiles: Profiles) -> Iterator[str]:
     for first in range(0, len(profiles), BATCH_PERIODS):
         part = profiles.select(slice(first, first + BATCH_PERIODS))
         heights = len(part.height_m)
-        of_period = [_numbers(values) for values in part.by_period.values()]
+        of_period = [number_cells(values) for values in part.by_period.values()]
         of_period.append([text_cell(part.instrument)] * len(part))
         flag_text = {bits: Flag(bits).text for bits in np.unique(part.flags).tolist()}
         columns = [
             _for_each_height([*zip(_times(part.start), _times(part.end), strict=True)], heights),
-            _numbers(part.height_m) * len(part),
-            *(_numbers(part.gates(name)) for name in ALWAYS),
+            number_cells(part.height_m) * len(part),
+            *(number_cells(part.gates(name)) for name in ALWAYS),
             [flag_text[bits] for bits in part.flags.ravel().tolist()],
-            *(_numbers(part.gates(name)) for name in others),
+            *(number_cells(part.gates(name)) for name in others),
             _for_each_height([*zip(*of_period, strict=True)], heights),
         ]
         yield "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
@@ -46,7 +46,7 @@ def _for_each_height(periods: list[tuple[str, ...]], heights: int) -> list[str]:
     return [cells for cells in map(",".join, periods) for _ in range(heights)]
 
 
-def _numbers(values: Floats) -> list[str]:
+def number_cells(values: Floats) -> list[str]:
     """A SODAR's values repeat, so each distinct one is formatted once."""
     distinct, index = np.unique(values.ravel(), return_inverse=True)
     texts = ["" if np.isnan(value) else f"{value + 0.0:.15g}" for value in distinct]

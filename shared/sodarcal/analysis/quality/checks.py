@@ -8,9 +8,8 @@ import numpy as np
 
 from sodarcal.analysis.quality import instrument, limits, neighbours
 from sodarcal.analysis.quality.series import Mask, overlapping, when, where
-from sodarcal.profiles import Flag, Floats, Profiles, Stand, to_times
+from sodarcal.profiles import NOT_WIND, Flag, Floats, Profiles, Stand, to_times
 
-NOT_WIND = Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER
 NOT_BELIEVED = NOT_WIND | Flag.MAKER_ERROR | Flag.FILLED
 """No other flag that arrives with the data is consulted, so checking twice changes nothing."""
 

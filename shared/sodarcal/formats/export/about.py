@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sodarcal.profiles import Flag, Profiles
-
-CALIBRATION = Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER
-"""Such values look like any others, and are not the wind."""
+from sodarcal.profiles import NOT_WIND, Profiles
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class About:
 
 def without_calibration_wind(profiles: Profiles) -> Profiles:
     """Gates measured in a calibration keep their flags, and lose their values."""
-    hidden = profiles.flags & CALIBRATION.value > 0
+    hidden = profiles.flags & NOT_WIND.value > 0
     by_gate = {
         name: values if name == "coverage_percent" else np.where(hidden, np.nan, values)
         for name, values in profiles.by_gate.items()

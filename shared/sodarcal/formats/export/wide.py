@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.formats.export.columns import WIND_SENSORS, columns
-from sodarcal.formats.tidy import BATCH_PERIODS, _numbers
+from sodarcal.formats.tidy import BATCH_PERIODS, number_cells
 from sodarcal.profiles import ADVISORY, Flag, Profiles, Times
 
 
@@ -16,7 +16,7 @@ def write_wide(profiles: Profiles) -> Iterator[str]:
     yield ",".join(["Timestamp", *(column.name for column in table)]) + "\n"
     for first in range(0, len(profiles), BATCH_PERIODS):
         rows = slice(first, first + BATCH_PERIODS)
-        cells = _numbers(np.column_stack([column.values[rows] for column in table]))
+        cells = number_cells(np.column_stack([column.values[rows] for column in table]))
         for row, stamp in enumerate(stamps[rows]):
             yield f"{stamp},{','.join(cells[row * len(table) : (row + 1) * len(table)])}\n"
 

@@ -1,6 +1,5 @@
 """`sodarcal compare`: a SODAR against a mast."""
 
-import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,14 +17,8 @@ MAX_CLOCK_OFFSET_MIN = 1_000_000
 SECTOR = re.compile(r"(\d+(?:\.\d+)?)°?(?:[-–:,]|to|\.\.)(\d+(?:\.\d+)?)°?")
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        raise typer.BadParameter("it must be a number")
-    return value
-
-
 def _option(panel: str | None, metavar: str, what: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=panel, callback=_finite, **more)
+    return typer.Option(metavar=metavar, help=what, rich_help_panel=panel, **more)
 
 
 @reads_sodar_files
@@ -71,8 +64,8 @@ def compare(
     exclude_sector: Annotated[
         list[str] | None, _option(PAIRS, "FROM-TO", "Clockwise, as 340-20. May be repeated.")
     ] = None,
-    min_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0)] = 0,
-    max_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0)] = 90,
+    min_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0, max=90)] = 0,
+    max_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0, max=90)] = 90,
     to_scalar: Annotated[
         bool,
         typer.Option(
@@ -88,7 +81,9 @@ def compare(
         float, _option(MARKS, "SHARE", "Of the slope through the origin.", min=0, max=1)
     ] = 0.03,
     min_r2: Annotated[float, _option(MARKS, "R2", "The least R².", min=0, max=1)] = 0.97,
-    max_direction_offset: Annotated[float, _option(MARKS, "DEG", "Either way.", min=0)] = 10,
+    max_direction_offset: Annotated[
+        float, _option(MARKS, "DEG", "Either way.", min=0, max=180)
+    ] = 10,
     min_pairs: Annotated[int, _option(MARKS, "N", "The fewest pairs.", min=0)] = 600,
 ) -> None:
     """Compare a SODAR with a mast, over the periods that both measured.

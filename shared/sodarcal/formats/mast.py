@@ -33,7 +33,9 @@ USUAL_PERIOD_S = 600.0
 STAMP_JITTER = 0.05
 """A spacing within this share of a whole number of minutes is that number."""
 SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
-WINDOGRAPHER_STAMPS: dict[str, Stamp] = {"beginning": "start", "middle": "middle", "end": "end"}
+STATED_STAMP = r"stamps? (?:indicates?|marks?|are at|is at) the (beginning|start|middle|end)\b"
+"""As Windographer writes it, and people."""
+STAMPS: dict[str, Stamp] = {"middle": "middle", "end": "end"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def read_series(
     stamps_s, zoneless = _seconds(rows.stamps, rows.lines, day_first, zone, damage)
     ends_s, _ = _seconds(rows.end_stamps, rows.lines, day_first, zone, damage)
     if layout.end_time:
-        for row in np.flatnonzero(ends_s <= stamps_s):
+        for row in np.flatnonzero(ends_s <= stamps_s).tolist():
             damage[rows.lines[row]] = "the period does not end after its start"
     problems = [
         Problem(source, line, what.replace("--timezone", f"{options}timezone"))
@@ -96,6 +98,11 @@ def read_series(
                 f"Each stamp in {source} was taken as the {marks} of a period of "
                 f"{period_s / 60:g} min; {options}stamp says otherwise."
             )
+        if crowded := np.sum(np.diff(stamps_s[kept]) < period_s / 2):
+            notes.append(
+                f"{source}: {crowded:,} rows follow sooner than its usual {period_s:g} s. "
+                "If the logger's period changed, split the file there."
+            )
         starts_s = stamps_s[kept] - SHARE_BEFORE_STAMP[marks] * period_s
         ends_s = starts_s + period_s
 
@@ -115,13 +122,13 @@ def _layout(lines: Sequence[str], source: str) -> Layout:
     preamble = "\n".join(lines[: layout.rows.start]).lower()
     if re.search(r"(?m)^\W*toa5\b", preamble):  # Campbell's loggers write when a period is over
         return replace(layout, usual_stamp="end")
-    said = re.search(r"time stamps indicate the (beginning|middle|end)", preamble)
+    said = re.search(STATED_STAMP, preamble)
     minutes = re.search(r"statistical interval \(min\)\W+(\d{1,4})\b", preamble)
     zones = re.findall(r"(?m)^\W*time ?(?:zone|offset).*", preamble)
     return replace(
         layout,
         zone=layout.zone or stated_zone("\n".join(zones)),
-        stamp=WINDOGRAPHER_STAMPS[said[1]] if said else layout.stamp,
+        stamp=STAMPS.get(said[1], "start") if said else layout.stamp,
         period_s=60.0 * int(minutes[1]) if minutes else None,
     )
 

@@ -21,6 +21,8 @@ MAX_HEADER_ROWS = 12
 MAX_STAMP_COLUMN = 8
 MAX_STAMP_LENGTH = 60
 TIME_NAME = re.compile(r"time|date|stamp|start|begin|year|utc|zeit|datum|fecha|(\b|_)end", re.I)
+SETTING = re.compile(r":$|zone|offset", re.I)
+"""The first cell of a preamble's line, which is no header even if it speaks of time."""
 END_NAME = re.compile(r"(?<![a-z])(end|stop|to$|until)|(?-i:End)", re.I)
 START_NAME = re.compile(r"start|begin", re.I)
 UNIT_IN_NAME = re.compile(
@@ -138,7 +140,8 @@ def _under_header(
         line
         for line, names in heads.items()
         if len(names) >= max(width, time[-1] + 1)
-        and sum(map(bool, names)) > width / 2
+        and sum(map(bool, names)) >= width / 2
+        and not SETTING.search(names[0])
         and not any(_is_time(stamp_text([name], (0,))) for name in names[:MAX_STAMP_COLUMN])
     ]
     named = [line for line in candidates if TIME_NAME.search(heads[line][time[0]])]
@@ -150,7 +153,7 @@ def _under_header(
         names.pop()
 
     below = [line for line in heads if line > header]
-    labels = [line for line in below if not re.search(r"\d", stamp_text(heads[line], time[:1]))]
+    labels = [line for line in below if not re.search(r"\d\d", stamp_text(heads[line], time[:1]))]
     labels = [line for line in labels if not any(map(NUMBER.fullmatch, heads[line]))]
     unit_row = dict(enumerate(heads[labels[0]])) if labels else {}
     units = [unit_row.get(at, "").strip("[]()") or _unit(name) for at, name in enumerate(names)]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -90,7 +91,8 @@ def read_rows(lines: Sequence[str], layout: Layout, source: str) -> Rows:
 
 @lru_cache(maxsize=2**16)
 def _number(cell: str) -> float:
-    text = cell.strip().strip("'").replace("–", "-").replace(",", ".").rstrip("°º ")
+    text = unicodedata.normalize("NFKC", cell.rstrip("°º ")).strip().strip("'")
+    text = text.replace("–", "-").replace(",", ".")
     if not NUMBER.fullmatch(text):
         return math.nan if MISSING_WORD.fullmatch(text) else WORD
     return math.nan if MISSING_CODE.fullmatch(text) or abs(float(text)) > HUGE else float(text)

@@ -7,7 +7,7 @@ Summary = Mapping[str, Any]
 
 CHECKS = {
     "pairs": ("Pairs", "{:,.0f}"),
-    "slope_through_origin": ("Slope through the origin", "{:.3f}"),
+    "slope_through_origin": ("Slope through 0", "{:.3f}"),
     "r2": ("R²", "{:.4f}"),
     "direction_offset_deg": ("Direction offset", "{:+.1f}°"),
     "clock_offset_min": ("Clock offset", "{:g} min"),
@@ -39,12 +39,12 @@ def conditions(summary: Summary) -> dict[str, str]:
     gates = [f"{gate_m:g}" for gate_m in summary["gates_m"]]
     selection = summary["selection"]
     rows = {
-        "Pairs": f"{summary['pairs']:,} of {summary['period_s'] / 60:g} min",
+        "Pairs": f"{summary['pairs']:,}, each {summary['period_s'] / 60:g} min",
         "SODAR's gates": f"{' and '.join(gates)} m{', interpolated' if len(gates) > 1 else ''}",
-        "Periods": f"SODAR {summary['sodar_period_s'] / 60:.3g} min, "
-        f"reference {summary['reference_period_s'] / 60:.3g} min",
-        "Mean speeds": f"SODAR {summary['mean_sodar_ms']:.2f}, "
-        f"reference {summary['mean_reference_ms']:.2f} m/s",
+        "SODAR's period": f"{summary['sodar_period_s'] / 60:.4g} min",
+        "Reference's period": f"{summary['reference_period_s'] / 60:.4g} min",
+        "SODAR's mean": f"{summary['mean_sodar_ms']:.2f} m/s",
+        "Reference's mean": f"{summary['mean_reference_ms']:.2f} m/s",
     }
     if sectors := selection["excluded_sectors_deg"]:
         rows["Excluded sectors"] = ", ".join(f"{first:g}–{last:g}°" for first, last in sectors)

@@ -10,7 +10,7 @@ from sodarcal.profiles import Floats
 
 SEARCH_S = 25 * 3600
 """Any two time zones, or a date that is one day out."""
-SCAN_STEP_S = 600
+SCAN_STEP_S = 300
 MOST_WINDOWS = 5000
 FEWEST_WINDOWS = 12
 LEAST_OVERLAP = 0.25
@@ -22,6 +22,7 @@ CLOSE_MATCH, FAIR_MATCH, CHANCE_SIGMAS = 0.9, 0.5, 4.0
 SIGMAS = 3.0
 RESOLUTION = 0.15
 """Of a step between shifts: what a parabola through three of them can resolve."""
+LEAST_OFFSET_S = 90
 BLOCK, RESAMPLES = 3, 100
 
 
@@ -84,7 +85,7 @@ def check_clock(
     sigma = float(np.std([_vertex(_correlations(fixed[d], shifted[:, d])) for d in draws]))
     peak = steps[0] + _vertex(correlations)
     doubt = max(SIGMAS * sigma, RESOLUTION)
-    if abs(peak + phase_s / step_s) <= doubt:
+    if abs(peak + phase_s / step_s) <= max(doubt, LEAST_OFFSET_S / step_s):
         offset_s = 0.0
     else:
         offset_s = phase_s + step_s * (round(peak) if abs(peak - round(peak)) <= doubt else peak)

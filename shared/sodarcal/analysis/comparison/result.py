@@ -168,7 +168,7 @@ def _warnings(
     if (unit := reference.unit()[0]) != "m/s":
         yield f"The reference's speeds were converted from {unit} to m/s."
     if reference.direction and summary["direction_offset_deg"] is None:
-        yield f"Too few pairs above {STEADY_DIRECTION_MS:g} m/s have both directions to compare them."
+        yield f"Too few pairs above {STEADY_DIRECTION_MS:g} m/s have both directions."
     misses = pairs.sodar_ms - summary["slope"] * pairs.reference_ms
     misses = np.abs(misses - np.median(misses))
     limit_ms = max(OUTLIER_SIGMAS * SIGMA_PER_MAD * float(np.median(misses)), OUTLIER_MS)

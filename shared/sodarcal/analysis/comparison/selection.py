@@ -131,10 +131,10 @@ def pair(profiles: Profiles, level: Level, reference: Reference, selection: Sele
     mean_ms = (factor * sodar_ms + reference_ms) / 2
     reasons = {
         "reference missing": np.isnan(reference_ms),
-        "rain at the mast": of_mast(1.0 * wet) > 0,
+        "rain at the mast": of_mast(wet.astype(float)) > 0,
         **{
             f"SODAR flagged {flag.text.replace('_', ' ')}": (
-                (of_sodar(1.0 * (flags & flag.value > 0)) > 0)
+                (of_sodar((flags & flag.value).astype(float)) > 0)
                 & (np.isnan(sodar_ms) | (flag is Flag.RAIN))
             )
             for flag in Flag(int(present)) & ~ADVISORY
@@ -178,7 +178,8 @@ def _in_sectors(bearing_deg: Floats, sectors: Sequence[tuple[float, float]]) -> 
 
 def _bearing_deg(east: Floats, north: Floats) -> Floats:
     """Rounded, so that a bearing on a sector's edge stays on it."""
-    return np.round(np.degrees(np.arctan2(east, north)), 6) % 360
+    bearing_deg: Floats = np.degrees(np.arctan2(east, north))
+    return bearing_deg.round(6) % 360
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:

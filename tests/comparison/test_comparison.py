@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks._mast import HEIGHT_M, MINUTE, OFFSET_MS, SLOPE, TURN_DEG, Site
+from sodarcal.analysis.comparison import PassMarks, Selection, compare
+from sodarcal.analysis.comparison.regression import regress
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.profiles import Flag, merge
+
+EXACT = Site(days=2, noise_ms=0)
+
+
+def summary(site, **options):
+    return compare(*site.measure(), HEIGHT_M, **options).summary
+
+
+def changed(reference, **fields):
+    return replace(reference, series=replace(reference.series, **fields))
+
+
+def with_column(reference, name, values):
+    return changed(reference, columns={**reference.series.columns, name: values})
+
+
+@pytest.mark.parametrize(
+    ("sodar_min", "mast_min", "pairs"),
+    [(10, 10, 288), (10, 1, 288), (15, 1, 192), (15, 10, 96), (10, 15, 96), (10, 60, 48)],
+)
+def test_the_line_is_recovered_between_gates_whatever_the_periods(sodar_min, mast_min, pairs):
+    found = summary(replace(EXACT, sodar_min=sodar_min, mast_min=mast_min, jitter_s=2))
+    assert (found["pairs"], found["clock_offset_min"], found["warnings"]) == (pairs, 0, [])
+    assert found["slope"] == pytest.approx(SLOPE, abs=0.001)
+    assert found["offset_ms"] == pytest.approx(OFFSET_MS, abs=0.005)
+    assert found["direction_offset_deg"] == pytest.approx(TURN_DEG, abs=0.5)
+
+
+def test_noise_in_the_reference_does_not_flatten_the_slope():
+    found = summary(Site(days=30, noise_ms=1, gaps=0.1))
+    assert found["slope"] == pytest.approx(SLOPE, abs=3 * found["slope_sigma"])
+    assert found["slope_bounds"][0] < SLOPE - 0.08
+
+
+@given(st.floats(0.5, 2), st.floats(-2, 2), st.floats(0.1, 10))
+def test_swapping_the_instruments_inverts_the_slope(slope, offset_ms, ratio):
+    x, noise = np.random.default_rng(0).normal([[8], [0]], [[3], [0.5]], (2, 50))
+    y = slope * x + offset_ms + noise
+    assert regress(x, y, ratio).slope * regress(y, x, 1 / ratio).slope == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("sodar_min", "mast_min"), [(10, 10), (10, 1), (15, 10), (10, 15)])
+@pytest.mark.parametrize("ahead_min", [-480, -10, 20, 60])
+def test_a_clock_offset_is_found_with_its_sign_and_not_applied(sodar_min, mast_min, ahead_min):
+    found = summary(Site(days=3, sodar_min=sodar_min, mast_min=mast_min, ahead_min=ahead_min))
+    assert found["clock_offset_min"] == pytest.approx(ahead_min, abs=1)
+    assert ("ahead of" if ahead_min > 0 else "behind") in found["warnings"][0]
+    assert found["r2"] < 0.97 and not found["passed"]
+
+
+@pytest.mark.parametrize("ahead_min", [-7, 3, 64])
+def test_an_offset_that_is_no_whole_period_is_found_and_can_be_applied(ahead_min):
+    sodar, mast = EXACT.measure()
+    late = ahead_min * MINUTE
+    mast = changed(mast, start=mast.series.start + late, end=mast.series.end + late)
+    assert compare(sodar, mast, HEIGHT_M).summary["clock_offset_min"] == ahead_min
+    mended = compare(sodar, replace(mast, clock_ahead_min=ahead_min), HEIGHT_M).summary
+    assert (mended["clock_offset_min"], mended["r2"]) == (0, pytest.approx(1))
+
+
+def test_unrelated_winds_give_no_clock_offset():
+    found = compare(Site(seed=1).measure()[0], Site(seed=2).measure()[1], HEIGHT_M).summary
+    assert found["clock_offset_min"] is None
+    assert "could not be checked" in found["warnings"][0]
+
+
+def test_rain_flags_and_gaps_are_left_out_and_counted():
+    sodar, mast = replace(EXACT, mast_min=1).measure()
+    sodar.flags[:4, 1] = Flag.RAIN
+    sodar.flags[4:6, 0] = Flag.SPIKE  # not one of the two gates
+    sodar.by_gate["speed_ms"][6, 2] = np.nan
+    mast.series.columns["cup"][[70, 80, 81, 82]] = 99.99
+    mast = with_column(mast, "wet", 0.2 * (np.arange(len(mast.series)) == 95))
+    assert compare(sodar, replace(mast, rain="wet"), HEIGHT_M).summary["left_out"] == {
+        "reference missing": 1,
+        "rain at the mast": 1,
+        "SODAR flagged rain": 4,
+        "SODAR missing": 1,
+    }
+
+
+def test_a_wake_shows_in_its_sector_and_can_be_excluded_across_north():
+    sodar, mast = Site(noise_ms=0).measure()
+    waked = (mast.series.column("vane") + 15) % 360 < 30
+    mast.series.columns["cup"][waked] *= 0.8
+    sectors = compare(sodar, mast, HEIGHT_M).summary["by_sector"]
+    assert max(sectors, key=lambda sector: sector["bias_percent"])["direction_deg"] == 0
+    clear = compare(sodar, mast, HEIGHT_M, Selection([(345, 15)])).summary
+    assert (clear["left_out"], clear["r2"]) == ({"excluded sector": waked.sum()}, pytest.approx(1))
+
+
+def test_a_wandering_wind_makes_the_scalar_speed_greater():
+    sodar, mast = EXACT.measure()
+    mast = replace(with_column(mast, "sd", np.full(288, 12.0)), direction_sigma="sd")
+    found = compare(sodar, mast, HEIGHT_M, Selection(to_scalar=True)).summary
+    turns = np.radians(np.random.default_rng(0).normal(0, 12, 100_000))
+    assert found["slope"] == pytest.approx(SLOPE / np.cos(turns).mean(), abs=0.001)
+
+
+def test_speeds_in_other_units_are_converted_and_other_quantities_refused():
+    sodar, mast = EXACT.measure()
+    fast = changed(with_column(mast, "cup", 3.6 * mast.series.column("cup")), units={"cup": "km/h"})
+    assert compare(sodar, fast, HEIGHT_M).summary["slope"] == pytest.approx(SLOPE, abs=0.001)
+    with pytest.raises(InputError, match="not a speed"):
+        compare(sodar, changed(mast, units={"cup": "Deg"}), HEIGHT_M)
+
+
+def test_a_change_of_gates_loses_no_pairs():
+    sodar, mast = EXACT.measure()
+    second = replace(sodar.select(slice(144, None)), height_m=sodar.height_m + 5)
+    assert compare(merge([sodar.select(slice(144)), second]), mast, 73).summary["pairs"] == 288
+
+
+def test_pass_marks_decide_the_verdict():
+    assert not summary(EXACT)["passed"]
+    assert summary(EXACT, marks=PassMarks(min_pairs=200))["passed"]
+    assert not summary(EXACT, marks=PassMarks(min_pairs=200, max_direction_offset_deg=5))["passed"]
+
+
+def test_a_stuck_cup_is_no_result():
+    sodar, mast = EXACT.measure()
+    with pytest.raises(NoResultError, match=r"reference reads 0\.35"):
+        compare(sodar, with_column(mast, "cup", np.full(288, 0.35)), HEIGHT_M)

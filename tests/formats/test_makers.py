@@ -213,3 +213,11 @@ def test_triton_units_and_zone_are_obeyed_and_an_empty_cell_is_missing():
     assert profiles.end[0] == np.datetime64("2026-03-14T07")
     with pytest.raises(InputError, match="beaufort"):
         parse(text.replace("mph", "beaufort"), "f")
+
+
+def test_a_bare_triton_date_is_midnight_unless_all_times_were_lost():
+    bare = makers.triton(4, "3/15/2026").replace(" 9:40 AM", "")
+    assert parse(MAKERS["triton"].file() + bare, "f").profiles.end[-1] == np.datetime64(
+        "2026-03-15"
+    )
+    assert len(parse(makers.TRITON_HEAD + 2 * bare, "f").problems) == 2

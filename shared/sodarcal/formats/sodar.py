@@ -11,8 +11,8 @@ from sodarcal.formats.reading import Format, Options, Reading
 from sodarcal.formats.times import time_zone
 
 FORMATS: list[Format] = [
-    asc,
     scintec,
+    asc,
     metek,
     remtech,
     aq500,

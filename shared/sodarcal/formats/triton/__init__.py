@@ -25,6 +25,8 @@ from sodarcal.formats.triton.header import NAMES_LINE, TITLE, Column, Header, ce
 NAME = "Triton"
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "9999", "-9999"}
+BARE_DATE = re.compile(r"^\d{1,4}[-./]\d\d?[-./]\d{1,4}$")
+"""Some spreadsheets write midnight so. Where most rows are like it, the times have been lost."""
 PERIOD_S = 600
 GEOMETRY_NOTE = "Triton files do not describe the beams. Three leaning ones were assumed."
 
@@ -51,6 +53,8 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
         for at, line in lines.items()
         if _is_row(at, line, header_of(at))
     }
+    if 2 * sum(map(bool, map(BARE_DATE.fullmatch, times.values()))) < len(times):
+        times = {at: BARE_DATE.sub(r"\g<0> 00:00", time) for at, time in times.items()}
     day_first, notes = _date_order([*times.values()])
 
     def read(piece: Piece) -> Record | None:

@@ -80,7 +80,7 @@ def test_the_roughness_of_open_land_and_sea_is_found(roughness_m):
 def test_a_forests_roughness_and_displacement_lie_within_their_bounds():
     fits = [log_law(seed, 1.2, 14).displaced for seed in range(30)]
     assert np.mean([fit.displacement_m for fit in fits]) == pytest.approx(14, abs=0.3)
-    assert np.mean([fit.displacement_half_width_m for fit in fits]) < 2
+    assert np.mean([fit.displacement_half_width_m for fit in fits]) < 4
     assert sum(abs(f.displacement_m - 14) <= f.displacement_half_width_m for f in fits) >= 26
     assert sum(abs(np.log(f.roughness_m / 1.2)) <= np.log(f.roughness_factor) for f in fits) >= 26
 

@@ -46,6 +46,17 @@ def test_each_class_is_found_with_its_length_and_its_profile():
     assert climate.roughness.plain.roughness_m == pytest.approx(0.05, rel=0.05)
 
 
+def test_a_stable_site_does_not_pass_for_a_rough_one_nor_a_short_range_for_a_rare_class():
+    states = [weather(150, 0.5), weather(150, 0.5), weather(1e5, 0.45), weather(-50, 0.4)] * 20
+    speed_ms, air_c, surface_c = map(np.array, zip(*states, strict=True))
+    speed_ms[3::4, 4:] = np.nan
+    climate = describe(profiles(speed_ms), Settings(30), Temperatures(air_c, surface_c, 2))
+    assert climate.stability.roughness_m == pytest.approx(0.05, rel=0.05)
+    assert climate.shear.sectors[0].roughness_m == pytest.approx(0.05, rel=0.05)
+    shares = [(one.name, one.percent, one.top_m) for one in climate.stability.classes]
+    assert shares == [("very unstable", 25, 60), ("neutral", 25, 120), ("very stable", 50, 120)]
+
+
 @given(st.floats(0.5, 35), st.floats(-25, 25), st.sampled_from([None, 1e-5, 0.03, 2.0]))
 def test_the_scales_give_back_the_wind_and_the_sign_of_the_heating(speed, excess, roughness_m):
     speed_ms, air_c = np.array([speed]), np.array([5.0])

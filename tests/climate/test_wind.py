@@ -35,6 +35,14 @@ def test_a_change_of_height_grid_costs_no_availability_and_mixes_no_grids():
     assert climate.shear.height_m == pytest.approx(HEIGHTS_M)
 
 
+def test_a_coarser_grid_within_a_finer_one_leaves_no_stripes():
+    speed_ms = power_law(np.full(100, 0.2))
+    speed_ms[50:, 1::2] = np.nan
+    speed_ms[10, 1::2] = np.nan  # too brief to be a grid
+    found = describe(profiles(speed_ms), Settings()).availability
+    assert found.usable_percent[:8] == pytest.approx([100, 99] * 4)
+
+
 def test_a_dead_gate_is_not_hidden_by_its_neighbours():
     speed_ms = power_law(np.full(20, 0.2))
     speed_ms[:, 4] = np.nan

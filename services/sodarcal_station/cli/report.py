@@ -39,7 +39,7 @@ def report(
     ] = None,
     layer: Annotated[
         tuple[float, float] | None,
-        _option("LOW HIGH", "Of the shear and the log law, in m.", show_default="up to 200"),
+        _option("LOW HIGH", "Of the shear and the log law, in m.", show_default="20 to 200"),
     ] = None,
     sector: Annotated[
         list[str] | None,

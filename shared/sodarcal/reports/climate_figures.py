@@ -15,9 +15,11 @@ from sodarcal.analysis.climate.stability import Stability
 from sodarcal.analysis.climate.wind import Diurnal, MeanProfile, Rose
 from sodarcal.physics.surface_layer import CLASSES, wind_speed
 from sodarcal.profiles import Floats
+from sodarcal.reports.climate_wording import count
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
 
 HALF = 0.475
+FEWEST_IN_SECTOR = 6
 GREEN, PURPLE = "#1d8a5b", "#8a4fa0"
 SERIES = tuple(zip((BLUE, ORANGE, GREEN, PURPLE), "os^D", strict=True))
 CLASS_COLOURS = dict(zip(CLASSES, ("#a8321a", "#e09040", GREY, "#5aa0d0", "#123f78"), strict=True))
@@ -53,7 +55,8 @@ def against_noise(figure: Figure, noise: AgainstNoise, found: Availability) -> N
     """At the heights where availability begins to fall, and where it has fallen far."""
     axes = _axes(figure, f"Noise ({noise.unit})", "Usable (%)")
     best = found.usable_percent.max()
-    gates = {np.flatnonzero(found.usable_percent >= share * best)[-1] for share in (0.9, 0.6, 0.3)}
+    tops = {np.flatnonzero(found.usable_percent >= share * best)[-1] for share in (0.9, 0.6, 0.3)}
+    gates = tops if len(tops) == 3 else tops | {min(tops) // 2}
     for gate, (colour, marker) in zip(sorted(gates), SERIES, strict=False):
         label = f"{found.height_m[gate]:g} m"
         axes.plot(
@@ -79,16 +82,16 @@ def mean_profile(figure: Figure, profile: MeanProfile, every_height_m: Floats) -
         label=f"All ({profile.periods:,})",
         zorder=3,
     )
-    if len(profile.sectors) > 1 or any(one.periods < profile.periods for one in profile.sectors):
-        for one, (colour, marker) in zip(profile.sectors, cycle(SERIES)):
+    for one, (colour, marker) in zip(profile.sectors, cycle(SERIES)):
+        if FEWEST_IN_SECTOR <= one.periods < profile.periods:
             label = f"{one.sector} ({one.periods:,})"
             axes.plot(
                 one.speed_ms,
                 profile.height_m,
-                color=colour,
-                marker=marker,
                 ms=2,
                 lw=0.8,
+                color=colour,
+                marker=marker,
                 label=label,
             )
     near = every_height_m <= 1.5 * profile.height_m[-1]
@@ -144,7 +147,7 @@ def diurnal_cycle(figure: Figure, diurnal: Diurnal, clock: str) -> None:
     for index, one in enumerate(diurnal.sectors):
         row, column = divmod(index, columns)
         axes = figure.add_subplot(grid[row, column], sharey=whole)
-        axes.set_title(f"{one.sector} ({one.periods:,} periods)", fontsize=8, pad=3)
+        axes.set_title(f"{one.sector} ({count(one.periods, 'period')})", fontsize=8, pad=3)
         _cycle(axes, diurnal.height_m, one.speed_ms, 2)
         lowest = index + columns >= len(diurnal.sectors)
         axes.tick_params(labelbottom=lowest, labelleft=column == 0)

@@ -5,14 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
-from sodarcal.analysis.climate.availability import Stretch, gate_edges
+from sodarcal.analysis.climate.availability import Stretch
+from sodarcal.analysis.climate.grids import find_grids
 from sodarcal.profiles import Floats, Profiles
 from sodarcal.reports.figures import GREY, svg_figure
 
 COLUMNS, ROWS = 1100, 300
-NARROWEST_SHARE = 0.2
+NARROWEST_SHARE = 0.3
 """Of the longest stretch's width, so that a short one can still be read."""
+TICKED_SHARE = 0.45
 FLAGGED = "#c3c9cf"
 
 
@@ -24,19 +27,19 @@ def time_height(figure: Figure, profiles: Profiles, stretches: list[Stretch]) ->
     panels = figure.subplots(
         2, len(stretches), sharex="col", sharey=True, squeeze=False, width_ratios=shares
     )
-    figure.subplots_adjust(left=0.07, right=0.9, bottom=0.14, top=0.98, hspace=0.1, wspace=0.07)
+    figure.subplots_adjust(left=0.07, right=0.9, bottom=0.14, top=0.98, hspace=0.1, wspace=0.1)
 
-    bottom_m, top_m = gate_edges(profiles)
-    reported = np.isfinite(profiles.gates("speed_ms")).any(axis=0)
-    ceiling_m = max(top_m[reported].max(), 1.0)
+    grids, reported = find_grids(profiles), np.isfinite(profiles.gates("speed_ms"))
+    ceiling_m = max(g.top_m[reported[g.periods].any(axis=0)].max(initial=1.0) for g in grids)
     rows_m = (np.arange(ROWS) + 0.5) / ROWS * ceiling_m
-    bands = ((bottom_m[:, None] <= rows_m) & (rows_m < top_m[:, None])).astype(float)
     speeds_ms = profiles.gates("speed_ms")[profiles.usable]
     fastest_ms = max(np.ceil(np.quantile(speeds_ms, 0.995)), 1) if speeds_ms.size else 10
 
     last = 0
     for stretch, share, (upper, lower) in zip(stretches, shares, panels.T, strict=True):
-        part = profiles.select(slice(last, last := last + stretch.periods))
+        periods = slice(last, last := last + stretch.periods)
+        part = profiles.select(periods)
+        bands = [(grid.periods[periods], grid.spans(rows_m)) for grid in grids]
         speed_ms, direction_deg, flagged = _images(part, bands, int(share * COLUMNS))
         start, end = date2num([stretch.start, stretch.end])  # type: ignore[no-untyped-call]
         style = {
@@ -71,7 +74,9 @@ def _compass() -> ListedColormap:
     return ListedColormap(np.transpose([np.interp(steps, range(5), c / 255) for c in corners.T]))
 
 
-def _images(part: Profiles, bands: Floats, columns: int) -> tuple[Floats, Floats, Floats]:
+def _images(
+    part: Profiles, bands: list[tuple[NDArray[np.bool_], Floats]], columns: int
+) -> tuple[Floats, Floats, Floats]:
     """Mean speed and direction of the usable gates in each pixel, and where flagged ones lie."""
     span = max(part.end.max() - part.start[0], np.timedelta64(1, "s"))
     first, last = (np.rint((t - part.start[0]) / span * columns) for t in (part.start, part.end))
@@ -79,26 +84,36 @@ def _images(part: Profiles, bands: Floats, columns: int) -> tuple[Floats, Floats
     last = np.maximum(last, first + 1).astype(int)
 
     def total(values: Floats) -> Floats:
-        steps = np.zeros((columns + 1, len(bands)))
-        np.add.at(steps, first, values)
-        np.add.at(steps, last, -values)
-        return np.asarray((steps.cumsum(axis=0)[:-1] @ bands).T)
+        image = np.zeros((ROWS, columns))
+        for periods, spans in bands:
+            steps = np.zeros((columns + 1, len(spans)))
+            np.add.at(steps, first[periods], values[periods])
+            np.add.at(steps, last[periods], -values[periods])
+            image += (steps.cumsum(axis=0)[:-1] @ spans).T
+        return image
 
     usable, speed_ms = part.usable, part.gates("speed_ms")
     bearing = np.radians(part.gates("direction_deg"))
     aimed = usable & np.isfinite(bearing)
-    count = total(usable * 1.0)
+    count = total(usable.astype(float))
     east, north = (total(np.where(aimed, turn(bearing), 0)) for turn in (np.sin, np.cos))
     return (
         total(np.where(usable, speed_ms, 0)) / np.where(count, count, np.nan),
-        np.where(total(aimed * 1.0), np.degrees(np.arctan2(east, north)) % 360, np.nan),
-        np.where(total((np.isfinite(speed_ms) & ~usable) * 1.0), 1.0, np.nan),
+        np.where(total(aimed.astype(float)), np.degrees(np.arctan2(east, north)) % 360, np.nan),
+        np.where(total((np.isfinite(speed_ms) & ~usable).astype(float)), 1.0, np.nan),
     )
 
 
 def _dates(axes: Axes, stretch: Stretch, share: float) -> None:
-    locator = AutoDateLocator(minticks=2 if share > 0.3 else 1, maxticks=max(3, int(11 * share)))  # type: ignore[no-untyped-call]
+    """A narrow panel has no room for ticks, and is labelled with its two ends."""
+    if share < TICKED_SHARE:
+        axes.set_xticks([])
+        one_day = stretch.start.date() == stretch.end.date()
+        label = "{0:%Y-%m-%d}\n{0:%H:%M}–{1:%H:%M}" if one_day else "{0:%Y-%m-%d}\nto {1:%Y-%m-%d}"
+        axes.set_xlabel(label.format(stretch.start, stretch.end), color=GREY, fontsize=7)
+        return
+    locator = AutoDateLocator(minticks=3, maxticks=max(6, int(13 * share)))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     days = dict.fromkeys(f"{time:%Y-%m-%d}" for time in (stretch.start, stretch.end))
-    axes.set_xlabel((" to " if share > 0.3 else " to\n").join(days) + " UTC", color=GREY)
+    axes.set_xlabel(" to ".join(days) + " (UTC)", color=GREY)

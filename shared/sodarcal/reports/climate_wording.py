@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from sodarcal.analysis.climate import Climate
-from sodarcal.analysis.climate.roughness import LogLaw
+from sodarcal.analysis.climate.roughness import VAGUE_FACTOR, LogLaw
 from sodarcal.analysis.climate.shear import FEWEST_DAYS, TARGET, Exponent
 
 POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
 MOSTLY_PERCENT = 80
 NOTABLE_PERCENT = 5
+TABLE_COLUMNS = 13
 CAMPAIGN_DAYS = 21
 """The least in which the IEA expects the shear to settle."""
 KEPT_FLAGS = {
@@ -19,8 +20,7 @@ KEPT_FLAGS = {
     "off_level": "The SODAR stood off level for {share}, which may bias them.",
     "instrument_fault": "The SODAR reported a fault of its own for {share}.",
 }
-VAGUE_FACTOR = 10
-"""A roughness known no better than this could be that of any land."""
+NOT_ESTABLISHED = "Not established"
 
 
 @dataclass(frozen=True)
@@ -31,58 +31,87 @@ class Headline:
 
 
 def headlines(climate: Climate) -> list[Headline]:
-    main, rose, shear, fitted = climate.main, climate.rose, climate.shear, climate.roughness
-    found = climate.availability
+    main, found = climate.main, climate.availability
     if main is None:
         return []
     at = f"at {main.height_m:g} m"
     mostly_m = found.height_m[found.usable_percent >= MOSTLY_PERCENT]
-    reach = f"up to {mostly_m[-1]:g} m" if len(mostly_m) else "at no height"
-    lines = [
+    reach = f"as high as {mostly_m[-1]:g} m" if len(mostly_m) else "at no height"
+    stretches = len(found.stretches)
+    span = "from first to last" if stretches == 1 else f"within {stretches} stretches"
+    return [
         Headline(
             f"Mean speed {at}",
             f"{main.mean_ms:.2f} m/s",
             f"of {count(main.periods, 'period')}; at most {main.highest_ms:.1f} m/s",
         ),
+        Headline(f"Prevailing wind {at}", *_prevailing(climate)),
         Headline(
             f"Availability {at}",
             f"{main.usable_percent:.1f} %",
             f"of recorded periods; {MOSTLY_PERCENT} % {reach}",
         ),
-    ]
-    if rose:
-        point = POINTS[int(rose.percent.sum(axis=1).argmax())]
-        remark = f"{rose.prevailing} in {rose.prevailing_percent:.0f} % of periods"
-        lines.append(Headline(f"Prevailing wind {at}", point, remark))
-    if shear:
-        layer = f"{shear.height_m[0]:g}–{shear.height_m[-1]:g} m"
-        lines.append(
-            Headline(f"Shear, {layer}", f"α = {exponent(shear.exponent)}", verdict(shear.exponent))
-        )
-    if fitted:
-        law = fitted.plain
-        if law.plausible and law.roughness_factor < VAGUE_FACTOR:
-            lines.append(
-                Headline(
-                    "Roughness length",
-                    length(law.roughness_m),
-                    f"{roughness_bounds(law)}, with no displacement",
-                )
-            )
-        else:
-            why = "its bounds are too wide" if law.plausible else "no neutral log law fits"
-            lines.append(Headline("Roughness length", "Not established", why))
-    stretches = count(len(found.stretches), "stretch", "stretches")
-    share = f"{found.recorded_percent:.0f} % of the time"
-    within = "from first to last" if len(found.stretches) == 1 else f"within {stretches}"
-    lines.append(
+        _shear(climate),
+        Headline("Roughness length", *_roughness(climate)),
         Headline(
             "Recorded",
             duration(found.recorded_h),
-            f"{count(found.periods, 'period')}: {share} {within}",
+            f"{count(found.periods, 'period')}: {found.recorded_percent:.0f} % of the time {span}",
+        ),
+    ]
+
+
+def _prevailing(climate: Climate) -> tuple[str, str]:
+    if not (rose := climate.rose):
+        return NOT_ESTABLISHED, "the files give no direction"
+    point = POINTS[int(rose.percent.sum(axis=1).argmax())]
+    return point, f"{rose.prevailing} in {rose.prevailing_percent:.0f} % of periods"
+
+
+def _shear(climate: Climate) -> Headline:
+    if not (shear := climate.shear):
+        return Headline("Shear", NOT_ESTABLISHED, _as_remark(climate.missing["shear"]))
+    label, found = f"Shear, {shear.height_m[0]:g}–{shear.height_m[-1]:g} m", shear.exponent
+    if math.isnan(found.half_width):
+        remark = f"α = {exponent(found)} in only {count(found.periods, 'period')}"
+        return Headline(label, NOT_ESTABLISHED, remark)
+    return Headline(label, f"α = {exponent(found)}", verdict(found))
+
+
+def _roughness(climate: Climate) -> tuple[str, str]:
+    if not (fitted := climate.roughness):
+        why = _as_remark(climate.missing["roughness"])
+        return NOT_ESTABLISHED, why if climate.shear else "as for the shear"
+    law, displaced = fitted.plain, fitted.displaced
+    if (
+        displaced
+        and displaced.established
+        and displaced.displacement_m > 2 * displaced.displacement_half_width_m
+    ):
+        law = displaced
+    if not law.established:
+        return (
+            NOT_ESTABLISHED,
+            "its bounds are too wide" if law.plausible else "no neutral log law fits",
         )
-    )
-    return lines
+    over = f", displaced by {law.displacement_m:.1f} m" if law.displacement_m else ""
+    doubt = "in neutral air" if fitted.neutral else "if the windiest periods were neutral"
+    return length(law.roughness_m), f"{roughness_bounds(law)}{over}, {doubt}"
+
+
+def _as_remark(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:-1]
+
+
+def by_height(climate: Climate) -> list[tuple[float, float, float]]:
+    """Height, availability and mean speed, at as many of the mean profile's heights as fit."""
+    if not (profile := climate.profile) or not climate.main:
+        return []
+    found, stride = climate.availability, math.ceil(len(profile.height_m) / TABLE_COLUMNS)
+    usable = dict(zip(found.height_m, found.usable_percent, strict=True))
+    first = int(profile.height_m.searchsorted(climate.main.height_m)) % stride
+    pairs = list(zip(profile.height_m, profile.speed_ms, strict=True))[first::stride]
+    return [(height_m, usable[height_m], speed_ms) for height_m, speed_ms in pairs]
 
 
 def cautions(climate: Climate, damaged: int) -> list[str]:
@@ -106,13 +135,13 @@ def cautions(climate: Climate, damaged: int) -> list[str]:
     return said
 
 
-def count(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def duration(hours: float) -> str:
     if hours < 1:
-        return f"{hours * 60:.3g} min"
+        return f"{hours * 60:.2g} min"
     return f"{hours:.3g} h" if hours < 72 else f"{hours / 24:,.1f} days"
 
 

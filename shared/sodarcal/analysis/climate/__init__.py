@@ -5,8 +5,18 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
-from sodarcal.analysis.climate import availability, layers, roughness, shear, stability, wind
+from sodarcal.analysis.climate import layers, wind
+from sodarcal.analysis.climate.availability import (
+    AgainstNoise,
+    Availability,
+    against_noise,
+    count_availability,
+    own_noise,
+)
+from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
 from sodarcal.analysis.climate.settings import Noise, Sector, Settings, Temperatures
+from sodarcal.analysis.climate.shear import Shear, find_shear, windy
+from sodarcal.analysis.climate.stability import Stability, classify_stability
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Profiles
 
@@ -14,20 +24,23 @@ __all__ = ["Climate", "Noise", "Sector", "Settings", "Temperatures", "describe"]
 
 T = TypeVar("T")
 
+ROUNDS = 3
+"""Stability takes a roughness, and the roughness takes the neutral periods: they settle in turn."""
+
 
 @dataclass(frozen=True)
 class Climate:
     """A part that the data cannot support is None, and `missing` says why under its name."""
 
-    availability: availability.Availability
-    noise: availability.AgainstNoise | None
+    availability: Availability
+    noise: AgainstNoise | None
     main: wind.MainHeight | None
     rose: wind.Rose | None
     profile: wind.MeanProfile | None
     diurnal: wind.Diurnal | None
-    shear: shear.Shear | None
-    roughness: roughness.Roughness | None
-    stability: stability.Stability | None
+    shear: Shear | None
+    roughness: Roughness | None
+    stability: Stability | None
     missing: dict[str, str]
     settings: Settings
 
@@ -52,20 +65,27 @@ def describe(
 
     main = cache(lambda: layers.main_gate(profiles, settings.height_m))
     layer = cache(lambda: layers.rotor_layer(profiles, main(), settings.layer_m))
-    fitted = attempt("roughness", lambda: roughness.roughness(shear.windy(layer())))
-    top_m = availability.top_height_m(profiles)
-    classes, neutral_rows = attempt(
-        "stability", lambda: stability.stability(layer(), temperatures, top_m, fitted, settings)
-    ) or (None, None)
-    if classes:
+
+    def fit(neutral_rows: layers.Rows | None) -> Roughness | None:
         missing.pop("roughness", None)
-        fitted = attempt(
-            "roughness", lambda: roughness.roughness(shear.windy(layer()), neutral_rows)
-        )
-    noise = noise or availability.own_noise(profiles)
+        return attempt("roughness", lambda: fit_roughness(windy(layer()), neutral_rows))
+
+    def classify(fitted: Roughness | None) -> tuple[Stability | None, layers.Rows | None]:
+        return attempt(
+            "stability",
+            lambda: classify_stability(profiles, layer(), temperatures, fitted, settings),
+        ) or (None, None)
+
+    fitted = fit(None)
+    for _ in range(ROUNDS):
+        classes, neutral_rows = classify(fitted)
+        if classes is None:
+            break
+        fitted = fit(neutral_rows)
+    noise = noise or own_noise(profiles)
     return Climate(
-        availability=availability.availability(profiles),
-        noise=attempt("noise", lambda: availability.against_noise(profiles, noise)),
+        availability=count_availability(profiles),
+        noise=attempt("noise", lambda: against_noise(profiles, noise)),
         main=attempt("main", lambda: wind.main_height(profiles, main())),
         rose=attempt("rose", lambda: wind.rose(profiles, main())),
         profile=attempt(
@@ -73,7 +93,7 @@ def describe(
             lambda: wind.mean_profile(profiles, layers.whole_column(profiles, main()), settings),
         ),
         diurnal=attempt("diurnal", lambda: wind.diurnal(layer(), settings)),
-        shear=attempt("shear", lambda: shear.shear(layer(), settings)),
+        shear=attempt("shear", lambda: find_shear(layer(), neutral_rows, settings)),
         roughness=fitted,
         stability=classes,
         missing=missing,

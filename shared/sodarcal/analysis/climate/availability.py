@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis.climate.grids import spanned
 from sodarcal.analysis.climate.layers import mean_by
 from sodarcal.analysis.climate.settings import Noise
 from sodarcal.errors import NoResultError
@@ -14,7 +15,6 @@ from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, to_datetime
 SHORTEST_BREAK = np.timedelta64(1, "D")
 MOST_STRETCHES = 6
 NOISE_BINS, PERIODS_PER_BIN = 8, 6
-LONE_GATE_DEPTH_M = 10.0
 NOISE_UNITS = {"mv": "mV", "db": "dB", "dba": "dB(A)"}
 
 
@@ -63,13 +63,13 @@ class AgainstNoise:
     """Shaped (bins, heights)."""
 
 
-def availability(profiles: Profiles) -> Availability:
+def count_availability(profiles: Profiles) -> Availability:
     reported = np.isfinite(profiles.gates("speed_ms"))
     stretches = _stretches(profiles)
     ends = np.minimum(profiles.end, np.append(profiles.start[1:], profiles.end[-1]))
     recorded_s = float(((ends - profiles.start) / np.timedelta64(1, "s")).sum())
     spanned_s = sum((stretch.end - stretch.start).total_seconds() for stretch in stretches)
-    covers = _covers(profiles)
+    reached = spanned(profiles, reported)
     flags = profiles.flags[reported]
     return Availability(
         stretches=stretches,
@@ -77,9 +77,9 @@ def availability(profiles: Profiles) -> Availability:
         recorded_h=recorded_s / 3600,
         recorded_percent=100 * recorded_s / spanned_s if spanned_s else np.nan,
         height_m=profiles.height_m,
-        reported_percent=100 * (reported @ covers > 0).mean(axis=0),
-        usable_percent=100 * (profiles.usable @ covers > 0).mean(axis=0),
-        grid_changes=bool(covers.sum() > len(covers)),
+        reported_percent=100 * reached.mean(axis=0),
+        usable_percent=100 * spanned(profiles, profiles.usable).mean(axis=0),
+        grid_changes=bool((reached != reported).any()),
         flagged=[
             Flagged(flag.text, gates, 100 * gates / flags.size, flag not in ADVISORY)
             for flag in Flag
@@ -97,27 +97,6 @@ def _stretches(profiles: Profiles) -> list[Stretch]:
         Stretch(to_datetime(profiles.start[a]), to_datetime(profiles.end[a:b].max()), b - a)
         for a, b in zip([0, *cuts], [*cuts, len(profiles)], strict=True)
     ]
-
-
-def gate_edges(profiles: Profiles) -> tuple[Floats, Floats]:
-    """Each gate's bottom and top: half-way to its neighbours in its own height grid."""
-    reported = np.isfinite(profiles.gates("speed_ms")).astype(np.float32)
-    same_grid = (reported.T @ reported > 0) | ~reported.any(axis=0)
-    rise_m = profiles.height_m - profiles.height_m[:, None]
-    up_m = np.where(same_grid & (rise_m > 0), rise_m, np.inf).min(axis=1)
-    down_m = np.where(same_grid & (rise_m < 0), -rise_m, np.inf).min(axis=1)
-    nearest_m = np.nan_to_num(np.minimum(up_m, down_m), posinf=LONE_GATE_DEPTH_M)
-    # A far wider step on one side is a hole in the data, and not the gate's depth.
-    up_m, down_m = (np.where(step <= 2.5 * nearest_m, step, nearest_m) for step in (up_m, down_m))
-    return profiles.height_m - down_m / 2, profiles.height_m + up_m / 2
-
-
-def _covers(profiles: Profiles) -> NDArray[np.float32]:
-    """Whether a gate (row) spans a height (column), which may be one of another height grid."""
-    bottom_m, top_m = gate_edges(profiles)
-    reported = np.isfinite(profiles.gates("speed_ms")).any(axis=0)
-    spans = (bottom_m[:, None] <= profiles.height_m) & (profiles.height_m < top_m[:, None])
-    return np.asarray(spans & reported[:, None] | np.eye(len(spans), dtype=bool), np.float32)
 
 
 def top_height_m(profiles: Profiles) -> Floats:
@@ -151,7 +130,7 @@ def against_noise(profiles: Profiles, noise: Noise | None) -> AgainstNoise:
     _, bins, periods = np.unique(ranks, return_inverse=True, return_counts=True)
     if len(periods) < 2:
         raise NoResultError("The noise level hardly varies.")
-    usable = 100.0 * (profiles.usable[known] @ _covers(profiles) > 0)
+    usable = np.where(spanned(profiles, profiles.usable)[known], 100.0, 0.0)
     return AgainstNoise(
         source=noise.source,
         unit=noise.unit,

@@ -13,14 +13,18 @@ from numpy.typing import NDArray
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import Flag, Floats, Profiles, Times
 
+Rows = NDArray[np.intp]
+"""Where periods are in the profiles."""
+
 HUB_M = 100.0
-ROTOR_TOP_M = 200.0
+ROTOR_M = (20.0, 200.0)
+"""Lower gates are seldom reliable (POWER §6.7.2), and few blades reach higher."""
 WELL_MEASURED = 0.8
 """The share of the best height's periods that a main height must have."""
-KEPT_SHARE = 2 / 3
+KEPT_SHARE = 0.75
 """A height joins a layer only while this share of the periods stays complete."""
 FEWEST_HEIGHTS = 3
-"""A layer reaches above `ROTOR_TOP_M` if it must to have these."""
+"""A layer reaches beyond `ROTOR_M` if it must to have these."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,7 @@ class Layer:
     direction_deg: Floats
     middle: Times
     clock_ok: NDArray[np.bool_]
-    rows: NDArray[np.intp]
-    """Where the periods are in the profiles."""
+    rows: Rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,8 +68,9 @@ def rotor_layer(profiles: Profiles, main: int, layer_m: tuple[float, float] | No
     """The layer that the analyst names, or else the one in which turbines stand."""
     heights, measured = profiles.height_m, profiles.usable.any(axis=0) & (profiles.height_m > 0)
     if layer_m is None:
-        top_m = heights[measured][:FEWEST_HEIGHTS].max(initial=ROTOR_TOP_M)
-        return _layer(profiles, main, heights <= top_m)
+        top_m = heights[measured][:FEWEST_HEIGHTS].max(initial=ROTOR_M[1])
+        bottom_m = heights[measured & (heights <= top_m)][-FEWEST_HEIGHTS:].min(initial=ROTOR_M[0])
+        return _layer(profiles, main, (heights >= bottom_m) & (heights <= top_m))
     within = measured & (heights >= min(layer_m)) & (heights <= max(layer_m))
     if within.sum() < 2:
         raise InputError(
@@ -94,7 +98,7 @@ def _layer(
         if (complete & usable[:, gate]).sum() >= fewest:
             complete &= usable[:, gate]
             gates.add(int(gate))
-    rows, columns = np.flatnonzero(complete), sorted(gates)
+    rows, columns = np.flatnonzero(complete), np.array(sorted(gates), np.intp)
     return Layer(
         height_m=profiles.height_m[columns],
         speed_ms=profiles.gates("speed_ms")[np.ix_(rows, columns)],
@@ -102,7 +106,7 @@ def _layer(
             usable[rows, main], profiles.gates("direction_deg")[rows, main], np.nan
         ),
         middle=(profiles.start + (profiles.end - profiles.start) / 2)[rows],
-        clock_ok=~(profiles.flags[rows] & Flag.CLOCK.value).any(axis=1),
+        clock_ok=np.asarray(~(profiles.flags[rows] & Flag.CLOCK.value).any(axis=1)),
         rows=rows,
     )
 

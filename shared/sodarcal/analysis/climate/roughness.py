@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
-from sodarcal.analysis.climate.layers import Layer
+from sodarcal.analysis.climate.layers import Layer, Rows
 from sodarcal.errors import NoResultError
 from sodarcal.physics.surface_layer import KARMAN
 from sodarcal.profiles import Floats
@@ -17,6 +16,11 @@ FEWEST_HEIGHTS = 4
 """One more than the law has unknowns."""
 PLAUSIBLE_M = (1e-5, 3.0)
 """Roughness lengths, from ice to a city's centre."""
+ENOUGH_PERIODS = 100
+WINDIEST_SHARES = (0.05, 0.5)
+"""The least and the most of the periods that are taken as the windiest."""
+VAGUE_FACTOR = 10
+"""A roughness known no better than this could be that of any land."""
 MOST_DISPLACEMENT_M = 40.0
 """Two thirds of the tallest forest."""
 TRIAL_DISPLACEMENTS = 801
@@ -33,6 +37,8 @@ class LogLaw:
     misfit_ms: float
     """Root mean square."""
     plausible: bool
+    established: bool
+    """Plausible, and with bounds narrow enough to quote."""
 
 
 @dataclass(frozen=True)
@@ -48,37 +54,39 @@ class Roughness:
     why_not_displaced: str | None
 
 
-def roughness(windy: Layer, neutral_rows: NDArray[np.intp] | None = None) -> Roughness:
-    neutral = windy.select(np.isin(windy.rows, [] if neutral_rows is None else neutral_rows))
-    known = len(neutral) >= MIN_PERIODS
-    layer = neutral if known else _windier_half(windy)
+def fit_roughness(windy: Layer, neutral_rows: Rows | None) -> Roughness:
+    layer, known = _most_neutral(windy, neutral_rows)
     height_m, speeds_ms = _near_ground(layer)
     mean_ms = speeds_ms.mean(axis=0)
-    if not np.isfinite(_line(height_m, mean_ms)[1]):
-        raise NoResultError("The mean speed hardly rises with height, so no log law fits it.")
+    plain = _fit(layer, None)
     displaced, why_not = None, None
     try:
         displaced = _fit(layer, _best_displacement_m(height_m, mean_ms))
     except NoResultError as error:
         why_not = str(error)
-    return Roughness(len(layer), known, height_m, mean_ms, _fit(layer, None), displaced, why_not)
+    return Roughness(len(layer), known, height_m, mean_ms, plain, displaced, why_not)
 
 
-def plain_roughness_m(windy: Layer) -> float:
-    """With no displacement; NaN where the periods are few or no surface is so rough or smooth."""
-    height_m, speeds_ms = _near_ground(_windier_half(windy))
-    _, length_m = _line(height_m, speeds_ms.mean(axis=0))
-    return length_m if len(windy) >= MIN_PERIODS and _plausible(length_m) else np.nan
+def plain_roughness_m(windy: Layer, neutral_rows: Rows | None) -> float:
+    """With no displacement; NaN unless it is established."""
+    try:
+        law = _fit(_most_neutral(windy, neutral_rows)[0], None)
+    except NoResultError:
+        return np.nan
+    return law.roughness_m if law.established else np.nan
 
 
-def _plausible(length_m: float) -> bool:
-    return PLAUSIBLE_M[0] <= length_m <= PLAUSIBLE_M[1]
-
-
-def _windier_half(layer: Layer) -> Layer:
-    """Strong wind mixes the air, and so comes nearest to neutral."""
-    speed_ms = _near_ground(layer)[1].mean(axis=1)
-    return layer.select(speed_ms >= np.median(speed_ms))
+def _most_neutral(layer: Layer, neutral_rows: Rows | None) -> tuple[Layer, bool]:
+    """Those that temperatures show to be, or else the windiest, since strong wind mixes the air."""
+    if neutral_rows is not None:
+        neutral = layer.select(np.isin(layer.rows, neutral_rows))
+        if len(neutral) >= MIN_PERIODS:
+            return neutral, True
+    speeds_ms = _near_ground(layer)[1]
+    # Low down, because stable nights are windy aloft; at several gates, lest one's noise choose.
+    speed_ms = speeds_ms[:, : max(2, speeds_ms.shape[1] // 3)].mean(axis=1)
+    share = np.clip(ENOUGH_PERIODS / len(layer), *WINDIEST_SHARES)
+    return layer.select(speed_ms >= np.quantile(speed_ms, 1 - share)), False
 
 
 def _near_ground(layer: Layer) -> tuple[Floats, Floats]:
@@ -115,8 +123,11 @@ def _fit(layer: Layer, displacement_m: float | None) -> LogLaw:
     above_m, mean_ms = height_m - (displacement_m or 0.0), speeds_ms.mean(axis=0)
     slope, length_m = _line(above_m, mean_ms)
     shape = np.log(above_m / length_m)
-    if not np.isfinite(shape).all():
-        raise NoResultError("No displacement explains the bend of the profile.")
+    plausible = bool(PLAUSIBLE_M[0] <= length_m <= PLAUSIBLE_M[1])
+    if displacement_m is not None and not plausible:
+        raise NoResultError("The best displacement goes with a roughness that no surface has.")
+    if not np.isfinite(length_m):
+        raise NoResultError("The mean speed hardly rises with height, so no log law fits it.")
     by_unknown = [shape, np.full_like(shape, -slope)]  # ∂U by u*/κ, by ln z₀, and then by d
     if displacement_m is not None:
         by_unknown.append(-slope / above_m)
@@ -130,5 +141,6 @@ def _fit(layer: Layer, displacement_m: float | None) -> LogLaw:
         displacement_m=displacement_m or 0.0,
         displacement_half_width_m=of_displacement[0] if of_displacement else np.nan,
         misfit_ms=float(np.sqrt(np.mean((mean_ms - slope * shape) ** 2))),
-        plausible=_plausible(length_m),
+        plausible=plausible,
+        established=bool(plausible and of_length < np.log(VAGUE_FACTOR)),
     )

@@ -43,7 +43,7 @@ class Settings:
     height_m: float | None = None
     """Of the rose and the headline figures. None is a well-measured height near 100 m."""
     layer_m: tuple[float, float] | None = None
-    """Of the shear and the log law. None is the well-measured heights up to 200 m."""
+    """Of the shear and the log law. None is the well-measured heights from 20 to 200 m."""
     sectors: tuple[Sector, ...] = compass(4)
     """Of the mean profiles and the diurnal cycle."""
     utc_offset_h: float = 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
-from sodarcal.analysis.climate.layers import Layer, mean_by
+from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import plain_roughness_m
 from sodarcal.analysis.climate.settings import Sector, Settings
 from sodarcal.analysis.climate.wind import ROSE_SECTORS
@@ -53,7 +53,7 @@ def windy(layer: Layer) -> Layer:
     """The periods with wind that a turbine could use at every height."""
     if len(layer.height_m) < 2:
         raise NoResultError("No two heights are usable together in most periods.")
-    if not (part := layer.select((layer.speed_ms > MIN_SPEED_MS).all(axis=1))):
+    if not (part := layer.select(layer.speed_ms.min(axis=1) > MIN_SPEED_MS)):
         raise NoResultError(
             f"No period has more than {MIN_SPEED_MS:g} m/s at every height from "
             f"{layer.height_m[0]:g} to {layer.height_m[-1]:g} m."
@@ -61,7 +61,7 @@ def windy(layer: Layer) -> Layer:
     return part
 
 
-def shear(layer: Layer, settings: Settings) -> Shear:
+def find_shear(layer: Layer, neutral_rows: Rows | None, settings: Settings) -> Shear:
     layer = windy(layer)
     timed = layer.select(layer.clock_ok)
     steps = np.unique(np.linspace(0, len(layer), PROGRESS_STEPS + 1).astype(int))
@@ -70,7 +70,7 @@ def shear(layer: Layer, settings: Settings) -> Shear:
         exponent=_exponent(layer),
         of_mean_profile=float(_slopes(layer.height_m, layer.speed_ms.mean(axis=0))),
         sectors=[
-            SectorShear(sector, _exponent(part), plain_roughness_m(part))
+            SectorShear(sector, _exponent(part), plain_roughness_m(part, neutral_rows))
             for sector in ROSE_SECTORS
             if (part := layer.select(sector.holds(layer.direction_deg)))
         ],

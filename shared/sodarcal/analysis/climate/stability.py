@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sodarcal.analysis.climate.layers import Layer
+from sodarcal.analysis.climate.availability import top_height_m
+from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import Roughness
 from sodarcal.analysis.climate.settings import Settings, Temperatures
 from sodarcal.errors import NoResultError
-from sodarcal.physics.surface_layer import CLASSES, bulk_scales, stability_class, wind_speed
-from sodarcal.profiles import Floats
+from sodarcal.physics.surface_layer import (
+    CLASSES,
+    HEAT_ROUGHNESS_SHARE,
+    bulk_scales,
+    stability_class,
+    wind_speed,
+)
+from sodarcal.profiles import Floats, Profiles
 
 CALM_MS = 0.5
 FARMLAND_M = 0.03
@@ -41,55 +47,69 @@ class Stability:
     classes: list[StabilityClass]
 
 
-def stability(
+def classify_stability(
+    profiles: Profiles,
     layer: Layer,
     temperatures: Temperatures | None,
-    top_m: Floats,
     fitted: Roughness | None,
     settings: Settings,
-) -> tuple[Stability, NDArray[np.intp]]:
-    """And the rows of the profiles that were neutral."""
+) -> tuple[Stability, Rows]:
+    """And the neutral periods.
+
+    The SODAR's range depends on stability, so the classes count every period with the lowest
+    wind. Only their profiles need the whole layer.
+    """
     if temperatures is None:
         raise NoResultError("It takes air and surface temperatures, and none were given.")
-    known = np.isfinite(temperatures.air_c - temperatures.surface_c)[layer.rows]
-    layer = layer.select(known & layer.clock_ok & (layer.speed_ms[:, 0] >= CALM_MS))
-    if not layer:
+    lowest = np.searchsorted(profiles.height_m, layer.height_m[0])
+    speed_ms = np.where(profiles.usable[:, lowest], profiles.gates("speed_ms")[:, lowest], np.nan)
+    known = np.isfinite(temperatures.air_c - temperatures.surface_c)
+    rows = np.flatnonzero(known & (speed_ms >= CALM_MS))
+    if not len(rows):
         raise NoResultError("No period with usable wind and a sound clock has both temperatures.")
     roughness_m, origin = _roughness(layer, fitted, settings)
-    if roughness_m and CLEARANCE * roughness_m > min(
-        layer.height_m[0], 10 * temperatures.air_height_m
-    ):
-        raise NoResultError(f"The measurements are too low over a roughness of {roughness_m:g} m.")
+    lowest_m = min(layer.height_m[0], temperatures.air_height_m / HEAT_ROUGHNESS_SHARE)
+    if roughness_m and CLEARANCE * roughness_m > lowest_m:
+        raise NoResultError(
+            f"The measurements are too low over a roughness of {roughness_m:.2g} m."
+        )
     scales = bulk_scales(
-        layer.speed_ms[:, 0],
-        temperatures.air_c[layer.rows],
-        temperatures.surface_c[layer.rows],
+        speed_ms[rows],
+        temperatures.air_c[rows],
+        temperatures.surface_c[rows],
         wind_height_m=layer.height_m[0],
         air_height_m=temperatures.air_height_m,
         roughness_m=roughness_m,
     )
     per_m = scales.inverse_length_per_m
+    kind, top_m = stability_class(per_m), top_height_m(profiles)[rows]
+    _, whole, in_layer = np.intersect1d(rows, layer.rows, return_indices=True)
     predicted_ms = wind_speed(
-        layer.height_m, scales.friction_ms[:, None], scales.roughness_m[:, None], per_m[:, None]
+        layer.height_m,
+        scales.friction_ms[whole, None],
+        scales.roughness_m[whole, None],
+        per_m[whole, None],
     )
-    kind = stability_class(per_m)
+    measured, predicted = (
+        mean_by(kind[whole], ms, len(CLASSES)) for ms in (layer.speed_ms[in_layer], predicted_ms)
+    )
     classes = [
         StabilityClass(
             name=name,
             periods=inside.sum(),
             percent=100 * inside.mean(),
             length_m=1 / (float(np.median(per_m[inside])) or np.nan),
-            top_m=top_m[layer.rows[inside]].mean(),
-            measured_ms=layer.speed_ms[inside].mean(axis=0),
-            predicted_ms=predicted_ms[inside].mean(axis=0),
+            top_m=top_m[inside].mean(),
+            measured_ms=measured[index],
+            predicted_ms=predicted[index],
         )
         for index, name in enumerate(CLASSES)
         if (inside := kind == index).any()
     ]
     result = Stability(
-        len(layer), layer.height_m, temperatures.air_height_m, roughness_m, origin, classes
+        len(rows), layer.height_m, temperatures.air_height_m, roughness_m, origin, classes
     )
-    return result, layer.rows[kind == CLASSES.index("neutral")]
+    return result, rows[kind == CLASSES.index("neutral")]
 
 
 def _roughness(
@@ -101,5 +121,5 @@ def _roughness(
         return settings.roughness_m, "as given"
     plain = fitted.plain if fitted else None
     if plain and plain.plausible and CLEARANCE * plain.roughness_m < layer.height_m[0]:
-        return plain.roughness_m, "as fitted to the windier periods"
+        return plain.roughness_m, "as fitted"
     return FARMLAND_M, "assumed, as for open farmland"

@@ -1,0 +1,74 @@
+"""The depth of air that each gate stands for, in a record whose height grid may change.
+
+Merged profiles have every height that any period had, and do not say whether an empty gate was
+missed or never set. So grids are told apart by their finest step, and by which heights occur
+together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import grey_opening
+
+from sodarcal.profiles import Floats, Profiles
+
+SHORTEST_RUN = 5
+"""A coarser step in fewer periods than this comes of missing gates, and is no new grid."""
+FEWEST_GATES = 3
+"""A period with fewer does not show its step, and keeps the one before."""
+LONE_GATE_DEPTH_M = 10.0
+WIDEST_STEP = 2.5
+"""A step this many times that on a gate's other side is a hole in the data."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    periods: NDArray[np.bool_]
+    bottom_m: Floats
+    top_m: Floats
+
+    def spans(self, height_m: Floats) -> Floats:
+        """1 where a gate (row) spans a height (column)."""
+        inside = (self.bottom_m[:, None] <= height_m) & (height_m < self.top_m[:, None])
+        return inside.astype(float)
+
+
+def find_grids(profiles: Profiles) -> list[Grid]:
+    reported = np.isfinite(profiles.gates("speed_ms"))
+    steps_m = _finest_steps_m(profiles.height_m, reported)
+    return [_grid(profiles.height_m, reported, steps_m == m, m) for m in np.unique(steps_m)]
+
+
+def spanned(profiles: Profiles, gates: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The heights that any of `gates` spans, by period. On one grid, these are `gates`."""
+    result = gates.copy()
+    for grid in find_grids(profiles):
+        result[grid.periods] |= gates[grid.periods] @ grid.spans(profiles.height_m) > 0
+    return result
+
+
+def _finest_steps_m(height_m: Floats, reported: NDArray[np.bool_]) -> Floats:
+    shown = np.flatnonzero(reported.sum(axis=1) >= FEWEST_GATES)
+    if not len(shown):
+        return np.zeros(len(reported))
+    reached_m = np.fmax.accumulate(np.where(reported[shown], height_m, np.nan), axis=1)
+    rises_m = np.diff(reached_m, axis=1)
+    steps_m = grey_opening(np.where(rises_m > 0, rises_m, np.inf).min(axis=1), SHORTEST_RUN)
+    latest = np.searchsorted(shown, np.arange(len(reported)), "right") - 1
+    return np.asarray(np.floor(steps_m[np.maximum(latest, 0)]))
+
+
+def _grid(
+    height_m: Floats, reported: NDArray[np.bool_], periods: NDArray[np.bool_], step_m: float
+) -> Grid:
+    """Each gate reaches half-way to its neighbours, among which a dead gate counts."""
+    seen = reported[periods].astype(np.float32)
+    rise_m = height_m - height_m[:, None]
+    neighbours = (seen.T @ seen > 0) | (~seen.any(axis=0) & (np.abs(rise_m) >= step_m))
+    up_m, down_m = (
+        np.where(neighbours & (m > 0), m, np.inf).min(axis=1) for m in (rise_m, -rise_m)
+    )
+    nearest_m = np.nan_to_num(np.minimum(up_m, down_m), posinf=LONE_GATE_DEPTH_M)
+    up_m, down_m = (np.where(m <= WIDEST_STEP * nearest_m, m, nearest_m) for m in (up_m, down_m))
+    return Grid(periods, height_m - down_m / 2, height_m + up_m / 2)

@@ -42,6 +42,7 @@ KINDS = {
     "parts": "year,month,day,hour,minute,speed\n2026,3,14,9,0,5.5\n2026,3,14,9,10,6.5\n",
     "unix": "timestamp,speed\n1773478800,5.5\n1773479400,6.5\n",
     "spaces": "time speed\n2026-03-14 09:00  5.5\n2026-03-14 09:10  6.5\n",
+    "units": PLAIN.replace("dir\n", "dir\n,-,-\n").replace("5.5", "５．５"),
     "index": ",speed\n2026-03-14 09:10:00,6.5\n2026-03-14 09:00:00,5.5\n",
 }
 

@@ -68,7 +68,7 @@ def stamp_text(cells: Sequence[str], columns: Columns) -> str:
 def find_table(lines: Sequence[str], source: str, within: range | None = None) -> Layout:
     """The first rows that hold a time and a number, and the names and units above them."""
     within = range(len(lines)) if within is None else within
-    filled = [index for index in within[:MAX_PREAMBLE_LINES] if re.search(r"\w", lines[index])]
+    filled = [index for index in within[:MAX_PREAMBLE_LINES] if lines[index].strip(SEPARATORS)]
     headless = None
     for position, index in enumerate(filled):
         for separator in SEPARATORS:

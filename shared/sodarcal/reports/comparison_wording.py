@@ -60,8 +60,10 @@ def conditions(summary: Summary) -> dict[str, str]:
 def clock(summary: Summary) -> str:
     offset_min, applied_min = summary["clock_offset_min"], summary["clock_offset_applied_min"]
     after = _minus(f", after taking off {applied_min:g} min") if applied_min else ""
+    if offset_min is None:
+        return f"not checked{after}"
     if not offset_min:
-        return ("not checked" if offset_min is None else "no offset found") + after
+        return f"no offset found (± {max(summary['clock_offset_sigma_min'], 1):.0f} min){after}"
     return f"{abs(offset_min):g} min {'ahead' if offset_min > 0 else 'behind'}{after}; not applied"
 
 

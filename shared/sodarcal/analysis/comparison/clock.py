@@ -22,6 +22,8 @@ CLOSE_MATCH, FAIR_MATCH, CHANCE_SIGMAS = 0.9, 0.5, 4.0
 SIGMAS = 3.0
 RESOLUTION = 0.15
 """Of a step between shifts: what a parabola through three of them can resolve."""
+BROAD = 0.3
+"""Of a step: a peak less certain than this is not where its highest point is."""
 LEAST_OFFSET_S = 90
 BLOCK, RESAMPLES = 3, 100
 
@@ -82,8 +84,8 @@ def check_clock(
 
     blocks = np.random.default_rng(0).integers(len(rows), size=(RESAMPLES, len(rows) // BLOCK, 1))
     draws = (blocks + np.arange(BLOCK)).reshape(RESAMPLES, -1) % len(rows)
-    sigma = float(np.std([_vertex(_correlations(fixed[d], shifted[:, d])) for d in draws]))
-    peak = steps[0] + _vertex(correlations)
+    vertex, sigma = _peak(correlations, [_correlations(fixed[d], shifted[:, d]) for d in draws])
+    peak = steps[0] + vertex
     doubt = max(SIGMAS * sigma, RESOLUTION)
     if abs(peak + phase_s / step_s) <= max(doubt, LEAST_OFFSET_S / step_s):
         offset_s = 0.0
@@ -125,6 +127,22 @@ def _changes_match(fixed: Floats, shifted: Floats) -> bool:
     changes = np.diff(shifted)
     correlation = _correlations(np.diff(fixed), changes[np.newaxis])[0]
     return bool(correlation * np.sqrt(np.isfinite(changes).sum()) > CHANCE_SIGMAS)
+
+
+def _peak(correlations: Floats, resampled: list[Floats]) -> tuple[float, float]:
+    """Its index and one standard deviation of that. Smooth wind makes a broad, noisy peak."""
+    sharp, broad = (
+        (vertex(correlations), float(np.std([vertex(again) for again in resampled])))
+        for vertex in (_vertex, _broad_vertex)
+    )
+    return broad if sharp[1] > max(BROAD, broad[1]) else sharp
+
+
+def _broad_vertex(correlations: Floats) -> float:
+    """The top of a parabola through them all."""
+    indices = np.arange(len(correlations))
+    bend, rise, _ = np.polyfit(indices, np.nan_to_num(correlations, nan=-1), 2)
+    return float(np.clip(-rise / (2 * bend), 0, indices[-1])) if bend < 0 else _vertex(correlations)
 
 
 def _vertex(correlations: Floats) -> float:

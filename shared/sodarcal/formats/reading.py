@@ -73,7 +73,7 @@ def join(parts: Sequence[Profiles], source: str) -> Reading:
     if not parts:
         return Reading()
     periods = sum(len(part) for part in parts)
-    heights = len(np.unique(np.concatenate([part.height_m for part in parts])))
+    heights = len({height_m for part in parts for height_m in part.height_m.tolist()})
     if periods * heights > MAX_GATES:
         raise InputError(
             f"{source}: {periods:,} periods on {heights:,} different heights are too many; "

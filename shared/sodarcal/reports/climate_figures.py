@@ -31,6 +31,11 @@ def _axes(figure: Figure, xlabel: str, ylabel: str, top: float = 0.88) -> Axes:
     return figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
 
 
+def _from_zero(axes: Axes) -> None:
+    axes.update_datalim([(0, 0)])
+    axes.set(xlim=(0, None), ylim=(0, None))
+
+
 @svg_figure(HALF, 2.2)
 def by_height(figure: Figure, found: Availability) -> None:
     axes = _axes(figure, "Share of the recorded periods (%)", "Height (m)")
@@ -98,7 +103,7 @@ def mean_profile(figure: Figure, profile: MeanProfile, every_height_m: Floats) -
     axes.plot(
         profile.own_speed_ms[near], every_height_m[near], "+", color=GREY, label="Own periods"
     )
-    axes.set(xlim=(0, None), ylim=(0, None))
+    _from_zero(axes)
     legend_above(axes, 2)
 
 
@@ -168,6 +173,8 @@ def shear_progress(figure: Figure, shear: Shear) -> None:
     axes.plot(periods, mean, ".-", ms=2, color=BLUE, label="Mean")
     for sign, label in ((-1, f"±{TARGET:g}"), (1, None)):
         axes.axhline(mean[-1] + sign * TARGET, color=ORANGE, lw=0.8, ls="--", label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     reach = 2.5 * max(TARGET, width[-1])
     axes.set(xlim=(0, None), ylim=(mean[-1] - reach, mean[-1] + reach))
     legend_above(axes, 3)
@@ -207,5 +214,5 @@ def similarity(figure: Figure, found: Stability) -> None:
         axes.plot(one.predicted_ms, found.height_m, color=colour)
         marker = "v<o>^"[CLASSES.index(one.name)]
         axes.plot(one.measured_ms, found.height_m, marker, ms=3, color=colour, label=one.name)
-    axes.set(xlim=(0, None), ylim=(0, None))
+    _from_zero(axes)
     legend_above(axes, 3)

@@ -43,7 +43,7 @@ def headlines(climate: Climate) -> list[Headline]:
         Headline(
             f"Mean speed {at}",
             f"{main.mean_ms:.2f} m/s",
-            f"of {count(main.periods, 'period')}; at most {main.highest_ms:.1f} m/s",
+            f"of {count(main.periods, 'period')}; maximum {main.highest_ms:.1f}",
         ),
         Headline(f"Prevailing wind {at}", *_prevailing(climate)),
         Headline(
@@ -146,7 +146,7 @@ def duration(hours: float) -> str:
 
 
 def exponent(found: Exponent) -> str:
-    bounds = f" ± {found.half_width:.3f}" if math.isfinite(found.half_width) else ""
+    bounds = f" ± {max(found.half_width, 0.001):.3f}" if math.isfinite(found.half_width) else ""
     return f"{found.mean:z.3f}{bounds}".replace("-", "−")
 
 

@@ -119,6 +119,8 @@ def against_noise(profiles: Profiles, noise: Noise | None) -> AgainstNoise:
     if noise is None:
         raise NoResultError("The files hold no noise level, and no noise log was given.")
     known = np.isfinite(noise.level)
+    if not known.any():
+        raise NoResultError("The noise log covers none of the SODAR's periods with a sound clock.")
     level = noise.level[known]
     count = min(NOISE_BINS, len(level) // PERIODS_PER_BIN)
     if count < 2:

@@ -54,7 +54,9 @@ def _finest_steps_m(height_m: Floats, reported: NDArray[np.bool_]) -> Floats:
         return np.zeros(len(reported))
     reached_m = np.fmax.accumulate(np.where(reported[shown], height_m, np.nan), axis=1)
     rises_m = np.diff(reached_m, axis=1)
-    steps_m = grey_opening(np.where(rises_m > 0, rises_m, np.inf).min(axis=1), SHORTEST_RUN)
+    finest_m = np.where(rises_m > 0, rises_m, np.inf).min(axis=1)
+    run = SHORTEST_RUN  # one at either end of the record may have gone on beyond it
+    steps_m = grey_opening(np.pad(finest_m, run, "edge"), run)[run:-run]
     latest = np.searchsorted(shown, np.arange(len(reported)), "right") - 1
     return np.asarray(np.floor(steps_m[np.maximum(latest, 0)]))
 

@@ -54,7 +54,7 @@ def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
     else:
         lacking = min(set(polar if present.isdisjoint(parts) else parts) - present)
         raise InputError(f"{path}: no column {lacking}; expected level_db,phase_deg or real,imag")
-    return _positions(table), pressures
+    return _positions(table), pressures.astype(complex)
 
 
 def read_obstacles(path: str | Path) -> list[Obstacle]:

@@ -22,6 +22,8 @@ CLOSE_MATCH, FAIR_MATCH, CHANCE_SIGMAS = 0.9, 0.5, 4.0
 SIGMAS = 3.0
 RESOLUTION = 0.15
 """Of a step between shifts: what a parabola through three of them can resolve."""
+PEAK_STEPS = 8
+"""On each side of the scan's peak, in which it is looked at closely."""
 BROAD = 0.3
 """Of a step: a peak less certain than this is not where its highest point is."""
 LEAST_OFFSET_S = 90
@@ -69,14 +71,17 @@ def check_clock(
     scan = stride * np.arange(-reach, reach + 1.0)
     shifted = at(scan)
     overlaps = np.isfinite(shifted).sum(axis=1)
-    enough = overlaps >= max(FEWEST_WINDOWS, LEAST_OVERLAP * overlaps.max())
-    scanned = np.where(enough, _correlations(fixed, shifted), np.nan)
+    fewest = max(FEWEST_WINDOWS, LEAST_OVERLAP * overlaps.max())
+    scanned = np.where(overlaps >= fewest, _correlations(fixed, shifted), np.nan)
     unknown = Clock(None, None, (phase_s + scan * step_s) / 60, scanned)
     if not np.any(scanned > FAIR_MATCH):
         return unknown
 
-    steps = scan[_best_peak(scan, scanned, overlaps)] + np.arange(-3.0 * stride, 3 * stride + 1)
+    around = np.arange(-PEAK_STEPS, PEAK_STEPS + 1.0)
+    steps = scan[_best_peak(scan, scanned, overlaps)] + around
     shifted = at(steps)
+    covered = np.isfinite(shifted).sum(axis=1) >= fewest
+    steps, shifted = steps[covered], shifted[covered]
     correlations = np.nan_to_num(_correlations(fixed, shifted), nan=-1)
     best = int(np.argmax(correlations))
     if correlations[best] < CLOSE_MATCH and not _changes_match(fixed, shifted[best]):
@@ -85,7 +90,7 @@ def check_clock(
     blocks = np.random.default_rng(0).integers(len(rows), size=(RESAMPLES, len(rows) // BLOCK, 1))
     draws = (blocks + np.arange(BLOCK)).reshape(RESAMPLES, -1) % len(rows)
     vertex, sigma = _peak(correlations, [_correlations(fixed[d], shifted[:, d]) for d in draws])
-    peak = steps[0] + vertex
+    peak = float(np.interp(vertex, np.arange(len(steps)), steps))
     doubt = max(SIGMAS * sigma, RESOLUTION)
     if abs(peak + phase_s / step_s) <= max(doubt, LEAST_OFFSET_S / step_s):
         offset_s = 0.0
@@ -141,6 +146,8 @@ def _peak(correlations: Floats, resampled: list[Floats]) -> tuple[float, float]:
 def _broad_vertex(correlations: Floats) -> float:
     """The top of a parabola through them all."""
     indices = np.arange(len(correlations))
+    if len(indices) < 3:
+        return _vertex(correlations)
     bend, rise, _ = np.polyfit(indices, np.nan_to_num(correlations, nan=-1), 2)
     return float(np.clip(-rise / (2 * bend), 0, indices[-1])) if bend < 0 else _vertex(correlations)
 

@@ -58,7 +58,8 @@ class VirtualStation:
                 table = table.setdefault(name, {})
             table[key] = value
         self.config = parse_config(tomli_w.dumps(merged), folder / "station.toml")
-        self.seconds = 0.0
+        self.seconds = self._booted_s = self.clock_error_s = 0.0
+        self.free_mb = 10_000
         self.loss = 0.0
         """The share of services' messages that are lost, and as many again are doubled."""
         self.card_is_unplugged = self.overrun_is_due = False
@@ -78,10 +79,33 @@ class VirtualStation:
         self.run(2)
 
     def now(self):
+        """The Pi's clock."""
+        return self.true_time() + timedelta(seconds=self.clock_error_s)
+
+    def true_time(self):
         return BEGINNING + timedelta(seconds=self.seconds)
 
+    def boot_id(self):
+        return str(self._booted_s)
+
+    def synced(self):
+        return self.clock_error_s == 0
+
+    def free_bytes(self, _):
+        return self.free_mb * 1_000_000
+
+    def reboot(self, off_s=0, clock_error_s=0):
+        for name in list(self._hosts):
+            self.kill(name)
+        self.platform.release_pins()
+        self._retained.clear()
+        self.run(off_s)
+        self._booted_s, self.clock_error_s = self.seconds, clock_error_s
+        for name in self.services:
+            self.start(name)
+
     def monotonic(self):
-        return 1000 + self.seconds
+        return 1000 + self.seconds - self._booted_s
 
     def open_line(self, port, baud):
         return self._cables[port].other
@@ -138,7 +162,7 @@ class VirtualStation:
 
     def step(self):
         self.seconds += self.scenario.frame_s
-        self.trailer.step(self.now())
+        self.trailer.step(self.true_time())
         if self._card and not self.card_is_unplugged:
             blocks, self._unplayed_s = divmod(
                 self._unplayed_s + self.scenario.frame_s, self.trailer.stage.block_s
@@ -201,7 +225,7 @@ class VirtualStation:
     def archived(self, kind):
         with closing(Archive.for_reading(self.scenario.folder)) as archive:
             return archive.between(
-                kind, BEGINNING - timedelta(days=9000), self.now() + timedelta(days=1)
+                kind, BEGINNING - timedelta(days=9000), self.true_time() + timedelta(days=9000)
             )
 
     def change_climate(self, **changes):

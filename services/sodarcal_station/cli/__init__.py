@@ -18,6 +18,7 @@ from sodarcal_station.cli.demo import demo
 from sodarcal_station.cli.echo import echo
 from sodarcal_station.cli.element import element
 from sodarcal_station.cli.export import export
+from sodarcal_station.cli.motor_off import motor_off
 from sodarcal_station.cli.near_field import near_field
 from sodarcal_station.cli.output import printable
 from sodarcal_station.cli.read import read
@@ -39,6 +40,7 @@ for command in (
     demo,
     simulate,
     run,
+    motor_off,
     calibrate,
     read,
     report,

@@ -6,6 +6,10 @@ from typing import Annotated
 
 import typer
 
+ConfigFile = Annotated[
+    Path, typer.Option(metavar="FILE", envvar="SODARCAL_CONFIG", help="The station's settings.")
+]
+
 
 class ServiceName(StrEnum):
     """Each is a package of `sodarcal_station` whose `service` module has a `build`."""
@@ -22,9 +26,7 @@ class ServiceName(StrEnum):
 
 def run(
     service: Annotated[ServiceName, typer.Argument(help="The service to run.")],
-    config: Annotated[
-        Path, typer.Option(metavar="FILE", envvar="SODARCAL_CONFIG", help="The station's settings.")
-    ] = Path("station.toml"),
+    config: ConfigFile = Path("station.toml"),
 ) -> None:
     """Run one service of a station, until SIGINT or SIGTERM.
 

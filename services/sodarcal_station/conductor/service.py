@@ -120,12 +120,12 @@ class Conductor(Service):
     def _on_request(self, request: Request) -> None:
         if request.was_retained and not request.payload:
             return  # somebody has cleared a retained command
-        now, given_id = self.context.now(), request.command_id()
+        now, given_id = self.context.wall_time(), request.command_id()
         if stops := request.means_stop(now):
             # The tilt service has halted by itself, whatever the answer will be.
             self._end_job(Outcome("aborted", "stopped by an operator"))
             self._scene.platform.order("halt")
-            self._note_stop(HeardStop(time=now, id=given_id))
+            self._note_stop(HeardStop(time=self.context.now(), id=given_id))
         if given_id is not None and (last := self.context.store.recall(Reply, repr(given_id))):
             self.context.publish(last)
             return

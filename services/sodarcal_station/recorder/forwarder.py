@@ -25,7 +25,8 @@ class Forwarder:
     def __init__(self, context: Context, settings: config.Influx, archive: Archive) -> None:
         self._context, self._archive = context, archive
         self._writer = InfluxWriter(settings)
-        self._target = f"{settings.url} {settings.database}"  # another one gets everything anew
+        self._target = f"{settings.url} {settings.database} {archive.identity}"
+        """With another server, or a new archive, the cursor starts afresh."""
         self._cursor = context.store.recall(Cursor, self._target) or Cursor()
         self._sending: tuple[Cursor, Future[dict[str, str]]] | None = None
         self._pause_s = self._resume_at_s = 0.0
@@ -39,6 +40,9 @@ class Forwarder:
         if not self._sending and self._context.monotonic() >= self._resume_at_s:
             self._send_next()
         return self._sending is not None
+
+    def has_sent(self, seq: int) -> bool:
+        return seq <= self._cursor.seq
 
     def _send_next(self) -> None:
         batch = self._archive.after(self._cursor.seq, BATCH_RECORDS)
@@ -67,7 +71,9 @@ class Forwarder:
         except RetryError as error:
             self.problem = str(error)
             self._pause_s = min(2 * self._pause_s or 1.0, LONGEST_PAUSE_S)
-            self._resume_at_s = context.monotonic() + self._pause_s
+            self._resume_at_s = context.monotonic() + max(
+                self._pause_s, getattr(error, "after_s", 0) or 0
+            )
             return
         new = {
             line: reason

@@ -23,19 +23,23 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
     def fields(*names: str) -> dict[str, object]:
         return {name: getattr(record, name) for name in names}
 
+    lead = timedelta(seconds=record.clock.lead_s)
     match record:
         case records.ProfileRecord():
             yield from point("sodar", record.start, {**record.by_period, "file": record.file})
             yield from _wind(record, station, archive)
         case records.StandRecord():
             for time in (record.start, record.time):
-                yield from point("platform", time, fields("angle_deg", "level"))
+                yield from point("platform", time - lead, fields("angle_deg", "level"))
         case records.EchoRecord():
             values = {**fields("clean", "delay_s", "overruns"), "step": record.echo.name}
-            yield from point("transponder", record.time, values)
+            yield from point("transponder", record.time - lead, values)
         case records.PeriodRecord():
             yield from point(
-                "period", record.start, fields("clock_offset_s", "locked", "procedure")
+                "period",
+                record.start,
+                fields("clock_offset_s", "locked", "procedure")
+                | {"clock_synced": record.clock.synced},
             )
         case records.WeatherRecord():
             values = fields("rain_mm", "temperature_c", "humidity_percent")
@@ -44,10 +48,10 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
             yield from point("noise", record.start, fields("laeq_db", "band_db", "tone_hz"))
         case records.EventRecord():
             tags = {"service": record.service, "level": record.level, "code": record.code}
-            yield from point("event", record.time, fields("text"), **tags)
+            yield from point("event", record.time - lead, fields("text"), **tags)
         case records.ResultRecord():
             values = {**record.figures, "certificate": record.certificate}
-            yield from point("result", record.time, values, procedure=record.procedure)
+            yield from point("result", record.time - lead, values, procedure=record.procedure)
     for profile in relabelled_by(record, archive):
         yield from _wind(profile, station, archive)
 

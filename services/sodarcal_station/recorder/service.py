@@ -1,5 +1,6 @@
 """Archives every record, and acknowledges it only once it is on disk."""
 
+import sqlite3
 from collections import defaultdict
 from typing import Self
 
@@ -8,7 +9,8 @@ from pydantic import ValidationError
 from sodarcal.contract.messages import Ack, Message
 from sodarcal.contract.records import KINDS, Record
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.archive import FILE_NAME, Archive
+from sodarcal.runtime.database import set_aside_if_damaged
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.recorder.forwarder import Forwarder
 
@@ -34,7 +36,10 @@ class Recorder(Service):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        if damage := set_aside_if_damaged(context.config.station.data_dir / FILE_NAME):
+            context.event("error", "damaged-database", damage)
         self._archive = Archive.for_writing(context.config.station.data_dir)
+        self._problems: dict[str, str] = {}
         influx = context.config.influx
         self._forwarder = Forwarder(context, influx, self._archive) if influx else None
         self._arrived: list[tuple[str, Record, bytes]] = []
@@ -53,18 +58,35 @@ class Recorder(Service):
             self._arrived.append((message.kind, record, message.payload))
 
     def tick(self) -> float:
-        self._archive.add(self._arrived)
+        arrived, self._arrived = self._arrived, []
+        try:
+            if arrived:
+                self._archive_and_acknowledge(arrived)
+            return 0.05 if self._forwarder and self._forwarder.tick() else 1.0
+        except sqlite3.OperationalError as error:  # unacknowledged, the records will come again
+            self._problems["archive"] = f"the archive cannot be written: {error}"
+            return 1.0
+
+    def problems(self) -> dict[str, str]:
+        others = {
+            "disk": self.context.disk_problem,
+            "influx": self._forwarder.problem if self._forwarder else None,
+        }
+        return self._problems | {code: text for code, text in others.items() if text}
+
+    def _archive_and_acknowledge(self, arrived: list[tuple[str, Record, bytes]]) -> None:
+        if dropped := self._archive.trim(self.context.config.station.archive_mb * 1e6):
+            if self._forwarder and self._forwarder.has_sent(dropped):
+                self._problems.pop("archive-full", None)
+            else:
+                self._problems["archive-full"] = "the archive is full, and drops its only copies"
+        self._archive.add(arrived)
+        self._problems.pop("archive", None)
         by_service = defaultdict(list)
-        for _, record, _ in self._arrived:
+        for _, record, _ in arrived:
             by_service[record.service].append(record.id)
         for service, ids in by_service.items():
             self.context.publish(Ack(service=service, ids=ids))
-        self._arrived.clear()
-        return 0.05 if self._forwarder and self._forwarder.tick() else 1.0
-
-    def problems(self) -> dict[str, str]:
-        problem = self._forwarder.problem if self._forwarder else None
-        return {"influx": problem} if problem else {}
 
     def close(self) -> None:
         self._archive.close()

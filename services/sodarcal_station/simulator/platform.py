@@ -31,6 +31,11 @@ class VirtualPlatform:
         drive = self.levels[ENABLE] * (self.levels[RAISE] - self.levels[LOWER])
         return -drive if self.wires_swapped else drive
 
+    def release_pins(self) -> None:
+        """What `strict_gpiod` and the pull-down resistors do when the pins' process dies."""
+        for pin in (ENABLE, RAISE, LOWER):
+            self.levels[pin] = 0.0
+
     def step(self, seconds: float) -> None:
         lowest, highest = TRAVEL_DEG[0] - OVERTRAVEL_DEG, TRAVEL_DEG[1] + OVERTRAVEL_DEG
         drive = 0.0 if self.emergency_stop else self.drive

@@ -16,12 +16,13 @@ from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.runner import sole_user
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.soundstage import CardServer
-from sodarcal_station.simulator.supervisor import Supervisor
+from sodarcal_station.simulator.supervisor import Supervisor, Unit
 from sodarcal_station.simulator.trailer import Trailer
 
 LOOPBACK = "127.0.0.1"
 BROKER_START_S = 20.0
 TRUTH_EVERY_S = 0.1
+TILT_WATCHDOG_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,14 @@ def simulated_station(
         config_file.write_text(header + text, encoding="utf-8")
         if broker is None:
             embedded = stack.enter_context(closing(Supervisor(folder / "logs")))
-            embedded.start("broker", ["sodarcal_station.simulator.broker", str(address[1])])
+            embedded.start("broker", Unit(["sodarcal_station.simulator.broker", str(address[1])]))
         _await_broker(address, BROKER_START_S if broker is None else 3.0)
-        stack.enter_context(_running_trailer(scenario, config))
+        trailer = stack.enter_context(_running_trailer(scenario, config))
         supervisor = stack.enter_context(closing(Supervisor(folder / "logs")))
         for name in services:
-            supervisor.start(name, ["sodarcal_station", "run", name, "--config", str(config_file)])
+            arguments = ["sodarcal_station", "run", name, "--config", str(config_file)]
+            guarded = Unit(arguments, TILT_WATCHDOG_S, trailer.platform.release_pins)
+            supervisor.start(name, guarded if name == "tilt" else Unit(arguments))
         yield SimulatedStation(config, supervisor)
 
 
@@ -76,7 +79,7 @@ def _await_broker(address: tuple[str, int], patience_s: float) -> None:
 
 
 @contextmanager
-def _running_trailer(scenario: Scenario, config: Config) -> Iterator[None]:
+def _running_trailer(scenario: Scenario, config: Config) -> Iterator[Trailer]:
     trailer = Trailer(scenario, datetime.now(UTC))
     link = MqttLink(config.mqtt, scenario.station, subscriptions=[])
     stop = threading.Event()
@@ -94,7 +97,7 @@ def _running_trailer(scenario: Scenario, config: Config) -> Iterator[None]:
     with closing(trailer), closing(link), closing(CardServer(trailer.stage, scenario.sound_card)):
         thread.start()
         try:
-            yield
+            yield trailer
         finally:
             stop.set()
             thread.join()

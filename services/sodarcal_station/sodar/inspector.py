@@ -90,7 +90,8 @@ class Inspector:
             temperature_c=np.array([one.temperature_c for one in seen], float),
         )
         texts = {finding.flag: finding.text for finding in checked.findings}
-        if abs(clock_offset_s) > CLOCK_TOLERANCE_S:
+        ours = self._context.clock.quality()
+        if ours.synced and abs(clock_offset_s := clock_offset_s - ours.lead_s) > CLOCK_TOLERANCE_S:
             checked.profiles.flags[-1] |= np.uint32(Flag.CLOCK)
             way = "behind" if clock_offset_s > 0 else "ahead of"
             texts[Flag.CLOCK] = (

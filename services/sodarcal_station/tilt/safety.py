@@ -2,6 +2,7 @@
 
 from sodarcal.contract import config
 from sodarcal.contract.messages import Conditions
+from sodarcal.runtime.service import Context
 
 STALE_PERIODS = 3
 SHORTEST_MEMORY_S = 15.0
@@ -9,8 +10,8 @@ SHORTEST_MEMORY_S = 15.0
 
 
 class SiteWatch:
-    def __init__(self, settings: config.Tilt) -> None:
-        self._settings = settings
+    def __init__(self, settings: config.Tilt, context: Context) -> None:
+        self._settings, self._context = settings, context
         self._wind: tuple[float, float] | None = None
         """The last known speed, and the time until which it is believed."""
         self._battery_v: float | None = None
@@ -31,4 +32,4 @@ class SiteWatch:
             least := self._settings.min_battery_v
         ):
             return f"low battery: {self._battery_v:.1f} V, and the limit is {least:g} V"
-        return None
+        return self._context.disk_problem

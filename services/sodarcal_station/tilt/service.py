@@ -39,7 +39,7 @@ class Tilt(Service):
         self._inclinometer = Inclinometer(settings.inclinometer, context.open_line)
         self._level_deg = max(LEVEL_DEG, 2 * settings.tolerance_deg)
         self._stands = StandTracker(settings.settle_s, self._level_deg, context.publish)
-        self._site = SiteWatch(settings)
+        self._site = SiteWatch(settings, context)
         self._live = Repeater(context)
         self._started_s = context.monotonic()
         self._fault = context.store.recall(LatchedFault)
@@ -53,10 +53,12 @@ class Tilt(Service):
         self._lease_ends_s = 0.0
         self._period_ended: datetime | None = None
         self._checkpoint_due = False
+        if context.store.set_aside:
+            self._latch("its memory was damaged, and a fault may have been forgotten")
 
     def on_message(self, message: Message) -> None:
         match message:
-            case Request() if message.means_stop(self.context.now()):
+            case Request() if message.means_stop(self.context.wall_time()):
                 self._halt("stopped by an operator")  # heard directly: the conductor may be down
                 self._last_stop = HeardStop(time=self.context.now(), id=message.command_id())
                 self.context.store.remember(self._last_stop)

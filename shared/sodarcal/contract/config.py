@@ -42,6 +42,8 @@ class Station(Strict):
     name: str = Field(pattern=topics.STATION_NAME)
     site: str = ""
     data_dir: Place = Path("/var/lib/sodarcal")
+    archive_mb: PositiveFloat = 4000.0
+    min_free_mb: int = Field(default=100, ge=0)
 
 
 class Mqtt(Strict):

@@ -8,6 +8,13 @@ from pydantic import AwareDatetime, BaseModel, Field, model_validator
 from sodarcal.contract.messages import CommandId, Echo, Message
 
 
+class ClockQuality(BaseModel, frozen=True):
+    synced: bool = False
+    """A time service had set the computer's clock."""
+    lead_s: float = 0.0
+    """Of the station's clock over the computer's, after that was set back."""
+
+
 class Record(Message):
     topic = "record/#"
 
@@ -16,6 +23,7 @@ class Record(Message):
     service: str = Field(default="", pattern=r"^[a-z]*$")
     time: AwareDatetime
     """On the station's clock. The archive is ordered by it."""
+    clock: ClockQuality = ClockQuality()
 
     @classmethod
     def kind(cls) -> str:

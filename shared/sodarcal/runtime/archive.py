@@ -13,6 +13,7 @@ R = TypeVar("R", bound=Record)
 S = TypeVar("S", bound=SpanRecord)
 
 FILE_NAME = "archive.sqlite"
+TRIM_RECORDS = 50
 MIGRATIONS = [
     """
     CREATE TABLE records (
@@ -20,7 +21,8 @@ MIGRATIONS = [
         time REAL NOT NULL, body TEXT NOT NULL
     );
     CREATE INDEX records_by_time ON records (kind, time);
-    CREATE TABLE set_aside (time REAL NOT NULL, reason TEXT NOT NULL, body BLOB NOT NULL UNIQUE)
+    CREATE TABLE set_aside (time REAL NOT NULL, reason TEXT NOT NULL, body BLOB NOT NULL UNIQUE);
+    CREATE TABLE identity AS SELECT hex(randomblob(8)) AS id
     """
 ]
 
@@ -47,6 +49,31 @@ class Archive:
 
     def close(self) -> None:
         self._database.close()
+
+    @property
+    def identity(self) -> str:
+        """Tells this archive from one that it has replaced."""
+        return str(self._database.execute("SELECT id FROM identity").fetchone()[0])
+
+    def trim(self, most_bytes: float) -> int | None:
+        """Over its limit, drop the oldest records but results. Returns the last `seq` that went."""
+        sizes = ("page_count", "freelist_count", "page_size")
+        pages, free, size = (self._database.execute(f"PRAGMA {n}").fetchone()[0] for n in sizes)
+        if (pages - free) * size <= most_bytes:
+            return None
+        # The newest stays, or its number would be given out again and a cursor would miss that.
+        oldest = (
+            "SELECT seq FROM records WHERE kind != 'result' "
+            "AND seq < (SELECT max(seq) FROM records) ORDER BY seq LIMIT ?"
+        )
+        with self._database:
+            rows = self._database.execute(oldest, (TRIM_RECORDS,)).fetchall()
+            self._database.executemany("DELETE FROM records WHERE seq = ?", rows)
+            self._database.execute(
+                "DELETE FROM set_aside WHERE time < (SELECT time FROM records WHERE seq > ? LIMIT 1)",
+                rows[-1] if rows else (0,),
+            )
+        return rows[-1][0] if rows else None
 
     def add(self, records: Iterable[tuple[str, Record, bytes]]) -> None:
         """Keep each (kind, record, payload) that is not here yet. On return they are on disk."""

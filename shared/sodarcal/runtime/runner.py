@@ -3,15 +3,17 @@
 import fcntl
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
 from sodarcal.runtime.host import Host, offline
+from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.service import Context, Machine, Service
+from sodarcal.runtime.service import Context, Service
+from sodarcal.runtime.watchdog import Watchdog
 
 LONGEST_WAIT_S = 1.0
 """So that a signal is obeyed promptly."""
@@ -23,16 +25,16 @@ def load_config(path: Path) -> Config:
 
 
 def run_service(name: str, build: Callable[[Context], Service], config: Config) -> None:
-    with (
-        sole_user(config.station.data_dir / "services" / f"{name}.lock", f"the {name} service"),
-        stop_signals() as stopping,
-    ):
+    with sole_service(name, config), stop_signals() as stopping:
         host = Host(Context(name, config, Machine()), build)
         link = MqttLink(config.mqtt, config.station.name, host.subscriptions, offline(name))
         with closing(link), closing(host):  # the host first: a motor must not wait for the network
-            wait_s = 0.0
+            wait_s, watchdog = 0.0, Watchdog()
             while not stopping():
-                wait_s = host.step(link.receive(min(wait_s, LONGEST_WAIT_S)), link)
+                wait_s = host.step(
+                    link.receive(min(wait_s, LONGEST_WAIT_S, watchdog.every_s)), link
+                )
+                watchdog.feed()
 
 
 @contextmanager
@@ -48,6 +50,10 @@ def stop_signals() -> Iterator[Callable[[], bool]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def sole_service(name: str, config: Config) -> AbstractContextManager[None]:
+    return sole_user(config.station.data_dir / "services" / f"{name}.lock", f"the {name} service")
 
 
 @contextmanager

@@ -1,33 +1,18 @@
 """A service is a plain object: messages, device readings and time go in, and messages come out."""
 
 import logging
-import time
-from datetime import UTC, datetime
+import math
 from typing import ClassVar
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Message
 from sodarcal.contract.records import EventRecord, Level, Record
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime import sound
-from sodarcal.runtime.serial_line import Line, SerialLine
+from sodarcal.runtime.clock import StationClock
+from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.store import Store
 
-
-class Machine:
-    """The clocks and ports that a service sees. Tests put virtual ones in their place."""
-
-    def now(self) -> datetime:
-        """For stamps only: it may jump."""
-        return datetime.now(UTC)
-
-    def monotonic(self) -> float:
-        return time.monotonic()
-
-    def open_line(self, port: str, baud: int) -> Line:
-        return SerialLine(port, baud)
-
-    open_card = staticmethod(sound.open_card)
+DISK_CHECK_S = 5.0
 
 
 class Context:
@@ -35,15 +20,33 @@ class Context:
 
     def __init__(self, name: str, config: Config, machine: Machine) -> None:
         self.name, self.config = name, config
-        self.now, self.monotonic = machine.now, machine.monotonic
         self.open_line, self.open_card = machine.open_line, machine.open_card
         self.store = Store(config.station.data_dir / "services" / f"{name}.sqlite")
+        self.clock = StationClock(machine, config.station.data_dir / "services" / "clock.json")
+        self.now, self.monotonic = self.clock.now, machine.monotonic
+        self.wall_time = machine.now
+        """The computer's own time, for an operator's deadline."""
+        self._machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf
         self.unsent: list[Packet] = []
         self.log = logging.getLogger(name)
+        if self.store.set_aside:
+            self.event("error", "damaged-database", self.store.set_aside)
+
+    @property
+    def disk_problem(self) -> str | None:
+        station = self.config.station
+        if self.monotonic() >= self._disk_check_s:
+            self._disk_check_s = self.monotonic() + DISK_CHECK_S
+            self._free_bytes = self._machine.free_bytes(station.data_dir)
+        if self._free_bytes < station.min_free_mb * 1e6:
+            return f"the disk is nearly full: less than {station.min_free_mb} MB is free"
+        return self.store.trouble
 
     def publish(self, message: Message) -> None:
         if isinstance(message, Record):
-            packet = message.model_copy(update={"service": self.name}).packet()
+            packet = message.model_copy(
+                update={"service": self.name, "clock": self.clock.quality()}
+            ).packet()
             self.store.put(message.id, packet)
         else:
             packet = message.packet()

@@ -1,5 +1,6 @@
 """A service's own disk: its outbox and its memory, which change together or not at all."""
 
+import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
@@ -7,7 +8,7 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.database import open_database
+from sodarcal.runtime.database import open_database, set_aside_if_damaged
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -18,25 +19,38 @@ MIGRATIONS = [
     CREATE INDEX memory_by_age ON memory (shelf, seq)
     """
 ]
+OUTBOX_SIZE = 50_000
+"""Records: nearly a year of periods without the recorder, or about 250 MB."""
 SHELF_SIZE = 20_000
 """Keys on one shelf, after which the oldest go: four months of periods, years of commands."""
 
 
 class Store:
     def __init__(self, path: Path) -> None:
+        self.set_aside = set_aside_if_damaged(path)
         self._database = open_database(path, MIGRATIONS)
+        self._failure: str | None = None
+        self._overflowing = False
+
+    @property
+    def trouble(self) -> str | None:
+        full = f"the outbox holds {OUTBOX_SIZE:,} records, and drops the oldest"
+        return self._failure or (full if self._overflowing else None)
 
     def commit(self) -> None:
-        self._database.commit()
+        if self._database.in_transaction and self._write("COMMIT"):
+            self._failure = None
 
     def close(self) -> None:
         """Whatever was not committed is dropped."""
         self._database.close()
 
     def put(self, record_id: str, packet: Packet) -> None:
-        self._database.execute(
-            "INSERT OR IGNORE INTO outbox (id, topic, payload) VALUES (?, ?, ?)",
-            (record_id, packet.topic, packet.payload),
+        row = (record_id, packet.topic, packet.payload)
+        self._write("INSERT OR IGNORE INTO outbox (id, topic, payload) VALUES (?, ?, ?)", *row)
+        too_old = "DELETE FROM outbox WHERE seq <= (SELECT max(seq) FROM outbox) - ?"
+        self._overflowing = bool(
+            (dropped := self._write(too_old, OUTBOX_SIZE)) and dropped.rowcount
         )
 
     def oldest(self, count: int) -> dict[str, Packet]:
@@ -47,7 +61,8 @@ class Store:
         return {record_id: Packet(topic, payload) for record_id, topic, payload in rows}
 
     def remove(self, record_ids: Iterable[str]) -> None:
-        self._database.executemany("DELETE FROM outbox WHERE id = ?", zip(record_ids))
+        for record_id in record_ids:
+            self._write("DELETE FROM outbox WHERE id = ?", record_id)
 
     def recall(self, model: type[M], key: str = "") -> M | None:
         """The value of this model that was last remembered under `key`."""
@@ -59,9 +74,7 @@ class Store:
         self._set(type(value).__name__, key, value.model_dump_json())
 
     def forget(self, model: type[BaseModel], key: str = "") -> None:
-        self._database.execute(
-            "DELETE FROM memory WHERE shelf = ? AND key = ?", (model.__name__, key)
-        )
+        self._write("DELETE FROM memory WHERE shelf = ? AND key = ?", model.__name__, key)
 
     def first_time(self, shelf: str, key: str) -> bool:
         """True once for each key, across restarts."""
@@ -77,12 +90,21 @@ class Store:
         return None if row is None else str(row[0])
 
     def _set(self, shelf: str, key: str, value: str) -> None:
-        execute = self._database.execute
-        if execute(
-            "UPDATE memory SET value = ? WHERE shelf = ? AND key = ?", (value, shelf, key)
-        ).rowcount:
+        if self._get(shelf, key) is not None:
+            self._write(
+                "UPDATE memory SET value = ? WHERE shelf = ? AND key = ?", value, shelf, key
+            )
             return
-        (last,) = execute("SELECT max(seq) FROM memory WHERE shelf = ?", (shelf,)).fetchone()
-        seq = (last or 0) + 1
-        execute("INSERT INTO memory VALUES (?, ?, ?, ?)", (shelf, key, value, seq))
-        execute("DELETE FROM memory WHERE shelf = ? AND seq <= ?", (shelf, seq - SHELF_SIZE))
+        newest = self._database.execute("SELECT max(seq) FROM memory WHERE shelf = ?", (shelf,))
+        seq = (newest.fetchone()[0] or 0) + 1
+        self._write("INSERT INTO memory VALUES (?, ?, ?, ?)", shelf, key, value, seq)
+        self._write("DELETE FROM memory WHERE shelf = ? AND seq <= ?", shelf, seq - SHELF_SIZE)
+
+    def _write(self, statement: str, *values: object) -> sqlite3.Cursor | None:
+        """A full disk must not end a service, which may yet have a platform to park."""
+        try:
+            return self._database.execute(statement, values)
+        except sqlite3.OperationalError as error:
+            self._failure = f"the disk cannot be written: {error}"
+            self._database.rollback()
+            return None

@@ -32,6 +32,7 @@ from sodarcal_station.conductor.calibration import Calibration
 from sodarcal_station.conductor.job import Job, Motion, Outcome, Scene
 from sodarcal_station.conductor.platform import PlatformLink
 from sodarcal_station.conductor.procedure import Procedure
+from sodarcal_station.conductor.schedule import Schedule
 
 PROCEDURES: dict[str, type[Procedure[Any]]] = {
     procedure.command: procedure for procedure in (Calibration, Audit, BeamScan)
@@ -58,6 +59,8 @@ class Conductor(Service):
         super().__init__(context)
         self._scene = Scene(context, PlatformLink(context), Beat(context.config.sodar.period_s))
         self._job: Job | None = None
+        settings = context.config.schedule
+        self._schedule = Schedule(self._scene, settings, PROCEDURES) if settings else None
         self._last_stop = context.store.recall(HeardStop)
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
         for procedure in PROCEDURES.values():
@@ -76,6 +79,8 @@ class Conductor(Service):
             case Platform():
                 self._scene.platform.hear(message)
                 self._catch_up_on(message.last_stop)
+                if self._schedule:
+                    self._schedule.on_platform(message)
             case WeatherNow():
                 self._scene.weather = message
         if self._job:
@@ -89,6 +94,8 @@ class Conductor(Service):
         if tilt and not self._procedure and scene.platform.holding_s > tilt.longest_hold_s:
             context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
             scene.platform.order("park")
+        if self._schedule and (request := self._schedule.step(self._job)):
+            self._on_request(request)
         scene.platform.tick()
         if period := scene.beat.next_period(context.now(), self._procedure):
             context.publish(period)
@@ -103,6 +110,8 @@ class Conductor(Service):
         is_new = scene.sodar is None or scene.sodar.start != conditions.start
         scene.sodar, scene.sodar_heard_s = conditions, self.context.monotonic()
         scene.beat.lock(conditions)
+        if self._schedule:
+            self._schedule.on_conditions(conditions)
         if self._job and is_new and conditions.age_s < BOUNDARY_SHARE * conditions.length_s:
             self._job.on_period(conditions)
 
@@ -116,6 +125,8 @@ class Conductor(Service):
     def _note_stop(self, stop: HeardStop) -> None:
         self._last_stop = stop
         self.context.store.remember(stop)
+        if self._schedule:
+            self._schedule.halt("a `stop`")
 
     def _on_request(self, request: Request) -> None:
         if request.was_retained and not request.payload:
@@ -178,6 +189,8 @@ class Conductor(Service):
         if job := self._job:
             self._job = None
             job.finish()
+            if self._schedule:
+                self._schedule.on_end(job, outcome)
             self.context.store.forget(Unanswered)
             self._reply(job.id, job.name, outcome)
 

@@ -265,6 +265,16 @@ class Calibration(Strict):
     _spread = field_validator("angles_deg")(commands.check_spread)
 
 
+class Schedule(Strict):
+    procedures: list[Literal["calibrate", "audit"]] = Field(min_length=1, max_length=2)
+    every_days: PositiveFloat = 180.0
+    budget_hours: PositiveFloat = 48.0
+    budget_days: PositiveFloat = 90.0
+    quiet_s: float = Field(default=3600.0, ge=30)
+    retry_hours: PositiveFloat = 24.0
+    moved_after_hours: PositiveFloat = 6.0
+
+
 class Config(Strict):
     version: Literal[1] = 1
     station: Station
@@ -278,6 +288,14 @@ class Config(Strict):
     slm: Slm | None = None
     beam_scan: BeamScan | None = None
     calibration: Calibration = Field(default_factory=Calibration)
+    schedule: Schedule | None = None
+
+    @model_validator(mode="after")
+    def _can_keep_its_schedule(self) -> Self:
+        for name, section in (("calibrate", "tilt"), ("audit", "transponder")):
+            if self.schedule and name in self.schedule.procedures and not getattr(self, section):
+                raise ValueError(f"schedule.procedures has {name}, which needs [{section}]")
+        return self
 
     @model_validator(mode="after")
     def _each_pin_once(self) -> Self:

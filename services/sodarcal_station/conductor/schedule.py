@@ -134,7 +134,7 @@ class Schedule:
         if period:
             self._new_period = None
             self._objections = {} if hold else {name: self._objection(name, period) for name in due}
-        waits = {
+        waits: dict[str, str | None] = {
             name: hold
             or self._postponement(name)
             or self._objections.get(name, "the SODAR's next period")
@@ -145,7 +145,7 @@ class Schedule:
         if job and job.name in waits:
             waits[job.name] = None
         self._tell(waits)
-        if self._memory != self._saved or self._scene.context.store.trouble:
+        if self._memory != self._saved:
             self._saved = self._memory.model_copy(deep=True)
             self._scene.context.store.remember(self._memory)
         return request

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import xarray
 
+from sodarcal import writing
 from sodarcal.errors import InputError
 from sodarcal.formats import read_profiles
-from sodarcal.formats.export import files
 from sodarcal.formats.export.wide import write_cleaning, write_wide
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
@@ -167,7 +167,7 @@ def test_a_full_disk_leaves_the_last_export_whole(tmp_path):
 
     (tmp_path / "a").write_text("old")
     with pytest.raises(InputError, match="No space"):
-        files.write_all(
-            {tmp_path / "a": files.text(["new"]), tmp_path / "b": files.text(until_full())}
+        writing.write_all(
+            {tmp_path / "a": writing.text(["new"]), tmp_path / "b": writing.text(until_full())}
         )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -207,7 +207,7 @@ def test_a_simulated_certificate_corrects_only_simulated_data(run, certificates,
 
 
 def test_bad_options_are_refused(run, tmp_path):
-    assert "one of the inputs" in run("--out", tmp_path / "wind.csv").err
+    assert "among the inputs" in run("--out", tmp_path / "wind.csv").err
     assert "go together" in run("--site-factor", 1.02).err
     assert "ratios" in run("--site-factor", 2, "--site-factor-sigma", 0.2).err
     assert "not a certificate.json" in run(certificate=tmp_path / "wind.csv").err

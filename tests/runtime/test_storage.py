@@ -11,19 +11,19 @@ from sodarcal.runtime.runner import sole_user
 
 
 def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
-    with closing(store.Store(tmp_path / "a")) as disk:
+    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
         for key in ("kept", "lost"):
             disk.commit()
             disk.put(key, Packet("record/event", b"{}"))
             disk.first_time("seen", key)
-    with closing(store.Store(tmp_path / "a")) as disk:
+    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
         assert list(disk.oldest(9)) == ["kept"]
         assert (disk.first_time("seen", "kept"), disk.first_time("seen", "lost")) == (False, True)
 
 
 def test_a_full_shelf_forgets_its_oldest_key(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "SHELF_SIZE", 3)
-    with closing(store.Store(tmp_path / "a")) as disk:
+    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
         assert [disk.first_time("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
 
 

@@ -84,10 +84,7 @@ def beam_scan(
         from sodarcal.reports.provenance import Provenance, hash_files
 
         provenance = Provenance(instrument, site, simulated=simulated, inputs=hash_files([file]))
-        try:
-            certificate = write_certificate(scan, provenance, out)
-        except OSError as error:
-            raise InputError(f"cannot write the certificate in {out}: {error.strerror}") from error
+        certificate = write_certificate(scan, provenance, out)
 
     if as_json:
         print_json(scan.summary() | {"simulated": simulated, "certificate": certificate})

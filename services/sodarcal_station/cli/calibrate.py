@@ -135,10 +135,7 @@ def calibrate(
             conditions=sodar_conditions(calibration, reading.profiles),
             notes=[*reading.notes, *(f"Left out: {p}" for p in reading.problems)],
         )
-        try:
-            certificate = write_certificate(calibration, provenance, out)
-        except OSError as error:
-            raise InputError(f"cannot write the certificate in {out}: {error.strerror}") from error
+        certificate = write_certificate(calibration, provenance, out)
 
     if simulated:
         tell("Note", ["These data are simulated."])

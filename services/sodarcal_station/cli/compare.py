@@ -137,10 +137,7 @@ def compare(
             inputs=hash_files([reference]) | source.hashes(),
             notes=[*mast.notes, *sodar.notes, *damage],
         )
-        try:
-            report = write_report(result, provenance, out)
-        except OSError as error:
-            raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
+        report = write_report(result, provenance, out)
 
     if as_json:
         print_json({**result.summary, "report": report})

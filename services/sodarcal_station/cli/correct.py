@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sodarcal import writing
 from sodarcal.errors import InputError
 from sodarcal_station.cli.output import print_json, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
@@ -56,7 +57,6 @@ def correct(
     """
     from sodarcal.analysis import correction, quality
     from sodarcal.formats.certificates import read_certificate
-    from sodarcal.formats.files import find_files
     from sodarcal.formats.tidy import write_tidy
     from sodarcal.reports.provenance import is_simulator
 
@@ -65,11 +65,8 @@ def correct(
     source = replace(source, files=[path for path in source.files if path not in paths])
     site = _site_factor(site_factor, site_factor_sigma)
     certificates = [read_certificate(path) for path in paths]
-    if out and out.exists():
-        logs = filter(None, (source.tilt_log, source.rain_log))
-        inputs = [*find_files(source.files), *logs, *(Path(one.source) for one in certificates)]
-        if any(path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"{out} is one of the inputs; give --out another name")
+    if out:
+        source.protect_from(out, also=[Path(one.source) for one in certificates])
 
     profiles = source.read_flagged().profiles
     simulated = simulated or is_simulator(profiles.instrument)
@@ -83,8 +80,7 @@ def correct(
     tell("Warning", warnings)
 
     if out:
-        with out.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(write_tidy(result.profiles))
+        writing.write_all({out: writing.text(write_tidy(result.profiles))})
     if as_json:
         print_json(
             {

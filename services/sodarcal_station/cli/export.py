@@ -16,8 +16,8 @@ from sodarcal_station.cli.source import Source, reads_sodar_files
 
 if TYPE_CHECKING:
     from sodarcal.formats.export.about import About
-    from sodarcal.formats.export.files import Writer
     from sodarcal.profiles import Profiles
+    from sodarcal.writing import Writer
 
 Format = Literal["csv", "netcdf", "iea43", "tidy"]
 BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".nc": "netcdf", ".json": "iea43"}
@@ -83,14 +83,13 @@ def export(
       sodarcal export march/ --out march.csv --latitude 53.49 --longitude -2.27
       sodarcal export archive.sqlite --out hourly.nc --average 60
     """
+    from sodarcal import writing
     from sodarcal.analysis import averaging
-    from sodarcal.formats.export import files
     from sodarcal.formats.export.about import About
 
     position_deg = _position(latitude, longitude)
     targets = _targets(out, form, has_position=position_deg is not None)
-    logs = filter(None, (source.tilt_log, source.rain_log))
-    files.check_targets(targets.values(), [*source.files, *logs])
+    source.protect_from(*targets.values())
     if min_coverage is not None and (average is None or math.isnan(min_coverage)):
         raise InputError("--min-coverage takes a number, and goes with --average")
 
@@ -117,7 +116,7 @@ def export(
     period_s, *others = set(averaging.nominal_length_s(profiles).tolist())
     about = About(site, organisation, position_deg, notes=[*reading.notes, *done])
     about = about if others else replace(about, period_s=period_s)
-    files.write_all({path: _writer(kind, profiles, about) for kind, path in targets.items()})
+    writing.write_all({path: _writer(kind, profiles, about) for kind, path in targets.items()})
     print(
         f"{len(profiles):,} periods at {len(profiles.height_m)} heights; "
         f"{profiles.usable.mean():.0%} of the gates are usable."
@@ -171,14 +170,15 @@ def _calibration_wind(profiles: "Profiles", keep: bool) -> tuple["Profiles", lis
 
 
 def _writer(kind: str, profiles: "Profiles", about: "About") -> "Writer":
+    from sodarcal import writing
     from sodarcal.formats import tidy
-    from sodarcal.formats.export import files, iea43, netcdf, wide
+    from sodarcal.formats.export import iea43, netcdf, wide
 
     now = datetime.now(UTC)
     if kind == "netcdf":
         return partial(netcdf.write_netcdf, profiles, about, now)
     if kind == "iea43":
         metadata = iea43.metadata(profiles, about, now.date())
-        return files.text([json.dumps(metadata, indent=2, allow_nan=False), "\n"])
+        return writing.text([json.dumps(metadata, indent=2, allow_nan=False), "\n"])
     tables = {"csv": wide.write_wide, "cleaning": wide.write_cleaning, "tidy": tidy.write_tidy}
-    return files.text(tables[kind](profiles))
+    return writing.text(tables[kind](profiles))

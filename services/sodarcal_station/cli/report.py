@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from sodarcal import writing
 from sodarcal.errors import InputError
 from sodarcal_station.cli.output import MAX_PROBLEMS_SHOWN, print_json, printable, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
@@ -104,6 +105,7 @@ def report(
     sectors = tuple(map(Sector.parse, sector)) if sector else Settings.sectors
     settings = Settings(height, layer, sectors, utc_offset, roughness, sea)
 
+    source.protect_from(out, also=(weather, noise))
     zone = log_timezone or source.timezone
     logs: dict[Path, SeriesReading] = {
         path: read_series(
@@ -131,8 +133,7 @@ def report(
         profiles.instrument, site, inputs=inputs, notes=[*reading.notes, *notes]
     )
     figures = summary(climate, provenance, [*reading.problems, *problems])
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(page(climate, profiles, figures), encoding="utf-8", errors="replace")
+    writing.write_all({out: writing.text([page(climate, profiles, figures)])})
 
     tell("Warning", figures["warnings"])
     if weather and "stability" in climate.missing:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from sodarcal.errors import InputError
+from sodarcal.writing import check_targets
 from sodarcal_station.cli.output import progress_bar, tell, tell_reading
 
 if TYPE_CHECKING:
@@ -84,6 +85,11 @@ class Source:
         from sodarcal.formats.rain_log import read_rain_log
 
         return read_rain_log(self.rain_log, timezone=self.timezone) if self.rain_log else []
+
+    def protect_from(self, *targets: Path, also: Iterable[Path | None] = ()) -> None:
+        """Refuses to have an output written over these files, or over the inputs in `also`."""
+        logs = filter(None, (self.tilt_log, self.rain_log, *also))
+        check_targets(targets, [*self.files, *logs])
 
     def hashes(self) -> dict[str, str]:
         from sodarcal.formats.files import find_files

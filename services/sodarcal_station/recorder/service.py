@@ -39,7 +39,7 @@ class Recorder(Service):
         if damage := set_aside_if_damaged(context.config.station.data_dir / FILE_NAME):
             context.event("error", "damaged-database", damage)
         self._archive = Archive.for_writing(context.config.station.data_dir)
-        self._problems: dict[str, str] = {}
+        self._loss: str | None = None
         influx = context.config.influx
         self._forwarder = Forwarder(context, influx, self._archive) if influx else None
         self._arrived: list[tuple[str, Record, bytes]] = []
@@ -64,24 +64,22 @@ class Recorder(Service):
                 self._archive_and_acknowledge(arrived)
             return 0.05 if self._forwarder and self._forwarder.tick() else 1.0
         except sqlite3.OperationalError as error:  # unacknowledged, the records will come again
-            self._problems["archive"] = f"the archive cannot be written: {error}"
+            self.context.disk_failed(error)
             return 1.0
 
     def problems(self) -> dict[str, str]:
-        others = {
+        problems = {
+            "archive-full": self._loss,
             "disk": self.context.disk_problem,
             "influx": self._forwarder.problem if self._forwarder else None,
         }
-        return self._problems | {code: text for code, text in others.items() if text}
+        return {code: text for code, text in problems.items() if text}
 
     def _archive_and_acknowledge(self, arrived: list[tuple[str, Record, bytes]]) -> None:
         if dropped := self._archive.trim(self.context.config.station.archive_mb * 1e6):
-            if self._forwarder and self._forwarder.has_sent(dropped):
-                self._problems.pop("archive-full", None)
-            else:
-                self._problems["archive-full"] = "the archive is full, and drops its only copies"
+            is_safe = self._forwarder and self._forwarder.has_sent(dropped)
+            self._loss = None if is_safe else "the archive is full, and drops its only copies"
         self._archive.add(arrived)
-        self._problems.pop("archive", None)
         by_service = defaultdict(list)
         for _, record, _ in arrived:
             by_service[record.service].append(record.id)

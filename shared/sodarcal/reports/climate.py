@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from sodarcal.analysis.climate import Climate
 from sodarcal.profiles import Profiles
 from sodarcal.reports import climate_figures, climate_wording
-from sodarcal.reports.certificate import document
+from sodarcal.reports.certificate import document, render
 from sodarcal.reports.climate_record import time_height
 from sodarcal.reports.provenance import Provenance
 
@@ -25,17 +23,10 @@ def summary(climate: Climate, provenance: Provenance, damaged: Sequence[object])
 
 
 def page(climate: Climate, profiles: Profiles, summary: Mapping[str, Any]) -> str:
-    pages = Environment(
-        loader=PackageLoader("sodarcal.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters["minute"] = lambda time: time[:16].replace("T", " ")
     offset_h = climate.settings.utc_offset_h
-    return pages.get_template("climate.html").render(
-        summary,
+    return render(
+        "climate.html",
+        **summary,
         climate=climate,
         profiles=profiles,
         clock=f"UTC{offset_h:+g}".replace("-", "−") if offset_h else "UTC",

@@ -1,8 +1,6 @@
 """The report of a comparison with a mast."""
 
-import shutil
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sodarcal.analysis.comparison import Comparison
 from sodarcal.reports import certificate, comparison_figures, comparison_wording
@@ -11,10 +9,6 @@ from sodarcal.reports.provenance import Provenance
 
 def write_report(comparison: Comparison, provenance: Provenance, out: Path) -> Path:
     """The page alone if `out` names an HTML file; else the page and its JSON, in that folder."""
-    if out.suffix.lower() in (".html", ".htm"):
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory() as folder:
-            return shutil.copyfile(write_report(comparison, provenance, Path(folder)), out)
     return certificate.write(
         out,
         certificate.document("comparison", provenance, result=comparison.summary),

@@ -70,7 +70,8 @@ class Archive:
             rows = self._database.execute(oldest, (TRIM_RECORDS,)).fetchall()
             self._database.executemany("DELETE FROM records WHERE seq = ?", rows)
             self._database.execute(
-                "DELETE FROM set_aside WHERE time < (SELECT time FROM records WHERE seq > ? LIMIT 1)",
+                "DELETE FROM set_aside "
+                "WHERE time < (SELECT time FROM records WHERE seq > ? LIMIT 1)",
                 rows[-1] if rows else (0,),
             )
         return rows[-1][0] if rows else None

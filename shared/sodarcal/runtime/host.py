@@ -92,8 +92,8 @@ class Host:
 
     def _report_health(self) -> None:
         context, problems = self._context, self.service.problems()
-        if trouble := context.store.trouble:
-            problems = {**problems, "outbox": trouble}
+        own = {"outbox": context.store.overflow, "disk": context.write_problem}
+        problems = {code: text for code, text in own.items() if text} | problems
         for code in sorted(problems.keys() - self._problems.keys()):
             context.event("warning", code, problems[code])
         for code in sorted(self._problems.keys() - problems.keys()):

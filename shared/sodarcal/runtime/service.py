@@ -13,6 +13,8 @@ from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.store import Store
 
 DISK_CHECK_S = 5.0
+DISTRUST_S = 900.0
+"""On a full disk a small write succeeds now and then, which proves nothing."""
 
 
 class Context:
@@ -20,8 +22,11 @@ class Context:
 
     def __init__(self, name: str, config: Config, machine: Machine) -> None:
         self.name, self.config = name, config
+        self._disk_failure = ("", -math.inf)
         self.open_line, self.open_card = machine.open_line, machine.open_card
-        self.store = Store(config.station.data_dir / "services" / f"{name}.sqlite")
+        self.store = Store(
+            config.station.data_dir / "services" / f"{name}.sqlite", self.disk_failed
+        )
         self.clock = StationClock(machine, config.station.data_dir / "services" / "clock.json")
         self.now, self.monotonic = self.clock.now, machine.monotonic
         self.wall_time = machine.now
@@ -40,7 +45,15 @@ class Context:
             self._free_bytes = self._machine.free_bytes(station.data_dir)
         if self._free_bytes < station.min_free_mb * 1e6:
             return f"the disk is nearly full: less than {station.min_free_mb} MB is free"
-        return self.store.trouble
+        return self.write_problem
+
+    @property
+    def write_problem(self) -> str | None:
+        text, until_s = self._disk_failure
+        return text if self.monotonic() < until_s else None
+
+    def disk_failed(self, error: Exception) -> None:
+        self._disk_failure = f"the disk cannot be written: {error}", self.monotonic() + DISTRUST_S
 
     def publish(self, message: Message) -> None:
         if isinstance(message, Record):

@@ -1,7 +1,7 @@
 """A service's own disk: its outbox and its memory, which change together or not at all."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,20 +26,15 @@ SHELF_SIZE = 20_000
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, on_failure: Callable[[Exception], None]) -> None:
         self.set_aside = set_aside_if_damaged(path)
         self._database = open_database(path, MIGRATIONS)
-        self._failure: str | None = None
-        self._overflowing = False
-
-    @property
-    def trouble(self) -> str | None:
-        full = f"the outbox holds {OUTBOX_SIZE:,} records, and drops the oldest"
-        return self._failure or (full if self._overflowing else None)
+        self._on_failure = on_failure
+        self.overflow: str | None = None
 
     def commit(self) -> None:
-        if self._database.in_transaction and self._write("COMMIT"):
-            self._failure = None
+        if self._database.in_transaction:
+            self._write("COMMIT")
 
     def close(self) -> None:
         """Whatever was not committed is dropped."""
@@ -49,9 +44,9 @@ class Store:
         row = (record_id, packet.topic, packet.payload)
         self._write("INSERT OR IGNORE INTO outbox (id, topic, payload) VALUES (?, ?, ?)", *row)
         too_old = "DELETE FROM outbox WHERE seq <= (SELECT max(seq) FROM outbox) - ?"
-        self._overflowing = bool(
-            (dropped := self._write(too_old, OUTBOX_SIZE)) and dropped.rowcount
-        )
+        if dropped := self._write(too_old, OUTBOX_SIZE):
+            full = f"the outbox holds {OUTBOX_SIZE:,} records, and drops the oldest"
+            self.overflow = full if dropped.rowcount else None
 
     def oldest(self, count: int) -> dict[str, Packet]:
         """The head of the outbox, by record id."""
@@ -105,6 +100,6 @@ class Store:
         try:
             return self._database.execute(statement, values)
         except sqlite3.OperationalError as error:
-            self._failure = f"the disk cannot be written: {error}"
+            self._on_failure(error)
             self._database.rollback()
             return None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from sodarcal.analysis.tilt import calibrate
+from sodarcal.errors import InputError
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal.reports import wording
 from sodarcal.reports.calibration import write_certificate
@@ -76,7 +77,7 @@ def test_a_failed_write_leaves_the_old_certificate_whole(calibration, tmp_path, 
 
     (tmp_path / "certificate.json").write_text("old")
     monkeypatch.setattr(os, "fsync", full_disk)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(InputError, match="No space"):
         write_certificate(calibration, PROVENANCE, tmp_path)
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
         "certificate.json": "old"

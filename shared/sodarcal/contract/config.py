@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PositiveFloat,
     SecretStr,
@@ -32,7 +33,16 @@ def _secret(variable: str) -> SecretStr:
     return SecretStr(os.environ.get(variable, ""))
 
 
+def _one_line(secret: object) -> object:
+    """Refuses without quoting the value, as other checks and HTTP libraries would."""
+    text = secret.get_secret_value() if isinstance(secret, SecretStr) else secret
+    if not isinstance(text, str) or not text.isprintable():
+        raise ValueError("should be one line of text, in quotes")
+    return text
+
+
 Place = Annotated[Path, AfterValidator(_beside_the_file)]
+Secret = Annotated[SecretStr, BeforeValidator(_one_line), Field(validate_default=True)]
 Pin = Annotated[int, Field(ge=0, le=27)]
 Channel = Annotated[int, Field(ge=1, le=64)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -46,20 +56,41 @@ class Station(Strict):
     min_free_mb: int = Field(default=100, ge=0)
 
 
+class Tls(Strict):
+    ca_file: Place | None = None
+    cert_file: Place | None = None
+    key_file: Place | None = None
+
+    @model_validator(mode="after")
+    def _pair(self) -> Self:
+        if (self.cert_file is None) != (self.key_file is None):
+            raise ValueError("needs both cert_file and key_file, or neither")
+        return self
+
+
 class Mqtt(Strict):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=1883, ge=1, le=65535)
     username: str = ""
-    password: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_MQTT_PASSWORD"))
+    password: Secret = Field(default_factory=lambda: _secret("SODARCAL_MQTT_PASSWORD"))
+    tls: Tls | None = None
+
+    @field_validator("host")
+    @classmethod
+    def _plain_host(cls, host: str) -> str:
+        if any(sign in host for sign in "@/ "):
+            raise ValueError("should be a name or an address, with no scheme or password in it")
+        return host
 
 
 class Influx(Strict):
     url: str
     database: str = Field(default="sodarcal", pattern=r"^[\w./-]{1,128}$")
     org: str = "sodarcal"
-    token: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_TOKEN"))
+    token: Secret = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_TOKEN"))
     username: str = ""
-    password: SecretStr = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_PASSWORD"))
+    password: Secret = Field(default_factory=lambda: _secret("SODARCAL_INFLUX_PASSWORD"))
+    tls: Tls | None = None
 
     @field_validator("url")
     @classmethod
@@ -67,6 +98,14 @@ class Influx(Strict):
         if not url.startswith(("http://", "https://")) or any(sign in url for sign in "@?# "):
             raise ValueError("should look like http://host:8086, with no password or query in it")
         return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.tls and not self.url.startswith("https://"):
+            raise ValueError("has tls, so its url should start with https://")
+        if not self.token.get_secret_value().isascii():
+            raise ValueError("has a token with characters outside ASCII")
+        return self
 
 
 class Sodar(Strict):

@@ -3,6 +3,7 @@
 import logging
 import queue
 import socket
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -16,6 +17,7 @@ from sodarcal.contract import topics
 from sodarcal.contract.config import Mqtt
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.host import CONNECTED
+from sodarcal.runtime.tls import client_context, describe_failure
 
 KEEPALIVE_S = 20
 BATCH = 200
@@ -25,6 +27,8 @@ INBOX_SIZE = 10_000
 _log = logging.getLogger("mqtt")
 # paho says this when a disconnection overtakes its loop, which does no harm.
 _log.addFilter(lambda record: not record.getMessage().startswith("Client is not connected"))
+# And this at every attempt, for months if need be, where `_complain` says it once.
+_log.addFilter(lambda record: not record.getMessage().startswith("failed to receive on socket"))
 
 
 class MqttLink:
@@ -37,7 +41,7 @@ class MqttLink:
         self._prefix = topics.prefix(station)
         self._inbox: queue.Queue[Packet] = queue.Queue(INBOX_SIZE)
         self._complaint = ""
-        self._broker_is_old = False
+        self._broker_is_old = self._greeted = False
         self._client = self._connect(MQTTProtocolVersion.MQTTv5)
 
     def receive(self, wait_s: float) -> list[Packet]:
@@ -76,11 +80,16 @@ class MqttLink:
         if self._settings.username:
             password = self._settings.password.get_secret_value()
             client.username_pw_set(self._settings.username, password)
+        if self._settings.tls:
+            client.tls_set_context(client_context(self._settings.tls))
         if self._will:
             client.will_set(self._prefix + self._will.topic, self._will.payload, 1, retain=True)
         client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._complain("cannot be reached")
+        # paho passes no cause, but calls this while it handles the exception.
+        client.on_connect_fail = lambda *_: self._complain(describe_failure(sys.exception()))
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
         client.on_subscribe = lambda *_: self._deliver(CONNECTED)
         client.on_message = self._on_message
         client.connect_async(self._settings.host, self._settings.port, KEEPALIVE_S)
@@ -88,6 +97,7 @@ class MqttLink:
         return client
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
+        self._greeted = True
         patterns = [self._prefix + pattern for pattern in self._subscriptions]
         if reason == "Unsupported protocol version":
             self._broker_is_old = True
@@ -100,6 +110,19 @@ class MqttLink:
                 client.subscribe([(pattern, options) for pattern in patterns])
             elif patterns:
                 client.subscribe([(pattern, 1) for pattern in patterns])
+
+    def _on_disconnect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
+        # In TLS 1.3 a client's certificate is refused only after its handshake has succeeded.
+        if reason.is_failure and not self._greeted:
+            doubt = (
+                "refuse our client certificate, or want one" if self._settings.tls else "want TLS"
+            )
+            self._complain(f"hangs up without an answer: it may {doubt}")
+        self._greeted = False
+
+    def _on_publish(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:
+        if reason.is_failure:
+            self._complain(f"refuses our messages under {self._prefix}: {reason}")
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         topic = message.topic.removeprefix(self._prefix)

@@ -1,0 +1,48 @@
+"""TLS for the links to the broker and to InfluxDB, and its failures in plain words."""
+
+import ssl
+from typing import NoReturn
+
+from sodarcal.contract.config import Tls
+from sodarcal.errors import InputError
+
+OUT_OF_DATE = (9, 10)
+"""OpenSSL's "not yet valid" and "expired", which a Pi that boots with the wrong time also meets."""
+
+
+def client_context(settings: Tls) -> ssl.SSLContext:
+    """Checks the server's certificate and name. A `ca_file` replaces the system's authorities."""
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"cannot use the CA in {settings.ca_file}: {_cause(error)}") from None
+    if settings.cert_file:
+        try:
+            context.load_cert_chain(settings.cert_file, settings.key_file, _no_passphrase)
+        except (OSError, InputError) as error:
+            files = f"{settings.cert_file} with the key in {settings.key_file}"
+            raise InputError(f"cannot use the certificate in {files}: {_cause(error)}") from None
+    return context
+
+
+def describe_failure(error: BaseException | None) -> str:
+    """Why a connection failed, to follow the server's name."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        hint = " (is this computer's clock right?)" if error.verify_code in OUT_OF_DATE else ""
+        return f"has a certificate that we do not trust: {error.verify_message.rstrip('.')}{hint}"
+    if isinstance(error, ssl.SSLError):
+        if any(word in _cause(error) for word in ("certificate", "unknown ca")):
+            return f"refuses our client certificate, or wants one: {_cause(error)}"
+        return f"fails in TLS: {_cause(error)}"
+    return f"cannot be reached: {error}"
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ssl.SSLError):
+        return (getattr(error, "reason", None) or "unreadable").lower().replace("_", " ")
+    return getattr(error, "strerror", None) or str(error)
+
+
+def _no_passphrase() -> NoReturn:
+    """Else OpenSSL would wait for somebody to type one."""
+    raise InputError("the key has a passphrase")

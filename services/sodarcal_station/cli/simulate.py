@@ -7,6 +7,7 @@ import typer
 
 from sodarcal.contract.topics import prefix
 from sodarcal.errors import InputError
+from sodarcal_station.cli.run import ServiceName
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
 TrueZenith = Annotated[
@@ -21,9 +22,18 @@ def simulate(
     broker: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Default: an embedded broker.")
     ] = None,
+    broker_user: Annotated[
+        str, typer.Option(metavar="NAME", help="Its password is in SODARCAL_MQTT_PASSWORD.")
+    ] = "",
     influx: Annotated[
         str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")
     ] = None,
+    influx_user: Annotated[
+        str, typer.Option(metavar="NAME", help="Its password is in SODARCAL_INFLUX_PASSWORD.")
+    ] = "",
+    hardware_only: Annotated[
+        bool, typer.Option("--hardware-only", help="Leave the services to systemd or Compose.")
+    ] = False,
     period: Annotated[
         float, typer.Option(min=2, max=3600, metavar="SECONDS", help="Stands for ten minutes.")
     ] = 5,
@@ -57,13 +67,19 @@ def simulate(
         Antenna(true_zenith),
         WEATHERS[weather],
         FAULTS[fault],
+        broker_user=broker_user,
+        influx_user=influx_user,
     )
     address = _address(broker) if broker else None
-    with watching(scenario, Console(highlight=False), address, influx) as watch:
+    services = () if hardware_only else tuple(ServiceName)
+    with watching(scenario, Console(highlight=False), address, influx, services) as watch:
         mqtt = watch.station.config.mqtt
         topic = f"{prefix(station)}command/calibrate"
+        login = " -u USER -P PASSWORD" if broker_user else ""
+        if hardware_only:
+            watch.narrator.say("start", f"sodarcal run SERVICE --config {out / 'station.toml'}")
         watch.narrator.say(
-            "try", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port} -t {topic} -m '{{}}'"
+            "try", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port}{login} -t {topic} -m '{{}}'"
         )
         for _ in watch.messages():
             pass

@@ -1,6 +1,6 @@
 """Runs a simulated station under a narrator, for `simulate` and `demo`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from rich.console import Console
 from sodarcal.contract.messages import Message
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.runner import stop_signals
+from sodarcal.runtime.watchdog import Watchdog
 from sodarcal_station.cli import narrator
 from sodarcal_station.cli.narrator import Narrator
 from sodarcal_station.cli.run import ServiceName
@@ -25,8 +26,9 @@ class Watch:
 
     def messages(self) -> Iterator[Message | None]:
         """What the station says, and None ten times a second, until SIGINT or SIGTERM."""
-        services = self.station.services
+        services, watchdog = self.station.services, Watchdog()
         while not self.stopping():
+            watchdog.feed()
             for name in services.restart_dead():
                 self.narrator.say(
                     name, f"restarted: see {services.log_folder / name}.log", "yellow"
@@ -41,9 +43,9 @@ def watching(
     console: Console,
     broker: tuple[str, int] | None = None,
     influx_url: str | None = None,
+    services: Sequence[str] = tuple(ServiceName),
 ) -> Iterator[Watch]:
     teller = Narrator(console)
-    services = [name.value for name in ServiceName]
     with (
         stop_signals() as stopping,
         simulated_station(scenario, services, broker, influx_url) as station,

@@ -45,6 +45,8 @@ class Scenario:
     inclinometer: str = "witmotion"
     actuator: str = "h-bridge"
     sodar_clock_error_s: float = 0.0
+    broker_user: str = ""
+    influx_user: str = ""
 
     @property
     def speed_deg_s(self) -> float:
@@ -70,8 +72,8 @@ class Scenario:
         return {
             "version": 1,
             "station": {"name": self.station, "site": "Simulated site", "data_dir": "."},
-            "mqtt": {"host": broker[0], "port": broker[1]},
-            **({"influx": {"url": influx_url}} if influx_url else {}),
+            "mqtt": {"host": broker[0], "port": broker[1], "username": self.broker_user},
+            **({"influx": {"url": influx_url, "username": self.influx_user}} if influx_url else {}),
             "sodar": {
                 "folder": "sodar",
                 "timezone": "UTC",

@@ -1,0 +1,27 @@
+---
+# Copy this to inventory.yml. docs/deployment.md explains each variable.
+# Each vault_ variable is a secret of your own, from `openssl rand -hex 16`.
+all:
+  vars:
+    broker_operators: {operator: "{{ vault_operator }}"}
+    broker_viewers: {viewer: "{{ vault_viewer }}"}
+    # The rest of this section, and the group `hub`, are only for a fleet.
+    station_hub: hub.example.org
+    tls_ca: "{{ inventory_dir }}/private/ca.pem"
+
+stations:
+  hosts:
+    trailer-1:
+      ansible_host: trailer-1.local
+      station_config: "{{ inventory_dir }}/private/trailer-1.toml"
+      station_password: "{{ vault_trailer_1 }}"
+      station_hub_password: "{{ vault_trailer_1_at_hub }}"
+      station_boot_lines: ["dtparam=i2c_arm=on", "dtoverlay=i2c-sensor,sht3x"]
+
+hub:
+  hosts:
+    hub.example.org:
+      tls_cert: "{{ inventory_dir }}/private/hub.pem"
+      tls_key: "{{ inventory_dir }}/private/hub.key"
+      hub_influx_admin_password: "{{ vault_influx_admin }}"
+      hub_influx_reader_password: "{{ vault_influx_reader }}"

@@ -1,0 +1,6 @@
+---
+- name: Restart Mosquitto
+  ansible.builtin.systemd:
+    name: mosquitto
+    state: restarted
+    daemon_reload: true

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.contract.commands import COMMANDS, Request
-from sodarcal.contract.messages import Conditions, HeardStop, Message, Platform
+from sodarcal.contract.messages import Agenda, Conditions, Duty, HeardStop, Platform
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.calibration import FEWEST_PERIODS, Calibration
@@ -30,21 +30,6 @@ RESERVE_PERIODS = 2
 MOVING_COMMANDS = ("move", "park", "calibrate", "beam-scan")
 """An operator who has seen one of these through vouches that the platform is free to move."""
 MOVED = "the station may have been moved"
-
-
-class Duty(BaseModel, frozen=True):
-    due: str | None
-    """Why it is due, if it is."""
-    due_in_days: float
-    waiting_for: str | None
-
-
-class Agenda(Message):
-    topic = "live/schedule"
-
-    procedures: dict[str, Duty]
-    lost_hours: float
-    budget_hours: float
 
 
 class ScheduleMemory(BaseModel):

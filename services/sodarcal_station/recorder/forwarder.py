@@ -71,9 +71,7 @@ class Forwarder:
         except RetryError as error:
             self.problem = str(error)
             self._pause_s = min(2 * self._pause_s or 1.0, LONGEST_PAUSE_S)
-            self._resume_at_s = context.monotonic() + max(
-                self._pause_s, getattr(error, "after_s", 0) or 0
-            )
+            self._resume_at_s = context.monotonic() + max(self._pause_s, error.after_s)
             return
         new = {
             line: reason

@@ -46,6 +46,10 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
             yield from point("weather", record.start, values)
         case records.NoiseRecord():
             yield from point("noise", record.start, fields("laeq_db", "band_db", "tone_hz"))
+        case records.PulsesRecord():
+            for pulse in record.pulses:
+                level = {"level_db": pulse.level_db}
+                yield from point("pulse", pulse.latest - lead, level, beam=pulse.beam)
         case records.EventRecord():
             tags = {"service": record.service, "level": record.level, "code": record.code}
             yield from point("event", record.time - lead, fields("text"), **tags)

@@ -233,6 +233,21 @@ class Progress(Message):
     waiting_for: str | None = None
 
 
+class Duty(BaseModel, frozen=True):
+    due: str | None
+    """Why it is due, if it is."""
+    due_in_days: float
+    waiting_for: str | None
+
+
+class Agenda(Message):
+    topic = "live/schedule"
+
+    procedures: dict[str, Duty]
+    lost_hours: float
+    budget_hours: float
+
+
 class AnalysisRequest(Message):
     """Asks for a procedure's result from a span of the archive. Repeated until it is answered."""
 

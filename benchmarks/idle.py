@@ -88,9 +88,7 @@ def backlog(folder: Path, broker: Mosquitto, influx: InfluxDB) -> None:
     ):
         wait_for(lambda: time.sleep(0.2) or influx.rows(query), 600)
     seconds, size = time.perf_counter() - began, (folder / "archive.sqlite").stat().st_size
-    print(
-        f"A backlog of {len(records):,} records, {size / 1e6:.0f} MB, was sent in {seconds:.0f} s.\n"
-    )
+    print(f"{len(records):,} records, {size / 1e6:.0f} MB, were sent in {seconds:.0f} s.\n")
 
 
 def main() -> None:

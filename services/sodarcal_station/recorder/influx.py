@@ -66,7 +66,8 @@ class InfluxWriter:
         except InputError as error:
             raise RetryError(f"for {server}, we {error}") from None
         except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise RetryError(f"{server} {describe_failure(_root(error))}") from None
+            failure = describe_failure(_root(error), self._settings.tls)
+            raise RetryError(f"{server} {failure}") from None
         self._session = session
         return refused
 

@@ -17,7 +17,7 @@ from sodarcal.contract import topics
 from sodarcal.contract.config import Mqtt
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.host import CONNECTED
-from sodarcal.runtime.tls import client_context, describe_failure
+from sodarcal.runtime.tls import client_context, describe_failure, describe_hang_up
 
 KEEPALIVE_S = 20
 BATCH = 200
@@ -86,8 +86,7 @@ class MqttLink:
             client.will_set(self._prefix + self._will.topic, self._will.payload, 1, retain=True)
         client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
-        # paho passes no cause, but calls this while it handles the exception.
-        client.on_connect_fail = lambda *_: self._complain(describe_failure(sys.exception()))
+        client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         client.on_subscribe = lambda *_: self._deliver(CONNECTED)
@@ -111,13 +110,13 @@ class MqttLink:
             elif patterns:
                 client.subscribe([(pattern, 1) for pattern in patterns])
 
+    def _on_connect_fail(self, _: Client, __: Any) -> None:
+        # paho passes no cause, but calls this while it handles the exception.
+        self._complain(describe_failure(sys.exception(), self._settings.tls))
+
     def _on_disconnect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
-        # In TLS 1.3 a client's certificate is refused only after its handshake has succeeded.
         if reason.is_failure and not self._greeted:
-            doubt = (
-                "refuse our client certificate, or want one" if self._settings.tls else "want TLS"
-            )
-            self._complain(f"hangs up without an answer: it may {doubt}")
+            self._complain(describe_hang_up(self._settings.tls))
         self._greeted = False
 
     def _on_publish(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:

@@ -25,11 +25,13 @@ def client_context(settings: Tls) -> ssl.SSLContext:
     return context
 
 
-def describe_failure(error: BaseException | None) -> str:
+def describe_failure(error: BaseException | None, tls: Tls | None) -> str:
     """Why a connection failed, to follow the server's name."""
     if isinstance(error, ssl.SSLCertVerificationError):
         hint = " (is this computer's clock right?)" if error.verify_code in OUT_OF_DATE else ""
         return f"has a certificate that we do not trust: {error.verify_message.rstrip('.')}{hint}"
+    if isinstance(error, ssl.SSLEOFError | ConnectionResetError | BrokenPipeError):
+        return describe_hang_up(tls)
     if isinstance(error, ssl.SSLError):
         if any(word in _cause(error) for word in ("certificate", "unknown ca")):
             return f"refuses our client certificate, or wants one: {_cause(error)}"
@@ -37,9 +39,15 @@ def describe_failure(error: BaseException | None) -> str:
     return f"cannot be reached: {error}"
 
 
+def describe_hang_up(tls: Tls | None) -> str:
+    """In TLS 1.3 a client's certificate is refused after its handshake, often without a word."""
+    doubt = "refuse our client certificate, or want one" if tls else "want TLS"
+    return f"hangs up without an answer: it may {doubt}"
+
+
 def _cause(error: Exception) -> str:
     if isinstance(error, ssl.SSLError):
-        return (getattr(error, "reason", None) or "unreadable").lower().replace("_", " ")
+        return (getattr(error, "reason", None) or str(error)).lower().replace("_", " ")
     return getattr(error, "strerror", None) or str(error)
 
 

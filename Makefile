@@ -2,15 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2
+DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
-.PHONY: demo install test lint bench system-packages
+.PHONY: demo install test lint lint-deploy deploy-trial bench system-packages
 
 demo: install
 	$(BIN)/sodarcal demo --out out/demo
 
 install: .venv/installed
 
-test: lint system-packages
+test: lint lint-deploy system-packages
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev
@@ -18,6 +19,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-deploy: .venv/deploy/installed
+	@sh .ci/system-packages $(DEPLOY_PACKAGES)
+	deploy/lint
+
+deploy-trial: .venv/deploy/installed
+	@sh .ci/system-packages debootstrap openssl procps systemd-container
+	deploy/trial/run
 
 bench: .venv/installed-dev
 	@set -e; for script in benchmarks/[a-z]*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
@@ -35,3 +44,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(PIP) --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/deploy/installed: deploy/requirements.txt
+	$(PYTHON) -m venv .venv/deploy
+	.venv/deploy/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

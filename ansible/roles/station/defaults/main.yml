@@ -7,8 +7,6 @@ station_simulate_options: ""
 
 # The commit, tag or branch of this repository to run.
 station_revision: HEAD
-# Besides the running one, so that a rollback needs no download.
-station_releases_kept: 2
 # For pip, such as PIP_INDEX_URL.
 station_pip_environment: {}
 

@@ -62,10 +62,10 @@
     excludes: "{{ station_release | basename }}"
   register: station_other_releases
 
-- name: Remove the oldest
+- name: Keep two of them, so that a rollback needs no download
   ansible.builtin.file:
     path: "{{ item }}"
     state: absent
-  loop: "{{ newest_first[station_releases_kept | int :] }}"
+  loop: "{{ newest_first[2:] }}"
   vars:
     newest_first: "{{ station_other_releases.files | sort(attribute='mtime', reverse=true) | map(attribute='path') | list }}"

@@ -1,0 +1,210 @@
+"""Stations bridged to a hub over TLS: real brokers from the deployed templates, real services."""
+
+import json
+import sqlite3
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import tomli_w
+
+from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.trailer import Trailer
+from tests.live.fleet import Authority, Broker, MobileLink, Person, password
+from tests.live.servers import SODARCAL, running
+from tests.waiting import wait_for
+
+NAMES = ("north", "south")
+PERIOD_S = 60
+
+
+class Fleet:
+    def __init__(self, folder, stack):
+        self.folder, self.keep, self._ca = folder, stack.enter_context, Authority(folder / "ca")
+        users = [f"station-{name}" for name in NAMES]
+        tls = {"mqtt_tls": self._ca.issue("127.0.0.1"), "client_tls": self._ca.issue("office")}
+        self.hub = self.keep(Broker(folder / "hub", "hub", users, station_names=NAMES, **tls))
+
+    def log_in(self, user, broker=None):
+        return self.keep(Person(broker or self.hub, user))
+
+    def broker(self, name, **options):
+        bridge = {"host": "127.0.0.1", "port": self.hub.port, "retry_s": 1, **self._ca.issue(name)}
+        bridge |= {"password": password(f"station-{name}"), **options}
+        folder = self.folder / f"{name}-broker"
+        return self.keep(Broker(folder, "station", ["station"], station_name=name, mqtt_hub=bridge))
+
+    def run(self, name, broker, services, influx_url=None):
+        scenario = Scenario(self.folder / name, name, PERIOD_S, seed=NAMES.index(name))
+        settings = scenario.settings(("127.0.0.1", broker.port), influx_url)
+        settings["mqtt"] |= {"username": "station", "password": password("station")}
+        if influx_url:
+            settings["influx"] |= {"username": name, "password": password("influx")}
+        (scenario.folder / "sodar").mkdir(parents=True)
+        config = scenario.folder / "station.toml"
+        config.write_text(tomli_w.dumps(settings))
+        for service in services:
+            log = scenario.folder / f"{service}.log"
+            self.keep(running([*SODARCAL, "run", service, "--config", config], log))
+        return scenario
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    with ExitStack() as stack:
+        yield Fleet(tmp_path, stack)
+
+
+def replies(person, station):
+    """The first answer to each command."""
+    return {reply["id"]: reply for reply in reversed(person.messages(f"{station}/reply"))}
+
+
+def probe(operator, station, command_id):
+    """Sends a command and awaits its answer, which anything sent earlier would precede."""
+    assert operator.publish(f"{station}/command/stop", id=command_id)
+    wait_for(lambda: command_id in replies(operator, station))
+    assert replies(operator, station)[command_id]["state"] == "accepted"
+
+
+def speeds(profiles):
+    return {one["start"]: one["by_gate"]["speed_ms"][0] for one in profiles}
+
+
+def archived(scenario):
+    with closing(sqlite3.connect(scenario.folder / "archive.sqlite")) as archive:
+        rows = archive.execute("SELECT body FROM records WHERE kind = 'profile'")
+        return speeds(json.loads(body) for (body,) in rows)
+
+
+def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, influxdb):
+    viewer, operator = fleet.log_in("viewer"), fleet.log_in("operator")
+    start = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(minutes=10)
+    stations, trailers, on_site = {}, [], {}
+    for name in NAMES:
+        broker = fleet.broker(name, extra_topics=["record/profile"])
+        on_site[name] = fleet.log_in("station", broker)
+        services = ["sodar", "recorder", *(["conductor"] if name == "north" else [])]
+        stations[name] = fleet.run(name, broker, services, influxdb.url)
+        trailers.append(fleet.keep(closing(Trailer(stations[name], start))))
+
+    def measure(first_period, periods):
+        for second in range(first_period * PERIOD_S, (first_period + periods) * PERIOD_S, 5):
+            for trailer in trailers:
+                trailer.step(start + timedelta(seconds=second + 15))
+
+    def at_hub(name):
+        return speeds(viewer.messages(f"{name}/record/profile"))
+
+    def in_influxdb(name):
+        query = f"SELECT speed_ms FROM wind WHERE station = '{name}' AND height_m = '{low}'"
+        return {row["time"]: row["speed_ms"] for row in influxdb.rows(query)}
+
+    def everywhere(count):
+        return all(len(at_hub(name)) == len(in_influxdb(name)) == count for name in NAMES)
+
+    def stranded(name):
+        problems = on_site[name].messages(f"{name}/status/recorder")[-1]["problems"]
+        return len(archived(stations[name])) == 7 and "influx" in problems
+
+    low = f"{min(stations['north'].antenna.heights_m):g}"
+    measure(0, 2)
+    wait_for(lambda: everywhere(3))
+    fleet.hub.stop()
+    influxdb.stop()
+    measure(2, 4)
+    wait_for(lambda: all(map(stranded, NAMES)))
+    fleet.hub.start()
+    influxdb.start()
+    wait_for(lambda: everywhere(7))
+    for name in NAMES:
+        assert at_hub(name) == in_influxdb(name) == archived(stations[name])
+    assert at_hub("north").keys() == at_hub("south").keys()
+    assert at_hub("north") != at_hub("south")
+
+    assert not viewer.publish("north/command/stop", id="viewer's")
+    probe(operator, "north", "operator's")
+    assert list(replies(on_site["north"], "north")) == ["operator's"]
+    assert not on_site["south"].messages("north/command/stop")
+
+    def levels(person):
+        return {
+            one.topic.split("/")[2] for one in person.heard if one.topic.startswith("sodarcal/")
+        }
+
+    assert levels(on_site["north"]) >= {"ack", "live"}
+    assert levels(viewer) == {"status", "record", "command", "reply"}
+
+    said = [message.payload for person in (viewer, *on_site.values()) for message in person.heard]
+    files = [path for path in fleet.folder.rglob("*") if path.is_file()]
+    leaks = {path.name for path in files if b"s3cret" in path.read_bytes()}
+    assert leaks == {"conf", "station.toml"}
+    assert b"s3cret" not in b"".join(said)
+
+
+def test_a_command_that_waited_or_was_retained_at_the_hub_does_not_run(fleet):
+    operator, link = fleet.log_in("operator"), fleet.keep(MobileLink(fleet.hub.port))
+    link.signal.clear()
+    assert operator.publish("north/command/park", retain=True, id="retained before")
+    broker = fleet.broker("north", port=link.port, keepalive_s=5)
+    on_site = fleet.log_in("viewer", broker)
+    fleet.run("north", broker, ["conductor"])
+    wait_for(lambda: on_site.messages("north/status/conductor"))
+    link.signal.set()
+    wait_for(lambda: "retained before" in replies(operator, "north"))
+
+    assert operator.publish("north/command/reset", retain=True, id="retained live")
+    probe(operator, "north", "connected")
+
+    assert operator.sees_bridge("north")
+    link.signal.clear()
+    assert operator.publish("north/command/park", id="held in the link")
+    calls = link.calls
+    wait_for(lambda: link.calls > calls)  # the station has given up, and dials again
+    wait_for(lambda: not operator.sees_bridge("north"))
+    assert operator.publish("north/command/park", id="sent in the outage")
+    assert operator.publish("north/command/stop", retain=True, id="retained in the outage")
+    link.signal.set()
+    wait_for(lambda: "retained in the outage" in replies(operator, "north"))
+    probe(operator, "north", "reconnected")
+
+    answers = replies(on_site, "north")
+    retained = {"retained before", "retained live", "retained in the outage"}
+    assert answers.keys() == {"connected", "reconnected", *retained}
+    for command_id in retained:
+        assert answers[command_id]["state"] == "refused"
+        assert answers[command_id]["reason"].endswith("send it unretained")
+
+
+UPWARD = {"status/tilt", "result/audit", "reply", "record/event", "live/tilt"}
+TOPICS = {*UPWARD, "command/move", "control/tilt", "ack/tilt"}
+
+
+def allowed(person, station):
+    return {topic for topic in TOPICS if person.publish(f"{station}/{topic}")}
+
+
+def test_the_hubs_rules_separate_viewer_operator_and_each_station(fleet):
+    north, south, operator, viewer = map(
+        fleet.log_in, ["station-north", "station-south", "operator", "viewer"]
+    )
+    assert allowed(viewer, "north") == set()
+    assert allowed(operator, "north") == {"command/move"}
+    assert allowed(north, "north") == UPWARD
+    assert allowed(north, "south") == set()
+    assert operator.publish("south/command/stop")
+    assert [one.topic for one in wait_for(lambda: south.heard)] == ["sodarcal/south/command/stop"]
+
+
+def test_a_stations_rules_separate_viewer_operator_and_services(fleet):
+    broker = fleet.broker("north")
+    viewer, operator, services = (
+        fleet.log_in(user, broker) for user in ("viewer", "operator", "station")
+    )
+    assert allowed(viewer, "north") == set()
+    assert allowed(operator, "north") == {"command/move"}
+    assert allowed(services, "north") == TOPICS
+    assert allowed(services, "south") == allowed(operator, "south") == set()
+    assert services.publish("north/live/last")
+    wait_for(lambda: viewer.messages("north/live/last"))
+    assert not viewer.messages("north/control/tilt")

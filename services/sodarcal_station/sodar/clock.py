@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from statistics import median
+from typing import Self
 
 from pydantic import BaseModel
 
@@ -14,8 +15,11 @@ class SodarClock(BaseModel):
 
     lags_s: list[float] = []
     """Arrival less the stamped end, for the last records that were seen to arrive."""
+    origin_s: float | None = None
+    """The station's clock less the monotonic one, at the last arrival. A jump changes it."""
 
-    def observe(self, end: datetime, arrived: datetime) -> None:
+    def observe(self, end: datetime, arrived: datetime, monotonic_s: float) -> None:
+        self.origin_s = arrived.timestamp() - monotonic_s
         self.lags_s = [*self.lags_s, (arrived - end).total_seconds()][-REMEMBERED:]
 
     @property
@@ -28,6 +32,16 @@ class SodarClock(BaseModel):
 
     def latest(self, stamp: datetime) -> datetime:
         return stamp + timedelta(seconds=max(self.lags_s, default=0.0))
+
+    def allowing_for_jumps(self, newest_end: datetime, now: datetime, monotonic_s: float) -> Self:
+        """For records that came unseen: the station's clock may have jumped at any time since."""
+        if self.origin_s is None:
+            return self
+        jump_s = now.timestamp() - monotonic_s - self.origin_s
+        # A reboot looks like a long jump, but no period has ended later than now.
+        longest_s = min(max(self.lags_s) + jump_s, (now - newest_end).total_seconds())
+        shortest_s = min(self.lags_s) + min(jump_s, 0)
+        return type(self)(lags_s=[shortest_s, *self.lags_s, max(shortest_s, longest_s)])
 
     def age_s(self, end: datetime, now: datetime) -> float:
         """Time since a period ended. One arrival alone cannot show that a clock is slow."""

@@ -1,5 +1,7 @@
 """Turns what is new in the SODAR's files into records, and tells the others of the newest."""
 
+from datetime import datetime
+
 from sodarcal.contract.messages import Conditions, Message, Platform, Playing, WeatherNow
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
@@ -63,7 +65,12 @@ class Sodar(Service):
 
     def _publish(self, news: News) -> None:
         periods = [one.select(slice(n, n + 1)) for one in news.profiles for n in range(len(one))]
-        records = [self._record(period, news.file, arrived=False) for period in periods]
+        if not periods:
+            return
+        now, now_s = self.context.now(), self.context.monotonic()
+        end = to_datetime(periods[-1].end[0])
+        clock = self._clock.allowing_for_jumps(end, now, now_s)
+        records = [self._record(period, news.file, clock, now) for period in periods]
         new = [record for record in records if self.context.store.first_time("period", record.id)]
         live = []
         if new and new[-1] is records[-1]:
@@ -72,20 +79,21 @@ class Sodar(Service):
             # A record that is appended is the newest even if the SODAR's clock was set back.
             set_back = newest and new[-1].start < newest.start and arrived and news.appended
             if newest is None or new[-1].start > newest.start or set_back:
-                new.pop()
-                record = self._record(periods[-1], news.file, arrived=arrived)
+                record = new.pop()
+                if arrived:
+                    self._clock.observe(end, now, now_s)
+                    self.context.store.remember(self._clock)
+                    record = self._record(periods[-1], news.file, self._clock, now)
                 live = [self._inspector.flag_newest(record, self._clock.offset_s)]
                 self._summarise(record, None if news.seen_arriving else news.modified_s)
         for record in self._inspector.flag_history(new) + live:
             self.context.publish(record)
 
-    def _record(self, period: Profiles, file: str, *, arrived: bool) -> ProfileRecord:
-        now, end = self.context.now(), to_datetime(period.end[0])
-        if arrived:
-            self._clock.observe(end, now)
-            self.context.store.remember(self._clock)
-        latest = now if arrived else min(now, self._clock.latest(end))
-        earliest = self._clock.earliest(to_datetime(period.start[0]), self._settings.write_delay_s)
+    def _record(
+        self, period: Profiles, file: str, clock: SodarClock, now: datetime
+    ) -> ProfileRecord:
+        latest = min(now, clock.latest(to_datetime(period.end[0])))
+        earliest = clock.earliest(to_datetime(period.start[0]), self._settings.write_delay_s)
         return to_record(period, file, min(earliest, latest), latest)
 
     def _summarise(self, record: ProfileRecord, written_before_s: float | None) -> None:

@@ -46,6 +46,7 @@ class Host:
     def step(self, packets: Iterable[Packet], link: Link) -> float:
         """Give the service its messages and a tick. Returns the seconds until the next is due."""
         context = self._context
+        context.now()  # a service that missed a leap of the clock would keep another time
         for packet in packets:
             self._dispatch(packet)
         wait_s = self.service.tick()

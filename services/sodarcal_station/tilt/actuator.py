@@ -58,6 +58,18 @@ class Actuator:
         """The motor is off, and has been for the dead time that it needs before it may reverse."""
         return not self.drive and now_s - self.off_since_s >= self._settings.dead_time_s
 
+    def runs_s(self, longest_s: float) -> list[tuple[float, float]]:
+        """The latest runs, with one that is under way taken to last `longest_s`."""
+        under_way = [(self._on_since_s, self._on_since_s + longest_s)] if self.drive else []
+        return [*self._runs_s, *under_way]
+
+    def take_over(self, runs_s: list[tuple[float, float]], now_s: float) -> None:
+        """Count an earlier process's runs. After a reboot, they count as only just ended."""
+        shift_s = now_s - runs_s[-1][1] if runs_s and runs_s[-1][0] > now_s else 0.0
+        self._runs_s.extend((start + shift_s, min(end + shift_s, now_s)) for start, end in runs_s)
+        if runs_s:
+            self.off_since_s = self._runs_s[-1][1]
+
     def spare_s(self, now_s: float) -> float:
         """How much longer the motor may run within its duty cycle."""
         since_s = now_s - self._settings.duty_window_s

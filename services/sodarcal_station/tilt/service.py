@@ -29,6 +29,12 @@ class LatchedFault(BaseModel):
     reason: str
 
 
+class MotorRuns(BaseModel):
+    """A motor is no cooler for a restart."""
+
+    runs_s: list[tuple[float, float]] = []
+
+
 class Tilt(Service):
     listens = (Order, Conditions, Request)
 
@@ -36,6 +42,8 @@ class Tilt(Service):
         super().__init__(context)
         self._settings = settings
         self._actuator = Actuator(settings.actuator, open_pins(context.config.gpio))
+        self._runs = context.store.recall(MotorRuns) or MotorRuns()
+        self._actuator.take_over(self._runs.runs_s, context.monotonic())
         self._inclinometer = Inclinometer(settings.inclinometer, context.open_line)
         self._level_deg = max(LEVEL_DEG, 2 * settings.tolerance_deg)
         self._stands = StandTracker(settings.settle_s, self._level_deg, context.publish)
@@ -79,6 +87,7 @@ class Tilt(Service):
             self._steer(now_s)
         except FaultError as fault:
             self._latch(str(fault))
+        self._remember_runs()
         self._track_stands(now_s)
         self._tell(now_s)
         return MOVING_TICK_S if self._move and not self._move.resting else IDLE_TICK_S
@@ -176,6 +185,13 @@ class Tilt(Service):
             self.context.event("warning", "parked", f"parking: {reason}")
             self._halt(reason)
             self._go(0.0)
+
+    def _remember_runs(self) -> None:
+        tilt = self._settings
+        runs_s = self._actuator.runs_s((tilt.max_deg - tilt.min_deg) / tilt.actuator.speed_deg_s)
+        if runs_s[-1:] != self._runs.runs_s[-1:]:
+            self._runs = MotorRuns(runs_s=runs_s)
+            self.context.store.remember(self._runs)
 
     def _track_stands(self, now_s: float) -> None:
         settled = now_s - self._actuator.off_since_s >= self._settings.settle_s

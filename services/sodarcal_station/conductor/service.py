@@ -66,6 +66,8 @@ class Conductor(Service):
         for procedure in PROCEDURES.values():
             if place := context.store.recall(procedure.place_type):
                 self._job = procedure(self._scene, place, resumed=True)
+        if last := context.store.recall(Reply):
+            context.publish(last)  # it may have died with the last process, or in its link's queue
         if not self._job and (lost := context.store.recall(Unanswered)):
             self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
             context.store.forget(Unanswered)
@@ -198,6 +200,8 @@ class Conductor(Service):
         reply = Reply(id=command_id, command=name, state=outcome.state, reason=outcome.reason)
         if command_id is not None:
             self.context.store.remember(reply, repr(command_id))
+            if outcome.state != "accepted":
+                self.context.store.remember(reply)
         self.context.publish(reply)
         text = ": ".join(
             filter(None, (f"{name!r} ({command_id!r}) {outcome.state}", outcome.reason))

@@ -160,8 +160,8 @@ class VirtualStation:
     def _wants(host, packet):
         return any(matches(pattern, packet.topic) for pattern in host.subscriptions)
 
-    def step(self):
-        self.seconds += self.scenario.frame_s
+    def step(self, stride_s=None):
+        self.seconds += stride_s or self.scenario.frame_s
         self.trailer.step(self.true_time())
         if self._card and not self.card_is_unplugged:
             blocks, self._unplayed_s = divmod(
@@ -169,11 +169,14 @@ class VirtualStation:
             )
             for _ in range(int(blocks)):
                 self.trailer.stage.play_block(self._play_block)
-        for name, host in self._hosts.items():
+        for name in list(self._hosts):
             if self._inboxes[name] or self.seconds >= self._due[name] - 1e-6:
                 packets, self._inboxes[name] = self._inboxes[name], []
-                self._due[name] = self.seconds + host.step(packets, self)
+                self.serve(name, packets)
         self.track.append((self.seconds, self.platform.angle_deg, self.platform.drive))
+
+    def serve(self, name, packets):
+        self._due[name] = self.seconds + self._hosts[name].step(packets, self)
 
     def run(self, seconds):
         end = self.seconds + seconds

@@ -27,8 +27,9 @@ def test_the_example_shows_every_key():
 def test_the_examples_commented_values_are_the_defaults(tmp_path):
     examples = "timezone|stamp|zenith_deg|azimuth_deg|beams|row_spacing_m|"
     examples += "chip|baud|pin|mm_per_tip|delay_s|card|full_scale_db|ca_file|cert_file|key_file"
-    uncommented = re.sub(rf"^# (?!{examples})(\w+ = )", r"\1", EXAMPLE.read_text(), flags=re.M)
-    assert load(tmp_path, uncommented).model_dump() == load_config(EXAMPLE).model_dump()
+    text = EXAMPLE.read_text().replace("# [schedule]\n# ", "[schedule]\n")
+    uncommented = re.sub(rf"^# (?!{examples})(\w+ = )", r"\1", text, flags=re.M)
+    assert load(tmp_path, uncommented).model_dump() == load(tmp_path, text).model_dump()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -1,4 +1,19 @@
 ---
+- name: Look at the data that are there
+  ansible.builtin.stat:
+    path: /var/lib/sodarcal/{{ item }}
+    get_checksum: false
+  loop: [archive.sqlite, simulator.lock]
+  register: station_data
+
+- name: Keep simulated and real data apart
+  ansible.builtin.assert:
+    that: not station_data.results[0].stat.exists or station_data.results[1].stat.exists == station_simulated
+    fail_msg: >-
+      /var/lib/sodarcal holds {{ 'real' if station_simulated else 'simulated' }} data.
+      Stop sodarcal.target, and move that folder away.
+    quiet: true
+
 - name: Install station.toml, once the release has accepted it
   when: not station_simulated
   block:

@@ -9,6 +9,7 @@ import resource
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from unittest.mock import patch
 
@@ -50,6 +51,8 @@ def run(folder: Path, days: int, period_s: int, seed: int) -> list[str]:
         f"{len(ledger.entries('record')):,} records, {len(flags):,} periods, {sum(flags):,} tilted"
     )
     print(f"{len(ledger.reached):,} commands, {station.motor.starts:,} starts of the motor")
+    endings = Counter(" ".join(ending) for ends in ledger.endings.values() for ending in ends)
+    print(f"Endings: {dict(sorted(endings.items()))}")
     station.close()
     return findings
 

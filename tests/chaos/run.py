@@ -111,7 +111,7 @@ class Chaos:
         arguments = {
             "move": {"angle_deg": random.choice((-30, 38, *random.sample(range(-15, 16), 6)))},
             "calibrate": {"angles_deg": [-15, 15], "cycles": random.randint(1, 2)},
-            "beam-scan": {"from_deg": -4, "to_deg": 4, "step_deg": 4, "pulses": 3},
+            "beam-scan": {"from_deg": -4, "to_deg": 4, "step_deg": 2, "pulses": 3},
             "audit": {"tests": ["speeds"]},
         }.get(name, {})
         text = json.dumps({"id": key, **arguments, **given})

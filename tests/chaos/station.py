@@ -26,7 +26,7 @@ class ChaosStation(VirtualStation):
         self.ledger, self.motor = Ledger(folder), MotorWatch(self)
         self.broker_is_up, self.doomed, self.steps = True, {}, 0
         self._held_replies, self._stirred_s, self._writing = [], 0.0, 0
-        self._longest_stride_s = longest_stride_s
+        self._longest_stride_s, self._has_news = longest_stride_s, False
         super().__init__(folder, **options)
         self.heard, self.track = deque(maxlen=1000), deque(maxlen=1)
         self._write = self.trailer.sodar.record
@@ -72,6 +72,7 @@ class ChaosStation(VirtualStation):
         """As through `MqttLink`, which holds replies while the broker is away."""
         self.ledger.committed(packet)
         self.motor.said(packet)
+        self._has_news |= packet.topic == "record/profile"
         if self.broker_is_up:
             self.ledger.heard(packet)
             super().send(packet)
@@ -137,7 +138,8 @@ class ChaosStation(VirtualStation):
                 self._longest_stride_s,
                 end_s - self.seconds,
             )
-            self.step(max(stride_s, frame_s))
+            has_news, self._has_news = self._has_news, False  # which must not wait for a stride
+            self.step(frame_s if has_news else max(stride_s, frame_s))
 
     def _note_period(self, table, start, end):
         self.ledger.wrote(start)

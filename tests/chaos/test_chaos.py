@@ -16,7 +16,7 @@ from sodarcal_station.tilt.move import Move
 from sodarcal_station.tilt.service import Tilt
 
 
-@pytest.mark.parametrize("seed", [3, 5, 16])
+@pytest.mark.parametrize("seed", [5, 21, 28])
 def test_nothing_is_lost_doubled_unflagged_or_unanswered_and_the_motor_keeps_its_rules(chaos):
     for _ in range(12):
         chaos.episode(60)

@@ -38,7 +38,7 @@ def test_a_last_reply_that_died_with_the_conductor_is_given_when_it_returns(chao
     chaos.command("move", angle_deg=15)
     station.run(0.5)
     station.stop_broker()
-    station.run(12)
+    station.run(20)
     station.kill("conductor")
     station.start_broker()
     assert station.ledger.unanswered

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from sodarcal.contract import records
 from sodarcal.contract.records import ProfileRecord, Record
@@ -73,16 +74,19 @@ def _line(
     measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], time: datetime
 ) -> Iterator[str]:
     """One line, or none if there is no value to write."""
-    tag_set = "".join(
-        f",{key}={tags[key].translate(_IN_NAMES)}" for key in sorted(tags) if tags[key]
-    )
+    tag_set = "".join(f",{key}={_name(tags[key])}" for key in sorted(tags) if tags[key])
     field_set = ",".join(
-        f"{key.translate(_IN_NAMES)}={text}"
+        f"{_name(key)}={text}"
         for key, value in fields.items()
         if (text := _field(value)) is not None
     )
     if field_set:
         yield f"{measurement}{tag_set} {field_set} {(time - EPOCH) // timedelta(microseconds=1)}000"
+
+
+@lru_cache(maxsize=1024)  # a backlog repeats the same few names millions of times
+def _name(text: str) -> str:
+    return text.translate(_IN_NAMES)
 
 
 def _field(value: object) -> str | None:

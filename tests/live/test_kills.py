@@ -50,7 +50,7 @@ def written_starts(folder):
 def test_a_calibration_outlives_the_death_of_every_process(tmp_path, mosquitto, influxdb):
     folder = tmp_path / "sim"
     with station(folder, mosquitto, 2, "--influx", influxdb.url) as operator:
-        operator.command("calibrate", id="job", angles_deg=[-20, 20], cycles=5)
+        operator.command("calibrate", id="job", angles_deg=[-20, 20], cycles=7)
         wait_for(lambda: operator.newest("live/progress").get("step"), 60)
         for service in ServiceName:
             kill(operator, service)
@@ -64,7 +64,7 @@ def test_a_calibration_outlives_the_death_of_every_process(tmp_path, mosquitto, 
 
         outcome = operator.outcome("job", 150)
         assert outcome["state"] == "done", outcome
-        assert operator.newest("live/progress")["step"] == 10
+        assert operator.newest("live/progress")["step"] == 14
         assert abs(operator.newest("live/truth")["angle_deg"]) < 0.5
         assert not motor_is_on(folder)
 
@@ -73,7 +73,7 @@ def test_a_calibration_outlives_the_death_of_every_process(tmp_path, mosquitto, 
         wait_for(
             lambda: [row["time"] for row in influxdb.rows(query)][: len(written)] == written, 90
         )
-        assert sum("tilted" in (row["flags"] or "") for row in influxdb.rows(query)) >= 10
+        assert sum("tilted" in (row["flags"] or "") for row in influxdb.rows(query)) >= 14
         (stored,) = wait_for(lambda: influxdb.rows("SELECT zenith_deg FROM result"))
         assert stored["zenith_deg"] == operator.newest("result/calibration")["zenith_deg"]
 

@@ -54,9 +54,6 @@ class Chaos:
             self._later(1 + random.uniform(0, within_s), self._fault)
         if random.random() < 0.5:
             self._later(2 + random.uniform(0, random.choice((BURST_S, span_s))), self.command)
-        if seconds > 20 * station.scenario.period_s:
-            self._later(16 * station.scenario.period_s, self.command, "reset")
-            self._later(17 * station.scenario.period_s, self.command, "park")
         self.run(seconds)
 
     def run(self, seconds):

@@ -58,3 +58,16 @@ def test_restarts_do_not_make_the_motor_forget_its_duty_cycle(chaos, after_s):
         station.run(1)
     assert station.motor.starts >= 2
     assert not station.motor.findings
+
+
+def test_a_hold_that_runs_out_while_tilt_is_down_does_not_move_the_restarted_service(chaos):
+    station = chaos.station
+    chaos.command("move", angle_deg=15)
+    station.run(8)
+    station.kill("tilt")
+    station._hosts["conductor"].service._scene.platform._ordered_s -= 3600
+    station.run(2)
+    station.start("tilt")
+    station.run(20)
+    assert station.platform.angle_deg > 14
+    assert not station.motor.findings

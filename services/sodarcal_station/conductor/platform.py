@@ -20,7 +20,7 @@ class PlatformLink:
         self._heard_s = self._ordered_s = context.monotonic()
         self._order: Order | None = None
         self._outcome = OrderState(id="", state="ended", reason="the conductor restarted")
-        self._acknowledged = False
+        self._acknowledged = self._keeps_token = False
 
     @property
     def state(self) -> Platform | None:
@@ -47,6 +47,14 @@ class PlatformLink:
         self._order = Order(id=uuid4().hex, token="", action=action, angle_deg=angle_deg)
         self._outcome = OrderState(id=self._order.id, state="running")
         self._acknowledged, self._ordered_s = False, self._context.monotonic()
+        self._keeps_token = False
+
+    def end_hold(self) -> None:
+        """Park, unless the service has halted or restarted: nobody has asked for this move."""
+        token = self._order.token if self._order else ""
+        self.order("park")
+        if self._order:
+            self._order, self._keeps_token = self._order.model_copy(update={"token": token}), True
 
     def hear(self, state: Platform) -> None:
         self._state, self._heard_s = state, self._context.monotonic()
@@ -68,7 +76,7 @@ class PlatformLink:
             self._end(SILENT)
             return
         # Once acknowledged, an order keeps its token: a restarted service must not take it as new.
-        if not self._acknowledged and self._state:
+        if not (self._acknowledged or self._keeps_token) and self._state:
             self._order = self._order.model_copy(update={"token": self._state.token})
         self._orders.offer(self._order)
 

@@ -95,7 +95,7 @@ class Conductor(Service):
         tilt = context.config.tilt
         if tilt and not self._procedure and scene.platform.holding_s > tilt.longest_hold_s:
             context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
-            scene.platform.order("park")
+            scene.platform.end_hold()
         if self._schedule and (request := self._schedule.step(self._job)):
             self._on_request(request)
         scene.platform.tick()

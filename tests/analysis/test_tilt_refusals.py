@@ -88,7 +88,7 @@ def test_an_impossible_stand_is_bad_input(spoil, cause):
 
 def test_data_without_the_assumed_angle_are_bad_input():
     profiles, stands = SODAR.run(WIND)
-    with pytest.raises(InputError, match="which zenith angle"):
+    with pytest.raises(InputError, match="which beam angle"):
         calibrate(replace(profiles, by_period={}), stands)
 
 

@@ -42,7 +42,6 @@ class Trailer:
         self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
         for folder in (self._devices, self._files):
             folder.mkdir(parents=True, exist_ok=True)
-        (self._devices / "pins").unlink(missing_ok=True)
         levels = open_levels(self._devices / "pins")
         self._wires = [
             open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
@@ -51,6 +50,7 @@ class Trailer:
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna)
         self.stage = SoundStage(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
+        self.platform.release_pins()
         self.inclinometer = VirtualInclinometer(
             self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
         )

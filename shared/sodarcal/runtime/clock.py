@@ -6,6 +6,7 @@ behind, the station's runs on a little slow until it is caught up. A jump forwar
 once: it costs the periods that span it, and labels none wrongly.
 """
 
+import math
 import os
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -36,24 +37,19 @@ class StationClock:
     def __init__(self, machine: Machine, file: Path) -> None:
         self._machine, self._file = machine, file
         self._monotonic_s, self._time_s = machine.monotonic(), machine.now().timestamp()
-        with suppress(OSError, ValidationError):
-            mark = _Mark.model_validate_json(file.read_bytes())
-            if mark.boot_id == machine.boot_id():
-                self._monotonic_s, self._time_s = mark.monotonic_s, mark.time_s
-            else:  # it may have run on for this long after its last mark
-                self._time_s = mark.time_s + SAVE_EVERY_S
-        self._saved_s, self._saved_offset_s = -SAVE_EVERY_S, 0.0
+        self._saved_s, self._saved_offset_s = -math.inf, 0.0
 
     def now(self) -> datetime:
         monotonic_s, wall = self._machine.monotonic(), self._machine.now()
+        offset_s = wall.timestamp() - monotonic_s
+        has_jumped = abs(offset_s - self._saved_offset_s) > JUMP_S
+        is_due = has_jumped or monotonic_s - self._saved_s >= SAVE_EVERY_S
         least_s = self._time_s + SLOW_RATE * (monotonic_s - self._monotonic_s)
+        if is_due:  # another service may have seen a leap that this one was too busy for
+            least_s = max(least_s, self._least_by_the_mark_s(monotonic_s))
         leads = 0 < least_s - wall.timestamp() < LONGEST_LEAD_S
         self._monotonic_s, self._time_s = monotonic_s, least_s if leads else wall.timestamp()
-        offset_s = wall.timestamp() - monotonic_s
-        if (
-            monotonic_s - self._saved_s >= SAVE_EVERY_S
-            or abs(offset_s - self._saved_offset_s) > JUMP_S
-        ):
+        if is_due:
             self._saved_s, self._saved_offset_s = monotonic_s, offset_s
             self._save()
         return datetime.fromtimestamp(least_s, UTC) if leads else wall
@@ -61,6 +57,15 @@ class StationClock:
     def quality(self) -> ClockQuality:
         lead_s = (self.now() - self._machine.now()).total_seconds()
         return ClockQuality(synced=self._machine.synced(), lead_s=max(0.0, round(lead_s, 1)))
+
+    def _least_by_the_mark_s(self, monotonic_s: float) -> float:
+        try:
+            mark = _Mark.model_validate_json(self._file.read_bytes())
+        except (OSError, ValidationError):
+            return -math.inf
+        if mark.boot_id != self._machine.boot_id():
+            return mark.time_s + SAVE_EVERY_S  # it may have run on for this long after the mark
+        return mark.time_s + SLOW_RATE * (monotonic_s - mark.monotonic_s)
 
     def _save(self) -> None:
         boot_id, draft = self._machine.boot_id(), self._file.with_suffix(f".{os.getpid()}")

@@ -11,10 +11,10 @@ from pathlib import Path
 import tomli_w
 
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, StandRecord, WeatherRecord
+from sodarcal.contract.topics import SERVICES
 from sodarcal.formats import parse
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.profile_records import to_record
-from sodarcal_station.cli.run import ServiceName
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
 from tests.live.servers import SODARCAL, InfluxDB, Mosquitto, Operator, running
@@ -41,8 +41,8 @@ def idle(folder: Path, broker: Mosquitto, influx: InfluxDB) -> None:
     command = [*SODARCAL, "simulate", "--out", folder / "station", "--period", "600"]
     command += ["--broker", f"127.0.0.1:{broker.port}", "--influx", influx.url]
     with Operator(broker.port, "trailer-1") as operator, running(command, folder / "log"):
-        operator.await_online(*ServiceName)
-        pids = {name: operator.newest(f"status/{name}")["pid"] for name in ServiceName}
+        operator.await_online(*SERVICES)
+        pids = {name: operator.newest(f"status/{name}")["pid"] for name in SERVICES}
         time.sleep(SETTLING_S)
         before = {name: usage(pid) for name, pid in pids.items()}
         time.sleep(PERIOD.total_seconds())

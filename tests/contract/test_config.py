@@ -20,7 +20,7 @@ def test_the_example_shows_every_key():
     shown = set(re.findall(r"^(?:# )?(\w+) = ", EXAMPLE.read_text(), re.M))
     shown |= set(re.findall(r"([a-z]\w+)\]$", EXAMPLE.read_text(), re.M))
     models = [m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel)]
-    own = [model for model in models if model.__module__ == config.__name__]
+    own = [model for model in models if model.__module__.startswith(config.__name__)]
     assert {key for model in own for key in model.model_fields} <= shown
 
 

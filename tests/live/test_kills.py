@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from sodarcal_station.cli.run import ServiceName
+from sodarcal.contract.topics import SERVICES
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.pins import open_levels
 from tests.live.servers import SODARCAL, Operator, running
@@ -25,7 +25,7 @@ def station(folder, mosquitto, period_s, *options):
         Operator(mosquitto.port, "trailer-1") as operator,
         running([*command, "--broker", broker], folder.with_suffix(".log")),
     ):
-        operator.await_online(*ServiceName)
+        operator.await_online(*SERVICES)
         yield operator
 
 
@@ -52,7 +52,7 @@ def test_a_calibration_outlives_the_death_of_every_process(tmp_path, mosquitto, 
     with station(folder, mosquitto, 2, "--influx", influxdb.url) as operator:
         operator.command("calibrate", id="job", angles_deg=[-20, 20], cycles=7)
         wait_for(lambda: operator.newest("live/progress").get("step"), 60)
-        for service in ServiceName:
+        for service in SERVICES:
             kill(operator, service)
         influxdb.stop()
         mosquitto.stop()

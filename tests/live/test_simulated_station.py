@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sodarcal_station.cli.run import ServiceName
+from sodarcal.contract.topics import SERVICES
 from tests.live.servers import SODARCAL, Operator, running
 from tests.waiting import wait_for
 
@@ -25,7 +25,7 @@ def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, m
         Operator(mosquitto.port, "t1") as operator,
         simulate(tmp_path, "--broker", f"127.0.0.1:{mosquitto.port}", *options) as process,
     ):
-        operator.await_online(*ServiceName)
+        operator.await_online(*SERVICES)
         operator.command("move", "--retain", id="retained", angle_deg=20)
         assert "retained" in operator.outcome("retained")["reason"]
 
@@ -52,13 +52,11 @@ def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, m
         wait_for(lambda: operator.newest("status/tilt")["pid"] != first)
         assert any(not status["online"] for status in operator.messages("status/tilt"))
 
-        pids = [operator.newest(f"status/{name}")["pid"] for name in ServiceName]
+        pids = [operator.newest(f"status/{name}")["pid"] for name in SERVICES]
         process.send_signal(signal.SIGINT)
         assert process.wait(20) == 0
         assert not any(Path(f"/proc/{pid}").exists() for pid in pids)
-        wait_for(
-            lambda: not any(operator.newest(f"status/{name}")["online"] for name in ServiceName)
-        )
+        wait_for(lambda: not any(operator.newest(f"status/{name}")["online"] for name in SERVICES))
 
 
 def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquitto, influxdb):
@@ -67,7 +65,7 @@ def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquit
         Operator(mosquitto.port, "trailer-1") as operator,
         simulate(tmp_path, *options, "--fault", "gain"),
     ):
-        operator.await_online(*ServiceName)
+        operator.await_online(*SERVICES)
         operator.command("audit", id="job", tests=["speeds"])
         assert operator.outcome("job", 150)["state"] == "done"
         result = operator.newest("result/audit")
@@ -85,7 +83,7 @@ def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquit
 def test_a_beam_scan_ends_in_a_result_with_the_platform_parked(tmp_path, mosquitto):
     options = ["--broker", f"127.0.0.1:{mosquitto.port}", "--true-zenith", "16.5"]
     with Operator(mosquitto.port, "trailer-1") as operator, simulate(tmp_path, *options):
-        operator.await_online(*ServiceName)
+        operator.await_online(*SERVICES)
         operator.command("beam-scan", id="job", step_deg=2, pulses=5)
         assert operator.outcome("job", 200)["state"] == "done"
         result, truth = operator.newest("result/beam-scan"), operator.newest("live/truth")
@@ -103,7 +101,7 @@ def test_the_embedded_broker_serves_an_outside_operator_and_refuses_retained_com
             "port"
         ]
         with Operator(port, "trailer-1") as operator:
-            operator.await_online(*ServiceName)
+            operator.await_online(*SERVICES)
             operator.command("move", "--retain", id=1, angle_deg=-20)
             assert "retained" in operator.outcome(1)["reason"]
             operator.command("move", id=2, angle_deg=10)

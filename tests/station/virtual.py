@@ -12,12 +12,11 @@ import numpy as np
 import tomli_w
 
 from sodarcal.contract.config import parse_config
-from sodarcal.contract.topics import Packet, matches
+from sodarcal.contract.topics import SERVICES, Packet, matches
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.host import CONNECTED, Host, offline
 from sodarcal.runtime.service import Context
 from sodarcal.runtime.sound import CardError
-from sodarcal_station.cli.run import ServiceName
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
 
@@ -48,7 +47,7 @@ class Cable:
 class VirtualStation:
     """Also the services' `Machine` and their `Link`."""
 
-    def __init__(self, folder, services=tuple(ServiceName), settings=None, **scenario):
+    def __init__(self, folder, services=SERVICES, settings=None, **scenario):
         self.scenario = Scenario(folder, **{"period_s": 10, **scenario})
         merged = self.scenario.settings(("127.0.0.1", 1))
         for dotted, value in (settings or {}).items():

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sodarcal.contract.topics import Packet
+from sodarcal.contract.topics import SERVICES, Packet
 from sodarcal.errors import NoResultError
 from sodarcal_station.cli.output import print_calibration, print_json
-from sodarcal_station.cli.run import ServiceName
 from sodarcal_station.cli.simulate import Seed, TrueZenith
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ def _calibrate(watch: Watch) -> Result:
     deadline_s, commanded = time.monotonic() + PATIENCE_S, False
     result, done = None, False
     for message in watch.messages():
-        if not commanded and watch.narrator.online >= set(ServiceName):
+        if not commanded and watch.narrator.online >= set(SERVICES):
             commanded = True
             watch.narrator.say("command", f"calibrate {json.dumps(COMMAND)}", "bold")
             watch.link.send(Packet("command/calibrate", json.dumps(COMMAND).encode()))

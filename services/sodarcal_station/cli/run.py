@@ -6,22 +6,12 @@ from typing import Annotated
 
 import typer
 
+from sodarcal.contract.topics import SERVICES
+
 ConfigFile = Annotated[
     Path, typer.Option(metavar="FILE", envvar="SODARCAL_CONFIG", help="The station's settings.")
 ]
-
-
-class ServiceName(StrEnum):
-    """Each is a package of `sodarcal_station` whose `service` module has a `build`."""
-
-    CONDUCTOR = "conductor"
-    SODAR = "sodar"
-    TILT = "tilt"
-    WEATHER = "weather"
-    TRANSPONDER = "transponder"
-    SLM = "slm"
-    ANALYZER = "analyzer"
-    RECORDER = "recorder"
+ServiceName = StrEnum("ServiceName", SERVICES)  # type: ignore[misc]
 
 
 def run(

@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from sodarcal.contract.topics import prefix
+from sodarcal.contract.topics import SERVICES, prefix
 from sodarcal.errors import InputError
-from sodarcal_station.cli.run import ServiceName
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
 TrueZenith = Annotated[
@@ -71,7 +70,7 @@ def simulate(
         influx_user=influx_user,
     )
     address = _address(broker) if broker else None
-    services = () if hardware_only else tuple(ServiceName)
+    services = () if hardware_only else SERVICES
     with watching(scenario, Console(highlight=False), address, influx, services) as watch:
         mqtt = watch.station.config.mqtt
         topic = f"{prefix(station)}command/calibrate"

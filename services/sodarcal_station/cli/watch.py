@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from rich.console import Console
 
 from sodarcal.contract.messages import Message
+from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.runner import stop_signals
 from sodarcal.runtime.watchdog import Watchdog
 from sodarcal_station.cli import narrator
 from sodarcal_station.cli.narrator import Narrator
-from sodarcal_station.cli.run import ServiceName
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.station import SimulatedStation, simulated_station
 
@@ -43,7 +43,7 @@ def watching(
     console: Console,
     broker: tuple[str, int] | None = None,
     influx_url: str | None = None,
-    services: Sequence[str] = tuple(ServiceName),
+    services: Sequence[str] = SERVICES,
 ) -> Iterator[Watch]:
     teller = Narrator(console)
     with (

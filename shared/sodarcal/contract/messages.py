@@ -231,6 +231,32 @@ class Progress(Message):
     steps: int
     doing: str
     waiting_for: str | None = None
+    plan: list[str] = []
+    """The names of the steps. They repeat: step n, from 0, is `plan[n % len(plan)]`."""
+    left_s: float | None = None
+    """A forecast of the time to the last step, if nothing has to be waited for."""
+
+
+class Backlog(Message):
+    """What the archive holds and InfluxDB does not have yet."""
+
+    topic = "live/recorder"
+
+    records: int | None
+    """None if the station has no InfluxDB."""
+    behind_s: float
+    """How much older the first of them is than the archive's newest record."""
+    free_mb: int
+
+
+class Alerts(Message):
+    """The alerts that have been raised and not yet cleared, in plain words, by a lasting code."""
+
+    topic = "live/alerts"
+
+    raised: dict[str, str]
+    unsent: int
+    """Notifications that wait for the uplink."""
 
 
 class Duty(BaseModel, frozen=True):

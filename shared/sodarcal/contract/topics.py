@@ -5,6 +5,18 @@ from dataclasses import dataclass
 STATION_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 """Safe as a topic level, a file name and a database tag."""
 
+SERVICES = (
+    "conductor",
+    "sodar",
+    "tilt",
+    "weather",
+    "transponder",
+    "slm",
+    "analyzer",
+    "recorder",
+)
+"""Each is a package of `sodarcal_station` whose `service` module has a `build`."""
+
 
 def prefix(station: str) -> str:
     return f"sodarcal/{station}/"

@@ -1,0 +1,112 @@
+"""The model of `station.toml`. `deploy/station.toml` explains each key."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, ValidationError, model_validator
+
+from sodarcal.contract import topics
+from sodarcal.contract.config.fields import Place
+from sodarcal.contract.config.instruments import (
+    Rg15,
+    Slm,
+    Sodar,
+    SoundCard,
+    TippingBucket,
+    Transponder,
+    Weather,
+)
+from sodarcal.contract.config.links import Alerts, Dashboard, Influx, Mqtt, Tls
+from sodarcal.contract.config.procedures import ArrayModel, BeamScan, Calibration, Schedule
+from sodarcal.contract.config.site import Site
+from sodarcal.contract.config.tilt import Actuator, Gpio, Inclinometer, Tilt
+from sodarcal.contract.validation import Strict, explain
+from sodarcal.errors import InputError
+
+__all__ = [
+    "Actuator",
+    "Alerts",
+    "ArrayModel",
+    "BeamScan",
+    "Calibration",
+    "Config",
+    "Dashboard",
+    "Gpio",
+    "Inclinometer",
+    "Influx",
+    "Mqtt",
+    "Rg15",
+    "Schedule",
+    "Site",
+    "Slm",
+    "Sodar",
+    "SoundCard",
+    "Station",
+    "Tilt",
+    "TippingBucket",
+    "Tls",
+    "Transponder",
+    "Weather",
+    "parse_config",
+]
+
+
+class Station(Strict):
+    name: str = Field(pattern=topics.STATION_NAME)
+    site: str = ""
+    data_dir: Place = Path("/var/lib/sodarcal")
+    archive_mb: PositiveFloat = 4000.0
+    min_free_mb: int = Field(default=100, ge=0)
+
+
+class Config(Strict):
+    version: Literal[1] = 1
+    station: Station
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    influx: Influx | None = None
+    dashboard: Dashboard = Field(default_factory=Dashboard)
+    alerts: Alerts = Field(default_factory=Alerts)
+    site: Site = Field(default_factory=Site)
+    sodar: Sodar
+    gpio: Gpio = Field(default_factory=Gpio)
+    tilt: Tilt | None = None
+    weather: Weather = Field(default_factory=Weather)
+    transponder: Transponder | None = None
+    slm: Slm | None = None
+    beam_scan: BeamScan | None = None
+    calibration: Calibration = Field(default_factory=Calibration)
+    schedule: Schedule | None = None
+
+    @model_validator(mode="after")
+    def _can_keep_its_schedule(self) -> Self:
+        for name, section in (("calibrate", "tilt"), ("audit", "transponder")):
+            if self.schedule and name in self.schedule.procedures and not getattr(self, section):
+                raise ValueError(f"schedule.procedures has {name}, which needs [{section}]")
+        return self
+
+    @model_validator(mode="after")
+    def _each_pin_once(self) -> Self:
+        actuator = self.tilt.actuator if self.tilt else ()
+        pins = {f"tilt.actuator.{key}": pin for key, pin in actuator if key.endswith("_pin")}
+        if self.weather.tipping_bucket:
+            pins["weather.tipping_bucket.pin"] = self.weather.tipping_bucket.pin
+        for pin in set(pins.values()) - {None}:
+            if len(users := [key for key in pins if pins[key] == pin]) > 1:
+                raise ValueError(f"{' and '.join(users)} are both GPIO {pin}: each needs its own")
+        return self
+
+
+def parse_config(text: str, source: Path) -> Config:
+    """The configuration in `text`. Relative paths start from the folder of `source`."""
+    try:
+        # By way of JSON, where strict checking takes text for a path.
+        settings = json.dumps(tomllib.loads(text), default=str)
+        return Config.model_validate_json(settings, context=source.absolute().parent)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    except ValidationError as error:
+        raise InputError(
+            "\n".join(f"{source}: {line}" for line in explain(error, Config))
+        ) from None

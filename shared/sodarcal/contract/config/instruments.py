@@ -1,0 +1,130 @@
+"""The SODAR, and what listens and measures beside it."""
+
+import zoneinfo
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import (
+    Field,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sodarcal.contract.config.fields import Channel, Pin, Place, beside_the_file
+from sodarcal.contract.scenario import Scenario
+from sodarcal.contract.validation import Strict
+
+
+class Sodar(Strict):
+    folder: Place
+    pattern: str = Field(default="*", pattern=r"^[^/]+(/[^/]+)*$")
+    name: str = ""
+    timezone: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    zenith_deg: float | None = Field(default=None, ge=1, le=45)
+    azimuth_deg: float | None = Field(default=None, ge=-360, le=360)
+    period_s: float = Field(default=600.0, ge=1, le=7200)
+    write_delay_s: PositiveFloat = 30.0
+    beams: Literal["three", "five", "three-leaning"] | None = None
+    first_beam_azimuth_deg: float = 0.0
+    row_spacing_m: PositiveFloat | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"should be a zone such as Europe/Berlin, not {name!r}") from None
+        return name
+
+
+class TippingBucket(Strict):
+    pin: Pin
+    mm_per_tip: PositiveFloat
+
+
+class Rg15(Strict):
+    port: Place
+    baud: int = Field(default=9600, gt=0)
+
+
+class Weather(Strict):
+    tipping_bucket: TippingBucket | None = None
+    rg15: Rg15 | None = None
+    thermometer: Literal["ds18b20", "sht3x", "bme280"] | None = None
+    sysfs: Place = Path("/sys")
+
+    @model_validator(mode="after")
+    def _one_gauge(self) -> Self:
+        if self.tipping_bucket and self.rg15:
+            raise ValueError("has two rain gauges: keep either tipping_bucket or rg15")
+        return self
+
+
+class SoundCard(Strict):
+    device: str = Field(min_length=1)
+    driver: Literal["portaudio", "socket"] = "portaudio"
+    rate_hz: int = Field(default=48000, ge=8000, le=192000)
+    block_frames: int = Field(default=1024, ge=64, le=8192)
+
+
+class Transponder(Strict):
+    card: SoundCard
+    microphones: list[Channel] = Field(min_length=1)
+    speakers: list[Channel] = Field(min_length=1)
+    loopback: tuple[Channel, Channel] | None = None
+    delay_s: float | None = Field(default=None, ge=0, le=0.5)
+    distance_m: float = Field(ge=0, le=20)
+    scenario: Scenario
+    pass_marks: dict[str, float] = Field(default={})
+
+    @field_validator("scenario")
+    @classmethod
+    def _recording_beside_the_file(cls, scenario: Scenario, info: ValidationInfo) -> Scenario:
+        file = scenario.noise_file and str(beside_the_file(Path(scenario.noise_file), info))
+        return scenario.model_copy(update={"noise_file": file})
+
+    @model_validator(mode="after")
+    def _wiring(self) -> Self:
+        if (self.loopback is None) == (self.delay_s is None):
+            raise ValueError("needs either loopback, to measure the card's delay, or delay_s")
+        outputs, inputs = self._used
+        if len(set(outputs)) < len(outputs) or len(set(inputs)) < len(inputs):
+            raise ValueError("uses a channel twice")
+        return self
+
+    @property
+    def channels(self) -> tuple[int, int]:
+        """How many inputs and outputs the card must have."""
+        outputs, inputs = self._used
+        return max(inputs), max(outputs)
+
+    @property
+    def _used(self) -> tuple[list[int], list[int]]:
+        loopback = self.loopback or ()
+        return [*self.speakers, *loopback[:1]], [*self.microphones, *loopback[1:]]
+
+
+class Slm(Strict):
+    driver: Literal["xl2", "svantek", "microphone"]
+    port: Place | None = None
+    baud: int | None = Field(default=None, gt=0)
+    card: SoundCard | None = None
+    channel: Channel = 1
+    full_scale_db: float | None = Field(default=None, ge=60, le=180)
+    frequency_hz: float = Field(ge=500, le=12000)
+    poll_s: float = Field(default=0.1, gt=0, le=1)
+    pulse_order: list[Literal["tilted", "vertical", "marker", "other"]] = Field(
+        default=["tilted", "vertical", "marker"], min_length=1, max_length=9
+    )
+    tone_db: PositiveFloat = 6.0
+
+    @model_validator(mode="after")
+    def _connected(self) -> Self:
+        needed = ("card", "full_scale_db") if self.driver == "microphone" else ("port",)
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"the driver {self.driver} needs {' and '.join(missing)}")
+        return self

@@ -1,0 +1,80 @@
+"""How the station reaches the world: its broker, its database, its page and its alerts."""
+
+from typing import Self
+
+from pydantic import (
+    Field,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
+
+from sodarcal.contract.config.fields import Place, Secret, from_environment
+from sodarcal.contract.validation import Strict
+
+
+class Tls(Strict):
+    ca_file: Place | None = None
+    cert_file: Place | None = None
+    key_file: Place | None = None
+
+    @model_validator(mode="after")
+    def _pair(self) -> Self:
+        if (self.cert_file is None) != (self.key_file is None):
+            raise ValueError("needs both cert_file and key_file, or neither")
+        return self
+
+
+class Mqtt(Strict):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=1883, ge=1, le=65535)
+    username: str = ""
+    password: Secret = Field(default_factory=lambda: from_environment("SODARCAL_MQTT_PASSWORD"))
+    tls: Tls | None = None
+
+    @field_validator("host")
+    @classmethod
+    def _plain_host(cls, host: str) -> str:
+        if any(sign in host for sign in "@/ "):
+            raise ValueError("should be a name or an address, with no scheme or password in it")
+        return host
+
+
+class Influx(Strict):
+    url: str
+    database: str = Field(default="sodarcal", pattern=r"^[\w./-]{1,128}$")
+    org: str = "sodarcal"
+    token: Secret = Field(default_factory=lambda: from_environment("SODARCAL_INFLUX_TOKEN"))
+    username: str = ""
+    password: Secret = Field(default_factory=lambda: from_environment("SODARCAL_INFLUX_PASSWORD"))
+    tls: Tls | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _plain_url(cls, url: str) -> str:
+        if not url.startswith(("http://", "https://")) or any(sign in url for sign in "@?# "):
+            raise ValueError("should look like http://host:8086, with no password or query in it")
+        return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.tls and not self.url.startswith("https://"):
+            raise ValueError("has tls, so its url should start with https://")
+        if not self.token.get_secret_value().isascii():
+            raise ValueError("has a token with characters outside ASCII")
+        return self
+
+
+class Dashboard(Strict):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8080, ge=1, le=65535)
+    password: Secret = Field(
+        default_factory=lambda: from_environment("SODARCAL_DASHBOARD_PASSWORD")
+    )
+
+
+class Alerts(Strict):
+    urls: Secret = Field(default_factory=lambda: from_environment("SODARCAL_ALERT_URLS"))
+    """Apprise URLs, with spaces between them. Most hold a token."""
+    after_s: float = Field(default=120.0, ge=0)
+    backlog_hours: PositiveFloat = 6.0

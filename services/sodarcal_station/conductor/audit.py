@@ -10,7 +10,6 @@ from sodarcal.contract.messages import (
     CommandId,
     Conditions,
     Echo,
-    Message,
     Method,
     Play,
     Playing,
@@ -36,8 +35,6 @@ class Audit(Procedure[AuditPlace]):
         super().__init__(scene, place, resumed=resumed)
         self._orders = Repeater(scene.context)
         self._order: Play | None = None
-        self._playing: Playing | None = None
-        self._heard_s = 0.0
         self._clean_periods: tuple[datetime | None, int] = (None, 0)
 
     @classmethod
@@ -78,10 +75,13 @@ class Audit(Procedure[AuditPlace]):
     def steps(self) -> int:
         return len(self.place.echoes) * self.place.hold_periods
 
-    def on_message(self, message: Message) -> None:
-        super().on_message(message)
-        if isinstance(message, Playing):
-            self._playing, self._heard_s = message, self.scene.context.monotonic()
+    @property
+    def plan(self) -> list[str]:
+        return [echo.name for echo in self.place.echoes for _ in range(self.place.hold_periods)]
+
+    def left_s(self) -> float:
+        place = self.place
+        return self.periods_s((1 + place.settle_periods) / place.hold_periods + 1, self.steps)
 
     def objection(self, period: Conditions) -> str | None:
         platform = self.scene.platform.state
@@ -121,9 +121,8 @@ class Audit(Procedure[AuditPlace]):
         return f"playing {self._echo.name}"
 
     def hindrance(self) -> str | None:
-        if self.scene.context.monotonic() - self._heard_s > FRESH_S:
-            return "the transponder service does not answer"
-        return self._playing.waiting_for if self._playing else None
+        playing = self.scene.heard.fresh(Playing, FRESH_S)
+        return playing.waiting_for if playing else "the transponder service does not answer"
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
         if not final or self.place.cut_short:
@@ -143,6 +142,5 @@ class Audit(Procedure[AuditPlace]):
 
     @property
     def _answer_to_order(self) -> Playing | None:
-        playing, is_fresh = self._playing, self.scene.context.monotonic() - self._heard_s < FRESH_S
-        obeys = playing and self._order and playing.order_id == self._order.id
-        return playing if obeys and is_fresh else None
+        playing = self.scene.heard.fresh(Playing, FRESH_S)
+        return playing if playing and self._order and playing.order_id == self._order.id else None

@@ -17,7 +17,6 @@ from sodarcal.contract.records import Pulse, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Scene
-from sodarcal_station.conductor.platform import SILENT_AFTER_S
 from sodarcal_station.conductor.procedure import Place, Procedure
 
 FEWEST_ANGLES = 5
@@ -39,8 +38,9 @@ class BeamScan(Procedure[BeamScanPlace]):
         super().__init__(scene, place, resumed=resumed)
         self._orders = Repeater(scene.context)
         self._pulses: set[Pulse] = set()
-        self._meter: SoundNow | None = None
-        self._heard_s = self._step_ends_s = 0.0
+        self._step_ends_s = 0.0
+        self._first_step: tuple[int, float] | None = None
+        """The first step since the last pause, and when it began."""
 
     @classmethod
     def start(cls, scene: Scene, command_id: CommandId, command: commands.BeamScan) -> Self:
@@ -73,11 +73,25 @@ class BeamScan(Procedure[BeamScanPlace]):
     def steps(self) -> int:
         return len(self.place.angles_deg)
 
+    @property
+    def plan(self) -> list[str]:
+        return [f"{angle_deg:g}°" for angle_deg in self.place.angles_deg]
+
+    def left_s(self) -> float | None:
+        """At the pace so far, since the SODAR's pulse rate is not known beforehand."""
+        first, began_s = self._first_step or (self.place.done, 0.0)
+        if self.place.done == first:
+            return None
+        return (
+            (self.advanced_s - began_s) / (self.place.done - first) * (self.steps - self.place.done)
+        )
+
+    def rest(self) -> None:
+        self._first_step = None
+
     def on_message(self, message: Message) -> None:
         super().on_message(message)
-        if isinstance(message, SoundNow):
-            self._meter, self._heard_s = message, self.scene.context.monotonic()
-        elif isinstance(message, PulsesRecord) and message.scan_id == self.id:
+        if isinstance(message, PulsesRecord) and message.scan_id == self.id:
             self._pulses.update(message.pulses)
 
     def objection(self, period: Conditions) -> str | None:
@@ -91,6 +105,7 @@ class BeamScan(Procedure[BeamScanPlace]):
 
     def begin_step(self) -> None:
         self._pulses.clear()
+        self._first_step = self._first_step or (self.place.done, self.scene.context.monotonic())
         allowed_s = LONGEST_MOVE_S + LONGEST_CYCLE_S * self.place.pulses
         self._step_ends_s = self.scene.context.monotonic() + allowed_s
         self.scene.platform.order("move", self.place.angles_deg[self.place.done])
@@ -116,12 +131,13 @@ class BeamScan(Procedure[BeamScanPlace]):
         return f"measuring at {self.place.angles_deg[self.place.done]:g}°"
 
     def hindrance(self) -> str | None:
-        return super().hindrance() or (self._meter.waiting_for if self._meter else None)
+        meter = self.scene.heard.fresh(SoundNow)
+        return super().hindrance() or (meter.waiting_for if meter else None)
 
     def _meter_fault(self) -> str | None:
-        if not self._meter or self.scene.context.monotonic() - self._heard_s > SILENT_AFTER_S:
+        if not (meter := self.scene.heard.fresh(SoundNow)):
             return "the slm service does not answer"
-        return self._meter.waiting_for if self._meter.level_db is None else None
+        return meter.waiting_for if meter.level_db is None else None
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
         if not final:

@@ -1,5 +1,6 @@
 """What the conductor does for one command, and what it can see while it does it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,6 +14,7 @@ from sodarcal.contract.messages import (
     WeatherNow,
 )
 from sodarcal.errors import InputError
+from sodarcal.runtime.heard import Heard
 from sodarcal.runtime.service import Context
 from sodarcal_station.conductor.beat import Beat
 from sodarcal_station.conductor.platform import PlatformLink
@@ -25,16 +27,20 @@ class Scene:
     context: Context
     platform: PlatformLink
     beat: Beat
-    sodar: Conditions | None = None
-    sodar_heard_s: float = 0.0
-    weather: WeatherNow | None = None
+    heard: Heard
+
+    @property
+    def sodar(self) -> Conditions | None:
+        return self.heard.fresh(Conditions, math.inf)
+
+    @property
+    def weather(self) -> WeatherNow | None:
+        return self.heard.fresh(WeatherNow, math.inf)
 
     @property
     def sodar_is_silent(self) -> bool:
-        if self.sodar is None:
-            return True
-        age_s = self.sodar.age_s + self.context.monotonic() - self.sodar_heard_s
-        return age_s > SILENT_PERIODS * self.sodar.length_s
+        sodar, since_s = self.heard.last(Conditions) or (None, 0.0)
+        return sodar is None or sodar.age_s + since_s > SILENT_PERIODS * sodar.length_s
 
     def check_tilts(self, angles_deg: Iterable[float]) -> None:
         """Raises `InputError` unless the platform can be sent to these angles."""

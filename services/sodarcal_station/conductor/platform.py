@@ -20,7 +20,8 @@ class PlatformLink:
         self._heard_s = self._ordered_s = context.monotonic()
         self._order: Order | None = None
         self._outcome = OrderState(id="", state="ended", reason="the conductor restarted")
-        self._acknowledged = self._keeps_token = False
+        self._acknowledged = False
+        self._token: str | None = None
 
     @property
     def state(self) -> Platform | None:
@@ -43,18 +44,16 @@ class PlatformLink:
         """For how long a tilt has been kept under lease; 0 if none is."""
         return self._context.monotonic() - self._ordered_s if self._order else 0.0
 
-    def order(self, action: Action, angle_deg: float = 0.0) -> None:
-        self._order = Order(id=uuid4().hex, token="", action=action, angle_deg=angle_deg)
+    def order(self, action: Action, angle_deg: float = 0.0, token: str | None = None) -> None:
+        """Without a `token`, it takes the service's newest until it is acknowledged."""
+        self._order = Order(id=uuid4().hex, token=token or "", action=action, angle_deg=angle_deg)
         self._outcome = OrderState(id=self._order.id, state="running")
         self._acknowledged, self._ordered_s = False, self._context.monotonic()
-        self._keeps_token = False
+        self._token = token
 
     def end_hold(self) -> None:
         """Park, unless the service has halted or restarted: nobody has asked for this move."""
-        token = self._order.token if self._order else ""
-        self.order("park")
-        if self._order:
-            self._order, self._keeps_token = self._order.model_copy(update={"token": token}), True
+        self.order("park", token=self._order.token if self._order else "")
 
     def hear(self, state: Platform) -> None:
         self._state, self._heard_s = state, self._context.monotonic()
@@ -76,7 +75,7 @@ class PlatformLink:
             self._end(SILENT)
             return
         # Once acknowledged, an order keeps its token: a restarted service must not take it as new.
-        if not (self._acknowledged or self._keeps_token) and self._state:
+        if not self._acknowledged and self._token is None and self._state:
             self._order = self._order.model_copy(update={"token": self._state.token})
         self._orders.offer(self._order)
 

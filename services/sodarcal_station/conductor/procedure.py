@@ -54,7 +54,7 @@ class Procedure(Job, Generic[P]):
         self._saved: P | None = None
         self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)
         self._obstacle: str | None = None
-        self._advanced_s = scene.context.monotonic()
+        self.advanced_s = scene.context.monotonic()
         self._unconfirmed = resumed and place.phase != "analysing"
         """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
         self._abandoned: Outcome | None = None
@@ -70,6 +70,15 @@ class Procedure(Job, Generic[P]):
 
     @property
     def steps(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def plan(self) -> list[str]:
+        """The names of the steps, or of one cycle of them."""
+        raise NotImplementedError
+
+    def left_s(self) -> float | None:
+        """A forecast of the time to the last step."""
         raise NotImplementedError
 
     def objection(self, period: Conditions) -> str | None:
@@ -104,7 +113,7 @@ class Procedure(Job, Generic[P]):
     def step_done(self, time: datetime) -> bool:
         """Count a step. False if it was the last."""
         self.place.done, self.place.last_done = self.place.done + 1, time
-        self._advanced_s = self.scene.context.monotonic()
+        self.advanced_s = self.scene.context.monotonic()
         if self.place.done >= self.steps:
             self.end()
         return self.place.phase == "working"
@@ -129,10 +138,14 @@ class Procedure(Job, Generic[P]):
 
     def end(self) -> None:
         self.place.phase, self._obstacle = "parking", None
-        self._advanced_s = self.scene.context.monotonic()
+        self.advanced_s = self.scene.context.monotonic()
         self.rest()
         if self.scene.context.config.tilt:
             self.scene.platform.order("park")
+
+    def periods_s(self, periods_a_step: float, steps: int) -> float:
+        """The time until `steps` are done, if each takes so many periods."""
+        return (steps - self.place.done) * periods_a_step * self.scene.beat.length.total_seconds()
 
     def rain_objection(self, since: datetime) -> str | None:
         last_rain = self.scene.weather.last_rain if self.scene.weather else None
@@ -146,7 +159,11 @@ class Procedure(Job, Generic[P]):
 
     def on_period(self, ended: Conditions) -> None:
         place = self.place
-        if self._unconfirmed and place.last_period:
+        if self._unconfirmed:
+            if place.last_period is None:
+                reason = "the conductor restarted before the SODAR's first period: send it again"
+                self._abandoned = Outcome("failed", reason)
+                return
             longest = max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
             if (outage := abs(ended.end - place.last_period)) > longest:
                 reason = f"the station was down for {outage}, and may have been moved"
@@ -191,11 +208,13 @@ class Procedure(Job, Generic[P]):
 
     def finish(self) -> None:
         self.rest()
+        last = {"doing": Progress.ENDED, "waiting_for": None, "left_s": None}
+        self.scene.context.publish(self._describe().model_copy(update=last))
         self.scene.context.store.forget(type(self.place))
 
     @property
     def _idle_s(self) -> float:
-        return self.scene.context.monotonic() - self._advanced_s
+        return self.scene.context.monotonic() - self.advanced_s
 
     @property
     def _patience_s(self) -> float:
@@ -215,7 +234,7 @@ class Procedure(Job, Generic[P]):
         place, platform = self.place, self.scene.platform
         if place.phase == "parking":
             if not self.scene.context.config.tilt or platform.outcome.state == "reached":
-                place.phase, self._advanced_s = "analysing", self.scene.context.monotonic()
+                place.phase, self.advanced_s = "analysing", self.scene.context.monotonic()
             elif platform.outcome.state == "ended":
                 if self._idle_s > FINISHING_S:
                     reason = f"the platform could not be parked: {platform.outcome.reason}"
@@ -258,4 +277,6 @@ class Procedure(Job, Generic[P]):
             steps=self.steps,
             doing=self.doing() if place.phase == "working" else place.phase,
             waiting_for=waiting_for,
+            plan=self.plan,
+            left_s=self.left_s() if place.phase in ("waiting", "working") else None,
         )

@@ -24,6 +24,7 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import PulsesRecord
 from sodarcal.errors import InputError
+from sodarcal.runtime.heard import Heard
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.conductor.audit import Audit
 from sodarcal_station.conductor.beam_scan import BeamScan
@@ -57,7 +58,8 @@ class Conductor(Service):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._scene = Scene(context, PlatformLink(context), Beat(context.config.sodar.period_s))
+        beat = Beat(context.config.sodar.period_s)
+        self._scene = Scene(context, PlatformLink(context), beat, Heard(context.monotonic))
         self._job: Job | None = None
         settings = context.config.schedule
         self._schedule = Schedule(self._scene, settings, PROCEDURES) if settings else None
@@ -83,8 +85,8 @@ class Conductor(Service):
                 self._catch_up_on(message.last_stop)
                 if self._schedule:
                     self._schedule.on_platform(message)
-            case WeatherNow():
-                self._scene.weather = message
+            case _:
+                self._scene.heard.hear(message)
         if self._job:
             self._job.on_message(message)
 
@@ -110,7 +112,7 @@ class Conductor(Service):
     def _on_conditions(self, conditions: Conditions) -> None:
         scene = self._scene
         is_new = scene.sodar is None or scene.sodar.start != conditions.start
-        scene.sodar, scene.sodar_heard_s = conditions, self.context.monotonic()
+        scene.heard.hear(conditions)
         scene.beat.lock(conditions)
         if self._schedule:
             self._schedule.on_conditions(conditions)

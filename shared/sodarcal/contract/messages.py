@@ -223,6 +223,7 @@ class Progress(Message):
     """Where the running procedure is."""
 
     topic = "live/progress"
+    ENDED: ClassVar[str] = "ended"
 
     id: CommandId
     procedure: str
@@ -230,6 +231,7 @@ class Progress(Message):
     """Steps finished, of at most `steps`."""
     steps: int
     doing: str
+    """In plain words. A procedure's last message says `ended`."""
     waiting_for: str | None = None
     plan: list[str] = []
     """The names of the steps. They repeat: step n, from 0, is `plan[n % len(plan)]`."""

@@ -31,6 +31,7 @@ class Host:
     def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
         self._context = context
         self.service = build(context)
+        self._models: list[type[Message]] = [*dict.fromkeys([Ack, Status, *self.service.listens])]
         self._problems: dict[str, str] = {}
         self._status_due = True
         self._recorder_online = False
@@ -68,8 +69,7 @@ class Host:
         if packet is CONNECTED:
             self._status_due = True
             self.service.on_connect()
-        models: list[type[Message]] = [Ack, Status, *self.service.listens]
-        for model in dict.fromkeys(models):
+        for model in self._models:
             if not matches(model.topic, packet.topic):
                 continue
             try:

@@ -79,6 +79,12 @@ class Config(Strict):
     calibration: Calibration = Field(default_factory=Calibration)
     schedule: Schedule | None = None
 
+    @property
+    def services(self) -> list[str]:
+        """Those that this station runs. The three with a section of their name need it."""
+        optional = {"tilt": self.tilt, "transponder": self.transponder, "slm": self.slm}
+        return [name for name in topics.SERVICES if optional.get(name, True)]
+
     @model_validator(mode="after")
     def _can_keep_its_schedule(self) -> Self:
         for name, section in (("calibrate", "tilt"), ("audit", "transponder")):

@@ -1,6 +1,71 @@
-"""`python -m sodarcal_station` is the `sodarcal` command."""
+"""The `sodarcal` command: every failure becomes a sentence and an exit status."""
 
-from sodarcal_station.cli import main
+import io
+import os
+import sys
+from typing import NoReturn
+
+from sodarcal.contract.topics import SERVICES
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.reports.plain import printable
+
+EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has θ and °
+    try:
+        try:
+            _dispatch(sys.argv[1:])
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        _fail(EXIT_BAD_INPUT, f"Error: {error}")
+    except NoResultError as error:
+        _fail(EXIT_NO_RESULT, f"No result: {error}")
+    except BrokenPipeError:
+        _drop_output()
+    except OSError as error:
+        _drop_output()
+        where = f"{error.filename}: " if error.filename else ""
+        _fail(EXIT_BAD_INPUT, f"Error: {where}{error.strerror or error}")
+    except MemoryError:
+        _fail(EXIT_BAD_INPUT, "Error: out of memory; give fewer files at a time")
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("SODARCAL_DEBUG"):
+            raise
+        _fail(EXIT_BUG, f"A bug in sodarcal: {error!r}. SODARCAL_DEBUG=1 shows where.")
+
+
+def _dispatch(arguments: list[str]) -> None:
+    """A service lives for months, nine at a time, so it starts without the command-line parser."""
+    config = os.environ.get("SODARCAL_CONFIG")
+    match [*arguments, "--config", config] if config and len(arguments) == 2 else arguments:
+        case ["run", service, "--config", path] if service in SERVICES:
+            from sodarcal_station.launch import launch
+
+            launch(service, path)
+        case _:
+            from sodarcal_station.cli import app
+
+            app(prog_name="sodarcal")
+
+
+def _drop_output() -> None:
+    """Python flushes once more as it exits, and would complain of a broken output again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    print(printable(message), file=sys.stderr)
+    sys.exit(status)
+
 
 if __name__ == "__main__":
     main()

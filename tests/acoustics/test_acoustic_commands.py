@@ -8,7 +8,7 @@ from pytest import approx
 
 from sodarcal.errors import InputError
 from sodarcal.formats import acoustic_tables as tables
-from sodarcal_station.cli import main
+from sodarcal_station.__main__ import main
 from tests.acoustics.sources import horn_db, near_field
 
 HORNS = "--diameter 0.1 --frequency 4500 --sound-speed 340"

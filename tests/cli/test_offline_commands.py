@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sodarcal.version import __version__
-from sodarcal_station.cli import main
+from sodarcal_station.__main__ import main
 from sodarcal_station.cli.output import print_calibration, print_json
 from tests.cli.campaign import TRUE_ZENITH_DEG, write_campaign
 from tests.formats.wind_tables import record, records

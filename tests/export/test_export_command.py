@@ -15,7 +15,7 @@ from sodarcal.formats import read_profiles
 from sodarcal.formats.export.wide import write_cleaning, write_wide
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
-from sodarcal_station.cli import main
+from sodarcal_station.__main__ import main
 from tests.export.winds import FIRST, winds
 
 PLACE = ("--latitude", 69.65, "--longitude", -18.96, "--site", "Ålesund")

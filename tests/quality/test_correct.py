@@ -24,7 +24,7 @@ from sodarcal.profiles import Stand
 from sodarcal.reports import audit as audit_report
 from sodarcal.reports import calibration as calibration_report
 from sodarcal.reports.provenance import Provenance
-from sodarcal_station.cli import main
+from sodarcal_station.__main__ import main
 from tests.audit.virtual import SOUND_MS, START, THREE, Paper
 from tests.quality.wind import HEIGHT_M, healthy, span
 

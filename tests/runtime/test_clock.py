@@ -21,3 +21,20 @@ def test_a_service_that_missed_a_leap_comes_to_agree_with_one_that_saw_it(tmp_pa
     state.seconds += SAVE_EVERY_S
     assert abs(busy.now() - watchful.now()) < timedelta(milliseconds=1)
     assert busy.now() - machine.now() > timedelta(minutes=59)
+
+
+def test_many_services_save_the_time_no_more_often_than_one(tmp_path):
+    state, file = SimpleNamespace(seconds=0), tmp_path / "clock.json"
+    machine = SimpleNamespace(
+        monotonic=lambda: state.seconds,
+        now=lambda: datetime(2026, 1, 1, tzinfo=UTC) + timedelta(seconds=state.seconds),
+        boot_id=lambda: "boot",
+    )
+    clocks, marks = [], set()
+    for state.seconds in range(int(10 * SAVE_EVERY_S)):
+        if len(clocks) < 9:
+            clocks.append(StationClock(machine, file))
+        for clock in clocks:
+            clock.now()
+            marks.add(file.read_text())
+    assert len(marks) == 9 + 9

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sodarcal.reports import wording
 from sodarcal.reports.plain import plain
+from sodarcal.reports.plain import printable as printable
 
 if TYPE_CHECKING:
     from sodarcal.formats import Reading
@@ -21,11 +21,6 @@ MAX_PROBLEMS_SHOWN = 50
 def print_json(obj: object) -> None:
     """One JSON document, with null for whatever is not a finite number."""
     print(json.dumps(plain(obj), indent=2, allow_nan=False))
-
-
-def printable(text: str) -> str:
-    """Text from a file must not be able to steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def tell(label: str, messages: Iterable[object]) -> None:

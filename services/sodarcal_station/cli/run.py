@@ -22,11 +22,6 @@ def run(
 
     Example: sodarcal run tilt --config /etc/sodarcal/station.toml
     """
-    import logging
-    from importlib import import_module
+    from sodarcal_station.launch import launch
 
-    from sodarcal.runtime.runner import load_config, run_service
-
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    settings = load_config(config)
-    run_service(service.value, import_module(f"sodarcal_station.{service}.service").build, settings)
+    launch(service.value, config)

@@ -34,6 +34,7 @@ class Place(BaseModel):
     last_done: datetime | None = None
     last_period: datetime | None = None
     """On the SODAR's clock, which unlike a Pi's keeps time through a power cut."""
+    boot_id: str = ""
     cut_short: str | None = None
 
 
@@ -58,8 +59,9 @@ class Procedure(Job, Generic[P]):
         self._unconfirmed = resumed and place.phase != "analysing"
         """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
         self._abandoned: Outcome | None = None
-        if scene.sodar and not resumed:
-            place.last_period = scene.sodar.end
+        if not resumed:
+            place.last_period = scene.sodar.end if scene.sodar else None
+            place.boot_id = scene.context.boot_id()
 
     # What each procedure supplies.
 
@@ -159,16 +161,9 @@ class Procedure(Job, Generic[P]):
 
     def on_period(self, ended: Conditions) -> None:
         place = self.place
-        if self._unconfirmed:
-            if place.last_period is None:
-                reason = "the conductor restarted before the SODAR's first period: send it again"
-                self._abandoned = Outcome("failed", reason)
-                return
-            longest = max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
-            if (outage := abs(ended.end - place.last_period)) > longest:
-                reason = f"the station was down for {outage}, and may have been moved"
-                self._abandoned = Outcome("failed", reason)
-                return
+        if self._unconfirmed and (doubt := self._doubt_after_restart(ended)):
+            self._abandoned = Outcome("failed", f"{doubt}, and may have been moved")
+            return
         self._unconfirmed, place.last_period = False, ended.end
         if place.phase not in ("waiting", "working"):
             return
@@ -220,6 +215,17 @@ class Procedure(Job, Generic[P]):
     def _patience_s(self) -> float:
         periods = self.scene.context.config.calibration.patience_periods
         return periods * self.scene.beat.length.total_seconds()
+
+    def _doubt_after_restart(self, ended: Conditions) -> str | None:
+        place = self.place
+        if place.last_period:
+            outage = abs(ended.end - place.last_period)
+        elif place.boot_id == self.scene.context.boot_id():
+            outage = ended.latest - place.since
+        else:
+            return "the station was down for an unknown time"
+        longest = max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
+        return f"the station was down for {outage}" if outage > longest else None
 
     def _go_on(self) -> None:
         if self._idle_s > self._patience_s:

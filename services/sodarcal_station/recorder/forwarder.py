@@ -44,6 +44,9 @@ class Forwarder:
     def has_sent(self, seq: int) -> bool:
         return seq <= self._cursor.seq
 
+    def backlog(self) -> tuple[int, float]:
+        return self._archive.backlog(self._cursor.seq)
+
     def _send_next(self) -> None:
         batch = self._archive.after(self._cursor.seq, BATCH_RECORDS)
         if not batch:

@@ -15,6 +15,8 @@ from sodarcal_station.sodar.inspector import Inspector
 SILENT_PERIODS = 3
 CATCH_UP_TICK_S = 0.2
 """Between files, so that the recorder keeps up with a long history."""
+RECHARGED = 1.025
+"""Of `low_battery_v`. A battery's voltage wanders with its load, and should not cry wolf."""
 MOST_PROBLEMS = 20
 """Events from one reading of one file."""
 
@@ -30,6 +32,7 @@ class Sodar(Service):
         self._live = Repeater(context)
         self._period_s = self._settings.period_s
         self._newest: Conditions | None = None
+        self._low_battery: str | None = None
         self._inspector = Inspector(context)
         self._ended_s = context.monotonic()
         if known := context.store.recall(Conditions):
@@ -50,11 +53,13 @@ class Sodar(Service):
         return min(look_s, CATCH_UP_TICK_S) if news else look_s
 
     def problems(self) -> dict[str, str]:
+        battery = {"battery": self._low_battery} if self._low_battery else {}
         if self._follower.trouble:
-            return {"folder": self._follower.trouble}
+            return {"folder": self._follower.trouble, **battery}
         if self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
-            return {"silent": f"the SODAR has written no new period to {self._settings.folder}"}
-        return self._inspector.problems
+            silent = f"the SODAR has written no new period to {self._settings.folder}"
+            return {"silent": silent, **battery}
+        return self._inspector.problems | battery
 
     def _report(self, file: str, problems: list[str]) -> None:
         new = [text for text in problems if self.context.store.first_time("problem", text)]
@@ -121,6 +126,11 @@ class Sodar(Service):
     def _adopt(self, conditions: Conditions, age_s: float) -> None:
         self._newest, self._period_s = conditions, conditions.length_s
         self._ended_s = self.context.monotonic() - age_s
+        volts, least = conditions.battery_v, self._settings.low_battery_v
+        if volts is not None and volts < least:
+            self._low_battery = f"the battery is low: {volts:.1f} V, and it should have {least:g} V"
+        elif volts is not None and volts >= least * RECHARGED:
+            self._low_battery = None
 
 
 build = Sodar

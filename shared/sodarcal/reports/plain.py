@@ -1,6 +1,7 @@
-"""Values as JSON can hold them."""
+"""Values as JSON can hold them, and text as a terminal can show it."""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import PurePath
@@ -24,3 +25,8 @@ def plain(value: Any) -> Any:
         case list() | tuple():
             return [plain(item) for item in value]
     return value
+
+
+def printable(text: str) -> str:
+    """Text from a file must not be able to steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)

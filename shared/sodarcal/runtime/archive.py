@@ -125,6 +125,14 @@ class Archive:
         )
         return [(n, KINDS.get(kind, Record).model_validate_json(body)) for n, kind, body in rows]
 
+    def backlog(self, seq: int) -> tuple[int, float]:
+        """How many records follow `seq`, and the seconds from the first of them to the last."""
+        edge = "SELECT seq, time FROM records WHERE seq > ? ORDER BY seq {} LIMIT 1"
+        first, last = (
+            self._database.execute(edge.format(way), (seq,)).fetchone() for way in ("ASC", "DESC")
+        )
+        return (last[0] - first[0] + 1, max(0.0, last[1] - first[1])) if first else (0, 0.0)
+
     def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
         rows = self._database.execute(
             f"SELECT body FROM records WHERE kind = ? AND {condition}",

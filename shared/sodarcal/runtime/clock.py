@@ -45,24 +45,35 @@ class StationClock:
         has_jumped = abs(offset_s - self._saved_offset_s) > JUMP_S
         is_due = has_jumped or monotonic_s - self._saved_s >= SAVE_EVERY_S
         least_s = self._time_s + SLOW_RATE * (monotonic_s - self._monotonic_s)
-        if is_due:  # another service may have seen a leap that this one was too busy for
-            least_s = max(least_s, self._least_by_the_mark_s(monotonic_s))
+        mark = self._mark() if is_due else None
+        if mark:  # another service may have seen a leap that this one was too busy for
+            least_s = max(least_s, self._least_by_s(mark, monotonic_s))
         leads = 0 < least_s - wall.timestamp() < LONGEST_LEAD_S
         self._monotonic_s, self._time_s = monotonic_s, least_s if leads else wall.timestamp()
         if is_due:
-            self._saved_s, self._saved_offset_s = monotonic_s, offset_s
-            self._save()
+            self._saved_offset_s = offset_s
+            if mark and not has_jumped and self._is_recent(mark):
+                self._saved_s = mark.monotonic_s  # one writer at a time spares the SD card
+            else:
+                self._saved_s = monotonic_s
+                self._save()
         return datetime.fromtimestamp(least_s, UTC) if leads else wall
 
     def quality(self) -> ClockQuality:
         lead_s = (self.now() - self._machine.now()).total_seconds()
         return ClockQuality(synced=self._machine.synced(), lead_s=max(0.0, round(lead_s, 1)))
 
-    def _least_by_the_mark_s(self, monotonic_s: float) -> float:
+    def _mark(self) -> _Mark | None:
         try:
-            mark = _Mark.model_validate_json(self._file.read_bytes())
+            return _Mark.model_validate_json(self._file.read_bytes())
         except (OSError, ValidationError):
-            return -math.inf
+            return None
+
+    def _is_recent(self, mark: _Mark) -> bool:
+        age_s = self._monotonic_s - mark.monotonic_s
+        return mark.boot_id == self._machine.boot_id() and 0 <= age_s < SAVE_EVERY_S
+
+    def _least_by_s(self, mark: _Mark, monotonic_s: float) -> float:
         if mark.boot_id != self._machine.boot_id():
             return mark.time_s + SAVE_EVERY_S  # it may have run on for this long after the mark
         return mark.time_s + SLOW_RATE * (monotonic_s - mark.monotonic_s)

@@ -31,7 +31,8 @@ class Host:
     def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
         self._context = context
         self.service = build(context)
-        self._models: list[type[Message]] = [*dict.fromkeys([Ack, Status, *self.service.listens])]
+        models: list[type[Message]] = [Ack, Status, *self.service.listens]
+        self._models = list(dict.fromkeys(models))
         self._problems: dict[str, str] = {}
         self._status_due = True
         self._recorder_online = False

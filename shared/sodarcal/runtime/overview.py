@@ -78,7 +78,7 @@ class Overview(Heard):
 
     def troubles(self) -> dict[str, str]:
         """What is wrong, by `service/code`, the gravest first."""
-        troubles = {}
+        troubles: dict[str, str] = {}
         for name in self._services or dict.fromkeys([*ALWAYS_THERE, *self.statuses]):
             status = self.statuses.get(name)
             if status and status.online:

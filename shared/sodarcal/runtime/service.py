@@ -29,6 +29,7 @@ class Context:
         )
         self.clock = StationClock(machine, config.station.data_dir / "services" / "clock.json")
         self.now, self.monotonic = self.clock.now, machine.monotonic
+        self.boot_id = machine.boot_id
         self.wall_time = machine.now
         """The computer's own time, for an operator's deadline."""
         self._machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf
@@ -38,12 +39,16 @@ class Context:
             self.event("error", "damaged-database", self.store.set_aside)
 
     @property
-    def disk_problem(self) -> str | None:
-        station = self.config.station
+    def free_bytes(self) -> int:
         if self.monotonic() >= self._disk_check_s:
             self._disk_check_s = self.monotonic() + DISK_CHECK_S
-            self._free_bytes = self._machine.free_bytes(station.data_dir)
-        if self._free_bytes < station.min_free_mb * 1e6:
+            self._free_bytes = self._machine.free_bytes(self.config.station.data_dir)
+        return self._free_bytes
+
+    @property
+    def disk_problem(self) -> str | None:
+        station = self.config.station
+        if self.free_bytes < station.min_free_mb * 1e6:
             return f"the disk is nearly full: less than {station.min_free_mb} MB is free"
         return self.write_problem
 

@@ -30,6 +30,7 @@ class Sodar(Strict):
     beams: Literal["three", "five", "three-leaning"] | None = None
     first_beam_azimuth_deg: float = 0.0
     row_spacing_m: PositiveFloat | None = None
+    low_battery_v: float = Field(default=12.0, ge=0)
 
     @field_validator("timezone")
     @classmethod

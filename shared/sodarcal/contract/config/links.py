@@ -78,3 +78,4 @@ class Alerts(Strict):
     """Apprise URLs, with spaces between them. Most hold a token."""
     after_s: float = Field(default=120.0, ge=0)
     backlog_hours: PositiveFloat = 6.0
+    verify_every_days: float = Field(default=180.0, ge=0, le=36500)

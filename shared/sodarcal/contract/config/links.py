@@ -42,7 +42,7 @@ class Mqtt(Strict):
 
 class Influx(Strict):
     url: str
-    database: str = Field(default="sodarcal", pattern=r"^[\w./-]{1,128}$")
+    database: str = Field(default="sodarcal", max_length=128, pattern=r"^[\w./-]+$")
     org: str = "sodarcal"
     token: Secret = Field(default_factory=lambda: from_environment("SODARCAL_INFLUX_TOKEN"))
     username: str = ""

@@ -23,7 +23,7 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.topics import SERVICES
 from sodarcal.reports import audit_wording, wording
-from sodarcal.runtime.heard import Heard
+from sodarcal.runtime.heard import SILENT_AFTER_S, Heard
 
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 
@@ -60,15 +60,22 @@ class Overview(Heard):
         """`services` are those that should be running. Without them, it goes by those it hears."""
         super().__init__(monotonic)
         self._services = services
+        self._heard_s = monotonic()
         self.statuses: dict[str, Status] = {}
         self.results: dict[str, Result] = {}
 
     def hear(self, message: Message) -> None:
         super().hear(message)
+        self._heard_s = self._monotonic()
         if isinstance(message, Status) and message.service in SERVICES:
             self.statuses[message.service] = message
         elif isinstance(message, Result) and message.procedure in TITLES:
             self.results[message.procedure] = message
+
+    @property
+    def is_deaf(self) -> bool:
+        """On the station itself something is always being said, unless the broker is away."""
+        return bool(self._services) and self._monotonic() - self._heard_s > SILENT_AFTER_S
 
     @property
     def running(self) -> Progress | None:
@@ -78,6 +85,8 @@ class Overview(Heard):
 
     def troubles(self) -> dict[str, str]:
         """What is wrong, by `service/code`, the gravest first."""
+        if self.is_deaf:
+            return {"broker/offline": "the station's MQTT broker does not answer"}
         troubles: dict[str, str] = {}
         for name in self._services or dict.fromkeys([*ALWAYS_THERE, *self.statuses]):
             status = self.statuses.get(name)
@@ -88,7 +97,7 @@ class Overview(Heard):
         return dict(sorted(troubles.items(), key=lambda item: not _is_grave(item[0])))
 
     def well(self) -> Answer:
-        if not self.statuses:
+        if not self.statuses and not self.is_deaf:
             return Answer("unknown", "No word from the station", [])
         troubles = self.troubles()
         if not troubles:

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
-SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2
+SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
 .PHONY: demo install test lint lint-deploy deploy-trial bench system-packages

@@ -21,6 +21,8 @@ from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
 
 BEGINNING = datetime(2026, 5, 4, 23, 59, 1, tzinfo=UTC)  # so that every run crosses midnight
+USUAL = tuple(name for name in SERVICES if name != "dashboard")
+"""The dashboard runs on request, and then serves no page."""
 ENDINGS = ("refused", "done", "failed", "aborted")
 
 
@@ -47,7 +49,7 @@ class Cable:
 class VirtualStation:
     """Also the services' `Machine` and their `Link`."""
 
-    def __init__(self, folder, services=SERVICES, settings=None, **scenario):
+    def __init__(self, folder, services=USUAL, settings=None, **scenario):
         self.scenario = Scenario(folder, **{"period_s": 10, **scenario})
         merged = self.scenario.settings(("127.0.0.1", 1))
         for dotted, value in (settings or {}).items():

@@ -1,5 +1,6 @@
 """`sodarcal simulate`: a whole station on simulated hardware, left running."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,6 +8,9 @@ import typer
 
 from sodarcal.contract.topics import SERVICES, prefix
 from sodarcal.errors import InputError
+
+PASSWORD = "SODARCAL_DASHBOARD_PASSWORD"
+USUAL_PORT = 8080
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
 TrueZenith = Annotated[
@@ -30,6 +34,12 @@ def simulate(
     influx_user: Annotated[
         str, typer.Option(metavar="NAME", help="Its password is in SODARCAL_INFLUX_PASSWORD.")
     ] = "",
+    dashboard_port: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=65535, metavar="PORT", help="Default: a free one, or 8080 if hardware only."
+        ),
+    ] = None,
     hardware_only: Annotated[
         bool, typer.Option("--hardware-only", help="Leave the services to systemd or Compose.")
     ] = False,
@@ -46,7 +56,7 @@ def simulate(
         typer.Option(help="In the SODAR's processing, for an audit to find."),
     ] = "none",
 ) -> None:
-    """Run a simulated station until SIGINT or SIGTERM, and take commands over MQTT.
+    """Run a simulated station until SIGINT or SIGTERM, and take commands from its page or MQTT.
 
     Example: sodarcal simulate --out out/sim --broker 127.0.0.1:1883
     """
@@ -55,6 +65,7 @@ def simulate(
     from sodarcal_station.cli.watch import watching
     from sodarcal_station.simulator.scenario import FAULTS, WEATHERS, Scenario
     from sodarcal_station.simulator.sodar import Antenna
+    from sodarcal_station.simulator.station import free_port
 
     if not period.is_integer():
         raise InputError("--period should be whole seconds, like the stamps in a SODAR's files")
@@ -68,20 +79,35 @@ def simulate(
         FAULTS[fault],
         broker_user=broker_user,
         influx_user=influx_user,
+        dashboard_port=dashboard_port or (USUAL_PORT if hardware_only else free_port()),
     )
     address = _address(broker) if broker else None
     services = () if hardware_only else SERVICES
+    password = None if hardware_only else _password_for_the_services()
     with watching(scenario, Console(highlight=False), address, influx, services) as watch:
         mqtt = watch.station.config.mqtt
         topic = f"{prefix(station)}command/calibrate"
         login = " -u USER -P PASSWORD" if broker_user else ""
         if hardware_only:
             watch.narrator.say("start", f"sodarcal run SERVICE --config {out / 'station.toml'}")
+        else:
+            watch.narrator.say("dashboard", watch.station.config.dashboard.url, "bold")
+            watch.narrator.say("password", password or f"as in {PASSWORD}")
         watch.narrator.say(
             "try", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port}{login} -t {topic} -m '{{}}'"
         )
         for _ in watch.messages():
             pass
+
+
+def _password_for_the_services() -> str | None:
+    """A new one, unless one is set. They inherit it, and it is written to no file."""
+    if os.environ.get(PASSWORD):
+        return None
+    import secrets
+
+    os.environ[PASSWORD] = secrets.token_hex(8)
+    return os.environ[PASSWORD]
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -31,6 +31,19 @@ FAULTS = {
 }
 """In the SODAR's processing, for an audit to find."""
 
+SITE_RECORD = {
+    "latitude_deg": 0,
+    "longitude_deg": 0,
+    "elevation_m": 0,
+    "slope_deg": 0,
+    "level_error_deg": 0,
+    "obstacles": [],
+    "turbines": [],
+    "noise_sources": ["simulated background"],
+    "sectors": [{"from_deg": 0, "to_deg": 360, "terrain": "An imaginary, endless plain"}],
+    "equipment": [{"name": "Simulated inclinometer", "serial_number": "SIMULATED"}],
+}
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -47,6 +60,8 @@ class Scenario:
     sodar_clock_error_s: float = 0.0
     broker_user: str = ""
     influx_user: str = ""
+    dashboard_port: int | None = None
+    """None serves no page."""
 
     @property
     def speed_deg_s(self) -> float:
@@ -72,8 +87,10 @@ class Scenario:
         return {
             "version": 1,
             "station": {"name": self.station, "site": "Simulated site", "data_dir": "."},
+            "site": dict(SITE_RECORD),
             "mqtt": {"host": broker[0], "port": broker[1], "username": self.broker_user},
             **({"influx": {"url": influx_url, "username": self.influx_user}} if influx_url else {}),
+            "dashboard": {"port": port} if (port := self.dashboard_port) else {"enabled": False},
             "sodar": {
                 "folder": "sodar",
                 "timezone": "UTC",

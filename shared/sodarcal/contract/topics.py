@@ -14,6 +14,7 @@ SERVICES = (
     "slm",
     "analyzer",
     "recorder",
+    "dashboard",
 )
 """Each is a package of `sodarcal_station` whose `service` module has a `build`."""
 

@@ -1,6 +1,7 @@
 """How the station reaches the world: its broker, its database, its page and its alerts."""
 
-from typing import Self
+from ipaddress import ip_address
+from typing import Annotated, Self
 
 from pydantic import (
     Field,
@@ -66,11 +67,36 @@ class Influx(Strict):
 
 
 class Dashboard(Strict):
-    host: str = Field(default="127.0.0.1", min_length=1)
+    enabled: bool = True
+    """Without its page the service still raises alerts."""
+    host: str = Field(default="127.0.0.1", pattern=r"^[A-Za-z0-9:][A-Za-z0-9:.-]{0,62}$")
     port: int = Field(default=8080, ge=1, le=65535)
     password: Secret = Field(
         default_factory=lambda: from_environment("SODARCAL_DASHBOARD_PASSWORD")
     )
+    names: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9.-]*$")]] = Field(default=[])
+    """By which browsers reach it, other than an address or the computer's own name."""
+
+    @property
+    def exposed(self) -> bool:
+        """Others can reach it, directly or through a proxy, so even reading needs the login."""
+        try:
+            return bool(self.names) or not ip_address(self.host).is_loopback
+        except ValueError:
+            return bool(self.names) or self.host != "localhost"
+
+    @property
+    def url(self) -> str:
+        return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
+
+    @model_validator(mode="after")
+    def _guarded(self) -> Self:
+        if self.enabled and self.exposed and not self.password.get_secret_value():
+            raise ValueError(
+                "can be reached from other computers, so it needs a password: "
+                "set SODARCAL_DASHBOARD_PASSWORD, or leave out host and names"
+            )
+        return self
 
 
 class Alerts(Strict):

@@ -1,0 +1,61 @@
+"""The certificates in the data folder, and the files that each was made from."""
+
+import re
+import time
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sodarcal.contract.messages import Result
+from sodarcal.contract.records import ResultRecord
+from sodarcal.runtime.overview import TITLES, Answer, Overview
+from sodarcal_station.dashboard.past import newest, reading
+
+LISTED = 100
+_FOLDER = re.compile(rf"(\d{{8}}T\d{{6}}Z)-({'|'.join(TITLES)})")
+_FILE = re.compile(r"\w[\w-]*\.(html|json|jsonl|csv)", re.ASCII)
+
+
+def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
+    """None for whatever is not a file of a certificate, and for a link to somewhere else."""
+    if not (_FOLDER.fullmatch(folder) and _FILE.fullmatch(name) and len(name) < 100):
+        return None
+    path = (data_dir / "certificates").resolve() / folder / name
+    return path if path.is_file() and path.resolve() == path else None
+
+
+def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
+    """The newest first. The archive may not have the `latest` results yet."""
+    findings = {_folder_of(result): _finding(result) for result in latest}
+    with reading(data_dir) as archive:
+        for record in newest(archive, ResultRecord, LISTED):
+            fields = record.model_dump(include={"procedure", "time", "certificate"})
+            result = Result.model_validate(record.figures | fields | {"id": record.command_id})
+            findings[_folder_of(result)] = _finding(result)
+    entries = []
+    for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:LISTED]:
+        files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
+        if "certificate.html" in files and (parts := _FOLDER.fullmatch(folder.name)):
+            finding = findings.get(folder.name, Answer("unknown", "", []))
+            entries.append(
+                {
+                    "folder": folder.name,
+                    "title": TITLES[parts[2]],
+                    "began": datetime.fromisoformat(parts[1]).timestamp(),
+                    "tone": finding.tone,
+                    "finding": finding.headline,
+                    "files": sorted(files),
+                }
+            )
+    return entries
+
+
+def _folder_of(result: Result) -> str:
+    return Path(result.certificate).parent.name
+
+
+def _finding(result: Result) -> Answer:
+    alone = Overview(time.monotonic)
+    alone.hear(result)
+    return alone.found()

@@ -1,0 +1,70 @@
+"""The last periods from the archive, small enough for a slow link."""
+
+from pathlib import Path
+from typing import Any
+
+from sodarcal.contract.records import NoiseRecord, ProfileRecord, WeatherRecord
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.labels import station_flags
+from sodarcal_station.dashboard.past import newest, reading
+
+PERIODS = 144
+"""A day of ten-minute periods."""
+ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
+"""As in `sodarcal.profiles`, which would bring numpy with it."""
+
+
+def edition(data_dir: Path) -> str:
+    """Changes when a period comes."""
+    with reading(data_dir) as archive:
+        return "".join(profile.id[:8] for profile in newest(archive, ProfileRecord, 1))
+
+
+def history(data_dir: Path) -> dict[str, Any]:
+    """Periods, oldest first. Speeds are in dm/s, and only those that are fit for use are given."""
+    grids: dict[tuple[float, ...], int] = {}
+    periods: dict[object, dict[str, Any]] = {}
+    with reading(data_dir) as archive:
+        rain_mm = {r.start: r.rain_mm for r in newest(archive, WeatherRecord, 2 * PERIODS)}
+        noise_db = {r.start: r.laeq_db for r in newest(archive, NoiseRecord, 2 * PERIODS)}
+        for profile in newest(archive, ProfileRecord, PERIODS):
+            if archive and profile.start not in periods:  # of two records, the later one counts
+                periods[profile.start] = _period(profile, archive, rain_mm.get(profile.start)) | {
+                    "grid": grids.setdefault(tuple(profile.height_m), len(grids)),
+                    "noise_db": _rounded(noise_db.get(profile.start)),
+                }
+    return {"grids": list(grids), "periods": list(periods.values())[::-1]}
+
+
+def _period(profile: ProfileRecord, archive: Archive, rain_mm: float | None) -> dict[str, Any]:
+    flags = [set(text.split()) - ADVISORY for text in profile.flags]
+    labels = set(station_flags(profile, archive)).union(*flags)
+    answered, tilted = "transponder" in labels, bool(labels & {"tilted", "moving"})
+    taken_by = "transponder" if answered else "tilt" if tilted else None
+    period = {
+        "end": round(profile.time.timestamp()),
+        "length_s": (profile.end - profile.start).total_seconds(),
+        "taken_by": taken_by,
+        "rain_mm": _rounded(rain_mm),
+        "battery_v": _rounded(profile.by_period.get("battery_v")),
+    }
+    if taken_by:
+        return period
+    missing: list[float | None] = [None] * len(flags)
+    speeds_ms = profile.by_gate.get("speed_ms", missing)
+    speeds = [
+        None if speed_ms is None else "flagged" if flagged or rain_mm else round(10 * speed_ms)
+        for speed_ms, flagged in zip(speeds_ms, flags, strict=True)
+    ]
+    directions_deg = zip(speeds, profile.by_gate.get("direction_deg", missing), strict=True)
+    return period | {
+        "speed": speeds,
+        "direction_deg": [
+            round(deg) if isinstance(speed, int) and deg is not None else None
+            for speed, deg in directions_deg
+        ],
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)

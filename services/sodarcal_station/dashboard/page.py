@@ -1,0 +1,64 @@
+"""Joins the service's thread to the web server's. Only a finished view and commands cross over."""
+
+import math
+
+from sodarcal.contract.messages import Message, Reply
+from sodarcal.runtime.mqtt import MqttLink
+from sodarcal.runtime.overview import Overview
+from sodarcal.runtime.service import Context
+from sodarcal_station.dashboard.board import Board
+from sodarcal_station.dashboard.desk import Desk
+from sodarcal_station.dashboard.server import Server
+from sodarcal_station.dashboard.web import Web
+
+REDRAW_S = 0.25
+RETRY_S = 5.0
+
+
+class Page:
+    listens = (Reply, *Board.listens)
+
+    def __init__(self, context: Context, overview: Overview) -> None:
+        self._context, config = context, context.config
+        # A connection of their own, so that a `stop` waits for nothing that the service does.
+        self._link = MqttLink(config.mqtt, config.station.name, subscriptions=[])
+        self._desk = Desk(self._link.send)
+        self._board = Board(config, overview)
+        self._web = Web(config, self._desk)
+        self._server: Server | None = None
+        self._problem: str | None = None
+        self._redraw_s = self._retry_s = -math.inf
+
+    def hear(self, message: Message) -> None:
+        if isinstance(message, Reply):
+            self._desk.hear(message)
+        else:
+            self._board.hear(message)
+
+    def tick(self) -> float:
+        now_s = self._context.monotonic()
+        self._link.receive(0)  # where it falls back to an older MQTT
+        if now_s >= self._redraw_s:
+            self._redraw_s = now_s + REDRAW_S
+            self._web.show(self._board.view(self._context.now()))
+        if not (self._server and self._server.is_alive()) and now_s >= self._retry_s:
+            self._retry_s = now_s + RETRY_S
+            self._listen()
+        return 2 * REDRAW_S
+
+    def problems(self) -> dict[str, str]:
+        return {"port": self._problem} if self._problem else {}
+
+    def close(self) -> None:
+        if self._server:
+            self._server.close()
+        self._link.close()
+
+    def _listen(self) -> None:
+        settings = self._context.config.dashboard
+        try:
+            self._server, self._problem = Server(self._web.app, settings.host, settings.port), None
+        except OSError as error:
+            self._problem = f"the page cannot be served at {settings.url}: {error.strerror}"
+        else:
+            self._context.log.info("the page is at %s", settings.url)

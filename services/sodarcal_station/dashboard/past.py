@@ -1,0 +1,31 @@
+"""Reads the archive from its newest end, for whichever thread asks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from sodarcal.runtime.archive import Archive, R
+
+END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
+
+
+@contextmanager
+def reading(data_dir: Path) -> Iterator[Archive | None]:
+    """None until the recorder has made the archive."""
+    archive = Archive.for_reading(data_dir)
+    try:
+        yield archive
+    finally:
+        if archive:
+            archive.close()
+
+
+def newest(archive: Archive | None, kind: type[R], most: int) -> Iterator[R]:
+    """The newest first, one at a time: memory that Python once took is seldom given back."""
+    time = END_OF_TIME
+    while archive and most > 0 and (last := archive.last_before(kind, time)):
+        time = last[0].time
+        records = archive.between(kind, time, time)[::-1][:most] or last
+        most -= len(records)
+        yield from records

@@ -1,0 +1,33 @@
+"""Watches the bus for the operator's page."""
+
+from sodarcal.contract.messages import Message
+from sodarcal.runtime.overview import Overview
+from sodarcal.runtime.service import Context, Service
+from sodarcal_station.dashboard.page import Page
+
+
+class Dashboard(Service):
+    listens = (*Overview.listens, *Page.listens)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._overview = Overview(context.monotonic)
+        self._page = Page(context, self._overview) if context.config.dashboard.enabled else None
+
+    def on_message(self, message: Message) -> None:
+        self._overview.hear(message)
+        if self._page:
+            self._page.hear(message)
+
+    def tick(self) -> float:
+        return self._page.tick() if self._page else 1.0
+
+    def problems(self) -> dict[str, str]:
+        return self._page.problems() if self._page else {}
+
+    def close(self) -> None:
+        if self._page:
+            self._page.close()
+
+
+build = Dashboard

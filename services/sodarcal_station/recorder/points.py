@@ -11,6 +11,8 @@ from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.labels import relabelled_by, station_flags
 
 EPOCH = datetime.fromtimestamp(0, UTC)
+ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
+"""`profiles.ADVISORY` by name, which spares the recorder NumPy's memory."""
 _IN_NAMES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": "_", "\\": "_"})
 _IN_TEXT = str.maketrans({'"': r"\"", "\\": "\\\\", "\n": " ", "\r": " "})
 
@@ -24,24 +26,33 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
     def fields(*names: str) -> dict[str, object]:
         return {name: getattr(record, name) for name in names}
 
+    def span(kind: str, start: datetime, end: datetime, text: str) -> Iterator[str]:
+        return point("span", start, {"end_ms": _ms(end), "text": text}, kind=kind)
+
     lead = timedelta(seconds=record.clock.lead_s)
+    dated = {"time_ms": _ms(record.time - lead)}  # InfluxQL can do sums on a field, but not on time
     match record:
         case records.ProfileRecord():
-            yield from point("sodar", record.start, {**record.by_period, "file": record.file})
+            yield from point("sodar", record.start, record.by_period | fields("file") | dated)
             yield from _wind(record, station, archive)
         case records.StandRecord():
             for time in (record.start, record.time):
                 yield from point("platform", time - lead, fields("angle_deg", "level"))
+            if not record.level:
+                text = f"tilted to {record.angle_deg:.1f}°"
+                yield from span("tilt", record.start - lead, record.time - lead, text)
         case records.EchoRecord():
             values = {**fields("clean", "delay_s", "overruns"), "step": record.echo.name}
             yield from point("transponder", record.time - lead, values)
+            text = f"the transponder played {record.echo.name}"
+            yield from span("echo", record.start - lead, record.time - lead, text)
         case records.PeriodRecord():
-            yield from point(
-                "period",
-                record.start,
-                fields("clock_offset_s", "locked", "procedure")
-                | {"clock_synced": record.clock.synced},
-            )
+            values = fields("clock_offset_s", "locked", "procedure") | dated
+            values["clock_synced"] = record.clock.synced
+            values["length_s"] = round((record.end - record.start).total_seconds())
+            yield from point("period", record.start, values)
+            if record.procedure:
+                yield from span("procedure", record.start, record.end, record.procedure)
         case records.WeatherRecord():
             values = fields("rain_mm", "temperature_c", "humidity_percent")
             yield from point("weather", record.start, values)
@@ -55,7 +66,7 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
             tags = {"service": record.service, "level": record.level, "code": record.code}
             yield from point("event", record.time - lead, fields("text"), **tags)
         case records.ResultRecord():
-            values = {**record.figures, "certificate": record.certificate}
+            values = record.figures | _scanned_beams(record) | fields("certificate") | dated
             yield from point("result", record.time - lead, values, procedure=record.procedure)
     for profile in relabelled_by(record, archive):
         yield from _wind(profile, station, archive)
@@ -65,9 +76,26 @@ def _wind(profile: ProfileRecord, station: str, archive: Archive) -> Iterator[st
     labels = station_flags(profile, archive)
     for gate, (height_m, flags) in enumerate(zip(profile.height_m, profile.flags, strict=True)):
         fields: dict[str, object] = {name: row[gate] for name, row in profile.by_gate.items()}
-        fields["flags"] = " ".join([*flags.split(), *labels])
+        names = [*flags.split(), *labels]
+        fields["flags"] = " ".join(names)
+        fields["usable"] = float(fields.get("speed_ms") is not None and ADVISORY.issuperset(names))
         tags = {"station": station, "height_m": f"{height_m:g}"}
         yield from _line("wind", tags, fields, profile.start)
+
+
+def _scanned_beams(result: records.ResultRecord) -> dict[str, object]:
+    """A scan's figures for each beam, as `tilted_zenith_deg` and the like."""
+    beams = result.figures.get("beams")
+    return {
+        f"{beam}_{name}": value
+        for beam, figures in (beams.items() if isinstance(beams, dict) else ())
+        if isinstance(figures, dict)
+        for name, value in figures.items()
+    }
+
+
+def _ms(time: datetime) -> int:
+    return (time - EPOCH) // timedelta(milliseconds=1)
 
 
 def _line(

@@ -56,12 +56,6 @@
     path: /etc/grafana/provisioning/datasources
   register: hub_grafana
 
-- name: Give Grafana its data source
-  ansible.builtin.template:
-    src: datasource.yml.j2
-    dest: /etc/grafana/provisioning/datasources/sodarcal.yml
-    group: grafana
-    mode: "0640"
-  diff: false
+- name: Set up Grafana
+  ansible.builtin.import_tasks: grafana.yml
   when: hub_grafana.stat.exists
-  notify: Restart Grafana

@@ -217,3 +217,18 @@ def test_setting_the_sodars_clock_back_gives_no_period_the_wrong_angle(station, 
     station.trailer.set_sodar_clock(-10 * periods)
     assert station.outcome(calibration)["state"] == "done"
     assert assert_finds_the_truth(station)["left_out"]["periods"]["outlier"] == 0
+
+
+@pytest.mark.parametrize("reboots", [False, True])
+def test_a_run_that_has_seen_no_period_outlives_a_restart_but_not_a_reboot(build_station, reboots):
+    station = build_station(period_s=20, services=("conductor", "tilt", "recorder", "analyzer"))
+    calibration = station.command("calibrate", cycles=2)
+    station.run(1)
+    if reboots:
+        station.reboot(off_s=5)
+    else:
+        station.kill("conductor")
+        station.start("conductor")
+    station.start("sodar")
+    assert station.outcome(calibration)["state"] == ("failed" if reboots else "done")
+    assert station.ever_moved != reboots

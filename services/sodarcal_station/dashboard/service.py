@@ -1,8 +1,9 @@
-"""Watches the bus for the operator's page."""
+"""Watches the bus for the operator's page, and for the alerts."""
 
 from sodarcal.contract.messages import Message
 from sodarcal.runtime.overview import Overview
 from sodarcal.runtime.service import Context, Service
+from sodarcal_station.dashboard.alerts import AlertWatch
 from sodarcal_station.dashboard.page import Page
 
 
@@ -11,7 +12,8 @@ class Dashboard(Service):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._overview = Overview(context.monotonic)
+        self._overview = Overview(context.monotonic, context.config.services)
+        self._alerts = AlertWatch(context, self._overview)
         self._page = Page(context, self._overview) if context.config.dashboard.enabled else None
 
     def on_message(self, message: Message) -> None:
@@ -20,12 +22,14 @@ class Dashboard(Service):
             self._page.hear(message)
 
     def tick(self) -> float:
+        self._alerts.tick()
         return self._page.tick() if self._page else 1.0
 
     def problems(self) -> dict[str, str]:
-        return self._page.problems() if self._page else {}
+        return self._alerts.notifier.problems() | (self._page.problems() if self._page else {})
 
     def close(self) -> None:
+        self._alerts.notifier.close()
         if self._page:
             self._page.close()
 

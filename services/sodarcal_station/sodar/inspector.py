@@ -33,6 +33,12 @@ class LastSound(BaseModel):
     time: datetime
 
 
+class Ailments(BaseModel):
+    """On disk, so that a restart does not pass for a cure."""
+
+    problems: dict[str, str] = {}
+
+
 @dataclass(frozen=True)
 class _Seen:
     record: ProfileRecord
@@ -49,7 +55,7 @@ class Inspector:
         self._weather: WeatherNow | None = None
         self._last_tilt: datetime | None = None
         self._last_sound = context.store.recall(LastSound)
-        self.problems: dict[str, str] = {}
+        self.problems = (context.store.recall(Ailments) or Ailments()).problems
 
     def hear(self, message: Message) -> None:
         match message:
@@ -103,7 +109,10 @@ class Inspector:
         return _flagged(record, checked.profiles)
 
     def _tell(self, found: Flag, texts: dict[Flag, str]) -> None:
-        self.problems = {flag.text: texts[flag] for flag in AILMENTS if flag in found}
+        problems = {flag.text: texts[flag] for flag in AILMENTS if flag in found}
+        if problems != self.problems:
+            self.problems = problems
+            self._context.store.remember(Ailments(problems=problems))
         for flag in found & HAPPENINGS:
             if not any(flag in one.found for one in self._recent):
                 self._context.event("info", flag.text, texts[flag])

@@ -53,13 +53,14 @@ class Sodar(Service):
         return min(look_s, CATCH_UP_TICK_S) if news else look_s
 
     def problems(self) -> dict[str, str]:
-        battery = {"battery": self._low_battery} if self._low_battery else {}
+        problems = dict(self._inspector.problems)
+        if self._low_battery:
+            problems["battery"] = self._low_battery
         if self._follower.trouble:
-            return {"folder": self._follower.trouble, **battery}
-        if self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
-            silent = f"the SODAR has written no new period to {self._settings.folder}"
-            return {"silent": silent, **battery}
-        return self._inspector.problems | battery
+            problems["folder"] = self._follower.trouble
+        elif self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
+            problems["silent"] = f"the SODAR has written no new period to {self._settings.folder}"
+        return problems
 
     def _report(self, file: str, problems: list[str]) -> None:
         new = [text for text in problems if self.context.store.first_time("problem", text)]

@@ -1,0 +1,148 @@
+"""Keeps notifications on disk until each address has had them, however long the uplink is down."""
+
+import hashlib
+import json
+import math
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+from sodarcal.reports.wording import sentence
+from sodarcal.runtime.service import Context
+from sodarcal_station.dashboard import deliver
+
+MOST_WAITING = 200
+MOST_AT_ONCE = 10
+"""Lines in one notification, which chat services keep short."""
+PATIENCE_S = 90.0
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 5.0, 600.0
+
+
+class Notice(BaseModel, frozen=True):
+    time: str
+    is_raised: bool
+    text: str
+
+    @property
+    def line(self) -> str:
+        return f"{'Raised' if self.is_raised else 'Cleared'}: {sentence(self.text)}"
+
+
+class Unsent(BaseModel):
+    notices: list[Notice] = []
+
+
+@dataclass
+class _Address:
+    url: str
+    key: str
+    """Stands for the URL on disk, since that holds a token."""
+    unsent: Unsent
+    pause_s: float = 0.0
+    next_try_s: float = -math.inf
+    failure: str | None = None
+
+
+@dataclass
+class _Delivery:
+    address: _Address
+    notices: list[Notice]
+    process: subprocess.Popen[bytes]
+    deadline_s: float
+
+
+class Notifier:
+    """Apprise runs in a process of its own: it is large, and a server may keep it waiting."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._addresses = []
+        for url in dict.fromkeys(context.config.alerts.urls.get_secret_value().split()):
+            key = hashlib.sha256(url.encode()).hexdigest()[:16]
+            self._addresses.append(
+                _Address(url, key, context.store.recall(Unsent, key) or Unsent())
+            )
+        self._delivery: _Delivery | None = None
+
+    @property
+    def unsent(self) -> int:
+        return max((len(address.unsent.notices) for address in self._addresses), default=0)
+
+    def problems(self) -> dict[str, str]:
+        failures = [
+            f"address {number} of alerts.urls {address.failure}"
+            for number, address in enumerate(self._addresses, 1)
+            if address.failure
+        ]
+        return {"notifications": "; ".join(failures)} if failures else {}
+
+    def add(self, text: str, *, is_raised: bool) -> None:
+        notice = Notice(
+            time=f"{self._context.now():%Y-%m-%d %H:%M} UTC", is_raised=is_raised, text=text
+        )
+        for address in self._addresses:
+            self._keep(address, [*address.unsent.notices, notice][-MOST_WAITING:])
+
+    def tick(self) -> None:
+        now_s = self._context.monotonic()
+        if delivery := self._delivery:
+            if now_s > delivery.deadline_s:
+                delivery.process.kill()
+            if (status := delivery.process.poll()) is not None:
+                self._delivery = None
+                self._conclude(delivery, status)
+        elif due := [a for a in self._addresses if a.unsent.notices and now_s >= a.next_try_s]:
+            self._send(min(due, key=lambda address: address.next_try_s))
+
+    def close(self) -> None:
+        if self._delivery:
+            self._delivery.process.kill()
+            self._delivery.process.wait()
+
+    def _send(self, address: _Address) -> None:
+        notices, station = address.unsent.notices[:MOST_AT_ONCE], self._context.config.station
+        raised = sum(notice.is_raised for notice in notices)
+        counts = f"Alerts: {raised} raised, {len(notices) - raised} cleared"
+        letter = {
+            "url": address.url,
+            "title": f"[{station.name}] {notices[0].line if len(notices) == 1 else counts}",
+            "body": "\n".join(f"{notice.time}  {notice.line}" for notice in notices),
+            "kind": "warning" if raised else "success",
+        }
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", deliver.__name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,  # an HTTP library's complaint may quote the token
+            )
+        except OSError as error:
+            self._try_later(address, f"was not tried: {error.strerror}")
+            return
+        if process.stdin:
+            with suppress(OSError), process.stdin:
+                process.stdin.write(json.dumps(letter).encode())
+        self._delivery = _Delivery(
+            address, notices, process, self._context.monotonic() + PATIENCE_S
+        )
+
+    def _conclude(self, delivery: _Delivery, status: int) -> None:
+        address = delivery.address
+        if status:
+            self._try_later(address, deliver.FAILURES.get(status, deliver.FAILURES[deliver.UNSENT]))
+            return
+        address.failure, address.pause_s = None, 0.0
+        sent = set(map(id, delivery.notices))
+        self._keep(address, [notice for notice in address.unsent.notices if id(notice) not in sent])
+
+    def _try_later(self, address: _Address, failure: str) -> None:
+        address.failure = failure
+        address.pause_s = min(2 * address.pause_s or FIRST_PAUSE_S, LONGEST_PAUSE_S)
+        address.next_try_s = self._context.monotonic() + address.pause_s
+
+    def _keep(self, address: _Address, notices: list[Notice]) -> None:
+        address.unsent.notices = notices
+        self._context.store.remember(address.unsent, address.key)

@@ -1,0 +1,208 @@
+"""Each fault is planted in the virtual station, and its alert awaited at a real HTTP server."""
+
+import json
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from sodarcal.contract.messages import Status
+from sodarcal.contract.topics import SERVICES
+from sodarcal_station.recorder import clock_watch
+from sodarcal_station.simulator.station import free_port
+from tests.waiting import wait_for
+
+
+class Receiver(HTTPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.letters, self.status = [], 200
+        self.url = f"json://127.0.0.1:{self.server_port}/secret-token"
+
+    def lines(self, words):
+        """`Raised` or `Cleared`, for each line that has these words."""
+        lines = [line for letter in self.letters for line in letter["message"].splitlines()]
+        return [line.split()[3].rstrip(":") for line in lines if words in line]
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        letter = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if self.server.status == 200:
+            self.server.letters.append(letter)
+        self.send_response(self.server.status)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def watched(build_station, receiver):
+    def build(**settings):
+        usual = {"alerts.urls": receiver.url, "alerts.after_s": 5, "alerts.verify_every_days": 0}
+        station = build_station(services=SERVICES, settings=usual | settings)
+        station.run_periods(2)
+        return station
+
+    return build
+
+
+def alerts(station):
+    return station.messages("live/alerts")[-1]
+
+
+def await_raised(station, *codes):
+    """Until exactly these are raised."""
+    for _ in range(300):
+        station.run(1)
+        if alerts(station)["raised"].keys() == set(codes):
+            return
+    pytest.fail(f"raised: {alerts(station)['raised']}")
+
+
+def deliver(station):
+    """Apprise runs on the real clock, so the virtual one all but stands while it does."""
+    wait_for(lambda: station.step() or not alerts(station)["unsent"], 60)
+
+
+def test_faults_of_the_site_are_each_told_once_when_raised_and_once_when_cleared(
+    watched, receiver, monkeypatch
+):
+    station = watched()
+    assert alerts(station) == {"raised": {}, "unsent": 0}
+    sodar, measure = station.trailer.sodar, station.trailer.sodar.measure
+    sodar.battery_v, station.free_mb = 11.5, 10
+    sodar.measure = lambda *given: replace(measure(*given), temperature_c=25)
+    station.kill("weather")
+    lasting = "sodar/battery", "recorder/disk", "sodar/thermometer"
+    await_raised(station, *lasting, "weather/offline")
+    station.start("weather")
+    station.kill("sodar")
+    station.start("sodar")
+    station.step()
+    assert station.problems("sodar").keys() == {"battery", "thermometer"}
+    await_raised(station, *lasting)
+    sodar.battery_v, station.free_mb, sodar.measure = 13.0, 1000, measure
+    await_raised(station)
+    monkeypatch.setattr(clock_watch, "UNSET_S", 10)
+    station.clock_error_s = 0.001
+    await_raised(station, "recorder/clock")
+    station.clock_error_s = 0
+    await_raised(station)
+    deliver(station)
+    for words in (
+        "battery is low: 11.5 V",
+        "disk is nearly full",
+        "weather service is offline",
+        "differs from ours",
+        "clock may be wrong",
+    ):
+        assert receiver.lines(words) == ["Raised", "Cleared"], words
+    assert all(letter["title"].startswith("[trailer-1] ") for letter in receiver.letters)
+
+
+def test_a_sodar_with_a_wrong_clock_and_then_a_silent_one_are_told(watched, receiver):
+    station = watched()
+    station.trailer.set_sodar_clock(3600)
+    await_raised(station, "sodar/clock")
+    station.trailer._end_period = lambda: None
+    await_raised(station, "sodar/clock", "sodar/silent")
+    deliver(station)
+    assert receiver.lines("60 min ahead of ours") == ["Raised"]
+    assert receiver.lines("written no new period") == ["Raised"]
+
+
+def test_a_latched_fault_is_told_at_once_and_outlasts_restarts_without_a_repeat(watched, receiver):
+    station = watched(**{"alerts.after_s": 20})
+    station.do("move", angle_deg=10)
+    station.platform.jammed = True
+    assert station.do("move", angle_deg=20)["state"] == "failed"
+    station.run(1)
+    assert list(alerts(station)["raised"]) == ["tilt/fault"]
+    await_raised(station, "tilt/fault", "tilt/left-tilted")
+    deliver(station)
+    station.kill("dashboard")
+    station.kill("tilt")
+    station.start("dashboard")
+    await_raised(station, "tilt/fault", "tilt/left-tilted", "tilt/offline")
+    station.start("tilt")
+    station.platform.jammed = False
+    station.run(2)
+    assert station.do("reset")["state"] == station.do("park")["state"] == "done"
+    await_raised(station)
+    deliver(station)
+    assert receiver.lines("Send `reset`") == receiver.lines("left tilted") == ["Raised", "Cleared"]
+
+
+def test_a_short_outage_is_no_alert_and_a_backlog_is(watched, receiver):
+    station = watched(
+        **{"influx.url": f"http://127.0.0.1:{free_port()}", "alerts.backlog_hours": 0.02}
+    )
+    wait_for(lambda: station.step() or "influx" in station.problems("recorder"))
+    station.run(10)
+    assert not alerts(station)["raised"]
+    await_raised(station, "recorder/backlog")
+    assert station.messages("live/recorder")[-1]["records"] > 20
+    deliver(station)
+    assert receiver.lines("InfluxDB") == ["Raised"]
+
+
+def test_a_calibration_is_due_at_the_start_and_again_when_it_has_aged(watched, receiver):
+    station = watched(**{"alerts.verify_every_days": 180})
+    await_raised(station, "due/calibrate")
+    assert station.do("calibrate", cycles=2, target_sigma_deg=0.001)["state"] == "done"
+    station.run(10)
+    assert "due/calibrate" in alerts(station)["raised"], "an imprecise result is no verification"
+    assert station.do("calibrate", target_sigma_deg=1)["state"] == "done"
+    await_raised(station)
+    station.clock_error_s = 181 * 86400
+    await_raised(station, "due/calibrate")
+    deliver(station)
+    assert receiver.lines("calibration is due") == ["Raised", "Cleared", "Raised"]
+
+
+def test_a_silent_broker_is_one_alert_and_clears_no_other(watched):
+    station = watched(**{"alerts.urls": ""})
+    station.free_mb = 10
+    await_raised(station, "recorder/disk")
+    station.send = lambda packet: station.heard.append((packet.topic, packet.payload))
+    await_raised(station, "recorder/disk", "broker/offline")
+    del station.send
+    await_raised(station, "recorder/disk")
+
+
+def test_a_blip_is_no_alert(watched):
+    station = watched()
+    station.kill("analyzer")
+    station.run(3)
+    station.start("analyzer")
+    station.run(20)
+    assert not any(message["raised"] for message in station.messages("live/alerts"))
+
+
+def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(watched, receiver):
+    station = watched(**{"alerts.urls": f"nonsense://secret-token {receiver.url}"})
+    receiver.status = 503
+    problem = Status(service="slm", online=True, pid=1, problems={"meter": "<b>odd</b> & text"})
+    station.send(problem.packet())
+    wait_for(
+        lambda: station.step() or "address 2" in str(station.problems("dashboard")), seconds=60
+    )
+    assert "address 1 of alerts.urls is not a URL" in str(station.problems("dashboard"))
+    station.kill("dashboard")
+    receiver.status = 200
+    station.start("dashboard")
+    wait_for(lambda: station.step() or receiver.letters, 60)
+    assert receiver.lines("<b>odd</b> & text") == ["Raised"]
+    stored = b"".join(f.read_bytes() for f in station.scenario.folder.glob("services/*.sqlite*"))
+    assert b"secret-token" not in stored + b"".join(payload for _, payload in station.heard)

@@ -18,7 +18,7 @@ def load(tmp_path, text, encoding="utf-8"):
 
 def test_the_example_shows_every_key():
     shown = set(re.findall(r"^(?:# )?(\w+) = ", EXAMPLE.read_text(), re.M))
-    shown |= set(re.findall(r"([a-z]\w+)\]$", EXAMPLE.read_text(), re.M))
+    shown |= set(re.findall(r"([a-z]\w+)\]+$", EXAMPLE.read_text(), re.M))
     models = [m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel)]
     own = [model for model in models if model.__module__.startswith(config.__name__)]
     assert {key for model in own for key in model.model_fields} <= shown
@@ -28,6 +28,7 @@ def test_the_examples_commented_values_are_the_defaults(tmp_path):
     examples = "timezone|stamp|zenith_deg|azimuth_deg|beams|row_spacing_m|"
     examples += "chip|baud|pin|mm_per_tip|delay_s|card|full_scale_db|ca_file|cert_file|key_file"
     text = EXAMPLE.read_text().replace("# [schedule]\n# ", "[schedule]\n")
+    text = re.sub(r"(?s)\[site\].*?(?=\[sodar\])", "", text)  # only examples, and no defaults
     uncommented = re.sub(rf"^# (?!{examples})(\w+ = )", r"\1", text, flags=re.M)
     assert load(tmp_path, uncommented).model_dump() == load(tmp_path, text).model_dump()
 

@@ -1,6 +1,7 @@
 """`sodarcal beam-scan`: the beam scan's analysis, offline."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,17 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal.reports import beam_scan_wording
+from sodarcal_station.cli.certificate import (
+    Instrument,
+    Out,
+    Settings,
+    Simulated,
+    Site,
+    stated_provenance,
+)
 from sodarcal_station.cli.output import print_json, tell
 
-MODEL, CERTIFICATE = "The array, to show its model beside the scan", "The certificate"
+MODEL = "The array, to show its model beside the scan"
 
 
 def _metres(what: str) -> Any:
@@ -19,10 +28,6 @@ def _metres(what: str) -> Any:
 
 def _of_model(metavar: str, what: str) -> Any:
     return typer.Option(metavar=metavar, help=what, rich_help_panel=MODEL)
-
-
-def _of_certificate(metavar: str, what: str) -> Any:
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=CERTIFICATE)
 
 
 def beam_scan(
@@ -39,17 +44,11 @@ def beam_scan(
     frequency: Annotated[float | None, _of_model("HZ", "Of the pulses.")] = None,
     steer: Annotated[float | None, _of_model("DEG", "The tilted beam's steering angle.")] = None,
     sound_speed: Annotated[float, _of_model("MS", "During the scan.")] = 340.0,
-    out: Annotated[
-        Path | None, _of_certificate("DIR", "Write certificate.html and certificate.json there.")
-    ] = None,
-    site: Annotated[str, _of_certificate("NAME", "Where it stood.")] = "",
-    instrument: Annotated[str, _of_certificate("NAME", "Model and serial number.")] = "",
-    simulated: Annotated[
-        bool,
-        typer.Option(
-            "--simulated", help="Mark the data as simulated.", rich_help_panel=CERTIFICATE
-        ),
-    ] = False,
+    out: Out = None,
+    config: Settings = None,
+    site: Site = "",
+    instrument: Instrument = "",
+    simulated: Simulated = False,
 ) -> None:
     """Find each beam's angle and width from sound levels.
 
@@ -81,9 +80,10 @@ def beam_scan(
     certificate = None
     if out:
         from sodarcal.reports.beam_scan import write_certificate
-        from sodarcal.reports.provenance import Provenance, hash_files
+        from sodarcal.reports.provenance import hash_files
 
-        provenance = Provenance(instrument, site, simulated=simulated, inputs=hash_files([file]))
+        stated = stated_provenance(config, site, instrument)
+        provenance = replace(stated, simulated=simulated, inputs=hash_files([file]))
         certificate = write_certificate(scan, provenance, out)
 
     if as_json:

@@ -1,15 +1,23 @@
 """`sodarcal calibrate`: the tilt calibration, offline."""
 
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import typer
 
 from sodarcal.errors import InputError
+from sodarcal_station.cli.certificate import (
+    Instrument,
+    Out,
+    Settings,
+    Simulated,
+    Site,
+    stated_provenance,
+)
 from sodarcal_station.cli.output import print_calibration, print_json, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
-METHOD, CERTIFICATE = "The instrument and the method", "The certificate"
+METHOD = "The instrument and the method"
 
 
 def _positive(value: float | None) -> float | None:
@@ -69,33 +77,11 @@ def calibrate(
             rich_help_panel=METHOD,
         ),
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            file_okay=False,
-            help="Write certificate.html and certificate.json there.",
-            rich_help_panel=CERTIFICATE,
-        ),
-    ] = None,
-    site: Annotated[
-        str, typer.Option(metavar="NAME", help="Where it stood.", rich_help_panel=CERTIFICATE)
-    ] = "",
-    instrument: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="Model and serial number.",
-            show_default="the name in the files",
-            rich_help_panel=CERTIFICATE,
-        ),
-    ] = "",
-    simulated: Annotated[
-        bool,
-        typer.Option(
-            "--simulated", help="Mark the data as simulated.", rich_help_panel=CERTIFICATE
-        ),
-    ] = False,
+    out: Out = None,
+    config: Settings = None,
+    site: Site = "",
+    instrument: Instrument = "",
+    simulated: Simulated = False,
 ) -> None:
     """Find the true beam angle from SODAR files and a tilt log.
 
@@ -103,13 +89,14 @@ def calibrate(
 
     Examples:
       sodarcal calibrate wind.dat --tilt-log tilt.csv
-      sodarcal calibrate *.dat --tilt-log tilt.csv --site Tiree --out report
+      sodarcal calibrate *.dat --tilt-log tilt.csv --config station.toml --out report
     """
     from sodarcal.analysis import tilt
-    from sodarcal.reports.provenance import Provenance, is_simulator
+    from sodarcal.reports.provenance import is_simulator
 
     if source.tilt_log is None:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
+    stated = stated_provenance(config, site, instrument, source.azimuth) if out else None
     stands, rain, reading = source.stands(), source.rain(), source.read()
     calibration = tilt.calibrate(
         reading.profiles,
@@ -123,13 +110,13 @@ def calibrate(
     )
     simulated = simulated or is_simulator(reading.profiles.instrument)
     certificate = None
-    if out:
+    if out and stated:
         from sodarcal.reports.calibration import sodar_conditions, write_certificate
 
-        provenance = Provenance(
-            instrument=instrument or reading.profiles.instrument,
+        provenance = replace(
+            stated,
+            instrument=stated.instrument or reading.profiles.instrument,
             name_in_files=reading.profiles.instrument,
-            site=site,
             simulated=simulated,
             inputs=source.hashes(),
             conditions=sodar_conditions(calibration, reading.profiles),

@@ -2,7 +2,7 @@
 
 import difflib
 import reprlib
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
@@ -44,6 +44,8 @@ def _sentence(details: ErrorDetails, model: type[BaseModel]) -> str:
 
 def _keys(model: type[BaseModel], path: list[str]) -> list[str]:
     for name in (name for name in path if not name.isdigit()):  # digits are places in a list
-        annotation = model.model_fields[name].annotation
-        model = (get_args(annotation) or (annotation,))[0]
+        annotation: Any = model.model_fields[name].annotation
+        while inner := get_args(annotation):
+            annotation = inner[0]
+        model = annotation
     return list(model.model_fields)

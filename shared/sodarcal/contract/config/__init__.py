@@ -20,7 +20,7 @@ from sodarcal.contract.config.instruments import (
 )
 from sodarcal.contract.config.links import Alerts, Dashboard, Influx, Mqtt, Tls
 from sodarcal.contract.config.procedures import ArrayModel, BeamScan, Calibration, Schedule
-from sodarcal.contract.config.site import Site
+from sodarcal.contract.config.site import Equipment, Mast, Obstacle, Sector, Site
 from sodarcal.contract.config.tilt import Actuator, Gpio, Inclinometer, Tilt
 from sodarcal.contract.validation import Strict, explain
 from sodarcal.errors import InputError
@@ -33,12 +33,16 @@ __all__ = [
     "Calibration",
     "Config",
     "Dashboard",
+    "Equipment",
     "Gpio",
     "Inclinometer",
     "Influx",
+    "Mast",
     "Mqtt",
+    "Obstacle",
     "Rg15",
     "Schedule",
+    "Sector",
     "Site",
     "Slm",
     "Sodar",

@@ -29,6 +29,7 @@ services:
   conductor: *configured
   analyzer: *configured
   recorder: *configured
+  dashboard: *configured
   sodar:
     <<: *configured
     volumes: [*config, "${SODAR_FOLDER:-/mnt/sodar}:/mnt/sodar:ro"]

@@ -1,7 +1,7 @@
 # A whole station on simulated hardware. For real devices add docker-compose.devices.yml.
 #   deploy/docker/make-env && docker compose up --build
 # The station uses the host's network, so that one station.toml serves here and under systemd.
-# Everything listens on 127.0.0.1 only.
+# Everything listens on 127.0.0.1 only, unless your own [dashboard] says otherwise.
 
 x-container: &container
   restart: unless-stopped
@@ -18,9 +18,11 @@ x-sodarcal: &sodarcal
   read_only: true
   cap_drop: [ALL]
   tmpfs: [/tmp]
-  environment:
+  environment: &secrets
     SODARCAL_MQTT_PASSWORD: ${STATION_PASSWORD:?run deploy/docker/make-env}
     SODARCAL_INFLUX_PASSWORD: ${INFLUX_WRITER_PASSWORD:?run deploy/docker/make-env}
+    # Every service checks the whole of station.toml, whose [dashboard] may need this.
+    SODARCAL_DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:?run deploy/docker/make-env}
   volumes: ["data:/var/lib/sodarcal", "terminals:/dev/pts"]
 
 x-service: &service
@@ -77,6 +79,14 @@ services:
     <<: *service
     command: sodarcal run recorder
     healthcheck: {<<: *health, test: healthy status/recorder}
+  # On the host's 127.0.0.1:8080.
+  dashboard:
+    <<: *service
+    command: sodarcal run dashboard
+    environment:
+      <<: *secrets
+      SODARCAL_ALERT_URLS: ${ALERT_URLS:-}
+    healthcheck: {<<: *health, test: healthy status/dashboard}
 
   broker-files:
     build: {context: ., dockerfile: deploy/docker/Dockerfile}
@@ -132,6 +142,8 @@ services:
     volumes:
       - grafana:/var/lib/grafana
       - ./deploy/grafana/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./deploy/grafana/providers:/etc/grafana/provisioning/dashboards:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/sodarcal:ro
     healthcheck: {<<: *health, test: "wget -qO /dev/null http://127.0.0.1:3000/api/health"}
 
 volumes:

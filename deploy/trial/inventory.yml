@@ -18,6 +18,7 @@ stations:
       station_simulated: true
       station_password: "{{ lookup('file', work ~ '/station') }}"
       station_hub_password: "{{ lookup('file', work ~ '/bridge') }}"
+      station_dashboard_password: "{{ lookup('file', work ~ '/dashboard') }}"
       station_pip_environment: {PIP_CERT: /etc/host-ca.pem}
 
 hub:

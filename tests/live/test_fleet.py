@@ -142,6 +142,17 @@ def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, 
     assert b"s3cret" not in b"".join(said)
 
 
+def test_of_the_live_topics_only_a_procedures_cross_the_link_unasked(fleet):
+    viewer = fleet.log_in("viewer")
+    services = fleet.log_in("station", fleet.broker("north", extra_topics=["live/estimate"]))
+    wait_for(lambda: any(one.payload == b"1" for one in viewer.heard))
+    for name in ("tilt", "estimate", "progress"):
+        assert services.publish(f"north/live/{name}")
+    wait_for(lambda: viewer.messages("north/live/progress"))
+    assert len(viewer.messages("north/live/estimate")) == 1
+    assert not viewer.messages("north/live/tilt")
+
+
 def test_a_command_that_waited_or_was_retained_at_the_hub_does_not_run(fleet):
     operator, link = fleet.log_in("operator"), fleet.keep(MobileLink(fleet.hub.port))
     link.signal.clear()

@@ -19,6 +19,10 @@ station_hub_password: ""
 station_bridge: {}
 station_influx_password: "{{ station_hub_password }}"
 station_influx_token: ""
+# Without one the dashboard is read-only, and stays on loopback.
+station_dashboard_password: ""
+# A list of Apprise URLs, where alerts are sent.
+station_alert_urls: []
 
 # Or chrony, whose settings are then left alone.
 station_time_service: systemd-timesyncd

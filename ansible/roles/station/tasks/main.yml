@@ -22,7 +22,8 @@
   vars:
     secrets: >-
       {{ {'station_password': station_password}
-         | combine({'station_hub_password': station_hub_password} if station_hub else {}) }}
+         | combine({'station_hub_password': station_hub_password} if station_hub else {})
+         | combine({'station_dashboard_password': station_dashboard_password} if station_dashboard_password else {}) }}
   tags: always
 
 - name: Look for a Raspberry Pi's boot settings

@@ -5,6 +5,7 @@ station_units: "{{ station_source }}/deploy/systemd"
 station_release: /opt/sodarcal/releases/{{ station_commit.stdout[:12] }}
 
 station_packages:
+  - ca-certificates
   - libportaudio2
   - libsndfile1
   - mosquitto
@@ -17,7 +18,7 @@ station_packages:
 station_builds_lgpio: "{{ station_is_pi and ansible_facts.python.version.minor >= 13 }}"
 station_build_packages: [gcc, liblgpio-dev, python3-dev, swig]
 
-station_core_services: [conductor, sodar, weather, analyzer, recorder]
+station_core_services: [conductor, sodar, weather, analyzer, recorder, dashboard]
 # Each runs only if station.toml has a section of its name.
 station_optional_services: [tilt, transponder, slm]
 station_settings: "{{ {} if station_simulated else station_described.stdout | from_json }}"

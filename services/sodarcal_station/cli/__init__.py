@@ -5,49 +5,56 @@ from typing import Annotated
 import typer
 
 from sodarcal.version import __version__
-from sodarcal_station.cli.array import array
-from sodarcal_station.cli.beam_scan import beam_scan
-from sodarcal_station.cli.calibrate import calibrate
-from sodarcal_station.cli.compare import compare
-from sodarcal_station.cli.correct import correct
-from sodarcal_station.cli.demo import demo
-from sodarcal_station.cli.echo import echo
-from sodarcal_station.cli.element import element
-from sodarcal_station.cli.export import export
-from sodarcal_station.cli.motor_off import motor_off
-from sodarcal_station.cli.near_field import near_field
-from sodarcal_station.cli.read import read
-from sodarcal_station.cli.report import report
-from sodarcal_station.cli.run import run
-from sodarcal_station.cli.simulate import simulate
-from sodarcal_station.cli.siting import siting
+from sodarcal_station.cli.menu import menu
+
+COMMANDS = {
+    "Operate a station": [
+        "status",
+        "start",
+        "operate.follow",
+        "operate.move",
+        "operate.stop",
+        "operate.park",
+        "operate.reset",
+    ],
+    "Analyse files": [
+        "calibrate",
+        "beam_scan",
+        "read",
+        "report",
+        "compare",
+        "correct",
+        "export",
+    ],
+    "Plan and design": [
+        "plan",
+        "siting",
+        "array",
+        "element",
+        "near_field",
+        "echo",
+    ],
+    "Set up and run": [
+        "init",
+        "doctor",
+        "demo",
+        "simulate",
+        "run",
+        "motor_off",
+        "asyncapi",
+    ],
+}
+"""Each is `module.function`, or one word if the two have the same name."""
 
 app = typer.Typer(
+    cls=menu(COMMANDS),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 a result; 2 bad usage or input; 3 good input that supports no result.",
 )
-for command in (
-    demo,
-    simulate,
-    run,
-    motor_off,
-    calibrate,
-    read,
-    report,
-    compare,
-    correct,
-    export,
-    echo,
-    beam_scan,
-    array,
-    element,
-    near_field,
-    siting,
-):
-    app.command()(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -63,4 +70,11 @@ def options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Calibrate a SODAR in the field without a mast."""
+    """Calibrate a SODAR in the field without a mast.
+
+    Examples:
+      sodarcal demo
+      sodarcal status --broker hub.example.org:8883 --tls --user operator
+      sodarcal start calibration --angles -25,25 --target 0.2
+      sodarcal calibrate --help
+    """

@@ -23,6 +23,24 @@ def print_json(obj: object) -> None:
     print(json.dumps(plain(obj), indent=2, allow_nan=False))
 
 
+def one_line(text: str) -> str:
+    """Text from the bus may not forge a line, or turn the writing's direction, either."""
+    return "".join(sign if sign.isprintable() else "?" for sign in " ".join(text.split()))
+
+
+def print_rows(rows: Iterable[Iterable[str]]) -> None:
+    """A table without lines, whose first column holds the labels."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 3))
+    table.add_column(style="dim", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(one_line(cell)) for cell in row))
+    Console(highlight=False).print(table)
+
+
 def tell(label: str, messages: Iterable[object]) -> None:
     for message in messages:
         print(printable(f"{label}: {message}"), file=sys.stderr)
@@ -60,7 +78,7 @@ def print_calibration(summary: Mapping[str, Any], true_zenith_deg: float | None 
     table.add_column(style="dim", no_wrap=True)
 
     def row(label: str, value: str, style: str = "") -> None:
-        table.add_row(label, Text(printable(value), style))
+        table.add_row(Text(printable(label)), Text(printable(value), style))
 
     row("Beam zenith angle", f"{wording.angle(summary)}  (one standard deviation)", "bold")
     if true_zenith_deg is not None:

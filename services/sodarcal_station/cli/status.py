@@ -1,0 +1,97 @@
+"""`sodarcal status`: is it well, what is it doing, and what did it find?"""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from sodarcal_station.cli.address import Address, AsJson
+from sodarcal_station.cli.menu import with_options
+from sodarcal_station.cli.output import one_line, print_json
+
+if TYPE_CHECKING:
+    from sodarcal.runtime.overview import Answer
+    from sodarcal_station.cli.contact import Contact
+
+EXIT_UNWELL = 3
+LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
+STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "unknown": ""}
+
+
+@with_options(Address)
+def status(address: Address, as_json: AsJson = False) -> None:
+    """Say whether a station is well, what it is doing, and what it found.
+
+    It listens for a few seconds, and sends nothing. Exit status: 0 well; 3 any problem; 2 the
+    broker or the station cannot be found.
+
+    Examples:
+      sodarcal status
+      sodarcal status --broker hub.example.org --tls --user viewer --station north
+    """
+    from contextlib import closing
+    from dataclasses import asdict
+
+    from sodarcal.contract.messages import Conditions, Platform
+    from sodarcal_station.cli.contact import PROGRESS_S, Contact
+
+    with closing(Contact(*address.resolve())) as contact:
+        overview = contact.overview
+        contact.await_statuses()
+        contact.listen(
+            PROGRESS_S,
+            lambda: (
+                (overview.running and overview.fresh(Conditions) and overview.fresh(Platform))
+                or contact.bridge is False
+            ),
+        )
+    answers = _answers(contact)
+    if as_json:
+        live = {
+            "progress": overview.running,
+            "platform": overview.fresh(Platform),
+            "sodar": overview.fresh(Conditions),
+        }
+        print_json(
+            {"station": contact.station, "hub_link": contact.bridge}
+            | {name: asdict(answer) for name, answer in answers.items()}
+            | {name: message.model_dump() if message else None for name, message in live.items()}
+            | {
+                "troubles": overview.troubles(),
+                "services": {name: one.model_dump() for name, one in overview.statuses.items()},
+                "results": {name: one.model_dump() for name, one in overview.results.items()},
+            }
+        )
+    else:
+        _print(contact, answers)
+    raise typer.Exit(0 if answers["well"].tone == "good" else EXIT_UNWELL)
+
+
+def _answers(contact: "Contact") -> "dict[str, Answer]":
+    from sodarcal.reports.wording import sentence
+    from sodarcal.runtime.overview import Answer
+
+    overview = contact.overview
+    well, doing = overview.well(), overview.doing()
+    if contact.cut_off and (contact.bridge is False or not contact.line.is_up):
+        last = [sentence(contact.cut_off), f"Last heard: {well.headline}.", *well.details]
+        well, doing = Answer("bad", "Out of reach", last), Answer("unknown", "Unknown", [])
+    elif contact.bridge and not contact.hears_live and doing.tone == "unknown":
+        why = "The platform's angle and a procedure's progress do not cross the station's link."
+        doing = Answer("unknown", "Cannot be seen from the hub", [why])
+    return {"well": well, "doing": doing, "found": overview.found()}
+
+
+def _print(contact: "Contact", answers: "dict[str, Answer]") -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 3))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_row("Station", Text(one_line(f"{contact.station}, by {contact.line.name}")))
+    for name, answer in answers.items():
+        table.add_row()
+        table.add_row(LABELS[name], Text(one_line(answer.headline), f"bold {STYLES[answer.tone]}"))
+        for detail in answer.details:
+            table.add_row("", Text(one_line(detail)))
+    Console(highlight=False).print(table)

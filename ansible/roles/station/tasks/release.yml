@@ -34,7 +34,7 @@
       ansible.builtin.command:
         cmd: >-
           git archive --output {{ station_archive.path | quote }} {{ station_commit.stdout }}
-          pyproject.toml README.md LICENSE shared services
+          pyproject.toml README.md LICENSE shared services deploy/station.toml
         chdir: "{{ station_source }}"
       delegate_to: localhost
       become: false

@@ -1,0 +1,73 @@
+"""`sodarcal init`: a commented station.toml to start from."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sodarcal.reports.plain import printable
+
+
+class Part(StrEnum):
+    TILT = "tilt"
+    RG15 = "rg15"
+    TIPPING_BUCKET = "tipping-bucket"
+    THERMOMETER = "thermometer"
+    TRANSPONDER = "transponder"
+    SLM = "slm"
+    BEAM_SCAN = "beam-scan"
+
+
+def _option(metavar: str, what: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=what)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
+    name: Annotated[str, _option("NAME", "The station's, in every topic.")] = "trailer-1",
+    site: Annotated[str, _option("TEXT", "For certificates.")] = "",
+    sodar_folder: Annotated[Path, _option("DIR", "Where the SODAR writes.")] = Path("/mnt/sodar"),
+    timezone: Annotated[str | None, _option("ZONE", "Of its stamps; default UTC.")] = None,
+    data_dir: Annotated[Path | None, _option("DIR", "Default /var/lib/sodarcal.")] = None,
+    broker: Annotated[str | None, _option("HOST:PORT", "Default 127.0.0.1:1883.")] = None,
+    broker_user: Annotated[str | None, _option("NAME", "The services' login there.")] = None,
+    influx: Annotated[str | None, _option("URL", "Also send the data to this InfluxDB.")] = None,
+    parts: Annotated[
+        list[Part] | None,
+        _option("PART", f"Switch on, once for each: {', '.join(Part)}.", "--with"),
+    ] = None,
+) -> None:
+    """Write a commented station.toml to start from.
+
+    It never overwrites a file, and only you can read it. The sections for devices are switched
+    off, apart from those named by --with, whose example pins and ports you must then correct.
+
+    Examples:
+      sodarcal init --name north-1 --site "North field" --sodar-folder /mnt/sodar
+      sodarcal init trailer-2.toml --with tilt --with rg15 --timezone Europe/Berlin
+    """
+    import shlex
+
+    from sodarcal_station.cli.address import Address
+    from sodarcal_station.doctor.first_config import compose, write
+
+    mqtt = Address(broker=broker).resolve()[0] if broker is not None else None
+    values: dict[str, str | int | None] = {
+        "station.name": name,
+        "station.site": site,
+        "station.data_dir": str(data_dir.expanduser().absolute()) if data_dir else None,
+        "sodar.folder": str(sodar_folder.expanduser().absolute()),
+        "sodar.timezone": timezone,
+        "mqtt.host": mqtt.host if mqtt else None,
+        "mqtt.port": mqtt.port if mqtt else None,
+        "mqtt.username": broker_user,
+        "influx.url": influx,
+    }
+    given = {key: value for key, value in values.items() if value is not None}
+    write(file, compose(given, [*(parts or []), *([] if influx is None else ["influx"])]))
+    lines = [f"Wrote {file}."]
+    if parts:
+        lines.append("Its pins and ports are examples: enter your own before anything opens them.")
+    lines.append(f"Edit it, then run: sodarcal doctor --config {shlex.quote(str(file))}")
+    print(printable("\n".join(lines)))

@@ -1,0 +1,1 @@
+"""Sets a station up and examines it, with the services' own drivers."""

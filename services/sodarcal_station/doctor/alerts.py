@@ -1,0 +1,42 @@
+"""Sends a test notification to each address, by the alerts' own way."""
+
+import json
+import subprocess
+import sys
+
+from sodarcal.contract.config import Config
+from sodarcal_station.dashboard import deliver
+from sodarcal_station.doctor.findings import Findings, fault, ok
+
+PATIENCE_S = 30.0
+
+
+def addresses(config: Config) -> list[str]:
+    return list(dict.fromkeys(config.alerts.urls.get_secret_value().split()))
+
+
+def send_test(config: Config) -> Findings:
+    """Addresses are told by their number, since most hold a token."""
+    if not addresses(config):
+        yield fault("there is no address to send to", "Set alerts.urls or SODARCAL_ALERT_URLS.")
+    for number, url in enumerate(addresses(config), 1):
+        letter = {
+            "url": url,
+            "title": f"[{config.station.name}] Test",
+            "body": "This station's alerts reach you.",
+            "kind": "info",
+        }
+        try:
+            status = subprocess.run(
+                [sys.executable, "-P", "-m", deliver.__name__],
+                input=json.dumps(letter).encode(),
+                capture_output=True,
+                timeout=PATIENCE_S,
+            ).returncode
+        except subprocess.TimeoutExpired:
+            status = deliver.UNSENT
+        if status == deliver.SENT:
+            yield ok(f"address {number} has taken a test notification")
+        else:
+            failure = deliver.FAILURES.get(status, deliver.FAILURES[deliver.UNSENT])
+            yield fault(f"address {number} {failure}", "Check the uplink, and that address.")

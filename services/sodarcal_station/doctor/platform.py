@@ -1,0 +1,139 @@
+"""The platform's pins, switches and inclinometer. Nothing here runs the motor."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from sodarcal.contract import config
+from sodarcal.contract.messages import Platform
+from sodarcal.errors import InputError
+from sodarcal.runtime.gpio import open_pins
+from sodarcal.runtime.machine import Machine
+from sodarcal_station.doctor.bus import Bus
+from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
+from sodarcal_station.doctor.remedies import problem
+from sodarcal_station.doctor.sensor import Sensor
+from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
+from sodarcal_station.tilt.stands import LEVEL_DEG
+
+BOOT_SETTINGS = Path("/boot/firmware/config.txt")
+PINS_REMEDY = "Check [gpio] and the pins, that no other program has them, and the group gpio."
+WATCH_S = 0.5
+STEADY_DEG = 0.5
+
+
+@contextmanager
+def claim_actuator(gpio: config.Gpio, tilt: config.Tilt) -> Iterator[Actuator]:
+    """Claiming it switches the motor off, and so does leaving."""
+    with closing(open_pins(gpio)) as pins, closing(Actuator(tilt.actuator, pins)) as actuator:
+        yield actuator
+
+
+def open_switches(actuator: Actuator) -> list[str]:
+    switches = {
+        "the emergency stop": actuator.emergency_stop,
+        "the upper limit switch": actuator.at_limit(UP),
+        "the lower limit switch": actuator.at_limit(DOWN),
+    }
+    return [name for name, is_open in switches.items() if is_open]
+
+
+def check_boot_settings() -> Findings:
+    if BOOT_SETTINGS.exists():
+        text = BOOT_SETTINGS.read_text(errors="replace")
+        if not re.search(r"^\s*dtparam=[^#\n]*\bstrict_gpiod\b(?!=(off|0|no|false))", text, re.M):
+            yield warning(
+                "this Pi would keep the motor running if the tilt service were killed",
+                f"Put dtparam=strict_gpiod in {BOOT_SETTINGS}, and reboot.",
+            )
+
+
+def _probe_pins(settings: config.Config, _: Machine) -> Findings:
+    assert settings.tilt
+    try:
+        with claim_actuator(settings.gpio, settings.tilt) as actuator:
+            switches = open_switches(actuator)
+    except InputError as error:
+        yield fault(str(error), PINS_REMEDY)
+        return
+    for name in switches:
+        yield fault(
+            f"{name} is open",
+            "Release it, or mend its wire: a normally closed contact from its pin to ground.",
+        )
+    if not switches:
+        yield ok("the pins can be claimed, the motor is off, and no switch is open")
+
+
+def _hear_pins(bus: Bus) -> Findings:
+    platform = _platform(bus)
+    if platform.fault:
+        yield skipped("the tilt service holds the pins, and has latched a fault")
+    else:
+        motor = "on" if platform.motor_on else "off"
+        yield ok(f"the tilt service holds the pins, has no fault, and has the motor {motor}")
+
+
+def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
+    tilt = settings.tilt
+    assert tilt
+    seen: list[float | None] = []
+    with closing(Sensor(tilt.inclinometer, machine)) as sensor:
+        if not sensor.await_reading():
+            yield problem("tilt", "inclinometer", sensor.silence)
+            return
+        watch_s = max(WATCH_S, 1.5 * tilt.inclinometer.silent_s)
+        poll(watch_s, lambda now_s: seen.append(sensor.angle_deg(now_s)))
+    angles_deg = [angle for angle in seen if angle is not None]
+    if len(angles_deg) < len(seen):
+        yield fault(
+            "it pauses for longer than tilt.inclinometer.silent_s, which would halt a move",
+            "Check its cable, and set it to ten readings a second.",
+        )
+        return
+    angle_deg, spread_deg = float(np.median(angles_deg)), float(np.ptp(angles_deg))
+    zero_deg = (angle_deg + tilt.inclinometer.zero_deg + 180) % 360 - 180
+    zeroing = f"If the SODAR is level, set tilt.inclinometer.zero_deg = {zero_deg:.2f}."
+    if spread_deg > STEADY_DEG:
+        yield warning(
+            f"its reading wanders by {spread_deg:.1f}° with the motor off",
+            "Fix it firmly. On Modbus, see that the driver has the right register map.",
+        )
+    elif not tilt.min_deg - LEVEL_DEG <= angle_deg <= tilt.max_deg + LEVEL_DEG:
+        text = f"it reads {angle_deg:+.2f}°, beyond the platform's limits"
+        yield fault(text, f"Check its axis and driver. {zeroing}")
+    elif abs(angle_deg) > max(LEVEL_DEG, 2 * tilt.tolerance_deg):
+        yield warning(f"it reads {angle_deg:+.2f}°, not level", f"{zeroing} If not, park it.")
+    else:
+        yield ok(f"it reads {angle_deg:+.2f}°, steadily")
+
+
+def _hear_inclinometer(bus: Bus) -> Findings:
+    platform = _platform(bus)
+    if platform.angle_deg is None:
+        yield problem("tilt", "inclinometer", platform.unsafe or "it is silent")
+    else:
+        yield ok(f"the tilt service reads {platform.angle_deg:+.2f}°")
+
+
+def _platform(bus: Bus) -> Platform:
+    heard = bus.heard.last(Platform)
+    assert heard
+    return heard[0]
+
+
+DEVICES = (
+    Device("actuator", "tilt", "", lambda c: c.tilt, _probe_pins, _hear_pins),
+    Device(
+        "inclinometer",
+        "tilt",
+        "inclinometer",
+        lambda c: c.tilt,
+        _probe_inclinometer,
+        _hear_inclinometer,
+    ),
+)

@@ -1,0 +1,40 @@
+"""How to mend each problem that a service can report. docs/troubleshooting.md says more."""
+
+from sodarcal_station.doctor.findings import Finding
+
+REMEDIES = {
+    "disk": "Free some space, or lower station.archive_mb. If writes fail, replace the card.",
+    "outbox": "Start the recorder, and see that it reaches the broker.",
+    "sodar/folder": "Mount the folder, let the services' user read it, or correct sodar.folder.",
+    "sodar/silent": "See that the SODAR runs and that its files are still copied to sodar.folder.",
+    "sodar/battery": "Charge the battery, and check the solar panel or the generator.",
+    "sodar/clock": "Set the SODAR's clock, or give the zone of its stamps in sodar.timezone.",
+    "sodar/instrument_fault": "Look up the status code in the SODAR's own software.",
+    "sodar/off_level": "Park the platform, level the trailer, and set tilt.inclinometer.zero_deg.",
+    "sodar/thermometer": "Check the SODAR's thermometer and its cable, and that ours is shaded.",
+    "tilt/fault": "Look at the platform and remove the cause. Then `sodarcal reset` and `park`.",
+    "tilt/inclinometer": "Check its power and cable, and port, baud and driver in "
+    "[tilt.inclinometer].",
+    "tilt/left-tilted": "Make sure that nobody is at the platform, then `sodarcal park`.",
+    "weather/rain-gauge": "Check its power, its lens, that TX goes to RX, and [weather.rg15].",
+    "weather/thermometer": "Check its wires, and its overlay in config.txt.",
+    "transponder/sound-card": "Check the card's USB and loopback cables, and [transponder.card].",
+    "slm/meter": "Check the meter's power, cable and mode, and [slm].",
+    "slm/tone": "Find the source and silence it, or change the SODAR's frequency.",
+    "recorder/archive-full": "Raise station.archive_mb, or bring InfluxDB back.",
+    "recorder/influx": "Check the uplink and [influx]. The data wait in the archive.",
+    "recorder/backlog": "Bring InfluxDB or the uplink back, and the backlog is sent by itself.",
+    "recorder/clock": "Give the station a time server or a GPS; `timedatectl` shows the state.",
+    "dashboard/port": "Stop what else listens there, or change dashboard.host or dashboard.port.",
+    "dashboard/notifications": "Check the uplink and alerts.urls, then try --test-alert.",
+}
+"""By `service/code`, or by the code alone where any service may report it."""
+HARMLESS = ("slm/tone", "recorder/backlog", "recorder/clock")
+"""The station works on, and loses nothing."""
+
+
+def problem(service: str, code: str, text: str) -> Finding:
+    """The same verdict and remedy, whether a service has found it or the doctor."""
+    key = f"{service}/{code}"
+    remedy = REMEDIES.get(key) or REMEDIES.get(code) or f"Read the log of the {service} service."
+    return Finding("warning" if key in HARMLESS else "fault", text, remedy)

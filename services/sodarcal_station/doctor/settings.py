@@ -1,0 +1,144 @@
+"""Settings that are legal one by one, and yet unsafe or at odds with each other."""
+
+import re
+from collections.abc import Callable
+from itertools import combinations
+from pathlib import Path
+
+from sodarcal import echo
+from sodarcal.contract.config import Config, Tilt
+from sodarcal.errors import InputError
+from sodarcal.runtime.array_model import array_model
+from sodarcal.runtime.audit_steps import pass_marks
+from sodarcal_station.doctor.findings import Findings, fault, warning
+from sodarcal_station.slm.meter import BAND_SHARE
+from sodarcal_station.tilt.move import TIME_MARGIN
+
+DRIVE_PINS = ("raise_pin", "lower_pin", "enable_pin")
+SWITCH_PINS = ("upper_limit_pin", "lower_limit_pin", "emergency_stop_pin")
+LAST_PULLED_UP = 8
+"""GPIO 0 to 8 of a Pi are pulled high from power-on until something claims them."""
+I2C_PINS, ONE_WIRE_PINS, UART_PINS = (2, 3), (4,), (14, 15)
+HEADER_UARTS = ("/dev/serial0", "/dev/ttyAMA0", "/dev/ttyS0")
+
+
+def check_settings(config: Config) -> Findings:
+    yield from _ports(config)
+    yield from _pins(config)
+    yield from _sound(config)
+    if config.sodar.write_delay_s >= config.sodar.period_s:
+        yield fault(
+            "sodar.write_delay_s is a whole period or more, so no held period would count",
+            "Have the SODAR's records copied sooner, and lower it.",
+        )
+    if config.tilt:
+        yield from _calibration(config, config.tilt)
+
+
+def _serial_ports(config: Config) -> dict[str, Path]:
+    tilt, rg15, slm = config.tilt, config.weather.rg15, config.slm
+    ports = {
+        "tilt.inclinometer.port": tilt.inclinometer.port if tilt else None,
+        "weather.rg15.port": rg15.port if rg15 else None,
+        "slm.port": slm.port if slm and slm.driver != "microphone" else None,
+    }
+    return {key: port for key, port in ports.items() if port}
+
+
+def _ports(config: Config) -> Findings:
+    ports, remedy = _serial_ports(config), "Name each port by its link in /dev/serial/by-id/."
+    for one, other in combinations(ports, 2):
+        if ports[one].resolve() == ports[other].resolve():
+            yield fault(f"{one} and {other} are the same port", remedy)
+    for key, port in ports.items():
+        if re.fullmatch(r"/dev/tty(USB|ACM)\d+", str(port)):
+            yield warning(f"{key} is {port}, a number that changes when it is replugged", remedy)
+
+
+def _pins(config: Config) -> Findings:
+    actuator, weather = dict(config.tilt.actuator) if config.tilt else {}, config.weather
+    pins = {f"tilt.actuator.{key}": actuator.get(key) for key in (*DRIVE_PINS, *SWITCH_PINS)}
+    if weather.tipping_bucket:
+        pins["weather.tipping_bucket.pin"] = weather.tipping_bucket.pin
+    taken: dict[int, str] = {}
+    if weather.thermometer:
+        bus = ONE_WIRE_PINS if weather.thermometer == "ds18b20" else I2C_PINS
+        taken |= dict.fromkeys(bus, f"the {weather.thermometer}")
+    for key, port in _serial_ports(config).items():
+        taken |= dict.fromkeys(UART_PINS if str(port) in HEADER_UARTS else (), key)
+    for key, pin in pins.items():
+        if pin in taken:
+            yield warning(f"{key} is GPIO {pin}, which {taken[pin]} usually has", "Use another.")
+        elif pin is not None and pin <= LAST_PULLED_UP and key.endswith(DRIVE_PINS):
+            yield warning(
+                f"{key} is GPIO {pin}, which a Pi pulls high at power-on: the motor may run",
+                f"Use a pin above {LAST_PULLED_UP}, with a pull-down resistor.",
+            )
+    if actuator and (missing := [key for key in SWITCH_PINS if actuator[key] is None]):
+        yield warning(
+            f"tilt.actuator has no {' and no '.join(missing)}",
+            "Fit both limit switches and an emergency stop, as docs/station.md shows.",
+        )
+
+
+def _calibration(config: Config, tilt: Tilt) -> Findings:
+    motor, angles_deg = tilt.actuator, config.calibration.angles_deg
+    for angle_deg in angles_deg:
+        yield from _refusal("calibration.angles_deg", tilt.check_reach, angle_deg)
+    moves = list(
+        zip([0.0, angles_deg[-1], *angles_deg], [angles_deg[0], *angles_deg], strict=False)
+    )
+    move_s = max(abs(to - start) for start, to in moves) / motor.speed_deg_s
+    and_back_s = max(abs(to - start) + abs(to) for start, to in moves) / motor.speed_deg_s
+    budget_s = motor.duty_cycle * motor.duty_window_s
+    remedy = "Check tilt.actuator.speed_deg_s, or choose smaller calibration.angles_deg."
+    if TIME_MARGIN * and_back_s > budget_s:
+        yield fault(
+            f"a calibration's move and the way back need {TIME_MARGIN * and_back_s:.0f} s, "
+            f"and the motor's duty cycle allows {budget_s:.0f} s",
+            remedy,
+        )
+    needed_s = move_s + motor.dead_time_s + tilt.settle_s + 2 * config.sodar.write_delay_s
+    if needed_s > config.sodar.period_s:
+        yield warning(
+            f"a calibration's move needs {needed_s:.0f} s with its margins, more than a period "
+            f"of {config.sodar.period_s:g} s: each will cost an extra period",
+            remedy,
+        )
+    if config.calibration.min_wind_ms >= tilt.max_wind_ms:
+        yield fault(
+            "calibration.min_wind_ms is not below tilt.max_wind_ms, so no wind will ever do",
+            "Lower the first, or raise the second if the platform can bear it.",
+        )
+
+
+def _sound(config: Config) -> Findings:
+    transponder, slm = config.transponder, config.slm
+    yield from _refusal("beam_scan.array", array_model, config)
+    if config.beam_scan and not (slm and config.tilt):
+        yield warning("[beam_scan] is of no use without [slm] and [tilt]", "Add them.")
+    if transponder is None:
+        return
+    channels = len(transponder.microphones), len(transponder.speakers)
+    scenario, rate_hz = transponder.scenario, transponder.card.rate_hz
+    yield from _refusal("[transponder]", echo.check, scenario, rate_hz, *channels)
+    yield from _refusal("transponder.pass_marks", pass_marks, config)
+    if slm and all(abs(slm.frequency_hz / hz - 1) > BAND_SHARE for hz in scenario.frequencies_hz):
+        yield warning(
+            f"slm.frequency_hz is {slm.frequency_hz:g}, "
+            f"and transponder.scenario.frequency_hz is {scenario.frequency_hz:g}",
+            "Set both to the SODAR's frequency.",
+        )
+    if slm and slm.driver == "microphone" and slm.card == transponder.card:
+        yield warning(
+            "the meter and the transponder have the same sound card, which only one can open",
+            "Give the meter's microphone a card of its own.",
+        )
+
+
+def _refusal(setting: str, validate: Callable[..., object], *arguments: object) -> Findings:
+    """What a service would say only once it is asked for a procedure."""
+    try:
+        validate(*arguments)
+    except InputError as error:
+        yield fault(str(error), f"Correct {setting}.")

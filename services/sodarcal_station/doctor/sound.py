@@ -1,0 +1,132 @@
+"""The transponder's sound card and the sound level meter. The speakers stay silent."""
+
+import time
+from contextlib import closing
+
+import numpy as np
+
+from sodarcal.contract import config
+from sodarcal.contract.messages import Playing, SoundNow
+from sodarcal.physics.weighting import decibels
+from sodarcal.runtime.machine import Machine
+from sodarcal.runtime.sound import CardError, Samples
+from sodarcal_station.doctor.bus import Bus
+from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
+from sodarcal_station.doctor.remedies import problem
+from sodarcal_station.slm.meter import Meter, Reading
+from sodarcal_station.slm.microphone import Microphone
+from sodarcal_station.slm.svantek import Svantek
+from sodarcal_station.slm.xl2 import STARTING_S, Xl2
+from sodarcal_station.transponder.loopback import Loopback
+
+LISTEN_S = 8.0
+"""Long enough for a pulse in every beam."""
+METER_S = STARTING_S + 4.0
+
+
+class _Listener:
+    def __init__(self, settings: config.Transponder) -> None:
+        self._cable, self._microphones = settings.loopback, np.array(settings.microphones)
+        self.loopback = Loopback(settings.card.rate_hz) if settings.loopback else None
+        self._peaks = np.zeros(len(settings.microphones))
+        self.blocks = self.losses = 0
+
+    @property
+    def dead_channels(self) -> list[int]:
+        return [int(channel) for channel in self._microphones[self._peaks == 0]]
+
+    def has_heard_all(self, _: float) -> bool:
+        return not self.dead_channels and (self.loopback is None or self.loopback.finished)
+
+    def on_block(self, heard: Samples, played: Samples, lost: bool) -> None:
+        played.fill(0)
+        if self.loopback and self._cable:
+            self.loopback.exchange(heard[:, self._cable[1] - 1], played[:, self._cable[0] - 1])
+        self._peaks = np.fmax(self._peaks, np.ptp(heard[:, self._microphones - 1], axis=0))
+        self.losses += lost and self.blocks > 0  # many cards stumble as they start
+        self.blocks += 1
+
+
+def _probe_card(settings: config.Config, machine: Machine) -> Findings:
+    transponder = settings.transponder
+    assert transponder
+    card, listener = transponder.card, _Listener(transponder)
+    try:
+        with closing(machine.open_card(card, *transponder.channels, listener.on_block)):
+            poll(LISTEN_S, listener.has_heard_all)
+    except CardError as error:
+        yield problem("transponder", "sound-card", str(error))
+        return
+    loopback = listener.loopback
+    if not listener.blocks or (loopback and not loopback.finished):
+        yield problem("transponder", "sound-card", f"{card.device!r} opens, and then stalls")
+        return
+    if dead := listener.dead_channels:
+        yield fault(
+            f"nothing at all comes from the microphone on channel {', '.join(map(str, dead))}",
+            "Unmute it in `alsamixer`, and check its cable and transponder.microphones.",
+        )
+    else:
+        yield ok(f"{card.device!r} runs at {card.rate_hz} Hz, with a signal on every microphone")
+    if listener.losses:
+        yield warning("the card lost samples", "Raise transponder.card.block_frames.")
+    if loopback and (frames := loopback.delay_frames()) is not None:
+        yield ok(f"the loopback cable gives a delay of {1000 * frames / card.rate_hz:.1f} ms")
+    elif loopback:
+        yield fault(
+            "nothing comes back on the loopback cable",
+            "Check it, its gain, and transponder.loopback: the output, then the input.",
+        )
+
+
+def _hear_card(bus: Bus) -> Findings:
+    playing, _ = bus.heard.last(Playing) or (None, 0)
+    if playing and playing.order_id:
+        yield ok("the transponder is playing, and reports no trouble")
+    else:
+        yield skipped(
+            "the transponder service has it, and opens it only for an audit",
+            "To try it, stop that service and run the doctor again.",
+        )
+
+
+def _open_meter(settings: config.Slm, machine: Machine) -> Meter:
+    if settings.driver == "microphone":
+        return Microphone(settings, machine.open_card, time.monotonic)
+    kind = Xl2 if settings.driver == "xl2" else Svantek
+    return kind(settings, machine.open_line(str(settings.port), settings.baud or kind.baud))
+
+
+def _probe_meter(settings: config.Config, machine: Machine) -> Findings:
+    assert settings.slm
+    readings: list[Reading] = []
+
+    def has_answered(now_s: float) -> object:
+        readings.extend(meter.read(now_s))
+        return readings or meter.problem
+
+    with closing(_open_meter(settings.slm, machine)) as meter:
+        poll(METER_S, has_answered)
+    if not readings:
+        yield problem("slm", "meter", meter.problem or "the meter gives no reading")
+    elif readings[-1].overloaded:
+        yield warning("the meter is overloaded", "Choose a higher range, or less gain.")
+    else:
+        yield ok(f"the meter reads {decibels(readings[-1].a_weighted):.1f} dB(A)")
+
+
+def _hear_meter(bus: Bus) -> Findings:
+    now, _ = bus.heard.last(SoundNow) or (None, 0)
+    if now and now.level_db is not None:
+        yield ok(f"the slm service reads {now.level_db:.1f} dB(A)")
+    else:
+        yield skipped("the slm service is still starting it", "Run the doctor again.")
+
+
+DEVICES = (
+    Device(
+        "sound card", "transponder", "sound-card", lambda c: c.transponder, _probe_card, _hear_card
+    ),
+    Device("meter", "slm", "meter", lambda c: c.slm, _probe_meter, _hear_meter),
+)

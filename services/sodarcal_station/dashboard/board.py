@@ -1,5 +1,6 @@
 """What the page shows of the present, as plain values for JSON."""
 
+import re
 import sqlite3
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -37,6 +38,8 @@ LIVE: dict[str, tuple[type[Message], set[str]]] = {
     "backlog": (Backlog, {"records", "behind_s", "free_mb"}),
     "alerts": (Alerts, {"raised", "unsent"}),
 }
+_COMMAND = re.compile(r"^'([\w-]+)' \(.*?\) (?=accepted|refused|done|failed|aborted)")
+"""The conductor's events begin with a command's name and its id, which tells a person nothing."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,8 @@ class Board:
 
     def hear(self, message: Message) -> None:
         if isinstance(message, EventRecord):
-            event = message.model_copy(update={"text": message.text[:LONGEST_TEXT]})
+            text = _COMMAND.sub(r"command `\1` ", message.text[:LONGEST_TEXT])
+            event = message.model_copy(update={"text": text})
             events = {one.id: one for one in (event, *self._events)}.values()
             self._events = tuple(sorted(events, key=lambda one: one.time, reverse=True)[:EVENTS])
         elif isinstance(message, Estimate):
@@ -97,14 +101,15 @@ class Board:
         values = message.model_dump(mode="json", include=fields)
         if isinstance(message, Conditions):
             values["length_s"] = message.length_s
+        if isinstance(message, WeatherNow):
+            values["gauge_failed"] = "weather/rain-gauge" in self._overview.troubles()
         return values | {"heard_s": round(heard_s, 1), "stale": not self._overview.fresh(model)}
 
     def _services(self) -> dict[str, str]:
-        states = {
-            name: "well" if status.online else "offline"
-            for name, status in self._overview.statuses.items()
-        }
-        for trouble in self._overview.troubles():
+        overview = self._overview
+        online = [name for name, status in overview.statuses.items() if status.online]
+        states = dict.fromkeys(online, "unheard" if overview.is_deaf else "well")
+        for trouble in overview.troubles():
             name, _, code = trouble.partition("/")
             states[name] = "offline" if code == "offline" else "troubled"
         return dict(sorted(states.items()))
@@ -139,6 +144,7 @@ def describe_station(config: Config) -> dict[str, Any]:
         "name": config.station.name,
         "site": config.station.site,
         "version": __version__,
+        "rain_gauge": bool(config.weather.rg15 or config.weather.tipping_bucket),
         "tilt": tilt and tilt.model_dump(include={"min_deg", "max_deg", "min_battery_v"}),
         "calibration": calibration.model_dump(include={"angles_deg", "cycles", "target_sigma_deg"}),
         "can": {

@@ -42,7 +42,7 @@ def _period(profile: ProfileRecord, archive: Archive, rain_mm: float | None) -> 
     answered, tilted = "transponder" in labels, bool(labels & {"tilted", "moving"})
     taken_by = "transponder" if answered else "tilt" if tilted else None
     period = {
-        "end": round(profile.time.timestamp()),
+        "end": round(profile.time.timestamp(), 1),
         "length_s": (profile.end - profile.start).total_seconds(),
         "taken_by": taken_by,
         "rain_mm": _rounded(rain_mm),

@@ -1,0 +1,98 @@
+// Sends commands, and shows what became of them.
+
+import { Refusal, post } from "./api.js";
+import { closeDialogs, openDialog } from "./dialogs.js";
+import { byId, fill, html, prose, setTone } from "./dom.js";
+import { capital, duration } from "./format.js";
+import { announceNews, askLogin, isLoggedIn } from "./login.js";
+
+const GOOD_NEWS_MS = 6000;
+const STATES = {
+  sent: ["busy", "sent, and not yet answered"],
+  unanswered: ["bad", "got no reply"],
+  accepted: ["busy", "accepted"],
+  done: ["good", "done"],
+  refused: ["warning", "refused"],
+  aborted: ["warning", "aborted"],
+  failed: ["bad", "failed"],
+};
+
+let followed, noticed, fading;
+
+const title = (name) => capital(name.replace("-", " "));
+const outcome = ({ name, state, reason }) =>
+  `${title(name)} ${STATES[state][1]}${reason ? `: ${reason}` : ""}`;
+
+/** Under the header, where it is seen from anywhere on the page. Bad news stays. */
+function notice(tone, text, fades = false) {
+  if (text === noticed) return;
+  noticed = text;
+  clearTimeout(fading);
+  byId("notice").hidden = false;
+  setTone(byId("notice"), tone);
+  fill(byId("notice-text"), prose(text));
+  if (fades) fading = setTimeout(dismiss, GOOD_NEWS_MS);
+}
+
+function dismiss() {
+  byId("notice").hidden = true;
+}
+
+async function send(name, values) {
+  followed = noticed = null;
+  notice("busy", `Sending ${name}…`);
+  try {
+    followed = (await post(`command/${name}`, values)).id;
+  } catch (error) {
+    if (error.status === 401) askLogin(`Log in to send ${name}.`, () => send(name, values));
+    const unknown = `No answer from the station: ${name} may not have reached it`;
+    notice("bad", error instanceof Refusal ? `${title(name)} not sent: ${error.message}` : unknown);
+  }
+  announceNews();
+}
+
+function valuesOf(form) {
+  const value = (input) =>
+    "list" in input.dataset ? input.value.trim().split(/[,\s]+/).map(Number) : Number(input.value);
+  return Object.fromEntries([...form.querySelectorAll("input")].map((one) => [one.name, value(one)]));
+}
+
+export function setUpCommands({ calibration, tilt }) {
+  const fields = (name) => document.querySelector(`[data-sends="${name}"]`).elements;
+  for (const [name, value] of Object.entries(calibration)) {
+    fields("calibrate")[name].value = [value].flat().join(", ");
+  }
+  if (tilt) Object.assign(fields("move").angle_deg, { min: tilt.min_deg, max: tilt.max_deg });
+}
+
+export function showReplies(commands) {
+  const item = (command) =>
+    html(
+      "li",
+      { class: "line" },
+      html("span", { class: `sign ${STATES[command.state][0]}` }, html("span", {}, prose(outcome(command)))),
+      html("small", {}, `${duration(command.age_s)} ago`),
+    );
+  fill(byId("replies"), commands.map(item));
+  const own = commands.find(({ id }) => id === followed);
+  if (own) notice(STATES[own.state][0], outcome(own), ["accepted", "done"].includes(own.state));
+}
+
+for (const name of ["stop", "park"]) {
+  byId(name).addEventListener("click", () => {
+    if (isLoggedIn()) closeDialogs();
+    send(name, {});
+  });
+}
+for (const button of document.querySelectorAll("[data-asks]")) {
+  const ask = () => openDialog(byId(`ask-${button.dataset.asks}`));
+  button.addEventListener("click", () => (isLoggedIn() ? ask() : askLogin("Commands need the password.", ask)));
+}
+for (const form of document.querySelectorAll("[data-sends]")) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    closeDialogs();
+    send(form.dataset.sends, valuesOf(form));
+  });
+}
+byId("dismiss").addEventListener("click", dismiss);

@@ -1,0 +1,25 @@
+// Says whether the page is live. If it is not, everything looks stale.
+
+import { Refusal } from "./api.js";
+import { byId, fill, setTone } from "./dom.js";
+import { day, second } from "./format.js";
+
+const LOST_AFTER_S = 8;
+
+/** `time` is the station's at the last answer, `sinceS` ago. Returns whether the page is live. */
+export function showContact(time, sinceS, trouble) {
+  const isLive = time != null && !trouble && sinceS < LOST_AFTER_S;
+  const isLost = !isLive && (time != null || Boolean(trouble)) && trouble?.status !== 401;
+  document.body.classList.toggle("lost", !isLive);
+  setTone(byId("contact"), isLive ? "good" : isLost ? "bad" : "unknown");
+  fill(byId("contact"), isLive ? `Live · ${second(time + sinceS)} UTC` : "Not connected");
+  byId("lost").hidden = !isLost;
+  if (isLost) {
+    const since = time == null ? "" : ` since ${day(time)} ${second(time)} UTC`;
+    const why = trouble instanceof Refusal ? `: ${trouble.message}` : "";
+    const old = time == null ? "" : " All that you see is from then.";
+    fill(byId("lost"), `No contact with the station${since}${why}.${old}`);
+    document.title = `${byId("name").textContent}: no contact`;
+  }
+  return isLive;
+}

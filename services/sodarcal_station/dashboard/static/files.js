@@ -1,0 +1,55 @@
+// Certificates, and the download of wind data.
+
+import { Refusal, request } from "./api.js";
+import { byId, fill, html } from "./dom.js";
+import { capital, day, minute } from "./format.js";
+
+const WEEK_S = 6 * 86400;
+
+function certificate({ folder, title, began, tone, finding, files }) {
+  const address = (name) => `certificates/${folder}/${name}`;
+  const download = (name, words) => html("a", { href: `${address(name)}?download` }, words);
+  const others = files.filter((name) => name !== "certificate.html");
+  return html(
+    "li",
+    {},
+    html("strong", { class: `sign ${tone}` }, finding || title),
+    html("div", {}, html("small", {}, `${title} of ${day(began)} ${minute(began)}`)),
+    html(
+      "div",
+      { class: "files" },
+      html("a", { href: address("certificate.html"), target: "_blank" }, "Open"),
+      download("certificate.html", "Download"),
+      html("details", {}, html("summary", {}, "JSON and inputs"), others.map((n) => download(n, n))),
+    ),
+  );
+}
+
+export function showCertificates(entries) {
+  const none = html("li", { class: "note" }, "None yet. Each procedure ends in one.");
+  fill(byId("certificates"), entries.length ? entries.map(certificate) : none);
+}
+
+export function setUpDownload(station, now) {
+  const form = byId("download");
+  const say = (text) => fill(byId("download-note"), text);
+  form.elements.from.value = day(now - WEEK_S);
+  form.elements.to.value = day(now);
+  say(`Up to ${station.most_days} days, with flags on all that is not real wind.`);
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const days = new URLSearchParams(new FormData(form));
+    const download = `${station.name}-wind-${days.get("from")}-to-${days.get("to")}.csv`;
+    event.submitter.disabled = true;
+    say("The station is making the file…");
+    try {
+      const href = URL.createObjectURL(await (await request(`wind.csv?${days}`)).blob());
+      html("a", { href, download }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60000);
+      say(`Downloaded ${download}.`);
+    } catch (error) {
+      say(error instanceof Refusal ? `${capital(error.message)}.` : "The download broke off.");
+    }
+    event.submitter.disabled = false;
+  });
+}

@@ -1,0 +1,111 @@
+// Polls the station while the page is seen, and hands what comes to the parts that show it.
+
+import { showAnswers } from "./answers.js";
+import { Refusal, fetchToken, get } from "./api.js";
+import { showCertificates, setUpDownload } from "./files.js";
+import { setUpCommands, showReplies } from "./commands.js";
+import { showContact } from "./contact.js";
+import { byId } from "./dom.js";
+import { showEvents, showHealth } from "./health.js";
+import { demandLogin, showRights } from "./login.js";
+import { setUpPlatform, showPlatform } from "./platform.js";
+import { showProcedure } from "./procedure.js";
+import { showProfile } from "./profile.js";
+import { showPeriod, showReadings, showTrends } from "./readings.js";
+import { showTimeHeight } from "./time-height.js";
+
+const BUSY_POLL_MS = 700;
+const IDLE_POLL_MS = 2000;
+const CLOCK_MS = 250;
+
+/** Each is fetched only when the state names a new edition of it. */
+const PARTS = {
+  events: showEvents,
+  certificates: showCertificates,
+  history(history) {
+    showTimeHeight(history);
+    showProfile(history);
+    showTrends(history);
+  },
+};
+
+const editions = {};
+const underWay = new Set();
+let station, state, heardMs, trouble, timer;
+
+async function begin() {
+  const [described, now] = await Promise.all([get("station"), get("state"), fetchToken()]);
+  byId("name").textContent = described.name;
+  byId("site").textContent = described.site;
+  byId("version").textContent = `sodarcal ${described.version} · All times are UTC`;
+  setUpPlatform(described);
+  setUpCommands(described);
+  setUpDownload(described, now.now);
+  station = described;
+  return now;
+}
+
+function show() {
+  byId("main").hidden = false;
+  document.title = `${station.name}: ${state.answers.well.headline}`;
+  showRights(state.rights, station);
+  showAnswers(state.answers);
+  showProcedure(state.procedure);
+  showPlatform(state.platform, station);
+  showReadings(state, station);
+  showHealth(state);
+  showReplies(state.commands);
+}
+
+/** Runs `work`, unless it is still running under this name. */
+async function once(name, work) {
+  if (underWay.has(name)) return;
+  underWay.add(name);
+  try {
+    await work();
+  } finally {
+    underWay.delete(name);
+  }
+}
+
+async function refresh(name, edition) {
+  try {
+    PARTS[name](await get(name));
+  } catch (error) {
+    if (!(error instanceof Refusal)) return; // the next poll tries again
+    if (name === "history") PARTS.history({ periods: [], error: error.message });
+  }
+  editions[name] = edition;
+}
+
+async function poll() {
+  clearTimeout(timer);
+  try {
+    state = await (station ? get("state") : begin());
+    [heardMs, trouble] = [Date.now(), null];
+    show();
+    for (const [name, edition] of Object.entries(state.editions)) {
+      if (editions[name] !== edition) once(name, () => refresh(name, edition));
+    }
+  } catch (error) {
+    trouble = error;
+    if (error.status === 401) demandLogin();
+  }
+  keepTime();
+  const isBusy = state?.answers.doing.tone === "busy" || state?.commands[0]?.age_s < 10;
+  timer = setTimeout(pollIfSeen, isBusy && !trouble ? BUSY_POLL_MS : IDLE_POLL_MS);
+}
+
+function pollIfSeen() {
+  if (!document.hidden) once("state", poll);
+}
+
+function keepTime() {
+  const sinceS = (Date.now() - heardMs) / 1000;
+  if (showContact(state?.now, sinceS, trouble)) showPeriod(state.sodar, sinceS);
+}
+
+document.addEventListener("visibilitychange", pollIfSeen);
+document.addEventListener("news", pollIfSeen);
+setInterval(keepTime, CLOCK_MS);
+pollIfSeen();

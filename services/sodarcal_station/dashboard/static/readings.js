@@ -1,0 +1,87 @@
+// The small cards: the period's countdown, rain, noise and battery.
+
+import { path, plot, scale, trace } from "./chart.js";
+import { byId, fill, setTone } from "./dom.js";
+import { countdown, duration, number } from "./format.js";
+
+const OVERDUE_PERIODS = 2.5;
+
+const ageOf = (sodar) => sodar.age_s + sodar.heard_s;
+const isOverdue = (sodar) => !sodar || ageOf(sodar) > OVERDUE_PERIODS * sodar.length_s;
+
+/** `oldS` is given if the value is stale. */
+function show(id, { value, note, oldS, tone }) {
+  const card = byId(id);
+  const isOld = value != null && oldS != null;
+  card.classList.toggle("stale", value == null || isOld);
+  setTone(card.querySelector(".value"), tone);
+  fill(card.querySelector(".value"), value ?? "–");
+  fill(card.querySelector(".note"), isOld ? `Last heard ${duration(oldS)} ago` : note);
+}
+
+export function showPeriod(sodar, sinceS) {
+  if (isOverdue(sodar)) {
+    byId("period-bar").value = 0;
+    const note = sodar ? `The last ended ${duration(ageOf(sodar))} ago` : "None has come yet";
+    return show("period", { note });
+  }
+  const passedS = Math.max(0, ageOf(sodar) + sinceS) % sodar.length_s;
+  byId("period-bar").value = passedS / sodar.length_s;
+  show("period", {
+    value: countdown(sodar.length_s - passedS),
+    note: `left of ${duration(sodar.length_s)}`,
+  });
+}
+
+export function showReadings({ now, sodar, weather, sound }, station) {
+  const old = (heard) => (heard?.stale ? heard.heard_s : null);
+  show("rain", { ...rain(weather, station, now, sodar?.length_s ?? 600), oldS: old(weather) });
+  show("noise", {
+    value: sound?.level_db == null ? null : `${number(sound.level_db)} dB`,
+    note: sound?.level_db == null ? "No reading" : "At the meter, now",
+    oldS: old(sound),
+  });
+  const volts = sodar?.battery_v ?? null;
+  const isLow = volts !== null && volts < station.tilt?.min_battery_v;
+  show("battery", {
+    value: volts === null ? null : `${number(volts, 1)} V`,
+    note: volts === null ? "Not reported" : isLow ? "Too low to tilt" : "As the SODAR reports it",
+    tone: isLow && "warning",
+    oldS: sodar && isOverdue(sodar) ? ageOf(sodar) : null,
+  });
+}
+
+function rain(weather, station, now, periodS) {
+  if (!weather) return { note: "No reading" };
+  const air = [
+    weather.temperature_c !== null && `${number(weather.temperature_c, 1)} °C`,
+    weather.humidity_percent !== null && `${number(weather.humidity_percent)} % humidity`,
+  ].filter(Boolean);
+  if (!station.rain_gauge || weather.gauge_failed) {
+    return { note: [station.rain_gauge ? "No reading" : "No gauge", ...air].join(" · ") };
+  }
+  const dryS = weather.last_rain ? now - Date.parse(weather.last_rain) / 1000 : Infinity;
+  const value = dryS < periodS ? "Raining" : "Dry";
+  const since = value === "Dry" && dryS < Infinity ? [`For ${duration(dryS)}`] : [];
+  return { value, note: [...since, ...air].join(" · ") };
+}
+
+export function showTrends({ periods }) {
+  trend("rain-line", "Rain", "mm", periods.map((period) => period.rain_mm), 1);
+  trend("noise-line", "Ambient noise", "dB", periods.map((period) => period.noise_db), 10);
+  trend("battery-line", "Battery", "V", periods.map((period) => period.battery_v), 1);
+}
+
+/** The scale spans at least `leastSpan`, so that a trifle does not look like a swing. */
+function trend(id, name, unit, values, leastSpan) {
+  const known = values.filter(Number.isFinite);
+  if (!known.length) return plot(byId(id), `${name}: no history`, () => []);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const floor = Math.max(0, low - Math.max(0, leastSpan - high + low) / 2);
+  const label = `${name} in the last ${values.length} periods: from ${low} to ${high} ${unit}`;
+  plot(byId(id), label, (width, height) => {
+    const x = scale(0, values.length - 1, 1, width - 1);
+    const y = scale(floor, Math.max(high, floor + leastSpan), height - 2, 2);
+    return path("curve", trace(values.map((value, n) => value !== null && [x(n), y(value)])));
+  });
+}

@@ -40,7 +40,7 @@ def site_record(config: Config | None, azimuth_deg: float | None = None) -> dict
     site = config.site if config else Site()
     if config and azimuth_deg is None:
         azimuth_deg = config.sodar.azimuth_deg
-    record = site.model_dump() | {
+    record: dict[str, Any] = site.model_dump() | {
         "azimuth_deg": azimuth_deg,
         "rain_gauge": site.rain_gauge or (_logged_gauge(config.weather) if config else None),
     }

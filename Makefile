@@ -4,7 +4,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
-.PHONY: demo install test lint lint-deploy deploy-trial bench system-packages
+.PHONY: demo install test lint lint-deploy deploy-trial bench asyncapi system-packages
 
 demo: install
 	$(BIN)/sodarcal demo --out out/demo
@@ -30,6 +30,10 @@ deploy-trial: .venv/deploy/installed
 
 bench: .venv/installed-dev
 	@set -e; for script in benchmarks/[a-z]*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
+
+asyncapi: install
+	$(BIN)/sodarcal asyncapi > .venv/asyncapi.json
+	mv .venv/asyncapi.json docs/
 
 system-packages:
 	@sh .ci/system-packages $(SYSTEM_PACKAGES)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from sodarcal.contract.topics import SERVICES
+from tests.contract.traffic import BEYOND_A_CALIBRATION, overheard
 from tests.live.servers import SODARCAL, Operator, running
 from tests.waiting import wait_for
 
@@ -22,6 +23,7 @@ def simulate(folder, *options):
 def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, mosquitto, influxdb):
     options = ["--station", "t1", "--true-zenith", "18.9", "--influx", influxdb.url]
     with (
+        overheard(mosquitto.port) as traffic,
         Operator(mosquitto.port, "t1") as operator,
         simulate(tmp_path, "--broker", f"127.0.0.1:{mosquitto.port}", *options) as process,
     ):
@@ -58,10 +60,14 @@ def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, m
         assert not any(Path(f"/proc/{pid}").exists() for pid in pids)
         wait_for(lambda: not any(operator.newest(f"status/{name}")["online"] for name in SERVICES))
 
+    assert traffic.faults == {"command.move: retain is True"}  # which this test sent
+    assert traffic.unseen <= BEYOND_A_CALIBRATION
+
 
 def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquitto, influxdb):
     options = ["--broker", f"127.0.0.1:{mosquitto.port}", "--influx", influxdb.url]
     with (
+        overheard(mosquitto.port) as traffic,
         Operator(mosquitto.port, "trailer-1") as operator,
         simulate(tmp_path, *options, "--fault", "gain"),
     ):
@@ -72,12 +78,14 @@ def test_an_audit_ends_in_a_result_and_its_periods_are_flagged(tmp_path, mosquit
         assert result["slope"] == pytest.approx(1.03, abs=0.01)
         assert result["doppler_equation"] == "two-way"
         assert not result["passed"]
+        assert "An imaginary, endless plain" in Path(result["certificate"]).read_text()
         assert "imulated" in Path(result["certificate"]).read_text()
         wait_for(lambda: influxdb.rows("SELECT * FROM result"))
         fast = influxdb.rows(
             "SELECT speed_ms, flags FROM wind WHERE speed_ms > 28 AND height_m = '50'"
         )
         assert {row["flags"] for row in fast} == {"transponder"}
+    assert not traffic.faults
 
 
 def test_a_beam_scan_ends_in_a_result_with_the_platform_parked(tmp_path, mosquitto):

@@ -22,7 +22,9 @@ _ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % LONGE
 
 class Command(Strict):
     id: CommandId | None = None
+    """Names the replies. One that was seen before gets its last reply again, and starts nothing."""
     expires: Annotated[datetime, Field(strict=False)] | None = None
+    """The command is refused after this time."""
 
     @field_validator("id", mode="before")
     @classmethod
@@ -48,15 +50,21 @@ TargetSigma = Annotated[float, Field(gt=0, le=90)]
 
 
 class Calibrate(Command):
+    """Find the beam's angle by tilting. What is left out is as in `[calibration]`."""
+
     angles_deg: Angles | None = None
     cycles: Cycles | None = None
+    """Passes through the angles."""
     hold_periods: HoldPeriods | None = None
+    """The SODAR's averaging periods at each angle."""
     target_sigma_deg: TargetSigma | None = None
 
     _spread = field_validator("angles_deg")(check_spread)
 
 
 class Audit(Command):
+    """Play known winds to the SODAR through the transponder, and judge what it reports."""
+
     tests: Annotated[list[AuditTest], Field(min_length=1)] | None = None
     method: Method | None = None
     hold_periods: HoldPeriods = 1
@@ -68,13 +76,18 @@ ScanPulses = Annotated[int, Field(ge=3, le=100)]
 
 
 class BeamScan(Command):
+    """Tilt the beams past a microphone. What is left out follows from `[beam_scan]`."""
+
     from_deg: float | None = None
     to_deg: float | None = None
     step_deg: ScanStep | None = None
     pulses: ScanPulses | None = None
+    """Of each beam, at each angle."""
 
 
 class Move(Command):
+    """Tilt, and hold for up to `tilt.longest_hold_s`."""
+
     angle_deg: float
 
 

@@ -31,6 +31,8 @@ class Message(BaseModel):
 
 
 class Status(Message):
+    """A service's health. Its last will sets `online` to false."""
+
     topic = "status/#"
     retained = True
 
@@ -62,12 +64,15 @@ ReplyState = Literal["accepted", "refused", "done", "failed", "aborted"]
 
 
 class Reply(Message):
+    """The answer to a command: `refused`, or `accepted` and then how it ended. It may repeat."""
+
     topic = "reply"
 
     id: CommandId | None
     command: str
     state: ReplyState
     reason: str | None = None
+    """In plain words, unless all went well."""
 
 
 class Result(Message):
@@ -79,8 +84,10 @@ class Result(Message):
 
     procedure: str
     id: CommandId
+    """Of the command that started it."""
     time: AwareDatetime
     certificate: str
+    """The page's path on the station."""
 
     def leaf(self) -> str:
         return self.procedure
@@ -112,6 +119,8 @@ class Conditions(Message):
 
 
 class WeatherNow(Message):
+    """What the station's rain gauge and thermometer say."""
+
     topic = "live/weather"
 
     last_rain: AwareDatetime | None
@@ -193,6 +202,8 @@ class Play(Message):
 
 
 class Playing(Message):
+    """What the transponder plays, or what it waits for."""
+
     topic = "live/transponder"
 
     order_id: str | None
@@ -212,6 +223,8 @@ class Listen(Message):
 
 
 class SoundNow(Message):
+    """What the sound level meter hears, or what it waits for."""
+
     topic = "live/slm"
 
     level_db: float | None
@@ -269,6 +282,8 @@ class Duty(BaseModel, frozen=True):
 
 
 class Agenda(Message):
+    """With a schedule: what is due, and how much of the budget of lost data is spent."""
+
     topic = "live/schedule"
 
     procedures: dict[str, Duty]

@@ -44,7 +44,7 @@ class PeriodRecord(Record):
 
 
 class ProfileRecord(Record):
-    """One period of `Profiles`. On the station's clock it lay between `earliest` and `time`."""
+    """One period's wind. On the station's clock it lay between `earliest` and `time`."""
 
     topic = "record/profile"
 
@@ -133,6 +133,8 @@ class Pulse(BaseModel, frozen=True, allow_inf_nan=False):
 
 
 class PulsesRecord(Record):
+    """The levels of the SODAR's pulses in a beam scan."""
+
     topic = "record/pulses"
 
     scan_id: CommandId
@@ -145,6 +147,8 @@ Level = Literal["info", "warning", "error"]
 
 
 class EventRecord(Record):
+    """A command, or a problem as it comes or goes, in plain words and by a lasting code."""
+
     topic = "record/event"
 
     level: Level
@@ -153,6 +157,8 @@ class EventRecord(Record):
 
 
 class ResultRecord(Record):
+    """A procedure's result. Its `figures` are those of `result/<procedure>`."""
+
     topic = "record/result"
 
     procedure: str

@@ -1,0 +1,15 @@
+"""`sodarcal asyncapi`: the MQTT interface, for other programs to read."""
+
+import json
+
+
+def asyncapi() -> None:
+    """Print the station's MQTT topics and messages as an AsyncAPI 3 document.
+
+    Example:
+      sodarcal asyncapi > asyncapi.json
+    """
+    from sodarcal.contract.asyncapi import document
+    from sodarcal_station.simulator import trailer
+
+    print(json.dumps(document(trailer), indent=2))

@@ -1,0 +1,25 @@
+from sodarcal_station.simulator.sodar import Antenna
+from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
+
+
+def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(build_station):
+    station = build_station(
+        antenna=Antenna(heights_m=range(20, 101, 10)),
+        settings={"schedule.procedures": ["calibrate"]},
+    )
+    sent, send = set(), station.send
+    station.send = lambda packet: (sent.add(packet), send(packet))
+    for name, arguments in {
+        "audit": {"tests": ["vertical"]},
+        "beam-scan": {"step_deg": 2, "pulses": 5},
+        "stop": {},
+        "reset": {},
+        "park": {"expires": "2099-01-01T00:00:00Z"},
+    }.items():
+        assert station.do(name, **arguments)["state"] == "done"
+
+    traffic = Traffic()
+    for packet in sent:
+        traffic.hear(f"sodarcal/t1/{packet.topic}", packet.payload, packet.retained)
+    assert not traffic.faults
+    assert not traffic.unseen & BEYOND_A_CALIBRATION

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from sodarcal.runtime.overview import TITLES, Answer, Overview
 from sodarcal_station.dashboard.past import newest, reading
 
 LISTED = 100
-_FOLDER = re.compile(rf"(\d{{8}}T\d{{6}}Z)-({'|'.join(TITLES)})")
+_FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
 _FILE = re.compile(r"\w[\w-]*\.(html|json|jsonl|csv)", re.ASCII)
 
 
@@ -36,19 +37,22 @@ def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     entries = []
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:LISTED]:
         files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
-        if "certificate.html" in files and (parts := _FOLDER.fullmatch(folder.name)):
-            finding = findings.get(folder.name, Answer("unknown", "", []))
-            entries.append(
-                {
-                    "folder": folder.name,
-                    "title": TITLES[parts[2]],
-                    "began": datetime.fromisoformat(parts[1]).timestamp(),
-                    "tone": finding.tone,
-                    "finding": finding.headline,
-                    "files": sorted(files),
-                }
-            )
+        if "certificate.html" in files:
+            with suppress(ValueError):  # its name is no date
+                entries.append(_entry(folder.name, files, findings.get(folder.name)))
     return entries
+
+
+def _entry(folder: str, files: list[str], finding: Answer | None) -> dict[str, Any]:
+    began, _, procedure = folder.partition("-")
+    return {
+        "folder": folder,
+        "title": TITLES[procedure],
+        "began": datetime.fromisoformat(began).timestamp(),
+        "tone": finding.tone if finding else "unknown",
+        "finding": finding and finding.headline,
+        "files": sorted(files),
+    }
 
 
 def _folder_of(result: Result) -> str:

@@ -21,8 +21,9 @@ class Page:
     def __init__(self, context: Context, overview: Overview) -> None:
         self._context, config = context, context.config
         # A connection of their own, so that a `stop` waits for nothing that the service does.
-        self._link = MqttLink(config.mqtt, config.station.name, subscriptions=[])
-        self._desk = Desk(self._link.send)
+        takes_commands = config.dashboard.password.get_secret_value()
+        self._link = MqttLink(config.mqtt, config.station.name, []) if takes_commands else None
+        self._desk = Desk(self._link.send if self._link else lambda _: None)
         self._board = Board(config, overview)
         self._web = Web(config, self._desk)
         self._server: Server | None = None
@@ -37,7 +38,8 @@ class Page:
 
     def tick(self) -> float:
         now_s = self._context.monotonic()
-        self._link.receive(0)  # where it falls back to an older MQTT
+        if self._link:
+            self._link.receive(0)  # where it falls back to an older MQTT
         if now_s >= self._redraw_s:
             self._redraw_s = now_s + REDRAW_S
             self._web.show(self._board.view(self._context.now()))
@@ -52,7 +54,8 @@ class Page:
     def close(self) -> None:
         if self._server:
             self._server.close()
-        self._link.close()
+        if self._link:
+            self._link.close()
 
     def _listen(self) -> None:
         settings = self._context.config.dashboard

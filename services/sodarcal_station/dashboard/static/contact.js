@@ -13,13 +13,16 @@ export function showContact(time, sinceS, trouble) {
   document.body.classList.toggle("lost", !isLive);
   setTone(byId("contact"), isLive ? "good" : isLost ? "bad" : "unknown");
   fill(byId("contact"), isLive ? `Live · ${second(time + sinceS)} UTC` : "Not connected");
+  for (const label of document.querySelectorAll(".as-of")) {
+    fill(label, !isLive && time != null && `as of ${second(time)}`);
+  }
   byId("lost").hidden = !isLost;
   if (isLost) {
     const since = time == null ? "" : ` since ${day(time)} ${second(time)} UTC`;
     const why = trouble instanceof Refusal ? `: ${trouble.message}` : "";
     const old = time == null ? "" : " All that you see is from then.";
     fill(byId("lost"), `No contact with the station${since}${why}.${old}`);
-    document.title = `${byId("name").textContent}: no contact`;
+    document.title = `${byId("name").textContent}: ${document.hidden ? "paused" : "no contact"}`;
   }
   return isLive;
 }

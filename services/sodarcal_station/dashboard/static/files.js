@@ -8,7 +8,7 @@ const WEEK_S = 6 * 86400;
 
 function certificate({ folder, title, began, tone, finding, files }) {
   const address = (name) => `certificates/${folder}/${name}`;
-  const download = (name, words) => html("a", { href: `${address(name)}?download` }, words);
+  const download = (name, words) => html("a", { href: `${address(name)}?download`, download: "" }, words);
   const others = files.filter((name) => name !== "certificate.html");
   return html(
     "li",

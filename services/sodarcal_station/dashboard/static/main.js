@@ -26,6 +26,7 @@ const PARTS = {
     showTimeHeight(history);
     showProfile(history);
     showTrends(history);
+    showReadings(state, station);
   },
 };
 

@@ -29,7 +29,7 @@ function stepsAround({ step, steps, plan }) {
   const item = (_, index) => {
     const n = first + index;
     const marks = { class: n < step ? "done" : null, "aria-current": n === step ? "step" : null };
-    return html("li", marks, plan[n % plan.length] ?? `${n + 1}`);
+    return html("li", marks, plan[n % plan.length]?.replace(/-(?=\d)/g, "−") ?? `${n + 1}`);
   };
   return [
     first > 0 && html("li", { class: "more" }, `${first} before`),

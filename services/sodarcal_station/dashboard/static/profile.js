@@ -18,7 +18,7 @@ export function showProfile({ grids, periods, error }) {
   const clock = shown?.length_s < 60 ? second : minute;
   const summary = shown ? describe(shown, grids[shown.grid]) : "";
   fill(byId("profile-time"), shown && `${day(shown.end)} ${clock(shown.end)}`);
-  fill(byId("profile-note"), taken ? `${taken}${shown ? " This is the last that was." : ""}` : summary);
+  fill(byId("profile-note"), taken ? `${taken}${shown ? " Grey is the last real one." : ""}` : summary);
   setTone(byId("profile-note"), taken && "warning");
   byId("profile").classList.toggle("bygone", Boolean(taken));
   if (!shown) return plot(byId("profile"), error ?? "No real wind to show");

@@ -1,10 +1,13 @@
-// The small cards: the period's countdown, rain, noise and battery.
+// The small cards: the period's countdown, rain, noise and battery. And whether the plots are old.
 
 import { path, plot, scale, trace } from "./chart.js";
 import { byId, fill, setTone } from "./dom.js";
 import { countdown, duration, number } from "./format.js";
 
 const OVERDUE_PERIODS = 2.5;
+const FETCHING_S = 10;
+
+let newest, ambientDb, isCurrent;
 
 const ageOf = (sodar) => sodar.age_s + sodar.heard_s;
 const isOverdue = (sodar) => !sodar || ageOf(sodar) > OVERDUE_PERIODS * sodar.length_s;
@@ -34,13 +37,13 @@ export function showPeriod(sodar, sinceS) {
 }
 
 export function showReadings({ now, sodar, weather, sound }, station) {
+  isCurrent = newest && now - newest.end < OVERDUE_PERIODS * newest.length_s + FETCHING_S;
+  for (const id of ["history-card", "profile-card"]) {
+    byId(id).classList.toggle("stale", Boolean(newest) && !isCurrent);
+  }
   const old = (heard) => (heard?.stale ? heard.heard_s : null);
   show("rain", { ...rain(weather, station, now, sodar?.length_s ?? 600), oldS: old(weather) });
-  show("noise", {
-    value: sound?.level_db == null ? null : `${number(sound.level_db)} dB`,
-    note: sound?.level_db == null ? "No reading" : "At the meter, now",
-    oldS: old(sound),
-  });
+  show("noise", { ...noise(sound?.level_db ?? null), oldS: old(sound) });
   const volts = sodar?.battery_v ?? null;
   const isLow = volts !== null && volts < station.tilt?.min_battery_v;
   show("battery", {
@@ -49,6 +52,14 @@ export function showReadings({ now, sodar, weather, sound }, station) {
     tone: isLow && "warning",
     oldS: sodar && isOverdue(sodar) ? ageOf(sodar) : null,
   });
+}
+
+/** The meter's own level leaps with each of the SODAR's pulses, so the ambient one comes first. */
+function noise(levelDb) {
+  if (levelDb === null) return { note: "No reading" };
+  const level = `${number(levelDb)} dB`;
+  if (ambientDb == null || !isCurrent) return { value: level, note: "Now, with the SODAR's pulses" };
+  return { value: `${number(ambientDb)} dB`, note: `Ambient · ${level} now` };
 }
 
 function rain(weather, station, now, periodS) {
@@ -67,6 +78,8 @@ function rain(weather, station, now, periodS) {
 }
 
 export function showTrends({ periods }) {
+  newest = periods.at(-1);
+  ambientDb = newest?.noise_db ?? periods.at(-2)?.noise_db;
   trend("rain-line", "Rain", "mm", periods.map((period) => period.rain_mm), 1);
   trend("noise-line", "Ambient noise", "dB", periods.map((period) => period.noise_db), 10);
   trend("battery-line", "Battery", "V", periods.map((period) => period.battery_v), 1);

@@ -36,7 +36,7 @@ export function showTimeHeight({ grids, periods: all, error }) {
     `Wind speed by time and height, up to ${number(fastest, 1)} m/s. ` +
     `${taken} of ${periods.length} periods are not the real wind.`;
 
-  fill(byId("history-note"), `${duration(spanS)} to ${day(newest.end)} ${minute(newest.end)}`);
+  fill(byId("history-note"), `${duration(spanS)}, to ${day(newest.end)} ${minute(newest.end)}`);
   const keys = Array.from({ length: COLOURS }, (_, n) =>
     html("span", { class: `s${n}` }, n % 2 ? "" : number(n * step)),
   );

@@ -16,7 +16,8 @@ def check_agreement(config: Config, profiles: Profiles, length_s: float) -> Find
     sodar, transponder = config.sodar, config.transponder
     steps_s = np.diff(profiles.start) / np.timedelta64(1, "s")
     # Where a format has one stamp, the length is only what it was told. The steps are the truth.
-    period_s = max(length_s, float(steps_s.min())) if len(steps_s) > 1 else length_s
+    is_told = "period_s" in sodar.model_fields_set and len(steps_s) > 1
+    period_s = max(length_s, float(steps_s.min())) if is_told else length_s
     if abs(period_s / sodar.period_s - 1) > PERIOD_SHARE:
         yield warning(
             f"the files' periods are {period_s:g} s, and sodar.period_s is {sodar.period_s:g}",

@@ -43,7 +43,7 @@ def compose(values: Mapping[str, str | int], parts: Collection[str]) -> str:
         setting, top = _SETTING.fullmatch(line), section.partition(".")[0]
         if setting and (value := values.get(f"{section}.{setting[1]}")) is not None:
             line = _with_value(setting, value)
-        elif section == "weather.tipping_bucket" and section in wanted:
+        elif (header or setting) and section == "weather.tipping_bucket" and section in wanted:
             line = line.removeprefix("# ")  # the example has the other gauge
         is_on = top in ALWAYS or (section if top == "weather" else top) in wanted
         lines.append(line if is_on or not line or line.startswith("#") else OFF + line)

@@ -12,7 +12,7 @@ from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.locks import RunningError, in_place_of
 from sodarcal_station.doctor.platform import claim_actuator
-from sodarcal_station.doctor.pulse import BLIND_DEG, DoubtError, Driver, Pulse
+from sodarcal_station.doctor.pulse import PULSE_DEG, DoubtError, Driver, Pulse
 from sodarcal_station.doctor.sensor import Sensor
 from sodarcal_station.doctor.storage import open_untouched
 from sodarcal_station.tilt.actuator import DOWN, UP
@@ -53,8 +53,8 @@ def nudge(config: Config, machine: Machine, bus: Bus, person: Person) -> list[Fi
             driver = Driver(tilt, actuator, sensor)
             driver.check_room()
             if not person.consents(
-                f"The motor will raise the platform, then lower it, each for up to "
-                f"{driver.longest_s:.1f} s or {BLIND_DEG:g}°. It can crush a hand. Clear everybody "
+                f"The motor will raise the platform, then lower it, each by about {PULSE_DEG:g}° "
+                f"and for at most {driver.longest_s:.1f} s. It can crush a hand.\nClear everybody "
                 "away, keep the emergency stop in reach, and watch which way it goes first."
             ):
                 return [Finding("skipped", "not nudged, since nobody consented")]
@@ -65,7 +65,7 @@ def nudge(config: Config, machine: Machine, bus: Bus, person: Person) -> list[Fi
         remedy = "Park, then `systemctl stop sodarcal@tilt`."
         return [fault("not nudged, since the tilt service is running", remedy)]
     except (DoubtError, InputError, OSError, sqlite3.Error) as error:
-        remedy = "The motor is off. Look at the platform, and mend that before you try again."
+        remedy = "Look at the platform, and mend that before you try again."
         return [fault(f"the nudge was given up: {error}", remedy)]
     return list(_judge(tilt, up, down, sensor.other_axis, person))
 
@@ -109,7 +109,7 @@ def _judge(tilt: Tilt, up: Pulse, down: Pulse, other_axis: str, person: Person) 
             f"leaning the antenna to {tilt.toward}?"
         )
         yield _direction(tilt, up.moved_deg > 0, rose, seen)
-        yield _speed(tilt, min(abs(p.moved_deg) / p.seconds for p in (up, down)))
+        yield _speed(tilt, abs(up.moved_deg - down.moved_deg) / (up.seconds + down.seconds))
 
 
 def _direction(tilt: Tilt, angle_grew: bool, rose: bool | None, seen: str) -> Finding:

@@ -46,6 +46,7 @@ class Driver:
 
     def check_room(self) -> None:
         """For a pulse either way, since which way it goes is the question."""
+        poll(STILL_S, self._wait)  # what piled up in the port, while a person thought, is old
         tilt, (angle_deg, _) = self._tilt, self._rest()
         room_deg = BLIND_DEG + 1 + tilt.actuator.speed_deg_s * tilt.actuator.coast_s
         if not tilt.min_deg + room_deg <= angle_deg <= tilt.max_deg - room_deg:
@@ -86,7 +87,6 @@ class Driver:
 
     def _rest(self) -> tuple[float, float]:
         seen: list[tuple[float, float]] = []
-        poll(STILL_S, self._wait)  # what piled up in the port meanwhile is old
         poll(STILL_S, lambda now_s: seen.append(self._look(now_s)))
         angles_deg = [angle_deg for angle_deg, _ in seen]
         if max(angles_deg) - min(angles_deg) > STEADY_DEG:

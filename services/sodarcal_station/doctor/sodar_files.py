@@ -3,6 +3,7 @@
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findi
         yield _why_none(settings, newest)
         return
     profiles = join(newest.parts[::-1], newest.file).profiles.select(slice(-RECENT_PERIODS, None))
-    period_s = float(np.median((profiles.end - profiles.start) / np.timedelta64(1, "s")))
+    period_s = median_high(((profiles.end - profiles.start) / np.timedelta64(1, "s")).tolist())
     yield ok(
         f"{newest.file} is readable: {profiles.instrument or 'a SODAR'}, {len(profiles.height_m)} "
         f"heights up to {profiles.height_m[-1]:g} m, periods of {duration(period_s)}"
@@ -151,7 +152,7 @@ def _quality(settings: Sodar, profiles: Profiles) -> Findings:
     for finding in checked.findings:
         if finding.flag in now and finding.flag in AILMENTS:
             yield problem("sodar", finding.flag.text, finding.text)
-        elif finding.flag in now and finding.flag in LASTING:
+        elif finding.flag in LASTING:
             yield warning(finding.text, LASTING[finding.flag])
     if not np.isfinite(profiles.gates("speed_ms")[-SILENT_PERIODS:]).any():
         yield warning(

@@ -79,7 +79,7 @@ def check_databases(config: Config) -> Findings:
 
 def open_untouched(path: Path) -> sqlite3.Connection:
     """Even a reader would make a -wal and a -shm file, which the service might not get to open."""
-    in_use = all(path.with_name(path.name + suffix).exists() for suffix in ("-wal", "-shm"))
+    in_use = path.with_name(f"{path.name}-wal").exists()
     manner = "readonly_shm=1" if in_use else "immutable=1"
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&{manner}", uri=True)
 

@@ -1,0 +1,106 @@
+import pytest
+
+from sodarcal.runtime.runner import sole_service
+from sodarcal_station.doctor import platform, sensor, sound, weather
+from sodarcal_station.doctor.devices import check_device
+from sodarcal_station.doctor.examination import DEVICES
+from sodarcal_station.simulator import soundstage
+from sodarcal_station.simulator.devices import write_sht3x
+from sodarcal_station.simulator.platform import RAISE
+from tests.doctor.rig import SetClock, configure, the_trouble, unheard
+from tests.waiting import wait_for
+
+BUCKET = {"weather.rg15": None, "weather.tipping_bucket": {"pin": 17, "mm_per_tip": 0.2}}
+
+
+@pytest.fixture(autouse=True)
+def impatience(monkeypatch):
+    monkeypatch.setattr(sensor, "FIRST_READING_S", 0.5)
+    monkeypatch.setattr(platform, "WATCH_S", 0.1)
+    monkeypatch.setattr(weather, "ASK_EVERY_S", 0.05)
+    monkeypatch.setattr(sound, "LISTEN_S", 1.0)
+
+
+def findings(name, config):
+    [device] = (device for device in DEVICES if device.name == name)
+    return list(check_device(device, config, SetClock(), unheard(config)))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "words"),
+    [
+        ("actuator", {"gpio.factory": "none"}, "gpio.factory should be one of"),
+        ("inclinometer", {"tilt.inclinometer.port": "gone"}, "could not open port"),
+        ("inclinometer", {"tilt.inclinometer.driver": "solar-2"}, "the driver, the baud rate"),
+        ("inclinometer", {"tilt.inclinometer.zero_deg": 90}, "beyond the platform's limits"),
+        ("rain gauge", {"weather.rg15.port": "devices/meter"}, "is silent"),
+        ("rain gauge", BUCKET, "stays closed"),
+        ("thermometer", {"weather.thermometer": "bme280"}, "dtoverlay=i2c-sensor,bme280"),
+        ("sound card", {"transponder.card.device": "sodarcal-none"}, "no sound card is named"),
+        ("meter", {"slm.port": "devices/rain-gauge"}, "is some other device"),
+    ],
+)
+def test_a_wrong_setting_is_named_by_its_device(tmp_path, trailer, name, changes, words):
+    assert words in the_trouble(findings(name, configure(tmp_path, changes)))
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "attribute", "value", "words"),
+    [
+        ("actuator", "platform", "emergency_stop", True, "the emergency stop is open"),
+        ("actuator", "platform", "angle_deg", 40.0, "the upper limit switch is open"),
+        ("inclinometer", "inclinometer", "silent", True, "is silent: check its power"),
+        ("inclinometer", "inclinometer", "NOISE_DEG", 1.0, "wanders"),
+        ("inclinometer", "platform", "angle_deg", 3.25, "zero_deg = 3.2"),
+        ("meter", "meter", "licensed", False, "Remote Measurement option"),
+        ("meter", "meter", "unit", "dBu", "another unit"),
+    ],
+)
+def test_a_planted_fault_is_named(tmp_path, trailer, name, part, attribute, value, words):
+    setattr(getattr(trailer, part), attribute, value)
+    trailer.angles_deg.clear()
+    wait_for(lambda: len(trailer.angles_deg) > 1)
+    assert words in the_trouble(findings(name, configure(tmp_path)))
+
+
+def test_a_thermometer_that_reads_nonsense_is_named(tmp_path):
+    write_sht3x(tmp_path / "devices" / "sys", 130.0, 50.0)
+    assert "impossible 130 °C" in the_trouble(findings("thermometer", configure(tmp_path)))
+
+
+def test_an_open_contact_passes(tmp_path, trailer):
+    trailer.platform.levels[17] = 1.0
+    assert [one.verdict for one in findings("rain gauge", configure(tmp_path, BUCKET))] == ["ok"]
+
+
+@pytest.mark.parametrize(("cut", "words"), [(3, "loopback cable"), (1, "microphone on channel 2")])
+def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, cut, words):
+    play_block, loudest = trailer.stage.play_block, []
+
+    def with_a_cut(card):
+        def exchange(heard):
+            heard[:, cut] = 0
+            played = card(heard)
+            loudest.append(abs(played[:, : soundstage.BEAMS]).max())
+            return played
+
+        play_block(exchange)
+
+    trailer.stage.play_block = with_a_cut
+    assert words in the_trouble(findings("sound card", configure(tmp_path)))
+    assert max(loudest) == 0
+
+
+def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(tmp_path, trailer):
+    config, levels = configure(tmp_path), trailer.platform.levels
+    levels[RAISE] = 1.0
+    with sole_service("tilt", config):
+        assert [one.verdict for one in findings("actuator", config)] == ["skipped"]
+    assert levels[RAISE] == 1.0
+
+
+@pytest.mark.parametrize("name", ["actuator", "inclinometer"])
+def test_whoever_takes_the_tilt_services_lock_switches_the_motor_off(tmp_path, trailer, name):
+    trailer.platform.levels[RAISE] = 1.0
+    findings(name, configure(tmp_path))
+    assert trailer.platform.levels[RAISE] == 0

@@ -34,7 +34,6 @@ class Contact:
         self.overview = Overview(time.monotonic)
         self.bridge: bool | None = None
         """None if the broker is not a hub."""
-        self.hears_live = False
         self._prefix = topics.prefix(self.station)
         patterns = [self._prefix + model.topic for model in MODELS]
         self.line = Line(settings, [*patterns, BRIDGE + self.station])
@@ -89,7 +88,6 @@ class Contact:
                 with suppress(ValidationError):
                     message = model.from_packet(packet)
                     self.overview.hear(message)
-                    self.hears_live |= packet.may_be_lost
                     if model.retained:
                         self._retained_s = time.monotonic()
                     return message

@@ -71,10 +71,10 @@ class Errand:
             self._narrator.tell(progress)
         elif contact.cut_off:
             raise NoResultError(f"there is nothing to follow: {contact.cut_off}")
-        elif not contact.bridge:
-            raise NoResultError("no procedure is running")
+        elif contact.bridge:
+            raise NoResultError("no procedure's progress reaches the hub: is one running?")
         else:
-            self._narrator.say("hub", "cannot see whether a procedure runs: waiting for one to end")
+            raise NoResultError("no procedure is running")
 
     def await_end(self) -> None:
         """Raises `NoResultError` if the conductor is out of reach for too long."""
@@ -142,7 +142,7 @@ class Errand:
     def _ask(self) -> None:
         if self._contact.line.refusal:
             self._narrator.say("broker", "does not let us ask for the outcome: listening for it")
-        elif self.id is not None:
+        else:
             self._contact.send(QUESTION, {"id": self.id})
 
     def _hear(self, speak: Callable[[], None], *, at_once: bool) -> Iterator[Reply | None]:
@@ -172,8 +172,6 @@ class Errand:
 
     def _is_ours(self, message: Message | None) -> bool:
         match message:
-            case Reply() if self.id is None:
-                return message.command in PROCEDURES and message.state != "refused"
             case Reply() | Progress():
                 return message.id == self.id
             case Estimate():
@@ -184,9 +182,3 @@ class Errand:
         self.id, self.command, self.reply = reply.id, reply.command, reply
         if reply.state == "accepted":
             self._narrator.say("reply", f"{reply.command} accepted, as {reply.id}", "bold")
-            if (
-                self._contact.bridge
-                and not self._contact.hears_live
-                and reply.command in PROCEDURES
-            ):
-                self._narrator.say("hub", "passes on problems and the outcome, but no progress")

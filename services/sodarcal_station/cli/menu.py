@@ -1,6 +1,6 @@
 """Loads only the command that is asked for, and writes help as plain text.
 
-Building every command and importing Rich would take two thirds of the time that help needs.
+Building every command and importing Rich would take longer than all the rest that help needs.
 """
 
 import functools
@@ -42,6 +42,16 @@ class PlainCommand(TyperCommand):
 
 
 class PlainGroup(TyperGroup):
+    _is_passed_through = False
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer loads pydantic to check even an option that is not given: help need not wait."""
+        self._is_passed_through = bool(args) and args[0] in self.commands
+        return super().parse_args(ctx, args)
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return [] if self._is_passed_through else super().get_params(ctx)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write_help(self, ctx, formatter, self.summaries())
 

@@ -101,7 +101,7 @@ def plan(
         raise NoResultError(
             f"σ would likely still be {found.last_sigma_deg:.2f}° after {found.horizon} held "
             f"periods ({duration(wanted.periods(found.horizon) * period_s)}), and the target is "
-            f"{wanted.target_sigma_deg:g}°. Wider angles or more wind along the tilt would help."
+            f"{wanted.target_sigma_deg:g}°. Try a looser target, more wind, or other angles."
         )
     cases = {"likely": found.likely, "lucky": found.lucky, "unlucky": found.unlucky}
     spans = {name: _span(wanted, held, period_s) if held else None for name, held in cases.items()}
@@ -146,10 +146,13 @@ def _span(plan: "Plan", held: int, period_s: float) -> dict[str, float]:
 def _warnings(
     plan: "Plan", found: "Forecast", usual: "Calibration", station: "Config | None"
 ) -> list[str]:
+    from sodarcal.analysis.tilt.joint import SYSTEMATIC_DEG
     from sodarcal.contract.config import Tilt
 
     tilt, warnings = station.tilt if station else None, []
     most_ms = tilt.max_wind_ms if tilt else Tilt.model_fields["max_wind_ms"].default
+    if plan.target_sigma_deg <= SYSTEMATIC_DEG:
+        warnings.append(f"σ never falls to {SYSTEMATIC_DEG:g}°: that much does not average away")
     if plan.along_ms < usual.min_wind_ms:
         warnings.append(
             f"the station would wait: {plan.along_ms:.1f} m/s along the tilt is under its "
@@ -164,7 +167,7 @@ def _warnings(
         how = "will likely" if plan.cycles(found.likely) > usual.cycles else "may"
         warnings.append(
             f"the station's {usual.cycles} cycles {how} end short of the target: "
-            f"start it with --target {plan.target_sigma_deg:g} --cycles {cycles}"
+            f"give `start calibration` --target {plan.target_sigma_deg:g} --cycles {cycles}"
         )
     return warnings
 

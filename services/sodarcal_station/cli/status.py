@@ -37,13 +37,12 @@ def status(address: Address, as_json: AsJson = False) -> None:
     with closing(Contact(*address.resolve())) as contact:
         overview = contact.overview
         contact.await_statuses()
-        contact.listen(
-            PROGRESS_S,
-            lambda: (
-                (overview.running and overview.fresh(Conditions) and overview.fresh(Platform))
-                or contact.bridge is False
-            ),
-        )
+
+        def knows_enough() -> bool:
+            is_whole = contact.bridge or (overview.fresh(Conditions) and overview.fresh(Platform))
+            return bool(overview.running and is_whole) or contact.bridge is False
+
+        contact.listen(PROGRESS_S, knows_enough)
     answers = _answers(contact)
     if as_json:
         live = {
@@ -75,9 +74,9 @@ def _answers(contact: "Contact") -> "dict[str, Answer]":
     if contact.cut_off and (contact.bridge is False or not contact.line.is_up):
         last = [sentence(contact.cut_off), f"Last heard: {well.headline}.", *well.details]
         well, doing = Answer("bad", "Out of reach", last), Answer("unknown", "Unknown", [])
-    elif contact.bridge and not contact.hears_live and doing.tone == "unknown":
-        why = "The platform's angle and a procedure's progress do not cross the station's link."
-        doing = Answer("unknown", "Cannot be seen from the hub", [why])
+    elif contact.bridge and doing.tone == "unknown":
+        unseen = "The platform's angle and the wind cannot be seen from the hub."
+        doing = Answer("unknown", "No procedure heard", [unseen])
     return {"well": well, "doing": doing, "found": overview.found()}
 
 

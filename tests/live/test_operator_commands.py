@@ -1,0 +1,164 @@
+"""The operator's commands against one simulated station, on its own broker and through a hub."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
+import pytest
+
+from sodarcal_station.__main__ import main
+from sodarcal_station.cli import errand
+from tests.live.fleet import Authority, Broker, Person, password
+from tests.live.servers import SODARCAL, running
+from tests.waiting import wait_for
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("operator")
+    ca = Authority(folder / "ca")
+    office = ca.issue("office")
+    with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+        keep, tls = stack.enter_context, {"mqtt_tls": ca.issue("127.0.0.1"), "client_tls": office}
+        hub = keep(Broker(folder / "hub", "hub", ["station-n"], station_names=["n"], **tls))
+        bridge = {"host": "127.0.0.1", "port": hub.port, "retry_s": 1, **ca.issue("n")}
+        bridge["password"] = password("station-n")
+        own = keep(
+            Broker(folder / "own", "station", ["station"], station_name="n", mqtt_hub=bridge)
+        )
+        patch.setenv("SODARCAL_MQTT_PASSWORD", password("station"))
+        patch.delenv("SODARCAL_CONFIG", raising=False)
+        options = ["--station", "n", "--period", "2", "--broker", f"127.0.0.1:{own.port}"]
+        command = [*SODARCAL, "simulate", "--out", folder, *options, "--broker-user", "station"]
+        keep(running(command, folder / "simulate.log"))
+        viewer = keep(Person(own, "viewer"))
+
+        def newest(topic):
+            return (viewer.messages(f"n/{topic}") or [{}])[-1]
+
+        wait_for(
+            lambda: newest("status/conductor") and newest("live/tilt").get("unsafe", 1) is None, 60
+        )
+        at_hub = keep(Person(hub, "viewer"))
+        wait_for(lambda: at_hub.sees_bridge("n"))
+        files = [f"--{name.replace('_', '-')}={path}" for name, path in office.items()]
+        yield SimpleNamespace(
+            newest=newest,
+            config=["--config", str(folder / "station.toml")],
+            direct=["--broker", f"127.0.0.1:{own.port}"],
+            by_hub=["--broker", f"127.0.0.1:{hub.port}", *files],
+        )
+
+
+@pytest.fixture
+def sodarcal(monkeypatch, capsys):
+    monkeypatch.setattr("sodarcal_station.cli.contact.BURST_S", 0.1)
+
+    def run(*arguments, user=None):
+        login = ["--user", user] if user else []
+        monkeypatch.setenv("SODARCAL_MQTT_PASSWORD", password(user or "station"))
+        monkeypatch.setattr(sys, "argv", ["sodarcal", *arguments, *login])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        found = json.loads(out) if out and "--json" in arguments else None
+        return SimpleNamespace(status=stop.value.code, out=out, err=err, json=found)
+
+    return run
+
+
+def test_a_negative_move_works_as_typed_and_park_undoes_it(site, sodarcal):
+    assert sodarcal("move", "-7.5", *site.config).status == 0
+    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"] + 7.5) < 0.5, 2)
+    assert sodarcal("park", *site.direct, user="operator").status == 0
+    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"]) < 0.5, 2)
+
+
+def test_a_refusal_is_status_2_with_the_stations_reason(site, sodarcal):
+    run = sodarcal("move", "50", "--json", *site.config)
+    assert (run.status, run.json["state"]) == (2, "refused")
+    assert "out of range" in run.err
+
+
+def test_the_brokers_refusals_are_told_apart(site, sodarcal):
+    viewer, stranger = (sodarcal("stop", *site.direct, user=name) for name in ("viewer", "nobody"))
+    assert (viewer.status, stranger.status) == (2, 2)
+    assert "refuses our command: Not authorized" in viewer.err
+    assert "refuses the user nobody" in stranger.err
+
+
+def test_an_operator_whose_clock_is_an_hour_slow_is_obeyed(site, sodarcal, monkeypatch):
+    class Slow(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.now(zone) - timedelta(hours=1)
+
+    monkeypatch.setattr(errand, "datetime", Slow)
+    run = sodarcal("reset", *site.config)
+    assert run.status == 0
+    assert "ahead of ours" in run.err
+    expires = datetime.fromisoformat(site.newest("command/reset")["expires"])
+    assert expires - datetime.now(expires.tzinfo) <= timedelta(seconds=errand.LIFE_S)
+
+    assert sodarcal("stop", *site.config).status == 0
+    assert "expires" not in site.newest("command/stop")
+
+
+def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(
+    site, sodarcal, monkeypatch
+):
+    start = [*SODARCAL, "start", "calibrate", "--angles", "-25,25", "--cycles", "1", *site.config]
+    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True) as first:
+        accepted = next(line for line in first.stderr if "accepted" in line)
+        first.send_signal(signal.SIGINT)
+        assert "sodarcal stop --config" in first.stderr.read()
+        assert first.wait() == 130
+    command_id = accepted.split()[-1]
+
+    follow = [*SODARCAL, "follow", "--json", *site.by_hub, "--user", "operator"]
+    login = os.environ | {"SODARCAL_MQTT_PASSWORD": password("operator")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(follow, env=login, **pipes) as remote:
+        try:
+            assert sodarcal("status", "--json", *site.config).json["doing"]["tone"] == "busy"
+            direct = sodarcal("follow", *site.config)
+            out, err = remote.communicate(timeout=60)
+        finally:
+            remote.kill()
+    assert (direct.status, remote.returncode) == (0, 0)
+    assert "holding 25°" in err
+    result = json.loads(out)["result"]
+    assert result["id"] == command_id
+    assert f"{result['zenith_deg']:.2f}° ± " in direct.out
+
+    monkeypatch.setattr("sodarcal_station.cli.contact.PROGRESS_S", 0.2)
+    seen = sodarcal("status", "--json", *site.by_hub, user="viewer").json
+    assert "cannot be seen from the hub" in seen["doing"]["details"][0]
+    assert f"{result['zenith_deg']:.2f}°" in seen["found"]["headline"]
+
+
+def test_an_aborted_procedure_is_status_3_even_when_asked_after_later(site, sodarcal):
+    started = sodarcal("start", "calibration", "--no-wait", "--json", *site.config)
+    assert (started.status, started.json["state"]) == (0, "accepted")
+    assert sodarcal("park", *site.config).status == 0
+    later = sodarcal("follow", started.json["id"], *site.config)
+    assert later.status == 3
+    assert "calibrate aborted" in later.err
+    assert "knows no command" in sodarcal("follow", "mistyped", *site.config).err
+
+
+def test_stop_is_confirmed_while_the_conductor_hangs(site, sodarcal, monkeypatch):
+    monkeypatch.setattr(errand, "REPEAT_S", (0.5, 0.5))
+    pid = site.newest("status/conductor")["pid"]
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        run = sodarcal("stop", *site.config)
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    assert run.status == 0
+    assert "the motor is halted, though the conductor is silent" in run.out

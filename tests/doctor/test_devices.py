@@ -15,10 +15,10 @@ BUCKET = {"weather.rg15": None, "weather.tipping_bucket": {"pin": 17, "mm_per_ti
 
 @pytest.fixture(autouse=True)
 def impatience(monkeypatch):
-    monkeypatch.setattr(sensor, "FIRST_READING_S", 0.5)
+    monkeypatch.setattr(sensor, "FIRST_READING_S", 0.3)
     monkeypatch.setattr(platform, "WATCH_S", 0.1)
     monkeypatch.setattr(weather, "ASK_EVERY_S", 0.05)
-    monkeypatch.setattr(sound, "LISTEN_S", 1.0)
+    monkeypatch.setattr(sound, "LISTEN_S", 0.6)
 
 
 def findings(name, config):

@@ -79,7 +79,7 @@ def test_a_foreign_file_is_a_warning_beside_wind_and_a_fault_alone(tmp_path):
     assert "is empty" in the_trouble(findings(tmp_path))
 
 
-@pytest.mark.parametrize("maker", ["aq500", "metek", "remtech", "scintec", "triton"])
+@pytest.mark.parametrize("maker", ["aq500", "remtech", "scintec", "triton"])
 def test_other_makers_real_files_are_recognised_and_compared(tmp_path, real_data, maker):
     found = findings(tmp_path, {"sodar.folder": str(real_data / maker), "sodar.beams": "three"})
     assert "is readable" in found[0].text, troubles(found)

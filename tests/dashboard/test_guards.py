@@ -23,6 +23,12 @@ def test_a_page_that_others_can_reach_must_have_a_password(tmp_path, reach):
         config_in(tmp_path, **reach)
 
 
+@pytest.mark.parametrize("host", ["", "a..b", "http://t1", "t1:8080"])
+def test_a_host_that_cannot_be_one_is_refused(tmp_path, host):
+    with pytest.raises(InputError, match=r"dashboard\.host.* no scheme or port"):
+        config_in(tmp_path, host=host, password=PASSWORD)
+
+
 def test_without_a_password_it_can_be_read_and_nobody_can_log_in_or_command(build_site):
     site = build_site()
     assert {site.get(f"/api/{name}").status for name in READINGS} == {200}

@@ -68,7 +68,7 @@ def test_a_download_is_what_read_prints_and_its_days_do_not_overlap(build_site, 
     [
         ("", "give the days"),
         ("from=2026-05-05&to=2026-05-04", "after the last"),
-        ("from=2026-01-01&to=2026-05-04", "the limit is 92"),
+        ("from=2026-01-01&to=2026-05-04", "the limit is 31"),
         ("from=2020-01-01&to=2020-01-02", "no wind from 2020-01-01"),
     ],
 )
@@ -94,7 +94,7 @@ def test_a_download_keeps_out_a_second_one_but_not_a_stop(site, monkeypatch):
 def test_a_damaged_archive_spoils_only_the_history(build_site, tmp_path):
     (tmp_path / "archive.sqlite").write_bytes(b"not a database" * 100)
     site = build_site()
-    assert site.get("/api/state").status == 200
+    assert (site.get("/api/state").status, site.get("/api/certificates").status) == (200, 200)
     assert "cannot be read" in site.get("/api/history").json()["error"]
 
 

@@ -1,13 +1,10 @@
 """What the page shows of the present, as plain values for JSON."""
 
 import re
-import sqlite3
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
-
-from pydantic import ValidationError
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import (
@@ -22,10 +19,9 @@ from sodarcal.contract.messages import (
     WeatherNow,
 )
 from sodarcal.contract.records import EventRecord
-from sodarcal.errors import InputError
 from sodarcal.runtime.overview import TITLES, Overview
 from sodarcal.version import __version__
-from sodarcal_station.dashboard.past import newest, reading
+from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 
 EVENTS = 40
 LONGEST_TEXT = 500
@@ -61,10 +57,7 @@ class Board:
         self._estimated: object = None
         self._estimates: dict[int, tuple[float, float]] = {}
         self._target_deg: float | None = None
-        with (
-            suppress(sqlite3.Error, InputError, ValidationError),  # the recorder tells of these
-            reading(config.station.data_dir) as archive,
-        ):
+        with suppress(*UNREADABLE), reading(config.station.data_dir) as archive:
             for event in newest(archive, EventRecord, EVENTS):
                 self.hear(event)
 

@@ -11,7 +11,7 @@ from typing import Any
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
 from sodarcal.runtime.overview import TITLES, Answer, Overview
-from sodarcal_station.dashboard.past import newest, reading
+from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 
 LISTED = 100
 _FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
@@ -29,7 +29,7 @@ def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
 def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     """The newest first. The archive may not have the `latest` results yet."""
     findings = {_folder_of(result): _finding(result) for result in latest}
-    with reading(data_dir) as archive:
+    with suppress(*UNREADABLE), reading(data_dir) as archive:
         for record in newest(archive, ResultRecord, LISTED):
             fields = record.model_dump(include={"procedure", "time", "certificate"})
             result = Result.model_validate(record.figures | fields | {"id": record.command_id})

@@ -11,7 +11,7 @@ from typing import IO
 
 from sodarcal.errors import InputError
 
-MOST_DAYS = 92
+MOST_DAYS = 31
 PATIENCE_S = 300
 
 

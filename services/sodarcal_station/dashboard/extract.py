@@ -19,8 +19,8 @@ from sodarcal.runtime.labels import station_flags
 from sodarcal.runtime.profile_records import from_records
 from sodarcal_station.dashboard.past import reading
 
-MOST_PERIODS = 15_000
-"""A little over 92 days of ten minutes."""
+MOST_ROWS = 300_000
+"""A month of ten-minute periods at 65 heights. More would not fit in a Pi's spare memory."""
 BATCH = timedelta(hours=6)
 
 
@@ -44,8 +44,8 @@ def _batches(archive: Archive, since: datetime, until: datetime) -> Iterator[Pro
             for record in archive.between(ProfileRecord, start, start + BATCH)
             if since <= record.earliest + (record.time - record.earliest) / 2 < until
         ]
-        if (count := count + len(records)) > MOST_PERIODS:
-            raise InputError(f"the limit is {MOST_PERIODS:,} periods: ask for fewer days")
+        if (count := count + sum(len(record.height_m) for record in records)) > MOST_ROWS:
+            raise InputError(f"the limit is {MOST_ROWS:,} rows: ask for fewer days")
         if records:
             yield from_records(records)
 

@@ -62,6 +62,7 @@ class Page:
         try:
             self._server, self._problem = Server(self._web.app, settings.host, settings.port), None
         except OSError as error:
-            self._problem = f"the page cannot be served at {settings.url}: {error.strerror}"
+            cause = str(error.strerror).partition(" (")[0].lower()
+            self._problem = f"the page cannot be served at {settings.url}: {cause}"
         else:
             self._context.log.info("the page is at %s", settings.url)

@@ -1,13 +1,19 @@
 """Reads the archive from its newest end, for whichever thread asks."""
 
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
+from pydantic import ValidationError
+
+from sodarcal.errors import InputError
 from sodarcal.runtime.archive import Archive, R
 
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
+UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
+"""What a damaged archive raises. It is the recorder's to report."""
 
 
 @contextmanager

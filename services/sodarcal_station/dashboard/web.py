@@ -1,13 +1,11 @@
 """The page's addresses. All here runs in the web server's threads."""
 
-import sqlite3
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from bottle import Bottle, HTTPResponse, request
-from pydantic import ValidationError
 
 from sodarcal.contract.commands import COMMANDS
 from sodarcal.contract.config import Config
@@ -17,6 +15,7 @@ from sodarcal_station.dashboard.board import View, describe_station
 from sodarcal_station.dashboard.desk import Desk
 from sodarcal_station.dashboard.download import MOST_DAYS, BusyError, Downloads
 from sodarcal_station.dashboard.guard import Guard, json_body
+from sodarcal_station.dashboard.past import UNREADABLE
 from sodarcal_station.dashboard.responses import (
     CERTIFICATE_POLICY,
     HEADERS,
@@ -31,7 +30,6 @@ from sodarcal_station.dashboard.responses import (
 STATIC = Path(__file__).with_name("static")
 STUCK_S = 10.0
 """A view this old means that the service's own thread hangs."""
-UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
 
 Handler = Callable[..., HTTPResponse]
 

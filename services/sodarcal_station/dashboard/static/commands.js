@@ -79,6 +79,7 @@ export function showReplies(commands) {
 }
 
 for (const name of ["stop", "park"]) {
+  byId(name).disabled = false; // at once, since they may work when nothing else does
   byId(name).addEventListener("click", () => {
     if (isLoggedIn()) closeDialogs();
     send(name, {});

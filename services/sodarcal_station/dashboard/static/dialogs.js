@@ -20,6 +20,11 @@ export function closeDialogs() {
   opener?.focus();
 }
 
+const header = document.querySelector("header");
+new ResizeObserver(() => {
+  document.documentElement.style.setProperty("--header", `${header.offsetHeight}px`);
+}).observe(header);
+
 for (const button of document.querySelectorAll("[data-cancels]")) {
   button.addEventListener("click", closeDialogs);
 }

@@ -23,7 +23,7 @@ function condition(platform, station) {
   if (!station.tilt) return "This station has no tilt platform";
   if (!platform) return "No word from the tilt service";
   if (platform.stale) return `Last heard ${duration(platform.heard_s)} ago`;
-  if (platform.fault) return `Fault: ${platform.fault}`;
+  if (platform.fault) return "A fault is latched";
   if (platform.angle_deg === null) return "The inclinometer gives no angle";
   const state = platform.motor_on ? "Moving" : platform.level ? "Level" : "Tilted";
   return platform.unsafe ? `${state}. No tilting: ${platform.unsafe}` : state;

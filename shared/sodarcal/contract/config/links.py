@@ -1,9 +1,11 @@
 """How the station reaches the world: its broker, its database, its page and its alerts."""
 
+import re
 from ipaddress import ip_address
 from typing import Annotated, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     PositiveFloat,
     field_validator,
@@ -66,15 +68,24 @@ class Influx(Strict):
         return self
 
 
+def _bare_host(host: str) -> str:
+    if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}|[\da-fA-F:]{2,39}", host, re.ASCII):
+        raise ValueError("should be a name or an address, with no scheme or port in it")
+    return host
+
+
+Host = Annotated[str, AfterValidator(_bare_host)]
+
+
 class Dashboard(Strict):
     enabled: bool = True
     """Without its page the service still raises alerts."""
-    host: str = Field(default="127.0.0.1", pattern=r"^[A-Za-z0-9:][A-Za-z0-9:.-]{0,62}$")
+    host: Host = "127.0.0.1"
     port: int = Field(default=8080, ge=1, le=65535)
     password: Secret = Field(
         default_factory=lambda: from_environment("SODARCAL_DASHBOARD_PASSWORD")
     )
-    names: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9.-]*$")]] = Field(default=[])
+    names: list[Host] = Field(default=[])
     """By which browsers reach it, other than an address or the computer's own name."""
 
     @property

@@ -21,8 +21,6 @@ x-sodarcal: &sodarcal
   environment: &secrets
     SODARCAL_MQTT_PASSWORD: ${STATION_PASSWORD:?run deploy/docker/make-env}
     SODARCAL_INFLUX_PASSWORD: ${INFLUX_WRITER_PASSWORD:?run deploy/docker/make-env}
-    # Every service checks the whole of station.toml, whose [dashboard] may need this.
-    SODARCAL_DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:?run deploy/docker/make-env}
   volumes: ["data:/var/lib/sodarcal", "terminals:/dev/pts"]
 
 x-service: &service
@@ -85,6 +83,7 @@ services:
     command: sodarcal run dashboard
     environment:
       <<: *secrets
+      SODARCAL_DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:?run deploy/docker/make-env}
       SODARCAL_ALERT_URLS: ${ALERT_URLS:-}
     healthcheck: {<<: *health, test: healthy status/dashboard}
 

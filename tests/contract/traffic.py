@@ -17,7 +17,7 @@ DOCUMENT = json.loads(FILE.read_text())
 BEYOND_A_CALIBRATION = {
     *("command.audit", "control.transponder", "record.echo", "result.audit"),
     *("command.beam-scan", "control.slm", "record.pulses", "result.beam-scan"),
-    *("command.park", "command.reset", "command.stop", "live.schedule"),
+    *("command.park", "command.reset", "command.stop", "command.outcome", "live.schedule"),
 }
 """The virtual station must show these channels, and the live one all the others."""
 

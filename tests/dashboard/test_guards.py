@@ -1,7 +1,7 @@
 import json
 import socket
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -12,15 +12,21 @@ from sodarcal.contract.commands import Request
 from sodarcal.contract.config import Dashboard
 from sodarcal.errors import InputError
 from sodarcal_station.dashboard import access, server, web
+from sodarcal_station.simulator.station import free_port
 from tests.dashboard.conftest import PASSWORD, config_in
+from tests.station.virtual import VirtualStation
 
 READINGS = ["station", "state", "events", "history", "certificates"]
 
 
 @pytest.mark.parametrize("reach", [{"host": "0.0.0.0"}, {"host": "::"}, {"names": ["t1.example"]}])
-def test_a_page_that_others_can_reach_must_have_a_password(tmp_path, reach):
-    with pytest.raises(InputError, match=r"dashboard: .* needs a password"):
-        config_in(tmp_path, **reach)
+def test_a_page_that_others_can_reach_is_not_served_without_a_password(tmp_path, reach):
+    settings = {f"dashboard.{key}": value for key, value in reach.items()}
+    settings |= {"dashboard.enabled": True, "dashboard.port": (port := free_port())}
+    with closing(VirtualStation(tmp_path, ["dashboard"], settings)) as station:
+        assert "needs a password" in station.problems("dashboard")["password"]
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))
 
 
 @pytest.mark.parametrize("host", ["", "a..b", "http://t1", "t1:8080"])

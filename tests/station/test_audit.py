@@ -105,7 +105,7 @@ def test_a_played_calm_does_not_let_the_platform_tilt_in_a_real_gale(build_stati
 
 
 def test_an_audit_that_gives_up_half_way_has_no_result(build_station):
-    station = build_station(antenna=LOW, settings={"calibration.patience_periods": 4})
+    station = build_station(antenna=LOW, settings={"station.patience_periods": 4})
     command = station.command("audit")
     station.run_periods(4)
     station.kill("transponder")

@@ -105,9 +105,7 @@ def test_it_waits_for_wind_along_the_tilt_axis(build_station, climate):
 
 
 def test_lasting_calm_ends_in_a_failure_that_says_so(build_station):
-    station = build_station(
-        climate=Climate(speed_ms=1), settings={"calibration.patience_periods": 5}
-    )
+    station = build_station(climate=Climate(speed_ms=1), settings={"station.patience_periods": 5})
     reply = station.do("calibrate")
     assert reply["state"] == "failed"
     assert "too weak" in reply["reason"]

@@ -147,3 +147,18 @@ def test_a_move_cut_off_by_the_conductors_restart_is_answered(station):
     station.kill("conductor")
     station.start("conductor")
     assert station.outcome(move)["reason"] == "the conductor restarted"
+
+
+def test_asking_for_an_outcome_repeats_it_or_keeps_a_late_command_from_starting(station):
+    assert station.do("park", id="known")["state"] == "done"
+    station.heard.clear()
+    assert station.do("outcome", id="known") == {
+        "id": "known",
+        "command": "park",
+        "state": "done",
+        "reason": None,
+    }
+    assert station.do("outcome", id="late")["reason"] == "no command with this id is known"
+    station.command("move", id="late", angle_deg=10)
+    station.run_periods(3)
+    assert not station.ever_moved

@@ -17,6 +17,7 @@ def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(buil
         "park": {"expires": "2099-01-01T00:00:00Z"},
     }.items():
         assert station.do(name, **arguments)["state"] == "done"
+    assert station.do("outcome", id="never-sent")["state"] == "refused"
 
     traffic = Traffic()
     for packet in sent:

@@ -22,7 +22,6 @@ from sodarcal_station.cli.narrator import Narrator
 PROCEDURES = {"calibrate": "calibration", "audit": "audit", "beam-scan": "beam-scan"}
 """By their commands."""
 QUESTION = "outcome"
-"""No such command exists, so it can start nothing. With a known id it gets that id's last reply."""
 LIFE_S = 20.0
 """A command may start within this time. After it, it is no longer sent, only asked after."""
 ANSWER_S = 35.0

@@ -1,8 +1,6 @@
 """The arguments that every command on SODAR files shares, and the reading and flagging of them."""
 
-import functools
-import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +10,7 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal.writing import check_targets
+from sodarcal_station.cli.menu import with_options
 from sodarcal_station.cli.output import progress_bar, tell, tell_reading
 
 if TYPE_CHECKING:
@@ -119,16 +118,4 @@ class Source:
             )
 
 
-def reads_sodar_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of `Source` in place of the command's first parameter."""
-    shared = inspect.signature(Source).parameters
-    _, *own = inspect.signature(command, eval_str=True).parameters.values()
-
-    @functools.wraps(command)
-    def with_source(**arguments: Any) -> None:
-        command(Source(**{name: arguments.pop(name) for name in shared}), **arguments)
-
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared.values(), *own)]
-    vars(with_source).update(__signature__=inspect.Signature(parameters))
-    with_source.__annotations__ = {one.name: one.annotation for one in parameters}
-    return with_source
+reads_sodar_files = with_options(Source)

@@ -213,7 +213,7 @@ class Procedure(Job, Generic[P]):
 
     @property
     def _patience_s(self) -> float:
-        periods = self.scene.context.config.calibration.patience_periods
+        periods = self.scene.context.config.station.patience_periods
         return periods * self.scene.beat.length.total_seconds()
 
     def _doubt_after_restart(self, ended: Conditions) -> str | None:

@@ -179,6 +179,8 @@ class Conductor(Service):
                 return Motion(scene, name, command_id, "halt")
             case commands.Park():
                 return Motion(scene, name, command_id, "park")
+            case commands.Ask():
+                raise InputError("no command with this id is known")
             case commands.Reset():
                 no_fault = self._procedure or (state and not state.fault)
                 return None if no_fault else Motion(scene, name, command_id, "reset")

@@ -1,7 +1,6 @@
 """The certificates in the data folder, and the files that each was made from."""
 
 import re
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
@@ -10,7 +9,7 @@ from typing import Any
 
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
-from sodarcal.runtime.overview import TITLES, Answer, Overview
+from sodarcal.runtime.overview import TITLES, Answer, finding
 from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 
 LISTED = 100
@@ -28,12 +27,12 @@ def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
 
 def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     """The newest first. The archive may not have the `latest` results yet."""
-    findings = {_folder_of(result): _finding(result) for result in latest}
+    findings = {_folder_of(result): finding(result) for result in latest}
     with suppress(*UNREADABLE), reading(data_dir) as archive:
         for record in newest(archive, ResultRecord, LISTED):
             fields = record.model_dump(include={"procedure", "time", "certificate"})
             result = Result.model_validate(record.figures | fields | {"id": record.command_id})
-            findings[_folder_of(result)] = _finding(result)
+            findings[_folder_of(result)] = finding(result)
     entries = []
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:LISTED]:
         files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
@@ -43,23 +42,17 @@ def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     return entries
 
 
-def _entry(folder: str, files: list[str], finding: Answer | None) -> dict[str, Any]:
+def _entry(folder: str, files: list[str], found: Answer | None) -> dict[str, Any]:
     began, _, procedure = folder.partition("-")
     return {
         "folder": folder,
         "title": TITLES[procedure],
         "began": datetime.fromisoformat(began).timestamp(),
-        "tone": finding.tone if finding else "unknown",
-        "finding": finding and finding.headline,
+        "tone": found.tone if found else "unknown",
+        "finding": found and found.headline,
         "files": sorted(files),
     }
 
 
 def _folder_of(result: Result) -> str:
     return Path(result.certificate).parent.name
-
-
-def _finding(result: Result) -> Answer:
-    alone = Overview(time.monotonic)
-    alone.hear(result)
-    return alone.found()

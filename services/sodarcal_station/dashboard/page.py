@@ -49,7 +49,8 @@ class Page:
         return 2 * REDRAW_S
 
     def problems(self) -> dict[str, str]:
-        return {"port": self._problem} if self._problem else {}
+        problems = {"port": self._problem, "password": self._context.config.dashboard.objection}
+        return {code: text for code, text in problems.items() if text}
 
     def close(self) -> None:
         if self._server:
@@ -59,6 +60,8 @@ class Page:
 
     def _listen(self) -> None:
         settings = self._context.config.dashboard
+        if settings.objection:
+            return
         try:
             self._server, self._problem = Server(self._web.app, settings.host, settings.port), None
         except OSError as error:

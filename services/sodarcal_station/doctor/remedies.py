@@ -25,6 +25,7 @@ REMEDIES = {
     "recorder/influx": "Check the uplink and [influx]. The data wait in the archive.",
     "recorder/backlog": "Bring InfluxDB or the uplink back, and the backlog is sent by itself.",
     "recorder/clock": "Give the station a time server or a GPS; `timedatectl` shows the state.",
+    "dashboard/password": "Set SODARCAL_DASHBOARD_PASSWORD, or leave out host and names.",
     "dashboard/port": "Stop what else listens there, or change dashboard.host or dashboard.port.",
     "dashboard/notifications": "Check the uplink and alerts.urls, then try --test-alert.",
 }

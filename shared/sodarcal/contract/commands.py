@@ -103,6 +103,13 @@ class Reset(Command):
     """Clear a latched fault."""
 
 
+class Ask(Command):
+    """Get the last reply to the command with this `id` again.
+
+    An unknown `id` is refused, and is thereby used up: its command can no longer start late.
+    """
+
+
 COMMANDS: dict[str, type[Command]] = {
     "calibrate": Calibrate,
     "audit": Audit,
@@ -111,6 +118,7 @@ COMMANDS: dict[str, type[Command]] = {
     "stop": Stop,
     "park": Park,
     "reset": Reset,
+    "outcome": Ask,
 }
 
 

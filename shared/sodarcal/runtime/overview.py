@@ -129,7 +129,7 @@ class Overview(Heard):
 
     def found(self) -> Answer:
         """The beam angle, which is the main job, before any other result."""
-        said = [(r, _finding(r)) for name in TITLES if (r := self.results.get(name))]
+        said = [(r, finding(r)) for name in TITLES if (r := self.results.get(name))]
         if not said:
             return Answer("unknown", "No result yet", ["A calibration finds the beam's angle."])
         (result, first), *others = said
@@ -171,7 +171,7 @@ def _is_grave(trouble: str) -> bool:
     return trouble.partition("/")[2] in GRAVE
 
 
-def _finding(result: Result) -> Answer:
+def finding(result: Result) -> Answer:
     figures = result.model_extra or {}
     with suppress(LookupError, TypeError, ValueError, ArithmeticError):  # anything may be published
         if result.procedure == "calibration":

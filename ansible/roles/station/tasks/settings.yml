@@ -32,9 +32,6 @@
           - "{{ station_release }}/bin/python"
           - "{{ station_release }}/describe_config.py"
           - /etc/sodarcal/staged.toml
-      environment:
-        # A dashboard that others can reach needs one. Ansible would log the real one.
-        SODARCAL_DASHBOARD_PASSWORD: "{{ 'stand-in-for-the-password' if station_dashboard_password else '' }}"
       register: station_described
       changed_when: false
       check_mode: false

@@ -29,8 +29,10 @@ FINE_TRIALS = 61
 
 # The noise models: every mix of these sizes, in steps of NOISE_LOG_SIGMA from the usual ones.
 _STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
-_DRIFT, _AIR, _BEAM = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)).T ** 2
-_LOG_PRIOR = -2 * np.sum(np.log1p(_STEPS**2 / 3), axis=1)  # Student's t: some sites are far noisier
+DRIFT_VARIANCE, AIR_VARIANCE, BEAM_VARIANCE = (
+    USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)
+).T ** 2
+LOG_PRIOR = -2 * np.sum(np.log1p(_STEPS**2 / 3), axis=1)  # Student's t: some sites are far noisier
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +88,16 @@ def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:
     state = np.zeros((len(_STEPS), 4, len(zenith_deg)))  # p, q, c, drift
     covariance = np.tile(np.diag([SLOPE, SLOPE, BIAS_MS, 0]) ** 2, (len(_STEPS), 1, 1))
     # No angle is favoured, the SODAR's own included: the prior is flat in ln(speed factor).
-    log_posterior = _LOG_PRIOR[:, None] - np.log(np.tan(np.radians(zenith_deg)))
+    log_posterior = LOG_PRIOR[:, None] - np.log(np.tan(np.radians(zenith_deg)))
     memories = np.exp(-np.diff(series.beat, prepend=-np.inf) / DRIFT_PERIODS)
-    noises = series.variance[:, None] + _AIR + series.noise_gain[:, None] * _BEAM
+    noises = series.variance[:, None] + AIR_VARIANCE + series.noise_gain[:, None] * BEAM_VARIANCE
 
     for w_ms, row, memory, noise in zip(
         series.w_ms(zenith_deg).T, series.design, memories, noises, strict=True
     ):
         state[:, 3] *= memory
         covariance *= np.outer([1, 1, 1, memory], [1, 1, 1, memory])
-        covariance[:, 3, 3] += (1 - memory**2) * _DRIFT
+        covariance[:, 3, 3] += (1 - memory**2) * DRIFT_VARIANCE
 
         surprise = w_ms - row @ state
         shared = covariance @ row

@@ -99,7 +99,7 @@ def stated_sigma_deg(plan: Plan, held: int) -> Floats:
     w_ms = model.draw(plan.noise_ms)
     # The posterior's first two moments, with one noise model after another mixed in.
     log_total, moments = np.full(w_ms.shape, -np.inf), np.zeros((2, *w_ms.shape))
-    for log_prior, *noise in zip(joint._LOG_PRIOR, *_NOISES, strict=True):
+    for log_prior, *noise in zip(joint.LOG_PRIOR, *_NOISES, strict=True):
         root = np.linalg.cholesky(model.covariance(*noise))
         white = np.linalg.solve(root, np.column_stack([model.lever, w_ms]))
         lever, surprise = white[:, :1], white[:, 1:]
@@ -113,7 +113,7 @@ def stated_sigma_deg(plan: Plan, held: int) -> Floats:
     return np.asarray(np.sqrt(moments[1] - moments[0] ** 2 + joint.SYSTEMATIC_DEG**2))
 
 
-_NOISES = np.array([joint._DRIFT, joint._AIR, joint._BEAM])
+_NOISES = np.array([joint.DRIFT_VARIANCE, joint.AIR_VARIANCE, joint.BEAM_VARIANCE])
 _VAGUE = 12 / 28**2  # the information in knowing only that the angle is from 7° to 35°
 
 
@@ -156,7 +156,7 @@ class _Model:
     def draw(self, noise_ms: float | None) -> Floats:
         """Vertical winds (periods, campaigns), each at a site drawn from the estimate's prior."""
         random = np.random.default_rng(0)
-        sites = random.choice(_NOISES.T, CAMPAIGNS, p=robust.normalise(joint._LOG_PRIOR))
+        sites = random.choice(_NOISES.T, CAMPAIGNS, p=robust.normalise(joint.LOG_PRIOR))
         if noise_ms is not None:  # how it divides into drift and noise is still open
             sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
         chance = random.normal(size=(len(self.lever), CAMPAIGNS))

@@ -63,6 +63,7 @@ class Station(Strict):
     data_dir: Place = Path("/var/lib/sodarcal")
     archive_mb: PositiveFloat = 4000.0
     min_free_mb: int = Field(default=100, ge=0)
+    patience_periods: int = Field(default=144, ge=3)
 
 
 class Config(Strict):

@@ -100,14 +100,12 @@ class Dashboard(Strict):
     def url(self) -> str:
         return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
 
-    @model_validator(mode="after")
-    def _guarded(self) -> Self:
+    @property
+    def objection(self) -> str | None:
+        """Why the page is not served. It is no error in the file, which `motor-off` must read."""
         if self.enabled and self.exposed and not self.password.get_secret_value():
-            raise ValueError(
-                "can be reached from other computers, so it needs a password: "
-                "set SODARCAL_DASHBOARD_PASSWORD, or leave out host and names"
-            )
-        return self
+            return "the page could be reached from other computers, so it needs a password"
+        return None
 
 
 class Alerts(Strict):

@@ -36,7 +36,6 @@ class Calibration(Strict):
     hold_periods: commands.HoldPeriods = 1
     target_sigma_deg: commands.TargetSigma = 0.2
     min_wind_ms: float = Field(default=4.0, ge=0)
-    patience_periods: int = Field(default=144, ge=3)
 
     _spread = field_validator("angles_deg")(commands.check_spread)
 

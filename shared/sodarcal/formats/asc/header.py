@@ -1,4 +1,4 @@
-"""The header of an ASC wind table. The maker publishes no description: see docs/files.md."""
+"""The header of an ASC wind table. The maker publishes no description: see docs/formats.md."""
 
 import re
 from dataclasses import dataclass

@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+INSTALL := pip install --quiet --disable-pip-version-check
+# The live tests mostly wait for the SODAR's periods, so three share two cores well.
+PYTEST := pytest -n 3 --dist loadfile
 SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
-.PHONY: demo install test lint lint-deploy deploy-trial bench asyncapi system-packages
+.PHONY: demo install test test-oldest lint lint-deploy deploy-trial bench asyncapi system-packages
 
 demo: install
 	$(BIN)/sodarcal demo --out out/demo
@@ -12,7 +14,14 @@ demo: install
 install: .venv/installed
 
 test: lint lint-deploy system-packages
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/$(PYTEST)
+
+# The tests again, on the oldest version of each dependency that pyproject.toml allows.
+test-oldest: system-packages
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv/oldest/pins
+	.venv/oldest/bin/$(INSTALL) --constraint .venv/oldest/pins --editable '.[dev]'
+	.venv/oldest/bin/$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -28,7 +37,8 @@ deploy-trial: .venv/deploy/installed
 	@sh .ci/system-packages debootstrap openssl procps systemd-container
 	deploy/trial/run
 
-bench: .venv/installed-dev
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: .venv/installed-dev .venv/peer/installed system-packages
 	@set -e; for script in benchmarks/[a-z]*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
 
 asyncapi: install
@@ -42,14 +52,20 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(PIP) --editable .
+	$(BIN)/$(INSTALL) --editable .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(PIP) --editable '.[dev]'
+	$(BIN)/$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/installed
 
 .venv/deploy/installed: deploy/requirements.txt
 	$(PYTHON) -m venv .venv/deploy
-	.venv/deploy/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	.venv/deploy/bin/$(INSTALL) --requirement $<
+	@touch $@
+
+# The reader that ours is measured against.
+.venv/peer/installed:
+	$(PYTHON) -m venv .venv/peer
+	.venv/peer/bin/$(INSTALL) act-atmos
 	@touch $@

@@ -1,6 +1,7 @@
 """A Scintec day, read by us and by act-atmos in turn: `python -m benchmarks.scintec`."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -10,9 +11,8 @@ from benchmarks._argonne import FILE
 
 ROUNDS = 15
 LEAST_RATIO = 2.0
-HOW_TO_GET = """act-atmos is not installed, and sodarcal does not depend on it. To compare:
-    python -m venv out/act && out/act/bin/pip install act-atmos
-    python -m benchmarks.scintec --peer-python out/act/bin/python"""
+PEER_PYTHON = ".venv/peer/bin/python"
+HOW_TO_GET = "act-atmos is not installed. `make .venv/peer/installed` gets it."
 
 # An import, how to read the file, and where the speeds then are
 OURS = (
@@ -44,13 +44,13 @@ def read_once(worker):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", default=sys.executable, help="one that has act-atmos")
+    parser.add_argument("--peer-python", default=PEER_PYTHON, help="one that has act-atmos")
     peer_python = parser.parse_args().peer_python
     if not FILE.exists():
         print(f"Skipped: {FILE.name} of ARM-DOE/arm-test-data is not in {FILE.parent}.")
         return
     readers = {"sodarcal": (sys.executable, OURS)}
-    if subprocess.run([peer_python, "-c", PEER[0]], capture_output=True).returncode == 0:
+    if shutil.which(peer_python):
         readers["act-atmos"] = (peer_python, PEER)
 
     with ExitStack() as stack:

@@ -58,7 +58,8 @@ class VirtualStation:
             for name in tables:
                 table = table.setdefault(name, {})
             table[key] = value
-        self.config = parse_config(tomli_w.dumps(merged), folder / "station.toml")
+        self.settings_text = tomli_w.dumps(merged)
+        self.config = parse_config(self.settings_text, folder / "station.toml")
         self.seconds = self._booted_s = self.clock_error_s = 0.0
         self.free_mb = 10_000
         self.loss = 0.0

@@ -50,3 +50,14 @@ def test_a_second_copy_of_a_service_is_refused(tmp_path):
         sole_user(tmp_path / "lock", "tilt"),
     ):
         pass
+
+
+@pytest.mark.parametrize("spoilt", [b"CREATE TABLE memory", b"outbox", "the format's number"])
+def test_a_file_with_a_garbled_schema_or_header_is_set_aside(tmp_path, spoilt):
+    store.Store(tmp_path / "a", pytest.fail).close()
+    data = bytearray((tmp_path / "a").read_bytes())
+    data[data.index(spoilt) + 1 if isinstance(spoilt, bytes) else 47] = 0xFF
+    (tmp_path / "a").write_bytes(data)
+    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
+        assert "was damaged" in disk.set_aside
+        assert disk.first_time("seen", "a")

@@ -9,7 +9,7 @@ from pathlib import Path
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal.runtime import archive, store
-from sodarcal.runtime.database import DAMAGE, version_of
+from sodarcal.runtime.database import find_damage, version_of
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import REMEDIES
@@ -87,28 +87,26 @@ def open_untouched(path: Path) -> sqlite3.Connection:
 def _verify(path: Path, newest: int) -> Finding | None:
     try:
         with closing(open_untouched(path)) as database:
-            version_of(database, path, newest)
             timer = threading.Timer(VERIFY_S, database.interrupt)
             timer.daemon = True
             timer.start()
             try:
-                (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+                damage = find_damage(database)
             finally:
                 timer.cancel()
+            if damage is None:
+                version_of(database, path, newest)
+                return None
     except InputError as error:
         return fault(str(error), "Install that release again, or move the file away.")
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_INTERRUPT:
             text = f"{path} is too large to verify in {VERIFY_S:g} s"
             return skipped(text, "Its service verifies it at every start.")
-        if error.sqlite_errorcode & 0xFF not in DAMAGE:
-            return skipped(f"{path} cannot be read: {error}", AS_OWNER)
-        verdict = str(error)
-    if verdict == "ok":
-        return None
+        return skipped(f"{path} cannot be read: {error}", AS_OWNER)
     service = "recorder" if path.name == archive.FILE_NAME else path.stem
     return fault(
-        f"{path} is damaged: {verdict.splitlines()[-1]}",
+        f"{path} is damaged: {damage}",
         f"Restart the {service} service, which sets it aside and begins a new one.",
     )
 

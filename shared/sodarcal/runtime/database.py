@@ -2,31 +2,46 @@
 
 import sqlite3
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from uuid import uuid4
 
 from sodarcal.errors import InputError
 
-DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+"""To a check of the file, the last can only mean "unsupported file format"."""
+
+
+def find_damage(database: sqlite3.Connection) -> str | None:
+    """Raises `sqlite3.DatabaseError` if it cannot be told, as of a file that is locked."""
+    try:
+        verdict: str = database.execute("PRAGMA quick_check(1)").fetchone()[0]
+    except UnicodeDecodeError:  # SQLite's complaint quotes the garbled bytes
+        return "its schema is garbled"
+    except sqlite3.DatabaseError as error:
+        # An error without a code is Python's own, about a verdict that it cannot decode.
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF not in DAMAGE:
+            raise
+        verdict = str(error)
+    return None if verdict == "ok" else verdict.splitlines()[-1]
 
 
 def set_aside_if_damaged(path: Path) -> str | None:
     """Renames a damaged file, so that a new one can take its place. Returns what to tell of it."""
-    if not path.exists():
-        return None
-    try:
-        with closing(sqlite3.connect(path, timeout=10)) as database:
-            (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-    except sqlite3.DatabaseError as error:
-        verdict = str(error) if error.sqlite_errorcode & 0xFF in DAMAGE else "ok"
-    if verdict == "ok":
+    damage = None
+    if path.exists():
+        with (
+            suppress(sqlite3.DatabaseError),
+            closing(sqlite3.connect(path, timeout=10)) as database,
+        ):
+            damage = find_damage(database)
+    if damage is None:
         return None
     aside = f"{path.name}.damaged-{uuid4().hex[:8]}"
     for suffix in ("-wal", "-shm", ""):
         if (file := path.with_name(path.name + suffix)).exists():
             file.rename(path.with_name(aside + suffix))
-    return f"{path} was damaged ({verdict.splitlines()[-1]}), and has been set aside as {aside}"
+    return f"{path} was damaged ({damage}), and has been set aside as {aside}"
 
 
 def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:

@@ -1,10 +1,9 @@
 """The platform's pins, switches and inclinometer. Nothing here runs the motor."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -28,21 +27,9 @@ STEADY_DEG = 0.5
 
 
 @contextmanager
-def claim(gpio: config.Gpio, build: Callable[[Any], Any]) -> Iterator[Any]:
-    """A device on the pins, or an `InputError`."""
-    with closing(open_pins(gpio)) as pins:
-        try:
-            device = build(pins)
-        except Exception as error:  # for a busy pin, each factory has an exception of its own
-            raise InputError(f"a pin cannot be claimed: {error}") from None
-        with closing(device):
-            yield device
-
-
-@contextmanager
 def claim_actuator(gpio: config.Gpio, tilt: config.Tilt) -> Iterator[Actuator]:
     """Claiming it switches the motor off, and so does leaving."""
-    with claim(gpio, lambda pins: Actuator(tilt.actuator, pins)) as actuator:
+    with closing(open_pins(gpio)) as pins, closing(Actuator(tilt.actuator, pins)) as actuator:
         yield actuator
 
 

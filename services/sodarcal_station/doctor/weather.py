@@ -7,18 +7,20 @@ from gpiozero import InputDevice
 from sodarcal.contract import config
 from sodarcal.contract.messages import WeatherNow
 from sodarcal.errors import InputError
+from sodarcal.runtime.gpio import claiming_pins, open_pins
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
-from sodarcal_station.doctor.platform import PINS_REMEDY, claim
+from sodarcal_station.doctor.platform import PINS_REMEDY
 from sodarcal_station.doctor.remedies import REMEDIES, problem
 from sodarcal_station.weather.gauges import Rg15, TippingBucket
 from sodarcal_station.weather.service import MISSED_READINGS
 from sodarcal_station.weather.thermometers import SensorError, read_air
 
-ASK_EVERY_S = 0.25
-PATIENCE_S = 5.0
+ASK_EVERY_S = 1.0
+"""An RG-15 that has just booted has been seen to take 3 s over its first answer."""
+PATIENCE_S = 10.0
 
 
 def _probe_gauge(settings: config.Config, machine: Machine) -> Findings:
@@ -39,7 +41,11 @@ def _ask_rg15(settings: config.Rg15, machine: Machine) -> Finding:
 
 def _feel_contact(pin: int, gpio: config.Gpio) -> Finding:
     try:
-        with claim(gpio, lambda pins: InputDevice(pin, pull_up=True, pin_factory=pins)) as contact:
+        with (
+            closing(open_pins(gpio)) as pins,
+            claiming_pins("weather.tipping_bucket"),
+            InputDevice(pin, pull_up=True, pin_factory=pins) as contact,
+        ):
             opens = poll(2 * TippingBucket.DEAD_TIME_S, lambda _: not contact.is_active)
     except InputError as error:
         return fault(str(error), PINS_REMEDY)

@@ -1,0 +1,46 @@
+"""gpiozero's own lgpio factory, over a stand-in for the library and the board."""
+
+import sys
+from contextlib import closing
+from unittest.mock import MagicMock
+
+import pytest
+from gpiozero.pins.local import LocalPiFactory
+
+from sodarcal.contract import config
+from sodarcal.errors import InputError
+from sodarcal.runtime import gpio
+from sodarcal_station.tilt.actuator import Actuator
+
+PI_5 = 0xD04170
+LABELS = {0: "gpio-brcmstb@107d508500", 4: "gpio-brcmstb@107d517c00", 15: "pinctrl-rp1"}
+
+
+class LgpioError(Exception):
+    pass
+
+
+@pytest.fixture
+def lgpio(monkeypatch, tmp_path):
+    library = MagicMock(error=LgpioError, gpiochip_open=lambda number: number)
+    library.gpio_get_chip_info = lambda handle: [0, 54, f"gpiochip{handle}", LABELS[handle]]
+    for number in LABELS:
+        (tmp_path / f"gpiochip{number}").touch()
+    monkeypatch.setattr(gpio, "DEVICES", tmp_path)
+    monkeypatch.setattr(LocalPiFactory, "_get_revision", lambda _: PI_5)
+    monkeypatch.setitem(sys.modules, "lgpio", library)
+    yield library
+    del sys.modules["gpiozero.pins.lgpio"]
+
+
+@pytest.mark.parametrize(("setting", "chip"), [(None, 15), (0, 0)])
+def test_the_headers_chip_is_found_by_its_label_unless_one_is_named(lgpio, setting, chip):
+    with closing(gpio.open_pins(config.Gpio(chip=setting))) as pins:
+        assert pins.chip == chip
+
+
+def test_a_pin_that_another_program_holds_is_bad_input(lgpio):
+    lgpio.gpio_claim_input.side_effect = LgpioError("GPIO busy")
+    settings = config.Actuator(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
+    with closing(gpio.open_pins(config.Gpio())) as pins, pytest.raises(InputError, match="busy"):
+        Actuator(settings, pins)

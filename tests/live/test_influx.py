@@ -2,13 +2,15 @@
 
 import gzip
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+import urllib3
 
 from sodarcal.contract import config
 from sodarcal.contract.records import ProfileRecord
-from sodarcal_station.recorder.influx import InfluxWriter, RetryError
+from sodarcal_station.recorder.influx import InfluxWriter, RetryError, Session
 from tests.station.virtual import VirtualStation
 from tests.waiting import wait_for
 
@@ -21,6 +23,18 @@ def test_version_1_gets_its_database_and_only_the_bad_lines_are_set_aside(influx
     assert list(refused) == bad
     assert "conflict" in refused[bad[0]]
     assert [row["v"] for row in influxdb.rows("SELECT v FROM m")] == [0, 1, 3, 5]
+
+
+def test_a_backlog_older_than_the_retention_is_not_tried_line_by_line(influxdb, monkeypatch):
+    query = {"q": "CREATE DATABASE sodarcal WITH DURATION 1d"}
+    urllib3.request("POST", f"{influxdb.url}/query", fields=query)
+    posts, post = [], Session._post_1
+    monkeypatch.setattr(Session, "_post_1", lambda *given: posts.append(1) or post(*given))
+    old = [f"m v=0.0 {n}" for n in range(255)]
+    writer = InfluxWriter(config.Influx(url=influxdb.url))
+    assert list(writer.write([*old, f"m v=1.0 {time.time_ns()}"])) == old
+    assert [row["v"] for row in influxdb.rows("SELECT v FROM m")] == [1]
+    assert len(posts) < 20
 
 
 def test_an_outage_of_the_database_and_a_restart_of_the_recorder_lose_no_period(tmp_path, influxdb):
@@ -84,7 +98,7 @@ def test_versions_2_and_3_are_written_through_their_own_route(version_2, version
     assert version_2.requests == [(route, "Token secret", "m v=1.0 1\nm v=2.0 2")]
 
 
-@pytest.mark.parametrize("status", [401, 404, 429, 500, 503])
+@pytest.mark.parametrize("status", [301, 401, 404, 429, 500, 503])
 def test_a_passing_refusal_keeps_the_data(version_2, status):
     version_2.status = lambda _: status
     with pytest.raises(RetryError, match=str(status)):
@@ -95,3 +109,11 @@ def test_a_passing_refusal_keeps_the_data(version_2, status):
 def test_a_lasting_refusal_costs_only_its_line(version_2, status):
     version_2.status = lambda body: status if "bad" in body else 204
     assert list(version_2.writer.write(["m v=1.0 1", "bad", "m v=2.0 2"])) == ["bad"]
+
+
+@pytest.mark.parametrize("version", ["1.8.10", "v2.7.11"])
+@pytest.mark.parametrize("status", [200, 400])
+def test_a_web_page_or_a_refusal_even_of_no_lines_costs_no_line(version_2, version, status):
+    version_2.version, version_2.status = version, lambda _: status
+    with pytest.raises(RetryError, match=str(status)):
+        version_2.writer.write(["m v=1.0 1", "m v=2.0 2"])

@@ -1,8 +1,9 @@
 """Writes lines to InfluxDB 1.x, 2.x or 3, and sorts out what the server says to them."""
 
 import gzip
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlencode
@@ -14,10 +15,13 @@ from sodarcal.errors import InputError
 from sodarcal.runtime.tls import client_context, describe_failure
 
 TIMEOUT_S = 30
+STORED = 204
+"""Every version says so. A 200 is a web page: a captive portal's, or that of a wrong url."""
 BLAMES_THE_LINES = (400, 413, 422)
 """Any other refusal (credentials, a missing bucket, load, an outage) may pass, so the data wait."""
 LONGEST_RETRY_AFTER_S = 3600.0
 """A mistaken Retry-After, or a date read by a wrong clock, must not silence a station for long."""
+_TOO_OLD = re.compile(r"retention policy.* dropped=(\d+)")
 
 
 class RetryError(Exception):
@@ -30,13 +34,13 @@ class RetryError(Exception):
 
 
 @dataclass(frozen=True)
-class _Answer:
+class Answer:
     status: int
     text: str = ""
     retry_after: str | None = None
 
     @classmethod
-    def of(cls, reply: urllib3.BaseHTTPResponse) -> "_Answer":
+    def of(cls, reply: urllib3.BaseHTTPResponse) -> "Answer":
         text = reply.data.decode(errors="replace")
         return cls(reply.status, text, reply.headers.get("Retry-After"))
 
@@ -51,7 +55,7 @@ class _Answer:
 class InfluxWriter:
     def __init__(self, settings: config.Influx) -> None:
         self._settings = settings
-        self._session: _Session | None = None
+        self._session: Session | None = None
 
     def write(self, lines: Sequence[str]) -> dict[str, str]:
         """Store what can be stored. Returns the lines that never will be, each with the reason."""
@@ -59,17 +63,23 @@ class InfluxWriter:
             return {}
         # A session that fails is not kept: the next finds a renewed certificate, or a new version.
         session, self._session = self._session, None
-        server = f"InfluxDB at {self._settings.url}"
-        try:
-            session = session or _Session(self._settings)
+        with explaining_failures(self._settings):
+            session = session or Session(self._settings)
             refused = session.write(lines)
-        except InputError as error:
-            raise RetryError(f"for {server}, we {error}") from None
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            failure = describe_failure(_root(error), self._settings.tls)
-            raise RetryError(f"{server} {failure}") from None
         self._session = session
         return refused
+
+
+@contextmanager
+def explaining_failures(settings: config.Influx) -> Iterator[None]:
+    """Whatever keeps a request from the server becomes a `RetryError`."""
+    server = f"InfluxDB at {settings.url}"
+    try:
+        yield
+    except InputError as error:
+        raise RetryError(f"for {server}, we {error}") from None
+    except (urllib3.exceptions.HTTPError, OSError) as error:
+        raise RetryError(f"{server} {describe_failure(_root(error), settings.tls)}") from None
 
 
 def _root(error: BaseException) -> BaseException:
@@ -78,48 +88,64 @@ def _root(error: BaseException) -> BaseException:
     return error if isinstance(error, OSError) else next(map(_root, inner), error)
 
 
-class _Session:
-    def __init__(self, settings: config.Influx) -> None:
+class Session:
+    def __init__(self, settings: config.Influx, timeout_s: float = TIMEOUT_S) -> None:
         self._settings = settings
         self._tls = client_context(settings.tls) if settings.tls else None
-        self._http = urllib3.PoolManager(retries=False, timeout=TIMEOUT_S, ssl_context=self._tls)
-        self._write_api: Any = None
-        self._post = self._post_1 if self._ping().lstrip("v").startswith("1.") else self._post_2
+        self._http = urllib3.PoolManager(retries=False, timeout=timeout_s, ssl_context=self._tls)
+        self._client: Any = None
+        self.version = self._ping()
+        """Empty if the server gives none, as InfluxDB Cloud does not."""
+        self.is_1 = self.version.lstrip("v").startswith("1.")
 
     def write(self, lines: Sequence[str]) -> dict[str, str]:
-        answer = self._post("\n".join(lines))
-        if 200 <= answer.status < 300:
+        answer = (self._post_1 if self.is_1 else self._post_2)("\n".join(lines))
+        if answer.status == STORED:
             return {}
         if answer.status not in BLAMES_THE_LINES:
             raise RetryError(self._reason(answer), answer.after_s)
+        too_old = _TOO_OLD.search(answer.text)
+        if len(lines) > (int(too_old[1]) if too_old else 1):
+            # Writing a point twice is harmless, so halving finds the culprits and keeps the rest.
+            half = len(lines) // 2
+            return self.write(lines[:half]) | self.write(lines[half:])
         self._ping()
-        if len(lines) == 1:
-            return {lines[0]: self._reason(answer)}
-        # Writing a point twice is harmless, so halving finds the culprits and keeps the rest.
-        half = len(lines) // 2
-        return self.write(lines[:half]) | self.write(lines[half:])
+        if self.write_nothing() == answer:  # so it is about the bucket's name or the organisation
+            raise RetryError(self._reason(answer))
+        return dict.fromkeys(lines, self._reason(answer))
+
+    def write_nothing(self) -> Answer:
+        """A write with no points meets every check of access, and stores nothing."""
+        settings = self._settings
+        if self.is_1:
+            return self._request("write", {"db": settings.database})
+        return self._request("api/v2/write", {"org": settings.org, "bucket": settings.database})
 
     def _ping(self) -> str:
         """The server's version. A 400 even to this is no fault of any line.
 
         It is how a proxy refuses a client certificate, and how a TLS port answers plain HTTP.
         """
-        token = self._settings.token.get_secret_value()
-        headers = {"Authorization": f"Token {token}"} if token else {}
-        reply = self._http.request("GET", f"{self._settings.url}/ping", headers=headers)
+        reply = self._http.request("GET", f"{self._settings.url}/ping", headers=self._token())
         if reply.status in (400, 429) or reply.status >= 500:
-            answer = _Answer.of(reply)
+            answer = Answer.of(reply)
             raise RetryError(self._reason(answer), answer.after_s)
         return reply.headers.get("X-Influxdb-Version", "")
 
-    def _reason(self, answer: _Answer) -> str:
+    def _reason(self, answer: Answer) -> str:
         """It goes to logs and topics, and some servers quote the credentials that they refuse."""
         settings, text = self._settings, answer.text
         basic = self._login().get("authorization", "").removeprefix("Basic ")
         secrets = basic, settings.token.get_secret_value(), settings.password.get_secret_value()
         for secret in filter(None, secrets):
             text = text.replace(secret, "***")
+        if answer.status == 200:
+            return f"what answers at {settings.url} is not InfluxDB: it takes a write with a 200"
         return f"InfluxDB answers {answer.status}: {text.strip()[:300]}"
+
+    def _token(self) -> dict[str, str]:
+        token = self._settings.token.get_secret_value()
+        return {"Authorization": f"Token {token}"} if token else {}
 
     def _login(self) -> dict[str, str]:
         settings = self._settings
@@ -127,41 +153,48 @@ class _Session:
         as_utf_8 = login.encode().decode("latin-1")  # urllib3 would send Latin-1
         return urllib3.make_headers(basic_auth=as_utf_8) if settings.username else {}
 
-    def _post_1(self, body: str) -> _Answer:
+    def _post_1(self, body: str) -> Answer:
         database = self._settings.database
-        answer = self._request_1("write", {"db": database, "precision": "ns"}, body.encode())
+        answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
         if answer.status == 404 and "database not found" in answer.text:
-            self._request_1("query", {"q": f'CREATE DATABASE "{database}"'})
-            answer = self._request_1("write", {"db": database, "precision": "ns"}, body.encode())
+            self._request("query", {"q": f'CREATE DATABASE "{database}"'})
+            answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
         return answer
 
-    def _request_1(self, path: str, query: dict[str, str], body: bytes = b"") -> _Answer:
-        headers = self._login()
+    def _request(self, path: str, query: dict[str, str], body: bytes = b"") -> Answer:
+        headers = self._login() if self.is_1 else self._token()
         if body:
             headers["Content-Encoding"], body = "gzip", gzip.compress(body)
         url = f"{self._settings.url}/{path}?{urlencode(query)}"
-        return _Answer.of(self._http.request("POST", url, body=body, headers=headers))
+        return Answer.of(self._http.request("POST", url, body=body, headers=headers))
 
-    def _post_2(self, body: str) -> _Answer:
+    def _post_2(self, body: str) -> Answer:
         # Imported late: it costs a Pi 30 MiB, and a 1.x server has no use for it.
-        from influxdb_client import InfluxDBClient
-        from influxdb_client.client.write_api import SYNCHRONOUS
+        from influxdb_client import InfluxDBClient, WriteService
         from influxdb_client.rest import ApiException
 
         settings = self._settings
-        if self._write_api is None:
-            token = settings.token.get_secret_value()
-            client = InfluxDBClient(
-                settings.url,
-                token,
-                timeout=TIMEOUT_S * 1000,
-                enable_gzip=True,
-                ssl_context=self._tls,
-            )
-            # The default mode batches in memory, and loses the batch when the process ends.
-            self._write_api = client.write_api(SYNCHRONOUS)
+        self._client = self._client or InfluxDBClient(
+            settings.url,
+            settings.token.get_secret_value(),
+            timeout=TIMEOUT_S * 1000,
+            enable_gzip=True,
+            ssl_context=self._tls,
+        )
         try:
-            self._write_api.write(settings.database, settings.org, body, write_precision="ns")
+            # Not `write_api`, which takes any 2xx for success, and by default batches in memory.
+            _, status, _ = WriteService(self._client.api_client).post_write_with_http_info(
+                settings.org,
+                settings.database,
+                body.encode(),
+                precision="ns",
+                content_type="text/plain; charset=utf-8",
+            )
         except ApiException as error:
-            return _Answer(error.status or 0, str(error.message or error.reason), error.retry_after)
-        return _Answer(204)
+            text = (
+                error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+            )
+            return Answer(
+                error.status or 0, text if error.status else error.reason, error.retry_after
+            )
+        return Answer(status)

@@ -27,7 +27,7 @@ PATIENCE_S = 180.0
 
 
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the certificate.")] = Path(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the files it leaves.")] = Path(
         "out/demo"
     ),
     seed: Seed = 1,
@@ -35,6 +35,8 @@ def demo(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Calibrate a simulated SODAR, and show the result beside the truth.
+
+    It leaves the certificate, and a wind.dat and tilt.csv on which to try the other commands.
 
     Example: sodarcal demo --true-zenith 18.6
     """
@@ -55,6 +57,8 @@ def demo(
             raise NoResultError(f"{error}. The services' logs are in {logs}") from None
         certificate = Path(result.certificate)
         shutil.copytree(certificate.parent, out, dirs_exist_ok=True)
+        days = sorted((scenario.folder / "sodar").glob("*.dat"))
+        (out / "wind.dat").write_bytes(b"".join(day.read_bytes() for day in days))
     path, figures = out.absolute() / certificate.name, result.model_extra or {}
     if as_json:
         print_json({**figures, "true_zenith_deg": true_zenith, "certificate": str(path)})

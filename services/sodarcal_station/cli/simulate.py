@@ -93,8 +93,9 @@ def simulate(
         else:
             watch.narrator.say("dashboard", watch.station.config.dashboard.url, "bold")
             watch.narrator.say("password", password or f"as in {PASSWORD}")
+        watch.narrator.say("try", f"sodarcal start calibration --config {out / 'station.toml'}")
         watch.narrator.say(
-            "try", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port}{login} -t {topic} -m '{{}}'"
+            "or", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port}{login} -t {topic} -m '{{}}'"
         )
         for _ in watch.messages():
             pass

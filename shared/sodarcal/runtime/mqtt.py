@@ -89,7 +89,7 @@ class MqttLink:
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
-        client.on_subscribe = lambda *_: self._deliver(CONNECTED)
+        client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.connect_async(self._settings.host, self._settings.port, KEEPALIVE_S)
         client.loop_start()
@@ -118,6 +118,14 @@ class MqttLink:
         if reason.is_failure and not self._greeted:
             self._complain(describe_hang_up(self._settings.tls))
         self._greeted = False
+
+    def _on_subscribe(
+        self, _: Client, __: Any, ___: int, reasons: list[ReasonCode], ____: Any
+    ) -> None:
+        answers = zip(self._subscriptions, reasons, strict=False)
+        if refused := [self._prefix + pattern for pattern, why in answers if why.is_failure]:
+            self._complain(f"does not let us read {', '.join(refused)}")
+        self._deliver(CONNECTED)
 
     def _on_publish(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:
         if reason.is_failure:

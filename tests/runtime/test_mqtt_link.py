@@ -13,11 +13,11 @@ def test_a_subscription_that_the_broker_refuses_is_named(caplog):
     """Mosquitto's rule files refuse none, so these are the packets of MQTT 5, 3.2 and 3.9."""
     with socket.create_server(("127.0.0.1", 0)) as server:
         settings = config.Mqtt(port=server.getsockname()[1])
-        with closing(MqttLink(settings, "north", ["reply", "command/#"])) as link:
-            with server.accept()[0] as client:
-                client.recv(1000)
-                client.sendall(ACCEPTED)
-                packet_id = client.recv(1000)[2:4]
-                client.sendall(bytes([0x90, 5, *packet_id, 0, GRANTED, NOT_AUTHORISED]))
-                assert link.receive(10) == [CONNECTED]
+        link = MqttLink(settings, "north", ["reply", "command/#"])
+        with closing(link), server.accept()[0] as client:
+            client.recv(1000)
+            client.sendall(ACCEPTED)
+            packet_id = client.recv(1000)[2:4]
+            client.sendall(bytes([0x90, 5, *packet_id, 0, GRANTED, NOT_AUTHORISED]))
+            assert link.receive(10) == [CONNECTED]
     assert "does not let us read sodarcal/north/command/#;" in caplog.text

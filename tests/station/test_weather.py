@@ -42,6 +42,7 @@ def bme280(humidity):
     ("sensor", "files", "reading"),
     [
         ("ds18b20", one_wire("5e ff 4b 46 7f ff 02 10 b6", "YES", -10125), AirReading(-10.125)),
+        ("ds18b20", one_wire("72 01 4b 46 7f ff 0e 10 57", "YES", 23125), AirReading(23.125)),
         ("sht3x", sht3x(), AirReading(-3.25, 81.5)),
         ("bme280", bme280("41500\n"), AirReading(21.34, 41.5)),
         ("bme280", bme280("41.500000000\n"), AirReading(21.34, 41.5)),
@@ -127,6 +128,19 @@ def test_a_complaint_about_the_lens_passes_after_a_run_of_clean_readings():
         device.write(total(1))
         gauge.new_rain_mm(second)
     assert gauge.problem is None
+
+
+def test_a_complaint_on_a_readings_line_costs_no_rain_and_outlasts_a_silence():
+    device = Cable()
+    gauge = Rg15(device.other, "port", poll_s=1)
+    device.write(total(1) + total(1.5).replace(b"\r", b" LensBad\r"))
+    assert gauge.new_rain_mm(0) == 0.5
+    for second in range(1, 8):
+        gauge.new_rain_mm(second)
+    assert "silent" in gauge.problem
+    device.write(total(1.5))
+    gauge.new_rain_mm(8)
+    assert "LensBad" in gauge.problem
 
 
 def test_weather_is_summed_up_by_the_sodars_periods_with_or_without_the_conductor(build_station):

@@ -15,7 +15,8 @@ MM_PER_INCH = 25.4
 
 
 class Gauge(Protocol):
-    problem: str | None
+    @property
+    def problem(self) -> str | None: ...
 
     def new_rain_mm(self, now_s: float) -> float | None:
         """None if nothing is known of the time since the last call."""
@@ -62,8 +63,10 @@ class Rg15:
 
     READING = re.compile(
         rb"Acc +[\d.]+ (mm|in), EventAcc +[\d.]+ \1, TotalAcc +(\d+\.\d+) \1, "
-        rb"RInt +[\d.]+ (mmph|iph)"
+        rb"RInt +[\d.]+ (mmph|iph)\b"
     )
+    COMPLAINT = re.compile(rb"LensBad|EmSat")
+    """It may stand alone, or follow a reading on its line."""
     REBOOT = (b"PwrDays", b"Reset ")
     SETTINGS = b"P\nM\nH\n"
     """Polled, in millimetres, and with the fine step that shows the first drops."""
@@ -72,24 +75,29 @@ class Rg15:
     """After which a complaint about the lens is taken to have passed."""
 
     def __init__(self, line: Line, port: str, poll_s: float) -> None:
-        self.problem: str | None = None
         self._line, self._port, self._poll_s = line, port, poll_s
         self._buffer = b""
         self._total: tuple[bytes, float] | None = None
         self._poll_at_s = 0.0
         self._unanswered = 0
-        self._clean_readings = self.CLEAN_READINGS
+        self._complaint, self._clean_readings = "", self.CLEAN_READINGS
         self._needs_settings = True
+
+    @property
+    def problem(self) -> str | None:
+        if self._unanswered > self.MISSED_POLLS:
+            cause = self._line.problem or "check its power and cable"
+            return f"the RG-15 on {self._port} is silent: {cause}"
+        if self._clean_readings < self.CLEAN_READINGS:
+            return f"the RG-15 reports {self._complaint}: clean or check its lens"
+        return None
 
     def new_rain_mm(self, now_s: float) -> float | None:
         *lines, rest = (self._buffer + self._line.read()).split(b"\n")
         self._buffer = rest[-200:]
         amounts = [mm for line in lines if (mm := self._take(line.strip())) is not None]
         if now_s >= self._poll_at_s:
-            if self._unanswered >= self.MISSED_POLLS:
-                cause = self._line.problem or "check its power and cable"
-                self.problem = f"the RG-15 on {self._port} is silent: {cause}"
-                self._needs_settings = True
+            self._needs_settings |= self._unanswered >= self.MISSED_POLLS
             self._line.write((self.SETTINGS if self._needs_settings else b"") + b"R\n")
             self._needs_settings = False
             self._poll_at_s, self._unanswered = now_s + self._poll_s, self._unanswered + 1
@@ -99,16 +107,13 @@ class Rg15:
         self._line.close()
 
     def _take(self, line: bytes) -> float | None:
+        if complaint := self.COMPLAINT.search(line):
+            self._complaint, self._clean_readings = complaint[0].decode(), 0
         if line.startswith(self.REBOOT):
             self._total, self._needs_settings = None, True
-        elif line in (b"LensBad", b"EmSat"):
-            self._clean_readings = 0
-            self.problem = f"the RG-15 reports {line.decode()}: clean or check its lens"
-        elif found := self.READING.fullmatch(line):
+        elif found := self.READING.match(line):
             before, self._total = self._total, (found[1], float(found[2]))
             self._unanswered, self._clean_readings = 0, self._clean_readings + 1
-            if self._clean_readings >= self.CLEAN_READINGS:
-                self.problem = None
             # A total that falls or changes its unit has started afresh.
             if before and before[0] == self._total[0] and before[1] <= self._total[1]:
                 return (self._total[1] - before[1]) * (MM_PER_INCH if found[1] == b"in" else 1)

@@ -96,7 +96,7 @@ def test_a_running_service_is_asked_about_its_devices(tmp_path, trailer, mosquit
         wait_for(lambda: len(operator.newest("status/tilt")["problems"]) == 2)
         report = findings()
     assert "services fault tilt/fault: the emergency stop was pressed" in report
-    assert "inclinometer fault the inclinometer on" in report
+    assert "inclinometer fault the inclinometer is silent" in report
 
 
 def test_every_problem_that_a_service_can_have_has_a_remedy_and_a_row_in_the_manual():

@@ -1,7 +1,7 @@
 import pytest
 
 from sodarcal.runtime.runner import sole_service
-from sodarcal_station.doctor import platform, sensor, sound, weather
+from sodarcal_station.doctor import platform, sound, weather
 from sodarcal_station.doctor.devices import check_device
 from sodarcal_station.doctor.examination import DEVICES
 from sodarcal_station.simulator import soundstage
@@ -15,7 +15,7 @@ BUCKET = {"weather.rg15": None, "weather.tipping_bucket": {"pin": 17, "mm_per_ti
 
 @pytest.fixture(autouse=True)
 def impatience(monkeypatch):
-    monkeypatch.setattr(sensor, "FIRST_READING_S", 0.3)
+    monkeypatch.setattr(platform, "FIRST_READING_S", 0.3)
     monkeypatch.setattr(platform, "WATCH_S", 0.1)
     monkeypatch.setattr(weather, "ASK_EVERY_S", 0.05)
     monkeypatch.setattr(sound, "LISTEN_S", 0.6)
@@ -49,7 +49,7 @@ def test_a_wrong_setting_is_named_by_its_device(tmp_path, trailer, name, changes
     [
         ("actuator", "platform", "emergency_stop", True, "the emergency stop is open"),
         ("actuator", "platform", "angle_deg", 40.0, "the upper limit switch is open"),
-        ("inclinometer", "inclinometer", "silent", True, "is silent: check its power"),
+        ("inclinometer", "inclinometer", "silent", True, "check its power, cable"),
         ("inclinometer", "inclinometer", "NOISE_DEG", 1.0, "wanders"),
         ("inclinometer", "platform", "angle_deg", 3.25, "zero_deg = 3.2"),
         ("meter", "meter", "licensed", False, "Remote Measurement option"),

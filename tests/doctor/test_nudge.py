@@ -6,8 +6,9 @@ from contextlib import closing
 import pytest
 
 from sodarcal.runtime.runner import sole_service
+from sodarcal.runtime.serial_line import SerialLine
 from sodarcal.runtime.store import Store
-from sodarcal_station.doctor import pulse, sensor
+from sodarcal_station.doctor import platform, pulse
 from sodarcal_station.doctor.nudge import Person, nudge
 from sodarcal_station.simulator.platform import LOWER
 from sodarcal_station.tilt.service import LatchedFault
@@ -20,7 +21,7 @@ MOST_DEG = pulse.BLIND_DEG + 1.5
 @pytest.fixture
 def run(tmp_path, trailer, monkeypatch):
     monkeypatch.setattr(pulse, "STILL_S", 0.02)
-    monkeypatch.setattr(sensor, "FIRST_READING_S", 0.3)
+    monkeypatch.setattr(platform, "FIRST_READING_S", 0.3)
 
     def run(changes=(), *, consents=lambda _: True, watches=True):
         def saw(_):
@@ -73,6 +74,23 @@ def test_a_slow_motor_is_measured(run, trailer):
     trailer.platform.speed_deg_s = 4.0
     trouble = the_trouble(run())
     assert float(trouble.rpartition("= ")[2][:-1]) == pytest.approx(4, rel=0.4)
+
+
+@pytest.mark.parametrize("axis", ["x", "y"])
+def test_a_relay_that_welds_on_a_slow_platform_is_not_driven_against(
+    run, trailer, monkeypatch, axis
+):
+    monkeypatch.setattr(pulse, "LONGEST_S", 0.1)
+    trailer.platform.speed_deg_s, drives = 2.0, []
+
+    def weld():
+        drives.append(trailer.platform.drive)
+        trailer.platform.welded = max(drives)
+
+    trailer.on_step = weld
+    changes = {"tilt.actuator.speed_deg_s": 2.0, "tilt.inclinometer.axis": axis}
+    assert "cut the motor's power" in the_trouble(run(changes))
+    assert min(drives) == 0
 
 
 def test_a_loose_inclinometer_cannot_make_it_run_on(run, trailer):
@@ -138,12 +156,12 @@ def test_a_signal_or_a_silence_ends_the_pulse_and_the_nudge(run, trailer, name):
 
 
 def test_the_motor_stops_even_while_the_serial_port_hangs(run, trailer, monkeypatch):
-    read = sensor._Tap.read
+    read = SerialLine.read
 
-    def hang(tap):
+    def hang(line):
         wait_for(lambda: not trailer.platform.motor_on, 3)
-        return read(tap)
+        return read(line)
 
-    monkeypatch.setattr(sensor._Tap, "read", hang)
+    monkeypatch.setattr(SerialLine, "read", hang)
     run()
     assert max(map(abs, trailer.angles_deg)) < MOST_DEG + 1

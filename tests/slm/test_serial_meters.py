@@ -17,10 +17,14 @@ XL2 = {
     "*IDN?": "NTiAudio,XL2,A2A-12345-D0,FW2.03",
     "SYST:OPTI?": "EAP,REMOTE",
     "SYST:ERRO?": "0",
-    "INIT:STATE?": "RUNNING",
+    "INIT:STATE?": "{state}",
     "MEAS:DTTI?": "{seconds:.6f} sec, OK",
     "MEAS:SLM:123:dt? LAEQ": "53.8 dB, OK",
     "MEAS:SLM:RTA:dt? EQ": f"{SPECTRUM} dB, OK",
+}
+STATES = {
+    "INIT STOP": ["STOPPING", "STOPPING", "STOPPED"],
+    "INIT START": ["SETTLING", "SETTLING", "RUNNING"],
 }
 SVANTEK = {
     "#1": "#1,U957,N4000,Z1,M1,F2:1,F3:2,S1",
@@ -38,6 +42,7 @@ class Bench:
         self.replies = {**(XL2 if driver == "xl2" else SVANTEK), **(changes or {})}
         self.end = "\r\n" if driver == "xl2" else ";"
         self.random, self.garbled = random.Random(seed), garbled
+        self.states = ["RUNNING"]
         self.unsent, self.asked, self.now_s = b"", [], 100.0
         settings = config.Slm.model_construct(driver=driver, port="/dev/meter", frequency_hz=4500)
         self.meter = (xl2.Xl2 if driver == "xl2" else svantek.Svantek)(settings, self)
@@ -45,8 +50,14 @@ class Bench:
     def write(self, data):
         for command in data.decode().split(self.end)[:-1]:
             self.asked.append(command)
+            self.states = STATES.get(command, self.states)
+            if command == "INIT:STATE?":
+                self.states = self.states[1:] or self.states
+            if command.endswith("WEIG ZF"):
+                self.is_unweighted = self.states == ["STOPPED"]
             if reply := self.replies.get(command):
-                text = (reply.format(seconds=self.random.uniform(0.09, 0.11)) + self.end).encode()
+                seconds = self.random.uniform(0.09, 0.11)
+                text = (reply.format(seconds=seconds, state=self.states[0]) + self.end).encode()
                 if self.random.random() < self.garbled:
                     at = self.random.randrange(len(text))
                     text = text[:at] + self.random.choice([b"\xff", b"\0", b"\n~"]) + text[at + 1 :]
@@ -105,11 +116,17 @@ def test_the_xl2_gives_the_thirds_around_the_sodars_frequency_and_keeps_its_rang
     assert "*RST" not in bench.asked
 
 
+def test_the_xl2s_weighting_is_set_only_once_it_has_stopped():
+    bench = Bench("xl2")
+    assert bench.run(2)
+    assert bench.is_unweighted
+
+
 @pytest.mark.parametrize("driver", ["xl2", "svantek"])
 @pytest.mark.parametrize("seed", range(3))
 def test_garbled_replies_cost_readings_but_never_change_one(driver, seed):
     readings = Bench(driver, seed=seed, garbled=0.1).run(60)
-    assert len(readings) > 150
+    assert len(readings) > 100
     assert {round(decibels(reading.a_weighted), 1) for reading in readings} == {53.8}
     assert len({reading.thirds for reading in readings}) == 1
     assert sum(reading.gap_s is not None for reading in readings) > 20

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from sodarcal.contract import config
 from sodarcal_station.tilt.inclinometer import Inclinometer
-from sodarcal_station.tilt.protocols import DIALECTS
+from sodarcal_station.tilt.protocols import dialect_of
 from tests.station.virtual import Cable
 
 FRAMES = {
@@ -17,7 +17,7 @@ ANGLES = pytest.approx((15.002, -2.499), abs=0.001)
 
 
 def feed(driver, *chunks):
-    parse, rest, found = DIALECTS[driver](0x50).parse, b"", []
+    parse, rest, found = dialect_of(driver, 0x50).parse, b"", []
     for chunk in chunks:
         angles, rest = parse(rest + chunk)
         found += [angles] if angles else []
@@ -55,8 +55,10 @@ def test_a_false_header_and_other_frames_do_not_confuse_the_stream():
 
 
 def test_modbus_requests_are_those_of_the_makers_examples():
-    assert DIALECTS["witmotion-modbus"](0x50).request.hex(" ") == "50 03 00 3d 00 03 99 86"
-    assert DIALECTS["witmotion-modbus-precise"](0x50).request.hex(" ") == "50 03 00 3d 00 06 59 85"
+    assert dialect_of("witmotion-modbus", 0x50).request.hex(" ") == "50 03 00 3d 00 03 99 86"
+    assert (
+        dialect_of("witmotion-modbus-precise", 0x50).request.hex(" ") == "50 03 00 3d 00 06 59 85"
+    )
 
 
 def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
@@ -69,3 +71,13 @@ def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
     assert inclinometer.angle_deg(10.4) is not None
     assert inclinometer.angle_deg(10.6) is None
     assert device.read() == b""
+
+
+def test_wrong_bytes_are_told_from_silence(tmp_path):
+    device = Cable()
+    settings = config.Inclinometer(driver="witmotion", port=tmp_path)
+    inclinometer = Inclinometer(settings, lambda *_: device.other)
+    for data, cause in [(FRAMES["solar-2"] * 9, "bytes come"), (FRAMES["witmotion"], "its power")]:
+        device.write(data)
+        inclinometer.angle_deg(1.0)
+        assert cause in inclinometer.silence

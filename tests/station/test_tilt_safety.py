@@ -64,6 +64,15 @@ def test_motor_stops_when_inclinometer_goes_silent(station):
     assert_latched(station, command, "silent")
 
 
+def test_a_silent_inclinometer_is_one_problem_before_and_after_the_reset(station):
+    start_moving(station)
+    station.trailer.inclinometer.silent = True
+    station.run(3)
+    assert list(station.problems("tilt")) == ["fault"]
+    station.do("reset")
+    assert list(station.problems("tilt")) == ["inclinometer"]
+
+
 def test_a_silent_inclinometer_on_a_parked_platform_refuses_moves_but_latches_nothing(station):
     station.trailer.inclinometer.silent = True
     station.run(3)

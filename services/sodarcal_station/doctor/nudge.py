@@ -11,11 +11,11 @@ from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.locks import RunningError, in_place_of
-from sodarcal_station.doctor.platform import claim_actuator
+from sodarcal_station.doctor.platform import claim_actuator, gives_a_reading
 from sodarcal_station.doctor.pulse import PULSE_DEG, DoubtError, Driver, Pulse
-from sodarcal_station.doctor.sensor import Sensor
 from sodarcal_station.doctor.storage import open_untouched
 from sodarcal_station.tilt.actuator import DOWN, UP
+from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.move import STALL_SHARE, TIME_MARGIN
 from sodarcal_station.tilt.service import LatchedFault
 
@@ -47,8 +47,8 @@ def nudge(config: Config, machine: Machine, bus: Bus, person: Person) -> list[Fi
                 return [fault(f"not nudged, since a fault is latched: {latched}", remedy)]
             silent_s = min(SILENT_S, tilt.inclinometer.silent_s)
             settings = tilt.inclinometer.model_copy(update={"silent_s": silent_s})
-            sensor = stack.enter_context(closing(Sensor(settings, machine)))
-            if not sensor.await_reading():
+            sensor = stack.enter_context(closing(Inclinometer(settings, machine.open_line)))
+            if not gives_a_reading(sensor):
                 raise DoubtError(sensor.silence)
             driver = Driver(tilt, actuator, sensor)
             driver.check_room()

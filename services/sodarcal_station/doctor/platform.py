@@ -16,8 +16,9 @@ from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
-from sodarcal_station.doctor.sensor import Sensor
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
+from sodarcal_station.tilt.inclinometer import Inclinometer
+from sodarcal_station.tilt.service import FIRST_READING_S
 from sodarcal_station.tilt.stands import LEVEL_DEG
 
 BOOT_SETTINGS = Path("/boot/firmware/config.txt")
@@ -40,6 +41,10 @@ def open_switches(actuator: Actuator) -> list[str]:
         "the lower limit switch": actuator.at_limit(DOWN),
     }
     return [name for name, is_open in switches.items() if is_open]
+
+
+def gives_a_reading(sensor: Inclinometer) -> bool:
+    return poll(FIRST_READING_S, lambda now_s: sensor.angle_deg(now_s) is not None)
 
 
 def check_boot_settings() -> Findings:
@@ -85,8 +90,8 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
     with suppress(InputError), claim_actuator(settings.gpio, tilt):
         pass
     seen: list[float | None] = []
-    with closing(Sensor(tilt.inclinometer, machine)) as sensor:
-        if not sensor.await_reading():
+    with closing(Inclinometer(tilt.inclinometer, machine.open_line)) as sensor:
+        if not gives_a_reading(sensor):
             yield problem("tilt", "inclinometer", sensor.silence)
             return
         watch_s = max(WATCH_S, 1.5 * tilt.inclinometer.silent_s)

@@ -11,8 +11,8 @@ from statistics import median
 from sodarcal.contract import config
 from sodarcal_station.doctor.devices import poll
 from sodarcal_station.doctor.platform import STEADY_DEG, open_switches
-from sodarcal_station.doctor.sensor import Sensor
 from sodarcal_station.tilt.actuator import Actuator
+from sodarcal_station.tilt.inclinometer import Inclinometer
 
 PULSE_DEG = 2.0
 """A pulse ends once either axis has turned this far."""
@@ -21,6 +21,7 @@ BLIND_DEG, LONGEST_S = 4.0, 2.0
 BACKSTOP_S = 0.1
 STILL_S = 0.3
 """Over which a resting angle is taken."""
+LONGEST_WATCH_S = 10.0
 _ENDING = "INT TERM HUP QUIT TSTP TTIN TTOU USR1 USR2 ALRM VTALRM PROF XCPU IO PWR"
 """Signals that would end the process, or freeze it, with the pins high."""
 
@@ -39,7 +40,7 @@ class Pulse:
 
 
 class Driver:
-    def __init__(self, tilt: config.Tilt, actuator: Actuator, sensor: Sensor) -> None:
+    def __init__(self, tilt: config.Tilt, actuator: Actuator, sensor: Inclinometer) -> None:
         self._tilt, self._actuator, self._sensor = tilt, actuator, sensor
         self._signals: list[int] = []
         self.longest_s = min(LONGEST_S, BLIND_DEG / tilt.actuator.speed_deg_s)
@@ -47,7 +48,7 @@ class Driver:
     def check_room(self) -> None:
         """For a pulse either way, since which way it goes is the question."""
         poll(STILL_S, self._wait)  # what piled up in the port, while a person thought, is old
-        tilt, (angle_deg, _) = self._tilt, self._rest()
+        tilt, (angle_deg, _) = self._tilt, self._rest(STILL_S)
         room_deg = BLIND_DEG + 1 + tilt.actuator.speed_deg_s * tilt.actuator.coast_s
         if not tilt.min_deg + room_deg <= angle_deg <= tilt.max_deg - room_deg:
             raise DoubtError(
@@ -56,10 +57,12 @@ class Driver:
 
     def pulse(self, direction: int, longest_s: float) -> Pulse:
         with self._deferring_signals():
-            start = self._rest()
+            start = self._rest(STILL_S)
             seconds = self._run(direction, min(longest_s, self.longest_s), start)
             poll(max(self._tilt.settle_s, self._tilt.actuator.dead_time_s), self._wait)
-            end = self._rest()
+            # Long enough for a welded relay to show, even at half the speed that is set.
+            runaway_s = 2 * STEADY_DEG / self._tilt.actuator.speed_deg_s
+            end = self._rest(STILL_S + min(runaway_s, LONGEST_WATCH_S))
         return Pulse(seconds, end[0] - start[0], _turn_deg(start[1], end[1]), end[0])
 
     def _run(self, direction: int, longest_s: float, start: tuple[float, float]) -> float:
@@ -85,13 +88,14 @@ class Driver:
             backstop.cancel()
         return actuator.off_since_s - started_s
 
-    def _rest(self) -> tuple[float, float]:
+    def _rest(self, seconds: float) -> tuple[float, float]:
+        """Both axes are watched, since the settings may name the wrong one."""
         seen: list[tuple[float, float]] = []
-        poll(STILL_S, lambda now_s: seen.append(self._look(now_s)))
+        poll(seconds, lambda now_s: seen.append(self._look(now_s)))
         angles_deg = [angle_deg for angle_deg, _ in seen]
-        if max(angles_deg) - min(angles_deg) > STEADY_DEG:
-            raise DoubtError("the platform moves with the motor off: cut the motor's power")
         turns_deg = [_turn_deg(seen[0][1], other_deg) for _, other_deg in seen]
+        if any(max(axis) - min(axis) > STEADY_DEG for axis in (angles_deg, turns_deg)):
+            raise DoubtError("the platform moves with the motor off: cut the motor's power")
         return median(angles_deg), seen[0][1] + median(turns_deg)
 
     def _wait(self, now_s: float) -> None:
@@ -101,7 +105,7 @@ class Driver:
     def _look(self, now_s: float) -> tuple[float, float]:
         self._check_interlocks()
         angle_deg = self._sensor.angle_deg(now_s)
-        if angle_deg is None or self._sensor.other_deg is None:
+        if angle_deg is None:
             raise DoubtError(self._sensor.silence)
         return angle_deg, self._sensor.other_deg
 

@@ -1,6 +1,5 @@
 """The transponder's sound card and the sound level meter. The speakers stay silent."""
 
-import time
 from contextlib import closing
 
 import numpy as np
@@ -14,15 +13,13 @@ from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
-from sodarcal_station.slm.meter import Meter, Reading
-from sodarcal_station.slm.microphone import Microphone
-from sodarcal_station.slm.svantek import Svantek
-from sodarcal_station.slm.xl2 import STARTING_S, Xl2
+from sodarcal_station.slm.meter import Reading, open_meter
+from sodarcal_station.slm.xl2 import STARTING_S
 from sodarcal_station.transponder.loopback import Loopback
 
 LISTEN_S = 8.0
 """Long enough for a pulse in every beam."""
-METER_S = STARTING_S + 4.0
+METER_S = 2 * STARTING_S + 4.0
 
 
 class _Listener:
@@ -91,13 +88,6 @@ def _hear_card(bus: Bus) -> Findings:
         )
 
 
-def _open_meter(settings: config.Slm, machine: Machine) -> Meter:
-    if settings.driver == "microphone":
-        return Microphone(settings, machine.open_card, time.monotonic)
-    kind = Xl2 if settings.driver == "xl2" else Svantek
-    return kind(settings, machine.open_line(str(settings.port), settings.baud or kind.baud))
-
-
 def _probe_meter(settings: config.Config, machine: Machine) -> Findings:
     assert settings.slm
     readings: list[Reading] = []
@@ -106,7 +96,7 @@ def _probe_meter(settings: config.Config, machine: Machine) -> Findings:
         readings.extend(meter.read(now_s))
         return readings or meter.problem
 
-    with closing(_open_meter(settings.slm, machine)) as meter:
+    with closing(open_meter(settings.slm, machine)) as meter:
         poll(METER_S, has_answered)
     if not readings:
         yield problem("slm", "meter", meter.problem or "the meter gives no reading")

@@ -66,9 +66,11 @@ class VirtualXl2:
                 self._running, self._settling = word == "START", SETTLING_QUERIES
             case ["INIT:STATE?"]:
                 self._settling -= 1
-                started = "RUNNING" if self._settling < 0 else "SETTLING"
-                return started if self._running else "STOPPED"
-            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if self._running:
+                states = ("SETTLING", "RUNNING") if self._running else ("STOPPING", "STOPPED")
+                return states[self._settling < 0]
+            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if (
+                self._running or self._settling > 0
+            ):
                 self._refuse(9)
             case ["MEAS:SLM:RTA:RESO", width]:
                 self._thirds = width == "TERZ"

@@ -20,6 +20,8 @@ class VirtualPlatform:
     jammed: bool = False
     wires_swapped: bool = False
     emergency_stop: bool = False
+    welded: float = 0.0
+    """The drive that a stuck relay gives, whatever the pins say."""
 
     @property
     def motor_on(self) -> bool:
@@ -38,7 +40,7 @@ class VirtualPlatform:
 
     def step(self, seconds: float) -> None:
         lowest, highest = TRAVEL_DEG[0] - OVERTRAVEL_DEG, TRAVEL_DEG[1] + OVERTRAVEL_DEG
-        drive = 0.0 if self.emergency_stop else self.drive
+        drive = 0.0 if self.emergency_stop else self.welded or self.drive
         lag = math.exp(-seconds / self.inertia_s)
         self.rate_deg_s = lag * self.rate_deg_s + (1 - lag) * drive * self.speed_deg_s
         if not self.jammed:

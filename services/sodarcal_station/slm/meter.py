@@ -1,9 +1,16 @@
-"""What every driver gives: the sound of one short interval after another."""
+"""What every driver gives: the sound of one short interval after another.
+
+A driver is a module of this package, named as in the settings, whose `build(settings, machine)`
+gives a `Meter`.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
 
+from sodarcal.contract import config
 from sodarcal.physics.weighting import band_of
+from sodarcal.runtime.drivers import driver_module
+from sodarcal.runtime.machine import Machine
 
 BAND_SHARE = 0.05
 """To either side of the SODAR's frequency: its pulse's own width, and its echoes' Doppler shift."""
@@ -40,6 +47,11 @@ class Meter(Protocol):
         """Until `read` is worth calling again."""
 
     def close(self) -> None: ...
+
+
+def open_meter(settings: config.Slm, machine: Machine) -> Meter:
+    meter: Meter = driver_module(__package__, settings.driver).build(settings, machine)
+    return meter
 
 
 def watched_bands(frequency_hz: float) -> range:

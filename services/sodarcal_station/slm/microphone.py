@@ -8,6 +8,7 @@ import numpy as np
 from sodarcal.contract import config
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
+from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.sound import Card, CardError, CardOpener, Samples
 from sodarcal_station.slm.meter import Reading, watched_bands
 
@@ -124,3 +125,7 @@ class Microphone:
             overloaded=bool(np.abs(frame).max() >= CLIPPING),
             gap_s=gap_s,
         )
+
+
+def build(settings: config.Slm, machine: Machine) -> Microphone:
+    return Microphone(settings, machine.open_card, machine.monotonic)

@@ -6,10 +6,11 @@ It yields wherever it would have to wait, so the service never does.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 from sodarcal.contract import config
 from sodarcal.physics.weighting import power
+from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.serial_line import Line
 from sodarcal_station.slm.meter import Reading
 
@@ -44,6 +45,10 @@ class SerialMeter(ABC):
         self._asked_s = -math.inf
         self._readings: list[Reading] = []
         self._dialogue = self._run()
+
+    @classmethod
+    def open(cls, settings: config.Slm, machine: Machine) -> Self:
+        return cls(settings, machine.open_line(str(settings.port), settings.baud or cls.baud))
 
     def read(self, now_s: float) -> list[Reading]:
         self._now_s, self._readings = now_s, []

@@ -11,11 +11,9 @@ from sodarcal.runtime.periods import PeriodTimer
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.slm.ambient import Ambient
 from sodarcal_station.slm.cycle import Cycle
-from sodarcal_station.slm.meter import Meter, Reading, watched_bands
+from sodarcal_station.slm.meter import Reading, open_meter, watched_bands
 from sodarcal_station.slm.pulses import Capture, PulseFinder
 from sodarcal_station.slm.sorter import Sorter
-from sodarcal_station.slm.svantek import Svantek
-from sodarcal_station.slm.xl2 import Xl2
 
 LEASE_S = 10.0
 BATCH_S = 0.2
@@ -31,7 +29,7 @@ class Slm(Service):
 
     def __init__(self, context: Context, settings: config.Slm) -> None:
         super().__init__(context)
-        self._settings, self._meter = settings, _open_meter(context, settings)
+        self._settings, self._meter = settings, open_meter(settings, context.machine)
         self._bands = watched_bands(settings.frequency_hz)
         self._ambient = Ambient(self._bands)
         self._finder = PulseFinder(lambda reading: self._ambient.add(reading))
@@ -150,15 +148,6 @@ class Slm(Service):
                 tone_hz=tone_hz,
             )
         )
-
-
-def _open_meter(context: Context, settings: config.Slm) -> Meter:
-    if settings.driver == "microphone":
-        from sodarcal_station.slm.microphone import Microphone  # the only one that needs numpy
-
-        return Microphone(settings, context.open_card, context.monotonic)
-    kind = Xl2 if settings.driver == "xl2" else Svantek
-    return kind(settings, context.open_line(str(settings.port), settings.baud or kind.baud))
 
 
 def build(context: Context) -> Service:

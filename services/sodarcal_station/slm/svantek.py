@@ -88,3 +88,6 @@ class Svantek(SerialMeter):
             overloaded=results["V"] == "1",
             gap_s=max(0.0, elapsed_s - poll_s) if missed else None,
         )
+
+
+build = Svantek.open

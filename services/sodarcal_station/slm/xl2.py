@@ -14,10 +14,8 @@ from sodarcal_station.slm.serial_meter import (
     unreadable,
 )
 
-SETUP = (
-    "INIT STOP\r\nMEAS:FUNC SLMETER\r\nMEAS:SLM:RTA:RESO TERZ\r\nMEAS:SLM:RTA:WEIG ZF\r\n"
-    "INIT START\r\n"
-)
+STOP = "INIT STOP\r\nMEAS:FUNC SLMETER\r\n"
+SETUP = "MEAS:SLM:RTA:RESO TERZ\r\nMEAS:SLM:RTA:WEIG ZF\r\nINIT START\r\n"
 """Not *RST, which would lock the keys and undo the operator's choice of range."""
 STARTING_S = 8.0
 """A change of function takes up to 2 s, and starting a few more."""
@@ -69,11 +67,17 @@ class Xl2(SerialMeter):
         [options] = yield from self._ask("SYST:OPTI?\r\n")
         if "REMOTE" not in options.upper():
             raise MeterError(UNLICENSED)
-        yield from self._ask("SYST:ERRO?\r\n" + SETUP)  # old errors would explain nothing
+        # Until it has stopped it refuses a weighting, without a word.
+        yield from self._bring_to("STOPPED", STOP)
+        yield from self._bring_to("RUNNING", SETUP)
+
+    def _bring_to(self, wanted: str, commands: str) -> Dialogue[None]:
+        with suppress(MeterError):
+            yield from self._ask("SYST:ERRO?\r\n" + commands)  # old errors would explain nothing
         state, give_up_s = "silent", self._now_s + STARTING_S
-        while state != "RUNNING":
+        while state != wanted:
             if self._now_s > give_up_s:
-                raise MeterError(f"is in the wrong mode: it stays {state[:20]!a} when started")
+                raise MeterError(f"is in the wrong mode: it stays {state[:20]!a}, not {wanted!a}")
             with suppress(MeterError):
                 [state] = yield from self._ask("MEAS:INIT\r\nINIT:STATE?\r\n")
 
@@ -111,3 +115,6 @@ class Xl2(SerialMeter):
                 if number in queue.replace(" ", "").split(","):
                     return MeterError(cause)
         return error
+
+
+build = Xl2.open

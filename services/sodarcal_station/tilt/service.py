@@ -12,7 +12,7 @@ from sodarcal.errors import InputError
 from sodarcal.runtime.gpio import open_pins
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.tilt.actuator import Actuator
-from sodarcal_station.tilt.inclinometer import Inclinometer
+from sodarcal_station.tilt.inclinometer import SILENT, Inclinometer
 from sodarcal_station.tilt.move import FaultError, Move
 from sodarcal_station.tilt.safety import SiteWatch
 from sodarcal_station.tilt.stands import LEVEL_DEG, StandTracker
@@ -97,7 +97,8 @@ class Tilt(Service):
         if self._fault:
             problems["fault"] = f"{self._fault.reason}. Send `reset` once it is safe"
         if self._angle_deg is None:
-            if self.context.monotonic() - self._started_s > FIRST_READING_S:
+            is_told = self._fault and self._fault.reason.startswith(SILENT)
+            if not is_told and self.context.monotonic() - self._started_s > FIRST_READING_S:
                 problems["inclinometer"] = self._inclinometer.silence
         elif abs(self._angle_deg) > self._level_deg and not self._in_charge:
             problems["left-tilted"] = "the platform is left tilted, and will not move until told to"

@@ -32,7 +32,7 @@ class Context:
         self.boot_id = machine.boot_id
         self.wall_time = machine.now
         """The computer's own time, for an operator's deadline."""
-        self._machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf
+        self.machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf
         self.unsent: list[Packet] = []
         self.log = logging.getLogger(name)
         if self.store.set_aside:
@@ -42,7 +42,7 @@ class Context:
     def free_bytes(self) -> int:
         if self.monotonic() >= self._disk_check_s:
             self._disk_check_s = self.monotonic() + DISK_CHECK_S
-            self._free_bytes = self._machine.free_bytes(self.config.station.data_dir)
+            self._free_bytes = self.machine.free_bytes(self.config.station.data_dir)
         return self._free_bytes
 
     @property

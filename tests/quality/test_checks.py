@@ -129,6 +129,12 @@ def test_a_tilt_log_marks_periods_which_are_then_not_judged_as_wind():
     assert [finding.flag for finding in checked.findings] == [Flag.TILTED, Flag.MOVING]
 
 
+def test_the_moves_to_the_first_tilt_and_from_the_last_are_not_wind():
+    wind = healthy()
+    checked = check(wind, stands=[Stand(*span(wind, 12, 14), 25)])
+    assert periods(checked.profiles, Flag.MOVING) == [11, 15]
+
+
 def test_played_wind_does_not_make_a_spike_of_the_real_wind_between():
     wind = healthy(5)
     wind.by_gate["speed_ms"][[0, 1, 3, 4]] = 30

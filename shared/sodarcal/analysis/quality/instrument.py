@@ -10,6 +10,8 @@ from sodarcal.profiles import Floats, Profiles, Stand, to_times
 
 LEVEL_DEG = 0.5
 """How nearly level a SODAR must stand (IEA recommended practices)."""
+SHORTEST_MOVE = np.timedelta64(1, "s")
+"""The platform came to each tilt and left it, even if the log has no stand before or after."""
 LONGEST_MOVE = np.timedelta64(1, "h")
 """A longer gap in a tilt log is a pause in the logging."""
 
@@ -43,7 +45,7 @@ def tilted_and_moving(profiles: Profiles, stands: Sequence[Stand]) -> tuple[Mask
     stand = np.searchsorted(start, profiles.start, "right") - 1
     held = (stand >= 0) & (profiles.end <= end[stand])
     move = (leaning[:-1] | leaning[1:]) & (start[1:] - end[:-1] <= LONGEST_MOVE)
-    unsteady = overlapping(profiles, start[leaning], end[leaning])
+    unsteady = overlapping(profiles, start[leaning] - SHORTEST_MOVE, end[leaning] + SHORTEST_MOVE)
     unsteady |= overlapping(profiles, end[:-1][move], start[1:][move])
     return held & leaning[stand], ~held & unsteady
 

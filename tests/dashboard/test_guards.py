@@ -3,12 +3,13 @@ import socket
 import time
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.contract.commands import Request
+from sodarcal.contract.commands import Request, TooLateError
 from sodarcal.contract.config import Dashboard
 from sodarcal.errors import InputError
 from sodarcal_station.dashboard import access, server, web
@@ -62,6 +63,21 @@ def test_a_command_needs_the_login_and_goes_out_with_an_id_and_a_deadline(site):
 
     assert site.post("/api/logout").status == 200
     assert site.post("/api/command/park").status == 401
+
+
+def test_a_command_that_was_held_up_on_its_way_from_the_browser_is_too_late_but_not_a_stop(site):
+    site.log_in()
+    clicked = str(site.get("/api/state").json()["wall_s"] - 60)
+    for name in ("park", "stop"):
+        assert site.post(f"/api/command/{name}", X_Clicked_At=clicked).status == 202
+    park, stop = map(Request.from_packet, site.sent)
+    with pytest.raises(TooLateError):
+        park.command(datetime.now(UTC))
+    assert stop.means_stop(datetime.now(UTC) + timedelta(hours=1))  # the clock has just been set
+    for odd in ("nan", "1e999", "-1e999", "soon", "9999999999"):
+        assert site.post("/api/command/park", X_Clicked_At=odd).status == 202
+        with pytest.raises(TooLateError):
+            Request.from_packet(site.sent[-1]).command(datetime.now(UTC) + timedelta(seconds=11))
 
 
 @pytest.mark.parametrize(
@@ -173,6 +189,6 @@ def test_a_hung_service_fails_its_health_check_and_a_stop_still_goes_out(site, m
     site.log_in()
     assert site.get("/healthz").status == 200
     later_s = time.monotonic() + web.STUCK_S + 1
-    monkeypatch.setattr(web, "time", type("Clock", (), {"monotonic": lambda: later_s}))
+    monkeypatch.setattr(web, "time", SimpleNamespace(monotonic=lambda: later_s, time=time.time))
     assert (site.get("/healthz").status, site.get("/api/state").status) == (503, 503)
     assert site.post("/api/command/stop").status == 202

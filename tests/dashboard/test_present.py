@@ -5,8 +5,17 @@ import socket
 from contextlib import closing
 from datetime import UTC, datetime
 
-from sodarcal.contract.messages import AnalysisRequest, Estimate, Platform, Progress, Reply
+from sodarcal.contract.messages import (
+    AnalysisRequest,
+    Estimate,
+    Platform,
+    Progress,
+    Reply,
+    Result,
+    decode,
+)
 from sodarcal.contract.records import EventRecord
+from sodarcal.contract.topics import Packet
 from sodarcal.runtime.overview import Overview
 from sodarcal_station.dashboard import board, page
 from sodarcal_station.dashboard.desk import ANSWER_S, Desk
@@ -41,6 +50,19 @@ def test_a_value_that_is_not_repeated_is_kept_and_marked_stale(tmp_path):
     state = shown.view(NOW).state
     assert state["platform"].items() >= {"angle_deg": 7, "stale": True, "heard_s": 60}.items()
     assert "secret" not in json.dumps(state)
+
+
+def test_the_wind_is_not_said_to_be_measured_while_the_platforms_angle_is_unknown(tmp_path):
+    with closing(VirtualStation(tmp_path, ("conductor", "sodar", "tilt"))) as station:
+        station.run_periods(2)
+        station.do("move", angle_deg=20)
+        station.kill("tilt")
+        station.heard = [one for one in station.heard if one[0] != "live/tilt"]
+    overview = Overview(station.monotonic)
+    for topic, payload in station.heard:
+        if message := decode(Packet(topic, payload), overview.listens):
+            overview.hear(message)
+    assert overview.doing().headline == "The platform's angle is unknown"
 
 
 def test_the_estimates_are_those_of_the_running_procedure_and_make_sense(tmp_path):
@@ -78,3 +100,10 @@ def test_a_busy_port_is_a_problem_until_it_is_free(tmp_path):
         assert not station.problems("dashboard")
         assert listening(port)
     assert not listening(port)
+
+
+def test_a_result_with_odd_figures_is_left_to_its_certificate():
+    overview = Overview(lambda: 0)
+    about = {"procedure": "audit", "id": 1, "time": NOW, "certificate": ""}
+    overview.hear(Result(**about, verdict="fail", checks=[1]))
+    assert overview.found().headline == "Audit: see its certificate"

@@ -109,9 +109,10 @@ def test_an_operator_whose_clock_is_an_hour_slow_is_obeyed(site, sodarcal, monke
     assert "expires" not in site.newest("command/stop")
 
 
-def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(
-    site, sodarcal, monkeypatch
-):
+def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site, sodarcal, request):
+    sodar = site.newest("status/sodar")["pid"]
+    os.kill(sodar, signal.SIGSTOP)  # or the calibration may end before a slow computer follows it
+    request.addfinalizer(lambda: os.kill(sodar, signal.SIGCONT))
     start = [*SODARCAL, "start", "calibrate", "--angles", "-25,25", "--cycles", "1", *site.config]
     with subprocess.Popen(start, stderr=subprocess.PIPE, text=True) as first:
         accepted = next(line for line in first.stderr if "accepted" in line)
@@ -126,6 +127,8 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(
     with subprocess.Popen(follow, env=login, **pipes) as remote:
         try:
             assert sodarcal("status", "--json", *site.config).json["doing"]["tone"] == "busy"
+            remote.stderr.readline()
+            os.kill(sodar, signal.SIGCONT)
             direct = sodarcal("follow", *site.config)
             out, err = remote.communicate(timeout=60)
         finally:
@@ -136,7 +139,6 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(
     assert result["id"] == command_id
     assert f"{result['zenith_deg']:.2f}° ± " in direct.out
 
-    monkeypatch.setattr("sodarcal_station.cli.contact.PROGRESS_S", 0.2)
     seen = sodarcal("status", "--json", *site.by_hub, user="viewer").json
     assert "cannot be seen from the hub" in seen["doing"]["details"][0]
     assert f"{result['zenith_deg']:.2f}°" in seen["found"]["headline"]

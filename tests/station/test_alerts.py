@@ -181,6 +181,43 @@ def test_a_silent_broker_is_one_alert_and_clears_no_other(watched):
     await_raised(station, "recorder/disk")
 
 
+def test_a_service_that_died_while_the_broker_was_away_is_missed(watched):
+    station = watched(**{"alerts.urls": ""})
+    station.restart_broker(dying=["analyzer"])
+    await_raised(station, "analyzer/offline")
+
+
+def test_a_service_that_keeps_crashing_is_an_alert(watched):
+    station = watched(**{"alerts.urls": ""})
+    for _ in range(4):
+        station.kill("analyzer")
+        station.run(2)
+        station.start("analyzer")
+        station.run(2)
+    assert list(alerts(station)["raised"]) == ["analyzer/offline"]
+    await_raised(station)
+
+
+def test_a_restart_does_not_clear_a_clock_that_is_still_not_set(watched, monkeypatch):
+    monkeypatch.setattr(clock_watch, "UNSET_S", 20)
+    station = watched(**{"alerts.urls": ""})
+    station.clock_error_s = 0.001
+    await_raised(station, "recorder/clock")
+    station.kill("recorder")
+    station.start("recorder")
+    station.run(15)
+    assert list(alerts(station)["raised"]) == ["recorder/clock"]
+
+
+def test_a_platform_is_not_cleared_as_level_because_its_inclinometer_has_failed(watched):
+    station = watched(**{"alerts.urls": ""})
+    station.do("move", angle_deg=10)
+    station.do("stop")
+    await_raised(station, "tilt/left-tilted")
+    station.trailer.inclinometer.silent = True
+    await_raised(station, "tilt/left-tilted", "tilt/inclinometer")
+
+
 def test_a_blip_is_no_alert(watched):
     station = watched()
     station.kill("analyzer")

@@ -157,8 +157,57 @@ def test_asking_for_an_outcome_repeats_it_or_keeps_a_late_command_from_starting(
         "command": "park",
         "state": "done",
         "reason": None,
+        "station_time": None,
     }
     assert station.do("outcome", id="late")["reason"] == "no command with this id is known"
     station.command("move", id="late", angle_deg=10)
     station.run_periods(3)
     assert not station.ever_moved
+
+
+def test_a_stop_that_comes_twice_is_done_and_not_aborted_by_its_own_copy(station):
+    station.command("move", angle_deg=20)
+    station.run(0.5)
+    station.command("stop", id="twice")
+    station.command("stop", id="twice")
+    assert station.outcome("twice")["state"] == "done"
+
+
+@pytest.mark.parametrize("payload", [b"{}", b'{"id": "second"}'])
+def test_a_stop_that_the_conductor_missed_counts_even_just_after_another(station, payload):
+    station.run_periods(2)
+    station.do("stop")
+    calibration = station.command("calibrate")
+    station.run(1)
+    station.kill("conductor")
+    station.send(Packet("command/stop", payload))
+    station.run(1)
+    station.start("conductor")
+    station.run_periods(3)
+    assert not station.ever_moved
+    assert station.outcome(calibration)["state"] == "aborted"
+
+
+def test_reset_does_not_claim_to_have_cleared_a_fault_that_stays_latched(station):
+    station.kill("analyzer")
+    station.command("calibrate", cycles=1)
+    station.run_until(
+        lambda: [p["doing"] for p in station.messages("live/progress")[-1:]] == ["analysing"]
+    )
+    station.platform.emergency_stop = True
+    station.run(1)
+    station.platform.emergency_stop = False
+    station.run(1)
+    assert "fault" in station.problems("tilt")
+    assert "is running" in (station.do("reset")["reason"] or "")
+
+
+def test_the_conductors_status_names_the_procedure_that_runs(station):
+    station.command("calibrate")
+    station.run(1)
+    station.do("park")
+    assert [s["procedure"] for s in station.messages("status/conductor")] == [
+        None,
+        "calibration",
+        None,
+    ]

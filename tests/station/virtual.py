@@ -142,6 +142,13 @@ class VirtualStation:
             self.platform.levels[pin] = level
         self.send(offline(name))
 
+    def restart_broker(self, dying=()):
+        """It forgets what was retained, and sends no will for services that die meanwhile."""
+        for name in dying:
+            self._hosts.pop(name).close()
+        self._retained.clear()
+        self._inboxes = {name: [CONNECTED] for name in self._hosts}
+
     def close(self):
         for host in self._hosts.values():
             host.close()

@@ -4,13 +4,11 @@ import json
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, suppress
-
-from pydantic import ValidationError
+from contextlib import closing
 
 from sodarcal.contract import topics
 from sodarcal.contract.config import Mqtt
-from sodarcal.contract.messages import Message, Reply
+from sodarcal.contract.messages import Message, Reply, decode
 from sodarcal.contract.records import EventRecord
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
@@ -79,19 +77,24 @@ class Contact:
         if not statuses and self.bridge is None:
             raise InputError(f"{self.line.name} has no word of a station called {self.station}")
 
+    def await_progress(self) -> None:
+        """Only if the conductor's status says that a procedure runs."""
+
+        def is_heard_or_hopeless() -> object:
+            conductor = self.overview.statuses.get("conductor")
+            return self.overview.running or self.cut_off or not (conductor and conductor.procedure)
+
+        self.listen(PROGRESS_S, is_heard_or_hopeless)
+
     def _hear(self, whole: Packet) -> Message | None:
         if whole.topic == BRIDGE + self.station:
             self.bridge, self._retained_s = whole.payload == b"1", time.monotonic()
-        packet = Packet(whole.topic.removeprefix(self._prefix), whole.payload)
-        for model in MODELS:
-            if topics.matches(model.topic, packet.topic):
-                with suppress(ValidationError):
-                    message = model.from_packet(packet)
-                    self.overview.hear(message)
-                    if model.retained:
-                        self._retained_s = time.monotonic()
-                    return message
-        return None
+        message = decode(Packet(whole.topic.removeprefix(self._prefix), whole.payload), MODELS)
+        if message:
+            self.overview.hear(message)
+            if message.retained:
+                self._retained_s = time.monotonic()
+        return message
 
 
 def _only_station(settings: Mqtt) -> str:

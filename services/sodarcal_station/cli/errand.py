@@ -1,11 +1,11 @@
 """Gets one command to a station, and its outcome back, over a link that may lose either."""
 
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
+from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
     CommandId,
     Estimate,
@@ -16,11 +16,9 @@ from sodarcal.contract.messages import (
     Result,
 )
 from sodarcal.errors import InputError, NoResultError
-from sodarcal_station.cli.contact import PROGRESS_S, Contact
+from sodarcal_station.cli.contact import Contact
 from sodarcal_station.cli.narrator import Narrator
 
-PROCEDURES = {"calibrate": "calibration", "audit": "audit", "beam-scan": "beam-scan"}
-"""By their commands."""
 QUESTION = "outcome"
 LIFE_S = 20.0
 """A command may start within this time. After it, it is no longer sent, only asked after."""
@@ -29,8 +27,6 @@ REPEAT_S = (6.0, 60.0)
 """Silence after which we speak again: at first, and at the most."""
 CUT_OFF_S = 900.0
 RESULT_S = 10.0
-
-_STATION_TIME = re.compile(r"expired .* clock says (\d{4}-\d\d-\d\dT[\d:]{8}[+-]\d\d:\d\d)")
 
 
 class Errand:
@@ -50,10 +46,9 @@ class Errand:
                 raise InputError(f"{command} was not sent: {cause}")
         self.command, deadline_s = command, time.monotonic() + LIFE_S
         reply = self._deliver(command, arguments, deadline_s, datetime.now(UTC))
-        clock = _STATION_TIME.search(reply.reason or "")
-        if reply.state == "refused" and clock and time.monotonic() < deadline_s:
+        if reply.station_time and time.monotonic() < deadline_s:
             self._narrator.say("clock", "the station's is ahead of ours: going by its", "yellow")
-            reply = self._deliver(command, arguments, deadline_s, datetime.fromisoformat(clock[1]))
+            reply = self._deliver(command, arguments, deadline_s, reply.station_time)
         self._note(reply)
 
     def attach(self, command_id: CommandId | None) -> None:
@@ -63,15 +58,15 @@ class Errand:
         self.id = command_id
         if command_id is not None:
             return
-        contact.listen(PROGRESS_S, lambda: contact.overview.running or contact.cut_off)
+        contact.await_progress()
         if progress := contact.overview.running:
             self.id = progress.id
             self.command = next((c for c, p in PROCEDURES.items() if p == progress.procedure), None)
             self._narrator.tell(progress)
         elif contact.cut_off:
             raise NoResultError(f"there is nothing to follow: {contact.cut_off}")
-        elif contact.bridge:
-            raise NoResultError("no procedure's progress reaches the hub: is one running?")
+        elif (conductor := contact.overview.statuses.get("conductor")) and conductor.procedure:
+            raise NoResultError(f"the {conductor.procedure} runs, but its progress is not heard")
         else:
             raise NoResultError("no procedure is running")
 

@@ -3,14 +3,14 @@
 import time
 from contextlib import suppress
 
-from pydantic import ValidationError
 from rich.console import Console
 from rich.text import Text
 
-from sodarcal.contract.messages import Estimate, Message, Progress, Reply, Result, Status
+from sodarcal.contract.messages import Estimate, Message, Progress, Reply, Result, Status, decode
 from sodarcal.contract.records import EventRecord
-from sodarcal.contract.topics import Packet, matches
+from sodarcal.contract.topics import Packet
 from sodarcal.reports import wording
+from sodarcal.runtime.overview import ODD_FIGURES
 from sodarcal_station.cli.output import one_line
 
 MODELS = (Status, Reply, Progress, Estimate, Result, EventRecord)
@@ -37,13 +37,9 @@ class Narrator:
             self._console.print(line, soft_wrap=True)
 
     def hear(self, packet: Packet) -> Message | None:
-        for model in MODELS:
-            if matches(model.topic, packet.topic):
-                with suppress(ValidationError):
-                    message = model.from_packet(packet)
-                    self.tell(message)
-                    return message
-        return None
+        message = decode(packet, MODELS)
+        self.tell(message)
+        return message
 
     def tell(self, message: Message | None) -> None:
         match message:
@@ -61,7 +57,7 @@ class Narrator:
             case Progress() if message.doing != Progress.ENDED:
                 self._tell_progress(message)
             case Estimate(figures=dict() as figures) if not message.request.final:
-                with suppress(KeyError, TypeError, ValueError):  # anything may be published
+                with suppress(*ODD_FIGURES):
                     said = f"{wording.angle(figures)} from {figures['periods_used']} periods"
                     self.say("estimate", said, "bold")
             case Result():
@@ -74,5 +70,5 @@ class Narrator:
         news = ": ".join(filter(None, (progress.doing, progress.waiting_for)))
         if self._progress != (progress.step, news):
             self._progress = progress.step, news
-            left = f", up to {wording.duration(progress.left_s)} left" if progress.left_s else ""
+            left = f", about {wording.duration(progress.left_s)} left" if progress.left_s else ""
             self.say(progress.procedure, f"{news} ({progress.step} of {progress.steps} done{left})")

@@ -10,14 +10,15 @@ import typer
 from pydantic import ValidationError
 from rich.console import Console
 
-from sodarcal.contract.commands import COMMANDS
+from sodarcal.contract.commands import COMMANDS, PROCEDURES
 from sodarcal.contract.messages import Result
 from sodarcal.contract.validation import explain
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.reports import audit_wording, beam_scan_wording
+from sodarcal.runtime.overview import ODD_FIGURES
 from sodarcal_station.cli.address import Address
 from sodarcal_station.cli.contact import Contact
-from sodarcal_station.cli.errand import PROCEDURES, Errand
+from sodarcal_station.cli.errand import Errand
 from sodarcal_station.cli.narrator import Narrator
 from sodarcal_station.cli.output import one_line, print_calibration, print_json, print_rows, tell
 
@@ -82,7 +83,7 @@ def _print_result(result: Result) -> None:
     print()
     try:
         _PRINTERS[result.procedure](figures)
-    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError):
+    except ODD_FIGURES:
         tell("Note", ["this release cannot word the station's figures: --json shows them"])
     print(one_line(f"Certificate, on the station: {result.certificate}"), end="\n\n")
 

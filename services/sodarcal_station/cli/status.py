@@ -1,5 +1,6 @@
 """`sodarcal status`: is it well, what is it doing, and what did it find?"""
 
+import time
 from typing import TYPE_CHECKING
 
 import typer
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from sodarcal_station.cli.contact import Contact
 
 EXIT_UNWELL = 3
+LIVE_S = 1.6
+"""What the answers rest on is said every second, by services that tick twice a second or more."""
 LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
 STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "unknown": ""}
 
@@ -21,7 +24,7 @@ STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "u
 def status(address: Address, as_json: AsJson = False) -> None:
     """Say whether a station is well, what it is doing, and what it found.
 
-    It listens for a few seconds, and sends nothing. Exit status: 0 well; 3 any problem; 2 the
+    It listens for a moment, and sends nothing. Exit status: 0 well; 3 any problem; 2 the
     broker or the station cannot be found.
 
     Examples:
@@ -32,17 +35,13 @@ def status(address: Address, as_json: AsJson = False) -> None:
     from dataclasses import asdict
 
     from sodarcal.contract.messages import Conditions, Platform
-    from sodarcal_station.cli.contact import PROGRESS_S, Contact
+    from sodarcal_station.cli.contact import Contact
 
     with closing(Contact(*address.resolve())) as contact:
-        overview = contact.overview
+        overview, live_by_s = contact.overview, time.monotonic() + LIVE_S
         contact.await_statuses()
-
-        def knows_enough() -> bool:
-            is_whole = contact.bridge or (overview.fresh(Conditions) and overview.fresh(Platform))
-            return bool(overview.running and is_whole) or contact.bridge is False
-
-        contact.listen(PROGRESS_S, knows_enough)
+        contact.await_progress()
+        contact.listen(live_by_s - time.monotonic(), lambda: contact.bridge is not None)
     answers = _answers(contact)
     if as_json:
         live = {

@@ -57,7 +57,7 @@ class Schedule:
     ) -> None:
         context, site = scene.context, scene.context.config.station.site
         self._scene, self._settings, self._kinds = scene, settings, kinds
-        self._live = Repeater(context, every_s=10.0)
+        self._live = Repeater(context)
         self._saved = context.store.recall(ScheduleMemory)
         self._memory = (self._saved or ScheduleMemory(site=site)).model_copy(deep=True)
         self._started_s = self._busy_s = context.monotonic()

@@ -2,14 +2,14 @@
 
 import json
 from collections import deque
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import uuid4
 
 from pydantic import BaseModel
 
 from sodarcal.contract import commands
-from sodarcal.contract.commands import Command, Request
+from sodarcal.contract.commands import COMMANDS, Command, ExpiredError, Request
 from sodarcal.contract.messages import (
     CommandId,
     Conditions,
@@ -35,7 +35,7 @@ from sodarcal_station.conductor.platform import PlatformLink
 from sodarcal_station.conductor.procedure import Procedure
 from sodarcal_station.conductor.schedule import Schedule
 
-PROCEDURES: dict[str, type[Procedure[Any]]] = {
+KINDS: dict[str, type[Procedure[Any]]] = {
     procedure.command: procedure for procedure in (Calibration, Audit, BeamScan)
 }
 MOST_PER_SECOND = 50
@@ -62,10 +62,13 @@ class Conductor(Service):
         self._scene = Scene(context, PlatformLink(context), beat, Heard(context.monotonic))
         self._job: Job | None = None
         settings = context.config.schedule
-        self._schedule = Schedule(self._scene, settings, PROCEDURES) if settings else None
+        self._schedule = Schedule(self._scene, settings, KINDS) if settings else None
         self._last_stop = context.store.recall(HeardStop)
+        """The last that the tilt service told of."""
+        self._own_stops: deque[datetime] = deque(maxlen=MOST_PER_SECOND)
+        """When we heard those that it has not told of yet."""
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
-        for procedure in PROCEDURES.values():
+        for procedure in KINDS.values():
             if place := context.store.recall(procedure.place_type):
                 self._job = procedure(self._scene, place, resumed=True)
         if last := context.store.recall(Reply):
@@ -95,18 +98,22 @@ class Conductor(Service):
         if self._job and (outcome := self._job.step()):
             self._end_job(outcome)
         tilt = context.config.tilt
-        if tilt and not self._procedure and scene.platform.holding_s > tilt.longest_hold_s:
+        if tilt and not self._running and scene.platform.holding_s > tilt.longest_hold_s:
             context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
             scene.platform.end_hold()
         if self._schedule and (request := self._schedule.step(self._job)):
             self._on_request(request)
         scene.platform.tick()
-        if period := scene.beat.next_period(context.now(), self._procedure):
+        if period := scene.beat.next_period(context.now(), self._running):
             context.publish(period)
         return min(0.5, scene.beat.length.total_seconds() / 20)
 
+    def procedure(self) -> str | None:
+        return commands.PROCEDURES.get(self._running or "")
+
     @property
-    def _procedure(self) -> str | None:
+    def _running(self) -> str | None:
+        """The command of the procedure that runs."""
         return self._job.name if self._job and self._job.is_procedure else None
 
     def _on_conditions(self, conditions: Conditions) -> None:
@@ -121,14 +128,21 @@ class Conductor(Service):
 
     def _catch_up_on(self, stop: HeardStop | None) -> None:
         """A `stop` that only the tilt service heard must end a procedure all the same."""
-        if stop and (not self._last_stop or stop.time > self._last_stop.time + SAME_STOP):
-            payload = json.dumps({"id": stop.id}).encode()
-            self._on_request(Request(name="stop", payload=payload, was_retained=False))
-            self._note_stop(stop)
-
-    def _note_stop(self, stop: HeardStop) -> None:
+        if stop is None or stop == self._last_stop:
+            return
         self._last_stop = stop
         self.context.store.remember(stop)
+        if all(abs(time - stop.time) > SAME_STOP for time in self._own_stops):
+            payload = json.dumps({"id": stop.id}).encode()
+            self._on_request(Request(name="stop", payload=payload, was_retained=False))
+        self._own_stops.remove(min(self._own_stops, key=lambda time: abs(time - stop.time)))
+
+    def _halt(self, stop_id: CommandId | None) -> None:
+        """The tilt service has halted by itself, whatever the answer will be."""
+        if not self._job or (self._job.name, self._job.id) != ("stop", stop_id):
+            self._end_job(Outcome("aborted", "stopped by an operator"))
+        self._scene.platform.order("halt")
+        self._own_stops.append(self.context.now())
         if self._schedule:
             self._schedule.halt("a `stop`")
 
@@ -137,10 +151,7 @@ class Conductor(Service):
             return  # somebody has cleared a retained command
         now, given_id = self.context.wall_time(), request.command_id()
         if stops := request.means_stop(now):
-            # The tilt service has halted by itself, whatever the answer will be.
-            self._end_job(Outcome("aborted", "stopped by an operator"))
-            self._scene.platform.order("halt")
-            self._note_stop(HeardStop(time=self.context.now(), id=given_id))
+            self._halt(given_id)
         if given_id is not None and (last := self.context.store.recall(Reply, repr(given_id))):
             self.context.publish(last)
             return
@@ -154,7 +165,8 @@ class Conductor(Service):
             job = self._job_for(request.name, command_id, request.command(now))
         except InputError as error:
             reason = f"{error}. The platform was halted all the same" if stops else str(error)
-            self._reply(given_id, request.name, Outcome("refused", reason))
+            judged = now if isinstance(error, ExpiredError) else None
+            self._reply(given_id, request.name, Outcome("refused", reason), judged)
             return
         self._reply(command_id, request.name, Outcome("accepted"))
         if job is None:
@@ -181,15 +193,16 @@ class Conductor(Service):
                 return Motion(scene, name, command_id, "park")
             case commands.Ask():
                 raise InputError("no command with this id is known")
+            case commands.Reset() if state and not state.fault:
+                return None
+            case _ if self._running:
+                raise InputError(f"`{self._running}` is running: wait, or send `park` or `stop`")
             case commands.Reset():
-                no_fault = self._procedure or (state and not state.fault)
-                return None if no_fault else Motion(scene, name, command_id, "reset")
-            case _ if self._procedure:
-                raise InputError(f"`{self._procedure}` is running: wait, or send `park` or `stop`")
+                return Motion(scene, name, command_id, "reset")
             case commands.Move():
                 scene.check_tilts([command.angle_deg])
                 return Motion(scene, name, command_id, "move", command.angle_deg)
-        return PROCEDURES[name].start(scene, command_id, command)
+        return KINDS[name].start(scene, command_id, command)
 
     def _end_job(self, outcome: Outcome) -> None:
         if job := self._job:
@@ -200,17 +213,19 @@ class Conductor(Service):
             self.context.store.forget(Unanswered)
             self._reply(job.id, job.name, outcome)
 
-    def _reply(self, command_id: CommandId | None, name: str, outcome: Outcome) -> None:
-        reply = Reply(id=command_id, command=name, state=outcome.state, reason=outcome.reason)
+    def _reply(
+        self, command_id: CommandId | None, name: str, outcome: Outcome, at: datetime | None = None
+    ) -> None:
+        state, reason = outcome.state, outcome.reason
+        reply = Reply(id=command_id, command=name, state=state, reason=reason, station_time=at)
         if command_id is not None:
             self.context.store.remember(reply, repr(command_id))
-            if outcome.state != "accepted":
+            if state != "accepted":
                 self.context.store.remember(reply)
         self.context.publish(reply)
-        text = ": ".join(
-            filter(None, (f"{name!r} ({command_id!r}) {outcome.state}", outcome.reason))
-        )
-        self.context.event("error" if outcome.state == "failed" else "info", "command", text)
+        shown = f"`{name}`" if name in COMMANDS else repr(name)
+        text = ": ".join(filter(None, (f"command {shown} {state}", reason)))
+        self.context.event("error" if state == "failed" else "info", "command", text, command_id)
 
 
 build = Conductor

@@ -1,11 +1,12 @@
-"""Raises an alert when a trouble has lasted, and clears it when it has stayed away."""
+"""Raises an alert when a trouble lasts or keeps coming back, and clears it when it stays away."""
 
 from datetime import timedelta
 
 from pydantic import AwareDatetime, BaseModel
 
+from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Agenda, Alerts
-from sodarcal.runtime.overview import Overview
+from sodarcal.runtime.overview import LONGEST_TEXT, Overview
 from sodarcal.runtime.service import Context, Repeater
 from sodarcal_station.dashboard.notify import Notifier
 
@@ -13,6 +14,10 @@ AT_ONCE = ("tilt/fault",)
 """It is latched, so waiting would show nothing."""
 NOT_WORTH_ONE = ("recorder/influx", "slm/tone", "dashboard/notifications")
 """A mobile link drops daily, which matters once it is a backlog. A tone comes and goes."""
+HIDDEN_BY = {"tilt/left-tilted": "tilt/inclinometer", "sodar/silent": "sodar/folder"}
+"""A service cannot see the first while it has the second."""
+OF_CLOCKS = ("recorder/clock", "sodar/clock")
+"""Only a clock that has been set can show that these are over."""
 
 
 class AlertMemory(BaseModel, frozen=True):
@@ -25,41 +30,47 @@ class AlertWatch:
     def __init__(self, context: Context, overview: Overview) -> None:
         self._context, self._overview = context, overview
         self._memory = context.store.recall(AlertMemory) or AlertMemory()
-        self._differs_since_s: dict[str, float] = {}
-        self._live = Repeater(context, every_s=5.0)
+        self._began_s: dict[str, float] = {}
+        self._seen_s = dict.fromkeys(self._memory.raised, context.monotonic())
+        self._live = Repeater(context)
         self.notifier = Notifier(context)
 
     def tick(self) -> None:
         self._note_calibration()
         troubles, raised = self._troubles(), self._memory.raised
-        gone = {code for code in raised if code not in troubles and self._can_tell(code)}
         now_s, after_s = self._context.monotonic(), self._context.config.alerts.after_s
-        self._differs_since_s = {
-            code: self._differs_since_s.get(code, now_s)
-            for code in sorted(troubles.keys() - raised.keys() | gone)
-        }
-        for code, since_s in list(self._differs_since_s.items()):
-            if now_s - since_s >= after_s or (code in AT_ONCE and code in troubles):
-                del self._differs_since_s[code]
-                self._change(code, troubles.get(code))
+        for code, text in troubles.items():
+            self._seen_s[code] = now_s
+            began_s = self._began_s.setdefault(code, now_s)
+            if code not in raised and (now_s - began_s >= after_s or code in AT_ONCE):
+                self.notifier.add(text, is_raised=True)
+                self._keep(raised=self._memory.raised | {code: text})
+        for code in sorted(self._seen_s.keys() - troubles.keys()):
+            if code in raised and not self._can_tell(code, troubles):
+                self._seen_s[code] = now_s
+            elif now_s - self._seen_s[code] >= after_s:
+                self._forget(code)
         self.notifier.tick()
         self._live.offer(Alerts(raised=self._memory.raised, unsent=self.notifier.unsent))
 
-    def _change(self, code: str, text: str | None) -> None:
+    def _forget(self, code: str) -> None:
+        del self._seen_s[code]
+        self._began_s.pop(code, None)
         raised = dict(self._memory.raised)
-        if text:
-            raised[code] = text
-        self.notifier.add(text or raised.pop(code), is_raised=bool(text))
-        self._keep(raised=raised)
+        if code in raised:
+            self.notifier.add(raised.pop(code), is_raised=False)
+            self._keep(raised=raised)
 
     def _troubles(self) -> dict[str, str]:
         troubles = self._overview.troubles() | self._due()
         return {code: text for code, text in troubles.items() if code not in NOT_WORTH_ONE}
 
-    def _can_tell(self, code: str) -> bool:
+    def _can_tell(self, code: str, troubles: dict[str, str]) -> bool:
         """A service that has gone silent has not thereby mended its problem."""
         overview, source = self._overview, code.partition("/")[0]
-        if overview.is_deaf:
+        if overview.is_deaf or HIDDEN_BY.get(code) in troubles:
+            return False
+        if code in OF_CLOCKS and not self._context.clock.quality().synced:
             return False
         if source == "due":
             return not self._context.config.schedule or overview.fresh(Agenda) is not None
@@ -78,9 +89,10 @@ class AlertWatch:
                 due["calibrate"] = f"the last was on {calibrated:%Y-%m-%d}"
         if agenda := self._overview.fresh(Agenda):
             due |= {name: duty.due for name, duty in agenda.procedures.items() if duty.due}
-        nouns = {"calibrate": "a calibration", "audit": "an audit"}
         return {
-            f"due/{name}": f"{nouns.get(name, name)} is due: {why}" for name, why in due.items()
+            f"due/{name}": f"the {procedure} is due: {due[name][:LONGEST_TEXT]}"
+            for name, procedure in PROCEDURES.items()
+            if name in due
         }
 
     def _note_calibration(self) -> None:

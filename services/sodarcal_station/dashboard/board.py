@@ -1,6 +1,5 @@
 """What the page shows of the present, as plain values for JSON."""
 
-import re
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -19,12 +18,11 @@ from sodarcal.contract.messages import (
     WeatherNow,
 )
 from sodarcal.contract.records import EventRecord
-from sodarcal.runtime.overview import TITLES, Overview
+from sodarcal.runtime.overview import LONGEST_TEXT, ODD_FIGURES, TITLES, Overview
 from sodarcal.version import __version__
 from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 
 EVENTS = 40
-LONGEST_TEXT = 500
 MOST_ESTIMATES = 200
 LIVE: dict[str, tuple[type[Message], set[str]]] = {
     "platform": (Platform, {"angle_deg", "level", "motor_on", "fault", "unsafe"}),
@@ -34,8 +32,6 @@ LIVE: dict[str, tuple[type[Message], set[str]]] = {
     "backlog": (Backlog, {"records", "behind_s", "free_mb"}),
     "alerts": (Alerts, {"raised", "unsent"}),
 }
-_COMMAND = re.compile(r"^'([\w-]+)' \(.*?\) (?=accepted|refused|done|failed|aborted)")
-"""The conductor's events begin with a command's name and its id, which tells a person nothing."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +59,7 @@ class Board:
 
     def hear(self, message: Message) -> None:
         if isinstance(message, EventRecord):
-            text = _COMMAND.sub(r"command `\1` ", message.text[:LONGEST_TEXT])
-            event = message.model_copy(update={"text": text})
+            event = message.model_copy(update={"text": message.text[:LONGEST_TEXT]})
             events = {one.id: one for one in (event, *self._events)}.values()
             self._events = tuple(sorted(events, key=lambda one: one.time, reverse=True)[:EVENTS])
         elif isinstance(message, Estimate):
@@ -121,7 +116,7 @@ class Board:
         if estimate.request.id != self._estimated:
             self._estimated, self._estimates = estimate.request.id, {}
         self._target_deg, figures = estimate.request.target_sigma_deg, estimate.figures or {}
-        with suppress(KeyError, TypeError, ValueError, OverflowError):  # anything may be published
+        with suppress(*ODD_FIGURES):
             zenith_deg, sigma_deg = float(figures["zenith_deg"]), float(figures["sigma_deg"])
             if abs(zenith_deg) < 90 and 0 <= sigma_deg < 90:
                 angle = round(zenith_deg, 3), round(sigma_deg, 3)

@@ -6,15 +6,15 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 from uuid import uuid4
 
 from sodarcal.contract.messages import Reply
 from sodarcal.contract.topics import Packet
 
-LASTS = timedelta(seconds=10)
-"""A command that a broker delivers later than this starts nothing."""
+LASTS_S = 10.0
+"""A command that the link or the broker delivers later than this starts nothing."""
 ANSWER_S = 4.0
 KEPT = 4
 NO_ANSWER = "the conductor or the broker may be down"
@@ -38,12 +38,15 @@ class Desk:
         self._sent: deque[_Sent] = deque(maxlen=KEPT)
         self._lock = threading.Lock()
 
-    def send(self, name: str, arguments: dict[str, Any]) -> str:
-        """Returns the command's id. The conductor alone judges the arguments."""
+    def send(self, name: str, arguments: dict[str, Any], late_s: float = 0.0) -> str:
+        """Returns the id. The conductor alone judges the arguments, and whether it is too late."""
         sent = _Sent(f"page-{uuid4().hex[:8]}", name, self._monotonic())
         with self._lock:
             self._sent.appendleft(sent)
-        envelope = {"id": sent.id, "expires": (datetime.now(UTC) + LASTS).isoformat()}
+        envelope = {"id": sent.id}
+        if name != "stop":  # better late than refused because the clock has just been set
+            expires_s = time.time() + LASTS_S - late_s
+            envelope["expires"] = datetime.fromtimestamp(expires_s, UTC).isoformat()
         self._send(Packet(f"command/{name}", json.dumps(arguments | envelope).encode()))
         return sent.id
 

@@ -21,6 +21,9 @@ class Dashboard(Service):
         if self._page:
             self._page.hear(message)
 
+    def on_connect(self) -> None:
+        self._overview.on_connect()
+
     def tick(self) -> float:
         self._alerts.tick()
         return self._page.tick() if self._page else 1.0

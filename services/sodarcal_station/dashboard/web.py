@@ -34,6 +34,14 @@ STUCK_S = 10.0
 Handler = Callable[..., HTTPResponse]
 
 
+def _late_s() -> float:
+    """For how long a command has been on its way. The page counts on from the state's `wall_s`."""
+    try:
+        return min(max(0.0, time.time() - float(request.get_header("X-Clicked-At", ""))), 86400)
+    except ValueError:
+        return 0.0
+
+
 class Web:
     def __init__(self, config: Config, desk: Desk) -> None:
         self._config, self._data_dir, self._desk = config, config.station.data_dir, desk
@@ -96,7 +104,7 @@ class Web:
         if name not in COMMANDS:
             return refusal(404, f"no such command: expected one of {', '.join(COMMANDS)}")
         arguments = {} if name == "stop" else json_body()
-        return respond_json({"id": self._desk.send(name, arguments)}, 202)
+        return respond_json({"id": self._desk.send(name, arguments, _late_s())}, 202)
 
     def _station(self) -> HTTPResponse:
         return respond_json(describe_station(self._config) | {"most_days": MOST_DAYS})
@@ -109,6 +117,7 @@ class Web:
             edition = "unreadable"  # the present must be shown all the same
         own: dict[str, Any] = {
             "editions": state["editions"] | {"history": edition},
+            "wall_s": round(time.time(), 1),
             "commands": self._desk.recent(),
             "rights": self._guard.rights(),
         }

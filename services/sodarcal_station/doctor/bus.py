@@ -2,15 +2,13 @@
 
 import time
 from collections.abc import Callable, Collection, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Protocol
 from uuid import uuid4
 
-from pydantic import ValidationError
-
 from sodarcal.contract import topics
 from sodarcal.contract.config import Config, Mqtt
-from sodarcal.contract.messages import Message, Platform, Playing, SoundNow, WeatherNow
+from sodarcal.contract.messages import Message, Platform, Playing, SoundNow, WeatherNow, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.runtime.overview import Overview
@@ -140,7 +138,5 @@ class Bus:
             for whole in line.receive():
                 packet = Packet(whole.topic.removeprefix(self._prefix), whole.payload)
                 self._probe_is_back |= self._probe.encode() in packet.payload
-                for model in Overview.listens:
-                    if topics.matches(model.topic, packet.topic):
-                        with suppress(ValidationError):
-                            self.heard.hear(model.from_packet(packet))
+                if message := decode(packet, Overview.listens):
+                    self.heard.hear(message)

@@ -120,10 +120,16 @@ COMMANDS: dict[str, type[Command]] = {
     "reset": Reset,
     "outcome": Ask,
 }
+PROCEDURES = {"calibrate": "calibration", "audit": "audit", "beam-scan": "beam-scan"}
+"""By the command that starts it, each procedure's name in results, progress and certificates."""
 
 
 class TooLateError(InputError):
     """The command is retained or has expired: whatever it says, it was not meant for now."""
+
+
+class ExpiredError(TooLateError):
+    """Its sender's clock may differ from the station's."""
 
 
 class Request(Message):
@@ -169,7 +175,7 @@ class Request(Message):
         if expires := command.expires:
             expires = expires if expires.tzinfo else expires.replace(tzinfo=UTC)
             if expires <= now:
-                raise TooLateError(
+                raise ExpiredError(
                     f"the command expired at {expires.isoformat()}, "
                     f"and the station's clock says {now.isoformat(timespec='seconds')}"
                 )

@@ -1,12 +1,17 @@
 """What services tell each other and their operators, apart from records and commands."""
 
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
 
-from sodarcal.contract.topics import Packet
+from sodarcal.contract.topics import Packet, matches
 
 CommandId = str | int
+LARGEST_MESSAGE = 1_000_000
+"""Bytes. The largest, a profile of 100 heights or an audit's result, take some tens of kB."""
+YEARS = range(1900, 2200)
 
 
 class Message(BaseModel):
@@ -27,7 +32,37 @@ class Message(BaseModel):
 
     @classmethod
     def from_packet(cls, packet: Packet) -> Self:
-        return cls.model_validate_json(packet.payload)
+        """Raises `ValueError` if it is not one."""
+        if len(packet.payload) > LARGEST_MESSAGE:
+            raise ValueError(f"it has more than {LARGEST_MESSAGE:,} bytes")
+        message = cls.model_validate_json(packet.payload)
+        message.check()
+        return message
+
+    def check(self) -> None:
+        """Raises `ValueError` if a message that has arrived is well formed, but cannot be true."""
+
+
+def decode(
+    packet: Packet,
+    models: Iterable[type[Message]],
+    complain: Callable[[str], None] = lambda _: None,
+) -> Message | None:
+    """By the first model whose topic it has. None if there is none, or if it is malformed."""
+    model = next((model for model in models if matches(model.topic, packet.topic)), None)
+    try:
+        return model.from_packet(packet) if model else None
+    except ValueError as error:
+        complain(error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error))
+        return None
+
+
+def check_period(start: datetime, end: datetime, clock_offset_s: float) -> None:
+    """Listeners divide by a period's length, and count on from it along the calendar."""
+    if not 1 <= (end - start).total_seconds() <= 86400:
+        raise ValueError("a period should last from a second to a day")
+    if start.year not in YEARS or abs(clock_offset_s) > len(YEARS) * 366 * 86400:
+        raise ValueError(f"a period should lie between the years {YEARS.start} and {YEARS.stop}")
 
 
 class Status(Message):
@@ -43,6 +78,8 @@ class Status(Message):
     healthy: bool = False
     problems: dict[str, str] = {}
     """What is wrong just now, in plain words, by a lasting code."""
+    procedure: str | None = None
+    """The one that the conductor is running."""
 
     def leaf(self) -> str:
         return self.service
@@ -73,6 +110,8 @@ class Reply(Message):
     state: ReplyState
     reason: str | None = None
     """In plain words, unless all went well."""
+    station_time: AwareDatetime | None = None
+    """Of a command that has expired: the time by which it was judged."""
 
 
 class Result(Message):
@@ -116,6 +155,9 @@ class Conditions(Message):
     @property
     def length_s(self) -> float:
         return (self.end - self.start).total_seconds()
+
+    def check(self) -> None:
+        check_period(self.start, self.end, self.clock_offset_s)
 
 
 class WeatherNow(Message):

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
-from sodarcal.contract.messages import CommandId, Echo, Message
+from sodarcal.contract.messages import CommandId, Echo, Message, check_period
 
 
 class ClockQuality(BaseModel, frozen=True):
@@ -41,6 +41,9 @@ class PeriodRecord(Record):
     locked: bool
     """False while the SODAR is silent, and the period is only a forecast."""
     procedure: str | None
+
+    def check(self) -> None:
+        check_period(self.start, self.end, self.clock_offset_s)
 
 
 class ProfileRecord(Record):
@@ -154,6 +157,7 @@ class EventRecord(Record):
     level: Level
     code: str
     text: str
+    command_id: CommandId | None = None
 
 
 class ResultRecord(Record):

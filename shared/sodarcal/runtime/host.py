@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Protocol
 
-from pydantic import ValidationError
-
-from sodarcal.contract.messages import Ack, Message, Status
-from sodarcal.contract.topics import Packet, matches
+from sodarcal.contract.messages import Ack, Message, Status, decode
+from sodarcal.contract.topics import Packet
 from sodarcal.runtime.service import Context, Service
 from sodarcal.version import __version__
 
@@ -31,8 +30,8 @@ class Host:
     def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
         self._context = context
         self.service = build(context)
-        models: list[type[Message]] = [Ack, Status, *self.service.listens]
-        self._models = list(dict.fromkeys(models))
+        self._models: tuple[type[Message], ...] = (Ack, Status, *self.service.listens)
+        self._procedure: str | None = None
         self._problems: dict[str, str] = {}
         self._status_due = True
         self._recorder_online = False
@@ -70,21 +69,14 @@ class Host:
         if packet is CONNECTED:
             self._status_due = True
             self.service.on_connect()
-        for model in self._models:
-            if not matches(model.topic, packet.topic):
-                continue
-            try:
-                message = model.from_packet(packet)
-            except ValidationError as error:
-                cause = error.errors()[0]["msg"]
-                self._context.log.warning("ignored a message on %r: %s", packet.topic, cause)
-                return
-            if isinstance(message, Ack):
-                self._on_ack(message)
-            if isinstance(message, Status):
-                self._on_status(message)
-            if model in self.service.listens:
-                self.service.on_message(message)
+        warn = partial(self._context.log.warning, "ignored a message on %r: %s", packet.topic)
+        message = decode(packet, self._models, warn)
+        if isinstance(message, Ack):
+            self._on_ack(message)
+        if isinstance(message, Status):
+            self._on_status(message)
+        if isinstance(message, self.service.listens):
+            self.service.on_message(message)
 
     def _on_status(self, status: Status) -> None:
         if status.service == "recorder":
@@ -100,8 +92,9 @@ class Host:
             context.event("warning", code, problems[code])
         for code in sorted(self._problems.keys() - problems.keys()):
             context.event("info", code, f"cleared: {self._problems[code]}")
-        if self._status_due or problems != self._problems:
-            self._status_due, self._problems = False, problems
+        procedure = self.service.procedure()
+        if self._status_due or problems != self._problems or procedure != self._procedure:
+            self._status_due, self._problems, self._procedure = False, problems, procedure
             context.publish(
                 Status(
                     service=context.name,
@@ -110,6 +103,7 @@ class Host:
                     version=__version__,
                     healthy=not problems,
                     problems=problems,
+                    procedure=procedure,
                 )
             )
 

@@ -4,8 +4,10 @@ it find? The dashboard, the alerts and `sodarcal status` all go by these answers
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
+from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
     Agenda,
     Alerts,
@@ -30,7 +32,12 @@ Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 ALWAYS_THERE = ("conductor", "sodar", "analyzer", "recorder")
 GRAVE = ("offline", "fault", "left-tilted", "silent", "folder", "disk")
 """Codes of troubles that cost data or endanger the instrument."""
-TITLES = {"calibration": "Calibration", "audit": "Audit", "beam-scan": "Beam scan"}
+NOT_REAL_WIND = "The SODAR's wind is the real wind only while it is level."
+TITLES = {name: name.replace("-", " ").capitalize() for name in PROCEDURES.values()}
+MOST_PROBLEMS, LONGEST_CODE, LONGEST_TEXT = 20, 40, 500
+"""Of one service. Each may become an alert, which is kept on disk and sent over a mobile link."""
+ODD_FIGURES = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError)
+"""What the wording of a result may raise, since anything may be published."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,10 @@ class Overview(Heard):
         elif isinstance(message, Result) and message.procedure in TITLES:
             self.results[message.procedure] = message
 
+    def on_connect(self) -> None:
+        """A broker that was down sent no last will. Whoever is still there will say so again."""
+        self.statuses.clear()
+
     @property
     def is_deaf(self) -> bool:
         """On the station itself something is always being said, unless the broker is away."""
@@ -91,7 +102,8 @@ class Overview(Heard):
         for name in self._services or dict.fromkeys([*ALWAYS_THERE, *self.statuses]):
             status = self.statuses.get(name)
             if status and status.online:
-                troubles |= {f"{name}/{code}": text for code, text in status.problems.items()}
+                for code, text in islice(status.problems.items(), MOST_PROBLEMS):
+                    troubles[f"{name}/{code[:LONGEST_CODE]}"] = text[:LONGEST_TEXT]
             else:
                 troubles[f"{name}/offline"] = f"the {name} service is offline"
         return dict(sorted(troubles.items(), key=lambda item: not _is_grave(item[0])))
@@ -118,8 +130,9 @@ class Overview(Heard):
         if platform and platform.angle_deg is not None and not platform.level:
             verb = "Moving, now at" if platform.motor_on else "Tilted at"
             tone: Tone = "bad" if "tilt/left-tilted" in troubles else "busy"
-            detail = "The SODAR's wind is not the real wind until it is level."
-            return Answer(tone, f"{verb} {platform.angle_deg:.1f}°", [detail])
+            return Answer(tone, f"{verb} {platform.angle_deg:.1f}°", [NOT_REAL_WIND])
+        if troubles.keys() & {"tilt/offline", "tilt/inclinometer"}:
+            return Answer("warning", "The platform's angle is unknown", [NOT_REAL_WIND])
         if troubles.keys() & {"sodar/silent", "sodar/folder", "sodar/offline"}:
             return Answer("warning", "No data from the SODAR", [])
         if sodar is None:
@@ -151,7 +164,7 @@ class Overview(Heard):
             details.append(f"About {wording.duration(progress.left_s)} left.")
         estimate, _ = self.last(Estimate) or (None, 0)
         if estimate and estimate.request.id == progress.id and estimate.figures:
-            with suppress(KeyError, TypeError, ValueError):
+            with suppress(*ODD_FIGURES):
                 details.append(f"So far {wording.angle(estimate.figures)}.")
         title = TITLES.get(progress.procedure, progress.procedure)
         return Answer("busy", f"{title} running", details)
@@ -173,7 +186,7 @@ def _is_grave(trouble: str) -> bool:
 
 def finding(result: Result) -> Answer:
     figures = result.model_extra or {}
-    with suppress(LookupError, TypeError, ValueError, ArithmeticError):  # anything may be published
+    with suppress(*ODD_FIGURES):
         if result.procedure == "calibration":
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
             tone: Tone = "good" if figures["meets_target"] else "warning"
@@ -185,4 +198,5 @@ def finding(result: Result) -> Answer:
         beam = figures["beams"]["tilted"]
         angle = wording.angle(beam)
         return Answer("good", f"Beam scan: {angle}", [])
-    return Answer("unknown", f"{TITLES[result.procedure]}: see its certificate", [])
+    title = TITLES.get(result.procedure, result.procedure)
+    return Answer("unknown", f"{title}: see its certificate", [])

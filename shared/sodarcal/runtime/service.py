@@ -5,7 +5,7 @@ import math
 from typing import ClassVar
 
 from sodarcal.contract.config import Config
-from sodarcal.contract.messages import Message
+from sodarcal.contract.messages import CommandId, Message
 from sodarcal.contract.records import EventRecord, Level, Record
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.clock import StationClock
@@ -70,9 +70,14 @@ class Context:
             packet = message.packet()
         self.unsent.append(packet)
 
-    def event(self, level: Level, code: str, text: str) -> None:
-        self.log.log(logging.getLevelNamesMapping()[level.upper()], "%s", text)
-        self.publish(EventRecord(time=self.now(), level=level, code=code, text=text))
+    def event(
+        self, level: Level, code: str, text: str, command_id: CommandId | None = None
+    ) -> None:
+        about = "" if command_id is None else f" (id {command_id!r})"
+        self.log.log(logging.getLevelNamesMapping()[level.upper()], "%s%s", text, about)
+        self.publish(
+            EventRecord(time=self.now(), level=level, code=code, text=text, command_id=command_id)
+        )
 
 
 class Service:
@@ -94,6 +99,10 @@ class Service:
     def problems(self) -> dict[str, str]:
         """What is wrong just now, by code. Each is an event when it comes and when it goes."""
         return {}
+
+    def procedure(self) -> str | None:
+        """The one that it is running, for its status."""
+        return None
 
     def close(self) -> None:
         """Leave devices safe. Called however the service ends, short of SIGKILL."""

@@ -11,6 +11,12 @@ export class Refusal extends Error {
 }
 
 let token = "";
+let aheadS;
+
+/** A stalled link may deliver a command minutes later, so each says when it was given. */
+export function noteStationTime(wallS) {
+  aheadS = wallS - Date.now() / 1000;
+}
 
 export async function request(path, options = {}) {
   const response = await fetch(`api/${path}`, options);
@@ -25,7 +31,8 @@ const inTime = async (path, options) =>
 export const get = (path) => inTime(path);
 
 export async function post(path, body = {}) {
-  const headers = () => ({ "Content-Type": "application/json", "X-CSRF-Token": token });
+  const when = aheadS === undefined ? {} : { "X-Clicked-At": Date.now() / 1000 + aheadS };
+  const headers = () => ({ "Content-Type": "application/json", "X-CSRF-Token": token, ...when });
   const send = () => inTime(path, { method: "POST", headers: headers(), body: JSON.stringify(body) });
   try {
     return await send();

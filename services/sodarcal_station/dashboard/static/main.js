@@ -1,7 +1,7 @@
 // Polls the station while the page is seen, and hands what comes to the parts that show it.
 
 import { showAnswers } from "./answers.js";
-import { Refusal, fetchToken, get } from "./api.js";
+import { Refusal, fetchToken, get, noteStationTime } from "./api.js";
 import { showCertificates, setUpDownload } from "./files.js";
 import { setUpCommands, showReplies } from "./commands.js";
 import { showContact } from "./contact.js";
@@ -84,6 +84,7 @@ async function poll() {
   try {
     state = await (station ? get("state") : begin());
     [heardMs, trouble] = [Date.now(), null];
+    noteStationTime(state.wall_s);
     show();
     for (const [name, edition] of Object.entries(state.editions)) {
       if (editions[name] !== edition) once(name, () => refresh(name, edition));

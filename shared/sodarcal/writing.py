@@ -1,7 +1,8 @@
 """Puts a set of files in place whole, and never over what they were made from."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from uuid import uuid4
 
@@ -14,30 +15,37 @@ def check_targets(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
     """Whatever is already in a folder of inputs may be an input."""
     for target in filter(Path.exists, targets):
         if not target.is_file():
-            raise InputError(f"{target} is not a file; give --out the name of a file")
+            raise InputError(f"cannot write {target}: it is not a file, but a folder or a device")
         for given in filter(Path.exists, inputs):
             held = given.rglob("*") if given.is_dir() else [given]
             if any(path.exists() and target.samefile(path) for path in held):
                 raise InputError(f"{target} is among the inputs; give --out another name")
 
 
+@contextmanager
+def drafted(target: Path) -> Iterator[Path]:
+    """An empty file to write, which takes the place of `target` unless there is an error."""
+    check_targets([target], [])
+    draft = target.resolve().with_name(f".{uuid4().hex}.part")
+    try:
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch()
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(target.resolve())
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror or error}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
 def write_all(writers: Mapping[Path, Writer]) -> None:
     """No file is replaced until all are written, so a failure leaves the last export as it was."""
-    drafts = {target: target.resolve().with_name(f".{uuid4().hex}.part") for target in writers}
-    try:
-        for target, draft in drafts.items():
-            try:
-                draft.parent.mkdir(parents=True, exist_ok=True)
-                writers[target](draft)
-                with draft.open("rb") as file:
-                    os.fsync(file.fileno())
-            except OSError as error:
-                raise InputError(f"cannot write {target}: {error.strerror or error}") from error
-        for target, draft in drafts.items():
-            draft.replace(target.resolve())
-    finally:
-        for draft in filter(Path.exists, drafts.values()):
-            draft.unlink()
+    with ExitStack() as drafts:
+        for target, write in writers.items():
+            write(drafts.enter_context(drafted(target)))
 
 
 def text(pieces: Iterable[str]) -> Writer:

@@ -11,6 +11,7 @@ import soundfile
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
+from sodarcal.writing import drafted
 
 Block = NDArray[np.float32]
 """Frames by channels."""
@@ -71,21 +72,11 @@ def write_wav(
     path: Path, rate_hz: int, channels: int, frames: int
 ) -> Iterator[Callable[[Block], None]]:
     """Write 32-bit floats. The file appears only when it is whole; an error leaves none."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is a folder or a device")
-    target = path.resolve()
-    partial = target.with_name(f".sodarcal-{os.getpid()}.partial")
     form = "WAV" if 4 * channels * frames < MAX_WAV_BYTES else "RF64"
     try:
-        partial.touch()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    try:
-        name = os.fsencode(partial)
-        with soundfile.SoundFile(name, "w", rate_hz, channels, "FLOAT", format=form) as file:
-            yield file.write
-        partial.replace(target)
+        with drafted(path) as draft:
+            name = os.fsencode(draft)
+            with soundfile.SoundFile(name, "w", rate_hz, channels, "FLOAT", format=form) as file:
+                yield file.write
     except soundfile.LibsndfileError as error:
         raise InputError(f"cannot write {path}; is the disk full? {error.error_string}") from error
-    finally:
-        partial.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """The station's archive: every record, once, as it was sent. Only the recorder writes it."""
 
+import math
 import sqlite3
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -94,10 +95,12 @@ class Archive:
             added = self._database.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?, ?)", row)
         return added.rowcount > 0
 
-    def each(self, kind: type[R]) -> Iterator[R]:
-        """Every record of a kind, in order of arrival."""
-        query = "SELECT body FROM records WHERE kind = ? ORDER BY seq"
-        for (body,) in self._database.execute(query, (kind.kind(),)):
+    def each(self, kind: type[R], span: tuple[datetime, datetime] | None = None) -> Iterator[R]:
+        """Every record of a kind, or those whose time lies in `span`, in order of arrival."""
+        times = [time.timestamp() for time in span] if span else [-math.inf, math.inf]
+        chosen = "SELECT seq FROM records WHERE kind = ? AND time BETWEEN ? AND ?"
+        query = f"SELECT body FROM records WHERE seq IN ({chosen}) ORDER BY seq"
+        for (body,) in self._database.execute(query, (kind.kind(), *times)):
             yield kind.model_validate_json(body)
 
     def between(self, kind: type[R], since: datetime, until: datetime) -> list[R]:

@@ -65,7 +65,7 @@ def test_near_field_takes_either_form_and_either_sign_of_phase(sodarcal):
 
 def test_siting_keeps_names_as_text(sodarcal, tmp_path):
     site = "name,bearing_deg,distance_m,height_m\n[red]$\\x$ <b>,180,80,8\n"
-    status, out = sodarcal(f"siting s.csv {SQUARE} --orientation 0 --plot map.svg", s=site)
+    status, out = sodarcal(f"siting s.csv {SQUARE} --azimuth 0 --plot map.svg", s=site)
     assert status == 0
     assert "[red]$\\x$ <b>" in out
     assert "+V: likely at 70 to 80 m" in out

@@ -11,8 +11,8 @@ from sodarcal.physics.obstacles import Obstacle
 ARRAY = Array(layout("square:4", 0.1), 0.1, 4500, 340, 15, 0)
 
 
-def echoes(obstacle, orientation_deg=None):
-    summary = Site(ARRAY, [obstacle]).summary(orientation_deg)
+def echoes(obstacle, azimuth_deg=None):
+    summary = Site(ARRAY, [obstacle]).summary(azimuth_deg)
     return {echo["beam"]: echo for echo in summary["obstacles"][0]["echoes"]}
 
 
@@ -31,7 +31,7 @@ def test_turning_the_site_turns_the_answer():
         for turn in (0, 77)
     )
     assert turned.echo_db == approx(np.roll(first.echo_db, 77))
-    assert turned.best_orientation_deg == (first.best_orientation_deg + 77) % 360
+    assert turned.best_azimuth_deg == (first.best_azimuth_deg + 77) % 360
 
 
 def test_echoes_fall_in_the_gates_from_foot_to_top_and_lower_on_a_leaning_beam():
@@ -47,7 +47,7 @@ def test_a_mast_that_stands_in_the_beam_is_lit_by_it():
 
 def test_any_orientation_will_do_when_no_gate_hears_an_obstacle():
     summary = Site(ARRAY, [Obstacle("trailer", 0, 5, 2), Obstacle("hill", 0, 900, 90)]).summary()
-    assert summary["best_orientation_deg"] is None
+    assert summary["best_azimuth_deg"] is None
     assert summary["likely_gates_m"] == summary["possible_gates_m"] == []
 
 

@@ -32,7 +32,17 @@ def test_the_page_holds_every_section_and_needs_no_other_file(tmp_path):
     wind.write_text("".join(write_tidy(made)))
     rows = [f"{t},{10 + i % 5},12,{40 + i % 9}\n" for i, t in enumerate(made.start)]
     log.write_text("time,air_temperature,surface_temperature,LAeq\n" + "".join(rows))
-    options = ["--weather", log, "--noise", log, "--site", "<b>Hill", "--out", out, "--json"]
+    options = [
+        "--weather-log",
+        log,
+        "--noise-log",
+        log,
+        "--site",
+        "<b>Hill",
+        "--out",
+        out,
+        "--json",
+    ]
     run = CliRunner().invoke(app, ["report", *map(str, [wind, *options])], catch_exceptions=False)
     figures, html = json.loads(run.stdout), out.read_text(encoding="utf-8")
     assert figures["missing"] == {}
@@ -88,7 +98,7 @@ def test_any_record_gives_each_section_or_its_reason(speed_ms):
     ("options", "message"),
     [
         (["--sector", "north"], "no sector"),
-        (["--sea"], "need --weather"),
+        (["--sea"], "need --weather-log"),
         (["--out", "wind.dat"], "end in .html"),
     ],
 )

@@ -71,3 +71,8 @@ def test_a_mistake_is_named_with_what_was_expected(tmp_path, old, new, message):
 def test_relative_paths_start_from_the_files_folder(tmp_path):
     settings = load(tmp_path, '[station]\nname = "a"\n[sodar]\nfolder = "files"')
     assert settings.sodar.folder == tmp_path / "files"
+
+
+def test_a_name_in_another_code_page_is_refused_rather_than_garbled(tmp_path):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        load(tmp_path, 'station.site = "Северное поле"', "cp1251")

@@ -171,3 +171,18 @@ def test_a_full_disk_leaves_the_last_export_whole(tmp_path):
             {tmp_path / "a": writing.text(["new"]), tmp_path / "b": writing.text(until_full())}
         )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_stations_settings_name_and_place_the_site_unless_options_do(export, tmp_path):
+    (tmp_path / "station.toml").write_text(
+        'station = {name = "a", site = "Ridge"}\nsodar.folder = "."\n'
+        "site = {latitude_deg = 53.5, longitude_deg = -2.25}"
+    )
+
+    def place(*options):
+        assert export("site.json", "--config", "station.toml", *options).status == 0
+        [site] = json.loads((tmp_path / "site.json").read_text())["measurement_location"]
+        return site["latitude_ddeg"], site["longitude_ddeg"], site["name"]
+
+    assert place() == (53.5, -2.25, "Ridge")
+    assert place(*PLACE) == PLACE[1::2]

@@ -190,3 +190,24 @@ def test_tidy_csv_has_a_row_for_each_gate_and_keeps_text_from_being_a_formula():
     assert len(rows) == 8
     assert rows[0].startswith("2026-05-17T08:00:00Z,2026-05-17T08:10:00Z,30,,,-0.25,,3,0,140,12,")
     assert rows[0].endswith(',"\'=A1,B"')
+
+
+RESAVED = {
+    "commas": lambda cells: ",".join(cells) + ",,",
+    "quotes": lambda cells: ", ".join(f'"{cell}"' for cell in cells),
+    "semicolons": lambda cells: ";".join(cells).replace(".", ","),
+    "tabs": lambda cells: "\t".join(cells).replace(".", ","),
+    "one cell": lambda cells: '"' + " ".join(cells) + '"',
+}
+
+
+@pytest.mark.parametrize("save", RESAVED.values(), ids=RESAVED)
+def test_a_table_that_a_spreadsheet_saved_again_reads_the_same(save):
+    native = records(2).replace("STATUS:OK", "STATUS:FAULT")
+    text = "".join(f"{save(line.split())}\n" for line in native.splitlines())
+    found = parse(text, "f")
+    assert not found.problems
+    assert [*write_tidy(found.profiles)] == [*write_tidy(parse(native, "f").profiles)]
+    seen = [found for _, found in follow(text, range(len(text) + 1))]
+    assert [index for found in seen for index in indices(found.profiles)] == [0, 1]
+    assert not any(found.problems for found in seen)

@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
 from sodarcal.formats import parse, read_profiles, read_text
+from sodarcal.formats.rain_log import read_rain_log
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag, merge
 from tests.formats.wind_tables import records
@@ -114,3 +116,26 @@ def test_mutated_tidy_csv_gives_data_or_a_clear_error(at, length, junk):
         assert str(error).startswith("f")
     else:
         assert len(reading.profiles) or reading.problems
+
+
+def test_tidy_csv_keeps_the_layout_of_the_beams():
+    text = tidy_of(replace(PROFILES, beams="three-leaning"))
+    assert parse(text, "f").profiles.beams == "three-leaning"
+
+
+def test_a_tidy_file_that_ends_before_its_last_cell_loses_that_row():
+    text = "start,end,height_m,speed_ms,w_ms\n2026-05-17 08:00,2026-05-17 08:10,50,1"
+    assert "4 cells for 5 columns" in parse(text, "f").problems[0].what
+    assert parse(f"{text}2.5\n", "f").profiles.gates("speed_ms").item() == 12.5
+
+
+def test_a_bearing_that_the_files_wind_does_not_follow_is_noted():
+    assert "not turned" in parse(records(1), "f", azimuth_deg=90).notes[-1]
+    assert not parse(records(1), "f", azimuth_deg=-240, timezone="UTC").notes
+
+
+def test_a_rain_log_says_when_its_zone_was_assumed(tmp_path):
+    (tmp_path / "rain.csv").write_text("start,end,rain_mm\n2026-05-17 08:00,2026-05-17 08:10,0.2")
+    notes = []
+    assert len(read_rain_log(tmp_path / "rain.csv", note=notes.append)) == 1
+    assert "read as UTC" in notes[0]

@@ -51,3 +51,23 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 def test_reading_text_does_not_import_numpy():
     code = "import sys; from sodarcal.formats import read_text; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Северное поле".encode("cp1251"),
+        "北方 2".encode("gbk"),
+        "Łódź".encode("cp1250"),
+        "Høvsøre ".encode() + "Süd".encode("cp1252"),
+    ],
+)
+def test_settings_in_a_code_page_that_cannot_be_told_are_refused(tmp_path, name):
+    (tmp_path / "f").write_bytes(b"[station]\nsite = '" + name + b"'\n")
+    with pytest.raises(InputError, match=r"line 2: .* save the file as UTF-8"):
+        read_text(tmp_path / "f", names_count=True)
+
+
+def test_settings_with_western_accents_are_read_in_their_code_page(tmp_path):
+    (tmp_path / "f").write_bytes(f"{TEXT}# Größe ± 2".encode("cp1252"))
+    assert read_text(tmp_path / "f", names_count=True) == f"{TEXT}# Größe ± 2"

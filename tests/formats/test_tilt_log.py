@@ -1,4 +1,5 @@
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
 from sodarcal.formats import write_tilt_log
-from sodarcal.formats.tilt_log import load_tilt_log
+from sodarcal.formats.tilt_log import read_tilt_log
 from sodarcal.profiles import Stand
 
 START, END = (datetime(2026, 5, 17, 13, minute, tzinfo=UTC) for minute in (4, 20))
@@ -21,7 +22,9 @@ def load(tmp_path_factory):
 
     def load(text, **options):
         path.write_text(text, encoding="utf-8")
-        return load_tilt_log(path, **options)
+        notes = []
+        stands = read_tilt_log(path, note=notes.append, **options)
+        return SimpleNamespace(stands=stands, notes=notes)
 
     return load
 
@@ -82,13 +85,13 @@ def test_times_without_a_zone_are_utc_with_a_note_or_in_the_zone_given(load):
         ),
         ("2026-10-25 01:30,2026-10-25 03:00,0", "line 2: start .* came twice .* --timezone"),
         ("2026-03-29 01:30,2026-03-29 03:00,0", "line 2: start .* never came"),
-        (f"{B},{A},0", "line 2: the stand ends"),
+        (f"{B},{A},0", "line 2: the row ends"),
         (f"{A},{B},nan", "line 2: angle_deg 'nan' is not a number"),
         (f"{A},{B}", "line 2: angle_deg is empty"),
         (f"{A},{B},250", "line 2: angle_deg 250 is not within"),
         (f"{A},{B},-24,5", "line 2: more cells"),
         (f"{A},{B},0\n\n{A},{B},10", "line 4: .* before the one on line 2 ends"),
-        ("", "has no stands"),
+        ("", "has no rows"),
     ],
 )
 def test_a_bad_or_ambiguous_row_is_named_with_its_line(load, rows, message):
@@ -123,4 +126,4 @@ def test_a_mutated_log_gives_stands_or_names_the_file(load, at, lost, gained):
 def test_a_spreadsheets_error_in_the_first_column_is_no_comment(tmp_path, error):
     (tmp_path / "log.csv").write_text(f"start,end,angle_deg\n{error},2026-05-17T08:20:00Z,5\n")
     with pytest.raises(InputError, match="line 2"):
-        load_tilt_log(tmp_path / "log.csv")
+        read_tilt_log(tmp_path / "log.csv")

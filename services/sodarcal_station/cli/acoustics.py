@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sodarcal_station.cli.output import print_json, printable, tell
+from sodarcal_station.cli.options import option
+from sodarcal_station.cli.output import print_json, print_table, tell
 
 if TYPE_CHECKING:
     from sodarcal.physics.arrays import Array
@@ -27,29 +28,19 @@ def _plot_file(path: Path | None) -> Path | None:
     return path
 
 
-def number(metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
-
-
 Layout = Annotated[
     str,
-    typer.Option(
-        metavar="NAME|CSV",
-        help="square:N, rectangle:NxM, diamond:12, staggered:12, or a file of x_m,y_m.",
-    ),
+    option("NAME|CSV", "square:N, rectangle:NxM, diamond:12, staggered:12, or a file of x_m,y_m."),
 ]
-Spacing = Annotated[float | None, number("M", "Between neighbours' centres, in a named layout.")]
-Diameter = Annotated[float, number("M", "Of an element, as a piston; 0 for a point.")]
+Spacing = Annotated[float | None, option("M", "Between neighbours' centres, in a named layout.")]
+Diameter = Annotated[float, option("M", "Of an element, as a piston; 0 for a point.")]
 Element = Annotated[
-    Path | None,
-    typer.Option(metavar="CSV", help="A measured angle_deg,level_db in place of the piston's."),
+    Path | None, option("CSV", "A measured angle_deg,level_db in place of the piston's.")
 ]
-Frequency = Annotated[float, number("HZ", "Of the sound.")]
-SoundSpeed = Annotated[float, number("MS", "In metres a second.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Frequency = Annotated[float, option("HZ", "Of the sound.")]
+SoundSpeed = Annotated[float, option("M/S", "Of the air.")]
 Plot = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", dir_okay=False, callback=_plot_file, help="A PNG, SVG or PDF."),
+    Path | None, option("FILE", "A PNG, SVG or PDF.", dir_okay=False, callback=_plot_file)
 ]
 
 
@@ -87,17 +78,8 @@ def show(summary: Mapping[str, Any], rows: Rows, as_json: bool, plot: Path | Non
         tell("Warning", summary["warnings"])
         print_json({**summary, "plot": plot})
         return
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", max_width=24)
-    for label, value in rows:
-        table.add_row(Text(printable(label)), Text(printable(value)))
-    for warning in summary["warnings"]:
-        table.add_row("Warning", Text(printable(warning), "yellow"))
-    Console(highlight=False).print(table)
+    warnings = [("Warning", warning) for warning in summary["warnings"]]
+    print_table([*rows, *warnings], {"Warning": "yellow"})
     if plot:
         print(f"\nPlot: {plot}")
 

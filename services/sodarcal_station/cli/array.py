@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from sodarcal_station.cli import acoustics as shared
-from sodarcal_station.cli.acoustics import figure, number
+from sodarcal_station.cli.acoustics import figure
+from sodarcal_station.cli.options import AsJson, option
 
 VOLUME, AIR = "The measuring volume", "Signal over noise"
 
@@ -15,24 +16,24 @@ def array(
     frequency: shared.Frequency,
     spacing: shared.Spacing = None,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
-    steer: Annotated[float, number("DEG", "From the vertical.")] = 0.0,
-    steer_azimuth: Annotated[float, number("DEG", "Clockwise from +y, so 90 is +x.")] = 90.0,
+    steer: Annotated[float, option("DEG", "From the vertical.")] = 0.0,
+    steer_azimuth: Annotated[float, option("DEG", "Clockwise from +y, so 90 is +x.")] = 90.0,
     element: shared.Element = None,
-    as_json: shared.AsJson = False,
+    as_json: AsJson = False,
     plot: shared.Plot = None,
-    height: Annotated[float, number("M", "Of a gate's centre.", VOLUME)] = 100.0,
-    gate: Annotated[float, number("M", "Its depth.", VOLUME)] = 10.0,
-    rotor_diameter: Annotated[float, number("M", "Of a turbine.", VOLUME)] = 80.0,
-    hub_height: Annotated[float, number("M", "Of that turbine.", VOLUME)] = 90.0,
-    wind_speed: Annotated[float, number("MS", "Through its rotor.", VOLUME)] = 10.0,
-    cycle: Annotated[float, number("SECONDS", "For a pulse on every beam.", VOLUME)] = 6.0,
-    temperature: Annotated[float, number("C", "Of the air.", AIR)] = 10.0,
-    humidity: Annotated[float, number("PERCENT", "Relative.", AIR)] = 70.0,
-    pressure: Annotated[float, number("KPA", "Of the air.", AIR)] = 101.325,
-    ct2: Annotated[float, number("CT2", "Turbulence, in K² m^(-2/3).", AIR)] = 1e-3,
-    power: Annotated[float, number("W", "Of the sound in a pulse.", AIR)] = 10.0,
-    noise: Annotated[float, number("DB", "In the third of an octave at 1 kHz.", AIR)] = 30.0,
-    shielding: Annotated[float, number("DB", "What the baffle takes off the noise.", AIR)] = 20.0,
+    height: Annotated[float, option("M", "Of a gate's centre.", VOLUME)] = 100.0,
+    gate: Annotated[float, option("M", "Its depth.", VOLUME)] = 10.0,
+    rotor_diameter: Annotated[float, option("M", "Of a turbine.", VOLUME)] = 80.0,
+    hub_height: Annotated[float, option("M", "Of that turbine.", VOLUME)] = 90.0,
+    wind: Annotated[float, option("M/S", "Through its rotor.", VOLUME)] = 10.0,
+    cycle: Annotated[float, option("SECONDS", "For a pulse on every beam.", VOLUME)] = 6.0,
+    temperature: Annotated[float, option("C", "Of the air.", AIR)] = 10.0,
+    humidity: Annotated[float, option("PERCENT", "Relative.", AIR)] = 70.0,
+    pressure: Annotated[float, option("KPA", "Of the air.", AIR)] = 101.325,
+    ct2: Annotated[float, option("CT2", "Turbulence, in K² m^(-2/3).", AIR)] = 1e-3,
+    power: Annotated[float, option("W", "Of the sound in a pulse.", AIR)] = 10.0,
+    noise_level: Annotated[float, option("DB", "In the third of an octave at 1 kHz.", AIR)] = 30.0,
+    shielding: Annotated[float, option("DB", "What the baffle takes off the noise.", AIR)] = 20.0,
 ) -> None:
     """Model an array's beam, the air that it measures, and its signal over noise.
 
@@ -51,9 +52,9 @@ def array(
         height_m=height,
         gate_m=gate,
         rotor=Rotor(rotor_diameter, hub_height),
-        speed_ms=wind_speed,
+        speed_ms=wind,
         cycle_s=cycle,
-        conditions=Conditions(temperature, humidity, pressure, ct2, power, noise, shielding),
+        conditions=Conditions(temperature, humidity, pressure, ct2, power, noise_level, shielding),
     )
     summary = performance.summary()
     if plot:

@@ -1,14 +1,12 @@
 """`sodarcal beam-scan`: the beam scan's analysis, offline."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal.reports import beam_scan_wording
 from sodarcal_station.cli.certificate import (
     Instrument,
     Out,
@@ -17,33 +15,28 @@ from sodarcal_station.cli.certificate import (
     Site,
     stated_provenance,
 )
-from sodarcal_station.cli.output import print_json, tell
+from sodarcal_station.cli.options import AsJson, option
+from sodarcal_station.cli.output import print_beam_scan, print_json, tell
 
 MODEL = "The array, to show its model beside the scan"
-
-
-def _metres(what: str) -> Any:
-    return typer.Option(metavar="M", help=what)
-
-
-def _of_model(metavar: str, what: str) -> Any:
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=MODEL)
 
 
 def beam_scan(
     file: Annotated[
         Path, typer.Argument(metavar="CSV", help="A row of angle_deg,beam,level_db for each pulse.")
     ],
-    distance: Annotated[float, _metres("From the hinge to the microphone, horizontally.")],
-    height: Annotated[float, _metres("Of the microphone above the hinge.")],
-    arm: Annotated[float, _metres("From the hinge to the array's centre, away from the mast.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    layout: Annotated[str | None, _of_model("NAME", "Such as square:4; x is the tilt.")] = None,
-    spacing: Annotated[float | None, _of_model("M", "Between neighbouring elements.")] = None,
-    diameter: Annotated[float | None, _of_model("M", "Of an element.")] = None,
-    frequency: Annotated[float | None, _of_model("HZ", "Of the pulses.")] = None,
-    steer: Annotated[float | None, _of_model("DEG", "The tilted beam's steering angle.")] = None,
-    sound_speed: Annotated[float, _of_model("MS", "During the scan.")] = 340.0,
+    distance: Annotated[float, option("M", "From the hinge to the microphone, horizontally.")],
+    height: Annotated[float, option("M", "Of the microphone above the hinge.")],
+    arm: Annotated[float, option("M", "From the hinge to the array's centre, away from the mast.")],
+    as_json: AsJson = False,
+    layout: Annotated[str | None, option("NAME", "Such as square:4; x is the tilt.", MODEL)] = None,
+    spacing: Annotated[float | None, option("M", "Between neighbouring elements.", MODEL)] = None,
+    diameter: Annotated[float | None, option("M", "Of an element.", MODEL)] = None,
+    frequency: Annotated[float | None, option("HZ", "Of the pulses.", MODEL)] = None,
+    steer: Annotated[
+        float | None, option("DEG", "The tilted beam's steering angle.", MODEL)
+    ] = None,
+    sound_speed: Annotated[float, option("M/S", "During the scan.", MODEL)] = 340.0,
     out: Out = None,
     config: Settings = None,
     site: Site = "",
@@ -89,19 +82,7 @@ def beam_scan(
     if as_json:
         print_json(scan.summary() | {"simulated": simulated, "certificate": certificate})
     else:
-        _print_table(scan.summary())
+        print_beam_scan(scan.summary())
         if certificate:
             print(f"\nCertificate: {certificate}")
     tell("Warning", scan.warnings)
-
-
-def _print_table(summary: Mapping[str, Any]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    heads = (f"{name.capitalize()} beam" for name in summary["beams"])
-    table = Table("", *heads, box=None, padding=(0, 3, 0, 0), pad_edge=False)
-    table.columns[0].style = "dim"
-    for label, cells in beam_scan_wording.table(summary).items():
-        table.add_row(label, *cells)
-    Console(highlight=False).print(table, "Each ± is one standard deviation.")

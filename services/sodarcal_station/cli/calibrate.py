@@ -14,6 +14,7 @@ from sodarcal_station.cli.certificate import (
     Site,
     stated_provenance,
 )
+from sodarcal_station.cli.options import AsJson, option
 from sodarcal_station.cli.output import print_calibration, print_json, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
@@ -29,52 +30,41 @@ def _positive(value: float | None) -> float | None:
 @reads_sodar_files
 def calibrate(
     source: Source,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"],
-        typer.Option(
-            metavar="AXIS",
+        option(
+            "AXIS",
+            "Where a positive angle leans the antenna: u, -u, v or -v.",
+            METHOD,
             case_sensitive=False,
-            help="Where a positive angle leans the antenna: u, -u, v or -v.",
-            rich_help_panel=METHOD,
         ),
     ] = "u",
     beams: Annotated[
         Literal["three", "five", "three-leaning"] | None,
-        typer.Option(
-            metavar="LAYOUT",
+        option(
+            "LAYOUT",
+            "three (one of them vertical), five or three-leaning.",
+            METHOD,
             case_sensitive=False,
-            help="three (one of them vertical), five or three-leaning.",
             show_default="as the format implies, else three",
-            rich_help_panel=METHOD,
         ),
     ] = None,
     first_beam_azimuth: Annotated[
         float,
-        typer.Option(
-            metavar="DEG",
-            min=-360,
-            max=360,
-            help="One of three leaning beams, clockwise from +V.",
-            rich_help_panel=METHOD,
-        ),
+        option("DEG", "One of three leaning beams, clockwise from +V.", METHOD, min=-360, max=360),
     ] = 0.0,
     target_sigma: Annotated[
         float,
-        typer.Option(
-            metavar="DEG",
-            callback=_positive,
-            help="The uncertainty that the verdict asks for.",
-            rich_help_panel=METHOD,
-        ),
+        option("DEG", "The uncertainty that the verdict asks for.", METHOD, callback=_positive),
     ] = 0.2,
     row_spacing: Annotated[
         float | None,
-        typer.Option(
-            metavar="M",
+        option(
+            "M",
+            "Of a phased array, to show the angle that it predicts.",
+            METHOD,
             callback=_positive,
-            help="Of a phased array, to show the angle that it predicts.",
-            rich_help_panel=METHOD,
         ),
     ] = None,
     out: Out = None,

@@ -1,31 +1,27 @@
 """The options of a command that writes a certificate, and what they say of its provenance."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import tell
 
 if TYPE_CHECKING:
     from sodarcal.reports.provenance import Provenance
 
 
-def _option(what: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=what, rich_help_panel="The certificate", **more)
-
+PANEL = "The certificate"
 
 Out = Annotated[
     Path | None,
-    _option("Write certificate.html and certificate.json there.", metavar="DIR", file_okay=False),
+    option("DIR", "Write certificate.html and certificate.json there.", PANEL, file_okay=False),
 ]
 Settings = Annotated[
-    Path | None,
-    _option("A station.toml, for its site record and its names only.", metavar="FILE"),
+    Path | None, option("FILE", "A station.toml, for its site record and its names only.", PANEL)
 ]
-Site = Annotated[str, _option("Where it stood.", metavar="NAME")]
-Instrument = Annotated[str, _option("Model and serial number.", metavar="NAME")]
-Simulated = Annotated[bool, _option("Mark the data as simulated.", "--simulated")]
+Site = Annotated[str, option("NAME", "Where it stood.", PANEL)]
+Instrument = Annotated[str, option("NAME", "Model and serial number.", PANEL)]
+Simulated = Annotated[bool, switch("--simulated", "Mark the data as simulated.", PANEL)]
 
 
 def stated_provenance(

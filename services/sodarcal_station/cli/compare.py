@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
 from sodarcal.errors import InputError
 from sodarcal.reports import comparison_wording as words
-from sodarcal_station.cli.output import print_json, printable, tell, tell_reading
+from sodarcal_station.cli.options import AsJson, option, switch
+from sodarcal_station.cli.output import print_json, print_table, tell, tell_reading
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
@@ -17,74 +16,68 @@ MAX_CLOCK_OFFSET_MIN = 1_000_000
 SECTOR = re.compile(r"(\d+(?:\.\d+)?)°?(?:[-–:,]|to|\.\.)(\d+(?:\.\d+)?)°?")
 
 
-def _option(panel: str | None, metavar: str, what: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=panel, **more)
-
-
 @reads_sodar_files
 def compare(
     source: Source,
-    reference: Annotated[Path, _option(None, "FILE", "TOA5, NRG, Windographer or plain CSV.")],
-    column: Annotated[str, _option(None, "NAME", "The reference's column of wind speed.")],
-    height: Annotated[float, _option(None, "M", "The cup's, as the SODAR counts it.", min=1)],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    reference: Annotated[Path, option("FILE", "TOA5, NRG, Windographer or plain CSV.")],
+    column: Annotated[str, option("NAME", "The reference's column of wind speed.")],
+    height: Annotated[float, option("M", "The cup's, as the SODAR counts it.", min=1)],
+    as_json: AsJson = False,
     out: Annotated[
-        Path | None, _option(None, "PATH", "A report: NAME.html, or a folder for page and JSON.")
+        Path | None, option("PATH", "A report: NAME.html, or a folder for page and JSON.")
     ] = None,
-    site: Annotated[str, _option(None, "NAME", "For the report.")] = "",
+    site: Annotated[str, option("NAME", "For the report.")] = "",
     reference_stamp: Annotated[
         Literal["start", "end"] | None,
-        _option(MAST, "start|end", "Which end of its period a stamp marks.", case_sensitive=False),
+        option("start|end", "Which end of its period a stamp marks.", MAST, case_sensitive=False),
     ] = None,
     reference_timezone: Annotated[
-        str | None, _option(MAST, "ZONE", "If its file names none.", show_default="--timezone")
+        str | None, option("ZONE", "If its file names none.", MAST, show_default="--timezone")
     ] = None,
     reference_date_order: Annotated[
         Literal["dmy", "mdy"] | None,
-        _option(MAST, "dmy|mdy", "In dates such as 03/04/2026.", case_sensitive=False),
+        option("dmy|mdy", "In dates such as 03/04/2026.", MAST, case_sensitive=False),
     ] = None,
     clock_offset: Annotated[
         float,
-        _option(
-            MAST,
-            "MIN",
+        option(
+            "MINUTES",
             "Its clock runs this far ahead: take that off its stamps.",
+            MAST,
             min=-MAX_CLOCK_OFFSET_MIN,
             max=MAX_CLOCK_OFFSET_MIN,
         ),
     ] = 0,
-    direction_column: Annotated[str | None, _option(MAST, "NAME", "Its vane.")] = None,
+    direction_column: Annotated[str | None, option("NAME", "Its vane.", MAST)] = None,
     vane_offset: Annotated[
-        float, _option(MAST, "DEG", "Added to the vane's directions.", min=-360, max=360)
+        float, option("DEG", "Added to the vane's directions.", MAST, min=-360, max=360)
     ] = 0,
     direction_sigma_column: Annotated[
-        str | None, _option(MAST, "NAME", "The vane's standard deviation, for --to-scalar.")
+        str | None, option("NAME", "The vane's standard deviation, for --to-scalar.", MAST)
     ] = None,
-    rain_column: Annotated[str | None, _option(MAST, "NAME", "Above 0 in rain.")] = None,
+    rain_column: Annotated[str | None, option("NAME", "Above 0 in rain.", MAST)] = None,
     exclude_sector: Annotated[
-        list[str] | None, _option(PAIRS, "FROM-TO", "Clockwise, as 340-20. May be repeated.")
+        list[str] | None, option("FROM-TO", "Clockwise, as 340-20. May be repeated.", PAIRS)
     ] = None,
-    min_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0, max=90)] = 0,
-    max_speed: Annotated[float, _option(PAIRS, "MS", "Of a pair's mean.", min=0, max=90)] = 90,
+    min_speed: Annotated[float, option("M/S", "Of a pair's mean.", PAIRS, min=0, max=90)] = 0,
+    max_speed: Annotated[float, option("M/S", "Of a pair's mean.", PAIRS, min=0, max=90)] = 90,
     to_scalar: Annotated[
         bool,
-        typer.Option(
-            "--to-scalar",
-            help="Turn the SODAR's vector means into scalar means, as a cup's are.",
-            rich_help_panel=PAIRS,
+        switch(
+            "--to-scalar", "Turn the SODAR's vector means into scalar means, as a cup's are.", PAIRS
         ),
     ] = False,
     error_ratio: Annotated[
-        float, _option(PAIRS, "R", "The SODAR's random error over the cup's.", min=0.01, max=100)
+        float, option("R", "The SODAR's random error over the cup's.", PAIRS, min=0.01, max=100)
     ] = 1,
     slope_tolerance: Annotated[
-        float, _option(MARKS, "SHARE", "Of the slope through the origin.", min=0, max=1)
+        float, option("SHARE", "Of the slope through the origin.", MARKS, min=0, max=1)
     ] = 0.03,
-    min_r2: Annotated[float, _option(MARKS, "R2", "The least R².", min=0, max=1)] = 0.97,
+    min_r2: Annotated[float, option("R2", "The least R².", MARKS, min=0, max=1)] = 0.97,
     max_direction_offset: Annotated[
-        float, _option(MARKS, "DEG", "Either way.", min=0, max=180)
+        float, option("DEG", "Either way.", MARKS, min=0, max=180)
     ] = 10,
-    min_pairs: Annotated[int, _option(MARKS, "N", "The fewest pairs.", min=0)] = 600,
+    min_pairs: Annotated[int, option("N", "The fewest pairs.", MARKS, min=0)] = 600,
 ) -> None:
     """Compare a SODAR with a mast, over the periods that both measured.
 
@@ -95,7 +88,6 @@ def compare(
     """
     from sodarcal.analysis import comparison
     from sodarcal.formats.mast import read_series
-    from sodarcal.formats.reading import Reading
 
     if min_speed >= max_speed:
         raise InputError("--min-speed must be below --max-speed")
@@ -109,7 +101,7 @@ def compare(
         date_order=reference_date_order,
         options="--reference-",
     )
-    tell_reading(Reading(problems=mast.problems, notes=mast.notes))
+    tell_reading(mast)
     names = (direction_column, direction_sigma_column, rain_column)
     vane, vane_sigma, gauge = (mast.series.find(name) if name else None for name in names)
     speed = mast.series.find(column)
@@ -155,18 +147,8 @@ def _sector(text: str) -> tuple[float, float]:
 
 
 def _print_table(summary: Mapping[str, Any], report: Path | None) -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", no_wrap=True)
-    rows = words.results(summary) | words.conditions(summary)
-    for label, value in rows.items():
-        table.add_row(label, Text(printable(value)))
-    table.add_row(
-        "Verdict", words.verdict(summary), style="green" if summary["passed"] else "yellow"
-    )
-    Console(highlight=False).print(table, "Each ± is one standard deviation.")
+    rows = words.results(summary) | words.conditions(summary) | {"Verdict": words.verdict(summary)}
+    print_table(rows.items(), {"Verdict": "green" if summary["passed"] else "yellow"})
+    print("Each ± is one standard deviation.")
     if report:
         print(f"\nReport: {report}")

@@ -1,16 +1,14 @@
 """`sodarcal correct`: applies certificates and a site factor to SODAR files."""
 
 import sys
-from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from sodarcal import writing
 from sodarcal.errors import InputError
-from sodarcal_station.cli.output import print_json, tell
+from sodarcal_station.cli.options import option, switch
+from sodarcal_station.cli.output import print_json, print_tidy, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
 if TYPE_CHECKING:
@@ -22,30 +20,25 @@ if TYPE_CHECKING:
 def correct(
     source: Source,
     certificate: Annotated[
-        list[Path],
-        typer.Option(metavar="JSON", help="Of a calibration or an audit. Repeat it for both."),
+        list[Path], option("JSON", "Of a calibration or an audit. Repeat it for both.")
     ],
     site_factor: Annotated[
-        float | None,
-        typer.Option(metavar="F", help="A flow model's speed at the turbine over the SODAR's."),
+        float | None, option("F", "A flow model's speed at the turbine over the SODAR's.")
     ] = None,
     site_factor_sigma: Annotated[
-        float | None, typer.Option(metavar="S", help="Its standard deviation: 0.002 for 0.2 %.")
+        float | None, option("S", "Its standard deviation: 0.002 for 0.2 %.")
     ] = None,
     fill_gaps: Annotated[
-        bool, typer.Option("--fill-gaps", help="Interpolate up to three periods, and flag them.")
+        bool, switch("--fill-gaps", "Interpolate up to three periods, and flag them.")
     ] = False,
     simulated: Annotated[
-        bool, typer.Option("--simulated", help="The data are simulated, as the certificate's were.")
+        bool, switch("--simulated", "The data are simulated, as the certificate's were.")
     ] = False,
     out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="CSV", dir_okay=False, help="Write there.", show_default="standard output"
-        ),
+        Path | None, option("CSV", "Write there.", dir_okay=False, show_default="standard output")
     ] = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the budget as one JSON object, not the CSV.")
+        bool, switch("--json", "Print the budget as one JSON object, not the CSV.")
     ] = False,
 ) -> None:
     """Correct SODAR files by their certificates, with an uncertainty for each speed.
@@ -101,8 +94,7 @@ def correct(
         print(f"{_budget(result)}\n\nCorrected data: {out}")
     else:
         print(_budget(result), file=sys.stderr)
-        with suppress(BrokenPipeError):  # `| head` has seen enough
-            sys.stdout.writelines(write_tidy(result.profiles))
+        print_tidy(result.profiles)
 
 
 def _site_factor(value: float | None, sigma: float | None) -> "Factor | None":

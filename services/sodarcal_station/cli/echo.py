@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sodarcal_station.cli.options import AsJson, option
 from sodarcal_station.cli.output import print_json, printable, tell
 
 ORDERS = {
@@ -25,9 +26,9 @@ def echo(
     target: Annotated[
         Path, typer.Argument(metavar="OUT.wav", help="The echoes: a channel for each beam.")
     ],
-    scenario: Annotated[Path, typer.Option(metavar="TOML", help="The beams, air and wind.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the random noise.")] = 0,
+    scenario: Annotated[Path, option("TOML", "The beams, air and wind.")],
+    as_json: AsJson = False,
+    seed: Annotated[int, option("N", "Of the random noise.", min=0)] = 0,
 ) -> None:
     """Answer a recording of a SODAR's pulses with the echoes of a known wind.
 

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from sodarcal_station.cli import acoustics as shared
+from sodarcal_station.cli.options import AsJson
 
 
 def element(
     file: Annotated[Path, typer.Argument(metavar="CSV", help="Rows of angle_deg,level_db.")],
     frequency: shared.Frequency,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
-    as_json: shared.AsJson = False,
+    as_json: AsJson = False,
     plot: shared.Plot = None,
 ) -> None:
     """Fit a loudspeaker's effective diameter to its measured pattern.

@@ -1,7 +1,6 @@
 """`sodarcal export`: SODAR data in the forms that wind analysts' programs load."""
 
 import json
-import math
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sodarcal.errors import InputError
+from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import printable, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
@@ -28,7 +28,7 @@ SITE = "The site, for the metadata"
 @reads_sodar_files
 def export(
     source: Source,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="The file to write.")],
+    out: Annotated[Path, option("PATH", "The file to write.")],
     form: Annotated[
         Format | None,
         typer.Option(
@@ -39,40 +39,31 @@ def export(
         ),
     ] = None,
     average: Annotated[
-        int | None,
-        typer.Option(metavar="MINUTES", min=1, max=MAX_MINUTES, help="Average to longer periods."),
+        int | None, option("MINUTES", "Average to longer periods.", min=1, max=MAX_MINUTES)
     ] = None,
     min_coverage: Annotated[
         float | None,
-        typer.Option(
-            metavar="PERCENT",
+        option(
+            "PERCENT",
+            "How much of a longer period must be usable.",
             min=0,
             max=100,
-            help="How much of a longer period must be usable.",
             show_default="75",
         ),
     ] = None,
     fill_gaps: Annotated[
-        bool, typer.Option("--fill-gaps", help="Fill short gaps, and flag what was filled.")
+        bool, switch("--fill-gaps", "Fill short gaps, and flag what was filled.")
     ] = False,
     keep_calibration_wind: Annotated[
-        bool,
-        typer.Option(
-            "--keep-calibration-wind", help="Write tilted and transponder values too, flagged."
-        ),
+        bool, switch("--keep-calibration-wind", "Write tilted and transponder values too, flagged.")
     ] = False,
-    site: Annotated[str, typer.Option(metavar="NAME", help="Its name.", rich_help_panel=SITE)] = "",
-    latitude: Annotated[
-        float | None,
-        typer.Option(metavar="DEG", min=-90, max=90, help="North.", rich_help_panel=SITE),
+    config: Annotated[
+        Path | None, option("FILE", "A station.toml, for its site's name and position.", SITE)
     ] = None,
-    longitude: Annotated[
-        float | None,
-        typer.Option(metavar="DEG", min=-180, max=180, help="East.", rich_help_panel=SITE),
-    ] = None,
-    organisation: Annotated[
-        str, typer.Option(metavar="NAME", help="Whose data it is.", rich_help_panel=SITE)
-    ] = "",
+    site: Annotated[str, option("NAME", "Its name.", SITE)] = "",
+    latitude: Annotated[float | None, option("DEG", "North.", SITE, min=-90, max=90)] = None,
+    longitude: Annotated[float | None, option("DEG", "East.", SITE, min=-180, max=180)] = None,
+    organisation: Annotated[str, option("NAME", "Whose data it is.", SITE)] = "",
 ) -> None:
     """Write SODAR data as CSV for brightwind, CF netCDF, or IEA Task 43 metadata.
 
@@ -81,17 +72,24 @@ def export(
 
     Examples:
       sodarcal export march/ --out march.csv --latitude 53.49 --longitude -2.27
-      sodarcal export archive.sqlite --out hourly.nc --average 60
+      sodarcal export archive.sqlite --config station.toml --out hourly.nc --average 60
     """
     from sodarcal import writing
     from sodarcal.analysis import averaging
     from sodarcal.formats.export.about import About
 
+    if config:
+        from sodarcal.runtime.runner import load_config
+
+        station = load_config(config)
+        site = site or station.station.site
+        if latitude is None and longitude is None:
+            latitude, longitude = station.site.latitude_deg, station.site.longitude_deg
     position_deg = _position(latitude, longitude)
     targets = _targets(out, form, has_position=position_deg is not None)
-    source.protect_from(*targets.values())
-    if min_coverage is not None and (average is None or math.isnan(min_coverage)):
-        raise InputError("--min-coverage takes a number, and goes with --average")
+    source.protect_from(*targets.values(), also=[config])
+    if min_coverage is not None and average is None:
+        raise InputError("--min-coverage goes with --average")
 
     reading = source.read_flagged()
     profiles, done = reading.profiles, []
@@ -132,7 +130,7 @@ def export(
 def _position(latitude: float | None, longitude: float | None) -> tuple[float, float] | None:
     if latitude is None and longitude is None:
         return None
-    if latitude is None or longitude is None or math.isnan(latitude + longitude):
+    if latitude is None or longitude is None:
         raise InputError("a position takes two numbers: give both --latitude and --longitude")
     return latitude, longitude
 

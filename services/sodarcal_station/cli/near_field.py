@@ -8,7 +8,7 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal_station.cli import acoustics as shared
-from sodarcal_station.cli.acoustics import number
+from sodarcal_station.cli.options import AsJson, option, switch
 
 
 def near_field(
@@ -18,14 +18,12 @@ def near_field(
     ],
     frequency: shared.Frequency,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
-    distance: Annotated[float | None, number("M", "From the source to the plane.")] = None,
+    distance: Annotated[float | None, option("M", "From the source to the plane.")] = None,
     source_width: Annotated[
-        float | None, number("M", "With --distance, gives the angle out to which the result holds.")
+        float | None, option("M", "With --distance, gives the angle out to which the result holds.")
     ] = None,
-    phase_lag: Annotated[
-        bool, typer.Option("--phase-lag", help="The file's phase grows with delay.")
-    ] = False,
-    as_json: shared.AsJson = False,
+    phase_lag: Annotated[bool, switch("--phase-lag", "The file's phase grows with delay.")] = False,
+    as_json: AsJson = False,
     plot: shared.Plot = None,
 ) -> None:
     """Find the far-field pattern from a plane of near-field measurements.

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from sodarcal.reports import wording
+from sodarcal.reports import beam_scan_wording, wording
 from sodarcal.reports.plain import plain
 from sodarcal.reports.plain import printable as printable
 
 if TYPE_CHECKING:
     from sodarcal.formats import Reading
+    from sodarcal.formats.mast import SeriesReading
+    from sodarcal.profiles import Profiles
 
 MAX_PROBLEMS_SHOWN = 50
+LONGEST_LABEL = 36
+"""A user's name for a row, such as an obstacle's, wraps beyond it."""
 
 
 def print_json(obj: object) -> None:
@@ -28,17 +32,30 @@ def one_line(text: str) -> str:
     return "".join(sign if sign.isprintable() else "?" for sign in " ".join(text.split()))
 
 
-def print_rows(rows: Iterable[Iterable[str]]) -> None:
-    """A table without lines, whose first column holds the labels."""
+def print_table(rows: Iterable[Sequence[str]], styles: Mapping[str, str] | None = None) -> None:
+    """A table without lines. Its first column holds the labels, by which `styles` picks rows."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(one_line(cell)) for cell in row))
+    table.add_column(style="dim", max_width=LONGEST_LABEL)
+    for label, *cells in rows:
+        style = (styles or {}).get(label, "")
+        table.add_row(Text(printable(label)), *(Text(printable(cell), style) for cell in cells))
     Console(highlight=False).print(table)
+
+
+def print_rows(rows: Iterable[Iterable[str]]) -> None:
+    """`print_table` for text from the bus."""
+    print_table([one_line(cell) for cell in row] for row in rows)
+
+
+def print_tidy(profiles: Profiles) -> None:
+    from sodarcal.formats.tidy import write_tidy
+
+    with suppress(BrokenPipeError):  # `| head` has seen enough
+        sys.stdout.writelines(write_tidy(profiles))
 
 
 def tell(label: str, messages: Iterable[object]) -> None:
@@ -60,7 +77,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share)
 
 
-def tell_reading(reading: Reading) -> None:
+def tell_reading(reading: Reading | SeriesReading) -> None:
     """What a reader assumed, and the records that it had to leave out."""
     tell("Note", reading.notes)
     tell("Damaged record left out", reading.problems[:MAX_PROBLEMS_SHOWN])
@@ -70,34 +87,38 @@ def tell_reading(reading: Reading) -> None:
 
 def print_calibration(summary: Mapping[str, Any], true_zenith_deg: float | None = None) -> None:
     """A calibration's JSON summary for a person; beside the truth, if a simulation knows it."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    verdict = "green" if summary["meets_target"] else "yellow"
+    styles = {"Beam zenith angle": "bold", "Speed factor": "bold", "Warning": "yellow"}
+    print_table(_calibration_rows(summary, true_zenith_deg), styles | {"Verdict": verdict})
 
-    table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", no_wrap=True)
 
-    def row(label: str, value: str, style: str = "") -> None:
-        table.add_row(Text(printable(label)), Text(printable(value), style))
-
-    row("Beam zenith angle", f"{wording.angle(summary)}  (one standard deviation)", "bold")
+def _calibration_rows(
+    summary: Mapping[str, Any], true_zenith_deg: float | None
+) -> Iterator[tuple[str, str]]:
+    yield "Beam zenith angle", f"{wording.angle(summary)}  (one standard deviation)"
     if true_zenith_deg is not None:
         error_deg = summary["zenith_deg"] - true_zenith_deg
         sigmas = abs(error_deg) / summary["sigma_deg"]
-        row("True angle", f"{true_zenith_deg:.2f}°  (error {error_deg:+.2f}°, {sigmas:.1f} σ)")
-    row("The SODAR assumed", f"{summary['reported_zenith_deg']:.2f}°")
+        yield "True angle", f"{true_zenith_deg:.2f}°  (error {error_deg:+.2f}°, {sigmas:.1f} σ)"
+    yield "The SODAR assumed", f"{summary['reported_zenith_deg']:.2f}°"
     if summary["predicted_zenith_deg"] is not None:
-        row("Its array predicts", f"{summary['predicted_zenith_deg']:.2f}°")
-    row("Speed factor", wording.speed_factor(summary), "bold")
-    row("", wording.meaning(summary))
-    row("Verdict", wording.verdict(summary), "green" if summary["meets_target"] else "yellow")
-    table.add_row()
-    row("Periods used", str(summary["periods_used"]))
+        yield "Its array predicts", f"{summary['predicted_zenith_deg']:.2f}°"
+    yield "Speed factor", wording.speed_factor(summary)
+    yield "", wording.meaning(summary)
+    yield "Verdict", wording.verdict(summary)
+    yield "", ""
+    yield "Periods used", str(summary["periods_used"])
     for what, counts in summary["left_out"].items():
-        row(f"{what.capitalize()} left out", wording.counts(counts))
+        yield f"{what.capitalize()} left out", wording.counts(counts)
     for label, estimate in wording.pairwise(summary).items():
         if estimate:
-            row(label, wording.angle(estimate))
+            yield label, wording.angle(estimate)
     for warning in summary["warnings"]:
-        row("Warning", warning, "yellow")
-    Console(highlight=False).print(table)
+        yield "Warning", warning
+
+
+def print_beam_scan(summary: Mapping[str, Any]) -> None:
+    heads = ["", *(f"{name.capitalize()} beam" for name in summary["beams"])]
+    rows = ([label, *cells] for label, cells in beam_scan_wording.table(summary).items())
+    print_rows([heads, *rows])
+    print("Each ± is one standard deviation.")

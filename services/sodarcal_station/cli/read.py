@@ -1,8 +1,6 @@
 """`sodarcal read`: any SODAR file as tidy CSV."""
 
-import sys
-from contextlib import suppress
-
+from sodarcal_station.cli.output import print_tidy
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
 
@@ -15,8 +13,4 @@ def read(source: Source) -> None:
     Example:
       sodarcal read march/ --timezone +01:00 > march.csv
     """
-    from sodarcal.formats.tidy import write_tidy
-
-    profiles = source.read_flagged().profiles
-    with suppress(BrokenPipeError):  # `| head` has seen enough
-        sys.stdout.writelines(write_tidy(profiles))
+    print_tidy(source.read_flagged().profiles)

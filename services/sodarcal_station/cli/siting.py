@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from sodarcal_station.cli import acoustics as shared
-from sodarcal_station.cli.acoustics import number
+from sodarcal_station.cli.options import AsJson, option
 
 SODAR = "The beams, the baffle and the gates"
 
@@ -26,28 +26,28 @@ def siting(
     spacing: shared.Spacing = None,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
     element: shared.Element = None,
-    orientation: Annotated[
-        float | None, number("DEG", "Judge this true bearing of +V instead of the best.")
+    azimuth: Annotated[
+        float | None, option("DEG", "Judge this true bearing of +V instead of the best.")
     ] = None,
-    as_json: shared.AsJson = False,
+    as_json: AsJson = False,
     plot: shared.Plot = None,
     beams: Annotated[
         Literal["three", "five", "three-leaning"],
-        typer.Option(
-            metavar="LAYOUT",
+        option(
+            "LAYOUT",
+            "three (one of them vertical), five or three-leaning.",
+            SODAR,
             case_sensitive=False,
-            help="three (one of them vertical), five or three-leaning.",
-            rich_help_panel=SODAR,
         ),
     ] = "three",
-    steer: Annotated[float, number("DEG", "The leaning beams, from the vertical.", SODAR)] = 15.0,
+    steer: Annotated[float, option("DEG", "The leaning beams, from the vertical.", SODAR)] = 15.0,
     first_beam_azimuth: Annotated[
-        float, number("DEG", "Clockwise from +V, which is the layout's +y.", SODAR)
+        float, option("DEG", "Clockwise from +V, which is the layout's +y.", SODAR)
     ] = 0.0,
-    baffle: Annotated[float, number("DEG", "Its round edge, from the vertical.", SODAR)] = 30.0,
-    first_gate: Annotated[float, number("M", "The lowest height.", SODAR)] = 30.0,
-    last_gate: Annotated[float, number("M", "The highest.", SODAR)] = 200.0,
-    gate: Annotated[float, number("M", "The step between them.", SODAR)] = 10.0,
+    baffle: Annotated[float, option("DEG", "Its round edge, from the vertical.", SODAR)] = 30.0,
+    first_gate: Annotated[float, option("M", "The lowest height.", SODAR)] = 30.0,
+    last_gate: Annotated[float, option("M", "The highest.", SODAR)] = 200.0,
+    gate: Annotated[float, option("M", "The step between them.", SODAR)] = 10.0,
 ) -> None:
     """Find the best orientation among obstacles, and the gates where fixed echoes will show.
 
@@ -61,7 +61,7 @@ def siting(
         layout, spacing, diameter, frequency, sound_speed, steer, first_beam_azimuth, element
     )
     site = Site(array, read_obstacles(file), beams, baffle, first_gate, last_gate, gate)
-    summary = site.summary(orientation)
+    summary = site.summary(azimuth)
     if plot:
         from sodarcal.reports.acoustic_figures import plot_site
 
@@ -70,16 +70,16 @@ def siting(
 
 
 def _rows(summary: Mapping[str, Any], gate_m: float) -> shared.Rows:
-    if (best_deg := summary["best_orientation_deg"]) is None:
+    if (best_deg := summary["best_azimuth_deg"]) is None:
         yield "Best orientation", "any: no obstacle is at the range of a gate"
     else:
         gain = f"echoes {summary['worst_above_best_db']:.0f} dB below the worst"
         yield "Best orientation", f"+V at {best_deg:g}° true  ({gain})"
-    if summary["orientation_deg"] != best_deg:
+    if summary["azimuth_deg"] != best_deg:
         loss = f"  (echoes {summary['above_best_db']:.0f} dB above the best)"
         yield (
             "Judged here",
-            f"+V at {summary['orientation_deg']:g}° true" + ("" if best_deg is None else loss),
+            f"+V at {summary['azimuth_deg']:g}° true" + ("" if best_deg is None else loss),
         )
     for risk in ("likely", "possible"):
         yield f"Fixed echoes {risk}", _gates(summary[f"{risk}_gates_m"], gate_m)

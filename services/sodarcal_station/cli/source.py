@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from sodarcal.errors import InputError
 from sodarcal.writing import check_targets
 from sodarcal_station.cli.menu import with_options
+from sodarcal_station.cli.options import option
 from sodarcal_station.cli.output import progress_bar, tell, tell_reading
 
 if TYPE_CHECKING:
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
 PANEL = "What the files may not say"
 
 
-def _option(metavar: str, what: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=PANEL, **more)
+def _note(text: str) -> None:
+    tell("Note", [text])
 
 
 @dataclass(frozen=True)
@@ -34,26 +35,32 @@ class Source:
     ]
     timezone: Annotated[
         str | None,
-        _option("ZONE", "Of times that name none: Europe/London, +01:00.", show_default="UTC"),
+        option(
+            "ZONE", "Of times that name none: Europe/London, +01:00.", PANEL, show_default="UTC"
+        ),
     ] = None
     stamp: Annotated[
         Literal["start", "end"] | None,
-        _option("start|end", "Which end of its period a stamp marks.", case_sensitive=False),
+        option("start|end", "Which end of its period a stamp marks.", PANEL, case_sensitive=False),
     ] = None
-    period: Annotated[float | None, _option("SECONDS", "The averaging time.", min=1, max=86400)] = (
-        None
-    )
+    period: Annotated[
+        float | None, option("SECONDS", "The averaging time.", PANEL, min=1, max=86400)
+    ] = None
     zenith: Annotated[
-        float | None, _option("DEG", "The beam angle that the SODAR assumes.", min=1, max=45)
+        float | None, option("DEG", "The beam angle that the SODAR assumes.", PANEL, min=1, max=45)
     ] = None
     azimuth: Annotated[
-        float | None, _option("DEG", "The bearing of the antenna's +V axis.", min=-360, max=360)
+        float | None,
+        option("DEG", "The bearing of the antenna's +V axis.", PANEL, min=-360, max=360),
     ] = None
 
     tilt_log: Annotated[
-        Path | None, _option("CSV", "A row of start,end,angle_deg for each stand of the platform.")
+        Path | None,
+        option("CSV", "A row of start,end,angle_deg for each stand of the platform.", PANEL),
     ] = None
-    rain_log: Annotated[Path | None, _option("CSV", "A gauge's rows of start,end,rain_mm.")] = None
+    rain_log: Annotated[
+        Path | None, option("CSV", "A gauge's rows of start,end,rain_mm.", PANEL)
+    ] = None
 
     def read(self) -> "Reading":
         """As the files have it. What was assumed and what is damaged go to standard error."""
@@ -72,18 +79,16 @@ class Source:
         return replace(reading, profiles=checked.profiles, notes=[*reading.notes, *findings])
 
     def stands(self) -> "Sequence[Stand]":
-        from sodarcal.formats.tilt_log import load_tilt_log
+        from sodarcal.formats.tilt_log import read_tilt_log
 
-        if self.tilt_log is None:
-            return []
-        log = load_tilt_log(self.tilt_log, timezone=self.timezone)
-        tell("Note", log.notes)
-        return log.stands
+        log = self.tilt_log
+        return read_tilt_log(log, timezone=self.timezone, note=_note) if log else []
 
     def rain(self) -> list[tuple[datetime, datetime]]:
         from sodarcal.formats.rain_log import read_rain_log
 
-        return read_rain_log(self.rain_log, timezone=self.timezone) if self.rain_log else []
+        log = self.rain_log
+        return read_rain_log(log, timezone=self.timezone, note=_note) if log else []
 
     def protect_from(self, *targets: Path, also: Iterable[Path | None] = ()) -> None:
         """Refuses to have an output written over these files, or over the inputs in `also`."""

@@ -24,7 +24,7 @@ MAX_SCENARIO_BYTES = 4 * MIB
 def load_scenario(path: Path) -> Scenario:
     """A relative `noise_file` starts from the scenario's folder."""
     try:
-        settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES))
+        settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES, names_count=True))
         scenario = Scenario.model_validate_json(json.dumps(settings, default=str))
     except ValidationError as error:
         raise InputError(

@@ -1,7 +1,5 @@
 """The tables of the acoustic model: positions, an element's pattern, a near field, obstacles."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +22,12 @@ ON_AXIS_DEG = 10.0
 
 def read_positions(path: str | Path) -> Floats:
     """`x_m,y_m`: the centre of each element."""
-    return _positions(_read(path, MAX_LIST_BYTES, ("x_m", "y_m")))
+    return _positions(read_table(path, ("x_m", "y_m"), max_bytes=MAX_LIST_BYTES))
 
 
 def read_element_pattern(path: str | Path) -> ElementPattern:
     """`angle_deg,level_db`, with 0° on the axis. 350° is -10°, and the rear half is left out."""
-    table = _read(path, MAX_LIST_BYTES, ("angle_deg", "level_db"))
+    table = read_table(path, ("angle_deg", "level_db"), max_bytes=MAX_LIST_BYTES)
     angles_deg = (_column(table, "angle_deg", 360) + 180) % 360 - 180
     levels_db, front = _column(table, "level_db", MAX_LEVEL_DB), np.abs(angles_deg) <= 90
     off_axis_deg = np.abs(angles_deg[front])
@@ -44,7 +42,7 @@ def read_element_pattern(path: str | Path) -> ElementPattern:
 def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
     """Positions and pressures, from `x_m,y_m` with `level_db,phase_deg` or with `real,imag`."""
     polar, parts = ("level_db", "phase_deg"), ("real", "imag")
-    table = _read(path, MAX_PLANE_BYTES, ("x_m", "y_m"), (*polar, *parts))
+    table = read_table(path, ("x_m", "y_m"), optional=(*polar, *parts), max_bytes=MAX_PLANE_BYTES)
     present = set(table.rows[0].cells)
     if present.issuperset(polar):
         phases = np.radians(_column(table, "phase_deg", 1e6))
@@ -60,13 +58,13 @@ def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
 def read_obstacles(path: str | Path) -> list[Obstacle]:
     """`bearing_deg,distance_m,height_m`; `name` and `width_deg` may be left out, or blank."""
     needed = ("bearing_deg", "distance_m", "height_m")
-    table = _read(path, MAX_LIST_BYTES, needed, ("name", "width_deg"))
+    table = read_table(path, needed, optional=("name", "width_deg"), max_bytes=MAX_LIST_BYTES)
     if len(table.rows) > MAX_OBSTACLES:
         raise InputError(f"{path} has {len(table.rows):,} obstacles; the limit is {MAX_OBSTACLES}")
     obstacles: list[Obstacle] = []
     for row in table.rows:
         columns = [*needed, "width_deg"] if row.cells.get("width_deg") else needed
-        numbers = [replace(table, rows=[row]).numbers(column)[0] for column in columns]
+        numbers = [table.number(row, column) for column in columns]
         name = " ".join(row.cells.get("name", "").split()) or f"Obstacle {len(obstacles) + 1}"
         try:
             obstacles.append(Obstacle(name, *numbers))
@@ -75,21 +73,9 @@ def read_obstacles(path: str | Path) -> list[Obstacle]:
     return obstacles
 
 
-def _read(
-    path: str | Path, max_bytes: int, columns: Sequence[str], optional: Sequence[str] = ()
-) -> Table:
-    table = read_table(path, columns, optional=optional, max_bytes=max_bytes)
-    if not table.rows:
-        raise InputError(f"{path} has no rows under its header")
-    return table
-
-
 def _positions(table: Table) -> Floats:
     return np.column_stack([_column(table, "x_m", 1e4), _column(table, "y_m", 1e4)])
 
 
-def _column(table: Table, column: str, limit: float) -> Floats:
-    values = np.array(table.numbers(column))
-    for index in np.flatnonzero(np.abs(values) > limit)[:1]:
-        raise table.error(table.rows[index], f"{column} {values[index]:g} is not within ±{limit:g}")
-    return values
+def _column(table: Table, column: str, within: float) -> Floats:
+    return np.array(table.numbers(column, within))

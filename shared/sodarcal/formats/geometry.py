@@ -14,6 +14,13 @@ def with_geometry(reading: Reading, zenith_deg: float | None, azimuth_deg: float
         return reading
     by_gate, by_period = dict(profiles.by_gate), dict(profiles.by_period)
     given = {"zenith_u_deg": zenith_deg, "zenith_v_deg": zenith_deg, "azimuth_deg": azimuth_deg}
+    if "u_ms" in by_gate and azimuth_deg is not None:
+        written_deg = np.nan_to_num(profiles.periods("azimuth_deg"))
+        if np.any((written_deg - azimuth_deg) % 360 != 0):
+            notes.append(
+                "--azimuth is not the bearing that the files were written with. Their directions, "
+                "u_ms and v_ms were not turned."
+            )
     by_period |= {
         name: np.full(len(profiles), deg) for name, deg in given.items() if deg is not None
     }

@@ -19,14 +19,11 @@ def read_scan(path: str | Path) -> Pulses:
     """The pulses of a scan, in the file's order. Any bad row raises `InputError`."""
     table = read_table(path, COLUMNS, max_bytes=MAX_SCAN_BYTES)
     pulses = []
-    for row, angle, level in zip(
-        table.rows, table.numbers("angle_deg"), table.numbers("level_db"), strict=True
-    ):
+    for row in table.rows:
+        angle, level = table.number(row, "angle_deg", MAX_ANGLE_DEG), table.number(row, "level_db")
         beam = row.cells["beam"].lower()
         if beam not in (*BEAMS, MARKER):
             raise table.error(row, f"beam {row.cells['beam'][:40]!r} is not tilted or vertical")
-        if abs(angle) > MAX_ANGLE_DEG:
-            raise table.error(row, f"angle_deg {angle:g} is not within ±{MAX_ANGLE_DEG:g}°")
         if beam != MARKER:
             pulses.append((angle, beam, level))
     if not pulses:

@@ -1,22 +1,20 @@
 """Tables that people type or save from a spreadsheet, read by the names of their columns."""
 
 import csv
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime
 from pathlib import Path
 
 from sodarcal.errors import InputError
+from sodarcal.formats.cells import COMMENT, SEPARATORS, cells_of, number_in
 from sodarcal.formats.text import MIB, read_text
-from sodarcal.formats.times import day_comes_first, parse_time, to_utc
+from sodarcal.formats.times import assumed_utc, day_comes_first, iso, parse_time, time_zone, to_utc
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
-SEPARATORS = ",;\t| "
-COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
-"""But not a spreadsheet's error, such as #N/A or ####: that row holds data."""
-NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,31 +33,40 @@ class Table:
     def error(self, row: Row, what: str) -> InputError:
         return InputError(f"{self.source}, line {row.line}: {what}")
 
-    def numbers(self, column: str) -> list[float]:
-        """A point or a comma is the decimal mark; neither ever separates thousands."""
-        numbers = []
-        for row in self.rows:
-            value = row.cells[column].replace("–", "-").rstrip("°º ")
-            if not NUMBER.fullmatch(value):
-                raise self._bad_cell(row, column, "is not a number")
-            numbers.append(float(value.replace(",", ".")))
-        return numbers
+    def number(self, row: Row, column: str, within: float = math.inf) -> float:
+        value = number_in(row.cells[column])
+        if value is None or math.isnan(value):
+            raise self._bad_cell(row, column, "is not a number")
+        if abs(value) > within:
+            raise self.error(row, f"{column} {value:g} is not within ±{within:g}")
+        return value
 
-    def times(self, *columns: str, zone: tzinfo | None) -> tuple[list[list[datetime]], bool]:
-        """Each row's times in UTC, and whether any of them left its zone to `zone`."""
-        day_first = day_comes_first(row.cells[column] for row in self.rows for column in columns)
-        times: list[list[datetime]] = []
-        zoneless = False
+    def numbers(self, column: str, within: float = math.inf) -> list[float]:
+        return [self.number(row, column, within) for row in self.rows]
+
+    def spans(
+        self, timezone: str | None, note: Callable[[str], None]
+    ) -> list[tuple[datetime, datetime]]:
+        """Each row's `start` and `end` in UTC. `note` is told if their zone had to be assumed."""
+        zone, ends = time_zone(timezone), ("start", "end")
+        day_first = day_comes_first(row.cells[column] for row in self.rows for column in ends)
+        spans, zoneless = [], False
         for row in self.rows:
-            times.append([])
-            for column in columns:
+            times = []
+            for column in ends:
                 try:
                     moment = parse_time(row.cells[column], day_first)
-                    times[-1].append(to_utc(moment, zone))
+                    times.append(to_utc(moment, zone))
                 except ValueError as error:
                     raise self._bad_cell(row, column, str(error)) from None
                 zoneless |= moment.tzinfo is None
-        return times, zoneless
+            start, end = times
+            if end <= start:
+                raise self.error(row, f"the row ends at {iso(end)}, not after {iso(start)}")
+            spans.append((start, end))
+        if zoneless and zone is None:
+            note(assumed_utc(self.source))
+        return spans
 
     def _bad_cell(self, row: Row, column: str, fault: str) -> InputError:
         value = row.cells[column]
@@ -74,6 +81,7 @@ def read_table(
     *,
     optional: Sequence[str] = (),
     max_bytes: int = MAX_TABLE_BYTES,
+    may_be_empty: bool = False,
 ) -> Table:
     """The named columns of a table, in whatever order, letter case and separator it has them.
 
@@ -107,6 +115,8 @@ def read_table(
         raise InputError(f"{path}, line {header + 1 + reader.line_num}: {error}") from None
     if rows and not re.search(r"\d", "".join(rows[0].cells.values())):
         del rows[0]  # units
+    if not (rows or may_be_empty):
+        raise InputError(f"{path} has no rows under its header")
     return Table(str(path), rows)
 
 
@@ -117,9 +127,7 @@ def _find_header(
     nearest, lacking = 0, list(columns)
     for separator in SEPARATORS:
         for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-            heads = [line[: csv.field_size_limit()]]
-            cells = next(csv.reader(heads, delimiter=separator, skipinitialspace=True))
-            names = [_name(cell) for cell in cells]
+            names = [_name(cell) for cell in cells_of(line[: csv.field_size_limit()], separator)]
             while names and not names[-1]:
                 names.pop()
             missing = [column for column in columns if column not in names]

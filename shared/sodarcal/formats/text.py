@@ -39,13 +39,18 @@ NOT_TEXT = {
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
 MAX_CONTROL_SHARE = 0.05
 """Random bytes are 10 % control characters; text with a damaged patch has far fewer."""
+WESTERN = re.compile(r"(?<=[A-Za-z])[À-ÿŒœ]{1,2}|[À-ÿŒœ]{1,2}(?=[A-Za-z])|[à°±µ²×–—‘’“”…]")
+"""Accents among Latin letters, and common signs. Other scripts read as long runs of accents."""
 
 
-def read_text(path: str | Path, *, max_bytes: int = MAX_FILE_BYTES) -> str:
+def read_text(
+    path: str | Path, *, max_bytes: int = MAX_FILE_BYTES, names_count: bool = False
+) -> str:
     """A text file's content, however it was saved or gzipped, with every line ending in `\\n`.
 
     A file that is still being written may end anywhere, even within a character. As an ASCII
-    file grows, the text that was already returned stays the same.
+    file grows, the text that was already returned stays the same. Where `names_count`, as in
+    settings, a code page is not guessed unless the words are plainly Western European.
     """
     try:
         status = Path(path).stat()
@@ -58,9 +63,26 @@ def read_text(path: str | Path, *, max_bytes: int = MAX_FILE_BYTES) -> str:
                 f"{path} is too large: {status.st_size / MIB:,.1f} MiB, "
                 f"and the limit is {max_bytes / MIB:,g} MiB"
             )
-        return decode(_unzipped(Path(path).read_bytes(), path, max_bytes), os.fspath(path))
+        data = _unzipped(Path(path).read_bytes(), path, max_bytes)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    text = decode(data, os.fspath(path))
+    if names_count and not _evident_encoding(data[:SAMPLE_BYTES]):
+        _refuse_other_code_pages(data, text, path)
+    return text
+
+
+def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        is_mixed = not data.decode(errors="ignore").isascii()  # or by chance, in another script
+        if is_mixed or not WESTERN.sub("", text).isascii():
+            line = 1 + data.count(b"\n", 0, error.start)
+            raise InputError(
+                f"{path}, line {line}: this is not UTF-8, and its code page cannot be told; "
+                "save the file as UTF-8"
+            ) from None
 
 
 def _unzipped(data: bytes, path: str | Path, max_bytes: int) -> bytes:

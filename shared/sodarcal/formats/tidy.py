@@ -15,12 +15,13 @@ def write_tidy(profiles: Profiles) -> Iterator[str]:
     """The CSV in pieces, so that a year of it never has to be in memory. Missing is empty."""
     others = [name for name in profiles.by_gate if name not in ALWAYS]
     names = ["start", "end", "height_m", *ALWAYS, "flags", *others, *profiles.by_period]
-    yield ",".join([*names, "instrument"]) + "\n"
+    texts = {"beams": profiles.beams} if profiles.beams else {}
+    yield ",".join([*names, *texts, "instrument"]) + "\n"
     for first in range(0, len(profiles), BATCH_PERIODS):
         part = profiles.select(slice(first, first + BATCH_PERIODS))
         heights = len(part.height_m)
         of_period = [number_cells(values) for values in part.by_period.values()]
-        of_period.append([text_cell(part.instrument)] * len(part))
+        of_period += [[text_cell(text)] * len(part) for text in (*texts.values(), part.instrument)]
         flag_text = {bits: Flag(bits).text for bits in np.unique(part.flags).tolist()}
         columns = [
             _for_each_height([*zip(_times(part.start), _times(part.end), strict=True)], heights),

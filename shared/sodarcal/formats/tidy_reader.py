@@ -1,27 +1,28 @@
 """Reads back the tidy CSV that `tidy` writes, also after a spreadsheet has saved it."""
 
-import csv
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from itertools import groupby
+from typing import get_args
 
 import numpy as np
 
 from sodarcal.errors import InputError
+from sodarcal.formats.cells import cells_of, number_in
 from sodarcal.formats.reading import Options, Problem, Reading, join
 from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
-from sodarcal.profiles import Flag, Floats, Profiles, to_times
+from sodarcal.profiles import Beams, Flag, Floats, Profiles, to_times
 
 NAME = "sodarcal's tidy CSV"
 HEADER = re.compile(
     r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[\w"' ]*([,;\t|]).*\n""",
     re.IGNORECASE | re.MULTILINE,
 )
-TEXT_COLUMNS = ("start", "end", "flags", "instrument")
+TEXT_COLUMNS = ("start", "end", "flags", "beams", "instrument")
+BEAMS = {layout: layout for layout in get_args(Beams)}
 ALWAYS_BY_GATE = re.compile(r"(speed|direction|[uvw]|snr|samples|sigma|quality|gust|intensity)_")
 """Any other column belongs to the period if it never changes with height."""
 
@@ -32,6 +33,7 @@ class _Row:
     period: tuple[datetime, datetime]
     flags: int
     instrument: str
+    beams: Beams | None
     numbers: list[float]
 
 
@@ -72,29 +74,25 @@ class _Table:
     def __init__(self, text: str, source: str, header: re.Match[str], options: Options) -> None:
         self._text, self._source, self._zone = text, source, options.zone
         self._header, self._separator = header[0].strip(), header[1]
-        self._names = [name.lower() for name in self._cells(header[0])]
+        self._names = [name.lower() for name in cells_of(header[0], header[1])]
         if repeated := {name for name in self._names if name and self._names.count(name) > 1}:
             raise InputError(f"{source}: two columns are named {min(repeated)}")
         # A column that somebody added, with words in its first row.
-        first = dict(
-            zip(
-                self._names,
-                self._cells(text[header.end() :][:10_000].partition("\n")[0]),
-                strict=False,
-            )
-        )
+        first_line = text[header.end() : header.end() + 10_000].partition("\n")[0]
+        first = dict(zip(self._names, cells_of(first_line, header[1]), strict=False))
         self.remarks = [
             name
             for name, cell in first.items()
             if name not in (*TEXT_COLUMNS, "height_m")
             and not ALWAYS_BY_GATE.match(name)
-            and re.match(r"(?!nan?$)[^\W\d]", cell.lower())
+            and cell[:1].isalpha()
+            and number_in(cell) is None
         ]
         self._numeric = [
             name for name in self._names if name not in ("", *TEXT_COLUMNS, *self.remarks)
         ]
-        self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{4}\b", text))
-        self._time, self._number = cache(self._read_time), cache(_read_number)
+        self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{2,4}\b", text))
+        self._time = cache(self._read_time)
         self.problems: list[tuple[int, Problem]] = []
         self.zoneless = False
 
@@ -104,9 +102,9 @@ class _Table:
             re.compile(r".*\n|.+").finditer(self._text, start, stop), first_line
         ):
             try:
-                cells = self._cells(found[0])
+                cells = cells_of(found[0], self._separator)
                 if any(cells) and found[0].strip() != self._header:
-                    yield self._row(found.start(), cells)
+                    yield self._row(found.start(), cells, found[0].endswith("\n"))
             except ValueError as error:
                 self.problems.append((found.start(), Problem(self._source, line, str(error))))
 
@@ -119,7 +117,7 @@ class _Table:
             if ALWAYS_BY_GATE.match(name) or any(_varies(table[:, index]) for _, table in tables)
         }
         for _, run in groupby(
-            tables, lambda each: (each[1][:, at].tobytes(), each[0][0].instrument)
+            tables, lambda each: (each[1][:, at].tobytes(), each[0][0].instrument, each[0][0].beams)
         ):
             alike, blocks = zip(*run, strict=True)
             columns = dict(zip(self._numeric, np.moveaxis(np.array(blocks), 2, 0), strict=True))
@@ -132,6 +130,7 @@ class _Table:
                 by_period={name: one[:, 0] for name, one in columns.items() if name not in by_gate},
                 flags=np.array([[row.flags for row in rows] for rows in alike], np.uint32),
                 instrument=alike[0][0].instrument,
+                beams=alike[0][0].beams,
             )
 
     def _sorted(self, rows: list[_Row], at: int) -> tuple[list[_Row], Floats]:
@@ -140,26 +139,21 @@ class _Table:
         rows = [by_height[height_m] for height_m in sorted(by_height)]
         return rows, np.array([row.numbers for row in rows])
 
-    def _cells(self, line: str) -> list[str]:
-        try:
-            cells = next(csv.reader([line], delimiter=self._separator), [])
-        except csv.Error:
-            return [line]  # a row of one cell, which is reported as damaged
-        return [cell.strip() for cell in cells]
-
-    def _row(self, offset: int, cells: list[str]) -> _Row:
-        if len(cells) < len(self._names) - 1 or any(cells[len(self._names) :]):
+    def _row(self, offset: int, cells: list[str], is_whole: bool) -> _Row:
+        """A whole line may leave off an empty last cell. In another, that is where it was cut."""
+        if len(cells) < len(self._names) - is_whole or any(cells[len(self._names) :]):
             raise ValueError(f"the row has {len(cells)} cells for {len(self._names)} columns")
         row = dict(zip(self._names, [*cells, ""], strict=False))
-        numbers = [self._number(row[name]) for name in self._numeric]
+        numbers = [_number(row[name]) for name in self._numeric]
         period = self._time(row["start"]), self._time(row["end"])
-        if not period[0] < period[1] or not self._number(row["height_m"]) >= 0:
+        if not period[0] < period[1] or not _number(row["height_m"]) >= 0:
             raise ValueError("the row needs a height, and an end after its start")
         try:
             flags = Flag.from_text(row.get("flags", ""))
         except KeyError as error:
             raise ValueError(f"there is no flag {str(error).lower()}") from None
-        return _Row(offset, period, flags, row.get("instrument", "").removeprefix("'"), numbers)
+        beams = BEAMS.get(row.get("beams", "").lower())
+        return _Row(offset, period, flags, row.get("instrument", ""), beams, numbers)
 
     def _read_time(self, cell: str) -> datetime:
         try:
@@ -170,12 +164,10 @@ class _Table:
             raise ValueError(f"{cell[:40]!r} {error}") from None
 
 
-def _read_number(cell: str) -> float:
-    if cell.lower() in ("", "nan", "na", "#n/a"):
-        return math.nan
-    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d\d?)?", cell):
+def _number(cell: str) -> float:
+    if (value := number_in(cell)) is None:
         raise ValueError(f"{cell[:20]!r} is not a number")
-    return float(cell.replace(",", "."))
+    return value
 
 
 def _varies(values: Floats) -> bool:

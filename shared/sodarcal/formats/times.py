@@ -5,8 +5,11 @@ that begins with the value.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo, available_timezones
 
 from sodarcal.errors import InputError
@@ -49,9 +52,17 @@ def time_zone(name: str | None) -> tzinfo | None:
     )
 
 
-def assumed_utc(files: str) -> str:
+def stated_zone(text: str) -> tzinfo | None:
+    """The zone in `Time Zone: UTC-5:00`, `Time Zone: -5` or a column's name, `Time (UTC+1)`."""
+    label = r"(?:time ?zone|time offset \(hrs\))[\s:=,;\"(]*"
+    if found := re.search(rf"(?:{label}|(?=utc|gmt))({OFFSET})(?![.,:]?\d)", text.lower()):
+        return time_zone(found[1])
+    return UTC if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", text.lower()) else None
+
+
+def assumed_utc(files: str, option: str = "--timezone") -> str:
     """The note for times that name no zone when the user named none either."""
-    return f"The times in {files} name no zone and were read as UTC; --timezone names another."
+    return f"The times in {files} name no zone and were read as UTC; {option} names another."
 
 
 def to_utc(moment: datetime, zone: tzinfo | None) -> datetime:
@@ -71,6 +82,10 @@ def to_utc(moment: datetime, zone: tzinfo | None) -> datetime:
     return moment.astimezone(UTC)
 
 
+def iso(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
 def full_year(year: int) -> int:
     if year >= 100:
         return year
@@ -85,8 +100,24 @@ def day_comes_first(values: Iterable[str]) -> bool | None:
     return day_first if day_first != month_first else None
 
 
+def day_runs_on_first(stamps: Iterable[str]) -> bool | None:
+    """As `day_comes_first`, by the order in which a logger's rows run on through midnight."""
+    dated = [found for stamp in stamps if (found := YEAR_LAST.match(stamp))]
+    midnights = [(a.string, b.string) for a, b in pairwise(dated) if a[0] != b[0]]
+    runs_on = Counter[bool]()
+    for day_first in (True, False):
+        for before, after in midnights:
+            with suppress(ValueError, TypeError):
+                step = parse_time(after, day_first) - parse_time(before, day_first)
+                runs_on[day_first] += abs(step) < timedelta(days=2)
+    return runs_on[True] > runs_on[False] if runs_on[True] != runs_on[False] else None
+
+
 def parse_time(value: str, day_first: bool | None = None) -> datetime:
     """A date with its time of day; naive, unless the value names its zone."""
+    if value[4:5] == "-" and value[13:14] == ":" and value[-1] != "M":
+        with suppress(ValueError):
+            return datetime.fromisoformat(value)  # many times faster
     value = " ".join(value.lower().split())
     if re.fullmatch(r"\d{5}([.,]\d+)?", value):  # a spreadsheet's count of days
         return SPREADSHEET_EPOCH + timedelta(seconds=round(float(value.replace(",", ".")) * 86400))

@@ -17,6 +17,7 @@ from sodarcal.analysis.acoustics.performance import Performance
 from sodarcal.analysis.acoustics.siting import AZIMUTHS_DEG, STRONG_DB, Site
 from sodarcal.physics.radiator import HARMLESS_DB, Radiator, X, Y, decibels
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, STYLE, legend_above
+from sodarcal.writing import drafted
 
 SKY_LEVELS_DB = (HARMLESS_DB, -30, STRONG_DB, -13, -6, 0)
 BEAM_STYLES = ((GREY, "-"), (BLUE, "-"), (ORANGE, "-"), (BLUE, "--"), (ORANGE, "--"))
@@ -30,7 +31,8 @@ def _figure(path: Path, title: str, width_in: float, height_in: float) -> Iterat
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         figure.suptitle(title, fontweight="bold", fontsize=10)
         yield figure
-        figure.savefig(path, dpi=150)
+        with drafted(path) as draft:
+            figure.savefig(draft, dpi=150, format=path.suffix[1:].lower())
 
 
 def plot_array(performance: Performance, path: Path) -> None:
@@ -127,15 +129,15 @@ def plot_near_field(plane: Plane, valid_zenith_deg: float | None, path: Path) ->
 
 
 def plot_site(site: Site, summary: Mapping[str, Any], path: Path) -> None:
-    orientation_deg = summary["orientation_deg"]
-    with _figure(path, f"The antenna's +V axis at {orientation_deg:g}° true", 11, 6) as figure:
+    azimuth_deg = summary["azimuth_deg"]
+    with _figure(path, f"The antenna's +V axis at {azimuth_deg:g}° true", 11, 6) as figure:
         grid = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))
         _map(figure.add_subplot(grid[:, 0], projection="polar"), site, summary)
         edge, turned = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[1, 1])
         for name, levels_db, (colour, style) in zip(
             site.beams, site.edge_db(), BEAM_STYLES, strict=False
         ):
-            true_db = np.roll(levels_db, round(orientation_deg))
+            true_db = np.roll(levels_db, round(azimuth_deg))
             edge.plot(AZIMUTHS_DEG, true_db, style, color=colour, label=name)
         for obstacle in site.obstacles:
             for bearing_deg in obstacle.bearing_deg % 360 + np.array([-360, 0, 360]):
@@ -145,7 +147,7 @@ def plot_site(site: Site, summary: Mapping[str, Any], path: Path) -> None:
         edge.set_ylabel("At the baffle's edge (dB re the peak)")
         legend_above(edge, 5)
         turned.plot(AZIMUTHS_DEG, site.echo_db - site.echo_db.min(), color=BLUE)
-        turned.plot(orientation_deg, summary["above_best_db"], "o", color=ORANGE, clip_on=False)
+        turned.plot(azimuth_deg, summary["above_best_db"], "o", color=ORANGE, clip_on=False)
         turned.set(xlabel="Orientation (°)", ylabel="Fixed echoes (dB above the least)")
         for axes in (edge, turned):
             axes.set(xlim=(0, 360), xticks=range(0, 361, 45))
@@ -163,7 +165,7 @@ def _map(axes: Any, site: Site, summary: Mapping[str, Any]) -> None:
         axes.plot(np.radians([lobe["bearing_deg"]] * 2), [0, rim_m], "--", color=ORANGE, lw=weight)
     for name, beam in site.beams.items():
         if beam.steer_deg:
-            bearing = np.radians(summary["orientation_deg"] + beam.steer_azimuth_deg)
+            bearing = np.radians(summary["azimuth_deg"] + beam.steer_azimuth_deg)
             arrow = {"arrowstyle": "<-", "color": BLUE, "lw": 1.5}
             axes.annotate("", (0, 0), (bearing, 0.2 * rim_m), arrowprops=arrow)
             axes.text(bearing, 0.25 * rim_m, name, color=BLUE, ha="center", va="center")

@@ -21,7 +21,7 @@ LARGEST_CONFIG = 2**20
 
 
 def load_config(path: Path) -> Config:
-    return parse_config(read_text(path, max_bytes=LARGEST_CONFIG), path)
+    return parse_config(read_text(path, max_bytes=LARGEST_CONFIG, names_count=True), path)
 
 
 def run_service(name: str, build: Callable[[Context], Service], config: Config) -> None:

@@ -93,11 +93,11 @@ class Site:
         heard: Floats = gates[(foot - self.gate_m < gates) & (gates < top + self.gate_m)]
         return heard
 
-    def _arc_db(self, obstacle: Obstacle, orientations_deg: Floats) -> Floats:
+    def _arc_db(self, obstacle: Obstacle, azimuths_deg: Floats) -> Floats:
         """[beam, orientation, each degree of the obstacle's arc]"""
         degrees = max(round(obstacle.width_deg), 1)
         bearings = obstacle.bearing_deg + np.arange(degrees) - (degrees - 1) / 2
-        azimuths = np.floor(bearings - orientations_deg[:, None] + 0.5).astype(int) % 360
+        azimuths = np.floor(bearings - azimuths_deg[:, None] + 0.5).astype(int) % 360
         levels_db = self.edge_db(90 - obstacle.elevation_deg)
         widened: Floats = maximum_filter1d(levels_db, 2 * AIM_DEG + 1, mode="wrap")
         return widened[:, azimuths]
@@ -116,35 +116,35 @@ class Site:
         return 10 * np.log10(np.where(power > 0, power, np.nan))
 
     @property
-    def best_orientation_deg(self) -> float | None:
+    def best_azimuth_deg(self) -> float | None:
         """None if no obstacle is within the gates' reach, so that any will do."""
         return None if np.isnan(self.echo_db).all() else float(self.echo_db.round(6).argmin())
 
-    def summary(self, orientation_deg: float | None = None) -> dict[str, Any]:
+    def summary(self, azimuth_deg: float | None = None) -> dict[str, Any]:
         """At this orientation, or at the best."""
-        best_deg = self.best_orientation_deg
-        if orientation_deg is None:
-            orientation_deg = best_deg or 0.0
-        require_within("the orientation", orientation_deg, -360, 360, "°")
-        orientation_deg %= 360
+        best_deg = self.best_azimuth_deg
+        if azimuth_deg is None:
+            azimuth_deg = best_deg or 0.0
+        require_within("the orientation", azimuth_deg, -360, 360, "°")
+        azimuth_deg %= 360
         excess_db = self.echo_db - self.echo_db.min()
-        obstacles = [self._exposure(obstacle, orientation_deg) for obstacle in self.obstacles]
+        obstacles = [self._exposure(obstacle, azimuth_deg) for obstacle in self.obstacles]
         echoes = [echo for obstacle in obstacles for echo in obstacle["echoes"]]
         likely = {g for echo in echoes if echo["risk"] == "likely" for g in echo["gates_m"]}
         return {
-            "best_orientation_deg": best_deg,
-            "orientation_deg": orientation_deg,
-            "above_best_db": excess_db[round(orientation_deg) % 360],
+            "best_azimuth_deg": best_deg,
+            "azimuth_deg": azimuth_deg,
+            "above_best_db": excess_db[round(azimuth_deg) % 360],
             "worst_above_best_db": excess_db.max(),
             "likely_gates_m": sorted(likely),
             "possible_gates_m": sorted({g for echo in echoes for g in echo["gates_m"]} - likely),
-            "edge_lobes": self._edge_lobes(orientation_deg),
+            "edge_lobes": self._edge_lobes(azimuth_deg),
             "obstacles": obstacles,
             "warnings": self._warnings(),
         }
 
-    def _exposure(self, obstacle: Obstacle, orientation_deg: float) -> dict[str, Any]:
-        levels_db = self._arc_db(obstacle, np.array([orientation_deg])).max(axis=(1, 2))
+    def _exposure(self, obstacle: Obstacle, azimuth_deg: float) -> dict[str, Any]:
+        levels_db = self._arc_db(obstacle, np.array([azimuth_deg])).max(axis=(1, 2))
         echoes = [
             {
                 "beam": name,
@@ -157,10 +157,10 @@ class Site:
         ]
         return asdict(obstacle) | {"elevation_deg": obstacle.elevation_deg, "echoes": echoes}
 
-    def _edge_lobes(self, orientation_deg: float) -> list[dict[str, Any]]:
+    def _edge_lobes(self, azimuth_deg: float) -> list[dict[str, Any]]:
         """The side lobe direction guide (fig. 2.6.5), as true bearings."""
         return [
-            {"beam": name, "bearing_deg": (at + orientation_deg) % 360, "level_db": levels_db[at]}
+            {"beam": name, "bearing_deg": (at + azimuth_deg) % 360, "level_db": levels_db[at]}
             for name, levels_db in zip(self.beams, self.edge_db(), strict=True)
             for at in np.flatnonzero(levels_db == maximum_filter1d(levels_db, 3, mode="wrap"))
             if levels_db[at] > STRONG_DB

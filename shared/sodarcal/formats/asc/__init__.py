@@ -11,6 +11,7 @@ A record is a header, a line of column names, and a row for each height, highest
 `records` cuts the text into records, `header` reads their headers, and `rows` their numbers.
 """
 
+import re
 from dataclasses import replace
 
 from sodarcal.formats.asc.header import PERIOD
@@ -21,15 +22,18 @@ from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
 
+NAMES_LINE = re.compile(r"^[^\w\n]*HT\W.*", re.MULTILINE)
+NAMES_WITHIN = 65_536
+
 
 def recognises(head: str) -> bool:
-    return PERIOD.search(head) is not None
+    return PERIOD.search(_as_written(head)) is not None
 
 
 def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
     zone = options.zone
     records, damage, resume_at = split(
-        text, zone, start, growing, lambda s: options.progress(s / 2)
+        _as_written(text), zone, start, growing, lambda s: options.progress(s / 2)
     )
     parts, bad_rows = tabulate(records, lambda share: options.progress((1 + share) / 2))
     whole = join(parts, source)
@@ -45,3 +49,12 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
         notes=[*notes, *whole.notes],
         resume_at=resume_at,
     )
+
+
+def _as_written(text: str) -> str:
+    """Without the quotes, separators and decimal commas of a spreadsheet. No offset changes."""
+    names = NAMES_LINE.search(text, 0, NAMES_WITHIN)
+    if not names or not (marks := set(names[0]) & set("\"',;|\t")):
+        return text
+    spaces = dict.fromkeys(marks - {"\t"} | {'"'}, " ")
+    return text.translate(str.maketrans({",": "."} | spaces))

@@ -28,7 +28,7 @@ LABELS = {
     "TEMPC": "temperature_c",
 }
 LABELLED = re.compile(rf"({'|'.join(LABELS)}):?[ \t]*{NUMBER}(?!\S)")
-STATUS = re.compile(r"(ANTENNA|AC) STATUS:[ \t]*(OK|FAULT)")
+STATUS = re.compile(r"(ANTENNA|AC)[ \t]+STATUS:[ \t]*(OK|FAULT)")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from sodarcal.formats.asc.header import Header, parse_header
+from sodarcal.formats.records import MAX_HEIGHTS
 
 Damage = tuple[int, str]
 """A line number, and what is wrong there."""
@@ -16,7 +17,6 @@ Damage = tuple[int, str]
 RECORD_MARK = re.compile(r"TO[ \t]+\d\d?/")
 NAMES = re.compile(r"HT(?<!\SHT)[ \t]+[A-Z].*\n?")
 ROW = re.compile(r"\s*(-?[\d.]+\s+)*-?[\d.]+\s*")
-MAX_ROWS = 1000
 MAX_COLUMNS = 100
 LOOK_BACK = 65_536
 """Characters before `start` in which to find the record before: a dozen of the usual size."""
@@ -169,8 +169,8 @@ def _shortfall(record: Record, like_a_neighbour: bool) -> str | None:
     """Too few rows are a cut, unless the record beside it shows that the count is what is wrong."""
     if not record.row_count or (record.row_count < record.header.heights and not like_a_neighbour):
         return f"the table has only {record.row_count} of its {record.header.heights} heights"
-    if record.row_count > MAX_ROWS:
-        return f"the table has {record.row_count:,} heights, and the limit is {MAX_ROWS:,}"
+    if record.row_count > MAX_HEIGHTS:
+        return f"the table has {record.row_count:,} heights, and the limit is {MAX_HEIGHTS:,}"
     if record.text[record.rows_at.stop - 1] != "\n":
         *above, last = record.rows.split("\n")
         if len(above) > 2 and {len(row) for row in above} == {len(above[0])} != {len(last)}:

@@ -8,8 +8,10 @@ from itertools import groupby
 import numpy as np
 
 from sodarcal.formats.asc.header import Header
+from sodarcal.formats.asc.numbers import parse_rows
 from sodarcal.formats.asc.records import Damage, Record
-from sodarcal.formats.numbers import parse_rows
+from sodarcal.formats.quantities import number
+from sodarcal.formats.records import MAX_HEIGHT_M, DamageError
 from sodarcal.profiles import Flag, Floats, Profiles, Times
 
 QUANTITIES = {
@@ -32,7 +34,6 @@ QUANTITIES = {
 }
 """A column that is not listed comes out as `asc_` and its name."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
-MAX_HEIGHT_M = 10_000
 BATCH_RECORDS = 48
 """Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
 
@@ -94,17 +95,12 @@ def _diagnose(record: Record) -> Damage:
             continue
         if len(cells) != len(record.columns):
             return line, f"the row has {len(cells)} values for {len(record.columns)} columns"
-        for column, cell in zip(record.columns, cells, strict=True):
-            if not _is_number(cell):
-                return line, f"{column} {cell[:20]!r} is not a number"
+        try:
+            for column, cell in zip(record.columns, cells, strict=True):
+                number(cell, column)
+        except DamageError as error:
+            return line, str(error)
     return record.first_row_line, "the heights are repeated, out of order or impossible"
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        return cell.isascii() and "_" not in cell and bool(np.isfinite(float(cell)))
-    except ValueError:
-        return False
 
 
 def _times(moments: Iterable[datetime]) -> Times:

@@ -10,21 +10,19 @@ import math
 import re
 from bisect import bisect
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
-from sodarcal.formats.quantities import number
+from sodarcal.formats.cells import cells_of, number_in
 from sodarcal.formats.reading import Options, Reading
 from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather
-from sodarcal.formats.times import YEAR_LAST, day_comes_first, parse_time, to_utc
-from sodarcal.formats.triton.header import NAMES_LINE, TITLE, Column, Header, cells_of, find_headers
+from sodarcal.formats.times import YEAR_LAST, day_comes_first, day_runs_on_first, parse_time, to_utc
+from sodarcal.formats.triton.header import NAMES_LINE, TITLE, Column, Header, find_headers
 
 NAME = "Triton"
 
-MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "9999", "-9999"}
+MISSING_CODES = (9999, -9999)
 BARE_DATE = re.compile(r"^\d{1,4}[-./]\d\d?[-./]\d{1,4}$")
 """Some spreadsheets write midnight so. Where most rows are like it, the times have been lost."""
 PERIOD_S = 600
@@ -95,14 +93,11 @@ def _ends_short(lines: dict[int, str], header: Header) -> bool:
 
 def _date_order(times: Sequence[str]) -> tuple[bool | None, list[str]]:
     """Whether the day comes first in 03/04/2026, and a note if that is assumed."""
-    if (settled := day_comes_first(times)) is not None:
-        return settled, []
-    dates = [found for time in times if (found := YEAR_LAST.match(time)) and found[2] != "."]
-    for before, after in pairwise(dates):  # over midnight, it is the day that moves on by one
-        moved = [int(after[part]) - int(before[part]) for part in (1, 3)]
-        if sorted(moved) == [0, 1]:
-            return moved[0] == 1, []
-    if dates and any(time.lower().endswith(("am", "pm")) for time in times):
+    for order in (day_comes_first, day_runs_on_first):
+        if (settled := order(times)) is not None:
+            return settled, []
+    has_slashes = any(found[2] != "." for time in times if (found := YEAR_LAST.match(time)))
+    if has_slashes and any(time.lower().endswith(("am", "pm")) for time in times):
         return False, [
             "Triton dates with AM or PM were read month first, as the maker writes them."
         ]
@@ -144,10 +139,7 @@ def _record(
 
 
 def _value(cell: str, column: Column) -> float:
-    if cell.lower() in MISSING:
-        return math.nan
-    if column.name.startswith("triton_"):  # a column that we do not know may well hold words
-        with suppress(DamageError):
-            return column.unit.convert(number(cell.replace(",", "."), column.title))
-        return math.nan
-    return column.unit.convert(number(cell.replace(",", "."), column.title))
+    value = number_in(cell)
+    if value is None and not column.name.startswith("triton_"):  # which may well hold words
+        raise DamageError(f"{column.title} {cell[:20]!r} is not a number")
+    return math.nan if value is None or value in MISSING_CODES else column.unit.convert(value)

@@ -1,14 +1,14 @@
 """The title, names and units above a Triton table."""
 
-import csv
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import pairwise
 
 from sodarcal.errors import InputError
-from sodarcal.formats.mast_layout import stated_zone
+from sodarcal.formats.cells import cells_of
 from sodarcal.formats.quantities import Unit, slug, unit_of
+from sodarcal.formats.times import stated_zone
 
 NAMES_LINE = re.compile(r"\d ?(m|ft)[ _]+wind[ _]+(speed|vert)", re.IGNORECASE)
 SERIAL = re.compile(r"serial number\W*(\w+)", re.IGNORECASE)
@@ -52,14 +52,6 @@ class Header:
     zone: tzinfo | None
     height_m: list[float]
     columns: list[Column]
-
-
-def cells_of(line: str, separator: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    return [cell.strip().strip("'") for cell in cells]
 
 
 def find_headers(lines: dict[int, str], source: str) -> list[Header]:

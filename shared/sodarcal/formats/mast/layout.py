@@ -1,16 +1,15 @@
 """Where the table is in a logger's file, and what the lines above it say of its stamps."""
 
-import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import Literal
 
 from sodarcal.errors import InputError
-from sodarcal.formats.table import NUMBER, SEPARATORS
-from sodarcal.formats.times import OFFSET, YEARS, parse_time, time_zone
+from sodarcal.formats.cells import NUMBER, SEPARATORS, cells_of
+from sodarcal.formats.times import YEARS, parse_time, stated_zone
 
 Stamp = Literal["start", "middle", "end"]
 Columns = tuple[int, ...]
@@ -47,15 +46,6 @@ class Layout:
     period_s: float | None = None
 
 
-def split(line: str, separator: str) -> list[str]:
-    """One line's cells. A stray quote spoils that line alone."""
-    if '"' in line or separator == " ":
-        with suppress(csv.Error):
-            line = line.strip() if separator == " " else line
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return line.split(separator)
-
-
 def stamp_text(cells: Sequence[str], columns: Columns) -> str:
     parts = [cells[column].strip(" '") if column < len(cells) else "" for column in columns]
     if len(parts) > 2:
@@ -72,11 +62,11 @@ def find_table(lines: Sequence[str], source: str, within: range | None = None) -
     headless = None
     for position, index in enumerate(filled):
         for separator in SEPARATORS:
-            cells = _cells(lines[index], separator)
+            cells = cells_of(lines[index], separator)
             if not (time := _stamp_columns(cells)):
                 continue
             above = filled[max(position - MAX_HEADER_ROWS, 0) : position]
-            heads = {line: _cells(lines[line], separator) for line in above}
+            heads = {line: cells_of(lines[line], separator) for line in above}
             if layout := _under_header(heads, cells, time, separator, within):
                 return layout
             headless = headless or index + 1
@@ -87,18 +77,6 @@ def find_table(lines: Sequence[str], source: str, within: range | None = None) -
         f"{source} {fault}; expected a TOA5, NRG, Windographer or XL2 file, or a CSV with a "
         "header row and times such as 2026-03-14 09:20:00"
     )
-
-
-def stated_zone(text: str) -> tzinfo | None:
-    """The zone in `Time Zone: UTC-5:00`, `Time Zone: -5` or a column's name, `Time (UTC+1)`."""
-    label = r"(?:time ?zone|time offset \(hrs\))[\s:=,;\"(]*"
-    if found := re.search(rf"(?:{label}|(?=utc|gmt))({OFFSET})(?![.,:]?\d)", text.lower()):
-        return time_zone(found[1])
-    return UTC if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", text.lower()) else None
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    return [cell.strip().strip("'") for cell in split(line, separator)]
 
 
 def _is_time(text: str) -> bool:

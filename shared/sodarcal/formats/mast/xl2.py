@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sodarcal.formats.mast_layout import Layout, find_table, stated_zone
-from sodarcal.formats.table import NUMBER
+from sodarcal.formats.cells import NUMBER
+from sodarcal.formats.mast.layout import Layout, find_table
+from sodarcal.formats.times import stated_zone
 
 HEADING = re.compile(r'\s*"?#')
 LOG_INTERVAL = re.compile(r"log-interval\W+(\d+):(\d\d):(\d\d(?:\.\d+)?)", re.IGNORECASE)

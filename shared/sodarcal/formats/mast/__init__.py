@@ -3,25 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, tzinfo
-from itertools import pairwise
+from datetime import tzinfo
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats import xl2
-from sodarcal.formats.mast_layout import Layout, Stamp, find_table, stated_zone
-from sodarcal.formats.mast_rows import Rows, read_rows
+from sodarcal.formats.mast import xl2
+from sodarcal.formats.mast.layout import Layout, Stamp, find_table
+from sodarcal.formats.mast.rows import Rows, read_rows
 from sodarcal.formats.reading import Problem
 from sodarcal.formats.text import read_text
 from sodarcal.formats.times import (
     YEAR_LAST,
+    assumed_utc,
     day_comes_first,
+    day_runs_on_first,
     parse_time,
+    stated_zone,
     time_zone,
     to_utc,
 )
@@ -83,10 +84,7 @@ def read_series(
     if repeats := len(sound) - len(kept):
         notes.append(f"{source}: {repeats:,} rows repeat an earlier time and replace its row.")
     if zoneless and zone is None:
-        notes.append(
-            f"The times in {source} name no zone and were read as UTC; "
-            f"{options}timezone names another."
-        )
+        notes.append(assumed_utc(source, f"{options}timezone"))
 
     if layout.end_time:
         starts_s, ends_s = stamps_s[kept], ends_s[kept]
@@ -135,27 +133,15 @@ def _layout(lines: Sequence[str], source: str) -> Layout:
 
 def _day_first(rows: Rows, source: str, options: str, notes: list[str]) -> bool | None:
     """The order in 03/04/2026: by a day over 12, or else by rows that run on through midnight."""
-    dated = [
-        (line, text, found)
-        for line, text in zip(rows.lines, rows.stamps, strict=True)
-        if (found := YEAR_LAST.match(text))
-    ]
-    midnights = [(a, b) for (_, a, one), (_, b, other) in pairwise(dated) if one[0] != other[0]]
-    runs_on = Counter[bool]()
-    for day_first in (True, False):
-        for before, after in midnights:
-            with suppress(ValueError, TypeError):
-                step = parse_time(after, day_first) - parse_time(before, day_first)
-                runs_on[day_first] += abs(step) < timedelta(days=1)
-    settled = day_comes_first(rows.stamps)
-    if runs_on[True] != runs_on[False] and settled != (runs_on[True] > runs_on[False]):
-        settled = runs_on[True] > runs_on[False]
+    settled, runs_on = day_comes_first(rows.stamps), day_runs_on_first(rows.stamps)
+    if runs_on not in (None, settled):
+        settled = runs_on
         notes.append(
             f"The dates in {source} were read with the {'day' if settled else 'month'} first, "
             f"as its rows then run on through midnight; {options}date-order says otherwise."
         )
-    for line, text, found in dated if settled is None else ():
-        if found[2] != "." and int(found[1]) != int(found[3]):
+    for line, text in zip(rows.lines, rows.stamps, strict=True) if settled is None else ():
+        if (found := YEAR_LAST.match(text)) and found[2] != "." and int(found[1]) != int(found[3]):
             raise InputError(
                 f"{source}, line {line}: {text[:40]!r} may have its day or its month first; "
                 f"give {options}date-order dmy or mdy"
@@ -174,19 +160,12 @@ def _seconds(
     seconds, zoneless = np.full(len(stamps), np.nan), False
     for row, text in enumerate(stamps):
         try:
-            moment = _parse_time(text, day_first)
+            moment = parse_time(text, day_first)
             seconds[row] = to_utc(moment, zone).timestamp()
             zoneless |= moment.tzinfo is None
         except ValueError as error:
             damage.setdefault(lines[row], f"the time {text[:40]!r} {error}")
     return seconds, zoneless
-
-
-def _parse_time(text: str, day_first: bool | None) -> datetime:
-    if text[4:5] == "-" and text[13:14] == ":" and text[-1] != "M":
-        with suppress(ValueError):
-            return datetime.fromisoformat(text)  # many times faster
-    return parse_time(text, day_first)
 
 
 def _spacing_s(stamps_s: Floats) -> float:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +10,12 @@ from functools import lru_cache
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.mast_layout import Layout, split, stamp_text
-from sodarcal.formats.table import COMMENT, NUMBER
+from sodarcal.formats.cells import COMMENT, number_in, split
+from sodarcal.formats.mast.layout import Layout, stamp_text
 from sodarcal.profiles import Floats
 
 MAX_CELLS = 50_000_000
 """400 MB as numbers: a year of minutes in 95 columns."""
-MISSING_WORD = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
 MISSING_CODE = re.compile(r"(-999+|9999+)(\.(9*|0*))?|-99\.9+0*|-?[67]999(\.0*)?")
 """Rows of nines, and the ±6999 and ±7999 of Campbell's loggers."""
 HUGE = 1e30
@@ -91,8 +89,6 @@ def read_rows(lines: Sequence[str], layout: Layout, source: str) -> Rows:
 
 @lru_cache(maxsize=2**16)
 def _number(cell: str) -> float:
-    text = unicodedata.normalize("NFKC", cell.rstrip("°º ")).strip().strip("'")
-    text = text.replace("–", "-").replace(",", ".")
-    if not NUMBER.fullmatch(text):
-        return math.nan if MISSING_WORD.fullmatch(text) else WORD
-    return math.nan if MISSING_CODE.fullmatch(text) or abs(float(text)) > HUGE else float(text)
+    if (value := number_in(cell)) is None:
+        return WORD
+    return math.nan if MISSING_CODE.fullmatch(str(value)) or abs(value) > HUGE else value

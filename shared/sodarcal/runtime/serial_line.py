@@ -1,5 +1,6 @@
 """A serial port that never blocks and never raises, and comes back when its device does."""
 
+import os
 import termios
 import time
 from contextlib import suppress
@@ -41,22 +42,24 @@ class SerialLine:
 
     def write(self, data: bytes) -> None:
         try:
-            if port := self._open():
-                port.write(data)
+            # pyserial's own write spins on a full port if it has no time limit. With one, it also
+            # fails a write that went through, if the process was held up meanwhile.
+            if (port := self._open()) and os.write(port.fileno(), data) < len(data):
+                raise BlockingIOError("it takes no more bytes")
         except _GONE as error:
             self._lose(error)
 
     def close(self) -> None:
         if self._port:
             with suppress(*_GONE):
+                self._port.reset_output_buffer()  # else Linux waits up to 30 s for it to drain
+            with suppress(*_GONE):
                 self._port.close()
         self._port = None
 
     def _open(self) -> serial.Serial | None:
         if self._port is None and time.monotonic() >= self._reopen_at:
-            self._port = serial.Serial(
-                self._name, self._baud, timeout=0, write_timeout=0.05, exclusive=True
-            )
+            self._port = serial.Serial(self._name, self._baud, timeout=0, exclusive=True)
             self.problem = None
         return self._port
 

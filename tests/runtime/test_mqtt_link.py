@@ -1,6 +1,8 @@
 import socket
 from contextlib import closing
 
+import pytest
+
 from sodarcal.contract import config
 from sodarcal.runtime.host import CONNECTED
 from sodarcal.runtime.mqtt import MqttLink
@@ -21,3 +23,8 @@ def test_a_subscription_that_the_broker_refuses_is_named(caplog):
             client.sendall(bytes([0x90, 5, *packet_id, 0, GRANTED, NOT_AUTHORISED]))
             assert link.receive(10) == [CONNECTED]
     assert "does not let us read sodarcal/north/command/#;" in caplog.text
+
+
+def test_a_host_name_that_cannot_even_be_looked_up_is_refused_in_the_settings():
+    with pytest.raises(ValueError, match="between its dots"):
+        config.Mqtt(host="hub..example")

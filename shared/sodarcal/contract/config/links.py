@@ -40,6 +40,10 @@ class Mqtt(Strict):
     def _plain_host(cls, host: str) -> str:
         if any(sign in host for sign in "@/ "):
             raise ValueError("should be a name or an address, with no scheme or password in it")
+        try:
+            host.encode("idna")  # else paho's thread would end on it, and never try again
+        except UnicodeError:
+            raise ValueError("has an empty or overlong part between its dots") from None
         return host
 
 

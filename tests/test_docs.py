@@ -23,3 +23,10 @@ def test_every_link_leads_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_architecture_names_files_that_exist():
+    names = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs/architecture.md").read_text())
+    homes = (ROOT, ROOT / "shared/sodarcal", ROOT / "services/sodarcal_station")
+    assert names
+    assert [name for name in names if not any((home / name).exists() for home in homes)] == []

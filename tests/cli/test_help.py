@@ -14,6 +14,14 @@ MENU = typer.main.get_command(app)
 NAMES = [*MENU.commands, "start calibration", "start audit", "start beam-scan"]
 
 
+def unknown_options(line):
+    words, command = shlex.split(line, comments=True), MENU
+    while hasattr(command, "commands"):
+        command = command.get_command(None, words.pop(0))
+    known = {"--help", *(flag for one in command.params for flag in one.opts)}
+    return {word for word in words if word.startswith("--")} - known
+
+
 @pytest.mark.parametrize("name", ["", *NAMES])
 def test_help_has_examples_whose_options_exist(name):
     run = CliRunner().invoke(app, [*name.split(), "--help"])
@@ -21,12 +29,16 @@ def test_help_has_examples_whose_options_exist(name):
     examples = run.output.partition("\nExample")[2].replace("\\\n", "")
     lines = re.findall(r"^  sodarcal (.*)", examples, re.M)
     assert lines
-    for line in lines:
-        words, command = shlex.split(line), MENU
-        while hasattr(command, "commands"):
-            command = command.get_command(None, words.pop(0))
-        known = {"--help", *(flag for one in command.params for flag in one.opts)}
-        assert {word for word in words if word.startswith("--")} <= known
+    assert [line for line in lines if unknown_options(line)] == []
+
+
+def test_the_manual_s_examples_use_options_that_exist():
+    root = Path(__file__).parents[2]
+    text = "".join(page.read_text() for page in (root / "README.md", *root.glob("docs/*.md")))
+    shell = "".join(re.findall(r"```(?:sh|console)\n(.*?)```", text, re.S)).replace("\\\n", "")
+    lines = re.findall(r"^[ $]*sodarcal (.*)", shell, re.M)
+    assert lines
+    assert [line for line in lines if unknown_options(line)] == []
 
 
 def test_help_imports_nothing_heavy():

@@ -12,7 +12,7 @@ from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.listening import ListeningSodar, Receiver
 from sodarcal_station.simulator.sodar import Antenna
 
-RATE_HZ, BLOCK_FRAMES, HEIGHTS_M = 16000, 256, (30, 40, 50, 60, 70)
+RATE_HZ, BLOCK_FRAMES, HEIGHTS_M = 16000, 512, (30, 40, 50, 60, 70)
 
 
 def main(name):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from datetime import datetime, timedelta
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -114,7 +115,8 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site,
     os.kill(sodar, signal.SIGSTOP)  # or the calibration may end before a slow computer follows it
     request.addfinalizer(lambda: os.kill(sodar, signal.SIGCONT))
     start = [*SODARCAL, "start", "calibrate", "--angles", "-25,25", "--cycles", "1", *site.config]
-    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True) as first:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as first:
         accepted = next(line for line in first.stderr if "accepted" in line)
         first.send_signal(signal.SIGINT)
         assert "sodarcal stop --config" in first.stderr.read()

@@ -22,7 +22,7 @@ port = {port}
 [sodar]
 folder = "."
 [transponder]
-card = {{ device = "{device}", rate_hz = 16000, block_frames = 256 }}
+card = {{ device = "{device}", rate_hz = 16000, block_frames = 512 }}
 microphones = [1, 2, 3]
 speakers = [1, 2, 3]
 loopback = [4, 4]

@@ -42,7 +42,7 @@ class Server:
             log_socket_errors=False,
             ident="sodarcal",
         )
-        self._closing = False
+        self._closing, self._open = False, threading.Lock()
         self._thread = threading.Thread(target=self._serve, name="http", daemon=True)
         self._thread.start()
 
@@ -50,9 +50,11 @@ class Server:
         return self._thread.is_alive()
 
     def close(self) -> None:
-        if self.is_alive():
-            self._server.trigger.pull_trigger(lambda: setattr(self, "_closing", True))
-            self._thread.join()
+        with self._open:  # or the loop could close its trigger while it is being pulled
+            self._closing = True
+            if self._sockets:
+                self._server.trigger.pull_trigger()
+        self._thread.join()
 
     def _serve(self) -> None:
         try:
@@ -63,4 +65,5 @@ class Server:
                     channel.handle_close()
         finally:
             self._server.task_dispatcher.shutdown(timeout=0.5)
-            wasyncore.close_all(self._sockets)
+            with self._open:
+                wasyncore.close_all(self._sockets)

@@ -119,7 +119,7 @@ class Scenario:
                     "slowest_share": min(0.4, 3 / speed_deg_s),
                     "dead_time_s": min(1.0, period_s / 20),
                     "duty_cycle": 0.25 if period_s >= REAL_PERIOD_S else 0.75,
-                    "stall_s": 1.0,
+                    "stall_s": max(1.0, 6 / period_s),  # a busy computer slows a fast actuator
                 },
                 "inclinometer": {
                     "driver": self.inclinometer,

@@ -144,3 +144,18 @@ def test_it_falls_silent_and_unlocks_when_the_sodar_stops():
     out = feed(engine, rx.record(rx.train(3), RATE, 1, others=0, tail_s=15))
     assert not engine.tally.locked
     assert not out[-5 * RATE :].any()
+
+
+def test_short_pulses_are_answered_wherever_they_fall_between_the_spectra():
+    late_s = [0, 0.0125, 0.005, 0.0175]  # by halves of the 5 ms from one spectrum to the next
+    pulses = [
+        replace(pulse, centre_s=pulse.centre_s + late_s[n % 4])
+        for n, pulse in enumerate(rx.train(5, length_s=0.022))
+    ]
+    assert_answered(answer(SCENARIO, rx.record(pulses, RATE, 3)), pulses[6:])
+
+
+def test_a_faint_beams_rough_frequency_does_not_reach_its_echo():
+    pulses = rx.train(4)
+    misheard = [replace(pulse, hz=pulse.hz + 6 * (pulse.beam == 1)) for pulse in pulses]
+    assert_answered(answer(SCENARIO, rx.record(misheard, RATE, 1, others=0.1)), pulses[6:])

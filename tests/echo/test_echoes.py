@@ -127,3 +127,10 @@ def test_a_new_scenario_or_silence_starts_at_the_next_pulse():
 def test_the_beams_cannot_change_while_it_runs():
     with pytest.raises(InputError, match="number of beams"):
         engine_for(rx.settings(), 1).play(Scenario.model_validate(rx.settings(rx.FIVE)))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_is_right_in_five_cycles_though_one_has_no_mirror_image(seed):
+    scenario, pulses = rx.settings(method="noise"), rx.train(7)
+    out = answer(scenario, rx.record(pulses, RATE, 3), seed=seed)
+    assert rx.rms(rx.radial_errors_ms(out, RATE, scenario, pulses[6:])) < 0.03

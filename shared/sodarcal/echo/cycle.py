@@ -10,7 +10,7 @@ from math import sqrt
 from statistics import fmean, median
 from typing import Literal
 
-from sodarcal.echo.sounds import Sound
+from sodarcal.echo.sounds import SAME_HZ, Sound
 
 Order = Literal["microphones", "loudness", "spacing", "assumed"]
 """How the beams are told apart: by a microphone in each; by the first being the loudest; by even
@@ -130,10 +130,12 @@ class Cycle:
 
     def carrier_hz(self, slot: Slot) -> float:
         """A slot's frequency, from the best recent pulses of every slot that shares it."""
+        # A single microphone hears the other beams faintly, and their frequencies only roughly.
+        apart_hz = ONE_CARRIER_HZ if self.order == "microphones" else SAME_HZ
         sounds = [
             sound
             for other in self.slots
-            if abs(other.model.frequency_hz - slot.model.frequency_hz) < ONE_CARRIER_HZ
+            if abs(other.model.frequency_hz - slot.model.frequency_hz) < apart_hz
             for sound in list(other.sounds)[-CARRIER_SOUNDS:]
         ] or [slot.model]
         # The Cramér-Rao bound on a tone's frequency falls with amplitude and length^1.5.

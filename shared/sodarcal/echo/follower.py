@@ -193,18 +193,25 @@ class Follower:
 
         if fits[best] > FAIR_FIT and best == len(fits) - 1:
             return None  # it is still arriving
-        if fits[best] > FAIR_FIT and best > 0 and is_there(best):
-            early, top, late = fits[best - 1 : best + 2]
-            lag = best + (late - early) / (2 * (2 * top - early - late))
-            centre_s = float(first + lag + model.outline_centre) * hop_s
-            clean = top + (late - early) * (lag - best) / 4 > CLEAN_FIT
+        lag, fit = _summit(fits, best)
+        if fit > FAIR_FIT and is_there(best):
+            centre_s = (first + lag + model.outline_centre) * hop_s
             steady = cycle.jitter_s < STEADY_S and abs(centre_s - self._due_s) < FAIR_TIMING_S
-            return self._due_s if steady and not clean else centre_s
+            return self._due_s if steady and fit <= CLEAN_FIT else centre_s
         # Another sound may cover the pulse. If there is enough to hold it, trust the cycle.
         on_time = round(self._due_s / hop_s - model.outline_centre) - first
         if on_time < len(fits) - 2 and _is_covered(windows[on_time], outline):
             return self._due_s if is_there(on_time) else None
         return None
+
+
+def _summit(fits: NDArray[np.float64], best: int) -> tuple[float, float]:
+    """The lag and the fit between hops, where a short pulse fits far better than at either."""
+    if not 0 < best < len(fits) - 1:
+        return best, 0.0
+    early, top, late = fits[best - 1 : best + 2].tolist()
+    step = (late - early) / (2 * (2 * top - early - late))
+    return best + step, top + (late - early) * step / 4
 
 
 def _is_covered(window: NDArray[np.float64], outline: NDArray[np.float64]) -> bool:

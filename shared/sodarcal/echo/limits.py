@@ -48,8 +48,6 @@ def check(scenario: Scenario, rate_hz: float, inputs: int, outputs: int | None =
         raise InputError(
             f"too few output channels: {outputs} for {beams} beams, which need one each"
         )
-    if scenario.wind and scenario.profile:
-        raise InputError("the wind is given twice: keep either [[wind]] or [profile]")
     if problem := frequency_problem(scenario, rate_hz, max(scenario.frequencies_hz)):
         raise InputError(problem)
     if scenario.interval_s and max(echo_s(scenario)) > scenario.interval_s:

@@ -26,6 +26,11 @@ NEAREST_M = 10.0
 """Within this range the level stops rising. The SODAR is still deaf from its own pulse."""
 TURBULENCE_SAMPLES, TURBULENCE_RATE = 2**17, 128
 """The rate is in samples for each 1/σ of time, σ being the spectral width in hertz."""
+QUADRATURE = 0.2
+"""Of the noise, over its part in phase. Without any, every gate's spectrum would be symmetric and
+its mean exact, but a SODAR that takes the highest line would find two, and choose by chance."""
+EVEN_OVER, EVENINGS, COARSE_RATE = 0.4, 10, 16
+"""The noise is evened over this much of 1/σ, so many times, at this rate."""
 PULSE_SAMPLES = 64
 
 
@@ -71,10 +76,29 @@ class Texture:
 
 @cache
 def turbulence() -> NDArray[np.complex128]:
-    """Noise with a Gaussian spectrum of unit standard deviation, at `TURBULENCE_RATE`."""
-    frequencies = np.fft.fftfreq(TURBULENCE_SAMPLES, 1 / TURBULENCE_RATE)
-    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, TURBULENCE_SAMPLES)
-    samples = np.fft.ifft(np.exp(-(frequencies**2) / 4 + 1j * phases))
+    """Noise with a Gaussian spectrum of unit standard deviation, at `TURBULENCE_RATE`.
+
+    Its power and its width are evened out along it, by turns with restoring that spectrum (after
+    Pumplin 1985), so that no short draw is far from either.
+    """
+    count = TURBULENCE_SAMPLES * COARSE_RATE // TURBULENCE_RATE
+    frequencies = np.fft.rfftfreq(count, 1 / COARSE_RATE)
+    sizes = np.outer([1, QUADRATURE], np.exp(-(frequencies**2) / 4))
+    smoothing = np.exp(-2 * (np.pi * EVEN_OVER * frequencies) ** 2)
+
+    def local_rms(spectra: NDArray[np.complex128]) -> NDArray[np.float64]:
+        power = (np.fft.irfft(spectra) ** 2).sum(axis=0)
+        return np.sqrt(np.fft.irfft(np.fft.rfft(power) * smoothing))
+
+    spectra = sizes * np.exp(2j * np.pi * np.random.default_rng(0).random(sizes.shape))
+    for _ in range(EVENINGS):
+        rms = local_rms(spectra)
+        pace = np.cumsum(local_rms(1j * frequencies * spectra) / rms)
+        steps = np.linspace(pace[0], pace[-1], count)
+        even = [np.interp(steps, pace, part / rms) for part in np.fft.irfft(spectra)]
+        spectra = sizes * np.exp(1j * np.angle(np.fft.rfft(even)))
+    in_phase, quadrature = np.fft.irfft(spectra, TURBULENCE_SAMPLES)
+    samples: NDArray[np.complex128] = in_phase + 1j * quadrature
     return samples / sqrt(np.mean(np.abs(samples) ** 2))
 
 

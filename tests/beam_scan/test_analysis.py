@@ -59,6 +59,7 @@ def test_errors_are_about_as_large_as_sigma_says(rig):
 def test_a_lopsided_lobe_gives_an_angle_nearer_its_peak_than_its_middle():
     beam, _ = summarise(replace(QUIET, shape=baffled))  # the middle is 0.65° above
     assert beam["zenith_deg"] == pytest.approx(16, abs=0.65 / 2)
+    assert abs(beam["zenith_deg"] - 16) < 2 * beam["sigma_deg"]
 
 
 @pytest.mark.parametrize(("span_deg", "advice"), [((14, 36), "lower"), ((0, 25), "higher")])

@@ -16,7 +16,7 @@ HALF_PRESSURE_DB = 20 * math.log10(2)
 POWERS = np.arange(7)
 USUAL_TERMS_DB = np.array([0, 0, -5.5, 0, -0.4, 0, -0.1])
 """Between a Gaussian lobe, which has only t², and an even aperture's: −5.2t² − 0.62t⁴ − 0.14t⁶."""
-LOPSIDED_SHARE = 0.25
+LOPSIDED_SHARE = 0.5
 """A smooth curve draws a lopsided lobe's peak toward its middle. This share of the distance between
 the two joins the angle's σ."""
 

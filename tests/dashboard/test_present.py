@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from sodarcal.contract.messages import (
     AnalysisRequest,
     Estimate,
+    HeardStop,
     Platform,
     Progress,
     Reply,
@@ -37,6 +38,14 @@ def test_a_command_without_a_reply_says_so_and_a_late_copy_does_not_undo_its_end
     for state in ("accepted", "failed", "accepted"):
         desk.hear(Reply(id=own, command="park", state=state, reason=f"it is {state}"))
     assert desk.recent()[0].items() >= {"state": "failed", "reason": "it is failed"}.items()
+
+
+def test_a_stop_that_only_the_tilt_service_heard_is_shown_as_done():
+    now_s = 0
+    desk = Desk(lambda _: None, lambda: now_s)
+    desk.hear(HeardStop(time=NOW, id=desk.send("stop", {})))
+    now_s += ANSWER_S + 1
+    assert desk.recent()[0]["state"] == "done"
 
 
 def test_a_value_that_is_not_repeated_is_kept_and_marked_stale(tmp_path):

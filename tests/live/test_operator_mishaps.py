@@ -1,8 +1,10 @@
 """The operator's commands on a real broker, against a station that does as each test says."""
 
 import json
+import math
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
@@ -69,6 +71,7 @@ def sodarcal(mosquitto, monkeypatch, capsys):
         monkeypatch.setattr(errand, name, seconds)
     for name, seconds in {"RETURN_S": 0.5, "BURST_S": 0.1, "PROGRESS_S": 0.05}.items():
         monkeypatch.setattr(contact, name, seconds)
+    monkeypatch.setattr(import_module("sodarcal_station.cli.status"), "LIVE_S", 0)
 
     def run(*arguments, port=mosquitto.port):
         monkeypatch.setattr(sys, "argv", ["sodarcal", *arguments, "--broker", f"127.0.0.1:{port}"])
@@ -145,6 +148,28 @@ def test_an_unanswered_command_is_not_sent_past_its_life(sodarcal, puppet):
     moves = [payload for name, payload in station.heard if name == "move"]
     assert moves == moves[:1] * len(moves)
     assert station.heard[-1][0] == errand.QUESTION
+
+
+def test_a_conductor_that_falls_silent_without_a_last_will_is_not_awaited_for_ever(
+    sodarcal, puppet, monkeypatch
+):
+    monkeypatch.setattr(errand, "CUT_OFF_S", 0.4)
+    puppet(answer=lambda station, name, _: name == "park" and station.reply(name, "accepted"))
+    run = sodarcal("park")
+    assert run.status == 3
+    assert "the outcome is unknown: the conductor is silent" in run.err
+
+
+def test_status_and_follow_wait_for_progress_only_if_a_procedure_runs(
+    sodarcal, puppet, monkeypatch
+):
+    station = puppet()
+    with monkeypatch.context() as patient:
+        patient.setattr(contact, "PROGRESS_S", math.inf)
+        assert sodarcal("status").status == 0
+        assert "no procedure is running" in sodarcal("follow").err
+    station.status("conductor", procedure="audit").wait_for_publish()
+    assert "the audit runs, but its progress is not heard" in sodarcal("follow").err
 
 
 def test_a_command_that_never_arrived_counts_as_refused(sodarcal, puppet):

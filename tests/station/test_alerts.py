@@ -9,6 +9,8 @@ import pytest
 
 from sodarcal.contract.messages import Status
 from sodarcal.contract.topics import SERVICES
+from sodarcal_station.dashboard.deliver import SENT
+from sodarcal_station.dashboard.deliver import deliver as send_letter
 from sodarcal_station.recorder import clock_watch
 from sodarcal_station.simulator.station import free_port
 from tests.waiting import wait_for
@@ -243,3 +245,12 @@ def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(wa
     assert receiver.lines("<b>odd</b> & text") == ["Raised"]
     stored = b"".join(f.read_bytes() for f in station.scenario.folder.glob("services/*.sqlite*"))
     assert b"secret-token" not in stored + b"".join(payload for _, payload in station.heard)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:apprise")
+def test_a_notification_that_is_too_long_for_its_service_goes_in_parts(receiver, monkeypatch):
+    monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 160)
+    body = "\n".join(f"2026-05-04 12:00 UTC  Raised: Trouble number {n}." for n in range(10))
+    assert send_letter(receiver.url, "title", body, "warning") == SENT
+    assert max(len(letter["message"]) for letter in receiver.letters) <= 160
+    assert receiver.lines("Trouble number") == ["Raised"] * 10

@@ -36,6 +36,7 @@ class Errand:
         self.command: str | None = None
         self.reply: Reply | None = None
         """The last that was heard."""
+        self._heard_s = time.monotonic()
 
     def send(self, command: str, arguments: Mapping[str, object]) -> None:
         """Returns with the first reply. Raises `NoResultError` if there is none."""
@@ -71,9 +72,9 @@ class Errand:
             raise NoResultError("no procedure is running")
 
     def await_end(self) -> None:
-        """Raises `NoResultError` if the conductor is out of reach for too long."""
+        """Raises `NoResultError` if the conductor says nothing of it for too long."""
         patience_s = ANSWER_S if self.command == "stop" else CUT_OFF_S
-        reached_s, messages = time.monotonic(), self._hear(self._ask, at_once=self.command is None)
+        messages = self._hear(self._ask, at_once=self.command is None)
         while self.reply is None or self.reply.state == "accepted":
             reply = next(messages)
             if reply and reply.command == QUESTION:
@@ -81,10 +82,9 @@ class Errand:
                 raise NoResultError(f"the conductor knows no command with the id {unknown}")
             if reply:
                 self._note(reply)
-            if not self._contact.cut_off:
-                reached_s = time.monotonic()
-            elif time.monotonic() - reached_s > patience_s:
-                raise NoResultError(f"the outcome is unknown: {self._contact.cut_off}")
+            elif time.monotonic() - self._heard_s > patience_s:
+                cause = self._contact.cut_off or "the conductor is silent"
+                raise NoResultError(f"the outcome is unknown: {cause}")
 
     def result(self) -> Result | None:
         """Of a procedure that is done, unless a later one has replaced it."""
@@ -147,6 +147,7 @@ class Errand:
         spoke_s, cut_off = time.monotonic(), None
         for message in contact.messages():
             if self._is_ours(message):
+                self._heard_s = time.monotonic()
                 if isinstance(message, Reply):
                     yield message
                     continue

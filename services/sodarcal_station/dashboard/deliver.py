@@ -11,11 +11,14 @@ FAILURES = {
 
 
 def deliver(url: str, title: str, body: str, kind: str) -> int:
-    from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+    from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
 
     apprise = Apprise(asset=AppriseAsset(image_url_mask="", image_url_logo=""))
     if not apprise.add([url]):
         return UNKNOWN_URL
+    if "overflow=" not in url:  # else what is too long goes whole, and may be refused for ever
+        for service in apprise:
+            service.overflow_mode = OverflowMode.SPLIT
     # Declared as text, it is escaped for the services that take HTML.
     sent = apprise.notify(body, title, NotifyType(kind), body_format=NotifyFormat.TEXT)
     return SENT if sent else UNSENT

@@ -10,13 +10,14 @@ from datetime import UTC, datetime
 from typing import Any
 from uuid import uuid4
 
-from sodarcal.contract.messages import Reply
+from sodarcal.contract.messages import HeardStop, Reply
 from sodarcal.contract.topics import Packet
 
 LASTS_S = 10.0
 """A command that the link or the broker delivers later than this starts nothing."""
 ANSWER_S = 4.0
 KEPT = 4
+HALTED = "the motor is halted, though the conductor is silent"
 NO_ANSWER = "the conductor or the broker may be down"
 
 
@@ -26,6 +27,7 @@ class _Sent:
     name: str
     sent_s: float
     reply: Reply | None = None
+    has_halted: bool = False
 
 
 class Desk:
@@ -50,11 +52,13 @@ class Desk:
         self._send(Packet(f"command/{name}", json.dumps(arguments | envelope).encode()))
         return sent.id
 
-    def hear(self, reply: Reply) -> None:
+    def hear(self, word: Reply | HeardStop) -> None:
         with self._lock:
-            for sent in self._sent:
-                if sent.id == reply.id and (not sent.reply or sent.reply.state == "accepted"):
-                    sent.reply = reply
+            for sent in (sent for sent in self._sent if sent.id == word.id):
+                if isinstance(word, HeardStop):
+                    sent.has_halted = True
+                elif not sent.reply or sent.reply.state == "accepted":
+                    sent.reply = word
 
     def recent(self) -> list[dict[str, Any]]:
         """The newest first. Beside a reply's states there are `sent` and `unanswered`."""
@@ -63,7 +67,8 @@ class Desk:
 
     def _describe(self, sent: _Sent) -> dict[str, Any]:
         age_s = self._monotonic() - sent.sent_s
-        state, reason = ("unanswered", NO_ANSWER) if age_s > ANSWER_S else ("sent", None)
+        overdue = ("done", HALTED) if sent.has_halted else ("unanswered", NO_ANSWER)
+        state, reason = overdue if age_s > ANSWER_S else ("sent", None)
         if sent.reply:
             state, reason = sent.reply.state, sent.reply.reason
         return {"id": sent.id, "name": sent.name, "state": state, "reason": reason, "age_s": age_s}

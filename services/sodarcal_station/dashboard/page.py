@@ -2,7 +2,7 @@
 
 import math
 
-from sodarcal.contract.messages import Message, Reply
+from sodarcal.contract.messages import Message, Platform, Reply
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.overview import Overview
 from sodarcal.runtime.service import Context
@@ -33,6 +33,8 @@ class Page:
     def hear(self, message: Message) -> None:
         if isinstance(message, Reply):
             self._desk.hear(message)
+        elif isinstance(message, Platform) and message.last_stop:
+            self._desk.hear(message.last_stop)
         else:
             self._board.hear(message)
 

@@ -80,6 +80,31 @@ def test_more_gates_do_not_average_away_what_the_whole_column_shares():
     assert many.sigma_deg == pytest.approx(few.sigma_deg, rel=0.1)
 
 
+def test_a_period_whose_heights_disagree_pulls_the_angle_less():
+    def pull_deg(ripple_ms):
+        def wind(period, height):
+            lift = (period == 4) * (0.25 + ripple_ms * np.sin(height / 7))
+            return weather(w_noise=0.1)(period, height) + [[0], [0], [1]] * lift
+
+        return calibrate(*Sodar(noise=0.01).run(wind)).zenith_deg - undisturbed.zenith_deg
+
+    undisturbed = calibrate(*Sodar(noise=0.01).run(weather(w_noise=0.1)))
+    assert abs(pull_deg(0.1)) < 0.6 * abs(pull_deg(0))
+
+
+def test_an_oblique_wind_warns_by_how_much_a_skewed_antenna_would_err():
+    along, oblique = (calibrate(*Sodar().run(weather(toward=to, veer=0))) for to in (90, 45))
+    assert not along.warnings
+    assert "shifts the result by about 0.3°" in oblique.warnings[0]
+
+
+def test_a_cosine_above_one_is_no_angle_for_the_second_beam():
+    def wind(period, height):
+        return np.outer((8, 3 + period % 2 * (1 + period / 10), 0), np.ones_like(height))
+
+    assert calibrate(*Sodar().run(wind, (0, 15) * 3)).second_beam is None
+
+
 def test_periods_of_seconds_count_as_much_as_periods_of_minutes():
     slow, fast = (calibrate(*Sodar(period_s=s).run(weather(w_noise=0.1))) for s in (600, 2))
     assert fast.summary() == slow.summary()

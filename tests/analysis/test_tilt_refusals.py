@@ -53,6 +53,18 @@ def test_a_sodar_that_levels_its_own_output_is_named():
         calibrate(level_profiles, stands)
 
 
+def test_gates_too_few_to_share_a_height_are_named():
+    with pytest.raises(NoResultError, match="from 90 to 110 m, have no height"):
+        calibrate(*Sodar(heights=(90, 100, 110)).run(WIND))
+
+
+def test_files_without_the_vertical_wind_are_named():
+    profiles, stands = SODAR.run(WIND)
+    horizontal = {name: profiles.by_gate[name] for name in ("u_ms", "v_ms")}
+    with pytest.raises(NoResultError, match="no vertical wind"):
+        calibrate(replace(profiles, by_gate=horizontal), stands)
+
+
 def test_a_slip_of_time_zone_shows_both_time_ranges():
     profiles, stands = SODAR.run(WIND)
     slip = timedelta(hours=12)

@@ -33,6 +33,22 @@ def test_the_examples_commented_values_are_the_defaults(tmp_path):
     assert load(tmp_path, uncommented).model_dump() == load(tmp_path, text).model_dump()
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "angles_deg"),
+    [
+        ("min_deg = -30", "min_deg = -45", [-30, 20, 20, -30]),
+        ("min_deg = -30", "min_deg = 0", [0, 20, 20, 0]),
+        ("max_deg = 38", "max_deg = 15", [-28, 14, 14, -28]),
+        ('# toward = "u"', 'toward = "-v"', [30, -20, -20, 30]),
+        ("[sodar]", '[sodar]\nbeams = "five"', [-25, 25, 25, -25]),
+        ("[calibration]", "[calibration]\nangles_deg = [0, 15]", [0, 15]),
+    ],
+)
+def test_the_default_angles_suit_the_platform_and_the_beams(tmp_path, old, new, angles_deg):
+    text = EXAMPLE.read_text().replace(f"\n{old}", f"\n{new}")
+    assert load(tmp_path, text).calibration.angles_deg == angles_deg
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_it_reads_as_windows_saves_it(tmp_path, encoding):
     text = EXAMPLE.read_text().replace("North field", "Høvsøre").replace("\n", "\r\n")

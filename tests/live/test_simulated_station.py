@@ -135,7 +135,7 @@ def test_the_demo_finds_the_true_angle_and_leaves_a_certificate(tmp_path):
     result = json.loads(demo.stdout)
     assert abs(result["zenith_deg"] - 16.8) < 3 * result["sigma_deg"] <= 0.9
     assert "imulated" in (tmp_path / "certificate.html").read_text()
-    assert all(word in demo.stderr for word in ("online", "holding 25°", "estimate"))
+    assert all(word in demo.stderr for word in ("online", "holding 20°", "estimate"))
     again = [*SODARCAL, "calibrate", "wind.dat", "--tilt-log", "tilt.csv", "--json"]
     offline = json.loads(subprocess.check_output(again, cwd=tmp_path))
     assert offline["zenith_deg"] == pytest.approx(result["zenith_deg"], abs=result["sigma_deg"])

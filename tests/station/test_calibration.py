@@ -61,6 +61,16 @@ def test_moves_fall_in_every_other_period_whatever_the_sodars_clock_says(
     assert announced[0].procedure == "calibrate"
 
 
+def test_by_default_each_move_buys_two_held_periods(build_station):
+    station = build_station(settings={"calibration": {}})
+    assert station.do("calibrate", cycles=2)["state"] == "done"
+    assert assert_finds_the_truth(station)["periods_used"] == 8
+    began_s = station.now().timestamp() - station.seconds
+    moving = sorted({(began_s + time) // 10 for time, _, drive in station.track if drive})
+    assert [later - earlier for earlier, later in pairwise(moving)] == [2, 3, 3, 3, 2]
+    assert station.messages("live/progress")[0]["left_s"] == pytest.approx(120)
+
+
 def test_it_stops_at_the_target_and_gives_an_estimate_after_each_held_period(station):
     station.do("calibrate", cycles=20, target_sigma_deg=0.3)
     result = assert_finds_the_truth(station)

@@ -25,7 +25,11 @@ def scheduled(build_station):
             services=services + ["transponder"] * (procedure == "audit"),
             settings={
                 "schedule": schedule | changes,
-                "calibration": {"cycles": cycles, "target_sigma_deg": 1e-6},
+                "calibration": {
+                    "cycles": cycles,
+                    "target_sigma_deg": 1e-6,
+                    "angles_deg": [-25, 25],
+                },
             },
             antenna=Antenna(heights_m=range(20, 101, 10)),
         )

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sodarcal_station.cli.watch import Watch
 
 PERIOD_S = 2
-COMMAND = {"id": "demo", "angles_deg": [-25, 25], "cycles": 6, "target_sigma_deg": 0.28}
+COMMAND = {"id": "demo", "cycles": 3, "target_sigma_deg": 0.25}
 PATIENCE_S = 180.0
 """Several times what the demo takes."""
 

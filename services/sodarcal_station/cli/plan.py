@@ -57,8 +57,8 @@ def plan(
 ) -> None:
     """Forecast how long a calibration will take in a given wind.
 
-    By default: angles of -25° and 25°, one period at each, a target of 0.2°, periods of 600 s and
-    a beam at 18°.
+    By default: angles of -30°, 20°, 20° and -30°, one period for each, a target of 0.2°, periods
+    of 600 s and a beam at 18°.
 
     Examples:
       sodarcal plan --wind 8

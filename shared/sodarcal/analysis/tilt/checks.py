@@ -7,6 +7,7 @@ import numpy as np
 
 from sodarcal.analysis.tilt import robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
+from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.result import USED, Estimate, Reason, Reasons
@@ -72,6 +73,16 @@ def require_wind(campaign: Campaign) -> None:
         raise NoResultError(
             f"The air was too calm: {along_ms:.1f} m/s along the tilt. A result needs "
             f"{CALM_MS:g} m/s, and a precise one 5 m/s or more."
+        )
+
+
+def require_common_height(column: Column, campaign: Campaign) -> None:
+    """Refuse a profile so short that tilting moves the beams' gates out of each other's reach."""
+    if not column.heard.any():
+        usable_m = campaign.height_m[np.isfinite(campaign.radial_ms).any(axis=(0, 1))]
+        raise NoResultError(
+            f"The usable gates, from {usable_m[0]:g} to {usable_m[-1]:g} m, have no height that "
+            "every beam reaches at both ends of the swing. Record more gates, or tilt less."
         )
 
 

@@ -17,12 +17,15 @@ from sodarcal.profiles import Floats
 SHARED_COVERAGE = 0.5  # of the best height's, at each end of the swing
 RESOLUTION_MS = 0.02  # no SODAR resolves less
 FULL_WEIGHT_SIGMAS = 2.0  # a value further from its column counts less and less
+BORROWED_HEIGHTS = 3  # of the usual scatter, which steady that of a period with few heights
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     weights: Floats
     """Shaped (periods, heights); NaN where a value does not count."""
+    scatter_ms: Floats
+    """Of each period's heights about their column."""
 
     @classmethod
     def of(cls, w_ms: Floats, angle_deg: Floats) -> Column:
@@ -33,7 +36,14 @@ class Column:
         # A faint fixed echo or a fading signal shows as a height that disagrees with the rest.
         by_height = robust.mean(residual**2, axis=0)
         variance = np.fmax(by_height, np.fmax(robust.median(by_height), RESOLUTION_MS**2))
-        return cls(1 / np.maximum(variance, (residual / FULL_WEIGHT_SIGMAS) ** 2))
+        weights = 1 / np.maximum(variance, (residual / FULL_WEIGHT_SIGMAS) ** 2)
+
+        squares = np.nansum(residual**2, axis=1) + BORROWED_HEIGHTS * robust.median(by_height)
+        freedom = np.isfinite(residual).sum(axis=1) - 1 + BORROWED_HEIGHTS
+        return cls(weights, np.sqrt(squares / freedom + RESOLUTION_MS**2))
+
+    def select(self, periods: NDArray[np.bool_]) -> Column:
+        return Column(self.weights[periods], self.scatter_ms[periods])
 
     @property
     def heard(self) -> NDArray[np.bool_]:
@@ -44,6 +54,11 @@ class Column:
     def variance(self) -> Floats:
         """What the scatter between heights adds to each period's mean, in m²/s²."""
         return robust.ratio(1.0, np.nansum(self.weights, axis=1))
+
+    @property
+    def roughness(self) -> Floats:
+        """Each period's scatter against the usual. Restless air also moves the whole column."""
+        return np.asarray(self.scatter_ms / np.median(self.scatter_ms))
 
     def mean(self, values: Floats) -> Floats:
         """Average (..., periods, heights) over height, so that a drop-out does not shift it."""

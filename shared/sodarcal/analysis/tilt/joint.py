@@ -22,6 +22,7 @@ SLOPE = 0.04  # prior standard deviation of p and q: 2.3°
 BIAS_MS = 0.2  # and of c
 USUAL_NOISE_MS = np.array([0.05, 0.07, 0.01])  # of the drift, of the air, and of each beam
 NOISE_LOG_SIGMA = 0.8  # sites differ from the usual by a factor of about two
+BENEFIT_OF_DOUBT = 2.0  # widens that for air that is noisier than usual
 DRIFT_PERIODS = 8.0  # correlation time
 SYSTEMATIC_DEG = 0.05  # what no number of periods averages away, such as the inclinometer's gain
 NEGLIGIBLE = 1e-6
@@ -32,7 +33,17 @@ _STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), 
 DRIFT_VARIANCE, AIR_VARIANCE, BEAM_VARIANCE = (
     USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)
 ).T ** 2
-LOG_PRIOR = -2 * np.sum(np.log1p(_STEPS**2 / 3), axis=1)  # Student's t: some sites are far noisier
+
+
+def _student(steps: Floats) -> Floats:
+    """Student's t with three degrees of freedom: some sites are far from the usual."""
+    return np.asarray(-2 * np.sum(np.log1p(steps**2 / 3), axis=1))
+
+
+LOG_SITES = _student(_STEPS)
+"""How common each noise model is."""
+LOG_PRIOR = _student(np.where(_STEPS > 0, _STEPS / [1, BENEFIT_OF_DOUBT, 1], _STEPS))
+"""What the fit assumes. It believes in restless air more readily, lest σ flatter such a site."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +57,8 @@ class Series:
     along_ms: Floats
     variance: Floats
     """The part of the noise that is known, from the scatter between heights."""
+    roughness: Floats
+    """Multiplies the variance of the air's noise."""
     noise_gain: Floats
 
     @classmethod
@@ -57,6 +70,7 @@ class Series:
             across_ms=column.mean(across_ms),
             along_ms=column.mean(along_ms),
             variance=column.variance,
+            roughness=column.roughness,
             noise_gain=campaign.noise_gain(rough_zenith_deg),
         )
 
@@ -90,7 +104,11 @@ def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:
     # No angle is favoured, the SODAR's own included: the prior is flat in ln(speed factor).
     log_posterior = LOG_PRIOR[:, None] - np.log(np.tan(np.radians(zenith_deg)))
     memories = np.exp(-np.diff(series.beat, prepend=-np.inf) / DRIFT_PERIODS)
-    noises = series.variance[:, None] + AIR_VARIANCE + series.noise_gain[:, None] * BEAM_VARIANCE
+    noises = (
+        series.variance[:, None]
+        + series.roughness[:, None] * AIR_VARIANCE
+        + series.noise_gain[:, None] * BEAM_VARIANCE
+    )
 
     for w_ms, row, memory, noise in zip(
         series.w_ms(zenith_deg).T, series.design, memories, noises, strict=True

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sodarcal.analysis.tilt import joint, robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
@@ -27,10 +28,7 @@ GATE_NOISE_MS = 0.05  # of one gate's radial speed, averaged over a period
 
 CAMPAIGNS = 300
 SHARES = (0.1, 0.5, 0.9)
-HORIZONS = (
-    48,
-    144,
-)  # held periods; the second takes two days at ten minutes, and is slower to draw
+HORIZONS = (48, 144)  # held periods; the second is over a day, and slower to draw
 NUDGE_DEG = 0.25
 
 
@@ -39,7 +37,7 @@ class Plan:
     wind_ms: float
     """At `WIND_HEIGHT_M`."""
     off_axis_deg: float = 0.0
-    angles_deg: tuple[float, ...] = (-25.0, 25.0)
+    angles_deg: tuple[float, ...] = (-30.0, 20.0, 20.0, -30.0)
     hold_periods: int = 1
     target_sigma_deg: float = 0.2
     fewest_periods: int = 6
@@ -58,9 +56,17 @@ class Plan:
     def wind_at_ms(self, height_m: Floats | float) -> Floats:
         return np.asarray(self.wind_ms * (height_m / WIND_HEIGHT_M) ** SHEAR_EXPONENT)
 
+    def stands(self, held: int) -> NDArray[np.intp]:
+        """Which of the angles each of so many held periods has."""
+        return np.arange(held) // self.hold_periods % len(self.angles_deg)
+
+    def beats(self, held: int) -> NDArray[np.intp]:
+        """The periods that have passed by the end of each: every change of angle costs one."""
+        moves = np.diff(np.take(self.angles_deg, self.stands(held)), prepend=0) != 0
+        return np.cumsum(1 + moves)
+
     def periods(self, held: int) -> int:
-        """All that it takes to hold so many: each stand follows a period of movement."""
-        return held + ceil(held / self.hold_periods)
+        return int(self.beats(held)[-1])
 
     def cycles(self, held: int) -> int:
         return ceil(held / self.hold_periods / len(self.angles_deg))
@@ -140,8 +146,7 @@ class _Model:
             series.noise_gain, np.isfinite(column.weights).sum(axis=1)
         )
 
-        moves = np.arange(held) // plan.hold_periods
-        beat, stand = np.arange(held) + moves, moves % len(plan.angles_deg)
+        beat, stand = plan.beats(held), plan.stands(held)
         flow = series.design[stand, :3] * [joint.SLOPE, joint.SLOPE, joint.BIAS_MS]
         return _Model(
             lever=(above - below)[stand] / (2 * NUDGE_DEG),
@@ -154,9 +159,9 @@ class _Model:
         return self.known + drift * self.memory + np.diag(air + beam * self.noise_gain)
 
     def draw(self, noise_ms: float | None) -> Floats:
-        """Vertical winds (periods, campaigns), each at a site drawn from the estimate's prior."""
+        """Vertical winds (periods, campaigns), each at a site of its own."""
         random = np.random.default_rng(0)
-        sites = random.choice(_NOISES.T, CAMPAIGNS, p=robust.normalise(joint.LOG_PRIOR))
+        sites = random.choice(_NOISES.T, CAMPAIGNS, p=robust.normalise(joint.LOG_SITES))
         if noise_ms is not None:  # how it divides into drift and noise is still open
             sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
         chance = random.normal(size=(len(self.lever), CAMPAIGNS))

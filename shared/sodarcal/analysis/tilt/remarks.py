@@ -9,13 +9,14 @@ from sodarcal.analysis.tilt.result import USED, Calibration, Reason
 from sodarcal.errors import InputError
 from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms
 from sodarcal.physics.beams import steered_zenith_deg
-from sodarcal.profiles import Flag, Profiles
+from sodarcal.profiles import Flag, Floats, Profiles
 
 FEW_PERIODS = 6  # with fewer, the uncertainty is mostly what is usual at other sites
 WEAK_WIND_MS = 4.0
 UNUSUAL_W_MS = 0.5
 FAR_FROM_REPORTED_DEG = 3.0  # a sixth of the wind speed: more often a blunder than a beam
 STEEP_BEAM_DEG = 50.0
+SKEW_MATTERS = 0.2  # degrees of beam angle for each degree between the tilt and the antenna's axis
 THERMOMETERS_DIFFER_C = 5.0  # moves a phased array's beam by 0.16°
 
 
@@ -38,9 +39,13 @@ def predict(
 
 
 def warnings(
-    result: Calibration, profiles: Profiles, mean_w_ms: float, temperature_c: float | None
+    result: Calibration, profiles: Profiles, wind_ms: Floats, temperature_c: float | None
 ) -> Iterator[str]:
-    """Cautions in plain words. `profiles` are those of `result.periods`."""
+    """Cautions in plain words.
+
+    `profiles` are those of `result.periods`. `wind_ms` is the used periods' wind across the tilt,
+    along it and upward.
+    """
     periods, used = result.periods, result.periods.reason == USED
     if not result.meets_target:
         yield (
@@ -54,7 +59,15 @@ def warnings(
         )
     if (along_ms := robust.mean(np.abs(periods.along_ms[used]))) < WEAK_WIND_MS:
         yield f"The wind along the tilt was weak: {along_ms:.1f} m/s."
-    if abs(mean_w_ms) > UNUSUAL_W_MS:
+    # A skewed hinge turns some of the cross wind into the vertical beam, like a wrong beam angle.
+    tan_off_axis = abs(wind_ms[0] @ wind_ms[1]) / (wind_ms[1] @ wind_ms[1])
+    if (per_deg := tan_off_axis * np.tan(np.radians(result.zenith_deg))) > SKEW_MATTERS:
+        yield (
+            f"The wind blew {np.degrees(np.arctan(tan_off_axis)):.0f}° off the tilt, so each "
+            "degree by which the antenna is turned on the platform shifts the result by about "
+            f"{per_deg:.1f}°. The uncertainty leaves that out."
+        )
+    if abs(mean_w_ms := wind_ms[2].mean()) > UNUSUAL_W_MS:
         yield (
             f"The vertical wind averaged {mean_w_ms:+.1f} m/s: sloping ground, a platform that "
             "is not level at zero or, if downward, steady drizzle."

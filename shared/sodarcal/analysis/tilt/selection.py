@@ -48,6 +48,7 @@ def select(profiles: Profiles, campaign: Campaign, logged_rain: NDArray[np.bool_
     zenith_deg = checks.require_stated_mounting(candidates)
     checks.require_wind(candidates)
     column = Column.of(candidates.wind(zenith_deg)[2], candidates.angle_deg)
+    checks.require_common_height(column, candidates)
     reason[left] = np.where(column.heard, USED, Reason.LOW_SIGNAL)
 
     heard = _survivors(reason, angle_deg)
@@ -55,7 +56,7 @@ def select(profiles: Profiles, campaign: Campaign, logged_rain: NDArray[np.bool_
 
     used = _survivors(reason, angle_deg)
     gate_reason = np.where(used[:, None], gate_reason, reason[:, None])
-    return Selection(campaign, reason, gate_reason, zenith_deg, Column(column.weights[used[left]]))
+    return Selection(campaign, reason, gate_reason, zenith_deg, column.select(used[left]))
 
 
 def _survivors(reason: Reasons, angle_deg: Floats) -> NDArray[np.bool_]:

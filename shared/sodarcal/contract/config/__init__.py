@@ -5,7 +5,14 @@ import tomllib
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, ValidationError, model_validator
+from pydantic import (
+    Field,
+    PositiveFloat,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sodarcal.contract import topics
 from sodarcal.contract.config.fields import Place
@@ -81,7 +88,7 @@ class Config(Strict):
     transponder: Transponder | None = None
     slm: Slm | None = None
     beam_scan: BeamScan | None = None
-    calibration: Calibration = Field(default_factory=Calibration)
+    calibration: Calibration = Field(default_factory=Calibration, validate_default=True)
     schedule: Schedule | None = None
 
     @property
@@ -89,6 +96,12 @@ class Config(Strict):
         """Those that this station runs. The three with a section of their name need it."""
         optional = {"tilt": self.tilt, "transponder": self.transponder, "slm": self.slm}
         return [name for name in topics.SERVICES if optional.get(name, True)]
+
+    @field_validator("calibration")
+    @classmethod
+    def _suit_the_station(cls, calibration: Calibration, info: ValidationInfo) -> Calibration:
+        sodar, tilt = info.data.get("sodar"), info.data.get("tilt")
+        return calibration.suited_to(sodar, tilt) if sodar and tilt else calibration
 
     @model_validator(mode="after")
     def _can_keep_its_schedule(self) -> Self:

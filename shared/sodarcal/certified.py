@@ -4,18 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
-
-
-@dataclass(frozen=True)
-class Factor:
-    value: float
-    sigma: float
-    """One standard deviation."""
-
-    @property
-    def relative_sigma(self) -> float:
-        return self.sigma / self.value
 
 
 @dataclass(frozen=True)
@@ -31,7 +21,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class CalibrationCertificate(Certificate):
-    speed_factor: Factor
+    speed_factor: Estimate
     reported_zenith_deg: float
     meets_target: bool
     tilt_toward: Literal["u", "-u", "v", "-v"]
@@ -42,9 +32,9 @@ class CalibrationCertificate(Certificate):
 @dataclass(frozen=True)
 class AuditCertificate(Certificate):
     verdict: str
-    slope: Factor
+    slope: Estimate
     """Reported over played speed: the mean of the leaning beams."""
-    vertical_slope: Factor | None
+    vertical_slope: Estimate | None
     equation: Equation | None
     beams: tuple[tuple[float, float], ...]
     """Zenith angle, and azimuth clockwise from +V."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+import numpy as np
+
 from sodarcal.errors import InputError
 from sodarcal.profiles import Floats, Times
 
@@ -49,6 +51,11 @@ class Series:
             + f"It has {', '.join(names[:MOST_NAMES_LISTED])}"
             + (f" and {more:,} more" if more > 0 else "")
         )
+
+
+def within(values: Floats, low: float, high: float) -> Floats:
+    """With whatever no sensor could have read as missing."""
+    return np.where((values >= low) & (values <= high), values, np.nan)
 
 
 def _words(name: str) -> str:

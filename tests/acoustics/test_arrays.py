@@ -152,7 +152,9 @@ def test_signal_over_noise_matches_a_budget_in_decibels():
     """For a point source, whose pattern is 1 everywhere. ISO 9613-1 gives 103.2 dB/km."""
     point, air = pipers("square:1", diameter_m=0), Conditions(10, 20, ct2=1e-4, power_w=1)
     heights_m = np.array([100.0, 200.0])
-    scatter_db = 10 * np.log10(6e-4 * (340 / 4500) ** (-1 / 3) * 1e-4 / 283.15**2 * 10)
+    k = 2 * np.pi * 4500 / 340
+    spectrum = 0.033 * 1e-4 * (2 * k) ** (-11 / 3)  # Kolmogorov's, at the Bragg wavenumber
+    scatter_db = 10 * np.log10(np.pi / 2 * k**4 * spectrum / 283.15**2 * 10)  # Born's
     echo_db = 120 + scatter_db - 20 * np.log10(heights_m) - 2 * 0.1032 * heights_m
     noise_db = 30 - 20 + 10 * np.log10(17 / 231.6 / 4.5)
     assert signal_over_noise_db(point, heights_m, 10, air) == approx(echo_db - noise_db, abs=0.3)

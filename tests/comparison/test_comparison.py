@@ -131,5 +131,43 @@ def test_pass_marks_decide_the_verdict():
 
 def test_a_stuck_cup_is_no_result():
     sodar, mast = EXACT.measure()
-    with pytest.raises(NoResultError, match=r"reference reads 0\.35"):
+    with pytest.raises(NoResultError, match="reference stuck 288"):
         compare(sodar, with_column(mast, "cup", np.full(288, 0.35)), HEIGHT_M)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "per_ms"),
+    [
+        ("ws_kmh_80m_S", "", 3.6),
+        ("cup", "km h-1", 3.6),
+        ("Speed_kt_avg", "", 1.94384),
+        ("Speed mph (80m)", "80m", 2.23694),
+        ("cup", "mi/h", 2.23694),
+        ("cup", "ft/s", 3.28084),
+        ("cup", "cm/s", 100),
+        ("WS_KN", "m s-1", 1),
+    ],
+)
+def test_a_unit_is_known_by_any_spelling_anywhere_in_the_name(name, unit, per_ms):
+    _, mast = EXACT.measure()
+    other = changed(with_column(mast, name, per_ms * mast.speed_ms()), units={name: unit})
+    assert replace(other, speed=name).speed_ms() == pytest.approx(mast.speed_ms(), rel=1e-4)
+
+
+def test_a_reference_in_an_unstated_unit_is_warned_of():
+    sodar, mast = EXACT.measure()
+    found = compare(sodar, with_column(mast, "cup", 1.944 * mast.speed_ms()), HEIGHT_M).summary
+    assert "is not in m/s" in found["warnings"][0]
+
+
+def test_an_iced_cup_is_left_out_and_does_not_bend_the_line():
+    sodar, mast = EXACT.measure()
+    mast.series.column("cup")[100:130] = 0.2
+    found = compare(sodar, mast, HEIGHT_M).summary
+    assert found["left_out"] == {"reference stuck": 30}
+    assert (found["slope"], found["clock_offset_min"]) == (pytest.approx(SLOPE, abs=0.001), 0)
+
+
+def test_a_few_pairs_of_one_speed_give_no_line():
+    with pytest.raises(NoResultError, match=r"reference reads 0\.35"):
+        regress(np.full(5, 0.35), np.arange(5.0))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -84,3 +86,10 @@ def test_periods_weigh_by_their_length_and_may_run_seconds_over():
 def test_a_period_that_the_data_do_not_fill_is_refused(period_s, minutes, fault):
     with pytest.raises(InputError, match=fault):
         average(winds([5, 5], period_s=np.array(period_s)), minutes)
+
+
+def test_running_means_do_not_cover_the_same_minutes_twice():
+    wind = winds([5] * 7 + [NAN] * 4 + [5] * 8)
+    running = replace(wind, start=wind.end - np.timedelta64(30, "m"))
+    mean = average(running.select(slice(1, None)), 60)
+    assert values(mean, "speed_ms") == [5, NAN, 5]

@@ -224,3 +224,9 @@ def test_of_the_real_files_one_has_a_failed_thermometer_and_one_a_reset_clock(re
             for finding in check(read_profiles([path]).profiles).findings:
                 found.get(finding.flag, []).append(path.name)
     assert found == {Flag.CLOCK: ["20200626.dat"], Flag.THERMOMETER: ["0616.sdr"]}
+
+
+def test_a_deep_fixed_echo_is_flagged_from_the_third_period_and_a_shallow_one_later():
+    wind = healthy(3)
+    wind.by_gate["speed_ms"][:, [3, 8]] *= [0.5, 0.8]
+    assert gates(flagged(wind), Flag.FIXED_ECHO) == {(0, 3), (1, 3), (2, 3)}

@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 from sodarcal.analysis.audit import audit
 from sodarcal.analysis.correction import admit, correct
 from sodarcal.analysis.tilt import calibrate
-from sodarcal.certified import AuditCertificate, CalibrationCertificate, Factor
+from sodarcal.certified import AuditCertificate, CalibrationCertificate
 from sodarcal.errors import InputError
+from sodarcal.estimate import Estimate
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Stand
@@ -64,7 +65,7 @@ def calibration(speed_ms=14, **faults):
 def certified(result, toward="u"):
     return CalibrationCertificate(
         **HEAD,
-        speed_factor=Factor(result.speed_factor, 0.01 * result.speed_factor),
+        speed_factor=Estimate(result.speed_factor, 0.01 * result.speed_factor),
         reported_zenith_deg=18,
         meets_target=True,
         tilt_toward=toward,
@@ -77,8 +78,8 @@ def audited(gain=1.0, simple=False):
     return AuditCertificate(
         **HEAD,
         verdict="pass",
-        slope=Factor(leaning, 0.002),
-        vertical_slope=Factor(vertical, 0.005),
+        slope=Estimate(leaning, 0.002),
+        vertical_slope=Estimate(vertical, 0.005),
         equation="simple" if simple else "two-way",
         beams=THREE,
         sound_speed_ms=SOUND_MS,
@@ -112,7 +113,7 @@ def test_no_error_is_corrected_twice_or_left_in(faults, speed_ms):
 
 
 def test_the_budget_adds_in_quadrature_and_each_speed_has_its_share():
-    result = correct(level(), [certified(calibration()), audited()], Factor(1.02, 0.0051))
+    result = correct(level(), [certified(calibration()), audited()], Estimate(1.02, 0.0051))
     assert [term.sigma_percent for term in result.terms] == pytest.approx([0.2, 0, 1, 0.5])
     assert result.total.sigma_percent == pytest.approx(1.136, abs=0.001)
     assert result.total.factor == pytest.approx(np.prod([term.factor for term in result.terms]))
@@ -127,7 +128,7 @@ def test_an_audit_that_cannot_tell_the_equation_widens_the_uncertainty_instead()
 
 def test_each_beam_takes_its_own_calibration_but_none_takes_two():
     on_u = certified(calibration())
-    on_v = replace(on_u, tilt_toward="-v", speed_factor=Factor(0.9, 0.018))
+    on_v = replace(on_u, tilt_toward="-v", speed_factor=Estimate(0.9, 0.018))
     wind = correct(level(zenith_deg=18), [on_v, on_u]).profiles
     assert wind.gates("speed_ms")[[0, 2], 0] == pytest.approx([18, 21.14], abs=0.02)
     assert wind.gates("speed_uncertainty_ms")[[0, 2], 0] == pytest.approx([0.36, 0.21], abs=0.01)
@@ -227,3 +228,11 @@ def test_a_damaged_certificate_gives_finite_speeds_or_a_clear_error(certificates
         assert "damaged.json" in str(error)
     else:
         assert np.isfinite(correct(level(), [certificate]).profiles.gates("speed_ms")).all()
+
+
+@pytest.mark.parametrize("name", ["vector_speed_ms", "cluster_east_ms", "cluster_north_ms"])
+def test_every_horizontal_speed_is_corrected_alike(name):
+    wind = level()
+    wind = replace(wind, by_gate={**wind.by_gate, name: wind.gates("speed_ms")})
+    corrected = correct(wind, [certified(calibration())]).profiles
+    assert corrected.gates(name) == pytest.approx(corrected.gates("speed_ms"))

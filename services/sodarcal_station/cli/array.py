@@ -30,12 +30,14 @@ def array(
     temperature: Annotated[float, option("C", "Of the air.", AIR)] = 10.0,
     humidity: Annotated[float, option("PERCENT", "Relative.", AIR)] = 70.0,
     pressure: Annotated[float, option("KPA", "Of the air.", AIR)] = 101.325,
-    ct2: Annotated[float, option("CT2", "Turbulence, in K² m^(-2/3).", AIR)] = 1e-3,
+    ct2: Annotated[float, option("CT2", "Turbulence, in K² m^(-2/3).", AIR)] = 1e-4,
     power: Annotated[float, option("W", "Of the sound in a pulse.", AIR)] = 10.0,
     noise_level: Annotated[float, option("DB", "In the third of an octave at 1 kHz.", AIR)] = 30.0,
     shielding: Annotated[float, option("DB", "What the baffle takes off the noise.", AIR)] = 20.0,
 ) -> None:
     """Model an array's beam, the air that it measures, and its signal over noise.
+
+    Effective volumes are 7 to 8 % below Piper's table 2.3.2, whose cones are too wide.
 
     Examples:
       sodarcal array --layout square:4 --spacing 0.1 --diameter 0.1 --frequency 4500
@@ -72,7 +74,7 @@ def _rows(summary: Mapping[str, Any]) -> shared.Rows:
     yield "", ""
     yield "Gate", f"{volume['gate_m']:g} m deep, at {volume['height_m']:g} m"
     yield "Beam's cross section", figure(volume["area_m2"], ",.0f", " m²")
-    yield "Cone section", figure(volume["cone_m3"], ",.0f", " m³")
+    yield "Cone section", figure(volume["cone_m3"], ",.0f", " m³  (2 h tan(width / 2) across)")
     yield "Effective volume", figure(volume["effective_m3"], ",.0f", " m³")
     yield (
         "Share of a rotor's air",

@@ -13,7 +13,7 @@ from sodarcal_station.cli.source import Source, reads_sodar_files
 
 if TYPE_CHECKING:
     from sodarcal.analysis.correction import Correction
-    from sodarcal.certified import Factor
+    from sodarcal.estimate import Estimate
 
 
 @reads_sodar_files
@@ -97,8 +97,8 @@ def correct(
         print_tidy(result.profiles)
 
 
-def _site_factor(value: float | None, sigma: float | None) -> "Factor | None":
-    from sodarcal.certified import Factor
+def _site_factor(value: float | None, sigma: float | None) -> "Estimate | None":
+    from sodarcal.estimate import Estimate
 
     if value is None and sigma is None:
         return None
@@ -109,7 +109,7 @@ def _site_factor(value: float | None, sigma: float | None) -> "Factor | None":
             "--site-factor must be from 0.5 to below 2, and --site-factor-sigma from 0 to below "
             "0.2. They are ratios: 2 % ± 0.2 % faster is 1.02 and 0.002"
         )
-    return Factor(value, sigma)
+    return Estimate(value, sigma)
 
 
 def _budget(result: "Correction") -> str:

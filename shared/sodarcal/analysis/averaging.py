@@ -16,6 +16,8 @@ JITTER = 0.03
 """A period this close to whole minutes is of that length: SODARs finish their cycle of pulses."""
 STRAY_SHARE = 0.05
 """A length that is rarer is a restart's cut period, and not a setting of the SODAR."""
+OVERLAPPING = 0.9
+"""A period whose successor begins within this share of it overlaps that by more than jitter."""
 CANCELLED_MS = 1e-6
 """A mean vector that is shorter has no direction."""
 
@@ -83,7 +85,10 @@ def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVE
     starts, first, index = np.unique(
         middle.astype(f"datetime64[{minutes}m]"), return_index=True, return_inverse=True
     )
-    share, usable = length_s / (60 * minutes), profiles.usable
+    # Some SODARs give a running mean more often than its length. No minute may count twice.
+    until_next_s = np.append(np.diff(profiles.start) / np.timedelta64(1, "s"), np.inf)
+    own_s = np.where(until_next_s < OVERLAPPING * length_s, until_next_s, length_s)
+    share, usable = own_s / (60 * minutes), profiles.usable
     gates = _Windows(first, index, share[:, None] * usable, least_coverage)
     by_gate = _by_gate(profiles, gates)
     has_mean = np.isfinite(by_gate["speed_ms"])

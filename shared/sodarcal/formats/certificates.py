@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
-from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate, Factor
+from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate
 from sodarcal.errors import InputError
+from sodarcal.estimate import Estimate
 from sodarcal.formats.text import MIB, read_text
 from sodarcal.physics.doppler import Equation
 
@@ -41,8 +42,8 @@ class _Document:
                 f"{self.source}: {key} {'has no value' if value is None else fault}"
             ) from None
 
-    def factor(self, key: str) -> Factor:
-        return Factor(self.get(key, Scale), self.get(f"{key}_sigma", Sigma))
+    def factor(self, key: str) -> Estimate:
+        return Estimate(self.get(key, Scale), self.get(f"{key}_sigma", Sigma))
 
     def rows(self, key: str) -> list["_Document"]:
         return [_Document(f"{self.source}, {key}", row) for row in self.get(key, list[Any])]

@@ -21,8 +21,8 @@ class Conditions:
     temperature_c: float = 10.0
     humidity_percent: float = 70.0
     pressure_kpa: float = REFERENCE_KPA
-    ct2: float = 1e-3
-    """The structure parameter of temperature, in K² m^(-2/3)."""
+    ct2: float = 1e-4
+    """The structure parameter of temperature, in K² m^(-2/3). Typical, by Piper (2010, §1.4)."""
     power_w: float = 10.0
     """Of the sound in a pulse."""
     noise_db: float = 30.0
@@ -41,8 +41,12 @@ class Conditions:
 
 
 def backscatter_per_m(wavelength_m: float, temperature_c: float, ct2: float) -> float:
-    """The scattering cross section of a unit volume (Piper 2010, eq. 1.4.4)."""
-    return 6e-4 * ct2 / float(np.cbrt(wavelength_m)) / (temperature_c + ZERO_CELSIUS_K) ** 2
+    """Of a unit volume, for each steradian straight back: 0.0039 k^⅓ CT² / T² (Little 1969).
+
+    Piper (2010, eq. 1.4.4) has about 1 / 4π of this, which does not go with eq. 1.4.3's 1 / z².
+    """
+    wavenumber = 2 * np.pi / wavelength_m
+    return 0.0039 * float(np.cbrt(wavenumber)) * ct2 / (temperature_c + ZERO_CELSIUS_K) ** 2
 
 
 def signal_over_noise_db(

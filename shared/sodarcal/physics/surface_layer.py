@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sodarcal.physics.air import ZERO_CELSIUS_K
+
 Floats = NDArray[np.float64]
 
 KARMAN = 0.4
 GRAVITY_MS2 = 9.81
 DRY_LAPSE_K_PER_M = 0.0098
-KELVIN = 273.15
 CHARNOCK = 0.0144
 """The open sea's roughness in units of u*²/g."""
 SMOOTHEST_M = 1e-5
@@ -91,7 +92,7 @@ def bulk_scales(
     Iterating from neutral finds the least stable solution where there are several.
     """
     excess_k = air_c + DRY_LAPSE_K_PER_M * air_height_m - surface_c
-    forcing = GRAVITY_MS2 * excess_k / ((air_c + KELVIN) * speed_ms**2)
+    forcing = GRAVITY_MS2 * excess_k / ((air_c + ZERO_CELSIUS_K) * speed_ms**2)
     z0 = np.full_like(speed_ms, roughness_m or SMOOTHEST_M)
     per_m = np.zeros_like(speed_ms)
     for _ in range(ITERATIONS):

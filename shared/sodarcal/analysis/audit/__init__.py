@@ -2,14 +2,13 @@
 
 from sodarcal.analysis.audit.judgement import audit
 from sodarcal.analysis.audit.plan import TESTS, Step, Test, plan
-from sodarcal.analysis.audit.result import Audit, Check, Estimate, Verdict
+from sodarcal.analysis.audit.result import Audit, Check, Verdict
 from sodarcal.analysis.audit.settings import PassMarks, Setup
 
 __all__ = [
     "TESTS",
     "Audit",
     "Check",
-    "Estimate",
     "PassMarks",
     "Setup",
     "Step",

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from sodarcal.analysis.audit.result import (
+    COVERAGE_FACTOR,
     Beam,
     Check,
-    Estimate,
     NoiseLimit,
     RealEcho,
     Verdict,
     worst,
 )
 from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.estimate import Estimate
 from sodarcal.physics import doppler
 from sodarcal.physics.doppler import Equation
 
@@ -30,8 +31,17 @@ UNHEARD_PERCENT = 2.0
 """Of the gates in silence: a peak finder's false alarms, not an echo."""
 
 
+def _within(estimate: Estimate, mark: float, to_fail: float = COVERAGE_FACTOR) -> Verdict:
+    """Whether the value is shown to lie within ± `mark`, or beyond it by `to_fail` σ."""
+    if abs(estimate.value) + COVERAGE_FACTOR * estimate.sigma <= mark:
+        return Verdict.PASS
+    if abs(estimate.value) - to_fail * estimate.sigma > mark:
+        return Verdict.FAIL
+    return Verdict.CANNOT_TELL
+
+
 def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
-    return Check(estimate.within(mark), estimate, mark, unit, note)
+    return Check(_within(estimate, mark), estimate, mark, unit, note)
 
 
 def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> Check:
@@ -54,7 +64,7 @@ def by_height(beams: Sequence[Beam], figure: str, scale: float, mark: float, uni
         middle = float(np.median([cell.value for cell in known.values()] or [math.nan]))
         for height_m, cell in known.items():
             apart = cell.scaled(scale, plus=-scale * middle)
-            verdict = apart.within(mark, to_fail=ONE_OF_MANY_SIGMAS)
+            verdict = _within(apart, mark, to_fail=ONE_OF_MANY_SIGMAS)
             checks.append(Check(verdict, apart, mark, unit, f"Beam {beam.name} at {height_m:g} m"))
     return _worst(checks or [limit(Estimate(), mark, unit)])
 
@@ -69,7 +79,7 @@ def _worst(checks: Sequence[Check]) -> Check:
 
 def at_least(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
     """For a share in percent."""
-    return Check(estimate.scaled(-1, plus=100).within(100 - mark), estimate, mark, unit, note)
+    return Check(_within(estimate.scaled(-1, plus=100), 100 - mark), estimate, mark, unit, note)
 
 
 def equation(share: Estimate, setup: Setup, mark: float) -> tuple[Equation | None, Check]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from sodarcal.analysis.audit.fit import WRONG_MS, Fit
 from sodarcal.analysis.audit.readings import Readings
-from sodarcal.analysis.audit.result import Estimate, NoiseLimit, RealEcho, StepResult
+from sodarcal.analysis.audit.result import NoiseLimit, RealEcho, StepResult
+from sodarcal.analysis.tilt import robust
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
 FAILED_PERCENT = 50.0
@@ -115,10 +117,8 @@ def _captured(readings: Readings, fit: Fit, toward_ms: Floats) -> Estimate:
 
 def mean(values: Floats) -> float:
     """Of those that are known; NaN if none is."""
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if known.size else math.nan
+    return float(robust.mean(values.ravel()))
 
 
 def _median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if known.size else math.nan
+    return float(robust.median(np.append(values, np.nan)))

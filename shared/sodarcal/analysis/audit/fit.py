@@ -12,14 +12,14 @@ import numpy as np
 
 from sodarcal.analysis.audit.model import PRIOR_MEAN, PRIOR_SIGMA, Prediction, predict
 from sodarcal.analysis.audit.readings import Mask, Readings
-from sodarcal.analysis.audit.result import Estimate
 from sodarcal.analysis.audit.settings import Setup
+from sodarcal.analysis.tilt import robust
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
 WRONG_MS = 0.5
 """A gate further than this from what is expected has followed something else than the echo."""
 WILD_SIGMAS = 5.0
-MAD_TO_SIGMA = 1.4826
 LOWEST_LEAN = 0.25
 """sin θ, for the part of U's rounding that reaches the beam."""
 LARGEST_SHARED_MS = 1.0
@@ -117,8 +117,8 @@ def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Fl
 
 def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
     """The gates that are not wild, and their variance about the rest of their beam and period."""
-    apart = np.abs(residual - _median_of_gates(residual))
-    used = apart <= np.maximum(WILD_SIGMAS * MAD_TO_SIGMA * _median_of_gates(apart), WRONG_MS)
+    apart = np.abs(residual - robust.median(residual)[..., None])
+    used = apart <= np.maximum(WILD_SIGMAS * robust.scatter(apart)[..., None], WRONG_MS)
 
     gates = used.sum(axis=2, keepdims=True)
     kept = np.where(used, residual, 0)
@@ -131,8 +131,3 @@ def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
     scaled = own / np.sqrt(variance)
     alike = np.sum(scaled[..., 1:] * scaled[..., :-1]) / max(freedom.sum(), 1)
     return used, variance * (1 + 2 * max(alike, 0))
-
-
-def _median_of_gates(values: Floats) -> Floats:
-    empty = np.isnan(values).all(axis=2, keepdims=True)
-    return np.asarray(np.nanmedian(np.where(empty, 0, values), axis=2, keepdims=True), float)

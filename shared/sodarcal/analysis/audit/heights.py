@@ -7,7 +7,8 @@ import numpy as np
 from sodarcal.analysis.audit.fit import Fit
 from sodarcal.analysis.audit.model import BIASES, GAINS
 from sodarcal.analysis.audit.readings import Mask, Readings
-from sodarcal.analysis.audit.result import Beam, Estimate, Line
+from sodarcal.analysis.audit.result import Beam, Line
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
 TRANSPONDER_SLOPE = 0.001

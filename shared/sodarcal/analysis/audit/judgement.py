@@ -11,8 +11,9 @@ from sodarcal.analysis.audit import checks, disturbances, heights, model
 from sodarcal.analysis.audit.fit import Fit, fit
 from sodarcal.analysis.audit.plan import Step, Test
 from sodarcal.analysis.audit.readings import Readings, gather
-from sodarcal.analysis.audit.result import Audit, Beam, Check, Estimate, Verdict, worst
+from sodarcal.analysis.audit.result import Audit, Beam, Check, Verdict, worst
 from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Profiles
 
 DEFAULT_MARKS = PassMarks()

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
 from sodarcal.analysis.audit.readings import Readings
 from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
 from sodarcal.profiles import Floats
 
@@ -23,25 +24,6 @@ class Verdict(StrEnum):
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return max(verdicts, key=list(Verdict).index, default=Verdict.CANNOT_TELL)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """NaN where the data say nothing."""
-
-    value: float = math.nan
-    sigma: float = math.nan
-
-    def scaled(self, factor: float, plus: float = 0.0) -> "Estimate":
-        return Estimate(self.value * factor + plus, self.sigma * abs(factor))
-
-    def within(self, mark: float, to_fail: float = COVERAGE_FACTOR) -> Verdict:
-        """Whether the value is shown to lie within ± `mark`, or beyond it by `to_fail` σ."""
-        if abs(self.value) + COVERAGE_FACTOR * self.sigma <= mark:
-            return Verdict.PASS
-        if abs(self.value) - to_fail * self.sigma > mark:
-            return Verdict.FAIL
-        return Verdict.CANNOT_TELL
 
 
 @dataclass(frozen=True)
@@ -75,7 +57,7 @@ class Beam:
 class NoiseLimit:
     """The added noise at which half of the gates are missing or wrong."""
 
-    level_db: Estimate = Estimate()
+    level_db: Estimate = field(default_factory=Estimate)
     survived_db: float = math.nan
     """The loudest noise that was played below the limit."""
     failed_db: float = math.nan

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
 HALF_PRESSURE_DB = 20 * math.log10(2)
@@ -24,12 +25,6 @@ the two joins the angle's σ."""
 def term_sigmas_db(skew_db: float) -> Floats:
     """How far each term may be from the usual. Level, place and width are left to the data."""
     return np.array([30, 30, 30, skew_db, max(0.4, skew_db), skew_db / 2, max(0.15, skew_db / 3)])
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    sigma: float
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 
 from sodarcal.analysis.beam_scan.fit import Fit
 from sodarcal.analysis.beam_scan.geometry import Geometry
-from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB, Estimate
+from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
 from sodarcal.analysis.beam_scan.pattern import Pattern
+from sodarcal.estimate import Estimate
 
 if TYPE_CHECKING:
     from sodarcal.physics.arrays import Array

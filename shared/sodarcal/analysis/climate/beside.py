@@ -5,15 +5,17 @@ import re
 import numpy as np
 
 from sodarcal.analysis.climate.settings import Noise, Temperatures
+from sodarcal.analysis.periods import Periods
 from sodarcal.errors import InputError
-from sodarcal.physics.surface_layer import KELVIN
+from sodarcal.physics.air import ZERO_CELSIUS_K
 from sodarcal.profiles import Flag, Floats, Profiles
-from sodarcal.series import Series
+from sodarcal.series import Series, within
 
 EARTHLY_C = (-90.0, 80.0)
 AUDIBLE_DB = (-20.0, 160.0)
 LEAST_OVERLAP = 0.5
 """The share of a SODAR's period that another instrument must cover."""
+FAHRENHEIT = r"(°|deg|[_(\[ .])f(ahrenheit)?(?![a-z0-9])"
 USUAL_NAMES = {
     "air": r"air.?(t|c$)|^t.?air|^temp(erature)?(_c)?$",
     "surface": r"(surf|ground|water|sea)[a-z]*.?(t|c$)|^t[a-z]*.?(surf|ground|water|sea)|^sst",
@@ -39,7 +41,7 @@ def temperatures(
 def noise(profiles: Profiles, series: Series, column: str | None) -> Noise:
     """Levels are averaged as energy."""
     name = _name(series, column, "noise")
-    energy = 10 ** (_within(series.columns[name], AUDIBLE_DB) / 10)
+    energy = 10 ** (within(series.columns[name], *AUDIBLE_DB) / 10)
     with np.errstate(divide="ignore", invalid="ignore"):
         level_db = 10 * np.log10(_on_periods(profiles, series, energy))
     return Noise(level_db, "dB", f"{name} of {series.source}")
@@ -61,36 +63,13 @@ def _name(series: Series, given: str | None, what: str) -> str:
 
 def _celsius(series: Series, name: str) -> Floats:
     values = series.columns[name]
-    if re.search(
-        r"(?i)(°|deg\.? ?|[_(\[ ])f(ahrenheit)?[)\]]?$",
-        f"{name} {series.units.get(name, '')}".strip(),
-    ):
+    if re.search(FAHRENHEIT, f"{name} {series.units.get(name, '')}", re.IGNORECASE):
         values = (values - 32) / 1.8
-    celsius, from_kelvin = _within(values, EARTHLY_C), _within(values - KELVIN, EARTHLY_C)
+    celsius, from_kelvin = (within(values - zero, *EARTHLY_C) for zero in (0, ZERO_CELSIUS_K))
     return max(celsius, from_kelvin, key=lambda known: int(np.isfinite(known).sum()))
 
 
-def _within(values: Floats, limits: tuple[float, float]) -> Floats:
-    return np.where((values >= limits[0]) & (values <= limits[1]), values, np.nan)
-
-
 def _on_periods(profiles: Profiles, series: Series, values: Floats) -> Floats:
-    """Means weighted by overlap, from the running integral at each period's two ends."""
-    known = np.isfinite(values)
-    if not known.any():
-        return np.full(len(profiles), np.nan)
-    start_s, end_s, from_s, to_s = (
-        (times - series.start[0]) / np.timedelta64(1, "s")
-        for times in (series.start[known], series.end[known], profiles.start, profiles.end)
-    )
-    end_s = np.minimum(end_s, np.append(start_s[1:], np.inf))
-    knots_s = np.column_stack([start_s, end_s]).ravel()
-
-    def integral(rate: Floats | float) -> Floats:
-        running = np.repeat(np.append(0, np.cumsum(rate * (end_s - start_s))), 2)[1:-1]
-        return np.asarray(np.interp(to_s, knots_s, running) - np.interp(from_s, knots_s, running))
-
-    covered_s = integral(1.0)
-    enough = covered_s >= np.maximum(LEAST_OVERLAP * (to_s - from_s), 1e-3)
-    enough &= ~(profiles.flags & Flag.CLOCK.value).any(axis=1)
-    return integral(values[known]) / np.where(enough, covered_s, np.nan)
+    mean = Periods.of(series.start, series.end).averager(values, LEAST_OVERLAP)
+    clock_wrong = (profiles.flags & Flag.CLOCK.value).any(axis=1)
+    return np.where(clock_wrong, np.nan, mean(Periods.of(profiles.start, profiles.end)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.comparison.periods import Periods
+from sodarcal.analysis.periods import Periods
 from sodarcal.profiles import Floats
 
 SEARCH_S = 25 * 3600

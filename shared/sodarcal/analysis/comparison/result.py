@@ -9,7 +9,6 @@ import numpy as np
 
 from sodarcal.analysis.comparison.clock import Clock, check_clock
 from sodarcal.analysis.comparison.height import level
-from sodarcal.analysis.comparison.periods import Periods
 from sodarcal.analysis.comparison.regression import jackknife, regress
 from sodarcal.analysis.comparison.selection import (
     Pairs,
@@ -18,6 +17,8 @@ from sodarcal.analysis.comparison.selection import (
     pair,
     sodar_speed_ms,
 )
+from sodarcal.analysis.periods import Periods
+from sodarcal.analysis.tilt import robust
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
@@ -25,7 +26,9 @@ FEWEST_PAIRS = 3
 SPEED_BIN_MS, SECTOR_DEG = 0.5, 30.0
 STEADY_DIRECTION_MS = 3.0
 """In lighter wind a vane wanders or sticks."""
-OUTLIER_SIGMAS, OUTLIER_MS, SIGMA_PER_MAD = 6.0, 2.0, 1.4826
+UNLIKE = 1.5
+"""No SODAR is this far off, and the nearest other unit, the knot, is further."""
+OUTLIER_SIGMAS, OUTLIER_MS = 6.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ def compare(
     selection, gates = selection or Selection(), level(profiles, height_m)
     sodar, mast = Periods.of(profiles.start, profiles.end), reference.periods()
     pairs = pair(profiles, gates, reference, selection)
-    clock = check_clock(sodar, sodar_speed_ms(profiles, gates), mast, reference.speed_ms())
+    turning_ms = np.where(reference.stuck(), np.nan, reference.speed_ms())
+    clock = check_clock(sodar, sodar_speed_ms(profiles, gates), mast, turning_ms)
     if len(pairs.start_s) < FEWEST_PAIRS:
         counts = ", ".join(f"{reason} {count:,}" for reason, count in pairs.left_out.items())
         raise NoResultError(
@@ -167,11 +171,16 @@ def _warnings(
         )
     if (unit := reference.unit()[0]) != "m/s":
         yield f"The reference's speeds were converted from {unit} to m/s."
+    if not 1 / UNLIKE < (ratio := summary["slope_through_origin"]) < UNLIKE:
+        yield (
+            f"The SODAR reads {ratio:.2f} times the reference. If the reference is not in {unit}, "
+            "put its unit in its column's name, as in 'Speed (km/h)'."
+        )
     if reference.direction and summary["direction_offset_deg"] is None:
         yield f"Too few pairs above {STEADY_DIRECTION_MS:g} m/s have both directions."
     misses = pairs.sodar_ms - summary["slope"] * pairs.reference_ms
     misses = np.abs(misses - np.median(misses))
-    limit_ms = max(OUTLIER_SIGMAS * SIGMA_PER_MAD * float(np.median(misses)), OUTLIER_MS)
+    limit_ms = max(OUTLIER_SIGMAS * float(robust.scatter(misses)), OUTLIER_MS)
     if not offset_min and (count := int(np.sum(misses > limit_ms))):
         yield (
             f"Pairs more than {limit_ms:.1f} m/s from the line: {count:,}. They were kept; "

@@ -8,15 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis.comparison.height import Level
-from sodarcal.analysis.comparison.periods import Periods, shared_windows
+from sodarcal.analysis.periods import Periods, shared_windows
+from sodarcal.analysis.quality.neighbours import STUCK_SPEED_PERIODS
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles
-from sodarcal.series import Series
+from sodarcal.series import Series, within
 
 MAX_SPEED_MS = 90.0
 """Above any mean wind on record, and below the codes 99.9 and 99.99."""
-MS_PER_UNIT = {r"km/?h(r|our)?|kph": 1 / 3.6, r"kts?|kn|knots?": 1852 / 3600, r"mph": 0.44704}
-NOT_SPEEDS = r"°.*|deg.*|[cfkv%]|cel[cs]ius|volts?|hpa|mbar|millibars?|mm|db|rn"
+PER = r"[ _.·/]?(per[ _]|p)?"
+UNITS = {
+    "km/h": (rf"km{PER}h(r|our)?|kph", 1 / 3.6),
+    "knots": (r"kts?|kn|knots?", 1852 / 3600),
+    "mph": (rf"mph|mi(les?)?{PER}h(r|our)?", 0.44704),
+    "ft/s": (rf"ft{PER}s(ec)?|fps", 0.3048),
+    "cm/s": (rf"cm{PER}s(ec)?", 0.01),
+    "m/s": (rf"m{PER}s(ec)?", 1.0),
+}
+"""How each is spelt, and what it is in m/s. That is last, as `80m_S` may name a boom."""
+STUCK_S = 3600
+NOT_SPEEDS = r"bft|beaufort|°.*|deg.*|[cfkv%]|cel[cs]ius|volts?|hpa|mbar|millibars?|mm|db|rn"
 SIGMA_V_PER_SIGMA_W = 1.92 / 1.25
 """In neutral air over flat ground (Panofsky and Dutton 1984)."""
 
@@ -39,23 +50,31 @@ class Reference:
         return Periods.of(self.series.start, self.series.end).shifted(-60 * self.clock_ahead_min)
 
     def unit(self) -> tuple[str, float]:
-        """Of the speed, as the file spells it and in m/s."""
+        """Of the speed, as its column states it or else its name, and in m/s."""
         name = self.series.find(self.speed)
         unit = self.series.units.get(name, "").lower()
         if re.fullmatch(NOT_SPEEDS, unit):
             raise InputError(f"{self.series.source}: {name} is in {unit}, which is not a speed")
-        for spellings, factor in MS_PER_UNIT.items():
-            if found := re.search(rf"(?<![a-z])({spellings})$", unit or name.lower()):
-                return found[1], factor
+        for text in (unit, name.lower()):
+            for known, (spellings, factor) in UNITS.items():
+                if re.search(rf"(?<![a-z])({spellings})(?![a-z])", text):
+                    return known, factor
         return "m/s", 1.0
 
     def speed_ms(self) -> Floats:
-        return _within(self.series.column(self.speed) * self.unit()[1], 0, MAX_SPEED_MS)
+        return within(self.series.column(self.speed) * self.unit()[1], 0, MAX_SPEED_MS)
+
+    def stuck(self) -> NDArray[np.bool_]:
+        """The periods in a long run of one speed: the cup is iced, broken or stalled."""
+        speed_ms = self.speed_ms()
+        run = np.cumsum(np.append(True, speed_ms[1:] != speed_ms[:-1]))
+        fewest = max(STUCK_SPEED_PERIODS, STUCK_S / self.periods().length_s)
+        return np.asarray(np.bincount(run)[run] >= fewest)
 
     def optional(self, name: str | None, low: float, high: float) -> Floats:
         if name is None:
             return np.full(len(self.series), np.nan)
-        return _within(self.series.column(name), low, high)
+        return within(self.series.column(name), low, high)
 
 
 @dataclass(frozen=True)
@@ -131,6 +150,7 @@ def pair(profiles: Profiles, level: Level, reference: Reference, selection: Sele
     mean_ms = (factor * sodar_ms + reference_ms) / 2
     reasons = {
         "reference missing": np.isnan(reference_ms),
+        "reference stuck": of_mast(reference.stuck().astype(float)) > 0,
         "rain at the mast": of_mast(wet.astype(float)) > 0,
         **{
             f"SODAR flagged {flag.text.replace('_', ' ')}": (
@@ -180,7 +200,3 @@ def _bearing_deg(east: Floats, north: Floats) -> Floats:
     """Rounded, so that a bearing on a sector's edge stays on it."""
     bearing_deg: Floats = np.degrees(np.arctan2(east, north))
     return bearing_deg.round(6) % 360
-
-
-def _within(values: Floats, low: float, high: float) -> Floats:
-    return np.where((values >= low) & (values <= high), values, np.nan)

@@ -7,13 +7,15 @@ from math import hypot, sqrt
 import numpy as np
 
 from sodarcal.analysis.correction import equation
-from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate, Factor
+from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate
 from sodarcal.errors import InputError, NoResultError
+from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Profiles
 
 REPORTED, UNCERTAINTY = "reported_speed_ms", "speed_uncertainty_ms"
 FOLLOW_THE_SPEED = (
-    *("speed_ms", "gust_speed_ms", "cluster_speed_ms"),
+    *("speed_ms", "vector_speed_ms", "gust_speed_ms"),
+    *("cluster_speed_ms", "cluster_east_ms", "cluster_north_ms"),
     *("sigma_speed_ms", "sigma_u_ms", "sigma_v_ms", "sigma_along_ms", "sigma_across_ms"),
 )
 DECIMALS = 3
@@ -50,7 +52,7 @@ class _Step:
 
 
 def correct(
-    profiles: Profiles, certificates: Sequence[Certificate], site_factor: Factor | None = None
+    profiles: Profiles, certificates: Sequence[Certificate], site_factor: Estimate | None = None
 ) -> Correction:
     """Apply an audit, a calibration for one axis or for each, and a flow model's factor.
 
@@ -95,7 +97,7 @@ def _steps(
     wind_ms: Floats,
     audit: AuditCertificate | None,
     by_axis: dict[str, CalibrationCertificate],
-    site_factor: Factor | None,
+    site_factor: Estimate | None,
 ) -> Iterator[_Step]:
     if audit:
         # A calibration ties the horizontal scale to the vertical beam's. It has thus taken out
@@ -125,7 +127,7 @@ def _steps(
         yield _Step("Site", wind_ms, site_factor.relative_sigma)
 
 
-def _own_vertical_slope(audit: AuditCertificate) -> Factor | None:
+def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
     vertical, leaning = audit.vertical_slope, audit.slope
     if vertical is None:
         return None
@@ -135,13 +137,13 @@ def _own_vertical_slope(audit: AuditCertificate) -> Factor | None:
     return vertical if differs else None
 
 
-def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Factor:
+def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
     """The speed factor, less what it holds of an equation's error that is corrected already."""
     factor = calibration.speed_factor
     if audit is None or audit.equation != "simple":
         return factor
     share = equation.share_in_speed_factor(calibration, audit)
-    return Factor(factor.value / (1 + share), hypot(factor.sigma, SHARE_DOUBT * share))
+    return Estimate(factor.value / (1 + share), hypot(factor.sigma, SHARE_DOUBT * share))
 
 
 def _omissions(

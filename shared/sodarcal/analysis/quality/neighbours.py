@@ -35,6 +35,8 @@ ECHO_SPANS = (1, 2)
 ECHO_REACH = np.timedelta64(12, "h")
 """A dent in the real profile does not keep its height for most of a day."""
 ECHO_PERIODS = 12
+DEEP_DEFICIT, DEEP_PERIODS = 0.35, 3
+"""No wind is this much slower than that in both of the next gates, period after period."""
 
 
 def stuck(profiles: Profiles, speed_ms: Speeds) -> Mask:
@@ -77,7 +79,10 @@ def fixed_echo(profiles: Profiles, speed_ms: Speeds) -> Mask:
     for end, near, far in ENDS if len(log_height) > 2 else ():
         judge(end, np.minimum(on_log_profile(end, near, far), speed_ms[:, near]), END_DEFICIT)
     dents, looks = (count_within(mask, profiles.start, ECHO_REACH) for mask in (dented, judged))
-    return np.asarray((dents >= ECHO_PERIODS) & (2 * dents > looks))
+    around_ms, deep = np.minimum(speed_ms[:, :-2], speed_ms[:, 2:]), np.zeros_like(dented)
+    deep[:, 1:-1] = dented[:, 1:-1] & (speed_ms[:, 1:-1] < (1 - DEEP_DEFICIT) * around_ms)
+    soon = count_within(deep, profiles.start, ECHO_REACH) >= DEEP_PERIODS
+    return np.asarray((soon | (dents >= ECHO_PERIODS)) & (2 * dents > looks))
 
 
 def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:

@@ -52,7 +52,9 @@ class Periods:
 
         return Periods(snap(self.start_s), snap(self.end_s))
 
-    def averager(self, values: Floats) -> Callable[[Periods], Floats]:
+    def averager(
+        self, values: Floats, least_coverage: float = MIN_COVERAGE
+    ) -> Callable[[Periods], Floats]:
         """Gives the mean over any windows, weighted by time; NaN where too little is covered."""
         end_s = np.minimum(self.end_s, np.append(self.start_s[1:], np.inf))
         edges = np.column_stack([self.start_s, end_s]).ravel()
@@ -69,7 +71,7 @@ class Periods:
                 np.interp(windows.end_s, edges, total) - np.interp(windows.start_s, edges, total)
                 for total in totals
             )
-            enough = covered >= MIN_COVERAGE * (windows.end_s - windows.start_s)
+            enough = covered >= least_coverage * (windows.end_s - windows.start_s)
             means: Floats = summed / np.where(enough, covered, np.nan)
             return means
 

@@ -158,3 +158,8 @@ def test_a_mutated_file_gives_ordered_periods_or_a_clear_error(read, text, at, c
         assert np.all(series.start[1:] > series.start[:-1]) and np.all(series.end > series.start)
         for values in series.columns.values():
             assert len(values) == len(series) and not np.isinf(values).any()
+
+
+def test_a_file_that_may_end_within_its_last_number_says_so(read):
+    assert "within its last value" in read(PLAIN[:-2]).notes[0]
+    assert "within its last value" not in " ".join(read(PLAIN[:-1]).notes)

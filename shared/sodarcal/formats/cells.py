@@ -11,6 +11,8 @@ COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
 """But not a spreadsheet's error, such as #N/A or ####: that row holds data."""
 NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 MISSING = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
+TAIL = 65_536
+"""Characters that hold a table's last two rows."""
 PLAIN_SIGNS = str.maketrans("–－＋,，．", "--+...")
 
 
@@ -37,3 +39,11 @@ def number_in(cell: str) -> float | None:
     if NUMBER.fullmatch(text):
         return float(text)
     return math.nan if MISSING.fullmatch(text) else None
+
+
+def cut_notes(text: str, separator: str, source: str) -> list[str]:
+    """Spreadsheets too leave off the last line break, so only a short last number is suspect."""
+    *_, above, last = [[], *(cells_of(line, separator) for line in text[-TAIL:].split("\n")[-2:])]
+    if above and last and NUMBER.fullmatch(last[-1]) and len(last[-1]) < len(above[-1]):
+        return [f"{source} ends without a line break, perhaps within its last value."]
+    return []

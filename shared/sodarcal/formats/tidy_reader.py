@@ -11,7 +11,7 @@ from typing import get_args
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.cells import cells_of, number_in
+from sodarcal.formats.cells import cells_of, cut_notes, number_in
 from sodarcal.formats.reading import Options, Problem, Reading, join
 from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
 from sodarcal.profiles import Beams, Flag, Floats, Profiles, to_times
@@ -62,6 +62,7 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
     notes += [
         f"{source}: the column {name} holds text, and was passed over." for name in table.remarks
     ]
+    notes += [] if growing else cut_notes(text, header[1], source)
     problems = [problem for offset, problem in table.problems if offset < stop]
     return replace(whole, problems=problems, notes=[*notes, *whole.notes], resume_at=stop)
 

@@ -12,7 +12,10 @@ from sodarcal.profiles import Flag, Profiles
 from sodarcal.version import __version__
 
 MODEL_VERSION = "1.3.0-2024.03"
-NEEDS_POSITION = "IEA Task 43 metadata must say where the SODAR is: give --latitude and --longitude"
+NEEDS_POSITION = (
+    "IEA Task 43 metadata must say where the SODAR is: give --latitude and --longitude, "
+    "or a --config whose [site] has them"
+)
 MAKERS = {"AQ500": "AQSystem", "Triton": "SecondWind"}
 """By a word in the instrument's name. The model's list has none of the other makers."""
 

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from sodarcal.errors import InputError
+from sodarcal.formats.cells import cut_notes
 from sodarcal.formats.mast import xl2
 from sodarcal.formats.mast.layout import Layout, Stamp, find_table
 from sodarcal.formats.mast.rows import Rows, read_rows
@@ -63,7 +64,7 @@ def read_series(
     source, lines = str(path), read_text(path).split("\n")
     layout = _layout(lines, source)
     rows = read_rows(lines, layout, source)
-    notes = list(rows.notes)
+    notes = [*rows.notes, *cut_notes("\n".join(lines[-2:]), layout.separator, source)]
     day_first = date_order == "dmy" if date_order else _day_first(rows, source, options, notes)
 
     zone = time_zone(timezone)

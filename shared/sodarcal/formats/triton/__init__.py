@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sodarcal.formats.cells import cells_of, number_in
+from sodarcal.formats.cells import cells_of, cut_notes, number_in
 from sodarcal.formats.reading import Options, Reading
 from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather
 from sodarcal.formats.times import YEAR_LAST, day_comes_first, day_runs_on_first, parse_time, to_utc
@@ -60,8 +60,8 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
             return None
         header = header_of(piece.at)
         record = _record(lines[piece.at], times[piece.at], day_first, header, options)
-        if "\n" not in piece.text and _ends_short(lines, header):
-            notes.append(f"{source} ends without a line break, perhaps within its last value.")
+        if "\n" not in piece.text:
+            notes.extend(cut_notes(text, header.separator, source))
         return replace(record, notes=[*record.notes, *notes])
 
     reading = gather(text, source, lines, read, options=options, start=start, growing=growing)
@@ -83,12 +83,6 @@ def _is_row(at: int, line: str, header: Header) -> bool:
 def _time_cell(line: str, header: Header) -> str:
     cells = cells_of(line, header.separator)
     return " ".join(cells[at] for at in header.time_at if at < len(cells))
-
-
-def _ends_short(lines: dict[int, str], header: Header) -> bool:
-    """Spreadsheets too leave off the last line break, so only a short last cell is suspect."""
-    above, last = (cells_of(line, header.separator)[-1] for line in [*lines.values()][-2:])
-    return len(last) < len(above)
 
 
 def _date_order(times: Sequence[str]) -> tuple[bool | None, list[str]]:

@@ -1,0 +1,34 @@
+from contextlib import closing
+from datetime import timedelta
+
+import pytest
+
+from sodarcal.errors import InputError
+from sodarcal.formats import parse
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.archived_profiles import read_archive
+from sodarcal.runtime.profile_records import to_record
+from tests.formats.wind_tables import FIRST, PERIOD, record
+
+DAY = FIRST.date(), FIRST.date()
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    """A period, and then its correction, for which the clocks' offset was known a little better."""
+    with closing(Archive.for_writing(tmp_path)) as archive:
+        for u_ms, late_s in ((5, 3), (7, 2)):
+            period = parse(record(wind=lambda _, u_ms=u_ms: (u_ms, 0, 0)), "f").profiles
+            one = to_record(period, "f", FIRST, FIRST + PERIOD + timedelta(seconds=late_s))
+            archive.add([(one.kind(), one, one.model_dump_json().encode())])
+    return tmp_path
+
+
+@pytest.mark.parametrize("days", [None, DAY])
+def test_a_correction_replaces_its_period_whatever_its_time(corrected, days):
+    assert read_archive(corrected, days).profiles.gates("u_ms").tolist() == [[7] * 4]
+
+
+def test_more_rows_than_the_caller_has_room_for_are_refused(corrected):
+    with pytest.raises(InputError, match="the limit is 7 rows"):
+        read_archive(corrected, DAY, max_gates=7)

@@ -84,7 +84,7 @@ def test_it_overwrites_nothing_not_even_through_a_link(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"name": "a/b"}, "station.name"),
+        ({"station": "a/b"}, "station.name"),
         ({"timezone": "Mars"}, "sodar.timezone"),
         ({"site": "\udcff"}, "not valid text"),
         ({"parts": [Part.RG15, Part.TIPPING_BUCKET]}, "two rain gauges"),

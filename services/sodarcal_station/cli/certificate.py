@@ -1,5 +1,6 @@
 """The options of a command that writes a certificate, and what they say of its provenance."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,16 +29,9 @@ def stated_provenance(
     settings: Path | None, site: str, instrument: str, azimuth_deg: float | None = None
 ) -> "Provenance":
     """What the user says of the SODAR and its site. An option wins over the file."""
-    from sodarcal.reports.provenance import Provenance
-    from sodarcal.reports.site_record import site_record
+    from sodarcal.reports.site_record import provenance_of
     from sodarcal.runtime.runner import load_config
 
-    config = load_config(settings) if settings else None
-    record = site_record(config, azimuth_deg)
-    tell("Warning", record["remarks"])
-    return Provenance(
-        instrument=instrument or (config.sodar.name if config else ""),
-        site=site or (config.station.site if config else ""),
-        station=config.station.name if config else "",
-        site_record=record,
-    )
+    stated = provenance_of(load_config(settings) if settings else None, azimuth_deg)
+    tell("Warning", stated.site_record["remarks"] if stated.site_record else [])
+    return replace(stated, instrument=instrument or stated.instrument, site=site or stated.site)

@@ -11,7 +11,8 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal.reports.plain import printable
-from sodarcal_station.cli.address import USUAL_CONFIGS, AsJson
+from sodarcal_station.cli.address import USUAL_CONFIGS
+from sodarcal_station.cli.options import AsJson
 
 if TYPE_CHECKING:
     from sodarcal_station.doctor.findings import Finding

@@ -2,11 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sodarcal.reports.plain import printable
+from sodarcal_station.cli.options import option
 
 
 class Part(StrEnum):
@@ -19,23 +20,21 @@ class Part(StrEnum):
     BEAM_SCAN = "beam-scan"
 
 
-def _option(metavar: str, what: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=what)
-
-
 def init(
     file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
-    name: Annotated[str, _option("NAME", "The station's, in every topic.")] = "trailer-1",
-    site: Annotated[str, _option("TEXT", "For certificates.")] = "",
-    sodar_folder: Annotated[Path, _option("DIR", "Where the SODAR writes.")] = Path("/mnt/sodar"),
-    timezone: Annotated[str | None, _option("ZONE", "Of its stamps; default UTC.")] = None,
-    data_dir: Annotated[Path | None, _option("DIR", "Default /var/lib/sodarcal.")] = None,
-    broker: Annotated[str | None, _option("HOST:PORT", "Default 127.0.0.1:1883.")] = None,
-    broker_user: Annotated[str | None, _option("NAME", "The services' login there.")] = None,
-    influx: Annotated[str | None, _option("URL", "Also send the data to this InfluxDB.")] = None,
+    station: Annotated[str, option("NAME", "The station's, in every topic.")] = "trailer-1",
+    site: Annotated[str, option("NAME", "For certificates.")] = "",
+    sodar_folder: Annotated[Path, option("DIR", "Where the SODAR writes.")] = Path("/mnt/sodar"),
+    timezone: Annotated[str | None, option("ZONE", "Of its stamps; default UTC.")] = None,
+    data_dir: Annotated[Path | None, option("DIR", "Default /var/lib/sodarcal.")] = None,
+    broker: Annotated[str | None, option("HOST:PORT", "Default 127.0.0.1:1883.")] = None,
+    broker_user: Annotated[str | None, option("NAME", "The services' login there.")] = None,
+    influx: Annotated[str | None, option("URL", "Also send the data to this InfluxDB.")] = None,
     parts: Annotated[
         list[Part] | None,
-        _option("PART", f"Switch on, once for each: {', '.join(Part)}.", "--with"),
+        typer.Option(
+            "--with", metavar="PART", help=f"Switch on, once for each: {', '.join(Part)}."
+        ),
     ] = None,
 ) -> None:
     """Write a commented station.toml to start from.
@@ -44,7 +43,7 @@ def init(
     off, apart from those named by --with, whose example pins and ports you must then correct.
 
     Examples:
-      sodarcal init --name north-1 --site "North field" --sodar-folder /mnt/sodar
+      sodarcal init --station north-1 --site "North field" --sodar-folder /mnt/sodar
       sodarcal init trailer-2.toml --with tilt --with rg15 --timezone Europe/Berlin
     """
     import shlex
@@ -54,7 +53,7 @@ def init(
 
     mqtt = Address(broker=broker).resolve()[0] if broker is not None else None
     values: dict[str, str | int | None] = {
-        "station.name": name,
+        "station.name": station,
         "station.site": site,
         "station.data_dir": str(data_dir.expanduser().absolute()) if data_dir else None,
         "sodar.folder": str(sodar_folder.expanduser().absolute()),

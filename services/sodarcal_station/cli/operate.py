@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from sodarcal_station.cli.address import Address, AsJson
+from sodarcal_station.cli.address import Address
 from sodarcal_station.cli.menu import with_options
+from sodarcal_station.cli.options import AsJson
 
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return as soon as it is accepted.")]
 

@@ -17,7 +17,7 @@ def switch(name: str, what: str, panel: str | None = None) -> Any:
 
 
 def _finite(value: object) -> object:
-    """NaN passes any `min` and `max`."""
+    """For options that lack a `min` or a `max`."""
     if isinstance(value, float) and not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a number")
     return value

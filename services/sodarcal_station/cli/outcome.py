@@ -14,13 +14,20 @@ from sodarcal.contract.commands import COMMANDS, PROCEDURES
 from sodarcal.contract.messages import Result
 from sodarcal.contract.validation import explain
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.reports import audit_wording, beam_scan_wording
+from sodarcal.reports import audit_wording
 from sodarcal.runtime.overview import ODD_FIGURES
 from sodarcal_station.cli.address import Address
 from sodarcal_station.cli.contact import Contact
 from sodarcal_station.cli.errand import Errand
 from sodarcal_station.cli.narrator import Narrator
-from sodarcal_station.cli.output import one_line, print_calibration, print_json, print_rows, tell
+from sodarcal_station.cli.output import (
+    one_line,
+    print_beam_scan,
+    print_calibration,
+    print_json,
+    print_rows,
+    tell,
+)
 
 EXIT_STATUS = {"accepted": 0, "done": 0, "refused": 2, "failed": 3, "aborted": 3}
 EXIT_UNKNOWN, EXIT_INTERRUPTED = 3, 130
@@ -100,8 +107,7 @@ def _print_audit(summary: Mapping[str, Any]) -> None:
 
 
 def _print_scan(summary: Mapping[str, Any]) -> None:
-    heads = ["", *(f"{name.capitalize()} beam" for name in summary["beams"])]
-    print_rows([heads, *([label, *row] for label, row in beam_scan_wording.table(summary).items())])
+    print_beam_scan(summary)
     tell("Warning", map(one_line, summary["warnings"]))
 
 

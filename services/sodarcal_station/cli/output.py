@@ -86,35 +86,9 @@ def tell_reading(reading: Reading | SeriesReading) -> None:
 
 
 def print_calibration(summary: Mapping[str, Any], true_zenith_deg: float | None = None) -> None:
-    """A calibration's JSON summary for a person; beside the truth, if a simulation knows it."""
     verdict = "green" if summary["meets_target"] else "yellow"
     styles = {"Beam zenith angle": "bold", "Speed factor": "bold", "Warning": "yellow"}
-    print_table(_calibration_rows(summary, true_zenith_deg), styles | {"Verdict": verdict})
-
-
-def _calibration_rows(
-    summary: Mapping[str, Any], true_zenith_deg: float | None
-) -> Iterator[tuple[str, str]]:
-    yield "Beam zenith angle", f"{wording.angle(summary)}  (one standard deviation)"
-    if true_zenith_deg is not None:
-        error_deg = summary["zenith_deg"] - true_zenith_deg
-        sigmas = abs(error_deg) / summary["sigma_deg"]
-        yield "True angle", f"{true_zenith_deg:.2f}°  (error {error_deg:+.2f}°, {sigmas:.1f} σ)"
-    yield "The SODAR assumed", f"{summary['reported_zenith_deg']:.2f}°"
-    if summary["predicted_zenith_deg"] is not None:
-        yield "Its array predicts", f"{summary['predicted_zenith_deg']:.2f}°"
-    yield "Speed factor", wording.speed_factor(summary)
-    yield "", wording.meaning(summary)
-    yield "Verdict", wording.verdict(summary)
-    yield "", ""
-    yield "Periods used", str(summary["periods_used"])
-    for what, counts in summary["left_out"].items():
-        yield f"{what.capitalize()} left out", wording.counts(counts)
-    for label, estimate in wording.pairwise(summary).items():
-        if estimate:
-            yield label, wording.angle(estimate)
-    for warning in summary["warnings"]:
-        yield "Warning", warning
+    print_table(wording.rows(summary, true_zenith_deg), styles | {"Verdict": verdict})
 
 
 def print_beam_scan(summary: Mapping[str, Any]) -> None:

@@ -1,16 +1,13 @@
 """`sodarcal report`: one page on the wind that SODAR files show."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from sodarcal import writing
 from sodarcal.errors import InputError
 from sodarcal_station.cli.options import option, switch
-from sodarcal_station.cli.output import MAX_PROBLEMS_SHOWN, print_json, printable, tell
+from sodarcal_station.cli.output import print_json, print_table, printable, tell, tell_reading
 from sodarcal_station.cli.source import Source, reads_sodar_files
-
-if TYPE_CHECKING:
-    from sodarcal.formats.mast import SeriesReading
 
 MOST_SECTORS = 4
 BESIDE = "Measurements from beside the SODAR"
@@ -73,6 +70,7 @@ def report(
     """
     from sodarcal.analysis.climate import Sector, Settings, beside, describe
     from sodarcal.formats.mast import read_series
+    from sodarcal.formats.reading import Reading
     from sodarcal.reports.climate import page, summary
     from sodarcal.reports.climate_wording import headlines
     from sodarcal.reports.provenance import Provenance, hash_files
@@ -92,7 +90,7 @@ def report(
 
     source.protect_from(out, also=(weather_log, noise_log))
     zone = log_timezone or source.timezone
-    logs: dict[Path, SeriesReading] = {
+    logs = {
         path: read_series(
             path, timezone=zone, stamp=log_stamp, date_order=log_date_order, options="--log-"
         )
@@ -109,8 +107,7 @@ def report(
         )
         notes.append(taken)
     levels = beside.noise(profiles, logs[noise_log].series, noise_column) if noise_log else None
-    tell("Note", notes)
-    tell("Damaged record left out", problems[:MAX_PROBLEMS_SHOWN])
+    tell_reading(Reading(notes=notes, problems=problems))
 
     climate = describe(profiles, settings, temperatures, levels)
     inputs = source.hashes() | hash_files(logs)
@@ -128,8 +125,7 @@ def report(
     if as_json:
         print_json(figures | {"report": out})
         return
-    for line in headlines(climate):
-        print(f"{line.label:<28}{line.value}  ({line.remark})")
+    print_table((line.label, f"{line.value}  ({line.remark})") for line in headlines(climate))
     if "main" in climate.missing:
         print(climate.missing["main"])
-    print(printable(f"{'Report':<28}{out}"))
+    print(printable(f"\nReport: {out}"))

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal_station.cli.address import Address, AsJson
+from sodarcal_station.cli.address import Address
 from sodarcal_station.cli.menu import PlainCommand, PlainGroup, with_options
 from sodarcal_station.cli.operate import NoWait, send
+from sodarcal_station.cli.options import AsJson
 
 start = typer.Typer(
     cls=PlainGroup,

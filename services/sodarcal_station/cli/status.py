@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from sodarcal_station.cli.address import Address, AsJson
+from sodarcal_station.cli.address import Address
 from sodarcal_station.cli.menu import with_options
+from sodarcal_station.cli.options import AsJson
 from sodarcal_station.cli.output import one_line, print_json
 
 if TYPE_CHECKING:

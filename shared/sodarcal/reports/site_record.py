@@ -4,6 +4,7 @@ from typing import Any
 
 from sodarcal.contract.config import Config, Site, Weather
 from sodarcal.physics.obstacles import Obstacle
+from sodarcal.reports.provenance import Provenance
 
 MOST_LEVEL_ERROR_DEG, MOST_AZIMUTH_ERROR_DEG = 0.5, 2.0
 """IEA recommended practices for SODARs, section 6."""
@@ -33,6 +34,14 @@ MAST_ITEMS = {
     "distance_m": "the mast's distance",
     "bearing_deg": "the mast's bearing",
 }
+
+
+def provenance_of(config: Config | None, azimuth_deg: float | None = None) -> Provenance:
+    """What a station's settings say of its SODAR and its site, live and offline alike."""
+    names = (
+        (config.sodar.name, config.station.site, config.station.name) if config else ("", "", "")
+    )
+    return Provenance(*names, site_record=site_record(config, azimuth_deg))
 
 
 def site_record(config: Config | None, azimuth_deg: float | None = None) -> dict[str, Any]:

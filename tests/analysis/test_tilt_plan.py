@@ -45,7 +45,9 @@ def test_no_forecast_is_shorter_than_the_stations_minimum():
     ("schedule", "periods", "cycles"), [("--angles -25,25 --hold 3", 8, 1), ("", 10, 2)]
 )
 def test_each_change_of_angle_costs_a_period_of_movement(schedule, periods, cycles):
-    run = plan("--wind", "14", "--target", "2", "--period", "900", "--json", *schedule.split())
+    run = plan(
+        "--wind", "14", "--target-sigma", "2", "--period", "900", "--json", *schedule.split()
+    )
     expected = {"held_periods": 6, "periods": periods, "cycles": cycles, "hours": periods / 4}
     assert json.loads(run.stdout)["likely"] == expected
     assert run.stderr == ""
@@ -54,7 +56,7 @@ def test_each_change_of_angle_costs_a_period_of_movement(schedule, periods, cycl
 @pytest.mark.parametrize(
     ("options", "warning"),
     [
-        (["--wind", "7", "--off-axis", "60", "--target", "2"], "would wait: 3.5 m/s"),
+        (["--wind", "7", "--off-axis", "60", "--target-sigma", "2"], "would wait: 3.5 m/s"),
         (["--wind", "20"], "would stay level"),
         (["--wind", "6", "--noise", "0.3"], "18 cycles will likely end short"),
     ],

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 USUAL_CONFIGS = (Path("station.toml"), Path("/etc/sodarcal/station.toml"))
 PLAIN_PORT, TLS_PORT = 1883, 8883
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-
 
 def _option(what: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=what, rich_help_panel="Where the station is", **more)

@@ -7,7 +7,7 @@ import typer
 
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.reports.wording import duration
-from sodarcal_station.cli.address import AsJson
+from sodarcal_station.cli.options import AsJson
 from sodarcal_station.cli.output import print_json, print_rows, tell
 from sodarcal_station.cli.start import Angles, Hold, Target, angle_list
 
@@ -31,10 +31,10 @@ def _number(metavar: str, what: str, least: float, most: float, **more: Any) -> 
 
 
 def plan(
-    wind: Annotated[float, _number("MS", "The wind's speed at 100 m.", 0, 60)],
+    wind: Annotated[float, _number("M/S", "The wind's speed at 100 m.", 0, 60)],
     off_axis: Annotated[float, _number("DEG", "Between the wind and the tilt.", -360, 360)] = 0,
     angles: Angles = None,
-    target: Target = None,
+    target_sigma: Target = None,
     hold: Hold = None,
     period: Annotated[
         float | None, _number("SECONDS", "The SODAR's averaging time.", 1, 7200)
@@ -43,7 +43,7 @@ def plan(
     noise: Annotated[
         float | None,
         _number(
-            "MS",
+            "M/S",
             "The vertical wind's scatter between periods: about 0.1, or 0.25 in convection.",
             0,
             2,
@@ -62,7 +62,7 @@ def plan(
 
     Examples:
       sodarcal plan --wind 8
-      sodarcal plan --wind 10 --off-axis 40 --angles -30,0 --target 0.25 --noise 0.1
+      sodarcal plan --wind 10 --off-axis 40 --angles -30,0 --target-sigma 0.25 --noise 0.1
     """
     from dataclasses import replace
 
@@ -72,7 +72,7 @@ def plan(
 
     station = load_config(config) if config else None
     usual = _settings(
-        station, angles_deg=angle_list(angles), target_sigma_deg=target, hold_periods=hold
+        station, angles_deg=angle_list(angles), target_sigma_deg=target_sigma, hold_periods=hold
     )
     wanted = Plan(
         wind,
@@ -167,7 +167,7 @@ def _warnings(
         how = "will likely" if plan.cycles(found.likely) > usual.cycles else "may"
         warnings.append(
             f"the station's {usual.cycles} cycles {how} end short of the target: "
-            f"give `start calibration` --target {plan.target_sigma_deg:g} --cycles {cycles}"
+            f"give `start calibration` --target-sigma {plan.target_sigma_deg:g} --cycles {cycles}"
         )
     return warnings
 

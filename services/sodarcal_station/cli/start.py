@@ -54,10 +54,10 @@ def calibration(
     angles: Angles = None,
     cycles: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Passes through the angles: all of them, without --target."),
+        typer.Option(metavar="N", help="Passes through the angles; all, unless --target-sigma."),
     ] = None,
     hold: Hold = None,
-    target: Target = None,
+    target_sigma: Target = None,
     no_wait: NoWait = False,
     as_json: AsJson = False,
 ) -> None:
@@ -65,10 +65,10 @@ def calibration(
 
     Examples:
       sodarcal start calibration
-      sodarcal start calibration --angles -30,0 --target 0.25 --cycles 30
+      sodarcal start calibration --angles -30,0 --target-sigma 0.25 --cycles 30
     """
     arguments = {"angles_deg": angle_list(angles), "cycles": cycles, "hold_periods": hold}
-    send(address, "calibrate", no_wait, as_json, **arguments, target_sigma_deg=target)
+    send(address, "calibrate", no_wait, as_json, **arguments, target_sigma_deg=target_sigma)
 
 
 @start.command(cls=PlainCommand)

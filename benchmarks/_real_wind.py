@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from benchmarks._argonne import DATA
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.contract.config import Calibration
 from sodarcal.formats import read_profiles
 from sodarcal.profiles import Stand, to_datetime

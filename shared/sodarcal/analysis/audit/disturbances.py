@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sodarcal.analysis import robust
 from sodarcal.analysis.audit.fit import WRONG_MS, Fit
 from sodarcal.analysis.audit.readings import Readings
 from sodarcal.analysis.audit.result import NoiseLimit, RealEcho, StepResult
-from sodarcal.analysis.tilt import robust
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
+from sodarcal.analysis import robust
 from sodarcal.analysis.audit.model import PRIOR_MEAN, PRIOR_SIGMA, Prediction, predict
 from sodarcal.analysis.audit.readings import Mask, Readings
 from sodarcal.analysis.audit.settings import Setup
-from sodarcal.analysis.tilt import robust
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sodarcal.analysis import robust
 from sodarcal.analysis.comparison.clock import Clock, check_clock
 from sodarcal.analysis.comparison.height import level
 from sodarcal.analysis.comparison.regression import jackknife, regress
@@ -18,7 +19,6 @@ from sodarcal.analysis.comparison.selection import (
     sodar_speed_ms,
 )
 from sodarcal.analysis.periods import Periods
-from sodarcal.analysis.tilt import robust
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 

@@ -5,7 +5,7 @@ from math import ceil, log
 
 import numpy as np
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
 from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge

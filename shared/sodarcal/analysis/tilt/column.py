@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.profiles import Floats
 
 SHARED_COVERAGE = 0.5  # of the best height's, at each end of the swing

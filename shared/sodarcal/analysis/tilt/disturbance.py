@@ -11,7 +11,7 @@ from math import ceil, pi, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG
 from sodarcal.analysis.tilt.result import USED, Reason, Reasons
 from sodarcal.profiles import Floats

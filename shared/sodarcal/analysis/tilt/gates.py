@@ -7,7 +7,8 @@ each compared with what its neighbours in height lead one to expect.
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import robust, schedule
+from sodarcal.analysis import robust
+from sodarcal.analysis.tilt import schedule
 from sodarcal.analysis.tilt.result import USED, Reason, Reasons
 from sodarcal.profiles import Floats, Profiles
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.pairwise import Pairwise
 from sodarcal.analysis.tilt.result import Estimate, HeightEstimate

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.result import Estimate

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import Estimate
 from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, by_angle

@@ -11,7 +11,8 @@ from math import ceil
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import joint, robust
+from sodarcal.analysis import robust
+from sodarcal.analysis.tilt import joint
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
 from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.levelling import Campaign

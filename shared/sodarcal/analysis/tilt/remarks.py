@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sodarcal.analysis.tilt import robust
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.result import USED, Calibration, Reason
 from sodarcal.errors import InputError
 from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms

@@ -2,6 +2,7 @@
 
 import argparse
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -31,10 +32,15 @@ def foreseen(profiles, stands, **settings):
     return [held or np.inf for held in (found.lucky, found.likely, found.unlucky)]
 
 
-def report(name, campaigns, target_deg, **settings):
+def every_other(angles_deg):
+    return islice(in_real_wind(angles_deg * 12), 0, None, 2)
+
+
+def report(name, campaigns, target_deg, angles_deg=BOTH_WAYS, **settings):
+    settings |= {"angles_deg": angles_deg, "target_sigma_deg": target_deg}
     rows = [
         [
-            *foreseen(profiles, stands, target_sigma_deg=target_deg, **settings),
+            *foreseen(profiles, stands, **settings),
             held_until_target(profiles, stands, target_deg),
             len(stands),
         ]
@@ -58,7 +64,7 @@ def report(name, campaigns, target_deg, **settings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=50, help="how many to simulate")
+    parser.add_argument("--campaigns", type=int, default=24, help="how many to simulate")
     seeds = range(parser.parse_args().campaigns)
     print(
         "| campaigns | target | number | forecast | took | sooner | in range | later | unknown |\n"
@@ -73,8 +79,8 @@ def main():
     report("noisy site, not told so", noisy, 0.35)
     report(f"noisy site, `--noise {NOISY_W_MS}`", noisy, 0.35, noise_ms=NOISY_W_MS)
     if _argonne.FILE.exists():
-        report("real wind, ±25°", in_real_wind(BOTH_WAYS * 12), 0.2)
-        report("real wind, −30°/0°", in_real_wind(ONE_WAY * 12), 0.25, angles_deg=ONE_WAY)
+        report("real wind, ±25°", every_other(BOTH_WAYS), 0.2)
+        report("real wind, −30°/0°", every_other(ONE_WAY), 0.25, angles_deg=ONE_WAY)
     else:
         print(f"\nReal wind skipped: there is no {_argonne.FILE}. Set SODARCAL_DATA.")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks._argonne import DATA
 from benchmarks._real_wind import RUN_PERIODS, conduct, record, runs
-from benchmarks.tilt import rms
+from benchmarks.tilt import DEFAULT, rms
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.errors import NoResultError
 from sodarcal_station.conductor.calibration import FEWEST_PERIODS
@@ -29,7 +29,7 @@ TESTING = {
     "Remtech in September, topped up": ("remtech/20170905.dat", 9, TOPPED_UP_MS),
     "METEK, topped up": ("metek/0616.sdr", 9, TOPPED_UP_MS),
 }
-DEFAULT, IN_TURN, BRADLEY = (-28, 20, 20, -28), (-25, 25), (0, 15, 0, 38)
+IN_TURN, BRADLEY = (-25, 25), (0, 15, 0, 38)
 SCHEDULES = {
     "−28°/20°, held 2: the default": DEFAULT,
     **{f"−28°/20°, held {n}": (-28,) * n + (20,) * n for n in (1, 3, 4, 6)},

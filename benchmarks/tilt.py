@@ -10,10 +10,12 @@ from benchmarks import _argonne, _simulated
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.errors import NoResultError
 from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal_station.conductor.calibration import FEWEST_PERIODS
 from tests.analysis.virtual import Sodar, weather
 
 BOTH_WAYS, ONE_WAY, BRADLEY = (-25, 25) * 6, (-30, 0) * 6, (0, 15, 0, 38) * 3
-FIRST_STOP = 6  # the held period from which the station may stop at its target
+DEFAULT = (-28, 20, 20, -28)  # on the simulated platform
+FIRST_STOP = FEWEST_PERIODS
 RADIAL_NOISE_MS = 0.05
 NOISY_W_MS = 0.25  # as on a convective afternoon
 RECORDED_TRUTH_DEG = {"both-ways": 17.45, "one-way": 18.60, "paper-schedule": 18.32}
@@ -103,6 +105,8 @@ def main():
     report("simulated, ±25°", simulated)
     report("the same, first 6 held periods", simulated, six_periods)
     report("the same, stopping at σ ≤ 0.2°", simulated, stopping_at_target)
+    default = [_simulated.campaign(n, DEFAULT * 3) for n in range(len(simulated))]
+    report("simulated, the default angles", default)
     noisy = list(at_a_noisy_site(len(simulated)))
     report("noisy site, ±25°", noisy)
     report("the same, first 6 held periods", noisy, six_periods)

@@ -200,3 +200,10 @@ def test_finds_the_angle_of_a_virtual_tilt_in_real_wind(real_data, name, true_de
     profiles = read_profiles([folder / "wind.dat"]).profiles
     result = calibrate(profiles, read_tilt_log(folder / "tilt.csv"))
     assert abs(result.zenith_deg - true_deg) < result.sigma_deg < 0.6
+
+
+def test_the_papers_estimates_count_the_tilt_from_a_level_stand_that_is_not_quite_level():
+    campaign = Sodar(18.32).run(
+        lambda _, height: np.outer((8, 3, 0), np.ones_like(height)), (1.5, 15) * 3
+    )
+    assert calibrate(*campaign).full.zenith_deg == pytest.approx(18.32)

@@ -10,6 +10,7 @@ import pytest
 
 from sodarcal.analysis.tilt import USED, Reason, calibrate
 from sodarcal.errors import NoResultError
+from sodarcal.profiles import Flag
 from tests.analysis.virtual import START, Sodar, shower, weather
 
 WIND = weather(w_noise=0.05)
@@ -134,3 +135,10 @@ def test_tattered_data_end_in_a_sound_result_or_a_refusal():
     assert len(results) > 15
     assert json.dumps([result.summary() for result in results], allow_nan=False)
     assert np.mean([abs(each.zenith_deg - 17.4) < 3 * each.sigma_deg for each in results]) > 0.9
+
+
+@pytest.mark.parametrize("flag", [Flag.MAKER_ERROR, Flag.TRANSPONDER, Flag.FILLED])
+def test_wind_that_was_not_measured_is_left_out_however_good_it_looks(flag):
+    profiles, stands = Sodar().run(WIND)
+    profiles.flags[7] = flag
+    assert held(calibrate(profiles, stands), Reason.LOW_SIGNAL) == [3]

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sodarcal.analysis.audit import TESTS, PassMarks, audit, plan
+from sodarcal.analysis.audit import TESTS, PassMarks, audit, checks, plan
 from sodarcal.errors import InputError, NoResultError
+from sodarcal.estimate import Estimate
 from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, Paper, verdicts
 
 antennas = pytest.mark.parametrize("beams", [THREE, FIVE, LEANING], ids=["3", "5", "leaning"])
@@ -141,3 +142,29 @@ def test_the_plan_names_each_step_once_and_covers_every_test():
     assert len({step.name for step in steps}) == len(steps)
     assert {step.test for step in steps} == set(TESTS)
     assert {step.test for step in plan(["level"])} == {"level", "silence"}
+
+
+def test_a_figure_just_inside_its_mark_does_not_pass_while_its_uncertainty_reaches_beyond():
+    found = [checks.limit(Estimate(value, 0.1), 1, "%").verdict for value in (0.7, 0.9, 1.1, -1.3)]
+    assert found == ["pass", "cannot tell", "cannot tell", "fail"]
+
+
+def test_a_sodar_that_holds_at_exactly_the_noise_mark_passes():
+    assert audit(*Paper(fails_at_db=-5).play()).checks["noise"].verdict == "pass"
+
+
+def test_a_stretched_range_is_given_in_percent():
+    check = audit(*Paper(stretch=0.1).play()).checks["range_stretch"]
+    assert (check.verdict, check.estimate.value) == ("fail", pytest.approx(10, abs=1))
+
+
+def test_gates_that_lie_further_out_for_another_assumed_angle_are_no_range_error():
+    stretch = np.cos(np.radians(15)) / np.cos(np.radians(25)) - 1
+    profiles, held, setup = Paper(LEANING, stretch=stretch).play()
+    played, assumed = np.radians([15, 25])
+    scale = dict.fromkeys(("u_ms", "v_ms"), np.sin(played) / np.sin(assumed))
+    scale["w_ms"] = np.cos(played) / np.cos(assumed)
+    by_gate = {name: profiles.gates(name) * factor for name, factor in scale.items()}
+    stated = dict.fromkeys(("zenith_u_deg", "zenith_v_deg"), np.full(len(profiles), 25.0))
+    result = audit(replace(profiles, by_gate=by_gate, by_period=stated), held, setup)
+    assert result.range_error_m.value == pytest.approx(0, abs=1)

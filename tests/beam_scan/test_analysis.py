@@ -59,7 +59,11 @@ def test_errors_are_about_as_large_as_sigma_says(rig):
 def test_a_lopsided_lobe_gives_an_angle_nearer_its_peak_than_its_middle():
     beam, _ = summarise(replace(QUIET, shape=baffled))  # the middle is 0.65° above
     assert beam["zenith_deg"] == pytest.approx(16, abs=0.65 / 2)
-    assert abs(beam["zenith_deg"] - 16) < 2 * beam["sigma_deg"]
+
+
+def test_a_lopsided_lobes_error_is_mostly_within_two_sigmas():
+    beams = [summarise(Rig(baffled, width_deg=12.5), seed)[0] for seed in range(20)]
+    assert np.mean([abs(b["zenith_deg"] - 16) < 2 * b["sigma_deg"] for b in beams]) >= 0.8
 
 
 @pytest.mark.parametrize(("span_deg", "advice"), [((14, 36), "lower"), ((0, 25), "higher")])
@@ -133,3 +137,9 @@ def test_any_levels_give_plain_numbers_or_no_result(rows):
     except NoResultError:
         return
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+
+
+def test_a_distance_that_is_too_short_shows_in_the_vertical_beam_too():
+    _, geometry, pulses = simulated(0)
+    (warning,) = analyse(pulses, replace(geometry, distance_m=2.4)).warnings
+    assert "The vertical beam is -1." in warning

@@ -171,3 +171,26 @@ def test_an_iced_cup_is_left_out_and_does_not_bend_the_line():
 def test_a_few_pairs_of_one_speed_give_no_line():
     with pytest.raises(NoResultError, match=r"reference reads 0\.35"):
         regress(np.full(5, 0.35), np.arange(5.0))
+
+
+def test_the_slope_and_its_sigma_are_right_when_one_instrument_is_the_noisier():
+    random, fits = np.random.default_rng(0), []
+    for _ in range(20):
+        wind, x_noise, y_noise = random.normal([[8], [0], [0]], [[2], [0.5], [1.5]], (3, 400))
+        fits.append(regress(wind + x_noise, wind + y_noise, error_ratio=3))
+    slopes, sigmas = np.transpose([(fit.slope, fit.slope_sigma) for fit in fits])
+    assert slopes.mean() == pytest.approx(1, abs=0.03)
+    assert sigmas.mean() == pytest.approx(slopes.std(), rel=0.4)
+
+
+def test_a_vanes_offset_is_added_to_its_directions():
+    sodar, mast = EXACT.measure()
+    found = compare(sodar, replace(mast, vane_offset_deg=TURN_DEG), HEIGHT_M).summary
+    assert found["direction_offset_deg"] == pytest.approx(0, abs=0.5)
+
+
+def test_a_speed_limit_applies_to_the_mean_of_a_pair():
+    cup_ms = EXACT.measure()[1].series.column("cup")
+    least_ms, mean_ms = np.median(cup_ms), (cup_ms + SLOPE * cup_ms + OFFSET_MS) / 2
+    found = summary(EXACT, selection=Selection(min_speed_ms=least_ms))
+    assert found["pairs"] == np.sum(mean_ms >= least_ms) != np.sum(cup_ms >= least_ms)

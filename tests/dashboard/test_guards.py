@@ -89,6 +89,7 @@ def test_a_command_that_was_held_up_on_its_way_from_the_browser_is_too_late_but_
         {"Origin": "null"},
         {"Origin": "http://127.0.0.1:1"},
         {"Sec_Fetch_Site": "cross-site"},
+        {"Sec_Fetch_Site": "same-site"},
         {"Host": "other.example", "Origin": "http://other.example"},
     ],
     ids=str,

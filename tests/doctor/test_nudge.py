@@ -165,3 +165,12 @@ def test_the_motor_stops_even_while_the_serial_port_hangs(run, trailer, monkeypa
     monkeypatch.setattr(SerialLine, "read", hang)
     run()
     assert max(map(abs, trailer.angles_deg)) < MOST_DEG + 1
+
+
+def test_a_platform_that_is_found_beyond_a_limit_in_mid_pulse_is_driven_no_further(run, trailer):
+    def slip():
+        if trailer.platform.motor_on:
+            trailer.platform.angle_deg = max(trailer.platform.angle_deg, 21.0)
+
+    trailer.on_step = slip
+    assert "reached a limit" in the_trouble(run({"tilt.max_deg": 20}))

@@ -167,6 +167,9 @@ def test_a_calibration_is_due_at_the_start_and_again_when_it_has_aged(watched, r
     assert "due/calibrate" in alerts(station)["raised"], "an imprecise result is no verification"
     assert station.do("calibrate", target_sigma_deg=1)["state"] == "done"
     await_raised(station)
+    station.clock_error_s = 179 * 86400
+    station.run(8)
+    assert "due/calibrate" not in alerts(station)["raised"]
     station.clock_error_s = 181 * 86400
     await_raised(station, "due/calibrate")
     deliver(station)

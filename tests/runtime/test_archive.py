@@ -1,0 +1,82 @@
+"""The archive's cursor and limit, and the labels that its records give to a period."""
+
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from sodarcal.contract.messages import Echo
+from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
+from sodarcal.runtime.archive import Archive
+from sodarcal.runtime.labels import relabelled_by, station_flags
+
+
+def at(minute):
+    return datetime(2026, 5, 4, tzinfo=UTC) + timedelta(minutes=minute)
+
+
+def event(text="something"):
+    return EventRecord(time=at(0), level="info", code="test", text=text)
+
+
+def stand(start, end, angle_deg, moved=False):
+    level = not angle_deg
+    return StandRecord(start=at(start), time=at(end), angle_deg=angle_deg, level=level, moved=moved)
+
+
+def add(archive, *records):
+    archive.add((record.kind(), record, record.packet().payload) for record in records)
+
+
+PERIOD = ProfileRecord(
+    start=at(10), end=at(20), earliest=at(10), time=at(20), instrument="", file="f",
+    height_m=[50], by_gate={"speed_ms": [5]}, by_period={}, flags=[""],
+)  # fmt: skip
+
+
+@pytest.fixture
+def archive(tmp_path):
+    with closing(Archive.for_writing(tmp_path)) as archive:
+        yield archive
+
+
+def test_a_cursor_misses_no_record_even_after_the_archive_has_dropped_all_that_it_can(archive):
+    add(archive, event(), event())
+    cursor, _ = archive.after(0, 9)[-1]
+    assert archive.trim(0)
+    add(archive, new := event())
+    assert [record for _, record in archive.after(cursor, 9)] == [new]
+
+
+def test_trimming_ends_once_there_is_room_again(archive):
+    add(archive, *(event("x" * 3000) for _ in range(150)))
+    assert archive.trim(550_000)
+    assert archive.trim(550_000) is None
+
+
+@pytest.mark.parametrize(
+    ("stands", "flags"),
+    [
+        ([stand(0, 9, 0, moved=True), stand(11, 25, 0)], ["tilted", "moving"]),
+        ([stand(0, 12, 0), stand(14, 25, 20)], ["tilted"]),
+    ],
+    ids=["a move began before it", "it was tilted while nobody watched"],
+)
+def test_a_period_is_flagged_by_any_part_of_it(archive, stands, flags):
+    add(archive, *stands)
+    assert station_flags(PERIOD, archive) == flags
+
+
+def test_a_late_stand_relabels_the_period_in_which_it_ended(archive):
+    add(archive, PERIOD)
+    assert relabelled_by(stand(0, 12, 20, moved=True), archive) == [PERIOD]
+
+
+@pytest.mark.parametrize(
+    ("last_heard", "ended", "flags"), [(6, False, ["transponder"]), (6, True, []), (4, False, [])]
+)
+def test_a_transponder_that_died_may_have_played_on(archive, last_heard, ended, flags):
+    echo = Echo(name="calm", test="speeds", wind=[(50, 0, 0, 0)], noise_db=None, level_db=0)
+    step = {"echo": echo, "clean": True, "ended": ended}
+    add(archive, EchoRecord(start=at(0), time=at(last_heard), sound_speed_ms=340, **step))
+    assert station_flags(PERIOD, archive) == flags

@@ -9,6 +9,12 @@ from amqtt.broker import Broker
 
 
 class EmbeddedBroker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(self, wanted: Any, session: Any) -> None:
+        """amqtt gives each new client what all others subscribed to. `mosquitto_pub` leaves that
+        unread, so that its connection is reset, and its own message is lost."""
+        if any(subscriber is session for subscriber, _ in self._subscriptions.get(wanted[0], ())):
+            await super()._publish_retained_messages_for_subscription(wanted, session)
+
     async def _handle_message_delivery(self, session: Any, handler: Any, delivery: Any) -> Any:
         """Passes a command's retain flag on, as MQTT 5 would, so that the station can refuse it."""
         message = delivery.result()

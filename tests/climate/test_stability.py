@@ -80,9 +80,10 @@ def log(made, step, **columns):
     return Series(starts, starts + step, {k: np.array(v, float) for k, v in columns.items()})
 
 
-def test_hourly_temperatures_in_any_unit_reach_the_periods_that_they_cover():
+@pytest.mark.parametrize("air", ["air_temp_F", "AirTemp_F_Avg"])
+def test_hourly_temperatures_in_any_unit_reach_the_periods_that_they_cover(air):
     made = profiles(power_law(np.full(20, 0.2)))
-    hourly = log(made, 6 * PERIOD, air_temp_F=[50, -9999, 68], SST=[280.15, 281.15, 282.15])
+    hourly = log(made, 6 * PERIOD, **{air: [50, -9999, 68]}, SST=[280.15, 281.15, 282.15])
     found, _ = beside.temperatures(made, hourly, None, None, 2)
     np.testing.assert_allclose(found.air_c[::6], [10, np.nan, 20, np.nan])
     np.testing.assert_allclose(found.surface_c[::6], [7, 8, 9, np.nan])

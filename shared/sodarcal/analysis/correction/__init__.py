@@ -1,4 +1,4 @@
-"""Joins certificates and a site factor into one correction (Piper 2010, §5.2; docs/certificate.md)."""
+"""Certificates and a site factor as one correction (Piper 2010, §5.2; docs/certificate.md)."""
 
 from sodarcal.analysis.correction.admission import admit
 from sodarcal.analysis.correction.speeds import Correction, Term, correct

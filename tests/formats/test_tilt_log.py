@@ -89,6 +89,7 @@ def test_times_without_a_zone_are_utc_with_a_note_or_in_the_zone_given(load):
         (f"{A},{B},nan", "line 2: angle_deg 'nan' is not a number"),
         (f"{A},{B}", "line 2: angle_deg is empty"),
         (f"{A},{B},250", "line 2: angle_deg 250 is not within"),
+        (f"{A},{B},-250", "line 2: angle_deg -250 is not within"),
         (f"{A},{B},-24,5", "line 2: more cells"),
         (f"{A},{B},0\n\n{A},{B},10", "line 4: .* before the one on line 2 ends"),
         ("", "has no rows"),

@@ -48,6 +48,13 @@ def test_a_cursor_misses_no_record_even_after_the_archive_has_dropped_all_that_i
     assert [record for _, record in archive.after(cursor, 9)] == [new]
 
 
+def test_a_second_copy_of_a_record_is_not_news_to_a_cursor(archive):
+    add(archive, first := event(), event())
+    before = archive.after(0, 9)
+    add(archive, first)
+    assert archive.after(0, 9) == before
+
+
 def test_trimming_ends_once_there_is_room_again(archive):
     add(archive, *(event("x" * 3000) for _ in range(150)))
     assert archive.trim(550_000)
@@ -72,11 +79,20 @@ def test_a_late_stand_relabels_the_period_in_which_it_ended(archive):
     assert relabelled_by(stand(0, 12, 20, moved=True), archive) == [PERIOD]
 
 
+def test_the_level_stand_after_a_move_relabels_the_periods_of_the_move(archive):
+    add(archive, stand(0, 9, 20, moved=True), PERIOD)
+    assert relabelled_by(stand(22, 22, 0), archive) == [PERIOD]
+
+
 @pytest.mark.parametrize(
-    ("last_heard", "ended", "flags"), [(6, False, ["transponder"]), (6, True, []), (4, False, [])]
+    ("start", "end", "ended", "is_flagged"),
+    [(15, 25, True, True), (0, 6, False, True), (0, 6, True, False), (0, 4, False, False)],
+    ids=["began within it", "died just before", "ended just before", "died long before"],
 )
-def test_a_transponder_that_died_may_have_played_on(archive, last_heard, ended, flags):
+def test_a_period_is_flagged_if_the_transponder_may_have_played_in_it(
+    archive, start, end, ended, is_flagged
+):
     echo = Echo(name="calm", test="speeds", wind=[(50, 0, 0, 0)], noise_db=None, level_db=0)
     step = {"echo": echo, "clean": True, "ended": ended}
-    add(archive, EchoRecord(start=at(0), time=at(last_heard), sound_speed_ms=340, **step))
-    assert station_flags(PERIOD, archive) == flags
+    add(archive, EchoRecord(start=at(start), time=at(end), sound_speed_ms=340, **step))
+    assert station_flags(PERIOD, archive) == ["transponder"] * is_flagged

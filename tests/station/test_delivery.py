@@ -92,6 +92,23 @@ def test_a_refused_batch_is_sent_again_but_no_sooner_than_the_server_asked(recor
     assert influx.count("patient") == 1
 
 
+def test_however_long_an_outage_the_next_try_comes_soon_after_it(recorder, influx):
+    influx.refusal = RetryError("down")
+    deliver(recorder, event("patient"))
+    for _ in range(20):
+        recorder.step(forwarder.LONGEST_PAUSE_S)
+    influx.refusal = None
+    for _ in range(3):
+        recorder.step(forwarder.LONGEST_PAUSE_S)
+    assert influx.count("patient") == 1
+
+
+def test_a_refused_event_makes_no_event_to_be_refused_in_turn(recorder, influx):
+    influx.write = lambda lines: dict.fromkeys(lines, "a clash of types")
+    deliver(recorder, PERIOD, seconds=3)
+    assert sum("set aside" in text for text in recorder.events()) == 1
+
+
 def test_a_restart_sends_nothing_twice_and_a_new_archive_is_sent_from_its_start(recorder, influx):
     deliver(recorder, event("old"))
     recorder.kill("recorder")

@@ -7,6 +7,7 @@ import pytest
 
 from sodarcal.contract.messages import Conditions, Order
 from sodarcal.runtime.gpio import open_pins
+from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
 from sodarcal_station.tilt.move import MOST_LEGS, FaultError, Move
 
@@ -14,15 +15,19 @@ SHORT_DUTY = {"tilt.actuator.duty_cycle": 0.1, "tilt.actuator.duty_window_s": 30
 """Three seconds of running, at the simulator's 16°/s."""
 
 
+def tell(station, age_s=0, wind_ms=5, battery_v=13):
+    end = station.now()
+    start = end - timedelta(minutes=10)
+    times = {"start": start, "end": end, "earliest": start, "latest": end, "age_s": age_s}
+    site = {"wind_ms": wind_ms, "along_tilt_ms": wind_ms, "battery_v": battery_v}
+    station.send(Conditions(file="f", clock_offset_s=0, **times, **site).packet())
+
+
 @pytest.fixture
 def alone(build_station):
-    def build(settings=None, wind_age_s=0):
+    def build(settings=None, **conditions):
         station = build_station(services=["tilt"], settings=settings)
-        end = station.now()
-        start = end - timedelta(minutes=10)
-        times = {"start": start, "end": end, "earliest": start, "latest": end, "age_s": wind_age_s}
-        site = {"wind_ms": 5, "along_tilt_ms": 5, "battery_v": 13}
-        station.send(Conditions(file="f", clock_offset_s=0, **times, **site).packet())
+        tell(station, **conditions)
         return station
 
     return build
@@ -76,9 +81,33 @@ def test_the_lower_limit_holds_though_the_upper_one_is_wider(alone):
 
 
 def test_a_wind_that_was_old_when_it_was_heard_allows_no_tilt(alone):
-    station = alone(wind_age_s=1801)
+    station = alone(age_s=1801)
     order(station, "move", 10)
     assert "wind is unknown" in str(state(station)["order"])
+
+
+def test_a_low_battery_is_not_forgotten_when_a_period_gives_no_voltage(alone):
+    station = alone(battery_v=11)
+    tell(station, battery_v=None)
+    order(station, "move", 10)
+    assert "low battery" in str(state(station)["order"])
+
+
+def test_a_move_to_level_is_allowed_in_a_gale_and_leaves_every_pin_low(alone):
+    station = alone(wind_ms=40)
+    station.platform.angle_deg = 10
+    order(station, "move", 0, seconds=3)
+    assert station.parked
+    assert not any(station.platform.levels[pin] for pin in (ENABLE, RAISE, LOWER))
+
+
+def test_an_emergency_stop_that_is_pressed_at_rest_latches_too(alone):
+    station = alone()
+    station.platform.emergency_stop = True
+    station.run(0.3)
+    station.platform.emergency_stop = False
+    order(station, "move", 10)
+    assert "fault is latched" in str(state(station)["order"])
 
 
 def test_no_tilt_is_begun_that_the_duty_cycle_could_not_bring_back(alone):
@@ -110,6 +139,14 @@ def test_a_platform_that_falls_back_in_mid_move_has_gone_the_wrong_way(bench):
     move.step(0.5, 8)
     with pytest.raises(FaultError, match=r"wrong way, from 8\.0° to 6\.5°"):
         move.step(0.6, 6.5)
+
+
+def test_a_stall_is_found_however_far_the_platform_has_come(bench):
+    move = Move(35, *bench)
+    move.step(0, 0)
+    move.step(1, 16)
+    with pytest.raises(FaultError, match="stalled"):
+        move.step(2, 16)
 
 
 def test_a_platform_that_always_overshoots_is_not_hunted_for_ever(bench):

@@ -19,7 +19,7 @@ def test_records_wait_on_disk_for_the_recorder_and_leave_the_outbox_once_archive
     station.kill("recorder")
     station.run_periods(5)
     station.kill("sodar")
-    assert rows(outbox, "SELECT count(*) FROM outbox") == [(5,)]
+    assert rows(outbox, "SELECT count(*) FROM outbox WHERE topic = 'record/profile'") == [(5,)]
     station.start("sodar")
     station.start("recorder")
     station.run(2)

@@ -29,7 +29,7 @@ class AuditPlace(Place):
 
 
 class Audit(Procedure[AuditPlace]):
-    command, title, place_type = "audit", "audit", AuditPlace
+    command, place_type = "audit", AuditPlace
 
     def __init__(self, scene: Scene, place: AuditPlace, *, resumed: bool = False) -> None:
         super().__init__(scene, place, resumed=resumed)

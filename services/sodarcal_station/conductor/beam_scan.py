@@ -32,7 +32,7 @@ class BeamScanPlace(Place):
 
 
 class BeamScan(Procedure[BeamScanPlace]):
-    command, title, place_type = "beam-scan", "beam-scan", BeamScanPlace
+    command, place_type = "beam-scan", BeamScanPlace
 
     def __init__(self, scene: Scene, place: BeamScanPlace, *, resumed: bool = False) -> None:
         super().__init__(scene, place, resumed=resumed)

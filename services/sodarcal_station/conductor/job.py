@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
 
 from sodarcal.contract.messages import (
     Action,
@@ -60,8 +59,7 @@ class Outcome:
 
 
 class Job:
-    is_procedure: ClassVar[bool] = False
-    """A procedure gives way only to `stop` and `park`. Any command replaces a plain motion."""
+    """A `Procedure` gives way only to `stop` and `park`. Any command replaces a `Motion`."""
 
     def __init__(self, scene: Scene, name: str, command_id: CommandId) -> None:
         self.scene, self.name, self.id = scene, name, command_id

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel
 
+from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
     AnalysisRequest,
     CommandId,
@@ -42,15 +43,12 @@ P = TypeVar("P", bound=Place)
 
 
 class Procedure(Job, Generic[P]):
-    is_procedure = True
     command: ClassVar[str]
-    title: ClassVar[str]
-    """As in `result/<title>`."""
     place_type: ClassVar[type[Place]]
 
     def __init__(self, scene: Scene, place: P, *, resumed: bool = False) -> None:
         super().__init__(scene, self.command, place.id)
-        self.place = place
+        self.place, self.title = place, PROCEDURES[self.command]
         self.estimate: Estimate | None = None
         self._saved: P | None = None
         self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)

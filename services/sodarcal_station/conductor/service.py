@@ -98,23 +98,19 @@ class Conductor(Service):
         if self._job and (outcome := self._job.step()):
             self._end_job(outcome)
         tilt = context.config.tilt
-        if tilt and not self._running and scene.platform.holding_s > tilt.longest_hold_s:
+        if tilt and not self.procedure() and scene.platform.holding_s > tilt.longest_hold_s:
             context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
             scene.platform.end_hold()
         if self._schedule and (request := self._schedule.step(self._job)):
             self._on_request(request)
         scene.platform.tick()
-        if period := scene.beat.next_period(context.now(), self._running):
+        running = self._job.name if isinstance(self._job, Procedure) else None
+        if period := scene.beat.next_period(context.now(), running):
             context.publish(period)
         return min(0.5, scene.beat.length.total_seconds() / 20)
 
     def procedure(self) -> str | None:
-        return commands.PROCEDURES.get(self._running or "")
-
-    @property
-    def _running(self) -> str | None:
-        """The command of the procedure that runs."""
-        return self._job.name if self._job and self._job.is_procedure else None
+        return self._job.title if isinstance(self._job, Procedure) else None
 
     def _on_conditions(self, conditions: Conditions) -> None:
         scene = self._scene
@@ -195,8 +191,8 @@ class Conductor(Service):
                 raise InputError("no command with this id is known")
             case commands.Reset() if state and not state.fault:
                 return None
-            case _ if self._running:
-                raise InputError(f"`{self._running}` is running: wait, or send `park` or `stop`")
+            case _ if running := self.procedure():
+                raise InputError(f"the {running} is running: wait, or send `park` or `stop`")
             case commands.Reset():
                 return Motion(scene, name, command_id, "reset")
             case commands.Move():

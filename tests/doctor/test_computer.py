@@ -32,7 +32,7 @@ SERVICE_UID = 54321
         ({"tilt.actuator.upper_limit_pin": 3}, "which the sht3x usually has"),
         ({"tilt.actuator.raise_pin": 7}, "pulls high at power-on"),
         ({"tilt.actuator.emergency_stop_pin": None}, "has no emergency_stop_pin"),
-        ({"tilt.min_deg": -20}, "fault: -25° is out of range"),
+        ({"calibration.angles_deg": [-35, 25]}, "fault: -35° is out of range"),
         ({"tilt.actuator.duty_window_s": 30}, "duty cycle allows"),
         ({"sodar.period_s": 62}, "more than a period"),
         ({"sodar.write_delay_s": 600, "tilt": None, "beam_scan": None}, "no held period"),

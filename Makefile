@@ -37,9 +37,11 @@ deploy-trial: .venv/deploy/installed
 	@sh .ci/system-packages debootstrap openssl procps systemd-container
 	deploy/trial/run
 
-bench: export OPENBLAS_NUM_THREADS = 1
-bench: .venv/installed-dev .venv/peer/installed system-packages
-	@set -e; for script in benchmarks/[a-z]*.py; do $(BIN)/python -m benchmarks.$$(basename $$script .py); done
+bench: $(patsubst benchmarks/%.py,bench-%,$(sort $(wildcard benchmarks/[a-z]*.py)))
+
+bench-scintec: .venv/peer/installed
+bench-%: .venv/installed-dev system-packages
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*
 
 asyncapi: install
 	$(BIN)/sodarcal asyncapi > .venv/asyncapi.json

@@ -61,7 +61,7 @@ def sodarcal(monkeypatch, capsys):
     monkeypatch.setattr("sodarcal_station.cli.contact.BURST_S", 0.1)
 
     def run(*arguments, user=None):
-        login = ["--user", user] if user else []
+        login = ["--broker-user", user] if user else []
         monkeypatch.setenv("SODARCAL_MQTT_PASSWORD", password(user or "station"))
         monkeypatch.setattr(sys, "argv", ["sodarcal", *arguments, *login])
         with pytest.raises(SystemExit) as stop:
@@ -123,7 +123,7 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site,
         assert first.wait() == 130
     command_id = accepted.split()[-1]
 
-    follow = [*SODARCAL, "follow", "--json", *site.by_hub, "--user", "operator"]
+    follow = [*SODARCAL, "follow", "--json", *site.by_hub, "--broker-user", "operator"]
     login = os.environ | {"SODARCAL_MQTT_PASSWORD": password("operator")}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(follow, env=login, **pipes) as remote:

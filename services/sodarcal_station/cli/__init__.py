@@ -74,7 +74,7 @@ def options(
 
     Examples:
       sodarcal demo
-      sodarcal status --broker hub.example.org:8883 --tls --user operator
+      sodarcal status --broker hub.example.org:8883 --tls --broker-user operator
       sodarcal start calibration --angles -25,25 --target-sigma 0.2
       sodarcal calibrate --help
     """

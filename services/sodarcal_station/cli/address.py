@@ -33,7 +33,7 @@ class Address:
         str | None, _option("Its broker or its hub's, in place of --config.", metavar="HOST:PORT")
     ] = None
     station: Annotated[str | None, _option("If the broker has several.", metavar="NAME")] = None
-    user: Annotated[
+    broker_user: Annotated[
         str | None, _option("The password is in SODARCAL_MQTT_PASSWORD.", metavar="NAME")
     ] = None
     tls: Annotated[bool, _option("Use TLS, with the system's authorities.", "--tls")] = False
@@ -60,9 +60,9 @@ class Address:
             settings, station = dict(mqtt), station or name
         else:
             settings = _host_and_port(self.broker, TLS_PORT if wants_tls else PLAIN_PORT)
-        if self.user is not None and self.user != settings.get("username"):
+        if self.broker_user is not None and self.broker_user != settings.get("username"):
             settings.pop("password", None)
-            settings["username"] = self.user
+            settings["username"] = self.broker_user
         if wants_tls:
             settings["tls"] = files
         try:

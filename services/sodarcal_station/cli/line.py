@@ -78,7 +78,11 @@ class Line:
             self._protocol = MQTTProtocolVersion.MQTTv311
             return self._dial()
         if greeting.is_failure:
-            who = f"the user {settings.username}" if settings.username else "us without a --user"
+            who = (
+                f"the user {settings.username}"
+                if settings.username
+                else "us without a --broker-user"
+            )
             has_password = settings.password.get_secret_value()
             hint = "" if has_password else ". SODARCAL_MQTT_PASSWORD is not set"
             raise InputError(f"{self.name} refuses {who}: {greeting}{hint}")

@@ -40,7 +40,7 @@ def stop(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> 
     The platform stays where it is. This works even while the conductor is offline, but it needs
     the network: it is no substitute for the emergency stop.
 
-    Example: sodarcal stop --broker 10.0.0.7 --station trailer-1 --user operator
+    Example: sodarcal stop --broker 10.0.0.7 --station trailer-1 --broker-user operator
     """
     send(address, "stop", no_wait, as_json)
 

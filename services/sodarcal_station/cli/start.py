@@ -118,7 +118,7 @@ def beam_scan(
 ) -> None:
     """Sweep the beams past the sound level meter.
 
-    Example: sodarcal start beam-scan --from -10 --to 30 --step 2
+    Example: sodarcal start beam-scan --from -10 --to 36 --step 2
     """
     arguments = {"from_deg": first, "to_deg": last, "step_deg": step, "pulses": pulses}
     send(address, "beam-scan", no_wait, as_json, **arguments)

@@ -30,7 +30,7 @@ def status(address: Address, as_json: AsJson = False) -> None:
 
     Examples:
       sodarcal status
-      sodarcal status --broker hub.example.org --tls --user viewer --station north
+      sodarcal status --broker hub.example.org --tls --broker-user viewer --station north
     """
     from contextlib import closing
     from dataclasses import asdict

@@ -83,7 +83,7 @@ class Bus:
         try:
             line = self._dial(mqtt, patterns)
         except InputError as error:
-            text = str(error).replace("a --user", "a login")
+            text = str(error).replace("a --broker-user", "a login")
             yield fault(text, next(ADVICE[word] for word in ADVICE if word in text))
             return
         with closing(line):

@@ -123,6 +123,8 @@ def cautions(climate: Climate, damaged: int) -> list[str]:
             said.append(KEPT_FLAGS[one.flag].format(share=share))
         elif one.left_out and one.percent >= NOTABLE_PERCENT:
             said.append(f"{share} are left out, flagged as {one.flag.replace('_', ' ')}.")
+    if sum("left out, flagged" in text for text in said) > 1:
+        said.append("These shares overlap where a speed has several flags.")
     if damaged:
         said.append(f"Left out as damaged: {count(damaged, 'record')}.")
     asked_m, main = climate.settings.height_m, climate.main

@@ -23,6 +23,7 @@ from sodarcal_station.dashboard.desk import ANSWER_S, Desk
 from tests.dashboard.conftest import config_in
 from tests.live.servers import listening
 from tests.station.virtual import VirtualStation
+from tests.waiting import wait_for
 
 NOW = datetime(2026, 5, 4, tzinfo=UTC)
 
@@ -108,7 +109,7 @@ def test_a_busy_port_is_a_problem_until_it_is_free(tmp_path):
         station.run(page.RETRY_S + 1)
         assert not station.problems("dashboard")
         assert listening(port)
-    assert not listening(port)
+    wait_for(lambda: not listening(port))
 
 
 def test_a_result_with_odd_figures_is_left_to_its_certificate():

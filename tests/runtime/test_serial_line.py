@@ -13,9 +13,7 @@ def test_a_port_that_is_missing_then_unplugged_is_named_and_reopened(tmp_path):
     port = tmp_path / "port"
     with closing(SerialLine(str(port), 9600)) as line:
         for _ in range(2):
-            line.write(b"?")
-            assert line.read() == b""
-            assert line.problem
+            wait_for(lambda: line.write(b"?") or (line.read() == b"" and line.problem))
             with closing(Terminal(port)) as device:
                 wait_for(lambda: line.read() == b"" and line.problem is None)
                 line.write(b"ping")

@@ -14,6 +14,8 @@ from sodarcal.errors import InputError
 
 MOST_BYTES = 4096
 LONGEST_ID = 128
+MOST_BRACKETS = LONGEST_ID + 16
+"""An id may be made of them."""
 LEAST_SPREAD_DEG = 5.0
 """Angles closer than this to each other say next to nothing about the beam."""
 
@@ -194,12 +196,12 @@ class Request(Message):
     def _arguments(self) -> dict[str, Any]:
         if len(self.payload) > MOST_BYTES:
             raise InputError(f"too large: {len(self.payload)} bytes, and the limit is {MOST_BYTES}")
+        if self.payload.count(b"[") + self.payload.count(b"{") > MOST_BRACKETS:
+            raise InputError("nested too deeply: arguments are values or lists of them")
         try:
             arguments = json.loads(self.payload or b"{}", object_pairs_hook=_without_repeats)
         except ValueError as error:
             raise InputError(f"not valid JSON: {error}") from None
-        except RecursionError:
-            raise InputError("nested too deeply: arguments are values or lists of them") from None
         if not isinstance(arguments, dict):
             raise InputError("not a JSON object: send the arguments in braces, such as {}")
         return arguments

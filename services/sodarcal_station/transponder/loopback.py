@@ -1,5 +1,7 @@
 """Measures the card's delay from output to input, over a cable between two spare channels."""
 
+from itertools import count
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ PROBE_FRAMES = 1024
 PROBE_LEVEL = 0.25
 LEAST_LIKENESS = 0.5
 """Correlation of the probe with what came back. Noise on an open input gives about 0.15."""
+_SEEDS = count()
 
 
 class Loopback:
@@ -15,7 +18,10 @@ class Loopback:
 
     def __init__(self, rate_hz: int) -> None:
         frames = round(LONGEST_DELAY_S * rate_hz) + PROBE_FRAMES
-        noise = np.random.default_rng(0).choice([-PROBE_LEVEL, PROBE_LEVEL], PROBE_FRAMES)
+        # Never the same noise twice: after an overrun, the last probe may still be on its way.
+        noise = np.random.default_rng(next(_SEEDS)).choice(
+            [-PROBE_LEVEL, PROBE_LEVEL], PROBE_FRAMES
+        )
         self._probe = np.zeros(frames, np.float32)
         self._probe[:PROBE_FRAMES] = noise
         self._heard = np.zeros(frames, np.float32)

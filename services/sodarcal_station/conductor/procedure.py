@@ -59,7 +59,7 @@ class Procedure(Job, Generic[P]):
         self._abandoned: Outcome | None = None
         if not resumed:
             place.last_period = scene.sodar.end if scene.sodar else None
-            place.boot_id = scene.context.boot_id()
+            place.boot_id = scene.context.machine.boot_id()
 
     # What each procedure supplies.
 
@@ -218,7 +218,7 @@ class Procedure(Job, Generic[P]):
         place = self.place
         if place.last_period:
             outage = abs(ended.end - place.last_period)
-        elif place.boot_id == self.scene.context.boot_id():
+        elif place.boot_id == self.scene.context.machine.boot_id():
             outage = ended.latest - place.since
         else:
             return "the station was down for an unknown time"

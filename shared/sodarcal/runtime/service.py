@@ -29,7 +29,6 @@ class Context:
         )
         self.clock = StationClock(machine, config.station.data_dir / "services" / "clock.json")
         self.now, self.monotonic = self.clock.now, machine.monotonic
-        self.boot_id = machine.boot_id
         self.wall_time = machine.now
         """The computer's own time, for an operator's deadline."""
         self.machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf

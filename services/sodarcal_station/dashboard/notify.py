@@ -5,6 +5,7 @@ import json
 import math
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -52,6 +53,7 @@ class _Delivery:
     notices: list[Notice]
     process: subprocess.Popen[bytes]
     deadline_s: float
+    """On the real clock, by which the process runs even when the station's is virtual."""
 
 
 class Notifier:
@@ -89,7 +91,7 @@ class Notifier:
     def tick(self) -> None:
         now_s = self._context.monotonic()
         if delivery := self._delivery:
-            if now_s > delivery.deadline_s:
+            if time.monotonic() > delivery.deadline_s:
                 delivery.process.kill()
             if (status := delivery.process.poll()) is not None:
                 self._delivery = None
@@ -125,9 +127,7 @@ class Notifier:
         if process.stdin:
             with suppress(OSError), process.stdin:
                 process.stdin.write(json.dumps(letter).encode())
-        self._delivery = _Delivery(
-            address, notices, process, self._context.monotonic() + PATIENCE_S
-        )
+        self._delivery = _Delivery(address, notices, process, time.monotonic() + PATIENCE_S)
 
     def _conclude(self, delivery: _Delivery, status: int) -> None:
         address = delivery.address

@@ -112,6 +112,7 @@ def test_the_embedded_broker_serves_an_outside_operator_and_refuses_retained_com
             operator.await_online(*SERVICES)
             operator.command("move", "--retain", id=1, angle_deg=-20)
             assert "retained" in operator.outcome(1)["reason"]
+            wait_for(lambda: operator.newest("live/tilt").get("unsafe", "unheard") is None)
             operator.command("move", id=2, angle_deg=10)
             assert operator.outcome(2)["state"] == "done"
             wait_for(lambda: abs(operator.newest("live/truth")["angle_deg"] - 10) < 0.4)

@@ -41,7 +41,7 @@ class Conditions:
 
 
 def backscatter_per_m(wavelength_m: float, temperature_c: float, ct2: float) -> float:
-    """Of a unit volume, for each steradian straight back: 0.0039 k^⅓ CT² / T² (Little 1969).
+    """Of a unit volume, for each steradian straight back: 0.0039 k^⅓ CT² / T².
 
     Piper (2010, eq. 1.4.4) has about 1 / 4π of this, which does not go with eq. 1.4.3's 1 / z².
     """

@@ -133,6 +133,7 @@ def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, 
         }
 
     assert levels(on_site["north"]) >= {"ack", "live"}
+    wait_for(lambda: "reply" in levels(viewer))  # it may reach the operator first
     assert levels(viewer) == {"status", "record", "command", "reply"}
 
     said = [message.payload for person in (viewer, *on_site.values()) for message in person.heard]

@@ -5,6 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from sodarcal.contract import config
+from sodarcal.contract.config.procedures import EVEN_CYCLE_DEG, LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import InputError
 from sodarcal.runtime.runner import load_config
 
@@ -33,20 +34,62 @@ def test_the_examples_commented_values_are_the_defaults(tmp_path):
     assert load(tmp_path, uncommented).model_dump() == load(tmp_path, text).model_dump()
 
 
+def calibration_with(tmp_path, *changes):
+    text = EXAMPLE.read_text()
+    for old, new in changes:
+        text = text.replace(f"\n{old}", f"\n{new}")
+    return load(tmp_path, text).calibration
+
+
 @pytest.mark.parametrize(
     ("old", "new", "angles_deg"),
     [
-        ("min_deg = -30", "min_deg = -45", [-30, 20, 20, -30]),
-        ("min_deg = -30", "min_deg = 0", [0, 20, 20, 0]),
-        ("max_deg = 38", "max_deg = 15", [-28, 14, 14, -28]),
-        ('# toward = "u"', 'toward = "-v"', [30, -20, -20, 30]),
-        ("[sodar]", '[sodar]\nbeams = "five"', [-25, 25, 25, -25]),
+        ("min_deg = -30", "min_deg = -45", list(LONE_BEAM_CYCLE_DEG)),
+        ('# toward = "u"', 'toward = "-v"', [-angle for angle in LONE_BEAM_CYCLE_DEG]),
+        ("[sodar]", '[sodar]\nbeams = "five"', list(EVEN_CYCLE_DEG)),
         ("[calibration]", "[calibration]\nangles_deg = [0, 15]", [0, 15]),
     ],
 )
-def test_the_default_angles_suit_the_platform_and_the_beams(tmp_path, old, new, angles_deg):
-    text = EXAMPLE.read_text().replace(f"\n{old}", f"\n{new}")
-    assert load(tmp_path, text).calibration.angles_deg == angles_deg
+def test_the_default_angles_suit_the_mounting_and_the_beams(tmp_path, old, new, angles_deg):
+    assert calibration_with(tmp_path, (old, new)).angles_deg == angles_deg
+
+
+@pytest.mark.parametrize("beams", ["three", "five"])
+@pytest.mark.parametrize("toward", ["u", "-u"])
+@pytest.mark.parametrize("limits", [(0, 38), (-30, 0), (-30, 8), (0, 11), (-11, 0), (-4, 9)])
+def test_a_short_travel_keeps_three_distinct_angles(tmp_path, beams, toward, limits):
+    angles_deg = calibration_with(
+        tmp_path,
+        ("min_deg = -30", f"min_deg = {limits[0]}\ntoward = '{toward}'"),
+        ("max_deg = 38", f"max_deg = {limits[1]}"),
+        ("[sodar]", f"[sodar]\nbeams = '{beams}'"),
+    ).angles_deg
+    low, high = min(angles_deg), max(angles_deg)
+    assert limits[0] <= low < high <= limits[1]
+    assert any(low + 5 <= angle <= high - 5 for angle in angles_deg)
+
+
+@pytest.mark.parametrize(
+    ("stated", "period_s", "periods"),
+    [
+        ("", 600, 2),
+        ("", 599, 2),
+        ("", 900, 2),
+        ("", 60, 20),
+        ("", 3600, 1),
+        ("", 2, 2),
+        ("hold_s = 1800", 600, 3),
+        ("hold_s = 7200", 60, 120),
+        ("hold_s = 1800\nhold_periods = 1", 60, 1),
+        ("angles_deg = [-25, 25]", 60, 1),
+        ("angles_deg = [-25, 25]\nhold_s = 1200", 60, 20),
+    ],
+)
+def test_a_hold_is_a_time_unless_periods_or_only_angles_are_stated(
+    tmp_path, stated, period_s, periods
+):
+    calibration = calibration_with(tmp_path, ("[calibration]", f"[calibration]\n{stated}"))
+    assert calibration.periods_per_hold(period_s) == periods
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -30,6 +30,10 @@ Angles = Annotated[
     str | None, typer.Option(metavar="DEG,DEG", help="The platform's angles, in turn.")
 ]
 Hold = Annotated[int | None, typer.Option(metavar="N", help="Periods to hold at each step.")]
+HoldSeconds = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Time to hold at each angle, unless --hold is given."),
+]
 Target = Annotated[
     float | None, typer.Option(metavar="DEG", help="Stop at this σ of the beam angle.")
 ]
@@ -57,6 +61,7 @@ def calibration(
         typer.Option(metavar="N", help="Passes through the angles; all, unless --target-sigma."),
     ] = None,
     hold: Hold = None,
+    hold_s: HoldSeconds = None,
     target_sigma: Target = None,
     no_wait: NoWait = False,
     as_json: AsJson = False,
@@ -65,10 +70,16 @@ def calibration(
 
     Examples:
       sodarcal start calibration
-      sodarcal start calibration --angles -30,0 --target-sigma 0.25 --cycles 30
+      sodarcal start calibration --angles -28,0,-14 --hold-s 1800 --target-sigma 0.25
     """
-    arguments = {"angles_deg": angle_list(angles), "cycles": cycles, "hold_periods": hold}
-    send(address, "calibrate", no_wait, as_json, **arguments, target_sigma_deg=target_sigma)
+    arguments = {
+        "angles_deg": angle_list(angles),
+        "cycles": cycles,
+        "hold_periods": hold,
+        "hold_s": hold_s,
+        "target_sigma_deg": target_sigma,
+    }
+    send(address, "calibrate", no_wait, as_json, **arguments)
 
 
 @start.command(cls=PlainCommand)

@@ -48,6 +48,7 @@ def check_spread(angles_deg: list[float] | None) -> list[float] | None:
 Angles = Annotated[list[float], Field(max_length=64)]
 Cycles = Annotated[int, Field(ge=1, le=1000)]
 HoldPeriods = Annotated[int, Field(ge=1, le=144)]
+HoldSeconds = Annotated[float, Field(gt=0, le=86400)]
 TargetSigma = Annotated[float, Field(gt=0, le=90)]
 
 
@@ -58,7 +59,10 @@ class Calibrate(Command):
     cycles: Cycles | None = None
     """Passes through the angles."""
     hold_periods: HoldPeriods | None = None
-    """The SODAR's averaging periods at each angle."""
+    """The SODAR's averaging periods at each angle. It wins over `hold_s`."""
+    hold_s: HoldSeconds | None = None
+    """The time at each angle, rounded up to whole periods. If angles are given and no hold is,
+    here or in `[calibration]`, each is held for one period."""
     target_sigma_deg: TargetSigma | None = None
 
     _spread = field_validator("angles_deg")(check_spread)

@@ -1,5 +1,6 @@
 """What the procedures do unless a command says otherwise, and when they run unasked."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, field_validator
@@ -9,18 +10,37 @@ from sodarcal.contract.config.instruments import Sodar
 from sodarcal.contract.config.tilt import Tilt
 from sodarcal.contract.validation import Strict
 
-# The quickest of the schedules in docs/figures.md. A beam that leans further than this from the
-# vertical loses more to noise and slower air than it gains.
-LONE_BEAM_SWING_DEG = (-30.0, 20.0)
-EVEN_SWING_DEG = (-25.0, 25.0)
+# Each cycle has at least three distinct angles, so that they can be checked against each other.
+LONE_BEAM_CYCLE_DEG = (-28.0, 5.0, -28.0, 14.0)
+"""For one beam along the tilt. Negative angles bring it toward the vertical."""
+EVEN_CYCLE_DEG = (-8.0, 8.0, -16.0, 16.0)
 """For beams that lean both ways."""
 REACH = 0.95
 """Of a platform's limits, so that an overshoot stays inside them."""
+SHORTEST_REAL_PERIOD_S, USUAL_PERIOD_S = 30.0, 600.0
+"""Only the simulator writes shorter periods, and each of them stands for a usual one."""
+PERIOD_TOLERANCE = 0.02
+"""A period that is shorter than its nominal length by this share does not lengthen a hold."""
 
 
-def _there_and_back(first_deg: float, second_deg: float) -> list[float]:
-    """Two periods for each move, and a steady drift of the vertical wind cancels in each cycle."""
-    return [first_deg, second_deg, second_deg, first_deg]
+def periods_in(duration_s: float, period_s: float) -> int:
+    """The fewest whole periods that last this long."""
+    length_s = period_s if period_s >= SHORTEST_REAL_PERIOD_S else USUAL_PERIOD_S
+    periods = duration_s / length_s
+    return max(1, math.floor(periods), math.ceil(periods * (1 - PERIOD_TOLERANCE)))
+
+
+def _within_travel(cycle_deg: list[float], least_deg: float, most_deg: float) -> list[float]:
+    """Cut to the limits. If that leaves no three distinct angles, they are spread evenly."""
+    gap_deg = commands.LEAST_SPREAD_DEG
+    cut = [min(max(angle, least_deg), most_deg) for angle in cycle_deg]
+    if any(min(cut) + gap_deg <= angle <= max(cut) - gap_deg for angle in cut):
+        return cut
+    low = max(least_deg, min(*cut, max(cut) - 2 * gap_deg))
+    high = min(most_deg, max(*cut, low + 2 * gap_deg))
+    first, last = (low, high) if cycle_deg[0] < 0 else (high, low)
+    middle = float(round((low + high) / 2)) if high - low >= 2 * gap_deg else last
+    return [first, middle, first, last]
 
 
 class ArrayModel(Strict):
@@ -42,23 +62,36 @@ class BeamScan(Strict):
 
 
 class Calibration(Strict):
-    angles_deg: commands.Angles = Field(default=_there_and_back(*LONE_BEAM_SWING_DEG))
-    cycles: commands.Cycles = 18
+    angles_deg: commands.Angles = Field(default=list(LONE_BEAM_CYCLE_DEG))
+    cycles: commands.Cycles = 12
+    hold_s: commands.HoldSeconds = 1200.0
     hold_periods: commands.HoldPeriods = 1
     target_sigma_deg: commands.TargetSigma = 0.2
     min_wind_ms: float = Field(default=4.0, ge=0)
 
     _spread = field_validator("angles_deg")(commands.check_spread)
 
+    def periods_per_hold(self, period_s: float) -> int:
+        """The held periods at each entry of the angles.
+
+        A stated `hold_periods` wins over `hold_s`. Stated angles with no stated hold get one
+        period each. What is stated is read from `model_fields_set`, which `model_copy` extends.
+        """
+        stated = self.model_fields_set
+        if "hold_periods" in stated or ("angles_deg" in stated and "hold_s" not in stated):
+            return self.hold_periods
+        return periods_in(self.hold_s, period_s)
+
     def suited_to(self, sodar: Sodar, tilt: Tilt) -> Self:
         """With the angles that suit this antenna and platform, unless some were given."""
-        swing_deg = LONE_BEAM_SWING_DEG if sodar.beams in (None, "three") else EVEN_SWING_DEG
+        cycle_deg = LONE_BEAM_CYCLE_DEG if sodar.beams in (None, "three") else EVEN_CYCLE_DEG
         toward_beam = -1 if tilt.toward.startswith("-") else 1
         least_deg, most_deg = (float(int(REACH * end)) for end in (tilt.min_deg, tilt.max_deg))
-        first, second = (min(max(toward_beam * end, least_deg), most_deg) for end in swing_deg)
-        if "angles_deg" in self.model_fields_set or abs(first - second) < commands.LEAST_SPREAD_DEG:
+        stated = set(self.model_fields_set)
+        if "angles_deg" in stated or most_deg - least_deg < commands.LEAST_SPREAD_DEG:
             return self
-        return self.model_copy(update={"angles_deg": _there_and_back(first, second)})
+        angles_deg = _within_travel([toward_beam * one for one in cycle_deg], least_deg, most_deg)
+        return self.model_construct(stated, **dict(self) | {"angles_deg": angles_deg})
 
 
 class Schedule(Strict):

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import typer
 
@@ -12,6 +12,21 @@ from sodarcal.errors import InputError
 PASSWORD = "SODARCAL_DASHBOARD_PASSWORD"
 USUAL_PORT = 8080
 
+AuditFault = Literal["none", "simple-doppler", "gain", "range", "picky", "real-echo"]
+TiltFault = Literal[
+    "ground-echo",
+    "skew",
+    "doppler-window",
+    "uncorrected-w",
+    "inclinometer-gain",
+    "late-records",
+    "running-average",
+    "rain-filter",
+    "hinge-play",
+    "w-bias",
+    "leaning-vertical",
+    "rounding",
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
 TrueZenith = Annotated[
     float,
@@ -49,11 +64,16 @@ def simulate(
     true_zenith: TrueZenith = 17.4,
     seed: Seed = 1,
     weather: Annotated[
-        Literal["fair", "showers", "calm", "gale"], typer.Option(help="What the station must face.")
+        Literal["fair", "showers", "calm", "gale", "convective"],
+        typer.Option(metavar="KIND", help="fair, showers, calm, gale or convective."),
     ] = "fair",
     fault: Annotated[
-        Literal["none", "simple-doppler", "gain", "range", "picky", "real-echo"],
-        typer.Option(help="In the SODAR's processing, for an audit to find."),
+        Literal[AuditFault, TiltFault],
+        typer.Option(
+            metavar="NAME",
+            help=f"For an audit: {', '.join(get_args(AuditFault)[1:])}. "
+            f"For a calibration: {', '.join(get_args(TiltFault))}.",
+        ),
     ] = "none",
 ) -> None:
     """Run a simulated station until SIGINT or SIGTERM, and take commands from its page or MQTT.
@@ -63,7 +83,8 @@ def simulate(
     from rich.console import Console
 
     from sodarcal_station.cli.watch import watching
-    from sodarcal_station.simulator.scenario import FAULTS, WEATHERS, Scenario
+    from sodarcal_station.simulator.imperfections import Imperfections
+    from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS, Scenario
     from sodarcal_station.simulator.sodar import Antenna
     from sodarcal_station.simulator.station import free_port
 
@@ -76,7 +97,8 @@ def simulate(
         seed,
         Antenna(true_zenith),
         WEATHERS[weather],
-        FAULTS[fault],
+        FAULTS.get(fault, FAULTS["none"]),
+        TILT_FAULTS.get(fault, Imperfections()),
         broker_user=broker_user,
         influx_user=influx_user,
         dashboard_port=dashboard_port or (USUAL_PORT if hardware_only else free_port()),

@@ -28,6 +28,8 @@ class Climate:
     humidity_percent: float = 70.0
     rainy_periods: Collection[int] = ()
     """Numbers of the periods with a shower, counted from 0."""
+    convection: float = 1.0
+    """Multiplies the scatter of the vertical wind."""
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,15 @@ class Atmosphere:
         climate, random = self.climate, self._random
         self.period += 1
         raining = self.period in climate.rainy_periods
-        wiggle_ms = np.array([[0.015 * climate.speed_ms], [0.015 * climate.speed_ms], [0.03]])
+        sideways_ms = 0.015 * climate.speed_ms
+        wiggle_ms = np.array([[sideways_ms], [sideways_ms], [0.03 * climate.convection]])
         return Air(
             speed_ms=climate.speed_ms * math.exp(self._log_speed()),
             toward_deg=climate.toward_deg + self._toward_deg(),
             shear_exponent=climate.shear_exponent + self._shear(),
             veer_deg_per_m=climate.veer_deg_per_m,
             flow_slope=climate.flow_slope,
-            updraught_ms=self._updraught_ms() + random.normal(0, 0.07),
+            updraught_ms=climate.convection * (self._updraught_ms() + random.normal(0, 0.07)),
             wiggles_ms=wiggle_ms * random.normal(size=(3, len(KNOTS_M))),
             temperature_c=climate.temperature_c + self._temperature_c(),
             humidity_percent=97.0 if raining else climate.humidity_percent,

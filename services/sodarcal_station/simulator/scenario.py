@@ -7,6 +7,7 @@ from typing import Any
 
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.imperfections import Imperfections
 from sodarcal_station.simulator.listening import Receiver
 from sodarcal_station.simulator.sodar import Antenna
 from sodarcal_station.simulator.sound_field import ScanSite
@@ -19,6 +20,7 @@ WEATHERS = {
     "showers": Climate(rainy_periods=frozenset(n for n in range(100_000) if n % 14 in (9, 10))),
     "calm": Climate(speed_ms=1.0),
     "gale": Climate(speed_ms=40.0),
+    "convective": Climate(shear_exponent=0.1, temperature_c=25.0, convection=2.5),
 }
 
 FAULTS = {
@@ -30,6 +32,21 @@ FAULTS = {
     "real-echo": Receiver(real_echo_db=-42.0),
 }
 """In the SODAR's processing, for an audit to find."""
+TILT_FAULTS = {
+    "ground-echo": Imperfections(ground_echo_share=0.05),
+    "skew": Imperfections(skew_deg=3.0),
+    "doppler-window": Imperfections(doppler_limit_ms=6.0),
+    "uncorrected-w": Imperfections(w_corrected=False),
+    "inclinometer-gain": Imperfections(inclinometer_gain_error=0.007),
+    "late-records": Imperfections(late_share=0.3),
+    "running-average": Imperfections(carried_share=0.2),
+    "rain-filter": Imperfections(rain_filter_ms=4.0),
+    "hinge-play": Imperfections(hinge_play_deg=0.3),
+    "w-bias": Imperfections(w_bias_ms=0.15),
+    "leaning-vertical": Imperfections(vertical_beam_deg=0.5),
+    "rounding": Imperfections(resolution_ms=0.1),
+}
+"""For a calibration to withstand, or to name."""
 
 SITE_RECORD = {
     "latitude_deg": 0,
@@ -54,6 +71,7 @@ class Scenario:
     antenna: Antenna = field(default_factory=Antenna)
     climate: Climate = field(default_factory=Climate)
     receiver: Receiver = field(default_factory=Receiver)
+    imperfections: Imperfections = field(default_factory=Imperfections)
     site: ScanSite = field(default_factory=ScanSite)
     inclinometer: str = "witmotion"
     actuator: str = "h-bridge"

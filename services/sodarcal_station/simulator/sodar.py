@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
+from sodarcal_station.simulator.imperfections import Imperfections
 
 NAME = "SIMULATED"
 COLUMNS = (
@@ -17,6 +18,8 @@ COLUMNS = (
 )
 LOWEST_SNR = 5.0
 """Below it the SODAR reports no speed."""
+LEAST_ACCEPTED_SHARE = 0.1
+"""Of a beam's pulses. With fewer the SODAR reports no speed."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,17 @@ class Table:
     uvw_ms: NDArray[np.float64]
     snr: NDArray[np.float64]
     temperature_c: float
+    accepted_share: NDArray[np.float64] | float = 1.0
+    """Of each beam's pulses, that lay inside the Doppler window."""
 
 
 class VirtualSodar:
-    def __init__(self, seed: int, antenna: Antenna | None = None) -> None:
+    def __init__(
+        self, seed: int, antenna: Antenna | None = None, imperfections: Imperfections | None = None
+    ) -> None:
         self.antenna = antenna or Antenna()
+        self.imperfections = imperfections or Imperfections()
+        self._last_radial_ms: NDArray[np.float64] | None = None
         self.battery_v = 13.2
         self._random = np.random.default_rng([seed, 2])
         self._height_m = np.array(self.antenna.heights_m, dtype=float)
@@ -57,6 +66,12 @@ class VirtualSodar:
         """Average one period, through which the platform took each of these angles in turn."""
         antenna, random, height_m = self.antenna, self._random, self._height_m
         radial = np.mean([self._radials_ms(air, angle) for angle in platform_deg], axis=0)
+        faults, last = self.imperfections, self._last_radial_ms
+        self._last_radial_ms = radial.copy()
+        if last is not None:
+            radial += faults.carried_share * (last - radial)
+        radial, accepted = faults.within_window(radial, np.hypot(*air.wind_ms(height_m)[:2]))
+        radial[2] += faults.w_bias_ms
 
         reach_m = 190.0 * np.exp(random.normal(0, 0.15))
         snr = LOWEST_SNR + 9.0 * np.log(reach_m / height_m) + random.normal(0, 0.5, radial.shape)
@@ -67,18 +82,28 @@ class VirtualSodar:
         echo = height_m == antenna.fixed_echo_m
         radial[:2, echo] *= random.uniform(0.2, 0.6, (2, 1))
         snr[:2, echo] += 6
-        radial[snr < LOWEST_SNR] = np.nan
+        radial[(snr < LOWEST_SNR) | (accepted < LEAST_ACCEPTED_SHARE)] = np.nan
+        if faults.rain_filter_ms is not None:
+            radial[:, radial[2] < -faults.rain_filter_ms] = np.nan
 
         assumed = np.radians(antenna.reported_zenith_deg)
-        horizontal = (radial[:2] - radial[2] * np.cos(assumed)) / np.sin(assumed)
-        return Table(np.vstack([horizontal, radial[2]]), snr, air.temperature_c)
+        from_w = radial[2] * np.cos(assumed) if faults.w_corrected else 0.0
+        uvw_ms = np.vstack([(radial[:2] - from_w) / np.sin(assumed), radial[2]])
+        if step_ms := faults.resolution_ms:
+            uvw_ms = np.round(uvw_ms / step_ms) * step_ms
+        return Table(uvw_ms, snr, air.temperature_c, accepted)
 
     def _radials_ms(self, air: Air, platform_deg: float) -> NDArray[np.float64]:
         """Speed away from the antenna along the U, V and W beams, at each gate's real place."""
-        zenith, lean = np.radians([self.antenna.true_zenith_deg, platform_deg])
-        on_antenna = np.array(
-            [[np.sin(zenith), 0, np.cos(zenith)], [0, np.sin(zenith), np.cos(zenith)], [0, 0, 1]]
-        )
+        faults = self.imperfections
+        along_ms = air.speed_ms * np.sin(np.radians(air.toward_deg))
+        lean = np.radians(platform_deg + faults.hinge_lean_deg(along_ms))
+        true_deg = self.antenna.true_zenith_deg
+        zenith = np.radians([true_deg, true_deg, faults.vertical_beam_deg])
+        turn = np.radians(faults.skew_deg)
+        toward_u, toward_v = (np.cos(turn), -np.sin(turn)), (np.sin(turn), np.cos(turn))
+        sideways = np.sin(zenith)[:, None] * [toward_u, toward_v, toward_u]
+        on_antenna = np.column_stack([sideways, np.cos(zenith)])
         rotation = np.array(
             [[np.cos(lean), 0, np.sin(lean)], [0, 1, 0], [-np.sin(lean), 0, np.cos(lean)]]
         )
@@ -87,7 +112,8 @@ class VirtualSodar:
         fall_ms = np.array([[0], [0], [3.0 * air.rain_mm_h**0.2]])
         return np.array(
             [
-                beam @ (air.wind_ms(self._height_m * range_per_m * beam[2]) - fall_ms)
+                (1 - faults.ground_echo_loss(beam[2]))
+                * (beam @ (air.wind_ms(self._height_m * range_per_m * beam[2]) - fall_ms))
                 for beam, range_per_m in zip(
                     on_antenna @ rotation.T, (slant, slant, 1), strict=True
                 )
@@ -108,19 +134,26 @@ class VirtualSodar:
             f"TEMPC:{table.temperature_c:4.1f}",
             COLUMNS,
         ]
+        snr = np.maximum(table.snr, 1)
+        count = np.clip(20 * snr - 70, 0, 170) * table.accepted_share
         lines += [
-            self._row(self._height_m[gate], table.uvw_ms[:, gate], table.snr[:, gate])
+            self._row(self._height_m[gate], table.uvw_ms[:, gate], snr[:, gate], count[:, gate])
             for gate in reversed(range(len(self._height_m)))
         ]
         return "\n".join(lines) + "\n"
 
-    def _row(self, height_m: float, uvw_ms: NDArray[np.float64], snr: NDArray[np.float64]) -> str:
+    def _row(
+        self,
+        height_m: float,
+        uvw_ms: NDArray[np.float64],
+        snr: NDArray[np.float64],
+        count: NDArray[np.float64],
+    ) -> str:
         u, v, w = uvw_ms
         speed = np.hypot(u, v)
         bearing = (self.antenna.azimuth_deg + np.degrees(np.arctan2(-u, -v))) % 360
         direction = " 9999" if np.isnan(speed) else f"{bearing:5.0f}"
-        snr = np.maximum(snr, 1)
-        count, level = np.clip(20 * snr - 70, 0, 170), 30 + 4 * snr
+        level = 30 + 4 * snr
 
         def ms(value: float) -> str:
             return "  99.99" if np.isnan(value) else f"{value:7.2f}"

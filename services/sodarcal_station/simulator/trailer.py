@@ -47,7 +47,7 @@ class Trailer:
             open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
         ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
-        self.sodar = VirtualSodar(scenario.seed, scenario.antenna)
+        self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
         self.stage = SoundStage(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
@@ -59,12 +59,13 @@ class Trailer:
         self.meter = VirtualXl2(
             self._wires[2], self.field, scenario.seed, scenario.antenna.frequency_hz
         )
-        self._unwritten: tuple[Path, str] | None = None
+        self._unwritten: list[tuple[Path, str]] = []
         self._start_s = self._last_s = self._sodar_time_s(now)
         # The SODAR was running before the station: its file already holds the last period.
         self._begin_period((self._last_s // scenario.period_s - 1) * scenario.period_s)
         self._end_period()
-        self._finish_writing()
+        while self._unwritten:
+            self._write_next()
 
     @property
     def truth(self) -> Truth:
@@ -79,11 +80,15 @@ class Trailer:
         now_s, period_s = self._sodar_time_s(now), self._scenario.period_s
         seconds = min(max(now_s - self._last_s, 0), LONGEST_STEP_FRAMES * self._scenario.frame_s)
         self._last_s = now_s
-        self._finish_writing()
+        faults = self._scenario.imperfections
         if now_s >= self._start_s + period_s:
             self._end_period()
+        if self._unwritten and now_s >= self._start_s + faults.late_share * period_s:
+            self._write_next()
         self.platform.step(seconds)
-        self.inclinometer.step(seconds, self.platform.angle_deg)
+        self.inclinometer.step(
+            seconds, self.platform.angle_deg * (1 + faults.inclinometer_gain_error)
+        )
         self.meter.step(self.platform.angle_deg)
         self._gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
         due = math.ceil((now_s - self._start_s) / period_s * ANGLES_PER_PERIOD)
@@ -109,22 +114,16 @@ class Trailer:
         write_sht3x(self._devices / "sys", self._air.temperature_c, self._air.humidity_percent)
 
     def _end_period(self) -> None:
-        """Writes half of the record now and half at the next step, as a slow computer would."""
+        """The record is written in two halves, one at each step, as a slow computer would."""
         period_s = self._scenario.period_s
         start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
         table = self.stage.end_period(self._air) or self.sodar.measure(self._air, self._angles_deg)
         text = self.sodar.record(table, start, end)
         path = self._files / f"{start:%Y%m%d}.dat"
-        _append(path, text[: len(text) // 2])
-        self._unwritten = path, text[len(text) // 2 :]
+        self._unwritten += [(path, text[: len(text) // 2]), (path, text[len(text) // 2 :])]
         self._begin_period(self._last_s // period_s * period_s)
 
-    def _finish_writing(self) -> None:
-        if self._unwritten:
-            _append(*self._unwritten)
-            self._unwritten = None
-
-
-def _append(path: Path, text: str) -> None:
-    with path.open("a", newline="\r\n") as file:
-        file.write(text)
+    def _write_next(self) -> None:
+        path, text = self._unwritten.pop(0)
+        with path.open("a", newline="\r\n") as file:
+            file.write(text)

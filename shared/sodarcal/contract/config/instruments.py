@@ -2,7 +2,7 @@
 
 import zoneinfo
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
@@ -15,6 +15,8 @@ from pydantic import (
 from sodarcal.contract.config.fields import Channel, Pin, Place, beside_the_file
 from sodarcal.contract.scenario import Scenario
 from sodarcal.contract.validation import Strict
+
+DopplerLimit = Annotated[float, Field(ge=1, le=100)]
 
 
 class Sodar(Strict):
@@ -30,6 +32,9 @@ class Sodar(Strict):
     beams: Literal["three", "five", "three-leaning"] | None = None
     first_beam_azimuth_deg: float = 0.0
     row_spacing_m: PositiveFloat | None = None
+    doppler_limit_ms: DopplerLimit | None = None
+    vertical_doppler_limit_ms: DopplerLimit | None = None
+    w_corrected: bool | None = None
     low_battery_v: float = Field(default=12.0, ge=0)
 
     @field_validator("timezone")

@@ -68,6 +68,7 @@ class Calibration(Strict):
     hold_periods: commands.HoldPeriods = 1
     target_sigma_deg: commands.TargetSigma = 0.2
     min_wind_ms: float = Field(default=4.0, ge=0)
+    ground_echo_percent: float = Field(default=2.0, ge=0, le=20)
 
     _spread = field_validator("angles_deg")(commands.check_spread)
 
@@ -87,11 +88,13 @@ class Calibration(Strict):
         cycle_deg = LONE_BEAM_CYCLE_DEG if sodar.beams in (None, "three") else EVEN_CYCLE_DEG
         toward_beam = -1 if tilt.toward.startswith("-") else 1
         least_deg, most_deg = (float(int(REACH * end)) for end in (tilt.min_deg, tilt.max_deg))
-        stated = set(self.model_fields_set)
-        if "angles_deg" in stated or most_deg - least_deg < commands.LEAST_SPREAD_DEG:
+        is_too_short = most_deg - least_deg < commands.LEAST_SPREAD_DEG
+        if "angles_deg" in self.model_fields_set or is_too_short:
             return self
         angles_deg = _within_travel([toward_beam * one for one in cycle_deg], least_deg, most_deg)
-        return self.model_construct(stated, **dict(self) | {"angles_deg": angles_deg})
+        suited = self.model_copy(update={"angles_deg": angles_deg})
+        suited.model_fields_set.remove("angles_deg")  # they are still the default
+        return suited
 
 
 class Schedule(Strict):

@@ -43,6 +43,7 @@ class Inclinometer(Strict):
     axis: Literal["x", "-x", "y", "-y"] = "x"
     zero_deg: float = Field(default=0.0, ge=-180, le=180)
     silent_s: float = Field(default=0.5, gt=0, le=5)
+    gain_percent: float = Field(default=0.4, ge=0, le=10)
 
 
 class Tilt(Strict):
@@ -55,6 +56,7 @@ class Tilt(Strict):
     longest_hold_s: PositiveFloat = 3600.0
     max_wind_ms: PositiveFloat = 15.0
     min_battery_v: float = Field(default=11.8, ge=0)
+    skew_sigma_deg: float = Field(default=1.0, ge=0, le=10)
     actuator: Actuator
     inclinometer: Inclinometer
 

@@ -36,6 +36,7 @@ def test_a_calibration_from_the_page_ends_in_a_downloaded_certificate(tmp_path, 
         assert not operator.messages("command/calibrate")
         calibrate(page, cycles=3, target_deg=0.2)
         expect(page.locator("#replies")).to_contain_text("Calibrate accepted")
+        assert "angles_deg" not in operator.newest("command/calibrate")
         expect(page.locator("#steps .done").first).to_be_visible(**SOON)
         expect(page.locator("#history .tilt")).to_be_visible(**SOON)
         expect(page.locator("#profile-note")).to_contain_text("not the real wind")

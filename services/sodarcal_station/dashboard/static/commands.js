@@ -54,13 +54,16 @@ async function send(name, values) {
 function valuesOf(form) {
   const value = (input) =>
     "list" in input.dataset ? input.value.trim().split(/[,\s]+/).map(Number) : Number(input.value);
-  return Object.fromEntries([...form.querySelectorAll("input")].map((one) => [one.name, value(one)]));
+  // The station's own angles are not sent back: angles in a command would shorten the hold.
+  const isSent = (input) => !("list" in input.dataset) || input.value !== input.defaultValue;
+  const inputs = [...form.querySelectorAll("input")].filter(isSent);
+  return Object.fromEntries(inputs.map((one) => [one.name, value(one)]));
 }
 
 export function setUpCommands({ calibration, tilt }) {
   const fields = (name) => document.querySelector(`[data-sends="${name}"]`).elements;
   for (const [name, value] of Object.entries(calibration)) {
-    fields("calibrate")[name].value = [value].flat().join(", ");
+    fields("calibrate")[name].defaultValue = [value].flat().join(", ");
   }
   if (tilt) Object.assign(fields("move").angle_deg, { min: tilt.min_deg, max: tilt.max_deg });
 }

@@ -1,5 +1,6 @@
 """What the archive holds of the time that a procedure took, and what is made of it."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -33,10 +34,12 @@ class Evidence:
     def gather(cls, archive: Archive, since: datetime, until: datetime) -> Self:
         profiles = archive.between(ProfileRecord, since, until)
         profiles = _in_order([profile for profile in profiles if profile.earliest >= since])
+        starts = [profile.start for profile in profiles]
         weather = [
             record
             for record in archive.between(WeatherRecord, since, until + WEATHER_LAG)
-            if any(_same_period(record, profile) for profile in profiles)
+            if (begun := bisect_right(starts, _middle(record)))
+            and _middle(record) < profiles[begun - 1].end
         ]
         return cls(profiles, weather)
 
@@ -46,8 +49,10 @@ class Evidence:
 
     @property
     def rainy(self) -> list[ProfileRecord]:
-        wet = [record for record in self.weather if record.rain_mm]
-        return [one for one in self.profiles if any(_same_period(record, one) for record in wet)]
+        wet = sorted(_middle(record) for record in self.weather if record.rain_mm)
+        return [
+            one for one in self.profiles if bisect_left(wet, one.start) < bisect_left(wet, one.end)
+        ]
 
     @property
     def conditions(self) -> dict[str, float]:
@@ -84,6 +89,6 @@ def _in_order(profiles: list[ProfileRecord]) -> list[ProfileRecord]:
     return kept
 
 
-def _same_period(weather: WeatherRecord, profile: ProfileRecord) -> bool:
+def _middle(weather: WeatherRecord) -> datetime:
     """The weather's period is a forecast, which may be some seconds off the SODAR's stamps."""
-    return profile.start <= weather.start + (weather.end - weather.start) / 2 < profile.end
+    return weather.start + (weather.end - weather.start) / 2

@@ -2,7 +2,15 @@
 
 from datetime import datetime
 
-from sodarcal.contract.messages import Conditions, Message, Platform, Playing, WeatherNow
+from sodarcal.contract.messages import (
+    Conditions,
+    Estimate,
+    Message,
+    Platform,
+    Playing,
+    Result,
+    WeatherNow,
+)
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
 from sodarcal.runtime.profile_records import to_record
@@ -11,6 +19,7 @@ from sodarcal_station.sodar import summary
 from sodarcal_station.sodar.clock import SodarClock
 from sodarcal_station.sodar.follower import Follower, News
 from sodarcal_station.sodar.inspector import Inspector
+from sodarcal_station.sodar.w_correction import WCorrection
 
 SILENT_PERIODS = 3
 CATCH_UP_TICK_S = 0.2
@@ -22,7 +31,7 @@ MOST_PROBLEMS = 20
 
 
 class Sodar(Service):
-    listens = (Platform, Playing, WeatherNow)
+    listens = (Platform, Playing, WeatherNow, Estimate, Result)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -34,12 +43,14 @@ class Sodar(Service):
         self._newest: Conditions | None = None
         self._low_battery: str | None = None
         self._inspector = Inspector(context)
+        self._w_correction = WCorrection(context)
         self._ended_s = context.monotonic()
         if known := context.store.recall(Conditions):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
 
     def on_message(self, message: Message) -> None:
         self._inspector.hear(message)
+        self._w_correction.hear(message)
 
     def tick(self) -> float:
         current = self._newest.file if self._newest else None
@@ -109,6 +120,7 @@ class Sodar(Service):
             age_s = max(age_s, now.timestamp() - written_before_s)
         # The transponder's calm must not pass for the real wind, which may be a gale.
         is_real, toward = not self._inspector.was_played(record), tilt.toward if tilt else "u"
+        wind = self._w_correction.apply(record)
         conditions = Conditions(
             file=record.file,
             start=record.start,
@@ -117,8 +129,8 @@ class Sodar(Service):
             latest=record.time,
             clock_offset_s=self._clock.offset_s,
             age_s=age_s,
-            wind_ms=summary.low_wind_ms(record) if is_real else None,
-            along_tilt_ms=summary.along_tilt_ms(record, toward) if is_real else None,
+            wind_ms=summary.low_wind_ms(wind) if is_real else None,
+            along_tilt_ms=summary.along_tilt_ms(wind, toward) if is_real else None,
             battery_v=record.by_period.get("battery_v"),
         )
         self.context.store.remember(conditions)

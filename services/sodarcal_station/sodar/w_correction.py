@@ -1,0 +1,63 @@
+"""Takes W out of U and V, for a SODAR that reports them as radial speed over sin θ."""
+
+import math
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from sodarcal.contract.messages import Estimate, Message, Result
+from sodarcal.contract.records import ProfileRecord
+from sodarcal.runtime.service import Context
+
+
+class FoundWCorrection(BaseModel):
+    """The analyzer's newest finding, saved so that a restart does not hide a gale."""
+
+    w_corrected: bool
+    time: datetime
+
+
+class WCorrection:
+    def __init__(self, context: Context) -> None:
+        self._store, self._settings = context.store, context.config.sodar
+        self._found = context.store.recall(FoundWCorrection)
+
+    def hear(self, message: Message) -> None:
+        match message:
+            case Estimate(figures={"w_corrected": bool(corrected)}):
+                time = message.request.until
+            case Result(model_extra={"w_corrected": bool(corrected)}):
+                time = message.time
+            case _:
+                return
+        if self._found is None or time > self._found.time:
+            self._found = FoundWCorrection(w_corrected=corrected, time=time)
+            self._store.remember(self._found)
+
+    def apply(self, record: ProfileRecord) -> ProfileRecord:
+        """The record with U, V and speed corrected for W, if the SODAR has not done that."""
+        settings, corrected = self._settings, self._settings.w_corrected
+        if corrected is None:
+            corrected = self._found.w_corrected if self._found else True
+        zenith_deg = record.by_period.get("zenith_u_deg") or settings.zenith_deg
+        if (
+            corrected
+            or (settings.beams or record.beams or "three") != "three"
+            or not zenith_deg
+            or not {"u_ms", "v_ms", "w_ms"} <= record.by_gate.keys()
+        ):
+            return record
+        cotangent = 1 / math.tan(math.radians(zenith_deg))
+        u_ms, v_ms = (
+            [
+                None if value is None or w is None else value - w * cotangent
+                for value, w in zip(record.by_gate[name], record.by_gate["w_ms"], strict=True)
+            ]
+            for name in ("u_ms", "v_ms")
+        )
+        speed_ms = [
+            None if u is None or v is None else math.hypot(u, v)
+            for u, v in zip(u_ms, v_ms, strict=True)
+        ]
+        by_gate = record.by_gate | {"u_ms": u_ms, "v_ms": v_ms, "speed_ms": speed_ms}
+        return record.model_copy(update={"by_gate": by_gate})

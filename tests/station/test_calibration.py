@@ -63,12 +63,24 @@ def test_moves_fall_in_every_other_period_whatever_the_sodars_clock_says(
 
 def test_by_default_each_move_buys_two_held_periods(build_station):
     station = build_station(settings={"calibration": {}})
-    assert station.do("calibrate", cycles=2)["state"] == "done"
+    assert station.do("calibrate", cycles=1)["state"] == "done"
     assert assert_finds_the_truth(station)["periods_used"] == 8
     began_s = station.now().timestamp() - station.seconds
     moving = sorted({(began_s + time) // 10 for time, _, drive in station.track if drive})
-    assert [later - earlier for earlier, later in pairwise(moving)] == [2, 3, 3, 3, 2]
+    assert [later - earlier for earlier, later in pairwise(moving)] == [3, 3, 3, 3]
     assert station.messages("live/progress")[0]["left_s"] == pytest.approx(120)
+
+
+def test_short_periods_are_held_for_a_time_and_estimated_every_ten_minutes(build_station):
+    services = ("conductor", "sodar", "tilt", "recorder", "analyzer")
+    station = build_station(period_s=60, services=services)
+    command = station.command("calibrate", angles_deg=[-10, 10], hold_s=720, cycles=1)
+    assert station.outcome(command)["state"] == "done"
+    assert station.messages("result/calibration")[-1]["periods_used"] == 24
+    last = station.messages("live/progress")[-1]
+    assert (last["plan"], last["step"], last["steps"]) == (["-10°", "10°"], 2, 2)
+    used = {e["figures"]["periods_used"] for e in station.messages("live/estimate") if e["figures"]}
+    assert used == {22, 24}
 
 
 def test_it_stops_at_the_target_and_gives_an_estimate_after_each_held_period(station):

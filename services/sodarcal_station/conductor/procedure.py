@@ -37,6 +37,8 @@ class Place(BaseModel):
     """On the SODAR's clock, which unlike a Pi's keeps time through a power cut."""
     boot_id: str = ""
     cut_short: str | None = None
+    remark: str | None = None
+    """Why a run that ended by its own rules fell short. A schedule counts it as done."""
 
 
 P = TypeVar("P", bound=Place)
@@ -71,6 +73,16 @@ class Procedure(Job, Generic[P]):
     @property
     def steps(self) -> int:
         raise NotImplementedError
+
+    @property
+    def fewest_steps(self) -> int:
+        """That can give a result."""
+        return self.steps
+
+    @property
+    def steps_shown_as_one(self) -> int:
+        """In `Progress`, whose plan would otherwise be long."""
+        return 1
 
     @property
     def plan(self) -> list[str]:
@@ -249,7 +261,7 @@ class Procedure(Job, Generic[P]):
         if (request := self._request()) is None:
             return Outcome("failed", place.cut_short)
         if answer := self._answer(request):
-            reasons = "; ".join(filter(None, (place.cut_short, answer.reason)))
+            reasons = "; ".join(filter(None, (place.cut_short, place.remark, answer.reason)))
             return Outcome("done" if answer.figures else "failed", reasons or None)
         if self._idle_s > FINISHING_S:
             return Outcome("failed", "the analyzer does not answer: check it and the recorder")
@@ -277,8 +289,8 @@ class Procedure(Job, Generic[P]):
         return Progress(
             id=self.id,
             procedure=self.title,
-            step=place.done,
-            steps=self.steps,
+            step=place.done // self.steps_shown_as_one,
+            steps=self.steps // self.steps_shown_as_one,
             doing=self.doing() if place.phase == "working" else place.phase,
             waiting_for=waiting_for,
             plan=self.plan,

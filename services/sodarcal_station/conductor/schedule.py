@@ -17,7 +17,6 @@ from sodarcal.contract.commands import COMMANDS, Request
 from sodarcal.contract.messages import Agenda, Conditions, Duty, HeardStop, Platform
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
-from sodarcal_station.conductor.calibration import FEWEST_PERIODS, Calibration
 from sodarcal_station.conductor.job import Job, Outcome, Scene
 from sodarcal_station.conductor.platform import SILENT
 from sodarcal_station.conductor.procedure import Procedure
@@ -216,9 +215,8 @@ class Schedule:
             trial = self._kinds[name].start(self._scene, "trial", COMMANDS[name]())
         except InputError as error:
             return str(error)
-        # A calibration may reach its target early, but half an audit gives no result.
-        steps = min(trial.steps, FEWEST_PERIODS) if isinstance(trial, Calibration) else trial.steps
-        needed, left = STEP_PERIODS * steps + RESERVE_PERIODS, max(0, int(self._periods_left))
+        needed = STEP_PERIODS * trial.fewest_steps + RESERVE_PERIODS
+        left = max(0, int(self._periods_left))
         if left < needed:
             return f"room in the budget: it needs {needed} periods, and {left} are left"
         return trial.objection(period)

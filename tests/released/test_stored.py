@@ -15,15 +15,19 @@ from pydantic import BaseModel
 
 from sodarcal.certified import AuditCertificate
 from sodarcal.contract.config import Config
+from sodarcal.contract.messages import Result
 from sodarcal.contract.records import KINDS
 from sodarcal.contract.topics import SERVICES
 from sodarcal.formats.certificates import read_certificate
-from sodarcal.reports import certificate
+from sodarcal.reports import certificate, wording
 from sodarcal.runtime import archive, clock, store
+from sodarcal.runtime.overview import finding
 from sodarcal.runtime.runner import load_config
+from sodarcal_station.cli.output import print_calibration
 from tests.live.servers import SODARCAL
 from tests.released.freeze import ANTENNA, HERE, SETTINGS
 from tests.released.surface import ROOT
+from tests.station.virtual import BEGINNING
 
 RELEASES = sorted(HERE.glob("*.tar.xz"))
 
@@ -94,6 +98,15 @@ def test_its_certificates_can_still_correct_data(stored):
     factor = read_certificate(calibration).speed_factor.value
     assert f'"speed_factor": {factor}' in calibration.read_text()
     assert isinstance(read_certificate(audit), AuditCertificate)
+
+
+def test_its_calibration_result_can_still_be_shown(stored, capsys):
+    (file,) = stored.glob("certificates/*-calibration/certificate.json")
+    figures = json.loads(file.read_text())["result"]
+    print_calibration(figures)
+    assert wording.angle(figures) in capsys.readouterr().out
+    result = Result(procedure="calibration", id=1, time=BEGINNING, certificate="", **figures)
+    assert finding(result).headline == f"Beam angle {wording.angle(figures)}"
 
 
 def test_all_that_its_services_remembered_has_a_model_of_that_name(stored):

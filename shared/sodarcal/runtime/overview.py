@@ -166,6 +166,8 @@ class Overview(Heard):
         if estimate and estimate.request.id == progress.id and estimate.figures:
             with suppress(*ODD_FIGURES):
                 details.append(f"So far {wording.angle(estimate.figures)}.")
+                if failed := wording.failed_checks(estimate.figures):
+                    details.append(f"So far it fails {wording.check_names(failed)}.")
         title = TITLES.get(progress.procedure, progress.procedure)
         return Answer("busy", f"{title} running", details)
 
@@ -189,6 +191,7 @@ def finding(result: Result) -> Answer:
     with suppress(*ODD_FIGURES):
         if result.procedure == "calibration":
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
+            details += wording.brief_checks(figures)
             tone: Tone = "good" if figures["meets_target"] else "warning"
             return Answer(tone, f"Beam angle {wording.angle(figures)}", details)
         if result.procedure == "audit":

@@ -27,6 +27,7 @@ class CalibrationCertificate(Certificate):
     tilt_toward: Literal["u", "-u", "v", "-v"]
     periods: tuple[tuple[float, float], ...]
     """The platform's angle and the wind along the tilt, in each period that was used."""
+    failed_checks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -142,6 +142,7 @@ def test_each_beam_takes_its_own_calibration_but_none_takes_two():
         ({"measured": START - timedelta(days=430)}, "more than 12 months"),
         ({"measured": START + timedelta(days=330)}, "more than 12 months"),
         ({"meets_target": False}, "missed its target"),
+        ({"meets_target": False, "failed_checks": ("heights",)}, "agreement between heights"),
         ({"reported_zenith_deg": 22}, "another setting"),
     ],
 )

@@ -82,6 +82,7 @@ def _head(document: _Document) -> dict[str, Any]:
 
 def _calibration(document: _Document) -> CalibrationCertificate:
     used = (row for row in document.rows("periods") if row.get("reason", str | None) is None)
+    checks = document.get("result.checks", dict[str, dict[str, Any]] | None) or {}
     return CalibrationCertificate(
         **_head(document),
         speed_factor=document.factor("result.speed_factor"),
@@ -89,6 +90,7 @@ def _calibration(document: _Document) -> CalibrationCertificate:
         meets_target=document.get("result.meets_target", bool),
         tilt_toward=document.get("campaign.tilt_toward", Literal["u", "-u", "v", "-v"]),
         periods=tuple((row.get("angle_deg", Signed), row.get("along_ms", Signed)) for row in used),
+        failed_checks=tuple(name for name, one in checks.items() if one.get("verdict") == "fail"),
     )
 
 

@@ -59,7 +59,12 @@ def _doubts(profiles: Profiles, certificate: Certificate) -> Iterator[str]:
             "and the Doppler equation are corrected"
         )
     if isinstance(certificate, CalibrationCertificate):
-        if not certificate.meets_target:
+        for name in certificate.failed_checks:
+            yield (
+                f"failed its check of agreement between {name}: its speed factor may be wrong "
+                "by more than its uncertainty"
+            )
+        if not certificate.meets_target and not certificate.failed_checks:
             percent = 100 * certificate.speed_factor.relative_sigma
             yield f"missed its target: its speed factor is uncertain by {percent:.1f} %"
         then_deg = certificate.reported_zenith_deg

@@ -39,6 +39,7 @@ deploy-trial: .venv/deploy/installed
 
 bench: $(patsubst benchmarks/%.py,bench-%,$(sort $(wildcard benchmarks/[a-z]*.py)))
 
+bench-honesty bench-schedules: .venv/installed-bench
 bench-scintec: .venv/peer/installed
 bench-%: .venv/installed-dev system-packages
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*
@@ -60,6 +61,10 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/installed-bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/$(INSTALL) --editable '.[bench]'
+	@touch $@
 
 .venv/deploy/installed: deploy/requirements.txt
 	$(PYTHON) -m venv .venv/deploy

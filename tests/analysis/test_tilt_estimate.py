@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sodarcal.analysis.tilt import calibrate
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal.profiles import Flag
 from tests.analysis.virtual import BOTH_WAYS, Sodar, low_level_jet, power_law, weather
+from tests.analysis.virtual import calibrate_without_echo as calibrate
 
 EXACT_DEG = 0.03
 
@@ -92,12 +92,6 @@ def test_a_period_whose_heights_disagree_pulls_the_angle_less():
     assert abs(pull_deg(0.1)) < 0.6 * abs(pull_deg(0))
 
 
-def test_an_oblique_wind_warns_by_how_much_a_skewed_antenna_would_err():
-    along, oblique = (calibrate(*Sodar().run(weather(toward=to, veer=0))) for to in (90, 45))
-    assert not along.warnings
-    assert "shifts the result by about 0.3°" in oblique.warnings[0]
-
-
 def test_a_cosine_above_one_is_no_angle_for_the_second_beam():
     def wind(period, height):
         return np.outer((8, 3 + period % 2 * (1 + period / 10), 0), np.ones_like(height))
@@ -117,9 +111,11 @@ def test_two_periods_give_a_wide_result_that_says_so():
     assert result.warnings[0].startswith("Too imprecise")
 
 
-def test_a_long_campaign_stops_at_the_systematic_floor():
+def test_a_long_campaign_is_limited_by_the_inclinometer():
     result = calibrate(*Sodar(noise=0.05).run(weather(w_noise=0.1), BOTH_WAYS * 20))
-    assert 0.05 < result.sigma_deg < 0.07
+    budget = {part.name: part.sigma_deg for part in result.budget}
+    assert budget["scatter of the vertical wind"] < 0.04
+    assert budget["inclinometer gain"] == pytest.approx(0.09, abs=0.015)
     assert result.zenith_deg == pytest.approx(17.4, abs=0.1)
 
 

@@ -6,9 +6,14 @@ from typer.testing import CliRunner
 
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.analysis.tilt.plan import GATE_NOISE_MS, Plan, forecast, stated_sigma_deg
+from sodarcal.analysis.tilt.result import Settings
+from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli import app
 from tests.analysis.virtual import Sodar, weather
+
+
+DEFAULT = LONE_BEAM_CYCLE_DEG
 
 
 def likely_sigma_deg(plan, held=12):
@@ -31,24 +36,26 @@ def test_it_foresees_the_sigma_that_calibrate_states(angles_deg, beams):
 
 
 def test_only_the_wind_along_the_tilt_helps_from_either_side():
-    along, behind, aslant = (likely_sigma_deg(Plan(*wind)) for wind in ((5, 0), (5, 180), (10, 60)))
+    along, behind, aslant = (likely_sigma_deg(Plan(wind, DEFAULT, off_axis_deg=off, settings=Settings(skew_sigma_deg=0))) for wind, off in ((5, 0), (5, 180), (10, 60)))
     assert behind == pytest.approx(along, rel=0.05)
     assert aslant == pytest.approx(along, rel=0.05)
-    assert likely_sigma_deg(Plan(10)) < 0.6 * along
+    assert likely_sigma_deg(Plan(10, DEFAULT)) < 0.6 * along
 
 
 def test_no_forecast_is_shorter_than_the_stations_minimum():
-    assert forecast(Plan(14, target_sigma_deg=2)).unlucky == 6
+    assert forecast(Plan(14, DEFAULT, target_sigma_deg=2)).unlucky == 6
+    assert forecast(Plan(14, DEFAULT, 3, target_sigma_deg=2)).unlucky == 12
 
 
 @pytest.mark.parametrize(
-    ("schedule", "periods", "cycles"), [("--angles -25,25 --hold 3", 8, 1), ("", 10, 2)]
+    ("schedule", "held", "periods", "cycles"),
+    [("--angles -25,25 --hold 3", 6, 8, 1), ("--angles -25,25", 6, 12, 3), ("", 8, 12, 1)]
 )
-def test_each_change_of_angle_costs_a_period_of_movement(schedule, periods, cycles):
+def test_each_change_of_angle_costs_a_period_of_movement(schedule, held, periods, cycles):
     run = plan(
         "--wind", "14", "--target-sigma", "2", "--period", "900", "--json", *schedule.split()
     )
-    expected = {"held_periods": 6, "periods": periods, "cycles": cycles, "hours": periods / 4}
+    expected = {"held_periods": held, "periods": periods, "cycles": cycles, "hours": periods / 4}
     assert json.loads(run.stdout)["likely"] == expected
     assert run.stderr == ""
 
@@ -58,11 +65,25 @@ def test_each_change_of_angle_costs_a_period_of_movement(schedule, periods, cycl
     [
         (["--wind", "7", "--off-axis", "60", "--target-sigma", "2"], "would wait: 3.5 m/s"),
         (["--wind", "20"], "would stay level"),
-        (["--wind", "6", "--noise", "0.3"], "18 cycles will likely end short"),
+        (["--wind", "6", "--noise", "0.3"], "12 cycles will likely end short"),
     ],
 )
 def test_it_warns_of_what_the_station_would_not_do(options, warning):
     assert warning in plan(*options).stderr
+
+
+def test_short_periods_lose_less_time_to_moves():
+    usual, short = (
+        json.loads(plan("--wind", "14", "--target-sigma", "2", "--period", s, "--json").stdout)
+        for s in ("600", "60")
+    )
+    assert usual["likely"]["hours"] == 2
+    assert short["likely"] == {"held_periods": 80, "periods": 84, "cycles": 1, "hours": 1.4}
+
+
+def test_it_says_that_time_does_not_make_up_for_steep_angles():
+    with pytest.raises(NoResultError, match="ground echo at steep angles"):
+        plan("--wind", "10", "--angles", "-25,25")
 
 
 def test_calm_air_has_no_forecast_and_one_angle_is_bad_input():

@@ -8,10 +8,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from sodarcal.analysis.tilt import USED, Reason, calibrate
+from sodarcal.analysis.tilt import USED, Reason
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Flag
 from tests.analysis.virtual import START, Sodar, shower, weather
+from tests.analysis.virtual import calibrate_without_echo as calibrate
 
 WIND = weather(w_noise=0.05)
 

@@ -5,14 +5,18 @@ A wind is a function from a held period's number and true heights to (u, v, w) i
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 
+from sodarcal.analysis import tilt
 from sodarcal.profiles import Profiles, Stand, to_times
 
 START = datetime(2026, 3, 14, 9, tzinfo=UTC)
 BOTH_WAYS = (-25, 25) * 6
 TOWARD = {"u": (1, 0, 0), "-u": (-1, 0, 0), "v": (0, 1, 0), "-v": (0, -1, 0)}
+calibrate_without_echo = partial(tilt.calibrate, ground_echo_percent=0)
+"""For steep angles: this SODAR has no ground, and σ should show what the data alone give."""
 
 
 def power_law(exponent):

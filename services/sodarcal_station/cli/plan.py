@@ -9,7 +9,7 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.reports.wording import duration
 from sodarcal_station.cli.options import AsJson
 from sodarcal_station.cli.output import print_json, print_rows, tell
-from sodarcal_station.cli.start import Angles, Hold, Target, angle_list
+from sodarcal_station.cli.start import Angles, Hold, HoldSeconds, Target, angle_list
 
 if TYPE_CHECKING:
     from sodarcal.analysis.tilt.plan import Forecast, Plan
@@ -36,6 +36,7 @@ def plan(
     angles: Angles = None,
     target_sigma: Target = None,
     hold: Hold = None,
+    hold_s: HoldSeconds = None,
     period: Annotated[
         float | None, _number("SECONDS", "The SODAR's averaging time.", 1, 7200)
     ] = None,
@@ -44,7 +45,7 @@ def plan(
         float | None,
         _number(
             "M/S",
-            "The vertical wind's scatter between periods: about 0.1, or 0.25 in convection.",
+            "The vertical wind's scatter in ten-minute means: about 0.1, or 0.25 in convection.",
             0,
             2,
             show_default="any site",
@@ -57,28 +58,35 @@ def plan(
 ) -> None:
     """Forecast how long a calibration will take in a given wind.
 
-    By default: angles of -30°, 20°, 20° and -30°, one period for each, a target of 0.2°, periods
-    of 600 s and a beam at 18°.
+    By default: a station's own angles and holds, a target of 0.2°, periods of 600 s and a beam
+    at 18°.
 
     Examples:
       sodarcal plan --wind 8
-      sodarcal plan --wind 10 --off-axis 40 --angles -30,0 --target-sigma 0.25 --noise 0.1
+      sodarcal plan --wind 10 --off-axis 20 --angles -28,0 --hold 2 --target-sigma 0.25
     """
     from dataclasses import replace
 
     from sodarcal.analysis.tilt.plan import Plan, forecast
+    from sodarcal.analysis.tilt.result import Settings
     from sodarcal.runtime.runner import load_config
     from sodarcal_station.conductor.calibration import FEWEST_PERIODS
 
     station = load_config(config) if config else None
     usual = _settings(
-        station, angles_deg=angle_list(angles), target_sigma_deg=target_sigma, hold_periods=hold
+        station,
+        angles_deg=angle_list(angles),
+        target_sigma_deg=target_sigma,
+        hold_periods=hold,
+        hold_s=hold_s,
     )
+    period_s = period or (station.sodar.period_s if station else 600.0)
     wanted = Plan(
         wind,
-        off_axis,
         tuple(usual.angles_deg),
-        usual.hold_periods,
+        usual.periods_per_hold(period_s),
+        period_s,
+        off_axis,
         usual.target_sigma_deg,
         FEWEST_PERIODS,
         noise_ms=noise,
@@ -89,10 +97,13 @@ def plan(
             zenith_deg=station.sodar.zenith_deg or wanted.zenith_deg,
             beams=station.sodar.beams or wanted.beams,
             first_beam_azimuth_deg=station.sodar.first_beam_azimuth_deg,
-            tilt_toward=station.tilt.toward if station.tilt else wanted.tilt_toward,
         )
+    if station and (tilt := station.tilt):
+        stated = Settings(
+            tilt.skew_sigma_deg, tilt.inclinometer.gain_percent, usual.ground_echo_percent
+        )
+        wanted = replace(wanted, tilt_toward=tilt.toward, settings=stated)
     wanted = replace(wanted, zenith_deg=zenith or wanted.zenith_deg)
-    period_s = period or (station.sodar.period_s if station else 600.0)
 
     found = forecast(wanted)
     warnings = _warnings(wanted, found, usual, station)
@@ -101,7 +112,9 @@ def plan(
         raise NoResultError(
             f"σ would likely still be {found.last_sigma_deg:.2f}° after {found.horizon} held "
             f"periods ({duration(wanted.periods(found.horizon) * period_s)}), and the target is "
-            f"{wanted.target_sigma_deg:g}°. Try a looser target, more wind, or other angles."
+            f"{wanted.target_sigma_deg:g}°. Time does not reduce what σ allows for ground echo at "
+            "steep angles, for skew in an oblique wind, or for the inclinometer's gain. Try a "
+            "looser target, more wind, or other angles."
         )
     cases = {"likely": found.likely, "lucky": found.lucky, "unlucky": found.unlucky}
     spans = {name: _span(wanted, held, period_s) if held else None for name, held in cases.items()}
@@ -120,9 +133,10 @@ def _settings(station: "Config | None", **given: object) -> "Calibration":
 
     changes = {key: value for key, value in given.items() if value is not None}
     try:
-        usual = Calibration.model_validate((dict(station.calibration) if station else {}) | changes)
+        Calibration.model_validate(changes)
     except ValidationError as error:
         raise InputError("; ".join(explain(error, Calibration))) from None
+    usual = (station.calibration if station else Calibration()).model_copy(update=changes)
     for angle_deg in usual.angles_deg:
         if station and station.tilt:
             station.tilt.check_reach(angle_deg)
@@ -146,13 +160,10 @@ def _span(plan: "Plan", held: int, period_s: float) -> dict[str, float]:
 def _warnings(
     plan: "Plan", found: "Forecast", usual: "Calibration", station: "Config | None"
 ) -> list[str]:
-    from sodarcal.analysis.tilt.joint import SYSTEMATIC_DEG
     from sodarcal.contract.config import Tilt
 
     tilt, warnings = station.tilt if station else None, []
     most_ms = tilt.max_wind_ms if tilt else Tilt.model_fields["max_wind_ms"].default
-    if plan.target_sigma_deg <= SYSTEMATIC_DEG:
-        warnings.append(f"σ never falls to {SYSTEMATIC_DEG:g}°: that much does not average away")
     if plan.along_ms < usual.min_wind_ms:
         warnings.append(
             f"the station would wait: {plan.along_ms:.1f} m/s along the tilt is under its "

@@ -1,116 +1,147 @@
-"""Refusals: a mounting that is not as stated, too little wind, and a fit that cannot be right."""
+"""The self-checks: parts of a campaign must give the same beam angle.
 
-from dataclasses import replace
-from math import ceil, log
+Each check adds one column to the fit, linearised at the estimate, and tests whether the data need
+it. Its coefficient is the difference between two parts' beam angles.
+"""
+
+from dataclasses import dataclass, replace
+from math import hypot
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sodarcal.analysis import robust
-from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
+from sodarcal.analysis.tilt import terms
 from sodarcal.analysis.tilt.column import Column
-from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge
-from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
-from sodarcal.analysis.tilt.result import USED, Estimate, Reason, Reasons
+from sodarcal.analysis.tilt.joint import Series
+from sodarcal.analysis.tilt.levelling import Campaign
+from sodarcal.analysis.tilt.noise import Term, free
+from sodarcal.analysis.tilt.result import Check, Skew
 from sodarcal.analysis.tilt.schedule import by_angle
-from sodarcal.errors import NoResultError
+from sodarcal.profiles import Floats
 
-ODDS_TO_OVERRULE = 100  # by which another mounting must explain the data better
-CALM_MS = 1.5  # below it, noise in the horizontal wind would pass for a beam angle
-SINKING_MS = 1.5  # air does not keep this up for hours over ground that suits a SODAR
-SINKING_AMID_RAIN_MS = 1.0
+FAILING_SIGMAS = 2.8  # chance fails one check in 200
+TOLERANCE_DEG = 0.1  # interpolation and an inclinometer's curvature do not average away
+BLIND_DEG = 3.0  # a check whose σ is larger could not have failed
+FEWEST_SAMPLES = 4
+FEWEST_HEIGHTS = 4
+MEASURED_SKEW_DEG = 1.0
+CARRY_OVER_SIGMAS = 2.5
 
 
-def require_stated_mounting(campaign: Campaign) -> float:
-    """Refuse a campaign that another direction of tilt, or none, explains far better.
+@dataclass(frozen=True, eq=False)
+class Checker:
+    """A fitted campaign, and the questions that can be put to it."""
 
-    Returns the beam angle, roughly.
-    """
-    campaign = _sample(campaign)
-    stated = campaign.tilt_toward
-    rivals: dict[str, Campaign] = {
-        toward: replace(campaign, tilt_toward=toward) for toward in TILT_AZIMUTH_DEG
-    }
-    rivals["level"] = replace(campaign, angle_deg=np.zeros_like(campaign.angle_deg))
-    verdicts = {name: _verdict(rival) for name, rival in rivals.items()}
-    evidence = {name: verdict.log_evidence for name, verdict in verdicts.items()}
-    best = max(evidence, key=evidence.__getitem__)
-    if evidence[best] - evidence[stated] < log(ODDS_TO_OVERRULE):
-        return verdicts[stated].zenith_deg
-    if np.mean(verdicts[best].reason == USED) <= 0.5:
-        raise NoResultError(
-            "Most periods are disturbed, whichever way the platform is taken to tilt. Either it "
-            "rained through most of them, or the tilt log does not belong to these data."
+    campaign: Campaign
+    column: Column
+    series: Series
+    zenith_deg: float
+
+    def checks(self) -> dict[str, Check]:
+        if len(self.campaign.angle_deg) < FEWEST_SAMPLES:
+            too_few = Check("cannot tell", "There were too few periods.")
+            return dict.fromkeys(("angles", "heights", "halves"), too_few)
+        return {"angles": self._angles(), "heights": self._heights(), "halves": self._halves()}
+
+    def skew(self) -> Skew | None:
+        """From the data alone, if the wind turned enough to tell it from a beam angle."""
+        column = terms.skew_column(self.campaign.angle_deg, self.series.across_ms)
+        found = Skew(*self._coefficient(column, without=terms.SKEW))
+        return found if found.sigma_deg <= MEASURED_SKEW_DEG else None
+
+    def carries_over(self, neighbour_deg: Floats) -> bool:
+        """Whether samples hold some wind from a neighbouring stand's angle; NaN for the others."""
+        swing = np.sin(np.radians(neighbour_deg - self.campaign.angle_deg))
+        if np.isnan(swing).sum() < 2:
+            return False
+        share, sigma = self._coefficient(np.nan_to_num(swing) * self.series.along_ms)
+        return share > CARRY_OVER_SIGMAS * sigma
+
+    def echo_explains_angles(self) -> bool:
+        """Whether the angles agree once ground echo is allowed for."""
+        return self._angles(without="").verdict != "fail"
+
+    def _angles(self, without: str = terms.ECHO) -> Check:
+        """Each angle against the rest. Ground echo is not allowed for, since this looks for it."""
+        angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
+        groups = by_angle(angle_deg)
+        if len(groups) < 3:
+            return Check(
+                "cannot tell",
+                "With two platform angles, an error at one of them fits some beam angle. "
+                "A third angle would show it.",
+            )
+        lean_deg = self.campaign.lean_deg(self.zenith_deg).max(axis=1)
+        groups.sort(key=lambda group: -lean_deg[group].mean())
+        found = []
+        for group in groups[: 1 if len(groups) == 3 else None]:  # three angles give one test
+            here_deg = angle_deg[group].mean()
+            far = max(groups, key=lambda other: abs(angle_deg[other].mean() - here_deg))
+            column = group * (lever - lever[far].mean())
+            found.append((*self._coefficient(column, without), here_deg))
+        difference_deg, sigma_deg, here_deg = max(found, key=lambda one: abs(one[0]) / one[1])
+        return _compare(
+            difference_deg,
+            sigma_deg,
+            f"The platform angle of {here_deg:.0f}°",
+            "the other angles",
+            "Ground echo, a Doppler window or a filter in the SODAR can do that. Tilt less far.",
         )
-    if evidence[best] - evidence["level"] < log(ODDS_TO_OVERRULE):
-        raise NoResultError(
-            "The SODAR's vertical wind does not follow the logged tilt. Either the SODAR levels "
-            "its own output (switch that off), or it did not tilt when the log says: check that "
-            "the platform moved, and that both clocks agree."
+
+    def _heights(self) -> Check:
+        weights = self.column.weights
+        counted = np.flatnonzero(np.isfinite(weights).mean(axis=0) >= 0.5)
+        if len(counted) < FEWEST_HEIGHTS:
+            return Check("cannot tell", "The beams had too few heights in common.")
+        is_upper = np.arange(weights.shape[1]) >= counted[len(counted) // 2]
+        lower, upper = (
+            replace(self.column, weights=np.where(half, weights, np.nan))
+            for half in (~is_upper, is_upper)
         )
-    if best[-1] == stated[-1]:
-        raise NoResultError(
-            "The wind follows the tilt with the opposite sign: the inclinometer is reversed, or "
-            f"the tilt log's clock is out by a stand. The data fit a tilt toward {best}, "
-            f"not {stated}."
+        both = lower.heard & upper.heard
+        campaign, series = self.campaign, self.series
+        lower_ms, upper_ms = (campaign.w_ms(self.zenith_deg, half.mean) for half in (lower, upper))
+        noise = replace(series.noise, known=lower.variance + upper.variance).select(both)
+        flow = Term(terms.FLOW, terms.flow_columns(series.across_ms, series.along_ms)[both])
+        lever = series.lever(self.zenith_deg)[both]
+        return _compare(
+            *noise.coefficient(lever, [flow], (upper_ms - lower_ms)[both]),
+            f"The profile from {campaign.height_m[is_upper][0]:g} m up",
+            "the heights below",
+            "Fixed echoes, uneven flow or wrong gate heights can do that.",
         )
-    raise NoResultError(
-        f"The platform tilts along the SODAR's other axis: the data fit a tilt toward {best}, "
-        f"not {stated}."
+
+    def _halves(self) -> Check:
+        angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
+        is_later = np.arange(len(lever)) >= len(lever) / 2
+        if min(np.ptp(angle_deg[is_later]), np.ptp(angle_deg[~is_later])) < np.ptp(angle_deg) / 2:
+            return Check("cannot tell", "The platform did not swing in both halves.")
+
+        def centred(half: NDArray[np.bool_]) -> Floats:
+            return np.asarray(half * (lever - lever[half].mean()))
+
+        return _compare(
+            *self._coefficient((centred(is_later) - centred(~is_later)) / 2),
+            "The second half",
+            "the first",
+            "Check that the antenna, the inclinometer and the SODAR's settings stayed the same.",
+        )
+
+    def _coefficient(self, column: Floats, without: str = "") -> tuple[float, float]:
+        series = self.series
+        others = [term.as_normal() for term in series.terms if term.name != without]
+        angle = free(series.lever(self.zenith_deg))
+        return series.noise.coefficient(column, [angle, *others], series.w_ms(self.zenith_deg))
+
+
+def _compare(difference_deg: float, sigma_deg: float, part: str, rest: str, causes: str) -> Check:
+    if sigma_deg > BLIND_DEG:
+        return Check("cannot tell", f"{part} cannot be compared with {rest} to {BLIND_DEG:g}°.")
+    sigma_deg = hypot(sigma_deg, TOLERANCE_DEG)
+    note = (
+        f"{part} gives a beam angle {abs(difference_deg):.2f}° ± {sigma_deg:.2f}° "
+        f"{'larger' if difference_deg > 0 else 'smaller'} than {rest}."
     )
-
-
-def require_wind(campaign: Campaign) -> None:
-    """Refuse a campaign whose tilted periods had next to no wind along the tilt."""
-    across, along, _ = robust.median(campaign.wind(campaign.reported_deg))
-    leverage = np.sin(np.radians(campaign.angle_deg)) ** 2
-    across_ms, along_ms = np.sqrt(robust.mean(np.array([across, along]) ** 2, leverage))
-    if along_ms < CALM_MS and across_ms > 2 * CALM_MS:
-        raise NoResultError(
-            f"The wind blew across the tilt, with only {along_ms:.1f} m/s along it. Turn the "
-            "platform so that it tilts into the wind, or wait for the wind to turn."
-        )
-    if along_ms < CALM_MS:
-        raise NoResultError(
-            f"The air was too calm: {along_ms:.1f} m/s along the tilt. A result needs "
-            f"{CALM_MS:g} m/s, and a precise one 5 m/s or more."
-        )
-
-
-def require_common_height(column: Column, campaign: Campaign) -> None:
-    """Refuse a profile so short that tilting moves the beams' gates out of each other's reach."""
-    if not column.heard.any():
-        usable_m = campaign.height_m[np.isfinite(campaign.radial_ms).any(axis=(0, 1))]
-        raise NoResultError(
-            f"The usable gates, from {usable_m[0]:g} to {usable_m[-1]:g} m, have no height that "
-            "every beam reaches at both ends of the swing. Record more gates, or tilt less."
-        )
-
-
-def require_plausible(estimate: Estimate, mean_w_ms: float, reason: Reasons) -> None:
-    """Refuse a fit that ran to the end of the trial angles, or took the lightest rain for air."""
-    if mean_w_ms < -(SINKING_AMID_RAIN_MS if np.any(reason == Reason.RAIN) else SINKING_MS):
-        raise NoResultError(
-            "It seems to have rained too much: even the periods that look driest sink at "
-            f"{-mean_w_ms:.1f} m/s."
-        )
-    lowest, highest = TRIAL_ZENITH_DEG[[0, -1]]
-    if not lowest + 1 < estimate.zenith_deg < highest - 1:
-        raise NoResultError(
-            f"No beam angle between {lowest:g}° and {highest:g}° explains the data. Check the "
-            "tilt log's angles and clock, the direction of the tilt and the layout of the beams."
-        )
-
-
-def _sample(campaign: Campaign) -> Campaign:
-    """One spell's worth of periods is plenty: spread over the campaign, and over its angles."""
-    groups = [np.flatnonzero(same) for same in by_angle(campaign.angle_deg)]
-    picked = np.zeros(len(campaign.angle_deg), bool)
-    for group in groups:
-        picked[group[:: ceil(len(group) * len(groups) / SPELL_PERIODS)]] = True
-    return campaign.select(picked)
-
-
-def _verdict(campaign: Campaign) -> Verdict:
-    reached = np.isfinite(campaign.wind(campaign.reported_deg)[2])
-    reached[~reached.any(axis=1)] = True  # every rival has to explain every period
-    return judge(campaign.trial_w(lambda w_ms: robust.median(np.where(reached, w_ms, np.nan))))
+    if abs(difference_deg) > FAILING_SIGMAS * sigma_deg:
+        return Check("fail", f"{note} {causes}", difference_deg, sigma_deg)
+    return Check("pass", note, difference_deg, sigma_deg)

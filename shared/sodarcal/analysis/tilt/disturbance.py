@@ -30,11 +30,19 @@ SPELL_PERIODS = 36  # the weather is taken to hold for this many held periods
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    zenith_deg: float
-    """The likeliest of the trial angles."""
-    log_evidence: float
-    """How well any trial angle explains the periods; comparable between mountings."""
+    log_likelihood: Floats
+    """Of each trial angle; comparable between mountings."""
     reason: Reasons
+
+    @property
+    def zenith_deg(self) -> float:
+        """The likeliest of the trial angles."""
+        return float(TRIAL_ZENITH_DEG[np.argmax(self.log_likelihood)])
+
+    @property
+    def log_evidence(self) -> float:
+        """How well any trial angle explains the periods."""
+        return float(np.logaddexp.reduce(self.log_likelihood))
 
 
 def judge(trial_w_ms: Floats) -> Verdict:
@@ -48,8 +56,7 @@ def judge(trial_w_ms: Floats) -> Verdict:
     disturbed = np.concatenate(doubt) > CONVICTION
     falling = np.concatenate(anomaly_ms) < -SLOWEST_RAIN_MS
     return Verdict(
-        zenith_deg=float(TRIAL_ZENITH_DEG[best]),
-        log_evidence=float(np.logaddexp.reduce(log_likelihood)),
+        log_likelihood=log_likelihood,
         reason=np.select([disturbed & falling, disturbed], [Reason.RAIN, Reason.OUTLIER], USED),
     )
 

@@ -4,13 +4,16 @@ Makers' signal scales differ and some files have none, so the tests rest on the 
 each compared with what its neighbours in height lead one to expect.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt import schedule
+from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import USED, Reason, Reasons
-from sodarcal.profiles import Floats, Profiles
+from sodarcal.profiles import Floats
 
 SIGNAL_MEASURES = ("snr_u", "snr_v", "snr_w", "samples_u", "samples_v", "samples_w")
 WEAK_SHARE = 0.4  # of the campaign's median signal, whatever its scale
@@ -25,15 +28,16 @@ WILD_FLOOR_MS = 0.5
 WILD_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level jet
 
 
-def screen(profiles: Profiles, radial_ms: Floats, angle_deg: Floats) -> Reasons:
-    """Why each gate is unfit, shaped (periods, gates), for radials (periods, channels, gates)."""
-    weak = _weak(profiles, present=np.isfinite(radial_ms.sum(axis=1)))
+def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
+    """Why each gate is unfit, shaped (periods, gates), as each of the `SIGNAL_MEASURES` is."""
+    radial_ms, angle_deg = campaign.radial_ms, campaign.angle_deg
+    weak = _weak(signals, present=np.isfinite(radial_ms.sum(axis=1)))
     radial_ms = np.where(weak[:, None], np.nan, radial_ms)
-    expected_ms = _expected(radial_ms, profiles.height_m)
+    expected_ms = _expected(radial_ms, campaign.height_m)
     echo = _fixed_echo(radial_ms, expected_ms, angle_deg)
     if echo.any():  # a deep echo outvotes the neighbours, and shows its middle once its rim is gone
         radial_ms = np.where(echo, np.nan, radial_ms)
-        expected_ms = _expected(radial_ms, profiles.height_m)
+        expected_ms = _expected(radial_ms, campaign.height_m)
         echo |= _fixed_echo(radial_ms, expected_ms, angle_deg)
 
     residual_ms = radial_ms - expected_ms
@@ -51,10 +55,10 @@ def screen(profiles: Profiles, radial_ms: Floats, angle_deg: Floats) -> Reasons:
     )
 
 
-def _weak(profiles: Profiles, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _weak(signals: Mapping[str, Floats], present: NDArray[np.bool_]) -> NDArray[np.bool_]:
     weak = ~present
     for name in SIGNAL_MEASURES:
-        signal = np.where(present, profiles.gates(name), np.nan)
+        signal = np.where(present, signals[name], np.nan)
         usual = robust.median(signal.ravel())
         weak |= (usual > 0) & (signal < WEAK_SHARE * usual)
     return weak

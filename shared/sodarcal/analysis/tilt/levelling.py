@@ -13,13 +13,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
 from sodarcal.analysis.tilt.result import TiltToward
+from sodarcal.analysis.tilt.schedule import Indices, by_sample
 from sodarcal.physics.beams import lean
 from sodarcal.profiles import Floats
 
 TRIAL_ZENITH_DEG = np.arange(7, 35.1, 0.5)  # SODARs are built with 12° to 30°
 LONGEST_BRIDGE_M = 40.0  # between good gates; a longer gap may hide the nose of a jet
+USUAL_CHANGE = 0.15  # of the wind speed, from one period to the next
 VALUES_AT_ONCE = 15_000  # keeps the work in the processor's cache
 GRAZING = 0.05  # floor on a beam's upward part, for trial angles that would point it at the ground
 
@@ -32,8 +35,10 @@ class Campaign:
     tilt_toward: TiltToward
     height_m: Floats
     """The gates' labels, which also serve as the true heights to bring the beams to."""
-    beat: Floats
-    """Time, counted in averaging periods."""
+    time: Floats
+    """Of each period's middle, in tens of minutes."""
+    duration: Floats
+    """In tens of minutes."""
     angle_deg: Floats
     assumed_deg: Floats
     """The SODAR's own zenith angles toward U and V, shaped (periods, 2)."""
@@ -45,11 +50,51 @@ class Campaign:
     def select(self, periods: NDArray[np.bool_]) -> Campaign:
         return replace(
             self,
-            beat=self.beat[periods],
+            time=self.time[periods],
+            duration=self.duration[periods],
             angle_deg=self.angle_deg[periods],
             assumed_deg=self.assumed_deg[periods],
             radial_ms=self.radial_ms[periods],
         )
+
+    def without(self, gates: NDArray[np.bool_]) -> Campaign:
+        """With these gates, shaped (periods, gates), left out."""
+        return replace(self, radial_ms=np.where(gates[:, None], np.nan, self.radial_ms))
+
+    def averaged(self, sample: Indices) -> Campaign:
+        """With a row for each sample, given the sample of each period."""
+        return replace(
+            self,
+            time=by_sample(self.time, sample),
+            duration=np.bincount(sample + 1, self.duration)[1:].astype(float),
+            angle_deg=by_sample(self.angle_deg, sample),
+            assumed_deg=by_sample(self.assumed_deg, sample),
+            radial_ms=by_sample(self.radial_ms, sample),
+        )
+
+    def uncorrected(self) -> Campaign:
+        """The radial speeds of a three-beam SODAR that gives U = r / sin θ, leaving W in it."""
+        shares = np.column_stack([np.cos(np.radians(self.assumed_deg)), np.zeros(len(self.time))])
+        return replace(self, radial_ms=self.radial_ms - shares[..., None] * self.radial_ms[:, 2:])
+
+    @property
+    def reported_ms(self) -> Floats:
+        """The SODAR's own wind across the tilt, along it and upward: (periods, 3, gates)."""
+        believed = self.antenna.directions(self.assumed_deg, TILT_AZIMUTH_DEG[self.tilt_toward])
+        return np.linalg.solve(self.antenna.channels @ believed, self.radial_ms).astype(float)
+
+    @property
+    def apparent_deg(self) -> Floats:
+        """The tilt that would turn a horizontal wind into each period's U and W."""
+        _, along_ms, up_ms = self.reported_ms.swapaxes(0, 1)
+        return robust.median(np.degrees(np.arctan(robust.ratio(up_ms, along_ms))))
+
+    @property
+    def log_steadiness(self) -> float:
+        """The log likelihood of the changes in the wind vector's length, which no tilt alters."""
+        length_ms = robust.median(np.linalg.norm(self.reported_ms, axis=1))
+        changes = np.diff(np.log(np.maximum(length_ms, 1))) / USUAL_CHANGE
+        return -2 * float(np.nansum(np.log1p(changes**2 / 3)))  # Student's t
 
     @property
     def along(self) -> int:
@@ -74,10 +119,21 @@ class Campaign:
         batches = np.split(TRIAL_ZENITH_DEG, range(at_once, len(TRIAL_ZENITH_DEG), at_once))
         return np.concatenate([average(self._level(b, self._filled)[:, :, 2]) for b in batches])
 
-    def noise_gain(self, zenith_deg: float) -> Floats:
-        """By how much levelling multiplies the variance of a channel's noise, in each period."""
-        upward = np.linalg.inv(self.antenna.channels @ self._beams(np.array([zenith_deg])))[0, :, 2]
-        return np.asarray(np.sum(upward**2, axis=-1))
+    def w_ms(self, zenith_deg: float, average: Callable[[Floats], Floats]) -> Floats:
+        """As `trial_w`, at one angle."""
+        return average(self._level(np.array([zenith_deg]), self._filled)[0, :, 2])
+
+    def beams(self, zenith_deg: float) -> Floats:
+        """Where the beams point, shaped (periods, beams, 3): across the tilt, along it and up."""
+        return np.asarray(self._beams(np.array([zenith_deg]))[0])
+
+    def lean_deg(self, zenith_deg: float) -> Floats:
+        """Each beam's angle from the true vertical, shaped (periods, beams)."""
+        return np.asarray(np.degrees(np.arccos(np.minimum(self.beams(zenith_deg)[..., 2], 1))))
+
+    def upward_gain(self, zenith_deg: float) -> Floats:
+        """Each channel's factor in the levelled vertical wind, shaped (periods, channels)."""
+        return np.asarray(np.linalg.inv(self.antenna.channels @ self.beams(zenith_deg))[:, 2])
 
     def _beams(self, zenith_deg: Floats) -> Floats:
         """Where the beams really point, shaped (trials, periods, beams, 3).

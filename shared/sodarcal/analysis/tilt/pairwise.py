@@ -35,8 +35,8 @@ def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
     levels, tilted = np.flatnonzero(is_level), np.flatnonzero(~is_level)
     if not len(levels) or not len(tilted):
         return Pairwise(), Pairwise()
-    midpoints = (campaign.beat[levels[1:]] + campaign.beat[levels[:-1]]) / 2
-    level = levels[np.searchsorted(midpoints, campaign.beat[tilted])]
+    midpoints = (campaign.time[levels[1:]] + campaign.time[levels[:-1]]) / 2
+    level = levels[np.searchsorted(midpoints, campaign.time[tilted])]
 
     toward_beam = -1 if campaign.tilt_toward.startswith("-") else 1
     angle_deg = toward_beam * (campaign.angle_deg[tilted] - campaign.angle_deg[level])

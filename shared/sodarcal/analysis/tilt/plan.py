@@ -1,22 +1,22 @@
 """How long a calibration will take, by the joint estimate's own model of its errors.
 
 A station stops when the σ that it states meets the target, and that σ depends on the scatter that
-it happens to see. So many campaigns are drawn from the model, and each is given the σ that
-`joint.fit` would state after every period, with the vertical wind linear in the beam angle.
+it happens to see. So many campaigns of a sound SODAR are drawn from the model, and each is given
+the σ that `joint.fit` would state after every sample, with the vertical wind linear in the angle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt import joint
+from sodarcal.analysis.tilt import joint, noise, schedule, terms
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
 from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import Beams, TiltToward
+from sodarcal.analysis.tilt.result import Beams, Settings, TiltToward
 from sodarcal.errors import NoResultError
 from sodarcal.physics.beams import lean
 from sodarcal.profiles import Floats
@@ -25,30 +25,32 @@ from sodarcal.profiles import Floats
 GATES_M = np.arange(30.0, 201, 10)
 WIND_HEIGHT_M = 100.0
 SHEAR_EXPONENT = 0.2
-GATE_NOISE_MS = 0.05  # of one gate's radial speed, averaged over a period
+GATE_NOISE_MS = 0.05  # of one gate's radial speed, averaged over ten minutes
+MOVE_DEG_S = 1.0
 
 CAMPAIGNS = 300
 SHARES = (0.1, 0.5, 0.9)
-HORIZONS = (48, 144)  # held periods; the second is over a day, and slower to draw
-NUDGE_DEG = 0.25
+HORIZONS = (48, 144)  # samples; the second is over a day, and slower to draw
 
 
 @dataclass(frozen=True)
 class Plan:
     wind_ms: float
     """At `WIND_HEIGHT_M`."""
-    off_axis_deg: float = 0.0
-    angles_deg: tuple[float, ...] = (-30.0, 20.0, 20.0, -30.0)
+    angles_deg: tuple[float, ...]
     hold_periods: int = 1
+    period_s: float = 600.0
+    off_axis_deg: float = 0.0
     target_sigma_deg: float = 0.2
     fewest_periods: int = 6
-    """Held ones, before which the station does not stop."""
+    """Held ones, before which the station does not stop. It also ends its first cycle."""
+    settings: Settings = field(default_factory=Settings)
     zenith_deg: float = 18.0
     beams: Beams = "three"
     first_beam_azimuth_deg: float = 0.0
     tilt_toward: TiltToward = "u"
     noise_ms: float | None = None
-    """The vertical wind's scatter between periods. None stands for any site."""
+    """The vertical wind's scatter between ten-minute means. None stands for any site."""
 
     @property
     def along_ms(self) -> float:
@@ -57,17 +59,26 @@ class Plan:
     def wind_at_ms(self, height_m: Floats | float) -> Floats:
         return np.asarray(self.wind_ms * (height_m / WIND_HEIGHT_M) ** SHEAR_EXPONENT)
 
+    @property
+    def samples_a_stand(self) -> int:
+        return schedule.sample_count(self.hold_periods, self.period_s)
+
+    def held(self, samples: int) -> NDArray[np.intp]:
+        """The held periods that have passed by the end of each sample."""
+        return np.arange(1, samples + 1) * self.hold_periods // self.samples_a_stand
+
     def stands(self, held: int) -> NDArray[np.intp]:
         """Which of the angles each of so many held periods has."""
         return np.arange(held) // self.hold_periods % len(self.angles_deg)
 
-    def beats(self, held: int) -> NDArray[np.intp]:
-        """The periods that have passed by the end of each: every change of angle costs one."""
-        moves = np.diff(np.take(self.angles_deg, self.stands(held)), prepend=0) != 0
-        return np.cumsum(1 + moves)
+    def elapsed(self, held: int) -> NDArray[np.intp]:
+        """The periods that have passed by the end of each held one. A move costs at least one."""
+        move_deg = np.abs(np.diff(np.take(self.angles_deg, self.stands(held)), prepend=0))
+        real_period_s = self.period_s * schedule.SAMPLE_S / schedule.sample_s(self.period_s)
+        return np.cumsum(1 + np.ceil(move_deg / MOVE_DEG_S / real_period_s).astype(int))
 
     def periods(self, held: int) -> int:
-        return int(self.beats(held)[-1])
+        return int(self.elapsed(held)[-1])
 
     def cycles(self, held: int) -> int:
         return ceil(held / self.hold_periods / len(self.angles_deg))
@@ -87,89 +98,90 @@ class Forecast:
 
 def forecast(plan: Plan) -> Forecast:
     """For a steady wind, with no period lost to rain. Raises `NoResultError` for a hopeless one."""
-    for horizon in HORIZONS:
-        sigma_deg = stated_sigma_deg(plan, horizon)
-        met = sigma_deg <= plan.target_sigma_deg
-        met[: plan.fewest_periods - 1] = False
+    fewest = max(plan.fewest_periods, len(plan.angles_deg) * plan.hold_periods)
+    for samples in HORIZONS:
+        held, sigma_deg = plan.held(samples), stated_sigma_deg(plan, samples)
+        met = (sigma_deg <= plan.target_sigma_deg) & (held >= fewest)[:, None]
         finished = np.logical_or.accumulate(met).mean(axis=1)
         if finished[-1] >= SHARES[-1]:
             break
     lucky, likely, unlucky = (
-        int(np.argmax(finished >= share)) + 1 if finished[-1] >= share else None for share in SHARES
+        int(held[np.argmax(finished >= share)]) if finished[-1] >= share else None
+        for share in SHARES
     )
-    return Forecast(lucky, likely, unlucky, horizon, float(np.median(sigma_deg[-1])))
+    return Forecast(lucky, likely, unlucky, int(held[-1]), float(np.median(sigma_deg[-1])))
 
 
-def stated_sigma_deg(plan: Plan, held: int) -> Floats:
-    """The σ after each of `held` periods, shaped (periods, campaigns). The draws are seeded."""
-    model = _Model.of(plan, held)
+def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
+    """The σ after each of so many samples, shaped (samples, campaigns). The draws are seeded."""
+    model = _Model.of(plan, samples)
     w_ms = model.draw(plan.noise_ms)
-    # The posterior's first two moments, with one noise model after another mixed in.
+    design = np.column_stack([term.columns for term in model.terms])
+    # The posterior's first two moments, with one model after another mixed in.
     log_total, moments = np.full(w_ms.shape, -np.inf), np.zeros((2, *w_ms.shape))
-    for log_prior, *noise in zip(joint.LOG_PRIOR, *_NOISES, strict=True):
-        root = np.linalg.cholesky(model.covariance(*noise))
-        white = np.linalg.solve(root, np.column_stack([model.lever, w_ms]))
-        lever, surprise = white[:, :1], white[:, 1:]
-        information = np.cumsum(lever**2, axis=0) + _VAGUE
-        error_deg = np.cumsum(lever * surprise, axis=0) / information
-        misfit = np.cumsum(surprise**2 + 2 * np.log(np.diag(root))[:, None], axis=0)
-        log_weight = log_prior - (misfit - information * error_deg**2 + np.log(information)) / 2
-        log_total = np.logaddexp(log_total, log_weight)
-        own = np.array([error_deg, error_deg**2 + 1 / information])
-        moments += np.exp(log_weight - log_total) * (own - moments)
-    return np.asarray(np.sqrt(moments[1] - moments[0] ** 2 + joint.SYSTEMATIC_DEG**2))
+    for scales, log_chance in zip(*noise.prior_scales(model.terms), strict=True):
+        of_terms = design * scales**2 @ design.T
+        for log_prior, variances in zip(noise.LOG_PRIOR, noise.VARIANCES, strict=True):
+            root = np.linalg.cholesky(of_terms + model.noise.covariance(variances))
+            white = np.linalg.solve(root, np.column_stack([model.lever, w_ms]))
+            lever, innovation = white[:, :1], white[:, 1:]
+            information = np.cumsum(lever**2, axis=0) + _VAGUE
+            error_deg = np.cumsum(lever * innovation, axis=0) / information
+            misfit = np.cumsum(innovation**2 + 2 * np.log(np.diag(root))[:, None], axis=0)
+            misfit += np.log(information) - information * error_deg**2
+            log_weight = log_prior + log_chance - misfit / 2
+            log_total = np.logaddexp(log_total, log_weight)
+            own = np.array([error_deg, error_deg**2 + 1 / information])
+            moments += np.exp(log_weight - log_total) * (own - moments)
+    return np.asarray(np.sqrt(moments[1] - moments[0] ** 2))
 
 
-_NOISES = np.array([joint.DRIFT_VARIANCE, joint.AIR_VARIANCE, joint.BEAM_VARIANCE])
 _VAGUE = 12 / 28**2  # the information in knowing only that the angle is from 7° to 35°
 
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """The joint estimate's, for the held periods of a plan."""
+    """The joint estimate's, for the samples of a plan."""
 
     lever: Floats
-    """What a degree of error in the beam angle adds to each period's vertical wind."""
-    known: Floats
-    """The covariance from the flow's slope, the bias and the gates' noise."""
-    memory: Floats
-    noise_gain: Floats
+    terms: list[noise.Term]
+    noise: noise.Noise
 
     @staticmethod
-    def of(plan: Plan, held: int) -> "_Model":
+    def of(plan: Plan, samples: int) -> "_Model":
         campaign, zenith_deg = _campaign(plan), plan.zenith_deg
         column = Column.of(campaign.wind(zenith_deg)[2], campaign.angle_deg)
         if not column.heard.all():
             raise NoResultError("at these angles the beams have no height in common")
-        series = joint.Series.of(campaign, column, zenith_deg)
-        below, above = series.w_ms(zenith_deg + np.array([-NUDGE_DEG, NUDGE_DEG]))
-        gate_variance = GATE_NOISE_MS**2 * robust.ratio(
-            series.noise_gain, np.isfinite(column.weights).sum(axis=1)
-        )
+        series = joint.Series.of(campaign, column, zenith_deg, plan.settings)
+        gate_variance = GATE_NOISE_MS**2 * series.noise.beam / np.isfinite(column.weights).sum(1)
 
-        beat, stand = plan.beats(held), plan.stands(held)
-        flow = series.design[stand, :3] * [joint.SLOPE, joint.SLOPE, joint.BIAS_MS]
+        last = plan.held(samples) - 1
+        stand, elapsed = plan.stands(last[-1] + 1)[last], plan.elapsed(last[-1] + 1)[last]
+        # In a steady wind, only the echo's scale can be learnt from the data.
+        model = [term if term.name == terms.ECHO else term.as_normal() for term in series.terms]
         return _Model(
-            lever=(above - below)[stand] / (2 * NUDGE_DEG),
-            known=flow @ flow.T + np.diag(gate_variance[stand]),
-            memory=np.exp(-np.abs(beat[:, None] - beat) / joint.DRIFT_PERIODS),
-            noise_gain=series.noise_gain[stand],
+            lever=series.lever(zenith_deg)[stand],
+            terms=[replace(term, columns=term.columns[stand]) for term in model],
+            noise=noise.Noise(
+                time=elapsed * plan.period_s / schedule.sample_s(plan.period_s),
+                known=gate_variance[stand],
+                air=1 / campaign.duration[stand],
+                beam=series.noise.beam[stand],
+            ),
         )
-
-    def covariance(self, drift: float, air: float, beam: float) -> Floats:
-        return self.known + drift * self.memory + np.diag(air + beam * self.noise_gain)
 
     def draw(self, noise_ms: float | None) -> Floats:
-        """Vertical winds (periods, campaigns), each at a site of its own."""
+        """Vertical winds (samples, campaigns), each at a site of its own."""
         random = np.random.default_rng(0)
-        sites = random.choice(_NOISES.T, CAMPAIGNS, p=robust.normalise(joint.LOG_SITES))
+        sites = random.choice(noise.VARIANCES, CAMPAIGNS, p=robust.normalise(noise.LOG_SITES))
         if noise_ms is not None:  # how it divides into drift and noise is still open
             sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
-        chance = random.normal(size=(len(self.lever), CAMPAIGNS))
+        chance = random.normal(size=(CAMPAIGNS, len(self.lever)))
         return np.column_stack(
             [
-                np.linalg.cholesky(self.covariance(*site)) @ own
-                for site, own in zip(sites, chance.T, strict=True)
+                np.linalg.cholesky(self.noise.covariance(site)) @ own
+                for site, own in zip(sites, chance, strict=True)
             ]
         )
 
@@ -186,11 +198,13 @@ def _campaign(plan: Plan) -> Campaign:
     off_axis = np.radians(plan.off_axis_deg)
     share = beams @ [np.sin(off_axis), np.cos(off_axis), 0]
     speed_ms = plan.wind_at_ms((beams[..., 2] / level[..., 2])[..., None] * GATES_M)
+    sample_s = plan.hold_periods * plan.period_s / plan.samples_a_stand
     return Campaign(
         antenna=antenna,
         tilt_toward=plan.tilt_toward,
         height_m=GATES_M,
-        beat=np.arange(len(angle_deg), dtype=float),
+        time=np.arange(len(angle_deg), dtype=float),
+        duration=np.full(len(angle_deg), sample_s / schedule.sample_s(plan.period_s)),
         angle_deg=angle_deg,
         assumed_deg=assumed_deg,
         reported_deg=plan.zenith_deg,

@@ -5,19 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from sodarcal.analysis import robust
+from sodarcal.analysis.tilt import joint, terms, timing
 from sodarcal.analysis.tilt.result import USED, Calibration, Reason
 from sodarcal.errors import InputError
 from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms
 from sodarcal.physics.beams import steered_zenith_deg
-from sodarcal.profiles import Flag, Floats, Profiles
+from sodarcal.profiles import Flag, Profiles
 
 FEW_PERIODS = 6  # with fewer, the uncertainty is mostly what is usual at other sites
 WEAK_WIND_MS = 4.0
 UNUSUAL_W_MS = 0.5
 FAR_FROM_REPORTED_DEG = 3.0  # a sixth of the wind speed: more often a blunder than a beam
 STEEP_BEAM_DEG = 50.0
-SKEW_MATTERS = 0.2  # degrees of beam angle for each degree between the tilt and the antenna's axis
 THERMOMETERS_DIFFER_C = 5.0  # moves a phased array's beam by 0.16°
+REMEDIES = {
+    joint.SCATTER: "More periods or more wind will help.",
+    terms.FLOW: "A wider swing will help.",
+    terms.GAIN: "State the gain of a better inclinometer.",
+    terms.SKEW: "Tilt into the wind, or square the antenna to the hinge and state a smaller skew.",
+    terms.ECHO: "Choose angles at which no beam leans more than about 30° from the vertical.",
+}
 
 
 def predict(
@@ -39,19 +46,23 @@ def predict(
 
 
 def warnings(
-    result: Calibration, profiles: Profiles, wind_ms: Floats, temperature_c: float | None
+    result: Calibration, profiles: Profiles, mean_w_ms: float, temperature_c: float | None
 ) -> Iterator[str]:
-    """Cautions in plain words.
-
-    `profiles` are those of `result.periods`. `wind_ms` is the used periods' wind across the tilt,
-    along it and upward.
-    """
+    """Cautions in plain words. `profiles` are those of `result.periods`."""
     periods, used = result.periods, result.periods.reason == USED
-    if not result.meets_target:
+    for name, check in result.checks.items():
+        if check.verdict == "fail":
+            yield f"The check between {name} failed. {check.note}"
+    if result.sigma_deg > result.target_sigma_deg:
+        largest = max(result.budget, key=lambda part: part.sigma_deg)
         yield (
             f"Too imprecise: ±{result.sigma_deg:.2f}° against a target of "
-            f"±{result.target_sigma_deg:g}°. More periods, a wider swing or more wind will help."
-        )
+            f"±{result.target_sigma_deg:g}°. The largest part is {largest.name}, "
+            f"±{largest.sigma_deg:.2f}°. {REMEDIES.get(largest.name, '')}"
+        ).strip()
+    if result.checks["angles"].verdict == "cannot tell":
+        yield f"The check between angles could not be made. {result.checks['angles'].note}"
+    yield from _faults_of_the_trial(result)
     if result.periods_used < FEW_PERIODS:
         yield (
             f"Only {result.periods_used} periods were used, too few to measure the scatter: "
@@ -59,15 +70,7 @@ def warnings(
         )
     if (along_ms := robust.mean(np.abs(periods.along_ms[used]))) < WEAK_WIND_MS:
         yield f"The wind along the tilt was weak: {along_ms:.1f} m/s."
-    # A skewed hinge turns some of the cross wind into the vertical beam, like a wrong beam angle.
-    tan_off_axis = abs(wind_ms[0] @ wind_ms[1]) / (wind_ms[1] @ wind_ms[1])
-    if (per_deg := tan_off_axis * np.tan(np.radians(result.zenith_deg))) > SKEW_MATTERS:
-        yield (
-            f"The wind blew {np.degrees(np.arctan(tan_off_axis)):.0f}° off the tilt, so each "
-            "degree by which the antenna is turned on the platform shifts the result by about "
-            f"{per_deg:.1f}°. The uncertainty leaves that out."
-        )
-    if abs(mean_w_ms := wind_ms[2].mean()) > UNUSUAL_W_MS:
+    if abs(mean_w_ms) > UNUSUAL_W_MS:
         yield (
             f"The vertical wind averaged {mean_w_ms:+.1f} m/s: sloping ground, a platform that "
             "is not level at zero or, if downward, steady drizzle."
@@ -83,7 +86,7 @@ def warnings(
     if (steepest_deg := result.zenith_deg + toward_beam_deg.max()) > STEEP_BEAM_DEG:
         yield (
             f"The beam leaned {steepest_deg:.0f}° from the vertical, where it sinks into slower "
-            "air about as fast as it gains from leaning. Tilting both ways is more precise."
+            "air about as fast as it gains from leaning. Lean it toward the vertical instead."
         )
     echo = np.any(result.gate_reason == Reason.FIXED_ECHO, axis=0)
     if echo.any():
@@ -95,3 +98,32 @@ def warnings(
     own_c = robust.mean(profiles.periods("temperature_c")[used])
     if temperature_c is not None and abs(own_c - temperature_c) > THERMOMETERS_DIFFER_C:
         yield f"The SODAR's thermometer read {own_c:.1f} °C in air of {temperature_c:.1f} °C."
+
+
+def _faults_of_the_trial(result: Calibration) -> Iterator[str]:
+    """What was found wrong with the log, the SODAR's processing or its mounting."""
+    left_out = result.left_out
+    if (mistimed := left_out["periods"][Reason.TIMING]) or result.clock_offset_s is not None:
+        offset_s = result.clock_offset_s
+        cause = timing.CARRY_OVER if offset_s is None else timing.describe(offset_s)
+        yield f"{cause} Periods left out for that: {mistimed}."
+    gates, periods = (left_out[part][Reason.DOPPLER_WINDOW] for part in ("gates", "periods"))
+    if gates or periods:
+        limits = " and ".join(
+            f"{limit:g} m/s {kind}" for kind, limit in result.doppler_limits_ms.items() if limit
+        )
+        yield (
+            f"Radial speeds came near the limit of the SODAR's Doppler window or rain filter "
+            f"({limits}). Left out for that: {gates} gates and {periods} whole periods."
+        )
+    if not result.w_corrected:
+        yield (
+            "The SODAR does not correct U and V for the vertical wind, and was calibrated as such. "
+            "The angle is measured from its vertical beam, which must be truly vertical in use."
+        )
+    if (skew := result.skew) and abs(skew.angle_deg) > 3 * skew.sigma_deg:
+        yield (
+            f"The antenna is turned {abs(skew.angle_deg):.1f}° ± {skew.sigma_deg:.1f}° "
+            f"{'clockwise' if skew.angle_deg > 0 else 'anticlockwise'} on the platform. "
+            "The fit allows for that."
+        )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from enum import StrEnum
-from math import radians, tan
+from math import hypot, radians, tan
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.errors import InputError
 from sodarcal.profiles import Beams as Beams
 from sodarcal.profiles import Floats, Times
 
@@ -28,6 +29,63 @@ class Reason(StrEnum):
     FIXED_ECHO = "fixed echo"
     LOW_SIGNAL = "low signal"
     OUTLIER = "outlier"
+    DOPPLER_WINDOW = "doppler window"
+    TIMING = "timing"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user states of the set-up. `calibrate` explains each."""
+
+    skew_sigma_deg: float = 1.0
+    inclinometer_gain_percent: float = 0.4
+    ground_echo_percent: float = 2.0
+    doppler_limit_ms: float | None = None
+    vertical_doppler_limit_ms: float | None = None
+    w_corrected: bool | None = None
+    clock_offset_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _SETTING_RANGES.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                raise InputError(f"{name} should be from {least:g} to {most:g}, not {value:g}")
+
+
+_SETTING_RANGES = {
+    "skew_sigma_deg": (0, 10),
+    "inclinometer_gain_percent": (0, 10),
+    "ground_echo_percent": (0, 20),
+    "doppler_limit_ms": (0.1, 100),
+    "vertical_doppler_limit_ms": (0.1, 100),
+    "clock_offset_s": (-366 * 86400, 366 * 86400),
+}
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """A row of the uncertainty budget. Type A comes from the data's scatter, and B from a prior."""
+
+    name: str
+    type: Literal["A", "B"]
+    sigma_deg: float
+
+
+@dataclass(frozen=True)
+class Check:
+    """Whether two parts of a campaign give the same beam angle."""
+
+    verdict: Literal["pass", "fail", "cannot tell"]
+    note: str
+    difference_deg: float | None = None
+    sigma_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Skew:
+    """How far the antenna is turned on the platform, clockwise as seen from above."""
+
+    angle_deg: float
+    sigma_deg: float
 
 
 @dataclass(frozen=True)
@@ -66,10 +124,10 @@ class Periods:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fit as a plot shows it, a point for each used period.
+    """The fit as a plot shows it, a point for each sample.
 
     Levelled with a wrong beam angle, the vertical wind follows `tilt_wind_ms`. Levelled with the
-    right one it does not. Both have the fitted slope of the flow and the bias taken out.
+    right one it does not. Both have the fitted terms, such as the flow's slope, taken out.
     """
 
     tilt_wind_ms: Floats
@@ -85,8 +143,9 @@ class Calibration:
     """The effective zenith angle of a SODAR's beam, from a tilted campaign."""
 
     zenith_deg: float
-    sigma_deg: float
-    """One standard deviation."""
+    budget: tuple[Contribution, ...]
+    checks: dict[str, Check]
+    """The agreement between `angles`, between `heights` and between `halves`."""
     reported_zenith_deg: float
     """The angle that the SODAR assumed, averaged over the used periods."""
     speed_factor: float
@@ -102,6 +161,15 @@ class Calibration:
     second_beam: Estimate | None
     """θ₂, of the beam across the tilt: Bradley's eq. 16."""
     by_height: tuple[HeightEstimate, ...]
+    skew: Skew | None
+    """Where the wind turned enough to measure it."""
+    w_corrected: bool
+    """Whether the SODAR takes the vertical wind out of U and V."""
+    clock_offset_s: float | None
+    """What the data say should be added to the tilt log's times, if it does not fit as given."""
+    doppler_limits_ms: dict[str, float | None]
+    """Of the `leaning` beams and the `vertical` one, as stated or found."""
+    settings: Settings
     warnings: tuple[str, ...]
     tilt_toward: TiltToward
     beams: Beams
@@ -113,6 +181,11 @@ class Calibration:
     fit: Fit
 
     @property
+    def sigma_deg(self) -> float:
+        """One standard deviation."""
+        return hypot(*(part.sigma_deg for part in self.budget))
+
+    @property
     def periods_used(self) -> int:
         return int(np.sum(self.periods.reason == USED))
 
@@ -122,7 +195,9 @@ class Calibration:
 
     @property
     def meets_target(self) -> bool:
-        return self.sigma_deg <= self.target_sigma_deg
+        """σ is within the target, and no check failed."""
+        failed = any(check.verdict == "fail" for check in self.checks.values())
+        return self.sigma_deg <= self.target_sigma_deg and not failed
 
     @property
     def left_out(self) -> dict[str, dict[str, int]]:
@@ -138,6 +213,8 @@ class Calibration:
         return {
             "zenith_deg": self.zenith_deg,
             "sigma_deg": self.sigma_deg,
+            "budget": [asdict(part) for part in self.budget],
+            "checks": {name: asdict(check) for name, check in self.checks.items()},
             "reported_zenith_deg": self.reported_zenith_deg,
             "predicted_zenith_deg": self.predicted_zenith_deg,
             "speed_factor": self.speed_factor,
@@ -148,10 +225,15 @@ class Calibration:
             "pairwise": {"w_zero": _plain(self.w_zero), "full": _plain(self.full)},
             "second_beam": _plain(self.second_beam),
             "by_height": [asdict(estimate) for estimate in self.by_height],
+            "skew": _plain(self.skew),
+            "w_corrected": self.w_corrected,
+            "clock_offset_s": self.clock_offset_s,
+            "doppler_limits_ms": self.doppler_limits_ms,
+            "settings": asdict(self.settings),
             "left_out": self.left_out,
             "warnings": list(self.warnings),
         }
 
 
-def _plain(estimate: Estimate | None) -> dict[str, float] | None:
+def _plain(estimate: Estimate | Skew | None) -> dict[str, float] | None:
     return asdict(estimate) if estimate else None

@@ -1,42 +1,122 @@
-"""Which of the SODAR's periods lie in a stand of the platform, and which in logged rain."""
+"""Which of the SODAR's periods lie in a stand of the platform, and how they make up samples.
+
+A sample is what the fit counts: a period, or the mean of a stand's short periods over about ten
+minutes. The screening and the noise model then suit any averaging time.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis import robust
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import Floats, Profiles, Stand, to_datetime, to_times
+from sodarcal.profiles import Floats, Profiles, Stand, Times, to_datetime, to_times
 
 STEEPEST_DEG = 60.0  # beyond it a leaning beam lies along the ground
-SAME_ANGLE_DEG = 5.0
+SAME_ANGLE_DEG = 3.0
 SMALLEST_SWING_DEG = 2.0  # less is a trailer settling or an inclinometer drifting
+SAMPLE_S = 600.0
+SHORTEST_REAL_PERIOD_S = 30.0
+"""A shorter period is a simulator's, and stands for ten minutes."""
+
+Indices = NDArray[np.intp]
 
 
-def label(profiles: Profiles, stands: Sequence[Stand]) -> tuple[Profiles, Floats]:
-    """The periods from the first stand to the last, and their platform angles: NaN if moving."""
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The periods and the stands, in seconds since the first stand began."""
+
+    start_s: Floats
+    end_s: Floats
+    stand_start_s: Floats
+    stand_end_s: Floats
+    stand_deg: Floats
+
+    @property
+    def period_s(self) -> float:
+        return max(float(np.median(self.end_s - self.start_s)), 0.001)
+
+    def stands(self, offset_s: float = 0.0) -> Indices:
+        """The stand that each period lies in, or -1, with this added to the log's times."""
+        latest = np.searchsorted(self.stand_start_s + offset_s, self.start_s, side="right") - 1
+        return np.where(self.end_s <= self.stand_end_s[latest] + offset_s, latest, -1)
+
+    @property
+    def angle_deg(self) -> Floats:
+        """The platform's angle in each period: NaN if it moved."""
+        return np.append(self.stand_deg, np.nan)[self.stands()]
+
+    def samples(self, periods: NDArray[np.bool_]) -> Indices:
+        """The sample that each of these held periods belongs to, counted from 0; else -1."""
+        stand, sample = self.stands(), np.full(len(periods), -1)
+        for number in np.unique(stand[periods]):
+            inside = np.flatnonzero(periods & (stand == number))
+            count = sample_count(len(inside), self.period_s)
+            sample[inside] = sample.max() + 1 + np.arange(len(inside)) * count // len(inside)
+        return sample
+
+
+def sample_s(period_s: float) -> float:
+    """The time that counts as ten minutes."""
+    return SAMPLE_S if period_s >= SHORTEST_REAL_PERIOD_S else period_s
+
+
+def sample_count(periods: int, period_s: float) -> int:
+    """How many samples a stand with so many periods gives."""
+    return min(max(round(periods * period_s / sample_s(period_s)), 1), periods)
+
+
+def by_sample(values: Floats, sample: Indices) -> Floats:
+    """The mean over each sample's periods; NaN where under half of them have a value."""
+    values, sample = values[sample >= 0], sample[sample >= 0]
+    first = np.flatnonzero(np.diff(sample, prepend=-1))
+    present = np.isfinite(values)
+    count, missing = (np.add.reduceat(1.0 * mask, first) for mask in (present, ~present))
+    total = np.add.reduceat(np.where(present, values, 0), first)
+    return robust.ratio(total, np.where(count >= missing, count, 0))
+
+
+def align(
+    profiles: Profiles, stands: Sequence[Stand], offset_s: float
+) -> tuple[Profiles, Timetable]:
+    """The periods from the first stand to the last, with `offset_s` added to the log's times."""
     stands = _in_order(stands)
     if not len(profiles):
         raise NoResultError("There are no SODAR periods to calibrate from.")
-    start, end = to_times(s.start for s in stands), to_times(s.end for s in stands)
-    latest = np.searchsorted(start, profiles.start, side="right") - 1
-    held = (latest >= 0) & (profiles.end <= end[latest])
-    if not held.any():
+    offset = timedelta(seconds=offset_s)
+    start = to_times(stand.start + offset for stand in stands)
+    end = to_times(stand.end + offset for stand in stands)
+    during = profiles.select((profiles.end > start[0]) & (profiles.start < end[-1]))
+    if not len(during):
         raise NoResultError(
             "No SODAR period lies inside a stand. The periods run from "
             f"{_span(to_datetime(profiles.start[0]), to_datetime(profiles.end[-1]))}, the stands "
-            f"from {_span(stands[0].start, stands[-1].end)}. A slip of time zone is the usual "
-            "cause; otherwise, each stand must last through a whole averaging period."
+            f"from {_span(to_datetime(start[0]), to_datetime(end[-1]))}. A slip of time zone is "
+            "the usual cause."
         )
-    angle_deg = np.where(held, np.array([s.angle_deg for s in stands])[latest], np.nan)
-    during = (profiles.end > start[0]) & (profiles.start < end[-1])
-    return profiles.select(during), angle_deg[during]
+
+    def seconds(times: Times) -> Floats:
+        return np.asarray((times - start[0]) / np.timedelta64(1, "s"), np.float64)
+
+    stand_deg = np.array([stand.angle_deg for stand in stands], float)
+    return during, Timetable(
+        seconds(during.start), seconds(during.end), seconds(start), seconds(end), stand_deg
+    )
 
 
 def require_movement(angle_deg: Floats) -> None:
     """Refuse held periods that cannot tell the beam angle from a slope in the flow."""
+    if not len(angle_deg):
+        raise NoResultError(
+            "No SODAR period lies inside a stand. Each stand must last through a whole averaging "
+            "period: check the log's clock and time zone."
+        )
     if len(angle_deg) < 2:
         raise NoResultError(
             "Too few periods: only one lies inside a stand, and a calibration needs at least two, "
@@ -45,14 +125,17 @@ def require_movement(angle_deg: Floats) -> None:
     if np.ptp(angle_deg) < SMALLEST_SWING_DEG:
         raise NoResultError(
             f"The platform never moved: all {len(angle_deg)} held periods stand at about "
-            f"{np.median(angle_deg):.1f}°. Tilt it both ways, by about 25°."
+            f"{np.median(angle_deg):.1f}°. Tilt it to angles about 30° apart."
         )
 
 
 def by_angle(angle_deg: Floats) -> list[NDArray[np.bool_]]:
     """A mask for each platform angle. An actuator never stops twice at quite the same one."""
-    step = np.round(angle_deg / SAME_ANGLE_DEG)
-    return [step == each for each in np.unique(step)]
+    groups, left = [], np.isfinite(angle_deg)
+    while left.any():
+        groups.append(left & (angle_deg < angle_deg[left].min() + SAME_ANGLE_DEG))
+        left = left & ~groups[-1]
+    return groups
 
 
 def in_rain(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> NDArray[np.bool_]:
@@ -61,12 +144,6 @@ def in_rain(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> ND
     for start, end in map(to_times, rain):
         wet |= (start < profiles.end) & ((end > profiles.start) | (start >= profiles.start))
     return wet
-
-
-def beats(profiles: Profiles) -> Floats:
-    """Each period's start, counted in averaging periods since the first."""
-    length = np.maximum(np.median(profiles.end - profiles.start), np.timedelta64(1, "ms"))
-    return np.asarray((profiles.start - profiles.start[0]) / length, np.float64)
 
 
 def _in_order(stands: Sequence[Stand]) -> list[Stand]:

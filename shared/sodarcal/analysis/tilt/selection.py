@@ -1,72 +1,154 @@
 """Which periods and gates enter the fit, and the reason for each that does not."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import checks, gates
+from sodarcal.analysis.tilt import gates, refusals, schedule, timing, window
 from sodarcal.analysis.tilt.column import Column
 from sodarcal.analysis.tilt.disturbance import judge
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import USED, Reason, Reasons
-from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG
+from sodarcal.analysis.tilt.result import USED, Reason, Reasons, Settings
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
+REASON_TYPE = np.array(list(Reason)).dtype
+ADVICE = {
+    Reason.DOPPLER_WINDOW: "The radial speeds reach the limit of the SODAR's Doppler window or "
+    "rain filter: tilt less, or wait for less wind.",
+    Reason.LOW_SIGNAL: "If only tilted periods are missing, the SODAR's own rain or outlier filter "
+    "or its Doppler window may drop them: switch the filter off, or tilt less.",
+}
 
-@dataclass(frozen=True, eq=False)
+
 class Selection:
-    campaign: Campaign
-    """All periods, without the gates that are left out."""
-    reason: Reasons
-    gate_reason: Reasons
-    rough_zenith_deg: float
-    column: Column
-    """Of the periods that are used, at the rough angle."""
+    """Leaves out periods and gates step by step. Raises `NoResultError` once too few are left."""
 
+    mounting: refusals.Mounting
+    doppler_limits_ms: dict[str, float | None]
 
-def select(profiles: Profiles, campaign: Campaign, logged_rain: NDArray[np.bool_]) -> Selection:
-    """Leave out what the logs rule out, then bad gates, then silent and disturbed periods."""
-    angle_deg = campaign.angle_deg
-    reason = np.full(len(profiles), USED, np.array(list(Reason)).dtype)
-    reason[logged_rain] = Reason.RAIN
-    reason[np.isnan(angle_deg)] = Reason.MOVING
+    def __init__(
+        self,
+        periods: Campaign,
+        timetable: schedule.Timetable,
+        logged_rain: NDArray[np.bool_],
+        settings: Settings,
+    ) -> None:
+        self.periods, self.settings, self._timetable = periods, settings, timetable
+        self.reason: Reasons = np.full(len(logged_rain), USED, REASON_TYPE)
+        self.reason[logged_rain] = Reason.RAIN
+        self.reason[np.isnan(periods.angle_deg)] = Reason.MOVING
+        self.clock_offset_s: float | None = None
+        self._gate_reason: Reasons = np.full(periods.radial_ms[:, 0].shape, USED, REASON_TYPE)
+        self._advice = dict(ADVICE) | {Reason.TIMING: timing.CARRY_OVER}
 
-    left = _survivors(reason, angle_deg)
-    gate_reason = np.full(profiles.flags.shape, USED, reason.dtype)
-    gate_reason[left] = gates.screen(
-        profiles.select(left), campaign.radial_ms[left], angle_deg[left]
-    )
-    good = gate_reason == USED
-    campaign = replace(campaign, radial_ms=np.where(good[:, None], campaign.radial_ms, np.nan))
-    reason[left & (good.sum(axis=1) < 2)] = Reason.LOW_SIGNAL
+    @property
+    def gate_reason(self) -> Reasons:
+        """Shaped (periods, gates). Each gate of a period that is left out has that reason."""
+        return np.where(self.reason[:, None] == USED, self._gate_reason, self.reason[:, None])
 
-    left = _survivors(reason, angle_deg)
-    candidates = campaign.select(left)
-    zenith_deg = checks.require_stated_mounting(candidates)
-    checks.require_wind(candidates)
-    column = Column.of(candidates.wind(zenith_deg)[2], candidates.angle_deg)
-    checks.require_common_height(column, candidates)
-    reason[left] = np.where(column.heard, USED, Reason.LOW_SIGNAL)
+    def screen(self, profiles: Profiles, w_corrected: bool | None) -> None:
+        """Leave out mistimed periods, then bad gates, then silent and disturbed periods."""
+        self._drop_mistimed(w_corrected)
+        self._require_two_angles()
+        self._sample = self._timetable.samples(self.reason == USED)
+        signals = {
+            name: schedule.by_sample(profiles.gates(name), self._sample)
+            for name in (*gates.SIGNAL_MEASURES, "sigma_w_ms")
+        }
+        unscreened = self.periods.averaged(self._sample)
+        self._drop_gates(gates.screen(unscreened, signals), Reason.LOW_SIGNAL)
 
-    heard = _survivors(reason, angle_deg)
-    reason[heard] = judge(candidates.trial_w(column.mean)[:, column.heard]).reason
+        self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
+        if not self.mounting.w_corrected:
+            self.periods, unscreened = self.periods.uncorrected(), unscreened.uncorrected()
+        found = window.find(unscreened, signals, self.settings)
+        self.doppler_limits_ms = found.limits_ms
+        too_fast = np.where(found.too_fast, Reason.DOPPLER_WINDOW, USED)
+        self._drop_gates(too_fast, Reason.DOPPLER_WINDOW)
 
-    used = _survivors(reason, angle_deg)
-    gate_reason = np.where(used[:, None], gate_reason, reason[:, None])
-    return Selection(campaign, reason, gate_reason, zenith_deg, column.select(used[left]))
+        candidates = self._candidates()
+        refusals.require_wind(candidates)
+        column = Column.of(candidates.wind(self.mounting.zenith_deg)[2], candidates.angle_deg)
+        refusals.require_common_height(column, candidates)
+        self._column, self._in_column = column, self._in_use
+        self._drop(np.where(column.heard, USED, Reason.LOW_SIGNAL))
+        self._drop(judge(candidates.trial_w(column.mean)[:, column.heard]).reason)
 
+    def kept(self) -> tuple[Campaign, Column]:
+        """The samples that are in use, and the weights of their heights."""
+        reported_deg = np.mean(self.periods.assumed_deg[self.reason == USED, self.periods.along])
+        campaign = replace(self._candidates(), reported_deg=float(reported_deg))
+        return campaign, self._column.select(self._in_use[self._in_column])
 
-def _survivors(reason: Reasons, angle_deg: Floats) -> NDArray[np.bool_]:
-    """The periods that are still in, provided that they span two platform angles."""
-    used = np.asarray(reason == USED)
-    if used.sum() < 2 or np.ptp(angle_deg[used]) < SMALLEST_SWING_DEG:
+    def drop_carry_over(self, carries_over: Callable[[Floats], bool]) -> bool:
+        """Leave out each stand's first or last sample, if they fail this test. True if so."""
+        stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample).astype(int)
+        stand_deg = np.append(self._timetable.stand_deg, np.nan)
+        for step in (-1, 1):
+            is_beside = stand != np.roll(stand, -step)
+            neighbour_deg = np.where(is_beside, stand_deg[stand + step], np.nan)[self._in_use]
+            if carries_over(neighbour_deg):
+                self._drop(np.where(is_beside[self._in_use], Reason.TIMING, USED))
+                return True
+        return False
+
+    @property
+    def _in_use(self) -> NDArray[np.bool_]:
+        """By sample."""
+        return np.isin(np.arange(self._sample.max() + 1), self._sample[self.reason == USED])
+
+    def _candidates(self) -> Campaign:
+        return self.periods.averaged(self._sample).select(self._in_use)
+
+    def _drop_mistimed(self, w_corrected: bool | None) -> None:
+        periods, timetable = self.periods, self._timetable
+        readings = ((True, periods), (False, periods.uncorrected()))
+        possible = [reading for way, reading in readings if w_corrected in (way, None)]
+        steadiest = max(possible, key=lambda reading: reading.log_steadiness)
+        if (offset_s := timing.find_offset_s(timetable, steadiest.apparent_deg)) is None:
+            schedule.require_movement(periods.angle_deg[np.isfinite(periods.angle_deg)])
+            return
+        self.clock_offset_s = offset_s + self.settings.clock_offset_s
+        self.reason[timing.in_doubt(timetable, offset_s)] = Reason.TIMING
+        self._advice[Reason.TIMING] = timing.describe(self.clock_offset_s)
+        if not np.any(self.reason == USED):
+            raise NoResultError(
+                f"{self._advice[Reason.TIMING]} As it is, no period lies safely inside a stand."
+            )
+
+    def _drop(self, reason: Reasons) -> None:
+        """Given a reason, or `USED`, for each sample that is in use."""
+        by_sample = np.full(len(self._in_use), USED, REASON_TYPE)
+        by_sample[self._in_use] = reason
+        used = self.reason == USED
+        self.reason[used] = by_sample[self._sample[used]]
+        self._require_two_angles()
+
+    def _drop_gates(self, reason: Reasons, if_too_many: Reason) -> None:
+        """Given a reason, or `USED`, for each gate of every sample."""
+        applies = (self.reason == USED)[:, None] & (reason[self._sample] != USED)
+        self._gate_reason = np.where(applies, reason[self._sample], self._gate_reason)
+        self.periods = self.periods.without(applies)
+        good = np.isfinite(self._candidates().radial_ms[:, 0])
+        self._drop(np.where(good.sum(axis=1) < 2, if_too_many, USED))
+
+    def _require_two_angles(self) -> None:
+        angle_deg, used = self.periods.angle_deg, self.reason == USED
+        if used.sum() >= 2 and np.ptp(angle_deg[used]) >= schedule.SMALLEST_SWING_DEG:
+            return
         held = np.isfinite(angle_deg)
-        lost = ", ".join(f"{n} for {why}" for why, n in Counter(reason[held & ~used]).most_common())
+        lost = Counter(map(Reason, self.reason[held & ~used])).most_common()
         raise NoResultError(
-            "Too few periods: a calibration needs usable ones at two platform angles. "
-            f"Of {held.sum()} held periods, these were left out: {lost}."
+            " ".join(
+                [
+                    "Too few periods: a calibration needs usable ones at two platform angles.",
+                    f"Of {held.sum()} held periods, these were left out:",
+                    ", ".join(f"{count} for {why}" for why, count in lost) + ".",
+                    *(self._advice[why] for why, _ in lost if why in self._advice),
+                ]
+            )
         )
-    return used

@@ -1,0 +1,116 @@
+"""Finds by how much the SODAR's data lag the tilt log: a clock offset, or a running average.
+
+A period's apparent tilt, atan(W / U), follows the platform's mean angle in that period. The log's
+moves are shifted in time until they explain the changes of apparent tilt best.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis import robust
+from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, Timetable
+from sodarcal.profiles import Floats
+
+REACH_S = 2.25 * 3600  # a slip of one or two time zones, with a clock that is also minutes out
+REACH_PERIODS = 60
+STEPS_PER_PERIOD = 20
+MOST_PERIODS = 300  # from the start of the log
+LONGEST_MOVE_S = 60.0
+SCALES = (0.6, 1.6)  # of apparent over true tilt, for any beam angle that is not absurd
+MODEL_ERROR = 0.07  # of a move: shear makes the apparent tilt a little uneven
+LEAST_SCATTER_DEG = 0.5
+MOST_SCATTER = 0.15  # of the largest move. A looser fit is no explanation
+LEAST_EXPLAINED = 2 / 3  # of the changes, for an offset to be believed
+STRAY_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
+LOG_ODDS = 9.0
+"""By which an offset must explain the data better than any timing that the log allows."""
+RUNNING_AVERAGE_LAG = 0.15  # of a period. A shorter lag leaves nothing in the next period
+LONGEST_MEMORY_S = 600.0
+CARRY_OVER = (
+    "Periods beside a move hold wind from the other platform angle. The SODAR averages or filters "
+    "across periods, or the tilt log's clock is a little out."
+)
+
+
+def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
+    """What to add to the log's times, or None if the log fits as it is."""
+    gap_s = timetable.stand_start_s[1:] - timetable.stand_end_s[:-1]
+    if np.sum(np.abs(np.diff(timetable.stand_deg)) >= SMALLEST_SWING_DEG) < 2:
+        return None
+    period_s = timetable.period_s
+    reach_s = min(REACH_S, REACH_PERIODS * period_s, np.ptp(timetable.start_s) / 2)
+    steps = int(reach_s / period_s * STEPS_PER_PERIOD)
+    offset_s: Floats = np.arange(-steps, steps + 1.0) * period_s / STEPS_PER_PERIOD
+    # The log does not say when within a gap the platform moved.
+    move_s = np.minimum(gap_s, min(LONGEST_MOVE_S, period_s / 10))
+    within_gap_s = np.linspace(-0.5, 0.5, STEPS_PER_PERIOD + 1)[:, None] * (gap_s - move_s)
+    as_logged = _mean_angles(timetable, within_gap_s, move_s, np.zeros(len(within_gap_s)))
+    shifted = _mean_angles(timetable, np.zeros((len(offset_s), 1)), move_s, offset_s)
+
+    change_deg = np.diff(apparent_deg[:MOST_PERIODS])
+    # A reversed inclinometer looks like an offset of one stand, and has a refusal of its own.
+    unshifted = max(_score(sign * change_deg, as_logged)[0].max() for sign in (1, -1))
+    scores, explained = _score(change_deg, shifted)
+    scores[~(explained >= LEAST_EXPLAINED)] = -np.inf
+    if scores.max() - unshifted < LOG_ODDS:
+        return None
+    # A schedule that repeats fits as well a cycle later, so take the nearest peak.
+    good = np.flatnonzero(scores > scores.max() - LOG_ODDS / 3)
+    nearest_s = offset_s[good[np.argmin(np.abs(offset_s[good]))]]
+    peak = good[np.abs(offset_s[good] - nearest_s) <= period_s]
+    best = max(peak, key=lambda n: (np.sum(timetable.stands(float(offset_s[n])) >= 0), scores[n]))
+    return float(offset_s[best])
+
+
+def in_doubt(timetable: Timetable, offset_s: float) -> NDArray[np.bool_]:
+    """The periods that may hold wind from another stand, given this offset."""
+    reach_s = offset_s + np.sign(offset_s) * timetable.period_s / STEPS_PER_PERIOD
+    stand = timetable.stands()
+    doubt = stand != timetable.stands(reach_s)
+    if offset_s > RUNNING_AVERAGE_LAG * timetable.period_s:
+        # A running average reaches further back than its lag.
+        doubt |= stand != timetable.stands(offset_s + min(offset_s, LONGEST_MEMORY_S))
+        doubt |= stand != np.roll(stand, 1)
+    return np.asarray(doubt & (stand >= 0))
+
+
+def describe(offset_s: float) -> str:
+    minutes = f"{offset_s / 60:.3g}"
+    lag = " or the SODAR writes running averages" if offset_s > 0 else ""
+    return (
+        f"The tilt log's clock is about {minutes.lstrip('-')} min "
+        f"{'behind' if offset_s > 0 else 'ahead of'} the SODAR's{lag}. If the clocks do differ "
+        f"by that much, give --clock-offset {minutes}."
+    )
+
+
+def _mean_angles(timetable: Timetable, delay_s: Floats, move_s: Floats, offset_s: Floats) -> Floats:
+    """The platform's mean angle in each period, shaped (trials, periods); NaN outside the log."""
+    start_s, end_s = timetable.start_s[:MOST_PERIODS], timetable.end_s[:MOST_PERIODS]
+    first_s, last_s = timetable.stand_start_s[0], timetable.stand_end_s[-1]
+    middle_s = (timetable.stand_start_s[1:] + timetable.stand_end_s[:-1]) / 2
+    angles_deg = np.repeat(timetable.stand_deg, 2)
+    means_deg = np.empty((len(offset_s), len(start_s)))
+    for trial, (delay, offset) in enumerate(zip(delay_s, offset_s, strict=True)):
+        moves_s = (middle_s + delay)[:, None] + move_s[:, None] * [-0.5, 0.5]
+        knots_s = offset + np.concatenate([[first_s], moves_s.ravel(), [last_s]])
+        areas = np.diff(knots_s) * (angles_deg[1:] + angles_deg[:-1]) / 2
+        before, after = np.interp(
+            [start_s, end_s], knots_s, np.append(0, np.cumsum(areas)), np.nan, np.nan
+        )
+        means_deg[trial] = (after - before) / (end_s - start_s)
+    return means_deg
+
+
+def _score(change_deg: Floats, mean_deg: Floats) -> tuple[Floats, Floats]:
+    """Each trial's log likelihood, and the share of the changes in the log that it explains."""
+    logged_deg = np.diff(mean_deg)
+    largest_deg = np.nanmax(np.abs(logged_deg), initial=0)
+    is_move = np.abs(logged_deg) > largest_deg / 4
+    scale = robust.median(change_deg / np.where(is_move, logged_deg, np.nan))
+    residual_deg = change_deg - np.clip(scale, *SCALES)[:, None] * logged_deg
+    scatter_deg = np.minimum(robust.scatter(residual_deg), MOST_SCATTER * largest_deg)
+    sigma_deg = np.hypot(np.fmax(scatter_deg, LEAST_SCATTER_DEG)[:, None], MODEL_ERROR * logged_deg)
+    density = np.exp(-0.5 * (residual_deg / sigma_deg) ** 2) / (np.sqrt(2 * np.pi) * sigma_deg)
+    explained = robust.mean(np.where(np.isnan(density), np.nan, density > STRAY_DENSITY))
+    return np.log(np.nan_to_num(density) + STRAY_DENSITY).sum(axis=1), explained

@@ -36,7 +36,10 @@ def test_it_foresees_the_sigma_that_calibrate_states(angles_deg, beams):
 
 
 def test_only_the_wind_along_the_tilt_helps_from_either_side():
-    along, behind, aslant = (likely_sigma_deg(Plan(wind, DEFAULT, off_axis_deg=off, settings=Settings(skew_sigma_deg=0))) for wind, off in ((5, 0), (5, 180), (10, 60)))
+    along, behind, aslant = (
+        likely_sigma_deg(Plan(wind, DEFAULT, off_axis_deg=off, settings=Settings(skew_sigma_deg=0)))
+        for wind, off in ((5, 0), (5, 180), (10, 60))
+    )
     assert behind == pytest.approx(along, rel=0.05)
     assert aslant == pytest.approx(along, rel=0.05)
     assert likely_sigma_deg(Plan(10, DEFAULT)) < 0.6 * along
@@ -49,7 +52,7 @@ def test_no_forecast_is_shorter_than_the_stations_minimum():
 
 @pytest.mark.parametrize(
     ("schedule", "held", "periods", "cycles"),
-    [("--angles -25,25 --hold 3", 6, 8, 1), ("--angles -25,25", 6, 12, 3), ("", 8, 12, 1)]
+    [("--angles -25,25 --hold 3", 6, 8, 1), ("--angles -25,25", 6, 12, 3), ("", 8, 12, 1)],
 )
 def test_each_change_of_angle_costs_a_period_of_movement(schedule, held, periods, cycles):
     run = plan(
@@ -65,7 +68,7 @@ def test_each_change_of_angle_costs_a_period_of_movement(schedule, held, periods
     [
         (["--wind", "7", "--off-axis", "60", "--target-sigma", "2"], "would wait: 3.5 m/s"),
         (["--wind", "20"], "would stay level"),
-        (["--wind", "6", "--noise", "0.3"], "12 cycles will likely end short"),
+        (["--wind", "8", "--noise", "0.3"], "12 cycles will likely end short"),
     ],
 )
 def test_it_warns_of_what_the_station_would_not_do(options, warning):

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from sodarcal.contract import config
-from sodarcal.contract.config.procedures import EVEN_CYCLE_DEG, LONE_BEAM_CYCLE_DEG
+from sodarcal.contract.config.procedures import CYCLES_DEG, LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import InputError
 from sodarcal.runtime.runner import load_config
 
@@ -47,7 +47,7 @@ def calibration_with(tmp_path, *changes):
     [
         ("min_deg = -30", "min_deg = -45", list(LONE_BEAM_CYCLE_DEG)),
         ('# toward = "u"', 'toward = "-v"', [-angle for angle in LONE_BEAM_CYCLE_DEG]),
-        ("[sodar]", '[sodar]\nbeams = "five"', list(EVEN_CYCLE_DEG)),
+        ("[sodar]", '[sodar]\nbeams = "five"', list(CYCLES_DEG["five"])),
         ("[calibration]", "[calibration]\nangles_deg = [0, 15]", [0, 15]),
     ],
 )

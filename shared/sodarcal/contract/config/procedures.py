@@ -10,11 +10,15 @@ from sodarcal.contract.config.instruments import Sodar
 from sodarcal.contract.config.tilt import Tilt
 from sodarcal.contract.validation import Strict
 
-# Each cycle has at least three distinct angles, so that they can be checked against each other.
-LONE_BEAM_CYCLE_DEG = (-28.0, 5.0, -28.0, 14.0)
+# Each cycle has three or more angles to check against each other, and keeps its beams within about
+# 30° of the vertical, where ground echo is small. `docs/figures.md` compares them with others.
+LONE_BEAM_CYCLE_DEG = (-28.0, 8.0, -20.0, 8.0)
 """For one beam along the tilt. Negative angles bring it toward the vertical."""
-EVEN_CYCLE_DEG = (-8.0, 8.0, -16.0, 16.0)
-"""For beams that lean both ways."""
+CYCLES_DEG: dict[str, tuple[float, ...]] = {
+    "three": LONE_BEAM_CYCLE_DEG,
+    "five": (-10.0, 10.0, -4.0, 10.0),
+    "three-leaning": (-8.0, 8.0, -16.0, 16.0),
+}
 REACH = 0.95
 """Of a platform's limits, so that an overshoot stays inside them."""
 SHORTEST_REAL_PERIOD_S, USUAL_PERIOD_S = 30.0, 600.0
@@ -85,7 +89,7 @@ class Calibration(Strict):
 
     def suited_to(self, sodar: Sodar, tilt: Tilt) -> Self:
         """With the angles that suit this antenna and platform, unless some were given."""
-        cycle_deg = LONE_BEAM_CYCLE_DEG if sodar.beams in (None, "three") else EVEN_CYCLE_DEG
+        cycle_deg = CYCLES_DEG[sodar.beams or "three"]
         toward_beam = -1 if tilt.toward.startswith("-") else 1
         least_deg, most_deg = (float(int(REACH * end)) for end in (tilt.min_deg, tilt.max_deg))
         is_too_short = most_deg - least_deg < commands.LEAST_SPREAD_DEG

@@ -61,6 +61,31 @@ def test_a_wide_uncertainty_is_a_result_marked_as_too_imprecise(calibrate):
     assert "Too imprecise for the ±0.001° target" in run.out
 
 
+def test_the_table_has_the_checks_and_the_budget(calibrate):
+    table = " ".join(calibrate().out.split())
+    assert "Check between angles could not be made" in table
+    assert "type B ground echo" in table
+
+
+def test_what_is_stated_of_the_set_up_reaches_the_result(calibrate):
+    options = "--skew 2 --inclinometer-gain 0.1 --ground-echo 0 --doppler-limit 20 "
+    options += "--vertical-doppler-limit 15 --w-corrected --json"
+    assert json.loads(calibrate(*options.split()).out)["settings"] == {
+        "skew_sigma_deg": 2,
+        "inclinometer_gain_percent": 0.1,
+        "ground_echo_percent": 0,
+        "doppler_limit_ms": 20,
+        "vertical_doppler_limit_ms": 15,
+        "w_corrected": True,
+        "clock_offset_s": 0,
+    }
+
+
+def test_a_clock_offset_moves_the_tilt_log(calibrate):
+    result = json.loads(calibrate("--clock-offset", "20", "--json").out)
+    assert (result["settings"]["clock_offset_s"], result["periods_used"]) == (1200, 10)
+
+
 def test_a_platform_that_never_moved_is_status_3(calibrate):
     run = calibrate("--json", angles_deg=[0] * 8)
     assert (run.status, run.out) == (3, "")
@@ -72,6 +97,10 @@ def test_a_platform_that_never_moved_is_status_3(calibrate):
     [
         (["--timezone", "Mars"], "unknown time zone"),
         (["--target-sigma", "nan"], "above zero"),
+        (["--skew", "nan"], "--skew"),
+        (["--ground-echo", "21"], "--ground-echo"),
+        (["--doppler-limit", "0"], "--doppler-limit"),
+        (["--clock-offset", "inf"], "--clock-offset"),
         (["--tilt-toward", "north"], "north"),
         (["missing.dat"], "cannot read missing.dat"),
     ],

@@ -59,7 +59,7 @@ def calibration(speed_ms=14, **faults):
     tilt = np.radians(angle_deg)
     profiles = reported(along * np.cos(tilt), 0 * along, along * np.sin(tilt), **faults)
     stands = [Stand(*span(profiles, n, n), deg) for n, deg in enumerate(angle_deg)]
-    return calibrate(profiles, stands)
+    return calibrate(profiles, stands, ground_echo_percent=0)
 
 
 def certified(result, toward="u"):

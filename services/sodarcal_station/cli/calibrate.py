@@ -14,11 +14,12 @@ from sodarcal_station.cli.certificate import (
     Site,
     stated_provenance,
 )
-from sodarcal_station.cli.options import AsJson, option
+from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_calibration, print_json, tell
 from sodarcal_station.cli.source import Source, reads_sodar_files
 
 METHOD = "The instrument and the method"
+SET_UP = "Imperfections of the set-up"
 
 
 def _positive(value: float | None) -> float | None:
@@ -67,6 +68,58 @@ def calibrate(
             callback=_positive,
         ),
     ] = None,
+    skew: Annotated[
+        float,
+        option(
+            "DEG", "1σ of how far the antenna may be turned on the platform.", SET_UP, min=0, max=10
+        ),
+    ] = 1.0,
+    inclinometer_gain: Annotated[
+        float, option("PERCENT", "1σ of the inclinometer's gain error.", SET_UP, min=0, max=10)
+    ] = 0.4,
+    ground_echo: Annotated[
+        float,
+        option(
+            "PERCENT",
+            "1σ of the speed that a beam leaning 40° may lose to ground echo.",
+            SET_UP,
+            min=0,
+            max=20,
+        ),
+    ] = 2.0,
+    doppler_limit: Annotated[
+        float | None,
+        option(
+            "M/S",
+            "The largest radial speed that the leaning beams measure.",
+            SET_UP,
+            min=1,
+            max=100,
+            show_default="found from the data",
+        ),
+    ] = None,
+    vertical_doppler_limit: Annotated[
+        float | None,
+        option(
+            "M/S",
+            "The largest radial speed that the vertical beam measures.",
+            SET_UP,
+            min=1,
+            max=100,
+            show_default="as the leaning beams",
+        ),
+    ] = None,
+    w_corrected: Annotated[
+        bool | None,
+        switch(
+            "--w-corrected/--no-w-corrected",
+            "Whether the SODAR corrects U and V for W. By default the data decide.",
+            SET_UP,
+        ),
+    ] = None,
+    clock_offset: Annotated[
+        float, option("MINUTES", "Added to the tilt log's times.", SET_UP, min=-1440, max=1440)
+    ] = 0.0,
     out: Out = None,
     config: Settings = None,
     site: Site = "",
@@ -97,6 +150,13 @@ def calibrate(
         first_beam_azimuth_deg=first_beam_azimuth,
         target_sigma_deg=target_sigma,
         row_spacing_m=row_spacing,
+        skew_sigma_deg=skew,
+        inclinometer_gain_percent=inclinometer_gain,
+        ground_echo_percent=ground_echo,
+        doppler_limit_ms=doppler_limit,
+        vertical_doppler_limit_ms=vertical_doppler_limit,
+        w_corrected=w_corrected,
+        clock_offset_s=60 * clock_offset,
     )
     simulated = simulated or is_simulator(reading.profiles.instrument)
     certificate = None

@@ -8,6 +8,7 @@ import pytest
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.errors import InputError
 from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal.formats.certificates import read_certificate
 from sodarcal.reports import wording
 from sodarcal.reports.calibration import write_certificate
 from sodarcal.reports.provenance import Provenance, hash_files
@@ -46,6 +47,26 @@ def test_the_page_states_the_result_and_where_it_came_from(page, calibration):
     assert "simulated data" not in html.lower()
 
 
+def test_the_page_shows_the_checks_the_budget_and_the_allowances(page, calibration):
+    html, summary = page.read_text(), calibration.summary()
+    assert re.search("Between angles.*?could not be made", html, re.S)
+    for part in summary["budget"]:
+        assert f"<td>{part['type']}</td><td>{part['sigma_deg']:.3f}°</td>" in html
+    assert "ground echo at 40°, 1σ</th><td>2 %" in html
+    assert "<td>corrected for W" in html
+
+
+def test_a_failed_check_is_the_verdict_and_is_read_back(page, calibration, tmp_path):
+    certificate = json.loads(page.with_suffix(".json").read_text())
+    result = certificate["result"]
+    result["meets_target"] = False
+    result["checks"]["heights"] |= {"verdict": "fail", "note": "The heights disagree."}
+    assert wording.verdict(result) == "Failed the check between heights"
+    assert next(wording.brief_checks(result)) == "The heights disagree."
+    (tmp_path / "certificate.json").write_text(json.dumps(certificate))
+    assert read_certificate(tmp_path).failed_checks == ("heights",)
+
+
 def test_the_page_holds_its_figures_and_refers_to_nothing_outside(page):
     html = page.read_text()
     assert html.count("<svg") == 3
@@ -66,7 +87,7 @@ def test_the_json_is_versioned_strict_and_accounts_for_every_period(page, calibr
 
 
 def test_simulated_data_and_a_missed_target_are_said_at_the_top(calibration, tmp_path):
-    imprecise = replace(calibration, sigma_deg=3.0, by_height=())
+    imprecise = replace(calibration, target_sigma_deg=0.001, by_height=())
     html = write_certificate(imprecise, Provenance("Unit 7", simulated=True), tmp_path).read_text()
     assert html.index("Simulated data.") < html.index("<h1>") < html.index("Too imprecise for")
 

@@ -54,7 +54,8 @@ def python():
 def commands(command, path):
     yield path
     for parameter in command.params:
-        yield from (f"{path} {flag}" for flag in parameter.opts if flag.startswith("-"))
+        flags = [*parameter.opts, *parameter.secondary_opts]
+        yield from (f"{path} {flag}" for flag in flags if flag.startswith("-"))
     for name in getattr(command, "commands", ()):
         yield from commands(command.commands.get(name), f"{path} {name}")
 

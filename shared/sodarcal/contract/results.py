@@ -34,6 +34,57 @@ class AtHeight(Pairwise):
     joint: Angle
 
 
+class BudgetPart(BaseModel):
+    """A part of σ. Type A comes from the scatter, and type B from what is assumed."""
+
+    name: str
+    type: Literal["A", "B"]
+    sigma_deg: float
+
+
+class Agreement(BaseModel):
+    """The difference between the beam angles from parts of the data, and its σ."""
+
+    verdict: Verdict
+    difference_deg: float | None
+    sigma_deg: float | None
+    note: str
+
+
+class Agreements(BaseModel):
+    """Between platform angles, between lower and upper heights, and between the halves in time."""
+
+    angles: Agreement
+    heights: Agreement
+    halves: Agreement
+
+
+class Skew(BaseModel):
+    """How far the antenna is turned on the platform."""
+
+    angle_deg: float
+    sigma_deg: float
+
+
+class DopplerLimits(BaseModel):
+    """The largest radial speeds that the beams measure, as stated or as found from the data."""
+
+    leaning: float | None
+    vertical: float | None
+
+
+class CalibrationSettings(BaseModel):
+    """What the calibration was told of the set-up. Null was left to the data."""
+
+    skew_sigma_deg: float
+    inclinometer_gain_percent: float
+    ground_echo_percent: float
+    doppler_limit_ms: float | None
+    vertical_doppler_limit_ms: float | None
+    w_corrected: bool | None
+    clock_offset_s: float
+
+
 class CalibrationResult(Result):
     """The newest tilt calibration, with the figures of `sodarcal calibrate --json`."""
 
@@ -51,6 +102,7 @@ class CalibrationResult(Result):
     speed_factor_sigma: float
     target_sigma_deg: float
     meets_target: bool
+    """σ is within the target, and no check failed."""
     periods_used: int
     pairwise: Pairwise
     second_beam: Angle | None
@@ -58,6 +110,18 @@ class CalibrationResult(Result):
     left_out: dict[str, dict[str, int]]
     """Counts of periods and of gates, by reason."""
     warnings: list[str]
+    budget: list[BudgetPart] | None = None
+    """The parts add in quadrature to `sigma_deg`. Results of release 0.1.0 lack this field and
+    those below."""
+    checks: Agreements | None = None
+    skew: Skew | None = None
+    """Null where the wind did not turn enough to measure it."""
+    w_corrected: bool | None = None
+    """Whether the SODAR corrects U and V for W."""
+    clock_offset_s: float | None = None
+    """Found between the tilt log and the data."""
+    doppler_limits_ms: DopplerLimits | None = None
+    settings: CalibrationSettings | None = None
 
 
 class Check(BaseModel):

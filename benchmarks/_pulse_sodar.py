@@ -73,6 +73,8 @@ class Trial:
     """From one move to the next."""
     period_s: float = 600.0
     beams: str = "three"
+    whole_periods: bool = False
+    """Whether the log's stands are cut to whole periods, as a station's are."""
     weather: Weather = field(default_factory=Weather)
     faults: Faults = field(default_factory=Faults)
 
@@ -101,6 +103,9 @@ class Trial:
 
         profiles = self._report(time_s, beam, radial_ms, believed)
         late = timedelta(seconds=faults.log_late_s)
+        if self.whole_periods:
+            knots_s = self.period_s * np.floor(np.array(knots_s) / self.period_s)
+            knots_s[1::2] += self.period_s
         zero_deg = random.normal(0, 0.3)
         stands = [
             Stand(

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sodarcal.analysis import tilt
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal.profiles import Flag
 from tests.analysis.virtual import BOTH_WAYS, Sodar, low_level_jet, power_law, weather
@@ -194,7 +195,7 @@ def test_summary_is_plain_json_with_null_for_what_is_unknown():
 def test_finds_the_angle_of_a_virtual_tilt_in_real_wind(real_data, name, true_deg):
     folder = real_data / "campaigns" / name
     profiles = read_profiles([folder / "wind.dat"]).profiles
-    result = calibrate(profiles, read_tilt_log(folder / "tilt.csv"))
+    result = tilt.calibrate(profiles, read_tilt_log(folder / "tilt.csv"))
     assert abs(result.zenith_deg - true_deg) < result.sigma_deg < 0.6
 
 

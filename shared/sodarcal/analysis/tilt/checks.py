@@ -26,6 +26,7 @@ FEWEST_SAMPLES = 4
 FEWEST_HEIGHTS = 4
 MEASURED_SKEW_DEG = 1.0
 CARRY_OVER_SIGMAS = 2.5
+CARRY_OVER_DECAY = 0.25  # from one sample to the next, in an exponential average
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,19 @@ class Checker:
         found = Skew(*self._coefficient(column, without=terms.SKEW))
         return found if found.sigma_deg <= MEASURED_SKEW_DEG else None
 
-    def carries_over(self, neighbour_deg: Floats) -> bool:
-        """Whether samples hold some wind from a neighbouring stand's angle; NaN for the others."""
-        swing = np.sin(np.radians(neighbour_deg - self.campaign.angle_deg))
-        if np.isnan(swing).sum() < 2:
-            return False
-        share, sigma = self._coefficient(np.nan_to_num(swing) * self.series.along_ms)
-        return share > CARRY_OVER_SIGMAS * sigma
+    def carry_over(self, neighbour_deg: Floats) -> float | None:
+        """None if the samples beside a move hold no wind from the neighbouring stand's angle.
+
+        Otherwise it is the share of such wind to allow for in the samples next to those. They may
+        hold a little of it too, or chance may have set them apart. `neighbour_deg` is NaN for the
+        samples that are not beside the move.
+        """
+        if np.isnan(neighbour_deg).sum() < 2:
+            return None
+        column = terms.carry_over_column(self.campaign, neighbour_deg, self.series.along_ms)
+        share, sigma = self._coefficient(column)
+        least = CARRY_OVER_SIGMAS * sigma
+        return hypot(CARRY_OVER_DECAY * share, least / 2) if share > least else None
 
     def echo_explains_angles(self) -> bool:
         """Whether the angles agree once ground echo is allowed for."""

@@ -39,7 +39,7 @@ class Settings:
 
     skew_sigma_deg: float = 1.0
     inclinometer_gain_percent: float = 0.4
-    ground_echo_percent: float = 2.0
+    ground_echo_percent: float = 3.0
     doppler_limit_ms: float | None = None
     vertical_doppler_limit_ms: float | None = None
     w_corrected: bool | None = None

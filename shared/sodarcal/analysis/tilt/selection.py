@@ -1,7 +1,6 @@
 """Which periods and gates enter the fit, and the reason for each that does not."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -84,17 +83,17 @@ class Selection:
         campaign = replace(self._candidates(), reported_deg=float(reported_deg))
         return campaign, self._column.select(self._in_use[self._in_column])
 
-    def drop_carry_over(self, carries_over: Callable[[Floats], bool]) -> bool:
-        """Leave out each stand's first or last sample, if they fail this test. True if so."""
-        stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample).astype(int)
+    def neighbour_deg(self, step: int) -> Floats:
+        """For each stand's first sample in use (`step` -1) or its last (1), the angle of the stand
+        before or after. It is NaN for the other samples."""
+        stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample)
+        stand = stand[self._in_use].astype(int)
         stand_deg = np.append(self._timetable.stand_deg, np.nan)
-        for step in (-1, 1):
-            is_beside = stand != np.roll(stand, -step)
-            neighbour_deg = np.where(is_beside, stand_deg[stand + step], np.nan)[self._in_use]
-            if carries_over(neighbour_deg):
-                self._drop(np.where(is_beside[self._in_use], Reason.TIMING, USED))
-                return True
-        return False
+        return np.where(stand != np.roll(stand, -step), stand_deg[stand + step], np.nan)
+
+    def drop_beside_moves(self, step: int) -> None:
+        """Leave out each stand's first or last sample."""
+        self._drop(np.where(np.isnan(self.neighbour_deg(step)), USED, Reason.TIMING))
 
     @property
     def _in_use(self) -> NDArray[np.bool_]:

@@ -21,6 +21,7 @@ FLOW, GAIN, SKEW, ECHO, BEAM_BIAS = (
     "ground echo",
     "bias of one beam",
 )
+CARRY_OVER = "wind from a neighbouring stand"
 SLOPE = 0.04  # of the flow, along and across the tilt: 2.3°
 W_BIAS_MS = 0.2
 ZERO_DEG = 0.5
@@ -70,11 +71,16 @@ def skew_column(angle_deg: Floats, across_ms: Floats) -> Floats:
     return np.asarray(-np.radians(across_ms) * np.sin(np.radians(angle_deg)))
 
 
+def carry_over_column(campaign: Campaign, neighbour_deg: Floats, along_ms: Floats) -> Floats:
+    """For samples that were wholly measured at a neighbouring stand's angle, unless that is NaN."""
+    return np.nan_to_num(np.sin(np.radians(neighbour_deg - campaign.angle_deg))) * along_ms
+
+
 def _echo_columns(campaign: Campaign, zenith_deg: float, wind_ms: Floats) -> Floats:
     """For a loss of all of a beam's speed at `ECHO_LEAN_DEG`.
 
     The loss is counted from the lean of a level SODAR's beams, since what they lose there is part
-    of the effective angle. How it grows is not known, so it has a linear and a quadratic part, and
+    of the effective angle. How it grows is not known, so it has a linear and a steep part, and
     each may differ between the two sides of the platform.
     """
     beams = campaign.beams(zenith_deg)
@@ -85,7 +91,7 @@ def _echo_columns(campaign: Campaign, zenith_deg: float, wind_ms: Floats) -> Flo
     return np.column_stack(
         [
             np.sum(w_ms * growth * side, axis=1)
-            for growth in (0.5 * reach, 0.87 * reach**2)
+            for growth in (0.28 * reach, 0.96 * reach**2.5)
             for side in (0.8, 0.6 * np.sign(beams[..., 1]))
         ]
     )

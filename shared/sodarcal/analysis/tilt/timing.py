@@ -24,8 +24,8 @@ LEAST_EXPLAINED = 2 / 3  # of the changes, for an offset to be believed
 STRAY_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
 LOG_ODDS = 9.0
 """By which an offset must explain the data better than any timing that the log allows."""
-RUNNING_AVERAGE_LAG = 0.15  # of a period. A shorter lag leaves nothing in the next period
-LONGEST_MEMORY_S = 600.0
+MEMORY_LAGS = 5  # after which an exponential average holds under 1 % of a move
+LONGEST_MEMORY_S = 2400.0
 CARRY_OVER = (
     "Periods beside a move hold wind from the other platform angle. The SODAR averages or filters "
     "across periods, or the tilt log's clock is a little out."
@@ -67,10 +67,10 @@ def in_doubt(timetable: Timetable, offset_s: float) -> NDArray[np.bool_]:
     reach_s = offset_s + np.sign(offset_s) * timetable.period_s / STEPS_PER_PERIOD
     stand = timetable.stands()
     doubt = stand != timetable.stands(reach_s)
-    if offset_s > RUNNING_AVERAGE_LAG * timetable.period_s:
+    if offset_s > 0:
         # A running average reaches further back than its lag.
-        doubt |= stand != timetable.stands(offset_s + min(offset_s, LONGEST_MEMORY_S))
-        doubt |= stand != np.roll(stand, 1)
+        memory_s = min(MEMORY_LAGS * offset_s, offset_s + LONGEST_MEMORY_S)
+        doubt |= timetable.start_s < timetable.stand_start_s[stand] + memory_s
     return np.asarray(doubt & (stand >= 0))
 
 

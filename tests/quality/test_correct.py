@@ -53,8 +53,8 @@ def reported(u, v, w, *, gain=1.0, simple=False, zenith_deg=17.0):
     return replace(frame, by_gate=by_gate, instrument="SITE")
 
 
-def calibration(speed_ms=14, **faults):
-    angle_deg = np.array([-25.0, 25] * 8)
+def calibration(speed_ms=14, angles_deg=(-25, 25), **faults):
+    angle_deg = np.resize(angles_deg, 16).astype(float)
     along = speed_ms * np.random.default_rng(1).uniform(0.85, 1.15, 16)
     tilt = np.radians(angle_deg)
     profiles = reported(along * np.cos(tilt), 0 * along, along * np.sin(tilt), **faults)
@@ -92,6 +92,7 @@ def level(**faults):
     return reported(20 * np.sin(toward), 20 * np.cos(toward), 0 * toward, **faults)
 
 
+@pytest.mark.parametrize(("angles_deg", "rel"), [((-25, 25), 0.002), ((-28, 8), 0.003)])
 @pytest.mark.parametrize("speed_ms", [14, -14])
 @pytest.mark.parametrize(
     "faults",
@@ -104,10 +105,10 @@ def level(**faults):
     ],
     ids=str,
 )
-def test_no_error_is_corrected_twice_or_left_in(faults, speed_ms):
-    certificates = [certified(calibration(speed_ms, **faults)), audited(**faults)]
+def test_no_error_is_corrected_twice_or_left_in(faults, speed_ms, angles_deg, rel):
+    certificates = [certified(calibration(speed_ms, angles_deg, **faults)), audited(**faults)]
     wind = correct(level(**faults), certificates).profiles
-    assert wind.gates("speed_ms") == pytest.approx(np.full(wind.flags.shape, 20), rel=0.002)
+    assert wind.gates("speed_ms") == pytest.approx(np.full(wind.flags.shape, 20), rel=rel)
     turned_deg = wind.gates("direction_deg")[:, 0] - np.arange(180, 540, 45)
     assert abs((turned_deg + 180) % 360 - 180).max() < 0.1
 

@@ -1,4 +1,5 @@
-"""What the simple Doppler equation does to a wind, and to a tilt calibration (Piper 2010, §2.8)."""
+"""What the simple Doppler equation does to a wind (Piper 2010, §2.8), and what errors that an
+audit found have done to a tilt calibration."""
 
 import numpy as np
 
@@ -16,11 +17,14 @@ def by_two_way_equation(wind_ms: Floats, audit: AuditCertificate) -> Floats:
     return _reread(wind_ms, _beams(audit), audit.sound_speed_ms, "simple", "two-way")
 
 
-def share_in_speed_factor(calibration: CalibrationCertificate, audit: AuditCertificate) -> float:
-    """By how much of itself the simple equation has raised a calibration's speed factor.
+def share_in_speed_factor(
+    calibration: CalibrationCertificate, audit: AuditCertificate, vertical_gain: float
+) -> float:
+    """By how much of itself the audit's errors have raised a calibration's speed factor.
 
-    The equation's error grows with the square of a radial speed, so it differs between the stands,
-    and the calibration takes a part of it for a wrong angle. This repeats its fit on that error.
+    They are the simple equation, and `vertical_gain`, the vertical beam's slope over the leaning
+    ones'. Each differs between the stands, so the calibration takes a part of it for a wrong
+    angle. That part depends on the platform's angles. This repeats the fit on those errors.
     """
     angle_deg, along_ms = np.array(calibration.periods).reshape(-1, 2).T
     if len(set(angle_deg)) < 2:
@@ -29,7 +33,10 @@ def share_in_speed_factor(calibration: CalibrationCertificate, audit: AuditCerti
     wind_ms = along_ms[:, None] * direction(90 - angle_deg, toward_deg)
     up = direction(-angle_deg, toward_deg)
     beams = _beams(audit)
-    misread_ms = _reread(wind_ms, beams, audit.sound_speed_ms, "two-way", "simple")
+    used: doppler.Equation = audit.equation or "two-way"
+    misread_ms = _reread(wind_ms, beams, audit.sound_speed_ms, "two-way", used)
+    gains = np.where(beams[:, 2] == 1, vertical_gain, 1)
+    misread_ms = misread_ms @ beams.T * gains @ np.linalg.pinv(beams).T
     nudged_ms = wind_ms @ beams.T @ np.linalg.pinv(_beams(audit, 1 + NUDGE)).T
     error_ms, per_factor_ms = np.vecdot(misread_ms, up), np.vecdot(nudged_ms, up) / NUDGE
     # Like the calibration, the fit allows for a slope of the flow and a bias.

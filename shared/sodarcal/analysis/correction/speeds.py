@@ -100,10 +100,7 @@ def _steps(
     site_factor: Estimate | None,
 ) -> Iterator[_Step]:
     if audit:
-        # A calibration ties the horizontal scale to the vertical beam's. It has thus taken out
-        # whatever slope the leaning beams do not share with that one, and is blind to the rest.
-        vertical = _own_vertical_slope(audit) or audit.slope
-        slope = vertical if by_axis else audit.slope
+        slope, vertical = audit.slope, _own_vertical_slope(audit) or audit.slope
         wind_ms = wind_ms / [slope.value, slope.value, vertical.value]
         yield _Step("Doppler scale", wind_ms, slope.relative_sigma)
         if audit.equation == "simple":
@@ -138,11 +135,12 @@ def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
 
 
 def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
-    """The speed factor, less what it holds of an equation's error that is corrected already."""
+    """The speed factor, less what it holds of errors that the audit corrects already."""
     factor = calibration.speed_factor
-    if audit is None or audit.equation != "simple":
+    if audit is None:
         return factor
-    share = equation.share_in_speed_factor(calibration, audit)
+    vertical = _own_vertical_slope(audit) or audit.slope
+    share = equation.share_in_speed_factor(calibration, audit, vertical.value / audit.slope.value)
     return Estimate(factor.value / (1 + share), hypot(factor.sigma, SHARE_DOUBT * share))
 
 
@@ -157,8 +155,8 @@ def _omissions(
         yield "Without a calibration, the beam angle is taken as right, and is not in the budget."
     elif audit and _own_vertical_slope(audit):
         yield (
-            "The vertical beam's slope differs from the leaning beams'. The speed factor holds "
-            "that difference already, so the vertical beam's slope is the one applied."
+            "The vertical beam's slope differs from the leaning beams'. What the calibration took "
+            "of that for a wrong angle is taken out of its speed factor."
         )
 
 

@@ -7,13 +7,11 @@ from itertools import islice
 import numpy as np
 
 from benchmarks import _argonne, _simulated
-from benchmarks.tilt import FIRST_STOP, NOISY_W_MS, RADIAL_NOISE_MS, in_real_wind
+from benchmarks.tilt import DEFAULT, FIRST_STOP, NOISY_W_MS, RADIAL_NOISE_MS, in_real_wind
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.analysis.tilt.plan import Plan, forecast
 from sodarcal.errors import NoResultError
 from tests.analysis.virtual import Sodar, weather
-
-BOTH_WAYS, ONE_WAY = (-25, 25), (-30, 0)
 
 
 def held_until_target(profiles, stands, target_deg):
@@ -28,16 +26,14 @@ def foreseen(profiles, stands, **settings):
     """The planner is told the mean wind of the first periods, and nothing else of the data."""
     periods = calibrate(profiles, stands[:FIRST_STOP]).periods
     speed_ms, along_ms = np.nanmean([periods.speed_ms, np.abs(periods.along_ms)], axis=1)
-    found = forecast(Plan(speed_ms, np.degrees(np.arccos(along_ms / speed_ms)), **settings))
+    found = forecast(
+        Plan(speed_ms, DEFAULT, off_axis_deg=np.degrees(np.arccos(along_ms / speed_ms)), **settings)
+    )
     return [held or np.inf for held in (found.lucky, found.likely, found.unlucky)]
 
 
-def every_other(angles_deg):
-    return islice(in_real_wind(angles_deg * 12), 0, None, 2)
-
-
-def report(name, campaigns, target_deg, angles_deg=BOTH_WAYS, **settings):
-    settings |= {"angles_deg": angles_deg, "target_sigma_deg": target_deg}
+def report(name, campaigns, target_deg, **settings):
+    settings |= {"target_sigma_deg": target_deg}
     rows = [
         [
             *foreseen(profiles, stands, **settings),
@@ -64,23 +60,22 @@ def report(name, campaigns, target_deg, angles_deg=BOTH_WAYS, **settings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=24, help="how many to simulate")
+    parser.add_argument("--campaigns", type=int, default=12, help="how many to simulate")
     seeds = range(parser.parse_args().campaigns)
     print(
         "| campaigns | target | number | forecast | took | sooner | in range | later | unknown |\n"
         + "|---" * 9
         + "|"
     )
-    report("simulated, ±25°", [_simulated.campaign(n, BOTH_WAYS * 18) for n in seeds], 0.2)
+    report("simulated", [_simulated.campaign(n, DEFAULT * 9) for n in seeds], 0.3)
     noisy = [
-        Sodar(noise=RADIAL_NOISE_MS, seed=n).run(weather(n, w_noise=NOISY_W_MS), BOTH_WAYS * 18)
+        Sodar(noise=RADIAL_NOISE_MS, seed=n).run(weather(n, w_noise=NOISY_W_MS), DEFAULT * 9)
         for n in seeds
     ]
-    report("noisy site, not told so", noisy, 0.35)
-    report(f"noisy site, `--noise {NOISY_W_MS}`", noisy, 0.35, noise_ms=NOISY_W_MS)
+    report("noisy site, not told so", noisy, 0.45)
+    report(f"noisy site, `--noise {NOISY_W_MS}`", noisy, 0.45, noise_ms=NOISY_W_MS)
     if _argonne.FILE.exists():
-        report("real wind, ±25°", every_other(BOTH_WAYS), 0.2)
-        report("real wind, −30°/0°", every_other(ONE_WAY), 0.25, angles_deg=ONE_WAY)
+        report("real wind", islice(in_real_wind(DEFAULT * 6), 0, None, 4), 0.25)
     else:
         print(f"\nReal wind skipped: there is no {_argonne.FILE}. Set SODARCAL_DATA.")
 

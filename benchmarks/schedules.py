@@ -1,115 +1,95 @@
-"""Hours to reach 0.2° in real wind, by schedule: `python -m benchmarks.schedules`."""
+"""Hours to reach 0.2°, by schedule, in two kinds of wind: `python -m benchmarks.schedules`."""
 
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from benchmarks._argonne import DATA
-from benchmarks._real_wind import RUN_PERIODS, conduct, record, runs
+from benchmarks._mann import boxes
+from benchmarks._pulse_sodar import Faults, Trial
+from benchmarks._real_wind import conduct, record, runs
 from benchmarks.tilt import DEFAULT, rms
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.errors import NoResultError
-from sodarcal_station.conductor.calibration import FEWEST_PERIODS
 
-TARGET_DEG = 0.2
 TOPPED_UP_MS = 8.0
 AQ500, TRITON = (
     "aq500/161122_result.txt",
     "triton/TritonExport_2017-03-13-04-46-38_innogySE_sample.csv",
 )
-CHOOSING = {
-    "AQ500": (AQ500, 6),
-    "AQ500, topped up": (AQ500, 9, TOPPED_UP_MS),
-    "Triton, topped up": (TRITON, 18, TOPPED_UP_MS),
+DAYS = {
+    "Argonne": ("scintec/sodar.20230404.mnd", 9),
+    "AQ500": (AQ500, 3),
+    "AQ500, topped up": (AQ500, 6, TOPPED_UP_MS),
+    "Triton, topped up": (TRITON, 9, TOPPED_UP_MS),
+    "Remtech in May": ("remtech/20170502.dat", 3),
+    "Remtech in September, topped up": ("remtech/20170905.dat", 6, TOPPED_UP_MS),
+    "METEK, topped up": ("metek/0616.sdr", 6, TOPPED_UP_MS),
 }
-TESTING = {
-    "Argonne": ("scintec/sodar.20230404.mnd", 18),
-    "Remtech in May": ("remtech/20170502.dat", 6),
-    "Remtech in September, topped up": ("remtech/20170905.dat", 9, TOPPED_UP_MS),
-    "METEK, topped up": ("metek/0616.sdr", 9, TOPPED_UP_MS),
-}
-IN_TURN, BRADLEY = (-25, 25), (0, 15, 0, 38)
-SCHEDULES = {
-    "−28°/20°, held 2: the default": DEFAULT,
-    **{f"−28°/20°, held {n}": (-28,) * n + (20,) * n for n in (1, 3, 4, 6)},
-    "±25°, held 1": IN_TURN,
-    **{f"±{a}°, held 2": (-a, a, a, -a) for a in (15, 20, 25, 30)},
-    "−30°/38°, held 2": (-30, 38, 38, -30),
-    "−25°/0°/25°, held 2": (-25, -25, 0, 0, 25, 25),
-    "Bradley's 0°/15°/0°/38°": BRADLEY,
-}
+SCHEDULES = (DEFAULT, (-28, 5), (-28, 5, -28, 14), (-28, 5, -28, 20), (-28, 20), (0, 15, 0, 38))
+SEEDS = 12
+HOURS = (2, 3, 4, 6, 8)
+"""At which a campaign in Mann turbulence may stop."""
+ECHOES = (0, 0.1)
 
 
-@cache
-def outcome(run, angles_deg, by_eq_33=False):
-    """Hours until parked, the error and σ, as the conductor would stop; NaN without a result."""
-    course = list(conduct(run, angles_deg))
+def in_mann_turbulence(angles_deg, echo, seed):
+    """Hours until the target is met, or infinity, and the last result's error and σ."""
+    profiles, stands, true_deg = Trial(angles_deg, HOURS[-1], faults=Faults(echo=echo)).run(seed)
+    for hours in HOURS:
+        result = calibrate(profiles, stands[: 2 * hours])
+        if result.meets_target:
+            break
+    return hours if result.meets_target else np.inf, result.zenith_deg - true_deg, result.sigma_deg
+
+
+def in_real_wind(run):
+    """As `in_mann_turbulence`, on the default schedule as the conductor would stop."""
+    course = list(conduct(run, np.repeat(DEFAULT, 2)))
     profiles, stands = record(run, course)
-    steps = [n for n, (*_, is_step) in enumerate(course, 1) if is_step and n >= FEWEST_PERIODS]
-    periods, error_deg, sigma_deg, worth_trying = RUN_PERIODS, np.nan, np.nan, 0
-    for held in steps:
-        if held < worth_trying and held != steps[-1]:
-            continue
+    steps = [n for n, (*_, is_step) in enumerate(course, 1) if is_step]
+    error_deg = sigma_deg = np.nan
+    for held in steps[2 * len(DEFAULT) - 1 :: 2]:
         with suppress(NoResultError):
             result = calibrate(profiles, stands[:held])
-            if found := result.w_zero if by_eq_33 else result:
-                error_deg, sigma_deg = found.zenith_deg - run.true_deg, found.sigma_deg
-            if sigma_deg <= TARGET_DEG and result.periods_used >= FEWEST_PERIODS:
-                periods = course[held - 1][0] + 1
-                break
-            # Saves time: σ falls as 1/√n, and is taken to fall no faster than 1/n.
-            worth_trying = held * min(sigma_deg / TARGET_DEG, 2) - 1
-    return (periods + 1) * run.period / np.timedelta64(1, "h"), error_deg, sigma_deg
+            error_deg, sigma_deg = result.zenith_deg - run.true_deg, result.sigma_deg
+            if result.meets_target:
+                hours = (course[held - 1][0] + 1) * run.period / np.timedelta64(1, "h")
+                return hours, error_deg, sigma_deg
+    return np.inf, error_deg, sigma_deg
 
 
-def honesty(error, sigma):
-    known = np.isfinite(error)
-    if not known.any():
-        return " | "
+def cells(outcomes):
+    hours, error, sigma = np.transpose(list(outcomes))
+    known, median = np.isfinite(error), np.median(hours)
+    honest = np.abs(error[known]) <= 2 * sigma[known]
     return (
-        f"{rms(error[known]):.2f}° | {100 * np.mean(abs(error[known]) <= 2 * sigma[known]):.0f} %"
-    )
-
-
-def in_brief(group, *schedule):
-    hours, error, sigma = np.transpose([outcome(run, *schedule) for run in group])
-    reached = np.sum(sigma <= TARGET_DEG)
-    return f"{hours.mean():.1f} | {reached} of {len(group)} | {honesty(error, sigma)}"
-
-
-def in_full(group, angles_deg):
-    hours, error, sigma = np.transpose([outcome(run, angles_deg) for run in group])
-    met = sigma <= TARGET_DEG
-    median = np.median(np.where(met, hours, np.inf))
-    return (
-        f"{met.sum()} of {len(group)} | {f'{median:.1f}' if median < np.inf else ''} "
-        f"| {hours.mean():.1f} | {honesty(error[met], sigma[met])} "
-        f"| {np.sum(np.isfinite(error[~met]))} | {honesty(error[~met], sigma[~met])}"
+        f"{np.isfinite(hours).sum()} of {len(hours)} | {f'{median:.1f}'.replace('inf', '')} "
+        f"| {rms(error[known]):.2f}° | {np.nanmedian(sigma):.2f}° | {honest.sum()} of {len(honest)}"
     )
 
 
 def main():
-    if missing := [f for f, *_ in (CHOOSING | TESTING).values() if not (DATA / f).exists()]:
-        print(f"Skipped: there is no {DATA / missing[0]}. Set SODARCAL_DATA.")
-        return
-    days = {name: runs(*day) for name, day in (CHOOSING | TESTING).items()}
-    chosen, tested = ([run for name in some for run in days[name]] for some in (CHOOSING, TESTING))
-
-    print(
-        "| wind | schedule | reached | median hours | mean hours | their rms error | within 2σ "
-        "| ran out | their rms error | within 2σ |\n" + "|---" * 10 + "|"
-    )
-    for name, group in (days | {"all choosing days": chosen, "all test days": tested}).items():
-        print(f"| {name} | default | {in_full(group, DEFAULT)} |")
-        print(f"| | ±25°, held 1 | {in_full(group, IN_TURN)} |", flush=True)
-
-    columns = "mean hours | reached | rms error | within 2σ"
-    print(f"\n| schedule | choosing: {columns} | test: {columns} |\n" + "|---" * 9 + "|")
-    rows = {name: (angles_deg,) for name, angles_deg in SCHEDULES.items()}
-    for name, schedule in (rows | {"the same, by eq. 33": (BRADLEY, True)}).items():
-        cells = (in_brief(group[1::3], *schedule) for group in (chosen, tested))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    head = "met 0.2° | median hours | rms error | median σ | within 2σ |"
+    boxes()
+    with ProcessPoolExecutor() as pool:
+        print(f"| platform angles | ground echo | {head}\n" + "|---" * 7 + "|")
+        for angles_deg in SCHEDULES:
+            name = ", ".join(f"{angle:g}°" for angle in angles_deg).replace("-", "−")
+            for echo in ECHOES:
+                outcomes = pool.map(partial(in_mann_turbulence, angles_deg, echo), range(SEEDS))
+                print(f"| {name} | {100 * echo:g} % | {cells(outcomes)} |", flush=True)
+                name = ""
+        if missing := [file for file, *_ in DAYS.values() if not (DATA / file).exists()]:
+            print(f"Real wind skipped: there is no {DATA / missing[0]}. Set SODARCAL_DATA.")
+            return
+        print(f"\n| wind | {head}\n" + "|---" * 6 + "|")
+        days = {name: list(pool.map(in_real_wind, runs(*day))) for name, day in DAYS.items()}
+        for name, outcomes in (days | {"all": list(chain(*days.values()))}).items():
+            print(f"| {name} | {cells(outcomes)} |")
 
 
 if __name__ == "__main__":

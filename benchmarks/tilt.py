@@ -8,13 +8,14 @@ import numpy as np
 
 from benchmarks import _argonne, _simulated
 from sodarcal.analysis.tilt import calibrate
+from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import NoResultError
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal_station.conductor.calibration import FEWEST_PERIODS
 from tests.analysis.virtual import Sodar, weather
 
 BOTH_WAYS, ONE_WAY, BRADLEY = (-25, 25) * 6, (-30, 0) * 6, (0, 15, 0, 38) * 3
-DEFAULT = (-28, 20, 20, -28)  # on the simulated platform
+DEFAULT = LONE_BEAM_CYCLE_DEG
 FIRST_STOP = FEWEST_PERIODS
 RADIAL_NOISE_MS = 0.05
 NOISY_W_MS = 0.25  # as on a convective afternoon
@@ -27,14 +28,6 @@ def whole(profiles, stands):
 
 def six_periods(profiles, stands):
     return calibrate(profiles, stands[:FIRST_STOP])
-
-
-def stopping_at_target(profiles, stands):
-    for held in range(FIRST_STOP, len(stands)):
-        with suppress(NoResultError):
-            if (result := calibrate(profiles, stands[:held])).meets_target:
-                return result
-    return calibrate(profiles, stands)
 
 
 def report(name, campaigns, procedure=whole):
@@ -61,7 +54,7 @@ def rms(values):
 def at_a_noisy_site(campaigns):
     for seed in range(campaigns):
         sodar = Sodar(noise=RADIAL_NOISE_MS, seed=seed)
-        yield *sodar.run(weather(seed, w_noise=NOISY_W_MS), BOTH_WAYS), sodar.zenith
+        yield *sodar.run(weather(seed, w_noise=NOISY_W_MS), DEFAULT * 3), sodar.zenith
 
 
 def in_real_wind(angles_deg):
@@ -96,24 +89,20 @@ def timings():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=300, help="how many to simulate")
-    simulated = [_simulated.campaign(n, BOTH_WAYS) for n in range(parser.parse_args().campaigns)]
+    parser.add_argument("--campaigns", type=int, default=100, help="how many to simulate")
+    simulated = [_simulated.campaign(n, DEFAULT * 3) for n in range(parser.parse_args().campaigns)]
     print(
         "| campaigns | results | rms error | mean error | median σ | within 2σ | rms error / σ "
         "| eq. 33, rms error |\n" + "|---" * 8 + "|"
     )
-    report("simulated, ±25°", simulated)
+    report("simulated", simulated)
     report("the same, first 6 held periods", simulated, six_periods)
-    report("the same, stopping at σ ≤ 0.2°", simulated, stopping_at_target)
-    default = [_simulated.campaign(n, DEFAULT * 3) for n in range(len(simulated))]
-    report("simulated, the default angles", default)
     noisy = list(at_a_noisy_site(len(simulated)))
-    report("noisy site, ±25°", noisy)
+    report("noisy site", noisy)
     report("the same, first 6 held periods", noisy, six_periods)
     if _argonne.FILE.exists():
-        both_ways = list(in_real_wind(BOTH_WAYS))
-        report("real wind, ±25°", both_ways)
-        report("the same, first 6 held periods", both_ways, six_periods)
+        report("real wind", list(in_real_wind(DEFAULT * 3)))
+        report("real wind, ±25°", list(in_real_wind(BOTH_WAYS)))
         report("real wind, −30°/0°", list(in_real_wind(ONE_WAY)))
         report("real wind, 0°/15°/0°/38°", list(in_real_wind(BRADLEY)))
     else:

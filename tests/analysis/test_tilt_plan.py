@@ -12,7 +12,6 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli import app
 from tests.analysis.virtual import Sodar, weather
 
-
 DEFAULT = LONE_BEAM_CYCLE_DEG
 
 

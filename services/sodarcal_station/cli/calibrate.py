@@ -86,7 +86,7 @@ def calibrate(
             min=0,
             max=20,
         ),
-    ] = 2.0,
+    ] = 3.0,
     doppler_limit: Annotated[
         float | None,
         option(

@@ -72,7 +72,7 @@ class Calibration(Strict):
     hold_periods: commands.HoldPeriods = 1
     target_sigma_deg: commands.TargetSigma = 0.2
     min_wind_ms: float = Field(default=4.0, ge=0)
-    ground_echo_percent: float = Field(default=2.0, ge=0, le=20)
+    ground_echo_percent: float = Field(default=3.0, ge=0, le=20)
 
     _spread = field_validator("angles_deg")(commands.check_spread)
 

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from sodarcal_station.cli.watch import Watch
 
 PERIOD_S = 2
-COMMAND = {"id": "demo", "cycles": 3, "target_sigma_deg": 0.25}
+COMMAND = {"id": "demo", "cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
+"""One cycle of the default angles: 16 periods, of which 12 are held."""
 PATIENCE_S = 180.0
 """Several times what the demo takes."""
 

@@ -31,7 +31,7 @@ def test_mosquitto_pub_ends_in_a_result_and_the_data_are_in_influxdb(tmp_path, m
         operator.command("move", "--retain", id="retained", angle_deg=20)
         assert "retained" in operator.outcome("retained")["reason"]
 
-        operator.command("calibrate", id="job", angles_deg=[-25, 25], cycles=3)
+        operator.command("calibrate", id="job", angles_deg=[-28, 8], cycles=3)
         assert operator.outcome("job", 120)["state"] == "done"
         result, truth = operator.newest("result/calibration"), operator.newest("live/truth")
         assert abs(result["zenith_deg"] - 18.9) < 4 * result["sigma_deg"] < 2.5
@@ -136,7 +136,8 @@ def test_the_demo_finds_the_true_angle_and_leaves_a_certificate(tmp_path):
     result = json.loads(demo.stdout)
     assert abs(result["zenith_deg"] - 16.8) < 3 * result["sigma_deg"] <= 0.9
     assert "imulated" in (tmp_path / "certificate.html").read_text()
-    assert all(word in demo.stderr for word in ("online", "holding 20°", "estimate"))
+    assert all(word in demo.stderr for word in ("online", "holding -", "estimate"))
+    assert "cannot tell" not in {check["verdict"] for check in result["checks"].values()}
     again = [*SODARCAL, "calibrate", "wind.dat", "--tilt-log", "tilt.csv", "--json"]
     offline = json.loads(subprocess.check_output(again, cwd=tmp_path))
     assert offline["zenith_deg"] == pytest.approx(result["zenith_deg"], abs=result["sigma_deg"])

@@ -52,7 +52,7 @@ def test_the_page_shows_the_checks_the_budget_and_the_allowances(page, calibrati
     assert re.search("Between angles.*?could not be made", html, re.S)
     for part in summary["budget"]:
         assert f"<td>{part['type']}</td><td>{part['sigma_deg']:.3f}°</td>" in html
-    assert "ground echo at 40°, 1σ</th><td>2 %" in html
+    assert "ground echo at 40°, 1σ</th><td>3 %" in html
     assert "<td>corrected for W" in html
 
 

@@ -35,7 +35,7 @@ def test_a_command_ends_parked_with_a_result_and_a_certificate_that_files_reprod
     digest = hashlib.sha256((folder / "tilt.csv").read_bytes()).hexdigest()
     assert digest in (folder / "certificate.json").read_text()
     profiles = read_profiles(sorted((station.scenario.folder / "sodar").iterdir())).profiles
-    offline = calibrate(profiles, read_tilt_log(folder / "tilt.csv"))
+    offline = calibrate(profiles, read_tilt_log(folder / "tilt.csv"), ground_echo_percent=0)
     assert offline.zenith_deg == pytest.approx(result["zenith_deg"], abs=0.01)
 
     station.run(1)

@@ -29,6 +29,7 @@ def scheduled(build_station):
                     "cycles": cycles,
                     "target_sigma_deg": 1e-6,
                     "angles_deg": [-25, 25],
+                    "ground_echo_percent": 0,
                 },
             },
             antenna=Antenna(heights_m=range(20, 101, 10)),

@@ -52,7 +52,8 @@ class VirtualStation:
     def __init__(self, folder, services=USUAL, settings=None, **scenario):
         self.scenario = Scenario(folder, **{"period_s": 10, **scenario})
         merged = self.scenario.settings(("127.0.0.1", 1))
-        merged["calibration"] = {"angles_deg": [-25, 25]}  # short cycles keep the tests quick
+        # Short cycles keep the tests quick. At these angles, σ is small only without ground echo.
+        merged["calibration"] = {"angles_deg": [-25, 25], "ground_echo_percent": 0}
         for dotted, value in (settings or {}).items():
             *tables, key = dotted.split(".")
             table = merged

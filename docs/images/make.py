@@ -46,7 +46,7 @@ def main():
         page.wait_for_timeout(LEVEL_MS)
         page.get_by_role("button", name="Calibrate…").click()
         calibrate(page, cycles=9, target_deg=0.15)
-        page.locator("#procedure-facts", has_text="10 of 18").wait_for()
+        page.locator("#procedure-facts", has_text="10 of 72").wait_for()
         page.locator("#procedure-facts", has_text="Holding").wait_for()
         page.route("**/api/state", lambda _: None)  # the page holds still for both pictures
         page.wait_for_timeout(700)

@@ -162,7 +162,7 @@ class Trial:
 
     def _report(self, time_s, beam, radial_ms, believed):
         faults, periods = self.faults, round(3600 * self.hours / self.period_s)
-        end_s = self.period_s * np.arange(1, periods + 1)
+        end_s = self.period_s * np.arange(1.0, periods + 1)
         mean, sigma, count = np.zeros((3, len(believed), periods, len(GATES_M)))
         for number in range(len(believed)):
             age_s, pulses = end_s[:, None] - time_s[beam == number], radial_ms[beam == number]

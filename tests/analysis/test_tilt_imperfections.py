@@ -85,6 +85,20 @@ def test_ground_echo_fails_the_check_between_angles_and_is_allowed_for(loss):
     assert_honest(result)
 
 
+def test_an_angle_that_is_wholly_left_out_fails_the_check_between_angles():
+    result = calibrate(*run(WITH_STEEP_ANGLE, echo=lambda lean: 0.3 * (lean > 32)))
+    assert "periods at 20° disagree so much" in result.checks["angles"].note
+    assert not result.meets_target
+    assert_honest(result)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slip_of_an_hour_that_swaps_two_angles_is_found(seed):
+    profiles, stands = run(wind=weather(seed, speed=8, w_noise=0.08), seed=seed)
+    with pytest.raises(NoResultError, match=r"clock is about (59.5|60) min"):
+        calibrate(profiles, shifted(stands, -60))
+
+
 def test_two_angles_say_that_they_cannot_be_checked_and_allow_for_ground_echo():
     result = calibrate(*run((-28, 20) * 4, echo=lambda lean: max(lean - 25, 0) / 400))
     assert verdicts(result)["angles"] == "cannot tell"

@@ -38,11 +38,20 @@ class Checker:
     series: Series
     zenith_deg: float
 
-    def checks(self) -> dict[str, Check]:
+    def checks(self, disturbed_deg: float | None) -> dict[str, Check]:
+        """`disturbed_deg` is a platform angle whose periods were so far off that they are out."""
         if len(self.campaign.angle_deg) < FEWEST_SAMPLES:
             too_few = Check("cannot tell", "There were too few periods.")
-            return dict.fromkeys(("angles", "heights", "halves"), too_few)
-        return {"angles": self._angles(), "heights": self._heights(), "halves": self._halves()}
+            found = dict.fromkeys(("angles", "heights", "halves"), too_few)
+        else:
+            found = {"angles": self._angles(), "heights": self._heights(), "halves": self._halves()}
+        if disturbed_deg is not None:
+            found["angles"] = Check(
+                "fail",
+                f"The periods at {disturbed_deg:.0f}° disagree so much with the others that they "
+                "were left out. Rain, strong ground echo or a wrong angle in the log can do that.",
+            )
+        return found
 
     def skew(self) -> Skew | None:
         """From the data alone, if the wind turned enough to tell it from a beam angle."""

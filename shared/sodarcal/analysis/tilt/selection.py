@@ -15,6 +15,7 @@ from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
 REASON_TYPE = np.array(list(Reason)).dtype
+NEARLY_ALL = 0.75
 ADVICE = {
     Reason.DOPPLER_WINDOW: "The radial speeds reach the limit of the SODAR's Doppler window or "
     "rain filter: tilt less, or wait for less wind.",
@@ -41,6 +42,10 @@ class Selection:
         self.reason[logged_rain] = Reason.RAIN
         self.reason[np.isnan(periods.angle_deg)] = Reason.MOVING
         self.clock_offset_s: float | None = None
+        self.carry_over: float | None = None
+        """The share of the last stand's wind that each stand's first sample may still hold."""
+        self.disturbed_deg: float | None = None
+        """A platform angle at which nearly every sample looked like rain or an outlier."""
         self._gate_reason: Reasons = np.full(periods.radial_ms[:, 0].shape, USED, REASON_TYPE)
         self._advice = dict(ADVICE) | {Reason.TIMING: timing.CARRY_OVER}
 
@@ -75,7 +80,12 @@ class Selection:
         refusals.require_common_height(column, candidates)
         self._column, self._in_column = column, self._in_use
         self._drop(np.where(column.heard, USED, Reason.LOW_SIGNAL))
-        self._drop(judge(candidates.trial_w(column.mean)[:, column.heard]).reason)
+        reason = judge(candidates.trial_w(column.mean)[:, column.heard]).reason
+        self._drop(reason)
+        angle_deg = candidates.angle_deg[column.heard]
+        for same in schedule.by_angle(angle_deg):
+            if same.sum() > 1 and np.mean(reason[same] != USED) >= NEARLY_ALL:
+                self.disturbed_deg = float(angle_deg[same].mean())
 
     def kept(self) -> tuple[Campaign, Column]:
         """The samples that are in use, and the weights of their heights."""
@@ -87,9 +97,9 @@ class Selection:
         """For each stand's first sample in use (`step` -1) or its last (1), the angle of the stand
         before or after. It is NaN for the other samples."""
         stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample)
-        stand = stand[self._in_use].astype(int)
+        number = stand[self._in_use].astype(int)
         stand_deg = np.append(self._timetable.stand_deg, np.nan)
-        return np.where(stand != np.roll(stand, -step), stand_deg[stand + step], np.nan)
+        return np.where(number != np.roll(number, -step), stand_deg[number + step], np.nan)
 
     def drop_beside_moves(self, step: int) -> None:
         """Leave out each stand's first or last sample."""
@@ -113,6 +123,7 @@ class Selection:
             return
         self.clock_offset_s = offset_s + self.settings.clock_offset_s
         self.reason[timing.in_doubt(timetable, offset_s)] = Reason.TIMING
+        self.carry_over = timing.share_left(timetable, offset_s)
         self._advice[Reason.TIMING] = timing.describe(self.clock_offset_s)
         if not np.any(self.reason == USED):
             raise NoResultError(

@@ -73,7 +73,8 @@ def skew_column(angle_deg: Floats, across_ms: Floats) -> Floats:
 
 def carry_over_column(campaign: Campaign, neighbour_deg: Floats, along_ms: Floats) -> Floats:
     """For samples that were wholly measured at a neighbouring stand's angle, unless that is NaN."""
-    return np.nan_to_num(np.sin(np.radians(neighbour_deg - campaign.angle_deg))) * along_ms
+    swing = np.sin(np.radians(neighbour_deg - campaign.angle_deg))
+    return np.asarray(np.nan_to_num(swing) * along_ms)
 
 
 def _echo_columns(campaign: Campaign, zenith_deg: float, wind_ms: Floats) -> Floats:

@@ -24,7 +24,8 @@ LEAST_EXPLAINED = 2 / 3  # of the changes, for an offset to be believed
 STRAY_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
 LOG_ODDS = 9.0
 """By which an offset must explain the data better than any timing that the log allows."""
-MEMORY_LAGS = 5  # after which an exponential average holds under 1 % of a move
+MEMORY_LAGS, MEMORY_SHARE = 5, 0.01  # after five lags, an average holds under 1 % of a move
+SHORT_LAG = 0.15  # of a period. It leaves nothing in the periods that are kept
 LONGEST_MEMORY_S = 2400.0
 CARRY_OVER = (
     "Periods beside a move hold wind from the other platform angle. The SODAR averages or filters "
@@ -49,10 +50,15 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
 
     change_deg = np.diff(apparent_deg[:MOST_PERIODS])
     # A reversed inclinometer looks like an offset of one stand, and has a refusal of its own.
-    unshifted = max(_score(sign * change_deg, as_logged)[0].max() for sign in (1, -1))
-    scores, explained = _score(change_deg, shifted)
+    unshifted = np.concatenate([_density(sign * change_deg, as_logged) for sign in (1, -1)])
+    unshifted = np.log(np.nan_to_num(unshifted) + STRAY_DENSITY)
+    density = _density(change_deg, shifted)
+    # A shifted log covers fewer periods, and is compared on those alone.
+    gain = np.log(density + STRAY_DENSITY) - unshifted[np.argmax(unshifted.sum(axis=1))]
+    scores = np.nansum(gain, axis=1)
+    explained = robust.mean(np.where(np.isnan(density), np.nan, density > STRAY_DENSITY))
     scores[~(explained >= LEAST_EXPLAINED)] = -np.inf
-    if scores.max() - unshifted < LOG_ODDS:
+    if scores.max() < LOG_ODDS:
         return None
     # A schedule that repeats fits as well a cycle later, so take the nearest peak.
     good = np.flatnonzero(scores > scores.max() - LOG_ODDS / 3)
@@ -72,6 +78,11 @@ def in_doubt(timetable: Timetable, offset_s: float) -> NDArray[np.bool_]:
         memory_s = min(MEMORY_LAGS * offset_s, offset_s + LONGEST_MEMORY_S)
         doubt |= timetable.start_s < timetable.stand_start_s[stand] + memory_s
     return np.asarray(doubt & (stand >= 0))
+
+
+def share_left(timetable: Timetable, offset_s: float) -> float | None:
+    """Of a move, the most that a running average with this lag leaves in the periods kept."""
+    return MEMORY_SHARE if offset_s > SHORT_LAG * timetable.period_s else None
 
 
 def describe(offset_s: float) -> str:
@@ -102,8 +113,8 @@ def _mean_angles(timetable: Timetable, delay_s: Floats, move_s: Floats, offset_s
     return means_deg
 
 
-def _score(change_deg: Floats, mean_deg: Floats) -> tuple[Floats, Floats]:
-    """Each trial's log likelihood, and the share of the changes in the log that it explains."""
+def _density(change_deg: Floats, mean_deg: Floats) -> Floats:
+    """The probability density of each change of apparent tilt, for each trial's angles."""
     logged_deg = np.diff(mean_deg)
     largest_deg = np.nanmax(np.abs(logged_deg), initial=0)
     is_move = np.abs(logged_deg) > largest_deg / 4
@@ -111,6 +122,6 @@ def _score(change_deg: Floats, mean_deg: Floats) -> tuple[Floats, Floats]:
     residual_deg = change_deg - np.clip(scale, *SCALES)[:, None] * logged_deg
     scatter_deg = np.minimum(robust.scatter(residual_deg), MOST_SCATTER * largest_deg)
     sigma_deg = np.hypot(np.fmax(scatter_deg, LEAST_SCATTER_DEG)[:, None], MODEL_ERROR * logged_deg)
-    density = np.exp(-0.5 * (residual_deg / sigma_deg) ** 2) / (np.sqrt(2 * np.pi) * sigma_deg)
-    explained = robust.mean(np.where(np.isnan(density), np.nan, density > STRAY_DENSITY))
-    return np.log(np.nan_to_num(density) + STRAY_DENSITY).sum(axis=1), explained
+    return np.asarray(
+        np.exp(-0.5 * (residual_deg / sigma_deg) ** 2) / sigma_deg / np.sqrt(2 * np.pi)
+    )

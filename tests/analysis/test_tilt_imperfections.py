@@ -7,6 +7,7 @@ from math import erf, hypot
 import numpy as np
 import pytest
 
+from benchmarks._simulated import campaign
 from sodarcal.analysis.tilt import Reason, calibrate
 from sodarcal.contract.config.procedures import CYCLES_DEG
 from sodarcal.errors import InputError, NoResultError
@@ -123,8 +124,8 @@ def test_speeds_that_shrink_toward_the_ground_fail_the_check_between_heights():
 
 
 def test_a_skewed_antenna_in_an_oblique_wind_widens_sigma_by_the_stated_prior():
-    campaign = run(wind=weather(toward=45, w_noise=0.04, turning=2), skew=1.5)
-    usual, stated = calibrate(*campaign), calibrate(*campaign, skew_sigma_deg=0.1)
+    skewed = run(wind=weather(toward=45, w_noise=0.04, turning=2), skew=1.5)
+    usual, stated = calibrate(*skewed), calibrate(*skewed, skew_sigma_deg=0.1)
     assert usual.skew is None
     assert_honest(usual, within_deg=0.7)
     assert abs(stated.zenith_deg - TRUE_DEG) > 2 * stated.sigma_deg
@@ -177,6 +178,14 @@ def test_counts_far_from_any_window_cost_no_gates():
     result = calibrate(*clipped(-30, 30))
     assert result.doppler_limits_ms == {"leaning": None, "vertical": None}
     assert not any(result.left_out["gates"].values())
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_noisy_counts_and_a_move_at_the_end_of_its_gap_raise_no_false_alarm(seed):
+    profiles, stands, _ = campaign(seed, CYCLES_DEG["three"] * 3)
+    result = calibrate(profiles, stands)
+    assert result.doppler_limits_ms == {"leaning": None, "vertical": None}
+    assert result.clock_offset_s is None
 
 
 def test_a_rain_filter_that_drops_one_side_of_the_swing_is_named():

@@ -44,7 +44,7 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     offset_s: Floats = np.arange(-steps, steps + 1.0) * period_s / STEPS_PER_PERIOD
     # The log does not say when within a gap the platform moved.
     move_s = np.minimum(gap_s, min(LONGEST_MOVE_S, period_s / 10))
-    within_gap_s = np.linspace(-0.5, 0.5, STEPS_PER_PERIOD + 1)[:, None] * (gap_s - move_s)
+    within_gap_s = np.linspace(-0.5, 0.5, STEPS_PER_PERIOD + 1)[:, None] * gap_s
     as_logged = _mean_angles(timetable, within_gap_s, move_s, np.zeros(len(within_gap_s)))
     shifted = _mean_angles(timetable, np.zeros((len(offset_s), 1)), move_s, offset_s)
 

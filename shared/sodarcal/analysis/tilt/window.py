@@ -23,7 +23,8 @@ MARGIN_SIGMAS = 2.3  # of one pulse's speed. The mean then shrinks by under 0.03
 PULSE_NOISE_MS, TURBULENCE = 0.3, 0.07  # give that σ where the files have no σw
 TRIAL_LIMITS_MS = np.arange(1.0, 25, 0.1)
 LOG_ODDS = 8.0  # by which a limit must explain the counts better than none
-LEAST_COUNT_NOISE = 0.02
+LEAST_COUNT_NOISE = 0.05
+STRENGTHS = (0.5, 0.7, 0.85, 0.97)  # of a full count: the bounds of the classes of signal
 
 # A normal distribution that is cut off `_CUT` σ above its centre: the share that is kept, and how
 # many σ the mean of that lies below the cut.
@@ -59,10 +60,11 @@ def find(campaign: Campaign, signals: Mapping[str, Floats], settings: Settings) 
         beams = np.flatnonzero(shares)
         kind = "vertical" if np.isnan(antenna.azimuth_deg[beams[0]]) else "leaning"
         # The weather moves all counts alike, so each is compared with the best of the others.
-        deficit = log_counts[channel] - np.fmax.reduce(np.delete(log_counts, channel, axis=0))
+        others = np.fmax.reduce(np.delete(log_counts, channel, axis=0))
+        pair = log_counts[channel], others
         for sign in (1, -1):
             speed_ms = np.max(sign * radial_ms[:, beams], axis=1)
-            found_ms = _limit_from_counts(speed_ms, sigma_ms, deficit, campaign.angle_deg)
+            found_ms = _limit_from_counts(speed_ms, sigma_ms, *pair, campaign.angle_deg)
             for limit_ms in filter(None, (stated_ms[kind], found_ms)):
                 limits_ms[kind].append(limit_ms)
                 too_fast |= speed_ms > limit_ms - MARGIN_SIGMAS * sigma_ms
@@ -79,12 +81,14 @@ def _pulse_sigma_ms(speed_ms: Floats, sigma_w_ms: Floats) -> Floats:
 
 
 def _limit_from_counts(
-    speed_ms: Floats, sigma_ms: Floats, deficit: Floats, angle_deg: Floats
+    speed_ms: Floats, sigma_ms: Floats, own: Floats, others: Floats, angle_deg: Floats
 ) -> float | None:
-    """The limit that best explains the log of a beam's share of pulses, if any is needed.
+    """The limit that best explains the log of a beam's count against the others', if any is needed.
 
-    Each gate and each platform angle has a level of its own, because the signal depends on both.
+    The signal depends on the gate and on the platform's angle, so each has a level of its own. So
+    has each class of signal strength, which also has its own noise: weak counts scatter far more.
     """
+    deficit = own - others
     known = np.isfinite(speed_ms + deficit)
     if not known.any():
         return None
@@ -95,11 +99,14 @@ def _limit_from_counts(
     residuals = deficit[known] - np.interp(clearance, _CLEARANCE, np.log(_KEPT))
 
     sample, gate = np.nonzero(known)
+    strength = np.digitize(others[known] - np.quantile(others[known], 0.9), np.log(STRENGTHS))
+    classes = strength[:, None] == np.unique(strength)
     levels = np.column_stack(
-        [gate[:, None] == np.unique(gate), np.transpose(by_angle(angle_deg))[sample]]
+        [gate[:, None] == np.unique(gate), np.transpose(by_angle(angle_deg))[sample], classes]
     )
     residuals -= residuals @ np.linalg.pinv(1.0 * levels).T @ levels.T
-    noise = max(float(robust.scatter(residuals).min()), LEAST_COUNT_NOISE)
+    by_class = [np.sqrt(np.mean(residuals[:, one] ** 2, axis=1)).min() for one in classes.T]
+    noise = classes @ np.maximum(by_class, max(by_class[-1], LEAST_COUNT_NOISE))
     score = -2.5 * np.log1p((residuals / noise) ** 2 / 4).sum(axis=1)  # Student's t
     best = int(np.argmax(score))
     return round(float(limits_ms[best]), 1) if score[best] - score[0] > LOG_ODDS else None

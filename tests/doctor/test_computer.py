@@ -10,7 +10,7 @@ import pytest
 from sodarcal.errors import InputError
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.clock import StationClock
-from sodarcal.runtime.runner import sole_service
+from sodarcal.runtime.locks import sole_service
 from sodarcal.runtime.store import Store
 from sodarcal_station.doctor import platform
 from sodarcal_station.doctor.clock import check_clock
@@ -107,7 +107,7 @@ def archive(tmp_path):
 
 def test_sound_databases_are_read_without_a_trace_whether_in_use_or_not(tmp_path, archive):
     config = configure(tmp_path)
-    with closing(Store(tmp_path / "services" / "tilt.sqlite", print)):
+    with closing(Store(tmp_path / "services" / "tilt.sqlite", tmp_path / "journal", print)):
         before = set(tmp_path.rglob("*"))
         [finding] = check_databases(config)
         assert (finding.verdict, finding.text[-13:]) == ("ok", "tilt, archive")
@@ -135,9 +135,17 @@ def test_a_later_format_and_a_file_that_was_set_aside_are_named(tmp_path, archiv
 
 def test_the_doctor_and_a_service_shut_each_other_out(tmp_path):
     config = configure(tmp_path)
-    with in_place_of("tilt", config), pytest.raises(InputError), sole_service("tilt", config):
+    with (
+        in_place_of("tilt", config),
+        pytest.raises(InputError),
+        sole_service("tilt", config.station.data_dir),
+    ):
         pass
-    with sole_service("tilt", config), pytest.raises(RunningError), in_place_of("tilt", config):
+    with (
+        sole_service("tilt", config.station.data_dir),
+        pytest.raises(RunningError),
+        in_place_of("tilt", config),
+    ):
         pass
 
 

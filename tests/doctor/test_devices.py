@@ -1,6 +1,6 @@
 import pytest
 
-from sodarcal.runtime.runner import sole_service
+from sodarcal.runtime.locks import sole_service
 from sodarcal_station.doctor import platform, sound, weather
 from sodarcal_station.doctor.devices import check_device
 from sodarcal_station.doctor.examination import DEVICES
@@ -94,7 +94,7 @@ def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, cu
 def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(tmp_path, trailer):
     config, levels = configure(tmp_path), trailer.platform.levels
     levels[RAISE] = 1.0
-    with sole_service("tilt", config):
+    with sole_service("tilt", config.station.data_dir):
         assert [one.verdict for one in findings("actuator", config)] == ["skipped"]
     assert levels[RAISE] == 1.0
 

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.runtime.runner import sole_service
+from sodarcal.runtime.locks import sole_service
 from sodarcal.runtime.serial_line import SerialLine
 from sodarcal.runtime.store import Store
 from sodarcal_station.doctor import platform, pulse
@@ -127,9 +127,11 @@ def test_nothing_moves_unless_all_is_safe(
 
 def test_nothing_moves_without_consent_beside_the_service_or_after_a_fault(run, trailer, tmp_path):
     assert [finding.verdict for finding in run(consents=lambda _: False)] == ["skipped"]
-    with sole_service("tilt", configure(tmp_path)):
+    with sole_service("tilt", configure(tmp_path).station.data_dir):
         assert "the tilt service is running" in the_trouble(run())
-    with closing(Store(tmp_path / "services" / "tilt.sqlite", print)) as store:
+    with closing(
+        Store(tmp_path / "services" / "tilt.sqlite", tmp_path / "journal", print)
+    ) as store:
         store.remember(LatchedFault(reason="it stalled"))
         store.commit()
     assert "a fault is latched: it stalled" in the_trouble(run())

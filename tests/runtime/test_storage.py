@@ -7,23 +7,23 @@ from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.runtime import store
 from sodarcal.runtime.database import open_database
-from sodarcal.runtime.runner import sole_user
+from sodarcal.runtime.locks import sole_user
 
 
 def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
-    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
+    with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         for key in ("kept", "lost"):
             disk.commit()
             disk.put(key, Packet("record/event", b"{}"))
             disk.first_time("seen", key)
-    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
+    with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         assert list(disk.oldest(9)) == ["kept"]
         assert (disk.first_time("seen", "kept"), disk.first_time("seen", "lost")) == (False, True)
 
 
 def test_a_full_shelf_forgets_its_oldest_key(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "SHELF_SIZE", 3)
-    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
+    with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         assert [disk.first_time("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
 
 
@@ -45,19 +45,19 @@ def test_a_failed_migration_changes_nothing(tmp_path):
 
 def test_a_second_copy_of_a_service_is_refused(tmp_path):
     with (
-        sole_user(tmp_path / "lock", "tilt"),
+        sole_user([tmp_path / "lock"], "tilt"),
         pytest.raises(InputError, match="already running"),
-        sole_user(tmp_path / "lock", "tilt"),
+        sole_user([tmp_path / "lock"], "tilt"),
     ):
         pass
 
 
 @pytest.mark.parametrize("spoilt", [b"CREATE TABLE memory", b"outbox", "the format's number"])
 def test_a_file_with_a_garbled_schema_or_header_is_set_aside(tmp_path, spoilt):
-    store.Store(tmp_path / "a", pytest.fail).close()
+    store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail).close()
     data = bytearray((tmp_path / "a").read_bytes())
     data[data.index(spoilt) + 1 if isinstance(spoilt, bytes) else 47] = 0xFF
     (tmp_path / "a").write_bytes(data)
-    with closing(store.Store(tmp_path / "a", pytest.fail)) as disk:
-        assert "was damaged" in disk.set_aside
+    with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
+        assert "was damaged" in disk.damage
         assert disk.first_time("seen", "a")

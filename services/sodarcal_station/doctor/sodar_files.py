@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 from statistics import median_high
 
 import numpy as np
@@ -42,7 +41,7 @@ class _Newest:
 def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findings:
     """A sodar service that follows them judges their quality better: it knows of tilts and rain."""
     settings = config.sodar
-    with closing(Store(Path(":memory:"), lambda _: None)) as store:
+    with closing(Store.in_memory()) as store:
         follower = Follower(settings, store)
         newest = _read_newest(follower)
     if follower.trouble:

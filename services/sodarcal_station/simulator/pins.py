@@ -12,7 +12,8 @@ PIN_COUNT = 28
 def open_levels(path: Path) -> "memoryview[float]":
     """Each pin's level or duty cycle, from 0 to 1, by GPIO number."""
     with path.open("a+b") as file:
-        file.truncate(PIN_COUNT * 8)
+        if file.tell() != PIN_COUNT * 8:
+            file.truncate(PIN_COUNT * 8)
         return memoryview(mmap.mmap(file.fileno(), 0)).cast("d")
 
 

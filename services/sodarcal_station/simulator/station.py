@@ -12,8 +12,8 @@ import tomli_w
 
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.errors import InputError
+from sodarcal.runtime.locks import sole_user
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.runner import sole_user
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.soundstage import CardServer
 from sodarcal_station.simulator.supervisor import Supervisor, Unit
@@ -43,7 +43,7 @@ def simulated_station(
     text = tomli_w.dumps(scenario.settings(address, influx_url))
     config = parse_config(text, config_file)
     with ExitStack() as stack:
-        stack.enter_context(sole_user(folder / "simulator.lock", f"a simulation in {folder}"))
+        stack.enter_context(sole_user([folder / "simulator.lock"], f"a simulation in {folder}"))
         header = "# Written by the simulator, anew at every start.\n"
         if config_file.exists() and not config_file.read_bytes().startswith(header.encode()):
             raise InputError(f"{config_file} is not the simulator's: choose another folder")

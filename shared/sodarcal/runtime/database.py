@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -10,6 +10,10 @@ from sodarcal.errors import InputError
 
 DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 """To a check of the file, the last can only mean "unsupported file format"."""
+
+
+class DiskError(InputError):
+    """A database cannot be opened for writing, as on a full or read-only disk."""
 
 
 def find_damage(database: sqlite3.Connection) -> str | None:
@@ -46,17 +50,28 @@ def set_aside_if_damaged(path: Path) -> str | None:
 
 def open_database(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     """Open or create `path`. `migrations[n]` is the script that turns version n into n + 1."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    database = sqlite3.connect(path, timeout=10)
-    try:
-        database.execute("PRAGMA journal_mode = WAL")
-        database.execute("PRAGMA synchronous = FULL")
-        version = version_of(database, path, len(migrations))
-        for done, script in enumerate(migrations[version:], version + 1):
-            database.executescript(f"BEGIN; {script}; PRAGMA user_version = {done}; COMMIT")
-    except sqlite3.DatabaseError as error:
-        database.close()
-        raise InputError(f"{path} cannot be opened: {error}") from None
+    with ExitStack() as on_failure:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            database = sqlite3.connect(path, timeout=10, check_same_thread=False)
+            on_failure.callback(database.close)
+            database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = FULL")
+            version = version_of(database, path, len(migrations))
+            for done, script in enumerate(migrations[version:], version + 1):
+                database.executescript(f"BEGIN; {script}; PRAGMA user_version = {done}; COMMIT")
+        except (OSError, sqlite3.DatabaseError) as error:
+            raise DiskError(f"{path} cannot be opened: {error}") from None
+        on_failure.pop_all()
+    return database
+
+
+def open_read_only(path: Path) -> sqlite3.Connection:
+    """Open a database that nobody is writing, without creating or changing any file."""
+    has_log = path.with_name(f"{path.name}-wal").exists()
+    options = "vfs=unix-none" if has_log else "immutable=1"
+    database = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&{options}", uri=True)
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")  # keeps the log's index in memory
     return database
 
 

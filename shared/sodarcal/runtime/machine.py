@@ -1,16 +1,20 @@
 """The clocks, disk and ports that a service sees. Tests put virtual ones in their place."""
 
 import ctypes
+import errno
+import os
 import shutil
+import tempfile
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sodarcal.runtime import sound
+from sodarcal.runtime import ram_disk, sound
 from sodarcal.runtime.serial_line import Line, SerialLine
 
 TIME_ERROR = 5
 """What adjtimex(2) returns while no time service disciplines the clock."""
+TRIAL_BLOCKS = 64
 
 
 class Machine:
@@ -30,9 +34,21 @@ class Machine:
         return int(ctypes.CDLL(None).adjtimex(only_asking)) not in (TIME_ERROR, -1)
 
     def free_bytes(self, folder: Path) -> int:
-        return shutil.disk_usage(folder).free
+        """Raises `OSError` if the folder is missing or read-only."""
+        free = shutil.disk_usage(folder).free
+        if not os.access(folder, os.W_OK):
+            raise OSError(errno.EROFS, f"{folder} is read-only")
+        return free
+
+    def try_writing(self, folder: Path) -> None:
+        """Raises `OSError` unless the disk takes more than a full one does by chance."""
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+            for _ in range(TRIAL_BLOCKS):
+                file.write(bytes(4096))
+            os.fsync(file.fileno())
 
     def open_line(self, port: str, baud: int) -> Line:
         return SerialLine(port, baud)
 
+    ram_folder = staticmethod(ram_disk.ram_folder)
     open_card = staticmethod(sound.open_card)

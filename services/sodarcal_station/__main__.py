@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 from sodarcal.contract.topics import SERVICES
@@ -41,9 +42,13 @@ def main() -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    """A service lives for months, nine at a time, so it starts without the command-line parser."""
+    """The parser is spared where memory counts, as for nine services, or time, as for the motor."""
     config = os.environ.get("SODARCAL_CONFIG")
-    match [*arguments, "--config", config] if config and len(arguments) == 2 else arguments:
+    match [*arguments, "--config", config] if config and len(arguments) <= 2 else arguments:
+        case ["motor-off", "--config", path]:
+            from sodarcal_station.tilt.motor_off import motor_off
+
+            motor_off(Path(path))
         case ["run", service, "--config", path] if service in SERVICES:
             from sodarcal_station.launch import launch
 

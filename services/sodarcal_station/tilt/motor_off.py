@@ -1,0 +1,43 @@
+"""Switches the motor's pins off, with no writable file and as few settings as can be."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gpiozero import OutputDevice
+
+from sodarcal.contract.config import Gpio, Station
+from sodarcal.errors import InputError
+from sodarcal.formats.text import read_text
+from sodarcal.runtime.gpio import open_pins
+from sodarcal.runtime.locks import sole_service
+
+OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
+
+
+def motor_off(config_file: Path) -> None:
+    """A mistake elsewhere in the settings does not stop it, nor does one pin stop the others."""
+    try:
+        settings = tomllib.loads(read_text(config_file))
+        actuator = settings["tilt"]["actuator"]
+        gpio = Gpio(**{k: v for k, v in settings.get("gpio", {}).items() if k in Gpio.model_fields})
+    except KeyError:
+        raise InputError(f"{config_file} has no [tilt] section, or no [tilt.actuator]") from None
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{config_file}: {error}") from None
+    failures = []
+    with sole_service("tilt", _data_dir(settings, config_file), create=False):
+        pins = open_pins(gpio)
+        for name in filter(actuator.__contains__, OUTPUTS):
+            try:
+                OutputDevice(actuator[name], pin_factory=pins).close()
+            except Exception as error:  # each factory's library has exceptions of its own
+                failures.append(f"tilt.actuator.{name} cannot be claimed: {error}")
+    if failures:
+        raise InputError("; ".join(failures))
+
+
+def _data_dir(settings: dict[str, Any], config_file: Path) -> Path:
+    station = settings.get("station")
+    stated = station.get("data_dir") if isinstance(station, dict) else None
+    return config_file.absolute().parent / str(stated or Station.model_fields["data_dir"].default)

@@ -17,9 +17,8 @@ from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
+from sodarcal_station.tilt.controller import FIRST_READING_S
 from sodarcal_station.tilt.inclinometer import Inclinometer
-from sodarcal_station.tilt.service import FIRST_READING_S
-from sodarcal_station.tilt.stands import LEVEL_DEG
 
 BOOT_SETTINGS = Path("/boot/firmware/config.txt")
 PINS_REMEDY = "Check [gpio] and the pins, that no other program has them, and the group gpio."
@@ -111,10 +110,10 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
             f"its reading wanders by {spread_deg:.1f}° with the motor off",
             "Fix it firmly. On Modbus, see that the driver has the right register map.",
         )
-    elif not tilt.min_deg - LEVEL_DEG <= angle_deg <= tilt.max_deg + LEVEL_DEG:
+    elif not tilt.min_deg - tilt.level_deg <= angle_deg <= tilt.max_deg + tilt.level_deg:
         text = f"it reads {angle_deg:+.2f}°, beyond the platform's limits"
         yield fault(text, f"Check its axis and driver. {zeroing}")
-    elif abs(angle_deg) > max(LEVEL_DEG, 2 * tilt.tolerance_deg):
+    elif abs(angle_deg) > tilt.level_deg:
         yield warning(f"it reads {angle_deg:+.2f}°, not level", f"{zeroing} If not, park it.")
     else:
         yield ok(f"it reads {angle_deg:+.2f}°, steadily")

@@ -57,6 +57,8 @@ class Driver:
 
     def pulse(self, direction: int, longest_s: float) -> Pulse:
         with self._deferring_signals():
+            while not self._actuator.warn(time.monotonic()):
+                poll(STILL_S, self._wait)
             start = self._rest(STILL_S)
             seconds = self._run(direction, min(longest_s, self.longest_s), start)
             poll(max(self._tilt.settle_s, self._tilt.actuator.dead_time_s), self._wait)

@@ -36,6 +36,7 @@ class Actuator:
                 UP: claim(output, settings.raise_pin),
                 DOWN: claim(output, settings.lower_pin),
             }
+            self._beacon = claim(OutputDevice, settings.beacon_pin)
             self._limits = {
                 UP: claim(InputDevice, settings.upper_limit_pin, pull_up=True),
                 DOWN: claim(InputDevice, settings.lower_limit_pin, pull_up=True),
@@ -45,6 +46,8 @@ class Actuator:
         """From -1, lowering at full speed, to 1."""
         self.off_since_s = -math.inf
         self._on_since_s = 0.0
+        self._warned_at_s = math.inf if self._beacon else -math.inf
+        """From when the beacon will have been on for long enough."""
         self._runs_s: deque[tuple[float, float]] = deque()
 
     @property
@@ -57,6 +60,18 @@ class Actuator:
     def ready(self, now_s: float) -> bool:
         """The motor is off, and has been for the dead time that it needs before it may reverse."""
         return not self.drive and now_s - self.off_since_s >= self._settings.dead_time_s
+
+    def warn(self, now_s: float) -> bool:
+        """Switch the beacon on. True once the motor may start, which is at once without one."""
+        if self._warned_at_s == math.inf:
+            self._beacon.on()
+            self._warned_at_s = now_s + self._settings.warning_s
+        return now_s >= self._warned_at_s
+
+    def end_warning(self) -> None:
+        if self._beacon:
+            self._beacon.off()
+            self._warned_at_s = math.inf
 
     def runs_s(self, longest_s: float) -> list[tuple[float, float]]:
         """The latest runs, with one that is under way taken to last `longest_s`."""
@@ -88,7 +103,7 @@ class Actuator:
         continues = drive * self.drive > 0
         if not drive or self.emergency_stop or self.at_limit(direction):
             self.stop(now_s)
-        elif continues or self.ready(now_s):
+        elif continues or (self.ready(now_s) and self.warn(now_s)):
             if not continues:
                 self._on_since_s = now_s
             self.drive = drive if self.can_slow else float(direction)
@@ -105,9 +120,12 @@ class Actuator:
             self.drive, self.off_since_s = 0.0, now_s
 
     def close(self) -> None:
-        self._switch_off()
-        for device in self._devices:
-            device.close()
+        """May be called again."""
+        if self._devices:
+            self._switch_off()
+            self.end_warning()
+        while self._devices:
+            self._devices.pop().close()
 
     def _switch_off(self) -> None:
         for device in (self._enable, *self._outputs.values()):

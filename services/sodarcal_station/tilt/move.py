@@ -73,7 +73,9 @@ class Move:
                 f"actuator's duty cycle allows {self._actuator.budget_s:.0f} s"
             )
         self.resting = needed_s > self._actuator.spare_s(now_s)
-        if not self.resting:
+        if self.resting:
+            self._actuator.end_warning()
+        elif self._actuator.warn(now_s):
             self._legs += 1
             self._leg = _Leg(direction, angle_deg, angle_deg, now_s, now_s)
             self._actuator.run(direction * self._share(abs(self.target_deg - angle_deg)), now_s)

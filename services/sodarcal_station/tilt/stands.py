@@ -7,8 +7,6 @@ from sodarcal.contract.records import StandRecord
 
 STILL_DEG = 0.3
 """A reading further than this from the stand's mean is a gust, or the platform has moved."""
-LEVEL_DEG = 1.0
-"""Within this the platform counts as level, unless the positioning tolerance is wider."""
 
 
 class StandTracker:

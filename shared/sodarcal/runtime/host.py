@@ -29,7 +29,7 @@ def offline(service: str) -> Packet:
 class Host:
     def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
         self._context = context
-        self.service = build(context)
+        self.name, self.service = context.name, build(context)
         self._models: tuple[type[Message], ...] = (Ack, Status, *self.service.listens)
         self._procedure: str | None = None
         self._problems: dict[str, str] = {}
@@ -42,7 +42,9 @@ class Host:
     def subscriptions(self) -> list[str]:
         name = self._context.name
         own = (f"ack/{name}", f"status/{name}", "status/recorder")
-        return sorted({*own, *(model.topic for model in self.service.listens)})
+        loop = self.service.control_loop
+        listened = (model.topic for model in self.service.listens)
+        return sorted({*own, *listened, *(loop.topics if loop else ())})
 
     def step(self, packets: Iterable[Packet], link: Link) -> float:
         """Give the service its messages and a tick. Returns the seconds until the next is due."""
@@ -53,7 +55,7 @@ class Host:
         wait_s = self.service.tick()
         self._report_health()
         self._resend()
-        context.store.commit()
+        context.commit()
         for packet in context.unsent:
             link.send(packet)
         context.unsent.clear()

@@ -4,12 +4,14 @@ import logging
 import queue
 import socket
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
@@ -23,6 +25,7 @@ KEEPALIVE_S = 20
 BATCH = 200
 """Messages handled between two ticks, so that a flood cannot starve a service's devices."""
 INBOX_SIZE = 10_000
+_WAKE = Packet("$wake", b"")
 
 _log = logging.getLogger("mqtt")
 # paho says this when a disconnection overtakes its loop, which does no harm.
@@ -35,8 +38,16 @@ class MqttLink:
     """Speaks MQTT 5 if it can, since only that shows a live message's retain flag; else 3.1.1."""
 
     def __init__(
-        self, settings: Mqtt, station: str, subscriptions: Sequence[str], will: Packet | None = None
+        self,
+        settings: Mqtt,
+        station: str,
+        subscriptions: Sequence[str],
+        will: Packet | None = None,
+        divert: Callable[[Packet], bool] | None = None,
+        largest_packet: int | None = None,
     ) -> None:
+        """`divert` is offered each packet in the network's thread, which then never waits."""
+        self._divert, self._largest_packet = divert, largest_packet
         self._settings, self._subscriptions, self._will = settings, subscriptions, will
         self._prefix = topics.prefix(station)
         self._inbox: queue.Queue[Packet] = queue.Queue(INBOX_SIZE)
@@ -54,7 +65,13 @@ class MqttLink:
             packets.append(self._inbox.get(timeout=wait_s))
             while len(packets) < BATCH:
                 packets.append(self._inbox.get_nowait())
-        return packets
+        return [packet for packet in packets if packet is not _WAKE]
+
+    def wake(self) -> None:
+        """End the wait in `receive`, from another thread."""
+        if self._inbox.empty():
+            with suppress(queue.Full):
+                self._inbox.put_nowait(_WAKE)
 
     def send(self, packet: Packet) -> None:
         # While the broker is away, paho holds replies. The rest is sent anew when it returns.
@@ -91,7 +108,12 @@ class MqttLink:
         client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
-        client.connect_async(self._settings.host, self._settings.port, KEEPALIVE_S)
+        properties = None
+        if self._largest_packet and protocol == MQTTProtocolVersion.MQTTv5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.MaximumPacketSize = self._largest_packet
+        host, port = self._settings.host, self._settings.port
+        client.connect_async(host, port, KEEPALIVE_S, properties=properties)
         client.loop_start()
         return client
 
@@ -135,11 +157,13 @@ class MqttLink:
         topic = message.topic.removeprefix(self._prefix)
         # Some brokers also deliver what only other clients subscribed to.
         if any(topics.matches(pattern, topic) for pattern in self._subscriptions):
-            self._deliver(Packet(topic, bytes(message.payload), bool(message.retain)))
+            payload = bytes(message.payload[: self._largest_packet])
+            self._deliver(Packet(topic, payload, bool(message.retain)))
 
     def _deliver(self, packet: Packet) -> None:
-        with suppress(queue.Full):
-            self._inbox.put(packet, timeout=KEEPALIVE_S / 4)
+        if not (self._divert and self._divert(packet)):
+            with suppress(queue.Full):
+                self._inbox.put(packet, block=not self._divert, timeout=KEEPALIVE_S / 4)
 
     def _complain(self, complaint: str) -> None:
         if complaint != self._complaint:

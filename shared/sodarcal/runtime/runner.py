@@ -1,23 +1,30 @@
 """Runs one service as a process, until SIGINT or SIGTERM."""
 
-import fcntl
+import ctypes
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sodarcal.contract.config import Config, parse_config
-from sodarcal.errors import InputError
+from sodarcal.contract.topics import Packet
 from sodarcal.formats.text import read_text
 from sodarcal.runtime.host import Host, offline
+from sodarcal.runtime.locks import sole_service
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.service import Context, Service
+from sodarcal.runtime.service import Context, ControlLoop, Service
 from sodarcal.runtime.watchdog import Watchdog
 
 LONGEST_WAIT_S = 1.0
 """So that a signal is obeyed promptly."""
+LONGEST_STALL_S = 60.0
+"""Of the host beside a control loop. The watchdog is then left to end the process."""
 LARGEST_CONFIG = 2**20
+LOCK_PAGES_IN_USE = 1 | 4  # MCL_CURRENT | MCL_ONFAULT
 
 
 def load_config(path: Path) -> Config:
@@ -25,16 +32,72 @@ def load_config(path: Path) -> Config:
 
 
 def run_service(name: str, build: Callable[[Context], Service], config: Config) -> None:
-    with sole_service(name, config), stop_signals() as stopping:
+    with sole_service(name, config.station.data_dir), stop_signals() as stopping:
         host = Host(Context(name, config, Machine()), build)
+        if loop := host.service.control_loop:
+            _run_with_control_loop(host, loop, config, stopping)
+            return
         link = MqttLink(config.mqtt, config.station.name, host.subscriptions, offline(name))
-        with closing(link), closing(host):  # the host first: a motor must not wait for the network
-            wait_s, watchdog = 0.0, Watchdog()
-            while not stopping():
-                wait_s = host.step(
-                    link.receive(min(wait_s, LONGEST_WAIT_S, watchdog.every_s)), link
-                )
-                watchdog.feed()
+        with closing(link), closing(host):
+            watchdog = Watchdog()
+            _serve(host, link, stopping, watchdog.feed, min(LONGEST_WAIT_S, watchdog.every_s))
+
+
+def _serve(
+    host: Host,
+    link: MqttLink,
+    stopping: Callable[[], bool],
+    after_step: Callable[[], None],
+    longest_wait_s: float = LONGEST_WAIT_S,
+) -> None:
+    wait_s = 0.0
+    while not stopping():
+        wait_s = host.step(link.receive(min(wait_s, longest_wait_s)), link)
+        after_step()
+
+
+def _run_with_control_loop(
+    host: Host, loop: ControlLoop, config: Config, stopping: Callable[[], bool]
+) -> None:
+    """The loop has the main thread, which gets the signals. The host, with its disk, has another.
+
+    The loop's messages come straight from the network's thread, and it waits for nothing else.
+    """
+    has_news, has_ended, watchdog = threading.Event(), threading.Event(), Watchdog()
+    stepped_s = time.monotonic()
+
+    def divert(packet: Packet) -> bool:
+        if is_taken := loop.deliver(packet):
+            has_news.set()
+        return is_taken
+
+    def note_step() -> None:
+        nonlocal stepped_s
+        stepped_s = time.monotonic()
+
+    will, largest = offline(host.name), loop.largest_packet
+    link = MqttLink(config.mqtt, config.station.name, host.subscriptions, will, divert, largest)
+    # Code that was paged out would have to wait for the disk. This needs LimitMEMLOCK.
+    ctypes.CDLL(None).mlockall(LOCK_PAGES_IN_USE)
+    with closing(link), closing(host), ThreadPoolExecutor(1, "host") as pool:
+        serving = pool.submit(_serve, host, link, has_ended.is_set, note_step)
+        try:
+            while not stopping() and not serving.done():
+                has_news.clear()
+                wait_s = loop.step()
+                if loop.has_output:
+                    link.wake()
+                if time.monotonic() - stepped_s < LONGEST_STALL_S:
+                    watchdog.feed()
+                has_news.wait(wait_s)
+        finally:
+            try:
+                loop.close()
+            finally:
+                has_ended.set()
+                link.wake()
+        serving.result()
+        host.step([], link)  # stores what the loop did last
 
 
 @contextmanager
@@ -50,19 +113,3 @@ def stop_signals() -> Iterator[Callable[[], bool]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def sole_service(name: str, config: Config) -> AbstractContextManager[None]:
-    return sole_user(config.station.data_dir / "services" / f"{name}.lock", f"the {name} service")
-
-
-@contextmanager
-def sole_user(lock: Path, what: str) -> Iterator[None]:
-    """Refuses a second copy, which would fight the first over a motor or a database."""
-    lock.parent.mkdir(parents=True, exist_ok=True)
-    with lock.open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{what} is already running: it holds {lock}") from None
-        yield

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import CommandId, Message
@@ -13,51 +13,62 @@ from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.store import Store
 
 DISK_CHECK_S = 5.0
-DISTRUST_S = 900.0
-"""On a full disk a small write succeeds now and then, which proves nothing."""
 
 
 class Context:
     """What a service is given. All that it publishes leaves after its store has been committed."""
 
     def __init__(self, name: str, config: Config, machine: Machine) -> None:
-        self.name, self.config = name, config
-        self._disk_failure = ("", -math.inf)
+        self.name, self.config, self.machine = name, config, machine
         self.open_line, self.open_card = machine.open_line, machine.open_card
-        self.store = Store(
-            config.station.data_dir / "services" / f"{name}.sqlite", self.disk_failed
-        )
-        self.clock = StationClock(machine, config.station.data_dir / "services" / "clock.json")
-        self.now, self.monotonic = self.clock.now, machine.monotonic
+        self.monotonic = machine.monotonic
+        self.write_problem: str | None = None
+        """It lasts from a failed write until a trial write succeeds."""
+        self._free_bytes, self._disk_check_s, self._retry_s = 0, -math.inf, -math.inf
+        data_dir = config.station.data_dir
+        journal = machine.ram_folder(data_dir) / f"{name}.json"
+        self.store = Store(data_dir / "services" / f"{name}.sqlite", journal, self.disk_failed)
+        self.clock = StationClock(machine, data_dir / "services" / "clock.json")
+        self.now = self.clock.now
         self.wall_time = machine.now
         """The computer's own time, for an operator's deadline."""
-        self.machine, self._free_bytes, self._disk_check_s = machine, 0, -math.inf
         self.unsent: list[Packet] = []
         self.log = logging.getLogger(name)
-        if self.store.set_aside:
-            self.event("error", "damaged-database", self.store.set_aside)
+        if self.store.damage:
+            self.event("error", "damaged-database", self.store.damage)
 
     @property
     def free_bytes(self) -> int:
         if self.monotonic() >= self._disk_check_s:
             self._disk_check_s = self.monotonic() + DISK_CHECK_S
-            self._free_bytes = self.machine.free_bytes(self.config.station.data_dir)
+            try:
+                self._free_bytes = self.machine.free_bytes(self.config.station.data_dir)
+            except OSError as error:
+                self.disk_failed(error)
         return self._free_bytes
 
     @property
     def disk_problem(self) -> str | None:
-        station = self.config.station
-        if self.free_bytes < station.min_free_mb * 1e6:
-            return f"the disk is nearly full: less than {station.min_free_mb} MB is free"
+        least_mb = self.config.station.min_free_mb
+        if self.free_bytes < least_mb * 1e6 and not self.write_problem:
+            return f"the disk is nearly full: less than {least_mb} MB is free"
         return self.write_problem
 
-    @property
-    def write_problem(self) -> str | None:
-        text, until_s = self._disk_failure
-        return text if self.monotonic() < until_s else None
-
     def disk_failed(self, error: Exception) -> None:
-        self._disk_failure = f"the disk cannot be written: {error}", self.monotonic() + DISTRUST_S
+        self.write_problem = self.write_problem or f"the disk cannot be written: {error}"
+        self._retry_s = self.monotonic() + DISK_CHECK_S
+
+    def commit(self) -> None:
+        """Commit the store. A disk that has failed is tried again every few seconds."""
+        retry = self.write_problem is not None and self.monotonic() >= self._retry_s
+        self.store.commit(retry=retry)
+        if retry and self.store.is_writable:
+            try:
+                self.machine.try_writing(self.config.station.data_dir)
+            except OSError as error:
+                self.disk_failed(error)
+            else:
+                self.write_problem, self._disk_check_s = None, -math.inf
 
     def publish(self, message: Message) -> None:
         if isinstance(message, Record):
@@ -79,8 +90,32 @@ class Context:
         )
 
 
+class ControlLoop(Protocol):
+    """The part of a service that drives a motor. The runner gives it a thread of its own."""
+
+    @property
+    def topics(self) -> tuple[str, ...]: ...
+
+    @property
+    def largest_packet(self) -> int:
+        """Bytes. The broker is asked to send its process nothing larger."""
+
+    @property
+    def has_output(self) -> bool:
+        """Whether the last step made something that the service should see at once."""
+
+    def deliver(self, packet: Packet) -> bool:
+        """Called from the network's thread. False if the packet is not for the loop."""
+
+    def step(self) -> float:
+        """Returns the seconds until the next step is due."""
+
+    def close(self) -> None: ...
+
+
 class Service:
     listens: ClassVar[tuple[type[Message], ...]] = ()
+    control_loop: ControlLoop | None = None
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -11,6 +11,8 @@ from sodarcal.contract.config.fields import Pin, Place, Share
 from sodarcal.contract.validation import Strict
 from sodarcal.errors import InputError
 
+LEVEL_DEG = 1.0
+
 
 class Gpio(Strict):
     factory: str = "lgpio"
@@ -62,6 +64,11 @@ class Tilt(Strict):
     park_after_power_cut: bool = False
     actuator: Actuator
     inclinometer: Inclinometer
+
+    @property
+    def level_deg(self) -> float:
+        """Within this the platform counts as level."""
+        return max(LEVEL_DEG, 2 * self.tolerance_deg)
 
     def check_reach(self, angle_deg: float) -> None:
         if not self.min_deg <= angle_deg <= self.max_deg:

@@ -23,6 +23,7 @@ FINISHING_S = 900.0
 LONGEST_OUTAGE_PERIODS = 6
 SHORT_OUTAGE = timedelta(minutes=10)
 """After an outage longer than both, the trailer may have been moved or worked on."""
+UNPROVEN = "the station lost power or was rebooted, so the run ended with the platform where it was"
 
 
 class Place(BaseModel):
@@ -36,6 +37,8 @@ class Place(BaseModel):
     last_period: datetime | None = None
     """On the SODAR's clock, which unlike a Pi's keeps time through a power cut."""
     boot_id: str = ""
+    needs_proof: bool = False
+    """False if it was stored by 0.1.0, which left no proof that a run had not been ended."""
     cut_short: str | None = None
     remark: str | None = None
     """Why a run that ended by its own rules fell short. A schedule counts it as done."""
@@ -56,12 +59,17 @@ class Procedure(Job, Generic[P]):
         self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)
         self._obstacle: str | None = None
         self.advanced_s = scene.context.monotonic()
+        context = scene.context
+        is_proven = context.store.is_complete and place.boot_id == context.machine.boot_id()
+        if resumed and place.needs_proof and not is_proven and place.phase != "analysing":
+            # A `stop` or `park` may have come while the disk could not be written.
+            place.phase, place.cut_short = "analysing", UNPROVEN
         self._unconfirmed = resumed and place.phase != "analysing"
         """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
         self._abandoned: Outcome | None = None
         if not resumed:
             place.last_period = scene.sodar.end if scene.sodar else None
-            place.boot_id = scene.context.machine.boot_id()
+            place.boot_id, place.needs_proof = context.machine.boot_id(), True
 
     # What each procedure supplies.
 

@@ -64,7 +64,7 @@ class Schedule:
         self._is_losing = self._just_moved = False
         self._new_period: Conditions | None = None
         self._objections: dict[str, str | None] = {}
-        if context.store.set_aside:
+        if context.store.damage:
             self.halt("the loss of the conductor's memory")
         if self._memory.site != site:
             self._memory.site = site
@@ -96,14 +96,17 @@ class Schedule:
 
     def on_end(self, job: Job, outcome: Outcome) -> None:
         memory = self._memory
-        if outcome.state == "done" and job.name in MOVING_COMMANDS and job.id != memory.own_id:
+        is_whole = outcome.state == "done" and not (
+            isinstance(job, Procedure) and job.place.cut_short
+        )
+        if is_whole and job.name in MOVING_COMMANDS and job.id != memory.own_id:
             memory.halted_by = None
         if not isinstance(job, Procedure):
             return
         if outcome.state == "aborted":
             for name in self._settings.procedures:
                 self._postpone(name, "an operator aborted a run")
-        elif outcome.state == "done" and not job.place.cut_short:
+        elif is_whole:
             memory.done_s[job.name] = memory.counted_s
             memory.postponed.pop(job.name, None)
         else:

@@ -28,12 +28,18 @@ class Ledger:
         self._folder, self._journal = folder, (folder / "journal").open("w+")
         self._furthest_deg = 0.0
         self.reached, self.endings = set(), {}
+        self._forgiven = set()
         self.bad = set()
         """The ids of commands that must be refused."""
 
     def committed(self, packet):
         if packet.topic.startswith("record/"):
             self._note("record", json.loads(packet.payload)["id"], zlib.crc32(packet.payload))
+
+    def forgive(self, unwritten):
+        """Records and replies that a reboot took from RAM, while the disk could not be written."""
+        self._forgiven |= unwritten.records.keys()
+        self._forgiven |= {key.strip("'") for key in unwritten.memory.get("Reply", {})}
 
     def stood(self, angle_deg):
         self._furthest_deg = max(self._furthest_deg, abs(angle_deg))
@@ -51,7 +57,7 @@ class Ledger:
 
     @property
     def unanswered(self):
-        return self.reached - self.endings.keys()
+        return self.reached - self.endings.keys() - self._forgiven
 
     def entries(self, kind):
         self._journal.seek(0)
@@ -65,7 +71,9 @@ class Ledger:
         rows = self._archived("SELECT id, CAST(body AS BLOB) FROM records")
         archived = Counter((record_id, zlib.crc32(body)) for record_id, body in rows)
         yield from (
-            f"lost record: {key}" for key, crc in committed.items() if (key, crc) not in archived
+            f"lost record: {key}"
+            for key, crc in committed.items()
+            if (key, crc) not in archived and key not in self._forgiven
         )
         for (key, _), count in archived.items():
             if count > (key in committed):
@@ -95,7 +103,7 @@ class Ledger:
     def command_findings(self):
         yield from (f"unanswered command: {key}" for key in sorted(self.unanswered))
         for key, endings in self.endings.items():
-            if len(endings) > 1:
+            if len(endings) > 1 and key not in self._forgiven:
                 yield f"command with two endings: {key}, {sorted(endings)}"
             elif key in self.bad and {state for _, state in endings} != {"refused"}:
                 yield f"bad command obeyed: {key}"

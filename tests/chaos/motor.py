@@ -22,6 +22,7 @@ class MotorWatch:
         self._since_s = {}
         self._movers, self._newest_mover, self._stop = set(), None, None
         self._stopped = self._faulted = self._may_reset = self._unbidden = False
+        self._acknowledged = False
 
     def started(self):
         """Only a command that is still open may move the platform after a restart."""
@@ -34,6 +35,10 @@ class MotorWatch:
                 self._faulted = True
             elif self._faulted and self._may_reset:
                 self._faulted = self._may_reset = False
+        elif packet.topic == "reply":
+            reply = json.loads(packet.payload)
+            is_last_word = self._stop and reply["id"] == command_id(self._stop)
+            self._acknowledged |= bool(is_last_word) and reply["state"] == "done"
         elif packet.topic.startswith("command/"):
             self._commanded(packet)
 
@@ -48,6 +53,10 @@ class MotorWatch:
             self._newest_mover = command_id(packet)
             self._movers.add(self._newest_mover)
             self._stop, self._stopped, self._unbidden = None, False, False
+            self._acknowledged = False
+
+    def forgive_fault(self):
+        self._may_reset = True
 
     def delivered(self, packet):
         self._stopped |= packet is self._stop
@@ -87,6 +96,7 @@ class MotorWatch:
             "within the dead time": begins and now_s - self._off_since_s < motor.dead_time_s - 1e-6,
             "over its duty cycle": sum(run_s for _, run_s in self._runs_s) > budget_s + late_s,
             "after a stop": stopped_s > late_s,
+            "after an acknowledged stop": self._acknowledged,
             "after a fault": self._faulted,
             "against the emergency stop": pressed_s > late_s,
             "against a jam": jammed_s > 2 * motor.stall_s + late_s,

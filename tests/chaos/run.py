@@ -19,9 +19,12 @@ FAULTS = {
     "clock jump": 3,
     "reboot": 1,
     "device": 4,
-    "full disk": 1,
+    "nearly full disk": 1,
+    "failing disk": 4,
+    "start on a failing disk": 2,
     "gale": 1,
 }
+DISK_FAULTS = ("slow", "full", "read-only")
 BAD_COMMANDS = (
     ("move", ', "angle_deg": 70}'),
     ("move", ', "angle_deg": NaN}'),
@@ -172,8 +175,18 @@ class Chaos:
                     ]
                 )
                 for_a_while(thing, name, broken=True, sound=False)
-            case "full disk":
+            case "nearly full disk":
                 for_a_while(station, "free_mb", 1, 10_000)
+            case "failing disk":
+                for_a_while(station.disk, "fault", random.choice(DISK_FAULTS), None)
+                if random.random() < 0.3:
+                    self.command(random.choice(("stop", "park")))
+            case "start on a failing disk":
+                for_a_while(station.disk, "fault", random.choice(DISK_FAULTS), None)
+                self._tell("restart of all services")
+                for act in (station.kill, station.start):
+                    for name in station.services:
+                        act(name)
             case "gale":
                 self._tell(kind, f"for {lasting_s:.1f} s")
                 station.change_climate(speed_ms=40.0)

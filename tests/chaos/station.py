@@ -5,6 +5,7 @@ from collections import deque
 from unittest.mock import patch
 
 from sodarcal.runtime.host import CONNECTED
+from sodarcal.runtime.store import Changes
 from tests.chaos.ledger import Ledger
 from tests.chaos.motor import MotorWatch
 from tests.station.virtual import VirtualStation
@@ -26,6 +27,7 @@ class ChaosStation(VirtualStation):
         self.ledger, self.motor = Ledger(folder), MotorWatch(self)
         self.broker_is_up, self.doomed, self.steps = True, {}, 0
         self._held_replies, self._stirred_s, self._writing = [], 0.0, 0
+        self._at_controller = []
         self._longest_stride_s, self._has_news = longest_stride_s, False
         super().__init__(folder, **options)
         self.heard, self.track = deque(maxlen=1000), deque(maxlen=1)
@@ -47,6 +49,7 @@ class ChaosStation(VirtualStation):
         self.doomed.pop(name, None)
         if self.is_running(name):
             super().kill(name)
+            self._stalls.pop(name, None)
             if name == "tilt":
                 self.platform.release_pins()
             if name == "conductor":
@@ -79,17 +82,36 @@ class ChaosStation(VirtualStation):
         elif packet.topic == "reply":
             self._held_replies.append(packet)
 
+    def deliver(self, name, packet):
+        super().deliver(name, packet)
+        if name == "tilt":
+            self._at_controller.append(packet)
+
+    def stall(self, name, seconds, unsent=()):
+        for packet in unsent:
+            self.ledger.committed(packet)
+        super().stall(name, seconds, unsent)
+
+    def reboot(self, *given):
+        """What waits in RAM for the disk is lost, as the manual says."""
+        for journal in self.disk.ram.glob("*.json"):
+            unwritten = Changes.model_validate_json(journal.read_bytes())
+            self.ledger.forgive(unwritten)
+            if unwritten.memory.get("LatchedFault") and self.disk.fault == "read-only":
+                self.motor.forgive_fault()
+        super().reboot(*given)
+
     def serve(self, name, packets):
         """A doomed service dies in the first step that has something to commit."""
         context = self._hosts[name]._context
         if name not in self.doomed:
             super().serve(name, packets)
         else:
-            commit = context.store.commit
+            commit = context.commit
 
             def die():
-                if not context.store._database.in_transaction:
-                    return
+                if not context.store.has_changes:
+                    return commit()
                 if self.doomed[name] == "after":
                     commit()
                     for packet in context.unsent:
@@ -97,7 +119,7 @@ class ChaosStation(VirtualStation):
                 raise KilledError
 
             try:
-                with patch.object(context.store, "commit", die):
+                with patch.object(context, "commit", die):
                     super().serve(name, packets)
             except KilledError:
                 self.kill(name)
@@ -110,6 +132,9 @@ class ChaosStation(VirtualStation):
 
     def step(self, stride_s=None):
         self.ledger.stood(self.platform.angle_deg)
+        arrived, self._at_controller = self._at_controller, []
+        for packet in arrived if self.is_running("tilt") else ():
+            self.motor.delivered(packet)
         super().step(stride_s)
         self.steps += 1
         self.motor.look()
@@ -128,7 +153,7 @@ class ChaosStation(VirtualStation):
             self.scenario.period_s,
         )
         while self.seconds < end_s:
-            if self.platform.motor_on or self._card:
+            if self.platform.motor_on or self._card or self._stalls:
                 self.stir()
             calm_s, into_s = self.seconds - self._stirred_s, self.true_time().timestamp() % period_s
             stride_s = min(

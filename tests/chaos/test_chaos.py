@@ -11,9 +11,9 @@ from sodarcal.runtime.store import Store
 from sodarcal_station.conductor.service import Conductor
 from sodarcal_station.sodar.follower import Follower
 from sodarcal_station.tilt.actuator import Actuator
+from sodarcal_station.tilt.controller import Controller
 from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.move import Move
-from sodarcal_station.tilt.service import Tilt
 
 
 @pytest.mark.parametrize("seed", [5, 21, 28])
@@ -97,7 +97,13 @@ def fail_then_move(chaos):
     chaos.station.platform.emergency_stop = True
     chaos.run(1)
     chaos.station.platform.emergency_stop = False
-    chaos.station._hosts["tilt"].service._go(0)
+    chaos.station._hosts["tilt"].service.control_loop._go(0)
+
+
+def stop_then_move(chaos):
+    chaos.command("stop")
+    chaos.run(2)
+    chaos.station._hosts["tilt"].service.control_loop._go(0)
 
 
 def restart_then_move(chaos):
@@ -105,7 +111,7 @@ def restart_then_move(chaos):
     chaos.station.kill("tilt")
     chaos.station.start("tilt")
     chaos.run(1)
-    chaos.station._hosts["tilt"].service._go(0)
+    chaos.station._hosts["tilt"].service.control_loop._go(0)
 
 
 def setting(path):
@@ -129,7 +135,8 @@ SABOTAGES = {
     "beyond a limit": (Move, "_follow", nothing, nothing),
     "within the dead time": (Actuator, "ready", lambda self, _: not self.drive, reverse),
     "over its duty cycle": (Actuator, "spare_s", lambda *_: 1000, swing),
-    "after a stop": (Tilt, "_halt", nothing, lambda chaos: chaos.command("stop")),
+    "after a stop": (Controller, "_halt", nothing, lambda chaos: chaos.command("stop")),
+    "after an acknowledged stop": (stop_then_move,),
     "after a fault": (fail_then_move,),
     "against the emergency stop": (
         Actuator,

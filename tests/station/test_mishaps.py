@@ -48,10 +48,12 @@ def test_a_jump_of_the_pis_clock_in_mid_move_disturbs_neither_motor_nor_result(s
     assert last.clock.lead_s == pytest.approx(max(0, -jump_s), abs=3)
 
 
-def test_a_reboot_on_an_old_time_repeats_no_time_and_the_calibration_goes_on(station):
-    command = station.command("calibrate", cycles=4)
+def test_a_reboot_on_an_old_time_repeats_no_time_and_the_next_calibration_is_right(station):
+    cut_off = station.command("calibrate", cycles=4)
     station.run_periods(5.5)
     station.reboot(off_s=15, clock_error_s=-HOURS)
+    assert "rebooted" in station.outcome(cut_off)["reason"]
+    command = station.command("calibrate", cycles=4)
     station.run_periods(5)
     station.clock_error_s = 0
     assert station.outcome(command)["state"] == "done"

@@ -19,6 +19,7 @@ from sodarcal.runtime.service import Context
 from sodarcal.runtime.sound import CardError
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
+from tests.station.disk import FLUSH_S, Disk
 
 BEGINNING = datetime(2026, 5, 4, 23, 59, 1, tzinfo=UTC)  # so that every run crosses midnight
 USUAL = tuple(name for name in SERVICES if name != "dashboard")
@@ -63,7 +64,7 @@ class VirtualStation:
         self.settings_text = tomli_w.dumps(merged)
         self.config = parse_config(self.settings_text, folder / "station.toml")
         self.seconds = self._booted_s = self.clock_error_s = 0.0
-        self.free_mb = 10_000
+        self.disk, self.free_mb = Disk(folder), 10_000
         self.loss = 0.0
         """The share of services' messages that are lost, and as many again are doubled."""
         self.card_is_unplugged = self.overrun_is_due = False
@@ -75,6 +76,7 @@ class VirtualStation:
         self._random = random.Random(self.scenario.seed)
         self._cables, self._retained = {}, {}
         self._hosts, self._inboxes, self._due = {}, {}, {}
+        self._loop_due, self._stalls = {}, {}
         self.trailer = Trailer(self.scenario, self.now(), self._lay_cable)
         self.platform = self.trailer.platform
         self.services = [str(name) for name in services]
@@ -96,13 +98,22 @@ class VirtualStation:
         return self.clock_error_s == 0
 
     def free_bytes(self, _):
-        return self.free_mb * 1_000_000
+        if self.disk.fault == "read-only":
+            self.disk.try_writing()
+        return 0 if self.disk.fault == "full" else self.free_mb * 1_000_000
+
+    def try_writing(self, _):
+        self.disk.try_writing()
+
+    def ram_folder(self, _):
+        return self.disk.ram
 
     def reboot(self, off_s=0, clock_error_s=0):
         for name in list(self._hosts):
             self.kill(name)
         self.platform.release_pins()
         self._retained.clear()
+        self.disk.reboot()
         self.run(off_s)
         self._booted_s, self.clock_error_s = self.seconds, clock_error_s
         for name in self.services:
@@ -135,6 +146,8 @@ class VirtualStation:
         host = self._hosts[name] = Host(Context(name, self.config, self), build)
         kept = [packet for packet in self._retained.values() if self._wants(host, packet)]
         self._inboxes[name], self._due[name] = [CONNECTED, *kept], 0
+        self._loop_due[name] = 0
+        self._stalls.pop(name, None)
 
     def kill(self, name):
         """As SIGKILL does: nothing is closed, and the pins stay as they are."""
@@ -165,7 +178,22 @@ class VirtualStation:
                     1 if packet.topic.startswith(("command", "status")) else self._random.random()
                 )
                 copies = 0 if luck < self.loss else 2 if luck < 2 * self.loss else 1
-                self._inboxes[name] += [packet] * copies
+                for _ in range(copies):
+                    self.deliver(name, packet)
+
+    def deliver(self, name, packet):
+        loop = self._hosts[name].service.control_loop
+        if loop and loop.deliver(packet):
+            self._loop_due[name] = 0
+        else:
+            self._inboxes[name].append(packet)
+
+    def stall(self, name, seconds, unsent=()):
+        """A service waits for the disk, and sends `unsent` afterwards. Its control loop runs on."""
+        self._stalls[name] = self.seconds + seconds, unsent
+
+    def is_stalled(self, name):
+        return name in self._stalls
 
     @staticmethod
     def _wants(host, packet):
@@ -180,14 +208,29 @@ class VirtualStation:
             )
             for _ in range(int(blocks)):
                 self.trailer.stage.play_block(self._play_block)
-        for name in list(self._hosts):
-            if self._inboxes[name] or self.seconds >= self._due[name] - 1e-6:
+        for name, host in list(self._hosts.items()):
+            loop = host.service.control_loop
+            if loop and self.seconds >= self._loop_due[name] - 1e-6:
+                self._loop_due[name] = self.seconds + loop.step()
+                self._due[name] *= not loop.has_output
+            if self.is_stalled(name):
+                if self.seconds >= self._stalls[name][0]:
+                    for packet in self._stalls.pop(name)[1]:
+                        self.send(packet)
+            elif self._inboxes[name] or self.seconds >= self._due[name] - 1e-6:
                 packets, self._inboxes[name] = self._inboxes[name], []
                 self.serve(name, packets)
         self.track.append((self.seconds, self.platform.angle_deg, self.platform.drive))
 
     def serve(self, name, packets):
-        self._due[name] = self.seconds + self._hosts[name].step(packets, self)
+        flushes, unsent = self.disk.flushes, []
+        link = SimpleNamespace(send=unsent.append)
+        self._due[name] = self.seconds + self._hosts[name].step(packets, link)
+        if self.disk.fault == "slow" and self.disk.flushes > flushes:
+            self.stall(name, FLUSH_S, unsent)
+        else:
+            for packet in unsent:
+                self.send(packet)
 
     def run(self, seconds):
         end = self.seconds + seconds

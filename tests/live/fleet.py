@@ -104,6 +104,13 @@ class Person:
         self._client.publish(f"sodarcal/{topic}", json.dumps(payload), 1, retain)
         return self._answers.get(timeout=10) != "Not authorized"
 
+    def is_disconnected_for(self, topic, payload):
+        """Whether the broker closes the connection when it is sent this."""
+        closed = threading.Event()
+        self._client.on_disconnect = lambda *_: closed.set()
+        self._client.publish(f"sodarcal/{topic}", payload)
+        return closed.wait(10)
+
     def messages(self, topic):
         wanted = f"sodarcal/{topic}"
         return [json.loads(one.payload) for one in list(self.heard) if one.topic == wanted]

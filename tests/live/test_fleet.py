@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import tomli_w
 
+from sodarcal.contract.messages import LARGEST_MESSAGE
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
 from tests.live.fleet import Authority, Broker, MobileLink, Person, password
@@ -220,3 +221,12 @@ def test_a_stations_rules_separate_viewer_operator_and_services(fleet):
     assert services.publish("north/live/last")
     wait_for(lambda: viewer.messages("north/live/last"))
     assert not viewer.messages("north/control/tilt")
+
+
+def test_a_stations_broker_takes_the_largest_record_but_no_huge_command(fleet):
+    broker = fleet.broker("north")
+    services, operator = fleet.log_in("station", broker), fleet.log_in("operator", broker)
+    assert operator.is_disconnected_for("north/command/stop", b" " * 5_000_000)
+    assert services.publish("north/record/profile", text="x" * LARGEST_MESSAGE)
+    wait_for(lambda: services.messages("north/record/profile"))
+    assert not services.messages("north/command/stop")

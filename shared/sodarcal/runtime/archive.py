@@ -128,6 +128,16 @@ class Archive:
         )
         return [(n, KINDS.get(kind, Record).model_validate_json(body)) for n, kind, body in rows]
 
+    def newest_ids(self, kind: type[R], seq: int, count: int) -> list[tuple[int, str]]:
+        """The `seq` and id of the last `count` records of a kind after `seq`, oldest first."""
+        query = "SELECT seq, id FROM records WHERE seq > ? AND +kind = ? ORDER BY seq DESC LIMIT ?"
+        return self._database.execute(query, (seq, kind.kind(), count)).fetchall()[::-1]
+
+    def last_trimmed(self) -> int:
+        """The highest `seq` that `trim` has dropped, or 0."""
+        query = "SELECT seq FROM records WHERE kind != 'result' ORDER BY seq LIMIT 1"
+        return int((self._database.execute(query).fetchone() or [1])[0]) - 1
+
     def backlog(self, seq: int) -> tuple[int, float]:
         """How many records follow `seq`, and the seconds from the first of them to the last."""
         edge = "SELECT seq, time FROM records WHERE seq > ? ORDER BY seq {} LIMIT 1"

@@ -14,6 +14,7 @@ from sodarcal.runtime.database import set_aside_if_damaged
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.recorder.clock_watch import ClockWatch
 from sodarcal_station.recorder.forwarder import Forwarder
+from sodarcal_station.recorder.hub import EventResender
 
 LOOK_EVERY_S = 5.0
 LARGEST_RECORD = 1_000_000
@@ -34,7 +35,7 @@ class Delivery(Message):
 
 
 class Recorder(Service):
-    listens = (Delivery,)
+    listens = (Delivery, *EventResender.listens)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -47,9 +48,11 @@ class Recorder(Service):
         self._backlog = Backlog(records=None, behind_s=0, free_mb=0)
         self._look_at_s = 0.0
         self._clock = ClockWatch(context)
+        self._resender = EventResender(context)
         self._arrived: list[tuple[str, Record, bytes]] = []
 
     def on_message(self, message: Message) -> None:
+        self._resender.on_message(message)
         if not isinstance(message, Delivery):
             return
         try:
@@ -65,6 +68,7 @@ class Recorder(Service):
     def tick(self) -> float:
         arrived, self._arrived = self._arrived, []
         try:
+            self._resender.tick(self._archive, (record for _, record, _ in arrived))
             if arrived:
                 self._archive_and_acknowledge(arrived)
             if self.context.monotonic() >= self._look_at_s:
@@ -80,6 +84,7 @@ class Recorder(Service):
             "backlog": self._backlog_problem(),
             "clock": self._clock.problem,
             "disk": self.context.disk_problem,
+            "hub": self._resender.problem,
             "influx": self._forwarder.problem if self._forwarder else None,
         }
         return {code: text for code, text in problems.items() if text}

@@ -2,6 +2,7 @@
 
 import json
 import queue
+import re
 import select
 import socket
 import socketserver
@@ -70,6 +71,14 @@ class Broker(Server):
     def stop(self):
         self._process.terminate()
         self._process.wait()
+
+    def kill(self):
+        super().stop()
+
+    def bridge_attempts(self):
+        """How often it has tried to open the connection `hub`."""
+        log = (self.folder / "log").read_text()
+        return len(re.findall(r"Connecting bridge (?:\(step 1\) )?hub ", log))
 
 
 class Person:

@@ -189,8 +189,57 @@ def test_a_command_that_waited_or_was_retained_at_the_hub_does_not_run(fleet):
         assert answers[command_id]["reason"].endswith("send it unretained")
 
 
+def test_retained_topics_do_not_fill_the_queue_while_the_hub_refuses_connections(fleet):
+    viewer = fleet.log_in("viewer")
+    fleet.hub.stop()
+    broker = fleet.broker("north")
+    services = fleet.log_in("station", broker)
+    results = [f"north/result/{name}" for name in ("calibration", "audit", "beam-scan")]
+    for topic in results:  # so large that one more copy of each would fill the queue
+        assert services.publish(topic, retain=True, id="old", text="x" * 3_000_000)
+    attempts = broker.bridge_attempts()
+    wait_for(lambda: broker.bridge_attempts() > attempts + 1)
+    retained, queued = [*results, "north/status/tilt"], ["north/record/event", "north/reply"]
+    for topic in retained + queued:
+        assert services.publish(topic, retain=topic in retained, id="new")
+    fleet.hub.start()
+    wait_for(lambda: all(map(viewer.messages, retained + queued)))
+    for topic in retained + queued:
+        assert {message["id"] for message in viewer.messages(topic)} == {"new"}
+
+
+def test_events_that_a_killed_broker_held_reach_the_hub_from_the_archive(fleet):
+    viewer, broker = fleet.log_in("viewer"), fleet.broker("north")
+    services = fleet.log_in("station", broker)
+    fleet.run("north", broker, ["recorder"])
+    wait_for(lambda: viewer.messages("north/status/recorder"))
+
+    def record(name):
+        event = {"id": name, "service": "tilt", "level": "info", "code": "test", "text": name}
+        assert services.publish("north/record/event", time=datetime.now(UTC).isoformat(), **event)
+        wait_for(lambda: any(name in ack["ids"] for ack in services.messages("north/ack/tilt")))
+
+    def ids(person):
+        events = person.messages("north/record/event")
+        return [event["id"] for event in events if event["code"] == "test"]
+
+    record("before")
+    wait_for(lambda: services.messages("north/hub/received/event"))
+    fleet.hub.stop()
+    wait_for(lambda: services.messages("north/hub/link")[-1] == 0)
+    record("during")
+    broker.kill()
+    fleet.hub.start()
+    broker.start()
+    on_site = fleet.log_in("viewer", broker)
+    wait_for(lambda: "during" in ids(viewer))
+    assert ids(on_site) == []
+    wait_for(lambda: len(viewer.messages("north/status/recorder")) > 1)
+    assert viewer.messages("north/status/recorder")[-1]["online"]
+
+
 UPWARD = {"status/tilt", "result/audit", "reply", "record/event", "live/tilt"}
-TOPICS = {*UPWARD, "command/move", "control/tilt", "ack/tilt"}
+TOPICS = {*UPWARD, "command/move", "control/tilt", "ack/tilt", "hub/received/event"}
 
 
 def allowed(person, station):
@@ -205,8 +254,11 @@ def test_the_hubs_rules_separate_viewer_operator_and_each_station(fleet):
     assert allowed(operator, "north") == {"command/move"}
     assert allowed(north, "north") == UPWARD
     assert allowed(north, "south") == set()
+    assert allowed(south, "south") == UPWARD
     assert operator.publish("south/command/stop")
-    assert [one.topic for one in wait_for(lambda: south.heard)] == ["sodarcal/south/command/stop"]
+    wait_for(lambda: south.messages("south/command/stop"))
+    readable = ["sodarcal/south/record/event", "sodarcal/south/command/stop"]
+    assert [one.topic for one in south.heard] == readable
 
 
 def test_a_stations_rules_separate_viewer_operator_and_services(fleet):

@@ -2,6 +2,7 @@
 
 import json
 import queue
+import re
 import select
 import socket
 import socketserver
@@ -71,6 +72,14 @@ class Broker(Server):
         self._process.terminate()
         self._process.wait()
 
+    def kill(self):
+        super().stop()
+
+    def bridge_attempts(self):
+        """How often it has tried to open the connection `hub`."""
+        log = (self.folder / "log").read_text()
+        return len(re.findall(r"Connecting bridge (?:\(step 1\) )?hub ", log))
+
 
 class Person:
     """Subscribes to everything, with a session that outlasts an outage."""
@@ -103,6 +112,13 @@ class Person:
         wait_for(self._client.is_connected)
         self._client.publish(f"sodarcal/{topic}", json.dumps(payload), 1, retain)
         return self._answers.get(timeout=10) != "Not authorized"
+
+    def is_disconnected_for(self, topic, payload):
+        """Whether the broker closes the connection when it is sent this."""
+        closed = threading.Event()
+        self._client.on_disconnect = lambda *_: closed.set()
+        self._client.publish(f"sodarcal/{topic}", payload)
+        return closed.wait(10)
 
     def messages(self, topic):
         wanted = f"sodarcal/{topic}"

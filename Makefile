@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 # The live tests mostly wait for the SODAR's periods, so three share two cores well.
 PYTEST := pytest -n 3 --dist loadfile
-SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium
+SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium gcc libc6-dev
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
 .PHONY: demo install test test-oldest lint lint-deploy deploy-trial bench asyncapi system-packages

@@ -29,6 +29,7 @@ TILT_WATCHDOG_S = 3.0
 class SimulatedStation:
     config: Config
     services: Supervisor
+    trailer: Trailer
 
 
 @contextmanager
@@ -58,7 +59,7 @@ def simulated_station(
             arguments = ["sodarcal_station", "run", name, "--config", str(config_file)]
             guarded = Unit(arguments, TILT_WATCHDOG_S, trailer.platform.release_pins)
             supervisor.start(name, guarded if name == "tilt" else Unit(arguments))
-        yield SimulatedStation(config, supervisor)
+        yield SimulatedStation(config, supervisor, trailer)
 
 
 def free_port() -> int:

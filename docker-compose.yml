@@ -19,9 +19,10 @@ x-sodarcal: &sodarcal
   cap_drop: [ALL]
   tmpfs: [/tmp]
   environment: &secrets
+    SODARCAL_RAM_DIR: /run/sodarcal
     SODARCAL_MQTT_PASSWORD: ${STATION_PASSWORD:?run deploy/docker/make-env}
     SODARCAL_INFLUX_PASSWORD: ${INFLUX_WRITER_PASSWORD:?run deploy/docker/make-env}
-  volumes: ["data:/var/lib/sodarcal", "terminals:/dev/pts"]
+  volumes: ["data:/var/lib/sodarcal", "terminals:/dev/pts", "ram:/run/sodarcal"]
 
 x-service: &service
   <<: *sodarcal
@@ -150,6 +151,9 @@ volumes:
   data:
   grafana:
   influxdb:
+  # What the disk has not taken yet. It must outlive a container, but not a reboot.
+  ram:
+    driver_opts: {type: tmpfs, device: tmpfs, o: "mode=1777"}
   # The simulator's serial ports are pseudo-terminals, which containers do not otherwise share.
   terminals:
     driver_opts: {type: devpts, device: devpts, o: "newinstance,ptmxmode=0666,mode=0620"}

@@ -16,3 +16,11 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("no real instrument files: set SODARCAL_DATA to their folder")
     return REAL_DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ram_disk(tmp_path_factory):
+    """Services that the tests start leave nothing in /dev/shm."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SODARCAL_RAM_DIR", str(tmp_path_factory.mktemp("ram")))
+        yield

@@ -6,6 +6,7 @@ import json
 import shutil
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,12 +44,14 @@ def demo(
     """
     from rich.console import Console
 
+    from sodarcal.runtime.ram_disk import ram_folder
     from sodarcal_station.cli.watch import watching
     from sodarcal_station.simulator.scenario import Scenario
     from sodarcal_station.simulator.sodar import Antenna
 
     out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="sodarcal-demo-") as folder:
+    with tempfile.TemporaryDirectory(prefix="sodarcal-demo-") as folder, ExitStack() as stack:
+        stack.callback(shutil.rmtree, ram_folder(Path(folder)), ignore_errors=True)
         scenario = Scenario(Path(folder), "demo", PERIOD_S, seed, Antenna(true_zenith))
         try:
             with watching(scenario, Console(stderr=as_json, highlight=False)) as watch:

@@ -5,7 +5,7 @@ it. Its coefficient is the difference between two parts' beam angles.
 """
 
 from dataclasses import dataclass, replace
-from math import hypot
+from math import exp, hypot
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,16 @@ FEWEST_SAMPLES = 4
 FEWEST_HEIGHTS = 4
 MEASURED_SKEW_DEG = 1.0
 CARRY_OVER_SIGMAS = 2.5
+EVEN_ODDS_SIGMAS = 3.5  # at which chance is as likely a cause: few SODARs have this fault
 CARRY_OVER_DECAY = 0.25  # from one sample to the next, in an exponential average
+
+
+@dataclass(frozen=True)
+class CarryOver:
+    share_beyond: float
+    """The share of a neighbouring stand's wind that the next samples may hold as well."""
+    chance: float
+    """The probability that the finding is only scatter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +68,19 @@ class Checker:
         found = Skew(*self._coefficient(column, without=terms.SKEW))
         return found if found.sigma_deg <= MEASURED_SKEW_DEG else None
 
-    def carry_over(self, neighbour_deg: Floats) -> float | None:
+    def carry_over(self, neighbour_deg: Floats) -> CarryOver | None:
         """None if the samples beside a move hold no wind from the neighbouring stand's angle.
 
-        Otherwise it is the share of such wind to allow for in the samples next to those. They may
-        hold a little of it too, or chance may have set them apart. `neighbour_deg` is NaN for the
-        samples that are not beside the move.
+        `neighbour_deg` is NaN for the samples that are not beside the move.
         """
         if np.isnan(neighbour_deg).sum() < 2:
             return None
         column = terms.carry_over_column(self.campaign, neighbour_deg, self.series.along_ms)
         share, sigma = self._coefficient(column)
-        least = CARRY_OVER_SIGMAS * sigma
-        return hypot(CARRY_OVER_DECAY * share, least / 2) if share > least else None
+        if share < CARRY_OVER_SIGMAS * sigma:
+            return None
+        odds_of_chance = exp((EVEN_ODDS_SIGMAS**2 - (share / sigma) ** 2) / 2)
+        return CarryOver(CARRY_OVER_DECAY * share, odds_of_chance / (1 + odds_of_chance))
 
     def echo_explains_angles(self) -> bool:
         """Whether the angles agree once ground echo is allowed for."""

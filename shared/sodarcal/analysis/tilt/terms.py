@@ -28,8 +28,8 @@ ZERO_DEG = 0.5
 BEAM_BIAS_MS = 0.004  # about what rounding to 0.01 m/s can hide
 ECHO_LEAN_DEG = 40.0  # from the vertical, where `Settings.ground_echo_percent` applies
 
-# Each has an rms of 1. Most set-ups are better than that, and a few are far worse.
-SKEW_SCALES = ((0.8, 0.95), (2.8, 0.05))
+# Multiples of the stated prior, and their probabilities: a few set-ups are far worse than most.
+SKEW_SCALES = ((1.0, 0.95), (3.0, 0.05))
 ECHO_SCALES = ((0.35, 0.6), (1.0, 0.33), (3.0, 0.07))
 
 

@@ -69,8 +69,8 @@ def test_a_huge_command_never_reaches_the_tilt_service(tmp_path, mosquitto):
         before_kib = peak_kib()
         for name in ("move", "stop"):
             station.operator.publish(f"command/{name}", {"id": "huge", "pad": "x" * 30_000_000})
-        small = station.send("stop")
-        wait_for(
-            lambda: (station.operator.newest("live/tilt").get("last_stop") or {}).get("id") == small
-        )
+        for _ in range(25):  # more than a broker has in flight at once
+            station.operator.command("stop", id="large", pad="x" * 70_000)
+        station.operator.command("stop", id="small")
+        wait_for(lambda: "small" in str(station.operator.newest("live/tilt").get("last_stop")))
         assert peak_kib() - before_kib < 15_000  # half of one such command

@@ -151,3 +151,23 @@ def test_a_station_that_starts_on_an_unwritable_disk_parks_refuses_and_recovers(
     assert not any("disk" in station.problems(name) for name in station.services)
     assert station.do("move", angle_deg=5)["state"] == "done"
     assert "command `park` done" in [event.text for event in station.archived(EventRecord)]
+
+
+def test_a_stop_that_both_services_hear_late_counts_once(station):
+    station.do("move", angle_deg=15)
+    station.stall("conductor", 6)
+    station.stall("tilt", 7)
+    station.command("stop")
+    assert station.do("park")["state"] == "done"
+
+
+def test_the_fault_of_a_lost_memory_is_stored_with_the_first_commit(station):
+    station.disk.fault, station.platform.emergency_stop = "full", True
+    station.run(1)
+    station.kill("tilt")
+    station.disk.fault, station.platform.emergency_stop = None, False
+    station.reboot()
+    station.serve("tilt", [])  # before the controller's first step
+    restart(station, ["tilt"])
+    station.run(1)
+    assert "may have been forgotten" in station.problems("tilt")["fault"]

@@ -151,3 +151,37 @@ def test_a_stop_ends_a_move_that_waits_for_the_wind(build_station):
     station.start("sodar")
     station.run(5)
     assert not station.ever_moved
+
+
+def test_a_stop_from_before_the_tilt_service_is_up_keeps_it_from_parking_itself(tilted):
+    station = tilted(PARKS)
+    station.services.remove("tilt")
+    cut_the_power(station)
+    assert station.do("stop")["state"] == "failed"
+    station.run(20)
+    station.start("tilt")
+    station.run(PARK_AFTER_POWER_CUT_S + 10)
+    assert station.platform.angle_deg > 24
+
+
+def test_a_run_does_not_go_on_after_the_tilt_service_was_down_for_long(build_station):
+    station = build_station(period_s=60, services=["conductor", "sodar", "tilt"])
+    job = station.command("calibrate", cycles=9)
+    station.run_until(lambda: station.platform.angle_deg < -24 and not station.platform.motor_on)
+    station.kill("tilt")
+    station.run(11 * 60)
+    station.track.clear()
+    station.start("tilt")
+    station.run_periods(3)
+    assert not station.ever_moved
+    assert "tilt service was down" in station.outcome(job)["reason"]
+
+
+def test_a_gale_is_reported_if_the_angle_has_been_unknown_since_a_restart(tilted):
+    station = tilted()
+    station.kill("tilt")
+    station.trailer.inclinometer.silent = True
+    station.start("tilt")
+    station.change_climate(speed_ms=40)
+    station.run_periods(3)
+    assert "may be tilted in high wind" in station.problems("tilt")["unsafe-wind"]

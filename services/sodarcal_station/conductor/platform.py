@@ -26,7 +26,7 @@ class PlatformLink:
     @property
     def state(self) -> Platform | None:
         """None if the tilt service has not been heard lately."""
-        return self._state if self._context.monotonic() - self._heard_s < SILENT_AFTER_S else None
+        return self._state if self.silent_s < SILENT_AFTER_S else None
 
     def has_stood_since(self, time: datetime) -> bool:
         """Whether the platform is at its target, and has not stirred since `time`."""
@@ -42,7 +42,12 @@ class PlatformLink:
     @property
     def holding_s(self) -> float:
         """For how long a tilt has been kept under lease; 0 if none is."""
-        return self._context.monotonic() - self._ordered_s if self._order else 0.0
+        is_holding = self._order and self._order.action != "halt"
+        return self._context.monotonic() - self._ordered_s if is_holding else 0.0
+
+    @property
+    def silent_s(self) -> float:
+        return self._context.monotonic() - self._heard_s
 
     def order(self, action: Action, angle_deg: float = 0.0, token: str | None = None) -> None:
         """Without a `token`, it takes the service's newest until it is acknowledged."""
@@ -72,8 +77,11 @@ class PlatformLink:
             return
         since_s = max(self._heard_s, self._ordered_s) if self._acknowledged else self._ordered_s
         if self._context.monotonic() - since_s > SILENT_AFTER_S:
-            self._end(SILENT)
-            return
+            if self._order.action != "halt":
+                self._end(SILENT)
+                return
+            # It is still repeated, for a tilt service that starts later and would park by itself.
+            self._outcome = OrderState(id="", state="ended", reason=SILENT)
         # Once acknowledged, an order keeps its token: a restarted service must not take it as new.
         if not self._acknowledged and self._token is None and self._state:
             self._order = self._order.model_copy(update={"token": self._state.token})

@@ -23,7 +23,8 @@ FINISHING_S = 900.0
 LONGEST_OUTAGE_PERIODS = 6
 SHORT_OUTAGE = timedelta(minutes=10)
 """After an outage longer than both, the trailer may have been moved or worked on."""
-UNPROVEN = "the station lost power or was rebooted, so the run ended with the platform where it was"
+UNPROVEN = "the station lost power or was rebooted"
+TILT_WAS_DOWN = "the tilt service was down for too long"
 
 
 class Place(BaseModel):
@@ -63,7 +64,7 @@ class Procedure(Job, Generic[P]):
         is_proven = context.store.is_complete and place.boot_id == context.machine.boot_id()
         if resumed and place.needs_proof and not is_proven and place.phase != "analysing":
             # A `stop` or `park` may have come while the disk could not be written.
-            place.phase, place.cut_short = "analysing", UNPROVEN
+            self._end_in_place(UNPROVEN)
         self._unconfirmed = resumed and place.phase != "analysing"
         """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
         self._abandoned: Outcome | None = None
@@ -201,6 +202,10 @@ class Procedure(Job, Generic[P]):
         place, state = self.place, self.scene.platform.state
         if state and state.fault and place.phase != "analysing":
             return Outcome("failed", f"the platform has stopped where it was: {state.fault}")
+        is_unwatched = self.scene.platform.silent_s > self._longest_outage.total_seconds()
+        if is_unwatched and self.scene.context.config.tilt and place.phase != "analysing":
+            self._end_in_place(TILT_WAS_DOWN)
+            self.rest()
         if self._unconfirmed:
             if place.phase == "working":
                 place.phase = "waiting"
@@ -242,8 +247,17 @@ class Procedure(Job, Generic[P]):
             outage = ended.latest - place.since
         else:
             return "the station was down for an unknown time"
-        longest = max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
-        return f"the station was down for {outage}" if outage > longest else None
+        return f"the station was down for {outage}" if outage > self._longest_outage else None
+
+    @property
+    def _longest_outage(self) -> timedelta:
+        return max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
+
+    def _end_in_place(self, reason: str) -> None:
+        """Go straight to the result, without parking."""
+        self.place.phase, self._unconfirmed = "analysing", False
+        self.place.cut_short = f"{reason}, so the run ended with the platform where it was"
+        self.advanced_s = self.scene.context.monotonic()
 
     def _go_on(self) -> None:
         if self._idle_s > self._patience_s:

@@ -41,7 +41,9 @@ KINDS: dict[str, type[Procedure[Any]]] = {
 MOST_PER_SECOND = 50
 """Commands beyond this rate are refused, except for `stop` and `park`."""
 SAME_STOP = timedelta(seconds=5)
-"""Two services hear one command within this time of each other."""
+"""Two services hear one command within this time of each other,"""
+SAME_ID = timedelta(seconds=60)
+"""or within this time, if one of them waits for the disk. Only its id can show that."""
 BOUNDARY_SHARE = 0.5
 """A report older than this share of a period no longer marks the beginning of the next."""
 
@@ -65,8 +67,8 @@ class Conductor(Service):
         self._schedule = Schedule(self._scene, settings, KINDS) if settings else None
         self._last_stop = context.store.recall(HeardStop)
         """The last that the tilt service told of."""
-        self._own_stops: deque[datetime] = deque(maxlen=MOST_PER_SECOND)
-        """When we heard those that it has not told of yet."""
+        self._own_stops: deque[HeardStop] = deque(maxlen=MOST_PER_SECOND)
+        """Those that we heard, and it has not told of yet."""
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
         for procedure in KINDS.values():
             if place := context.store.recall(procedure.place_type):
@@ -128,17 +130,17 @@ class Conductor(Service):
             return
         self._last_stop = stop
         self.context.store.remember(stop)
-        if all(abs(time - stop.time) > SAME_STOP for time in self._own_stops):
+        if not any(_is_same_stop(own, stop) for own in self._own_stops):
             payload = json.dumps({"id": stop.id}).encode()
             self._on_request(Request(name="stop", payload=payload, was_retained=False))
-        self._own_stops.remove(min(self._own_stops, key=lambda time: abs(time - stop.time)))
+        self._own_stops.remove(min(self._own_stops, key=lambda own: abs(own.time - stop.time)))
 
     def _halt(self, stop_id: CommandId | None) -> None:
         """The tilt service has halted by itself, whatever the answer will be."""
         if not self._job or (self._job.name, self._job.id) != ("stop", stop_id):
             self._end_job(Outcome("aborted", "stopped by an operator"))
         self._scene.platform.order("halt")
-        self._own_stops.append(self.context.now())
+        self._own_stops.append(HeardStop(time=self.context.now(), id=stop_id))
         if self._schedule:
             self._schedule.halt("a `stop`")
 
@@ -222,6 +224,11 @@ class Conductor(Service):
         shown = f"`{name}`" if name in COMMANDS else repr(name)
         text = ": ".join(filter(None, (f"command {shown} {state}", reason)))
         self.context.event("error" if state == "failed" else "info", "command", text, command_id)
+
+
+def _is_same_stop(own: HeardStop, told: HeardStop) -> bool:
+    has_same_id = own.id is not None and own.id == told.id
+    return abs(own.time - told.time) <= (SAME_ID if has_same_id else SAME_STOP)
 
 
 build = Conductor

@@ -94,7 +94,7 @@ class Controller:
         self._started_s = self._now_s = monotonic()
         self._token = uuid4().hex
         self._angle_deg: float | None = None
-        self._was_tilted = False
+        self._was_tilted: bool | None = None
         self._order: OrderState | None = None
         self._waiting: tuple[Order, float] | None = None
         """An order that waits for the first wind or angle, and until when."""
@@ -290,13 +290,16 @@ class Controller:
     def _problems(self) -> dict[str, str]:
         problems = {}
         is_parking = self._move is not None and not self._move.resting
-        if self._was_tilted and not is_parking and (gale := self._site.high_wind):
-            problems["unsafe-wind"] = f"the platform is tilted in {gale}. Park it if that is safe"
+        has_started = self._now_s - self._started_s > FIRST_READING_S
+        may_be_tilted = self._was_tilted or (self._was_tilted is None and has_started)
+        if may_be_tilted and not is_parking and (gale := self._site.high_wind):
+            verb = "is" if self._was_tilted else "may be"
+            problems["unsafe-wind"] = f"the platform {verb} tilted in {gale}. Park it, if safe"
         if self._fault:
             problems["fault"] = f"{self._fault}. Send `reset` once it is safe"
         if self._angle_deg is None:
             is_told = self._fault and self._fault.startswith(SILENT)
-            if not is_told and self._now_s - self._started_s > FIRST_READING_S:
+            if not is_told and has_started:
                 problems["inclinometer"] = self._inclinometer.silence
         elif self._was_tilted and self._park_at_s is not None:
             problems["left-tilted"] = "the power was cut, and the platform is about to park itself"

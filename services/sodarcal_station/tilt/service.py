@@ -54,7 +54,11 @@ class Tilt(Service):
         self._committed_counts: bytes | None = None
         if self._halts.is_unsaved(STOPS):
             self._note_stop(context.now(), None)
-        lost_memory = LOST_MEMORY if store.damage or self._halts.is_unsaved(FAULTS) else None
+        if not self._fault and (store.damage or self._halts.is_unsaved(FAULTS)):
+            self._fault = LatchedFault(reason=LOST_MEMORY)
+            store.remember(
+                self._fault
+            )  # with the first commit, which removes the signs of the loss
         power_was_cut = bool(self._under_control and self._under_control.boot_id != self._boot_id)
         self.control_loop = self._controller = Controller(
             settings,
@@ -63,7 +67,7 @@ class Tilt(Service):
             self._halts,
             context.monotonic,
             context.wall_time,
-            fault=self._fault.reason if self._fault else lost_memory,
+            fault=self._fault.reason if self._fault else None,
             parks=settings.park_after_power_cut and power_was_cut,
         )
         self._controller.report_disk(context.disk_problem)

@@ -112,6 +112,8 @@ class MqttLink:
         if self._largest_packet and protocol == MQTTProtocolVersion.MQTTv5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = self._largest_packet
+            # Mosquitto 2.0 never frees the in-flight slot of a message that it drops as too large.
+            properties.ReceiveMaximum = 65_535
         host, port = self._settings.host, self._settings.port
         client.connect_async(host, port, KEEPALIVE_S, properties=properties)
         client.loop_start()

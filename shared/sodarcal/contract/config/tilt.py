@@ -25,6 +25,8 @@ class Actuator(Strict):
     upper_limit_pin: Pin | None = None
     lower_limit_pin: Pin | None = None
     emergency_stop_pin: Pin | None = None
+    beacon_pin: Pin | None = None
+    warning_s: float = Field(default=5.0, ge=0, le=120)
     speed_deg_s: PositiveFloat
     coast_s: float = Field(default=0.1, ge=0, le=5)
     slow_zone_deg: PositiveFloat = 1.0
@@ -57,6 +59,7 @@ class Tilt(Strict):
     max_wind_ms: PositiveFloat = 15.0
     min_battery_v: float = Field(default=11.8, ge=0)
     skew_sigma_deg: float = Field(default=1.0, ge=0, le=10)
+    park_after_power_cut: bool = False
     actuator: Actuator
     inclinometer: Inclinometer
 

@@ -1,5 +1,7 @@
 """gpiozero's own lgpio factory, over a stand-in for the library and the board."""
 
+import os
+import subprocess
 import sys
 from contextlib import closing
 from unittest.mock import MagicMock
@@ -44,3 +46,38 @@ def test_a_pin_that_another_program_holds_is_bad_input(lgpio):
     settings = config.Actuator(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
     with closing(gpio.open_pins(config.Gpio())) as pins, pytest.raises(InputError, match="busy"):
         Actuator(settings, pins)
+
+
+def test_without_the_headers_chip_no_other_is_claimed(lgpio, tmp_path):
+    (tmp_path / "gpiochip15").unlink()
+    with pytest.raises(InputError, match=r"gpiochip0 \(gpio-brcmstb@107d508500\), gpiochip4 "):
+        gpio.open_pins(config.Gpio())
+
+
+IMPORT_OF_LGPIO = """
+import os
+os.chdir(os.environ.get("LG_WD", "."))
+os.mkfifo(".lgd-nfy0")
+pipe = os.open(".lgd-nfy0", os.O_RDWR)
+"""
+OPEN_PINS = """
+import os
+from contextlib import suppress
+from sodarcal.contract.config import Gpio
+from sodarcal.errors import InputError
+from sodarcal.runtime.gpio import open_pins
+with suppress(InputError):  # the stand-in has no chips
+    open_pins(Gpio())
+import sys
+assert os.write(sys.modules["lgpio"].pipe, b"edge")
+print(os.getcwd(), os.environ.get("LG_WD"))
+"""
+
+
+@pytest.mark.parametrize("given", [None, "/proc"])
+def test_lgpio_is_imported_though_its_working_directory_cannot_be_written(tmp_path, given):
+    (tmp_path / "lgpio.py").write_text(IMPORT_OF_LGPIO)
+    env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    env |= {"LG_WD": given} if given else {}
+    said = subprocess.check_output([sys.executable, "-c", OPEN_PINS], cwd="/proc", env=env)
+    assert said.decode().split() == ["/proc", str(given)]

@@ -65,13 +65,27 @@ def test_a_password_that_leaves_the_computer_unencrypted_is_named(tmp_path, monk
 
 
 @pytest.mark.parametrize(
-    ("line", "count"),
-    [("dtparam=strict_gpiod", 0), ("#dtparam=strict_gpiod", 1), ("dtparam=strict_gpiod=off", 1)],
+    ("bound", "persists", "words"),
+    [
+        ("rp1", {"rp1": "N", "bcm2835": "Y"}, None),
+        ("bcm2835", {"rp1": "Y", "bcm2835": "N"}, None),
+        ("rp1", {"rp1": "Y", "bcm2835": "N"}, "would keep the motor running"),
+        ("bcm2835", {}, "does not say"),
+        ("other", {}, "does not say"),
+    ],
 )
-def test_a_pi_that_keeps_driving_its_pins_is_named(tmp_path, monkeypatch, line, count):
+def test_the_running_kernel_decides_whether_pins_stay_driven(
+    tmp_path, monkeypatch, bound, persists, words
+):
     monkeypatch.setattr(platform, "BOOT_SETTINGS", tmp_path / "config.txt")
-    (tmp_path / "config.txt").write_text(f"[all]\n{line}\n")
-    assert len(troubles(platform.check_boot_settings())) == count
+    monkeypatch.setattr(platform, "SYSFS", tmp_path)
+    (tmp_path / "config.txt").write_text("[pi3]\ndtparam=strict_gpiod\n")
+    (tmp_path / f"bus/platform/drivers/pinctrl-{bound}/fe200000.gpio/driver").mkdir(parents=True)
+    for driver, value in persists.items():
+        (folder := tmp_path / f"module/pinctrl_{driver}/parameters").mkdir(parents=True)
+        (folder / "persist_gpio_outputs").write_text(f"{value}\n")
+    findings = platform.check_boot_settings()
+    assert words in the_trouble(findings) if words else not troubles(findings)
 
 
 def test_a_clock_that_is_unset_old_or_set_back_is_named(tmp_path):

@@ -1,6 +1,5 @@
 """The platform's pins, switches and inclinometer. Nothing here runs the motor."""
 
-import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -22,6 +21,8 @@ from sodarcal_station.tilt.service import FIRST_READING_S
 from sodarcal_station.tilt.stands import LEVEL_DEG
 
 BOOT_SETTINGS = Path("/boot/firmware/config.txt")
+SYSFS = Path("/sys")
+HEADER_DRIVERS = ("pinctrl-rp1", "pinctrl-bcm2835")
 PINS_REMEDY = "Check [gpio] and the pins, that no other program has them, and the group gpio."
 WATCH_S = 0.5
 STEADY_DEG = 0.5
@@ -48,13 +49,25 @@ def gives_a_reading(sensor: Inclinometer) -> bool:
 
 
 def check_boot_settings() -> Findings:
-    if BOOT_SETTINGS.exists():
-        text = BOOT_SETTINGS.read_text(errors="replace")
-        if not re.search(r"^\s*dtparam=[^#\n]*\bstrict_gpiod\b(?!=(off|0|no|false))", text, re.M):
-            yield warning(
-                "this Pi would keep the motor running if the tilt service were killed",
-                f"Put dtparam=strict_gpiod in {BOOT_SETTINGS}, and reboot.",
-            )
+    """A kernel may have both drivers, and strict_gpiod sets only the one that has a device."""
+    drivers = SYSFS / "bus/platform/drivers"
+    driver = next((name for name in HEADER_DRIVERS if any(drivers.glob(f"{name}/*/driver"))), "")
+    if not driver and not BOOT_SETTINGS.exists():
+        return  # not a Pi
+    parameter = SYSFS / "module" / driver.replace("-", "_") / "parameters/persist_gpio_outputs"
+    remedy = f"Put dtparam=strict_gpiod under [all] in {BOOT_SETTINGS}, and reboot."
+    try:
+        persists = parameter.read_text().strip() not in ("N", "0")
+    except OSError:
+        yield warning(
+            "the kernel does not say whether the motor would stop if the tilt service were killed",
+            f"Update the kernel. {remedy}",
+        )
+        return
+    if persists:
+        yield warning(
+            "this Pi would keep the motor running if the tilt service were killed", remedy
+        )
 
 
 def _probe_pins(settings: config.Config, _: Machine) -> Findings:

@@ -19,7 +19,7 @@ XL2 = {
     "SYST:ERRO?": "0",
     "INIT:STATE?": "{state}",
     "MEAS:DTTI?": "{seconds:.6f} sec, OK",
-    "MEAS:SLM:123:dt? LAEQ": "53.8 dB, OK",
+    "MEAS:SLM:123:dt? LAEQ": "58.8 dB, OK",
     "MEAS:SLM:RTA:dt? EQ": f"{SPECTRUM} dB, OK",
 }
 STATES = {
@@ -28,7 +28,7 @@ STATES = {
 }
 SVANTEK = {
     "#1": "#1,U957,N4000,Z1,M1,F2:1,F3:2,S1",
-    "#2,1,S?,V?": "#2,1,V0,S53.80",
+    "#2,1,S?,V?": "#2,1,V0,S58.80",
 }
 QUOTED_SETTINGS = "#1,U958,N4000,Z0:1,Z0:2,Z0:3,Z1:4,M3,Y1000,Xa1,Xv1,Xd1,XA0,XR0,S0"
 
@@ -127,12 +127,13 @@ def test_the_xl2s_weighting_is_set_only_once_it_has_stopped():
 def test_garbled_replies_cost_readings_but_never_change_one(driver, seed):
     readings = Bench(driver, seed=seed, garbled=0.1).run(60)
     assert len(readings) > 100
-    assert {round(decibels(reading.a_weighted), 1) for reading in readings} == {53.8}
+    assert {round(decibels(reading.a_weighted), 1) for reading in readings} == {58.8}
     assert len({reading.thirds for reading in readings}) == 1
     assert sum(reading.gap_s is not None for reading in readings) > 20
 
 
 LAEQ, THIRDS = "MEAS:SLM:123:dt? LAEQ", "MEAS:SLM:RTA:dt? EQ"
+LEVELS = [query.removesuffix(";") for query in svantek.QUERIES]
 
 
 @pytest.mark.parametrize(
@@ -151,6 +152,13 @@ LAEQ, THIRDS = "MEAS:SLM:123:dt? LAEQ", "MEAS:SLM:RTA:dt? EQ"
         ("xl2", {THIRDS: ",".join(["1.2e-03"] * 36) + " V, OK"}, "another unit, V"),
         ("xl2", {LAEQ: "-999 dB, OK"}, "no level"),
         ("xl2", {LAEQ: "538 dB, OK"}, "no sound level"),
+        ("xl2", {LAEQ: "5.8 dB, OK"}, "contradict"),
+        ("xl2", {LAEQ: "98.8 dB, OK"}, "contradict"),
+        ("xl2", {THIRDS: SPECTRUM.replace("48.0", "148.0") + " dB, OK"}, "contradict"),
+        ("xl2", {THIRDS: SPECTRUM.replace("48.0", "8.0") + " dB, OK"}, "contradict"),
+        ("xl2", {"MEAS:DTTI?": "9{seconds:.6f} sec, OK"}, "cannot be read"),
+        ("svantek", dict.fromkeys(LEVELS, "#2,1,V0,S8.80"), "cannot be read"),
+        ("svantek", dict.fromkeys(LEVELS, "#2,1,V0,S158.80"), "cannot be read"),
         ("svantek", dict.fromkeys(SVANTEK), "is silent"),
         ("svantek", {"#1": QUOTED_SETTINGS}, "vibration"),
         ("svantek", {"#1": "#1,U957,Z1,M1,F3:1,S1"}, "A weighting"),

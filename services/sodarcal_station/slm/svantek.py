@@ -21,6 +21,8 @@ QUERIES = ("#2,1,S?,V?;", "#2,i,1,S?,V?;")
 """Profile 1's level and overload. Some models want the kind of result first."""
 FIELD = re.compile(r"([A-Za-z]+(?:\(\d+\))?)(.*)")
 LEVEL = re.compile(r"-?\d+\.\d+")
+RANGE_DB = (10.0, 145.0)
+"""Wider than a meter's A-weighted range. A level that loses or gains a digit lies outside it."""
 CHECK_EVERY_S = 10.0
 """A result carries no unit, so only the settings show that somebody has changed it."""
 
@@ -74,6 +76,8 @@ class Svantek(SerialMeter):
             if results.get("S", "?") == "?":
                 raise MeterError("has no level to give: is it measuring?")
             if not LEVEL.fullmatch(results["S"]) or results.get("V") not in ("0", "1"):
+                raise unreadable(reply)
+            if not RANGE_DB[0] <= float(results["S"]) <= RANGE_DB[1]:
                 raise unreadable(reply)
         except MeterError:
             if missed:  # for the second time, or it has never answered

@@ -4,9 +4,11 @@ import re
 from contextlib import suppress
 
 from sodarcal.contract import config
+from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
 from sodarcal.runtime.serial_line import Line
 from sodarcal_station.slm.meter import Reading, watched_bands
 from sodarcal_station.slm.serial_meter import (
+    PLAUSIBLE_DB,
     Dialogue,
     MeterError,
     SerialMeter,
@@ -22,6 +24,12 @@ STARTING_S = 8.0
 QUERIES = "MEAS:INIT\r\nMEAS:DTTI?\r\nMEAS:SLM:123:dt? LAEQ\r\nMEAS:SLM:RTA:dt? EQ\r\n"
 THIRDS, LOWEST_BAND = 36, 8
 UNDEFINED = -999
+A_WEIGHTS = [a_weighting(nominal_hz(LOWEST_BAND + place)) for place in range(THIRDS)]
+MISMATCH_DB = 3.0
+"""Between the A-weighted level and the sum of the thirds, which measure the same sound."""
+NOTCH_DB = 25.0
+"""The filters overlap, so no third lies this far below both of its neighbours."""
+INTERVAL_SLACK_S = 0.25
 NUMBER = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 REPLY = re.compile(rf"({NUMBER}(?:, ?{NUMBER})*) ([A-Za-z]+), ?([A-Za-z_]+)")
 OTHER_UNITS = ("dBu", "dBV", "V")
@@ -97,6 +105,10 @@ class Xl2(SerialMeter):
             raise MeterError("repeats its last reading: is it paused?")
         self._last_replies = replies
         a_weighted, *bands = map(plausible_power, levels_db)
+        if interval[0] > self._now_s - since_s + INTERVAL_SLACK_S:
+            raise unreadable(replies[0])
+        if not (overload or band_overload or self._is_consistent(overall[0], thirds)):
+            raise MeterError("gives levels that contradict each other: check its cable")
         return Reading(
             seconds=interval[0],
             earliest_s=since_s,
@@ -105,6 +117,15 @@ class Xl2(SerialMeter):
             thirds=tuple(bands),
             overloaded=overload or band_overload,
             gap_s=max(0.0, self._asked_s - since_s - interval[0]) if missed else None,
+        )
+
+    def _is_consistent(self, overall_db: float, thirds: list[float]) -> bool:
+        """The replies have no checksum, so a wrong digit shows only against the other levels."""
+        weighted = zip(thirds, A_WEIGHTS, strict=True)
+        total = sum(power(min(level, PLAUSIBLE_DB[1])) * weight for level, weight in weighted)
+        return abs(decibels(total) - overall_db) <= MISMATCH_DB and all(
+            thirds[place] > min(thirds[place - 1 : place + 2 : 2], default=0) - NOTCH_DB
+            for place in self._places
         )
 
     def _explain(self, error: MeterError) -> Dialogue[MeterError]:

@@ -9,18 +9,42 @@ from sodarcal_station.simulator.wire import Wire
 MODBUS_ADDRESS = 0x50
 
 
-class VirtualInclinometer:
+class Device:
+    """While `garbles` is set, some of its messages lose, gain or change a digit."""
+
+    GARBLED_SHARE = 0.05
+
+    def __init__(self, seed: int) -> None:
+        self.garbles = False
+        self._garbling = random.Random(f"{type(self).__name__} {seed}")
+
+    def _garbled(self, message: bytes, *, is_text: bool = True) -> bytes:
+        """In a binary message, any byte counts as a digit."""
+        if not self.garbles or self._garbling.random() >= self.GARBLED_SHARE:
+            return message
+        digits = b"0123456789" if is_text else bytes(range(256))
+        if not (places := [n for n, byte in enumerate(message) if byte in digits]):
+            return message
+        at, other = self._garbling.choice(places), bytes([self._garbling.choice(digits)])
+        change = self._garbling.choice([b"", other, other + message[at : at + 1]])
+        return message[:at] + change + message[at + 1 :]
+
+
+class VirtualInclinometer(Device):
     """Speaks as any of the supported models, with the platform's angle on its x axis."""
 
     NOISE_DEG = 0.02
 
     def __init__(self, wire: Wire, model: str, frame_s: float, seed: int) -> None:
+        super().__init__(seed)
         self._wire, self._model, self._frame_s = wire, model, frame_s
         self._random = random.Random(seed)
         self._heard = b""
         self._since_frame_s = 0.0
         self._text_mode = False
         self.silent = False
+        self.text_replies = 1
+        """To each request. Several stand for the faster polling of a platform that is sped up."""
 
     def step(self, seconds: float, angle_deg: float) -> None:
         self._heard += self._wire.read()
@@ -42,7 +66,7 @@ class VirtualInclinometer:
             frames = {0x51: (0, 0, 2048, 2150), 0x53: (_counts(x_deg), _counts(y_deg), 0, 0)}
             for kind, words in frames.items():
                 frame = struct.pack("<BB4h", 0x55, kind, *words)
-                self._wire.write(frame + bytes([sum(frame) % 256]))
+                self._wire.write(self._garbled(frame + bytes([sum(frame) % 256]), is_text=False))
 
     def _answer_solar(self, x_deg: float, y_deg: float) -> None:
         while len(self._heard) >= 7:
@@ -51,7 +75,8 @@ class VirtualInclinometer:
             if command in (b"setoasc", b"stpcasc"):
                 self._wire.write(b"OK")
             elif command == b"get-x&y" and self._text_mode:
-                self._wire.write(f"{x_deg:+08.3f},{y_deg:+08.3f}\r".encode())
+                for _ in range(self.text_replies):
+                    self._wire.write(self._garbled(f"{x_deg:+08.3f},{y_deg:+08.3f}\r".encode()))
             elif command == b"get-x&y":
                 self._wire.write(struct.pack(">ii", round(x_deg * 1000), round(y_deg * 1000)))
 
@@ -70,7 +95,8 @@ class VirtualInclinometer:
                 0x3D,
             ):
                 data = b"".join((word % 65536).to_bytes(2) for word in registers[:count])
-                self._wire.write(_with_crc(bytes([address, function, len(data)]) + data))
+                reply = _with_crc(bytes([address, function, len(data)]) + data)
+                self._wire.write(self._garbled(reply, is_text=False))
 
 
 def _counts(degrees: float) -> int:
@@ -84,18 +110,19 @@ def _with_crc(frame: bytes) -> bytes:
     return frame + struct.pack("<H", crc)
 
 
-class VirtualRg15:
+class VirtualRg15(Device):
     """A Hydreon RG-15, which starts in inches as its switches are set at the factory."""
 
-    def __init__(self, wire: Wire) -> None:
+    def __init__(self, wire: Wire, seed: int = 0) -> None:
+        super().__init__(seed)
         self._wire = wire
         self._heard = b""
         self._metric = False
-        self._total_mm = self._reported_mm = 0.0
+        self.total_mm = self._reported_mm = 0.0
         wire.write(b";Hydreon RG-15\r\nSW 1.000 2020.07.06\r\nPwrDays 0\r\n\r\n")
 
     def step(self, rain_mm: float) -> None:
-        self._total_mm += rain_mm
+        self.total_mm += rain_mm
         *commands, self._heard = (self._heard + self._wire.read()).upper().split(b"\n")
         for command in commands:
             self._metric |= command == b"M"
@@ -105,10 +132,26 @@ class VirtualRg15:
         def amount(mm: float) -> str:
             return f"{mm:5.2f} mm" if self._metric else f"{mm / 25.4:.3f} in"
 
-        new, total = amount(self._total_mm - self._reported_mm), amount(self._total_mm)
-        self._reported_mm = self._total_mm
+        new, total = amount(self.total_mm - self._reported_mm), amount(self.total_mm)
+        self._reported_mm = self.total_mm
         rate = " 0.00 mmph" if self._metric else "0.000 iph"
-        return f"Acc {new}, EventAcc {total}, TotalAcc {total}, RInt {rate}".encode()
+        return self._garbled(f"Acc {new}, EventAcc {total}, TotalAcc {total}, RInt {rate}".encode())
+
+
+class VirtualSht3x(Device):
+    """A garbled value stays in its file for one step."""
+
+    def __init__(self, sysfs: Path, seed: int) -> None:
+        super().__init__(seed)
+        self._sysfs = sysfs
+        self._written: list[float] = []
+
+    def step(self, temperature_c: float, humidity_percent: float) -> None:
+        texts = (f"{value * 1000:05.0f}".encode() for value in (temperature_c, humidity_percent))
+        values = [int(self._garbled(text)) / 1000 for text in texts]
+        if values != self._written:
+            self._written = values
+            write_sht3x(self._sysfs, *values)
 
 
 def write_sht3x(sysfs: Path, temperature_c: float, humidity_percent: float) -> None:

@@ -7,6 +7,7 @@ polling, and a busy computer loses no pulse.
 import math
 import random
 
+from sodarcal_station.simulator.devices import Device
 from sodarcal_station.simulator.sound_field import SoundField
 from sodarcal_station.simulator.wire import Wire
 
@@ -22,10 +23,11 @@ SKIRT = 0.01
 SETTLING_QUERIES = 2
 
 
-class VirtualXl2:
+class VirtualXl2(Device):
     def __init__(
         self, wire: Wire, field: SoundField, seed: int, frequency_hz: float = 4500
     ) -> None:
+        super().__init__(seed)
         self._wire, self._field, self._random = wire, field, random.Random(seed)
         self._band = round(10 * math.log10(frequency_hz / LOWEST_HZ))
         self._heard = b""
@@ -51,7 +53,7 @@ class VirtualXl2:
             return
         replies = (self._obey(line.strip().decode("latin-1"), platform_deg) for line in commands)
         if text := "".join(f"{reply}\r\n" for reply in replies if reply is not None):
-            self._wire.write(text.encode())
+            self._wire.write(self._garbled(text.encode()))
 
     def _obey(self, command: str, platform_deg: float) -> str | None:
         match command.split():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sodarcal.contract.messages import Message
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, write_sht3x
+from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, VirtualSht3x
 from sodarcal_station.simulator.meter import VirtualXl2
 from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
@@ -54,7 +54,9 @@ class Trailer:
         self.inclinometer = VirtualInclinometer(
             self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
         )
-        self._gauge = VirtualRg15(self._wires[1])
+        self.inclinometer.text_replies = 5 if scenario.speed_deg_s > 1 else 1
+        self.gauge = VirtualRg15(self._wires[1], scenario.seed)
+        self.thermometer = VirtualSht3x(self._devices / "sys", scenario.seed)
         self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
         self.meter = VirtualXl2(
             self._wires[2], self.field, scenario.seed, scenario.antenna.frequency_hz
@@ -90,7 +92,8 @@ class Trailer:
             seconds, self.platform.angle_deg * (1 + faults.inclinometer_gain_error)
         )
         self.meter.step(self.platform.angle_deg)
-        self._gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
+        self.thermometer.step(self._air.temperature_c, self._air.humidity_percent)
+        self.gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
         due = math.ceil((now_s - self._start_s) / period_s * ANGLES_PER_PERIOD)
         self._angles_deg += [self.platform.angle_deg] * (
             min(due, ANGLES_PER_PERIOD) - len(self._angles_deg)
@@ -111,7 +114,7 @@ class Trailer:
     def _begin_period(self, start_s: float) -> None:
         self._start_s, self._angles_deg = start_s, [self.platform.angle_deg]
         self._air = self.atmosphere.next_period()
-        write_sht3x(self._devices / "sys", self._air.temperature_c, self._air.humidity_percent)
+        self.thermometer.step(self._air.temperature_c, self._air.humidity_percent)
 
     def _end_period(self) -> None:
         """The record is written in two halves, one at each step, as a slow computer would."""

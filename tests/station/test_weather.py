@@ -6,6 +6,7 @@ from gpiozero.pins.mock import MockFactory
 from sodarcal.contract import config
 from sodarcal.contract.records import ProfileRecord, WeatherRecord
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.devices import VirtualRg15
 from sodarcal_station.weather.gauges import Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 from tests.station.virtual import Cable
@@ -81,23 +82,30 @@ def test_a_bouncing_bucket_counts_each_tip_once():
     bucket.close()
 
 
-def total(amount, unit="mm"):
+def total(amount, unit="mm", new=0.0):
     rate = "mmph" if unit == "mm" else "iph"
-    amounts = f"Acc  0.00 {unit}, EventAcc  0.00 {unit}, TotalAcc {amount:5.2f} {unit}"
+    amounts = f"Acc {new:5.2f} {unit}, EventAcc  0.00 {unit}, TotalAcc {amount:5.2f} {unit}"
     return f"{amounts}, RInt  0.00 {rate}\r\n".encode()
 
 
 @pytest.mark.parametrize(
     ("chunks", "rain_mm"),
     [
-        ([total(6.5), total(6.7)[:40], total(6.7)[40:]], 0.2),
-        ([total(6.5), total(6.6)[:45] + b"\xff\r\n", b"Event\r\n\r\n----\r\n", total(6.9)], 0.4),
-        ([total(1.0, "in"), total(1.01, "in")], 0.254),
-        ([total(1.0, "in"), total(25.4), total(25.5)], 0.1),
-        ([total(6.5), total(0.1), total(0.3)], 0.2),
-        ([total(0.0), b"PwrDays 0\r\n", total(6.5), total(6.6)], 0.1),
+        ([total(6.5) * 3, total(6.7, new=0.2)[:40], total(6.7, new=0.2)[40:]], 0.2),
+        ([total(6.5) * 3, total(6.6)[:45] + b"\xff\r\nEvent\r\n\r\n--\r\n", total(6.9) * 3], 0.4),
+        ([total(1.0, "in") * 3, total(1.01, "in", new=0.01)], 0.254),
+        ([total(1.0, "in") * 3, total(25.4) * 2, total(25.5, new=0.1)], 0.1),
+        ([total(6.5) * 3, total(0.1) * 2, total(0.3, new=0.2)], 0.2),
+        ([total(0.0) * 3, b"PwrDays 0\r\n", total(6.5) * 2, total(6.6, new=0.1)], 0.1),
+        ([total(123.45) * 3, total(13.45) * 2, total(123.45) * 3], 0),
+        ([total(123.45) * 3, total(13.45) * 3, total(123.45) * 3], 0),
+        ([total(13.45), total(123.45) * 3], 0),
+        ([total(23.45) * 3, total(123.45), total(23.46), total(23.45, new=9), total(23.45)], 0),
     ],
-    ids=["split", "garbled", "inches", "unit-changes", "total-falls", "reboot"],
+    ids=[
+        *("split", "garbled", "inches", "unit-changes", "total-falls", "reboot"),
+        *("loses-a-digit", "loses-it-thrice", "first-is-wrong", "gains-or-changes-a-digit"),
+    ],
 )
 def test_the_rg15s_total_neither_loses_nor_invents_rain(chunks, rain_mm):
     device = Cable()
@@ -133,7 +141,7 @@ def test_a_complaint_about_the_lens_passes_after_a_run_of_clean_readings():
 def test_a_complaint_on_a_readings_line_costs_no_rain_and_outlasts_a_silence():
     device = Cable()
     gauge = Rg15(device.other, "port", poll_s=1)
-    device.write(total(1) + total(1.5).replace(b"\r", b" LensBad\r"))
+    device.write(total(1) * 3 + total(1.5, new=0.5).replace(b"\r", b" LensBad\r"))
     assert gauge.new_rain_mm(0) == 0.5
     for second in range(1, 8):
         gauge.new_rain_mm(second)
@@ -156,3 +164,44 @@ def test_weather_is_summed_up_by_the_sodars_periods_with_or_without_the_conducto
     assert 0.15 < wettest.rain_mm < 1.4
     assert wettest.humidity_percent > 90
     assert weather[-1].temperature_c == pytest.approx(12, abs=3)
+
+
+def test_a_chattering_bucket_is_one_tip():
+    pins, clock = MockFactory(), [0.0]
+    bucket = TippingBucket(config.TippingBucket(pin=17, mm_per_tip=0.2), pins, lambda: clock[0])
+    for clock[0] in (n / 50 for n in range(500)):
+        pins.pin(17).drive_low()
+        pins.pin(17).drive_high()
+    assert bucket.new_rain_mm(10) == 0.2
+    bucket.close()
+
+
+def test_an_rg15_whose_totals_never_agree_is_a_problem():
+    device = Cable()
+    gauge = Rg15(device.other, "port", poll_s=1)
+    for second in range(40):
+        device.write(total(second % 2))
+        assert gauge.new_rain_mm(second) is None
+    assert "disagree" in gauge.problem
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_rg15_that_garbles_digits_counts_the_rain_and_no_more(seed):
+    cable = Cable()
+    device, gauge = VirtualRg15(cable, seed), Rg15(cable.other, "port", poll_s=10)
+    device.garbles, device.total_mm, amounts = True, 123.45, []
+    for poll in range(6000):
+        amounts.append(gauge.new_rain_mm(10 * poll) or 0)
+        device.step(0.013 if 2000 <= poll < 4000 else 0)
+    assert not any(amounts[:2000] + amounts[4010:])
+    assert sum(amounts) == pytest.approx(26, abs=0.03)
+
+
+def test_a_thermometer_that_garbles_digits_changes_no_record(build_station):
+    clean, garbled = (build_station(services=["weather"]) for _ in range(2))
+    garbled.trailer.thermometer.garbles = True
+    for station in (clean, garbled):
+        station.run_periods(30)
+    for name, tolerance in (("temperature_c", 0.2), ("humidity_percent", 1)):
+        means = [[r[name] for r in s.messages("record/weather")] for s in (clean, garbled)]
+        assert means[1] == pytest.approx(means[0], abs=tolerance)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gpiozero import DigitalInputDevice
 
@@ -54,15 +54,38 @@ class TippingBucket:
         self._contact.close()
 
     def _on_closing(self) -> None:
+        """Each closing restarts the dead time, so a contact that chatters counts only once."""
         if (now_s := self._monotonic()) - self._last_tip_s >= self.DEAD_TIME_S:
-            self._tips, self._last_tip_s = self._tips + 1, now_s
+            self._tips += 1
+        self._last_tip_s = now_s
+
+
+class _Totals(NamedTuple):
+    """One reading of an RG-15, in its own unit."""
+
+    unit: bytes
+    new: float
+    """Since its previous reading."""
+    total: float
+    time_s: float
+
+    def follows(self, earlier: "_Totals") -> bool:
+        """Whether the total has stayed, or has risen by `new` to within the last digit."""
+        rise, digit = self.total - earlier.total, 0.0011 if self.unit == b"in" else 0.011
+        return (
+            self.unit == earlier.unit and rise >= 0 and (not rise or abs(rise - self.new) < digit)
+        )
 
 
 class Rg15:
-    """Hydreon's optical gauge. Its running total is used, so that a lost line loses no rain."""
+    """Hydreon's optical gauge. Its running total is used, so that a lost line loses no rain.
+
+    Its lines have no checksum. A change of the total counts at once only if the same line reports
+    that much new rain, and otherwise once several readings in a row agree.
+    """
 
     READING = re.compile(
-        rb"Acc +[\d.]+ (mm|in), EventAcc +[\d.]+ \1, TotalAcc +(\d+\.\d+) \1, "
+        rb"Acc +(\d{1,6}\.\d+) (mm|in), EventAcc +[\d.]+ \2, TotalAcc +(\d{1,6}\.\d+) \2, "
         rb"RInt +[\d.]+ (mmph|iph)\b"
     )
     COMPLAINT = re.compile(rb"LensBad|EmSat")
@@ -71,13 +94,19 @@ class Rg15:
     SETTINGS = b"P\nM\nH\n"
     """Polled, in millimetres, and with the fine step that shows the first drops."""
     MISSED_POLLS = 5
+    AGREEING_READINGS = 3
+    MOST_UNCONFIRMED = 30
+    HEAVIEST_MM_H = 500.0
+    """An unexplained rise faster than this is a new total, and not rain."""
     CLEAN_READINGS = 60
     """After which a complaint about the lens is taken to have passed."""
 
     def __init__(self, line: Line, port: str, poll_s: float) -> None:
         self._line, self._port, self._poll_s = line, port, poll_s
         self._buffer = b""
-        self._total: tuple[bytes, float] | None = None
+        self._counted: _Totals | None = None
+        self._agreeing: list[_Totals] = []
+        self._unconfirmed = 0
         self._poll_at_s = 0.0
         self._unanswered = 0
         self._complaint, self._clean_readings = "", self.CLEAN_READINGS
@@ -88,6 +117,8 @@ class Rg15:
         if self._unanswered > self.MISSED_POLLS:
             cause = self._line.problem or "check its power and cable"
             return f"the RG-15 on {self._port} is silent: {cause}"
+        if self._unconfirmed > self.MOST_UNCONFIRMED:
+            return f"the RG-15 on {self._port} gives totals that disagree: check its cable"
         if self._clean_readings < self.CLEAN_READINGS:
             return f"the RG-15 reports {self._complaint}: clean or check its lens"
         return None
@@ -95,7 +126,7 @@ class Rg15:
     def new_rain_mm(self, now_s: float) -> float | None:
         *lines, rest = (self._buffer + self._line.read()).split(b"\n")
         self._buffer = rest[-200:]
-        amounts = [mm for line in lines if (mm := self._take(line.strip())) is not None]
+        amounts = [mm for line in lines if (mm := self._take(line.strip(), now_s)) is not None]
         if now_s >= self._poll_at_s:
             self._needs_settings |= self._unanswered >= self.MISSED_POLLS
             self._line.write((self.SETTINGS if self._needs_settings else b"") + b"R\n")
@@ -106,15 +137,33 @@ class Rg15:
     def close(self) -> None:
         self._line.close()
 
-    def _take(self, line: bytes) -> float | None:
+    def _take(self, line: bytes, now_s: float) -> float | None:
         if complaint := self.COMPLAINT.search(line):
             self._complaint, self._clean_readings = complaint[0].decode(), 0
         if line.startswith(self.REBOOT):
-            self._total, self._needs_settings = None, True
+            self._counted, self._agreeing, self._needs_settings = None, [], True
         elif found := self.READING.match(line):
-            before, self._total = self._total, (found[1], float(found[2]))
             self._unanswered, self._clean_readings = 0, self._clean_readings + 1
-            # A total that falls or changes its unit has started afresh.
-            if before and before[0] == self._total[0] and before[1] <= self._total[1]:
-                return (self._total[1] - before[1]) * (MM_PER_INCH if found[1] == b"in" else 1)
+            reading = _Totals(found[2], float(found[1]), float(found[3]), now_s)
+            self._unconfirmed += 1
+            if (mm := self._confirmed_mm(reading)) is not None:
+                self._counted, self._agreeing, self._unconfirmed = reading, [], 0
+                return mm
         return None
+
+    def _confirmed_mm(self, reading: _Totals) -> float | None:
+        counted, scale = self._counted, MM_PER_INCH if reading.unit == b"in" else 1
+        if counted and reading.follows(counted) and (reading.new or reading.total == counted.total):
+            return (reading.total - counted.total) * scale
+        if self._agreeing and not reading.follows(self._agreeing[-1]):
+            self._agreeing = []
+        self._agreeing.append(reading)
+        if len(self._agreeing) < self.AGREEING_READINGS:
+            return None
+        first, *later = self._agreeing
+        if counted and counted.unit == first.unit:
+            most_mm = self.HEAVIEST_MM_H * max(first.time_s - counted.time_s, 10) / 3600
+            if 0 <= (first.total - counted.total) * scale <= most_mm:
+                return (reading.total - counted.total) * scale
+        # The total has started afresh: only the rain between these readings is known.
+        return min(reading.total - first.total, sum(one.new for one in later)) * scale

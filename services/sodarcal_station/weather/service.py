@@ -8,11 +8,15 @@ from sodarcal.contract.records import PeriodRecord, WeatherRecord
 from sodarcal.runtime.gpio import open_pins
 from sodarcal.runtime.periods import PeriodTimer
 from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal.runtime.spikes import SpikeFilter
 from sodarcal_station.weather.gauges import Gauge, Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 
 MISSED_READINGS = 3
 """Sensors on long wires miss a reading now and then."""
+SPIKE_C, SPIKE_PERCENT = 1.0, 5.0
+"""A larger change between two readings has to be confirmed: a BME280's have no checksum."""
+CONFIRM_AFTER_S = 1.0
 
 
 class Weather(Service):
@@ -30,6 +34,7 @@ class Weather(Service):
         self._last_rain: datetime | None = None
         self._air: list[AirReading] = []
         self._air_now: AirReading | None = None
+        self._spikes = SpikeFilter(SPIKE_C, SPIKE_PERCENT)
         self._failures, self._failure = 0, ""
 
     def on_message(self, message: Message) -> None:
@@ -79,12 +84,17 @@ class Weather(Service):
 
     def _sample_air(self, sensor: str) -> None:
         try:
-            self._air_now = read_air(sensor, self._settings.sysfs)
+            air = read_air(sensor, self._settings.sysfs)
         except SensorError as error:
             self._air_now, self._failures, self._failure = None, self._failures + 1, str(error)
-        else:
-            self._failures = 0
+            return
+        self._failures = 0
+        if values := self._spikes.filter(air.temperature_c, air.humidity_percent or 0.0):
+            humidity_percent = None if air.humidity_percent is None else values[1]
+            self._air_now = AirReading(values[0], humidity_percent)
             self._air.append(self._air_now)
+        else:
+            self._sample_at_s = min(self._sample_at_s, self.context.monotonic() + CONFIRM_AFTER_S)
 
     def _sum_up(self, start: datetime, end: datetime) -> None:
         humidities = [air.humidity_percent for air in self._air if air.humidity_percent is not None]

@@ -27,7 +27,8 @@ def feed(driver, *chunks):
 @pytest.mark.parametrize("driver", FRAMES)
 @given(noise=st.binary(max_size=30), cut=st.integers(0, 48))
 def test_a_frame_is_read_once_after_any_noise_and_however_it_is_split(driver, noise, cut):
-    data = noise + FRAMES[driver]
+    before = FRAMES[driver] * 2 if driver == "solar-2" else b""  # its first two are held back
+    data, cut = before + noise + FRAMES[driver], cut + len(before)
     assert feed(driver, data[:cut], data[cut:], b"") == [ANGLES]
 
 
@@ -42,7 +43,7 @@ def test_no_single_flipped_bit_passes_for_an_angle(driver):
     "reply", [b"+15.002,-002.499\r", b"+015.002,-002.499", b"OK", b"+015.0x2,-002.499\r"]
 )
 def test_a_solar_reply_must_fit_exactly(reply):
-    assert feed("solar-2", reply) == []
+    assert feed("solar-2", *[reply] * 3) == []
 
 
 def test_a_false_header_and_other_frames_do_not_confuse_the_stream():
@@ -81,3 +82,29 @@ def test_wrong_bytes_are_told_from_silence(tmp_path):
         device.write(data)
         inclinometer.angle_deg(1.0)
         assert cause in inclinometer.silence
+
+
+def solar_angles(*angles_deg):
+    replies = (f"{angle:+08.3f},+000.200\r".encode() for angle in angles_deg)
+    return [x for x, _ in feed("solar-2", *replies)]
+
+
+def test_a_solar_reply_with_a_changed_digit_is_dropped():
+    assert solar_angles(95, 15, 15, 15.1, 75.1, 15.2, 16.2, 14.2, 15.3) == [15, 15.1, 15.2, 15.3]
+
+
+def test_a_solar_that_moves_fast_or_shakes_is_still_read():
+    assert solar_angles(0, 0, 0, 1, 2, 3, 4, 5, 6) == [0, 2, 5]
+    assert len(solar_angles(*[24, 26, 25] * 10)) >= 10
+
+
+@pytest.mark.parametrize("driver", FRAMES)
+def test_an_inclinometer_that_garbles_digits_causes_no_fault(build_station, driver):
+    services = ("conductor", "sodar", "tilt")
+    station = build_station(services=services, inclinometer=driver, period_s=600)
+    station.trailer.inclinometer.garbles = True
+    for angle_deg in (20, -15, -13):
+        assert station.do("move", angle_deg=angle_deg)["state"] == "done"
+        station.run(30)
+        assert station.platform.angle_deg == pytest.approx(angle_deg, abs=0.6)
+    assert not station.problems("tilt")

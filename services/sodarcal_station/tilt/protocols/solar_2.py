@@ -1,17 +1,24 @@
 """Level Developments' SOLAR-2. Its text mode has no checksum, so all 18 bytes must fit."""
 
 import re
+from functools import partial
 
+from sodarcal.runtime.spikes import SpikeFilter
 from sodarcal_station.tilt.protocols import Angles, Dialect
 
 _REPLY = re.compile(rb"([+-]\d{3}\.\d{3}),([+-]\d{3}\.\d{3})\r")
+SPIKE_DEG = 0.25
+"""A garbled digit still fits the format. One that changes the angle by more than this is dropped."""
 
 
 def dialect(address: int) -> Dialect:
-    return Dialect(38400, _parse, b"get-x&y", greeting=(b"stpcasc", b"setoasc"))
+    parse = partial(_parse, SpikeFilter(SPIKE_DEG, SPIKE_DEG))
+    return Dialect(38400, parse, b"get-x&y", greeting=(b"stpcasc", b"setoasc"))
 
 
-def _parse(buffer: bytes) -> tuple[Angles | None, bytes]:
-    replies = _REPLY.findall(buffer)
-    newest = (float(replies[-1][0]), float(replies[-1][1])) if replies else None
+def _parse(spikes: SpikeFilter, buffer: bytes) -> tuple[Angles | None, bytes]:
+    newest = None
+    for x, y in _REPLY.findall(buffer):
+        if angles := spikes.filter(float(x), float(y)):
+            newest = angles[0], angles[1]
     return newest, buffer.rpartition(b"\r")[2][-17:]

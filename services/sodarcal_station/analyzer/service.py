@@ -57,7 +57,7 @@ class Analyzer(Service):
 
     def _analyse(self, request: AnalysisRequest) -> Estimate | None:
         config = self.context.config
-        if (archive := Archive.for_reading(config.station.data_dir)) is None:
+        if (archive := Archive.for_reading(config.station.data_dir, self.context.now)) is None:
             return None
         try:
             with closing(archive):

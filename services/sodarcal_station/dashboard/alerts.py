@@ -6,6 +6,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Agenda, Alerts
+from sodarcal.runtime.future import is_future
 from sodarcal.runtime.overview import LONGEST_TEXT, Overview
 from sodarcal.runtime.service import Context, Repeater
 from sodarcal_station.dashboard.notify import Notifier
@@ -85,6 +86,8 @@ class AlertWatch:
         if config.tilt and days and not is_scheduled:
             if calibrated is None:
                 due["calibrate"] = "none has met its target yet"
+            elif is_future(calibrated, self._context.now()):
+                due["calibrate"] = f"the last is dated {calibrated:%Y-%m-%d}, so its age is unknown"
             elif self._context.now() - calibrated > timedelta(days=days):
                 due["calibrate"] = f"the last was on {calibrated:%Y-%m-%d}"
         if agenda := self._overview.fresh(Agenda):

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from sodarcal.contract.config import Config
@@ -18,6 +18,8 @@ from sodarcal.contract.messages import (
     WeatherNow,
 )
 from sodarcal.contract.records import EventRecord
+from sodarcal.runtime.archive import Clock
+from sodarcal.runtime.future import is_future
 from sodarcal.runtime.overview import LONGEST_TEXT, ODD_FIGURES, TITLES, Overview
 from sodarcal.version import __version__
 from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
@@ -47,13 +49,15 @@ class View:
 class Board:
     listens = (EventRecord,)
 
-    def __init__(self, config: Config, overview: Overview) -> None:
-        self._overview = overview
+    def __init__(
+        self, config: Config, overview: Overview, now: Clock = lambda: datetime.now(UTC)
+    ) -> None:
+        self._overview, self._now = overview, now
         self._events: tuple[EventRecord, ...] = ()
         self._estimated: object = None
         self._estimates: dict[int, tuple[float, float]] = {}
         self._target_deg: float | None = None
-        with suppress(*UNREADABLE), reading(config.station.data_dir) as archive:
+        with suppress(*UNREADABLE), reading(config.station.data_dir, now()) as archive:
             for event in newest(archive, EventRecord, EVENTS):
                 self.hear(event)
 
@@ -61,7 +65,9 @@ class Board:
         if isinstance(message, EventRecord):
             event = message.model_copy(update={"text": message.text[:LONGEST_TEXT]})
             events = {one.id: one for one in (event, *self._events)}.values()
-            self._events = tuple(sorted(events, key=lambda one: one.time, reverse=True)[:EVENTS])
+            now = self._now()
+            ordered = sorted(events, key=lambda one: (is_future(one.time, now), now - one.time))
+            self._events = tuple(ordered[:EVENTS])
         elif isinstance(message, Estimate):
             self._note(message)
 

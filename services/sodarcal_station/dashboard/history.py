@@ -1,5 +1,6 @@
 """The last periods from the archive, small enough for a slow link."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,17 @@ ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermome
 """As in `sodarcal.profiles`, which would bring numpy with it."""
 
 
-def edition(data_dir: Path) -> str:
+def edition(data_dir: Path, now: datetime) -> str:
     """Changes when a period comes."""
-    with reading(data_dir) as archive:
+    with reading(data_dir, now) as archive:
         return "".join(profile.id[:8] for profile in newest(archive, ProfileRecord, 1))
 
 
-def history(data_dir: Path) -> dict[str, Any]:
+def history(data_dir: Path, now: datetime) -> dict[str, Any]:
     """Periods, oldest first. Speeds are in dm/s, and only those that are fit for use are given."""
     grids: dict[tuple[float, ...], int] = {}
     periods: dict[object, dict[str, Any]] = {}
-    with reading(data_dir) as archive:
+    with reading(data_dir, now) as archive:
         rain_mm = {r.start: r.rain_mm for r in newest(archive, WeatherRecord, 2 * PERIODS)}
         noise_db = {r.start: r.laeq_db for r in newest(archive, NoiseRecord, 2 * PERIODS)}
         for profile in newest(archive, ProfileRecord, PERIODS):

@@ -24,7 +24,7 @@ class Page:
         takes_commands = config.dashboard.password.get_secret_value()
         self._link = MqttLink(config.mqtt, config.station.name, []) if takes_commands else None
         self._desk = Desk(self._link.send if self._link else lambda _: None)
-        self._board = Board(config, overview)
+        self._board = Board(config, overview, context.now)
         self._web = Web(config, self._desk)
         self._server: Server | None = None
         self._problem: str | None = None

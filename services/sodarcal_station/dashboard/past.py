@@ -17,9 +17,9 @@ UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
 
 
 @contextmanager
-def reading(data_dir: Path) -> Iterator[Archive | None]:
-    """None until the recorder has made the archive."""
-    archive = Archive.for_reading(data_dir)
+def reading(data_dir: Path, now: datetime | None = None) -> Iterator[Archive | None]:
+    """None until the recorder has made the archive. Records dated after `now` are left out."""
+    archive = Archive.for_reading(data_dir, (lambda: now) if now else None)
     try:
         yield archive
     finally:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +91,10 @@ class Web:
             raise refusal(503, "the dashboard service has stopped following the station")
         return view
 
+    def _now(self) -> datetime:
+        """On the station's clock."""
+        return datetime.fromtimestamp(self._shown[0].state.get("now", time.time()), UTC)
+
     def _asset(self, name: str = "index.html") -> HTTPResponse:
         for path in STATIC.iterdir():
             if path.name == name and path.suffix in TYPES:
@@ -112,7 +117,7 @@ class Web:
     def _state(self) -> HTTPResponse:
         state = self._view().state
         try:
-            edition = history.edition(self._data_dir)
+            edition = history.edition(self._data_dir, self._now())
         except UNREADABLE:
             edition = "unreadable"  # the present must be shown all the same
         own: dict[str, Any] = {
@@ -131,7 +136,7 @@ class Web:
         )
 
     def _history(self) -> HTTPResponse:
-        return respond_json(history.history(self._data_dir))
+        return respond_json(history.history(self._data_dir, self._now()))
 
     def _certificates(self) -> HTTPResponse:
         return respond_json(certificates.listing(self._data_dir, self._view().results))

@@ -9,6 +9,7 @@ REMEDIES = {
     "sodar/silent": "See that the SODAR runs and that its files are still copied to sodar.folder.",
     "sodar/battery": "Charge the battery, and check the solar panel or the generator.",
     "sodar/clock": "Set the SODAR's clock, or give the zone of its stamps in sodar.timezone.",
+    "sodar/future": "Check the SODAR's clock, and what else writes to sodar.folder.",
     "sodar/instrument_fault": "Look up the status code in the SODAR's own software.",
     "sodar/off_level": "Park the platform, level the trailer, and set tilt.inclinometer.zero_deg.",
     "sodar/thermometer": "Check the SODAR's thermometer and its cable, and that ours is shaded.",

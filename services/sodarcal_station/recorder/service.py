@@ -40,7 +40,7 @@ class Recorder(Service):
         super().__init__(context)
         if damage := set_aside_if_damaged(context.config.station.data_dir / FILE_NAME):
             context.event("error", "damaged-database", damage)
-        self._archive = Archive.for_writing(context.config.station.data_dir)
+        self._archive = Archive.for_writing(context.config.station.data_dir, context.now)
         self._loss: str | None = None
         influx = context.config.influx
         self._forwarder = Forwarder(context, influx, self._archive) if influx else None

@@ -47,3 +47,17 @@ class SodarClock(BaseModel):
         """Time since a period ended. One arrival alone cannot show that a clock is slow."""
         lags_s = self.lags_s if len(self.lags_s) > 1 else [*self.lags_s, 0.0]
         return max(0.0, (now - end).total_seconds() - min(lags_s))
+
+    def is_ahead(self, stamp: datetime, now: datetime, slack_s: float) -> bool:
+        """Whether a stamp lies in the future, by the SODAR's known clock and by the station's."""
+        return (now - stamp).total_seconds() < min([*self.lags_s, 0.0]) - slack_s
+
+    def is_present(self, end: datetime, other: datetime, now: datetime, slack_s: float) -> bool:
+        """Whether by some known offset `end` has just passed, while `other` has yet to come."""
+        lag_s, other_lag_s = ((now - stamp).total_seconds() for stamp in (end, other))
+        known_s = self.lags_s if len(self.lags_s) > 1 else [*self.lags_s, 0.0]
+        return any(abs(lag_s - one) <= slack_s and other_lag_s < one - slack_s for one in known_s)
+
+    def forget_before(self, lag_s: float) -> None:
+        """Drops the arrivals of records that have turned out to be dated in the future."""
+        self.lags_s = [one for one in self.lags_s if one >= lag_s]

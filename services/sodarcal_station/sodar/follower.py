@@ -57,6 +57,9 @@ class Follower:
         self._at_start = set(self._files())
         self._signatures: dict[str, Signature] = {}
         self._retry_at_s: dict[str, float] = {}
+        self._seen = {name: (modified_ns, size) for modified_ns, name, size in self._at_start}
+        self._active: set[str] = set()
+        """Files that have changed since the current one did, whatever their times say."""
 
     def next_news(self, current: str | None, now_s: float) -> News | None:
         """What is new in one file. The newest comes first, so that history never delays it.
@@ -65,8 +68,9 @@ class Follower:
         """
         files = sorted(self._files(), reverse=True)
         current_ns = next((modified_ns for modified_ns, name, _ in files if name == current), 0)
+        self._note_changes({name: (time_ns, size) for time_ns, name, size in files}, current)
         for modified_ns, name, size in files:
-            signature = (modified_ns, size, modified_ns < current_ns)
+            signature = (modified_ns, size, modified_ns < current_ns and name not in self._active)
             is_due = now_s >= self._retry_at_s.get(name, math.inf)
             if self._signatures.get(name) == signature and not is_due:
                 continue
@@ -82,6 +86,11 @@ class Follower:
                     self._retry_at_s[name] = now_s + RETRY_S
                 return News(name, [], [str(error)])
         return None
+
+    def _note_changes(self, seen: dict[str, tuple[int, int]], current: str | None) -> None:
+        changed = {name for name, state in seen.items() if self._seen.get(name) != state}
+        active = set() if current in changed else self._active | changed
+        self._seen, self._active = seen, (active & seen.keys()) - {current}
 
     def _files(self) -> Iterator[tuple[int, str, int]]:
         folder = self._settings.folder

@@ -64,10 +64,20 @@ class Inspector:
             case Platform() if message.motor_on or message.level is False:
                 self._last_tilt = self._context.now()
             case Playing():
-                time = self._context.now() if message.order_id else message.last_sound
+                now = self._context.now()
+                time = now if message.order_id else message.last_sound
                 if time and (not self._last_sound or time > self._last_sound.time):
-                    self._last_sound = LastSound(time=time)
-                    self._context.store.remember(self._last_sound)
+                    self._keep_sound(min(time, now))
+
+    def limit_times(self, now: datetime) -> None:
+        """A sound or a tilt that is dated in the future would mark every period until then."""
+        self._last_tilt = self._last_tilt and min(self._last_tilt, now)
+        if self._last_sound and self._last_sound.time > now:
+            self._keep_sound(now)
+
+    def _keep_sound(self, time: datetime) -> None:
+        self._last_sound = LastSound(time=time)
+        self._context.store.remember(self._last_sound)
 
     def was_played(self, record: ProfileRecord) -> bool:
         return _since(self._last_sound.time + PLAYS_ON if self._last_sound else None, record)

@@ -1,6 +1,7 @@
 """Turns what is new in the SODAR's files into records, and tells the others of the newest."""
 
 from datetime import datetime
+from itertools import pairwise
 
 from sodarcal.contract.messages import (
     Conditions,
@@ -13,6 +14,7 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
+from sodarcal.runtime.future import is_future
 from sodarcal.runtime.profile_records import to_record
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.sodar import summary
@@ -45,7 +47,13 @@ class Sodar(Service):
         self._inspector = Inspector(context)
         self._w_correction = WCorrection(context)
         self._ended_s = context.monotonic()
-        if known := context.store.recall(Conditions):
+        self._future = ("", 0.0)
+        """The problem of a period that is dated in the future, and until when it is reported."""
+        self._passed_over: tuple[datetime, datetime] | None = None
+        """The end and the arrival of the last period that did not become the newest."""
+        self._has_observed = False
+        known = context.store.recall(Conditions)
+        if known and not is_future(known.latest, context.now()):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
 
     def on_message(self, message: Message) -> None:
@@ -53,6 +61,7 @@ class Sodar(Service):
         self._w_correction.hear(message)
 
     def tick(self) -> float:
+        self._inspector.limit_times(self.context.now())
         current = self._newest.file if self._newest else None
         if news := self._follower.next_news(current, self.context.monotonic()):
             self._report(news.file, news.problems)
@@ -67,6 +76,8 @@ class Sodar(Service):
         problems = dict(self._inspector.problems)
         if self._low_battery:
             problems["battery"] = self._low_battery
+        if self.context.monotonic() < self._future[1]:
+            problems["future"] = self._future[0]
         if self._follower.trouble:
             problems["folder"] = self._follower.trouble
         elif self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
@@ -85,26 +96,80 @@ class Sodar(Service):
         if not periods:
             return
         now, now_s = self.context.now(), self.context.monotonic()
-        end = to_datetime(periods[-1].end[0])
-        clock = self._clock.allowing_for_jumps(end, now, now_s)
+        clock = self._clock.allowing_for_jumps(to_datetime(periods[-1].end[0]), now, now_s)
         records = [self._record(period, news.file, clock, now) for period in periods]
         new = [record for record in records if self.context.store.first_time("period", record.id)]
+        last = self._last_present(records, {record.id for record in new}, now)
+        if last < len(records) - 1:
+            self._report_future(records[-1])
+        present = [record for record in new if record.start <= records[last].start]
         live = []
-        if new and new[-1] is records[-1]:
+        if present and (record := present[-1]) is records[last]:
             # Of records that come in a heap, the time of arrival says nothing.
-            arrived, newest = news.seen_arriving and len(new) == 1, self._newest
-            # A record that is appended is the newest even if the SODAR's clock was set back.
-            set_back = newest and new[-1].start < newest.start and arrived and news.appended
-            if newest is None or new[-1].start > newest.start or set_back:
-                record = new.pop()
+            arrived = news.seen_arriving and len(present) == 1
+            if self._becomes_newest(record, news, now, arrived=arrived):
+                new.remove(record)
+                self._passed_over = None
                 if arrived:
-                    self._clock.observe(end, now, now_s)
-                    self.context.store.remember(self._clock)
-                    record = self._record(periods[-1], news.file, self._clock, now)
+                    self._clock.observe(record.end, now, now_s)
+                    self._has_observed = True
+                    record = self._record(periods[last], news.file, self._clock, now)
+                self.context.store.remember(self._clock)
                 live = [self._inspector.flag_newest(record, self._clock.offset_s)]
                 self._summarise(record, None if news.seen_arriving else news.modified_s)
         for record in self._inspector.flag_history(new) + live:
             self.context.publish(record)
+
+    def _slack_s(self, record: ProfileRecord) -> float:
+        return (record.end - record.start).total_seconds() + self._settings.write_delay_s
+
+    def _is_ahead(self, record: ProfileRecord, now: datetime) -> bool:
+        return self._clock.is_ahead(record.end, now, self._slack_s(record))
+
+    def _last_present(self, records: list[ProfileRecord], new: set[str], now: datetime) -> int:
+        """The index of the last record, or of a new one after which the stamps leap ahead."""
+        for index, (record, later) in enumerate(pairwise(records)):
+            leaps = (later.start - record.end).total_seconds() > self._slack_s(record)
+            is_present = record.id in new and not self._is_ahead(record, now)
+            if leaps and is_present and self._is_ahead(later, now):
+                return index
+        return len(records) - 1
+
+    def _becomes_newest(
+        self, record: ProfileRecord, news: News, now: datetime, *, arrived: bool
+    ) -> bool:
+        newest, slack_s = self._newest, self._slack_s(record)
+        if newest is None:
+            return True
+        if self._clock.is_present(record.end, newest.end, now, slack_s):
+            self._report_future(newest)
+            self._clock.forget_before((now - record.end).total_seconds() - 2 * slack_s)
+            return True
+        # After a boot on an old time, every period looks like the future.
+        can_tell = self._has_observed or self.context.clock.quality().synced
+        is_ahead = can_tell and self._is_ahead(record, now)
+        # A record that is appended is the newest even if the SODAR's clock was set.
+        is_appended = arrived and news.appended and (record.file == newest.file or not is_ahead)
+        if is_appended and record.start != newest.start:
+            return True
+        if record.start > newest.start and not is_ahead:
+            return True
+        # So is the second of two that arrive as far apart as their stamps.
+        before, self._passed_over = self._passed_over, (record.end, now)
+        if before and news.seen_arriving:
+            step = record.end - before[0]
+            if abs(now - before[1] - step) < step / 2:
+                return True
+        if is_ahead:
+            self._report_future(record)
+        return False
+
+    def _report_future(self, period: ProfileRecord | Conditions) -> None:
+        text = (
+            f"{period.file} has a period dated {period.end:%Y-%m-%d %H:%M} UTC, in the future: "
+            "it is archived, but not taken for the present wind"
+        )
+        self._future = text, self.context.monotonic() + SILENT_PERIODS * self._period_s
 
     def _record(
         self, period: Profiles, file: str, clock: SodarClock, now: datetime

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from sodarcal.contract.messages import Estimate, Message, Result
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.runtime.future import is_future
 from sodarcal.runtime.service import Context
 
 
@@ -20,6 +21,7 @@ class FoundWCorrection(BaseModel):
 class WCorrection:
     def __init__(self, context: Context) -> None:
         self._store, self._settings = context.store, context.config.sodar
+        self._now = context.now
         self._found = context.store.recall(FoundWCorrection)
 
     def hear(self, message: Message) -> None:
@@ -30,7 +32,10 @@ class WCorrection:
                 time = message.time
             case _:
                 return
-        if self._found is None or time > self._found.time:
+        now, found = self._now(), self._found
+        if found is None or (
+            not is_future(time, now) and (time > found.time or is_future(found.time, now))
+        ):
             self._found = FoundWCorrection(w_corrected=corrected, time=time)
             self._store.remember(self._found)
 

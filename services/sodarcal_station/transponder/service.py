@@ -8,6 +8,7 @@ from sodarcal.contract.messages import Conditions, Message, Play, Playing, Weath
 from sodarcal.contract.records import EchoRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.audit_steps import scenario_of
+from sodarcal.runtime.future import is_future
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal.runtime.sound import CardError
 from sodarcal_station.transponder.session import Session
@@ -69,6 +70,8 @@ class Transponder(Service):
         except (CardError, InputError) as error:
             self._trouble, self._reopen_at_s = str(error), now_s + REOPEN_AFTER_S
             self._hang_up()
+        if self._last_sound:  # if the clock has gone back, later wind must not count as played
+            self._last_sound = min(self._last_sound, self.context.now())
         span = self._span
         playing = Playing(
             order_id=self._order.id if self._order else None,
@@ -106,6 +109,8 @@ class Transponder(Service):
         flaw, now = session.look_after(now_s), self.context.now()
         if session.engine:
             self._trouble = None
+        if self._span and (is_future(now, self._span.time) or is_future(self._span.time, now)):
+            self._end_span()  # the clock has jumped, and a span across that would label all between
         if self._span and self._span.clean == (flaw is None):
             self._span = self._span.model_copy(update={"time": now})
             if self._checkpoint_due or now_s >= self._checkpoint_at_s:

@@ -46,6 +46,8 @@ class Weather(Service):
         if self._gauge and (rain_mm := self._gauge.new_rain_mm(now_s)) is not None:
             self._rain_mm = (self._rain_mm or 0.0) + rain_mm
             self._last_rain = self.context.now() if rain_mm else self._last_rain
+        if self._last_rain:  # if the clock has gone back, it must not rain until that time
+            self._last_rain = min(self._last_rain, self.context.now())
         if self._settings.thermometer and now_s >= self._sample_at_s:
             self._sample_at_s = now_s + self._sample_s
             self._sample_air(self._settings.thermometer)

@@ -2,16 +2,18 @@
 
 import math
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
 
 from sodarcal.contract.records import KINDS, Record, SpanRecord
 from sodarcal.runtime.database import open_database, version_of
+from sodarcal.runtime.future import SLACK
 
 R = TypeVar("R", bound=Record)
 S = TypeVar("S", bound=SpanRecord)
+Clock = Callable[[], datetime]
 
 FILE_NAME = "archive.sqlite"
 TRIM_RECORDS = 50
@@ -29,15 +31,16 @@ MIGRATIONS = [
 
 
 class Archive:
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, now: Clock | None = None) -> None:
+        """With a clock, searches by time leave out records that are dated in the future."""
+        self._database, self._now = database, now
 
     @classmethod
-    def for_writing(cls, data_dir: Path) -> Self:
-        return cls(open_database(data_dir / FILE_NAME, MIGRATIONS))
+    def for_writing(cls, data_dir: Path, now: Clock | None = None) -> Self:
+        return cls(open_database(data_dir / FILE_NAME, MIGRATIONS), now)
 
     @classmethod
-    def for_reading(cls, place: Path) -> Self | None:
+    def for_reading(cls, place: Path, now: Clock | None = None) -> Self | None:
         """From its file or its folder. None until the recorder has made it."""
         path = (place if place.is_file() else place / FILE_NAME).absolute()
         if not path.exists():
@@ -46,7 +49,7 @@ class Archive:
         if version_of(database, path, len(MIGRATIONS)) < len(MIGRATIONS):
             database.close()
             return None
-        return cls(database)
+        return cls(database, now)
 
     def close(self) -> None:
         self._database.close()
@@ -72,8 +75,8 @@ class Archive:
             self._database.executemany("DELETE FROM records WHERE seq = ?", rows)
             self._database.execute(
                 "DELETE FROM set_aside "
-                "WHERE time < (SELECT time FROM records WHERE seq > ? LIMIT 1)",
-                rows[-1] if rows else (0,),
+                "WHERE time < (SELECT time FROM records WHERE seq > ? AND time <= ? LIMIT 1)",
+                (rows[-1][0] if rows else 0, self._latest_s),
             )
         return rows[-1][0] if rows else None
 
@@ -130,15 +133,22 @@ class Archive:
 
     def backlog(self, seq: int) -> tuple[int, float]:
         """How many records follow `seq`, and the seconds from the first of them to the last."""
-        edge = "SELECT seq, time FROM records WHERE seq > ? ORDER BY seq {} LIMIT 1"
+        edge = "SELECT seq, time FROM records WHERE seq > ? AND time <= ? ORDER BY seq {} LIMIT 1"
         first, last = (
-            self._database.execute(edge.format(way), (seq,)).fetchone() for way in ("ASC", "DESC")
+            self._database.execute(edge.format(way), (seq, self._latest_s)).fetchone()
+            for way in ("ASC", "DESC")
         )
-        return (last[0] - first[0] + 1, max(0.0, last[1] - first[1])) if first else (0, 0.0)
+        (newest,) = self._database.execute("SELECT max(seq) FROM records").fetchone()
+        return (newest - first[0] + 1, max(0.0, last[1] - first[1])) if first else (0, 0.0)
+
+    @property
+    def _latest_s(self) -> float:
+        return (self._now() + SLACK).timestamp() if self._now else math.inf
 
     def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
+        # The + keeps SQLite from searching its index by this bound instead of the closer ones.
         rows = self._database.execute(
-            f"SELECT body FROM records WHERE kind = ? AND {condition}",
-            (kind.kind(), *(time.timestamp() for time in times)),
+            f"SELECT body FROM records WHERE kind = ? AND +time <= ? AND {condition}",
+            (kind.kind(), self._latest_s, *(time.timestamp() for time in times)),
         )
         return [kind.model_validate_json(body) for (body,) in rows]

@@ -2,11 +2,15 @@ import json
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from sodarcal.contract.records import EventRecord, ProfileRecord
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.labels import station_flags
-from sodarcal_station.recorder import points
+from sodarcal_station.recorder import points, service
+from sodarcal_station.recorder.influx import InfluxWriter
+from tests.waiting import wait_for
 
 
 def rows(path, query):
@@ -40,7 +44,7 @@ def test_a_profile_with_ragged_rows_is_set_aside(station):
     ragged = {**station.messages("record/profile")[0], "id": "ragged", "height_m": [10]}
     station.send(Packet("record/profile", json.dumps(ragged).encode()))
     station.run(1)
-    assert "for each height" in station.events()[-1]
+    assert "for each height" in station.problems("recorder")["set-aside"]
 
 
 def test_junk_on_any_topic_stops_no_service(station):
@@ -87,3 +91,43 @@ def test_text_stays_text_in_line_protocol(station):
     assert line.startswith(
         'event,code=a\\ b\\,c\\=d,level=info,station=t1 text="say \\"x\\"\\\\ wind u=1" '
     )
+
+
+@pytest.mark.parametrize(
+    ("prefix", "rest", "count"),
+    [
+        ("bad", '"service": "sodar"}', 250),
+        ("bad", '"service": "So/dar#", "time": 1}', 250),
+        ("bad", '"service": "sodbr", "time": "2026-', 250),
+        ("x" * 200, '"service": "sodar"}', 250),
+        ("bad", '"service": "sodar", "file": "' + "x" * 1_100_000 + '"}', 1),
+    ],
+    ids=["incomplete", "invalid-service", "truncated", "invalid-id", "oversize"],
+)
+def test_records_that_are_set_aside_leave_the_outbox_and_are_a_problem(
+    build_station, monkeypatch, prefix, rest, count
+):
+    monkeypatch.setattr(service, "SET_ASIDE_PROBLEM_S", 20, raising=False)
+    station = build_station(services=("sodar", "recorder"))
+    store = station._hosts["sodar"].service.context.store
+    for record_id in (f"{prefix}{n}" for n in range(count)):
+        store.put(record_id, Packet("record/profile", f'{{"id": "{record_id}", {rest}'.encode()))
+    good = EventRecord(time=station.now(), service="sodar", level="info", code="good", text="")
+    store.put(good.id, good.packet())
+    station.run(5)
+    assert good in station.archived(EventRecord)
+    assert not store.oldest(1)
+    assert "unreadable record/profile" in station.problems("recorder")["set-aside"]
+    station.run(20)
+    assert not station.problems("recorder")
+
+
+def test_a_record_that_fits_no_line_does_not_block_the_forwarding(build_station, monkeypatch):
+    sent = []
+    monkeypatch.setattr(InfluxWriter, "write", lambda _, lines: sent.extend(lines) or {})
+    station = build_station(services=["recorder"], settings={"influx.url": "http://127.0.0.1:1"})
+    for code, lead_s in (("odd", 1e300), ("good", 0)):
+        about = {"level": "info", "code": code, "text": "", "clock": {"lead_s": lead_s}}
+        station.send(EventRecord(time=station.now(), **about).packet())
+    wait_for(lambda: station.step() or any("code=good" in line for line in sent))
+    assert "cannot take" in station.problems("recorder")["set-aside"]

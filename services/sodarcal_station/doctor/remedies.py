@@ -23,6 +23,7 @@ REMEDIES = {
     "slm/meter": "Check the meter's power, cable and mode, and [slm].",
     "slm/tone": "Find the source and silence it, or change the SODAR's frequency.",
     "recorder/archive-full": "Raise station.archive_mb, or bring InfluxDB back.",
+    "recorder/set-aside": "Read the archive's table set_aside, and check the record's sender.",
     "recorder/influx": "Check the uplink and [influx]. The data wait in the archive.",
     "recorder/backlog": "Bring InfluxDB or the uplink back, and the backlog is sent by itself.",
     "recorder/clock": "Give the station a time server or a GPS; `timedatectl` shows the state.",

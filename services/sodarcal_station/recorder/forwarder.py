@@ -1,5 +1,6 @@
 """Sends the archive on to InfluxDB from a cursor, which moves only when the server has the data."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from threading import Thread
 
@@ -22,8 +23,14 @@ class Cursor(BaseModel):
 class Forwarder:
     """Only the request runs in a thread, so that a slow uplink never delays the archive."""
 
-    def __init__(self, context: Context, settings: config.Influx, archive: Archive) -> None:
-        self._context, self._archive = context, archive
+    def __init__(
+        self,
+        context: Context,
+        settings: config.Influx,
+        archive: Archive,
+        set_aside: Callable[[str, bytes], None],
+    ) -> None:
+        self._context, self._archive, self._set_aside = context, archive, set_aside
         self._writer = InfluxWriter(settings)
         self._target = f"{settings.url} {settings.database} {archive.identity}"
         """With another server, or a new archive, the cursor starts afresh."""
@@ -52,9 +59,13 @@ class Forwarder:
         if not batch:
             return
         station = self._context.config.station.name
-        lines = [
-            line for _, record in batch for line in points.lines(record, station, self._archive)
-        ]
+        lines: list[str] = []
+        for _, record in batch:
+            try:
+                lines += points.lines(record, station, self._archive)
+            except OverflowError as error:  # a time or a number that fits no line
+                reason = f"a record/{record.kind()} that InfluxDB cannot take: {error}"
+                self._set_aside(reason, record.model_dump_json().encode())
         future: Future[dict[str, str]] = Future()
 
         def send() -> None:

@@ -1,14 +1,17 @@
 """Archives every record, and acknowledges it only once it is on disk."""
 
+import re
 import sqlite3
 from collections import defaultdict
+from contextlib import suppress
 from typing import Self
 
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from sodarcal.contract.messages import Ack, Backlog, Message
 from sodarcal.contract.records import KINDS, Record
-from sodarcal.contract.topics import Packet
+from sodarcal.contract.topics import SERVICES, Packet
 from sodarcal.runtime.archive import FILE_NAME, Archive
 from sodarcal.runtime.database import set_aside_if_damaged
 from sodarcal.runtime.service import Context, Service
@@ -18,6 +21,8 @@ from sodarcal_station.recorder.forwarder import Forwarder
 LOOK_EVERY_S = 5.0
 LARGEST_RECORD = 1_000_000
 """Bytes. A profile of 100 heights takes about 20,000."""
+SET_ASIDE_PROBLEM_S = 3600.0
+"""How long a record that was set aside counts as a problem."""
 
 
 class Delivery(Message):
@@ -32,6 +37,28 @@ class Delivery(Message):
     def from_packet(cls, packet: Packet) -> Self:
         return cls(kind=packet.leaf, payload=packet.payload[:LARGEST_RECORD])
 
+    def field(self, name: str) -> str | None:
+        """A text or an integer, even from JSON that is cut off or damaged elsewhere."""
+        pattern = rb'"%b"\s*:\s*("(?:[^"\\]|\\.){0,1000}"|-?\d{1,100})' % name.encode()
+        with suppress(ValueError):
+            if found := re.search(pattern, self.payload):
+                return str(from_json(found[1]))
+        return None
+
+    def fault(self, error: ValidationError) -> str:
+        first = error.errors()[0]
+        cause = f"{first['msg']} at {first['loc']}"
+        if len(self.payload) == LARGEST_RECORD:
+            cause = f"it has more than {LARGEST_RECORD:,} bytes"
+        return f"an unreadable record/{self.kind[:40]}: {cause[:200]}"
+
+
+def _possible_senders(service: str) -> tuple[str, ...]:
+    """An unknown name may be a garbled one. Ids are unique, so every service can be told."""
+    if service in SERVICES:
+        return (service,)
+    return (*SERVICES, service) if re.fullmatch("[a-z]{1,64}", service) else SERVICES
+
 
 class Recorder(Service):
     listens = (Delivery,)
@@ -43,24 +70,19 @@ class Recorder(Service):
         self._archive = Archive.for_writing(context.config.station.data_dir, context.now)
         self._loss: str | None = None
         influx = context.config.influx
-        self._forwarder = Forwarder(context, influx, self._archive) if influx else None
+        self._forwarder = (
+            Forwarder(context, influx, self._archive, self._put_aside) if influx else None
+        )
         self._backlog = Backlog(records=None, behind_s=0, free_mb=0)
         self._look_at_s = 0.0
         self._clock = ClockWatch(context)
-        self._arrived: list[tuple[str, Record, bytes]] = []
+        self._arrived: list[Delivery] = []
+        self._set_aside = ("", 0.0)
+        """The problem of the last such record, and until when it is reported."""
 
     def on_message(self, message: Message) -> None:
-        if not isinstance(message, Delivery):
-            return
-        try:
-            record = KINDS.get(message.kind, Record).model_validate_json(message.payload)
-        except ValidationError as error:
-            first = error.errors()[0]
-            reason = f"an unreadable record/{message.kind[:40]}: {first['msg']} at {first['loc']}"
-            if self._archive.set_aside(self.context.now(), reason, message.payload):
-                self.context.event("warning", "set-aside", f"set aside {reason}")
-        else:
-            self._arrived.append((message.kind, record, message.payload))
+        if isinstance(message, Delivery):
+            self._arrived.append(message)
 
     def tick(self) -> float:
         arrived, self._arrived = self._arrived, []
@@ -80,6 +102,9 @@ class Recorder(Service):
             "backlog": self._backlog_problem(),
             "clock": self._clock.problem,
             "disk": self.context.disk_problem,
+            "set-aside": self._set_aside[0]
+            if self.context.monotonic() < self._set_aside[1]
+            else None,
             "influx": self._forwarder.problem if self._forwarder else None,
         }
         return {code: text for code, text in problems.items() if text}
@@ -98,16 +123,34 @@ class Recorder(Service):
             return None
         return f"InfluxDB is more than {hours:g} h behind; the data wait in the archive"
 
-    def _archive_and_acknowledge(self, arrived: list[tuple[str, Record, bytes]]) -> None:
+    def _archive_and_acknowledge(self, arrived: list[Delivery]) -> None:
         if dropped := self._archive.trim(self.context.config.station.archive_mb * 1e6):
             is_safe = self._forwarder and self._forwarder.has_sent(dropped)
             self._loss = None if is_safe else "the archive is full, and drops its only copies"
-        self._archive.add(arrived)
+        records, receipts = [], []
+        for one in arrived:
+            try:
+                record = KINDS.get(one.kind, Record).model_validate_json(one.payload)
+            except ValidationError as error:
+                self._put_aside(one.fault(error), one.payload)
+                receipts.append((one.field("service"), one.field("id")))
+            else:
+                records.append((one.kind, record, one.payload))
+                receipts.append((record.service, record.id))
+        self._archive.add(records)
         by_service = defaultdict(list)
-        for _, record, _ in arrived:
-            by_service[record.service].append(record.id)
+        for sender, record_id in receipts:
+            if record_id is not None:
+                for service in _possible_senders(sender or ""):
+                    by_service[service].append(record_id)
         for service, ids in by_service.items():
             self.context.publish(Ack(service=service, ids=ids))
+
+    def _put_aside(self, reason: str, body: bytes) -> None:
+        if self._archive.set_aside(self.context.now(), reason, body):
+            self.context.event("warning", "set-aside", f"set aside {reason}")
+        text = f"a record has been set aside, and is missing from the data: {reason}"
+        self._set_aside = text, self.context.monotonic() + SET_ASIDE_PROBLEM_S
 
     def close(self) -> None:
         self._archive.close()

@@ -1,7 +1,10 @@
 """Answers the conductor's requests with a running estimate, and at the end with the result."""
 
+import sqlite3
 from collections.abc import Callable
 from contextlib import closing
+
+from pydantic import BaseModel
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest, Estimate, Message, Result
@@ -22,6 +25,14 @@ ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], Findings | None
 ARCHIVE_POLL_S = 0.1
 REQUEST_LASTS_S = 5.0
 """The conductor repeats a request for as long as it wants the answer."""
+RETRY_S = 300.0
+"""Between tries to write a certificate. Each repeats the analysis."""
+
+
+class UnwrittenCertificate(BaseModel):
+    """Saved by procedure, until the disk takes the certificate."""
+
+    request: AnalysisRequest
 
 
 class Analyzer(Service):
@@ -30,7 +41,7 @@ class Analyzer(Service):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._request: AnalysisRequest | None = None
-        self._asked_s = 0.0
+        self._asked_s = self._retry_at_s = 0.0
         self._answer = context.store.recall(Estimate)
 
     def on_connect(self) -> None:
@@ -43,6 +54,7 @@ class Analyzer(Service):
             self._request, self._asked_s = message, self.context.monotonic()
 
     def tick(self) -> float:
+        self._retry_certificates()
         request = self._request
         if request is None or self.context.monotonic() - self._asked_s > REQUEST_LASTS_S:
             return 1.0
@@ -55,19 +67,34 @@ class Analyzer(Service):
         self.context.publish(self._answer)
         return 1.0
 
+    def _retry_certificates(self) -> None:
+        if self.context.monotonic() < self._retry_at_s:
+            return
+        self._retry_at_s = self.context.monotonic() + RETRY_S
+        for procedure in ANALYSES:
+            if unwritten := self.context.store.recall(UnwrittenCertificate, procedure):
+                self._analyse(unwritten.request)
+
     def _analyse(self, request: AnalysisRequest) -> Estimate | None:
-        config = self.context.config
-        if (archive := Archive.for_reading(config.station.data_dir, self.context.now)) is None:
-            return None
+        context, config = self.context, self.context.config
         try:
+            if (archive := Archive.for_reading(config.station.data_dir, context.now)) is None:
+                return None
             with closing(archive):
                 findings = ANALYSES[request.procedure](request, archive, config)
-            if findings and request.final:
-                self._publish_result(request, findings)
         except SodarcalError as error:
             return Estimate(request=request, reason=str(error))
-        except OSError as error:
-            return Estimate(request=request, reason=f"the certificate cannot be written: {error}")
+        except (sqlite3.Error, OSError) as error:  # it is tried again while the request is repeated
+            context.disk_failed(error)
+            return None
+        try:
+            if findings and request.final:
+                self._publish_result(request, findings)
+        except (SodarcalError, OSError) as error:
+            context.disk_failed(error)
+            context.store.remember(UnwrittenCertificate(request=request), request.procedure)
+            reason = f"the certificate cannot be written: {error}. The result follows once it can"
+            return Estimate(request=request, reason=reason)
         return Estimate(request=request, figures=findings.figures) if findings else None
 
     def _publish_result(self, request: AnalysisRequest, findings: Findings) -> None:
@@ -86,6 +113,7 @@ class Analyzer(Service):
         )
         result = Result(procedure=procedure, id=request.id, time=now, certificate=path, **figures)
         context.store.remember(result, procedure)
+        context.store.forget(UnwrittenCertificate, procedure)
         context.publish(result)
 
 

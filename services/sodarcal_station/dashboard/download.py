@@ -1,9 +1,11 @@
 """Has a process of its own write the archive's wind as CSV: numpy would stay in memory for good."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -13,6 +15,8 @@ from sodarcal.errors import InputError
 
 MOST_DAYS = 31
 PATIENCE_S = 300
+CANNOT_WRITE = 74
+"""The exit status of the process when its output fails."""
 
 
 class BusyError(Exception):
@@ -20,8 +24,8 @@ class BusyError(Exception):
 
 
 class Downloads:
-    def __init__(self, data_dir: Path) -> None:
-        self._data_dir = data_dir
+    def __init__(self, data_dir: Path, disk_failed: Callable[[Exception], None]) -> None:
+        self._data_dir, self._disk_failed = data_dir, disk_failed
         self._one_at_a_time = threading.Lock()
 
     def csv(self, first: str, last: str, *, gzipped: bool) -> IO[bytes]:
@@ -31,15 +35,22 @@ class Downloads:
             raise BusyError
         module = "sodarcal_station.dashboard.extract"
         arguments = [str(self._data_dir), *map(str, days), "gzip" if gzipped else "plain"]
+        command = [sys.executable, "-P", "-m", module, *arguments]
         try:
-            with ExitStack() as on_failure:
-                file = on_failure.enter_context(tempfile.TemporaryFile(dir=self._data_dir))
-                _run([sys.executable, "-P", "-m", module, *arguments], file)
-                file.seek(0)
-                on_failure.pop_all()
-                return file
+            return _output_of(command, tempfile.TemporaryFile(dir=self._data_dir))  # noqa: SIM115
+        except OSError as error:
+            self._disk_failed(error)
+            return _output_of(command, os.fdopen(os.memfd_create("download"), "w+b"))
         finally:
             self._one_at_a_time.release()
+
+
+def _output_of(command: list[str], file: IO[bytes]) -> IO[bytes]:
+    with ExitStack() as on_failure:
+        _run(command, on_failure.enter_context(file))
+        file.seek(0)
+        on_failure.pop_all()
+        return file
 
 
 def _days(first: str, last: str) -> tuple[date, date]:
@@ -61,4 +72,6 @@ def _run(command: list[str], output: IO[bytes]) -> None:
         raise InputError(f"it took more than {PATIENCE_S} s: ask for fewer days") from None
     if ended.returncode:
         said = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        if ended.returncode == CANNOT_WRITE:
+            raise OSError(said)
         raise InputError(said or "the station ran out of memory: ask for fewer days")

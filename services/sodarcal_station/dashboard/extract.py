@@ -10,6 +10,7 @@ from sodarcal.analysis.quality import check
 from sodarcal.errors import InputError
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.runtime.archived_profiles import read_archive
+from sodarcal_station.dashboard.download import CANNOT_WRITE
 
 MOST_ROWS = 300_000
 """A month of ten-minute periods at 65 heights. More would not fit in a Pi's spare memory."""
@@ -23,9 +24,15 @@ def main(data_dir: str, first: str, last: str, coding: str) -> None:
     except (InputError, OverflowError) as error:
         sys.exit(str(error))
     profiles = check(profiles, now=datetime.now(UTC)).profiles
-    out = sys.stdout.buffer
-    with gzip.GzipFile("", "wb", 6, out) if coding == "gzip" else out as file:
-        file.writelines(text.encode() for text in write_tidy(profiles))
+    try:
+        with (
+            os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as out,
+            gzip.GzipFile("", "wb", 6, out) if coding == "gzip" else out as file,
+        ):
+            file.writelines(text.encode() for text in write_tidy(profiles))
+    except OSError as error:
+        print(error, file=sys.stderr)
+        sys.exit(CANNOT_WRITE)
 
 
 if __name__ == "__main__":

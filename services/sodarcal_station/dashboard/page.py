@@ -25,7 +25,7 @@ class Page:
         self._link = MqttLink(config.mqtt, config.station.name, []) if takes_commands else None
         self._desk = Desk(self._link.send if self._link else lambda _: None)
         self._board = Board(config, overview, context.now)
-        self._web = Web(config, self._desk)
+        self._web = Web(config, self._desk, context.disk_failed)
         self._server: Server | None = None
         self._problem: str | None = None
         self._redraw_s = self._retry_s = -math.inf

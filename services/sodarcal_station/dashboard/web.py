@@ -44,10 +44,12 @@ def _late_s() -> float:
 
 
 class Web:
-    def __init__(self, config: Config, desk: Desk) -> None:
+    def __init__(
+        self, config: Config, desk: Desk, disk_failed: Callable[[Exception], None] = lambda _: None
+    ) -> None:
         self._config, self._data_dir, self._desk = config, config.station.data_dir, desk
         self._guard = guard = Guard(config)
-        self._downloads = Downloads(self._data_dir)
+        self._downloads = Downloads(self._data_dir, disk_failed)
         self._shown = View({}), -STUCK_S
         self.app = Bottle()
         self.app.default_error_handler = lambda error: refusal(error.status_code, error.status_line)

@@ -24,20 +24,22 @@ class Forwarder:
     """Only the request runs in a thread, so that a slow uplink never delays the archive."""
 
     def __init__(
-        self,
-        context: Context,
-        settings: config.Influx,
-        archive: Archive,
-        set_aside: Callable[[str, bytes], None],
+        self, context: Context, settings: config.Influx, set_aside: Callable[[str, bytes], None]
     ) -> None:
-        self._context, self._archive, self._set_aside = context, archive, set_aside
+        self._context, self._settings, self._set_aside = context, settings, set_aside
         self._writer = InfluxWriter(settings)
-        self._target = f"{settings.url} {settings.database} {archive.identity}"
-        """With another server, or a new archive, the cursor starts afresh."""
-        self._cursor = context.store.recall(Cursor, self._target) or Cursor()
+        self._target, self._cursor = "", Cursor()
         self._sending: tuple[Cursor, Future[dict[str, str]]] | None = None
         self._pause_s = self._resume_at_s = 0.0
         self.problem: str | None = None
+
+    def use(self, archive: Archive) -> None:
+        """Call it whenever the archive is opened. A new archive or server has a new cursor."""
+        self._archive = archive
+        target = f"{self._settings.url} {self._settings.database} {archive.identity}"
+        if target != self._target:
+            self._target, self._sending = target, None
+            self._cursor = self._context.store.recall(Cursor, target) or Cursor()
 
     def tick(self) -> bool:
         """True while a batch is under way."""

@@ -3,7 +3,8 @@
 import re
 import sqlite3
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from pydantic import ValidationError
@@ -12,6 +13,7 @@ from pydantic_core import from_json
 from sodarcal.contract.messages import Ack, Backlog, Message
 from sodarcal.contract.records import KINDS, Record
 from sodarcal.contract.topics import SERVICES, Packet
+from sodarcal.errors import InputError
 from sodarcal.runtime.archive import FILE_NAME, Archive
 from sodarcal.runtime.database import set_aside_if_damaged
 from sodarcal.runtime.service import Context, Service
@@ -65,20 +67,17 @@ class Recorder(Service):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        if damage := set_aside_if_damaged(context.config.station.data_dir / FILE_NAME):
-            context.event("error", "damaged-database", damage)
-        self._archive = Archive.for_writing(context.config.station.data_dir, context.now)
+        self._archive: Archive | None = None
+        self._forwarder: Forwarder | None = None
+        self._is_checked, self._needs_opening = False, True
         self._loss: str | None = None
-        influx = context.config.influx
-        self._forwarder = (
-            Forwarder(context, influx, self._archive, self._put_aside) if influx else None
-        )
-        self._backlog = Backlog(records=None, behind_s=0, free_mb=0)
+        self._backlog = Backlog(records=0 if context.config.influx else None, behind_s=0, free_mb=0)
         self._look_at_s = 0.0
         self._clock = ClockWatch(context)
         self._arrived: list[Delivery] = []
         self._set_aside = ("", 0.0)
         """The problem of the last such record, and until when it is reported."""
+        self._open()
 
     def on_message(self, message: Message) -> None:
         if isinstance(message, Delivery):
@@ -86,15 +85,20 @@ class Recorder(Service):
 
     def tick(self) -> float:
         arrived, self._arrived = self._arrived, []
-        try:
-            if arrived:
-                self._archive_and_acknowledge(arrived)
-            if self.context.monotonic() >= self._look_at_s:
-                self._look_around()
-            return 0.05 if self._forwarder and self._forwarder.tick() else 1.0
-        except sqlite3.OperationalError as error:  # unacknowledged, the records will come again
-            self.context.disk_failed(error)
-            return 1.0
+        is_due = self.context.monotonic() >= self._look_at_s
+        if is_due:
+            self._look_at_s = self.context.monotonic() + LOOK_EVERY_S
+        if is_due and self._needs_opening:
+            self._open()
+        if self._archive and arrived:
+            with self._surviving_the_disk():  # unacknowledged, the records will come again
+                self._archive_and_acknowledge(self._archive, arrived)
+        if is_due:
+            self._look_around()
+        with self._surviving_the_disk():
+            if self._archive and self._forwarder and self._forwarder.tick():
+                return 0.05
+        return 1.0
 
     def problems(self) -> dict[str, str]:
         problems = {
@@ -109,10 +113,43 @@ class Recorder(Service):
         }
         return {code: text for code, text in problems.items() if text}
 
+    @contextmanager
+    def _surviving_the_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            self.context.disk_failed(error)
+            # A connection that was opened on a read-only disk stays read-only.
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            self._needs_opening |= code != sqlite3.SQLITE_FULL
+            self._is_checked &= code not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+    def _open(self) -> None:
+        context, data_dir = self.context, self.context.config.station.data_dir
+        self.close()
+        self._archive = None
+        with self._surviving_the_disk():
+            if not self._is_checked and (damage := set_aside_if_damaged(data_dir / FILE_NAME)):
+                context.event("error", "damaged-database", damage)
+            try:
+                self._archive = Archive.for_writing(data_dir, context.now)
+            except InputError as error:
+                context.disk_failed(error)
+                # This raises if the archive is from a later release, which no waiting mends.
+                if readable := Archive.for_reading(data_dir):
+                    readable.close()
+                return
+            if influx := context.config.influx:
+                self._forwarder = self._forwarder or Forwarder(context, influx, self._put_aside)
+                self._forwarder.use(self._archive)
+            self._is_checked, self._needs_opening = True, False
+
     def _look_around(self) -> None:
-        self._look_at_s = self.context.monotonic() + LOOK_EVERY_S
         self._clock.look()
-        records, behind_s = self._forwarder.backlog() if self._forwarder else (None, 0.0)
+        records, behind_s = self._backlog.records, self._backlog.behind_s
+        if self._archive and self._forwarder:
+            with self._surviving_the_disk():
+                records, behind_s = self._forwarder.backlog()
         free_mb = self.context.free_bytes // 1_000_000
         self._backlog = Backlog(records=records, behind_s=round(behind_s), free_mb=free_mb)
         self.context.publish(self._backlog)
@@ -123,8 +160,8 @@ class Recorder(Service):
             return None
         return f"InfluxDB is more than {hours:g} h behind; the data wait in the archive"
 
-    def _archive_and_acknowledge(self, arrived: list[Delivery]) -> None:
-        if dropped := self._archive.trim(self.context.config.station.archive_mb * 1e6):
+    def _archive_and_acknowledge(self, archive: Archive, arrived: list[Delivery]) -> None:
+        if dropped := archive.trim(self.context.config.station.archive_mb * 1e6):
             is_safe = self._forwarder and self._forwarder.has_sent(dropped)
             self._loss = None if is_safe else "the archive is full, and drops its only copies"
         records, receipts = [], []
@@ -137,7 +174,7 @@ class Recorder(Service):
             else:
                 records.append((one.kind, record, one.payload))
                 receipts.append((record.service, record.id))
-        self._archive.add(records)
+        archive.add(records)
         by_service = defaultdict(list)
         for sender, record_id in receipts:
             if record_id is not None:
@@ -147,13 +184,14 @@ class Recorder(Service):
             self.context.publish(Ack(service=service, ids=ids))
 
     def _put_aside(self, reason: str, body: bytes) -> None:
-        if self._archive.set_aside(self.context.now(), reason, body):
+        if self._archive and self._archive.set_aside(self.context.now(), reason, body):
             self.context.event("warning", "set-aside", f"set aside {reason}")
         text = f"a record has been set aside, and is missing from the data: {reason}"
         self._set_aside = text, self.context.monotonic() + SET_ASIDE_PROBLEM_S
 
     def close(self) -> None:
-        self._archive.close()
+        if self._archive:
+            self._archive.close()
 
 
 build = Recorder

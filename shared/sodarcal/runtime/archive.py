@@ -17,6 +17,12 @@ Clock = Callable[[], datetime]
 
 FILE_NAME = "archive.sqlite"
 TRIM_RECORDS = 50
+DISK_ERRORS = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
 MIGRATIONS = [
     """
     CREATE TABLE records (
@@ -28,6 +34,29 @@ MIGRATIONS = [
     CREATE TABLE identity AS SELECT hex(randomblob(8)) AS id
     """
 ]
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    """Even a reader of a WAL database makes an index file, which fails on a full or read-only disk.
+
+    Then an index that exists is used as it is, or none if the log is empty and so hides nothing.
+    """
+    log = path.with_name(f"{path.name}-wal")
+    for options in ("", "&readonly_shm=1", "&immutable=1"):
+        if "immutable" in options and log.exists() and log.stat().st_size:
+            break
+        database = sqlite3.connect(f"{path.as_uri()}?mode=ro{options}", uri=True, timeout=10)
+        try:
+            database.execute("PRAGMA temp_store = MEMORY")
+            database.execute("PRAGMA user_version")
+        except sqlite3.Error as error:
+            database.close()
+            if error.sqlite_errorcode & 0xFF not in DISK_ERRORS:
+                raise
+            failure = error
+        else:
+            return database
+    raise failure
 
 
 class Archive:
@@ -45,7 +74,7 @@ class Archive:
         path = (place if place.is_file() else place / FILE_NAME).absolute()
         if not path.exists():
             return None
-        database = sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=10)
+        database = _connect_read_only(path)
         if version_of(database, path, len(MIGRATIONS)) < len(MIGRATIONS):
             database.close()
             return None

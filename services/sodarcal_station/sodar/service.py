@@ -14,7 +14,7 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.profiles import Profiles, to_datetime
-from sodarcal.runtime.future import is_future
+from sodarcal.runtime.future import SLACK, is_future
 from sodarcal.runtime.profile_records import to_record
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.sodar import summary
@@ -124,7 +124,8 @@ class Sodar(Service):
         return (record.end - record.start).total_seconds() + self._settings.write_delay_s
 
     def _is_ahead(self, record: ProfileRecord, now: datetime) -> bool:
-        return self._clock.is_ahead(record.end, now, self._slack_s(record))
+        slack_s = max(self._slack_s(record), SLACK.total_seconds())
+        return self._clock.is_ahead(record.end, now, slack_s)
 
     def _last_present(self, records: list[ProfileRecord], new: set[str], now: datetime) -> int:
         """The index of the last record, or of a new one after which the stamps leap ahead."""

@@ -120,8 +120,11 @@ def test_the_service_carries_no_numpy():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_a_large_file_is_served_without_a_temporary_folder(build_site, tmp_path, monkeypatch):
+def test_a_large_file_is_served_without_a_temporary_folder(
+    build_site, tmp_path, monkeypatch, caplog
+):
     (folder := tmp_path / "certificates" / FOLDER).mkdir(parents=True)
     (folder / "profiles.jsonl").write_bytes(data := b"{}\n" * 1_000_000)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
     assert build_site().get(f"/certificates/{FOLDER}/profiles.jsonl").data == data
+    assert not caplog.records

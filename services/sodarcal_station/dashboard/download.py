@@ -37,7 +37,7 @@ class Downloads:
         arguments = [str(self._data_dir), *map(str, days), "gzip" if gzipped else "plain"]
         command = [sys.executable, "-P", "-m", module, *arguments]
         try:
-            return _output_of(command, tempfile.TemporaryFile(dir=self._data_dir))  # noqa: SIM115
+            return _output_of(command, tempfile.TemporaryFile(dir=self._data_dir))
         except OSError as error:
             self._disk_failed(error)
             return _output_of(command, os.fdopen(os.memfd_create("download"), "w+b"))

@@ -8,7 +8,7 @@ from sodarcal_station.tilt.protocols import Angles, Dialect
 
 _REPLY = re.compile(rb"([+-]\d{3}\.\d{3}),([+-]\d{3}\.\d{3})\r")
 SPIKE_DEG = 0.25
-"""A garbled digit still fits the format. One that changes the angle by more than this is dropped."""
+"""A garbled digit still fits the format. A larger step than this has to be confirmed."""
 
 
 def dialect(address: int) -> Dialect:

@@ -1,3 +1,4 @@
+import io
 import stat
 import tomllib
 from pathlib import Path
@@ -94,3 +95,28 @@ def test_what_would_not_load_is_not_written(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         init(tmp_path / "s.toml", **options)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("flag", "typed", "parks"),
+    [
+        (None, None, False),
+        (True, None, True),
+        (None, "y", True),
+        (None, "", False),
+        (False, "y", False),
+    ],
+)
+def test_parking_after_a_power_cut_is_offered_and_off_by_default(
+    tmp_path, monkeypatch, flag, typed, parks
+):
+    keyboard = io.StringIO(f"{typed}\n")
+    keyboard.isatty = lambda: typed is not None
+    monkeypatch.setattr("sys.stdin", keyboard)
+    init(tmp_path / "s.toml", parts=[Part.TILT], park_after_power_cut=flag)
+    assert load_config(tmp_path / "s.toml").tilt.park_after_power_cut is parks
+
+
+def test_parking_after_a_power_cut_needs_a_platform(tmp_path):
+    with pytest.raises(InputError, match="needs --with tilt"):
+        init(tmp_path / "s.toml", park_after_power_cut=True)

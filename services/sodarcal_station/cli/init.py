@@ -1,13 +1,20 @@
 """`sodarcal init`: a commented station.toml to start from."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sodarcal.errors import InputError
 from sodarcal.reports.plain import printable
 from sodarcal_station.cli.options import option
+
+PARK_QUESTION = (
+    "After a power cut the platform can park by itself, with nobody asking. It never does after a\n"
+    "stop, an emergency stop or a latched fault. This is for fenced sites only. Switch it on?"
+)
 
 
 class Part(StrEnum):
@@ -36,6 +43,13 @@ def init(
             "--with", metavar="PART", help=f"Switch on, once for each: {', '.join(Part)}."
         ),
     ] = None,
+    park_after_power_cut: Annotated[
+        bool | None,
+        typer.Option(
+            "--park-after-power-cut/--no-park-after-power-cut",
+            help="Fenced sites only: park unasked after a power cut. At a terminal, it asks.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented station.toml to start from.
 
@@ -51,6 +65,11 @@ def init(
     from sodarcal_station.cli.address import Address
     from sodarcal_station.doctor.first_config import compose, write
 
+    has_tilt = Part.TILT in (parts or [])
+    if park_after_power_cut and not has_tilt:
+        raise InputError("--park-after-power-cut needs --with tilt")
+    if park_after_power_cut is None and has_tilt and sys.stdin and sys.stdin.isatty():
+        park_after_power_cut = typer.confirm(PARK_QUESTION, default=False)
     mqtt = Address(broker=broker).resolve()[0] if broker is not None else None
     values: dict[str, str | int | None] = {
         "station.name": station,
@@ -62,6 +81,7 @@ def init(
         "mqtt.port": mqtt.port if mqtt else None,
         "mqtt.username": broker_user,
         "influx.url": influx,
+        "tilt.park_after_power_cut": park_after_power_cut or None,
     }
     given = {key: value for key, value in values.items() if value is not None}
     write(file, compose(given, [*(parts or []), *([] if influx is None else ["influx"])]))

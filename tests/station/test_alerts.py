@@ -9,8 +9,10 @@ import pytest
 
 from sodarcal.contract.messages import Status
 from sodarcal.contract.topics import SERVICES
+from sodarcal.runtime.overview import Overview
 from sodarcal_station.dashboard.deliver import SENT
 from sodarcal_station.dashboard.deliver import deliver as send_letter
+from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.recorder import clock_watch
 from sodarcal_station.simulator.station import free_port
 from tests.waiting import wait_for
@@ -257,3 +259,90 @@ def test_a_notification_that_is_too_long_for_its_service_goes_in_parts(receiver,
     assert send_letter(receiver.url, "title", body, "warning") == SENT
     assert max(len(letter["message"]) for letter in receiver.letters) <= 160
     assert receiver.lines("Trouble number") == ["Raised"] * 10
+
+
+def leave_tilted(station):
+    station.do("move", angle_deg=20)
+    station.do("stop")
+    station.run(1)
+
+
+def is_urgent(station):
+    return list(alerts(station)["raised"])[:1] == ["tilt/unsafe-wind"]
+
+
+def test_unsafe_wind_is_urgent_at_once_and_repeated_until_it_ends(watched, receiver):
+    station = watched(**{"alerts.after_s": 20, "alerts.repeat_s": 100})
+    leave_tilted(station)
+    station.change_climate(speed_ms=40)
+    station.run_periods(3)
+    deliver(station)
+    problems = {"left-tilted": "left tilted", "unsafe-wind": "tilted in a gale"}
+    station.send(Status(service="tilt", online=True, pid=1, problems=problems).packet())
+    station.run(0.2)
+    assert is_urgent(station)
+    deliver(station)
+    assert receiver.letters[-1]["title"].startswith("[trailer-1] URGENT: ")
+    assert receiver.letters[-1]["type"] == "failure"
+    told = len(receiver.lines("URGENT"))
+    station.kill("sodar")
+    station.kill("tilt")
+    station.kill("dashboard")
+    station.start("dashboard")
+    station.run(105)
+    deliver(station)
+    assert len(receiver.lines("URGENT")) == told + 1
+    station.start("sodar")
+    station.start("tilt")
+    station.run(2)
+    assert station.do("park")["state"] == "done"
+    station.run_until(lambda: not is_urgent(station))
+    deliver(station)
+    told = len(receiver.lines("URGENT"))
+    station.run(105)
+    deliver(station)
+    assert len(receiver.lines("URGENT")) == told
+
+
+@pytest.mark.parametrize("failure", ["offline", "blind"])
+def test_a_platform_last_seen_tilted_is_urgent_in_a_gale_even_after_a_restart(watched, failure):
+    station = watched(**{"alerts.urls": ""})
+    leave_tilted(station)
+    if failure == "offline":
+        station.kill("tilt")
+    station.trailer.inclinometer.silent = True
+    station.run(3)
+    station.kill("dashboard")
+    station.start("dashboard")
+    station.run_periods(2)
+    assert not is_urgent(station)
+    station.change_climate(speed_ms=40)
+    station.run_until(lambda: is_urgent(station), periods=3)
+    seen_by_status = Overview(station.monotonic)
+    for service in SERVICES:
+        seen_by_status.hear(Status(**station.messages(f"status/{service}")[-1]))
+    assert next(iter(seen_by_status.troubles())) == "tilt/unsafe-wind"
+    assert seen_by_status.well().headline.startswith("Urgent")
+    station.run_periods(3)
+    assert is_urgent(station)
+    station.change_climate(speed_ms=5)
+    station.run_until(lambda: not is_urgent(station), periods=4)
+
+
+def test_a_level_platform_in_a_gale_is_not_urgent_without_its_service(watched):
+    station = watched(**{"alerts.urls": ""})
+    station.kill("tilt")
+    station.change_climate(speed_ms=40)
+    station.run_periods(4)
+    assert list(alerts(station)["raised"]) == ["tilt/offline"]
+
+
+def test_an_urgent_notice_waits_once_and_ahead_of_a_full_queue(watched, receiver):
+    notifier = Notifier(watched()._hosts["dashboard"].service.context)
+    for number in range(300):
+        notifier.add(f"trouble {number}", is_raised=True)
+        if number < 50:
+            notifier.add("a gale", is_raised=True, is_urgent=True)
+    assert notifier.unsent == 200
+    wait_for(lambda: notifier.tick() or notifier.unsent < 200, 60)
+    assert receiver.lines("") == ["URGENT"] + ["Raised"] * 9

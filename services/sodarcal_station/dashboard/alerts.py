@@ -7,12 +7,13 @@ from pydantic import AwareDatetime, BaseModel
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Agenda, Alerts
 from sodarcal.runtime.future import is_future
-from sodarcal.runtime.overview import LONGEST_TEXT, Overview
+from sodarcal.runtime.overview import LONGEST_TEXT, URGENT, Overview
 from sodarcal.runtime.service import Context, Repeater
 from sodarcal_station.dashboard.notify import Notifier
+from sodarcal_station.dashboard.wind_watch import WindWatch
 
-AT_ONCE = ("tilt/fault",)
-"""It is latched, so waiting would show nothing."""
+AT_ONCE = ("tilt/fault", URGENT)
+"""A fault is latched, so waiting would show nothing."""
 NOT_WORTH_ONE = ("recorder/influx", "slm/tone", "dashboard/notifications")
 """A mobile link drops daily, which matters once it is a backlog. A tone comes and goes."""
 HIDDEN_BY = {"tilt/left-tilted": "tilt/inclinometer", "sodar/silent": "sodar/folder"}
@@ -25,11 +26,12 @@ class AlertMemory(BaseModel, frozen=True):
     raised: dict[str, str] = {}
     calibrated: AwareDatetime | None = None
     """When a calibration last met its target."""
+    urgent_sent: AwareDatetime | None = None
 
 
 class AlertWatch:
-    def __init__(self, context: Context, overview: Overview) -> None:
-        self._context, self._overview = context, overview
+    def __init__(self, context: Context, overview: Overview, wind: WindWatch) -> None:
+        self._context, self._overview, self._wind = context, overview, wind
         self._memory = context.store.recall(AlertMemory) or AlertMemory()
         self._began_s: dict[str, float] = {}
         self._seen_s = dict.fromkeys(self._memory.raised, context.monotonic())
@@ -44,22 +46,38 @@ class AlertWatch:
             self._seen_s[code] = now_s
             began_s = self._began_s.setdefault(code, now_s)
             if code not in raised and (now_s - began_s >= after_s or code in AT_ONCE):
-                self.notifier.add(text, is_raised=True)
-                self._keep(raised=self._memory.raised | {code: text})
+                self._raise(code, text)
         for code in sorted(self._seen_s.keys() - troubles.keys()):
             if code in raised and not self._can_tell(code, troubles):
                 self._seen_s[code] = now_s
             elif now_s - self._seen_s[code] >= after_s:
                 self._forget(code)
+        self._repeat_urgent(troubles)
         self.notifier.tick()
         self._live.offer(Alerts(raised=self._memory.raised, unsent=self.notifier.unsent))
+
+    def _raise(self, code: str, text: str) -> None:
+        self.notifier.add(text, is_raised=True, is_urgent=code == URGENT)
+        raised = self._memory.raised | {code: text}
+        self._keep(raised=dict(sorted(raised.items(), key=lambda item: item[0] != URGENT)))
+        if code == URGENT:
+            self._keep(urgent_sent=self._context.now())
+
+    def _repeat_urgent(self, troubles: dict[str, str]) -> None:
+        """By the station's clock, so that restarts neither hasten nor delay it."""
+        raised, sent, now = self._memory.raised, self._memory.urgent_sent, self._context.now()
+        if URGENT not in raised or (URGENT not in troubles and self._can_tell(URGENT, troubles)):
+            return
+        repeat_s = self._context.config.alerts.repeat_s
+        if sent is None or (now - sent).total_seconds() >= repeat_s or is_future(sent, now):
+            self._raise(URGENT, troubles.get(URGENT, raised[URGENT]))
 
     def _forget(self, code: str) -> None:
         del self._seen_s[code]
         self._began_s.pop(code, None)
         raised = dict(self._memory.raised)
         if code in raised:
-            self.notifier.add(raised.pop(code), is_raised=False)
+            self.notifier.add(raised.pop(code), is_raised=False, is_urgent=code == URGENT)
             self._keep(raised=raised)
 
     def _troubles(self) -> dict[str, str]:
@@ -71,6 +89,8 @@ class AlertWatch:
         overview, source = self._overview, code.partition("/")[0]
         if overview.is_deaf or HIDDEN_BY.get(code) in troubles:
             return False
+        if code == URGENT:
+            return self._wind.is_safe
         if code in OF_CLOCKS and not self._context.clock.quality().synced:
             return False
         if source == "due":

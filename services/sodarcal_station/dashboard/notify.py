@@ -26,10 +26,12 @@ class Notice(BaseModel, frozen=True):
     time: str
     is_raised: bool
     text: str
+    is_urgent: bool = False
 
     @property
     def line(self) -> str:
-        return f"{'Raised' if self.is_raised else 'Cleared'}: {sentence(self.text)}"
+        word = "Cleared" if not self.is_raised else "URGENT" if self.is_urgent else "Raised"
+        return f"{word}: {sentence(self.text)}"
 
 
 class Unsent(BaseModel):
@@ -81,12 +83,19 @@ class Notifier:
         ]
         return {"notifications": "; ".join(failures)} if failures else {}
 
-    def add(self, text: str, *, is_raised: bool) -> None:
-        notice = Notice(
-            time=f"{self._context.now():%Y-%m-%d %H:%M} UTC", is_raised=is_raised, text=text
-        )
+    def add(self, text: str, *, is_raised: bool, is_urgent: bool = False) -> None:
+        """Urgent notices go first and without a pause. A repeat is dropped while one waits."""
+        when = f"{self._context.now():%Y-%m-%d %H:%M} UTC"
+        notice = Notice(time=when, is_raised=is_raised, text=text, is_urgent=is_urgent)
         for address in self._addresses:
-            self._keep(address, [*address.unsent.notices, notice][-MOST_WAITING:])
+            urgent = [one for one in address.unsent.notices if one.is_urgent]
+            others = [one for one in address.unsent.notices if not one.is_urgent]
+            if not is_urgent:
+                others.append(notice)
+            elif not urgent or urgent[-1].is_raised != is_raised:
+                urgent = [*urgent, notice][-MOST_AT_ONCE:]
+                address.pause_s, address.next_try_s = 0.0, -math.inf
+            self._keep(address, urgent + others[len(urgent) - MOST_WAITING :])
 
     def tick(self) -> None:
         now_s = self._context.monotonic()
@@ -108,11 +117,16 @@ class Notifier:
         notices, station = address.unsent.notices[:MOST_AT_ONCE], self._context.config.station
         raised = sum(notice.is_raised for notice in notices)
         counts = f"Alerts: {raised} raised, {len(notices) - raised} cleared"
+        title = notices[0].line if len(notices) == 1 else counts
+        kind = "warning" if raised else "success"
+        urgent = [notice for notice in notices if notice.is_urgent]
+        if urgent and urgent[-1].is_raised:
+            title, kind = urgent[-1].line, "failure"
         letter = {
             "url": address.url,
-            "title": f"[{station.name}] {notices[0].line if len(notices) == 1 else counts}",
+            "title": f"[{station.name}] {title}",
             "body": "\n".join(f"{notice.time}  {notice.line}" for notice in notices),
-            "kind": "warning" if raised else "success",
+            "kind": kind,
         }
         try:
             process = subprocess.Popen(

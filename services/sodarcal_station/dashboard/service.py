@@ -5,6 +5,7 @@ from sodarcal.runtime.overview import Overview
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.dashboard.alerts import AlertWatch
 from sodarcal_station.dashboard.page import Page
+from sodarcal_station.dashboard.wind_watch import WindWatch
 
 
 class Dashboard(Service):
@@ -13,23 +14,27 @@ class Dashboard(Service):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._overview = Overview(context.monotonic, context.config.services)
-        self._alerts = AlertWatch(context, self._overview)
+        self._wind = WindWatch(context, self._overview)
+        self._alerts = AlertWatch(context, self._overview, self._wind)
         self._page = Page(context, self._overview) if context.config.dashboard.enabled else None
 
     def on_message(self, message: Message) -> None:
         self._overview.hear(message)
+        self._wind.hear(message)
         if self._page:
             self._page.hear(message)
 
     def on_connect(self) -> None:
         self._overview.on_connect()
+        self._wind.on_connect()
 
     def tick(self) -> float:
         self._alerts.tick()
         return self._page.tick() if self._page else 1.0
 
     def problems(self) -> dict[str, str]:
-        return self._alerts.notifier.problems() | (self._page.problems() if self._page else {})
+        page = self._page.problems() if self._page else {}
+        return self._wind.problems() | self._alerts.notifier.problems() | page
 
     def close(self) -> None:
         self._alerts.notifier.close()

@@ -5,6 +5,8 @@ from sodarcal_station.doctor.findings import Finding
 REMEDIES = {
     "disk": "Free some space, or lower station.archive_mb. If writes fail, replace the card.",
     "outbox": "Start the recorder, and see that it reaches the broker.",
+    "unsafe-wind": "Make sure that nobody is at the platform, then `sodarcal park`. "
+    "If it cannot park, have it secured.",
     "sodar/folder": "Mount the folder, let the services' user read it, or correct sodar.folder.",
     "sodar/silent": "See that the SODAR runs and that its files are still copied to sodar.folder.",
     "sodar/battery": "Charge the battery, and check the solar panel or the generator.",

@@ -30,7 +30,10 @@ from sodarcal.runtime.heard import SILENT_AFTER_S, Heard
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 
 ALWAYS_THERE = ("conductor", "sodar", "analyzer", "recorder")
-GRAVE = ("offline", "fault", "left-tilted", "silent", "folder", "disk")
+UNSAFE_WIND = "unsafe-wind"
+URGENT = f"tilt/{UNSAFE_WIND}"
+"""The tilt service reports it, or the dashboard does while the tilt service cannot."""
+GRAVE = (UNSAFE_WIND, "offline", "fault", "left-tilted", "silent", "folder", "disk")
 """Codes of troubles that cost data or endanger the instrument."""
 NOT_REAL_WIND = "The SODAR's wind is the real wind only while it is level."
 TITLES = {name: name.replace("-", " ").capitalize() for name in PROCEDURES.values()}
@@ -103,10 +106,13 @@ class Overview(Heard):
             status = self.statuses.get(name)
             if status and status.online:
                 for code, text in islice(status.problems.items(), MOST_PROBLEMS):
-                    troubles[f"{name}/{code[:LONGEST_CODE]}"] = text[:LONGEST_TEXT]
+                    key = URGENT if code == UNSAFE_WIND else f"{name}/{code[:LONGEST_CODE]}"
+                    troubles.setdefault(key, text[:LONGEST_TEXT])
             else:
                 troubles[f"{name}/offline"] = f"the {name} service is offline"
-        return dict(sorted(troubles.items(), key=lambda item: not _is_grave(item[0])))
+        return dict(
+            sorted(troubles.items(), key=lambda item: (item[0] != URGENT, not _is_grave(item[0])))
+        )
 
     def well(self) -> Answer:
         if not self.statuses and not self.is_deaf:
@@ -117,6 +123,8 @@ class Overview(Heard):
             return Answer("good", "All is well", [f"{online} services online, with no problems."])
         count = "1 problem" if len(troubles) == 1 else f"{len(troubles)} problems"
         details = [wording.sentence(text) for text in troubles.values()]
+        if URGENT in troubles:
+            return Answer("bad", "Urgent: tilted in unsafe wind", details)
         if any(map(_is_grave, troubles)):
             return Answer("bad", f"Needs attention: {count}", details)
         return Answer("warning", f"Running, with {count}", details)
@@ -129,7 +137,7 @@ class Overview(Heard):
             return self._procedure(progress)
         if platform and platform.angle_deg is not None and not platform.level:
             verb = "Moving, now at" if platform.motor_on else "Tilted at"
-            tone: Tone = "bad" if "tilt/left-tilted" in troubles else "busy"
+            tone: Tone = "bad" if troubles.keys() & {"tilt/left-tilted", URGENT} else "busy"
             return Answer(tone, f"{verb} {platform.angle_deg:.1f}°", [NOT_REAL_WIND])
         if troubles.keys() & {"tilt/offline", "tilt/inclinometer"}:
             return Answer("warning", "The platform's angle is unknown", [NOT_REAL_WIND])

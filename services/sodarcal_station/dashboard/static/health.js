@@ -5,6 +5,7 @@ import { capital, day, duration, number, second } from "./format.js";
 
 const SERVICE_TONES = { well: "good", troubled: "warning", offline: "bad", unheard: "unknown" };
 const EVENT_TONES = { warning: "warning", error: "bad" };
+const URGENT = "tilt/unsafe-wind";
 
 const old = (heard) => (heard.stale ? ` (${duration(heard.heard_s)} ago)` : "");
 
@@ -29,8 +30,9 @@ export function showHealth({ services, backlog, alerts }) {
     pair("Disk", backlog ? `${number(backlog.free_mb / 1000, 1)} GB free${old(backlog)}` : "Not heard"),
     alerts && pair("Alerts", alertsText(alerts) + old(alerts)),
   );
-  const alert = (text) => html("li", { class: "sign warning" }, prose(capital(text)));
-  fill(byId("alerts"), Object.values(alerts?.raised ?? {}).map(alert));
+  const alert = ([code, text]) =>
+    html("li", { class: `sign ${code === URGENT ? "bad" : "warning"}` }, prose(capital(text)));
+  fill(byId("alerts"), Object.entries(alerts?.raised ?? {}).map(alert));
 }
 
 export function showEvents(events) {

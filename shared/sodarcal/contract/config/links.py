@@ -116,5 +116,6 @@ class Alerts(Strict):
     urls: Secret = Field(default_factory=lambda: from_environment("SODARCAL_ALERT_URLS"))
     """Apprise URLs, with spaces between them. Most hold a token."""
     after_s: float = Field(default=120.0, ge=0)
+    repeat_s: PositiveFloat = 900.0
     backlog_hours: PositiveFloat = 6.0
     verify_every_days: float = Field(default=180.0, ge=0, le=36500)

@@ -118,13 +118,3 @@ def test_certificates_are_served_sandboxed_and_nothing_else_is(build_site, tmp_p
 def test_the_service_carries_no_numpy():
     code = "import sys, sodarcal_station.dashboard.service; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_a_large_file_is_served_without_a_temporary_folder(
-    build_site, tmp_path, monkeypatch, caplog
-):
-    (folder := tmp_path / "certificates" / FOLDER).mkdir(parents=True)
-    (folder / "profiles.jsonl").write_bytes(data := b"{}\n" * 1_000_000)
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
-    assert build_site().get(f"/certificates/{FOLDER}/profiles.jsonl").data == data
-    assert not caplog.records

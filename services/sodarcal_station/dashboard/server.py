@@ -39,7 +39,6 @@ class Server:
             channel_timeout=IDLE_S,
             max_request_body_size=MOST_BYTES,
             max_request_header_size=MOST_HEADER_BYTES,
-            outbuf_overflow=2**30,  # else a large response goes through a temporary file
             log_socket_errors=False,
             ident="sodarcal",
         )

@@ -100,7 +100,7 @@ def test_a_running_service_is_asked_about_its_devices(tmp_path, trailer, mosquit
 
 
 def test_every_problem_that_a_service_can_have_has_a_remedy_and_a_row_in_the_manual():
-    codes = {"disk", "outbox", *(f"sodar/{flag.text}" for flag in AILMENTS)}
+    codes = {"disk", "outbox", "unsafe-wind", *(f"sodar/{flag.text}" for flag in AILMENTS)}
     package = Path(sodarcal_station.__file__).parent
     for file in package.glob("*/*.py"):
         for body in re.findall(r"def problems\(self\).*?(?=\n    def |\Z)", file.read_text(), re.S):

@@ -5,10 +5,13 @@ from sodarcal_station.doctor.findings import Finding
 REMEDIES = {
     "disk": "Free some space, or lower station.archive_mb. If writes fail, replace the card.",
     "outbox": "Start the recorder, and see that it reaches the broker.",
+    "unsafe-wind": "Make sure that nobody is at the platform, then `sodarcal park`. "
+    "If it cannot park, have it secured.",
     "sodar/folder": "Mount the folder, let the services' user read it, or correct sodar.folder.",
     "sodar/silent": "See that the SODAR runs and that its files are still copied to sodar.folder.",
     "sodar/battery": "Charge the battery, and check the solar panel or the generator.",
     "sodar/clock": "Set the SODAR's clock, or give the zone of its stamps in sodar.timezone.",
+    "sodar/future": "Check the SODAR's clock, and what else writes to sodar.folder.",
     "sodar/instrument_fault": "Look up the status code in the SODAR's own software.",
     "sodar/off_level": "Park the platform, level the trailer, and set tilt.inclinometer.zero_deg.",
     "sodar/thermometer": "Check the SODAR's thermometer and its cable, and that ours is shaded.",
@@ -23,6 +26,7 @@ REMEDIES = {
     "slm/tone": "Find the source and silence it, or change the SODAR's frequency.",
     "recorder/archive-full": "Raise station.archive_mb, or bring InfluxDB back.",
     "recorder/hub": "Run the playbook on the hub, whose rules may be from an older release.",
+    "recorder/set-aside": "Read the archive's table set_aside, and check the record's sender.",
     "recorder/influx": "Check the uplink and [influx]. The data wait in the archive.",
     "recorder/backlog": "Bring InfluxDB or the uplink back, and the backlog is sent by itself.",
     "recorder/clock": "Give the station a time server or a GPS; `timedatectl` shows the state.",

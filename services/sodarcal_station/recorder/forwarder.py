@@ -1,5 +1,6 @@
 """Sends the archive on to InfluxDB from a cursor, which moves only when the server has the data."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from threading import Thread
 
@@ -22,15 +23,23 @@ class Cursor(BaseModel):
 class Forwarder:
     """Only the request runs in a thread, so that a slow uplink never delays the archive."""
 
-    def __init__(self, context: Context, settings: config.Influx, archive: Archive) -> None:
-        self._context, self._archive = context, archive
+    def __init__(
+        self, context: Context, settings: config.Influx, set_aside: Callable[[str, bytes], None]
+    ) -> None:
+        self._context, self._settings, self._set_aside = context, settings, set_aside
         self._writer = InfluxWriter(settings)
-        self._target = f"{settings.url} {settings.database} {archive.identity}"
-        """With another server, or a new archive, the cursor starts afresh."""
-        self._cursor = context.store.recall(Cursor, self._target) or Cursor()
+        self._target, self._cursor = "", Cursor()
         self._sending: tuple[Cursor, Future[dict[str, str]]] | None = None
         self._pause_s = self._resume_at_s = 0.0
         self.problem: str | None = None
+
+    def use(self, archive: Archive) -> None:
+        """Call it whenever the archive is opened. A new archive or server has a new cursor."""
+        self._archive = archive
+        target = f"{self._settings.url} {self._settings.database} {archive.identity}"
+        if target != self._target:
+            self._target, self._sending = target, None
+            self._cursor = self._context.store.recall(Cursor, target) or Cursor()
 
     def tick(self) -> bool:
         """True while a batch is under way."""
@@ -52,9 +61,13 @@ class Forwarder:
         if not batch:
             return
         station = self._context.config.station.name
-        lines = [
-            line for _, record in batch for line in points.lines(record, station, self._archive)
-        ]
+        lines: list[str] = []
+        for _, record in batch:
+            try:
+                lines += points.lines(record, station, self._archive)
+            except OverflowError as error:  # a time or a number that fits no line
+                reason = f"a record/{record.kind()} that InfluxDB cannot take: {error}"
+                self._set_aside(reason, record.model_dump_json().encode())
         future: Future[dict[str, str]] = Future()
 
         def send() -> None:

@@ -6,7 +6,6 @@ bridge `hub/link` never arrives, and nothing is read, stored or sent.
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable
 from datetime import datetime
 from typing import Self
 
@@ -83,11 +82,11 @@ class EventResender:
                 self._received.popitem(last=False)
             self._check_soon()
 
-    def tick(self, archive: Archive, arriving: Iterable[Record]) -> None:
-        """Call it before `arriving` is archived, so that a new cursor precedes those records."""
+    def tick(self, archive: Archive, *, has_events: bool) -> None:
+        """Call it before new records are archived, so that a new cursor precedes them."""
         if self._context.monotonic() >= self._check_at_s:
             self._check(archive)
-        if self._first_missing is None and any(isinstance(one, EventRecord) for one in arriving):
+        if self._first_missing is None and has_events:
             self._check_soon()
 
     def _check_soon(self) -> None:

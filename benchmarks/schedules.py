@@ -39,11 +39,14 @@ ECHOES = (0, 0.1)
 def in_mann_turbulence(angles_deg, echo, seed):
     """Hours until the target is met, or infinity, and the last result's error and σ."""
     profiles, stands, true_deg = Trial(angles_deg, HOURS[-1], faults=Faults(echo=echo)).run(seed)
+    error_deg = sigma_deg = np.nan
     for hours in HOURS:
-        result = calibrate(profiles, stands[: 2 * hours])
-        if result.meets_target:
-            break
-    return hours if result.meets_target else np.inf, result.zenith_deg - true_deg, result.sigma_deg
+        with suppress(NoResultError):
+            result = calibrate(profiles, stands[: 2 * hours])
+            error_deg, sigma_deg = result.zenith_deg - true_deg, result.sigma_deg
+            if result.meets_target:
+                return hours, error_deg, sigma_deg
+    return np.inf, error_deg, sigma_deg
 
 
 def in_real_wind(run):

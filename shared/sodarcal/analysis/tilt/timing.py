@@ -19,6 +19,7 @@ LONGEST_MOVE_S = 60.0
 SCALES = (0.6, 1.6)  # of apparent over true tilt, for any beam angle that is not absurd
 MODEL_ERROR = 0.07  # of a move: shear makes the apparent tilt a little uneven
 LEAST_SCATTER_DEG = 0.5
+SAME_DEG = 1.0
 MOST_SCATTER = 0.15  # of the largest move. A looser fit is no explanation
 LEAST_EXPLAINED = 2 / 3  # of the changes, for an offset to be believed
 STRAY_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
@@ -52,9 +53,12 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     # A reversed inclinometer looks like an offset of one stand, and has a refusal of its own.
     unshifted = np.concatenate([_density(sign * change_deg, as_logged) for sign in (1, -1)])
     unshifted = np.log(np.nan_to_num(unshifted) + STRAY_DENSITY)
-    density = _density(change_deg, shifted)
-    # A shifted log covers fewer periods, and is compared on those alone.
-    gain = np.log(density + STRAY_DENSITY) - unshifted[np.argmax(unshifted.sum(axis=1))]
+    likeliest, density = np.argmax(unshifted.sum(axis=1)), _density(change_deg, shifted)
+    # A shifted log covers fewer periods, and is compared on those alone. It gains nothing where it
+    # predicts the same as before, as a whole cycle later does.
+    gain = np.log(density + STRAY_DENSITY) - unshifted[likeliest]
+    is_same = np.abs(np.diff(shifted - as_logged[likeliest % len(as_logged)])) < SAME_DEG
+    gain = np.where(is_same, 0, gain)
     scores = np.nansum(gain, axis=1)
     explained = robust.mean(np.where(np.isnan(density), np.nan, density > STRAY_DENSITY))
     scores[~(explained >= LEAST_EXPLAINED)] = -np.inf

@@ -93,8 +93,9 @@ def main(tries=100):
         late_s = np.concatenate([run.result() for run in runs])
     print(f"| pins off after | within {LIMIT_S:g} s | median | slowest |\n|---|---|---|---|")
     for trial, times_s in zip(TRIALS, late_s.T, strict=True):
+        name, in_time = trial.__name__.replace("_", " "), np.sum(times_s <= LIMIT_S)
         print(
-            f"| {trial.__name__.replace('_', ' ')} | {np.sum(times_s <= LIMIT_S)} of {len(times_s)} "
+            f"| {name} | {in_time} of {len(times_s)} "
             f"| {1000 * np.median(times_s):.0f} ms | {1000 * times_s.max():.0f} ms |"
         )
     sys.exit(bool(late_s.max() > LIMIT_S))

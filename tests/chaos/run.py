@@ -22,7 +22,9 @@ FAULTS = {
     "nearly full disk": 1,
     "failing disk": 4,
     "start on a failing disk": 2,
-    "gale": 1,
+    "gale": 2,
+    "future stamp": 1,
+    "garbled digits": 2,
 }
 DISK_FAULTS = ("slow", "full", "read-only")
 BAD_COMMANDS = (
@@ -78,6 +80,7 @@ class Chaos:
         while station.ledger.unanswered and station.seconds < end_s:
             station.run(period_s)
         station.run(2.5 * period_s - station.true_time().timestamp() % period_s)
+        station.site.look_at_rest()
         for name in station.services:  # nothing new is made, and the last records are archived
             if name != "recorder":
                 station._due[name] = float("inf")
@@ -92,6 +95,7 @@ class Chaos:
             *ledger.flag_findings(),
             *ledger.command_findings(),
             *self.station.motor.findings.values(),
+            *self.station.site.findings.values(),
         ]
 
     def _later(self, seconds, action, *arguments):
@@ -187,7 +191,15 @@ class Chaos:
                 for act in (station.kill, station.start):
                     for name in station.services:
                         act(name)
+            case "future stamp":
+                ahead_s = random.choice((3 * 3600, 86_400, 400 * 86_400))
+                self._tell(kind, f"{ahead_s} s ahead")
+                station.write_future_file(ahead_s)
+            case "garbled digits":
+                name = random.choice(("gauge", "gauge", "thermometer", "inclinometer", "meter"))
+                for_a_while(getattr(station.trailer, name), "garbles", broken=True, sound=False)
             case "gale":
+                lasting_s += station.scenario.period_s  # so that the SODAR reports it
                 self._tell(kind, f"for {lasting_s:.1f} s")
                 station.change_climate(speed_ms=40.0)
                 self._later(lasting_s, partial(station.change_climate, speed_ms=Climate().speed_ms))

@@ -2,18 +2,25 @@
 
 import os
 from collections import deque
+from datetime import timedelta
 from unittest.mock import patch
 
+import numpy as np
+
+from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime.host import CONNECTED
 from sodarcal.runtime.store import Changes
+from sodarcal_station.simulator.sodar import Antenna, Table
 from tests.chaos.ledger import Ledger
 from tests.chaos.motor import MotorWatch
+from tests.chaos.site import SiteWatch
 from tests.station.virtual import VirtualStation
 
 STRIDE_GROWTH = 3
 """A stride is this many times as long as the calm before it."""
 ALERT_S = 1.5
 """After anything has happened, every frame is stepped for this long."""
+GATES = len(Antenna.heights_m)
 KEPT_FILES = 3
 """The SODAR's older files are moved away, since listing them at every step is slow."""
 
@@ -24,12 +31,12 @@ class KilledError(Exception):
 
 class ChaosStation(VirtualStation):
     def __init__(self, folder, longest_stride_s, **options):
-        self.ledger, self.motor = Ledger(folder), MotorWatch(self)
+        self.ledger, self.motor, self.site = Ledger(folder), MotorWatch(self), SiteWatch(self)
         self.broker_is_up, self.doomed, self.steps = True, {}, 0
         self._held_replies, self._stirred_s, self._writing = [], 0.0, 0
         self._at_controller = []
         self._longest_stride_s, self._has_news = longest_stride_s, False
-        super().__init__(folder, **options)
+        super().__init__(folder, SERVICES, **options)
         self.heard, self.track = deque(maxlen=1000), deque(maxlen=1)
         self._write = self.trailer.sodar.record
         self.trailer.sodar.record = self._note_period
@@ -38,6 +45,8 @@ class ChaosStation(VirtualStation):
         return name in self._hosts
 
     def start(self, name):
+        if name == "weather" and not self.trailer.gauge.total_mm:
+            self.trailer.gauge.total_mm = self.trailer.gauge._reported_mm = 123.45  # digits to lose
         if not self.is_running(name):
             super().start(name)
             if name == "tilt":
@@ -78,6 +87,7 @@ class ChaosStation(VirtualStation):
         self._has_news |= packet.topic == "record/profile"
         if self.broker_is_up:
             self.ledger.heard(packet)
+            self.site.heard(packet)
             super().send(packet)
         elif packet.topic == "reply":
             self._held_replies.append(packet)
@@ -138,9 +148,19 @@ class ChaosStation(VirtualStation):
         super().step(stride_s)
         self.steps += 1
         self.motor.look()
+        self.site.look()
         if self._writing:  # the files' times are virtual too
             self._writing -= 1
             os.utime(self._file, (self.true_time().timestamp(),) * 2)
+
+    def write_future_file(self, ahead_s):
+        """Its stamp falls on no real period's, and its modification time agrees with it."""
+        end = self.true_time().replace(microsecond=0) + timedelta(seconds=ahead_s)
+        end += timedelta(seconds=end.timestamp() % self.scenario.period_s == 0)
+        calm = Table(np.zeros((3, GATES)), np.full((3, GATES), 12.0), 10.0)
+        file = self.scenario.folder / "sodar" / "future.dat"
+        file.write_text(self._write(calm, end - timedelta(seconds=self.scenario.period_s), end))
+        os.utime(file, (end.timestamp(),) * 2)
 
     def stir(self):
         self._stirred_s = self.seconds
@@ -169,6 +189,6 @@ class ChaosStation(VirtualStation):
     def _note_period(self, table, start, end):
         self.ledger.wrote(start)
         self._file, self._writing = self.scenario.folder / "sodar" / f"{start:%Y%m%d}.dat", 2
-        for old in sorted(self._file.parent.iterdir())[:-KEPT_FILES]:
+        for old in sorted(self._file.parent.glob("2*"))[:-KEPT_FILES]:
             os.renames(old, self.scenario.folder / "sodar-old" / old.name)
         return self._write(table, start, end)

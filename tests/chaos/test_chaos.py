@@ -9,6 +9,7 @@ from sodarcal.runtime import archived_profiles
 from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.store import Store
 from sodarcal_station.conductor.service import Conductor
+from sodarcal_station.dashboard.alerts import AlertWatch
 from sodarcal_station.sodar.follower import Follower
 from sodarcal_station.tilt.actuator import Actuator
 from sodarcal_station.tilt.controller import Controller
@@ -16,7 +17,7 @@ from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.move import Move
 
 
-@pytest.mark.parametrize("seed", [5, 21, 28])
+@pytest.mark.parametrize("seed", [5, 22, 28])
 def test_nothing_is_lost_doubled_unflagged_or_unanswered_and_the_motor_keeps_its_rules(chaos):
     for _ in range(12):
         chaos.episode(60)
@@ -54,7 +55,24 @@ def test_an_outbox_that_forgets_is_noticed(chaos, monkeypatch):
 
 def test_periods_that_are_never_read_are_noticed(chaos, monkeypatch):
     monkeypatch.setattr(Follower, "next_news", lambda *_: None)
-    assert found(chaos) == {"lost period"}
+    assert found(chaos) == {"lost period", "stale wind"}
+
+
+def test_a_gale_on_a_tilted_platform_that_raises_no_alert_is_noticed(chaos, monkeypatch):
+    monkeypatch.setattr(AlertWatch, "_troubles", lambda _: {})
+    chaos.command("move", angle_deg=15)
+    chaos.run(8)
+    chaos.command("stop")
+    chaos.station.change_climate(speed_ms=40)
+    chaos.run(80)
+    assert found(chaos) == {"gale without an alert"}
+
+
+def test_rain_that_did_not_fall_is_noticed(chaos):
+    chaos.run(30)
+    chaos.station.trailer.gauge.total_mm += 1
+    chaos.run(60)
+    assert found(chaos) == {"invented rain"}
 
 
 def test_a_tilted_period_with_no_flag_is_noticed(chaos, monkeypatch):

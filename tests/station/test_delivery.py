@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from sodarcal.contract.messages import Ack, Status
+from sodarcal.contract.topics import Packet
 from sodarcal.runtime import host
 from sodarcal_station.recorder import forwarder
 from sodarcal_station.recorder.influx import RetryError
@@ -136,3 +137,18 @@ def test_a_full_archive_is_a_problem_only_if_influxdb_lacks_what_it_drops(
     deliver(recorder, *(event("x" * 3000) for _ in range(70)))
     deliver(recorder, event())
     assert ("archive-full" in recorder.problems("recorder")) == bool(refusal)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"\x00 no id", b'{"id": "bad", "pad": "%s"}' % (b"x" * 5_000_000)],
+    ids=["damaged", "huge"],
+)
+def test_a_record_that_cannot_be_acknowledged_leaves_the_outbox(build_station, payload):
+    station = build_station(services=["tilt", "recorder"])
+    store = station._hosts["tilt"].service.context.store
+    store.put("bad", Packet("record/event", payload))
+    station.run(8)
+    assert "bad" not in store.oldest(9)
+    assert "set-aside" in station.problems("recorder")
+    assert max(len(sent) for _, sent in station.heard) <= 1_000_000

@@ -1,8 +1,13 @@
 """The motor stops, and stays stopped, whatever the disk does."""
 
+import os
+from datetime import timedelta
+
 import pytest
 
-from sodarcal.contract.records import EventRecord
+from sodarcal.contract.records import EventRecord, ProfileRecord
+from sodarcal.contract.topics import SERVICES
+from sodarcal.runtime import store
 from tests.station.disk import FLUSH_S
 
 UNWRITABLE = ["full", "read-only"]
@@ -171,3 +176,28 @@ def test_the_fault_of_a_lost_memory_is_stored_with_the_first_commit(station):
     restart(station, ["tilt"])
     station.run(1)
     assert "may have been forgotten" in station.problems("tilt")["fault"]
+
+
+@pytest.mark.parametrize("fault", UNWRITABLE)
+def test_an_unwritable_disk_raises_an_alert_from_the_start(build_station, fault):
+    station = build_station(services=SERVICES, settings={"alerts.after_s": 5})
+    station.disk.fault = fault
+    station.reboot()
+    station.run(10)
+    assert "tilt/disk" in station.messages("live/alerts")[-1]["raised"]
+
+
+def test_older_files_wait_while_many_records_wait_for_the_disk(build_station, monkeypatch):
+    monkeypatch.setattr(store, "UNWRITTEN_RECORDS", 30)
+    station = build_station(services=["sodar", "recorder"])
+    station.disk.fault = "full"
+    sodar, air = station.trailer.sodar, station.trailer.atmosphere.next_period()
+    for day in range(1, 41):
+        end = station.true_time() - timedelta(days=day)
+        text = sodar.record(sodar.measure(air, [0]), end - timedelta(seconds=10), end)
+        (file := station.scenario.folder / "sodar" / f"{end:%Y%m%d}.dat").write_text(text)
+        os.utime(file, (end.timestamp(),) * 2)
+    station.run(30)
+    station.disk.fault = None
+    station.run(40)
+    assert len({record.start.date() for record in station.archived(ProfileRecord)}) == 42

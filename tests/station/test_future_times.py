@@ -33,7 +33,8 @@ def folder(build_station, tmp_path):
 
 
 def store_of(station, service):
-    return closing(Store(station.scenario.folder / f"services/{service}.sqlite", pytest.fail))
+    path = station.scenario.folder / f"services/{service}.sqlite"
+    return closing(Store(path, station.disk.ram / f"{service}.json", pytest.fail))
 
 
 def restart_with(station, service, *saved):

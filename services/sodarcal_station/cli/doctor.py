@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -55,7 +54,6 @@ def doctor(
         raise InputError("--nudge moves the platform, and needs a terminal to ask at, or --yes")
 
     from collections import Counter
-    from tempfile import TemporaryDirectory
 
     from sodarcal.runtime.machine import Machine
     from sodarcal_station.cli.line import Line
@@ -73,12 +71,10 @@ def doctor(
         test_alert=test_alert,
     )
     found: list[tuple[str, Finding]] = []
-    with TemporaryDirectory() as scratch:
-        os.environ["LG_WD"] = scratch  # else lgpio leaves a pipe in the working folder
-        for check, finding in report:
-            if not as_json:
-                _print("" if found and found[-1][0] == check else check, finding)
-            found.append((check, finding))
+    for check, finding in report:
+        if not as_json:
+            _print("" if found and found[-1][0] == check else check, finding)
+        found.append((check, finding))
     counts = Counter(finding.verdict for _, finding in found)
     if as_json:
         findings = [{"check": check, **vars(finding)} for check, finding in found]

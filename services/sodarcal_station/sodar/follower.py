@@ -69,6 +69,8 @@ class Follower:
         files = sorted(self._files(), reverse=True)
         current_ns = next((modified_ns for modified_ns, name, _ in files if name == current), 0)
         self._note_changes({name: (time_ns, size) for time_ns, name, size in files}, current)
+        if self._store.is_crowded:  # older files can wait until the disk takes their records
+            files = files[:2] + [file for file in files[2:] if file[1] == current]
         for modified_ns, name, size in files:
             signature = (modified_ns, size, modified_ns < current_ns and name not in self._active)
             is_due = now_s >= self._retry_at_s.get(name, math.inf)

@@ -196,7 +196,9 @@ class Controller:
         """Whether the refusal is only for want of a first reading, or a first period."""
         if refusal.startswith(SILENT):
             return self._now_s - self._started_s <= FIRST_READING_S
-        return self._period_ended is None and refusal == UNKNOWN_WIND
+        # The first period that the sodar service tells of may be an old one from its memory.
+        is_early = self._period_ended is None or self._now_s - self._started_s < 2 * FIRST_WIND_S
+        return is_early and refusal == UNKNOWN_WIND
 
     def _refusal(self, order: Order) -> str | None:
         if self._actuator.emergency_stop:

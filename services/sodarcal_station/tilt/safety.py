@@ -32,6 +32,8 @@ class SiteWatch:
         return None
 
     def objection(self, now_s: float) -> str | None:
+        if self.disk_problem:
+            return self.disk_problem
         if self._wind is None or now_s > self._wind[1]:
             return UNKNOWN_WIND
         if self.high_wind:
@@ -40,4 +42,4 @@ class SiteWatch:
             least := self._settings.min_battery_v
         ):
             return f"low battery: {self._battery_v:.1f} V, and the limit is {least:g} V"
-        return self.disk_problem
+        return None

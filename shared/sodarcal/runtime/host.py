@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 
-from sodarcal.contract.messages import Ack, Message, Status, decode
+from pydantic_core import to_json
+
+from sodarcal.contract.messages import LARGEST_MESSAGE, Ack, Message, Status, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.service import Context, Service
 from sodarcal.version import __version__
@@ -124,6 +126,15 @@ class Host:
         if not self._recorder_online or context.monotonic() < self._resend_at:
             return
         waiting = context.store.oldest(RESEND_WINDOW)
+        for record_id, packet in list(waiting.items()):
+            # The broker would hang up on the first kind. The recorder could not name the second.
+            is_too_large = len(packet.payload) > 2 * LARGEST_MESSAGE
+            if is_too_large or to_json(record_id) not in packet.payload:
+                del waiting[record_id]
+                context.store.remove([record_id])
+                context.unsent.append(Packet(packet.topic, packet.payload[:LARGEST_MESSAGE]))
+                text = f"record {record_id[:100]!r} is damaged or too large, and is not sent again"
+                context.event("error", "set-aside", text)
         self._awaited = set(waiting)
         self._resend_at = context.monotonic() + RESEND_AFTER_S
         fresh = set(context.unsent)

@@ -30,6 +30,33 @@ from tests.released.surface import ROOT
 from tests.station.virtual import BEGINNING
 
 RELEASES = sorted(HERE.glob("*.tar.xz"))
+STORAGE_KEYS = [
+    "Ailments",
+    "AlertMemory",
+    "AuditPlace",
+    "BeamScanPlace",
+    "Bookmark",
+    "CalibrationPlace",
+    "Conditions",
+    "Cursor",
+    "Cycle",
+    "Estimate",
+    "FoundWCorrection",
+    "HeardStop",
+    "HubCursor",
+    "LastKnownTilt",
+    "LastSound",
+    "LatchedFault",
+    "MotorRuns",
+    "Reply",
+    "Result",
+    "ScheduleMemory",
+    "SodarClock",
+    "Unanswered",
+    "UnderControl",
+    "Unsent",
+    "UnwrittenCertificate",
+]
 
 
 def unpack(release, folder):
@@ -58,6 +85,7 @@ def test_the_manual_states_each_formats_version_and_a_release_with_it_is_kept(tm
         "archive.sqlite": len(archive.MIGRATIONS),
         "services/<name>.sqlite": len(store.MIGRATIONS),
         "services/clock.json": clock._Mark.model_fields["version"].default,
+        "<name>.json": store.Changes().version,
         "certificate.json": certificate.SCHEMA_VERSION,
     }
     newest = unpack(RELEASES[-1], tmp_path)
@@ -109,19 +137,30 @@ def test_its_calibration_result_can_still_be_shown(stored, capsys):
     assert finding(result).headline == f"Beam angle {wording.angle(figures)}"
 
 
-def test_all_that_its_services_remembered_has_a_model_of_that_name(stored):
+def stored_models():
     def descendants(model):
         return [model, *(one for sub in model.__subclasses__() for one in descendants(sub))]
 
     for name in SERVICES:
         import_module(f"sodarcal_station.{name}.service")
+    return [
+        model
+        for model in dict.fromkeys(descendants(BaseModel))
+        if "storage_key" in vars(model) and model.__module__.startswith("sodarcal")
+    ]
+
+
+def test_no_storage_key_changes_or_is_used_twice():
+    assert sorted(model.storage_key for model in stored_models()) == STORAGE_KEYS
+
+
+def test_all_state_that_its_services_saved_loads_whole(stored):
+    models = {model.storage_key: model for model in stored_models()}
+    for name in SERVICES:
         query = "SELECT shelf, value FROM memory WHERE value != ''"
-        for shelf, value in rows(stored / "services" / f"{name}.sqlite", query):
-            named = [model for model in descendants(BaseModel) if model.__name__ == shelf]
-            assert named, f"{name} remembered a {shelf}"
-            assert (
-                json.loads(value).keys() <= named[0].model_validate_json(value).model_dump().keys()
-            )
+        for key, value in rows(stored / "services" / f"{name}.sqlite", query):
+            loaded = models[key].model_validate_json(value)
+            assert json.loads(value).keys() <= loaded.model_dump().keys()
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

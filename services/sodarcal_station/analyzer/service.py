@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -32,6 +33,7 @@ RETRY_S = 300.0
 class UnwrittenCertificate(BaseModel):
     """Saved by procedure, until the disk takes the certificate."""
 
+    storage_key: ClassVar[str] = "UnwrittenCertificate"
     request: AnalysisRequest
 
 

@@ -1,7 +1,7 @@
 """The audit: change the transponder's wind in one period, and hold it through the next."""
 
 from datetime import datetime
-from typing import Self
+from typing import ClassVar, Self
 from uuid import uuid4
 
 from sodarcal.contract import commands
@@ -22,6 +22,7 @@ from sodarcal_station.conductor.procedure import Place, Procedure
 
 
 class AuditPlace(Place):
+    storage_key: ClassVar[str] = "AuditPlace"
     echoes: list[Echo]
     method: Method | None
     hold_periods: int

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
-from typing import Self
+from typing import ClassVar, Self
 
 from sodarcal.contract import commands, config
 from sodarcal.contract.messages import (
@@ -27,6 +27,7 @@ NOT_HEARD = "the meter does not hear them, or they overload it"
 
 
 class BeamScanPlace(Place):
+    storage_key: ClassVar[str] = "BeamScanPlace"
     angles_deg: list[float]
     pulses: int
 

@@ -30,6 +30,7 @@ TILT_WAS_DOWN = "the tilt service was down for too long"
 class Place(BaseModel):
     """Where a procedure has got to. It is on disk, so that it outlives a restart."""
 
+    storage_key: ClassVar[str]
     id: CommandId
     since: datetime
     phase: Literal["waiting", "working", "parking", "analysing"] = "waiting"

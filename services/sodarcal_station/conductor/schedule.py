@@ -7,7 +7,7 @@ reported, and short ones on the monotonic clock.
 import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, ClassVar
 from uuid import uuid4
 
 from pydantic import BaseModel
@@ -34,6 +34,7 @@ MOVED = "the station may have been moved"
 class ScheduleMemory(BaseModel):
     """Every time in seconds is a reading of `counted_s`."""
 
+    storage_key: ClassVar[str] = "ScheduleMemory"
     site: str
     counted_s: float = 0.0
     """The length of all periods heard so far."""

@@ -3,7 +3,7 @@
 import json
 from collections import deque
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, ClassVar
 from uuid import uuid4
 
 from pydantic import BaseModel
@@ -51,6 +51,7 @@ BOUNDARY_SHARE = 0.5
 class Unanswered(BaseModel):
     """The command that has been accepted and not yet finished."""
 
+    storage_key: ClassVar[str] = "Unanswered"
     id: CommandId
     name: str
 

@@ -1,6 +1,7 @@
 """Raises an alert when a trouble lasts or keeps coming back, and clears it when it stays away."""
 
 from datetime import timedelta
+from typing import ClassVar
 
 from pydantic import AwareDatetime, BaseModel
 
@@ -23,6 +24,7 @@ OF_CLOCKS = ("recorder/clock", "sodar/clock")
 
 
 class AlertMemory(BaseModel, frozen=True):
+    storage_key: ClassVar[str] = "AlertMemory"
     raised: dict[str, str] = {}
     calibrated: AwareDatetime | None = None
     """When a calibration last met its target."""

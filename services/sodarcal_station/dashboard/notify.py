@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -35,6 +36,7 @@ class Notice(BaseModel, frozen=True):
 
 
 class Unsent(BaseModel):
+    storage_key: ClassVar[str] = "Unsent"
     notices: list[Notice] = []
 
 

@@ -1,5 +1,7 @@
 """Reports unsafe wind on a tilted platform while the tilt service cannot, and tells its end."""
 
+from typing import ClassVar
+
 from pydantic import BaseModel
 
 from sodarcal.contract.messages import Conditions, Message, Platform
@@ -11,6 +13,7 @@ STALE_PERIODS = 3
 
 
 class LastKnownTilt(BaseModel, frozen=True):
+    storage_key: ClassVar[str] = "LastKnownTilt"
     is_tilted: bool = False
 
 

@@ -76,7 +76,7 @@ def _latched_fault(config: Config) -> str | None:
         return None
     with closing(open_untouched(path)) as database:
         query = "SELECT value FROM memory WHERE shelf = ?"
-        row = database.execute(query, (LatchedFault.__name__,)).fetchone()
+        row = database.execute(query, (LatchedFault.storage_key,)).fetchone()
     return LatchedFault.model_validate_json(row[0]).reason if row else None
 
 

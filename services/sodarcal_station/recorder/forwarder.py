@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from threading import Thread
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -17,6 +18,7 @@ LONGEST_PAUSE_S = 60.0
 
 
 class Cursor(BaseModel):
+    storage_key: ClassVar[str] = "Cursor"
     seq: int = 0
 
 

@@ -7,7 +7,7 @@ bridge `hub/link` never arrives, and nothing is read, stored or sent.
 import math
 from collections import OrderedDict
 from datetime import datetime
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import BaseModel, Field
 
@@ -50,6 +50,7 @@ class HubReceipt(Message):
 class HubCursor(BaseModel):
     """No event up to `seq` in this archive remains to be sent. `time` is that record's."""
 
+    storage_key: ClassVar[str] = "HubCursor"
     archive: str
     seq: int
     time: datetime

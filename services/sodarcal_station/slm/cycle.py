@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -27,6 +28,7 @@ class UnknownOrderError(Exception):
 class Cycle(BaseModel):
     """Slots are numbered on from a cycle's start, so slot n is beam n % len(offsets_s)."""
 
+    storage_key: ClassVar[str] = "Cycle"
     start_s: float
     length_s: float
     offsets_s: list[float]

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 from statistics import median
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import BaseModel
 
@@ -13,6 +13,7 @@ REMEMBERED = 3
 class SodarClock(BaseModel):
     """A record arrives just after its period ends, so each arrival bounds the clocks' offset."""
 
+    storage_key: ClassVar[str] = "SodarClock"
     lags_s: list[float] = []
     """Arrival less the stamped end, for the last records that were seen to arrive."""
     origin_s: float | None = None

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from stat import S_ISREG
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -27,6 +28,7 @@ Signature = tuple[int, int, bool]
 class Bookmark(BaseModel):
     """How far a file has been read. The checksum of that part shows when it is rewritten."""
 
+    storage_key: ClassVar[str] = "Bookmark"
     signature: Signature = (0, 0, False)
     offset: int = 0
     checksum: int = 0

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import ClassVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -30,12 +31,14 @@ STATIONS_OWN = Flag.TILTED | Flag.TRANSPONDER
 class LastSound(BaseModel):
     """On disk, so that no restart lets played wind pass for real."""
 
+    storage_key: ClassVar[str] = "LastSound"
     time: datetime
 
 
 class Ailments(BaseModel):
     """On disk, so that a restart does not pass for a cure."""
 
+    storage_key: ClassVar[str] = "Ailments"
     problems: dict[str, str] = {}
 
 

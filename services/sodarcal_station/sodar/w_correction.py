@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -14,6 +15,7 @@ from sodarcal.runtime.service import Context
 class FoundWCorrection(BaseModel):
     """The analyzer's newest finding, saved so that a restart does not hide a gale."""
 
+    storage_key: ClassVar[str] = "FoundWCorrection"
     w_corrected: bool
     time: datetime
 

@@ -4,6 +4,7 @@ Everything here may wait for the disk. Nothing here can keep the motor running.
 """
 
 from datetime import datetime, timedelta
+from typing import ClassVar
 
 from pydantic import BaseModel
 
@@ -24,18 +25,21 @@ LOST_MEMORY = "its memory was damaged or not up to date, and a fault may have be
 
 
 class LatchedFault(BaseModel):
+    storage_key: ClassVar[str] = "LatchedFault"
     reason: str
 
 
 class MotorRuns(BaseModel):
     """Recent motor run times, saved so that the duty limit survives a restart."""
 
+    storage_key: ClassVar[str] = "MotorRuns"
     runs_s: list[tuple[float, float]] = []
 
 
 class UnderControl(BaseModel):
     """Saved while the platform is held or moving on an order, with no halt or fault since."""
 
+    storage_key: ClassVar[str] = "UnderControl"
     boot_id: str
 
 

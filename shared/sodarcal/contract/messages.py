@@ -103,6 +103,7 @@ ReplyState = Literal["accepted", "refused", "done", "failed", "aborted"]
 class Reply(Message):
     """The answer to a command: `refused`, or `accepted` and then how it ended. It may repeat."""
 
+    storage_key: ClassVar[str] = "Reply"
     topic = "reply"
 
     id: CommandId | None
@@ -117,6 +118,7 @@ class Reply(Message):
 class Result(Message):
     """The newest result of a procedure. Its figures stand beside these fields."""
 
+    storage_key: ClassVar[str] = "Result"
     model_config = ConfigDict(extra="allow")
     topic = "result/#"
     retained = True
@@ -135,6 +137,7 @@ class Result(Message):
 class Conditions(Message):
     """The SODAR's newest period in brief, sent at once and then repeated."""
 
+    storage_key: ClassVar[str] = "Conditions"
     topic = "live/sodar"
 
     file: str
@@ -194,6 +197,7 @@ class OrderState(BaseModel, frozen=True):
 class HeardStop(BaseModel, frozen=True):
     """An operator's `stop`, which the conductor may have missed."""
 
+    storage_key: ClassVar[str] = "HeardStop"
     time: AwareDatetime
     id: CommandId | None
 
@@ -352,6 +356,7 @@ class AnalysisRequest(Message):
 class Estimate(Message):
     """The answer to a request: the figures of the result so far, or why there are none."""
 
+    storage_key: ClassVar[str] = "Estimate"
     topic = "live/estimate"
 
     request: AnalysisRequest

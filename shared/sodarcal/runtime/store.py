@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import ClassVar, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -22,8 +22,6 @@ from sodarcal.runtime.database import (
     set_aside_if_damaged,
 )
 from sodarcal.runtime.ram_disk import NOWHERE
-
-M = TypeVar("M", bound=BaseModel)
 
 MIGRATIONS = [
     """
@@ -38,6 +36,21 @@ UNWRITTEN_RECORDS = 3000
 """The most that wait in RAM for the disk: three weeks of periods, or about 15 MB."""
 SHELF_SIZE = 20_000
 """Keys on one shelf, after which the oldest go: four months of periods, years of commands."""
+
+
+class Storable(Protocol):
+    """A pydantic model that a service can save."""
+
+    storage_key: ClassVar[str]
+    """Part of the stored format. It stays the same when the class is renamed."""
+
+    def model_dump_json(self) -> str: ...
+
+    @classmethod
+    def model_validate_json(cls, json_data: str, /) -> Self: ...
+
+
+M = TypeVar("M", bound=Storable)
 
 
 class Changes(BaseModel):
@@ -125,15 +138,14 @@ class Store:
 
     def recall(self, model: type[M], key: str = "") -> M | None:
         """The value of this model that was last remembered under `key`."""
-        value = self._get(model.__name__, key)
+        value = self._get(model.storage_key, key)
         return None if value is None else model.model_validate_json(value)
 
-    def remember(self, value: BaseModel, key: str = "") -> None:
-        """The model's class name is part of the stored format: renaming one needs a migration."""
-        self._set(type(value).__name__, key, value.model_dump_json())
+    def remember(self, value: Storable, key: str = "") -> None:
+        self._set(value.storage_key, key, value.model_dump_json())
 
-    def forget(self, model: type[BaseModel], key: str = "") -> None:
-        self._set(model.__name__, key, None)
+    def forget(self, model: type[Storable], key: str = "") -> None:
+        self._set(model.storage_key, key, None)
 
     def first_time(self, shelf: str, key: str) -> bool:
         """True once for each key, across restarts."""

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from benchmarks.idle import PERIOD, usage
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.conversions.profile_records import to_record
 from sodarcal.formats import parse
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.profile_records import to_record
+from sodarcal.storage.archive import Archive
 from sodarcal_station.dashboard.download import MOST_DAYS, Downloads
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import Antenna, VirtualSodar

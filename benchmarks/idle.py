@@ -12,9 +12,9 @@ import tomli_w
 
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, StandRecord, WeatherRecord
 from sodarcal.contract.topics import SERVICES
+from sodarcal.conversions.profile_records import to_record
 from sodarcal.formats import parse
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.profile_records import to_record
+from sodarcal.storage.archive import Archive
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
 from tests.live.servers import SODARCAL, InfluxDB, Mosquitto, Operator, running

@@ -9,7 +9,7 @@ from contextlib import closing
 from datetime import datetime
 
 from sodarcal.profiles import Flag, to_datetime
-from sodarcal.runtime.archived_profiles import read_archive
+from sodarcal.storage.archived_profiles import read_archive
 
 TILTED_DEG = 1.4
 """Above the 1° that counts as level and the 0.3° that counts as still, together."""

@@ -3,7 +3,7 @@
 import json
 from datetime import datetime, timedelta
 
-from sodarcal.runtime.overview import URGENT
+from sodarcal.client.status import URGENT
 
 ALERT_WITHIN_S = 15.0
 TILTED_DEG = 2.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime.host import CONNECTED
-from sodarcal.runtime.store import Changes
+from sodarcal.storage.store import Changes
 from sodarcal_station.simulator.sodar import Antenna, Table
 from tests.chaos.ledger import Ledger
 from tests.chaos.motor import MotorWatch

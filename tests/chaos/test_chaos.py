@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.runtime import archived_profiles
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.store import Store
+from sodarcal.storage import archived_profiles
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.store import Store
 from sodarcal_station.conductor.service import Conductor
 from sodarcal_station.dashboard.alerts import AlertWatch
 from sodarcal_station.sodar.follower import Follower

@@ -6,8 +6,8 @@ import pytest
 import tomli_w
 import urllib3
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.config import parse_config
-from sodarcal.runtime.overview import Overview
 from sodarcal_station.dashboard.board import Board
 from sodarcal_station.dashboard.desk import Desk
 from sodarcal_station.dashboard.server import Server

@@ -5,6 +5,7 @@ import socket
 from contextlib import closing
 from datetime import UTC, datetime
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.messages import (
     AnalysisRequest,
     Estimate,
@@ -17,7 +18,6 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import EventRecord
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.overview import Overview
 from sodarcal_station.dashboard import board, page
 from sodarcal_station.dashboard.desk import ANSWER_S, Desk
 from tests.dashboard.conftest import config_in

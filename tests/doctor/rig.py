@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import tomli_w
 
+from sodarcal.client.connection import Line
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.runner import load_config
-from sodarcal_station.cli.line import Line
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.soundstage import CardServer

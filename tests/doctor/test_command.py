@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import sodarcal_station
+from sodarcal.client.connection import Line
 from sodarcal.errors import InputError
-from sodarcal_station.cli.doctor import doctor
-from sodarcal_station.cli.line import Line
+from sodarcal_station.cli.setup.doctor import doctor
 from sodarcal_station.doctor.examination import DEVICES, examine
 from sodarcal_station.doctor.findings import ok, within
 from sodarcal_station.doctor.remedies import REMEDIES

@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from sodarcal.errors import InputError
-from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.clock import StationClock
-from sodarcal.runtime.locks import sole_service
-from sodarcal.runtime.store import Store
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.locks import sole_service
+from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform
 from sodarcal_station.doctor.clock import check_clock
 from sodarcal_station.doctor.locks import RunningError, in_place_of

@@ -1,6 +1,6 @@
 import pytest
 
-from sodarcal.runtime.locks import sole_service
+from sodarcal.storage.locks import sole_service
 from sodarcal_station.doctor import platform, sound, weather
 from sodarcal_station.doctor.devices import check_device
 from sodarcal_station.doctor.examination import DEVICES

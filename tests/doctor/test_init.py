@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal.runtime.runner import load_config
-from sodarcal_station.cli.init import Part, init
+from sodarcal_station.cli.setup.init import Part, init
 from sodarcal_station.doctor.first_config import OFF, compose
 from sodarcal_station.doctor.settings import check_settings
 

@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.runtime.locks import sole_service
-from sodarcal.runtime.serial_line import SerialLine
-from sodarcal.runtime.store import Store
+from sodarcal.devices.serial_port import SerialLine
+from sodarcal.storage.locks import sole_service
+from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform, pulse
 from sodarcal_station.doctor.nudge import Person, nudge
 from sodarcal_station.simulator.platform import LOWER

@@ -8,8 +8,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 import urllib3
 
+from sodarcal.client.connection import Line
 from sodarcal.contract.config import Influx
-from sodarcal_station.cli.line import Line
 from sodarcal_station.doctor import bus
 from sodarcal_station.doctor.alerts import send_test
 from sodarcal_station.doctor.influx import check_influx

@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
+from sodarcal.client.connection import Line
 from sodarcal.contract.config import Mqtt
-from sodarcal_station.cli.line import Line
 from sodarcal_station.simulator.station import free_port
 from tests.live.servers import listening
 from tests.waiting import wait_for

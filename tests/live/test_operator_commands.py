@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import pytest
 
 from sodarcal_station.__main__ import main
-from sodarcal_station.cli import errand
+from sodarcal_station.cli.operate import tracker
 from tests.live.fleet import Authority, Broker, Person, password
 from tests.live.servers import SODARCAL, running
 from tests.waiting import wait_for
@@ -58,7 +58,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def sodarcal(monkeypatch, capsys):
-    monkeypatch.setattr("sodarcal_station.cli.contact.BURST_S", 0.1)
+    monkeypatch.setattr("sodarcal.client.station.BURST_S", 0.1)
 
     def run(*arguments, user=None):
         login = ["--broker-user", user] if user else []
@@ -99,12 +99,12 @@ def test_an_operator_whose_clock_is_an_hour_slow_is_obeyed(site, sodarcal, monke
         def now(cls, zone):
             return datetime.now(zone) - timedelta(hours=1)
 
-    monkeypatch.setattr(errand, "datetime", Slow)
+    monkeypatch.setattr(tracker, "datetime", Slow)
     run = sodarcal("reset", *site.config)
     assert run.status == 0
     assert "ahead of ours" in run.err
     expires = datetime.fromisoformat(site.newest("command/reset")["expires"])
-    assert expires - datetime.now(expires.tzinfo) <= timedelta(seconds=errand.LIFE_S)
+    assert expires - datetime.now(expires.tzinfo) <= timedelta(seconds=tracker.LIFE_S)
 
     assert sodarcal("stop", *site.config).status == 0
     assert "expires" not in site.newest("command/stop")
@@ -157,7 +157,7 @@ def test_an_aborted_procedure_is_status_3_even_when_asked_after_later(site, soda
 
 
 def test_stop_is_confirmed_while_the_conductor_hangs(site, sodarcal, monkeypatch):
-    monkeypatch.setattr(errand, "REPEAT_S", (0.5, 0.5))
+    monkeypatch.setattr(tracker, "REPEAT_S", (0.5, 0.5))
     pid = site.newest("status/conductor")["pid"]
     os.kill(pid, signal.SIGSTOP)
     try:

@@ -11,9 +11,10 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from sodarcal.runtime.overview import ALWAYS_THERE
+from sodarcal.client import station
+from sodarcal.client.status import ALWAYS_THERE
 from sodarcal_station.__main__ import main
-from sodarcal_station.cli import contact, errand
+from sodarcal_station.cli.operate import tracker
 from sodarcal_station.simulator.station import free_port
 from tests.waiting import wait_for
 
@@ -68,10 +69,10 @@ def puppet(mosquitto):
 @pytest.fixture
 def sodarcal(mosquitto, monkeypatch, capsys):
     for name, seconds in {"LIFE_S": 0.5, "ANSWER_S": 1.0, "REPEAT_S": (0.15, 0.15)}.items():
-        monkeypatch.setattr(errand, name, seconds)
+        monkeypatch.setattr(tracker, name, seconds)
     for name, seconds in {"RETURN_S": 0.5, "BURST_S": 0.1, "PROGRESS_S": 0.05}.items():
-        monkeypatch.setattr(contact, name, seconds)
-    monkeypatch.setattr(import_module("sodarcal_station.cli.status"), "LIVE_S", 0)
+        monkeypatch.setattr(station, name, seconds)
+    monkeypatch.setattr(import_module("sodarcal_station.cli.operate.status"), "LIVE_S", 0)
 
     def run(*arguments, port=mosquitto.port):
         monkeypatch.setattr(sys, "argv", ["sodarcal", *arguments, "--broker", f"127.0.0.1:{port}"])
@@ -118,7 +119,7 @@ def test_a_lost_command_is_repeated_and_a_lost_ending_is_asked_for(sodarcal, pup
 
     station = puppet(answer=answer)
     assert sodarcal("stop").status == 0
-    assert [name for name, _ in station.heard] == ["stop", "stop", errand.QUESTION]
+    assert [name for name, _ in station.heard] == ["stop", "stop", tracker.QUESTION]
     assert len({payload["id"] for _, payload in station.heard}) == 1
 
 
@@ -133,7 +134,7 @@ def test_an_ending_is_found_after_the_broker_has_restarted(
             mosquitto.start()
             puppet(answer=lambda restarted, *_: restarted.reply("park", "failed", "a stall"))
 
-    monkeypatch.setattr("sodarcal_station.cli.line.REDIAL_S", 0.1)
+    monkeypatch.setattr("sodarcal.client.connection.REDIAL_S", 0.1)
     puppet(answer=answer)
     run = sodarcal("park")
     assert run.status == 3
@@ -147,13 +148,13 @@ def test_an_unanswered_command_is_not_sent_past_its_life(sodarcal, puppet):
     assert (run.status, json.loads(run.out)["state"]) == (3, "unknown")
     moves = [payload for name, payload in station.heard if name == "move"]
     assert moves == moves[:1] * len(moves)
-    assert station.heard[-1][0] == errand.QUESTION
+    assert station.heard[-1][0] == tracker.QUESTION
 
 
 def test_a_conductor_that_falls_silent_without_a_last_will_is_not_awaited_for_ever(
     sodarcal, puppet, monkeypatch
 ):
-    monkeypatch.setattr(errand, "CUT_OFF_S", 0.4)
+    monkeypatch.setattr(tracker, "CUT_OFF_S", 0.4)
     puppet(answer=lambda station, name, _: name == "park" and station.reply(name, "accepted"))
     run = sodarcal("park")
     assert run.status == 3
@@ -165,7 +166,7 @@ def test_status_and_follow_wait_for_progress_only_if_a_procedure_runs(
 ):
     station = puppet()
     with monkeypatch.context() as patient:
-        patient.setattr(contact, "PROGRESS_S", math.inf)
+        patient.setattr(station, "PROGRESS_S", math.inf)
         assert sodarcal("status").status == 0
         assert "no procedure is running" in sodarcal("follow").err
     station.status("conductor", procedure="audit").wait_for_publish()

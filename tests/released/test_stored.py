@@ -14,15 +14,16 @@ import pytest
 from pydantic import BaseModel
 
 from sodarcal.certified import AuditCertificate
+from sodarcal.client.status import finding
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import KINDS
 from sodarcal.contract.topics import SERVICES
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.reports import certificate, wording
-from sodarcal.runtime import archive, clock, store
-from sodarcal.runtime.overview import finding
+from sodarcal.runtime import clock
 from sodarcal.runtime.runner import load_config
+from sodarcal.storage import archive, store
 from sodarcal_station.cli.output import print_calibration
 from tests.live.servers import SODARCAL
 from tests.released.freeze import ANTENNA, HERE, SETTINGS

@@ -7,8 +7,8 @@ import pytest
 
 from sodarcal.contract.messages import Echo
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.labels import relabelled_by, station_flags
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import relabelled_by, station_flags
 
 
 def at(minute):

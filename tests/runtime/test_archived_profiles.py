@@ -3,11 +3,11 @@ from datetime import timedelta
 
 import pytest
 
+from sodarcal.conversions.profile_records import to_record
 from sodarcal.errors import InputError
 from sodarcal.formats import parse
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.archived_profiles import read_archive
-from sodarcal.runtime.profile_records import to_record
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.archived_profiles import read_archive
 from tests.formats.wind_tables import FIRST, PERIOD, record
 
 DAY = FIRST.date(), FIRST.date()

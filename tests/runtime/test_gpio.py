@@ -10,8 +10,8 @@ import pytest
 from gpiozero.pins.local import LocalPiFactory
 
 from sodarcal.contract import config
+from sodarcal.devices import gpio
 from sodarcal.errors import InputError
-from sodarcal.runtime import gpio
 from sodarcal_station.tilt.actuator import Actuator
 
 PI_5 = 0xD04170
@@ -65,7 +65,7 @@ import os
 from contextlib import suppress
 from sodarcal.contract.config import Gpio
 from sodarcal.errors import InputError
-from sodarcal.runtime.gpio import open_pins
+from sodarcal.devices.gpio import open_pins
 with suppress(InputError):  # the stand-in has no chips
     open_pins(Gpio())
 import sys

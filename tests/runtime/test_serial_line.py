@@ -4,7 +4,7 @@ from contextlib import closing
 
 import serial
 
-from sodarcal.runtime.serial_line import SerialLine
+from sodarcal.devices.serial_port import SerialLine
 from sodarcal_station.simulator.wire import Terminal
 from tests.waiting import wait_for
 

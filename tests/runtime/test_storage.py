@@ -5,9 +5,9 @@ import pytest
 
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
-from sodarcal.runtime import store
-from sodarcal.runtime.database import open_database
-from sodarcal.runtime.locks import sole_user
+from sodarcal.storage import store
+from sodarcal.storage.database import open_database
+from sodarcal.storage.locks import sole_user
 
 
 def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):

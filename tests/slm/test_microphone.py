@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sodarcal.contract import config
+from sodarcal.devices.sound_card import CardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
-from sodarcal.runtime.sound import CardError
 from sodarcal_station.slm.microphone import Microphone
 from sodarcal_station.slm.pulses import PulseFinder
 from tests.slm.test_weighting import A_DB, BANDS

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from weakref import WeakValueDictionary
 
-from sodarcal.runtime import database
+from sodarcal.storage import database
 
 FLUSH_S = 3.0
 """Of a slow disk."""

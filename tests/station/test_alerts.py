@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.messages import Status
 from sodarcal.contract.topics import SERVICES
-from sodarcal.runtime.overview import Overview
 from sodarcal_station.dashboard.deliver import SENT
 from sodarcal_station.dashboard.deliver import deliver as send_letter
 from sodarcal_station.dashboard.notify import Notifier

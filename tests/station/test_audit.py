@@ -4,8 +4,8 @@ from itertools import groupby
 import pytest
 
 from sodarcal.contract.records import EchoRecord, ProfileRecord
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.labels import station_flags
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import station_flags
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import Antenna
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from sodarcal.contract import config
-from sodarcal.runtime.drivers import driver_module
+from sodarcal.devices import driver_module
 
 KINDS = [
     (config.Inclinometer, "driver", "tilt.protocols", "dialect"),

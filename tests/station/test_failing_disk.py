@@ -7,7 +7,7 @@ import pytest
 
 from sodarcal.contract.records import EventRecord, ProfileRecord
 from sodarcal.contract.topics import SERVICES
-from sodarcal.runtime import store
+from sodarcal.storage import store
 from tests.station.disk import FLUSH_S
 
 UNWRITABLE = ["full", "read-only"]

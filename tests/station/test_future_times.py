@@ -6,11 +6,11 @@ from datetime import timedelta
 
 import pytest
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.messages import Conditions, Result
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.overview import Overview
-from sodarcal.runtime.store import Store
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.store import Store
 from sodarcal_station.dashboard import history
 from sodarcal_station.dashboard.alerts import AlertMemory
 from sodarcal_station.dashboard.board import EVENTS, Board

@@ -6,7 +6,7 @@ import pytest
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.errors import InputError
 from sodarcal.profiles import Flag
-from sodarcal.runtime.archived_profiles import read_archive
+from sodarcal.storage.archived_profiles import read_archive
 from sodarcal_station.simulator.atmosphere import Climate
 
 

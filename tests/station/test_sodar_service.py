@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.conversions.profile_records import from_records
 from sodarcal.formats import read_profiles
-from sodarcal.runtime.profile_records import from_records
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualSodar
 from tests.station.virtual import BEGINNING

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from sodarcal.contract.messages import Conditions, Order
-from sodarcal.runtime.gpio import open_pins
+from sodarcal.devices.gpio import open_pins
 from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
 from sodarcal_station.tilt.move import MOST_LEGS, FaultError, Move

@@ -10,7 +10,7 @@ import pytest
 
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.errors import InputError
-from sodarcal.runtime import archive
+from sodarcal.storage import archive
 from sodarcal_station.analyzer import service as analyzer
 from tests.runtime.test_archive import add, event
 
@@ -86,7 +86,7 @@ READ_AND_DOWNLOAD = """
 from contextlib import closing
 from pathlib import Path
 from sodarcal.contract.records import EventRecord
-from sodarcal.runtime.archive import Archive
+from sodarcal.storage.archive import Archive
 from sodarcal_station.dashboard.download import Downloads
 with closing(Archive.for_reading(Path("disk"))) as archive:
     assert [event.text for event in archive.each(EventRecord)][-1] == "the newest"

@@ -13,10 +13,10 @@ import tomli_w
 
 from sodarcal.contract.config import parse_config
 from sodarcal.contract.topics import SERVICES, Packet, matches
-from sodarcal.runtime.archive import Archive
+from sodarcal.devices.sound_card import CardError
 from sodarcal.runtime.host import CONNECTED, Host, offline
 from sodarcal.runtime.service import Context
-from sodarcal.runtime.sound import CardError
+from sodarcal.storage.archive import Archive
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
 from tests.station.disk import FLUSH_S, Disk

@@ -8,12 +8,12 @@ from sodarcal.analysis.audit import Audit, Setup, audit
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
 from sodarcal.contract.records import EchoRecord
+from sodarcal.conversions import audit_steps
+from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import NoResultError
 from sodarcal.reports.provenance import Provenance
-from sodarcal.runtime import audit_steps
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.labels import station_flags
-from sodarcal.runtime.profile_records import from_records
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import station_flags
 from sodarcal_station.analyzer.evidence import Evidence, Findings, json_lines
 
 

@@ -8,11 +8,11 @@ from sodarcal.analysis import beam_scan
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
 from sodarcal.contract.records import EventRecord, ProfileRecord, PulsesRecord, StandRecord
+from sodarcal.conversions.array_model import array_model
 from sodarcal.errors import NoResultError
 from sodarcal.formats.scan_table import write_scan
 from sodarcal.reports.provenance import Provenance
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.array_model import array_model
+from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer.evidence import Evidence, Findings
 
 LOST_SHARE = 0.05

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from sodarcal.contract.records import ProfileRecord, Record, WeatherRecord
 from sodarcal.reports.provenance import Provenance
-from sodarcal.runtime.archive import Archive
+from sodarcal.storage.archive import Archive
 
 WEATHER_LAG = timedelta(hours=2)
 """The longest by which a period's weather can be recorded after its profile."""

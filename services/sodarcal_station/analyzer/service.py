@@ -11,8 +11,8 @@ from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest, Estimate, Message, Result
 from sodarcal.contract.records import ResultRecord
 from sodarcal.errors import SodarcalError
-from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.service import Context, Service
+from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer import audit, beam_scan, calibration
 from sodarcal_station.analyzer.certificate import file_certificate
 from sodarcal_station.analyzer.evidence import Findings

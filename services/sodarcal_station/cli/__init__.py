@@ -5,49 +5,24 @@ from typing import Annotated
 import typer
 
 from sodarcal.version import __version__
-from sodarcal_station.cli.menu import menu
+from sodarcal_station.cli.lazy_group import lazy_group
 
 COMMANDS = {
-    "Operate a station": [
-        "status",
-        "start",
-        "operate.follow",
-        "operate.move",
-        "operate.stop",
-        "operate.park",
-        "operate.reset",
-    ],
-    "Analyse files": [
-        "calibrate",
-        "beam_scan",
-        "read",
-        "report",
-        "compare",
-        "correct",
-        "export",
-    ],
-    "Plan and design": [
-        "plan",
-        "siting",
-        "array",
-        "element",
-        "near_field",
-        "echo",
-    ],
-    "Set up and run": [
-        "init",
-        "doctor",
-        "demo",
-        "simulate",
-        "run",
-        "motor_off",
-        "asyncapi",
-    ],
+    "Operate a station": (
+        "operate",
+        "status start control.follow control.move control.stop control.park control.reset",
+    ),
+    "Analyse files": ("analyse", "calibrate beam_scan read report compare correct export"),
+    "Plan and design": ("design", "plan siting array element near_field echo"),
+    "Set up and run": ("setup", "init doctor demo simulate run run.motor_off asyncapi"),
 }
-"""Each is `module.function`, or one word if the two have the same name."""
+"""By title in the help: the package, and each command in it as `module.function`.
+
+One word stands for a module and a function of the same name.
+"""
 
 app = typer.Typer(
-    cls=menu(COMMANDS),
+    cls=lazy_group(COMMANDS),
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -43,7 +43,7 @@ class Audit(Procedure[AuditPlace]):
         # Imported late, so that a conductor that never audits does not carry numpy.
         from sodarcal import echo as engine
         from sodarcal.analysis.audit.plan import plan
-        from sodarcal.runtime import audit_steps
+        from sodarcal.conversions import audit_steps
 
         config = scene.context.config
         if (transponder := config.transponder) is None:

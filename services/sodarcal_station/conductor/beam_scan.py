@@ -45,7 +45,7 @@ class BeamScan(Procedure[BeamScanPlace]):
 
     @classmethod
     def start(cls, scene: Scene, command_id: CommandId, command: commands.BeamScan) -> Self:
-        from sodarcal.runtime.array_model import array_model  # late, since it brings numpy
+        from sodarcal.conversions.array_model import array_model  # late, since it brings numpy
 
         settings = scene.context.config
         if not (settings.slm and settings.beam_scan and settings.tilt):

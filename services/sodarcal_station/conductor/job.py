@@ -13,7 +13,7 @@ from sodarcal.contract.messages import (
     WeatherNow,
 )
 from sodarcal.errors import InputError
-from sodarcal.runtime.heard import Heard
+from sodarcal.runtime.latest_messages import Heard
 from sodarcal.runtime.service import Context
 from sodarcal_station.conductor.beat import Beat
 from sodarcal_station.conductor.platform import PlatformLink

@@ -24,7 +24,7 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import PulsesRecord
 from sodarcal.errors import InputError
-from sodarcal.runtime.heard import Heard
+from sodarcal.runtime.latest_messages import Heard
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.conductor.audit import Audit
 from sodarcal_station.conductor.beam_scan import BeamScan

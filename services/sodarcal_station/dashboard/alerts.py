@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from pydantic import AwareDatetime, BaseModel
 
+from sodarcal.client.status import LONGEST_TEXT, URGENT, Overview
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Agenda, Alerts
-from sodarcal.runtime.future import is_future
-from sodarcal.runtime.overview import LONGEST_TEXT, URGENT, Overview
+from sodarcal.contract.records import is_future
 from sodarcal.runtime.service import Context, Repeater
 from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.dashboard.wind_watch import WindWatch

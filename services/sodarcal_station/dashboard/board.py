@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from sodarcal.client.status import LONGEST_TEXT, ODD_FIGURES, TITLES, Overview
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import (
     Alerts,
@@ -17,10 +18,8 @@ from sodarcal.contract.messages import (
     SoundNow,
     WeatherNow,
 )
-from sodarcal.contract.records import EventRecord
-from sodarcal.runtime.archive import Clock
-from sodarcal.runtime.future import is_future
-from sodarcal.runtime.overview import LONGEST_TEXT, ODD_FIGURES, TITLES, Overview
+from sodarcal.contract.records import EventRecord, is_future
+from sodarcal.storage.archive import Clock
 from sodarcal.version import __version__
 from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 

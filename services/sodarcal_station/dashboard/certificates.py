@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from sodarcal.client.status import TITLES, Answer, finding
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
-from sodarcal.runtime.overview import TITLES, Answer, finding
 from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
 
 LISTED = 100

@@ -9,7 +9,7 @@ from pathlib import Path
 from sodarcal.analysis.quality import check
 from sodarcal.errors import InputError
 from sodarcal.formats.tidy import write_tidy
-from sodarcal.runtime.archived_profiles import read_archive
+from sodarcal.storage.archived_profiles import read_archive
 from sodarcal_station.dashboard.download import CANNOT_WRITE
 
 MOST_ROWS = 300_000

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sodarcal.contract.records import NoiseRecord, ProfileRecord, WeatherRecord
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.labels import station_flags
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import station_flags
 from sodarcal_station.dashboard.past import newest, reading
 
 PERIODS = 144

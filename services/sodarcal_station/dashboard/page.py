@@ -2,9 +2,9 @@
 
 import math
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.messages import Message, Platform, Reply
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.overview import Overview
 from sodarcal.runtime.service import Context
 from sodarcal_station.dashboard.board import Board
 from sodarcal_station.dashboard.desk import Desk

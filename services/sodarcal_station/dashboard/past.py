@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from sodarcal.errors import InputError
-from sodarcal.runtime.archive import Archive, R
+from sodarcal.storage.archive import Archive, R
 
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
 UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)

@@ -1,7 +1,7 @@
 """Watches the bus for the operator's page, and for the alerts."""
 
+from sodarcal.client.status import Overview
 from sodarcal.contract.messages import Message
-from sodarcal.runtime.overview import Overview
 from sodarcal.runtime.service import Context, Service
 from sodarcal_station.dashboard.alerts import AlertWatch
 from sodarcal_station.dashboard.page import Page

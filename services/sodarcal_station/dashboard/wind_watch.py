@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from pydantic import BaseModel
 
+from sodarcal.client.status import UNSAFE_WIND, Overview
 from sodarcal.contract.messages import Conditions, Message, Platform
-from sodarcal.runtime.heard import SILENT_AFTER_S
-from sodarcal.runtime.overview import UNSAFE_WIND, Overview
+from sodarcal.runtime.latest_messages import SILENT_AFTER_S
 from sodarcal.runtime.service import Context
 
 STALE_PERIODS = 3

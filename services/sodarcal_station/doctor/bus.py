@@ -6,12 +6,12 @@ from contextlib import closing
 from typing import Protocol
 from uuid import uuid4
 
+from sodarcal.client.status import Overview
 from sodarcal.contract import topics
 from sodarcal.contract.config import Config, Mqtt
 from sodarcal.contract.messages import Message, Platform, Playing, SoundNow, WeatherNow, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
-from sodarcal.runtime.overview import Overview
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sodarcal.contract import config
 from sodarcal.contract.messages import Platform
+from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
-from sodarcal.runtime.gpio import open_pins
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll

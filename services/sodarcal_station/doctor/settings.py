@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sodarcal import echo
 from sodarcal.contract.config import Config, Tilt
+from sodarcal.conversions.array_model import array_model
+from sodarcal.conversions.audit_steps import pass_marks
 from sodarcal.errors import InputError
-from sodarcal.runtime.array_model import array_model
-from sodarcal.runtime.audit_steps import pass_marks
 from sodarcal_station.doctor.findings import Findings, fault, warning
 from sodarcal_station.slm.meter import BAND_SHARE
 from sodarcal_station.tilt.move import TIME_MARGIN

@@ -12,7 +12,7 @@ from sodarcal.formats.reading import join
 from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.store import Store
+from sodarcal.storage.store import Store
 from sodarcal_station.doctor.agreement import check_agreement
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.remedies import REMEDIES, problem

@@ -6,9 +6,9 @@ import numpy as np
 
 from sodarcal.contract import config
 from sodarcal.contract.messages import Playing, SoundNow
+from sodarcal.devices.sound_card import CardError, Samples
 from sodarcal.physics.weighting import decibels
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.sound import CardError, Samples
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning

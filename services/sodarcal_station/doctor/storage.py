@@ -8,9 +8,9 @@ from pathlib import Path
 
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
-from sodarcal.runtime import archive, store
-from sodarcal.runtime.database import find_damage, version_of
 from sodarcal.runtime.machine import Machine
+from sodarcal.storage import archive, store
+from sodarcal.storage.database import find_damage, version_of
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import REMEDIES
 

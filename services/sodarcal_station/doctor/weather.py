@@ -6,8 +6,8 @@ from gpiozero import InputDevice
 
 from sodarcal.contract import config
 from sodarcal.contract.messages import WeatherNow
+from sodarcal.devices.gpio import claiming_pins, open_pins
 from sodarcal.errors import InputError
-from sodarcal.runtime.gpio import claiming_pins, open_pins
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.bus import Bus
 from sodarcal_station.doctor.devices import Device, poll

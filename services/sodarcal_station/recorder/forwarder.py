@@ -8,8 +8,8 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.contract import config
-from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.service import Context
+from sodarcal.storage.archive import Archive
 from sodarcal_station.recorder import points
 from sodarcal_station.recorder.influx import InfluxWriter, RetryError
 

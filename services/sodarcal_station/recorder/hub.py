@@ -14,8 +14,8 @@ from pydantic import BaseModel, Field
 from sodarcal.contract.messages import Message
 from sodarcal.contract.records import EventRecord, Record
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.archive import Archive
 from sodarcal.runtime.service import Context
+from sodarcal.storage.archive import Archive
 
 RESEND_TOPIC = "hub/resend/event"
 """Not `record/event`, so that no service on the station receives an event twice."""

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from sodarcal.contract import records
 from sodarcal.contract.records import ProfileRecord, Record
-from sodarcal.runtime.archive import Archive
-from sodarcal.runtime.labels import relabelled_by, station_flags
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import relabelled_by, station_flags
 
 EPOCH = datetime.fromtimestamp(0, UTC)
 ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}

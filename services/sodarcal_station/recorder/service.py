@@ -14,9 +14,9 @@ from sodarcal.contract.messages import Ack, Backlog, Message
 from sodarcal.contract.records import KINDS, EventRecord, Record
 from sodarcal.contract.topics import SERVICES, Packet
 from sodarcal.errors import InputError
-from sodarcal.runtime.archive import FILE_NAME, Archive
-from sodarcal.runtime.database import set_aside_if_damaged
 from sodarcal.runtime.service import Context, Service
+from sodarcal.storage.archive import FILE_NAME, Archive
+from sodarcal.storage.database import set_aside_if_damaged
 from sodarcal_station.recorder.clock_watch import ClockWatch
 from sodarcal_station.recorder.forwarder import Forwarder
 from sodarcal_station.recorder.hub import EventResender

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sodarcal.contract import config
+from sodarcal.devices import driver_module
 from sodarcal.physics.weighting import band_of
-from sodarcal.runtime.drivers import driver_module
 from sodarcal.runtime.machine import Machine
 
 BAND_SHARE = 0.05

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sodarcal.contract import config
+from sodarcal.devices.sound_card import Card, CardError, CardOpener, Samples
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.sound import Card, CardError, CardOpener, Samples
 from sodarcal_station.slm.meter import Reading, watched_bands
 
 SHORTEST_READING_S = 0.05

@@ -9,9 +9,9 @@ from collections.abc import Generator
 from typing import ClassVar, Self, TypeVar
 
 from sodarcal.contract import config
+from sodarcal.devices.serial_port import Line
 from sodarcal.physics.weighting import power
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.serial_line import Line
 from sodarcal_station.slm.meter import Reading
 
 T = TypeVar("T")

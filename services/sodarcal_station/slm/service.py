@@ -7,7 +7,7 @@ from sodarcal.contract.messages import CommandId, Listen, Message, SoundNow
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, Pulse, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
-from sodarcal.runtime.periods import PeriodTimer
+from sodarcal.runtime.period_timer import PeriodTimer
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.slm.ambient import Ambient
 from sodarcal_station.slm.cycle import Cycle

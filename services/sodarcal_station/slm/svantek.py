@@ -7,7 +7,7 @@ import logging
 import re
 
 from sodarcal.contract import config
-from sodarcal.runtime.serial_line import Line
+from sodarcal.devices.serial_port import Line
 from sodarcal_station.slm.meter import Reading
 from sodarcal_station.slm.serial_meter import (
     Dialogue,

@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 
 from sodarcal.contract import config
+from sodarcal.devices.serial_port import Line
 from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
-from sodarcal.runtime.serial_line import Line
 from sodarcal_station.slm.meter import Reading, watched_bands
 from sodarcal_station.slm.serial_meter import (
     PLAUSIBLE_DB,

@@ -16,7 +16,7 @@ from sodarcal.formats.files import is_data
 from sodarcal.formats.sodar import Given
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Profiles
-from sodarcal.runtime.store import Store
+from sodarcal.storage.store import Store
 
 RETRY_S = 10.0
 """After a file could not be read, as happens on a network share."""

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 from sodarcal.analysis.quality import check
 from sodarcal.contract.messages import Message, Platform, Playing, WeatherNow
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.conversions.profile_records import from_records
 from sodarcal.profiles import Flag, Profiles, to_times
-from sodarcal.runtime.profile_records import from_records
 from sodarcal.runtime.service import Context
 
 RECENT_PERIODS = 36

@@ -12,10 +12,9 @@ from sodarcal.contract.messages import (
     Result,
     WeatherNow,
 )
-from sodarcal.contract.records import ProfileRecord
+from sodarcal.contract.records import SLACK, ProfileRecord, is_future
+from sodarcal.conversions.profile_records import to_record
 from sodarcal.profiles import Profiles, to_datetime
-from sodarcal.runtime.future import SLACK, is_future
-from sodarcal.runtime.profile_records import to_record
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.sodar import summary
 from sodarcal_station.sodar.clock import SodarClock

@@ -7,8 +7,7 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.contract.messages import Estimate, Message, Result
-from sodarcal.contract.records import ProfileRecord
-from sodarcal.runtime.future import is_future
+from sodarcal.contract.records import ProfileRecord, is_future
 from sodarcal.runtime.service import Context
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from gpiozero import InputDevice, OutputDevice, PWMOutputDevice
 
 from sodarcal.contract import config
-from sodarcal.runtime.gpio import claiming_pins
+from sodarcal.devices.gpio import claiming_pins
 
 UP, DOWN = 1, -1
 

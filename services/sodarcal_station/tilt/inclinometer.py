@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from sodarcal.contract import config
-from sodarcal.runtime.serial_line import Line
+from sodarcal.devices.serial_port import Line
 from sodarcal_station.tilt.protocols import dialect_of
 
 REPLY_TIMEOUT_S = 0.12

@@ -7,10 +7,10 @@ from typing import Any
 from gpiozero import OutputDevice
 
 from sodarcal.contract.config import Gpio, Station
+from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
-from sodarcal.runtime.gpio import open_pins
-from sodarcal.runtime.locks import sole_service
+from sodarcal.storage.locks import sole_service
 
 OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 

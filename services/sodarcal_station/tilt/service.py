@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.contract.messages import CommandId, HeardStop, Platform
+from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
-from sodarcal.runtime.gpio import open_pins
 from sodarcal.runtime.service import Context, Repeater, Service
 from sodarcal_station.tilt.actuator import Actuator
 from sodarcal_station.tilt.controller import Controller, State

@@ -5,12 +5,11 @@ from datetime import datetime
 from sodarcal import echo as engine
 from sodarcal.contract import config
 from sodarcal.contract.messages import Conditions, Message, Play, Playing, WeatherNow
-from sodarcal.contract.records import EchoRecord
+from sodarcal.contract.records import EchoRecord, is_future
+from sodarcal.conversions.audit_steps import scenario_of
+from sodarcal.devices.sound_card import CardError
 from sodarcal.errors import InputError
-from sodarcal.runtime.audit_steps import scenario_of
-from sodarcal.runtime.future import is_future
 from sodarcal.runtime.service import Context, Repeater, Service
-from sodarcal.runtime.sound import CardError
 from sodarcal_station.transponder.session import Session
 
 LEASE_S = 10.0

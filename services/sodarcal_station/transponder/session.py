@@ -4,8 +4,8 @@ import numpy as np
 
 from sodarcal.contract import config
 from sodarcal.contract.scenario import Scenario
+from sodarcal.devices.sound_card import CardError, CardOpener, Samples
 from sodarcal.echo import Engine
-from sodarcal.runtime.sound import CardError, CardOpener, Samples
 from sodarcal_station.transponder.loopback import Loopback
 
 STALLED_AFTER_S = 2.0

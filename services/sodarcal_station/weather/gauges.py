@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 from gpiozero import DigitalInputDevice
 
 from sodarcal.contract import config
-from sodarcal.runtime.gpio import claiming_pins
-from sodarcal.runtime.serial_line import Line
+from sodarcal.devices.gpio import claiming_pins
+from sodarcal.devices.serial_port import Line
 
 MM_PER_INCH = 25.4
 

@@ -5,10 +5,10 @@ from statistics import fmean
 
 from sodarcal.contract.messages import Message, WeatherNow
 from sodarcal.contract.records import PeriodRecord, WeatherRecord
-from sodarcal.runtime.gpio import open_pins
-from sodarcal.runtime.periods import PeriodTimer
+from sodarcal.devices.gpio import open_pins
+from sodarcal.devices.spike_filter import SpikeFilter
+from sodarcal.runtime.period_timer import PeriodTimer
 from sodarcal.runtime.service import Context, Repeater, Service
-from sodarcal.runtime.spikes import SpikeFilter
 from sodarcal_station.weather.gauges import Gauge, Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 

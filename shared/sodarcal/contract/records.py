@@ -1,5 +1,6 @@
 """What must not be lost. A record waits in its service's outbox until the archive has it."""
 
+from datetime import datetime, timedelta
 from typing import Any, Literal, Self
 from uuid import uuid4
 
@@ -176,3 +177,11 @@ KINDS: dict[str, type[Record]] = {
     for record in (*Record.__subclasses__(), *SpanRecord.__subclasses__())
     if record is not SpanRecord
 }
+
+
+SLACK = timedelta(minutes=1)
+"""More than the clocks of two services ever differ."""
+
+
+def is_future(time: datetime, now: datetime) -> bool:
+    return time - now > SLACK

@@ -1,1 +1,1 @@
-"""What every service runs on: the host, the MQTT link, the outbox and the archive."""
+"""What every service runs on: its base class, host, process runner, MQTT link and clock."""

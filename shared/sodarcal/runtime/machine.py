@@ -9,8 +9,9 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sodarcal.runtime import ram_disk, sound
-from sodarcal.runtime.serial_line import Line, SerialLine
+from sodarcal.devices import sound_card
+from sodarcal.devices.serial_port import Line, SerialLine
+from sodarcal.storage import ram_disk
 
 TIME_ERROR = 5
 """What adjtimex(2) returns while no time service disciplines the clock."""
@@ -51,4 +52,4 @@ class Machine:
         return SerialLine(port, baud)
 
     ram_folder = staticmethod(ram_disk.ram_folder)
-    open_card = staticmethod(sound.open_card)
+    open_card = staticmethod(sound_card.open_card)

@@ -1,23 +1,42 @@
 """Runs one service as a process, until SIGINT or SIGTERM."""
 
 import ctypes
+import math
+import os
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.contract.topics import Packet
 from sodarcal.formats.text import read_text
 from sodarcal.runtime.host import Host, offline
-from sodarcal.runtime.locks import sole_service
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.service import Context, ControlLoop, Service
-from sodarcal.runtime.watchdog import Watchdog
+from sodarcal.storage.locks import sole_service
+
+
+class Watchdog:
+    """Does nothing unless the process was started with `NOTIFY_SOCKET`."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = f"\0{address[1:]}" if address.startswith("@") else address
+        self.every_s = int(os.environ.get("WATCHDOG_USEC", 0)) / 4e6 or math.inf
+        self._due_s = 0.0
+
+    def feed(self) -> None:
+        if self._address and time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + self.every_s
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notifier:
+                notifier.sendto(b"READY=1\nWATCHDOG=1", socket.MSG_DONTWAIT, self._address)
+
 
 LONGEST_WAIT_S = 1.0
 """So that a signal is obeyed promptly."""

@@ -10,7 +10,7 @@ from sodarcal.contract.records import EventRecord, Level, Record
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.clock import StationClock
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.store import Store
+from sodarcal.storage.store import Store
 
 DISK_CHECK_S = 5.0
 

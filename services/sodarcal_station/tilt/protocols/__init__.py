@@ -6,7 +6,7 @@ A protocol is a module, named as its driver, with a function `dialect(address) -
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sodarcal.runtime.drivers import driver_module
+from sodarcal.devices import driver_module
 
 Angles = tuple[float, float]
 """About the sensor's x and y axes, in degrees."""

@@ -3,7 +3,7 @@
 import re
 from functools import partial
 
-from sodarcal.runtime.spikes import SpikeFilter
+from sodarcal.devices.spike_filter import SpikeFilter
 from sodarcal_station.tilt.protocols import Angles, Dialect
 
 _REPLY = re.compile(rb"([+-]\d{3}\.\d{3}),([+-]\d{3}\.\d{3})\r")

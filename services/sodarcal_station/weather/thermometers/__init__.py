@@ -7,7 +7,7 @@ A thermometer is a module with a function `read(sysfs) -> AirReading`, which rai
 from dataclasses import dataclass
 from pathlib import Path
 
-from sodarcal.runtime.drivers import driver_module
+from sodarcal.devices import driver_module
 
 PLAUSIBLE_C = (-60.0, 70.0)
 """This also shuts out a DS18B20's 85 °C at power-on, and its 127.9 °C when short of power."""

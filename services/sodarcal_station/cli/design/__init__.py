@@ -1,0 +1,1 @@
+"""The commands that plan a calibration, or model a SODAR's acoustics."""

@@ -1,0 +1,157 @@
+"""Loads only the command that is asked for, and writes help as plain text.
+
+Building every command and importing Rich would take longer than all the rest that help needs.
+"""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+NUMBER_FIRST = {"move"}
+"""Commands whose argument may be negative, and must not be taken for an option."""
+
+
+def with_options(shared_type: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Shows Typer the fields of a dataclass in place of a command's first parameter."""
+    shared = inspect.signature(shared_type).parameters
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        _, *own = inspect.signature(command, eval_str=True).parameters.values()
+
+        @functools.wraps(command)
+        def spread(**arguments: Any) -> None:
+            command(shared_type(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
+        vars(spread).update(__signature__=inspect.Signature(parameters))
+        spread.__annotations__ = {one.name: one.annotation for one in parameters}
+        return spread
+
+    return decorate
+
+
+class PlainCommand(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _write_help(self, ctx, formatter, {})
+
+
+class PlainGroup(TyperGroup):
+    _is_passed_through = False
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer loads pydantic to check even an option that is not given: help need not wait."""
+        self._is_passed_through = bool(args) and args[0] in self.commands
+        return super().parse_args(ctx, args)
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return [] if self._is_passed_through else super().get_params(ctx)
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _write_help(self, ctx, formatter, self.summaries())
+
+    def summaries(self) -> dict[str, list[tuple[str, str]]]:
+        shown = (command for command in self.commands.values() if not command.hidden)
+        return {"Commands": [(str(one.name), _summary(one.help)) for one in shown]}
+
+
+def lazy_group(packages: Mapping[str, tuple[str, str]]) -> type[TyperGroup]:
+    """The top level, which imports a command only when it is used. See `cli.COMMANDS`."""
+    groups = {
+        title: [f"{package}.{entry}" for entry in entries.split()]
+        for title, (package, entries) in packages.items()
+    }
+
+    class LazyGroup(PlainGroup):
+        def __init__(self, **settings: Any) -> None:
+            super().__init__(**settings)
+            self.commands = _Commands([entry for group in groups.values() for entry in group])
+
+        def summaries(self) -> dict[str, list[tuple[str, str]]]:
+            return {
+                title: [(_name(entry), _summary(_doc(_load(entry)))) for entry in group]
+                for title, group in groups.items()
+            }
+
+    return LazyGroup
+
+
+class _Commands(dict[str, Any]):
+    """Knows every name, and builds a command when it is looked up."""
+
+    def __init__(self, entries: Sequence[str]) -> None:
+        super().__init__({_name(entry): entry for entry in entries})
+
+    def get(self, name: str, default: Any = None) -> Any:
+        if name not in self:
+            return default
+        if not isinstance(app := _load(self[name]), typer.Typer):
+            function, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
+            settings = {"ignore_unknown_options": name in NUMBER_FIRST}
+            app.command(name, cls=PlainCommand, context_settings=settings)(function)
+        return typer.main.get_command(app)
+
+
+def _name(entry: str) -> str:
+    return entry.rpartition(".")[2].replace("_", "-")
+
+
+def _load(entry: str) -> Any:
+    package, module, *function = entry.split(".")
+    return getattr(import_module(f"{__package__}.{package}.{module}"), *function or [module])
+
+
+def _doc(command: Any) -> str | None:
+    return command.info.help if isinstance(command, typer.Typer) else inspect.getdoc(command)
+
+
+def _summary(text: str | None) -> str:
+    return (text or "").partition("\n")[0]
+
+
+def _write_help(
+    command: Any, ctx: Any, formatter: Any, commands: dict[str, list[tuple[str, str]]]
+) -> None:
+    """The examples come last, where the eye falls, and are never wrapped."""
+    about, examples = _split(inspect.cleandoc(command.help or ""))
+    command.format_usage(ctx, formatter)
+    formatter.write_paragraph()
+    formatter.write_text(about)
+    sections = dict(commands)
+    for title, row in _parameters(command, ctx):
+        sections.setdefault(title, []).append(row)
+    for title, rows in sections.items():
+        with formatter.section(title):
+            formatter.write_dl(rows)
+    if examples:
+        with formatter.section("Examples" if len(examples) > 1 else "Example"):
+            formatter.write("".join(f"{line}\n" for line in examples))
+    if command.epilog:
+        formatter.write_paragraph()
+        formatter.write_text(command.epilog)
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    about, _, rest = text.partition("\n\nExample")
+    first, *lines = rest.partition(":")[2].split("\n")
+    return about, [f" {first}", *lines] if first else lines
+
+
+def _parameters(command: Any, ctx: Any) -> Iterator[tuple[str, tuple[str, str]]]:
+    """Each one's section and row: arguments first, then options, then those with a title."""
+
+    def title(parameter: Any) -> str | None:
+        return getattr(parameter, "rich_help_panel", None)
+
+    def place(parameter: Any) -> tuple[bool, bool]:
+        return parameter.param_type_name != "argument", title(parameter) is not None
+
+    for parameter in sorted(command.get_params(ctx), key=place):
+        if row := parameter.get_help_record(ctx):
+            name = re.sub(r" <[^|]*>$", "", row[0])  # a Python type goes, and a choice stays
+            yield title(parameter) or f"{parameter.param_type_name.title()}s", (name, row[1])

@@ -1,0 +1,89 @@
+"""`sodarcal move`, `stop`, `park`, `reset` and `follow`."""
+
+from typing import Annotated
+
+import typer
+
+from sodarcal_station.cli.lazy_group import with_options
+from sodarcal_station.cli.operate.address import Address
+from sodarcal_station.cli.options import AsJson
+
+NoWait = Annotated[bool, typer.Option("--no-wait", help="Return as soon as it is accepted.")]
+
+
+def send(address: Address, name: str, no_wait: bool, as_json: bool, **arguments: object) -> None:
+    from sodarcal_station.cli.operate.outcome import command
+
+    command(address, name, wait=not no_wait, as_json=as_json, **arguments)
+
+
+@with_options(Address)
+def move(
+    address: Address,
+    angle: Annotated[float, typer.Argument(metavar="DEG", help="From level, either way.")],
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+) -> None:
+    """Tilt the platform to an angle.
+
+    It stays there until the next command, or for tilt.longest_hold_s.
+
+    Example: sodarcal move -12.5
+    """
+    send(address, "move", no_wait, as_json, angle_deg=angle)
+
+
+@with_options(Address)
+def stop(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+    """Halt the motor now, and abort any procedure.
+
+    The platform stays where it is. This works even while the conductor is offline, but it needs
+    the network: it is no substitute for the emergency stop.
+
+    Example: sodarcal stop --broker 10.0.0.7 --station trailer-1 --broker-user operator
+    """
+    send(address, "stop", no_wait, as_json)
+
+
+@with_options(Address)
+def park(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+    """Abort any procedure, and go level.
+
+    Example: sodarcal park --config /etc/sodarcal/station.toml
+    """
+    send(address, "park", no_wait, as_json)
+
+
+@with_options(Address)
+def reset(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+    """Clear a latched fault, once its cause is mended.
+
+    Example: sodarcal reset && sodarcal park
+    """
+    send(address, "reset", no_wait, as_json)
+
+
+@with_options(Address)
+def follow(
+    address: Address,
+    command_id: Annotated[
+        str | None, typer.Argument(metavar="ID", help="Of a command, which may have ended already.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Follow the running procedure, and exit with its outcome.
+
+    Examples:
+      sodarcal follow
+      sodarcal follow cli-3fa94c07d2b1 --json
+    """
+    from sodarcal.contract.commands import LONGEST_ID
+    from sodarcal.errors import InputError
+    from sodarcal_station.cli.operate.outcome import attend
+
+    if command_id is not None and not (
+        0 < len(command_id) <= LONGEST_ID and command_id.isprintable()
+    ):
+        raise InputError(f"an ID is 1 to {LONGEST_ID} printable characters")
+    wanted = int(command_id) if command_id and command_id.isdecimal() else command_id
+    attend(address, lambda errand: errand.attach(wanted), wait=True, as_json=as_json)

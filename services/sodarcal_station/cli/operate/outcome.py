@@ -1,0 +1,118 @@
+"""Runs an operator's command to its end, prints the outcome, and exits with it."""
+
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from typing import Any
+
+import typer
+from pydantic import ValidationError
+from rich.console import Console
+
+from sodarcal.client.station import Contact
+from sodarcal.client.status import ODD_FIGURES
+from sodarcal.contract.commands import COMMANDS, PROCEDURES
+from sodarcal.contract.messages import Result
+from sodarcal.contract.validation import explain
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.reports import audit_wording
+from sodarcal_station.cli.operate.address import Address
+from sodarcal_station.cli.operate.tracker import Errand
+from sodarcal_station.cli.output import (
+    one_line,
+    print_beam_scan,
+    print_calibration,
+    print_json,
+    print_rows,
+    tell,
+)
+from sodarcal_station.cli.progress import Narrator
+
+EXIT_STATUS = {"accepted": 0, "done": 0, "refused": 2, "failed": 3, "aborted": 3}
+EXIT_UNKNOWN, EXIT_INTERRUPTED = 3, 130
+
+
+def command(address: Address, name: str, *, wait: bool, as_json: bool, **given: object) -> None:
+    """Arguments that are None are left to the station."""
+    arguments = {key: value for key, value in given.items() if value is not None}
+    try:
+        COMMANDS[name].model_validate(arguments)
+    except ValidationError as error:
+        raise InputError("; ".join(explain(error, COMMANDS[name]))) from None
+    attend(address, lambda errand: errand.send(name, arguments), wait=wait, as_json=as_json)
+
+
+def attend(address: Address, begin: Callable[[Errand], None], *, wait: bool, as_json: bool) -> None:
+    with closing(Contact(*address.resolve())) as contact:
+        errand = Errand(contact, Narrator(Console(stderr=True, highlight=False), greets=False))
+        result, doubt, status = None, None, None
+        try:
+            begin(errand)
+            if wait:
+                errand.await_end()
+                result = errand.result()
+        except NoResultError as error:
+            doubt, status = str(error), EXIT_UNKNOWN
+        except KeyboardInterrupt:
+            left = "" if errand.id is None else f"; {errand.command or 'it'} is left running"
+            doubt, status = f"interrupted{left}", EXIT_INTERRUPTED
+
+    reply = errand.reply
+    state = reply.state if reply and status != EXIT_UNKNOWN else "unknown"
+    reason = doubt or (reply.reason if reply else None)
+    status = status or EXIT_STATUS[state]
+    if as_json:
+        about = {"station": contact.station, "id": errand.id, "command": errand.command}
+        figures = result.model_dump() if result else None
+        print_json(about | {"state": state, "reason": reason, "result": figures})
+    elif result:
+        _print_result(result)
+    if status or not as_json:
+        said = doubt or ": ".join(filter(None, (f"{errand.command} {state}", reason)))
+        print(one_line(f"{contact.station}: {said}"), file=sys.stderr if status else sys.stdout)
+    if state == "done" and errand.command in PROCEDURES and not result and not doubt:
+        tell("Note", ["its result has not arrived, or a later one has replaced it"])
+    if errand.id is not None and state in ("accepted", "unknown"):
+        _advise(errand, address.flags(contact.station))
+    raise typer.Exit(status)
+
+
+def _advise(errand: Errand, flags: str) -> None:
+    tell("To follow it", [one_line(f"sodarcal follow {shlex.quote(str(errand.id))}{flags}")])
+    if errand.command not in ("stop", "reset"):
+        tell("To end it and go level", [f"sodarcal park{flags}"])
+        tell("To halt where it is", [f"sodarcal stop{flags}"])
+
+
+def _print_result(result: Result) -> None:
+    figures = result.model_extra or {}
+    print()
+    try:
+        _PRINTERS[result.procedure](figures)
+    except ODD_FIGURES:
+        tell("Note", ["this release cannot word the station's figures: --json shows them"])
+    print(one_line(f"Certificate, on the station: {result.certificate}"), end="\n\n")
+
+
+def _print_audit(summary: Mapping[str, Any]) -> None:
+    rows = [["Verdict", summary["verdict"], audit_wording.reason(summary)]]
+    for name, check in summary["checks"].items():
+        if name not in summary["not_tested"]:
+            figure = audit_wording.figure(check["value"], check["sigma"], check["unit"])
+            against = f"{figure}, against {audit_wording.mark(name, check)}"
+            rows.append([audit_wording.TITLES[name], check["verdict"], against])
+    print_rows(rows)
+    tell("Warning", map(one_line, summary["warnings"]))
+
+
+def _print_scan(summary: Mapping[str, Any]) -> None:
+    print_beam_scan(summary)
+    tell("Warning", map(one_line, summary["warnings"]))
+
+
+_PRINTERS: dict[str, Callable[[Mapping[str, Any]], None]] = {
+    "calibration": print_calibration,
+    "audit": _print_audit,
+    "beam-scan": _print_scan,
+}

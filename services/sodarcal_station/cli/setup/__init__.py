@@ -1,0 +1,1 @@
+"""The commands that set up, simulate and run a station."""

@@ -1,0 +1,1 @@
+"""The client that commands and watches a station over MQTT."""

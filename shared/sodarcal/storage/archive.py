@@ -1,0 +1,192 @@
+"""The station's archive: every record, once, as it was sent. Only the recorder writes it."""
+
+import math
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Self, TypeVar
+
+from sodarcal.contract.records import KINDS, SLACK, Record, SpanRecord
+from sodarcal.storage.database import open_database, version_of
+
+R = TypeVar("R", bound=Record)
+S = TypeVar("S", bound=SpanRecord)
+Clock = Callable[[], datetime]
+
+FILE_NAME = "archive.sqlite"
+TRIM_RECORDS = 50
+DISK_ERRORS = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
+MIGRATIONS = [
+    """
+    CREATE TABLE records (
+        seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+        time REAL NOT NULL, body TEXT NOT NULL
+    );
+    CREATE INDEX records_by_time ON records (kind, time);
+    CREATE TABLE set_aside (time REAL NOT NULL, reason TEXT NOT NULL, body BLOB NOT NULL UNIQUE);
+    CREATE TABLE identity AS SELECT hex(randomblob(8)) AS id
+    """
+]
+
+
+def _connect_read_only(path: Path) -> sqlite3.Connection:
+    """Even a reader of a WAL database makes an index file, which fails on a full or read-only disk.
+
+    Then an index that exists is used as it is, or none if the log is empty and so hides nothing.
+    """
+    log = path.with_name(f"{path.name}-wal")
+    for options in ("", "&readonly_shm=1", "&immutable=1"):
+        if "immutable" in options and log.exists() and log.stat().st_size:
+            break
+        database = sqlite3.connect(f"{path.as_uri()}?mode=ro{options}", uri=True, timeout=10)
+        try:
+            database.execute("PRAGMA temp_store = MEMORY")
+            database.execute("PRAGMA user_version")
+        except sqlite3.Error as error:
+            database.close()
+            if error.sqlite_errorcode & 0xFF not in DISK_ERRORS:
+                raise
+            failure = error
+        else:
+            return database
+    raise failure
+
+
+class Archive:
+    def __init__(self, database: sqlite3.Connection, now: Clock | None = None) -> None:
+        """With a clock, searches by time leave out records that are dated in the future."""
+        self._database, self._now = database, now
+
+    @classmethod
+    def for_writing(cls, data_dir: Path, now: Clock | None = None) -> Self:
+        return cls(open_database(data_dir / FILE_NAME, MIGRATIONS), now)
+
+    @classmethod
+    def for_reading(cls, place: Path, now: Clock | None = None) -> Self | None:
+        """From its file or its folder. None until the recorder has made it."""
+        path = (place if place.is_file() else place / FILE_NAME).absolute()
+        if not path.exists():
+            return None
+        database = _connect_read_only(path)
+        if version_of(database, path, len(MIGRATIONS)) < len(MIGRATIONS):
+            database.close()
+            return None
+        return cls(database, now)
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def identity(self) -> str:
+        """Tells this archive from one that it has replaced."""
+        return str(self._database.execute("SELECT id FROM identity").fetchone()[0])
+
+    def trim(self, most_bytes: float) -> int | None:
+        """Over its limit, drop the oldest records but results. Returns the last `seq` that went."""
+        sizes = ("page_count", "freelist_count", "page_size")
+        pages, free, size = (self._database.execute(f"PRAGMA {n}").fetchone()[0] for n in sizes)
+        if (pages - free) * size <= most_bytes:
+            return None
+        # The newest stays, or its number would be given out again and a cursor would miss that.
+        oldest = (
+            "SELECT seq FROM records WHERE kind != 'result' "
+            "AND seq < (SELECT max(seq) FROM records) ORDER BY seq LIMIT ?"
+        )
+        with self._database:
+            rows = self._database.execute(oldest, (TRIM_RECORDS,)).fetchall()
+            self._database.executemany("DELETE FROM records WHERE seq = ?", rows)
+            self._database.execute(
+                "DELETE FROM set_aside "
+                "WHERE time < (SELECT time FROM records WHERE seq > ? AND time <= ? LIMIT 1)",
+                (rows[-1][0] if rows else 0, self._latest_s),
+            )
+        return rows[-1][0] if rows else None
+
+    def add(self, records: Iterable[tuple[str, Record, bytes]]) -> None:
+        """Keep each (kind, record, payload) that is not here yet. On return they are on disk."""
+        with self._database:
+            self._database.executemany(
+                "INSERT OR IGNORE INTO records (id, kind, time, body) VALUES (?, ?, ?, ?)",
+                (
+                    (record.id, kind, record.time.timestamp(), payload.decode())
+                    for kind, record, payload in records
+                ),
+            )
+
+    def set_aside(self, time: datetime, reason: str, body: bytes) -> bool:
+        """Keep what could not be understood or forwarded. False if it is here already."""
+        with self._database:
+            row = (time.timestamp(), reason, body)
+            added = self._database.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?, ?)", row)
+        return added.rowcount > 0
+
+    def each(self, kind: type[R], span: tuple[datetime, datetime] | None = None) -> Iterator[R]:
+        """Every record of a kind, or those whose time lies in `span`, in order of arrival."""
+        times = [time.timestamp() for time in span] if span else [-math.inf, math.inf]
+        chosen = "SELECT seq FROM records WHERE kind = ? AND time BETWEEN ? AND ?"
+        query = f"SELECT body FROM records WHERE seq IN ({chosen}) ORDER BY seq"
+        for (body,) in self._database.execute(query, (kind.kind(), *times)):
+            yield kind.model_validate_json(body)
+
+    def between(self, kind: type[R], since: datetime, until: datetime) -> list[R]:
+        """Records whose time lies from `since` to `until`, both included, oldest first."""
+        return self._select(kind, "time BETWEEN ? AND ? ORDER BY time, seq", since, until)
+
+    def last_before(self, kind: type[R], time: datetime) -> list[R]:
+        """The newest record before `time`, if there is one."""
+        return self._select(kind, "time < ? ORDER BY time DESC, seq DESC LIMIT 1", time)
+
+    def first_from(self, kind: type[R], time: datetime) -> list[R]:
+        """The oldest record at or after `time`, if there is one."""
+        return self._select(kind, "time >= ? ORDER BY time, seq LIMIT 1", time)
+
+    def spans(self, kind: type[S], since: datetime, until: datetime) -> list[S] | None:
+        """Each span at its longest; None until the archive knows how things stood at `until`."""
+        if not (last := self.first_from(kind, until)):
+            return None
+        return list({span.start: span for span in self.between(kind, since, until) + last}.values())
+
+    def after(self, seq: int, count: int) -> list[tuple[int, Record]]:
+        """The next records in order of arrival, for a reader that keeps a cursor."""
+        rows = self._database.execute(
+            "SELECT seq, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?", (seq, count)
+        )
+        return [(n, KINDS.get(kind, Record).model_validate_json(body)) for n, kind, body in rows]
+
+    def newest_ids(self, kind: type[R], seq: int, count: int) -> list[tuple[int, str]]:
+        """The `seq` and id of the last `count` records of a kind after `seq`, oldest first."""
+        query = "SELECT seq, id FROM records WHERE seq > ? AND +kind = ? ORDER BY seq DESC LIMIT ?"
+        return self._database.execute(query, (seq, kind.kind(), count)).fetchall()[::-1]
+
+    def last_trimmed(self) -> int:
+        """The highest `seq` that `trim` has dropped, or 0."""
+        query = "SELECT seq FROM records WHERE kind != 'result' ORDER BY seq LIMIT 1"
+        return int((self._database.execute(query).fetchone() or [1])[0]) - 1
+
+    def backlog(self, seq: int) -> tuple[int, float]:
+        """How many records follow `seq`, and the seconds from the first of them to the last."""
+        edge = "SELECT seq, time FROM records WHERE seq > ? AND time <= ? ORDER BY seq {} LIMIT 1"
+        first, last = (
+            self._database.execute(edge.format(way), (seq, self._latest_s)).fetchone()
+            for way in ("ASC", "DESC")
+        )
+        (newest,) = self._database.execute("SELECT max(seq) FROM records").fetchone()
+        return (newest - first[0] + 1, max(0.0, last[1] - first[1])) if first else (0, 0.0)
+
+    @property
+    def _latest_s(self) -> float:
+        return (self._now() + SLACK).timestamp() if self._now else math.inf
+
+    def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
+        # The + keeps SQLite from searching its index by this bound instead of the closer ones.
+        rows = self._database.execute(
+            f"SELECT body FROM records WHERE kind = ? AND +time <= ? AND {condition}",
+            (kind.kind(), self._latest_s, *(time.timestamp() for time in times)),
+        )
+        return [kind.model_validate_json(body) for (body,) in rows]

@@ -1,0 +1,70 @@
+"""A station's archive as `Profiles`, flagged with what the station did and what its gauge saw."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from sodarcal.contract.records import ProfileRecord, WeatherRecord
+from sodarcal.conversions.profile_records import from_records
+from sodarcal.errors import InputError
+from sodarcal.formats.reading import MAX_GATES, Reading, join
+from sodarcal.profiles import Flag, Profiles, to_times
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.period_flags import station_flags
+
+BATCH = 200
+"""Records take several times the memory of their arrays, so only so many are held at once."""
+LATEST = timedelta(hours=6)
+"""After the middle of a period, for its profile and its weather to be recorded."""
+
+Span = tuple[datetime, datetime]
+
+
+def read_archive(
+    path: Path, days: tuple[date, date] | None = None, max_gates: int = MAX_GATES
+) -> Reading:
+    """All of it, or the periods whose middle lay in these UTC days, on the station's clock."""
+    span = days and (_midnight(days[0]), _midnight(days[1] + timedelta(days=1)))
+    nothing = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")
+    try:
+        if (archive := Archive.for_reading(path)) is None:
+            raise InputError(nothing if days else f"there is no station's archive at {path}")
+        with closing(archive):
+            reading = join(list(_batches(archive, span, max_gates)), str(path))
+            weather = archive.each(WeatherRecord, span and (span[0], span[1] + LATEST))
+            wet = [record for record in weather if record.rain_mm]
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} cannot be read as a station's archive: {error}") from None
+    if not len(profiles := reading.profiles):
+        raise InputError(nothing)
+    middles = to_times(record.start + (record.end - record.start) / 2 for record in wet)
+    periods = np.searchsorted(profiles.start, middles, side="right") - 1
+    flags = profiles.flags.copy()
+    flags[periods[(periods >= 0) & (middles < profiles.end[periods])]] |= np.uint32(Flag.RAIN)
+    return replace(reading, profiles=replace(profiles, flags=flags))
+
+
+def _midnight(day: date) -> datetime:
+    return datetime.combine(day, time(), UTC)
+
+
+def _batches(archive: Archive, span: Span | None, max_gates: int) -> Iterator[Profiles]:
+    records: list[ProfileRecord] = []
+    gates = 0
+    for record in archive.each(ProfileRecord, span and (span[0], span[1] + LATEST)):
+        if span and not span[0] <= record.earliest + (record.time - record.earliest) / 2 < span[1]:
+            continue
+        if (gates := gates + len(record.height_m)) > max_gates:
+            raise InputError(f"the limit is {max_gates:,} rows: ask for fewer days")
+        labels = " ".join(station_flags(record, archive))
+        records.append(record.model_copy(update={"flags": [f"{f} {labels}" for f in record.flags]}))
+        if len(records) == BATCH:
+            yield from_records(records)
+            records = []
+    if records:
+        yield from_records(records)

@@ -1,0 +1,33 @@
+"""File locks that keep a second copy of a service from starting. They need no writable disk."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from sodarcal.errors import InputError
+from sodarcal.storage.ram_disk import ram_folder
+
+
+def sole_service(name: str, data_dir: Path, *, create: bool = True) -> AbstractContextManager[None]:
+    """The lock on the RAM disk serves where the data folder has none and cannot be given one."""
+    folders = (data_dir / "services", ram_folder(data_dir, create=create))
+    return sole_user([f / f"{name}.lock" for f in folders], f"the {name} service", create=create)
+
+
+@contextmanager
+def sole_user(locks: list[Path], what: str, *, create: bool = True) -> Iterator[None]:
+    """Raises `InputError` if another process holds one of the locks."""
+    with ExitStack() as stack:
+        for lock in locks:
+            with suppress(OSError):
+                if create and not lock.exists():
+                    lock.parent.mkdir(parents=True, exist_ok=True)
+                    lock.touch()
+                stack.callback(os.close, handle := os.open(lock, os.O_RDONLY))
+                try:
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(f"{what} is already running: it holds {lock}") from None
+        yield

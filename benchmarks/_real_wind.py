@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks._argonne import DATA
 from sodarcal.analysis import robust
-from sodarcal.contract.config import Calibration
+from sodarcal.contract.config import CalibrationConfig
 from sodarcal.formats import read_profiles
 from sodarcal.profiles import Stand, to_datetime
 from tests.analysis.virtual import Sodar
@@ -16,7 +16,7 @@ RUN_PERIODS = 48
 RADIAL_NOISE_MS = 0.05
 USABLE_MS = 5.0
 TOP_M = 200.0
-LEAST_MS = Calibration.model_fields["min_wind_ms"].default
+LEAST_MS = CalibrationConfig.model_fields["min_wind_ms"].default
 
 
 @dataclass(frozen=True, eq=False)

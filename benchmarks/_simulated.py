@@ -7,7 +7,7 @@ import numpy as np
 from sodarcal.formats import parse
 from sodarcal.profiles import Stand
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 
 START = datetime(2026, 3, 14, 9, tzinfo=UTC)
 PERIOD = timedelta(minutes=10)
@@ -26,7 +26,7 @@ def campaign(seed, angles_deg):
         flow_slope=random.normal(0, 0.02),
         rainy_periods=range(shower, shower + SHOWER_PERIODS),
     )
-    antenna = Antenna(
+    antenna = VirtualAntenna(
         true_zenith_deg=random.uniform(16.5, 19.5), fixed_echo_m=10 * int(random.integers(3, 11))
     )
     atmosphere, sodar = Atmosphere(seed, climate), VirtualSodar(seed, antenna)

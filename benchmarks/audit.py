@@ -7,9 +7,9 @@ from time import process_time
 import numpy as np
 
 from sodarcal.analysis.audit import audit
+from sodarcal_station.simulator.acoustic_sodar import AcousticSodar, Receiver
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.listening import ListeningSodar, Receiver
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.audit.virtual import FIVE, LEANING, Paper, listen, verdicts
 
 HEALTHY = {"slope": 1.0, "bias_ms": 0.0, "simple_share": 0.0, "range_error_m": 0.0}
@@ -56,7 +56,7 @@ def _rms(values):
 
 
 def period_cost_s(receiver):
-    sodar, air = ListeningSodar(0, Antenna(), receiver), Atmosphere(0).next_period()
+    sodar, air = AcousticSodar(0, VirtualAntenna(), receiver), Atmosphere(0).next_period()
     began = process_time()
     for _ in range(10):
         for _ in range(CYCLES):

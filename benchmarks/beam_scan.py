@@ -7,7 +7,7 @@ from time import process_time
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from sodarcal.analysis.beam_scan import Geometry, analyse
+from sodarcal.analysis.beam_scan import ScanGeometry, analyse
 from sodarcal.errors import NoResultError
 from tests.beam_scan.virtual import Rig, baffled, four_rows, gaussian, simulated
 
@@ -16,8 +16,10 @@ OTHER_RIGS = {
     "four rows": Rig(),
     "Gaussian lobe": Rig(gaussian),
     "baffled, skewed lobe": Rig(baffled, width_deg=12.5),
-    "8° wide, 0.5° steps, arm 1.5 m": Rig(width_deg=8, step_deg=0.5, geometry=Geometry(3, 7, 1.5)),
-    "24° wide, no arm": Rig(width_deg=24, span_deg=(-5, 35), geometry=Geometry(4, 7, 0)),
+    "8° wide, 0.5° steps, arm 1.5 m": Rig(
+        width_deg=8, step_deg=0.5, geometry=ScanGeometry(3, 7, 1.5)
+    ),
+    "24° wide, no arm": Rig(width_deg=24, span_deg=(-5, 35), geometry=ScanGeometry(4, 7, 0)),
     "3 pulses, 2° steps": Rig(pulses=3, step_deg=2),
     "the same, 8° wide": Rig(width_deg=8, pulses=3, step_deg=2),
     "every pulse at its own angle": Rig(pulses=5, on_grid=False),

@@ -18,7 +18,7 @@ from sodarcal.formats import parse
 from sodarcal.storage.archive import Archive
 from sodarcal_station.dashboard.download import MOST_DAYS, Downloads
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 from tests.dashboard.browser import SIZES, chromium, log_in, simulation
 from tests.live.servers import Operator
 
@@ -27,7 +27,7 @@ WATCHED_S = 30
 
 
 def profiles(until: datetime) -> Iterator[ProfileRecord]:
-    sodar, atmosphere = VirtualSodar(1, Antenna(heights_m=range(10, 201, 5))), Atmosphere(1)
+    sodar, atmosphere = VirtualSodar(1, VirtualAntenna(heights_m=range(10, 201, 5))), Atmosphere(1)
     for end in (until - back * PERIOD for back in reversed(range(MOST_DAYS * 144))):
         text = sodar.record(sodar.measure(atmosphere.next_period(), [0]), end - PERIOD, end)
         yield to_record(parse(text, "day").profiles, "day", end - PERIOD, end)

@@ -8,8 +8,8 @@ import numpy as np
 import soundfile
 
 from benchmarks import _receiver as rx
-from sodarcal.contract.scenario import Scenario
-from sodarcal.echo import Engine
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.echo import EchoEngine
 from sodarcal.echo.files import echo_file
 
 RATE = 48000
@@ -25,7 +25,7 @@ def through_files(scenario, sound):
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.wav"), Path(folder, "out.wav")
         soundfile.write(source, sound, RATE, "FLOAT")
-        echo_file(source, target, Scenario.model_validate(scenario))
+        echo_file(source, target, EchoScenario.model_validate(scenario))
         return soundfile.read(target, dtype="float32")[0]
 
 
@@ -65,11 +65,11 @@ def callback():
     """Processor time is the engine's own. The clock adds whatever else the machine was doing."""
     print("\n| microphones | block | median | 99.9th percentile | longest | 99.9th, by the clock |")
     print("|---|---|---|---|---|---|")
-    scenario = Scenario.model_validate(rx.settings(rx.FIVE, method="noise", noise_db=-10))
+    scenario = EchoScenario.model_validate(rx.settings(rx.FIVE, method="noise", noise_db=-10))
     for channels, block in [(5, 1024), (1, 1024), (5, 2048), (5, 512), (5, 256)]:
         sound = rx.record(rx.train(20, 5), RATE, channels)
         outdoors(sound)
-        engine, out = Engine(scenario, RATE, channels), np.empty((block, 5), np.float32)
+        engine, out = EchoEngine(scenario, RATE, channels), np.empty((block, 5), np.float32)
         times = np.empty((len(sound) // block, 2))
         for n, at in enumerate(block * np.arange(len(times))):
             processor, clock = time.thread_time(), time.perf_counter()

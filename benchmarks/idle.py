@@ -16,7 +16,7 @@ from sodarcal.conversions.profile_records import to_record
 from sodarcal.formats import parse
 from sodarcal.storage.archive import Archive
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 from tests.live.servers import SODARCAL, InfluxDB, Mosquitto, Operator, running
 from tests.waiting import wait_for
 
@@ -58,7 +58,7 @@ def idle(folder: Path, broker: Mosquitto, influx: InfluxDB) -> None:
 
 def backlog(folder: Path, broker: Mosquitto, influx: InfluxDB) -> None:
     """Thirty days of 39-gate profiles, with the records that go with them."""
-    sodar, atmosphere = VirtualSodar(1, Antenna(heights_m=range(10, 201, 5))), Atmosphere(1)
+    sodar, atmosphere = VirtualSodar(1, VirtualAntenna(heights_m=range(10, 201, 5))), Atmosphere(1)
     first = datetime(2026, 1, 1, tzinfo=UTC)
     records = []
     for start in (first + number * PERIOD for number in range(BACKLOG_PERIODS)):

@@ -11,7 +11,7 @@ from sodarcal.analysis.quality import check
 from sodarcal.formats import parse
 from sodarcal.profiles import Flag
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 
 SITES, PERIODS, YEAR = 10, 288, 52_560
 HEIGHTS_M = tuple(range(10, 201, 5))
@@ -28,7 +28,7 @@ def site(seed):
         shear_exponent=random.uniform(0.1, 0.4),
         rainy_periods=shower,
     )
-    antenna = Antenna(heights_m=HEIGHTS_M, fixed_echo_m=random.choice(HEIGHTS_M[2:20]))
+    antenna = VirtualAntenna(heights_m=HEIGHTS_M, fixed_echo_m=random.choice(HEIGHTS_M[2:20]))
     air, sodar = Atmosphere(seed, climate), VirtualSodar(seed, antenna)
     times = [START + n * PERIOD for n in range(PERIODS)]
     text = "".join(

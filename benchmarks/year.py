@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 
 YEAR_PERIODS = 52_560
 DISTINCT_PERIODS = 1000
@@ -28,7 +28,7 @@ print(periods, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usa
 
 
 def records(count: int) -> Iterator[tuple[datetime, str]]:
-    sodar, atmosphere = VirtualSodar(1, Antenna(heights_m=range(10, 201, 5))), Atmosphere(1)
+    sodar, atmosphere = VirtualSodar(1, VirtualAntenna(heights_m=range(10, 201, 5))), Atmosphere(1)
     texts = [
         sodar.record(sodar.measure(atmosphere.next_period(), [0]), BEGINNING, BEGINNING + PERIOD)
         for _ in range(DISTINCT_PERIODS)

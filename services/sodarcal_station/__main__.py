@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from sodarcal.contract.topics import SERVICES
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.reports.plain import printable
+from sodarcal.reports.sanitize import printable
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 

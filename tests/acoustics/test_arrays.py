@@ -12,7 +12,7 @@ from scipy.special import j1
 from sodarcal.analysis.acoustics.performance import Performance, beam_summary
 from sodarcal.errors import InputError
 from sodarcal.physics.arrays import Array, ElementPattern, layout
-from sodarcal.physics.radar import Conditions, signal_over_noise_db
+from sodarcal.physics.radar import RadarConditions, signal_over_noise_db
 from sodarcal.physics.radiator import X, Y
 from sodarcal.physics.volume import Cone, Rotor
 
@@ -150,7 +150,7 @@ def test_share_of_a_rotor_is_its_gates_over_the_air_that_passes():
 
 def test_signal_over_noise_matches_a_budget_in_decibels():
     """For a point source, whose pattern is 1 everywhere. ISO 9613-1 gives 103.2 dB/km."""
-    point, air = pipers("square:1", diameter_m=0), Conditions(10, 20, ct2=1e-4, power_w=1)
+    point, air = pipers("square:1", diameter_m=0), RadarConditions(10, 20, ct2=1e-4, power_w=1)
     heights_m = np.array([100.0, 200.0])
     k = 2 * np.pi * 4500 / 340
     spectrum = 0.033 * 1e-4 * (2 * k) ** (-11 / 3)  # Kolmogorov's, at the Bragg wavenumber

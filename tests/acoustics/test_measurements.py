@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from sodarcal.analysis.acoustics.element import fit_element
-from sodarcal.analysis.acoustics.near_field import Plane
+from sodarcal.analysis.acoustics.near_field import PressurePlane
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.arrays import Array, ElementPattern, layout
 from sodarcal.physics.radiator import X, Y
@@ -49,7 +49,7 @@ def test_a_pattern_that_fixes_no_diameter_gives_no_result(angles_deg, levels_db,
     [(3, 0.01, 0.01, 0.005), (1.6, 0.02, 0.03, 0.02), (1, 0.1, 0.2, 0.05), (0.6, 0.4, 1, 0.1)],
 )
 def test_a_known_far_field_is_recovered(steer_deg, side_m, peak_deg, width_deg, pressure):
-    plane = Plane.from_points(*near_field(steer_deg, side_m / 2), 2400, 340)
+    plane = PressurePlane.from_points(*near_field(steer_deg, side_m / 2), 2400, 340)
     truth = Array(layout("rectangle:6x4", 0.085), 0.085, 2400, 340, steer_deg)
     assert np.degrees(np.linalg.norm(plane.axis - truth.axis)) < peak_deg
     for toward in (X, Y):
@@ -63,18 +63,18 @@ def test_order_and_rounding_of_the_points_do_not_matter():
     points, pressures = near_field(half_m=0.6)
     rng = np.random.default_rng(0)
     order, jitter = rng.permutation(len(points)), rng.uniform(-0.001, 0.001, points.shape)
-    shuffled = Plane.from_points((points + jitter + 3)[order], pressures[order], 2400, 340)
-    tidy = Plane.from_points(points, pressures, 2400, 340)
+    shuffled = PressurePlane.from_points((points + jitter + 3)[order], pressures[order], 2400, 340)
+    tidy = PressurePlane.from_points(points, pressures, 2400, 340)
     assert shuffled.width_deg(X) == approx(tidy.width_deg(X), abs=0.02)
 
 
 def test_a_grid_of_5_cm_holds_to_3400_hz():
     points, pressures = near_field(half_m=0.3)
-    assert Plane.from_points(points, pressures, 3400, 340).max_frequency_hz == approx(3400)
+    assert PressurePlane.from_points(points, pressures, 3400, 340).max_frequency_hz == approx(3400)
     with pytest.raises(InputError, match="up to 3,400 Hz"):
-        Plane.from_points(points, pressures, 3410, 340)
+        PressurePlane.from_points(points, pressures, 3410, 340)
     with pytest.raises(InputError, match="less than a wavelength"):
-        Plane.from_points(points, pressures, 500, 340)
+        PressurePlane.from_points(points, pressures, 500, 340)
 
 
 def test_a_grid_with_a_hole_a_repeat_or_a_missing_line_is_refused():
@@ -86,11 +86,11 @@ def test_a_grid_with_a_hole_a_repeat_or_a_missing_line_is_refused():
         (points[:, 1] < -0.29, "values of y_m"),
     ]:
         with pytest.raises(InputError, match=cause):
-            Plane.from_points(points[keep], pressures[keep], 2400, 340)
+            PressurePlane.from_points(points[keep], pressures[keep], 2400, 340)
 
 
 def test_a_plane_little_wider_than_its_source_is_warned_of():
-    plane = Plane.from_points(*near_field(half_m=0.3), 2400, 340)
+    plane = PressurePlane.from_points(*near_field(half_m=0.3), 2400, 340)
     summary = plane.summary(plane.valid_zenith_deg(0.1, 0.5))
     assert summary["valid_zenith_deg"] == approx(26.57, abs=0.01)
     assert all(lobe["zenith_deg"] < 26.57 for lobe in summary["side_lobes"])

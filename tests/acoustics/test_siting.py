@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sodarcal.analysis.acoustics.siting import Site
+from sodarcal.analysis.acoustics.siting import SitingModel
 from sodarcal.errors import InputError
 from sodarcal.physics.arrays import Array, layout
 from sodarcal.physics.obstacles import Obstacle
@@ -12,7 +12,7 @@ ARRAY = Array(layout("square:4", 0.1), 0.1, 4500, 340, 15, 0)
 
 
 def echoes(obstacle, azimuth_deg=None):
-    summary = Site(ARRAY, [obstacle]).summary(azimuth_deg)
+    summary = SitingModel(ARRAY, [obstacle]).summary(azimuth_deg)
     return {echo["beam"]: echo for echo in summary["obstacles"][0]["echoes"]}
 
 
@@ -27,7 +27,9 @@ def test_best_orientation_turns_every_strong_lobe_away_from_a_mast():
 
 def test_turning_the_site_turns_the_answer():
     first, turned = (
-        Site(ARRAY, [Obstacle("a", 10 + turn, 80, 8, 20), Obstacle("b", 135 + turn, 120, 30)])
+        SitingModel(
+            ARRAY, [Obstacle("a", 10 + turn, 80, 8, 20), Obstacle("b", 135 + turn, 120, 30)]
+        )
         for turn in (0, 77)
     )
     assert turned.echo_db == approx(np.roll(first.echo_db, 77))
@@ -46,16 +48,20 @@ def test_a_mast_that_stands_in_the_beam_is_lit_by_it():
 
 
 def test_any_orientation_will_do_when_no_gate_hears_an_obstacle():
-    summary = Site(ARRAY, [Obstacle("trailer", 0, 5, 2), Obstacle("hill", 0, 900, 90)]).summary()
+    summary = SitingModel(
+        ARRAY, [Obstacle("trailer", 0, 5, 2), Obstacle("hill", 0, 900, 90)]
+    ).summary()
     assert summary["best_azimuth_deg"] is None
     assert summary["likely_gates_m"] == summary["possible_gates_m"] == []
 
 
 def test_an_obstacle_closer_than_it_is_tall_is_warned_of():
-    warnings = Site(ARRAY, [Obstacle("mast", 0, 60, 80), Obstacle("barn", 9, 60, 8)]).summary()
+    warnings = SitingModel(
+        ARRAY, [Obstacle("mast", 0, 60, 80), Obstacle("barn", 9, 60, 8)]
+    ).summary()
     assert [w.split()[0] for w in warnings["warnings"] if "setback" in w] == ["mast"]
 
 
 def test_a_beam_that_points_into_the_baffle_is_refused():
     with pytest.raises(InputError, match="into a baffle"):
-        Site(ARRAY, [], baffle_deg=12)
+        SitingModel(ARRAY, [], baffle_deg=12)

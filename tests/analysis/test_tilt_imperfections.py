@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks._simulated import campaign
-from sodarcal.analysis.tilt import Reason, calibrate
+from sodarcal.analysis.tilt import ExclusionReason, calibrate
 from sodarcal.contract.config.procedures import CYCLES_DEG
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.formats import read_profiles, read_tilt_log
@@ -160,7 +160,7 @@ def clipped(lowest_ms, highest_ms, sigma_ms=0.7):
 def test_a_doppler_window_is_found_from_the_counts():
     result = calibrate(*clipped(-5.5, 5.5))
     assert result.doppler_limits_ms == {"leaning": None, "vertical": pytest.approx(5.5, abs=0.2)}
-    assert result.left_out["gates"][Reason.DOPPLER_WINDOW]
+    assert result.left_out["gates"][ExclusionReason.DOPPLER_WINDOW]
     assert warned(result, "Doppler window")
     assert_honest(result)
 
@@ -213,7 +213,7 @@ def test_a_small_offset_costs_the_periods_in_doubt():
     profiles, stands = run(hold=4)
     result = calibrate(profiles, shifted(stands, 2))
     assert result.clock_offset_s == pytest.approx(-120, abs=30)
-    assert result.left_out["periods"][Reason.TIMING] == len(stands)
+    assert result.left_out["periods"][ExclusionReason.TIMING] == len(stands)
     assert warned(result, "--clock-offset -2")
     assert_honest(result)
 
@@ -224,7 +224,7 @@ def test_an_average_that_runs_on_after_a_move_costs_the_first_period():
     for values in winds.values():
         values[4::3] += 0.04 * (values[2:-3:3] - values[4::3])
     result = calibrate(with_gates(profiles, **winds), stands)
-    assert list(result.periods.reason[4::3]) == [Reason.TIMING] * 7
+    assert list(result.periods.reason[4::3]) == [ExclusionReason.TIMING] * 7
     assert warned(result, "averages or filters across periods")
     assert_honest(result)
 

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.analysis.tilt.plan import GATE_NOISE_MS, Plan, forecast, stated_sigma_deg
-from sodarcal.analysis.tilt.result import Settings
+from sodarcal.analysis.tilt.result import TiltSettings
 from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli import app
@@ -36,7 +36,9 @@ def test_it_foresees_the_sigma_that_calibrate_states(angles_deg, beams):
 
 def test_only_the_wind_along_the_tilt_helps_from_either_side():
     along, behind, aslant = (
-        likely_sigma_deg(Plan(wind, DEFAULT, off_axis_deg=off, settings=Settings(skew_sigma_deg=0)))
+        likely_sigma_deg(
+            Plan(wind, DEFAULT, off_axis_deg=off, settings=TiltSettings(skew_sigma_deg=0))
+        )
         for wind, off in ((5, 0), (5, 180), (10, 60))
     )
     assert behind == pytest.approx(along, rel=0.05)

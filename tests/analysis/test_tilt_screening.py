@@ -8,7 +8,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from sodarcal.analysis.tilt import USED, Reason
+from sodarcal.analysis.tilt import USED, ExclusionReason
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Flag
 from tests.analysis.virtual import START, Sodar, shower, weather
@@ -29,7 +29,7 @@ def assert_unharmed(result):
 
 def test_dry_air_loses_only_the_moving_periods_however_wrong_the_reported_angle():
     result = calibrate(*Sodar(12, noise=0.05).run(WIND))
-    assert list(result.periods.reason) == [Reason.MOVING, USED] * 12
+    assert list(result.periods.reason) == [ExclusionReason.MOVING, USED] * 12
     assert not any(result.left_out["gates"].values())
 
 
@@ -37,33 +37,33 @@ def test_a_period_counts_only_if_a_stand_covers_it_to_its_ends():
     profiles, stands = Sodar().run(WIND)
     stands[2] = replace(stands[2], start=stands[2].end - timedelta(seconds=600))
     stands[3] = replace(stands[3], end=stands[3].end - timedelta(seconds=1))
-    assert held(calibrate(profiles, stands), Reason.MOVING) == [3]
+    assert held(calibrate(profiles, stands), ExclusionReason.MOVING) == [3]
 
 
 def test_a_gauges_log_rules_out_the_periods_that_it_touches():
     tip, spell = START + timedelta(minutes=10), START + timedelta(minutes=75)
     rain = [(tip, tip), (spell, spell + timedelta(minutes=35))]
-    assert held(calibrate(*Sodar().run(WIND), rain=rain), Reason.RAIN) == [0, 3, 4]
+    assert held(calibrate(*Sodar().run(WIND), rain=rain), ExclusionReason.RAIN) == [0, 3, 4]
 
 
 @pytest.mark.parametrize(("periods", "fall"), [([5], 0.8), ([2, 3, 4], 1.2), ([2, 4, 6, 7, 8], 6)])
 def test_unlogged_rain_is_found_in_the_levelled_vertical_wind(periods, fall):
     result = calibrate(*Sodar(noise=0.05).run(shower(WIND, periods, fall)))
-    assert held(result, Reason.RAIN) == periods
-    assert np.all(result.gate_reason[2 * periods[0] + 1] == Reason.RAIN)
+    assert held(result, ExclusionReason.RAIN) == periods
+    assert np.all(result.gate_reason[2 * periods[0] + 1] == ExclusionReason.RAIN)
     assert_unharmed(result)
 
 
 def test_hours_of_heavy_rain_do_not_spoil_a_long_campaign():
     wet = list(range(30, 75))
     result = calibrate(*Sodar(noise=0.05).run(shower(WIND, wet, 7), (0, 15, 0, -30) * 30))
-    assert held(result, Reason.RAIN) == wet
+    assert held(result, ExclusionReason.RAIN) == wet
     assert_unharmed(result)
 
 
 def test_a_rising_column_is_an_outlier_and_not_rain():
     result = calibrate(*Sodar(noise=0.05).run(shower(WIND, [7], -1.5)))
-    assert held(result, Reason.OUTLIER) == [7]
+    assert held(result, ExclusionReason.OUTLIER) == [7]
     assert_unharmed(result)
 
 
@@ -82,7 +82,9 @@ def test_a_fixed_echo_is_found_without_signal_levels(where, heights):
         radials[where] *= 0.5
 
     result = calibrate(*Sodar(noise=0.05, spoil=pull).run(WIND))
-    assert list(result.gate_height_m[result.gate_reason[1] == Reason.FIXED_ECHO]) == heights
+    assert (
+        list(result.gate_height_m[result.gate_reason[1] == ExclusionReason.FIXED_ECHO]) == heights
+    )
     assert_unharmed(result)
 
 
@@ -98,7 +100,7 @@ def test_wild_peaks_cost_their_gates_and_no_more():
         radials[[1, 4, 4], [0, 2, 1], [5, 9, 0]] += [6, -3, 9]
 
     result = calibrate(*Sodar(noise=0.05, spoil=spike).run(WIND))
-    outliers = np.argwhere(result.gate_reason[1::2] == Reason.OUTLIER)
+    outliers = np.argwhere(result.gate_reason[1::2] == ExclusionReason.OUTLIER)
     assert outliers.tolist() == [[1, 5], [4, 0], [4, 9]]
     assert_unharmed(result)
 
@@ -117,7 +119,7 @@ def test_missing_and_weak_signals_are_low_signal():
     profiles.by_gate["u_ms"][5] = np.nan
     snr = np.where(profiles.height_m > 180, 3.0, 12.0) * np.ones((24, 1))
     result = calibrate(replace(profiles, by_gate={**profiles.by_gate, "snr_w": snr}), stands)
-    assert held(result, Reason.LOW_SIGNAL) == [2]
+    assert held(result, ExclusionReason.LOW_SIGNAL) == [2]
     assert result.left_out["gates"]["low signal"] == 2 * 11
 
 
@@ -142,4 +144,4 @@ def test_tattered_data_end_in_a_sound_result_or_a_refusal():
 def test_wind_that_was_not_measured_is_left_out_however_good_it_looks(flag):
     profiles, stands = Sodar().run(WIND)
     profiles.flags[7] = flag
-    assert held(calibrate(profiles, stands), Reason.LOW_SIGNAL) == [3]
+    assert held(calibrate(profiles, stands), ExclusionReason.LOW_SIGNAL) == [3]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sodarcal.analysis.audit import TESTS, PassMarks, audit, checks, plan
+from sodarcal.analysis.audit import TESTS, AuditPassMarks, audit, checks, plan
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
 from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, Paper, verdicts
@@ -100,9 +100,10 @@ def test_a_sodar_that_assumes_another_angle_than_the_transponder_is_not_blamed()
 
 def test_pass_marks_decide_the_verdict():
     played = Paper(equation="simple", gain=1.03).play()
-    assert audit(*played, PassMarks(slope_percent=5, equation_error_ms=1.5)).verdict == "pass"
+    assert audit(*played, AuditPassMarks(slope_percent=5, equation_error_ms=1.5)).verdict == "pass"
     assert (
-        audit(*played, PassMarks(slope_percent=3, equation_error_ms=1.5)).verdict == "cannot tell"
+        audit(*played, AuditPassMarks(slope_percent=3, equation_error_ms=1.5)).verdict
+        == "cannot tell"
     )
 
 
@@ -134,7 +135,7 @@ def test_bad_settings_are_refused_by_name():
     with pytest.raises(InputError, match="not gusts"):
         plan(["speeds", "gusts"])
     with pytest.raises(InputError, match="bias_ms"):
-        PassMarks(bias_ms=-1)
+        AuditPassMarks(bias_ms=-1)
 
 
 def test_the_plan_names_each_step_once_and_covers_every_test():

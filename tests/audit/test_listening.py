@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sodarcal.analysis.audit import audit, plan
+from sodarcal_station.simulator.acoustic_sodar import AcousticSodar, Receiver
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.listening import ListeningSodar, Receiver
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.audit.virtual import listen, verdicts
 
 both_ways = pytest.mark.parametrize("averaging", ["spectra", "peaks"])
@@ -65,8 +65,8 @@ def test_a_faint_real_echo_is_heard_and_does_not_matter():
 
 @both_ways
 def test_with_no_transponder_the_sodar_hears_the_real_wind(averaging):
-    antenna, air = Antenna(true_zenith_deg=18), Atmosphere(0).next_period()
-    sodar = ListeningSodar(0, antenna, Receiver(averaging, real_echo_db=-50))
+    antenna, air = VirtualAntenna(true_zenith_deg=18), Atmosphere(0).next_period()
+    sodar = AcousticSodar(0, antenna, Receiver(averaging, real_echo_db=-50))
     sodar.receive(np.zeros((10 * sodar.cycle_frames, 3), np.float32))
     error_ms = sodar.end_period(air).uvw_ms - air.wind_ms(np.array(antenna.heights_m, float))
     assert np.abs(error_ms.mean(axis=1)).max() < 0.2
@@ -74,6 +74,6 @@ def test_with_no_transponder_the_sodar_hears_the_real_wind(averaging):
 
 
 def test_the_pulse_train_does_not_depend_on_how_it_is_cut():
-    whole, cut = (ListeningSodar(0, Antenna(), Receiver()) for _ in range(2))
+    whole, cut = (AcousticSodar(0, VirtualAntenna(), Receiver()) for _ in range(2))
     pieces = [cut.transmit(frames) for frames in (1, 999, 0, 2 * cut.cycle_frames)]
     assert np.array_equal(np.concatenate(pieces), whole.transmit(1000 + 2 * cut.cycle_frames))

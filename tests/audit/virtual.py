@@ -5,14 +5,14 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from sodarcal.analysis.audit import Setup, plan
-from sodarcal.contract.scenario import Beam, Scenario, WindRow
-from sodarcal.echo import Engine
+from sodarcal.analysis.audit import AuditSetup, plan
+from sodarcal.contract.scenario import BeamDirection, EchoScenario, WindRow
+from sodarcal.echo import EchoEngine
 from sodarcal.formats.sodar import parse
 from sodarcal.profiles import Profiles, to_times
+from sodarcal_station.simulator.acoustic_sodar import AcousticSodar
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.listening import ListeningSodar
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 
 START, PERIOD = datetime(2026, 5, 4, 9, tzinfo=UTC), timedelta(minutes=10)
 THREE = ((18, 90), (18, 0), (0, 0))
@@ -27,15 +27,15 @@ def listen(receiver, seed=0, method="noise", cycles=6, steps=None):
     The weather wanders, while the transponder keeps the first temperature. Each step begins a
     cycle before its period, so the period cuts through the engine's pairs of noise.
     """
-    antenna, weather = Antenna(), Atmosphere(seed)
-    sodar, writer = ListeningSodar(seed, antenna, receiver, RATE_HZ), VirtualSodar(seed, antenna)
-    usual = Scenario(
+    antenna, weather = VirtualAntenna(), Atmosphere(seed)
+    sodar, writer = AcousticSodar(seed, antenna, receiver, RATE_HZ), VirtualSodar(seed, antenna)
+    usual = EchoScenario(
         frequency_hz=FREQUENCY_HZ,
-        beams=[Beam(zenith_deg=zenith, azimuth_deg=azimuth) for zenith, azimuth in THREE],
+        beams=[BeamDirection(zenith_deg=zenith, azimuth_deg=azimuth) for zenith, azimuth in THREE],
         temperature_c=weather.next_period().temperature_c,
         method=method,
     )
-    engine = Engine(usual, RATE_HZ, 3)
+    engine = EchoEngine(usual, RATE_HZ, 3)
     out = np.zeros((sodar.cycle_frames // 3, 3), np.float32)
 
     def period(count, air):
@@ -52,7 +52,9 @@ def listen(receiver, seed=0, method="noise", cycles=6, steps=None):
         start = START + index * PERIOD
         text += writer.record(period(cycles, air), start, start + PERIOD)
         held[start] = step
-    setup = Setup(THREE, FREQUENCY_HZ, usual.speed_of_sound_ms, usual.doppler, usual.max_height_m)
+    setup = AuditSetup(
+        THREE, FREQUENCY_HZ, usual.speed_of_sound_ms, usual.doppler, usual.max_height_m
+    )
     return parse(text, "listening", timezone="UTC").profiles, held, setup
 
 
@@ -103,7 +105,7 @@ class Paper:
             by_period={},
             flags=np.zeros(wind.shape[:2], np.uint32),
         )
-        setup = Setup(self.beams, FREQUENCY_HZ, SOUND_MS, self.played_equation, 200)
+        setup = AuditSetup(self.beams, FREQUENCY_HZ, SOUND_MS, self.played_equation, 200)
         return profiles, dict(zip(starts, steps, strict=True)), setup
 
     def _report(self, step, height_m, random):

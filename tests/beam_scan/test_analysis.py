@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.analysis.beam_scan import Geometry, Pulses, analyse
+from sodarcal.analysis.beam_scan import Pulses, ScanGeometry, analyse
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.arrays import Array, layout
 from tests.beam_scan.virtual import Rig, baffled, gaussian, simulated
@@ -34,7 +34,7 @@ def test_the_simulated_beams_are_found_without_warnings():
 @pytest.mark.parametrize("arm_m", [0, 0.7, 1.5])
 @pytest.mark.parametrize("width_deg", [8, 15, 24])
 def test_a_clean_scan_is_right_to_a_tenth_whatever_the_arm_and_the_width(arm_m, width_deg):
-    rig = replace(QUIET, width_deg=width_deg, span_deg=(-5, 45), geometry=Geometry(4, 7, arm_m))
+    rig = replace(QUIET, width_deg=width_deg, span_deg=(-5, 45), geometry=ScanGeometry(4, 7, arm_m))
     beam, _ = summarise(rig)
     assert (beam["zenith_deg"], beam["fwhm_deg"]) == pytest.approx(rig.truth(), abs=0.1)
 
@@ -115,7 +115,7 @@ def test_the_model_has_the_width_in_the_thesis():
 
 @given(st.floats(0.5, 20), st.floats(3, 30), st.floats(0, 2), st.floats(-30, 30))
 def test_a_beam_points_at_the_microphone_at_its_platform_angle(distance, height, arm, zenith):
-    geometry = Geometry(distance, height, arm)
+    geometry = ScanGeometry(distance, height, arm)
     direction, _ = geometry.microphone(np.array([geometry.platform_deg(zenith)]))
     assert direction[0] == pytest.approx(zenith, abs=1e-9)
 
@@ -125,7 +125,7 @@ def test_a_beam_points_at_the_microphone_at_its_platform_angle(distance, height,
 )
 def test_impossible_geometry_is_refused(lengths):
     with pytest.raises(InputError):
-        Geometry(*lengths)
+        ScanGeometry(*lengths)
 
 
 @pytest.mark.filterwarnings("error")
@@ -133,7 +133,7 @@ def test_impossible_geometry_is_refused(lengths):
 def test_any_levels_give_plain_numbers_or_no_result(rows):
     pulses = Pulses([a for a, _ in rows], ["tilted"] * len(rows), [level for _, level in rows])
     try:
-        summary = analyse(pulses, Geometry(4, 7, 1)).summary()
+        summary = analyse(pulses, ScanGeometry(4, 7, 1)).summary()
     except NoResultError:
         return
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.beam_scan import Geometry, Pulses
+from sodarcal.analysis.beam_scan import Pulses, ScanGeometry
 from sodarcal_station.simulator.sound_field import ScanSite, SoundField
 
-THIRTY_DEGREES = Geometry(4.0, 7.0, 0.8)
+THIRTY_DEGREES = ScanGeometry(4.0, 7.0, 0.8)
 
 
 def gaussian(offset_deg, zenith_deg, width_deg):
@@ -32,7 +32,7 @@ class Rig:
     shape: object = four_rows
     zenith_deg: float = 16.0
     width_deg: float = 15.0
-    geometry: Geometry = THIRTY_DEGREES
+    geometry: ScanGeometry = THIRTY_DEGREES
     span_deg: tuple = (0, 36)
     step_deg: float = 1.0
     pulses: int = 10
@@ -80,5 +80,5 @@ def simulated(seed, zenith_deg=17.5, angles_deg=range(-5, 39), pulses=10):
         for angle in angles_deg
         for beam in ("tilted", "vertical") * pulses
     ]
-    geometry = Geometry(site.distance_m, site.height_m, site.arm_m)
+    geometry = ScanGeometry(site.distance_m, site.height_m, site.arm_m)
     return field, geometry, Pulses(*zip(*rows, strict=True))

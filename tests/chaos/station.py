@@ -10,7 +10,7 @@ import numpy as np
 from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime.host import CONNECTED
 from sodarcal.storage.store import Changes
-from sodarcal_station.simulator.sodar import Antenna, Table
+from sodarcal_station.simulator.sodar import VirtualAntenna, WindReport
 from tests.chaos.ledger import Ledger
 from tests.chaos.motor import MotorWatch
 from tests.chaos.site import SiteWatch
@@ -20,7 +20,7 @@ STRIDE_GROWTH = 3
 """A stride is this many times as long as the calm before it."""
 ALERT_S = 1.5
 """After anything has happened, every frame is stepped for this long."""
-GATES = len(Antenna.heights_m)
+GATES = len(VirtualAntenna.heights_m)
 KEPT_FILES = 3
 """The SODAR's older files are moved away, since listing them at every step is slow."""
 
@@ -157,7 +157,7 @@ class ChaosStation(VirtualStation):
         """Its stamp falls on no real period's, and its modification time agrees with it."""
         end = self.true_time().replace(microsecond=0) + timedelta(seconds=ahead_s)
         end += timedelta(seconds=end.timestamp() % self.scenario.period_s == 0)
-        calm = Table(np.zeros((3, GATES)), np.full((3, GATES), 12.0), 10.0)
+        calm = WindReport(np.zeros((3, GATES)), np.full((3, GATES), 12.0), 10.0)
         file = self.scenario.folder / "sodar" / "future.dat"
         file.write_text(self._write(calm, end - timedelta(seconds=self.scenario.period_s), end))
         os.utime(file, (end.timestamp(),) * 2)

@@ -8,9 +8,9 @@ import pytest
 from sodarcal.storage import archived_profiles
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.store import Store
-from sodarcal_station.conductor.service import Conductor
-from sodarcal_station.dashboard.alerts import AlertWatch
-from sodarcal_station.sodar.follower import Follower
+from sodarcal_station.conductor.service import ConductorService
+from sodarcal_station.dashboard.alerts import AlertMonitor
+from sodarcal_station.sodar.file_follower import FileFollower
 from sodarcal_station.tilt.actuator import Actuator
 from sodarcal_station.tilt.controller import Controller
 from sodarcal_station.tilt.inclinometer import Inclinometer
@@ -54,12 +54,12 @@ def test_an_outbox_that_forgets_is_noticed(chaos, monkeypatch):
 
 
 def test_periods_that_are_never_read_are_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(Follower, "next_news", lambda *_: None)
+    monkeypatch.setattr(FileFollower, "next_news", lambda *_: None)
     assert found(chaos) == {"lost period", "stale wind"}
 
 
 def test_a_gale_on_a_tilted_platform_that_raises_no_alert_is_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(AlertWatch, "_troubles", lambda _: {})
+    monkeypatch.setattr(AlertMonitor, "_troubles", lambda _: {})
     chaos.command("move", angle_deg=15)
     chaos.run(8)
     chaos.command("stop")
@@ -82,7 +82,7 @@ def test_a_tilted_period_with_no_flag_is_noticed(chaos, monkeypatch):
 
 
 def test_a_command_that_gets_no_last_reply_is_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(Conductor, "_end_job", lambda self, _: setattr(self, "_job", None))
+    monkeypatch.setattr(ConductorService, "_end_job", lambda self, _: setattr(self, "_job", None))
     chaos.command("move", angle_deg=3)
     chaos.run(5)
     assert list(chaos.station.ledger.command_findings()) == ["unanswered command: move-0"]
@@ -95,7 +95,7 @@ def test_a_bad_command_that_is_obeyed_is_noticed(chaos):
 
 
 def test_a_command_that_runs_twice_is_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(Store, "recall", lambda *_: None)
+    monkeypatch.setattr(Store, "load", lambda *_: None)
     for _ in range(2):
         chaos.command("move", id="again", angle_deg=3)
     assert found(chaos) == {"command with two endings"}

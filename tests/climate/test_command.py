@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from typer.testing import CliRunner
 
-from sodarcal.analysis.climate import Settings, Temperatures, describe
+from sodarcal.analysis.climate import ClimateSettings, Temperatures, describe
 from sodarcal.errors import InputError
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag, merge
@@ -74,7 +74,7 @@ THIN = {
 @pytest.mark.parametrize("case", THIN)
 def test_a_section_that_the_data_cannot_support_says_why(case):
     made, reason = THIN[case]
-    climate = describe(made, Settings())
+    climate = describe(made, ClimateSettings())
     text = words(page(climate, made, summary(climate, Provenance(""), ["wind.dat, line 7: cut"])))
     assert reason in text
     assert "wind.dat, line 7: cut" in text
@@ -90,7 +90,7 @@ def test_a_section_that_the_data_cannot_support_says_why(case):
 )
 def test_any_record_gives_each_section_or_its_reason(speed_ms):
     made, air_c = profiles(speed_ms, 0, HEIGHTS_M[: speed_ms.shape[1]]), np.zeros(len(speed_ms))
-    climate = describe(made, Settings(), Temperatures(air_c, air_c + 1, 2))
+    climate = describe(made, ClimateSettings(), Temperatures(air_c, air_c + 1, 2))
     assert {name for name, part in vars(climate).items() if part is None} == set(climate.missing)
 
 

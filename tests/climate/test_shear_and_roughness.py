@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sodarcal.analysis.climate import Settings, describe
+from sodarcal.analysis.climate import ClimateSettings, describe
 from sodarcal.analysis.climate.bounds import half_width
 from sodarcal.errors import InputError
 from sodarcal.profiles import Flag
@@ -34,7 +34,7 @@ def test_bounds_of_independent_values_are_not_much_wider_than_the_textbook_ones(
 def test_shear_leaves_out_light_wind_and_flagged_gates():
     made = profiles(power_law(np.tile([0.2, 0.6, 0.9], 50), np.tile([10, 4.5, 20], 50)))
     made.flags[2::3] = Flag.RAIN
-    shear = describe(made, Settings()).shear
+    shear = describe(made, ClimateSettings()).shear
     assert shear.exponent.periods == 50
     assert (shear.exponent.mean, shear.of_mean_profile) == pytest.approx((0.2, 0.2))
 
@@ -44,12 +44,15 @@ def test_shear_leaves_out_light_wind_and_flagged_gates():
 )
 def test_the_target_takes_narrow_bounds_and_more_than_one_spell_of_weather(days, scatter, reached):
     alpha = 0.2 + scatter * red_noise(np.random.default_rng(1), days * DAY, 36)
-    assert describe(profiles(power_law(alpha, 20)), Settings()).shear.exponent.reached == reached
+    assert (
+        describe(profiles(power_law(alpha, 20)), ClimateSettings()).shear.exponent.reached
+        == reached
+    )
 
 
 def test_each_sector_has_its_own_shear():
     made = profiles(power_law(np.tile([0.1, 0.3], 50)), np.tile([355, 180], 50))
-    sectors = describe(made, Settings()).shear.sectors
+    sectors = describe(made, ClimateSettings()).shear.sectors
     assert {str(one.sector): one.exponent.mean for one in sectors} == pytest.approx(
         {"345°–15°": 0.1, "165°–195°": 0.3}
     )
@@ -58,10 +61,10 @@ def test_each_sector_has_its_own_shear():
 def test_a_named_layer_is_taken_whole_or_refused():
     speed_ms = power_law(np.full(100, 0.2))
     speed_ms[10:, -1] = np.nan
-    shear = describe(profiles(speed_ms), Settings(layer_m=(60, 120))).shear
+    shear = describe(profiles(speed_ms), ClimateSettings(layer_m=(60, 120))).shear
     assert (shear.height_m[0], shear.height_m[-1], shear.exponent.periods) == (60, 120, 10)
     with pytest.raises(InputError, match="from 30 to 120 m"):
-        describe(profiles(speed_ms), Settings(layer_m=(300, 400)))
+        describe(profiles(speed_ms), ClimateSettings(layer_m=(300, 400)))
 
 
 def log_law(seed, roughness_m, displacement_m, days=20):
@@ -69,7 +72,7 @@ def log_law(seed, roughness_m, displacement_m, days=20):
     friction_ms = 0.9 * np.exp(0.1 * red_noise(rng, count, 72))[:, None]
     noise_ms = 0.15 * np.transpose([red_noise(rng, count, 6) for _ in HEIGHTS_M])
     speed_ms = friction_ms / 0.4 * np.log((HEIGHTS_M - displacement_m) / roughness_m)
-    return describe(profiles(speed_ms + noise_ms), Settings()).roughness
+    return describe(profiles(speed_ms + noise_ms), ClimateSettings()).roughness
 
 
 @pytest.mark.parametrize("roughness_m", [0.0002, 0.03, 0.5])
@@ -87,5 +90,5 @@ def test_a_forests_roughness_and_displacement_lie_within_their_bounds():
 
 @pytest.mark.parametrize("alpha", [-0.1, 0.0])
 def test_a_profile_that_does_not_rise_has_no_roughness(alpha):
-    climate = describe(profiles(power_law(np.full(50, alpha))), Settings())
+    climate = describe(profiles(power_law(np.full(50, alpha))), ClimateSettings())
     assert "hardly rises" in climate.missing["roughness"]

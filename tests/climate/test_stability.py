@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from sodarcal.analysis.climate import Settings, Temperatures, beside, describe
+from sodarcal.analysis.climate import ClimateSettings, Temperatures, ancillary, describe
 from sodarcal.errors import InputError
 from sodarcal.physics.surface_layer import bulk_scales, psi_heat, psi_momentum, wind_speed
 from sodarcal.series import Series
@@ -36,7 +36,7 @@ def test_each_class_is_found_with_its_length_and_its_profile():
     lengths_m = [-50, -500, 1e5, 500, 150]
     speed_ms, air_c, surface_c = zip(*[weather(one) for one in lengths_m] * 20, strict=True)
     temperatures = Temperatures(np.array(air_c), np.array(surface_c), 2)
-    climate = describe(profiles(speed_ms), Settings(roughness_m=0.05), temperatures)
+    climate = describe(profiles(speed_ms), ClimateSettings(roughness_m=0.05), temperatures)
     classes = climate.stability.classes
     assert [one.percent for one in classes] == [20] * 5
     assert [one.length_m for one in classes] == pytest.approx(lengths_m, rel=0.03)
@@ -50,7 +50,7 @@ def test_a_stable_site_does_not_pass_for_a_rough_one_nor_a_short_range_for_a_rar
     states = [weather(150, 0.5), weather(150, 0.5), weather(1e5, 0.45), weather(-50, 0.4)] * 20
     speed_ms, air_c, surface_c = map(np.array, zip(*states, strict=True))
     speed_ms[3::4, 4:] = np.nan
-    climate = describe(profiles(speed_ms), Settings(30), Temperatures(air_c, surface_c, 2))
+    climate = describe(profiles(speed_ms), ClimateSettings(30), Temperatures(air_c, surface_c, 2))
     assert climate.stability.roughness_m == pytest.approx(0.05, rel=0.05)
     assert climate.shear.sectors[0].roughness_m == pytest.approx(0.05, rel=0.05)
     shares = [(one.name, one.percent, one.top_m) for one in climate.stability.classes]
@@ -84,7 +84,7 @@ def log(made, step, **columns):
 def test_hourly_temperatures_in_any_unit_reach_the_periods_that_they_cover(air):
     made = profiles(power_law(np.full(20, 0.2)))
     hourly = log(made, 6 * PERIOD, **{air: [50, -9999, 68]}, SST=[280.15, 281.15, 282.15])
-    found, _ = beside.temperatures(made, hourly, None, None, 2)
+    found, _ = ancillary.temperatures(made, hourly, None, None, 2)
     np.testing.assert_allclose(found.air_c[::6], [10, np.nan, 20, np.nan])
     np.testing.assert_allclose(found.surface_c[::6], [7, 8, 9, np.nan])
 
@@ -93,10 +93,10 @@ def test_a_column_is_not_guessed_among_several():
     made = profiles(power_law([0.2]))
     series = log(made, PERIOD, AirT_2m=[1], AirT_60m=[2], SST=[3])
     with pytest.raises(InputError, match=r"--air-column .* AirT_2m, AirT_60m"):
-        beside.temperatures(made, series, None, None, 2)
+        ancillary.temperatures(made, series, None, None, 2)
 
 
 def test_noise_is_averaged_as_energy():
     made = profiles(power_law([0.2]))
-    level = beside.noise(made, log(made, PERIOD / 2, LAeq=[40, 60]), None).level
+    level = ancillary.noise(made, log(made, PERIOD / 2, LAeq=[40, 60]), None).level
     assert level == pytest.approx([57.03], abs=0.01)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks._mast import HEIGHT_M, MINUTE, OFFSET_MS, SLOPE, TURN_DEG, Site
-from sodarcal.analysis.comparison import PassMarks, Selection, compare
+from sodarcal.analysis.comparison import ComparisonPassMarks, PairCriteria, compare
 from sodarcal.analysis.comparison.regression import regress
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import Flag, merge
@@ -97,14 +97,14 @@ def test_a_wake_shows_in_its_sector_and_can_be_excluded_across_north():
     mast.series.columns["cup"][waked] *= 0.8
     sectors = compare(sodar, mast, HEIGHT_M).summary["by_sector"]
     assert max(sectors, key=lambda sector: sector["bias_percent"])["direction_deg"] == 0
-    clear = compare(sodar, mast, HEIGHT_M, Selection([(345, 15)])).summary
+    clear = compare(sodar, mast, HEIGHT_M, PairCriteria([(345, 15)])).summary
     assert (clear["left_out"], clear["r2"]) == ({"excluded sector": waked.sum()}, pytest.approx(1))
 
 
 def test_a_wandering_wind_makes_the_scalar_speed_greater():
     sodar, mast = EXACT.measure()
     mast = replace(with_column(mast, "sd", np.full(288, 12.0)), direction_sigma="sd")
-    found = compare(sodar, mast, HEIGHT_M, Selection(to_scalar=True)).summary
+    found = compare(sodar, mast, HEIGHT_M, PairCriteria(to_scalar=True)).summary
     turns = np.radians(np.random.default_rng(0).normal(0, 12, 100_000))
     assert found["slope"] == pytest.approx(SLOPE / np.cos(turns).mean(), abs=0.001)
 
@@ -125,8 +125,10 @@ def test_a_change_of_gates_loses_no_pairs():
 
 def test_pass_marks_decide_the_verdict():
     assert not summary(EXACT)["passed"]
-    assert summary(EXACT, marks=PassMarks(min_pairs=200))["passed"]
-    assert not summary(EXACT, marks=PassMarks(min_pairs=200, max_direction_offset_deg=5))["passed"]
+    assert summary(EXACT, marks=ComparisonPassMarks(min_pairs=200))["passed"]
+    assert not summary(EXACT, marks=ComparisonPassMarks(min_pairs=200, max_direction_offset_deg=5))[
+        "passed"
+    ]
 
 
 def test_a_stuck_cup_is_no_result():
@@ -192,5 +194,5 @@ def test_a_vanes_offset_is_added_to_its_directions():
 def test_a_speed_limit_applies_to_the_mean_of_a_pair():
     cup_ms = EXACT.measure()[1].series.column("cup")
     least_ms, mean_ms = np.median(cup_ms), (cup_ms + SLOPE * cup_ms + OFFSET_MS) / 2
-    found = summary(EXACT, selection=Selection(min_speed_ms=least_ms))
+    found = summary(EXACT, selection=PairCriteria(min_speed_ms=least_ms))
     assert found["pairs"] == np.sum(mean_ms >= least_ms) != np.sum(cup_ms >= least_ms)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.contract.commands import COMMANDS, Request
+from sodarcal.contract.commands import COMMANDS, CommandRequest
 from sodarcal.contract.messages import Reply
 from sodarcal.errors import InputError
 
@@ -23,7 +23,7 @@ PAYLOADS = st.binary() | st.dictionaries(KEYS | st.text(), VALUES).map(
 
 @given(st.sampled_from(list(COMMANDS)), PAYLOADS)
 def test_any_payload_is_a_command_or_a_refusal_that_can_be_sent(name, payload):
-    request = Request(name=name, payload=payload, was_retained=False)
+    request = CommandRequest(name=name, payload=payload, was_retained=False)
     try:
         assert isinstance(request.command(NOW), COMMANDS[name])
     except InputError as error:
@@ -35,7 +35,7 @@ def test_a_deadline_without_a_zone_is_utc():
     def accepted(expires):
         payload = json.dumps({"expires": expires}).encode()
         with suppress(InputError):
-            return Request(name="park", payload=payload, was_retained=False).command(NOW)
+            return CommandRequest(name="park", payload=payload, was_retained=False).command(NOW)
 
     assert accepted("2026-01-01T00:00:01")
     assert not accepted("2025-12-31T23:59:59")

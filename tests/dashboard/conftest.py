@@ -6,12 +6,12 @@ import pytest
 import tomli_w
 import urllib3
 
-from sodarcal.client.status import Overview
+from sodarcal.client.status import StationStatus
 from sodarcal.contract.config import parse_config
-from sodarcal_station.dashboard.board import Board
-from sodarcal_station.dashboard.desk import Desk
-from sodarcal_station.dashboard.server import Server
-from sodarcal_station.dashboard.web import Web
+from sodarcal_station.dashboard.commands import CommandSender
+from sodarcal_station.dashboard.routes import Routes
+from sodarcal_station.dashboard.server import WebServer
+from sodarcal_station.dashboard.view_model import ViewBuilder
 from sodarcal_station.simulator.station import free_port
 
 PASSWORD = "twelve früits"
@@ -32,9 +32,9 @@ class Site:
     def __init__(self, folder, **dashboard):
         self.port, self.sent = free_port(), []
         config = config_in(folder, port=self.port, **dashboard)
-        self.web = Web(config, Desk(self.sent.append))
-        self.web.show(Board(config, Overview(time.monotonic)).view(datetime.now(UTC)))
-        self.server = Server(self.web.app, "127.0.0.1", self.port)
+        self.web = Routes(config, CommandSender(self.sent.append))
+        self.web.show(ViewBuilder(config, StationStatus(time.monotonic)).view(datetime.now(UTC)))
+        self.server = WebServer(self.web.app, "127.0.0.1", self.port)
         self.headers = {"Origin": f"http://127.0.0.1:{self.port}"}
 
     def ask(self, method, path, body=None, **changes):

@@ -3,14 +3,14 @@
 import pytest
 from playwright.sync_api import expect
 
-from sodarcal_station.dashboard import web
+from sodarcal_station.dashboard import routes
 from tests.dashboard.browser import chromium, log_in
 from tests.dashboard.conftest import PASSWORD
 
 
 @pytest.fixture
 def page(monkeypatch):
-    monkeypatch.setattr(web, "STUCK_S", 600)  # no service renews the view
+    monkeypatch.setattr(routes, "STUCK_S", 600)  # no service renews the view
     with chromium() as browser:
         yield browser.new_page()
 

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.contract.commands import Request, TooLateError
-from sodarcal.contract.config import Dashboard
+from sodarcal.contract.commands import CommandRequest, TooLateError
+from sodarcal.contract.config import DashboardConfig
 from sodarcal.errors import InputError
-from sodarcal_station.dashboard import access, server, web
+from sodarcal_station.dashboard import auth, routes, server
 from sodarcal_station.simulator.station import free_port
 from tests.dashboard.conftest import PASSWORD, config_in
 from tests.station.virtual import VirtualStation
@@ -56,7 +56,7 @@ def test_a_command_needs_the_login_and_goes_out_with_an_id_and_a_deadline(site):
 
     answer = site.post("/api/command/move", {"angle_deg": 5, "id": 1, "expires": "2999-01-01"})
     (packet,) = site.sent
-    command = Request.from_packet(packet).command(datetime.now(UTC))
+    command = CommandRequest.from_packet(packet).command(datetime.now(UTC))
     assert (packet.topic, packet.retained, command.angle_deg) == ("command/move", False, 5)
     assert command.id == answer.json()["id"]
     assert command.expires < datetime.now(UTC) + timedelta(seconds=11)
@@ -70,14 +70,16 @@ def test_a_command_that_was_held_up_on_its_way_from_the_browser_is_too_late_but_
     clicked = str(site.get("/api/state").json()["wall_s"] - 60)
     for name in ("park", "stop"):
         assert site.post(f"/api/command/{name}", X_Clicked_At=clicked).status == 202
-    park, stop = map(Request.from_packet, site.sent)
+    park, stop = map(CommandRequest.from_packet, site.sent)
     with pytest.raises(TooLateError):
         park.command(datetime.now(UTC))
     assert stop.means_stop(datetime.now(UTC) + timedelta(hours=1))  # the clock has just been set
     for odd in ("nan", "1e999", "-1e999", "soon", "9999999999"):
         assert site.post("/api/command/park", X_Clicked_At=odd).status == 202
         with pytest.raises(TooLateError):
-            Request.from_packet(site.sent[-1]).command(datetime.now(UTC) + timedelta(seconds=11))
+            CommandRequest.from_packet(site.sent[-1]).command(
+                datetime.now(UTC) + timedelta(seconds=11)
+            )
 
 
 @pytest.mark.parametrize(
@@ -109,7 +111,7 @@ def test_another_site_can_link_to_the_page_but_cannot_read_it_or_start_a_downloa
 
 @given(st.text(), st.sampled_from(["{}.example", "localhost.{}x", "127.0.0.1.{}x:80"]))
 def test_no_foreign_name_passes_for_ours(text, shape):
-    assert not access.is_our_name(shape.format(text), Dashboard(password=""))
+    assert not auth.is_our_name(shape.format(text), DashboardConfig(password=""))
 
 
 def test_a_page_that_others_can_reach_shows_nothing_without_the_login(build_site):
@@ -132,15 +134,15 @@ def test_guessing_locks_logins_and_leaves_a_session_its_stop(site):
 
 def test_guesses_from_many_addresses_are_limited_and_locks_and_sessions_end():
     now_s = 0
-    sessions = access.Sessions(PASSWORD, lambda: now_s)
-    for address in range(access.GUESSES_OF_ALL):
+    sessions = auth.LoginSessions(PASSWORD, lambda: now_s)
+    for address in range(auth.GUESSES_OF_ALL):
         assert sessions.open("guess", str(address)) is None
-    with pytest.raises(access.TooManyGuessesError):
+    with pytest.raises(auth.TooManyGuessesError):
         sessions.open(PASSWORD, "another")
-    now_s += access.GUESSING_S
+    now_s += auth.GUESSING_S
     session = sessions.open(PASSWORD, "another")
     assert sessions.find(session.key) == session
-    now_s += access.SESSION_S
+    now_s += auth.SESSION_S
     assert sessions.find(session.key) is None
 
 
@@ -189,7 +191,7 @@ def test_assets_are_compressed_and_not_sent_twice(site):
 def test_a_hung_service_fails_its_health_check_and_a_stop_still_goes_out(site, monkeypatch):
     site.log_in()
     assert site.get("/healthz").status == 200
-    later_s = time.monotonic() + web.STUCK_S + 1
-    monkeypatch.setattr(web, "time", SimpleNamespace(monotonic=lambda: later_s, time=time.time))
+    later_s = time.monotonic() + routes.STUCK_S + 1
+    monkeypatch.setattr(routes, "time", SimpleNamespace(monotonic=lambda: later_s, time=time.time))
     assert (site.get("/healthz").status, site.get("/api/state").status) == (503, 503)
     assert site.post("/api/command/stop").status == 202

@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 
 import tomli_w
 
-from sodarcal.client.connection import Line
+from sodarcal.client.connection import BrokerConnection
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.runner import load_config
-from sodarcal_station.doctor.bus import Bus
+from sodarcal_station.doctor.broker import BrokerCheck
+from sodarcal_station.simulator.acoustic_path import CardServer
 from sodarcal_station.simulator.scenario import Scenario
-from sodarcal_station.simulator.soundstage import CardServer
 from sodarcal_station.simulator.station import free_port
 from sodarcal_station.simulator.trailer import Trailer
 
@@ -40,7 +40,7 @@ def configure(folder, changes=(), port=None):
 
 
 def unheard(config):
-    return Bus(config, Line)
+    return BrokerCheck(config, BrokerConnection)
 
 
 @contextmanager

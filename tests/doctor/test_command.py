@@ -11,13 +11,13 @@ from pathlib import Path
 import pytest
 
 import sodarcal_station
-from sodarcal.client.connection import Line
+from sodarcal.client.connection import BrokerConnection
 from sodarcal.errors import InputError
 from sodarcal_station.cli.setup.doctor import doctor
-from sodarcal_station.doctor.examination import DEVICES, examine
 from sodarcal_station.doctor.findings import ok, within
 from sodarcal_station.doctor.remedies import REMEDIES
-from sodarcal_station.sodar.inspector import AILMENTS
+from sodarcal_station.doctor.runner import DEVICES, examine
+from sodarcal_station.sodar.quality import AILMENTS
 from tests.doctor.rig import SetClock, configure
 from tests.live.servers import SODARCAL, Mosquitto, Operator, running
 from tests.waiting import wait_for
@@ -84,7 +84,7 @@ def test_a_sound_station_passes_and_is_nudged_once_yes_is_typed(tmp_path, traile
 
 def test_a_running_service_is_asked_about_its_devices(tmp_path, trailer, mosquitto):
     def findings():
-        report = examine(tmp_path / "station.toml", SetClock(), Line)
+        report = examine(tmp_path / "station.toml", SetClock(), BrokerConnection)
         return "\n".join(f"{check} {one.verdict} {one.text}" for check, one in report)
 
     configure(tmp_path, {"transponder": None, "slm": None, "weather": None}, mosquitto.port)

@@ -3,8 +3,8 @@ import pytest
 from sodarcal.storage.locks import sole_service
 from sodarcal_station.doctor import platform, sound, weather
 from sodarcal_station.doctor.devices import check_device
-from sodarcal_station.doctor.examination import DEVICES
-from sodarcal_station.simulator import soundstage
+from sodarcal_station.doctor.runner import DEVICES
+from sodarcal_station.simulator import acoustic_path
 from sodarcal_station.simulator.devices import write_sht3x
 from sodarcal_station.simulator.platform import RAISE
 from tests.doctor.rig import SetClock, configure, the_trouble, unheard
@@ -81,7 +81,7 @@ def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, cu
         def exchange(heard):
             heard[:, cut] = 0
             played = card(heard)
-            loudest.append(abs(played[:, : soundstage.BEAMS]).max())
+            loudest.append(abs(played[:, : acoustic_path.BEAMS]).max())
             return played
 
         play_block(exchange)

@@ -11,7 +11,7 @@ from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal.runtime.runner import load_config
 from sodarcal_station.cli.setup.init import Part, init
-from sodarcal_station.doctor.first_config import OFF, compose
+from sodarcal_station.doctor.initial_config import OFF, compose
 from sodarcal_station.doctor.settings import check_settings
 
 EXAMPLE = Path(__file__).parents[2] / "deploy" / "station.toml"

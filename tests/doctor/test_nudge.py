@@ -5,22 +5,22 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.devices.serial_port import SerialLine
+from sodarcal.devices.serial_port import PySerialPort
 from sodarcal.storage.locks import sole_service
 from sodarcal.storage.store import Store
-from sodarcal_station.doctor import platform, pulse
-from sodarcal_station.doctor.nudge import Person, nudge
+from sodarcal_station.doctor import jog, platform
+from sodarcal_station.doctor.motor_test import Operator, nudge
 from sodarcal_station.simulator.platform import LOWER
 from sodarcal_station.tilt.service import LatchedFault
 from tests.doctor.rig import SetClock, configure, the_trouble, troubles, unheard
 from tests.waiting import wait_for
 
-MOST_DEG = pulse.BLIND_DEG + 1.5
+MOST_DEG = jog.BLIND_DEG + 1.5
 
 
 @pytest.fixture
 def run(tmp_path, trailer, monkeypatch):
-    monkeypatch.setattr(pulse, "STILL_S", 0.02)
+    monkeypatch.setattr(jog, "STILL_S", 0.02)
     monkeypatch.setattr(platform, "FIRST_READING_S", 0.3)
 
     def run(changes=(), *, consents=lambda _: True, watches=True):
@@ -28,7 +28,7 @@ def run(tmp_path, trailer, monkeypatch):
             return next(a for a in trailer.angles_deg if abs(a) > 0.5) > 0 if watches else None
 
         config = configure(tmp_path, changes)
-        found = nudge(config, SetClock(), unheard(config), Person(consents, saw))
+        found = nudge(config, SetClock(), unheard(config), Operator(consents, saw))
         assert not trailer.platform.motor_on
         return found
 
@@ -39,7 +39,7 @@ def test_a_good_platform_goes_a_little_way_up_and_comes_back(run, trailer):
     direction, speed = run()
     assert (direction.verdict, direction.text[:22]) == ("ok", "it moves the right way")
     assert float(speed.text.split()[3][:-4]) == pytest.approx(10, rel=0.4)
-    assert pulse.PULSE_DEG <= max(trailer.angles_deg) < MOST_DEG
+    assert jog.PULSE_DEG <= max(trailer.angles_deg) < MOST_DEG
     assert abs(trailer.platform.angle_deg) < 1.5
 
 
@@ -80,7 +80,7 @@ def test_a_slow_motor_is_measured(run, trailer):
 def test_a_relay_that_welds_on_a_slow_platform_is_not_driven_against(
     run, trailer, monkeypatch, axis
 ):
-    monkeypatch.setattr(pulse, "LONGEST_S", 0.1)
+    monkeypatch.setattr(jog, "LONGEST_S", 0.1)
     trailer.platform.speed_deg_s, drives = 2.0, []
 
     def weld():
@@ -132,7 +132,7 @@ def test_nothing_moves_without_consent_beside_the_service_or_after_a_fault(run, 
     with closing(
         Store(tmp_path / "services" / "tilt.sqlite", tmp_path / "journal", print)
     ) as store:
-        store.remember(LatchedFault(reason="it stalled"))
+        store.save(LatchedFault(reason="it stalled"))
         store.commit()
     assert "a fault is latched: it stalled" in the_trouble(run())
     assert not any(trailer.angles_deg)
@@ -158,13 +158,13 @@ def test_a_signal_or_a_silence_ends_the_pulse_and_the_nudge(run, trailer, name):
 
 
 def test_the_motor_stops_even_while_the_serial_port_hangs(run, trailer, monkeypatch):
-    read = SerialLine.read
+    read = PySerialPort.read
 
     def hang(line):
         wait_for(lambda: not trailer.platform.motor_on, 3)
         return read(line)
 
-    monkeypatch.setattr(SerialLine, "read", hang)
+    monkeypatch.setattr(PySerialPort, "read", hang)
     run()
     assert max(map(abs, trailer.angles_deg)) < MOST_DEG + 1
 

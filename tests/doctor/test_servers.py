@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 import urllib3
 
-from sodarcal.client.connection import Line
-from sodarcal.contract.config import Influx
-from sodarcal_station.doctor import bus
+from sodarcal.client.connection import BrokerConnection
+from sodarcal.contract.config import InfluxConfig
+from sodarcal_station.doctor import broker as broker_check
 from sodarcal_station.doctor.alerts import send_test
 from sodarcal_station.doctor.influx import check_influx
 from sodarcal_station.simulator.station import free_port
@@ -34,7 +34,7 @@ def listen(tmp_path, port, changes=()):
     config = configure(
         tmp_path, login | {"mqtt.password": password("station"), **dict(changes)}, port
     )
-    heard = bus.Bus(config, Line)
+    heard = broker_check.BrokerCheck(config, BrokerConnection)
     return heard, list(heard.check_broker())
 
 
@@ -66,7 +66,7 @@ def test_without_a_broker_the_services_are_not_judged(tmp_path):
 
 
 def test_offline_hung_and_ailing_services_are_named(tmp_path, broker, monkeypatch):
-    monkeypatch.setattr(bus, "LIVE_S", 0.1)
+    monkeypatch.setattr(broker_check, "LIVE_S", 0.1)
     assert "never heard" in the_trouble(listen(tmp_path, broker.port)[0].check_services())
     ailing = {"recorder": {"backlog": "far behind"}, "sodar": {"novel": "something new"}}
     with Person(broker, "station") as station:
@@ -96,7 +96,9 @@ class Guarded(InfluxDB):
 
 def test_influxdb_is_tried_for_every_right_and_nothing_is_written(tmp_path):
     def findings(user, secret=None):
-        return list(check_influx(Influx(url=server.url, username=user, password=secret or user)))
+        return list(
+            check_influx(InfluxConfig(url=server.url, username=user, password=secret or user))
+        )
 
     with Guarded(tmp_path / "influx") as server:
         server.ask("CREATE USER admin WITH PASSWORD 'admin' WITH ALL PRIVILEGES")
@@ -146,7 +148,7 @@ def stand_in(status, body=b"", version=None):
 )
 def test_a_later_influxdbs_answers_are_understood(status, body, version, words):
     with stand_in(status, body, version) as (address, posted):
-        [finding] = check_influx(Influx(url=f"http://{address}", token="s3cret"))
+        [finding] = check_influx(InfluxConfig(url=f"http://{address}", token="s3cret"))
     assert words in finding.text
     assert "s3cret" not in str(finding)
     assert posted == [b""]

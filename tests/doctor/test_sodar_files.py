@@ -7,13 +7,13 @@ import pytest
 
 from sodarcal_station.doctor.sodar_files import check_files
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 from tests.doctor.rig import SetClock, configure, the_trouble, troubles
 
 
 def write(folder, *, fast_s=0, period_s=600, battery_v=13.2, temperature_c=None, **antenna):
     """24 periods, of which the last has just ended."""
-    sodar = VirtualSodar(1, Antenna(**{"fixed_echo_m": None} | antenna))
+    sodar = VirtualSodar(1, VirtualAntenna(**{"fixed_echo_m": None} | antenna))
     sodar.battery_v, atmosphere, text = battery_v, Atmosphere(1, Climate()), ""
     end, period = datetime.now(UTC) + timedelta(seconds=fast_s), timedelta(seconds=period_s)
     for n in range(24, 0, -1):

@@ -1,13 +1,13 @@
 import numpy as np
 
-from sodarcal.contract.scenario import Scenario
-from sodarcal.echo import Engine
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.echo import EchoEngine
 
 RATE = 16000
 
 
 def engine_for(settings, inputs, rate_hz=RATE, **options):
-    return Engine(Scenario.model_validate(settings), rate_hz, inputs, **options)
+    return EchoEngine(EchoScenario.model_validate(settings), rate_hz, inputs, **options)
 
 
 def feed(engine, sound, block=4096):

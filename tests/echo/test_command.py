@@ -10,7 +10,7 @@ import soundfile
 import tomli_w
 
 from benchmarks import _receiver as rx
-from sodarcal.contract.scenario import Scenario
+from sodarcal.contract.scenario import EchoScenario
 from sodarcal.echo import check
 from sodarcal.echo.files import echo_file, load_scenario
 from sodarcal.errors import InputError
@@ -124,12 +124,12 @@ def test_damaged_sound_is_refused(folder):
 
 def test_too_few_loudspeakers_are_refused():
     with pytest.raises(InputError, match="too few output channels: 2 for 3 beams"):
-        check(Scenario.model_validate(rx.settings()), 48000, 1, 2)
+        check(EchoScenario.model_validate(rx.settings()), 48000, 1, 2)
 
 
 @pytest.mark.parametrize("shape", ["constant", "linear", "power-law", "reversal", "ekman"])
 def test_a_named_profile_survives_json_and_gives_its_wind(shape):
     profile = {"shape": shape, "speed_ms": 10, "direction_deg": 270}
-    scenario = Scenario.model_validate(rx.settings(wind=[], profile=profile))
-    assert Scenario.model_validate_json(scenario.model_dump_json()) == scenario
+    scenario = EchoScenario.model_validate(rx.settings(wind=[], profile=profile))
+    assert EchoScenario.model_validate_json(scenario.model_dump_json()) == scenario
     assert scenario.wind_table().at(90) == pytest.approx([10, 0, 0], abs=1.01)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import _receiver as rx
-from sodarcal.contract.scenario import Scenario
+from sodarcal.contract.scenario import EchoScenario
 from sodarcal.errors import InputError
 from tests.echo.bench import RATE, answer, engine_for, feed
 
@@ -117,7 +117,7 @@ def test_a_new_scenario_or_silence_starts_at_the_next_pulse():
         np.split(rx.record(pulses, RATE, 1), cuts), [None, second, second], strict=True
     ):
         parts.append(feed(engine, part))
-        engine.play(following and Scenario.model_validate(following))
+        engine.play(following and EchoScenario.model_validate(following))
     out = np.concatenate(parts)
     assert np.abs(rx.radial_errors_ms(out, RATE, first, pulses[6:7])).max() < 0.005
     assert not out[round(pulses[7].centre_s * RATE) : round(pulses[10].centre_s * RATE)].any()
@@ -126,7 +126,7 @@ def test_a_new_scenario_or_silence_starts_at_the_next_pulse():
 
 def test_the_beams_cannot_change_while_it_runs():
     with pytest.raises(InputError, match="number of beams"):
-        engine_for(rx.settings(), 1).play(Scenario.model_validate(rx.settings(rx.FIVE)))
+        engine_for(rx.settings(), 1).play(EchoScenario.model_validate(rx.settings(rx.FIVE)))
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import xarray
 
-from sodarcal import writing
+from sodarcal import atomic_write
 from sodarcal.errors import InputError
 from sodarcal.formats import read_profiles
-from sodarcal.formats.export.wide import write_cleaning, write_wide
+from sodarcal.formats.export.wide_csv import write_cleaning, write_wide
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
 from sodarcal_station.__main__ import main
@@ -167,8 +167,11 @@ def test_a_full_disk_leaves_the_last_export_whole(tmp_path):
 
     (tmp_path / "a").write_text("old")
     with pytest.raises(InputError, match="No space"):
-        writing.write_all(
-            {tmp_path / "a": writing.text(["new"]), tmp_path / "b": writing.text(until_full())}
+        atomic_write.write_all(
+            {
+                tmp_path / "a": atomic_write.text(["new"]),
+                tmp_path / "b": atomic_write.text(until_full()),
+            }
         )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse, read_profiles, reading
+from sodarcal.formats import parse, read_profiles, reader
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
 from tests.formats.wind_tables import indices, record, records
@@ -126,7 +126,7 @@ def test_files_merge_in_time_and_say_what_was_repeated_or_empty(tmp_path):
 
 
 def test_too_many_gates_are_refused(monkeypatch):
-    monkeypatch.setattr(reading, "MAX_GATES", 11)
+    monkeypatch.setattr(reader, "MAX_GATES", 11)
     with pytest.raises(InputError, match="3 periods on 4 different heights"):
         parse(records(3), "f")
 

@@ -8,9 +8,9 @@ import json
 import sys
 import threading
 
+from sodarcal_station.simulator.acoustic_sodar import AcousticSodar, Receiver
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
-from sodarcal_station.simulator.listening import ListeningSodar, Receiver
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 
 RATE_HZ, BLOCK_FRAMES, HEIGHTS_M = 16000, 512, (30, 40, 50, 60, 70)
 
@@ -19,7 +19,7 @@ def main(name):
     ctypes.CDLL("libportaudio.so.2").PaJack_SetClientName(name)
     import sounddevice
 
-    sodar = ListeningSodar(1, Antenna(heights_m=HEIGHTS_M), Receiver(), RATE_HZ)
+    sodar = AcousticSodar(1, VirtualAntenna(heights_m=HEIGHTS_M), Receiver(), RATE_HZ)
     air, progress, frames = (
         Atmosphere(1, Climate(temperature_c=10)).next_period(),
         threading.Condition(),

@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.client.connection import Line
-from sodarcal.contract.config import Mqtt
+from sodarcal.client.connection import BrokerConnection
+from sodarcal.contract.config import MqttConfig
 from sodarcal_station.simulator.station import free_port
 from tests.live.servers import listening
 from tests.waiting import wait_for
@@ -19,7 +19,9 @@ def test_mosquitto_pub_is_heard_while_the_broker_holds_retained_messages():
     with subprocess.Popen(command) as broker:
         try:
             wait_for(lambda: listening(port), 60)
-            with closing(Line(Mqtt(port=port), ["status/#", "command/#"])) as line:
+            with closing(
+                BrokerConnection(MqttConfig(port=port), ["status/#", "command/#"])
+            ) as line:
                 publish = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(port), "-m", "{}"]
                 for number in range(9):
                     subprocess.run(

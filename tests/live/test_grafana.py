@@ -14,7 +14,7 @@ from sodarcal.profiles import ADVISORY
 from sodarcal_station.analyzer import service as analyzer
 from sodarcal_station.recorder import points
 from sodarcal_station.simulator.atmosphere import Climate
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.live.grafana import BOARDS, FOLDER, View
 from tests.live.servers import InfluxDB
 from tests.station import virtual
@@ -43,7 +43,10 @@ def work(station):
 
 
 def simulate(folder, influxdb, name, life):
-    options = {"antenna": Antenna(heights_m=range(20, 101, 10)), "climate": Climate(speed_ms=6)}
+    options = {
+        "antenna": VirtualAntenna(heights_m=range(20, 101, 10)),
+        "climate": Climate(speed_ms=6),
+    }
     settings = {"influx.url": influxdb.url}
     station = virtual.VirtualStation(folder / name, station=name, settings=settings, **options)
     with closing(station):

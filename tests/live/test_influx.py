@@ -10,13 +10,13 @@ import urllib3
 
 from sodarcal.contract import config
 from sodarcal.contract.records import ProfileRecord
-from sodarcal_station.recorder.influx import InfluxWriter, RetryError, Session
+from sodarcal_station.recorder.influx import InfluxSession, InfluxWriter, RetryError
 from tests.station.virtual import VirtualStation
 from tests.waiting import wait_for
 
 
 def test_version_1_gets_its_database_and_only_the_bad_lines_are_set_aside(influxdb):
-    writer = InfluxWriter(config.Influx(url=influxdb.url))
+    writer = InfluxWriter(config.InfluxConfig(url=influxdb.url))
     assert writer.write(["m v=0.0 0"]) == {}
     bad = ['m v="text" 2', "m v= 4"]
     refused = writer.write(["m v=1.0 1", bad[0], "m v=3.0 3", bad[1], "m v=5.0 5"])
@@ -28,10 +28,10 @@ def test_version_1_gets_its_database_and_only_the_bad_lines_are_set_aside(influx
 def test_a_backlog_older_than_the_retention_is_not_tried_line_by_line(influxdb, monkeypatch):
     query = {"q": "CREATE DATABASE sodarcal WITH DURATION 1d"}
     urllib3.request("POST", f"{influxdb.url}/query", fields=query)
-    posts, post = [], Session._post_1
-    monkeypatch.setattr(Session, "_post_1", lambda *given: posts.append(1) or post(*given))
+    posts, post = [], InfluxSession._post_1
+    monkeypatch.setattr(InfluxSession, "_post_1", lambda *given: posts.append(1) or post(*given))
     old = [f"m v=0.0 {n}" for n in range(255)]
-    writer = InfluxWriter(config.Influx(url=influxdb.url))
+    writer = InfluxWriter(config.InfluxConfig(url=influxdb.url))
     assert list(writer.write([*old, f"m v=1.0 {time.time_ns()}"])) == old
     assert [row["v"] for row in influxdb.rows("SELECT v FROM m")] == [1]
     assert len(posts) < 20
@@ -84,7 +84,7 @@ def version_2():
     with ThreadingHTTPServer(("127.0.0.1", 0), Version2) as server:
         server.version, server.requests, server.status = "v2.7.11", [], lambda _: 204
         url = f"http://127.0.0.1:{server.server_port}"
-        server.writer = InfluxWriter(config.Influx(url=url, org="wind", token="secret"))
+        server.writer = InfluxWriter(config.InfluxConfig(url=url, org="wind", token="secret"))
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
         server.shutdown()

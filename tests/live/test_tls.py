@@ -47,7 +47,7 @@ def certificates(ca, folder, mistake=None):
         "no client certificate": {"ca_file": ca.file},
         "a stranger's certificate": stranger | {"ca_file": ca.file},
     }.get(mistake, client)
-    return server, config.Tls(**{key: Path(file) for key, file in client.items()})
+    return server, config.TlsConfig(**{key: Path(file) for key, file in client.items()})
 
 
 @pytest.fixture
@@ -65,7 +65,9 @@ def connect(ca, tmp_path, keep):
         lan = {"address": "127.0.0.1", "port": free_port(), **server}
         keep(Broker(tmp_path / "b", "station", ["station"], station_name="north", mqtt_lan=lan))
         login = {"username": "station", "password": password("station"), "tls": tls, **changes}
-        return keep(closing(MqttLink(config.Mqtt(port=lan["port"], **login), station, ["reply"])))
+        return keep(
+            closing(MqttLink(config.MqttConfig(port=lan["port"], **login), station, ["reply"]))
+        )
 
     return connect
 
@@ -107,9 +109,11 @@ def test_an_unusable_file_is_named_and_the_data_wait(ca, tmp_path, key, content)
         (tmp_path / "bad.pem").write_text(content)
     tls = certificates(ca, tmp_path)[1].model_copy(update={key: tmp_path / "bad.pem"})
     with pytest.raises(InputError, match=r"bad\.pem"):
-        MqttLink(config.Mqtt(port=free_port(), tls=tls), "north", [])
+        MqttLink(config.MqttConfig(port=free_port(), tls=tls), "north", [])
     with pytest.raises(RetryError, match=r"bad\.pem"):
-        InfluxWriter(config.Influx(url=f"https://127.0.0.1:{free_port()}", tls=tls)).write(LINES)
+        InfluxWriter(config.InfluxConfig(url=f"https://127.0.0.1:{free_port()}", tls=tls)).write(
+            LINES
+        )
 
 
 class Influx(BaseHTTPRequestHandler):
@@ -150,7 +154,7 @@ def influx(ca, tmp_path, keep):
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         login = {"username": "north", "password": "s3cret-ø€", "token": "s3cret-token"}
         url = f"https://127.0.0.1:{server.server_port}"
-        return server, InfluxWriter(config.Influx(url=url, tls=tls, **login))
+        return server, InfluxWriter(config.InfluxConfig(url=url, tls=tls, **login))
 
     yield start
     server.shutdown()

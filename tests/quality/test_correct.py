@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from sodarcal.analysis.audit import audit
 from sodarcal.analysis.correction import admit, correct
 from sodarcal.analysis.tilt import calibrate
-from sodarcal.certified import AuditCertificate, CalibrationCertificate
+from sodarcal.certificates import AuditCertificate, CalibrationCertificate
 from sodarcal.errors import InputError
 from sodarcal.estimate import Estimate
 from sodarcal.formats.certificates import read_certificate

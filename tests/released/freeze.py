@@ -12,12 +12,12 @@ from pathlib import Path
 
 from sodarcal import __version__
 from sodarcal.contract.topics import SERVICES
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.live.servers import SODARCAL
 from tests.station.virtual import VirtualStation
 
 HERE = Path(__file__).parent
-ANTENNA = Antenna(heights_m=range(20, 71, 10))
+ANTENNA = VirtualAntenna(heights_m=range(20, 71, 10))
 SETTINGS = {
     "alerts.urls": "unknown://address",
     "alerts.after_s": 1,

@@ -14,7 +14,7 @@ import typer
 
 import sodarcal
 from sodarcal.contract.config import Config
-from sodarcal.formats.reading import Problem, Reading
+from sodarcal.formats.reader import Problem, ReadResult
 from sodarcal.profiles import Flag
 from sodarcal_station.cli import app
 
@@ -40,7 +40,7 @@ def python():
                 else:
                     by_place = f" at {place}" if one.kind != one.KEYWORD_ONLY else ""
                     yield f"{name}({one.name}=){by_place}"
-    returned = {"read_profiles": (Reading, Problem)}
+    returned = {"read_profiles": (ReadResult, Problem)}
     for (name, *_), attributes in manual():
         for attribute in attributes:
             owners = returned.get(name, [getattr(sodarcal, name)])

@@ -13,7 +13,7 @@ from importlib import import_module
 import pytest
 from pydantic import BaseModel
 
-from sodarcal.certified import AuditCertificate
+from sodarcal.certificates import AuditCertificate
 from sodarcal.client.status import finding
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Result

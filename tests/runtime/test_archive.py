@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from sodarcal.contract.messages import Echo
+from sodarcal.contract.messages import EchoStep
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import relabelled_by, station_flags
@@ -92,7 +92,7 @@ def test_the_level_stand_after_a_move_relabels_the_periods_of_the_move(archive):
 def test_a_period_is_flagged_if_the_transponder_may_have_played_in_it(
     archive, start, end, ended, is_flagged
 ):
-    echo = Echo(name="calm", test="speeds", wind=[(50, 0, 0, 0)], noise_db=None, level_db=0)
+    echo = EchoStep(name="calm", test="speeds", wind=[(50, 0, 0, 0)], noise_db=None, level_db=0)
     step = {"echo": echo, "clean": True, "ended": ended}
     add(archive, EchoRecord(start=at(start), time=at(end), sound_speed_ms=340, **step))
     assert station_flags(PERIOD, archive) == ["transponder"] * is_flagged

@@ -37,21 +37,24 @@ def lgpio(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(("setting", "chip"), [(None, 15), (0, 0)])
 def test_the_headers_chip_is_found_by_its_label_unless_one_is_named(lgpio, setting, chip):
-    with closing(gpio.open_pins(config.Gpio(chip=setting))) as pins:
+    with closing(gpio.open_pins(config.GpioConfig(chip=setting))) as pins:
         assert pins.chip == chip
 
 
 def test_a_pin_that_another_program_holds_is_bad_input(lgpio):
     lgpio.gpio_claim_input.side_effect = LgpioError("GPIO busy")
-    settings = config.Actuator(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
-    with closing(gpio.open_pins(config.Gpio())) as pins, pytest.raises(InputError, match="busy"):
+    settings = config.ActuatorConfig(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
+    with (
+        closing(gpio.open_pins(config.GpioConfig())) as pins,
+        pytest.raises(InputError, match="busy"),
+    ):
         Actuator(settings, pins)
 
 
 def test_without_the_headers_chip_no_other_is_claimed(lgpio, tmp_path):
     (tmp_path / "gpiochip15").unlink()
     with pytest.raises(InputError, match=r"gpiochip0 \(gpio-brcmstb@107d508500\), gpiochip4 "):
-        gpio.open_pins(config.Gpio())
+        gpio.open_pins(config.GpioConfig())
 
 
 IMPORT_OF_LGPIO = """

@@ -14,7 +14,7 @@ GRANTED, NOT_AUTHORISED = 0x01, 0x87
 def test_a_subscription_that_the_broker_refuses_is_named(caplog):
     """Mosquitto's rule files refuse none, so these are the packets of MQTT 5, 3.2 and 3.9."""
     with socket.create_server(("127.0.0.1", 0)) as server:
-        settings = config.Mqtt(port=server.getsockname()[1])
+        settings = config.MqttConfig(port=server.getsockname()[1])
         link = MqttLink(settings, "north", ["reply", "command/#"])
         with closing(link), server.accept()[0] as client:
             client.recv(1000)
@@ -27,4 +27,4 @@ def test_a_subscription_that_the_broker_refuses_is_named(caplog):
 
 def test_a_host_name_that_cannot_even_be_looked_up_is_refused_in_the_settings():
     with pytest.raises(ValueError, match="between its dots"):
-        config.Mqtt(host="hub..example")
+        config.MqttConfig(host="hub..example")

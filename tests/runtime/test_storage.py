@@ -15,16 +15,16 @@ def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
         for key in ("kept", "lost"):
             disk.commit()
             disk.put(key, Packet("record/event", b"{}"))
-            disk.first_time("seen", key)
+            disk.add_if_new("seen", key)
     with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         assert list(disk.oldest(9)) == ["kept"]
-        assert (disk.first_time("seen", "kept"), disk.first_time("seen", "lost")) == (False, True)
+        assert (disk.add_if_new("seen", "kept"), disk.add_if_new("seen", "lost")) == (False, True)
 
 
 def test_a_full_shelf_forgets_its_oldest_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "SHELF_SIZE", 3)
+    monkeypatch.setattr(store, "NAMESPACE_SIZE", 3)
     with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
-        assert [disk.first_time("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
+        assert [disk.add_if_new("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
 
 
 def test_an_older_file_is_migrated_and_a_newer_one_is_refused(tmp_path):
@@ -60,4 +60,4 @@ def test_a_file_with_a_garbled_schema_or_header_is_set_aside(tmp_path, spoilt):
     (tmp_path / "a").write_bytes(data)
     with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         assert "was damaged" in disk.damage
-        assert disk.first_time("seen", "a")
+        assert disk.add_if_new("seen", "a")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sodarcal.contract import config
-from sodarcal.devices.sound_card import CardError
+from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
 from sodarcal_station.slm.microphone import Microphone
@@ -17,8 +17,8 @@ RATE_HZ, BLOCK, FULL_SCALE_DB = 48000, 1024, 120
 class Bench:
     def __init__(self, rate_hz=RATE_HZ):
         self.now_s, self.plugged = 50.0, True
-        card = config.SoundCard(device="UMIK", rate_hz=rate_hz)
-        settings = config.Slm(
+        card = config.SoundCardConfig(device="UMIK", rate_hz=rate_hz)
+        settings = config.SlmConfig(
             driver="microphone", card=card, channel=2, full_scale_db=120, frequency_hz=4500
         )
         self.meter = Microphone(settings, self.open_card, lambda: self.now_s)
@@ -26,7 +26,7 @@ class Bench:
 
     def open_card(self, settings, inputs, outputs, callback):
         if not self.plugged:
-            raise CardError("no sound card is named 'UMIK'")
+            raise SoundCardError("no sound card is named 'UMIK'")
         self.callback = callback
         return SimpleNamespace(close=lambda: None)
 

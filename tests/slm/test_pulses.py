@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.physics.weighting import decibels, power
-from sodarcal_station.slm.cycle import Cycle
-from sodarcal_station.slm.meter import Reading
-from sodarcal_station.slm.pulses import Capture, PulseFinder
-from sodarcal_station.slm.sorter import Sorter
+from sodarcal_station.slm.beam_assignment import BeamAssigner
+from sodarcal_station.slm.cycle import BeamCycle
+from sodarcal_station.slm.meter import MeterReading
+from sodarcal_station.slm.pulses import DetectedPulse, PulseFinder
 
 QUIET = power(30)
 ORDER = ("tilted", "vertical", "marker")
@@ -21,7 +21,7 @@ def find(tonal, broadband=None):
     for n, extra in enumerate(tonal):
         noise = QUIET + (broadband[n] if broadband else 0)
         thirds = (noise, noise + extra, noise)
-        readings.append(Reading(0.1, n / 10, (n + 1) / 10, 15 * noise + extra, thirds))
+        readings.append(MeterReading(0.1, n / 10, (n + 1) / 10, 15 * noise + extra, thirds))
     return list(filter(None, map(PulseFinder(ambient.append).hear, readings))), ambient
 
 
@@ -60,13 +60,16 @@ def cycles(levels_db, gaps_s=(2, 2, 2), order=ORDER, start_s=0.0, seed=0):
         for beam, level_db, gap_s in zip(order, row, gaps_s, strict=True):
             if level_db is not None:
                 heard_s = at_s + jitter.uniform(-0.05, 0.05)
-                yield beam, Capture(heard_s, 0.1, 0, 0, level_db + jitter.gauss(0, 0.3), True)
+                yield beam, DetectedPulse(heard_s, 0.1, 0, 0, level_db + jitter.gauss(0, 0.3), True)
             at_s += gap_s
 
 
 def sort(pulses, sorter=None):
     """How many were rightly and wrongly named. A stray that falls in step cannot be told."""
-    sorter, truth = sorter or Sorter(ORDER, pytest.fail), {pulse: beam for beam, pulse in pulses}
+    sorter, truth = (
+        sorter or BeamAssigner(ORDER, pytest.fail),
+        {pulse: beam for beam, pulse in pulses},
+    )
     named = [(truth[pulse], beam) for heard in truth for beam, pulse in sorter.hear(heard)]
     verdicts = [true == beam for true, beam in named if true != "stray"]
     return verdicts.count(True), verdicts.count(False)
@@ -91,7 +94,7 @@ def test_the_order_is_kept_through_lost_pulses_and_strays(seed):
     luck = random.Random(seed)
     heard = [pulse for pulse in cycles(scan(), seed=seed) if luck.random() > 0.05]
     strays = [
-        ("stray", Capture(luck.uniform(0, 780), 0.1, 0, 0, luck.uniform(50, 90), True))
+        ("stray", DetectedPulse(luck.uniform(0, 780), 0.1, 0, 0, luck.uniform(50, 90), True))
         for _ in range(15)
     ]
     right, wrong = sort(sorted(heard + strays, key=lambda pair: pair[1].at_s))
@@ -118,9 +121,11 @@ def test_a_cycle_that_drifts_is_followed():
 
 
 def test_a_restart_takes_the_order_from_its_memory_though_a_beam_is_in_a_null():
-    first = Sorter(ORDER, pytest.fail)
+    first = BeamAssigner(ORDER, pytest.fail)
     sort(cycles([(90, 80, 65)] * 6 + [(95, 55, 65)] * 6), first)
-    second = Sorter(ORDER, pytest.fail, Cycle.model_validate_json(first.cycle.model_dump_json()))
+    second = BeamAssigner(
+        ORDER, pytest.fail, BeamCycle.model_validate_json(first.cycle.model_dump_json())
+    )
     assert sort(cycles([(95, 55, 65)] * 5, start_s=3.3), second) == (15, 0)
 
 
@@ -132,7 +137,7 @@ def test_a_marker_too_quiet_to_hear_is_known_by_its_empty_place():
 def test_without_a_marker_the_cycle_starts_after_its_pause():
     order = ("vertical", "other", "tilted")
     pulses = list(cycles([(70, 90, 80)] * 9, (1.5, 1.5, 2.2), order))[1:-2]
-    assert sort(pulses, Sorter(order, pytest.fail)) == (24, 0)
+    assert sort(pulses, BeamAssigner(order, pytest.fail)) == (24, 0)
 
 
 @pytest.mark.parametrize(
@@ -144,14 +149,14 @@ def test_without_a_marker_the_cycle_starts_after_its_pause():
     ],
 )
 def test_an_order_that_cannot_be_told_is_not_guessed(order, levels_db, why):
-    sorter = Sorter(order, pytest.fail)
+    sorter = BeamAssigner(order, pytest.fail)
     assert sort(cycles([levels_db] * 15, order=order), sorter) == (0, 0)
     assert why in sorter.waiting_for
 
 
 def test_a_beam_that_was_taken_for_the_marker_is_put_right_with_a_warning():
     warnings = []
-    sorter = Sorter(ORDER, warnings.append)
+    sorter = BeamAssigner(ORDER, warnings.append)
     pulses = list(cycles([(90, 55, 65)] * 6 + [(90, 80, 65)] * 16))
     sort(pulses[:36], sorter)
     assert sort(pulses[36:], sorter) == (30, 0)

@@ -44,7 +44,9 @@ class Bench:
         self.random, self.garbled = random.Random(seed), garbled
         self.states = ["RUNNING"]
         self.unsent, self.asked, self.now_s = b"", [], 100.0
-        settings = config.Slm.model_construct(driver=driver, port="/dev/meter", frequency_hz=4500)
+        settings = config.SlmConfig.model_construct(
+            driver=driver, port="/dev/meter", frequency_hz=4500
+        )
         self.meter = (xl2.Xl2 if driver == "xl2" else svantek.Svantek)(settings, self)
 
     def write(self, data):

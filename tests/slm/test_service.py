@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sodarcal.contract.messages import Listen
+from sodarcal.contract.messages import PulseLevelRequest
 from sodarcal.errors import InputError
 from sodarcal_station.slm.service import build
 from tests.station.virtual import VirtualStation
@@ -30,7 +30,7 @@ def station(tmp_path):
 def listen(station, angles_deg, seconds=6):
     for angle_deg in angles_deg:
         station.platform.angle_deg = angle_deg
-        station.send(Listen(id="scan").packet())
+        station.send(PulseLevelRequest(id="scan").packet())
         station.run(seconds)
     return [pulse for record in station.messages("record/pulses") for pulse in record["pulses"]]
 

@@ -7,13 +7,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from sodarcal.client.status import Overview
-from sodarcal.contract.messages import Status
+from sodarcal.client.status import StationStatus
+from sodarcal.contract.messages import ServiceStatus
 from sodarcal.contract.topics import SERVICES
-from sodarcal_station.dashboard.deliver import SENT
-from sodarcal_station.dashboard.deliver import deliver as send_letter
 from sodarcal_station.dashboard.notify import Notifier
-from sodarcal_station.recorder import clock_watch
+from sodarcal_station.dashboard.notify_worker import SENT
+from sodarcal_station.dashboard.notify_worker import deliver as send_letter
+from sodarcal_station.recorder import clock_monitor
 from sodarcal_station.simulator.station import free_port
 from tests.waiting import wait_for
 
@@ -98,7 +98,7 @@ def test_faults_of_the_site_are_each_told_once_when_raised_and_once_when_cleared
     await_raised(station, *lasting)
     sodar.battery_v, station.free_mb, sodar.measure = 13.0, 1000, measure
     await_raised(station)
-    monkeypatch.setattr(clock_watch, "UNSET_S", 10)
+    monkeypatch.setattr(clock_monitor, "UNSET_S", 10)
     station.clock_error_s = 0.001
     await_raised(station, "recorder/clock")
     station.clock_error_s = 0
@@ -206,7 +206,7 @@ def test_a_service_that_keeps_crashing_is_an_alert(watched):
 
 
 def test_a_restart_does_not_clear_a_clock_that_is_still_not_set(watched, monkeypatch):
-    monkeypatch.setattr(clock_watch, "UNSET_S", 20)
+    monkeypatch.setattr(clock_monitor, "UNSET_S", 20)
     station = watched(**{"alerts.urls": ""})
     station.clock_error_s = 0.001
     await_raised(station, "recorder/clock")
@@ -237,7 +237,9 @@ def test_a_blip_is_no_alert(watched):
 def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(watched, receiver):
     station = watched(**{"alerts.urls": f"nonsense://secret-token {receiver.url}"})
     receiver.status = 503
-    problem = Status(service="slm", online=True, pid=1, problems={"meter": "<b>odd</b> & text"})
+    problem = ServiceStatus(
+        service="slm", online=True, pid=1, problems={"meter": "<b>odd</b> & text"}
+    )
     station.send(problem.packet())
     wait_for(
         lambda: station.step() or "address 2" in str(station.problems("dashboard")), seconds=60
@@ -278,7 +280,7 @@ def test_unsafe_wind_is_urgent_at_once_and_repeated_until_it_ends(watched, recei
     station.run_periods(3)
     deliver(station)
     problems = {"left-tilted": "left tilted", "unsafe-wind": "tilted in a gale"}
-    station.send(Status(service="tilt", online=True, pid=1, problems=problems).packet())
+    station.send(ServiceStatus(service="tilt", online=True, pid=1, problems=problems).packet())
     station.run(0.2)
     assert is_urgent(station)
     deliver(station)
@@ -318,9 +320,9 @@ def test_a_platform_last_seen_tilted_is_urgent_in_a_gale_even_after_a_restart(wa
     assert not is_urgent(station)
     station.change_climate(speed_ms=40)
     station.run_until(lambda: is_urgent(station), periods=3)
-    seen_by_status = Overview(station.monotonic)
+    seen_by_status = StationStatus(station.monotonic)
     for service in SERVICES:
-        seen_by_status.hear(Status(**station.messages(f"status/{service}")[-1]))
+        seen_by_status.hear(ServiceStatus(**station.messages(f"status/{service}")[-1]))
     assert next(iter(seen_by_status.troubles())) == "tilt/unsafe-wind"
     assert seen_by_status.well().headline.startswith("Urgent")
     station.run_periods(3)

@@ -7,9 +7,9 @@ from sodarcal.contract.records import EchoRecord, ProfileRecord
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import station_flags
 from sodarcal_station.simulator.atmosphere import Climate
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 
-LOW = Antenna(heights_m=range(20, 101, 10))
+LOW = VirtualAntenna(heights_m=range(20, 101, 10))
 """A short range makes for less sound to simulate."""
 
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from sodarcal.analysis.beam_scan import Geometry, analyse
+from sodarcal.analysis.beam_scan import ScanGeometry, analyse
 from sodarcal.contract.records import EventRecord, NoiseRecord
 from sodarcal.formats.scan_table import read_scan
 from sodarcal_station.simulator.atmosphere import Climate
@@ -30,7 +30,7 @@ def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station
     assert station.do("beam-scan", **QUICK)["state"] == "done"
     result, site = assert_finds_both_beams(station), station.scenario.site
     pulses = read_scan(Path(result["certificate"]).with_name("scan.csv"))
-    offline = analyse(pulses, Geometry(site.distance_m, site.height_m, site.arm_m)).summary()
+    offline = analyse(pulses, ScanGeometry(site.distance_m, site.height_m, site.arm_m)).summary()
     assert offline["beams"]["tilted"]["zenith_deg"] == pytest.approx(
         result["beams"]["tilted"]["zenith_deg"], abs=0.005
     )

@@ -9,7 +9,7 @@ from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.records import PeriodRecord, ProfileRecord, ResultRecord
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal_station.simulator.atmosphere import Climate
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 
 
 def assert_finds_the_truth(station):
@@ -25,7 +25,7 @@ def waits(station):
 
 
 def test_a_command_ends_parked_with_a_result_and_a_certificate_that_files_reproduce(build_station):
-    station = build_station(certificates=True, antenna=Antenna(true_zenith_deg=19.1))
+    station = build_station(certificates=True, antenna=VirtualAntenna(true_zenith_deg=19.1))
     assert station.do("calibrate", cycles=4)["state"] == "done"
     result = assert_finds_the_truth(station)
     assert result["periods_used"] == 8

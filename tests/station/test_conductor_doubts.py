@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from sodarcal.contract.messages import OrderState, Platform
+from sodarcal.contract.messages import PlatformState, TiltOrderState
 from sodarcal_station.conductor.platform import FRESH_S, PlatformLink
 from tests.station.virtual import BEGINNING
 
@@ -13,8 +13,8 @@ def test_a_platform_that_has_not_been_heard_lately_is_not_known_to_have_stood():
     now_s = 0
     link = PlatformLink(SimpleNamespace(monotonic=lambda: now_s))
     link.order("move", 20)
-    reached = OrderState(id=link.outcome.id, state="reached")
-    link.hear(Platform.model_construct(standing_since=BEGINNING, order=reached))
+    reached = TiltOrderState(id=link.outcome.id, state="reached")
+    link.hear(PlatformState.model_construct(standing_since=BEGINNING, order=reached))
     assert link.has_stood_since(BEGINNING)
     now_s += FRESH_S
     assert not link.has_stood_since(BEGINNING)
@@ -23,11 +23,11 @@ def test_a_platform_that_has_not_been_heard_lately_is_not_known_to_have_stood():
 def test_an_acknowledged_order_never_takes_a_newer_token():
     sent = []
     link = PlatformLink(SimpleNamespace(monotonic=lambda: 0, publish=sent.append))
-    link.hear(Platform.model_construct(token="first", order=None))
+    link.hear(PlatformState.model_construct(token="first", order=None))
     link.order("move", 20)
     link.tick()
-    running = OrderState(id=link.outcome.id, state="running")
-    link.hear(Platform.model_construct(token="second", order=running))
+    running = TiltOrderState(id=link.outcome.id, state="running")
+    link.hear(PlatformState.model_construct(token="second", order=running))
     link.tick()
     assert {order.token for order in sent} == {"first"}
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sodarcal.contract.messages import Ack, Status
+from sodarcal.contract.messages import Ack, ServiceStatus
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime import host
 from sodarcal_station.recorder import forwarder
@@ -39,7 +39,7 @@ def test_the_oldest_records_are_sent_again_and_only_the_acknowledged_leave(sende
     sender.run(0.2)
     waiting = outbox(sender)
     sender.heard.clear()
-    sender.send(Status(service="recorder", online=True, pid=1).packet())
+    sender.send(ServiceStatus(service="recorder", online=True, pid=1).packet())
     sender.step()
     again = sender.messages("record/stand") + sender.messages("record/event")
     assert {record["id"] for record in again} == set(waiting[:2])

@@ -6,9 +6,9 @@ from sodarcal.contract import config
 from sodarcal.devices import driver_module
 
 KINDS = [
-    (config.Inclinometer, "driver", "tilt.protocols", "dialect"),
-    (config.Weather, "thermometer", "weather.thermometers", "read"),
-    (config.Slm, "driver", "slm", "build"),
+    (config.InclinometerConfig, "driver", "tilt.protocols", "dialect"),
+    (config.WeatherConfig, "thermometer", "weather.thermometers", "read"),
+    (config.SlmConfig, "driver", "slm", "build"),
 ]
 
 

@@ -6,16 +6,16 @@ from datetime import timedelta
 
 import pytest
 
-from sodarcal.client.status import Overview
-from sodarcal.contract.messages import Conditions, Result
+from sodarcal.client.status import StationStatus
+from sodarcal.contract.messages import Result, SodarState
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.store import Store
 from sodarcal_station.dashboard import history
-from sodarcal_station.dashboard.alerts import AlertMemory
-from sodarcal_station.dashboard.board import EVENTS, Board
+from sodarcal_station.dashboard.alerts import AlertState
+from sodarcal_station.dashboard.view_model import EVENTS, ViewBuilder
 from sodarcal_station.sodar.clock import SodarClock
-from sodarcal_station.sodar.inspector import LastSound
+from sodarcal_station.sodar.quality import LastPlayback
 from sodarcal_station.sodar.w_correction import FoundWCorrection
 from tests.runtime.test_archive import PERIOD as PROFILE
 from tests.runtime.test_archive import add, at, event, stand
@@ -41,7 +41,7 @@ def restart_with(station, service, *saved):
     station.kill(service)
     with store_of(station, service) as store:
         for value in saved:
-            store.remember(value)
+            store.save(value)
         store.commit()
     station.start(service)
 
@@ -61,7 +61,7 @@ def write_tomorrows(folder):
 
 
 def live(folder):
-    return Conditions(**folder.station.messages("live/sodar")[-1])
+    return SodarState(**folder.station.messages("live/sodar")[-1])
 
 
 def assert_is_live(folder, number):
@@ -122,14 +122,14 @@ def test_a_sound_and_a_finding_dated_in_the_future_do_not_hide_the_wind(build_st
     station = build_station(services=["sodar"])
     future = station.now() + DAY
     finding = FoundWCorrection(w_corrected=True, time=future)
-    restart_with(station, "sodar", LastSound(time=future), finding)
+    restart_with(station, "sodar", LastPlayback(time=future), finding)
     about = {"procedure": "calibration", "id": 1, "certificate": ""}
     station.send(Result(**about, time=station.now(), w_corrected=False).packet())
     station.send(Result(**about, time=future, w_corrected=True).packet())
     station.run_periods(4)
     assert station.messages("live/sodar")[-1]["wind_ms"]
     with store_of(station, "sodar") as store:
-        assert not store.recall(FoundWCorrection).w_corrected
+        assert not store.load(FoundWCorrection).w_corrected
 
 
 def test_rain_and_sound_while_the_clock_was_far_ahead_do_not_last(station):
@@ -154,7 +154,7 @@ def test_rain_and_sound_while_the_clock_was_far_ahead_do_not_last(station):
 
 def test_a_calibration_dated_in_the_future_does_not_put_off_the_next(build_station):
     station = build_station(services=["dashboard"], settings={"alerts.after_s": 0})
-    restart_with(station, "dashboard", AlertMemory(calibrated=station.now() + 9999 * DAY))
+    restart_with(station, "dashboard", AlertState(calibrated=station.now() + 9999 * DAY))
     station.run(2)
     assert "age is unknown" in station.messages("live/alerts")[-1]["raised"]["due/calibrate"]
 
@@ -176,7 +176,7 @@ def test_the_page_shows_new_periods_and_events_after_future_ones(build_station):
         add(archive, PROFILE)
     assert history.edition(folder, now) != before
     assert history.history(folder, now)["periods"][-1]["end"] == PROFILE.time.timestamp()
-    board = Board(station.config, Overview(station.monotonic), station.now)
+    board = ViewBuilder(station.config, StationStatus(station.monotonic), station.now)
     for _ in range(EVENTS):
         board.hear(EventRecord(time=now + DAY, level="info", code="test", text=""))
     board.hear(event("real"))

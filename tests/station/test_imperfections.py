@@ -12,10 +12,12 @@ from sodarcal_station.cli.setup.simulate import AuditFault, TiltFault
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.imperfections import Imperfections
 from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS
-from sodarcal_station.simulator.sodar import Antenna, VirtualSodar
+from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 from tests.station.virtual import BEGINNING
 
-EXACT = Antenna(18, heights_m=(40, 50), radial_noise_ms=0, fixed_echo_m=None, dropout_share=0)
+EXACT = VirtualAntenna(
+    18, heights_m=(40, 50), radial_noise_ms=0, fixed_echo_m=None, dropout_share=0
+)
 AIR = Atmosphere(3, Climate(toward_deg=60)).next_period()
 SIN, COS = np.sin(np.radians(18)), np.cos(np.radians(18))
 

@@ -64,7 +64,7 @@ def test_modbus_requests_are_those_of_the_makers_examples():
 
 def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
     device = Cable()
-    settings = config.Inclinometer(driver="witmotion", port=tmp_path, axis="-y", zero_deg=0.5)
+    settings = config.InclinometerConfig(driver="witmotion", port=tmp_path, axis="-y", zero_deg=0.5)
     inclinometer = Inclinometer(settings, lambda *_: device.other)
     assert inclinometer.angle_deg(0.0) is None
     device.write(FRAMES["witmotion"])
@@ -76,7 +76,7 @@ def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
 
 def test_wrong_bytes_are_told_from_silence(tmp_path):
     device = Cable()
-    settings = config.Inclinometer(driver="witmotion", port=tmp_path)
+    settings = config.InclinometerConfig(driver="witmotion", port=tmp_path)
     inclinometer = Inclinometer(settings, lambda *_: device.other)
     for data, cause in [(FRAMES["solar-2"] * 9, "bytes come"), (FRAMES["witmotion"], "its power")]:
         device.write(data)

@@ -4,7 +4,7 @@ import pytest
 
 from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 
 PERIOD_H = 10 / 3600
 QUIET_PERIODS, RETRY_PERIODS = 3, 8
@@ -32,7 +32,7 @@ def scheduled(build_station):
                     "ground_echo_percent": 0,
                 },
             },
-            antenna=Antenna(heights_m=range(20, 101, 10)),
+            antenna=VirtualAntenna(heights_m=range(20, 101, 10)),
         )
 
     return build

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from sodarcal.contract.messages import Conditions, Order
+from sodarcal.contract.messages import SodarState, TiltOrder
 from sodarcal.devices.gpio import open_pins
 from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
@@ -20,7 +20,7 @@ def tell(station, age_s=0, wind_ms=5, battery_v=13):
     start = end - timedelta(minutes=10)
     times = {"start": start, "end": end, "earliest": start, "latest": end, "age_s": age_s}
     site = {"wind_ms": wind_ms, "along_tilt_ms": wind_ms, "battery_v": battery_v}
-    station.send(Conditions(file="f", clock_offset_s=0, **times, **site).packet())
+    station.send(SodarState(file="f", clock_offset_s=0, **times, **site).packet())
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def state(station):
 
 def order(station, action, angle_deg=0, token=None, seconds=0.3):
     token, name = token or state(station)["token"], f"at {station.seconds}"
-    station.send(Order(id=name, token=token, action=action, angle_deg=angle_deg).packet())
+    station.send(TiltOrder(id=name, token=token, action=action, angle_deg=angle_deg).packet())
     station.run(seconds)
 
 

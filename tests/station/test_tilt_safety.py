@@ -2,7 +2,7 @@ from itertools import groupby, pairwise
 
 import pytest
 
-from sodarcal.contract.messages import Order
+from sodarcal.contract.messages import TiltOrder
 from sodarcal.contract.records import StandRecord
 
 SERVICES = ("conductor", "sodar", "tilt", "recorder")
@@ -214,8 +214,8 @@ def test_the_duty_cycle_delays_moves_and_is_never_exceeded(build_station):
 def test_the_tilt_service_checks_the_limits_and_the_token_of_an_order_itself(station):
     station.kill("conductor")
     token = station.messages("live/tilt")[-1]["token"]
-    station.send(Order(id="a", token="stale", action="move", angle_deg=10).packet())
-    station.send(Order(id="b", token=token, action="move", angle_deg=39).packet())
+    station.send(TiltOrder(id="a", token="stale", action="move", angle_deg=10).packet())
+    station.send(TiltOrder(id="b", token=token, action="move", angle_deg=39).packet())
     station.run(2)
     assert "out of range" in station.messages("live/tilt")[-1]["order"]["reason"]
     assert not station.ever_moved

@@ -1,10 +1,10 @@
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
 
 
 def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(build_station):
     station = build_station(
-        antenna=Antenna(heights_m=range(20, 101, 10)),
+        antenna=VirtualAntenna(heights_m=range(20, 101, 10)),
         settings={"schedule.procedures": ["calibrate"]},
     )
     sent, send = set(), station.send

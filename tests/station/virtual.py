@@ -13,9 +13,9 @@ import tomli_w
 
 from sodarcal.contract.config import parse_config
 from sodarcal.contract.topics import SERVICES, Packet, matches
-from sodarcal.devices.sound_card import CardError
-from sodarcal.runtime.host import CONNECTED, Host, offline
-from sodarcal.runtime.service import Context
+from sodarcal.devices.sound_card import SoundCardError
+from sodarcal.runtime.host import CONNECTED, ServiceHost, offline
+from sodarcal.runtime.service import ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
@@ -122,12 +122,12 @@ class VirtualStation:
     def monotonic(self):
         return 1000 + self.seconds - self._booted_s
 
-    def open_line(self, port, baud):
+    def open_serial(self, port, baud):
         return self._cables[port].other
 
     def open_card(self, settings, inputs, outputs, callback):
         if self.card_is_unplugged:
-            raise CardError("no sound card is named so")
+            raise SoundCardError("no sound card is named so")
         self._card = callback
         return SimpleNamespace(close=lambda: setattr(self, "_card", None))
 
@@ -143,7 +143,7 @@ class VirtualStation:
 
     def start(self, name):
         build = import_module(f"sodarcal_station.{name}.service").build
-        host = self._hosts[name] = Host(Context(name, self.config, self), build)
+        host = self._hosts[name] = ServiceHost(ServiceContext(name, self.config, self), build)
         kept = [packet for packet in self._retained.values() if self._wants(host, packet)]
         self._inboxes[name], self._due[name] = [CONNECTED, *kept], 0
         self._loop_due[name] = 0

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from sodarcal.analysis.audit import Audit, Setup, audit
+from sodarcal.analysis.audit import AuditEvaluation, AuditSetup, audit
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
 from sodarcal.contract.records import EchoRecord
@@ -14,11 +14,11 @@ from sodarcal.errors import NoResultError
 from sodarcal.reports.provenance import Provenance
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import station_flags
-from sodarcal_station.analyzer.evidence import Evidence, Findings, json_lines
+from sodarcal_station.analyzer.archived_data import AnalysisOutput, ArchivedData, json_lines
 
 
-def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findings | None:
-    evidence = Evidence.load(archive, request.since, request.until)
+def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> AnalysisOutput | None:
+    evidence = ArchivedData.load(archive, request.since, request.until)
     records = archive.spans(EchoRecord, request.since, request.until)
     if evidence is None or records is None:
         return None
@@ -32,7 +32,7 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
     if not held or config.transponder is None:
         raise NoResultError("the transponder played no step through a whole period")
     scenario = config.transponder.scenario
-    setup = Setup(
+    setup = AuditSetup(
         beams=tuple((beam.zenith_deg, beam.azimuth_deg) for beam in scenario.beams),
         frequency_hz=scenario.frequency_hz,
         sound_speed_ms=fmean(span.sound_speed_ms for span in spans),
@@ -41,12 +41,12 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
     )
     result = audit(from_records(evidence.profiles), held, setup, audit_steps.pass_marks(config))
     figures = {**result.summary(), "pulses": spans[-1].pulses}
-    return Findings(
+    return AnalysisOutput(
         figures, evidence, {"echoes.jsonl": json_lines(records)}, partial(_draw, result)
     )
 
 
-def _draw(result: Audit, provenance: Provenance, folder: Path) -> Path:
+def _draw(result: AuditEvaluation, provenance: Provenance, folder: Path) -> Path:
     from sodarcal.reports.audit import write_certificate
 
     return write_certificate(result, provenance, folder)

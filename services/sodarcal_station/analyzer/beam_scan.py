@@ -13,13 +13,13 @@ from sodarcal.errors import NoResultError
 from sodarcal.formats.scan_table import write_scan
 from sodarcal.reports.provenance import Provenance
 from sodarcal.storage.archive import Archive
-from sodarcal_station.analyzer.evidence import Evidence, Findings
+from sodarcal_station.analyzer.archived_data import AnalysisOutput, ArchivedData
 
 LOST_SHARE = 0.05
 LOST = "{} pulses overloaded the meter or were captured in part: check its range."
 
 
-def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findings | None:
+def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> AnalysisOutput | None:
     stands = archive.spans(StandRecord, request.since, request.until)
     if stands is None or not (last := archive.first_from(PulsesRecord, request.until)):
         return None
@@ -39,11 +39,11 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
         raise NoResultError("no pulse was measured while the platform stood still")
     # A scan may be shorter than a period, so the one before it says which SODAR this is.
     before = archive.last_before(ProfileRecord, request.since)
-    evidence = Evidence.gather(
+    evidence = ArchivedData.gather(
         archive, before[0].earliest if before else request.since, request.until
     )
     pulses = beam_scan.Pulses(*zip(*rows, strict=True))
-    geometry = beam_scan.Geometry(settings.distance_m, settings.height_m, settings.arm_m)
+    geometry = beam_scan.ScanGeometry(settings.distance_m, settings.height_m, settings.arm_m)
     model = array_model(config, evidence.conditions.get("temperature_c"))
     dropped = sum(record.dropped for record in records.values() if record.scan_id == request.id)
     notes = [LOST.format(dropped)] if dropped > LOST_SHARE * len(rows) else []
@@ -52,7 +52,7 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Findi
     except NoResultError as error:
         raise NoResultError(" ".join([*notes, str(error)])) from None
     scan = replace(scan, warnings=[*notes, *scan.warnings])
-    return Findings(
+    return AnalysisOutput(
         scan.summary(), evidence, {"scan.csv": write_scan(pulses)}, partial(_draw, scan)
     )
 

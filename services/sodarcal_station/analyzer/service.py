@@ -8,16 +8,16 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.contract.config import Config
-from sodarcal.contract.messages import AnalysisRequest, Estimate, Message, Result
+from sodarcal.contract.messages import AnalysisRequest, AnalysisResponse, Message, Result
 from sodarcal.contract.records import ResultRecord
 from sodarcal.errors import SodarcalError
-from sodarcal.runtime.service import Context, Service
+from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer import audit, beam_scan, calibration
+from sodarcal_station.analyzer.archived_data import AnalysisOutput
 from sodarcal_station.analyzer.certificate import file_certificate
-from sodarcal_station.analyzer.evidence import Findings
 
-ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], Findings | None]] = {
+ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
     "calibration": calibration.analyse,
     "audit": audit.analyse,
     "beam-scan": beam_scan.analyse,
@@ -37,18 +37,18 @@ class UnwrittenCertificate(BaseModel):
     request: AnalysisRequest
 
 
-class Analyzer(Service):
+class AnalyzerService(Service):
     listens = (AnalysisRequest,)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
         self._request: AnalysisRequest | None = None
         self._asked_s = self._retry_at_s = 0.0
-        self._answer = context.store.recall(Estimate)
+        self._answer = context.store.load(AnalysisResponse)
 
     def on_connect(self) -> None:
         for procedure in ANALYSES:
-            if result := self.context.store.recall(Result, procedure):
+            if result := self.context.store.load(Result, procedure):
                 self.context.publish(result)
 
     def on_message(self, message: Message) -> None:
@@ -64,7 +64,7 @@ class Analyzer(Service):
             if (answer := self._analyse(request)) is None:
                 return ARCHIVE_POLL_S
             self._answer = answer
-            self.context.store.remember(answer)
+            self.context.store.save(answer)
         self._request = None
         self.context.publish(self._answer)
         return 1.0
@@ -74,10 +74,10 @@ class Analyzer(Service):
             return
         self._retry_at_s = self.context.monotonic() + RETRY_S
         for procedure in ANALYSES:
-            if unwritten := self.context.store.recall(UnwrittenCertificate, procedure):
+            if unwritten := self.context.store.load(UnwrittenCertificate, procedure):
                 self._analyse(unwritten.request)
 
-    def _analyse(self, request: AnalysisRequest) -> Estimate | None:
+    def _analyse(self, request: AnalysisRequest) -> AnalysisResponse | None:
         context, config = self.context, self.context.config
         try:
             if (archive := Archive.for_reading(config.station.data_dir, context.now)) is None:
@@ -85,7 +85,7 @@ class Analyzer(Service):
             with closing(archive):
                 findings = ANALYSES[request.procedure](request, archive, config)
         except SodarcalError as error:
-            return Estimate(request=request, reason=str(error))
+            return AnalysisResponse(request=request, reason=str(error))
         except (sqlite3.Error, OSError) as error:  # it is tried again while the request is repeated
             context.disk_failed(error)
             return None
@@ -94,12 +94,12 @@ class Analyzer(Service):
                 self._publish_result(request, findings)
         except (SodarcalError, OSError) as error:
             context.disk_failed(error)
-            context.store.remember(UnwrittenCertificate(request=request), request.procedure)
+            context.store.save(UnwrittenCertificate(request=request), request.procedure)
             reason = f"the certificate cannot be written: {error}. The result follows once it can"
-            return Estimate(request=request, reason=reason)
-        return Estimate(request=request, figures=findings.figures) if findings else None
+            return AnalysisResponse(request=request, reason=reason)
+        return AnalysisResponse(request=request, figures=findings.figures) if findings else None
 
-    def _publish_result(self, request: AnalysisRequest, findings: Findings) -> None:
+    def _publish_result(self, request: AnalysisRequest, findings: AnalysisOutput) -> None:
         context, procedure, figures = self.context, request.procedure, findings.figures
         name = f"{request.since:%Y%m%dT%H%M%SZ}-{procedure}"
         folder = context.config.station.data_dir / "certificates" / name
@@ -114,9 +114,9 @@ class Analyzer(Service):
             )
         )
         result = Result(procedure=procedure, id=request.id, time=now, certificate=path, **figures)
-        context.store.remember(result, procedure)
-        context.store.forget(UnwrittenCertificate, procedure)
+        context.store.save(result, procedure)
+        context.store.delete(UnwrittenCertificate, procedure)
         context.publish(result)
 
 
-build = Analyzer
+build = AnalyzerService

@@ -9,12 +9,12 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from sodarcal.reports import beam_scan_wording, wording
-from sodarcal.reports.plain import plain
-from sodarcal.reports.plain import printable as printable
+from sodarcal.reports.sanitize import plain
+from sodarcal.reports.sanitize import printable as printable
 
 if TYPE_CHECKING:
-    from sodarcal.formats import Reading
-    from sodarcal.formats.mast import SeriesReading
+    from sodarcal.formats import ReadResult
+    from sodarcal.formats.mast import SeriesReadResult
     from sodarcal.profiles import Profiles
 
 MAX_PROBLEMS_SHOWN = 50
@@ -77,7 +77,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share)
 
 
-def tell_reading(reading: Reading | SeriesReading) -> None:
+def tell_reading(reading: ReadResult | SeriesReadResult) -> None:
     """What a reader assumed, and the records that it had to leave out."""
     tell("Note", reading.notes)
     tell("Damaged record left out", reading.problems[:MAX_PROBLEMS_SHOWN])

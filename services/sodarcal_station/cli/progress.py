@@ -7,17 +7,25 @@ from rich.console import Console
 from rich.text import Text
 
 from sodarcal.client.status import ODD_FIGURES
-from sodarcal.contract.messages import Estimate, Message, Progress, Reply, Result, Status, decode
+from sodarcal.contract.messages import (
+    AnalysisResponse,
+    Message,
+    Progress,
+    Reply,
+    Result,
+    ServiceStatus,
+    decode,
+)
 from sodarcal.contract.records import EventRecord
 from sodarcal.contract.topics import Packet
 from sodarcal.reports import wording
 from sodarcal_station.cli.output import one_line
 
-MODELS = (Status, Reply, Progress, Estimate, Result, EventRecord)
+MODELS = (ServiceStatus, Reply, Progress, AnalysisResponse, Result, EventRecord)
 TOPICS = [model.topic for model in MODELS]
 
 
-class Narrator:
+class ProgressPrinter:
     def __init__(self, console: Console, *, greets: bool = True) -> None:
         """Unless it `greets`, a service that is simply online goes without saying."""
         self._console, self._greets = console, greets
@@ -43,11 +51,11 @@ class Narrator:
 
     def tell(self, message: Message | None) -> None:
         match message:
-            case Status(online=True) if message.service not in self.online:
+            case ServiceStatus(online=True) if message.service not in self.online:
                 self.online.add(message.service)
                 if self._greets or message.service in self._gone:
                     self.say(message.service, f"online, process {message.pid}", "green")
-            case Status(online=False) if message.service in self.online or not self._greets:
+            case ServiceStatus(online=False) if message.service in self.online or not self._greets:
                 self.online.discard(message.service)
                 self._gone.add(message.service)
                 self.say(message.service, "offline", "red")
@@ -56,7 +64,7 @@ class Narrator:
                 self.say("reply", f"{message.command} {message.state}{reason}", "bold")
             case Progress() if message.doing != Progress.ENDED:
                 self._tell_progress(message)
-            case Estimate(figures=dict() as figures) if not message.request.final:
+            case AnalysisResponse(figures=dict() as figures) if not message.request.final:
                 with suppress(*ODD_FIGURES):
                     said = f"{wording.angle(figures)} from {figures['periods_used']} periods"
                     self.say("estimate", said, "bold")

@@ -8,38 +8,40 @@ from sodarcal.contract import commands
 from sodarcal.contract.messages import (
     AnalysisRequest,
     CommandId,
-    Conditions,
-    Echo,
+    EchoStep,
     Method,
-    Play,
-    Playing,
+    PlayRequest,
+    SodarState,
+    TransponderState,
 )
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
-from sodarcal_station.conductor.job import Scene
+from sodarcal_station.conductor.job import JobContext
 from sodarcal_station.conductor.platform import FRESH_S, SILENT
-from sodarcal_station.conductor.procedure import Place, Procedure
+from sodarcal_station.conductor.procedure import Procedure, ProcedureState
 
 
-class AuditPlace(Place):
+class AuditState(ProcedureState):
     storage_key: ClassVar[str] = "AuditPlace"
-    echoes: list[Echo]
+    echoes: list[EchoStep]
     method: Method | None
     hold_periods: int
     settle_periods: int
 
 
-class Audit(Procedure[AuditPlace]):
-    command, place_type = "audit", AuditPlace
+class AuditProcedure(Procedure[AuditState]):
+    command, state_type = "audit", AuditState
 
-    def __init__(self, scene: Scene, place: AuditPlace, *, resumed: bool = False) -> None:
+    def __init__(self, scene: JobContext, place: AuditState, *, resumed: bool = False) -> None:
         super().__init__(scene, place, resumed=resumed)
         self._orders = Repeater(scene.context)
-        self._order: Play | None = None
+        self._order: PlayRequest | None = None
         self._clean_periods: tuple[datetime | None, int] = (None, 0)
 
     @classmethod
-    def start(cls, scene: Scene, command_id: CommandId, command: commands.Audit) -> Self:
+    def start(
+        cls, scene: JobContext, command_id: CommandId, command: commands.AuditCommand
+    ) -> Self:
         # Imported late, so that a conductor that never audits does not carry numpy.
         from sodarcal import echo as engine
         from sodarcal.analysis.audit.plan import plan
@@ -62,7 +64,7 @@ class Audit(Procedure[AuditPlace]):
         wiring = transponder.card.rate_hz, len(transponder.microphones), len(transponder.speakers)
         for echo in echoes:
             engine.check(audit_steps.scenario_of(echo, usual) or usual, *wiring)
-        place = AuditPlace(
+        place = AuditState(
             id=command_id,
             since=scene.context.now(),
             echoes=echoes,
@@ -84,17 +86,17 @@ class Audit(Procedure[AuditPlace]):
         place = self.place
         return self.periods_s((1 + place.settle_periods) / place.hold_periods + 1, self.steps)
 
-    def objection(self, period: Conditions) -> str | None:
+    def blocked_reason(self, period: SodarState) -> str | None:
         platform = self.scene.platform.state
         if self.scene.context.config.tilt and not (platform and platform.level):
             return "the platform is not known to be level" if platform else SILENT
-        return self.rain_objection(period.earliest)
+        return self.rain_reason(period.earliest)
 
     def begin_step(self) -> None:
-        self._order = Play(id=uuid4().hex, echo=self._echo, method=self.place.method)
+        self._order = PlayRequest(id=uuid4().hex, echo=self._echo, method=self.place.method)
         self._orders.offer(self._order)
 
-    def after_period(self, ended: Conditions) -> None:
+    def after_period(self, ended: SodarState) -> None:
         """Where averages overlap, a period begins early, so it takes several until one is pure."""
         playing = self._answer_to_order
         if playing and playing.unplayable:
@@ -116,13 +118,13 @@ class Audit(Procedure[AuditPlace]):
     def rest(self) -> None:
         if self._order:
             self._order = None
-            self.scene.context.publish(Play(id=uuid4().hex, echo=None))
+            self.scene.context.publish(PlayRequest(id=uuid4().hex, echo=None))
 
     def doing(self) -> str:
         return f"playing {self._echo.name}"
 
-    def hindrance(self) -> str | None:
-        playing = self.scene.heard.fresh(Playing, FRESH_S)
+    def delay_reason(self) -> str | None:
+        playing = self.scene.heard.fresh(TransponderState, FRESH_S)
         return playing.waiting_for if playing else "the transponder service does not answer"
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
@@ -138,10 +140,10 @@ class Audit(Procedure[AuditPlace]):
         )
 
     @property
-    def _echo(self) -> Echo:
+    def _echo(self) -> EchoStep:
         return self.place.echoes[self.place.done // self.place.hold_periods]
 
     @property
-    def _answer_to_order(self) -> Playing | None:
-        playing = self.scene.heard.fresh(Playing, FRESH_S)
+    def _answer_to_order(self) -> TransponderState | None:
+        playing = self.scene.heard.fresh(TransponderState, FRESH_S)
         return playing if playing and self._order and playing.order_id == self._order.id else None

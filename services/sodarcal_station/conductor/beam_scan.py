@@ -8,16 +8,16 @@ from sodarcal.contract import commands, config
 from sodarcal.contract.messages import (
     AnalysisRequest,
     CommandId,
-    Conditions,
-    Listen,
     Message,
-    SoundNow,
+    PulseLevelRequest,
+    SlmState,
+    SodarState,
 )
-from sodarcal.contract.records import Pulse, PulsesRecord
+from sodarcal.contract.records import PulseLevel, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
-from sodarcal_station.conductor.job import Scene
-from sodarcal_station.conductor.procedure import Place, Procedure
+from sodarcal_station.conductor.job import JobContext
+from sodarcal_station.conductor.procedure import Procedure, ProcedureState
 
 FEWEST_ANGLES = 5
 LONGEST_MOVE_S = 1200.0
@@ -26,25 +26,27 @@ LONGEST_CYCLE_S = 30.0
 NOT_HEARD = "the meter does not hear them, or they overload it"
 
 
-class BeamScanPlace(Place):
+class BeamScanState(ProcedureState):
     storage_key: ClassVar[str] = "BeamScanPlace"
     angles_deg: list[float]
     pulses: int
 
 
-class BeamScan(Procedure[BeamScanPlace]):
-    command, place_type = "beam-scan", BeamScanPlace
+class BeamScanProcedure(Procedure[BeamScanState]):
+    command, state_type = "beam-scan", BeamScanState
 
-    def __init__(self, scene: Scene, place: BeamScanPlace, *, resumed: bool = False) -> None:
+    def __init__(self, scene: JobContext, place: BeamScanState, *, resumed: bool = False) -> None:
         super().__init__(scene, place, resumed=resumed)
         self._orders = Repeater(scene.context)
-        self._pulses: set[Pulse] = set()
+        self._pulses: set[PulseLevel] = set()
         self._step_ends_s = 0.0
         self._first_step: tuple[int, float] | None = None
         """The first step since the last pause, and when it began."""
 
     @classmethod
-    def start(cls, scene: Scene, command_id: CommandId, command: commands.BeamScan) -> Self:
+    def start(
+        cls, scene: JobContext, command_id: CommandId, command: commands.BeamScanCommand
+    ) -> Self:
         from sodarcal.conversions.array_model import array_model  # late, since it brings numpy
 
         settings = scene.context.config
@@ -62,7 +64,7 @@ class BeamScan(Procedure[BeamScanPlace]):
                 f"{from_deg:g}° to {to_deg:g}° in steps of {step_deg:g}° is no scan: "
                 f"it needs {FEWEST_ANGLES} or more rising angles"
             )
-        place = BeamScanPlace(
+        place = BeamScanState(
             id=command_id,
             since=scene.context.now(),
             angles_deg=[round(from_deg + n * step_deg, 3) for n in range(count)],
@@ -95,14 +97,14 @@ class BeamScan(Procedure[BeamScanPlace]):
         if isinstance(message, PulsesRecord) and message.scan_id == self.id:
             self._pulses.update(message.pulses)
 
-    def objection(self, period: Conditions) -> str | None:
+    def blocked_reason(self, period: SodarState) -> str | None:
         settings = self.scene.context.config.beam_scan
         if settings and period.wind_ms and period.wind_ms > settings.max_sway_wind_ms:
             return (
                 f"the wind would sway the mast: {period.wind_ms:.1f} m/s, "
                 f"and the limit is {settings.max_sway_wind_ms:g} m/s"
             )
-        return self.rain_objection(period.earliest) or self._meter_fault() or self.tilt_objection()
+        return self.rain_reason(period.earliest) or self._meter_fault() or self.tilt_reason()
 
     def begin_step(self) -> None:
         self._pulses.clear()
@@ -114,15 +116,15 @@ class BeamScan(Procedure[BeamScanPlace]):
     def work(self) -> None:
         """A step takes seconds, so it does not wait for the SODAR's periods, and nor does rain."""
         platform, sodar = self.scene.platform, self.scene.sodar
-        self._orders.offer(Listen(id=self.id))
+        self._orders.offer(PulseLevelRequest(id=self.id))
         self._pulses = {pulse for pulse in self._pulses if platform.has_stood_since(pulse.earliest)}
         counts = Counter(pulse.beam for pulse in self._pulses)
         # One beam may lie in a null at this angle, and not be heard at all.
         has_enough = max(counts.values(), default=0) >= self.place.pulses
-        if obstacle := self._meter_fault() or (sodar and self.rain_objection(sodar.latest)):
+        if obstacle := self._meter_fault() or (sodar and self.rain_reason(sodar.latest)):
             self.wait_level(obstacle)
         elif self.scene.context.monotonic() > self._step_ends_s:
-            self.give_up(f"too few pulses while {self.doing()}: {self.hindrance() or NOT_HEARD}")
+            self.give_up(f"too few pulses while {self.doing()}: {self.delay_reason() or NOT_HEARD}")
         elif platform.outcome.state == "ended":
             self.pause(platform.outcome.reason)
         elif has_enough and self.step_done(max(pulse.latest for pulse in self._pulses)):
@@ -131,12 +133,12 @@ class BeamScan(Procedure[BeamScanPlace]):
     def doing(self) -> str:
         return f"measuring at {self.place.angles_deg[self.place.done]:g}°"
 
-    def hindrance(self) -> str | None:
-        meter = self.scene.heard.fresh(SoundNow)
-        return super().hindrance() or (meter.waiting_for if meter else None)
+    def delay_reason(self) -> str | None:
+        meter = self.scene.heard.fresh(SlmState)
+        return super().delay_reason() or (meter.waiting_for if meter else None)
 
     def _meter_fault(self) -> str | None:
-        if not (meter := self.scene.heard.fresh(SoundNow)):
+        if not (meter := self.scene.heard.fresh(SlmState)):
             return "the slm service does not answer"
         return meter.waiting_for if meter.level_db is None else None
 
@@ -148,11 +150,11 @@ class BeamScan(Procedure[BeamScanPlace]):
         )
 
 
-def _usual_range(scan: config.BeamScan, tilt: config.Tilt) -> tuple[float, float]:
+def _usual_range(scan: config.BeamScanConfig, tilt: config.TiltConfig) -> tuple[float, float]:
     """Both beams and their flanks, as far as the platform goes."""
-    from sodarcal.analysis.beam_scan import Geometry
+    from sodarcal.analysis.beam_scan import ScanGeometry
 
-    geometry = Geometry(scan.distance_m, scan.height_m, scan.arm_m)
+    geometry = ScanGeometry(scan.distance_m, scan.height_m, scan.arm_m)
     first_deg = geometry.platform_deg(scan.nominal_zenith_deg + scan.flank_deg)
     last_deg = geometry.platform_deg(-scan.flank_deg)
     return max(round(first_deg), tilt.min_deg), min(round(last_deg), tilt.max_deg)

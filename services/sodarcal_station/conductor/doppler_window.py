@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sodarcal.contract.config import Config
-from sodarcal.contract.messages import Conditions
+from sodarcal.contract.messages import SodarState
 
 MARGIN_SHARE = 2.5 * 0.07
 """Of the wind speed: 2.5 standard deviations of single pulses, at a usual turbulence."""
@@ -18,7 +18,7 @@ TILT_AZIMUTH_DEG = {"v": 0, "u": 90, "-v": 180, "-u": 270}
 
 
 @dataclass(frozen=True)
-class Beam:
+class BeamComponents:
     """The parts of its direction along the tilt and upward, on a level platform."""
 
     ahead: float
@@ -28,7 +28,7 @@ class Beam:
 
 @dataclass(frozen=True)
 class DopplerWindow:
-    beams: tuple[Beam, ...]
+    beams: tuple[BeamComponents, ...]
     """Those whose limit is known."""
 
     @classmethod
@@ -45,21 +45,21 @@ class DopplerWindow:
         if layout == "three-leaning":
             turn_deg = sodar.first_beam_azimuth_deg
         elif vertical_ms:
-            beams.append(Beam(0, 1, vertical_ms))
+            beams.append(BeamComponents(0, 1, vertical_ms))
         turn_deg -= TILT_AZIMUTH_DEG[config.tilt.toward if config.tilt else "u"]
         if leaning_ms:
             for azimuth_deg in LEANING_AZIMUTHS_DEG[layout]:
                 ahead = math.sin(zenith) * math.cos(math.radians(azimuth_deg + turn_deg))
-                beams.append(Beam(ahead, math.cos(zenith), leaning_ms))
+                beams.append(BeamComponents(ahead, math.cos(zenith), leaning_ms))
         return cls(tuple(beams))
 
-    def fitting_deg(self, asked_deg: float, wind: Conditions) -> float | None:
+    def fitting_deg(self, asked_deg: float, wind: SodarState) -> float | None:
         """The angle nearest to the one asked for, between it and level. None if none fits."""
         steps = range(math.ceil(abs(asked_deg) / STEP_DEG) - 1, -1, -1)
         smaller_deg = [STEP_DEG * (step if asked_deg > 0 else -step) for step in steps]
         return next((one for one in (asked_deg, *smaller_deg) if self._fits(one, wind)), None)
 
-    def _fits(self, angle_deg: float, wind: Conditions) -> bool:
+    def _fits(self, angle_deg: float, wind: SodarState) -> bool:
         along_ms, angle = wind.along_tilt_ms or 0.0, math.radians(angle_deg)
         margin_ms = MARGIN_SHARE * max(along_ms, wind.wind_ms or 0.0)
         return all(

@@ -7,38 +7,38 @@ from dataclasses import dataclass
 from sodarcal.contract.messages import (
     Action,
     CommandId,
-    Conditions,
     Message,
     ReplyState,
-    WeatherNow,
+    SodarState,
+    WeatherState,
 )
 from sodarcal.errors import InputError
-from sodarcal.runtime.latest_messages import Heard
-from sodarcal.runtime.service import Context
-from sodarcal_station.conductor.beat import Beat
+from sodarcal.runtime.latest_messages import LatestMessages
+from sodarcal.runtime.service import ServiceContext
+from sodarcal_station.conductor.period_clock import PeriodClock
 from sodarcal_station.conductor.platform import PlatformLink
 
 SILENT_PERIODS = 3
 
 
 @dataclass
-class Scene:
-    context: Context
+class JobContext:
+    context: ServiceContext
     platform: PlatformLink
-    beat: Beat
-    heard: Heard
+    beat: PeriodClock
+    heard: LatestMessages
 
     @property
-    def sodar(self) -> Conditions | None:
-        return self.heard.fresh(Conditions, math.inf)
+    def sodar(self) -> SodarState | None:
+        return self.heard.fresh(SodarState, math.inf)
 
     @property
-    def weather(self) -> WeatherNow | None:
-        return self.heard.fresh(WeatherNow, math.inf)
+    def weather(self) -> WeatherState | None:
+        return self.heard.fresh(WeatherState, math.inf)
 
     @property
     def sodar_is_silent(self) -> bool:
-        sodar, since_s = self.heard.last(Conditions) or (None, 0.0)
+        sodar, since_s = self.heard.last(SodarState) or (None, 0.0)
         return sodar is None or sodar.age_s + since_s > SILENT_PERIODS * sodar.length_s
 
     def check_tilts(self, angles_deg: Iterable[float]) -> None:
@@ -59,12 +59,12 @@ class Outcome:
 
 
 class Job:
-    """A `Procedure` gives way only to `stop` and `park`. Any command replaces a `Motion`."""
+    """A `Procedure` gives way only to `stop` and `park`. Any command replaces a `MotionJob`."""
 
-    def __init__(self, scene: Scene, name: str, command_id: CommandId) -> None:
+    def __init__(self, scene: JobContext, name: str, command_id: CommandId) -> None:
         self.scene, self.name, self.id = scene, name, command_id
 
-    def on_period(self, ended: Conditions) -> None:
+    def on_period(self, ended: SodarState) -> None:
         """The SODAR has just reported a period, so the next has just begun."""
 
     def on_message(self, message: Message) -> None:
@@ -78,11 +78,16 @@ class Job:
         """Called once, however the job ends."""
 
 
-class Motion(Job):
+class MotionJob(Job):
     """`move`, `park`, `stop` or `reset`: one order, done when the tilt service says so."""
 
     def __init__(
-        self, scene: Scene, name: str, command_id: CommandId, action: Action, angle_deg: float = 0.0
+        self,
+        scene: JobContext,
+        name: str,
+        command_id: CommandId,
+        action: Action,
+        angle_deg: float = 0.0,
     ) -> None:
         super().__init__(scene, name, command_id)
         scene.platform.order(action, angle_deg)

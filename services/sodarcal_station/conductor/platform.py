@@ -3,8 +3,8 @@
 from datetime import datetime
 from uuid import uuid4
 
-from sodarcal.contract.messages import Action, Order, OrderState, Platform
-from sodarcal.runtime.service import Context, Repeater
+from sodarcal.contract.messages import Action, PlatformState, TiltOrder, TiltOrderState
+from sodarcal.runtime.service import Repeater, ServiceContext
 
 FRESH_S = 2.5
 """The tilt service speaks at least once a second."""
@@ -13,18 +13,18 @@ SILENT = "the tilt service does not answer"
 
 
 class PlatformLink:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._orders = Repeater(context, every_s=0.5)
-        self._state: Platform | None = None
+        self._state: PlatformState | None = None
         self._heard_s = self._ordered_s = context.monotonic()
-        self._order: Order | None = None
-        self._outcome = OrderState(id="", state="ended", reason="the conductor restarted")
+        self._order: TiltOrder | None = None
+        self._outcome = TiltOrderState(id="", state="ended", reason="the conductor restarted")
         self._acknowledged = False
         self._token: str | None = None
 
     @property
-    def state(self) -> Platform | None:
+    def state(self) -> PlatformState | None:
         """None if the tilt service has not been heard lately."""
         return self._state if self.silent_s < SILENT_AFTER_S else None
 
@@ -35,7 +35,7 @@ class PlatformLink:
         return is_fresh and self._outcome.state == "reached" and since is not None and since <= time
 
     @property
-    def outcome(self) -> OrderState:
+    def outcome(self) -> TiltOrderState:
         """How the last order stands."""
         return self._outcome
 
@@ -51,8 +51,10 @@ class PlatformLink:
 
     def order(self, action: Action, angle_deg: float = 0.0, token: str | None = None) -> None:
         """Without a `token`, it takes the service's newest until it is acknowledged."""
-        self._order = Order(id=uuid4().hex, token=token or "", action=action, angle_deg=angle_deg)
-        self._outcome = OrderState(id=self._order.id, state="running")
+        self._order = TiltOrder(
+            id=uuid4().hex, token=token or "", action=action, angle_deg=angle_deg
+        )
+        self._outcome = TiltOrderState(id=self._order.id, state="running")
         self._acknowledged, self._ordered_s = False, self._context.monotonic()
         self._token = token
 
@@ -60,7 +62,7 @@ class PlatformLink:
         """Park, unless the service has halted or restarted: nobody has asked for this move."""
         self.order("park", token=self._order.token if self._order else "")
 
-    def hear(self, state: Platform) -> None:
+    def hear(self, state: PlatformState) -> None:
         self._state, self._heard_s = state, self._context.monotonic()
         if self._order is None:
             return
@@ -81,11 +83,11 @@ class PlatformLink:
                 self._end(SILENT)
                 return
             # It is still repeated, for a tilt service that starts later and would park by itself.
-            self._outcome = OrderState(id="", state="ended", reason=SILENT)
+            self._outcome = TiltOrderState(id="", state="ended", reason=SILENT)
         # Once acknowledged, an order keeps its token: a restarted service must not take it as new.
         if not self._acknowledged and self._token is None and self._state:
             self._order = self._order.model_copy(update={"token": self._state.token})
         self._orders.offer(self._order)
 
     def _end(self, reason: str) -> None:
-        self._order, self._outcome = None, OrderState(id="", state="ended", reason=reason)
+        self._order, self._outcome = None, TiltOrderState(id="", state="ended", reason=reason)

@@ -8,14 +8,14 @@ from pydantic import BaseModel
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
     AnalysisRequest,
+    AnalysisResponse,
     CommandId,
-    Conditions,
-    Estimate,
     Message,
     Progress,
+    SodarState,
 )
 from sodarcal.runtime.service import Repeater
-from sodarcal_station.conductor.job import Job, Outcome, Scene
+from sodarcal_station.conductor.job import Job, JobContext, Outcome
 from sodarcal_station.conductor.platform import SILENT
 
 FINISHING_S = 900.0
@@ -27,7 +27,7 @@ UNPROVEN = "the station lost power or was rebooted"
 TILT_WAS_DOWN = "the tilt service was down for too long"
 
 
-class Place(BaseModel):
+class ProcedureState(BaseModel):
     """Where a procedure has got to. It is on disk, so that it outlives a restart."""
 
     storage_key: ClassVar[str]
@@ -46,17 +46,17 @@ class Place(BaseModel):
     """Why a run that ended by its own rules fell short. A schedule counts it as done."""
 
 
-P = TypeVar("P", bound=Place)
+P = TypeVar("P", bound=ProcedureState)
 
 
 class Procedure(Job, Generic[P]):
     command: ClassVar[str]
-    place_type: ClassVar[type[Place]]
+    state_type: ClassVar[type[ProcedureState]]
 
-    def __init__(self, scene: Scene, place: P, *, resumed: bool = False) -> None:
+    def __init__(self, scene: JobContext, place: P, *, resumed: bool = False) -> None:
         super().__init__(scene, self.command, place.id)
         self.place, self.title = place, PROCEDURES[self.command]
-        self.estimate: Estimate | None = None
+        self.estimate: AnalysisResponse | None = None
         self._saved: P | None = None
         self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)
         self._obstacle: str | None = None
@@ -76,7 +76,7 @@ class Procedure(Job, Generic[P]):
     # What each procedure supplies.
 
     @classmethod
-    def start(cls, scene: Scene, command_id: CommandId, command: Any) -> Self:
+    def start(cls, scene: JobContext, command_id: CommandId, command: Any) -> Self:
         """Raises `InputError` if the station cannot do what is asked."""
         raise NotImplementedError
 
@@ -103,7 +103,7 @@ class Procedure(Job, Generic[P]):
         """A forecast of the time to the last step."""
         raise NotImplementedError
 
-    def objection(self, period: Conditions) -> str | None:
+    def blocked_reason(self, period: SodarState) -> str | None:
         """Why no work can be done in the weather of this period."""
         raise NotImplementedError
 
@@ -111,7 +111,7 @@ class Procedure(Job, Generic[P]):
         """Give the orders for step number `place.done`."""
         raise NotImplementedError
 
-    def after_period(self, ended: Conditions) -> None:
+    def after_period(self, ended: SodarState) -> None:
         """A period has ended in the course of a step."""
 
     def work(self) -> None:
@@ -123,7 +123,7 @@ class Procedure(Job, Generic[P]):
     def doing(self) -> str:
         raise NotImplementedError
 
-    def hindrance(self) -> str | None:
+    def delay_reason(self) -> str | None:
         """What holds up the step that is under way."""
         return self.scene.platform.outcome.reason
 
@@ -169,17 +169,17 @@ class Procedure(Job, Generic[P]):
         """The time until `steps` are done, if each takes so many periods."""
         return (steps - self.place.done) * periods_a_step * self.scene.beat.length.total_seconds()
 
-    def rain_objection(self, since: datetime) -> str | None:
+    def rain_reason(self, since: datetime) -> str | None:
         last_rain = self.scene.weather.last_rain if self.scene.weather else None
         return "it is raining" if last_rain and last_rain >= since else None
 
-    def tilt_objection(self) -> str | None:
+    def tilt_reason(self) -> str | None:
         state = self.scene.platform.state
         return state.unsafe if state else SILENT
 
     # The course of any procedure.
 
-    def on_period(self, ended: Conditions) -> None:
+    def on_period(self, ended: SodarState) -> None:
         place = self.place
         if self._unconfirmed and (doubt := self._doubt_after_restart(ended)):
             self._abandoned = Outcome("failed", f"{doubt}, and may have been moved")
@@ -187,7 +187,7 @@ class Procedure(Job, Generic[P]):
         self._unconfirmed, place.last_period = False, ended.end
         if place.phase not in ("waiting", "working"):
             return
-        if obstacle := self.objection(ended):
+        if obstacle := self.blocked_reason(ended):
             self.wait_level(obstacle)
         elif place.phase == "waiting":
             place.phase, self._obstacle = "working", None
@@ -196,7 +196,7 @@ class Procedure(Job, Generic[P]):
             self.after_period(ended)
 
     def on_message(self, message: Message) -> None:
-        if isinstance(message, Estimate) and message.request.id == self.id:
+        if isinstance(message, AnalysisResponse) and message.request.id == self.id:
             self.estimate = message
 
     def step(self) -> Outcome | None:
@@ -221,7 +221,7 @@ class Procedure(Job, Generic[P]):
             self._requests.offer(request)
         if place != self._saved:
             self._saved = place.model_copy()
-            self.scene.context.store.remember(place)
+            self.scene.context.store.save(place)
         self._progress.offer(self._describe())
         return self._abandoned
 
@@ -229,7 +229,7 @@ class Procedure(Job, Generic[P]):
         self.rest()
         last = {"doing": Progress.ENDED, "waiting_for": None, "left_s": None}
         self.scene.context.publish(self._describe().model_copy(update=last))
-        self.scene.context.store.forget(type(self.place))
+        self.scene.context.store.delete(type(self.place))
 
     @property
     def _idle_s(self) -> float:
@@ -240,7 +240,7 @@ class Procedure(Job, Generic[P]):
         periods = self.scene.context.config.station.patience_periods
         return periods * self.scene.beat.length.total_seconds()
 
-    def _doubt_after_restart(self, ended: Conditions) -> str | None:
+    def _doubt_after_restart(self, ended: SodarState) -> str | None:
         place = self.place
         if place.last_period:
             outage = abs(ended.end - place.last_period)
@@ -300,7 +300,7 @@ class Procedure(Job, Generic[P]):
         until = self.place.last_done
         return self.request(until, final=self.place.phase == "analysing") if until else None
 
-    def _answer(self, request: AnalysisRequest) -> Estimate | None:
+    def _answer(self, request: AnalysisRequest) -> AnalysisResponse | None:
         return self.estimate if self.estimate and self.estimate.request == request else None
 
     def _describe(self) -> Progress:
@@ -308,7 +308,7 @@ class Procedure(Job, Generic[P]):
         if place.phase == "waiting":
             waiting_for = waiting_for or "the SODAR's next period"
         elif place.phase == "working":
-            waiting_for = self.hindrance()
+            waiting_for = self.delay_reason()
         return Progress(
             id=self.id,
             procedure=self.title,

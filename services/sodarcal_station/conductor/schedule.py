@@ -13,11 +13,17 @@ from uuid import uuid4
 from pydantic import BaseModel
 
 from sodarcal.contract import config
-from sodarcal.contract.commands import COMMANDS, Request
-from sodarcal.contract.messages import Agenda, Conditions, Duty, HeardStop, Platform
+from sodarcal.contract.commands import COMMANDS, CommandRequest
+from sodarcal.contract.messages import (
+    DueProcedure,
+    PlatformState,
+    ScheduleState,
+    SodarState,
+    StopNotice,
+)
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
-from sodarcal_station.conductor.job import Job, Outcome, Scene
+from sodarcal_station.conductor.job import Job, JobContext, Outcome
 from sodarcal_station.conductor.platform import SILENT
 from sodarcal_station.conductor.procedure import Procedure
 
@@ -31,7 +37,7 @@ MOVING_COMMANDS = ("move", "park", "calibrate", "beam-scan")
 MOVED = "the station may have been moved"
 
 
-class ScheduleMemory(BaseModel):
+class ScheduleHistory(BaseModel):
     """Every time in seconds is a reading of `counted_s`."""
 
     storage_key: ClassVar[str] = "ScheduleMemory"
@@ -47,24 +53,27 @@ class ScheduleMemory(BaseModel):
     lost_s: list[tuple[float, float]] = []
     period_is_lost: bool = False
     halted_by: str | None = None
-    last_stop: HeardStop | None = None
+    last_stop: StopNotice | None = None
     own_id: str | None = None
 
 
-class Schedule:
+class Scheduler:
     def __init__(
-        self, scene: Scene, settings: config.Schedule, kinds: Mapping[str, type[Procedure[Any]]]
+        self,
+        scene: JobContext,
+        settings: config.ScheduleConfig,
+        kinds: Mapping[str, type[Procedure[Any]]],
     ) -> None:
         context, site = scene.context, scene.context.config.station.site
         self._scene, self._settings, self._kinds = scene, settings, kinds
         self._live = Repeater(context)
-        self._saved = context.store.recall(ScheduleMemory)
-        self._memory = (self._saved or ScheduleMemory(site=site)).model_copy(deep=True)
+        self._saved = context.store.load(ScheduleHistory)
+        self._memory = (self._saved or ScheduleHistory(site=site)).model_copy(deep=True)
         self._started_s = self._busy_s = context.monotonic()
         self._period_heard_s: float | None = None
         self._is_losing = self._just_moved = False
-        self._new_period: Conditions | None = None
-        self._objections: dict[str, str | None] = {}
+        self._new_period: SodarState | None = None
+        self._blocked_reasons: dict[str, str | None] = {}
         if context.store.damage:
             self.halt("the loss of the conductor's memory")
         if self._memory.site != site:
@@ -74,14 +83,14 @@ class Schedule:
     def halt(self, cause: str) -> None:
         self._memory.halted_by = cause
 
-    def on_platform(self, state: Platform) -> None:
+    def on_platform(self, state: PlatformState) -> None:
         if state.last_stop and state.last_stop != self._memory.last_stop:
             self._memory.last_stop = state.last_stop
             self.halt("a `stop`")
         if state.fault:
             self.halt("a fault")
 
-    def on_conditions(self, period: Conditions) -> None:
+    def on_conditions(self, period: SodarState) -> None:
         memory, now_s = self._memory, self._scene.context.monotonic()
         if period.end == memory.last_period:
             return
@@ -113,7 +122,7 @@ class Schedule:
         else:
             self._postpone(job.name, "the last run failed, or was cut short")
 
-    def step(self, job: Job | None) -> Request | None:
+    def step(self, job: Job | None) -> CommandRequest | None:
         """Watches over the job. Returns the command to obey, if it is time for one."""
         self._watch(job)
         names, period = self._settings.procedures, self._new_period
@@ -121,11 +130,13 @@ class Schedule:
         hold = self._hold(job)
         if period:
             self._new_period = None
-            self._objections = {} if hold else {name: self._objection(name, period) for name in due}
+            self._blocked_reasons = (
+                {} if hold else {name: self._blocked_reason(name, period) for name in due}
+            )
         waits: dict[str, str | None] = {
             name: hold
             or self._postponement(name)
-            or self._objections.get(name, "the SODAR's next period")
+            or self._blocked_reasons.get(name, "the SODAR's next period")
             for name in due
         }
         ready = next((name for name in due if period and not waits[name]), None)
@@ -135,7 +146,7 @@ class Schedule:
         self._tell(waits)
         if self._memory != self._saved:
             self._saved = self._memory.model_copy(deep=True)
-            self._scene.context.store.remember(self._memory)
+            self._scene.context.store.save(self._memory)
         return request
 
     def _watch(self, job: Job | None) -> None:
@@ -213,7 +224,7 @@ class Schedule:
             return "the SODAR has reported no period lately"
         return context.disk_problem
 
-    def _objection(self, name: str, period: Conditions) -> str | None:
+    def _blocked_reason(self, name: str, period: SodarState) -> str | None:
         """Asks a run that is never stepped, and so gives no orders, what it thinks of now."""
         try:
             trial = self._kinds[name].start(self._scene, "trial", COMMANDS[name]())
@@ -223,18 +234,18 @@ class Schedule:
         left = max(0, int(self._periods_left))
         if left < needed:
             return f"room in the budget: it needs {needed} periods, and {left} are left"
-        return trial.objection(period)
+        return trial.blocked_reason(period)
 
-    def _command(self, name: str) -> Request:
+    def _command(self, name: str) -> CommandRequest:
         self._memory.own_id = f"schedule-{uuid4().hex[:12]}"
         self._postpone(name, "the last run did not finish")
         self._scene.context.event("info", "schedule", f"`{name}` is due: {self._why_due(name)}")
         payload = json.dumps({"id": self._memory.own_id}).encode()
-        return Request(name=name, payload=payload, was_retained=False)
+        return CommandRequest(name=name, payload=payload, was_retained=False)
 
     def _tell(self, waits: dict[str, str | None]) -> None:
         duties = {
-            name: Duty(
+            name: DueProcedure(
                 due=self._why_due(name),
                 due_in_days=round(self._left_s(name) / DAY_S, 4),
                 waiting_for=waits.get(name),
@@ -242,4 +253,4 @@ class Schedule:
             for name in self._settings.procedures
         }
         lost, budget = round(self._lost_s / HOUR_S, 4), self._settings.budget_hours
-        self._live.offer(Agenda(procedures=duties, lost_hours=lost, budget_hours=budget))
+        self._live.offer(ScheduleState(procedures=duties, lost_hours=lost, budget_hours=budget))

@@ -5,13 +5,13 @@ from typing import ClassVar
 
 from pydantic import AwareDatetime, BaseModel
 
-from sodarcal.client.status import LONGEST_TEXT, URGENT, Overview
+from sodarcal.client.status import LONGEST_TEXT, URGENT, StationStatus
 from sodarcal.contract.commands import PROCEDURES
-from sodarcal.contract.messages import Agenda, Alerts
+from sodarcal.contract.messages import ActiveAlerts, ScheduleState
 from sodarcal.contract.records import is_future
-from sodarcal.runtime.service import Context, Repeater
+from sodarcal.runtime.service import Repeater, ServiceContext
 from sodarcal_station.dashboard.notify import Notifier
-from sodarcal_station.dashboard.wind_watch import WindWatch
+from sodarcal_station.dashboard.wind_monitor import WindMonitor
 
 AT_ONCE = ("tilt/fault", URGENT)
 """A fault is latched, so waiting would show nothing."""
@@ -23,7 +23,7 @@ OF_CLOCKS = ("recorder/clock", "sodar/clock")
 """Only a clock that has been set can show that these are over."""
 
 
-class AlertMemory(BaseModel, frozen=True):
+class AlertState(BaseModel, frozen=True):
     storage_key: ClassVar[str] = "AlertMemory"
     raised: dict[str, str] = {}
     calibrated: AwareDatetime | None = None
@@ -31,10 +31,10 @@ class AlertMemory(BaseModel, frozen=True):
     urgent_sent: AwareDatetime | None = None
 
 
-class AlertWatch:
-    def __init__(self, context: Context, overview: Overview, wind: WindWatch) -> None:
+class AlertMonitor:
+    def __init__(self, context: ServiceContext, overview: StationStatus, wind: WindMonitor) -> None:
         self._context, self._overview, self._wind = context, overview, wind
-        self._memory = context.store.recall(AlertMemory) or AlertMemory()
+        self._memory = context.store.load(AlertState) or AlertState()
         self._began_s: dict[str, float] = {}
         self._seen_s = dict.fromkeys(self._memory.raised, context.monotonic())
         self._live = Repeater(context)
@@ -56,7 +56,7 @@ class AlertWatch:
                 self._forget(code)
         self._repeat_urgent(troubles)
         self.notifier.tick()
-        self._live.offer(Alerts(raised=self._memory.raised, unsent=self.notifier.unsent))
+        self._live.offer(ActiveAlerts(raised=self._memory.raised, unsent=self.notifier.unsent))
 
     def _raise(self, code: str, text: str) -> None:
         self.notifier.add(text, is_raised=True, is_urgent=code == URGENT)
@@ -96,7 +96,7 @@ class AlertWatch:
         if code in OF_CLOCKS and not self._context.clock.quality().synced:
             return False
         if source == "due":
-            return not self._context.config.schedule or overview.fresh(Agenda) is not None
+            return not self._context.config.schedule or overview.fresh(ScheduleState) is not None
         if source not in self._context.config.services:
             return True
         return source in overview.statuses and overview.statuses[source].online
@@ -112,7 +112,7 @@ class AlertWatch:
                 due["calibrate"] = f"the last is dated {calibrated:%Y-%m-%d}, so its age is unknown"
             elif self._context.now() - calibrated > timedelta(days=days):
                 due["calibrate"] = f"the last was on {calibrated:%Y-%m-%d}"
-        if agenda := self._overview.fresh(Agenda):
+        if agenda := self._overview.fresh(ScheduleState):
             due |= {name: duty.due for name, duty in agenda.procedures.items() if duty.due}
         return {
             f"due/{name}": f"the {procedure} is due: {due[name][:LONGEST_TEXT]}"
@@ -128,4 +128,4 @@ class AlertWatch:
 
     def _keep(self, **changes: object) -> None:
         self._memory = self._memory.model_copy(update=changes)
-        self._context.store.remember(self._memory)
+        self._context.store.save(self._memory)

@@ -7,10 +7,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from sodarcal.client.status import TITLES, Answer, finding
+from sodarcal.client.status import TITLES, StatusLine, finding
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
-from sodarcal_station.dashboard.past import UNREADABLE, newest, reading
+from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
 
 LISTED = 100
 _FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
@@ -42,7 +42,7 @@ def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     return entries
 
 
-def _entry(folder: str, files: list[str], found: Answer | None) -> dict[str, Any]:
+def _entry(folder: str, files: list[str], found: StatusLine | None) -> dict[str, Any]:
     began, _, procedure = folder.partition("-")
     return {
         "folder": folder,

@@ -33,7 +33,7 @@ class Downloads:
         days = _days(first, last)
         if not self._one_at_a_time.acquire(blocking=False):
             raise BusyError
-        module = "sodarcal_station.dashboard.extract"
+        module = "sodarcal_station.dashboard.csv_worker"
         arguments = [str(self._data_dir), *map(str, days), "gzip" if gzipped else "plain"]
         command = [sys.executable, "-P", "-m", module, *arguments]
         try:

@@ -13,8 +13,8 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.reports.wording import sentence
-from sodarcal.runtime.service import Context
-from sodarcal_station.dashboard import deliver
+from sodarcal.runtime.service import ServiceContext
+from sodarcal_station.dashboard import notify_worker
 
 MOST_WAITING = 200
 MOST_AT_ONCE = 10
@@ -23,7 +23,7 @@ PATIENCE_S = 90.0
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 5.0, 600.0
 
 
-class Notice(BaseModel, frozen=True):
+class Notification(BaseModel, frozen=True):
     time: str
     is_raised: bool
     text: str
@@ -35,9 +35,9 @@ class Notice(BaseModel, frozen=True):
         return f"{word}: {sentence(self.text)}"
 
 
-class Unsent(BaseModel):
+class UnsentNotifications(BaseModel):
     storage_key: ClassVar[str] = "Unsent"
-    notices: list[Notice] = []
+    notices: list[Notification] = []
 
 
 @dataclass
@@ -45,7 +45,7 @@ class _Address:
     url: str
     key: str
     """Stands for the URL on disk, since that holds a token."""
-    unsent: Unsent
+    unsent: UnsentNotifications
     pause_s: float = 0.0
     next_try_s: float = -math.inf
     failure: str | None = None
@@ -54,7 +54,7 @@ class _Address:
 @dataclass
 class _Delivery:
     address: _Address
-    notices: list[Notice]
+    notices: list[Notification]
     process: subprocess.Popen[bytes]
     deadline_s: float
     """On the real clock, by which the process runs even when the station's is virtual."""
@@ -63,13 +63,15 @@ class _Delivery:
 class Notifier:
     """Apprise runs in a process of its own: it is large, and a server may keep it waiting."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._addresses = []
         for url in dict.fromkeys(context.config.alerts.urls.get_secret_value().split()):
             key = hashlib.sha256(url.encode()).hexdigest()[:16]
             self._addresses.append(
-                _Address(url, key, context.store.recall(Unsent, key) or Unsent())
+                _Address(
+                    url, key, context.store.load(UnsentNotifications, key) or UnsentNotifications()
+                )
             )
         self._delivery: _Delivery | None = None
 
@@ -88,7 +90,7 @@ class Notifier:
     def add(self, text: str, *, is_raised: bool, is_urgent: bool = False) -> None:
         """Urgent notices go first and without a pause. A repeat is dropped while one waits."""
         when = f"{self._context.now():%Y-%m-%d %H:%M} UTC"
-        notice = Notice(time=when, is_raised=is_raised, text=text, is_urgent=is_urgent)
+        notice = Notification(time=when, is_raised=is_raised, text=text, is_urgent=is_urgent)
         for address in self._addresses:
             urgent = [one for one in address.unsent.notices if one.is_urgent]
             others = [one for one in address.unsent.notices if not one.is_urgent]
@@ -132,7 +134,7 @@ class Notifier:
         }
         try:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", deliver.__name__],
+                [sys.executable, "-P", "-m", notify_worker.__name__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,  # an HTTP library's complaint may quote the token
@@ -148,7 +150,10 @@ class Notifier:
     def _conclude(self, delivery: _Delivery, status: int) -> None:
         address = delivery.address
         if status:
-            self._try_later(address, deliver.FAILURES.get(status, deliver.FAILURES[deliver.UNSENT]))
+            self._try_later(
+                address,
+                notify_worker.FAILURES.get(status, notify_worker.FAILURES[notify_worker.UNSENT]),
+            )
             return
         address.failure, address.pause_s = None, 0.0
         sent = set(map(id, delivery.notices))
@@ -159,6 +164,6 @@ class Notifier:
         address.pause_s = min(2 * address.pause_s or FIRST_PAUSE_S, LONGEST_PAUSE_S)
         address.next_try_s = self._context.monotonic() + address.pause_s
 
-    def _keep(self, address: _Address, notices: list[Notice]) -> None:
+    def _keep(self, address: _Address, notices: list[Notification]) -> None:
         address.unsent.notices = notices
-        self._context.store.remember(address.unsent, address.key)
+        self._context.store.save(address.unsent, address.key)

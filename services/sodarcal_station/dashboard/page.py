@@ -2,38 +2,38 @@
 
 import math
 
-from sodarcal.client.status import Overview
-from sodarcal.contract.messages import Message, Platform, Reply
+from sodarcal.client.status import StationStatus
+from sodarcal.contract.messages import Message, PlatformState, Reply
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.service import Context
-from sodarcal_station.dashboard.board import Board
-from sodarcal_station.dashboard.desk import Desk
-from sodarcal_station.dashboard.server import Server
-from sodarcal_station.dashboard.web import Web
+from sodarcal.runtime.service import ServiceContext
+from sodarcal_station.dashboard.commands import CommandSender
+from sodarcal_station.dashboard.routes import Routes
+from sodarcal_station.dashboard.server import WebServer
+from sodarcal_station.dashboard.view_model import ViewBuilder
 
 REDRAW_S = 0.25
 RETRY_S = 5.0
 
 
 class Page:
-    listens = (Reply, *Board.listens)
+    listens = (Reply, *ViewBuilder.listens)
 
-    def __init__(self, context: Context, overview: Overview) -> None:
+    def __init__(self, context: ServiceContext, overview: StationStatus) -> None:
         self._context, config = context, context.config
         # A connection of their own, so that a `stop` waits for nothing that the service does.
         takes_commands = config.dashboard.password.get_secret_value()
         self._link = MqttLink(config.mqtt, config.station.name, []) if takes_commands else None
-        self._desk = Desk(self._link.send if self._link else lambda _: None)
-        self._board = Board(config, overview, context.now)
-        self._web = Web(config, self._desk, context.disk_failed)
-        self._server: Server | None = None
+        self._desk = CommandSender(self._link.send if self._link else lambda _: None)
+        self._board = ViewBuilder(config, overview, context.now)
+        self._web = Routes(config, self._desk, context.disk_failed)
+        self._server: WebServer | None = None
         self._problem: str | None = None
         self._redraw_s = self._retry_s = -math.inf
 
     def hear(self, message: Message) -> None:
         if isinstance(message, Reply):
             self._desk.hear(message)
-        elif isinstance(message, Platform) and message.last_stop:
+        elif isinstance(message, PlatformState) and message.last_stop:
             self._desk.hear(message.last_stop)
         else:
             self._board.hear(message)
@@ -51,7 +51,10 @@ class Page:
         return 2 * REDRAW_S
 
     def problems(self) -> dict[str, str]:
-        problems = {"port": self._problem, "password": self._context.config.dashboard.objection}
+        problems = {
+            "port": self._problem,
+            "password": self._context.config.dashboard.blocked_reason,
+        }
         return {code: text for code, text in problems.items() if text}
 
     def close(self) -> None:
@@ -62,10 +65,13 @@ class Page:
 
     def _listen(self) -> None:
         settings = self._context.config.dashboard
-        if settings.objection:
+        if settings.blocked_reason:
             return
         try:
-            self._server, self._problem = Server(self._web.app, settings.host, settings.port), None
+            self._server, self._problem = (
+                WebServer(self._web.app, settings.host, settings.port),
+                None,
+            )
         except OSError as error:
             cause = str(error.strerror).partition(" (")[0].lower()
             self._problem = f"the page cannot be served at {settings.url}: {cause}"

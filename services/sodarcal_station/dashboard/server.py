@@ -20,7 +20,7 @@ IDLE_S = 60
 logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every page load
 
 
-class Server:
+class WebServer:
     def __init__(self, app: Any, host: str, port: int) -> None:
         """Raises `OSError` if it cannot listen there."""
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, 0, socket.SOCK_STREAM)[

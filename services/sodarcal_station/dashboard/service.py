@@ -1,21 +1,21 @@
 """Watches the bus for the operator's page, and for the alerts."""
 
-from sodarcal.client.status import Overview
+from sodarcal.client.status import StationStatus
 from sodarcal.contract.messages import Message
-from sodarcal.runtime.service import Context, Service
-from sodarcal_station.dashboard.alerts import AlertWatch
+from sodarcal.runtime.service import Service, ServiceContext
+from sodarcal_station.dashboard.alerts import AlertMonitor
 from sodarcal_station.dashboard.page import Page
-from sodarcal_station.dashboard.wind_watch import WindWatch
+from sodarcal_station.dashboard.wind_monitor import WindMonitor
 
 
-class Dashboard(Service):
-    listens = (*Overview.listens, *Page.listens)
+class DashboardService(Service):
+    listens = (*StationStatus.listens, *Page.listens)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
-        self._overview = Overview(context.monotonic, context.config.services)
-        self._wind = WindWatch(context, self._overview)
-        self._alerts = AlertWatch(context, self._overview, self._wind)
+        self._overview = StationStatus(context.monotonic, context.config.services)
+        self._wind = WindMonitor(context, self._overview)
+        self._alerts = AlertMonitor(context, self._overview, self._wind)
         self._page = Page(context, self._overview) if context.config.dashboard.enabled else None
 
     def on_message(self, message: Message) -> None:
@@ -42,4 +42,4 @@ class Dashboard(Service):
             self._page.close()
 
 
-build = Dashboard
+build = DashboardService

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from sodarcal.contract.config import Config
-from sodarcal_station.dashboard import deliver
+from sodarcal_station.dashboard import notify_worker
 from sodarcal_station.doctor.findings import Findings, fault, ok
 
 PATIENCE_S = 30.0
@@ -28,15 +28,17 @@ def send_test(config: Config) -> Findings:
         }
         try:
             status = subprocess.run(
-                [sys.executable, "-P", "-m", deliver.__name__],
+                [sys.executable, "-P", "-m", notify_worker.__name__],
                 input=json.dumps(letter).encode(),
                 capture_output=True,
                 timeout=PATIENCE_S,
             ).returncode
         except subprocess.TimeoutExpired:
-            status = deliver.UNSENT
-        if status == deliver.SENT:
+            status = notify_worker.UNSENT
+        if status == notify_worker.SENT:
             yield ok(f"address {number} has taken a test notification")
         else:
-            failure = deliver.FAILURES.get(status, deliver.FAILURES[deliver.UNSENT])
+            failure = notify_worker.FAILURES.get(
+                status, notify_worker.FAILURES[notify_worker.UNSENT]
+            )
             yield fault(f"address {number} {failure}", "Check the uplink, and that address.")

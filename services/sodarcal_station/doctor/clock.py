@@ -9,7 +9,7 @@ from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.findings import Findings, fault, ok, warning
 from sodarcal_station.doctor.remedies import REMEDIES
-from sodarcal_station.recorder.clock_watch import LEAD_S
+from sodarcal_station.recorder.clock_monitor import LEAD_S
 
 DAY_S = 86400
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sodarcal.contract.config import Config
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.doctor.bus import Bus
+from sodarcal_station.doctor.broker import BrokerCheck
 from sodarcal_station.doctor.findings import Findings, skipped
 from sodarcal_station.doctor.locks import RunningError, in_place_of
 from sodarcal_station.doctor.remedies import problem
@@ -17,18 +17,20 @@ POLL_S = 0.01
 
 
 @dataclass(frozen=True)
-class Device:
+class DeviceCheck:
     name: str
     service: str
     code: str
     """Under which the service reports its trouble."""
     is_fitted: Callable[[Config], object]
     probe: Callable[[Config, Machine], Findings]
-    hearsay: Callable[[Bus], Findings]
+    hearsay: Callable[[BrokerCheck], Findings]
     """From the live messages of a service that reports no trouble with it."""
 
 
-def check_device(device: Device, config: Config, machine: Machine, bus: Bus) -> Findings:
+def check_device(
+    device: DeviceCheck, config: Config, machine: Machine, bus: BrokerCheck
+) -> Findings:
     service = device.service
     if bus.speaks(service):
         status = bus.heard.statuses.get(service)

@@ -1,21 +1,21 @@
 """InfluxDB, tried by the recorder's own session with a write that has no points."""
 
-from sodarcal.contract.config import Influx
+from sodarcal.contract.config import InfluxConfig
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, skipped, warning
-from sodarcal_station.recorder.influx import STORED, RetryError, Session, explaining_failures
+from sodarcal_station.recorder.influx import STORED, InfluxSession, RetryError, explaining_failures
 
 TIMEOUT_S = 8.0
 NO_POINTS = ("requires points", "empty")
 """How 2.x and 3 refuse an empty write, once they have accepted its token and bucket."""
 
 
-def check_influx(settings: Influx | None) -> Findings:
+def check_influx(settings: InfluxConfig | None) -> Findings:
     if settings is None:
         yield skipped("there is no [influx] section: the data stay in the archive")
         return
     try:
         with explaining_failures(settings):
-            yield _probe(settings, Session(settings, TIMEOUT_S))
+            yield _probe(settings, InfluxSession(settings, TIMEOUT_S))
     except RetryError as error:
         yield fault(
             str(error),
@@ -23,7 +23,7 @@ def check_influx(settings: Influx | None) -> Findings:
         )
 
 
-def _probe(settings: Influx, session: Session) -> Finding:
+def _probe(settings: InfluxConfig, session: InfluxSession) -> Finding:
     reply, database, version = session.write_nothing(), settings.database, session.version[:20]
     server = f"InfluxDB {version} at {settings.url}" if version else f"the server at {settings.url}"
     if reply.status == STORED or (reply.status == 400 and any(w in reply.text for w in NO_POINTS)):

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import Platform
+from sodarcal.contract.messages import PlatformState
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.doctor.bus import Bus
-from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.broker import BrokerCheck
+from sodarcal_station.doctor.devices import DeviceCheck, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
@@ -28,7 +28,7 @@ STEADY_DEG = 0.5
 
 
 @contextmanager
-def claim_actuator(gpio: config.Gpio, tilt: config.Tilt) -> Iterator[Actuator]:
+def claim_actuator(gpio: config.GpioConfig, tilt: config.TiltConfig) -> Iterator[Actuator]:
     """Claiming it switches the motor off, and so does leaving."""
     with closing(open_pins(gpio)) as pins, closing(Actuator(tilt.actuator, pins)) as actuator:
         yield actuator
@@ -86,7 +86,7 @@ def _probe_pins(settings: config.Config, _: Machine) -> Findings:
         yield ok("the pins can be claimed, the motor is off, and no switch is open")
 
 
-def _hear_pins(bus: Bus) -> Findings:
+def _hear_pins(bus: BrokerCheck) -> Findings:
     platform = _platform(bus)
     if platform.fault:
         yield skipped("the tilt service holds the pins, and has latched a fault")
@@ -102,7 +102,7 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
     with suppress(InputError), claim_actuator(settings.gpio, tilt):
         pass
     seen: list[float | None] = []
-    with closing(Inclinometer(tilt.inclinometer, machine.open_line)) as sensor:
+    with closing(Inclinometer(tilt.inclinometer, machine.open_serial)) as sensor:
         if not gives_a_reading(sensor):
             yield problem("tilt", "inclinometer", sensor.silence)
             return
@@ -132,7 +132,7 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
         yield ok(f"it reads {angle_deg:+.2f}°, steadily")
 
 
-def _hear_inclinometer(bus: Bus) -> Findings:
+def _hear_inclinometer(bus: BrokerCheck) -> Findings:
     platform = _platform(bus)
     if platform.angle_deg is None:
         yield problem("tilt", "inclinometer", platform.unsafe or "it is silent")
@@ -140,15 +140,15 @@ def _hear_inclinometer(bus: Bus) -> Findings:
         yield ok(f"the tilt service reads {platform.angle_deg:+.2f}°")
 
 
-def _platform(bus: Bus) -> Platform:
-    heard = bus.heard.last(Platform)
+def _platform(bus: BrokerCheck) -> PlatformState:
+    heard = bus.heard.last(PlatformState)
     assert heard
     return heard[0]
 
 
 DEVICES = (
-    Device("actuator", "tilt", "", lambda c: c.tilt, _probe_pins, _hear_pins),
-    Device(
+    DeviceCheck("actuator", "tilt", "", lambda c: c.tilt, _probe_pins, _hear_pins),
+    DeviceCheck(
         "inclinometer",
         "tilt",
         "inclinometer",

@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 from sodarcal import echo
-from sodarcal.contract.config import Config, Tilt
+from sodarcal.contract.config import Config, TiltConfig
 from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.audit_steps import pass_marks
 from sodarcal.errors import InputError
@@ -81,7 +81,7 @@ def _pins(config: Config) -> Findings:
         )
 
 
-def _calibration(config: Config, tilt: Tilt) -> Findings:
+def _calibration(config: Config, tilt: TiltConfig) -> Findings:
     motor, angles_deg = tilt.actuator, config.calibration.angles_deg
     for angle_deg in angles_deg:
         yield from _refusal("calibration.angles_deg", tilt.check_reach, angle_deg)

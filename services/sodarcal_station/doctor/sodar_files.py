@@ -7,17 +7,17 @@ from statistics import median_high
 import numpy as np
 
 from sodarcal.analysis.quality import check
-from sodarcal.contract.config import Config, Sodar
-from sodarcal.formats.reading import join
+from sodarcal.contract.config import Config, SodarConfig
+from sodarcal.formats.reader import join
 from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
 from sodarcal.storage.store import Store
-from sodarcal_station.doctor.agreement import check_agreement
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.remedies import REMEDIES, problem
-from sodarcal_station.sodar.follower import Follower
-from sodarcal_station.sodar.inspector import AILMENTS, CLOCK_TOLERANCE_S, RECENT_PERIODS
+from sodarcal_station.doctor.sodar_settings import check_agreement
+from sodarcal_station.sodar.file_follower import FileFollower
+from sodarcal_station.sodar.quality import AILMENTS, CLOCK_TOLERANCE_S, RECENT_PERIODS
 from sodarcal_station.sodar.service import SILENT_PERIODS
 
 MOST_FILES = 2 * RECENT_PERIODS
@@ -42,7 +42,7 @@ def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findi
     """A sodar service that follows them judges their quality better: it knows of tilts and rain."""
     settings = config.sodar
     with closing(Store.in_memory()) as store:
-        follower = Follower(settings, store)
+        follower = FileFollower(settings, store)
         newest = _read_newest(follower)
     if follower.trouble:
         yield problem("sodar", "folder", follower.trouble)
@@ -68,7 +68,7 @@ def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findi
         yield from _quality(settings, profiles)
 
 
-def _read_newest(follower: Follower) -> _Newest:
+def _read_newest(follower: FileFollower) -> _Newest:
     newest = _Newest()
     while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MOST_FILES:
         if (news := follower.next_news(newest.file, 0.0)) is None:
@@ -82,7 +82,7 @@ def _read_newest(follower: Follower) -> _Newest:
     return newest
 
 
-def _why_none(settings: Sodar, newest: _Newest) -> Finding:
+def _why_none(settings: SodarConfig, newest: _Newest) -> Finding:
     if newest.refused:
         remedy = "Check sodar.folder and sodar.pattern, and what the SODAR is set to write."
         return fault(_first_of(newest.refused, "files that cannot be read"), remedy)
@@ -106,7 +106,7 @@ def _first_of(texts: list[str], what: str) -> str:
 
 
 def _timing(
-    settings: Sodar, machine: Machine, modified_s: float, profiles: Profiles, period_s: float
+    settings: SodarConfig, machine: Machine, modified_s: float, profiles: Profiles, period_s: float
 ) -> Findings:
     """A record is written as its period ends, so the file's own time shows the SODAR's offset."""
     now_s = machine.now().timestamp()
@@ -145,7 +145,7 @@ def _timing(
         yield warning(text, f"Our own clock may be the wrong one. If it is right: {remedy}")
 
 
-def _quality(settings: Sodar, profiles: Profiles) -> Findings:
+def _quality(settings: SodarConfig, profiles: Profiles) -> Findings:
     checked = check(profiles)
     now = Flag(int(np.bitwise_or.reduce(checked.profiles.flags[-1], initial=0)))
     for finding in checked.findings:

@@ -5,15 +5,15 @@ from contextlib import closing
 import numpy as np
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import Playing, SoundNow
-from sodarcal.devices.sound_card import CardError, Samples
+from sodarcal.contract.messages import SlmState, TransponderState
+from sodarcal.devices.sound_card import Samples, SoundCardError
 from sodarcal.physics.weighting import decibels
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.doctor.bus import Bus
-from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.broker import BrokerCheck
+from sodarcal_station.doctor.devices import DeviceCheck, poll
 from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
 from sodarcal_station.doctor.remedies import problem
-from sodarcal_station.slm.meter import Reading, open_meter
+from sodarcal_station.slm.meter import MeterReading, open_meter
 from sodarcal_station.slm.xl2 import STARTING_S
 from sodarcal_station.transponder.loopback import Loopback
 
@@ -23,7 +23,7 @@ METER_S = 2 * STARTING_S + 4.0
 
 
 class _Listener:
-    def __init__(self, settings: config.Transponder) -> None:
+    def __init__(self, settings: config.TransponderConfig) -> None:
         self._cable, self._microphones = settings.loopback, np.array(settings.microphones)
         self.loopback = Loopback(settings.card.rate_hz) if settings.loopback else None
         self._peaks = np.zeros(len(settings.microphones))
@@ -52,7 +52,7 @@ def _probe_card(settings: config.Config, machine: Machine) -> Findings:
     try:
         with closing(machine.open_card(card, *transponder.channels, listener.on_block)):
             poll(LISTEN_S, listener.has_heard_all)
-    except CardError as error:
+    except SoundCardError as error:
         yield problem("transponder", "sound-card", str(error))
         return
     loopback = listener.loopback
@@ -77,8 +77,8 @@ def _probe_card(settings: config.Config, machine: Machine) -> Findings:
         )
 
 
-def _hear_card(bus: Bus) -> Findings:
-    playing, _ = bus.heard.last(Playing) or (None, 0)
+def _hear_card(bus: BrokerCheck) -> Findings:
+    playing, _ = bus.heard.last(TransponderState) or (None, 0)
     if playing and playing.order_id:
         yield ok("the transponder is playing, and reports no trouble")
     else:
@@ -90,7 +90,7 @@ def _hear_card(bus: Bus) -> Findings:
 
 def _probe_meter(settings: config.Config, machine: Machine) -> Findings:
     assert settings.slm
-    readings: list[Reading] = []
+    readings: list[MeterReading] = []
 
     def has_answered(now_s: float) -> object:
         readings.extend(meter.read(now_s))
@@ -106,8 +106,8 @@ def _probe_meter(settings: config.Config, machine: Machine) -> Findings:
         yield ok(f"the meter reads {decibels(readings[-1].a_weighted):.1f} dB(A)")
 
 
-def _hear_meter(bus: Bus) -> Findings:
-    now, _ = bus.heard.last(SoundNow) or (None, 0)
+def _hear_meter(bus: BrokerCheck) -> Findings:
+    now, _ = bus.heard.last(SlmState) or (None, 0)
     if now and now.level_db is not None:
         yield ok(f"the slm service reads {now.level_db:.1f} dB(A)")
     else:
@@ -115,8 +115,8 @@ def _hear_meter(bus: Bus) -> Findings:
 
 
 DEVICES = (
-    Device(
+    DeviceCheck(
         "sound card", "transponder", "sound-card", lambda c: c.transponder, _probe_card, _hear_card
     ),
-    Device("meter", "slm", "meter", lambda c: c.slm, _probe_meter, _hear_meter),
+    DeviceCheck("meter", "slm", "meter", lambda c: c.slm, _probe_meter, _hear_meter),
 )

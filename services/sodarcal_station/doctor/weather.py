@@ -5,12 +5,12 @@ from contextlib import closing
 from gpiozero import InputDevice
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import WeatherNow
+from sodarcal.contract.messages import WeatherState
 from sodarcal.devices.gpio import claiming_pins, open_pins
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.doctor.bus import Bus
-from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.broker import BrokerCheck
+from sodarcal_station.doctor.devices import DeviceCheck, poll
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.platform import PINS_REMEDY
 from sodarcal_station.doctor.remedies import REMEDIES, problem
@@ -30,16 +30,16 @@ def _probe_gauge(settings: config.Config, machine: Machine) -> Findings:
         yield _feel_contact(bucket.pin, settings.gpio)
 
 
-def _ask_rg15(settings: config.Rg15, machine: Machine) -> Finding:
+def _ask_rg15(settings: config.Rg15Config, machine: Machine) -> Finding:
     port = str(settings.port)
-    with closing(Rg15(machine.open_line(port, settings.baud), port, ASK_EVERY_S)) as gauge:
+    with closing(Rg15(machine.open_serial(port, settings.baud), port, ASK_EVERY_S)) as gauge:
         answers = poll(PATIENCE_S, lambda t: gauge.new_rain_mm(t) is not None or gauge.problem)
     if answers and not gauge.problem:
         return ok(f"the RG-15 on {port} answers")
     return problem("weather", "rain-gauge", gauge.problem or f"the RG-15 on {port} gives no total")
 
 
-def _feel_contact(pin: int, gpio: config.Gpio) -> Finding:
+def _feel_contact(pin: int, gpio: config.GpioConfig) -> Finding:
     try:
         with (
             closing(open_pins(gpio)) as pins,
@@ -57,7 +57,7 @@ def _feel_contact(pin: int, gpio: config.Gpio) -> Finding:
     )
 
 
-def _hear_gauge(_: Bus) -> Findings:
+def _hear_gauge(_: BrokerCheck) -> Findings:
     yield ok("the weather service holds it, and reports no trouble")
 
 
@@ -75,8 +75,8 @@ def _probe_thermometer(settings: config.Config, _: Machine) -> Findings:
     yield problem("weather", "thermometer", failure)
 
 
-def _hear_thermometer(bus: Bus) -> Findings:
-    now, _ = bus.heard.last(WeatherNow) or (None, 0)
+def _hear_thermometer(bus: BrokerCheck) -> Findings:
+    now, _ = bus.heard.last(WeatherState) or (None, 0)
     if now and now.temperature_c is not None:
         yield ok(f"the weather service reads {_air(now.temperature_c, now.humidity_percent)}")
     else:
@@ -91,7 +91,7 @@ def _air(temperature_c: float, humidity_percent: float | None) -> str:
 
 
 DEVICES = (
-    Device(
+    DeviceCheck(
         "rain gauge",
         "weather",
         "rain-gauge",
@@ -99,7 +99,7 @@ DEVICES = (
         _probe_gauge,
         _hear_gauge,
     ),
-    Device(
+    DeviceCheck(
         "thermometer",
         "weather",
         "thermometer",

@@ -8,7 +8,7 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.contract import config
-from sodarcal.runtime.service import Context
+from sodarcal.runtime.service import ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.recorder import points
 from sodarcal_station.recorder.influx import InfluxWriter, RetryError
@@ -17,7 +17,7 @@ BATCH_RECORDS = 200
 LONGEST_PAUSE_S = 60.0
 
 
-class Cursor(BaseModel):
+class InfluxCursor(BaseModel):
     storage_key: ClassVar[str] = "Cursor"
     seq: int = 0
 
@@ -26,12 +26,15 @@ class Forwarder:
     """Only the request runs in a thread, so that a slow uplink never delays the archive."""
 
     def __init__(
-        self, context: Context, settings: config.Influx, set_aside: Callable[[str, bytes], None]
+        self,
+        context: ServiceContext,
+        settings: config.InfluxConfig,
+        set_aside: Callable[[str, bytes], None],
     ) -> None:
         self._context, self._settings, self._set_aside = context, settings, set_aside
         self._writer = InfluxWriter(settings)
-        self._target, self._cursor = "", Cursor()
-        self._sending: tuple[Cursor, Future[dict[str, str]]] | None = None
+        self._target, self._cursor = "", InfluxCursor()
+        self._sending: tuple[InfluxCursor, Future[dict[str, str]]] | None = None
         self._pause_s = self._resume_at_s = 0.0
         self.problem: str | None = None
 
@@ -41,7 +44,7 @@ class Forwarder:
         target = f"{self._settings.url} {self._settings.database} {archive.identity}"
         if target != self._target:
             self._target, self._sending = target, None
-            self._cursor = self._context.store.recall(Cursor, target) or Cursor()
+            self._cursor = self._context.store.load(InfluxCursor, target) or InfluxCursor()
 
     def tick(self) -> bool:
         """True while a batch is under way."""
@@ -79,10 +82,10 @@ class Forwarder:
             except Exception as error:
                 future.set_exception(error)
 
-        self._sending = Cursor(seq=batch[-1][0]), future
+        self._sending = InfluxCursor(seq=batch[-1][0]), future
         Thread(target=send, daemon=True).start()
 
-    def _conclude(self, cursor: Cursor, future: Future[dict[str, str]]) -> None:
+    def _conclude(self, cursor: InfluxCursor, future: Future[dict[str, str]]) -> None:
         context = self._context
         try:
             refused = future.result()
@@ -100,4 +103,4 @@ class Forwarder:
         if reasons := [reason for line, reason in new.items() if not line.startswith("event,")]:
             context.event("warning", "set-aside", f"{len(reasons)} lines set aside. {reasons[0]}")
         self._cursor, self._pause_s, self.problem = cursor, 0.0, None
-        context.store.remember(cursor, self._target)
+        context.store.save(cursor, self._target)

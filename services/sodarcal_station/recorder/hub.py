@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 from sodarcal.contract.messages import Message
 from sodarcal.contract.records import EventRecord, Record
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.service import Context
+from sodarcal.runtime.service import ServiceContext
 from sodarcal.storage.archive import Archive
 
 RESEND_TOPIC = "hub/resend/event"
@@ -59,9 +59,9 @@ class HubCursor(BaseModel):
 class EventResender:
     listens = (HubLink, HubReceipt)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._context = context
-        self._cursor = context.store.recall(HubCursor)
+        self._cursor = context.store.load(HubCursor)
         self._is_up = False
         self._received: OrderedDict[str, None] = OrderedDict()
         self._first_missing: int | None = None
@@ -141,7 +141,7 @@ class EventResender:
 
     def _save(self, cursor: HubCursor) -> HubCursor:
         self._cursor = cursor
-        self._context.store.remember(cursor)
+        self._context.store.save(cursor)
         return cursor
 
 

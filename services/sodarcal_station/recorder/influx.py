@@ -34,13 +34,13 @@ class RetryError(Exception):
 
 
 @dataclass(frozen=True)
-class Answer:
+class InfluxResponse:
     status: int
     text: str = ""
     retry_after: str | None = None
 
     @classmethod
-    def of(cls, reply: urllib3.BaseHTTPResponse) -> "Answer":
+    def of(cls, reply: urllib3.BaseHTTPResponse) -> "InfluxResponse":
         text = reply.data.decode(errors="replace")
         return cls(reply.status, text, reply.headers.get("Retry-After"))
 
@@ -53,9 +53,9 @@ class Answer:
 
 
 class InfluxWriter:
-    def __init__(self, settings: config.Influx) -> None:
+    def __init__(self, settings: config.InfluxConfig) -> None:
         self._settings = settings
-        self._session: Session | None = None
+        self._session: InfluxSession | None = None
 
     def write(self, lines: Sequence[str]) -> dict[str, str]:
         """Store what can be stored. Returns the lines that never will be, each with the reason."""
@@ -64,14 +64,14 @@ class InfluxWriter:
         # A session that fails is not kept: the next finds a renewed certificate, or a new version.
         session, self._session = self._session, None
         with explaining_failures(self._settings):
-            session = session or Session(self._settings)
+            session = session or InfluxSession(self._settings)
             refused = session.write(lines)
         self._session = session
         return refused
 
 
 @contextmanager
-def explaining_failures(settings: config.Influx) -> Iterator[None]:
+def explaining_failures(settings: config.InfluxConfig) -> Iterator[None]:
     """Whatever keeps a request from the server becomes a `RetryError`."""
     server = f"InfluxDB at {settings.url}"
     try:
@@ -88,8 +88,8 @@ def _root(error: BaseException) -> BaseException:
     return error if isinstance(error, OSError) else next(map(_root, inner), error)
 
 
-class Session:
-    def __init__(self, settings: config.Influx, timeout_s: float = TIMEOUT_S) -> None:
+class InfluxSession:
+    def __init__(self, settings: config.InfluxConfig, timeout_s: float = TIMEOUT_S) -> None:
         self._settings = settings
         self._tls = client_context(settings.tls) if settings.tls else None
         self._http = urllib3.PoolManager(retries=False, timeout=timeout_s, ssl_context=self._tls)
@@ -114,7 +114,7 @@ class Session:
             raise RetryError(self._reason(answer))
         return dict.fromkeys(lines, self._reason(answer))
 
-    def write_nothing(self) -> Answer:
+    def write_nothing(self) -> InfluxResponse:
         """A write with no points meets every check of access, and stores nothing."""
         settings = self._settings
         if self.is_1:
@@ -128,11 +128,11 @@ class Session:
         """
         reply = self._http.request("GET", f"{self._settings.url}/ping", headers=self._token())
         if reply.status in (400, 429) or reply.status >= 500:
-            answer = Answer.of(reply)
+            answer = InfluxResponse.of(reply)
             raise RetryError(self._reason(answer), answer.after_s)
         return reply.headers.get("X-Influxdb-Version", "")
 
-    def _reason(self, answer: Answer) -> str:
+    def _reason(self, answer: InfluxResponse) -> str:
         """It goes to logs and topics, and some servers quote the credentials that they refuse."""
         settings, text = self._settings, answer.text
         basic = self._login().get("authorization", "").removeprefix("Basic ")
@@ -153,7 +153,7 @@ class Session:
         as_utf_8 = login.encode().decode("latin-1")  # urllib3 would send Latin-1
         return urllib3.make_headers(basic_auth=as_utf_8) if settings.username else {}
 
-    def _post_1(self, body: str) -> Answer:
+    def _post_1(self, body: str) -> InfluxResponse:
         database = self._settings.database
         answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
         if answer.status == 404 and "database not found" in answer.text:
@@ -161,14 +161,14 @@ class Session:
             answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
         return answer
 
-    def _request(self, path: str, query: dict[str, str], body: bytes = b"") -> Answer:
+    def _request(self, path: str, query: dict[str, str], body: bytes = b"") -> InfluxResponse:
         headers = self._login() if self.is_1 else self._token()
         if body:
             headers["Content-Encoding"], body = "gzip", gzip.compress(body)
         url = f"{self._settings.url}/{path}?{urlencode(query)}"
-        return Answer.of(self._http.request("POST", url, body=body, headers=headers))
+        return InfluxResponse.of(self._http.request("POST", url, body=body, headers=headers))
 
-    def _post_2(self, body: str) -> Answer:
+    def _post_2(self, body: str) -> InfluxResponse:
         # Imported late: it costs a Pi 30 MiB, and a 1.x server has no use for it.
         from influxdb_client import InfluxDBClient, WriteService
         from influxdb_client.rest import ApiException
@@ -194,7 +194,7 @@ class Session:
             text = (
                 error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
             )
-            return Answer(
+            return InfluxResponse(
                 error.status or 0, text if error.status else error.reason, error.retry_after
             )
-        return Answer(status)
+        return InfluxResponse(status)

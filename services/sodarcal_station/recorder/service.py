@@ -14,10 +14,10 @@ from sodarcal.contract.messages import Ack, Backlog, Message
 from sodarcal.contract.records import KINDS, EventRecord, Record
 from sodarcal.contract.topics import SERVICES, Packet
 from sodarcal.errors import InputError
-from sodarcal.runtime.service import Context, Service
+from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import FILE_NAME, Archive
 from sodarcal.storage.database import set_aside_if_damaged
-from sodarcal_station.recorder.clock_watch import ClockWatch
+from sodarcal_station.recorder.clock_monitor import ClockMonitor
 from sodarcal_station.recorder.forwarder import Forwarder
 from sodarcal_station.recorder.hub import EventResender
 
@@ -28,7 +28,7 @@ SET_ASIDE_PROBLEM_S = 3600.0
 """How long a record that was set aside counts as a problem."""
 
 
-class Delivery(Message):
+class RawRecord(Message):
     """A record of any kind, unopened: one from a later release is kept as well."""
 
     topic = Record.topic
@@ -63,10 +63,10 @@ def _possible_senders(service: str) -> tuple[str, ...]:
     return (*SERVICES, service) if re.fullmatch("[a-z]{1,64}", service) else SERVICES
 
 
-class Recorder(Service):
-    listens = (Delivery, *EventResender.listens)
+class RecorderService(Service):
+    listens = (RawRecord, *EventResender.listens)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
         self._archive: Archive | None = None
         self._forwarder: Forwarder | None = None
@@ -74,16 +74,16 @@ class Recorder(Service):
         self._loss: str | None = None
         self._backlog = Backlog(records=0 if context.config.influx else None, behind_s=0, free_mb=0)
         self._look_at_s = 0.0
-        self._clock = ClockWatch(context)
+        self._clock = ClockMonitor(context)
         self._resender = EventResender(context)
-        self._arrived: list[Delivery] = []
+        self._arrived: list[RawRecord] = []
         self._set_aside = ("", 0.0)
         """The problem of the last such record, and until when it is reported."""
         self._open()
 
     def on_message(self, message: Message) -> None:
         self._resender.on_message(message)
-        if isinstance(message, Delivery):
+        if isinstance(message, RawRecord):
             self._arrived.append(message)
 
     def tick(self) -> float:
@@ -167,7 +167,7 @@ class Recorder(Service):
             return None
         return f"InfluxDB is more than {hours:g} h behind; the data wait in the archive"
 
-    def _archive_and_acknowledge(self, archive: Archive, arrived: list[Delivery]) -> None:
+    def _archive_and_acknowledge(self, archive: Archive, arrived: list[RawRecord]) -> None:
         if dropped := archive.trim(self.context.config.station.archive_mb * 1e6):
             is_safe = self._forwarder and self._forwarder.has_sent(dropped)
             self._loss = None if is_safe else "the archive is full, and drops its only copies"
@@ -201,4 +201,4 @@ class Recorder(Service):
             self._archive.close()
 
 
-build = Recorder
+build = RecorderService

@@ -4,12 +4,12 @@ import random
 import struct
 from pathlib import Path
 
-from sodarcal_station.simulator.wire import Wire
+from sodarcal_station.simulator.serial_port import DevicePort
 
 MODBUS_ADDRESS = 0x50
 
 
-class Device:
+class VirtualDevice:
     """While `garbles` is set, some of its messages lose, gain or change a digit."""
 
     GARBLED_SHARE = 0.05
@@ -30,12 +30,12 @@ class Device:
         return message[:at] + change + message[at + 1 :]
 
 
-class VirtualInclinometer(Device):
+class VirtualInclinometer(VirtualDevice):
     """Speaks as any of the supported models, with the platform's angle on its x axis."""
 
     NOISE_DEG = 0.02
 
-    def __init__(self, wire: Wire, model: str, frame_s: float, seed: int) -> None:
+    def __init__(self, wire: DevicePort, model: str, frame_s: float, seed: int) -> None:
         super().__init__(seed)
         self._wire, self._model, self._frame_s = wire, model, frame_s
         self._random = random.Random(seed)
@@ -110,10 +110,10 @@ def _with_crc(frame: bytes) -> bytes:
     return frame + struct.pack("<H", crc)
 
 
-class VirtualRg15(Device):
+class VirtualRg15(VirtualDevice):
     """A Hydreon RG-15, which starts in inches as its switches are set at the factory."""
 
-    def __init__(self, wire: Wire, seed: int = 0) -> None:
+    def __init__(self, wire: DevicePort, seed: int = 0) -> None:
         super().__init__(seed)
         self._wire = wire
         self._heard = b""
@@ -138,7 +138,7 @@ class VirtualRg15(Device):
         return self._garbled(f"Acc {new}, EventAcc {total}, TotalAcc {total}, RInt {rate}".encode())
 
 
-class VirtualSht3x(Device):
+class VirtualSht3x(VirtualDevice):
     """A garbled value stays in its file for one step."""
 
     def __init__(self, sysfs: Path, seed: int) -> None:

@@ -7,9 +7,9 @@ polling, and a busy computer loses no pulse.
 import math
 import random
 
-from sodarcal_station.simulator.devices import Device
+from sodarcal_station.simulator.devices import VirtualDevice
+from sodarcal_station.simulator.serial_port import DevicePort
 from sodarcal_station.simulator.sound_field import SoundField
-from sodarcal_station.simulator.wire import Wire
 
 READING_S, PULSE_S, PULSE_EVERY_S = 0.1, 0.1, 0.6
 BEAMS = ("tilted", "vertical", "marker")
@@ -23,9 +23,9 @@ SKIRT = 0.01
 SETTLING_QUERIES = 2
 
 
-class VirtualXl2(Device):
+class VirtualXl2(VirtualDevice):
     def __init__(
-        self, wire: Wire, field: SoundField, seed: int, frequency_hz: float = 4500
+        self, wire: DevicePort, field: SoundField, seed: int, frequency_hz: float = 4500
     ) -> None:
         super().__init__(seed)
         self._wire, self._field, self._random = wire, field, random.Random(seed)

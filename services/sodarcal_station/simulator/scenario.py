@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from sodarcal_station.simulator import platform
+from sodarcal_station.simulator.acoustic_sodar import Receiver
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.imperfections import Imperfections
-from sodarcal_station.simulator.listening import Receiver
-from sodarcal_station.simulator.sodar import Antenna
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from sodarcal_station.simulator.sound_field import ScanSite
 
 REAL_PERIOD_S = 600
@@ -68,7 +68,7 @@ class Scenario:
     station: str = "trailer-1"
     period_s: int = 5
     seed: int = 1
-    antenna: Antenna = field(default_factory=Antenna)
+    antenna: VirtualAntenna = field(default_factory=VirtualAntenna)
     climate: Climate = field(default_factory=Climate)
     receiver: Receiver = field(default_factory=Receiver)
     imperfections: Imperfections = field(default_factory=Imperfections)

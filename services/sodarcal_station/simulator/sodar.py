@@ -23,7 +23,7 @@ LEAST_ACCEPTED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Antenna:
+class VirtualAntenna:
     true_zenith_deg: float = 17.4
     reported_zenith_deg: int = 18
     azimuth_deg: int = 250
@@ -41,7 +41,7 @@ class Antenna:
 
 
 @dataclass(frozen=True)
-class Table:
+class WindReport:
     """One period as the SODAR reports it."""
 
     uvw_ms: NDArray[np.float64]
@@ -53,16 +53,19 @@ class Table:
 
 class VirtualSodar:
     def __init__(
-        self, seed: int, antenna: Antenna | None = None, imperfections: Imperfections | None = None
+        self,
+        seed: int,
+        antenna: VirtualAntenna | None = None,
+        imperfections: Imperfections | None = None,
     ) -> None:
-        self.antenna = antenna or Antenna()
+        self.antenna = antenna or VirtualAntenna()
         self.imperfections = imperfections or Imperfections()
         self._last_radial_ms: NDArray[np.float64] | None = None
         self.battery_v = 13.2
         self._random = np.random.default_rng([seed, 2])
         self._height_m = np.array(self.antenna.heights_m, dtype=float)
 
-    def measure(self, air: Air, platform_deg: Sequence[float]) -> Table:
+    def measure(self, air: Air, platform_deg: Sequence[float]) -> WindReport:
         """Average one period, through which the platform took each of these angles in turn."""
         antenna, random, height_m = self.antenna, self._random, self._height_m
         radial = np.mean([self._radials_ms(air, angle) for angle in platform_deg], axis=0)
@@ -91,7 +94,7 @@ class VirtualSodar:
         uvw_ms = np.vstack([(radial[:2] - from_w) / np.sin(assumed), radial[2]])
         if step_ms := faults.resolution_ms:
             uvw_ms = np.round(uvw_ms / step_ms) * step_ms
-        return Table(uvw_ms, snr, air.temperature_c, accepted)
+        return WindReport(uvw_ms, snr, air.temperature_c, accepted)
 
     def _radials_ms(self, air: Air, platform_deg: float) -> NDArray[np.float64]:
         """Speed away from the antenna along the U, V and W beams, at each gate's real place."""
@@ -120,7 +123,7 @@ class VirtualSodar:
             ]
         )
 
-    def record(self, table: Table, start: datetime, end: datetime) -> str:
+    def record(self, table: WindReport, start: datetime, end: datetime) -> str:
         """The lines that the SODAR appends to its file."""
         antenna = self.antenna
         zenith = antenna.reported_zenith_deg

@@ -39,7 +39,7 @@ class ScanSite:
 
 
 @dataclass(frozen=True)
-class Lobe:
+class TrueLobe:
     zenith_deg: float
     fwhm_deg: float
     """Between the points 6 dB below the peak."""
@@ -79,12 +79,12 @@ class SoundField:
             level += random.uniform(2, 8) if random.random() < 0.5 else -random.uniform(2, 15)
         return 10 * math.log10(10 ** (level / 10) + 10 ** (site.background_db / 10))
 
-    def truth(self, beam: str) -> Lobe:
+    def truth(self, beam: str) -> TrueLobe:
         """The main lobe that a perfect scan would find."""
         directions = self._steering_deg[beam] + np.arange(-20, 20, 0.002)
         pressure = np.abs(self._pressure(directions, beam))
         within = directions[pressure >= pressure.max() / 2]
-        return Lobe(round(float(directions[pressure.argmax()]), 3), float(np.ptp(within)))
+        return TrueLobe(round(float(directions[pressure.argmax()]), 3), float(np.ptp(within)))
 
     def _pressure(self, directions_deg: NDArray[np.float64], beam: str) -> NDArray[np.float64]:
         sine = np.sin(np.radians(directions_deg))[:, None]

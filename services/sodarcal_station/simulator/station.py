@@ -14,8 +14,8 @@ from sodarcal.contract.config import Config, parse_config
 from sodarcal.errors import InputError
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.storage.locks import sole_user
+from sodarcal_station.simulator.acoustic_path import CardServer
 from sodarcal_station.simulator.scenario import Scenario
-from sodarcal_station.simulator.soundstage import CardServer
 from sodarcal_station.simulator.supervisor import Supervisor, Unit
 from sodarcal_station.simulator.trailer import Trailer
 

@@ -6,16 +6,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sodarcal.contract.messages import Message
+from sodarcal_station.simulator.acoustic_path import AcousticPath
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, VirtualSht3x
 from sodarcal_station.simulator.meter import VirtualXl2
 from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
 from sodarcal_station.simulator.scenario import REAL_PERIOD_S, Scenario
+from sodarcal_station.simulator.serial_port import DevicePort, PseudoTerminal
 from sodarcal_station.simulator.sodar import VirtualSodar
 from sodarcal_station.simulator.sound_field import SoundField
-from sodarcal_station.simulator.soundstage import SoundStage
-from sodarcal_station.simulator.wire import Terminal, Wire
 
 ANGLES_PER_PERIOD = 40
 """How finely a period in which the platform moves is averaged."""
@@ -36,7 +36,10 @@ class Truth(Message):
 
 class Trailer:
     def __init__(
-        self, scenario: Scenario, now: datetime, open_wire: Callable[[Path], Wire] = Terminal
+        self,
+        scenario: Scenario,
+        now: datetime,
+        open_wire: Callable[[Path], DevicePort] = PseudoTerminal,
     ) -> None:
         self._scenario, self._clock_error_s = scenario, scenario.sodar_clock_error_s
         self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
@@ -48,7 +51,7 @@ class Trailer:
         ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
-        self.stage = SoundStage(scenario)
+        self.stage = AcousticPath(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
         self.inclinometer = VirtualInclinometer(

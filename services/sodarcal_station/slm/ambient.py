@@ -1,16 +1,16 @@
 """The sound between the SODAR's pulses, averaged by energy over one period."""
 
 from sodarcal.physics.weighting import decibels, nominal_hz, power
-from sodarcal_station.slm.meter import Reading
+from sodarcal_station.slm.meter import MeterReading
 
 
-class Ambient:
+class AmbientAverage:
     def __init__(self, bands: range) -> None:
         self._bands = bands
         self._seconds = self._a_weighted = 0.0
         self._thirds = [0.0] * len(bands)
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: MeterReading) -> None:
         self._seconds += reading.seconds
         self._a_weighted += reading.a_weighted * reading.seconds
         for place, third in enumerate(reading.thirds):

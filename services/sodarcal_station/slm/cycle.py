@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from pydantic import BaseModel
 
-from sodarcal_station.slm.pulses import Capture
+from sodarcal_station.slm.pulses import DetectedPulse
 
 CYCLES_TO_FIND = 4
 QUIETER_DB = 3.0
@@ -25,7 +25,7 @@ class UnknownOrderError(Exception):
     """Says why the order cannot be told."""
 
 
-class Cycle(BaseModel):
+class BeamCycle(BaseModel):
     """Slots are numbered on from a cycle's start, so slot n is beam n % len(offsets_s)."""
 
     storage_key: ClassVar[str] = "Cycle"
@@ -41,7 +41,7 @@ class Cycle(BaseModel):
         """Before each beam's pulse."""
         return [b - a for a, b in pairwise([self.offsets_s[-1] - self.length_s, *self.offsets_s])]
 
-    def slot(self, pulse: Capture, start_s: float) -> tuple[int, float] | None:
+    def slot(self, pulse: DetectedPulse, start_s: float) -> tuple[int, float] | None:
         """Its number and how late the pulse is for it, if a cycle started then."""
         for beam, offset_s in enumerate(self.offsets_s):
             since_s = pulse.at_s - start_s - offset_s
@@ -50,13 +50,13 @@ class Cycle(BaseModel):
                 return cycles * len(self.offsets_s) + beam, late_s
         return None
 
-    def beams(self, pulses: Sequence[Capture], start_s: float) -> tuple[int | None, ...]:
+    def beams(self, pulses: Sequence[DetectedPulse], start_s: float) -> tuple[int | None, ...]:
         """None for a pulse that is out of step, or that shares its slot with another."""
         slots = [found[0] if (found := self.slot(pulse, start_s)) else None for pulse in pulses]
         count = len(self.offsets_s)
         return tuple(None if n is None or slots.count(n) > 1 else n % count for n in slots)
 
-    def misfit_db(self, pulses: Sequence[Capture], start_s: float) -> float:
+    def misfit_db(self, pulses: Sequence[DetectedPulse], start_s: float) -> float:
         return sum(
             MISFIT_DB
             if beam is None
@@ -64,7 +64,7 @@ class Cycle(BaseModel):
             for pulse, beam in zip(pulses, self.beams(pulses, start_s), strict=True)
         )
 
-    def follow(self, pulses: Sequence[Capture]) -> None:
+    def follow(self, pulses: Sequence[DetectedPulse]) -> None:
         """Learn from pulses that are in step."""
         lateness_s = []
         for pulse in pulses:
@@ -89,7 +89,7 @@ class Cycle(BaseModel):
         self.loudest_db = self.loudest_db[first:] + self.loudest_db[:first]
 
 
-def find_cycle(pulses: Sequence[Capture], order: Sequence[str]) -> Cycle:
+def find_cycle(pulses: Sequence[DetectedPulse], order: Sequence[str]) -> BeamCycle:
     """From the newest pulses, if they are a few cycles with none missing and none astray."""
     count = len(order)
     if cycle := _steady_cycle(pulses, count):
@@ -104,7 +104,7 @@ def find_cycle(pulses: Sequence[Capture], order: Sequence[str]) -> Cycle:
     raise UnknownOrderError(f"no steady cycle of {count} pulses has been heard")
 
 
-def _steady_cycle(pulses: Sequence[Capture], count: int) -> Cycle | None:
+def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
     run = pulses[-CYCLES_TO_FIND * count :]
     if len(run) < CYCLES_TO_FIND * count:
         return None
@@ -118,7 +118,7 @@ def _steady_cycle(pulses: Sequence[Capture], count: int) -> Cycle | None:
     if any(abs(one_s - length_s) > tolerance_s for one_s in lengths_s):
         return None
     levels_db = [[pulse.level_db for pulse in same] for same in by_beam]
-    return Cycle(
+    return BeamCycle(
         start_s=times_s[0] + length_s * (CYCLES_TO_FIND - 1) / 2,
         length_s=length_s,
         offsets_s=[time_s - times_s[0] for time_s in times_s],
@@ -128,7 +128,7 @@ def _steady_cycle(pulses: Sequence[Capture], count: int) -> Cycle | None:
     )
 
 
-def _with_unheard_marker(pulses: Sequence[Capture], count: int) -> Cycle | None:
+def _with_unheard_marker(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
     """An even beat with one pulse always missing. That one comes last in the cycle returned."""
     if not (cycle := _steady_cycle(pulses, count - 1)):
         return None
@@ -153,7 +153,7 @@ def _quietest(levels_db: list[list[float]]) -> int:
     return levels_db.index(quietest)
 
 
-def _after_the_pause(cycle: Cycle) -> int:
+def _after_the_pause(cycle: BeamCycle) -> int:
     *_, second_s, longest_s = sorted(cycle.gaps_s)
     if longest_s - second_s < cycle.tolerance_s:
         raise UnknownOrderError("no pause marks the start of a cycle: add a marker beam")

@@ -17,7 +17,7 @@ BAND_SHARE = 0.05
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class MeterReading:
     seconds: float
     """By the meter's own clock."""
     earliest_s: float
@@ -40,7 +40,7 @@ class Reading:
 class Meter(Protocol):
     problem: str | None
 
-    def read(self, now_s: float) -> list[Reading]:
+    def read(self, now_s: float) -> list[MeterReading]:
         """Whatever is new. It never waits."""
 
     def wait_s(self, now_s: float) -> float:
@@ -49,7 +49,7 @@ class Meter(Protocol):
     def close(self) -> None: ...
 
 
-def open_meter(settings: config.Slm, machine: Machine) -> Meter:
+def open_meter(settings: config.SlmConfig, machine: Machine) -> Meter:
     meter: Meter = driver_module(__package__, settings.driver).build(settings, machine)
     return meter
 

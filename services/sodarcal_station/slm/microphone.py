@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sodarcal.contract import config
-from sodarcal.devices.sound_card import Card, CardError, CardOpener, Samples
+from sodarcal.devices.sound_card import CardOpener, Samples, SoundCard, SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import Reading, watched_bands
+from sodarcal_station.slm.meter import MeterReading, watched_bands
 
 SHORTEST_READING_S = 0.05
 """Shorter ones cannot resolve the A weighting's slope at low frequencies."""
@@ -29,7 +29,7 @@ class Microphone:
     """
 
     def __init__(
-        self, settings: config.Slm, open_card: CardOpener, monotonic: Callable[[], float]
+        self, settings: config.SlmConfig, open_card: CardOpener, monotonic: Callable[[], float]
     ) -> None:
         assert settings.card
         assert settings.full_scale_db is not None
@@ -55,11 +55,11 @@ class Microphone:
         self._most_blocks = BACKLOG_S * rate_hz / settings.card.block_frames
         self._samples = np.zeros(0, np.float32)
         self._stamps_s = np.zeros(0)
-        self._card: Card | None = None
+        self._card: SoundCard | None = None
         self._heard_s = self._reopen_at_s = self._read_until_s = 0.0
         self._missed = True
 
-    def read(self, now_s: float) -> list[Reading]:
+    def read(self, now_s: float) -> list[MeterReading]:
         readings = []
         while self._blocks:
             self._heard_s, block = self._blocks.popleft()
@@ -100,11 +100,11 @@ class Microphone:
             self._blocks.append((now_s, None))
             try:
                 self._card = self._open_card(self._settings, self._channel, 0, self._on_block)
-            except CardError as error:
+            except SoundCardError as error:
                 self.problem = str(error)
             self._heard_s = now_s
 
-    def _analyse(self) -> Reading | None:
+    def _analyse(self) -> MeterReading | None:
         frame = self._samples[: len(self._window)]
         if not np.isfinite(frame).all() or frame.min() == frame.max():
             self.problem = f"the microphone on channel {self._channel} is silent: is it muted?"
@@ -116,7 +116,7 @@ class Microphone:
         latest_s = float(self._stamps_s[len(frame) - 1])
         gap_s = max(0.0, latest_s - self._read_until_s - self._seconds) if self._missed else None
         self.problem, self._missed, self._read_until_s = None, False, latest_s
-        return Reading(
+        return MeterReading(
             seconds=self._seconds,
             earliest_s=float(self._stamps_s[0]) - block_s - LATENCY_S,
             latest_s=latest_s,
@@ -127,5 +127,5 @@ class Microphone:
         )
 
 
-def build(settings: config.Slm, machine: Machine) -> Microphone:
+def build(settings: config.SlmConfig, machine: Machine) -> Microphone:
     return Microphone(settings, machine.open_card, machine.monotonic)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sodarcal.physics.weighting import decibels, power
-from sodarcal_station.slm.meter import Reading
+from sodarcal_station.slm.meter import MeterReading
 
 RISE, BROADBAND_RISE = power(3), power(10)
 """A pulse starts this far above the background. Without a spectrum a gust would do the lesser."""
@@ -22,7 +22,7 @@ REFERENCE_S = 0.1
 
 
 @dataclass(frozen=True)
-class Capture:
+class DetectedPulse:
     at_s: float
     """Its centre, by the meter's clock."""
     blur_s: float
@@ -35,18 +35,18 @@ class Capture:
 
 
 class PulseFinder:
-    def __init__(self, on_ambient: Callable[[Reading], None]) -> None:
+    def __init__(self, on_ambient: Callable[[MeterReading], None]) -> None:
         self._on_ambient = on_ambient
         self._clock_s = 0.0
-        self._recent: deque[Reading] = deque(maxlen=2)
-        self._unjudged: Reading | None = None
+        self._recent: deque[MeterReading] = deque(maxlen=2)
+        self._unjudged: MeterReading | None = None
         """The last reading, if it was quiet. It may yet prove to hold the start of a pulse."""
-        self._burst: list[tuple[float, Reading]] = []
-        self._background: Reading | None = None
+        self._burst: list[tuple[float, MeterReading]] = []
+        self._background: MeterReading | None = None
         """From before the burst, for as long as one lasts."""
         self._decaying = False
 
-    def hear(self, reading: Reading) -> Capture | None:
+    def hear(self, reading: MeterReading) -> DetectedPulse | None:
         self._clock_s += (reading.gap_s or 0.0) + reading.seconds
         capture = None
         if self._background:
@@ -56,7 +56,7 @@ class PulseFinder:
         self._recent.append(reading)
         return capture
 
-    def _await_burst(self, reading: Reading) -> None:
+    def _await_burst(self, reading: MeterReading) -> None:
         last, background = self._recent[-1], min(self._recent, key=lambda r: r.in_band)
         rise = RISE if reading.thirds else BROADBAND_RISE
         if reading.in_band > max(rise * background.in_band, last.in_band):
@@ -68,7 +68,9 @@ class PulseFinder:
             self._on_ambient(self._unjudged)
         self._unjudged = None if self._decaying else reading
 
-    def _continue_burst(self, reading: Reading, background: Reading) -> Capture | None:
+    def _continue_burst(
+        self, reading: MeterReading, background: MeterReading
+    ) -> DetectedPulse | None:
         self._burst.append((self._clock_s, reading))
         readings = [reading for _, reading in self._burst]
         # Neither the reading before the rise counts, nor the two that hold the pulse's ends.
@@ -83,7 +85,9 @@ class PulseFinder:
         self._background, self._unjudged, self._decaying = None, None, capture is not None
         return capture
 
-    def _capture(self, readings: list[Reading], background: Reading) -> Capture | None:
+    def _capture(
+        self, readings: list[MeterReading], background: MeterReading
+    ) -> DetectedPulse | None:
         energies = [max(0.0, r.in_band - background.in_band) * r.seconds for r in readings]
         energy = sum(energies)
         if background.thirds:
@@ -95,7 +99,7 @@ class PulseFinder:
             if energy / (len(background.thirds) - 2) < TONAL * beside / 2:
                 return None
         centres_s = (end_s - reading.seconds / 2 for end_s, reading in self._burst)
-        return Capture(
+        return DetectedPulse(
             at_s=sum(s * part for s, part in zip(centres_s, energies, strict=True)) / energy,
             blur_s=max(r.seconds for r in readings),
             earliest_s=readings[0].earliest_s,

@@ -9,10 +9,10 @@ from collections.abc import Generator
 from typing import ClassVar, Self, TypeVar
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import Line
+from sodarcal.devices.serial_port import SerialPort
 from sodarcal.physics.weighting import power
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import Reading
+from sodarcal_station.slm.meter import MeterReading
 
 T = TypeVar("T")
 Dialogue = Generator[None, None, T]
@@ -38,19 +38,19 @@ class SerialMeter(ABC):
     terminator: ClassVar[str]
     """Of a reply."""
 
-    def __init__(self, settings: config.Slm, line: Line) -> None:
+    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
         self.problem: str | None = None
         self._settings, self._line = settings, line
         self._now_s = self._due_s = 0.0
         self._asked_s = -math.inf
-        self._readings: list[Reading] = []
+        self._readings: list[MeterReading] = []
         self._dialogue = self._run()
 
     @classmethod
-    def open(cls, settings: config.Slm, machine: Machine) -> Self:
-        return cls(settings, machine.open_line(str(settings.port), settings.baud or cls.baud))
+    def open(cls, settings: config.SlmConfig, machine: Machine) -> Self:
+        return cls(settings, machine.open_serial(str(settings.port), settings.baud or cls.baud))
 
-    def read(self, now_s: float) -> list[Reading]:
+    def read(self, now_s: float) -> list[MeterReading]:
         self._now_s, self._readings = now_s, []
         next(self._dialogue)
         return self._readings
@@ -67,7 +67,7 @@ class SerialMeter(ABC):
         """Check the meter and set it going."""
 
     @abstractmethod
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[Reading]:
+    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
         """One reading. The last good one was asked for at `since_s`, and maybe others in vain."""
 
     def _explain(self, error: MeterError) -> Dialogue[MeterError]:

@@ -3,17 +3,17 @@
 from datetime import datetime, timedelta
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import CommandId, Listen, Message, SoundNow
-from sodarcal.contract.records import NoiseRecord, PeriodRecord, Pulse, PulsesRecord
+from sodarcal.contract.messages import CommandId, Message, PulseLevelRequest, SlmState
+from sodarcal.contract.records import NoiseRecord, PeriodRecord, PulseLevel, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
 from sodarcal.runtime.period_timer import PeriodTimer
-from sodarcal.runtime.service import Context, Repeater, Service
-from sodarcal_station.slm.ambient import Ambient
-from sodarcal_station.slm.cycle import Cycle
-from sodarcal_station.slm.meter import Reading, open_meter, watched_bands
-from sodarcal_station.slm.pulses import Capture, PulseFinder
-from sodarcal_station.slm.sorter import Sorter
+from sodarcal.runtime.service import Repeater, Service, ServiceContext
+from sodarcal_station.slm.ambient import AmbientAverage
+from sodarcal_station.slm.beam_assignment import BeamAssigner
+from sodarcal_station.slm.cycle import BeamCycle
+from sodarcal_station.slm.meter import MeterReading, open_meter, watched_bands
+from sodarcal_station.slm.pulses import DetectedPulse, PulseFinder
 
 LEASE_S = 10.0
 BATCH_S = 0.2
@@ -24,35 +24,35 @@ TONE_FADES_DB = 2.0
 """So that a tone on the threshold does not come and go with every period."""
 
 
-class Slm(Service):
-    listens = (PeriodRecord, Listen)
+class SlmService(Service):
+    listens = (PeriodRecord, PulseLevelRequest)
 
-    def __init__(self, context: Context, settings: config.Slm) -> None:
+    def __init__(self, context: ServiceContext, settings: config.SlmConfig) -> None:
         super().__init__(context)
         self._settings, self._meter = settings, open_meter(settings, context.machine)
         self._bands = watched_bands(settings.frequency_hz)
-        self._ambient = Ambient(self._bands)
+        self._ambient = AmbientAverage(self._bands)
         self._finder = PulseFinder(lambda reading: self._ambient.add(reading))
         self._periods = PeriodTimer(context, self._sum_up)
         self._live = Repeater(context, every_s=LIVE_S)
-        self._newest: Reading | None = None
+        self._newest: MeterReading | None = None
         self._tone_hz: float | None = None
         self._scan_id: CommandId | None = None
-        self._sorter: Sorter | None = None
+        self._sorter: BeamAssigner | None = None
         """It outlasts the lease, to keep the beams' order while a scan waits for the weather."""
         self._lease_ends_s = self._send_at_s = 0.0
-        self._pulses: list[Pulse] = []
+        self._pulses: list[PulseLevel] = []
         self._dropped = 0
 
     def on_message(self, message: Message) -> None:
         if isinstance(message, PeriodRecord):
             self._periods.announce(message)
-        elif isinstance(message, Listen):
+        elif isinstance(message, PulseLevelRequest):
             self._lease_ends_s = self.context.monotonic() + LEASE_S
             if message.id != self._scan_id:
                 self._scan_id, self._pulses, self._dropped = message.id, [], 0
-                known = self.context.store.recall(Cycle, str(message.id))
-                self._sorter = Sorter(self._settings.pulse_order, self._warn, known)
+                known = self.context.store.load(BeamCycle, str(message.id))
+                self._sorter = BeamAssigner(self._settings.pulse_order, self._warn, known)
 
     def tick(self) -> float:
         now_s = self.context.monotonic()
@@ -67,7 +67,7 @@ class Slm(Service):
             self._send_pulses()
         self._periods.tick()
         sorter = self._sorter if self._scanning else None
-        live = SoundNow(
+        live = SlmState(
             level_db=round(decibels(self._newest.a_weighted), 1) if self._newest else None,
             scan_id=self._scan_id if sorter else None,
             waiting_for=self._meter.problem or (sorter.waiting_for if sorter else None),
@@ -90,7 +90,7 @@ class Slm(Service):
     def _scanning(self) -> bool:
         return self.context.monotonic() < self._lease_ends_s
 
-    def _hear(self, reading: Reading) -> None:
+    def _hear(self, reading: MeterReading) -> None:
         self._newest, pulse = reading, self._finder.hear(reading)
         if self._sorter is None:
             return
@@ -100,7 +100,7 @@ class Slm(Service):
             for beam, named in self._sorter.hear(pulse):
                 self._keep(beam, named)
 
-    def _keep(self, beam: str, pulse: Capture) -> None:
+    def _keep(self, beam: str, pulse: DetectedPulse) -> None:
         if not self._scanning or beam not in ("tilted", "vertical"):
             return
         if not pulse.whole:
@@ -108,7 +108,7 @@ class Slm(Service):
             return
         zero = self.context.now() - timedelta(seconds=self.context.monotonic())
         self._pulses.append(
-            Pulse(
+            PulseLevel(
                 earliest=zero + timedelta(seconds=pulse.earliest_s),
                 latest=zero + timedelta(seconds=pulse.latest_s),
                 beam=beam,
@@ -127,14 +127,14 @@ class Slm(Service):
         )
         self._pulses, self._dropped = [], 0
         if self._sorter.cycle:
-            context.store.remember(self._sorter.cycle, str(scan_id))
+            context.store.save(self._sorter.cycle, str(scan_id))
 
     def _warn(self, text: str) -> None:
         if self._scanning:
             self.context.event("warning", "beam-order", text)
 
     def _sum_up(self, start: datetime, end: datetime) -> None:
-        ambient, self._ambient = self._ambient, Ambient(self._bands)
+        ambient, self._ambient = self._ambient, AmbientAverage(self._bands)
         tone_hz = ambient.tone_hz(self._settings.tone_db - (TONE_FADES_DB if self._tone_hz else 0))
         if ambient.band_db is not None:
             self._tone_hz = tone_hz
@@ -150,7 +150,7 @@ class Slm(Service):
         )
 
 
-def build(context: Context) -> Service:
+def build(context: ServiceContext) -> Service:
     if context.config.slm is None:
         raise InputError("the slm service needs an [slm] section")
-    return Slm(context, context.config.slm)
+    return SlmService(context, context.config.slm)

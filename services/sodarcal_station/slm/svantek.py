@@ -7,8 +7,8 @@ import logging
 import re
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import Line
-from sodarcal_station.slm.meter import Reading
+from sodarcal.devices.serial_port import SerialPort
+from sodarcal_station.slm.meter import MeterReading
 from sodarcal_station.slm.serial_meter import (
     Dialogue,
     MeterError,
@@ -46,7 +46,7 @@ def parse(reply: str, function: str) -> dict[str, str]:
 class Svantek(SerialMeter):
     name, baud, terminator = "SVANTEK meter", 115200, ";"
 
-    def __init__(self, settings: config.Slm, line: Line) -> None:
+    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
         super().__init__(settings, line)
         log.warning("the SVANTEK driver is experimental: check its levels against the display")
         self._form = 0
@@ -67,7 +67,7 @@ class Svantek(SerialMeter):
                 raise MeterError("is in the wrong mode: it stays stopped when started")
         self._check_at_s = self._now_s + CHECK_EVERY_S
 
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[Reading]:
+    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
         if self._now_s >= self._check_at_s:
             yield from self._prepare()
         try:
@@ -84,7 +84,7 @@ class Svantek(SerialMeter):
                 self._form = 1 - self._form
             raise
         poll_s, elapsed_s = self._settings.poll_s, self._asked_s - since_s
-        return Reading(
+        return MeterReading(
             seconds=poll_s if missed else elapsed_s,
             earliest_s=since_s,
             latest_s=self._now_s,

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import Line
+from sodarcal.devices.serial_port import SerialPort
 from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
-from sodarcal_station.slm.meter import Reading, watched_bands
+from sodarcal_station.slm.meter import MeterReading, watched_bands
 from sodarcal_station.slm.serial_meter import (
     PLAUSIBLE_DB,
     Dialogue,
@@ -63,7 +63,7 @@ def parse(reply: str, unit: str) -> tuple[list[float], bool]:
 class Xl2(SerialMeter):
     name, baud, terminator = "XL2", 9600, "\n"
 
-    def __init__(self, settings: config.Slm, line: Line) -> None:
+    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
         super().__init__(settings, line)
         self._places = [band - LOWEST_BAND for band in watched_bands(settings.frequency_hz)]
         self._last_replies: list[str] = []
@@ -89,7 +89,7 @@ class Xl2(SerialMeter):
             with suppress(MeterError):
                 [state] = yield from self._ask("MEAS:INIT\r\nINIT:STATE?\r\n")
 
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[Reading]:
+    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
         replies = yield from self._ask(QUERIES, 3)
         (interval, _), (overall, overload), (thirds, band_overload) = map(
             parse, replies, ("sec", "dB", "dB")
@@ -109,7 +109,7 @@ class Xl2(SerialMeter):
             raise unreadable(replies[0])
         if not (overload or band_overload or self._is_consistent(overall[0], thirds)):
             raise MeterError("gives levels that contradict each other: check its cable")
-        return Reading(
+        return MeterReading(
             seconds=interval[0],
             earliest_s=since_s,
             latest_s=self._now_s,

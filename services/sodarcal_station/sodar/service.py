@@ -4,22 +4,22 @@ from datetime import datetime
 from itertools import pairwise
 
 from sodarcal.contract.messages import (
-    Conditions,
-    Estimate,
+    AnalysisResponse,
     Message,
-    Platform,
-    Playing,
+    PlatformState,
     Result,
-    WeatherNow,
+    SodarState,
+    TransponderState,
+    WeatherState,
 )
 from sodarcal.contract.records import SLACK, ProfileRecord, is_future
 from sodarcal.conversions.profile_records import to_record
 from sodarcal.profiles import Profiles, to_datetime
-from sodarcal.runtime.service import Context, Repeater, Service
-from sodarcal_station.sodar import summary
+from sodarcal.runtime.service import Repeater, Service, ServiceContext
+from sodarcal_station.sodar import wind_summary
 from sodarcal_station.sodar.clock import SodarClock
-from sodarcal_station.sodar.follower import Follower, News
-from sodarcal_station.sodar.inspector import Inspector
+from sodarcal_station.sodar.file_follower import FileFollower, NewRecords
+from sodarcal_station.sodar.quality import QualityMonitor
 from sodarcal_station.sodar.w_correction import WCorrection
 
 SILENT_PERIODS = 3
@@ -31,19 +31,19 @@ MOST_PROBLEMS = 20
 """Events from one reading of one file."""
 
 
-class Sodar(Service):
-    listens = (Platform, Playing, WeatherNow, Estimate, Result)
+class SodarService(Service):
+    listens = (PlatformState, TransponderState, WeatherState, AnalysisResponse, Result)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
         self._settings = context.config.sodar
-        self._follower = Follower(self._settings, context.store)
-        self._clock = context.store.recall(SodarClock) or SodarClock()
+        self._follower = FileFollower(self._settings, context.store)
+        self._clock = context.store.load(SodarClock) or SodarClock()
         self._live = Repeater(context)
         self._period_s = self._settings.period_s
-        self._newest: Conditions | None = None
+        self._newest: SodarState | None = None
         self._low_battery: str | None = None
-        self._inspector = Inspector(context)
+        self._inspector = QualityMonitor(context)
         self._w_correction = WCorrection(context)
         self._ended_s = context.monotonic()
         self._future = ("", 0.0)
@@ -51,7 +51,7 @@ class Sodar(Service):
         self._passed_over: tuple[datetime, datetime] | None = None
         """The end and the arrival of the last period that did not become the newest."""
         self._has_observed = False
-        known = context.store.recall(Conditions)
+        known = context.store.load(SodarState)
         if known and not is_future(known.latest, context.now()):
             self._adopt(known, max(known.age_s, (context.now() - known.latest).total_seconds()))
 
@@ -84,20 +84,20 @@ class Sodar(Service):
         return problems
 
     def _report(self, file: str, problems: list[str]) -> None:
-        new = [text for text in problems if self.context.store.first_time("problem", text)]
+        new = [text for text in problems if self.context.store.add_if_new("problem", text)]
         if len(new) > MOST_PROBLEMS:
             new[MOST_PROBLEMS:] = [f"{file} has {len(new) - MOST_PROBLEMS} more damaged records"]
         for text in new:
             self.context.event("warning", "damaged-record", text)
 
-    def _publish(self, news: News) -> None:
+    def _publish(self, news: NewRecords) -> None:
         periods = [one.select(slice(n, n + 1)) for one in news.profiles for n in range(len(one))]
         if not periods:
             return
         now, now_s = self.context.now(), self.context.monotonic()
         clock = self._clock.allowing_for_jumps(to_datetime(periods[-1].end[0]), now, now_s)
         records = [self._record(period, news.file, clock, now) for period in periods]
-        new = [record for record in records if self.context.store.first_time("period", record.id)]
+        new = [record for record in records if self.context.store.add_if_new("period", record.id)]
         last = self._last_present(records, {record.id for record in new}, now)
         if last < len(records) - 1:
             self._report_future(records[-1])
@@ -113,7 +113,7 @@ class Sodar(Service):
                     self._clock.observe(record.end, now, now_s)
                     self._has_observed = True
                     record = self._record(periods[last], news.file, self._clock, now)
-                self.context.store.remember(self._clock)
+                self.context.store.save(self._clock)
                 live = [self._inspector.flag_newest(record, self._clock.offset_s)]
                 self._summarise(record, None if news.seen_arriving else news.modified_s)
         for record in self._inspector.flag_history(new) + live:
@@ -136,7 +136,7 @@ class Sodar(Service):
         return len(records) - 1
 
     def _becomes_newest(
-        self, record: ProfileRecord, news: News, now: datetime, *, arrived: bool
+        self, record: ProfileRecord, news: NewRecords, now: datetime, *, arrived: bool
     ) -> bool:
         newest, slack_s = self._newest, self._slack_s(record)
         if newest is None:
@@ -164,7 +164,7 @@ class Sodar(Service):
             self._report_future(record)
         return False
 
-    def _report_future(self, period: ProfileRecord | Conditions) -> None:
+    def _report_future(self, period: ProfileRecord | SodarState) -> None:
         text = (
             f"{period.file} has a period dated {period.end:%Y-%m-%d %H:%M} UTC, in the future: "
             "it is archived, but not taken for the present wind"
@@ -186,7 +186,7 @@ class Sodar(Service):
         # The transponder's calm must not pass for the real wind, which may be a gale.
         is_real, toward = not self._inspector.was_played(record), tilt.toward if tilt else "u"
         wind = self._w_correction.apply(record)
-        conditions = Conditions(
+        conditions = SodarState(
             file=record.file,
             start=record.start,
             end=record.end,
@@ -194,14 +194,14 @@ class Sodar(Service):
             latest=record.time,
             clock_offset_s=self._clock.offset_s,
             age_s=age_s,
-            wind_ms=summary.low_wind_ms(wind) if is_real else None,
-            along_tilt_ms=summary.along_tilt_ms(wind, toward) if is_real else None,
+            wind_ms=wind_summary.low_wind_ms(wind) if is_real else None,
+            along_tilt_ms=wind_summary.along_tilt_ms(wind, toward) if is_real else None,
             battery_v=record.by_period.get("battery_v"),
         )
-        self.context.store.remember(conditions)
+        self.context.store.save(conditions)
         self._adopt(conditions, age_s)
 
-    def _adopt(self, conditions: Conditions, age_s: float) -> None:
+    def _adopt(self, conditions: SodarState, age_s: float) -> None:
         self._newest, self._period_s = conditions, conditions.length_s
         self._ended_s = self.context.monotonic() - age_s
         volts, least = conditions.battery_v, self._settings.low_battery_v
@@ -211,4 +211,4 @@ class Sodar(Service):
             self._low_battery = None
 
 
-build = Sodar
+build = SodarService

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 from pydantic import BaseModel
 
-from sodarcal.contract.messages import Estimate, Message, Result
+from sodarcal.contract.messages import AnalysisResponse, Message, Result
 from sodarcal.contract.records import ProfileRecord, is_future
-from sodarcal.runtime.service import Context
+from sodarcal.runtime.service import ServiceContext
 
 
 class FoundWCorrection(BaseModel):
@@ -20,14 +20,14 @@ class FoundWCorrection(BaseModel):
 
 
 class WCorrection:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self._store, self._settings = context.store, context.config.sodar
         self._now = context.now
-        self._found = context.store.recall(FoundWCorrection)
+        self._found = context.store.load(FoundWCorrection)
 
     def hear(self, message: Message) -> None:
         match message:
-            case Estimate(figures={"w_corrected": bool(corrected)}):
+            case AnalysisResponse(figures={"w_corrected": bool(corrected)}):
                 time = message.request.until
             case Result(model_extra={"w_corrected": bool(corrected)}):
                 time = message.time
@@ -38,7 +38,7 @@ class WCorrection:
             not is_future(time, now) and (time > found.time or is_future(found.time, now))
         ):
             self._found = FoundWCorrection(w_corrected=corrected, time=time)
-            self._store.remember(self._found)
+            self._store.save(self._found)
 
     def apply(self, record: ProfileRecord) -> ProfileRecord:
         """The record with U, V and speed corrected for W, if the SODAR has not done that."""

@@ -18,7 +18,7 @@ class Actuator:
     Switches are normally closed to ground, so that a cut wire reads as a switch that has opened.
     """
 
-    def __init__(self, settings: config.Actuator, pins: Any) -> None:
+    def __init__(self, settings: config.ActuatorConfig, pins: Any) -> None:
         self._settings = settings
         self._devices: list[Any] = []
         self.can_slow = settings.driver == "h-bridge"

@@ -11,15 +11,15 @@ from datetime import datetime
 from uuid import uuid4
 
 from sodarcal.contract import config
-from sodarcal.contract.commands import MOST_BYTES, Request
-from sodarcal.contract.messages import CommandId, Conditions, Order, OrderState, decode
+from sodarcal.contract.commands import MOST_BYTES, CommandRequest
+from sodarcal.contract.messages import CommandId, SodarState, TiltOrder, TiltOrderState, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal_station.tilt.actuator import Actuator
 from sodarcal_station.tilt.halt_counts import FAULTS, STOPS, HaltCounts
 from sodarcal_station.tilt.inclinometer import SILENT, Inclinometer
 from sodarcal_station.tilt.move import FaultError, Move
-from sodarcal_station.tilt.safety import UNKNOWN_WIND, SiteWatch
+from sodarcal_station.tilt.safety import UNKNOWN_WIND, SiteSafety
 
 STOP_TOPIC = "command/stop"
 STOPPED = "stopped by an operator"
@@ -41,7 +41,7 @@ MOST_STATES = 5000
 
 
 @dataclass(frozen=True, slots=True)
-class State:
+class ControllerState:
     """What one step saw and did."""
 
     time_s: float = field(compare=False)
@@ -54,7 +54,7 @@ class State:
     fault: str | None
     unsafe: str | None
     token: str
-    order: OrderState | None
+    order: TiltOrderState | None
     problems: dict[str, str]
     runs_s: list[tuple[float, float]]
     period_ended: datetime | None
@@ -66,13 +66,13 @@ class State:
 
 
 class Controller:
-    topics = (STOP_TOPIC, Order.topic, Conditions.topic)
+    topics = (STOP_TOPIC, TiltOrder.topic, SodarState.topic)
     largest_packet = 65_536
     """Bytes. The recorder's acknowledgements, at some 15 kB, are the largest that it needs."""
 
     def __init__(
         self,
-        settings: config.Tilt,
+        settings: config.TiltConfig,
         actuator: Actuator,
         inclinometer: Inclinometer,
         halts: HaltCounts,
@@ -85,18 +85,18 @@ class Controller:
         """`parks` makes it park by itself after `PARK_AFTER_POWER_CUT_S`, unless it is halted."""
         self._settings, self._actuator, self._inclinometer = settings, actuator, inclinometer
         self._monotonic, self._wall_time, self._fault = monotonic, wall_time, fault
-        self._halts, self._site = halts, SiteWatch(settings)
+        self._halts, self._site = halts, SiteSafety(settings)
         self._stops: deque[Packet] = deque(maxlen=MOST_MESSAGES)
         self._messages: deque[Packet] = deque(maxlen=MOST_MESSAGES)
-        self._states: deque[State] = deque(maxlen=MOST_STATES)
-        self._last: State | None = None
+        self._states: deque[ControllerState] = deque(maxlen=MOST_STATES)
+        self._last: ControllerState | None = None
         self.has_output = False
         self._started_s = self._now_s = monotonic()
         self._token = uuid4().hex
         self._angle_deg: float | None = None
         self._was_tilted: bool | None = None
-        self._order: OrderState | None = None
-        self._waiting: tuple[Order, float] | None = None
+        self._order: TiltOrderState | None = None
+        self._waiting: tuple[TiltOrder, float] | None = None
         """An order that waits for the first wind or angle, and until when."""
         self._move: Move | None = None
         self._held_deg: float | None = None
@@ -118,7 +118,7 @@ class Controller:
     def report_disk(self, problem: str | None) -> None:
         self._site.disk_problem = problem
 
-    def collect(self) -> tuple[list[State], bool]:
+    def collect(self) -> tuple[list[ControllerState], bool]:
         """Each step's state since the last call, and whether some may have been dropped."""
         count = len(self._states)
         return [self._states.popleft() for _ in range(count)], count == MOST_STATES
@@ -154,7 +154,7 @@ class Controller:
         """They are heard directly, since the conductor may be down, and before anything else."""
         ids = []
         for _ in range(len(self._stops)):
-            request = Request.from_packet(self._stops.popleft())
+            request = CommandRequest.from_packet(self._stops.popleft())
             if request.means_stop(self._wall_time()):
                 self._halt(STOPPED)
                 self._halts.count(STOPS)
@@ -162,34 +162,34 @@ class Controller:
         return ids
 
     def _hear(self, packet: Packet) -> None:
-        match message := decode(packet, (Order, Conditions)):
-            case Conditions():
+        match message := decode(packet, (TiltOrder, SodarState)):
+            case SodarState():
                 self._site.hear(message, self._now_s)
                 self._period_ended = message.latest
-            case Order():
+            case TiltOrder():
                 if self._order is None or message.id != self._order.id:
                     self._obey(message, self._now_s + FIRST_WIND_S)
                 if self._order and message.id == self._order.id:
                     self._lease_ends_s = self._now_s + self._settings.lease_s
 
-    def _obey(self, order: Order, patient_until_s: float) -> None:
+    def _obey(self, order: TiltOrder, patient_until_s: float) -> None:
         if order.action == "halt":
             self._halt(STOPPED)
-            self._order = OrderState(id=order.id, state="reached")
+            self._order = TiltOrderState(id=order.id, state="reached")
             return
         if order.token != self._token:
             return
         self._waiting, refusal = None, self._refusal(order)
         if refusal and self._now_s < patient_until_s and self._is_starting_up(refusal):
             self._waiting = order, patient_until_s
-            self._order = OrderState(id=order.id, state="running", reason=refusal)
+            self._order = TiltOrderState(id=order.id, state="running", reason=refusal)
         elif refusal:
-            self._order = OrderState(id=order.id, state="ended", reason=refusal)
+            self._order = TiltOrderState(id=order.id, state="ended", reason=refusal)
         elif order.action == "reset":
             self._fault = None
-            self._order = OrderState(id=order.id, state="reached")
+            self._order = TiltOrderState(id=order.id, state="reached")
         else:
-            self._order = OrderState(id=order.id, state="running")
+            self._order = TiltOrderState(id=order.id, state="running")
             self._go(order.angle_deg if order.action == "move" else 0.0)
 
     def _is_starting_up(self, refusal: str) -> bool:
@@ -200,7 +200,7 @@ class Controller:
         is_early = self._period_ended is None or self._now_s - self._started_s < 2 * FIRST_WIND_S
         return is_early and refusal == UNKNOWN_WIND
 
-    def _refusal(self, order: Order) -> str | None:
+    def _refusal(self, order: TiltOrder) -> str | None:
         if self._actuator.emergency_stop:
             return "the emergency stop is pressed, or its wire is cut"
         if order.action == "reset":
@@ -215,7 +215,7 @@ class Controller:
             self._settings.check_reach(order.angle_deg)
         except InputError as error:
             return str(error)
-        return self._site.objection(self._now_s)
+        return self._site.blocked_reason(self._now_s)
 
     def _go(self, target_deg: float) -> None:
         self._actuator.stop(self._now_s)
@@ -227,7 +227,7 @@ class Controller:
         self._actuator.stop(self._now_s)
         self._actuator.end_warning()
         if self._order and (self._move or self._waiting or self._held_deg is not None):
-            self._order = OrderState(id=self._order.id, state="ended", reason=reason)
+            self._order = TiltOrderState(id=self._order.id, state="ended", reason=reason)
         self._move = self._held_deg = self._waiting = self._park_at_s = None
         self._token = uuid4().hex
 
@@ -244,7 +244,7 @@ class Controller:
             return None
         if self._angle_deg is None:
             raise FaultError(self._inclinometer.silence)
-        parking = "the power was cut" if is_park_due else self._hold_objection(self._angle_deg)
+        parking = "the power was cut" if is_park_due else self._reason_to_park(self._angle_deg)
         if parking:
             self._halt(parking)
             self._go(0.0)
@@ -252,22 +252,24 @@ class Controller:
             self._move = None
             self._actuator.end_warning()
             if self._order and self._order.state == "running" and not self._waiting:
-                self._order = OrderState(id=self._order.id, state="reached")
+                self._order = TiltOrderState(id=self._order.id, state="reached")
         return parking
 
-    def _hold_objection(self, angle_deg: float) -> str | None:
+    def _reason_to_park(self, angle_deg: float) -> str | None:
         if self._held_deg is None:
             return None
         if not self._move and (miss_deg := abs(angle_deg - self._held_deg)) > CREEP_DEG:
             raise FaultError(f"the platform has moved {miss_deg:.1f}° with the motor off")
-        return LAPSED if self._now_s > self._lease_ends_s else self._site.objection(self._now_s)
+        return (
+            LAPSED if self._now_s > self._lease_ends_s else self._site.blocked_reason(self._now_s)
+        )
 
-    def _describe(self, stops: list[CommandId | None], parking: str | None) -> State:
+    def _describe(self, stops: list[CommandId | None], parking: str | None) -> ControllerState:
         now_s, tilt, actuator, order = self._now_s, self._settings, self._actuator, self._order
         if order and order.state == "running" and self._move and self._move.resting:
             order = order.model_copy(update={"reason": "the motor is resting, for its duty cycle"})
         is_blind = self._angle_deg is None
-        return State(
+        return ControllerState(
             time_s=now_s,
             angle_deg=self._angle_deg,
             is_level=None if is_blind else not self._was_tilted,
@@ -278,7 +280,7 @@ class Controller:
             ),
             motor_on=bool(actuator.drive),
             fault=self._fault,
-            unsafe=self._inclinometer.silence if is_blind else self._site.objection(now_s),
+            unsafe=self._inclinometer.silence if is_blind else self._site.blocked_reason(now_s),
             token=self._token,
             order=order,
             problems=self._problems(),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import Line
+from sodarcal.devices.serial_port import SerialPort
 from sodarcal_station.tilt.protocols import dialect_of
 
 REPLY_TIMEOUT_S = 0.12
@@ -19,11 +19,11 @@ SILENT = "the inclinometer is silent"
 
 class Inclinometer:
     def __init__(
-        self, settings: config.Inclinometer, open_line: Callable[[str, int], Line]
+        self, settings: config.InclinometerConfig, open_serial: Callable[[str, int], SerialPort]
     ) -> None:
         self._settings = settings
         self._dialect = dialect_of(settings.driver, settings.address)
-        self._line = open_line(str(settings.port), settings.baud or self._dialect.baud)
+        self._line = open_serial(str(settings.port), settings.baud or self._dialect.baud)
         self._buffer = b""
         self._asked = 0
         self._ask_at = 0.0

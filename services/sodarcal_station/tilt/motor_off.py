@@ -6,7 +6,7 @@ from typing import Any
 
 from gpiozero import OutputDevice
 
-from sodarcal.contract.config import Gpio, Station
+from sodarcal.contract.config import GpioConfig, StationConfig
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
@@ -20,7 +20,9 @@ def motor_off(config_file: Path) -> None:
     try:
         settings = tomllib.loads(read_text(config_file))
         actuator = settings["tilt"]["actuator"]
-        gpio = Gpio(**{k: v for k, v in settings.get("gpio", {}).items() if k in Gpio.model_fields})
+        gpio = GpioConfig(
+            **{k: v for k, v in settings.get("gpio", {}).items() if k in GpioConfig.model_fields}
+        )
     except KeyError:
         raise InputError(f"{config_file} has no [tilt] section, or no [tilt.actuator]") from None
     except (ValueError, TypeError, AttributeError) as error:
@@ -40,4 +42,6 @@ def motor_off(config_file: Path) -> None:
 def _data_dir(settings: dict[str, Any], config_file: Path) -> Path:
     station = settings.get("station")
     stated = station.get("data_dir") if isinstance(station, dict) else None
-    return config_file.absolute().parent / str(stated or Station.model_fields["data_dir"].default)
+    return config_file.absolute().parent / str(
+        stated or StationConfig.model_fields["data_dir"].default
+    )

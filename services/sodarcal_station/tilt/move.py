@@ -32,7 +32,7 @@ class _Leg:
 
 
 class Move:
-    def __init__(self, target_deg: float, settings: config.Tilt, actuator: Actuator) -> None:
+    def __init__(self, target_deg: float, settings: config.TiltConfig, actuator: Actuator) -> None:
         self.target_deg = target_deg
         self.resting = False
         """Waiting for the duty cycle to allow the move."""

@@ -1,7 +1,7 @@
 """Whether the site allows the SODAR to be tilted. What is not known counts as unsafe."""
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import Conditions
+from sodarcal.contract.messages import SodarState
 
 STALE_PERIODS = 3
 SHORTEST_MEMORY_S = 15.0
@@ -9,15 +9,15 @@ SHORTEST_MEMORY_S = 15.0
 UNKNOWN_WIND = "the wind is unknown: the SODAR has reported none lately"
 
 
-class SiteWatch:
-    def __init__(self, settings: config.Tilt) -> None:
+class SiteSafety:
+    def __init__(self, settings: config.TiltConfig) -> None:
         self._settings = settings
         self._wind: tuple[float, float] | None = None
         """The last known speed, and the time until which it is believed."""
         self._battery_v: float | None = None
         self.disk_problem: str | None = None
 
-    def hear(self, conditions: Conditions, now_s: float) -> None:
+    def hear(self, conditions: SodarState, now_s: float) -> None:
         if conditions.wind_ms is not None:
             memory_s = max(STALE_PERIODS * conditions.length_s, SHORTEST_MEMORY_S)
             self._wind = conditions.wind_ms, now_s - conditions.age_s + memory_s
@@ -31,7 +31,7 @@ class SiteWatch:
             return f"high wind: {self._wind[0]:.1f} m/s, and the limit is {most:g} m/s"
         return None
 
-    def objection(self, now_s: float) -> str | None:
+    def blocked_reason(self, now_s: float) -> str | None:
         if self.disk_problem:
             return self.disk_problem
         if self._wind is None or now_s > self._wind[1]:

@@ -9,12 +9,12 @@ from typing import ClassVar
 from pydantic import BaseModel
 
 from sodarcal.contract import config
-from sodarcal.contract.messages import CommandId, HeardStop, Platform
+from sodarcal.contract.messages import CommandId, PlatformState, StopNotice
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
-from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal.runtime.service import Repeater, Service, ServiceContext
 from sodarcal_station.tilt.actuator import Actuator
-from sodarcal_station.tilt.controller import Controller, State
+from sodarcal_station.tilt.controller import Controller, ControllerState
 from sodarcal_station.tilt.halt_counts import FAULTS, STOPS, HaltCounts
 from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.stands import StandTracker
@@ -36,20 +36,20 @@ class MotorRuns(BaseModel):
     runs_s: list[tuple[float, float]] = []
 
 
-class UnderControl(BaseModel):
+class ActiveOrderMarker(BaseModel):
     """Saved while the platform is held or moving on an order, with no halt or fault since."""
 
     storage_key: ClassVar[str] = "UnderControl"
     boot_id: str
 
 
-class Tilt(Service):
-    def __init__(self, context: Context, settings: config.Tilt) -> None:
+class TiltService(Service):
+    def __init__(self, context: ServiceContext, settings: config.TiltConfig) -> None:
         super().__init__(context)
         store, self._boot_id = context.store, context.machine.boot_id()
-        self._runs = store.recall(MotorRuns) or MotorRuns()
-        self._fault, self._under_control = store.recall(LatchedFault), store.recall(UnderControl)
-        self._last_stop = store.recall(HeardStop)
+        self._runs = store.load(MotorRuns) or MotorRuns()
+        self._fault, self._under_control = store.load(LatchedFault), store.load(ActiveOrderMarker)
+        self._last_stop = store.load(StopNotice)
         actuator = Actuator(settings.actuator, open_pins(context.config.gpio))
         actuator.take_over(self._runs.runs_s, context.monotonic())
         self._halts = HaltCounts(
@@ -60,14 +60,12 @@ class Tilt(Service):
             self._note_stop(context.now(), None)
         if not self._fault and (store.damage or self._halts.is_unsaved(FAULTS)):
             self._fault = LatchedFault(reason=LOST_MEMORY)
-            store.remember(
-                self._fault
-            )  # with the first commit, which removes the signs of the loss
+            store.save(self._fault)  # with the first commit, which removes the signs of the loss
         power_was_cut = bool(self._under_control and self._under_control.boot_id != self._boot_id)
         self.control_loop = self._controller = Controller(
             settings,
             actuator,
-            Inclinometer(settings.inclinometer, context.open_line),
+            Inclinometer(settings.inclinometer, context.open_serial),
             self._halts,
             context.monotonic,
             context.wall_time,
@@ -109,7 +107,7 @@ class Tilt(Service):
     def close(self) -> None:
         self._controller.close()
 
-    def _track_stands(self, state: State) -> None:
+    def _track_stands(self, state: ControllerState) -> None:
         self._stands.observe(self._sampled, state.time_s, state.angle_deg, state.is_at_rest)
         self._checkpoint_due |= state.period_ended != self._period_ended
         self._period_ended = state.period_ended
@@ -117,31 +115,31 @@ class Tilt(Service):
             self._checkpoint_due = False
             self._stands.checkpoint()
 
-    def _note_events(self, state: State) -> None:
+    def _note_events(self, state: ControllerState) -> None:
         for stop_id in state.stops:
             self._note_stop(self._sampled, stop_id)
         if state.parking:
             self.context.event("warning", "parked", f"parking: {state.parking}")
 
     def _note_stop(self, time: datetime, stop_id: CommandId | None) -> None:
-        self._last_stop = HeardStop(time=time, id=stop_id)
-        self.context.store.remember(self._last_stop)
+        self._last_stop = StopNotice(time=time, id=stop_id)
+        self.context.store.save(self._last_stop)
 
-    def _save(self, state: State) -> None:
+    def _save(self, state: ControllerState) -> None:
         if state.runs_s[-1:] != self._runs.runs_s[-1:]:
             self._runs = MotorRuns(runs_s=state.runs_s)
-            self.context.store.remember(self._runs)
+            self.context.store.save(self._runs)
         fault = LatchedFault(reason=state.fault) if state.fault else None
-        under_control = UnderControl(boot_id=self._boot_id) if state.is_in_charge else None
+        under_control = ActiveOrderMarker(boot_id=self._boot_id) if state.is_in_charge else None
         for old, new in ((self._fault, fault), (self._under_control, under_control)):
             if new and new != old:
-                self.context.store.remember(new)
+                self.context.store.save(new)
             elif old and not new:
-                self.context.store.forget(type(old))
+                self.context.store.delete(type(old))
         self._fault, self._under_control = fault, under_control
 
-    def _tell(self, state: State) -> None:
-        platform = Platform(
+    def _tell(self, state: ControllerState) -> None:
+        platform = PlatformState(
             angle_deg=None if state.angle_deg is None else round(state.angle_deg, 2),
             level=state.is_level,
             motor_on=state.motor_on,
@@ -156,7 +154,7 @@ class Tilt(Service):
         self._live.offer(platform, news=(five_a_second, platform.model_dump(exclude={"angle_deg"})))
 
 
-def build(context: Context) -> Service:
+def build(context: ServiceContext) -> Service:
     if context.config.tilt is None:
         raise InputError("the tilt service needs a [tilt] section in the configuration")
-    return Tilt(context, context.config.tilt)
+    return TiltService(context, context.config.tilt)

@@ -4,13 +4,19 @@ from datetime import datetime
 
 from sodarcal import echo as engine
 from sodarcal.contract import config
-from sodarcal.contract.messages import Conditions, Message, Play, Playing, WeatherNow
+from sodarcal.contract.messages import (
+    Message,
+    PlayRequest,
+    SodarState,
+    TransponderState,
+    WeatherState,
+)
 from sodarcal.contract.records import EchoRecord, is_future
 from sodarcal.conversions.audit_steps import scenario_of
-from sodarcal.devices.sound_card import CardError
+from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
-from sodarcal.runtime.service import Context, Repeater, Service
-from sodarcal_station.transponder.session import Session
+from sodarcal.runtime.service import Repeater, Service, ServiceContext
+from sodarcal_station.transponder.session import AudioSession
 
 LEASE_S = 10.0
 """Without word from the conductor for this long, the transponder falls silent."""
@@ -20,10 +26,10 @@ CHECKPOINT_S = 30.0
 """So that little is played unrecorded if the service dies."""
 
 
-class Transponder(Service):
-    listens = (Play, Conditions, WeatherNow)
+class TransponderService(Service):
+    listens = (PlayRequest, SodarState, WeatherState)
 
-    def __init__(self, context: Context, settings: config.Transponder) -> None:
+    def __init__(self, context: ServiceContext, settings: config.TransponderConfig) -> None:
         super().__init__(context)
         engine.check(
             settings.scenario,
@@ -33,12 +39,12 @@ class Transponder(Service):
         )
         self._settings = settings
         self._live = Repeater(context)
-        self._wanted: Play | None = None
-        self._order: Play | None = None
+        self._wanted: PlayRequest | None = None
+        self._order: PlayRequest | None = None
         self._scenario = settings.scenario
         """With the air as it was when the order came."""
-        self._weather: WeatherNow | None = None
-        self._session: Session | None = None
+        self._weather: WeatherState | None = None
+        self._session: AudioSession | None = None
         self._span: EchoRecord | None = None
         """The time for which one order has been played, either cleanly or not."""
         self._last_sound: datetime | None = None
@@ -49,12 +55,12 @@ class Transponder(Service):
 
     def on_message(self, message: Message) -> None:
         match message:
-            case WeatherNow():
+            case WeatherState():
                 self._weather = message
-            case Conditions():
+            case SodarState():
                 self._checkpoint_due |= message.latest != self._period_ended
                 self._period_ended = message.latest
-            case Play():
+            case PlayRequest():
                 self._lease_ends_s = self.context.monotonic() + LEASE_S
                 self._wanted = message if message.echo else None
 
@@ -66,13 +72,13 @@ class Transponder(Service):
             # The old order first, so that its span reaches to the end of the period just past.
             flaw = self._watch(self._session, now_s) if self._session else None
             self._obey(now_s)
-        except (CardError, InputError) as error:
+        except (SoundCardError, InputError) as error:
             self._trouble, self._reopen_at_s = str(error), now_s + REOPEN_AFTER_S
             self._hang_up()
         if self._last_sound:  # if the clock has gone back, later wind must not count as played
             self._last_sound = min(self._last_sound, self.context.now())
         span = self._span
-        playing = Playing(
+        playing = TransponderState(
             order_id=self._order.id if self._order else None,
             clean_since=span.start if span and span.clean else None,
             waiting_for=self._trouble or flaw,
@@ -95,7 +101,10 @@ class Transponder(Service):
             self._hang_up()
             return
         if self._session is None and now_s >= self._reopen_at_s:
-            is_new, self._session = True, Session(self._settings, self.context.open_card, now_s)
+            is_new, self._session = (
+                True,
+                AudioSession(self._settings, self.context.open_card, now_s),
+            )
         if self._session and is_new:
             self._end_span()
             changes = self._weather.model_dump(exclude={"last_rain"}) if self._weather else {}
@@ -104,7 +113,7 @@ class Transponder(Service):
             self._scenario = self._settings.scenario.model_copy(update=known)
             self._session.play(scenario_of(self._order.echo, self._scenario))
 
-    def _watch(self, session: Session, now_s: float) -> str | None:
+    def _watch(self, session: AudioSession, now_s: float) -> str | None:
         flaw, now = session.look_after(now_s), self.context.now()
         if session.engine:
             self._trouble = None
@@ -156,7 +165,7 @@ class Transponder(Service):
             session.close()
 
 
-def build(context: Context) -> Service:
+def build(context: ServiceContext) -> Service:
     if context.config.transponder is None:
         raise InputError("the transponder service needs a [transponder] section")
-    return Transponder(context, context.config.transponder)
+    return TransponderService(context, context.config.transponder)

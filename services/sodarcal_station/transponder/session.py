@@ -3,9 +3,9 @@
 import numpy as np
 
 from sodarcal.contract import config
-from sodarcal.contract.scenario import Scenario
-from sodarcal.devices.sound_card import CardError, CardOpener, Samples
-from sodarcal.echo import Engine
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.devices.sound_card import CardOpener, Samples, SoundCardError
+from sodarcal.echo import EchoEngine
 from sodarcal_station.transponder.loopback import Loopback
 
 STALLED_AFTER_S = 2.0
@@ -13,20 +13,22 @@ PULSE_ALLOWANCE_S = 0.5
 """On top of the longest echo: the time until the last scenario has certainly died away."""
 
 
-class Session:
+class AudioSession:
     """The callback only counts and copies. All that may block or allocate is in `look_after`."""
 
-    def __init__(self, settings: config.Transponder, open_card: CardOpener, now_s: float) -> None:
+    def __init__(
+        self, settings: config.TransponderConfig, open_card: CardOpener, now_s: float
+    ) -> None:
         self._settings = settings
         self._rate_hz, self._beams = settings.card.rate_hz, len(settings.speakers)
         self._heard = np.zeros((settings.card.block_frames, len(settings.microphones)), np.float32)
         self._echo = np.zeros((settings.card.block_frames, self._beams), np.float32)
-        self.engine: Engine | None = None
+        self.engine: EchoEngine | None = None
         self.overruns = 0
         self._frames = 0
         self._failure: Exception | None = None
         self._loopback = Loopback(self._rate_hz) if settings.loopback else None
-        self._scenario: Scenario | None = None
+        self._scenario: EchoScenario | None = None
         self._delay_frames: int | None = None
         self._overruns_seen = self._settled_at_frame = 0
         self._progress = (0, now_s)
@@ -36,7 +38,7 @@ class Session:
         self.engine = None
         self._card.close()
 
-    def play(self, scenario: Scenario | None) -> None:
+    def play(self, scenario: EchoScenario | None) -> None:
         self._scenario = scenario
         if self.engine:
             self.engine.play(scenario)
@@ -45,11 +47,11 @@ class Session:
     def look_after(self, now_s: float) -> str | None:
         """Why the sound since the last call was not the scenario's, pure; None if it was."""
         if self._failure:
-            raise CardError(f"the audio callback failed: {self._failure!r}")
+            raise SoundCardError(f"the audio callback failed: {self._failure!r}")
         if self._frames != self._progress[0]:
             self._progress = self._frames, now_s
         elif now_s - self._progress[1] > STALLED_AFTER_S:
-            raise CardError("the sound card has stalled, or was unplugged")
+            raise SoundCardError("the sound card has stalled, or was unplugged")
         if self.overruns != self._overruns_seen:
             # The card may have restarted with another delay.
             self._overruns_seen = self.overruns
@@ -81,15 +83,17 @@ class Session:
             return self._delay_frames
         loopback, self._loopback = self._loopback, None
         if loopback is None or (frames := loopback.delay_frames()) is None:
-            raise CardError("nothing comes back on the loopback cable: check it and its channels")
+            raise SoundCardError(
+                "nothing comes back on the loopback cable: check it and its channels"
+            )
         return frames
 
-    def _engine_for(self, delay_frames: int) -> Engine:
+    def _engine_for(self, delay_frames: int) -> EchoEngine:
         if self.engine is None or delay_frames != self._delay_frames:
             settings, self._delay_frames = self._settings, delay_frames
             # The pulse takes time to reach the microphone, and the echo to come back down.
             flight_s = 2 * settings.distance_m / settings.scenario.speed_of_sound_ms
-            engine = Engine(
+            engine = EchoEngine(
                 settings.scenario,
                 self._rate_hz,
                 len(settings.microphones),

@@ -9,7 +9,7 @@ from gpiozero import DigitalInputDevice
 
 from sodarcal.contract import config
 from sodarcal.devices.gpio import claiming_pins
-from sodarcal.devices.serial_port import Line
+from sodarcal.devices.serial_port import SerialPort
 
 MM_PER_INCH = 25.4
 
@@ -33,7 +33,7 @@ class TippingBucket:
     """Even 300 mm/h in steps of 0.1 mm is only a tip every 1.2 s."""
 
     def __init__(
-        self, settings: config.TippingBucket, pins: Any, monotonic: Callable[[], float]
+        self, settings: config.TippingBucketConfig, pins: Any, monotonic: Callable[[], float]
     ) -> None:
         self.problem: str | None = None
         self._mm_per_tip, self._monotonic = settings.mm_per_tip, monotonic
@@ -101,7 +101,7 @@ class Rg15:
     CLEAN_READINGS = 60
     """After which a complaint about the lens is taken to have passed."""
 
-    def __init__(self, line: Line, port: str, poll_s: float) -> None:
+    def __init__(self, line: SerialPort, port: str, poll_s: float) -> None:
         self._line, self._port, self._poll_s = line, port, poll_s
         self._buffer = b""
         self._counted: _Totals | None = None

@@ -3,12 +3,12 @@
 from datetime import datetime
 from statistics import fmean
 
-from sodarcal.contract.messages import Message, WeatherNow
+from sodarcal.contract.messages import Message, WeatherState
 from sodarcal.contract.records import PeriodRecord, WeatherRecord
 from sodarcal.devices.gpio import open_pins
 from sodarcal.devices.spike_filter import SpikeFilter
 from sodarcal.runtime.period_timer import PeriodTimer
-from sodarcal.runtime.service import Context, Repeater, Service
+from sodarcal.runtime.service import Repeater, Service, ServiceContext
 from sodarcal_station.weather.gauges import Gauge, Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 
@@ -19,10 +19,10 @@ SPIKE_C, SPIKE_PERCENT = 1.0, 5.0
 CONFIRM_AFTER_S = 1.0
 
 
-class Weather(Service):
+class WeatherService(Service):
     listens = (PeriodRecord,)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
         self._settings = context.config.weather
         self._sample_s = min(10.0, context.config.sodar.period_s / 10)
@@ -54,7 +54,7 @@ class Weather(Service):
         self._periods.tick()
         air = self._air_now
         self._live.offer(
-            WeatherNow(
+            WeatherState(
                 last_rain=self._last_rain,
                 temperature_c=air.temperature_c if air else None,
                 humidity_percent=air.humidity_percent if air else None,
@@ -80,7 +80,7 @@ class Weather(Service):
             return TippingBucket(bucket, open_pins(context.config.gpio), context.monotonic)
         if rg15 := self._settings.rg15:
             return Rg15(
-                context.open_line(str(rg15.port), rg15.baud), str(rg15.port), self._sample_s
+                context.open_serial(str(rg15.port), rg15.baud), str(rg15.port), self._sample_s
             )
         return None
 
@@ -117,4 +117,4 @@ def _mean(values: list[float]) -> float | None:
     return round(fmean(values), 2) if values else None
 
 
-build = Weather
+build = WeatherService

@@ -20,14 +20,14 @@ LONGEST_SHARED_S = 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Periods:
+class AveragingPeriods:
     """Unix times, ascending."""
 
     start_s: Floats
     end_s: Floats
 
     @classmethod
-    def of(cls, start: Times, end: Times) -> Periods:
+    def of(cls, start: Times, end: Times) -> AveragingPeriods:
         second, epoch = np.timedelta64(1, "s"), np.datetime64(0, "s")
         return cls((start - epoch) / second, (end - epoch) / second)
 
@@ -38,10 +38,10 @@ class Periods:
         whole = 60 * round(length / 60)
         return whole if abs(length - whole) <= EDGE_TOLERANCE * length / 2 else math.ceil(length)
 
-    def shifted(self, by_s: float) -> Periods:
-        return Periods(self.start_s + by_s, self.end_s + by_s)
+    def shifted(self, by_s: float) -> AveragingPeriods:
+        return AveragingPeriods(self.start_s + by_s, self.end_s + by_s)
 
-    def snapped(self, to: Periods) -> Periods:
+    def snapped(self, to: AveragingPeriods) -> AveragingPeriods:
         """With each edge that is nearly one of the other's edges moved onto it."""
         edges = np.union1d(to.start_s, to.end_s)
         tolerance_s = EDGE_TOLERANCE * np.minimum(self.end_s - self.start_s, to.length_s)
@@ -50,11 +50,11 @@ class Periods:
             nearest = edges[np.searchsorted((edges[1:] + edges[:-1]) / 2, times)]
             return np.sort(np.where(np.abs(nearest - times) <= tolerance_s, nearest, times))
 
-        return Periods(snap(self.start_s), snap(self.end_s))
+        return AveragingPeriods(snap(self.start_s), snap(self.end_s))
 
     def averager(
         self, values: Floats, least_coverage: float = MIN_COVERAGE
-    ) -> Callable[[Periods], Floats]:
+    ) -> Callable[[AveragingPeriods], Floats]:
         """Gives the mean over any windows, weighted by time; NaN where too little is covered."""
         end_s = np.minimum(self.end_s, np.append(self.start_s[1:], np.inf))
         edges = np.column_stack([self.start_s, end_s]).ravel()
@@ -64,7 +64,7 @@ class Periods:
             for amounts in (weights, weights * np.nan_to_num(values))
         ]
 
-        def mean(windows: Periods) -> Floats:
+        def mean(windows: AveragingPeriods) -> Floats:
             if windows is self:
                 return values
             covered, summed = (
@@ -78,7 +78,9 @@ class Periods:
         return mean
 
 
-def shared_windows(sodar: Periods, reference: Periods) -> tuple[Periods, bool]:
+def shared_windows(
+    sodar: AveragingPeriods, reference: AveragingPeriods
+) -> tuple[AveragingPeriods, bool]:
     """The windows, and whether the shorter periods straddle their edges.
 
     They are the longer periods, or the shortest time that holds a whole number of both: half an
@@ -97,4 +99,4 @@ def shared_windows(sodar: Periods, reference: Periods) -> tuple[Periods, bool]:
     # The grid goes on through gaps, so that what is missing can be counted.
     anchor_s = long.start_s[meets][0]
     steps = np.unique((long.start_s - anchor_s + EDGE_TOLERANCE * short.length_s) // both_s)
-    return Periods(anchor_s + both_s * steps, anchor_s + both_s * (steps + 1)), False
+    return AveragingPeriods(anchor_s + both_s * steps, anchor_s + both_s * (steps + 1)), False

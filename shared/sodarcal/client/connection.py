@@ -12,7 +12,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from sodarcal.contract.config import Mqtt
+from sodarcal.contract.config import MqttConfig
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.runtime.tls import client_context, describe_failure, describe_hang_up
@@ -23,10 +23,10 @@ REDIAL_S = 1.0
 POLL_S = 0.05
 
 
-class Line:
+class BrokerConnection:
     """Topics are whole here. Raises `InputError` if the first connection fails."""
 
-    def __init__(self, settings: Mqtt, patterns: Sequence[str]) -> None:
+    def __init__(self, settings: MqttConfig, patterns: Sequence[str]) -> None:
         self.name = f"the broker at {settings.host}:{settings.port}"
         self.refusal: str | None = None
         """Why the broker would not take a message. Only MQTT 5 tells."""

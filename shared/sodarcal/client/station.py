@@ -6,16 +6,16 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 
-from sodarcal.client.connection import Line
-from sodarcal.client.status import Overview
+from sodarcal.client.connection import BrokerConnection
+from sodarcal.client.status import StationStatus
 from sodarcal.contract import topics
-from sodarcal.contract.config import Mqtt
+from sodarcal.contract.config import MqttConfig
 from sodarcal.contract.messages import Message, Reply, decode
 from sodarcal.contract.records import EventRecord
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 
-MODELS = (*Overview.listens, Reply, EventRecord)
+MODELS = (*StationStatus.listens, Reply, EventRecord)
 BRIDGE = "sodarcal-bridge/"
 """At a hub, this and a station's name hold 1 or 0: whether the station is connected."""
 RETURN_S = 6.0
@@ -26,15 +26,15 @@ PROGRESS_S = 5.5
 """A running procedure speaks within this time."""
 
 
-class Contact:
-    def __init__(self, settings: Mqtt, station: str | None) -> None:
+class StationClient:
+    def __init__(self, settings: MqttConfig, station: str | None) -> None:
         self.station = station or _only_station(settings)
-        self.overview = Overview(time.monotonic)
+        self.overview = StationStatus(time.monotonic)
         self.bridge: bool | None = None
         """None if the broker is not a hub."""
         self._prefix = topics.prefix(self.station)
         patterns = [self._prefix + model.topic for model in MODELS]
-        self.line = Line(settings, [*patterns, BRIDGE + self.station])
+        self.line = BrokerConnection(settings, [*patterns, BRIDGE + self.station])
         self._retained_s = 0.0
 
     def close(self) -> None:
@@ -97,9 +97,9 @@ class Contact:
         return message
 
 
-def _only_station(settings: Mqtt) -> str:
+def _only_station(settings: MqttConfig) -> str:
     names: set[str] = set()
-    with closing(Line(settings, [f"{topics.prefix('+')}status/+"])) as line:
+    with closing(BrokerConnection(settings, [f"{topics.prefix('+')}status/+"])) as line:
         deadline_s = time.monotonic() + RETURN_S + line.dial_s
         while time.monotonic() < deadline_s:
             for packet in line.receive():

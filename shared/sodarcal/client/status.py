@@ -9,23 +9,23 @@ from typing import Literal
 
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
-    Agenda,
-    Alerts,
+    ActiveAlerts,
+    AnalysisResponse,
     Backlog,
-    Conditions,
-    Estimate,
     Message,
-    Platform,
-    Playing,
+    PlatformState,
     Progress,
     Result,
-    SoundNow,
-    Status,
-    WeatherNow,
+    ScheduleState,
+    ServiceStatus,
+    SlmState,
+    SodarState,
+    TransponderState,
+    WeatherState,
 )
 from sodarcal.contract.topics import SERVICES
 from sodarcal.reports import audit_wording, wording
-from sodarcal.runtime.latest_messages import SILENT_AFTER_S, Heard
+from sodarcal.runtime.latest_messages import SILENT_AFTER_S, LatestMessages
 
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 
@@ -44,26 +44,26 @@ ODD_FIGURES = (LookupError, TypeError, ValueError, ArithmeticError, AttributeErr
 
 
 @dataclass(frozen=True)
-class Answer:
+class StatusLine:
     tone: Tone
     headline: str
     details: list[str]
 
 
-class Overview(Heard):
+class StationStatus(LatestMessages):
     listens = (
-        Status,
-        Conditions,
-        Platform,
+        ServiceStatus,
+        SodarState,
+        PlatformState,
         Progress,
-        Estimate,
+        AnalysisResponse,
         Result,
-        WeatherNow,
-        SoundNow,
-        Playing,
-        Agenda,
+        WeatherState,
+        SlmState,
+        TransponderState,
+        ScheduleState,
         Backlog,
-        Alerts,
+        ActiveAlerts,
     )
 
     def __init__(self, monotonic: Callable[[], float], services: Collection[str] = ()) -> None:
@@ -71,13 +71,13 @@ class Overview(Heard):
         super().__init__(monotonic)
         self._services = services
         self._heard_s = monotonic()
-        self.statuses: dict[str, Status] = {}
+        self.statuses: dict[str, ServiceStatus] = {}
         self.results: dict[str, Result] = {}
 
     def hear(self, message: Message) -> None:
         super().hear(message)
         self._heard_s = self._monotonic()
-        if isinstance(message, Status) and message.service in SERVICES:
+        if isinstance(message, ServiceStatus) and message.service in SERVICES:
             self.statuses[message.service] = message
         elif isinstance(message, Result) and message.procedure in TITLES:
             self.results[message.procedure] = message
@@ -114,73 +114,79 @@ class Overview(Heard):
             sorted(troubles.items(), key=lambda item: (item[0] != URGENT, not _is_grave(item[0])))
         )
 
-    def well(self) -> Answer:
+    def well(self) -> StatusLine:
         if not self.statuses and not self.is_deaf:
-            return Answer("unknown", "No word from the station", [])
+            return StatusLine("unknown", "No word from the station", [])
         troubles = self.troubles()
         if not troubles:
             online = sum(status.online for status in self.statuses.values())
-            return Answer("good", "All is well", [f"{online} services online, with no problems."])
+            return StatusLine(
+                "good", "All is well", [f"{online} services online, with no problems."]
+            )
         count = "1 problem" if len(troubles) == 1 else f"{len(troubles)} problems"
         details = [wording.sentence(text) for text in troubles.values()]
         if URGENT in troubles:
-            return Answer("bad", "Urgent: tilted in unsafe wind", details)
+            return StatusLine("bad", "Urgent: tilted in unsafe wind", details)
         if any(map(_is_grave, troubles)):
-            return Answer("bad", f"Needs attention: {count}", details)
-        return Answer("warning", f"Running, with {count}", details)
+            return StatusLine("bad", f"Needs attention: {count}", details)
+        return StatusLine("warning", f"Running, with {count}", details)
 
-    def doing(self) -> Answer:
-        platform, sodar, troubles = self.fresh(Platform), self.fresh(Conditions), self.troubles()
+    def doing(self) -> StatusLine:
+        platform, sodar, troubles = (
+            self.fresh(PlatformState),
+            self.fresh(SodarState),
+            self.troubles(),
+        )
         if platform and platform.fault:
-            return Answer("bad", "Stopped by a fault", [wording.sentence(platform.fault)])
+            return StatusLine("bad", "Stopped by a fault", [wording.sentence(platform.fault)])
         if progress := self.running:
             return self._procedure(progress)
         if platform and platform.angle_deg is not None and not platform.level:
             verb = "Moving, now at" if platform.motor_on else "Tilted at"
             tone: Tone = "bad" if troubles.keys() & {"tilt/left-tilted", URGENT} else "busy"
-            return Answer(tone, f"{verb} {platform.angle_deg:.1f}°", [NOT_REAL_WIND])
+            return StatusLine(tone, f"{verb} {platform.angle_deg:.1f}°", [NOT_REAL_WIND])
         if troubles.keys() & {"tilt/offline", "tilt/inclinometer"}:
-            return Answer("warning", "The platform's angle is unknown", [NOT_REAL_WIND])
+            return StatusLine("warning", "The platform's angle is unknown", [NOT_REAL_WIND])
         if troubles.keys() & {"sodar/silent", "sodar/folder", "sodar/offline"}:
-            return Answer("warning", "No data from the SODAR", [])
+            return StatusLine("warning", "No data from the SODAR", [])
         if sodar is None:
-            return Answer("unknown", "No period heard yet", [])
+            return StatusLine("unknown", "No period heard yet", [])
         wind = [] if sodar.wind_ms is None else [f"{sodar.wind_ms:.1f} m/s in the lowest gates."]
-        return Answer("good", "Measuring the wind", wind + self._agenda())
+        return StatusLine("good", "Measuring the wind", wind + self._agenda())
 
-    def found(self) -> Answer:
+    def found(self) -> StatusLine:
         """The beam angle, which is the main job, before any other result."""
         said = [(r, finding(r)) for name in TITLES if (r := self.results.get(name))]
         if not said:
-            return Answer("unknown", "No result yet", ["A calibration finds the beam's angle."])
+            return StatusLine("unknown", "No result yet", ["A calibration finds the beam's angle."])
         (result, first), *others = said
         details = [*first.details, f"{TITLES[result.procedure]} of {result.time:%Y-%m-%d}."]
         details += [f"{other.headline}, on {result.time:%Y-%m-%d}." for result, other in others]
-        alerts = self.fresh(Alerts)
+        alerts = self.fresh(ActiveAlerts)
         raised = alerts.raised if alerts else {}
         due = [wording.sentence(text) for code, text in raised.items() if code.startswith("due/")]
         tones = {answer.tone for _, answer in said}
         tone: Tone = "bad" if "bad" in tones else "warning" if due else first.tone
-        return Answer(tone, first.headline, details + due)
+        return StatusLine(tone, first.headline, details + due)
 
-    def _procedure(self, progress: Progress) -> Answer:
+    def _procedure(self, progress: Progress) -> StatusLine:
         step = f"Step {min(progress.step + 1, progress.steps)} of {progress.steps}"
         details = [f"{step}: {progress.doing}."]
         if progress.waiting_for:
             details.append(f"Waiting: {progress.waiting_for}.")
         if progress.left_s:
             details.append(f"About {wording.duration(progress.left_s)} left.")
-        estimate, _ = self.last(Estimate) or (None, 0)
+        estimate, _ = self.last(AnalysisResponse) or (None, 0)
         if estimate and estimate.request.id == progress.id and estimate.figures:
             with suppress(*ODD_FIGURES):
                 details.append(f"So far {wording.angle(estimate.figures)}.")
                 if failed := wording.failed_checks(estimate.figures):
                     details.append(f"So far it fails {wording.check_names(failed)}.")
         title = TITLES.get(progress.procedure, progress.procedure)
-        return Answer("busy", f"{title} running", details)
+        return StatusLine("busy", f"{title} running", details)
 
     def _agenda(self) -> list[str]:
-        agenda = self.fresh(Agenda)
+        agenda = self.fresh(ScheduleState)
         return [
             f"`{name}` is due, and waits: {duty.waiting_for}."
             if duty.due
@@ -194,20 +200,20 @@ def _is_grave(trouble: str) -> bool:
     return trouble.partition("/")[2] in GRAVE
 
 
-def finding(result: Result) -> Answer:
+def finding(result: Result) -> StatusLine:
     figures = result.model_extra or {}
     with suppress(*ODD_FIGURES):
         if result.procedure == "calibration":
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
             details += wording.brief_checks(figures)
             tone: Tone = "good" if figures["meets_target"] else "warning"
-            return Answer(tone, f"Beam angle {wording.angle(figures)}", details)
+            return StatusLine(tone, f"Beam angle {wording.angle(figures)}", details)
         if result.procedure == "audit":
             tones: dict[str, Tone] = {"pass": "good", "fail": "bad"}
             verdict, details = figures["verdict"], [audit_wording.reason(figures)]
-            return Answer(tones.get(verdict, "warning"), f"Audit: {verdict}", details)
+            return StatusLine(tones.get(verdict, "warning"), f"Audit: {verdict}", details)
         beam = figures["beams"]["tilted"]
         angle = wording.angle(beam)
-        return Answer("good", f"Beam scan: {angle}", [])
+        return StatusLine("good", f"Beam scan: {angle}", [])
     title = TITLES.get(result.procedure, result.procedure)
-    return Answer("unknown", f"{title}: see its certificate", [])
+    return StatusLine("unknown", f"{title}: see its certificate", [])

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from sodarcal.contract.messages import AuditTest, CommandId, Message, Method
 from sodarcal.contract.topics import Packet
-from sodarcal.contract.validation import Strict, explain
+from sodarcal.contract.validation import StrictModel, explain
 from sodarcal.errors import InputError
 
 MOST_BYTES = 4096
@@ -22,7 +22,7 @@ LEAST_SPREAD_DEG = 5.0
 _ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % LONGEST_ID)
 
 
-class Command(Strict):
+class Command(StrictModel):
     id: CommandId | None = None
     """Names the replies. One that was seen before gets its last reply again, and starts nothing."""
     expires: Annotated[datetime, Field(strict=False)] | None = None
@@ -52,7 +52,7 @@ HoldSeconds = Annotated[float, Field(gt=0, le=86400)]
 TargetSigma = Annotated[float, Field(gt=0, le=90)]
 
 
-class Calibrate(Command):
+class CalibrateCommand(Command):
     """Find the beam's angle by tilting. What is left out is as in `[calibration]`."""
 
     angles_deg: Angles | None = None
@@ -68,7 +68,7 @@ class Calibrate(Command):
     _spread = field_validator("angles_deg")(check_spread)
 
 
-class Audit(Command):
+class AuditCommand(Command):
     """Play known winds to the SODAR through the transponder, and judge what it reports."""
 
     tests: Annotated[list[AuditTest], Field(min_length=1)] | None = None
@@ -81,7 +81,7 @@ ScanStep = Annotated[float, Field(ge=0.5, le=5)]
 ScanPulses = Annotated[int, Field(ge=3, le=100)]
 
 
-class BeamScan(Command):
+class BeamScanCommand(Command):
     """Tilt the beams past a microphone. What is left out follows from `[beam_scan]`."""
 
     from_deg: float | None = None
@@ -91,25 +91,25 @@ class BeamScan(Command):
     """Of each beam, at each angle."""
 
 
-class Move(Command):
+class MoveCommand(Command):
     """Tilt, and hold for up to `tilt.longest_hold_s`."""
 
     angle_deg: float
 
 
-class Stop(Command):
+class StopCommand(Command):
     """Halt now, and abort any procedure."""
 
 
-class Park(Command):
+class ParkCommand(Command):
     """Abort any procedure, and go level."""
 
 
-class Reset(Command):
+class ResetCommand(Command):
     """Clear a latched fault."""
 
 
-class Ask(Command):
+class AskCommand(Command):
     """Get the last reply to the command with this `id` again.
 
     An unknown `id` is refused, and is thereby used up: its command can no longer start late.
@@ -117,14 +117,14 @@ class Ask(Command):
 
 
 COMMANDS: dict[str, type[Command]] = {
-    "calibrate": Calibrate,
-    "audit": Audit,
-    "beam-scan": BeamScan,
-    "move": Move,
-    "stop": Stop,
-    "park": Park,
-    "reset": Reset,
-    "outcome": Ask,
+    "calibrate": CalibrateCommand,
+    "audit": AuditCommand,
+    "beam-scan": BeamScanCommand,
+    "move": MoveCommand,
+    "stop": StopCommand,
+    "park": ParkCommand,
+    "reset": ResetCommand,
+    "outcome": AskCommand,
 }
 PROCEDURES = {"calibrate": "calibration", "audit": "audit", "beam-scan": "beam-scan"}
 """By the command that starts it, each procedure's name in results, progress and certificates."""
@@ -138,7 +138,7 @@ class ExpiredError(TooLateError):
     """Its sender's clock may differ from the station's."""
 
 
-class Request(Message):
+class CommandRequest(Message):
     """Whatever arrived on a command topic."""
 
     topic = "command/#"

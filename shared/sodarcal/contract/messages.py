@@ -65,7 +65,7 @@ def check_period(start: datetime, end: datetime, clock_offset_s: float) -> None:
         raise ValueError(f"a period should lie between the years {YEARS.start} and {YEARS.stop}")
 
 
-class Status(Message):
+class ServiceStatus(Message):
     """A service's health. Its last will sets `online` to false."""
 
     topic = "status/#"
@@ -134,7 +134,7 @@ class Result(Message):
         return self.procedure
 
 
-class Conditions(Message):
+class SodarState(Message):
     """The SODAR's newest period in brief, sent at once and then repeated."""
 
     storage_key: ClassVar[str] = "Conditions"
@@ -163,7 +163,7 @@ class Conditions(Message):
         check_period(self.start, self.end, self.clock_offset_s)
 
 
-class WeatherNow(Message):
+class WeatherState(Message):
     """What the station's rain gauge and thermometer say."""
 
     topic = "live/weather"
@@ -176,25 +176,25 @@ class WeatherNow(Message):
 Action = Literal["move", "park", "halt", "reset"]
 
 
-class Order(Message):
+class TiltOrder(Message):
     """The conductor's wish for the platform. It is obeyed once; each repeat renews its lease."""
 
     topic = "control/tilt"
 
     id: str
     token: str
-    """As last seen in `Platform`. A halt, a fault or a restart voids every order under way."""
+    """As last seen in `PlatformState`. A halt, a fault or a restart voids every order under way."""
     action: Action
     angle_deg: float = 0.0
 
 
-class OrderState(BaseModel, frozen=True):
+class TiltOrderState(BaseModel, frozen=True):
     id: str
     state: Literal["running", "reached", "ended"]
     reason: str | None = None
 
 
-class HeardStop(BaseModel, frozen=True):
+class StopNotice(BaseModel, frozen=True):
     """An operator's `stop`, which the conductor may have missed."""
 
     storage_key: ClassVar[str] = "HeardStop"
@@ -202,7 +202,7 @@ class HeardStop(BaseModel, frozen=True):
     id: CommandId | None
 
 
-class Platform(Message):
+class PlatformState(Message):
     """The tilt service's view, as measured."""
 
     topic = "live/tilt"
@@ -216,15 +216,15 @@ class Platform(Message):
     unsafe: str | None
     """Why a tilt would be refused just now."""
     token: str
-    order: OrderState | None
-    last_stop: HeardStop | None
+    order: TiltOrderState | None
+    last_stop: StopNotice | None
 
 
 Method = Literal["tone", "ssb", "noise"]
 AuditTest = Literal["silence", "vertical", "speeds", "profiles", "noise", "level"]
 
 
-class Echo(BaseModel, frozen=True):
+class EchoStep(BaseModel, frozen=True):
     """One step of an audit."""
 
     name: str
@@ -236,18 +236,18 @@ class Echo(BaseModel, frozen=True):
     """Above the scenario's usual level."""
 
 
-class Play(Message):
+class PlayRequest(Message):
     """The conductor's wish for the transponder. Each repeat renews its lease."""
 
     topic = "control/transponder"
 
     id: str
-    echo: Echo | None
+    echo: EchoStep | None
     """None ends the audit."""
     method: Method | None = None
 
 
-class Playing(Message):
+class TransponderState(Message):
     """What the transponder plays, or what it waits for."""
 
     topic = "live/transponder"
@@ -260,7 +260,7 @@ class Playing(Message):
     unplayable: str | None = None
 
 
-class Listen(Message):
+class PulseLevelRequest(Message):
     """The conductor wants the level of each pulse. Each repeat renews its lease."""
 
     topic = "control/slm"
@@ -268,7 +268,7 @@ class Listen(Message):
     id: CommandId
 
 
-class SoundNow(Message):
+class SlmState(Message):
     """What the sound level meter hears, or what it waits for."""
 
     topic = "live/slm"
@@ -310,7 +310,7 @@ class Backlog(Message):
     free_mb: int
 
 
-class Alerts(Message):
+class ActiveAlerts(Message):
     """The alerts that have been raised and not yet cleared, in plain words, by a lasting code."""
 
     topic = "live/alerts"
@@ -320,19 +320,19 @@ class Alerts(Message):
     """Notifications that wait for the uplink."""
 
 
-class Duty(BaseModel, frozen=True):
+class DueProcedure(BaseModel, frozen=True):
     due: str | None
     """Why it is due, if it is."""
     due_in_days: float
     waiting_for: str | None
 
 
-class Agenda(Message):
+class ScheduleState(Message):
     """With a schedule: what is due, and how much of the budget of lost data is spent."""
 
     topic = "live/schedule"
 
-    procedures: dict[str, Duty]
+    procedures: dict[str, DueProcedure]
     lost_hours: float
     budget_hours: float
 
@@ -353,7 +353,7 @@ class AnalysisRequest(Message):
     """Also publish the result and write the certificate."""
 
 
-class Estimate(Message):
+class AnalysisResponse(Message):
     """The answer to a request: the figures of the result so far, or why there are none."""
 
     storage_key: ClassVar[str] = "Estimate"

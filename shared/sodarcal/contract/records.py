@@ -6,7 +6,7 @@ from uuid import uuid4
 
 from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
-from sodarcal.contract.messages import CommandId, Echo, Message, check_period
+from sodarcal.contract.messages import CommandId, EchoStep, Message, check_period
 
 
 class ClockQuality(BaseModel, frozen=True):
@@ -92,7 +92,7 @@ class EchoRecord(SpanRecord):
 
     topic = "record/echo"
 
-    echo: Echo
+    echo: EchoStep
     clean: bool
     """False while it changed steps, found the beams' order, or recovered from an overrun."""
     ended: bool = False
@@ -127,7 +127,7 @@ class NoiseRecord(Record):
     tone_hz: float | None = None
 
 
-class Pulse(BaseModel, frozen=True, allow_inf_nan=False):
+class PulseLevel(BaseModel, frozen=True, allow_inf_nan=False):
     """On the station's clock, it sounded between `earliest` and `latest`."""
 
     earliest: AwareDatetime
@@ -142,7 +142,7 @@ class PulsesRecord(Record):
     topic = "record/pulses"
 
     scan_id: CommandId
-    pulses: list[Pulse]
+    pulses: list[PulseLevel]
     dropped: int = 0
     """Overloaded or partly captured, since the last record."""
 

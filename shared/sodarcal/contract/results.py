@@ -19,14 +19,14 @@ class Angle(BaseModel):
     sigma_deg: float | None
 
 
-class Pairwise(BaseModel):
+class PairwiseAngles(BaseModel):
     """The papers' two estimates. They are null where the schedule has no level stand."""
 
     w_zero: Angle | None
     full: Angle | None
 
 
-class AtHeight(Pairwise):
+class AnglesAtHeight(PairwiseAngles):
     """The estimates from one height alone."""
 
     height_m: float
@@ -42,7 +42,7 @@ class BudgetPart(BaseModel):
     sigma_deg: float
 
 
-class Agreement(BaseModel):
+class SelfCheck(BaseModel):
     """The difference between the beam angles from parts of the data, and its σ."""
 
     verdict: Verdict
@@ -51,15 +51,15 @@ class Agreement(BaseModel):
     note: str
 
 
-class Agreements(BaseModel):
+class SelfChecks(BaseModel):
     """Between platform angles, between lower and upper heights, and between the halves in time."""
 
-    angles: Agreement
-    heights: Agreement
-    halves: Agreement
+    angles: SelfCheck
+    heights: SelfCheck
+    halves: SelfCheck
 
 
-class Skew(BaseModel):
+class SkewResult(BaseModel):
     """How far the antenna is turned on the platform."""
 
     angle_deg: float
@@ -104,17 +104,17 @@ class CalibrationResult(Result):
     meets_target: bool
     """σ is within the target, and no check failed."""
     periods_used: int
-    pairwise: Pairwise
+    pairwise: PairwiseAngles
     second_beam: Angle | None
-    by_height: list[AtHeight]
+    by_height: list[AnglesAtHeight]
     left_out: dict[str, dict[str, int]]
     """Counts of periods and of gates, by reason."""
     warnings: list[str]
     budget: list[BudgetPart] | None = None
     """The parts add in quadrature to `sigma_deg`. Results of release 0.1.0 lack this field and
     those below."""
-    checks: Agreements | None = None
-    skew: Skew | None = None
+    checks: SelfChecks | None = None
+    skew: SkewResult | None = None
     """Null where the wind did not turn enough to measure it."""
     w_corrected: bool | None = None
     """Whether the SODAR corrects U and V for W."""
@@ -124,7 +124,7 @@ class CalibrationResult(Result):
     settings: CalibrationSettings | None = None
 
 
-class Check(BaseModel):
+class AuditCheckResult(BaseModel):
     """What an audit found, and the pass mark."""
 
     verdict: Verdict
@@ -164,7 +164,7 @@ class AuditResult(Result):
     real_echo_pull_percent: float | None
     real_echo_pull_percent_sigma: float | None
     periods_used: int
-    checks: dict[str, Check]
+    checks: dict[str, AuditCheckResult]
     not_tested: list[str]
     """Names of checks."""
     beams: list[dict[str, Any]]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.validation import StrictModel
 from sodarcal.physics import air
 
 if TYPE_CHECKING:
@@ -22,20 +22,20 @@ Height = Annotated[float, Field(ge=5, le=HIGHEST_M)]
 Speed = Annotated[float, Field(ge=-150, le=150)]
 
 
-class Beam(Strict):
+class BeamDirection(StrictModel):
     zenith_deg: float = Field(ge=0, le=60)
     azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
     """Clockwise from +V."""
 
 
-class WindRow(Strict):
+class WindRow(StrictModel):
     height_m: float = Field(ge=0)
     u_ms: Speed = 0.0
     v_ms: Speed = 0.0
     w_ms: Speed = 0.0
 
 
-class Profile(Strict):
+class NamedProfile(StrictModel):
     """A named shape of `physics.wind_profiles`, which says what each key means to it."""
 
     shape: Literal["constant", "linear", "power-law", "reversal", "ekman"]
@@ -68,14 +68,14 @@ class Profile(Strict):
                 return shapes.ekman(*wind, height_m=height_m, top_m=top_m)
 
 
-class Scenario(Strict):
+class EchoScenario(StrictModel):
     frequency_hz: Frequency
     """Nominal, like the next three: the pulses' own values are measured."""
     other_frequencies_hz: list[Frequency] = Field(default=[], max_length=MOST_FREQUENCIES - 1)
     pulse_s: float | None = Field(default=None, ge=SHORTEST_PULSE_S, le=LONGEST_PULSE_S)
     interval_s: float | None = Field(default=None, ge=0.3, le=60)
     """From one beam's pulse to the next beam's."""
-    beams: list[Beam] = Field(min_length=1, max_length=MOST_BEAMS)
+    beams: list[BeamDirection] = Field(min_length=1, max_length=MOST_BEAMS)
 
     temperature_c: float = Field(default=10.0, ge=-60, le=60)
     humidity_percent: float = Field(default=70.0, ge=0, le=100)
@@ -87,7 +87,7 @@ class Scenario(Strict):
     method: Literal["tone", "ssb", "noise"] = "noise"
     spectral_width_ms: float = Field(default=0.3, gt=0, le=5)
     wind: list[WindRow] = Field(default=[], max_length=MOST_WIND_ROWS)
-    profile: Profile | None = None
+    profile: NamedProfile | None = None
 
     level_db: float = Field(default=-36.0, ge=-140, le=0)
     """The rms of the echo from `level_height_m`, relative to a sample of 1."""

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 MOST_ERRORS = 8
 
 
-class Strict(BaseModel):
+class StrictModel(BaseModel):
     """Unknown keys, and values of the wrong type, are errors."""
 
     model_config = ConfigDict(

@@ -3,30 +3,30 @@
 import difflib
 from dataclasses import astuple, fields
 
-from sodarcal.analysis.audit.plan import Step
-from sodarcal.analysis.audit.settings import PassMarks
+from sodarcal.analysis.audit.plan import AuditStep
+from sodarcal.analysis.audit.settings import AuditPassMarks
 from sodarcal.contract.config import Config
-from sodarcal.contract.messages import Echo
-from sodarcal.contract.scenario import Scenario, WindRow
+from sodarcal.contract.messages import EchoStep
+from sodarcal.contract.scenario import EchoScenario, WindRow
 from sodarcal.errors import InputError
 from sodarcal.physics.wind_profiles import WindTable
 
 
-def echo_of(step: Step) -> Echo:
+def echo_of(step: AuditStep) -> EchoStep:
     rows = list(zip(*astuple(step.wind), strict=True)) if step.wind else None
-    return Echo(
+    return EchoStep(
         name=step.name, test=step.test, wind=rows, noise_db=step.noise_db, level_db=step.level_db
     )
 
 
-def step_of(echo: Echo) -> Step:
+def step_of(echo: EchoStep) -> AuditStep:
     wind = WindTable(*zip(*echo.wind, strict=True)) if echo.wind else None
-    return Step(
+    return AuditStep(
         name=echo.name, test=echo.test, wind=wind, noise_db=echo.noise_db, level_db=echo.level_db
     )
 
 
-def scenario_of(echo: Echo, usual: Scenario) -> Scenario | None:
+def scenario_of(echo: EchoStep, usual: EchoScenario) -> EchoScenario | None:
     """None is silence."""
     if not echo.wind:
         return None
@@ -35,10 +35,10 @@ def scenario_of(echo: Echo, usual: Scenario) -> Scenario | None:
     return usual.model_copy(update={"wind": rows, "profile": None, **changes})
 
 
-def pass_marks(config: Config) -> PassMarks:
+def pass_marks(config: Config) -> AuditPassMarks:
     marks = config.transponder.pass_marks if config.transponder else {}
-    known = [field.name for field in fields(PassMarks)]
+    known = [field.name for field in fields(AuditPassMarks)]
     for name in marks.keys() - set(known):
         near = difflib.get_close_matches(name, known, 1) or known
         raise InputError(f"transponder.pass_marks.{name} is unknown: expected {', '.join(near)}")
-    return PassMarks(**marks)
+    return AuditPassMarks(**marks)

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from sodarcal.contract.config import Gpio
+from sodarcal.contract.config import GpioConfig
 from sodarcal.errors import InputError
 
 DEVICES = Path("/dev")
@@ -20,7 +20,7 @@ PIPE_FOLDERS = ("/dev/shm", "/tmp", ".")
 """For lgpio's pipe, after $LG_WD. The first is in memory, so it works when the disk does not."""
 
 
-def open_pins(settings: Gpio) -> Any:
+def open_pins(settings: GpioConfig) -> Any:
     """Left to itself, gpiozero falls back from one factory to the next with only a warning."""
     factories = entry_points(group="gpiozero_pin_factories")
     if settings.factory not in factories.names:

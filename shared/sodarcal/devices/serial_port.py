@@ -14,7 +14,7 @@ _GONE = (OSError, termios.error, ValueError)
 """pyserial raises each of these when a device is unplugged or will not take its settings."""
 
 
-class Line(Protocol):
+class SerialPort(Protocol):
     problem: str | None
     """Why the port cannot be used, if it cannot."""
 
@@ -26,7 +26,7 @@ class Line(Protocol):
     def close(self) -> None: ...
 
 
-class SerialLine:
+class PySerialPort:
     def __init__(self, port: str, baud: int) -> None:
         self._name, self._baud = port, baud
         self._port: serial.Serial | None = None

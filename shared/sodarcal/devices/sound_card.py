@@ -21,30 +21,32 @@ Callback = Callable[[Samples, Samples, bool], None]
 CLOSING_S = 3.0
 
 
-class CardError(Exception):
+class SoundCardError(Exception):
     """The card cannot be opened, for the reason given."""
 
 
-class Card(Protocol):
+class SoundCard(Protocol):
     def close(self) -> None: ...
 
 
-CardOpener = Callable[[config.SoundCard, int, int, Callback], Card]
+CardOpener = Callable[[config.SoundCardConfig, int, int, Callback], SoundCard]
 
 
-def open_card(settings: config.SoundCard, inputs: int, outputs: int, callback: Callback) -> Card:
+def open_card(
+    settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
+) -> SoundCard:
     kind = SocketCard if settings.driver == "socket" else PortAudioCard
     return kind(settings, inputs, outputs, callback)
 
 
 class PortAudioCard:
     def __init__(
-        self, settings: config.SoundCard, inputs: int, outputs: int, callback: Callback
+        self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
     ) -> None:
         try:
             import sounddevice
         except OSError as error:
-            raise CardError(f"{error}: install the package libportaudio2") from None
+            raise SoundCardError(f"{error}: install the package libportaudio2") from None
 
         def both_ways(heard: Samples, played: Samples, _: int, __: Any, status: Any) -> None:
             callback(heard, played, bool(status))
@@ -69,7 +71,7 @@ class PortAudioCard:
             self._stream.start()
         except sounddevice.PortAudioError as error:
             wanted = f"{inputs} inputs and {outputs} outputs at {settings.rate_hz} Hz"
-            raise CardError(f"{settings.device!r} cannot give {wanted}: {error}") from None
+            raise SoundCardError(f"{settings.device!r} cannot give {wanted}: {error}") from None
 
     def close(self) -> None:
         """A card that has been pulled out may hang PortAudio, which only a new process cures."""
@@ -88,7 +90,7 @@ def _number(name: str, devices: Any) -> int:
     ]
     if len(found) != 1:
         count = "more than one" if found else "no"
-        raise CardError(
+        raise SoundCardError(
             f"{count} sound card is named {name!r}; there are: {', '.join(names) or 'none'}"
         )
     return found[0]
@@ -98,7 +100,7 @@ class SocketCard:
     """Answers each block of 32-bit floats on a Unix socket with one of its own."""
 
     def __init__(
-        self, settings: config.SoundCard, inputs: int, outputs: int, callback: Callback
+        self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
     ) -> None:
         import numpy as np
 
@@ -107,7 +109,7 @@ class SocketCard:
             self._socket.connect(f"\0{settings.device}")
         except OSError as error:
             self._socket.close()
-            raise CardError(f"no sound card is named {settings.device!r}: {error}") from None
+            raise SoundCardError(f"no sound card is named {settings.device!r}: {error}") from None
         heard, played = (
             np.zeros((settings.block_frames, n), np.float32) for n in (inputs, outputs)
         )

@@ -4,7 +4,7 @@
 SODAR's cycle among them, `follower` keeps in step with it, and `voices` makes the echoes.
 """
 
-from sodarcal.echo.engine import Engine, Tally
+from sodarcal.echo.engine import EchoEngine, EngineCounts
 from sodarcal.echo.limits import check
 
-__all__ = ["Engine", "Tally", "check"]
+__all__ = ["EchoEngine", "EngineCounts", "check"]

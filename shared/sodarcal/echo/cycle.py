@@ -10,7 +10,7 @@ from math import sqrt
 from statistics import fmean, median
 from typing import Literal
 
-from sodarcal.echo.sounds import SAME_HZ, Sound
+from sodarcal.echo.pulse_detection import SAME_HZ, ToneBurst
 
 Order = Literal["microphones", "loudness", "spacing", "assumed"]
 """How the beams are told apart: by a microphone in each; by the first being the loudest; by even
@@ -33,17 +33,17 @@ CARRIER_SOUNDS = 6
 @dataclass(eq=False)
 class Slot:
     beam: int
-    model: Sound
+    model: ToneBurst
     """What its pulse sounds like. A beam that is not heard borrows the first beam's."""
     gap_s: float
     """Until the next slot."""
-    sounds: deque[Sound] = field(default_factory=lambda: deque(maxlen=SOUNDS_KEPT))
+    sounds: deque[ToneBurst] = field(default_factory=lambda: deque(maxlen=SOUNDS_KEPT))
     hits: int = 0
     """Pulses that came when the cycle said."""
 
 
 @dataclass(eq=False)
-class Cycle:
+class PulseCycle:
     slots: list[Slot]
     order: Order
     anchor_s: float
@@ -79,7 +79,7 @@ class Cycle:
     def first_after(self, time_s: float) -> int:
         return min(pulse + len(self.slots) * (late > 0) for late, pulse in self.around(time_s))
 
-    def nearest(self, sound: Sound) -> tuple[float, int] | None:
+    def nearest(self, sound: ToneBurst) -> tuple[float, int] | None:
         """Of the pulses that a sound could be: how far off the nearest is, and which it is."""
         fitting = [
             (abs(late), pulse)
@@ -92,7 +92,7 @@ class Cycle:
         """Whether a slot's pulse is known by its sound alone, whenever it comes."""
         return self.order in ("microphones", "assumed") or slot.beam == 0
 
-    def _could_be(self, sound: Sound, slot: Slot) -> bool:
+    def _could_be(self, sound: ToneBurst, slot: Slot) -> bool:
         if not slot.sounds or not sound.resembles(slot.model):
             return False
         if self.order in ("microphones", "assumed"):
@@ -102,7 +102,7 @@ class Cycle:
         faint = levels[-2] if len(levels) > 1 else levels[-1] / 4
         return (sound.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)
 
-    def confirm(self, pulse: int, sound: Sound) -> None:
+    def confirm(self, pulse: int, sound: ToneBurst) -> None:
         """A pulse came on time. Stretch the intervals that led to it toward what they were."""
         slot, span_s = self.slot(pulse), self.due_s(pulse) - self.anchor_s
         slot.hits += 1
@@ -115,7 +115,7 @@ class Cycle:
         slot.model = typical(list(slot.sounds)[-3:])
         self.restart(pulse, sound)
 
-    def restart(self, pulse: int, sound: Sound) -> None:
+    def restart(self, pulse: int, sound: ToneBurst) -> None:
         self.anchor, self.anchor_s = pulse, sound.centre_s
 
     def room_s(self, pulse: int) -> float:
@@ -145,6 +145,6 @@ class Cycle:
         return fmean(hz[len(hz) // 4 : len(hz) - len(hz) // 4]) if len(hz) > 3 else median(hz)
 
 
-def typical(sounds: list[Sound]) -> Sound:
+def typical(sounds: list[ToneBurst]) -> ToneBurst:
     """The one of middle length, so that a single spoiled pulse never becomes the model."""
     return sorted(sounds, key=lambda sound: sound.length_s)[len(sounds) // 2]

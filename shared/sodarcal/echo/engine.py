@@ -7,20 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import Scenario
-from sodarcal.echo import voices
-from sodarcal.echo.cycle import ON_TIME_S, Cycle, Slot
-from sodarcal.echo.ear import MOST_HOPS_AT_ONCE, Ear
-from sodarcal.echo.follower import Call, Follower
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.echo import synthesis
+from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Slot
 from sodarcal.echo.limits import check, frequency_problem, highest_ratio, interval_problem
 from sodarcal.echo.measurements import describe
 from sodarcal.echo.noise import noise_loop
-from sodarcal.echo.voices import EARLIEST_S, FADE_S, Echo, Hiss, Score, Texture
+from sodarcal.echo.pulse_tracker import PulseTracker, TrackedPulse
+from sodarcal.echo.spectrogram import MOST_HOPS_AT_ONCE, Spectrogram
+from sodarcal.echo.synthesis import (
+    EARLIEST_S,
+    FADE_S,
+    CompiledScenario,
+    Echo,
+    Envelope,
+    NoiseSource,
+)
 from sodarcal.errors import InputError
 
 
 @dataclass(frozen=True)
-class Tally:
+class EngineCounts:
     """Running counts, since the engine was made."""
 
     answered: tuple[int, ...]
@@ -37,7 +44,7 @@ class Tally:
     """Why the pulses, as measured, cannot be answered."""
 
 
-class Engine:
+class EchoEngine:
     """Answers a SODAR's pulses. One thread calls `process`; any thread may call the rest.
 
     `delay_frames` is the card's round trip, by which the output is advanced.
@@ -45,7 +52,7 @@ class Engine:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: EchoScenario,
         rate_hz: float,
         inputs: int,
         *,
@@ -55,19 +62,19 @@ class Engine:
         check(scenario, rate_hz, inputs)
         self.rate_hz, self.inputs, self.delay_frames = rate_hz, inputs, delay_frames
         self._seed, self._random = seed, np.random.default_rng(seed)
-        self._turbulence = voices.turbulence()
-        self._ear = Ear(scenario.frequencies_hz, rate_hz, inputs)
-        self._follower = Follower(self._ear, scenario, inputs)
-        self._voices: list[Echo | Hiss] = []
-        self._unpaired: dict[Slot, tuple[Score, Texture]] = {}
+        self._turbulence = synthesis.turbulence()
+        self._ear = Spectrogram(scenario.frequencies_hz, rate_hz, inputs)
+        self._follower = PulseTracker(self._ear, scenario, inputs)
+        self._voices: list[Echo | NoiseSource] = []
+        self._unpaired: dict[Slot, tuple[CompiledScenario, Envelope]] = {}
         self._answered, self._clipped = [0] * len(scenario.beams), 0
         self._problem: str | None = None
         self._frames_lost = False
         self._ceiling = _ceiling(scenario)
-        self._next: tuple[Score, float] | None = None
+        self._next: tuple[CompiledScenario, float] | None = None
         self.play(scenario)
 
-    def play(self, scenario: Scenario | None) -> None:
+    def play(self, scenario: EchoScenario | None) -> None:
         """Answer with another scenario from the next pulse on, or with silence for None."""
         if scenario is None:
             self._next = None
@@ -78,7 +85,7 @@ class Engine:
         if scenario.frequencies_hz != current.frequencies_hz:
             raise InputError("frequency_hz cannot change while the transponder runs")
         check(scenario, self.rate_hz, self.inputs)
-        score = Score.prepare(scenario, noise_loop(scenario, self.rate_hz, self._seed))
+        score = CompiledScenario.prepare(scenario, noise_loop(scenario, self.rate_hz, self._seed))
         self._follower.scenario, self._next = scenario, (score, highest_ratio(scenario))
 
     def resync(self) -> None:
@@ -86,10 +93,10 @@ class Engine:
         self._frames_lost = True
 
     @property
-    def tally(self) -> Tally:
+    def tally(self) -> EngineCounts:
         follower = self._follower
         counts = follower.missed, follower.rejected, self._clipped
-        return Tally(tuple(self._answered), *counts, follower.locked, self._problem)
+        return EngineCounts(tuple(self._answered), *counts, follower.locked, self._problem)
 
     def pulses(self) -> dict[str, Any]:
         """The SODAR's recent pulses as measured, against nominal, as plain data."""
@@ -129,9 +136,9 @@ class Engine:
             self._clipped += int(held)
             np.clip(out, -self._ceiling, self._ceiling, out=out)
 
-    def _answer(self, cycle: Cycle, call: Call, now: int) -> None:
+    def _answer(self, cycle: PulseCycle, call: TrackedPulse, now: int) -> None:
         for voice in self._voices:
-            if isinstance(voice, Hiss):
+            if isinstance(voice, NoiseSource):
                 voice.stop = now
         if (prepared := self._next) is None:
             return
@@ -155,18 +162,20 @@ class Engine:
         if score.noise is not None and scenario.noise_db is not None:
             gain = 10 ** ((scenario.level_db + scenario.noise_db) / 20)
             self._voices.append(
-                Hiss(score.noise, gain, now, now + int((room_s + ON_TIME_S) * rate_hz))
+                NoiseSource(score.noise, gain, now, now + int((room_s + ON_TIME_S) * rate_hz))
             )
         self._ceiling = _ceiling(scenario)
         self._answered[slot.beam] += 1
 
-    def _texture(self, score: Score, cycle: Cycle, slot: Slot, carrier_hz: float) -> Texture | None:
+    def _texture(
+        self, score: CompiledScenario, cycle: PulseCycle, slot: Slot, carrier_hz: float
+    ) -> Envelope | None:
         scenario = score.scenario
         if scenario.method == "tone":
             return None
         if scenario.method == "ssb":
             alike = (other.model for other in cycle.slots if other.model.resembles(slot.model))
-            return voices.repeated_pulse(max(alike, key=lambda s: s.amplitude), self._ear.hop_s)
+            return synthesis.repeated_pulse(max(alike, key=lambda s: s.amplitude), self._ear.hop_s)
         # A draw of noise is off the wanted frequency by chance. Its mirror image, on the slot's
         # next pulse, is off by as much the other way.
         unpaired = self._unpaired.pop(slot, None)
@@ -174,13 +183,13 @@ class Engine:
             return replace(unpaired[1], mirrored=True)
         width_hz = 2 * carrier_hz * scenario.spectral_width_ms / scenario.speed_of_sound_ms
         start = self._random.uniform(0, len(self._turbulence))
-        texture = Texture(self._turbulence, width_hz * voices.TURBULENCE_RATE, start)
+        texture = Envelope(self._turbulence, width_hz * synthesis.TURBULENCE_RATE, start)
         self._unpaired = {s: self._unpaired[s] for s in cycle.slots if s in self._unpaired}
         if slot.beam == 0 or self._answered[0]:  # so that all beams pair the same two cycles
             self._unpaired[slot] = score, texture
         return texture
 
 
-def _ceiling(scenario: Scenario) -> np.float32:
+def _ceiling(scenario: EchoScenario) -> np.float32:
     """Rounded down, as a 32-bit sample must not pass it either."""
     return np.float32(10 ** (scenario.ceiling_db / 20) * (1 - 2**-23))

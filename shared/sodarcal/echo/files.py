@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from sodarcal.contract.scenario import LONGEST_PULSE_S, SHORTEST_PULSE_S, Scenario
+from sodarcal.contract.scenario import LONGEST_PULSE_S, SHORTEST_PULSE_S, EchoScenario
 from sodarcal.contract.validation import explain
-from sodarcal.echo.ear import BAND
-from sodarcal.echo.engine import Engine
+from sodarcal.echo.engine import EchoEngine
+from sodarcal.echo.spectrogram import BAND
 from sodarcal.errors import InputError
 from sodarcal.formats.text import MIB, read_text
 from sodarcal.formats.wav import Recording, write_wav
@@ -21,14 +21,14 @@ BLOCK_FRAMES = 2**15
 MAX_SCENARIO_BYTES = 4 * MIB
 
 
-def load_scenario(path: Path) -> Scenario:
+def load_scenario(path: Path) -> EchoScenario:
     """A relative `noise_file` starts from the scenario's folder."""
     try:
         settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES, names_count=True))
-        scenario = Scenario.model_validate_json(json.dumps(settings, default=str))
+        scenario = EchoScenario.model_validate_json(json.dumps(settings, default=str))
     except ValidationError as error:
         raise InputError(
-            "\n".join(f"{path}: {line}" for line in explain(error, Scenario))
+            "\n".join(f"{path}: {line}" for line in explain(error, EchoScenario))
         ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
@@ -37,13 +37,15 @@ def load_scenario(path: Path) -> Scenario:
     return scenario.model_copy(update={"noise_file": str(path.parent / scenario.noise_file)})
 
 
-def echo_file(source: Path, target: Path, scenario: Scenario, *, seed: int = 0) -> dict[str, Any]:
+def echo_file(
+    source: Path, target: Path, scenario: EchoScenario, *, seed: int = 0
+) -> dict[str, Any]:
     """Answer the pulses in `source`. Returns the engine's measurements and its tally."""
     beams = len(scenario.beams)
     with Recording(source) as wav:
         if target.exists() and target.samefile(source):
             raise InputError(f"{target} is the input as well: name another file for the echoes")
-        engine = Engine(scenario, wav.rate_hz, wav.channels, seed=seed)
+        engine = EchoEngine(scenario, wav.rate_hz, wav.channels, seed=seed)
         out = np.empty((BLOCK_FRAMES, beams), np.float32)
         with write_wav(target, wav.rate_hz, beams, wav.frames) as write:
             for block in wav.blocks(BLOCK_FRAMES):
@@ -64,7 +66,7 @@ def echo_file(source: Path, target: Path, scenario: Scenario, *, seed: int = 0) 
     return pulses | asdict(tally)
 
 
-def _no_answer(wav: Recording, scenario: Scenario, sounds: int) -> InputError:
+def _no_answer(wav: Recording, scenario: EchoScenario, sounds: int) -> InputError:
     several = wav.channels > 1
     if not sounds:
         nominal = " or ".join(f"{hz:g}" for hz in scenario.frequencies_hz)

@@ -5,8 +5,8 @@ from math import cos, radians
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import Beam, Scenario
-from sodarcal.echo.cycle import Cycle
+from sodarcal.contract.scenario import BeamDirection, EchoScenario
+from sodarcal.echo.cycle import PulseCycle
 from sodarcal.errors import InputError
 from sodarcal.physics.beams import direction
 from sodarcal.physics.doppler import received_hz
@@ -19,19 +19,19 @@ WIDTHS = 4
 FASTEST_RADIAL_MS = 100.0
 
 
-def echo_s(scenario: Scenario) -> list[float]:
+def echo_s(scenario: EchoScenario) -> list[float]:
     """For each beam, how long after the pulse's centre the echo from the top is heard."""
     path_s = 2 * scenario.max_height_m / scenario.speed_of_sound_ms
     return [path_s / cos(radians(beam.zenith_deg)) for beam in scenario.beams]
 
 
 def radials_ms(
-    scenario: Scenario, beam: Beam, heights_m: NDArray[np.float64]
+    scenario: EchoScenario, beam: BeamDirection, heights_m: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     return scenario.wind_table().at(heights_m) @ direction(beam.zenith_deg, beam.azimuth_deg)
 
 
-def check(scenario: Scenario, rate_hz: float, inputs: int, outputs: int | None = None) -> None:
+def check(scenario: EchoScenario, rate_hz: float, inputs: int, outputs: int | None = None) -> None:
     """Raise `InputError` if a card with this rate and these channels cannot play the scenario."""
     beams = len(scenario.beams)
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
@@ -54,7 +54,7 @@ def check(scenario: Scenario, rate_hz: float, inputs: int, outputs: int | None =
         raise InputError(_too_long(scenario, max(echo_s(scenario)), scenario.interval_s))
 
 
-def highest_ratio(scenario: Scenario) -> float:
+def highest_ratio(scenario: EchoScenario) -> float:
     """The echo's highest frequency over the pulse's."""
     top_m = scenario.max_height_m
     heights = np.clip([0, *scenario.wind_table().height_m, top_m], 0, top_m)
@@ -68,7 +68,7 @@ def highest_ratio(scenario: Scenario) -> float:
     return received_hz(1.0, toward_ms, scenario.speed_of_sound_ms, scenario.doppler)
 
 
-def frequency_problem(scenario: Scenario, rate_hz: float, pulse_hz: float) -> str | None:
+def frequency_problem(scenario: EchoScenario, rate_hz: float, pulse_hz: float) -> str | None:
     highest_hz = max(pulse_hz * highest_ratio(scenario), pulse_hz + NYQUIST_MARGIN_HZ)
     if highest_hz < rate_hz / 2:
         return None
@@ -78,7 +78,7 @@ def frequency_problem(scenario: Scenario, rate_hz: float, pulse_hz: float) -> st
     )
 
 
-def interval_problem(scenario: Scenario, cycle: Cycle) -> str | None:
+def interval_problem(scenario: EchoScenario, cycle: PulseCycle) -> str | None:
     """A short pulse may have less time than the echo needs, if its beam also has a long one."""
     rooms_s = [0.0] * len(scenario.beams)
     for pulse, slot in enumerate(cycle.slots):
@@ -87,7 +87,7 @@ def interval_problem(scenario: Scenario, cycle: Cycle) -> str | None:
     return _too_long(scenario, needed_s, room_s) if needed_s > room_s else None
 
 
-def _too_long(scenario: Scenario, needed_s: float, interval_s: float) -> str:
+def _too_long(scenario: EchoScenario, needed_s: float, interval_s: float) -> str:
     return (
         f"max_height_m: the echo from {scenario.max_height_m:g} m takes {needed_s:.2f} s, "
         f"beyond the pulse interval of {interval_s:.2f} s. "

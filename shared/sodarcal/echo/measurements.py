@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import Scenario
-from sodarcal.echo.cycle import ON_TIME_S, Cycle, Slot
-from sodarcal.echo.ear import WINDOW_HOPS
-from sodarcal.echo.learning import nominal_hz
-from sodarcal.echo.sounds import Sound, crossings
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Slot
+from sodarcal.echo.cycle_detection import nominal_hz
+from sodarcal.echo.pulse_detection import ToneBurst, crossings
+from sodarcal.echo.spectrogram import WINDOW_HOPS
 
 UPSAMPLING = 8
 WINDOW_RISE = 0.265 * WINDOW_HOPS
@@ -29,7 +29,9 @@ ORDER_NOTES = {
 }
 
 
-def describe(cycle: Cycle | None, scenario: Scenario, hop_s: float, sounds: int) -> dict[str, Any]:
+def describe(
+    cycle: PulseCycle | None, scenario: EchoScenario, hop_s: float, sounds: int
+) -> dict[str, Any]:
     """Means and standard deviations over each slot's recent pulses. Beams count from 1."""
     slots = cycle.slots if cycle else []
     first = next((n for n, slot in enumerate(slots) if slot.beam == 0), 0)
@@ -48,7 +50,7 @@ def describe(cycle: Cycle | None, scenario: Scenario, hop_s: float, sounds: int)
     return summary | {"warnings": _warnings(summary, [p for p in pulses if p["count"]])}
 
 
-def _slot(slot: Slot, scenario: Scenario, hop_s: float, period_s: float) -> dict[str, Any]:
+def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> dict[str, Any]:
     sounds = list(slot.sounds.copy())
     shapes = [shape for sound in sounds if (shape := _shape(sound, hop_s))]
     apart_s = [later.centre_s - earlier.centre_s for earlier, later in pairwise(sounds)]
@@ -77,7 +79,7 @@ def _slot(slot: Slot, scenario: Scenario, hop_s: float, period_s: float) -> dict
     }
 
 
-def _shape(sound: Sound, hop_s: float) -> tuple[float, float] | None:
+def _shape(sound: ToneBurst, hop_s: float) -> tuple[float, float] | None:
     """The length at half amplitude, and that of one flank if it is a raised cosine."""
     envelope = _upsampled(np.abs(sound.baseband))
     widths = []

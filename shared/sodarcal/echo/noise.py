@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import Scenario
+from sodarcal.contract.scenario import EchoScenario
 from sodarcal.errors import InputError
 
 WHITE_SAMPLES = 1_000_003
@@ -14,7 +14,7 @@ WHITE_SAMPLES = 1_000_003
 SHORTEST_RECORDING_S, LONGEST_RECORDING_S = 1.0, 30.0
 
 
-def noise_loop(scenario: Scenario, rate_hz: float, seed: int) -> NDArray[np.float32] | None:
+def noise_loop(scenario: EchoScenario, rate_hz: float, seed: int) -> NDArray[np.float32] | None:
     if scenario.noise_db is None:
         return None
     if scenario.noise_file is None:

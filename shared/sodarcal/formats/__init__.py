@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sodarcal.formats.files import read_profiles
-    from sodarcal.formats.reading import Problem, Reading
+    from sodarcal.formats.reader import Problem, ReadResult
     from sodarcal.formats.sodar import parse
     from sodarcal.formats.text import read_text
     from sodarcal.formats.tilt_log import read_tilt_log, write_tilt_log
 
 __all__ = [
     "Problem",
-    "Reading",
+    "ReadResult",
     "parse",
     "read_profiles",
     "read_text",

@@ -17,12 +17,12 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.quantities import number, slug
-from sodarcal.formats.reading import Options, Reading
+from sodarcal.formats.reader import ParseOptions, ReadResult
 from sodarcal.formats.records import (
     MAX_HEIGHTS,
-    DamageError,
-    Piece,
-    Record,
+    Chunk,
+    DamagedRecordError,
+    ParsedRecord,
     clock_notes,
     gather,
     stamp_of,
@@ -64,7 +64,7 @@ GEOMETRY_NOTE = (
 
 
 @dataclass(frozen=True)
-class Header:
+class Aq500Header:
     site: str
     height_m: Floats
     period_s: float
@@ -82,7 +82,9 @@ def recognises(head: str) -> bool:
     return re.match(r"(\[BOF\]\s*)?\[BOH\]", head) is not None
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     spans, headers = [], []
     for found in HEADER.finditer(text):  # several, if files were joined
         spans.append(found.span())
@@ -94,7 +96,7 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
                 raise InputError(f"{source}, line {line}: in the header, {error}") from None
     notes = [*clock_notes("AQ500 files", options), GEOMETRY_NOTE]
 
-    def read(piece: Piece) -> Record | None:
+    def read(piece: Chunk) -> ParsedRecord | None:
         index = bisect(spans, (piece.at + len(piece.text), 0)) - 1
         if index < 0 or piece.at < spans[index][1] or SECTION_MARK.fullmatch(piece.text):
             return None
@@ -106,7 +108,7 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
     return gather(text, source, begins, read, options=options, start=start, growing=growing)
 
 
-def _header(text: str) -> Header:
+def _header(text: str) -> Aq500Header:
     pairs = (line.partition("=") for line in text.split("\n"))
     facts = {key.strip().lower(): value.strip() for key, _, value in pairs}
 
@@ -125,7 +127,7 @@ def _header(text: str) -> Header:
     if not np.isclose(height_m[-1], fact("Highest level(HL m)")):
         raise ValueError("the lowest and highest levels, their number and interval disagree")
     sensors, levels, divisors = _fields(text, len(height_m))
-    return Header(
+    return Aq500Header(
         site=facts.get("station site name") or "AQ500",
         height_m=height_m,
         period_s=60 * fact("Data average time(min)"),
@@ -165,21 +167,25 @@ def _fields(text: str, count: int) -> tuple[dict[str, int], dict[str, slice], Fl
     return sensors, levels, np.array([divisors[place] for place in expected], np.float64)
 
 
-def _record(line: str, header: Header, options: Options, notes: list[str]) -> Record:
+def _record(
+    line: str, header: Aq500Header, options: ParseOptions, notes: list[str]
+) -> ParsedRecord:
     time, *cells = line.rstrip(" \n").split(header.separator)
     stamp = STAMP.fullmatch(time)
     if not stamp:
-        raise DamageError(f"{time[:20]!r} is not a time written as YYYYMMDD hh:mm")
+        raise DamagedRecordError(f"{time[:20]!r} is not a time written as YYYYMMDD hh:mm")
     if cells[len(header.divisors) :] == [""]:
         cells.pop()
     elif "\n" not in line:
-        raise DamageError("the row is cut short")
+        raise DamagedRecordError("the row is cut short")
     if len(cells) != len(header.divisors):
-        raise DamageError(f"the row has {len(cells) + 1} fields, not {len(header.divisors) + 1}")
+        raise DamagedRecordError(
+            f"the row has {len(cells) + 1} fields, not {len(header.divisors) + 1}"
+        )
     cells = [cell.replace(header.decimal_mark, ".") for cell in cells]
     values = np.array([number(cell, f"field {at}") for at, cell in enumerate(cells, 2)])
     values = np.where(values == header.no_data, np.nan, values / header.divisors)
-    return Record(
+    return ParsedRecord(
         stamp=stamp_of(map(int, stamp.groups("0")), options.zone),
         period_s=header.period_s,
         height_m=header.height_m,

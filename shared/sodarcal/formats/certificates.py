@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
-from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate
+from sodarcal.certificates import AuditCertificate, CalibrationCertificate, Certificate
 from sodarcal.errors import InputError
 from sodarcal.estimate import Estimate
 from sodarcal.formats.text import MIB, read_text

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Unpack
 
 from sodarcal.errors import InputError
-from sodarcal.formats.reading import Reading, join
-from sodarcal.formats.sodar import Given, parse
+from sodarcal.formats.reader import ReadResult, join
+from sodarcal.formats.sodar import ReadOptions, parse
 from sodarcal.formats.text import read_text
 
 MAX_FILES = 200_000
@@ -43,15 +43,15 @@ def read_profiles(
     paths: Iterable[str | Path],
     *,
     progress: Callable[[float], None] = lambda _: None,
-    **given: Unpack[Given],
-) -> Reading:
+    **given: Unpack[ReadOptions],
+) -> ReadResult:
     """All of the files' good records, merged. Raises `InputError` if there is none.
 
     A named file of another kind is an error. In a folder it is only noted, like an empty file,
     which a SODAR opens early each day. `progress` is told the share that has been read.
     """
     files = find_files([paths] if isinstance(paths, str | Path) else paths)
-    readings: list[Reading] = []
+    readings: list[ReadResult] = []
 
     def tell(share_of_file: float) -> None:
         progress((len(readings) + share_of_file) / len(files))
@@ -62,7 +62,7 @@ def read_profiles(
         except InputError as error:
             if named:
                 raise
-            readings.append(Reading(notes=[f"Passed over: {error}"]))
+            readings.append(ReadResult(notes=[f"Passed over: {error}"]))
         tell(0)
     whole = join([reading.profiles for reading in readings], "The files")
     problems = [problem for reading in readings for problem in reading.problems]
@@ -73,8 +73,8 @@ def read_profiles(
     return replace(whole, problems=problems, notes=notes)
 
 
-def _read(path: Path, progress: Callable[[float], None], given: Given) -> Reading:
+def _read(path: Path, progress: Callable[[float], None], given: ReadOptions) -> ReadResult:
     text = read_text(path)
     if not text or text.isspace():
-        return Reading(notes=[f"{path} is empty."])
+        return ReadResult(notes=[f"{path} is empty."])
     return parse(text, str(path), progress=progress, **given)

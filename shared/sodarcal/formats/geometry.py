@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sodarcal.formats.reading import Reading
+from sodarcal.formats.reader import ReadResult
 
 
-def with_geometry(reading: Reading, zenith_deg: float | None, azimuth_deg: float | None) -> Reading:
+def with_geometry(
+    reading: ReadResult, zenith_deg: float | None, azimuth_deg: float | None
+) -> ReadResult:
     """The user's angles replace the file's. U and V are worked out where the file has none."""
     profiles, notes = reading.profiles, list(reading.notes)
     if not len(profiles):

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sodarcal.formats.records import DamageError
+from sodarcal.formats.records import DamagedRecordError
 from sodarcal.profiles import Floats
 
 Values = TypeVar("Values", float, Floats)
@@ -75,7 +75,7 @@ def number(cell: str, what: str, below: int = 0) -> float:
     except ValueError:
         value = math.nan
     if not abs(value) <= LARGEST or "_" in cell or not cell.isascii():
-        raise DamageError(f"{what} {cell.strip()[:20]!r} is not a number", below)
+        raise DamagedRecordError(f"{what} {cell.strip()[:20]!r} is not a number", below)
     return value
 
 

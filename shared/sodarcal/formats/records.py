@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.reading import Options, Problem, Reading, join
+from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
 from sodarcal.formats.times import assumed_utc, to_utc
 from sodarcal.profiles import Beams, Floats, Profiles, to_times
 
@@ -22,7 +22,7 @@ MAX_QUANTITIES = 1000
 LONGEST_PERIOD_S = 86_400
 
 
-class DamageError(ValueError):
+class DamagedRecordError(ValueError):
     """What is wrong with a record, and how many lines below its first."""
 
     def __init__(self, what: str, below: int = 0) -> None:
@@ -30,12 +30,12 @@ class DamageError(ValueError):
         self.below = below
 
 
-class NotYetError(Exception):
+class IncompleteRecordError(Exception):
     """A record of a growing file cannot be read until more has been written."""
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     """The text from where a record begins to where the next does."""
 
     text: str
@@ -49,7 +49,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Record:
+class ParsedRecord:
     stamp: datetime
     period_s: float
     height_m: Floats
@@ -65,27 +65,31 @@ class Record:
 
     def __post_init__(self) -> None:
         if not 0 < self.period_s <= LONGEST_PERIOD_S:
-            raise DamageError(f"a period of {self.period_s:g} s is not between 0 and a day")
+            raise DamagedRecordError(f"a period of {self.period_s:g} s is not between 0 and a day")
         if not 0 < len(self.height_m) <= MAX_HEIGHTS:
-            raise DamageError(f"{len(self.height_m):,} heights are not from 1 to {MAX_HEIGHTS:,}")
+            raise DamagedRecordError(
+                f"{len(self.height_m):,} heights are not from 1 to {MAX_HEIGHTS:,}"
+            )
         if len(self.by_gate) + len(self.by_period) > MAX_QUANTITIES:
-            raise DamageError(f"the record has more than the limit of {MAX_QUANTITIES:,} columns")
+            raise DamagedRecordError(
+                f"the record has more than the limit of {MAX_QUANTITIES:,} columns"
+            )
         lowest, highest = self.height_m[0], self.height_m[-1]
         ascending = (self.height_m[1:] > self.height_m[:-1]).all()
         if not (ascending and lowest >= 0 and highest <= MAX_HEIGHT_M):
-            raise DamageError("the heights are repeated, out of order or impossible")
+            raise DamagedRecordError("the heights are repeated, out of order or impossible")
 
 
 def gather(
     text: str,
     source: str,
     begins: Iterable[int],
-    read: Callable[[Piece], Record | None],
+    read: Callable[[Chunk], ParsedRecord | None],
     *,
-    options: Options,
+    options: ParseOptions,
     start: int,
     growing: bool,
-) -> Reading:
+) -> ReadResult:
     """Read the pieces that begin at the offsets `begins`, as `sodar.parse` promises.
 
     `read` gives None for a piece that holds no data, and raises `ValueError` for a damaged one.
@@ -94,18 +98,18 @@ def gather(
     end = max(start, text.rfind("\n") + 1) if growing else len(text)
     bounds = [*(at for at in begins if start <= at < end), end]
     if growing and len(bounds) == 1:
-        return Reading(resume_at=start)
-    records: list[Record] = []
+        return ReadResult(resume_at=start)
+    records: list[ParsedRecord] = []
     line = 1 + text.count("\n", 0, start)
-    problems = [*_stray(source, line, Piece(text[start : bounds[0]], start, False).lines())]
+    problems = [*_stray(source, line, Chunk(text[start : bounds[0]], start, False).lines())]
     line += text.count("\n", start, bounds[0])
     resume_at = end
     for first, stop in pairwise(bounds):
-        piece = Piece(text[first:stop], first, growing and stop == end)
+        piece = Chunk(text[first:stop], first, growing and stop == end)
         try:
             record = read(piece)
-        except (ValueError, NotYetError) as error:
-            if piece.may_grow or isinstance(error, NotYetError):
+        except (ValueError, IncompleteRecordError) as error:
+            if piece.may_grow or isinstance(error, IncompleteRecordError):
                 resume_at = first
                 break
             problems.append(Problem(source, line + getattr(error, "below", 0), str(error)))
@@ -129,14 +133,14 @@ def stamp_of(fields: Iterable[int], zone: tzinfo | None) -> datetime:
     try:
         local = datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
     except (ValueError, OverflowError):
-        raise DamageError(f"there is no such time as {written}") from None
+        raise DamagedRecordError(f"there is no such time as {written}") from None
     try:
         return to_utc(local, zone)
     except ValueError as error:
-        raise DamageError(f"{written} {error}") from None
+        raise DamagedRecordError(f"{written} {error}") from None
 
 
-def clock_notes(files: str, options: Options, *, zoned: bool = False) -> list[str]:
+def clock_notes(files: str, options: ParseOptions, *, zoned: bool = False) -> list[str]:
     """What is assumed of a lone stamp, where the user has not said."""
     notes = [] if zoned or options.zone else [assumed_utc(files)]
     if options.stamp is None:
@@ -153,12 +157,12 @@ def _stray(source: str, line: int, lines: Sequence[tuple[int, str]]) -> Iterator
         yield Problem(source, line + below, what)
 
 
-def _layout(record: Record) -> object:
+def _layout(record: ParsedRecord) -> object:
     names = (*record.by_gate, *record.by_period)
     return record.instrument, record.beams, record.height_m.tobytes(), names
 
 
-def _stack(records: Sequence[Record], options: Options) -> Profiles:
+def _stack(records: Sequence[ParsedRecord], options: ParseOptions) -> Profiles:
     """Records of one layout."""
     first = records[0]
     stamp = to_times(record.stamp for record in records)

@@ -22,12 +22,12 @@ from statistics import multimode
 import numpy as np
 
 from sodarcal.formats.quantities import number, slug
-from sodarcal.formats.reading import Options, Reading
+from sodarcal.formats.reader import ParseOptions, ReadResult
 from sodarcal.formats.records import (
-    DamageError,
-    NotYetError,
-    Piece,
-    Record,
+    Chunk,
+    DamagedRecordError,
+    IncompleteRecordError,
+    ParsedRecord,
     clock_notes,
     gather,
     stamp_of,
@@ -89,16 +89,18 @@ def recognises(head: str) -> bool:
     return re.search("BL# +MONTH +DAY +YEAR", head) is not None
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     first_name = "GPS LAT" if "GPS LAT" in text else "BL#"  # not every model has a GPS
     begins = [_indent(text, found.start()) for found in re.finditer(first_name, text)]
     offsets, seconds = _stamps(text)
     notes = [*clock_notes("Remtech files", options), GEOMETRY_NOTE]
     notes += [] if options.period_s else [PERIOD_NOTE]
 
-    def read(piece: Piece) -> Record:
+    def read(piece: Chunk) -> ParsedRecord:
         if not options.period_s and growing and len(seconds) < 2:
-            raise NotYetError
+            raise IncompleteRecordError
         period_s = options.period_s or _period_s(seconds, bisect_left(offsets, piece.at))
         return _record(piece.lines(), period_s, options, notes)
 
@@ -117,7 +119,7 @@ def _stamps(text: str) -> tuple[list[int], list[float]]:
     offsets, seconds = [], []
     for found in CLOCK_LINES.finditer(text):
         _, month, day, year, hour, minute = map(int, found.groups())
-        with suppress(DamageError):
+        with suppress(DamagedRecordError):
             seconds.append(stamp_of([year, month, day, hour, minute, 0], None).timestamp())
             offsets.append(found.start())
     return offsets, seconds
@@ -131,24 +133,26 @@ def _period_s(seconds: Sequence[float], index: int) -> float:
 
 
 def _record(
-    lines: list[tuple[int, str]], period_s: float, options: Options, notes: list[str]
-) -> Record:
+    lines: list[tuple[int, str]], period_s: float, options: ParseOptions, notes: list[str]
+) -> ParsedRecord:
     texts = [line.strip() for _, line in lines]
     if "$" not in texts:
-        raise DamageError("the record breaks off before its closing $")
+        raise DamagedRecordError("the record breaks off before its closing $")
     end = texts.index("$")
     table = next((at for at, line in enumerate(texts[:end]) if line.startswith("ALT ")), None)
     if table is None or table % 2:
-        raise DamageError("a line of the record's header, or of its column names, is missing")
+        raise DamagedRecordError(
+            "a line of the record's header, or of its column names, is missing"
+        )
     header: dict[str, float] = {}
     for at in range(0, table, 2):
         columns = _columns(lines[at], lines[at + 1 : at + 2])
         if header.keys() & columns.keys():
-            raise DamageError("the record breaks off in its header", lines[at][0])
+            raise DamagedRecordError("the record breaks off in its header", lines[at][0])
         header |= {name: values[0] for name, values in columns.items()}
     clock = [header.pop(name, math.nan) for name in CLOCK]
     if not all(part.is_integer() for part in clock):
-        raise DamageError("the record's date and time cannot be read")
+        raise DamagedRecordError("the record's date and time cannot be read")
     if header.get("GPS LAT") == NO_FIX:
         header |= {"GPS LAT": math.nan, "GPS LONG": math.nan}
 
@@ -162,7 +166,7 @@ def _record(
     }
     if np.any(by_gate.get("sigma_across_ms", 0) < 0):
         notes = [*notes, SIGMA_NOTE]
-    return Record(
+    return ParsedRecord(
         stamp=stamp_of([*map(int, clock), 0], options.zone),
         period_s=period_s,
         height_m=by_gate.pop("height_m"),
@@ -184,11 +188,11 @@ def _columns(heading: tuple[int, str], rows: Sequence[tuple[int, str]]) -> dict[
     names = list(COLUMN.finditer(heading[1]))
     columns: dict[str, list[float]] = {name[0]: [] for name in names}
     if len(columns) < len(names):
-        raise DamageError("the line of names is damaged", heading[0])
+        raise DamagedRecordError("the line of names is damaged", heading[0])
     edges = [0, *(name.end() for name in names)]
     for below, row in rows:
         if len(row.rstrip()) != edges[-1] or any(row[edge - 1] == " " for edge in edges[1:]):
-            raise DamageError("the values do not line up with their names", below)
+            raise DamagedRecordError("the values do not line up with their names", below)
         for (name, values), (first, stop) in zip(columns.items(), pairwise(edges), strict=True):
             value = number(row[first:stop], name, below)
             values.append(math.nan if value == MISSING else value)

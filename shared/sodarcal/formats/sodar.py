@@ -7,7 +7,7 @@ from typing import Literal, TypedDict, Unpack
 from sodarcal.errors import InputError
 from sodarcal.formats import aq500, asc, metek, remtech, scintec, tidy_reader, triton
 from sodarcal.formats.geometry import with_geometry
-from sodarcal.formats.reading import Format, Options, Reading
+from sodarcal.formats.reader import Format, ParseOptions, ReadResult
 from sodarcal.formats.times import time_zone
 
 FORMATS: list[Format] = [
@@ -37,7 +37,7 @@ TELLING_CHARACTERS = 1024
 """A growing file that is shorter may simply not have got to its header yet."""
 
 
-class Given(TypedDict, total=False):
+class ReadOptions(TypedDict, total=False):
     """What a file may not say of itself. The angles, if given, replace those that it does say."""
 
     timezone: str | None
@@ -54,15 +54,15 @@ def parse(
     start: int = 0,
     growing: bool = False,
     progress: Callable[[float], None] = lambda _: None,
-    **given: Unpack[Given],
-) -> Reading:
+    **given: Unpack[ReadOptions],
+) -> ReadResult:
     """The records of `text`, as `read_text` gives it, from the offset `start` on.
 
     `source` names the text in messages, whose line numbers count from its top. If it is
     `growing`, an unfinished last record is neither data nor a problem: parse again from
     `resume_at` when there is more. Raises `InputError` for a file of another kind.
     """
-    options = Options(
+    options = ParseOptions(
         time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s"), progress
     )
     head = text[:HEAD_CHARACTERS].lstrip()
@@ -73,7 +73,7 @@ def parse(
     kinds = (kind for mark, kind in OTHER_KINDS.items() if re.search(mark, head, re.MULTILINE))
     kind = next(kinds, None)
     if growing and kind is None and len(head) < TELLING_CHARACTERS:
-        return Reading(resume_at=start)
+        return ReadResult(resume_at=start)
     if not head:
         raise InputError(f"{source} is empty")
     what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"

@@ -12,7 +12,7 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.cells import cells_of, cut_notes, number_in
-from sodarcal.formats.reading import Options, Problem, Reading, join
+from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
 from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
 from sodarcal.profiles import Beams, Flag, Floats, Profiles, to_times
 
@@ -41,7 +41,9 @@ def recognises(head: str) -> bool:
     return HEADER.search(head) is not None
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     header = HEADER.search(text)
     assert header, "the format was recognised"
     stop = text.rfind("\n") + 1 if growing else len(text)
@@ -72,7 +74,9 @@ def _period_of(row: _Row) -> tuple[datetime, datetime]:
 
 
 class _Table:
-    def __init__(self, text: str, source: str, header: re.Match[str], options: Options) -> None:
+    def __init__(
+        self, text: str, source: str, header: re.Match[str], options: ParseOptions
+    ) -> None:
         self._text, self._source, self._zone = text, source, options.zone
         self._header, self._separator = header[0].strip(), header[1]
         self._names = [name.lower() for name in cells_of(header[0], header[1])]

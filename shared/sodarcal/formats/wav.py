@@ -10,8 +10,8 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
+from sodarcal.atomic_write import drafted
 from sodarcal.errors import InputError
-from sodarcal.writing import drafted
 
 Block = NDArray[np.float32]
 """Frames by channels."""

@@ -15,7 +15,7 @@ THIRD_OCTAVE = 2 ** (1 / 6) - 2 ** (-1 / 6)
 
 
 @dataclass(frozen=True)
-class Conditions:
+class RadarConditions:
     """The air, taken to be the same at all heights, and what is sent and heard in it."""
 
     temperature_c: float = 10.0
@@ -50,7 +50,7 @@ def backscatter_per_m(wavelength_m: float, temperature_c: float, ct2: float) -> 
 
 
 def signal_over_noise_db(
-    beam: Radiator, heights_m: Floats, gate_m: float, air: Conditions
+    beam: Radiator, heights_m: Floats, gate_m: float, air: RadarConditions
 ) -> Floats:
     """Of one pulse as long as a gate is deep (c τ / 2), in the spectral line of width 1 / τ.
 

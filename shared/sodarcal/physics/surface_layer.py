@@ -72,7 +72,7 @@ def _gradient_sum(
 
 
 @dataclass(frozen=True)
-class Scales:
+class SurfaceScales:
     friction_ms: Floats
     roughness_m: Floats
     inverse_length_per_m: Floats
@@ -86,7 +86,7 @@ def bulk_scales(
     wind_height_m: float,
     air_height_m: float,
     roughness_m: float | None,
-) -> Scales:
+) -> SurfaceScales:
     """u* and L from one wind speed and two temperatures, in dry air. No roughness means the sea.
 
     Iterating from neutral finds the least stable solution where there are several.
@@ -104,7 +104,7 @@ def bulk_scales(
         z0_heat = z0 if roughness_m is None else HEAT_ROUGHNESS_SHARE * z0
         heat = _gradient_sum(air_height_m, z0_heat, per_m, heat=True)
         per_m = np.clip(forcing * momentum**2 / heat, -1 / SHORTEST_LENGTH_M, 1 / SHORTEST_LENGTH_M)
-    return Scales(KARMAN * speed_ms / _gradient_sum(wind_height_m, z0, per_m), z0, per_m)
+    return SurfaceScales(KARMAN * speed_ms / _gradient_sum(wind_height_m, z0, per_m), z0, per_m)
 
 
 def stability_class(inverse_length_per_m: ArrayLike) -> NDArray[np.intp]:

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from sodarcal.analysis.acoustics.element import ElementFit
-from sodarcal.analysis.acoustics.near_field import Plane
+from sodarcal.analysis.acoustics.near_field import PressurePlane
 from sodarcal.analysis.acoustics.performance import Performance
-from sodarcal.analysis.acoustics.siting import AZIMUTHS_DEG, STRONG_DB, Site
+from sodarcal.analysis.acoustics.siting import AZIMUTHS_DEG, STRONG_DB, SitingModel
+from sodarcal.atomic_write import drafted
 from sodarcal.physics.radiator import HARMLESS_DB, Radiator, X, Y, decibels
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, STYLE, legend_above
-from sodarcal.writing import drafted
 
 SKY_LEVELS_DB = (HARMLESS_DB, -30, STRONG_DB, -13, -6, 0)
 BEAM_STYLES = ((GREY, "-"), (BLUE, "-"), (ORANGE, "-"), (BLUE, "--"), (ORANGE, "--"))
@@ -113,7 +113,7 @@ def plot_element(fit: ElementFit, path: Path) -> None:
         legend_above(axes, 3)
 
 
-def plot_near_field(plane: Plane, valid_zenith_deg: float | None, path: Path) -> None:
+def plot_near_field(plane: PressurePlane, valid_zenith_deg: float | None, path: Path) -> None:
     with _figure(path, f"Near field to far field at {plane.frequency_hz:,g} Hz", 11, 3.6) as figure:
         near, sky, cuts = figure.subplots(1, 3)
         mesh = near.pcolormesh(plane.x_m, plane.y_m, plane.levels_db.T, vmin=-40, cmap="Blues")
@@ -128,7 +128,7 @@ def plot_near_field(plane: Plane, valid_zenith_deg: float | None, path: Path) ->
         _cuts(cuts, plane)
 
 
-def plot_site(site: Site, summary: Mapping[str, Any], path: Path) -> None:
+def plot_site(site: SitingModel, summary: Mapping[str, Any], path: Path) -> None:
     azimuth_deg = summary["azimuth_deg"]
     with _figure(path, f"The antenna's +V axis at {azimuth_deg:g}° true", 11, 6) as figure:
         grid = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))
@@ -153,7 +153,7 @@ def plot_site(site: Site, summary: Mapping[str, Any], path: Path) -> None:
             axes.set(xlim=(0, 360), xticks=range(0, 361, 45))
 
 
-def _map(axes: Any, site: Site, summary: Mapping[str, Any]) -> None:
+def _map(axes: Any, site: SitingModel, summary: Mapping[str, Any]) -> None:
     """Obstacles beyond the rim are drawn on it."""
     rim_m = 1.25 * site.last_gate_m
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rim_m))

@@ -3,13 +3,13 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from sodarcal.analysis.audit import Audit
+from sodarcal.analysis.audit import AuditEvaluation
 from sodarcal.reports import audit_figures as figures
 from sodarcal.reports import audit_wording, certificate
 from sodarcal.reports.provenance import Provenance
 
 
-def write_certificate(audit: Audit, provenance: Provenance, folder: Path) -> Path:
+def write_certificate(audit: AuditEvaluation, provenance: Provenance, folder: Path) -> Path:
     """Write `certificate.html` and `certificate.json` in `folder`; return the path of the page."""
     start, end = audit.readings.span
     document = certificate.document(

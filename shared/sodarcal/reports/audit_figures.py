@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sodarcal.analysis.audit import Audit
+from sodarcal.analysis.audit import AuditEvaluation
 from sodarcal.physics import doppler
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
 
@@ -12,7 +12,7 @@ BEAM_STYLES = (("o", BLUE), ("s", ORANGE), ("^", INK))
 
 
 @svg_figure(page_share=1, height_in=2.1)
-def by_speed(figure: Figure, audit: Audit) -> None:
+def by_speed(figure: Figure, audit: AuditEvaluation) -> None:
     """The error of each steady wind, with what the other Doppler equation would do."""
     figure.subplots_adjust(left=0.092, right=0.995, top=0.89, bottom=0.19)
     axes, readings = figure.subplots(), audit.readings
@@ -49,7 +49,7 @@ def by_speed(figure: Figure, audit: Audit) -> None:
 
 
 @svg_figure(page_share=1, height_in=2.3)
-def by_height(figure: Figure, audit: Audit) -> None:
+def by_height(figure: Figure, audit: AuditEvaluation) -> None:
     """Slope and bias, against the pass marks of a whole beam."""
     figure.subplots_adjust(left=0.092, right=0.995, top=0.9, bottom=0.18, wspace=0.06)
     if all(np.isnan(line.slope.value) for beam in audit.beams for line in beam.by_height.values()):
@@ -81,7 +81,7 @@ def by_height(figure: Figure, audit: Audit) -> None:
 
 
 @svg_figure(page_share=0.475, height_in=2.3)
-def profiles(figure: Figure, audit: Audit) -> None:
+def profiles(figure: Figure, audit: AuditEvaluation) -> None:
     """The changing profiles on the first beam."""
     figure.subplots_adjust(left=0.19, right=0.99, top=0.9, bottom=0.18)
     axes, readings = figure.subplots(), audit.readings
@@ -98,7 +98,7 @@ def profiles(figure: Figure, audit: Audit) -> None:
 
 
 @svg_figure(page_share=0.475, height_in=2.3)
-def noise(figure: Figure, audit: Audit) -> None:
+def noise(figure: Figure, audit: AuditEvaluation) -> None:
     """The gates that survive each level of noise."""
     figure.subplots_adjust(left=0.17, right=0.98, top=0.9, bottom=0.18)
     axes = figure.subplots()

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sodarcal.analysis.beam_scan import Beam
+from sodarcal.analysis.beam_scan import MeasuredBeam
 from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure
 
@@ -15,7 +15,7 @@ MOST_MARKS = 1500
 
 
 @svg_figure(page_share=1, height_in=2.1)
-def pattern(figure: Figure, beam: Beam) -> None:
+def pattern(figure: Figure, beam: MeasuredBeam) -> None:
     """A beam's pulses, the lobe fitted to them, and the model's pattern."""
     figure.subplots_adjust(left=0.07, right=0.995, top=0.89, bottom=0.19)
     axes, direction_deg = figure.subplots(), beam.pattern.direction_deg
@@ -46,7 +46,7 @@ def pattern(figure: Figure, beam: Beam) -> None:
     legend_above(axes, columns=6)
 
 
-def _fitted_lobe(axes: Axes, beam: Beam, top_db: float) -> None:
+def _fitted_lobe(axes: Axes, beam: MeasuredBeam, top_db: float) -> None:
     if not (beam.fit and beam.zenith_deg):
         return
     lobe = beam.fit.lobe

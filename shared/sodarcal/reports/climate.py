@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from sodarcal.analysis.climate import Climate
+from sodarcal.analysis.climate import WindClimate
 from sodarcal.profiles import Profiles
 from sodarcal.reports import climate_figures, climate_wording
 from sodarcal.reports.certificate import document, render
-from sodarcal.reports.climate_record import time_height
 from sodarcal.reports.provenance import Provenance
+from sodarcal.reports.time_height_plot import time_height
 
 
-def summary(climate: Climate, provenance: Provenance, damaged: Sequence[object]) -> dict[str, Any]:
+def summary(
+    climate: WindClimate, provenance: Provenance, damaged: Sequence[object]
+) -> dict[str, Any]:
     return document(
         "report",
         provenance,
@@ -22,7 +24,7 @@ def summary(climate: Climate, provenance: Provenance, damaged: Sequence[object])
     )
 
 
-def page(climate: Climate, profiles: Profiles, summary: Mapping[str, Any]) -> str:
+def page(climate: WindClimate, profiles: Profiles, summary: Mapping[str, Any]) -> str:
     offset_h = climate.settings.utc_offset_h
     return render(
         "climate.html",

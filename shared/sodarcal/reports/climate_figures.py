@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
-from sodarcal.analysis.climate.availability import AgainstNoise, Availability
+from sodarcal.analysis.climate.availability import Availability, AvailabilityByNoise
 from sodarcal.analysis.climate.roughness import Roughness
 from sodarcal.analysis.climate.shear import TARGET, Shear
 from sodarcal.analysis.climate.stability import Stability
-from sodarcal.analysis.climate.wind import Diurnal, MeanProfile, Rose
+from sodarcal.analysis.climate.wind import DiurnalCycle, MeanProfile, WindRose
 from sodarcal.physics.surface_layer import CLASSES, wind_speed
 from sodarcal.profiles import Floats
 from sodarcal.reports.climate_wording import count
@@ -56,7 +56,7 @@ def by_height(figure: Figure, found: Availability) -> None:
 
 
 @svg_figure(HALF, 2.2)
-def against_noise(figure: Figure, noise: AgainstNoise, found: Availability) -> None:
+def against_noise(figure: Figure, noise: AvailabilityByNoise, found: Availability) -> None:
     """At the heights where availability begins to fall, and where it has fallen far."""
     axes = _axes(figure, f"Noise ({noise.unit})", "Usable (%)")
     best = found.usable_percent.max()
@@ -108,7 +108,7 @@ def mean_profile(figure: Figure, profile: MeanProfile, every_height_m: Floats) -
 
 
 @svg_figure(HALF, 2.9)
-def wind_rose(figure: Figure, rose: Rose) -> None:
+def wind_rose(figure: Figure, rose: WindRose) -> None:
     axes = figure.add_axes(
         (0.06, 0.1, 0.64, 0.8), projection="polar", theta_offset=np.pi / 2, theta_direction=-1
     )
@@ -142,7 +142,7 @@ def _cycle(axes: Axes, height_m: Floats, speed_ms: Floats, size: float) -> None:
 
 
 @svg_figure(1.0, 2.6)
-def diurnal_cycle(figure: Figure, diurnal: Diurnal, clock: str) -> None:
+def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     columns = (len(diurnal.sectors) + 1) // 2
     figure.subplots_adjust(left=0.07, right=0.44, bottom=0.16, top=0.9)
     whole = figure.add_subplot(xlabel=f"Hour ({clock})", ylabel="Mean speed (m/s)")

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from sodarcal.analysis.climate import Climate
+from sodarcal.analysis.climate import WindClimate
 from sodarcal.analysis.climate.roughness import VAGUE_FACTOR, LogLaw
-from sodarcal.analysis.climate.shear import FEWEST_DAYS, TARGET, Exponent
+from sodarcal.analysis.climate.shear import FEWEST_DAYS, TARGET, ShearExponent
 
 POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
 MOSTLY_PERCENT = 80
@@ -30,7 +30,7 @@ class Headline:
     remark: str
 
 
-def headlines(climate: Climate) -> list[Headline]:
+def headlines(climate: WindClimate) -> list[Headline]:
     main, found = climate.main, climate.availability
     if main is None:
         return []
@@ -61,14 +61,14 @@ def headlines(climate: Climate) -> list[Headline]:
     ]
 
 
-def _prevailing(climate: Climate) -> tuple[str, str]:
+def _prevailing(climate: WindClimate) -> tuple[str, str]:
     if not (rose := climate.rose):
         return NOT_ESTABLISHED, "the files give no direction"
     point = POINTS[int(rose.percent.sum(axis=1).argmax())]
     return point, f"{rose.prevailing} in {rose.prevailing_percent:.0f} % of periods"
 
 
-def _shear(climate: Climate) -> Headline:
+def _shear(climate: WindClimate) -> Headline:
     if not (shear := climate.shear):
         return Headline("Shear", NOT_ESTABLISHED, _as_remark(climate.missing["shear"]))
     label, found = f"Shear, {shear.height_m[0]:g}–{shear.height_m[-1]:g} m", shear.exponent
@@ -78,7 +78,7 @@ def _shear(climate: Climate) -> Headline:
     return Headline(label, f"α = {exponent(found)}", verdict(found))
 
 
-def _roughness(climate: Climate) -> tuple[str, str]:
+def _roughness(climate: WindClimate) -> tuple[str, str]:
     if not (fitted := climate.roughness):
         why = _as_remark(climate.missing["roughness"])
         return NOT_ESTABLISHED, why if climate.shear else "as for the shear"
@@ -103,7 +103,7 @@ def _as_remark(sentence: str) -> str:
     return sentence[0].lower() + sentence[1:-1]
 
 
-def by_height(climate: Climate) -> list[tuple[float, float, float]]:
+def by_height(climate: WindClimate) -> list[tuple[float, float, float]]:
     """Height, availability and mean speed, at as many of the mean profile's heights as fit."""
     if not (profile := climate.profile) or not climate.main:
         return []
@@ -114,7 +114,7 @@ def by_height(climate: Climate) -> list[tuple[float, float, float]]:
     return [(height_m, usable[height_m], speed_ms) for height_m, speed_ms in pairs]
 
 
-def cautions(climate: Climate, damaged: int) -> list[str]:
+def cautions(climate: WindClimate, damaged: int) -> list[str]:
     """What a reader must know before quoting the leading figures."""
     found, said = climate.availability, []
     for one in found.flagged:
@@ -147,12 +147,12 @@ def duration(hours: float) -> str:
     return f"{hours:.3g} h" if hours < 72 else f"{hours / 24:,.1f} days"
 
 
-def exponent(found: Exponent) -> str:
+def exponent(found: ShearExponent) -> str:
     bounds = f" ± {max(found.half_width, 0.001):.3f}" if math.isfinite(found.half_width) else ""
     return f"{found.mean:z.3f}{bounds}".replace("-", "−")
 
 
-def verdict(found: Exponent) -> str:
+def verdict(found: ShearExponent) -> str:
     if found.reached:
         return f"the 95 % bounds have reached ±{TARGET:g}"
     if found.half_width <= TARGET:

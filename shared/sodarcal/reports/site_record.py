@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sodarcal.contract.config import Config, Site, Weather
+from sodarcal.contract.config import Config, SiteConfig, WeatherConfig
 from sodarcal.physics.obstacles import Obstacle
 from sodarcal.reports.provenance import Provenance
 
@@ -46,7 +46,7 @@ def provenance_of(config: Config | None, azimuth_deg: float | None = None) -> Pr
 
 def site_record(config: Config | None, azimuth_deg: float | None = None) -> dict[str, Any]:
     """For `Provenance.site_record`. `azimuth_deg` takes the place of the configured bearing."""
-    site = config.site if config else Site()
+    site = config.site if config else SiteConfig()
     if config and azimuth_deg is None:
         azimuth_deg = config.sodar.azimuth_deg
     record: dict[str, Any] = site.model_dump() | {
@@ -59,7 +59,7 @@ def site_record(config: Config | None, azimuth_deg: float | None = None) -> dict
     return record | {"not_recorded": _not_recorded(record), "remarks": _remarks(site)}
 
 
-def _logged_gauge(weather: Weather) -> str | None:
+def _logged_gauge(weather: WeatherConfig) -> str | None:
     gauges = {"RG-15": weather.rg15, "tipping bucket": weather.tipping_bucket}
     fitted = " and ".join(name for name, gauge in gauges.items() if gauge)
     return f"{fitted}, logged by the station" if fitted else None
@@ -74,7 +74,7 @@ def _not_recorded(record: dict[str, Any]) -> list[str]:
     return lacking
 
 
-def _remarks(site: Site) -> list[str]:
+def _remarks(site: SiteConfig) -> list[str]:
     remarks = []
     if (site.level_error_deg or 0) > MOST_LEVEL_ERROR_DEG:
         remarks.append(

@@ -7,9 +7,9 @@ from typing import Protocol
 
 from pydantic_core import to_json
 
-from sodarcal.contract.messages import LARGEST_MESSAGE, Ack, Message, Status, decode
+from sodarcal.contract.messages import LARGEST_MESSAGE, Ack, Message, ServiceStatus, decode
 from sodarcal.contract.topics import Packet
-from sodarcal.runtime.service import Context, Service
+from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.version import __version__
 
 RESEND_AFTER_S = 3.0
@@ -25,14 +25,16 @@ class Link(Protocol):
 
 def offline(service: str) -> Packet:
     """A service's last will."""
-    return Status(service=service, online=False, pid=os.getpid(), version=__version__).packet()
+    return ServiceStatus(
+        service=service, online=False, pid=os.getpid(), version=__version__
+    ).packet()
 
 
-class Host:
-    def __init__(self, context: Context, build: Callable[[Context], Service]) -> None:
+class ServiceHost:
+    def __init__(self, context: ServiceContext, build: Callable[[ServiceContext], Service]) -> None:
         self._context = context
         self.name, self.service = context.name, build(context)
-        self._models: tuple[type[Message], ...] = (Ack, Status, *self.service.listens)
+        self._models: tuple[type[Message], ...] = (Ack, ServiceStatus, *self.service.listens)
         self._procedure: str | None = None
         self._problems: dict[str, str] = {}
         self._status_due = True
@@ -77,12 +79,12 @@ class Host:
         message = decode(packet, self._models, warn)
         if isinstance(message, Ack):
             self._on_ack(message)
-        if isinstance(message, Status):
+        if isinstance(message, ServiceStatus):
             self._on_status(message)
         if isinstance(message, self.service.listens):
             self.service.on_message(message)
 
-    def _on_status(self, status: Status) -> None:
+    def _on_status(self, status: ServiceStatus) -> None:
         if status.service == "recorder":
             self._recorder_online = status.online
         if status.service == self._context.name and not status.online:
@@ -100,7 +102,7 @@ class Host:
         if self._status_due or problems != self._problems or procedure != self._procedure:
             self._status_due, self._problems, self._procedure = False, problems, procedure
             context.publish(
-                Status(
+                ServiceStatus(
                     service=context.name,
                     online=True,
                     pid=os.getpid(),

@@ -11,7 +11,7 @@ SILENT_AFTER_S = 12.0
 """Every live value is repeated more often than this."""
 
 
-class Heard:
+class LatestMessages:
     def __init__(self, monotonic: Callable[[], float]) -> None:
         self._monotonic = monotonic
         self._last: dict[type[Message], tuple[Message, float]] = {}

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sodarcal.devices import sound_card
-from sodarcal.devices.serial_port import Line, SerialLine
+from sodarcal.devices.serial_port import PySerialPort, SerialPort
 from sodarcal.storage import ram_disk
 
 TIME_ERROR = 5
@@ -48,8 +48,8 @@ class Machine:
                 file.write(bytes(4096))
             os.fsync(file.fileno())
 
-    def open_line(self, port: str, baud: int) -> Line:
-        return SerialLine(port, baud)
+    def open_serial(self, port: str, baud: int) -> SerialPort:
+        return PySerialPort(port, baud)
 
     ram_folder = staticmethod(ram_disk.ram_folder)
     open_card = staticmethod(sound_card.open_card)

@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from sodarcal.contract import topics
-from sodarcal.contract.config import Mqtt
+from sodarcal.contract.config import MqttConfig
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.host import CONNECTED
 from sodarcal.runtime.tls import client_context, describe_failure, describe_hang_up
@@ -39,7 +39,7 @@ class MqttLink:
 
     def __init__(
         self,
-        settings: Mqtt,
+        settings: MqttConfig,
         station: str,
         subscriptions: Sequence[str],
         will: Packet | None = None,

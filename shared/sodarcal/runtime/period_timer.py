@@ -4,14 +4,16 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from sodarcal.contract.records import PeriodRecord
-from sodarcal.runtime.service import Context
+from sodarcal.runtime.service import ServiceContext
 
 GRACE_SHARE = 0.25
 """Of a period: how long an announcement may be overdue before the beat is kept without it."""
 
 
 class PeriodTimer:
-    def __init__(self, context: Context, sum_up: Callable[[datetime, datetime], None]) -> None:
+    def __init__(
+        self, context: ServiceContext, sum_up: Callable[[datetime, datetime], None]
+    ) -> None:
         self._context, self._sum_up = context, sum_up
         self._length = timedelta(seconds=context.config.sodar.period_s)
         self._start = context.now().replace(microsecond=0)

@@ -15,10 +15,10 @@ from pathlib import Path
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.contract.topics import Packet
 from sodarcal.formats.text import read_text
-from sodarcal.runtime.host import Host, offline
+from sodarcal.runtime.host import ServiceHost, offline
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.runtime.service import Context, ControlLoop, Service
+from sodarcal.runtime.service import ControlLoop, Service, ServiceContext
 from sodarcal.storage.locks import sole_service
 
 
@@ -50,9 +50,9 @@ def load_config(path: Path) -> Config:
     return parse_config(read_text(path, max_bytes=LARGEST_CONFIG, names_count=True), path)
 
 
-def run_service(name: str, build: Callable[[Context], Service], config: Config) -> None:
+def run_service(name: str, build: Callable[[ServiceContext], Service], config: Config) -> None:
     with sole_service(name, config.station.data_dir), stop_signals() as stopping:
-        host = Host(Context(name, config, Machine()), build)
+        host = ServiceHost(ServiceContext(name, config, Machine()), build)
         if loop := host.service.control_loop:
             _run_with_control_loop(host, loop, config, stopping)
             return
@@ -63,7 +63,7 @@ def run_service(name: str, build: Callable[[Context], Service], config: Config) 
 
 
 def _serve(
-    host: Host,
+    host: ServiceHost,
     link: MqttLink,
     stopping: Callable[[], bool],
     after_step: Callable[[], None],
@@ -76,7 +76,7 @@ def _serve(
 
 
 def _run_with_control_loop(
-    host: Host, loop: ControlLoop, config: Config, stopping: Callable[[], bool]
+    host: ServiceHost, loop: ControlLoop, config: Config, stopping: Callable[[], bool]
 ) -> None:
     """The loop has the main thread, which gets the signals. The host, with its disk, has another.
 

@@ -15,12 +15,12 @@ from sodarcal.storage.store import Store
 DISK_CHECK_S = 5.0
 
 
-class Context:
+class ServiceContext:
     """What a service is given. All that it publishes leaves after its store has been committed."""
 
     def __init__(self, name: str, config: Config, machine: Machine) -> None:
         self.name, self.config, self.machine = name, config, machine
-        self.open_line, self.open_card = machine.open_line, machine.open_card
+        self.open_serial, self.open_card = machine.open_serial, machine.open_card
         self.monotonic = machine.monotonic
         self.write_problem: str | None = None
         """It lasts from a failed write until a trial write succeeds."""
@@ -117,7 +117,7 @@ class Service:
     listens: ClassVar[tuple[type[Message], ...]] = ()
     control_loop: ControlLoop | None = None
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         self.context = context
 
     def on_message(self, message: Message) -> None:
@@ -145,7 +145,7 @@ class Service:
 class Repeater:
     """Publishes a live value when it changes, and again every so often for those who missed it."""
 
-    def __init__(self, context: Context, every_s: float = 1.0) -> None:
+    def __init__(self, context: ServiceContext, every_s: float = 1.0) -> None:
         self._context, self._every_s = context, every_s
         self._last: object = None
         self._due = 0.0

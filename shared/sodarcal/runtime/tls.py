@@ -3,14 +3,14 @@
 import ssl
 from typing import NoReturn
 
-from sodarcal.contract.config import Tls
+from sodarcal.contract.config import TlsConfig
 from sodarcal.errors import InputError
 
 OUT_OF_DATE = (9, 10)
 """OpenSSL's "not yet valid" and "expired", which a Pi that boots with the wrong time also meets."""
 
 
-def client_context(settings: Tls) -> ssl.SSLContext:
+def client_context(settings: TlsConfig) -> ssl.SSLContext:
     """Checks the server's certificate and name. A `ca_file` replaces the system's authorities."""
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
@@ -25,7 +25,7 @@ def client_context(settings: Tls) -> ssl.SSLContext:
     return context
 
 
-def describe_failure(error: BaseException | None, tls: Tls | None) -> str:
+def describe_failure(error: BaseException | None, tls: TlsConfig | None) -> str:
     """Why a connection failed, to follow the server's name."""
     if isinstance(error, ssl.SSLCertVerificationError):
         hint = " (is this computer's clock right?)" if error.verify_code in OUT_OF_DATE else ""
@@ -39,7 +39,7 @@ def describe_failure(error: BaseException | None, tls: Tls | None) -> str:
     return f"cannot be reached: {error}"
 
 
-def describe_hang_up(tls: Tls | None) -> str:
+def describe_hang_up(tls: TlsConfig | None) -> str:
     """In TLS 1.3 a client's certificate is refused after its handshake, often without a word."""
     doubt = "refuse our client certificate, or want one" if tls else "want TLS"
     return f"hangs up without an answer: it may {doubt}"

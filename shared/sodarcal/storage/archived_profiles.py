@@ -12,7 +12,7 @@ import numpy as np
 from sodarcal.contract.records import ProfileRecord, WeatherRecord
 from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import InputError
-from sodarcal.formats.reading import MAX_GATES, Reading, join
+from sodarcal.formats.reader import MAX_GATES, ReadResult, join
 from sodarcal.profiles import Flag, Profiles, to_times
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import station_flags
@@ -27,7 +27,7 @@ Span = tuple[datetime, datetime]
 
 def read_archive(
     path: Path, days: tuple[date, date] | None = None, max_gates: int = MAX_GATES
-) -> Reading:
+) -> ReadResult:
     """All of it, or the periods whose middle lay in these UTC days, on the station's clock."""
     span = days and (_midnight(days[0]), _midnight(days[1] + timedelta(days=1)))
     nothing = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")

@@ -34,7 +34,7 @@ OUTBOX_SIZE = 50_000
 """Records: nearly a year of periods without the recorder, or about 250 MB."""
 UNWRITTEN_RECORDS = 3000
 """The most that wait in RAM for the disk: three weeks of periods, or about 15 MB."""
-SHELF_SIZE = 20_000
+NAMESPACE_SIZE = 20_000
 """Keys on one shelf, after which the oldest go: four months of periods, years of commands."""
 
 
@@ -136,18 +136,18 @@ class Store:
             if self.is_writable:  # else it is sent again later, and the recorder drops the repeat
                 self._changes.acknowledged.add(record_id)
 
-    def recall(self, model: type[M], key: str = "") -> M | None:
+    def load(self, model: type[M], key: str = "") -> M | None:
         """The value of this model that was last remembered under `key`."""
         value = self._get(model.storage_key, key)
         return None if value is None else model.model_validate_json(value)
 
-    def remember(self, value: Storable, key: str = "") -> None:
+    def save(self, value: Storable, key: str = "") -> None:
         self._set(value.storage_key, key, value.model_dump_json())
 
-    def forget(self, model: type[Storable], key: str = "") -> None:
+    def delete(self, model: type[Storable], key: str = "") -> None:
         self._set(model.storage_key, key, None)
 
-    def first_time(self, shelf: str, key: str) -> bool:
+    def add_if_new(self, shelf: str, key: str) -> bool:
         """True once for each key, across restarts."""
         if self._get(shelf, key) is not None:
             return False
@@ -168,7 +168,7 @@ class Store:
     def _set(self, shelf: str, key: str, value: str | None) -> None:
         changed = self._change().memory.setdefault(shelf, {})
         changed[key] = value
-        if len(changed) > SHELF_SIZE:
+        if len(changed) > NAMESPACE_SIZE:
             del changed[next(iter(changed))]
 
     def _write_changes(self) -> None:
@@ -249,6 +249,6 @@ def _apply(changes: Changes, database: sqlite3.Connection) -> int:
                 {"shelf": shelf, "key": key, "value": value},
             )
         too_old = f"DELETE FROM memory WHERE shelf = :shelf AND seq <= {newest} - :size"
-        run(too_old, {"shelf": shelf, "size": SHELF_SIZE})
+        run(too_old, {"shelf": shelf, "size": NAMESPACE_SIZE})
     too_old = "DELETE FROM outbox WHERE seq <= (SELECT max(seq) FROM outbox) - ?"
     return run(too_old, (OUTBOX_SIZE,)).rowcount

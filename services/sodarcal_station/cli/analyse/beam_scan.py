@@ -51,11 +51,11 @@ def beam_scan(
       sodarcal beam-scan scan.csv --distance 2.6 --height 7 --arm 0.6
       sodarcal beam-scan scan.csv --distance 4 --height 7 --arm 1 --out report
     """
-    from sodarcal.analysis.beam_scan import Geometry, analyse
+    from sodarcal.analysis.beam_scan import ScanGeometry, analyse
     from sodarcal.formats.scan_table import read_scan
     from sodarcal.physics import arrays
 
-    geometry, model = Geometry(distance, height, arm), None
+    geometry, model = ScanGeometry(distance, height, arm), None
     if (layout, spacing, diameter, frequency, steer).count(None) < 5:
         if (
             layout is None

@@ -14,7 +14,7 @@ from sodarcal_station.cli.analyse.certificate_options import (
     Site,
     stated_provenance,
 )
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_calibration, print_json, tell
 
@@ -30,7 +30,7 @@ def _positive(value: float | None) -> float | None:
 
 @reads_sodar_files
 def calibrate(
-    source: Source,
+    source: InputOptions,
     as_json: AsJson = False,
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"],

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from sodarcal.errors import InputError
 from sodarcal.reports import comparison_wording as words
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_json, print_table, tell, tell_reading
 
@@ -18,7 +18,7 @@ SECTOR = re.compile(r"(\d+(?:\.\d+)?)°?(?:[-–:,]|to|\.\.)(\d+(?:\.\d+)?)°?")
 
 @reads_sodar_files
 def compare(
-    source: Source,
+    source: InputOptions,
     reference: Annotated[Path, option("FILE", "TOA5, NRG, Windographer or plain CSV.")],
     column: Annotated[str, option("NAME", "The reference's column of wind speed.")],
     height: Annotated[float, option("M", "The cup's, as the SODAR counts it.", min=1)],
@@ -112,8 +112,8 @@ def compare(
             mast.series, speed, vane, vane_sigma, gauge, clock_offset, vane_offset
         ),
         height,
-        comparison.Selection(sectors, min_speed, max_speed, to_scalar),
-        comparison.PassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
+        comparison.PairCriteria(sectors, min_speed, max_speed, to_scalar),
+        comparison.ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
         error_ratio,
     )
 

@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from sodarcal import writing
+from sodarcal import atomic_write
 from sodarcal.errors import InputError
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_json, print_tidy, tell
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @reads_sodar_files
 def correct(
-    source: Source,
+    source: InputOptions,
     certificate: Annotated[
         list[Path], option("JSON", "Of a calibration or an audit. Repeat it for both.")
     ],
@@ -73,7 +73,7 @@ def correct(
     tell("Warning", warnings)
 
     if out:
-        writing.write_all({out: writing.text(write_tidy(result.profiles))})
+        atomic_write.write_all({out: atomic_write.text(write_tidy(result.profiles))})
     if as_json:
         print_json(
             {

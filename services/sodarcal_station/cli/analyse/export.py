@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import printable, tell
 
 if TYPE_CHECKING:
-    from sodarcal.formats.export.about import About
+    from sodarcal.atomic_write import Writer
+    from sodarcal.formats.export.metadata import ExportMetadata
     from sodarcal.profiles import Profiles
-    from sodarcal.writing import Writer
 
 Format = Literal["csv", "netcdf", "iea43", "tidy"]
 BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".nc": "netcdf", ".json": "iea43"}
@@ -27,7 +27,7 @@ SITE = "The site, for the metadata"
 
 @reads_sodar_files
 def export(
-    source: Source,
+    source: InputOptions,
     out: Annotated[Path, option("PATH", "The file to write.")],
     form: Annotated[
         Format | None,
@@ -74,9 +74,9 @@ def export(
       sodarcal export march/ --out march.csv --latitude 53.49 --longitude -2.27
       sodarcal export archive.sqlite --config station.toml --out hourly.nc --average 60
     """
-    from sodarcal import writing
+    from sodarcal import atomic_write
     from sodarcal.analysis import averaging
-    from sodarcal.formats.export.about import About
+    from sodarcal.formats.export.metadata import ExportMetadata
 
     if config:
         from sodarcal.runtime.runner import load_config
@@ -112,9 +112,9 @@ def export(
     tell("Note", done)
 
     period_s, *others = set(averaging.nominal_length_s(profiles).tolist())
-    about = About(site, organisation, position_deg, notes=[*reading.notes, *done])
+    about = ExportMetadata(site, organisation, position_deg, notes=[*reading.notes, *done])
     about = about if others else replace(about, period_s=period_s)
-    writing.write_all({path: _writer(kind, profiles, about) for kind, path in targets.items()})
+    atomic_write.write_all({path: _writer(kind, profiles, about) for kind, path in targets.items()})
     print(
         f"{len(profiles):,} periods at {len(profiles.height_m)} heights; "
         f"{profiles.usable.mean():.0%} of the gates are usable."
@@ -154,7 +154,7 @@ def _targets(out: Path, form: Format | None, has_position: bool) -> dict[str, Pa
 
 def _calibration_wind(profiles: "Profiles", keep: bool) -> tuple["Profiles", list[str]]:
     """Without it unless it is to be kept, and a sentence that says so if there is any."""
-    from sodarcal.formats.export.about import without_calibration_wind
+    from sodarcal.formats.export.metadata import without_calibration_wind
     from sodarcal.profiles import NOT_WIND
 
     periods = (profiles.flags & NOT_WIND.value).any(axis=1).sum()
@@ -167,16 +167,20 @@ def _calibration_wind(profiles: "Profiles", keep: bool) -> tuple["Profiles", lis
     return without_calibration_wind(profiles), [said]
 
 
-def _writer(kind: str, profiles: "Profiles", about: "About") -> "Writer":
-    from sodarcal import writing
+def _writer(kind: str, profiles: "Profiles", about: "ExportMetadata") -> "Writer":
+    from sodarcal import atomic_write
     from sodarcal.formats import tidy
-    from sodarcal.formats.export import iea43, netcdf, wide
+    from sodarcal.formats.export import iea43, netcdf, wide_csv
 
     now = datetime.now(UTC)
     if kind == "netcdf":
         return partial(netcdf.write_netcdf, profiles, about, now)
     if kind == "iea43":
         metadata = iea43.metadata(profiles, about, now.date())
-        return writing.text([json.dumps(metadata, indent=2, allow_nan=False), "\n"])
-    tables = {"csv": wide.write_wide, "cleaning": wide.write_cleaning, "tidy": tidy.write_tidy}
-    return writing.text(tables[kind](profiles))
+        return atomic_write.text([json.dumps(metadata, indent=2, allow_nan=False), "\n"])
+    tables = {
+        "csv": wide_csv.write_wide,
+        "cleaning": wide_csv.write_cleaning,
+        "tidy": tidy.write_tidy,
+    }
+    return atomic_write.text(tables[kind](profiles))

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from sodarcal.atomic_write import check_targets
 from sodarcal.errors import InputError
-from sodarcal.writing import check_targets
 from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.options import option
 from sodarcal_station.cli.output import progress_bar, tell, tell_reading
 
 if TYPE_CHECKING:
-    from sodarcal.formats import Reading
+    from sodarcal.formats import ReadResult
     from sodarcal.profiles import Stand
 
 PANEL = "What the files may not say"
@@ -26,7 +26,7 @@ def _note(text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Source:
+class InputOptions:
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -62,13 +62,13 @@ class Source:
         Path | None, option("CSV", "A gauge's rows of start,end,rain_mm.", PANEL)
     ] = None
 
-    def read(self) -> "Reading":
+    def read(self) -> "ReadResult":
         """As the files have it. What was assumed and what is damaged go to standard error."""
         reading = self._read()
         tell_reading(reading)
         return reading
 
-    def read_flagged(self) -> "Reading":
+    def read_flagged(self) -> "ReadResult":
         """With the quality checks' flags, and their findings among the notes."""
         from sodarcal.analysis.quality import check
 
@@ -101,7 +101,7 @@ class Source:
 
         return hash_files([*find_files(self.files), *filter(None, (self.tilt_log, self.rain_log))])
 
-    def _read(self) -> "Reading":
+    def _read(self) -> "ReadResult":
         from sodarcal.formats.files import read_profiles
         from sodarcal.formats.geometry import with_geometry
 
@@ -111,7 +111,7 @@ class Source:
             if len(self.files) > 1:
                 raise InputError("a station's archive is read by itself, without other files")
             return with_geometry(read_archive(self.files[0]), self.zenith, self.azimuth)
-        with progress_bar("Reading") as progress:
+        with progress_bar("ReadResult") as progress:
             return read_profiles(
                 self.files,
                 progress=progress,
@@ -123,4 +123,4 @@ class Source:
             )
 
 
-reads_sodar_files = with_options(Source)
+reads_sodar_files = with_options(InputOptions)

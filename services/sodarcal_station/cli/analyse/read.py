@@ -1,11 +1,11 @@
 """`sodarcal read`: any SODAR file as tidy CSV."""
 
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.output import print_tidy
 
 
 @reads_sodar_files
-def read(source: Source) -> None:
+def read(source: InputOptions) -> None:
     """Print SODAR files as tidy CSV, with flags on what is suspect.
 
     There is a row for each period and height. Times are UTC, and missing is an empty cell.

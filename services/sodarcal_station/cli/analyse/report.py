@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from sodarcal import writing
+from sodarcal import atomic_write
 from sodarcal.errors import InputError
-from sodarcal_station.cli.analyse.input_options import Source, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_json, print_table, printable, tell, tell_reading
 
@@ -15,7 +15,7 @@ BESIDE = "Measurements from beside the SODAR"
 
 @reads_sodar_files
 def report(
-    source: Source,
+    source: InputOptions,
     out: Annotated[Path, option("FILE.html", "The page to write.")] = Path("report.html"),
     as_json: Annotated[bool, switch("--json", "Print every figure as JSON.")] = False,
     site: Annotated[str, option("NAME", "For the page's title.")] = "",
@@ -68,9 +68,9 @@ def report(
     Example:
       sodarcal report march/ --height 80 --weather-log mast.dat --out march.html
     """
-    from sodarcal.analysis.climate import Sector, Settings, beside, describe
+    from sodarcal.analysis.climate import ClimateSettings, Sector, ancillary, describe
     from sodarcal.formats.mast import read_series
-    from sodarcal.formats.reading import Reading
+    from sodarcal.formats.reader import ReadResult
     from sodarcal.reports.climate import page, summary
     from sodarcal.reports.climate_wording import headlines
     from sodarcal.reports.provenance import Provenance, hash_files
@@ -85,8 +85,8 @@ def report(
         raise InputError("--air-column, --surface-column, --roughness and --sea need --weather-log")
     if noise_column and not noise_log:
         raise InputError("--noise-column needs --noise-log")
-    sectors = tuple(map(Sector.parse, sector)) if sector else Settings.sectors
-    settings = Settings(height, layer, sectors, utc_offset, roughness, sea)
+    sectors = tuple(map(Sector.parse, sector)) if sector else ClimateSettings.sectors
+    settings = ClimateSettings(height, layer, sectors, utc_offset, roughness, sea)
 
     source.protect_from(out, also=(weather_log, noise_log))
     zone = log_timezone or source.timezone
@@ -102,12 +102,12 @@ def report(
     problems = [problem for log in logs.values() for problem in log.problems]
     temperatures = None
     if weather_log:
-        temperatures, taken = beside.temperatures(
+        temperatures, taken = ancillary.temperatures(
             profiles, logs[weather_log].series, air_column, surface_column, air_height
         )
         notes.append(taken)
-    levels = beside.noise(profiles, logs[noise_log].series, noise_column) if noise_log else None
-    tell_reading(Reading(notes=notes, problems=problems))
+    levels = ancillary.noise(profiles, logs[noise_log].series, noise_column) if noise_log else None
+    tell_reading(ReadResult(notes=notes, problems=problems))
 
     climate = describe(profiles, settings, temperatures, levels)
     inputs = source.hashes() | hash_files(logs)
@@ -115,7 +115,7 @@ def report(
         profiles.instrument, site, inputs=inputs, notes=[*reading.notes, *notes]
     )
     figures = summary(climate, provenance, [*reading.problems, *problems])
-    writing.write_all({out: writing.text([page(climate, profiles, figures)])})
+    atomic_write.write_all({out: atomic_write.text([page(climate, profiles, figures)])})
 
     tell("Warning", figures["warnings"])
     if weather_log and "stability" in climate.missing:

@@ -44,7 +44,7 @@ def array(
       sodarcal array --layout horns.csv --diameter 0.08 --frequency 2100 --plot beam.png
     """
     from sodarcal.analysis.acoustics.performance import Performance
-    from sodarcal.physics.radar import Conditions
+    from sodarcal.physics.radar import RadarConditions
     from sodarcal.physics.volume import Rotor
 
     performance = Performance(
@@ -56,7 +56,9 @@ def array(
         rotor=Rotor(rotor_diameter, hub_height),
         speed_ms=wind,
         cycle_s=cycle,
-        conditions=Conditions(temperature, humidity, pressure, ct2, power, noise_level, shielding),
+        conditions=RadarConditions(
+            temperature, humidity, pressure, ct2, power, noise_level, shielding
+        ),
     )
     summary = performance.summary()
     if plot:

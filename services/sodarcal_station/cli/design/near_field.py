@@ -33,14 +33,14 @@ def near_field(
     Example:
       sodarcal near-field plane.csv --frequency 2100 --distance 0.1 --source-width 0.8
     """
-    from sodarcal.analysis.acoustics.near_field import Plane
+    from sodarcal.analysis.acoustics.near_field import PressurePlane
     from sodarcal.formats.acoustic_tables import read_near_field
 
     if (distance is None) != (source_width is None):
         raise InputError("give both --distance and --source-width, or neither")
     positions_m, pressures = read_near_field(file)
     pressures = pressures.conj() if phase_lag else pressures
-    plane = Plane.from_points(positions_m, pressures, frequency, sound_speed)
+    plane = PressurePlane.from_points(positions_m, pressures, frequency, sound_speed)
     valid_deg = None
     if distance is not None and source_width is not None:
         valid_deg = plane.valid_zenith_deg(distance, source_width)

@@ -13,7 +13,7 @@ from sodarcal_station.cli.output import print_json, print_rows, tell
 
 if TYPE_CHECKING:
     from sodarcal.analysis.tilt.plan import Forecast, Plan
-    from sodarcal.contract.config import Calibration, Config
+    from sodarcal.contract.config import CalibrationConfig, Config
 
 STEEPEST_DEG = 60.0
 """No platform's limits may lie beyond it."""
@@ -68,7 +68,7 @@ def plan(
     from dataclasses import replace
 
     from sodarcal.analysis.tilt.plan import Plan, forecast
-    from sodarcal.analysis.tilt.result import Settings
+    from sodarcal.analysis.tilt.result import TiltSettings
     from sodarcal.runtime.runner import load_config
     from sodarcal_station.conductor.calibration import FEWEST_PERIODS
 
@@ -99,7 +99,7 @@ def plan(
             first_beam_azimuth_deg=station.sodar.first_beam_azimuth_deg,
         )
     if station and (tilt := station.tilt):
-        stated = Settings(
+        stated = TiltSettings(
             tilt.skew_sigma_deg, tilt.inclinometer.gain_percent, usual.ground_echo_percent
         )
         wanted = replace(wanted, tilt_toward=tilt.toward, settings=stated)
@@ -125,18 +125,18 @@ def plan(
     tell("Warning", warnings)
 
 
-def _settings(station: "Config | None", **given: object) -> "Calibration":
+def _settings(station: "Config | None", **given: object) -> "CalibrationConfig":
     from pydantic import ValidationError
 
-    from sodarcal.contract.config import Calibration
+    from sodarcal.contract.config import CalibrationConfig
     from sodarcal.contract.validation import explain
 
     changes = {key: value for key, value in given.items() if value is not None}
     try:
-        Calibration.model_validate(changes)
+        CalibrationConfig.model_validate(changes)
     except ValidationError as error:
-        raise InputError("; ".join(explain(error, Calibration))) from None
-    usual = (station.calibration if station else Calibration()).model_copy(update=changes)
+        raise InputError("; ".join(explain(error, CalibrationConfig))) from None
+    usual = (station.calibration if station else CalibrationConfig()).model_copy(update=changes)
     for angle_deg in usual.angles_deg:
         if station and station.tilt:
             station.tilt.check_reach(angle_deg)
@@ -158,12 +158,12 @@ def _span(plan: "Plan", held: int, period_s: float) -> dict[str, float]:
 
 
 def _warnings(
-    plan: "Plan", found: "Forecast", usual: "Calibration", station: "Config | None"
+    plan: "Plan", found: "Forecast", usual: "CalibrationConfig", station: "Config | None"
 ) -> list[str]:
-    from sodarcal.contract.config import Tilt
+    from sodarcal.contract.config import TiltConfig
 
     tilt, warnings = station.tilt if station else None, []
-    most_ms = tilt.max_wind_ms if tilt else Tilt.model_fields["max_wind_ms"].default
+    most_ms = tilt.max_wind_ms if tilt else TiltConfig.model_fields["max_wind_ms"].default
     if plan.along_ms < usual.min_wind_ms:
         warnings.append(
             f"the station would wait: {plan.along_ms:.1f} m/s along the tilt is under its "

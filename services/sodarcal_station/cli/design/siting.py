@@ -54,13 +54,13 @@ def siting(
     Example:
       sodarcal siting obstacles.csv --layout square:4 --spacing 0.1 --diameter 0.1 --frequency 4500
     """
-    from sodarcal.analysis.acoustics.siting import Site
+    from sodarcal.analysis.acoustics.siting import SitingModel
     from sodarcal.formats.acoustic_tables import read_obstacles
 
     array = shared.build_array(
         layout, spacing, diameter, frequency, sound_speed, steer, first_beam_azimuth, element
     )
-    site = Site(array, read_obstacles(file), beams, baffle, first_gate, last_gate, gate)
+    site = SitingModel(array, read_obstacles(file), beams, baffle, first_gate, last_gate, gate)
     summary = site.summary(azimuth)
     if plot:
         from sodarcal.reports.acoustic_figures import plot_site

@@ -9,7 +9,7 @@ import typer
 from sodarcal.errors import InputError
 
 if TYPE_CHECKING:
-    from sodarcal.contract.config import Mqtt
+    from sodarcal.contract.config import MqttConfig
 
 USUAL_CONFIGS = (Path("station.toml"), Path("/etc/sodarcal/station.toml"))
 PLAIN_PORT, TLS_PORT = 1883, 8883
@@ -20,7 +20,7 @@ def _option(what: str, *names: str, **more: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Address:
+class StationAddress:
     config: Annotated[
         Path | None,
         _option(
@@ -41,13 +41,13 @@ class Address:
     cert_file: Annotated[Path | None, _option("A client certificate.", metavar="PEM")] = None
     key_file: Annotated[Path | None, _option("Its key.", metavar="PEM")] = None
 
-    def resolve(self) -> "tuple[Mqtt, str | None]":
+    def resolve(self) -> "tuple[MqttConfig, str | None]":
         """The broker, and the station's name if it is known. --broker gets no file's password."""
         import re
 
         from pydantic import ValidationError
 
-        from sodarcal.contract.config import Mqtt
+        from sodarcal.contract.config import MqttConfig
         from sodarcal.contract.topics import STATION_NAME
         from sodarcal.contract.validation import explain
 
@@ -66,9 +66,9 @@ class Address:
         if wants_tls:
             settings["tls"] = files
         try:
-            return Mqtt.model_validate(settings), station
+            return MqttConfig.model_validate(settings), station
         except ValidationError as error:
-            raise InputError(f"the broker's {'; '.join(explain(error, Mqtt))}") from None
+            raise InputError(f"the broker's {'; '.join(explain(error, MqttConfig))}") from None
 
     def flags(self, station: str) -> str:
         """What to type after another command, to reach the same station."""
@@ -81,7 +81,7 @@ class Address:
                 words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
         return "".join(f" {shlex.quote(word)}" for word in words)
 
-    def _from_file(self) -> "tuple[Mqtt, str]":
+    def _from_file(self) -> "tuple[MqttConfig, str]":
         from sodarcal.runtime.runner import load_config
 
         path = self.config or next((path for path in USUAL_CONFIGS if path.exists()), None)

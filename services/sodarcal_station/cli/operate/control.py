@@ -5,21 +5,23 @@ from typing import Annotated
 import typer
 
 from sodarcal_station.cli.lazy_group import with_options
-from sodarcal_station.cli.operate.address import Address
+from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.options import AsJson
 
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return as soon as it is accepted.")]
 
 
-def send(address: Address, name: str, no_wait: bool, as_json: bool, **arguments: object) -> None:
+def send(
+    address: StationAddress, name: str, no_wait: bool, as_json: bool, **arguments: object
+) -> None:
     from sodarcal_station.cli.operate.outcome import command
 
     command(address, name, wait=not no_wait, as_json=as_json, **arguments)
 
 
-@with_options(Address)
+@with_options(StationAddress)
 def move(
-    address: Address,
+    address: StationAddress,
     angle: Annotated[float, typer.Argument(metavar="DEG", help="From level, either way.")],
     no_wait: NoWait = False,
     as_json: AsJson = False,
@@ -33,8 +35,8 @@ def move(
     send(address, "move", no_wait, as_json, angle_deg=angle)
 
 
-@with_options(Address)
-def stop(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+@with_options(StationAddress)
+def stop(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:
     """Halt the motor now, and abort any procedure.
 
     The platform stays where it is. This works even while the conductor is offline, but it needs
@@ -45,8 +47,8 @@ def stop(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> 
     send(address, "stop", no_wait, as_json)
 
 
-@with_options(Address)
-def park(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+@with_options(StationAddress)
+def park(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:
     """Abort any procedure, and go level.
 
     Example: sodarcal park --config /etc/sodarcal/station.toml
@@ -54,8 +56,8 @@ def park(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> 
     send(address, "park", no_wait, as_json)
 
 
-@with_options(Address)
-def reset(address: Address, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+@with_options(StationAddress)
+def reset(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:
     """Clear a latched fault, once its cause is mended.
 
     Example: sodarcal reset && sodarcal park
@@ -63,9 +65,9 @@ def reset(address: Address, no_wait: NoWait = False, as_json: AsJson = False) ->
     send(address, "reset", no_wait, as_json)
 
 
-@with_options(Address)
+@with_options(StationAddress)
 def follow(
-    address: Address,
+    address: StationAddress,
     command_id: Annotated[
         str | None, typer.Argument(metavar="ID", help="Of a command, which may have ended already.")
     ] = None,

@@ -10,15 +10,15 @@ import typer
 from pydantic import ValidationError
 from rich.console import Console
 
-from sodarcal.client.station import Contact
+from sodarcal.client.station import StationClient
 from sodarcal.client.status import ODD_FIGURES
 from sodarcal.contract.commands import COMMANDS, PROCEDURES
 from sodarcal.contract.messages import Result
 from sodarcal.contract.validation import explain
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.reports import audit_wording
-from sodarcal_station.cli.operate.address import Address
-from sodarcal_station.cli.operate.tracker import Errand
+from sodarcal_station.cli.operate.address import StationAddress
+from sodarcal_station.cli.operate.tracker import CommandTracker
 from sodarcal_station.cli.output import (
     one_line,
     print_beam_scan,
@@ -27,13 +27,15 @@ from sodarcal_station.cli.output import (
     print_rows,
     tell,
 )
-from sodarcal_station.cli.progress import Narrator
+from sodarcal_station.cli.progress import ProgressPrinter
 
 EXIT_STATUS = {"accepted": 0, "done": 0, "refused": 2, "failed": 3, "aborted": 3}
 EXIT_UNKNOWN, EXIT_INTERRUPTED = 3, 130
 
 
-def command(address: Address, name: str, *, wait: bool, as_json: bool, **given: object) -> None:
+def command(
+    address: StationAddress, name: str, *, wait: bool, as_json: bool, **given: object
+) -> None:
     """Arguments that are None are left to the station."""
     arguments = {key: value for key, value in given.items() if value is not None}
     try:
@@ -43,9 +45,13 @@ def command(address: Address, name: str, *, wait: bool, as_json: bool, **given: 
     attend(address, lambda errand: errand.send(name, arguments), wait=wait, as_json=as_json)
 
 
-def attend(address: Address, begin: Callable[[Errand], None], *, wait: bool, as_json: bool) -> None:
-    with closing(Contact(*address.resolve())) as contact:
-        errand = Errand(contact, Narrator(Console(stderr=True, highlight=False), greets=False))
+def attend(
+    address: StationAddress, begin: Callable[[CommandTracker], None], *, wait: bool, as_json: bool
+) -> None:
+    with closing(StationClient(*address.resolve())) as contact:
+        errand = CommandTracker(
+            contact, ProgressPrinter(Console(stderr=True, highlight=False), greets=False)
+        )
         result, doubt, status = None, None, None
         try:
             begin(errand)
@@ -78,7 +84,7 @@ def attend(address: Address, begin: Callable[[Errand], None], *, wait: bool, as_
     raise typer.Exit(status)
 
 
-def _advise(errand: Errand, flags: str) -> None:
+def _advise(errand: CommandTracker, flags: str) -> None:
     tell("To follow it", [one_line(f"sodarcal follow {shlex.quote(str(errand.id))}{flags}")])
     if errand.command not in ("stop", "reset"):
         tell("To end it and go level", [f"sodarcal park{flags}"])

@@ -6,7 +6,7 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal_station.cli.lazy_group import PlainCommand, PlainGroup, with_options
-from sodarcal_station.cli.operate.address import Address
+from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.operate.control import NoWait, send
 from sodarcal_station.cli.options import AsJson
 
@@ -52,9 +52,9 @@ def _words(text: str) -> list[str]:
 
 @start.command("calibrate", cls=PlainCommand, hidden=True)
 @start.command(cls=PlainCommand)
-@with_options(Address)
+@with_options(StationAddress)
 def calibration(
-    address: Address,
+    address: StationAddress,
     angles: Angles = None,
     cycles: Annotated[
         int | None,
@@ -83,9 +83,9 @@ def calibration(
 
 
 @start.command(cls=PlainCommand)
-@with_options(Address)
+@with_options(StationAddress)
 def audit(
-    address: Address,
+    address: StationAddress,
     tests: Annotated[
         str | None,
         typer.Option(
@@ -115,9 +115,9 @@ def audit(
 
 
 @start.command(cls=PlainCommand)
-@with_options(Address)
+@with_options(StationAddress)
 def beam_scan(
-    address: Address,
+    address: StationAddress,
     first: Annotated[
         float | None, typer.Option("--from", metavar="DEG", help="The platform's first angle.")
     ] = None,

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import typer
 
 from sodarcal_station.cli.lazy_group import with_options
-from sodarcal_station.cli.operate.address import Address
+from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.options import AsJson
 from sodarcal_station.cli.output import one_line, print_json
 
 if TYPE_CHECKING:
-    from sodarcal.client.station import Contact
-    from sodarcal.client.status import Answer
+    from sodarcal.client.station import StationClient
+    from sodarcal.client.status import StatusLine
 
 EXIT_UNWELL = 3
 LIVE_S = 1.6
@@ -21,8 +21,8 @@ LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
 STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "unknown": ""}
 
 
-@with_options(Address)
-def status(address: Address, as_json: AsJson = False) -> None:
+@with_options(StationAddress)
+def status(address: StationAddress, as_json: AsJson = False) -> None:
     """Say whether a station is well, what it is doing, and what it found.
 
     It listens for a moment, and sends nothing. Exit status: 0 well; 3 any problem; 2 the
@@ -35,10 +35,10 @@ def status(address: Address, as_json: AsJson = False) -> None:
     from contextlib import closing
     from dataclasses import asdict
 
-    from sodarcal.client.station import Contact
-    from sodarcal.contract.messages import Conditions, Platform
+    from sodarcal.client.station import StationClient
+    from sodarcal.contract.messages import PlatformState, SodarState
 
-    with closing(Contact(*address.resolve())) as contact:
+    with closing(StationClient(*address.resolve())) as contact:
         overview, live_by_s = contact.overview, time.monotonic() + LIVE_S
         contact.await_statuses()
         contact.await_progress()
@@ -47,8 +47,8 @@ def status(address: Address, as_json: AsJson = False) -> None:
     if as_json:
         live = {
             "progress": overview.running,
-            "platform": overview.fresh(Platform),
-            "sodar": overview.fresh(Conditions),
+            "platform": overview.fresh(PlatformState),
+            "sodar": overview.fresh(SodarState),
         }
         print_json(
             {"station": contact.station, "hub_link": contact.bridge}
@@ -65,22 +65,22 @@ def status(address: Address, as_json: AsJson = False) -> None:
     raise typer.Exit(0 if answers["well"].tone == "good" else EXIT_UNWELL)
 
 
-def _answers(contact: "Contact") -> "dict[str, Answer]":
-    from sodarcal.client.status import Answer
+def _answers(contact: "StationClient") -> "dict[str, StatusLine]":
+    from sodarcal.client.status import StatusLine
     from sodarcal.reports.wording import sentence
 
     overview = contact.overview
     well, doing = overview.well(), overview.doing()
     if contact.cut_off and (contact.bridge is False or not contact.line.is_up):
         last = [sentence(contact.cut_off), f"Last heard: {well.headline}.", *well.details]
-        well, doing = Answer("bad", "Out of reach", last), Answer("unknown", "Unknown", [])
+        well, doing = StatusLine("bad", "Out of reach", last), StatusLine("unknown", "Unknown", [])
     elif contact.bridge and doing.tone == "unknown":
         unseen = "The platform's angle and the wind cannot be seen from the hub."
-        doing = Answer("unknown", "No procedure heard", [unseen])
+        doing = StatusLine("unknown", "No procedure heard", [unseen])
     return {"well": well, "doing": doing, "found": overview.found()}
 
 
-def _print(contact: "Contact", answers: "dict[str, Answer]") -> None:
+def _print(contact: "StationClient", answers: "dict[str, StatusLine]") -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

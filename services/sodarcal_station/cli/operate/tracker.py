@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
-from sodarcal.client.station import Contact
+from sodarcal.client.station import StationClient
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import (
+    AnalysisResponse,
     CommandId,
-    Estimate,
     Message,
-    Platform,
+    PlatformState,
     Progress,
     Reply,
     Result,
 )
 from sodarcal.errors import InputError, NoResultError
-from sodarcal_station.cli.progress import Narrator
+from sodarcal_station.cli.progress import ProgressPrinter
 
 QUESTION = "outcome"
 LIFE_S = 20.0
@@ -29,8 +29,8 @@ CUT_OFF_S = 900.0
 RESULT_S = 10.0
 
 
-class Errand:
-    def __init__(self, contact: Contact, narrator: Narrator) -> None:
+class CommandTracker:
+    def __init__(self, contact: StationClient, narrator: ProgressPrinter) -> None:
         self._contact, self._narrator = contact, narrator
         self.id: CommandId | None = None
         self.command: str | None = None
@@ -126,7 +126,7 @@ class Errand:
         return reply
 
     def _halted_without_conductor(self, overdue_s: float) -> Reply | None:
-        platform = self._contact.overview.fresh(Platform)
+        platform = self._contact.overview.fresh(PlatformState)
         heard = platform and platform.last_stop and platform.last_stop.id == self.id
         if not (heard and (self._contact.cut_off or time.monotonic() > overdue_s)):
             return None
@@ -153,7 +153,7 @@ class Errand:
                     continue
                 spoke_s = time.monotonic()
                 self._narrator.tell(message)
-            elif not isinstance(message, Reply | Result | Progress | Estimate):
+            elif not isinstance(message, Reply | Result | Progress | AnalysisResponse):
                 self._narrator.tell(message)
             is_back = cut_off and not contact.cut_off
             if cut_off != contact.cut_off:
@@ -169,7 +169,7 @@ class Errand:
         match message:
             case Reply() | Progress():
                 return message.id == self.id
-            case Estimate():
+            case AnalysisResponse():
                 return message.request.id == self.id
         return False
 

@@ -19,7 +19,7 @@ from sodarcal_station.cli.setup.simulate import Seed, TrueZenith
 
 if TYPE_CHECKING:
     from sodarcal.contract.messages import Result
-    from sodarcal_station.cli.setup.simulation import Watch
+    from sodarcal_station.cli.setup.simulation import RunningSimulation
 
 PERIOD_S = 2
 COMMAND = {"id": "demo", "cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
@@ -45,16 +45,16 @@ def demo(
     from rich.console import Console
 
     from sodarcal.storage.ram_disk import ram_folder
-    from sodarcal_station.cli.setup.simulation import watching
+    from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.scenario import Scenario
-    from sodarcal_station.simulator.sodar import Antenna
+    from sodarcal_station.simulator.sodar import VirtualAntenna
 
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="sodarcal-demo-") as folder, ExitStack() as stack:
         stack.callback(shutil.rmtree, ram_folder(Path(folder)), ignore_errors=True)
-        scenario = Scenario(Path(folder), "demo", PERIOD_S, seed, Antenna(true_zenith))
+        scenario = Scenario(Path(folder), "demo", PERIOD_S, seed, VirtualAntenna(true_zenith))
         try:
-            with watching(scenario, Console(stderr=as_json, highlight=False)) as watch:
+            with run_simulation(scenario, Console(stderr=as_json, highlight=False)) as watch:
                 result = _calibrate(watch)
         except NoResultError as error:
             logs = shutil.copytree(scenario.folder / "logs", out / "logs", dirs_exist_ok=True)
@@ -72,7 +72,7 @@ def demo(
         print(f"\nCertificate: {path}")
 
 
-def _calibrate(watch: Watch) -> Result:
+def _calibrate(watch: RunningSimulation) -> Result:
     from sodarcal.contract.messages import Reply, Result
 
     deadline_s, commanded = time.monotonic() + PATIENCE_S, False

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal.reports.plain import printable
+from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.operate.address import USUAL_CONFIGS
 from sodarcal_station.cli.options import AsJson
 
@@ -55,18 +55,18 @@ def doctor(
 
     from collections import Counter
 
-    from sodarcal.client.connection import Line
+    from sodarcal.client.connection import BrokerConnection
     from sodarcal.runtime.machine import Machine
     from sodarcal_station.cli.output import print_json
-    from sodarcal_station.doctor.examination import examine
-    from sodarcal_station.doctor.nudge import Person
+    from sodarcal_station.doctor.motor_test import Operator
+    from sodarcal_station.doctor.runner import examine
 
     path = config or next((path for path in USUAL_CONFIGS if path.exists()), USUAL_CONFIGS[0])
-    person = Person(lambda _: True, lambda _: None) if yes else Person(_consents, _saw)
+    person = Operator(lambda _: True, lambda _: None) if yes else Operator(_consents, _saw)
     report = examine(
         path.absolute(),
         Machine(),
-        Line,
+        BrokerConnection,
         nudge_with=person if nudge else None,
         test_alert=test_alert,
     )

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal.reports.plain import printable
+from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.options import option
 
 PARK_QUESTION = (
@@ -62,15 +62,15 @@ def init(
     """
     import shlex
 
-    from sodarcal_station.cli.operate.address import Address
-    from sodarcal_station.doctor.first_config import compose, write
+    from sodarcal_station.cli.operate.address import StationAddress
+    from sodarcal_station.doctor.initial_config import compose, write
 
     has_tilt = Part.TILT in (parts or [])
     if park_after_power_cut and not has_tilt:
         raise InputError("--park-after-power-cut needs --with tilt")
     if park_after_power_cut is None and has_tilt and sys.stdin and sys.stdin.isatty():
         park_after_power_cut = typer.confirm(PARK_QUESTION, default=False)
-    mqtt = Address(broker=broker).resolve()[0] if broker is not None else None
+    mqtt = StationAddress(broker=broker).resolve()[0] if broker is not None else None
     values: dict[str, str | int | None] = {
         "station.name": station,
         "station.site": site,

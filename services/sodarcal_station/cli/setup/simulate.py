@@ -82,10 +82,10 @@ def simulate(
     """
     from rich.console import Console
 
-    from sodarcal_station.cli.setup.simulation import watching
+    from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.imperfections import Imperfections
     from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS, Scenario
-    from sodarcal_station.simulator.sodar import Antenna
+    from sodarcal_station.simulator.sodar import VirtualAntenna
     from sodarcal_station.simulator.station import free_port
 
     if not period.is_integer():
@@ -95,7 +95,7 @@ def simulate(
         station,
         int(period),
         seed,
-        Antenna(true_zenith),
+        VirtualAntenna(true_zenith),
         WEATHERS[weather],
         FAULTS.get(fault, FAULTS["none"]),
         TILT_FAULTS.get(fault, Imperfections()),
@@ -106,7 +106,7 @@ def simulate(
     address = _address(broker) if broker else None
     services = () if hardware_only else SERVICES
     password = None if hardware_only else _password_for_the_services()
-    with watching(scenario, Console(highlight=False), address, influx, services) as watch:
+    with run_simulation(scenario, Console(highlight=False), address, influx, services) as watch:
         mqtt = watch.station.config.mqtt
         topic = f"{prefix(station)}command/calibrate"
         login = " -u USER -P PASSWORD" if broker_user else ""

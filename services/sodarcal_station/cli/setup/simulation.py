@@ -10,16 +10,16 @@ from sodarcal.contract.messages import Message
 from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.runner import Watchdog, stop_signals
-from sodarcal_station.cli.progress import TOPICS, Narrator
+from sodarcal_station.cli.progress import TOPICS, ProgressPrinter
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.station import SimulatedStation, simulated_station
 
 
 @dataclass(frozen=True)
-class Watch:
+class RunningSimulation:
     station: SimulatedStation
     link: MqttLink
-    progress: Narrator
+    progress: ProgressPrinter
     stopping: Callable[[], bool]
 
     def messages(self) -> Iterator[Message | None]:
@@ -36,14 +36,14 @@ class Watch:
 
 
 @contextmanager
-def watching(
+def run_simulation(
     scenario: Scenario,
     console: Console,
     broker: tuple[str, int] | None = None,
     influx_url: str | None = None,
     services: Sequence[str] = SERVICES,
-) -> Iterator[Watch]:
-    progress = Narrator(console)
+) -> Iterator[RunningSimulation]:
+    progress = ProgressPrinter(console)
     with (
         stop_signals() as stopping,
         simulated_station(scenario, services, broker, influx_url) as station,
@@ -52,4 +52,4 @@ def watching(
         mqtt = station.config.mqtt
         progress.say("simulator", f"a period of {scenario.period_s} s stands for ten minutes")
         progress.say("broker", f"{mqtt.host}:{mqtt.port}")
-        yield Watch(station, link, progress, stopping)
+        yield RunningSimulation(station, link, progress, stopping)

@@ -13,7 +13,7 @@ Angles = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Dialect:
+class WireProtocol:
     baud: int
     """The factory setting."""
     parse: Callable[[bytes], tuple[Angles | None, bytes]]
@@ -24,8 +24,8 @@ class Dialect:
     """Brings the device to a known mode."""
 
 
-def dialect_of(driver: str, address: int) -> Dialect:
-    dialect: Dialect = driver_module(__name__, driver).dialect(address)
+def dialect_of(driver: str, address: int) -> WireProtocol:
+    dialect: WireProtocol = driver_module(__name__, driver).dialect(address)
     return dialect
 
 

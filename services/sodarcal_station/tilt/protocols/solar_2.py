@@ -4,16 +4,16 @@ import re
 from functools import partial
 
 from sodarcal.devices.spike_filter import SpikeFilter
-from sodarcal_station.tilt.protocols import Angles, Dialect
+from sodarcal_station.tilt.protocols import Angles, WireProtocol
 
 _REPLY = re.compile(rb"([+-]\d{3}\.\d{3}),([+-]\d{3}\.\d{3})\r")
 SPIKE_DEG = 0.25
 """A garbled digit still fits the format. A larger step than this has to be confirmed."""
 
 
-def dialect(address: int) -> Dialect:
+def dialect(address: int) -> WireProtocol:
     parse = partial(_parse, SpikeFilter(SPIKE_DEG, SPIKE_DEG))
-    return Dialect(38400, parse, b"get-x&y", greeting=(b"stpcasc", b"setoasc"))
+    return WireProtocol(38400, parse, b"get-x&y", greeting=(b"stpcasc", b"setoasc"))
 
 
 def _parse(spikes: SpikeFilter, buffer: bytes) -> tuple[Angles | None, bytes]:

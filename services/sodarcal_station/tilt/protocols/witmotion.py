@@ -3,13 +3,13 @@
 import struct
 from functools import partial
 
-from sodarcal_station.tilt.protocols import Angles, Dialect, newest_frame
+from sodarcal_station.tilt.protocols import Angles, WireProtocol, newest_frame
 
 DEG_PER_COUNT = 180 / 32768
 
 
-def dialect(address: int) -> Dialect:
-    return Dialect(9600, partial(newest_frame, header=b"\x55\x53", length=11, decode=_decode))
+def dialect(address: int) -> WireProtocol:
+    return WireProtocol(9600, partial(newest_frame, header=b"\x55\x53", length=11, decode=_decode))
 
 
 def _decode(frame: bytes) -> Angles | None:

@@ -7,17 +7,17 @@ import struct
 from collections.abc import Callable
 from functools import partial
 
-from sodarcal_station.tilt.protocols import Angles, Dialect, newest_frame
+from sodarcal_station.tilt.protocols import Angles, WireProtocol, newest_frame
 from sodarcal_station.tilt.protocols.witmotion import DEG_PER_COUNT
 
 READ, FIRST_ANGLE = 3, 0x3D
 
 
-def dialect(address: int) -> Dialect:
+def dialect(address: int) -> WireProtocol:
     return polling(address, 3, _angles)
 
 
-def polling(address: int, registers: int, angles: Callable[[bytes], Angles]) -> Dialect:
+def polling(address: int, registers: int, angles: Callable[[bytes], Angles]) -> WireProtocol:
     """`angles` is given the registers' bytes."""
 
     def decode(frame: bytes) -> Angles | None:
@@ -26,7 +26,7 @@ def polling(address: int, registers: int, angles: Callable[[bytes], Angles]) -> 
     request = struct.pack(">BBHH", address, READ, FIRST_ANGLE, registers)
     header = bytes([address, READ, 2 * registers])
     parse = partial(newest_frame, header=header, length=5 + 2 * registers, decode=decode)
-    return Dialect(9600, parse, request + _crc(request))
+    return WireProtocol(9600, parse, request + _crc(request))
 
 
 def _angles(registers: bytes) -> Angles:

@@ -2,11 +2,11 @@
 
 import struct
 
-from sodarcal_station.tilt.protocols import Angles, Dialect
+from sodarcal_station.tilt.protocols import Angles, WireProtocol
 from sodarcal_station.tilt.protocols.witmotion_modbus import polling
 
 
-def dialect(address: int) -> Dialect:
+def dialect(address: int) -> WireProtocol:
     return polling(address, 6, _angles)
 
 

@@ -28,7 +28,7 @@ QUIET_RIM_DB = -20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Plane(Radiator):
+class PressurePlane(Radiator):
     """Pressures indexed [x, y] on an even grid. A delay makes the phase more negative."""
 
     x_m: Floats
@@ -54,7 +54,7 @@ class Plane(Radiator):
     @classmethod
     def from_points(
         cls, positions_m: Floats, pressures: Phasors, frequency_hz: float, sound_speed_ms: float
-    ) -> "Plane":
+    ) -> "PressurePlane":
         """From one measurement at each point of an even grid, in any order."""
         (x_m, i), (y_m, j) = _lines(positions_m[:, 0], "x"), _lines(positions_m[:, 1], "y")
         counts = np.zeros((len(x_m), len(y_m)), dtype=int)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sodarcal.physics.arrays import MAX_SPAN_WAVELENGTHS, Array
-from sodarcal.physics.radar import Conditions, signal_over_noise_db
+from sodarcal.physics.radar import RadarConditions, signal_over_noise_db
 from sodarcal.physics.radiator import Floats, Radiator, X, Y
 from sodarcal.physics.volume import WINDOW_SHARE, Cone, Rotor
 
@@ -53,7 +53,7 @@ class Performance:
     rotor: Rotor = field(default_factory=lambda: Rotor(80.0, 90.0))
     speed_ms: float = 10.0
     cycle_s: float = 6.0
-    conditions: Conditions = field(default_factory=Conditions)
+    conditions: RadarConditions = field(default_factory=RadarConditions)
 
     @cached_property
     def cone(self) -> Cone:

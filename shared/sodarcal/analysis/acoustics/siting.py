@@ -34,7 +34,7 @@ MAX_GATES = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class SitingModel:
     """`array.steer_deg` is the leaning beams' angle, and its azimuth is the first one's.
 
     An orientation is the true bearing of the antenna's +V axis, which is the array's y.

@@ -1,19 +1,19 @@
 """A SODAR judged by its reports of a transponder's echoes. `docs/audit-method.md` explains how."""
 
-from sodarcal.analysis.audit.judgement import audit
-from sodarcal.analysis.audit.plan import TESTS, Step, Test, plan
-from sodarcal.analysis.audit.result import Audit, Check, Verdict
-from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.analysis.audit.evaluate import audit
+from sodarcal.analysis.audit.plan import TESTS, AuditStep, Test, plan
+from sodarcal.analysis.audit.result import AuditCheck, AuditEvaluation, AuditVerdict
+from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 
 __all__ = [
     "TESTS",
-    "Audit",
-    "Check",
-    "PassMarks",
-    "Setup",
-    "Step",
+    "AuditCheck",
+    "AuditEvaluation",
+    "AuditPassMarks",
+    "AuditSetup",
+    "AuditStep",
+    "AuditVerdict",
     "Test",
-    "Verdict",
     "audit",
     "plan",
 ]

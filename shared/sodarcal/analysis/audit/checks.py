@@ -8,14 +8,14 @@ import numpy as np
 
 from sodarcal.analysis.audit.result import (
     COVERAGE_FACTOR,
-    Beam,
-    Check,
+    AuditCheck,
+    AuditVerdict,
+    BeamResponse,
     NoiseLimit,
     RealEcho,
-    Verdict,
     worst,
 )
-from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.physics import doppler
 from sodarcal.physics.doppler import Equation
@@ -31,31 +31,33 @@ UNHEARD_PERCENT = 2.0
 """Of the gates in silence: a peak finder's false alarms, not an echo."""
 
 
-def _within(estimate: Estimate, mark: float, to_fail: float = COVERAGE_FACTOR) -> Verdict:
+def _within(estimate: Estimate, mark: float, to_fail: float = COVERAGE_FACTOR) -> AuditVerdict:
     """Whether the value is shown to lie within ± `mark`, or beyond it by `to_fail` σ."""
     if abs(estimate.value) + COVERAGE_FACTOR * estimate.sigma <= mark:
-        return Verdict.PASS
+        return AuditVerdict.PASS
     if abs(estimate.value) - to_fail * estimate.sigma > mark:
-        return Verdict.FAIL
-    return Verdict.CANNOT_TELL
+        return AuditVerdict.FAIL
+    return AuditVerdict.CANNOT_TELL
 
 
-def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
-    return Check(_within(estimate, mark), estimate, mark, unit, note)
+def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> AuditCheck:
+    return AuditCheck(_within(estimate, mark), estimate, mark, unit, note)
 
 
-def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> Check:
+def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> AuditCheck:
     """Of several beams, named in the note."""
     check = _worst([limit(estimate, mark, unit, name) for name, estimate in estimates.items()])
     return check if math.isfinite(check.estimate.value) else replace(check, note="")
 
 
-def slope(beams: Sequence[Beam], mark: float) -> Check:
+def slope(beams: Sequence[BeamResponse], mark: float) -> AuditCheck:
     errors = {f"Beam {beam.name}": beam.whole.slope.scaled(100, plus=-100) for beam in beams}
     return worst_of(errors, mark, "%")
 
 
-def by_height(beams: Sequence[Beam], figure: str, scale: float, mark: float, unit: str) -> Check:
+def by_height(
+    beams: Sequence[BeamResponse], figure: str, scale: float, mark: float, unit: str
+) -> AuditCheck:
     """How far any height that has a value departs from its beam's median."""
     checks = []
     for beam in beams:
@@ -65,11 +67,13 @@ def by_height(beams: Sequence[Beam], figure: str, scale: float, mark: float, uni
         for height_m, cell in known.items():
             apart = cell.scaled(scale, plus=-scale * middle)
             verdict = _within(apart, mark, to_fail=ONE_OF_MANY_SIGMAS)
-            checks.append(Check(verdict, apart, mark, unit, f"Beam {beam.name} at {height_m:g} m"))
+            checks.append(
+                AuditCheck(verdict, apart, mark, unit, f"Beam {beam.name} at {height_m:g} m")
+            )
     return _worst(checks or [limit(Estimate(), mark, unit)])
 
 
-def _worst(checks: Sequence[Check]) -> Check:
+def _worst(checks: Sequence[AuditCheck]) -> AuditCheck:
     verdict = worst(check.verdict for check in checks)
     return max(
         (check for check in checks if check.verdict is verdict),
@@ -77,12 +81,14 @@ def _worst(checks: Sequence[Check]) -> Check:
     )
 
 
-def at_least(estimate: Estimate, mark: float, unit: str, note: str = "") -> Check:
+def at_least(estimate: Estimate, mark: float, unit: str, note: str = "") -> AuditCheck:
     """For a share in percent."""
-    return Check(_within(estimate.scaled(-1, plus=100), 100 - mark), estimate, mark, unit, note)
+    return AuditCheck(
+        _within(estimate.scaled(-1, plus=100), 100 - mark), estimate, mark, unit, note
+    )
 
 
-def equation(share: Estimate, setup: Setup, mark: float) -> tuple[Equation | None, Check]:
+def equation(share: Estimate, setup: AuditSetup, mark: float) -> tuple[Equation | None, AuditCheck]:
     """The one equation that fits, if only one does, and what it costs in a storm."""
     outward = math.sin(math.radians(max(zenith for zenith, _ in setup.beams)))
     sent_hz, sound_ms = setup.frequency_hz, setup.sound_speed_ms
@@ -93,29 +99,31 @@ def equation(share: Estimate, setup: Setup, mark: float) -> tuple[Equation | Non
     reach = EQUATION_SIGMAS * share.sigma + EQUATION_SLACK
     fitting = [name for name, value in SHARES.items() if not abs(share.value - value) > reach]
     if len(fitting) == 1:
-        verdict = Verdict.PASS if SHARES[fitting[0]] * simple_ms <= mark else Verdict.FAIL
-        return fitting[0], Check(verdict, error, mark, "m/s", f"The {fitting[0]} equation")
+        verdict = AuditVerdict.PASS if SHARES[fitting[0]] * simple_ms <= mark else AuditVerdict.FAIL
+        return fitting[0], AuditCheck(verdict, error, mark, "m/s", f"The {fitting[0]} equation")
     if fitting:
-        return None, Check(Verdict.CANNOT_TELL, error, mark, "m/s", "The data leave it open")
+        return None, AuditCheck(
+            AuditVerdict.CANNOT_TELL, error, mark, "m/s", "The data leave it open"
+        )
     return None, limit(error, mark, "m/s", "Neither equation fits")
 
 
-def noise(found: NoiseLimit, marks: PassMarks) -> Check:
+def noise(found: NoiseLimit, marks: AuditPassMarks) -> AuditCheck:
     """By the steps on either side of the limit, which bound it more surely than its σ."""
     mark = marks.least_noise_db
-    verdict = Verdict.CANNOT_TELL
+    verdict = AuditVerdict.CANNOT_TELL
     if found.survived_db >= mark:
-        verdict = Verdict.PASS
+        verdict = AuditVerdict.PASS
     elif found.failed_db <= mark:
-        verdict = Verdict.FAIL
+        verdict = AuditVerdict.FAIL
     bounds = {"held at": found.survived_db, "failed at": found.failed_db}
     note = ", ".join(f"{what} {db:+g} dB" for what, db in bounds.items() if math.isfinite(db))
-    return Check(verdict, found.level_db, mark, "dB", note[:1].upper() + note[1:])
+    return AuditCheck(verdict, found.level_db, mark, "dB", note[:1].upper() + note[1:])
 
 
-def real_echo(found: RealEcho, marks: PassMarks) -> Check:
+def real_echo(found: RealEcho, marks: AuditPassMarks) -> AuditCheck:
     mark = marks.real_echo_pull_percent
     if found.heard_percent <= UNHEARD_PERCENT:
-        return Check(Verdict.PASS, Estimate(), mark, "%", "Not heard in silence")
+        return AuditCheck(AuditVerdict.PASS, Estimate(), mark, "%", "Not heard in silence")
     heard = f"Heard in {found.heard_percent:.0f} % of silent gates"
     return limit(found.pull_percent, mark, "%", heard if math.isfinite(found.heard_percent) else "")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.audit.fit import WRONG_MS, Fit
-from sodarcal.analysis.audit.readings import Readings
+from sodarcal.analysis.audit.fit import WRONG_MS, FaultFit
+from sodarcal.analysis.audit.readings import AuditReadings
 from sodarcal.analysis.audit.result import NoiseLimit, RealEcho, StepResult
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
@@ -17,7 +17,7 @@ APART_MS = 0.5
 """A real wind nearer than this to the played one cannot be told from it."""
 
 
-def step_results(readings: Readings, fit: Fit) -> tuple[StepResult, ...]:
+def step_results(readings: AuditReadings, fit: FaultFit) -> tuple[StepResult, ...]:
     model, results = fit.prediction, []
     for index in np.unique(readings.step_index):
         periods = readings.step_index == index
@@ -55,7 +55,7 @@ def noise_limit(steps: Sequence[StepResult]) -> NoiseLimit:
     return NoiseLimit(survived_db=survived[0])
 
 
-def real_echo(readings: Readings, fit: Fit) -> RealEcho:
+def real_echo(readings: AuditReadings, fit: FaultFit) -> RealEcho:
     in_silence = readings.radial_ms[readings.silent]
     real_ms = np.ma.masked_invalid(in_silence).mean(axis=0).filled(np.nan)
     toward_ms = real_ms - fit.prediction.played_ms
@@ -73,7 +73,7 @@ def real_echo(readings: Readings, fit: Fit) -> RealEcho:
     )
 
 
-def _pull(readings: Readings, fit: Fit, toward_ms: Floats, channel: int) -> Estimate:
+def _pull(readings: AuditReadings, fit: FaultFit, toward_ms: Floats, channel: int) -> Estimate:
     """The pull at the usual level, from how it grows as the echo fades.
 
     Two echoes mix by power, so the pull goes as 10^(−level / 10). The SODAR's own faults are the
@@ -99,7 +99,7 @@ def _pull(readings: Readings, fit: Fit, toward_ms: Floats, channel: int) -> Esti
     return Estimate(float(np.sum(spread * pull / variances) / information), information**-0.5)
 
 
-def _captured(readings: Readings, fit: Fit, toward_ms: Floats) -> Estimate:
+def _captured(readings: AuditReadings, fit: FaultFit, toward_ms: Floats) -> Estimate:
     """The share of clean gates that report the real wind rather than the played one.
 
     A real echo that wins at every level shows here, and not as a trend.

@@ -12,8 +12,8 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.audit.model import PRIOR_MEAN, PRIOR_SIGMA, Prediction, predict
-from sodarcal.analysis.audit.readings import Mask, Readings
-from sodarcal.analysis.audit.settings import Setup
+from sodarcal.analysis.audit.readings import AuditReadings, Mask
+from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
@@ -35,7 +35,7 @@ KNOWN_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FaultFit:
     faults: Floats
     covariance: Floats
     prediction: Prediction
@@ -54,7 +54,7 @@ class Fit:
         return Estimate(float(self.faults[index].mean()), float(np.sqrt(block.mean())))
 
 
-def fit(readings: Readings, setup: Setup) -> Fit:
+def fit(readings: AuditReadings, setup: AuditSetup) -> FaultFit:
     floor_ms = readings.rounding_ms / np.sqrt(12)
     own, common = (np.geomspace(low * floor_ms, LARGEST_SHARED_MS, 9) for low in (LOWEST_LEAN, 1))
     faults = PRIOR_MEAN
@@ -63,7 +63,9 @@ def fit(readings: Readings, setup: Setup) -> Fit:
     return _improve(readings, setup, faults, np.array(list(product(own, common, WOBBLES))))
 
 
-def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Floats) -> Fit:
+def _improve(
+    readings: AuditReadings, setup: AuditSetup, faults: Floats, shared_sigmas: Floats
+) -> FaultFit:
     """One Gauss-Newton pass, averaged over the rows of `shared_sigmas` by their evidence."""
     model = predict(readings, setup, faults)
     judged = model.fair & readings.clean[:, None, None]
@@ -106,7 +108,7 @@ def _improve(readings: Readings, setup: Setup, faults: Floats, shared_sigmas: Fl
     faults = PRIOR_MEAN + mean * PRIOR_SIGMA
     model = predict(readings, setup, faults)
     own, common, wobble = weight @ shared_sigmas**2
-    return Fit(
+    return FaultFit(
         faults=faults,
         covariance=spread * np.outer(PRIOR_SIGMA, PRIOR_SIGMA),
         prediction=model,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, Mask, Readings
-from sodarcal.analysis.audit.settings import Setup
+from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, AuditReadings, Mask
+from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats
@@ -39,7 +39,7 @@ class Prediction:
     """The gate lies within the echo, and the profile is straight across it."""
 
 
-def predict(readings: Readings, setup: Setup, faults: Floats) -> Prediction:
+def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Prediction:
     channels, gate_m = readings.channels, readings.gate_m
     from_middle_m = readings.height_m - readings.height_m.mean()
     height_m = readings.height_m + faults[RANGE_M] + faults[STRETCH] * from_middle_m
@@ -80,7 +80,7 @@ def predict(readings: Readings, setup: Setup, faults: Floats) -> Prediction:
     )
 
 
-def _played_ms(readings: Readings, setup: Setup, height_m: Floats) -> Floats:
+def _played_ms(readings: AuditReadings, setup: AuditSetup, height_m: Floats) -> Floats:
     """(periods, beams, gates), at these of the SODAR's heights."""
     scales = readings.channels.height_scale
     return np.stack(
@@ -92,6 +92,6 @@ def _played_ms(readings: Readings, setup: Setup, height_m: Floats) -> Floats:
     )
 
 
-def _wind_ms(readings: Readings, height_m: Floats) -> Floats:
+def _wind_ms(readings: AuditReadings, height_m: Floats) -> Floats:
     silence = np.full((len(height_m), 3), np.nan)
     return np.array([step.wind.at(height_m) if step.wind else silence for step in readings.steps])

@@ -22,7 +22,7 @@ LEVELS_DB = (0.0, -6.0, -12.0)
 
 
 @dataclass(frozen=True)
-class Step:
+class AuditStep:
     name: str
     """Its own within a plan."""
     test: Test
@@ -34,7 +34,7 @@ class Step:
     """Added to the usual level of the echo."""
 
 
-def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[Step]:
+def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep]:
     """The steps of these tests, in the order of playing, for an echo that reaches `top_m`.
 
     The level is stepped between two silent periods, since it is judged by the real wind in them.
@@ -52,13 +52,16 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[Step]:
         "Ekman spiral": shapes.ekman(15, 225, height_m=1.5 * top_m, top_m=2 * top_m),
     }
     steps = [
-        *(Step(f"w {w:+g} m/s", "vertical", _constant(0, 0, w)) for w in VERTICAL_MS),
-        *(Step(f"u {u}, v {v}, w {w} m/s", "speeds", _constant(u, v, w)) for u, v, w in WINDS_MS),
-        *(Step(name, "profiles", wind) for name, wind in profiles.items()),
-        *(Step(f"noise {db:+g} dB", "noise", usual, noise_db=db) for db in NOISE_DB),
-        Step("silence", "silence", None),
-        *(Step(f"echo {db:+g} dB", "level", usual, level_db=db) for db in LEVELS_DB),
-        Step("silence again", "silence", None),
+        *(AuditStep(f"w {w:+g} m/s", "vertical", _constant(0, 0, w)) for w in VERTICAL_MS),
+        *(
+            AuditStep(f"u {u}, v {v}, w {w} m/s", "speeds", _constant(u, v, w))
+            for u, v, w in WINDS_MS
+        ),
+        *(AuditStep(name, "profiles", wind) for name, wind in profiles.items()),
+        *(AuditStep(f"noise {db:+g} dB", "noise", usual, noise_db=db) for db in NOISE_DB),
+        AuditStep("silence", "silence", None),
+        *(AuditStep(f"echo {db:+g} dB", "level", usual, level_db=db) for db in LEVELS_DB),
+        AuditStep("silence again", "silence", None),
     ]
     wanted = {*tests, "silence"} if "level" in tests else set(tests)
     return [step for step in steps if step.test in wanted]

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.audit.plan import Step
-from sodarcal.analysis.audit.settings import Setup
+from sodarcal.analysis.audit.plan import AuditStep
+from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Profiles, to_datetime, to_times
@@ -45,8 +45,8 @@ class Channels:
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
-    steps: tuple[Step, ...]
+class AuditReadings:
+    steps: tuple[AuditStep, ...]
     """One for each period."""
     span: tuple[datetime, datetime]
     height_m: Floats
@@ -77,7 +77,9 @@ class Readings:
         return np.array([names.index(step.name) for step in self.steps])
 
 
-def gather(profiles: Profiles, held: Mapping[datetime, Step], setup: Setup) -> Readings:
+def gather(
+    profiles: Profiles, held: Mapping[datetime, AuditStep], setup: AuditSetup
+) -> AuditReadings:
     steps = dict(zip(to_times(held).tolist(), held.values(), strict=True))
     used = profiles.select(np.isin(profiles.start, to_times(held)))
     if not len(used):
@@ -108,7 +110,7 @@ def gather(profiles: Profiles, held: Mapping[datetime, Step], setup: Setup) -> R
 
     wind_ms = np.stack([used.gates(name)[:, inside] for name in ("u_ms", "v_ms", "w_ms")], axis=1)
     known = wind_ms[np.isfinite(wind_ms)]
-    return Readings(
+    return AuditReadings(
         steps=tuple(steps[start] for start in used.start.tolist()),
         span=(to_datetime(used.start[0]), to_datetime(used.end[-1])),
         height_m=all_m[inside],

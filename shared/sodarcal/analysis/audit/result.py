@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from sodarcal.analysis.audit.readings import Readings
-from sodarcal.analysis.audit.settings import PassMarks, Setup
+from sodarcal.analysis.audit.readings import AuditReadings
+from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
 from sodarcal.profiles import Floats
@@ -16,21 +16,21 @@ COVERAGE_FACTOR = 2.0
 """A verdict needs this many standard deviations between the value and its mark: about 95 %."""
 
 
-class Verdict(StrEnum):
+class AuditVerdict(StrEnum):
     PASS = "pass"
     CANNOT_TELL = "cannot tell"
     FAIL = "fail"
 
 
-def worst(verdicts: Iterable[Verdict]) -> Verdict:
-    return max(verdicts, key=list(Verdict).index, default=Verdict.CANNOT_TELL)
+def worst(verdicts: Iterable[AuditVerdict]) -> AuditVerdict:
+    return max(verdicts, key=list(AuditVerdict).index, default=AuditVerdict.CANNOT_TELL)
 
 
 @dataclass(frozen=True)
-class Check:
+class AuditCheck:
     """One figure against its pass mark. Of several beams or heights, the one that did worst."""
 
-    verdict: Verdict
+    verdict: AuditVerdict
     estimate: Estimate
     mark: float
     unit: str
@@ -38,7 +38,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Line:
+class SpeedResponse:
     """Reported against played speed, with the equation's and the range's share taken out."""
 
     slope: Estimate
@@ -46,11 +46,11 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Beam:
+class BeamResponse:
     name: str
     leaning: bool
-    whole: Line
-    by_height: Mapping[float, Line]
+    whole: SpeedResponse
+    by_height: Mapping[float, SpeedResponse]
 
 
 @dataclass(frozen=True)
@@ -90,14 +90,14 @@ class StepResult:
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
-    verdict: Verdict
-    checks: Mapping[str, Check]
+class AuditEvaluation:
+    verdict: AuditVerdict
+    checks: Mapping[str, AuditCheck]
     slope: Estimate
     """The mean of the leaning beams."""
     bias_ms: Estimate
     """The mean of all beams."""
-    beams: tuple[Beam, ...]
+    beams: tuple[BeamResponse, ...]
     doppler_equation: Equation | None
     simple_share: Estimate
     """0 for the two-way equation, 1 for the simple one."""
@@ -110,9 +110,9 @@ class Audit:
     """Played cleanly, yet mostly left unreported."""
     not_tested: tuple[str, ...]
     warnings: tuple[str, ...]
-    setup: Setup
-    marks: PassMarks
-    readings: Readings
+    setup: AuditSetup
+    marks: AuditPassMarks
+    readings: AuditReadings
     played_ms: Floats
     """Shaped as `readings.radial_ms`. NaN in silence, and where the profile bends within a gate."""
 
@@ -130,7 +130,7 @@ class Audit:
         }
         summary: dict[str, Any] = _plain(
             {
-                "passed": self.verdict is Verdict.PASS,
+                "passed": self.verdict is AuditVerdict.PASS,
                 "verdict": self.verdict,
                 "doppler_equation": self.doppler_equation,
                 **_flat(figures),

@@ -8,7 +8,7 @@ from sodarcal.physics.doppler import Equation
 
 
 @dataclass(frozen=True)
-class Setup:
+class AuditSetup:
     """What the transponder assumed."""
 
     beams: tuple[tuple[float, float], ...]
@@ -20,7 +20,7 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class PassMarks:
+class AuditPassMarks:
     """The largest errors that pass, unless a name says least. Speeds are along the beam."""
 
     slope_percent: float = 1.0

@@ -11,11 +11,11 @@ from sodarcal.analysis.beam_scan.lobe import (
     HALF_PRESSURE_DB,
     POWERS,
     USUAL_TERMS_DB,
-    Frame,
-    Lobe,
+    LobeAxis,
+    LobeModel,
     term_sigmas_db,
 )
-from sodarcal.analysis.beam_scan.pattern import Pattern
+from sodarcal.analysis.beam_scan.pattern import MeasuredPattern
 from sodarcal.profiles import Floats
 
 REACH = 1.3
@@ -40,8 +40,8 @@ RIPPLE_PERIODS = (0.35, 0.5, 0.7, 1.0, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    lobe: Lobe
+class LobeFit:
+    lobe: LobeModel
     inside: NDArray[np.bool_]
     """Which of the pattern's pulses lie on the main lobe."""
     used: NDArray[np.bool_]
@@ -60,7 +60,7 @@ class _Weighed:
     """That chance over its variance."""
 
 
-def fit_lobe(pattern: Pattern) -> Fit | None:
+def fit_lobe(pattern: MeasuredPattern) -> LobeFit | None:
     """The lobe around the pattern's highest level; None if too little of one was scanned."""
     frame, fit = _first_frame(pattern), None
     for _ in range(FRAMINGS):
@@ -73,20 +73,20 @@ def fit_lobe(pattern: Pattern) -> Fit | None:
         used[inside] = pulses.sound > 0.5
         if not _enough(pattern, used):
             break
-        lobe = Lobe(frame, *_fit_stands(t[inside], pattern.stand[inside], pulses))
-        fit = Fit(lobe, inside, used)
+        lobe = LobeModel(frame, *_fit_stands(t[inside], pattern.stand[inside], pulses))
+        fit = LobeFit(lobe, inside, used)
         if (peak := lobe.peak) is None:
             break
         halves = [abs(edge - peak) for edge in lobe.edges(peak) if edge is not None]
-        frame = Frame(frame.sine(peak), frame.half_width * float(np.mean(halves or [1])))
+        frame = LobeAxis(frame.sine(peak), frame.half_width * float(np.mean(halves or [1])))
     return fit
 
 
-def _enough(pattern: Pattern, pulses: NDArray[np.bool_]) -> bool:
+def _enough(pattern: MeasuredPattern, pulses: NDArray[np.bool_]) -> bool:
     return bool(pulses.sum() >= FEWEST_PULSES and len(set(pattern.stand[pulses])) >= FEWEST_STANDS)
 
 
-def _first_frame(pattern: Pattern) -> Frame:
+def _first_frame(pattern: MeasuredPattern) -> LobeAxis:
     """From the outline's highest stand, and where it first falls to half pressure."""
     sine = np.sin(np.radians(pattern.by_stand(pattern.direction_deg)))
     top = int(pattern.outline_db.argmax())
@@ -97,11 +97,11 @@ def _first_frame(pattern: Pattern) -> Frame:
         if fallen_db[-1] > HALF_PRESSURE_DB:
             edges.append(float(np.interp(HALF_PRESSURE_DB, fallen_db, sine[side])))
     if len(edges) == 2:
-        return Frame((edges[0] + edges[1]) / 2, (edges[1] - edges[0]) / 2)
-    return Frame(sine[top], abs(edges[0] - sine[top]) if edges else np.ptp(sine) or 1.0)
+        return LobeAxis((edges[0] + edges[1]) / 2, (edges[1] - edges[0]) / 2)
+    return LobeAxis(sine[top], abs(edges[0] - sine[top]) if edges else np.ptp(sine) or 1.0)
 
 
-def _weigh(pattern: Pattern, inside: NDArray[np.bool_], t: Floats) -> _Weighed:
+def _weigh(pattern: MeasuredPattern, inside: NDArray[np.bool_], t: Floats) -> _Weighed:
     """Tell sound pulses from spoilt ones, by expectation and maximisation.
 
     A sound pulse scatters by a constant, and by the mast's sway times the lobe's slope.

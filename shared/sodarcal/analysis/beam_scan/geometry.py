@@ -13,7 +13,7 @@ MAX_LENGTH_M = 200.0
 
 
 @dataclass(frozen=True)
-class Geometry:
+class ScanGeometry:
     """The hinge is the origin. A positive platform angle leans the array toward the mast."""
 
     distance_m: float

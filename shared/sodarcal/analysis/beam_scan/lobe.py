@@ -28,7 +28,7 @@ def term_sigmas_db(skew_db: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Frame:
+class LobeAxis:
     """The sines at which t is 0, and by which it grows to 1."""
 
     centre: float
@@ -48,8 +48,8 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Lobe:
-    frame: Frame
+class LobeModel:
+    frame: LobeAxis
     curve: Polynomial
     """Level against t."""
     covariance: Floats

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.beam_scan.geometry import Geometry
+from sodarcal.analysis.beam_scan.geometry import ScanGeometry
 from sodarcal.errors import InputError
 from sodarcal.profiles import Floats
 
@@ -21,7 +21,7 @@ A null is narrower."""
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
+class MeasuredPattern:
     """Arrays have a value for each pulse, in rising direction."""
 
     direction_deg: Floats
@@ -32,7 +32,7 @@ class Pattern:
     """What was added to the level heard, by the inverse distance law."""
 
     @classmethod
-    def heard(cls, platform_deg: Floats, level_db: Floats, geometry: Geometry) -> Self:
+    def heard(cls, platform_deg: Floats, level_db: Floats, geometry: ScanGeometry) -> Self:
         direction_deg, range_m = geometry.microphone(platform_deg)
         if (behind := np.abs(direction_deg) >= 90).any():
             raise InputError(

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sodarcal.analysis.beam_scan.fit import Fit
-from sodarcal.analysis.beam_scan.geometry import Geometry
+from sodarcal.analysis.beam_scan.fit import LobeFit
+from sodarcal.analysis.beam_scan.geometry import ScanGeometry
 from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
-from sodarcal.analysis.beam_scan.pattern import Pattern
+from sodarcal.analysis.beam_scan.pattern import MeasuredPattern
 from sodarcal.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -22,11 +22,11 @@ MODEL_OFFSETS_DEG = np.arange(-45, 45, 0.005)
 
 
 @dataclass(frozen=True, eq=False)
-class Beam:
+class MeasuredBeam:
     """`fit`, `zenith_deg` and `peak_db` are None together, if the scan missed the peak."""
 
-    pattern: Pattern
-    fit: Fit | None = None
+    pattern: MeasuredPattern
+    fit: LobeFit | None = None
     zenith_deg: Estimate | None = None
     peak_db: float | None = None
     fwhm_deg: Estimate | None = None
@@ -57,8 +57,8 @@ class Beam:
 
 @dataclass(frozen=True, eq=False)
 class BeamScan:
-    geometry: Geometry
-    beams: Mapping[str, Beam]
+    geometry: ScanGeometry
+    beams: Mapping[str, MeasuredBeam]
     """Those that have pulses, by name."""
     warnings: Sequence[str]
 

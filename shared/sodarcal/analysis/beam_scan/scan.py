@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sodarcal.analysis.beam_scan.fit import FEWEST_PULSES, FEWEST_STANDS, fit_lobe
-from sodarcal.analysis.beam_scan.geometry import Geometry
+from sodarcal.analysis.beam_scan.geometry import ScanGeometry
 from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
-from sodarcal.analysis.beam_scan.pattern import Pattern
-from sodarcal.analysis.beam_scan.result import Beam, BeamScan
+from sodarcal.analysis.beam_scan.pattern import MeasuredPattern
+from sodarcal.analysis.beam_scan.result import BeamScan, MeasuredBeam
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.pulses import BEAMS, Pulses
 
@@ -38,7 +38,7 @@ MOST_VERTICAL_DEG, LEAST_TILTED_DEG = 0.5, 3.0
 """Beyond these, a slip in the set-up is likelier than such a beam."""
 
 
-def analyse(pulses: Pulses, geometry: Geometry, *, model: Array | None = None) -> BeamScan:
+def analyse(pulses: Pulses, geometry: ScanGeometry, *, model: Array | None = None) -> BeamScan:
     """Each beam's peak and width. `model` is the array as steered for the tilted beam.
 
     The model is only shown beside the result, and has no part in the fit.
@@ -49,7 +49,7 @@ def analyse(pulses: Pulses, geometry: Geometry, *, model: Array | None = None) -
     beams = {}
     for name in BEAMS:
         if (own := np.array(pulses.beam, str) == name).any():
-            pattern = Pattern.heard(angle_deg[own], level_db[own], geometry)
+            pattern = MeasuredPattern.heard(angle_deg[own], level_db[own], geometry)
             beams[name] = _measure(pattern, geometry)
     beams = {name: _unless_side_lobe(beam, beams) for name, beam in beams.items()}
     warnings = [f"{name} beam: {text}" for name, beam in beams.items() for text in beam.warnings]
@@ -62,7 +62,7 @@ def analyse(pulses: Pulses, geometry: Geometry, *, model: Array | None = None) -
     return BeamScan(geometry, beams, warnings)
 
 
-def _measure(pattern: Pattern, geometry: Geometry) -> Beam:
+def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
     fit = fit_lobe(pattern)
     if not fit or (peak := fit.lobe.peak) is None:
         return _missed(pattern, geometry, too_few=not fit)
@@ -101,10 +101,12 @@ def _measure(pattern: Pattern, geometry: Geometry) -> Beam:
             f"{spoilt:.0%} of the pulses on its main lobe fit no lobe; check that the beams are "
             "told apart, and that the meter is not overloaded"
         )
-    return Beam(pattern, fit, zenith, peak_db, width, extrapolated, warnings)
+    return MeasuredBeam(pattern, fit, zenith, peak_db, width, extrapolated, warnings)
 
 
-def _missed(pattern: Pattern, geometry: Geometry, *, too_few: bool = False) -> Beam:
+def _missed(
+    pattern: MeasuredPattern, geometry: ScanGeometry, *, too_few: bool = False
+) -> MeasuredBeam:
     """A beam without a result, and where to look for its peak."""
     outline_db = pattern.outline_db
     fall_db = outline_db.max() - outline_db[[0, -1]]
@@ -119,10 +121,10 @@ def _missed(pattern: Pattern, geometry: Geometry, *, too_few: bool = False) -> B
         )
     else:
         why = "the scan missed the peak, as its levels show no main lobe"
-    return Beam(pattern, warnings=[why])
+    return MeasuredBeam(pattern, warnings=[why])
 
 
-def _unless_side_lobe(beam: Beam, beams: Mapping[str, Beam]) -> Beam:
+def _unless_side_lobe(beam: MeasuredBeam, beams: Mapping[str, MeasuredBeam]) -> MeasuredBeam:
     """A lobe far quieter than the other beam is a side lobe, unless it is about as wide."""
     loudest = max(beams.values(), key=lambda other: other.pattern.outline_db.max())
     below_db = loudest.pattern.outline_db.max() - beam.pattern.outline_db.max()
@@ -132,10 +134,12 @@ def _unless_side_lobe(beam: Beam, beams: Mapping[str, Beam]) -> Beam:
     own, other = beam.fwhm_deg, loudest.fwhm_deg
     if own and other and own.value > SIDE_LOBE_WIDTH * other.value:
         return replace(beam, warnings=[*beam.warnings, f"{quiet}, so this may be a side lobe"])
-    return Beam(beam.pattern, warnings=[f"the scan missed the peak and found a side lobe: {quiet}"])
+    return MeasuredBeam(
+        beam.pattern, warnings=[f"the scan missed the peak and found a side lobe: {quiet}"]
+    )
 
 
-def _check_directions(beams: Mapping[str, Beam]) -> Iterator[str]:
+def _check_directions(beams: Mapping[str, MeasuredBeam]) -> Iterator[str]:
     zeniths = {name: beam.zenith_deg for name, beam in beams.items()}
     tilted, vertical = zeniths.get("tilted"), zeniths.get("vertical")
     if vertical and abs(vertical.value) > MOST_VERTICAL_DEG + 2 * vertical.sigma:

@@ -7,20 +7,20 @@ from typing import TypeVar
 
 from sodarcal.analysis.climate import layers, wind
 from sodarcal.analysis.climate.availability import (
-    AgainstNoise,
     Availability,
+    AvailabilityByNoise,
     against_noise,
     count_availability,
     own_noise,
 )
 from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
-from sodarcal.analysis.climate.settings import Noise, Sector, Settings, Temperatures
+from sodarcal.analysis.climate.settings import AmbientNoise, ClimateSettings, Sector, Temperatures
 from sodarcal.analysis.climate.shear import Shear, find_shear, windy
 from sodarcal.analysis.climate.stability import Stability, classify_stability
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Profiles
 
-__all__ = ["Climate", "Noise", "Sector", "Settings", "Temperatures", "describe"]
+__all__ = ["AmbientNoise", "ClimateSettings", "Sector", "Temperatures", "WindClimate", "describe"]
 
 T = TypeVar("T")
 
@@ -29,28 +29,28 @@ ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Climate:
+class WindClimate:
     """A part that the data cannot support is None, and `missing` says why under its name."""
 
     availability: Availability
-    noise: AgainstNoise | None
+    noise: AvailabilityByNoise | None
     main: wind.MainHeight | None
-    rose: wind.Rose | None
+    rose: wind.WindRose | None
     profile: wind.MeanProfile | None
-    diurnal: wind.Diurnal | None
+    diurnal: wind.DiurnalCycle | None
     shear: Shear | None
     roughness: Roughness | None
     stability: Stability | None
     missing: dict[str, str]
-    settings: Settings
+    settings: ClimateSettings
 
 
 def describe(
     profiles: Profiles,
-    settings: Settings,
+    settings: ClimateSettings,
     temperatures: Temperatures | None = None,
-    noise: Noise | None = None,
-) -> Climate:
+    noise: AmbientNoise | None = None,
+) -> WindClimate:
     """Statistics of the usable gates. Without `noise`, the SODAR's own measure of it is taken."""
     if not profiles.flags.size:
         raise NoResultError("the files hold no profile")
@@ -83,7 +83,7 @@ def describe(
             break
         fitted = fit(neutral_rows)
     noise = noise or own_noise(profiles)
-    return Climate(
+    return WindClimate(
         availability=count_availability(profiles),
         noise=attempt("noise", lambda: against_noise(profiles, noise)),
         main=attempt("main", lambda: wind.main_height(profiles, main())),

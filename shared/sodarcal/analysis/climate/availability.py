@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sodarcal.analysis.climate.grids import spanned
 from sodarcal.analysis.climate.layers import mean_by
-from sodarcal.analysis.climate.settings import Noise
+from sodarcal.analysis.climate.settings import AmbientNoise
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, to_datetime
 
@@ -19,14 +19,14 @@ NOISE_UNITS = {"mv": "mV", "db": "dB", "dba": "dB(A)"}
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RecordedSpan:
     start: datetime
     end: datetime
     periods: int
 
 
 @dataclass(frozen=True)
-class Flagged:
+class FlagCount:
     flag: str
     gates: int
     percent: float
@@ -36,7 +36,7 @@ class Flagged:
 
 @dataclass(frozen=True)
 class Availability:
-    stretches: list[Stretch]
+    stretches: list[RecordedSpan]
     periods: int
     recorded_h: float
     recorded_percent: float
@@ -46,11 +46,11 @@ class Availability:
     """Of the recorded periods, as is `usable_percent`."""
     usable_percent: Floats
     grid_changes: bool
-    flagged: list[Flagged]
+    flagged: list[FlagCount]
 
 
 @dataclass(frozen=True)
-class AgainstNoise:
+class AvailabilityByNoise:
     """By bins of noise that hold about as many periods each."""
 
     source: str
@@ -81,20 +81,20 @@ def count_availability(profiles: Profiles) -> Availability:
         usable_percent=100 * spanned(profiles, profiles.usable).mean(axis=0),
         grid_changes=bool((reached != reported).any()),
         flagged=[
-            Flagged(flag.text, gates, 100 * gates / flags.size, flag not in ADVISORY)
+            FlagCount(flag.text, gates, 100 * gates / flags.size, flag not in ADVISORY)
             for flag in Flag
             if (gates := int(np.count_nonzero(flags & flag.value)))
         ],
     )
 
 
-def _stretches(profiles: Profiles) -> list[Stretch]:
+def _stretches(profiles: Profiles) -> list[RecordedSpan]:
     """The record, cut at gaps longer than all of its data, such as a reset clock leaves."""
     gaps = profiles.start[1:] - profiles.end[:-1]
     long = max(SHORTEST_BREAK, (profiles.end - profiles.start).sum())
     cuts = sorted(int(i) + 1 for i in np.argsort(-gaps)[: MOST_STRETCHES - 1] if gaps[i] > long)
     return [
-        Stretch(to_datetime(profiles.start[a]), to_datetime(profiles.end[a:b].max()), b - a)
+        RecordedSpan(to_datetime(profiles.start[a]), to_datetime(profiles.end[a:b].max()), b - a)
         for a, b in zip([0, *cuts], [*cuts, len(profiles)], strict=True)
     ]
 
@@ -103,7 +103,7 @@ def top_height_m(profiles: Profiles) -> Floats:
     return np.asarray(np.where(profiles.usable, profiles.height_m, 0).max(axis=1))
 
 
-def own_noise(profiles: Profiles) -> Noise | None:
+def own_noise(profiles: Profiles) -> AmbientNoise | None:
     """The mean of the beams' noise levels, if the SODAR logs them."""
     for suffix, unit in NOISE_UNITS.items():
         names = [
@@ -111,11 +111,11 @@ def own_noise(profiles: Profiles) -> Noise | None:
         ]
         levels = np.ma.masked_invalid([profiles.by_period[name] for name in names])
         if levels.count():
-            return Noise(levels.mean(axis=0).filled(np.nan), unit, "the SODAR's own measure")
+            return AmbientNoise(levels.mean(axis=0).filled(np.nan), unit, "the SODAR's own measure")
     return None
 
 
-def against_noise(profiles: Profiles, noise: Noise | None) -> AgainstNoise:
+def against_noise(profiles: Profiles, noise: AmbientNoise | None) -> AvailabilityByNoise:
     if noise is None:
         raise NoResultError("The files hold no noise level, and no noise log was given.")
     known = np.isfinite(noise.level)
@@ -133,7 +133,7 @@ def against_noise(profiles: Profiles, noise: Noise | None) -> AgainstNoise:
     if len(periods) < 2:
         raise NoResultError("The noise level hardly varies.")
     usable = np.where(spanned(profiles, profiles.usable)[known], 100.0, 0.0)
-    return AgainstNoise(
+    return AvailabilityByNoise(
         source=noise.source,
         unit=noise.unit,
         level=mean_by(bins, level, len(periods)),

@@ -23,7 +23,7 @@ WIDEST_STEP = 2.5
 
 
 @dataclass(frozen=True)
-class Grid:
+class HeightGrid:
     periods: NDArray[np.bool_]
     bottom_m: Floats
     top_m: Floats
@@ -34,7 +34,7 @@ class Grid:
         return inside.astype(float)
 
 
-def find_grids(profiles: Profiles) -> list[Grid]:
+def find_grids(profiles: Profiles) -> list[HeightGrid]:
     reported = np.isfinite(profiles.gates("speed_ms"))
     steps_m = _finest_steps_m(profiles.height_m, reported)
     return [_grid(profiles.height_m, reported, steps_m == m, m) for m in np.unique(steps_m)]
@@ -63,7 +63,7 @@ def _finest_steps_m(height_m: Floats, reported: NDArray[np.bool_]) -> Floats:
 
 def _grid(
     height_m: Floats, reported: NDArray[np.bool_], periods: NDArray[np.bool_], step_m: float
-) -> Grid:
+) -> HeightGrid:
     """Each gate reaches half-way to its neighbours, among which a dead gate counts."""
     seen = reported[periods].astype(np.float32)
     rise_m = height_m - height_m[:, None]
@@ -73,4 +73,4 @@ def _grid(
     )
     nearest_m = np.nan_to_num(np.minimum(up_m, down_m), posinf=LONE_GATE_DEPTH_M)
     up_m, down_m = (np.where(m <= WIDEST_STEP * nearest_m, m, nearest_m) for m in (up_m, down_m))
-    return Grid(periods, height_m - down_m / 2, height_m + up_m / 2)
+    return HeightGrid(periods, height_m - down_m / 2, height_m + up_m / 2)

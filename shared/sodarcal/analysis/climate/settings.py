@@ -39,7 +39,7 @@ def compass(count: int) -> tuple[Sector, ...]:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ClimateSettings:
     height_m: float | None = None
     """Of the rose and the headline figures. None is a well-measured height near 100 m."""
     layer_m: tuple[float, float] | None = None
@@ -62,7 +62,7 @@ class Temperatures:
 
 
 @dataclass(frozen=True)
-class Noise:
+class AmbientNoise:
     """One value for each of the SODAR's periods."""
 
     level: Floats

@@ -7,7 +7,7 @@ import numpy as np
 from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import plain_roughness_m
-from sodarcal.analysis.climate.settings import Sector, Settings
+from sodarcal.analysis.climate.settings import ClimateSettings, Sector
 from sodarcal.analysis.climate.wind import ROSE_SECTORS
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats
@@ -21,7 +21,7 @@ PROGRESS_STEPS = 30
 
 
 @dataclass(frozen=True)
-class Exponent:
+class ShearExponent:
     periods: int
     days: int
     """With any of the periods."""
@@ -34,18 +34,18 @@ class Exponent:
 @dataclass(frozen=True)
 class SectorShear:
     sector: Sector
-    exponent: Exponent
+    exponent: ShearExponent
     roughness_m: float
 
 
 @dataclass(frozen=True)
 class Shear:
     height_m: Floats
-    exponent: Exponent
+    exponent: ShearExponent
     of_mean_profile: float
     sectors: list[SectorShear]
     by_hour: Floats
-    progress: list[Exponent]
+    progress: list[ShearExponent]
     """As it stood after ever more of the periods."""
 
 
@@ -61,7 +61,7 @@ def windy(layer: Layer) -> Layer:
     return part
 
 
-def find_shear(layer: Layer, neutral_rows: Rows | None, settings: Settings) -> Shear:
+def find_shear(layer: Layer, neutral_rows: Rows | None, settings: ClimateSettings) -> Shear:
     layer = windy(layer)
     timed = layer.select(layer.clock_ok)
     steps = np.unique(np.linspace(0, len(layer), PROGRESS_STEPS + 1).astype(int))
@@ -87,8 +87,10 @@ def _slopes(height_m: Floats, speed_ms: Floats) -> Floats:
     return np.asarray(np.log(speed_ms) @ x / (x @ x))
 
 
-def _exponent(layer: Layer) -> Exponent:
+def _exponent(layer: Layer) -> ShearExponent:
     alpha = _slopes(layer.height_m, layer.speed_ms)
     width = half_width(alpha, layer.middle)
     days = len(np.unique(layer.middle.astype("datetime64[D]")))
-    return Exponent(len(layer), days, alpha.mean(), width, width <= TARGET and days >= FEWEST_DAYS)
+    return ShearExponent(
+        len(layer), days, alpha.mean(), width, width <= TARGET and days >= FEWEST_DAYS
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from sodarcal.analysis.climate.availability import top_height_m
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import Roughness
-from sodarcal.analysis.climate.settings import Settings, Temperatures
+from sodarcal.analysis.climate.settings import ClimateSettings, Temperatures
 from sodarcal.errors import NoResultError
 from sodarcal.physics.surface_layer import (
     CLASSES,
@@ -52,7 +52,7 @@ def classify_stability(
     layer: Layer,
     temperatures: Temperatures | None,
     fitted: Roughness | None,
-    settings: Settings,
+    settings: ClimateSettings,
 ) -> tuple[Stability, Rows]:
     """And the neutral periods.
 
@@ -113,7 +113,7 @@ def classify_stability(
 
 
 def _roughness(
-    layer: Layer, fitted: Roughness | None, settings: Settings
+    layer: Layer, fitted: Roughness | None, settings: ClimateSettings
 ) -> tuple[float | None, str]:
     if settings.sea:
         return None, "from Charnock's relation for the sea"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis.climate.layers import Layer, low_middle_high, mean_by
-from sodarcal.analysis.climate.settings import Sector, Settings, compass
+from sodarcal.analysis.climate.settings import ClimateSettings, Sector, compass
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
@@ -27,7 +27,7 @@ class MainHeight:
 
 
 @dataclass(frozen=True)
-class Rose:
+class WindRose:
     periods: int
     from_ms: tuple[float, ...]
     percent: Floats
@@ -37,7 +37,7 @@ class Rose:
 
 
 @dataclass(frozen=True)
-class InSector:
+class SectorProfile:
     sector: Sector
     periods: int
     speed_ms: Floats
@@ -48,19 +48,19 @@ class MeanProfile:
     periods: int
     height_m: Floats
     speed_ms: Floats
-    sectors: list[InSector]
+    sectors: list[SectorProfile]
     own_speed_ms: Floats
     """At every height of the files, over whichever periods it has."""
 
 
 @dataclass(frozen=True)
-class Diurnal:
+class DiurnalCycle:
     """Speeds are shaped (24 hours, heights)."""
 
     height_m: Floats
     periods: NDArray[np.intp]
     speed_ms: Floats
-    sectors: list[InSector]
+    sectors: list[SectorProfile]
 
 
 def main_height(profiles: Profiles, main: int) -> MainHeight:
@@ -74,7 +74,7 @@ def main_height(profiles: Profiles, main: int) -> MainHeight:
     )
 
 
-def rose(profiles: Profiles, main: int) -> Rose:
+def rose(profiles: Profiles, main: int) -> WindRose:
     direction_deg = profiles.gates("direction_deg")[:, main]
     known = profiles.usable[:, main] & np.isfinite(direction_deg)
     if not known.any():
@@ -86,10 +86,10 @@ def rose(profiles: Profiles, main: int) -> Rose:
     ]
     percent = 100 * np.array(counts) / len(classes)
     most = int(percent.sum(axis=1).argmax())
-    return Rose(len(classes), ROSE_SPEEDS_MS, percent, ROSE_SECTORS[most], percent[most].sum())
+    return WindRose(len(classes), ROSE_SPEEDS_MS, percent, ROSE_SECTORS[most], percent[most].sum())
 
 
-def mean_profile(profiles: Profiles, column: Layer, settings: Settings) -> MeanProfile:
+def mean_profile(profiles: Profiles, column: Layer, settings: ClimateSettings) -> MeanProfile:
     if len(column.height_m) < 2:
         raise NoResultError("No two heights are usable together in most periods.")
     counts = profiles.usable.sum(axis=0)
@@ -99,7 +99,7 @@ def mean_profile(profiles: Profiles, column: Layer, settings: Settings) -> MeanP
         height_m=column.height_m,
         speed_ms=column.speed_ms.mean(axis=0),
         sectors=[
-            InSector(sector, len(part), part.speed_ms.mean(axis=0))
+            SectorProfile(sector, len(part), part.speed_ms.mean(axis=0))
             for sector in settings.sectors
             if (part := column.select(sector.holds(column.direction_deg)))
         ],
@@ -107,7 +107,7 @@ def mean_profile(profiles: Profiles, column: Layer, settings: Settings) -> MeanP
     )
 
 
-def diurnal(layer: Layer, settings: Settings) -> Diurnal:
+def diurnal(layer: Layer, settings: ClimateSettings) -> DiurnalCycle:
     layer = layer.select(layer.clock_ok)
     if not layer:
         raise NoResultError("The SODAR's clock is flagged as wrong, so the time of day is unknown.")
@@ -120,5 +120,7 @@ def diurnal(layer: Layer, settings: Settings) -> Diurnal:
     sectors = []
     for sector in settings.sectors:
         inside = sector.holds(layer.direction_deg)
-        sectors.append(InSector(sector, inside.sum(), mean_by(hours[inside], speed_ms[inside], 24)))
-    return Diurnal(layer.height_m[shown], periods, mean_by(hours, speed_ms, 24), sectors)
+        sectors.append(
+            SectorProfile(sector, inside.sum(), mean_by(hours[inside], speed_ms[inside], 24))
+        )
+    return DiurnalCycle(layer.height_m[shown], periods, mean_by(hours, speed_ms, 24), sectors)

@@ -1,6 +1,6 @@
 """A SODAR against a mast, over the periods that both measured."""
 
-from sodarcal.analysis.comparison.result import Comparison, PassMarks, compare
-from sodarcal.analysis.comparison.selection import Reference, Selection
+from sodarcal.analysis.comparison.result import Comparison, ComparisonPassMarks, compare
+from sodarcal.analysis.comparison.selection import PairCriteria, Reference
 
-__all__ = ["Comparison", "PassMarks", "Reference", "Selection", "compare"]
+__all__ = ["Comparison", "ComparisonPassMarks", "PairCriteria", "Reference", "compare"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.periods import Periods
+from sodarcal.analysis.periods import AveragingPeriods
 from sodarcal.profiles import Floats
 
 SEARCH_S = 25 * 3600
@@ -31,7 +31,7 @@ BLOCK, RESAMPLES = 3, 100
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class ClockOffset:
     offset_min: float | None
     """0 if within its uncertainty of that; None if no shift makes the two winds agree."""
     sigma_min: float | None
@@ -40,8 +40,8 @@ class Clock:
 
 
 def check_clock(
-    sodar: Periods, sodar_ms: Floats, reference: Periods, reference_ms: Floats
-) -> Clock:
+    sodar: AveragingPeriods, sodar_ms: Floats, reference: AveragingPeriods, reference_ms: Floats
+) -> ClockOffset:
     """The shift that correlates the speeds best.
 
     Only shifts that line the periods up are tried: between them, averaging two periods would
@@ -56,8 +56,8 @@ def check_clock(
     rows = np.flatnonzero(near & np.isfinite(fixed))
     rows = rows[:: len(rows) // MOST_WINDOWS + 1]
     if len(rows) < FEWEST_WINDOWS:
-        return Clock(None, None, np.empty(0), np.empty(0))
-    windows, fixed = Periods(long.start_s[rows], long.end_s[rows]), fixed[rows]
+        return ClockOffset(None, None, np.empty(0), np.empty(0))
+    windows, fixed = AveragingPeriods(long.start_s[rows], long.end_s[rows]), fixed[rows]
     mean = short.averager(moving)
 
     step_s = max(math.gcd(long.length_s, short.length_s), 60)
@@ -73,7 +73,7 @@ def check_clock(
     overlaps = np.isfinite(shifted).sum(axis=1)
     fewest = max(FEWEST_WINDOWS, LEAST_OVERLAP * overlaps.max())
     scanned = np.where(overlaps >= fewest, _correlations(fixed, shifted), np.nan)
-    unknown = Clock(None, None, (phase_s + scan * step_s) / 60, scanned)
+    unknown = ClockOffset(None, None, (phase_s + scan * step_s) / 60, scanned)
     if not np.any(scanned > FAIR_MATCH):
         return unknown
 
@@ -96,7 +96,9 @@ def check_clock(
         offset_s = 0.0
     else:
         offset_s = phase_s + step_s * (round(peak) if abs(peak - round(peak)) <= doubt else peak)
-    return Clock(float(round(offset_s / 60)), sigma * step_s / 60, unknown.shifts_min, scanned)
+    return ClockOffset(
+        float(round(offset_s / 60)), sigma * step_s / 60, unknown.shifts_min, scanned
+    )
 
 
 def _phase_s(starts_s: Floats, other_starts_s: Floats, step_s: int) -> float:

@@ -14,7 +14,7 @@ WIDEST_STEP = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class BracketingGates:
     """By period, the gates on either side of a height. They are one gate if it is at the height."""
 
     below: NDArray[np.intp]
@@ -31,7 +31,7 @@ class Level:
         return profiles.flags[rows, self.below] | profiles.flags[rows, self.above]
 
 
-def level(profiles: Profiles, height_m: float) -> Level:
+def level(profiles: Profiles, height_m: float) -> BracketingGates:
     """Never beyond the SODAR's range, and never across a gate that has no value."""
     heights = profiles.height_m
     if not (sides := _sides(heights, height_m)):
@@ -53,7 +53,7 @@ def level(profiles: Profiles, height_m: float) -> Level:
 
     low, high = np.log(np.maximum(heights[gates.T], SAME_HEIGHT_M))
     share = (np.log(height_m) - low) / np.where(high > low, high - low, np.inf)
-    return Level(gates[:, 0], gates[:, 1], share)
+    return BracketingGates(gates[:, 0], gates[:, 1], share)
 
 
 def _sides(heights: Floats, height_m: float) -> tuple[int, int] | None:

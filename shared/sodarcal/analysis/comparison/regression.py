@@ -14,7 +14,7 @@ LEAST_SPREAD_MS = 1e-3
 
 
 @dataclass(frozen=True)
-class Regression:
+class SpeedRegression:
     slope: float
     slope_sigma: float
     offset_ms: float
@@ -30,7 +30,7 @@ class Regression:
     """Were all of the error the SODAR's, and were all of it the reference's."""
 
 
-def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) -> Regression:
+def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) -> SpeedRegression:
     """Deming's regression (Statistical Adjustment of Data, 1943), with the pairs in time order.
 
     `error_ratio` is the standard deviation of the SODAR's errors over that of the reference's.
@@ -53,7 +53,7 @@ def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) ->
         values.tolist(), jackknife(fit, reference_ms, sodar_ms).tolist(), strict=True
     )
     (xx, xy), (_, yy) = np.cov(reference_ms, sodar_ms).tolist()
-    return Regression(
+    return SpeedRegression(
         *slope,
         *offset,
         *through_origin,

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.comparison.clock import Clock, check_clock
+from sodarcal.analysis.comparison.clock import ClockOffset, check_clock
 from sodarcal.analysis.comparison.height import level
 from sodarcal.analysis.comparison.regression import jackknife, regress
 from sodarcal.analysis.comparison.selection import (
+    PairCriteria,
     Pairs,
     Reference,
-    Selection,
     pair,
     sodar_speed_ms,
 )
-from sodarcal.analysis.periods import Periods
+from sodarcal.analysis.periods import AveragingPeriods
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
@@ -32,7 +32,7 @@ OUTLIER_SIGMAS, OUTLIER_MS = 6.0, 2.0
 
 
 @dataclass(frozen=True)
-class PassMarks:
+class ComparisonPassMarks:
     """Customary in the trade, and no standard's."""
 
     slope_tolerance: float = 0.03
@@ -44,7 +44,7 @@ class PassMarks:
 @dataclass(frozen=True, eq=False)
 class Comparison:
     pairs: Pairs
-    clock: Clock
+    clock: ClockOffset
     summary: Mapping[str, Any]
     """The command's JSON."""
 
@@ -53,12 +53,12 @@ def compare(
     profiles: Profiles,
     reference: Reference,
     height_m: float,
-    selection: Selection | None = None,
-    marks: PassMarks | None = None,
+    selection: PairCriteria | None = None,
+    marks: ComparisonPassMarks | None = None,
     error_ratio: float = 1.0,
 ) -> Comparison:
-    selection, gates = selection or Selection(), level(profiles, height_m)
-    sodar, mast = Periods.of(profiles.start, profiles.end), reference.periods()
+    selection, gates = selection or PairCriteria(), level(profiles, height_m)
+    sodar, mast = AveragingPeriods.of(profiles.start, profiles.end), reference.periods()
     pairs = pair(profiles, gates, reference, selection)
     turning_ms = np.where(reference.stuck(), np.nan, reference.speed_ms())
     clock = check_clock(sodar, sodar_speed_ms(profiles, gates), mast, turning_ms)
@@ -96,7 +96,7 @@ def compare(
         "by_speed": _bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS)),
         "by_sector": _bins(pairs, "direction_deg", _centres(pairs.bearing_deg, SECTOR_DEG) % 360),
     }
-    checks = list(_checks(summary, marks or PassMarks()))
+    checks = list(_checks(summary, marks or ComparisonPassMarks()))
     summary |= {"checks": checks, "passed": all(check["passed"] for check in checks)}
     summary["warnings"] = list(_warnings(summary, pairs, reference, mast))
     return Comparison(pairs, clock, summary)
@@ -143,7 +143,7 @@ def _bins(pairs: Pairs, name: str, centres: Floats) -> Sequence[Mapping[str, Any
     return bins
 
 
-def _checks(summary: Mapping[str, Any], marks: PassMarks) -> Iterator[dict[str, Any]]:
+def _checks(summary: Mapping[str, Any], marks: ComparisonPassMarks) -> Iterator[dict[str, Any]]:
     limits: dict[str, tuple[float, float | None]] = {
         "pairs": (marks.min_pairs, None),
         "slope_through_origin": (1 - marks.slope_tolerance, 1 + marks.slope_tolerance),
@@ -158,7 +158,7 @@ def _checks(summary: Mapping[str, Any], marks: PassMarks) -> Iterator[dict[str, 
 
 
 def _warnings(
-    summary: Mapping[str, Any], pairs: Pairs, reference: Reference, mast: Periods
+    summary: Mapping[str, Any], pairs: Pairs, reference: Reference, mast: AveragingPeriods
 ) -> Iterator[str]:
     if offset_min := summary["clock_offset_min"]:
         yield _clock_warning(offset_min, reference, mast)
@@ -188,7 +188,7 @@ def _warnings(
         )
 
 
-def _clock_warning(offset_min: float, reference: Reference, mast: Periods) -> str:
+def _clock_warning(offset_min: float, reference: Reference, mast: AveragingPeriods) -> str:
     warning = (
         f"The reference's clock appears to run {abs(offset_min):g} min "
         f"{'ahead of' if offset_min > 0 else 'behind'} the SODAR's. This offset was not applied; "
@@ -205,6 +205,6 @@ def _time(seconds: float) -> datetime:
     return datetime.fromtimestamp(round(seconds), UTC)
 
 
-def _span(periods: Periods) -> str:
+def _span(periods: AveragingPeriods) -> str:
     first, last = _time(periods.start_s[0]), _time(periods.end_s[-1])
     return f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.comparison.height import Level
-from sodarcal.analysis.periods import Periods, shared_windows
+from sodarcal.analysis.comparison.height import BracketingGates
+from sodarcal.analysis.periods import AveragingPeriods, shared_windows
 from sodarcal.analysis.quality.neighbours import STUCK_SPEED_PERIODS
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles
@@ -46,8 +46,10 @@ class Reference:
     vane_offset_deg: float = 0.0
     """Added to its directions."""
 
-    def periods(self) -> Periods:
-        return Periods.of(self.series.start, self.series.end).shifted(-60 * self.clock_ahead_min)
+    def periods(self) -> AveragingPeriods:
+        return AveragingPeriods.of(self.series.start, self.series.end).shifted(
+            -60 * self.clock_ahead_min
+        )
 
     def unit(self) -> tuple[str, float]:
         """Of the speed, as its column states it or else its name, and in m/s."""
@@ -78,7 +80,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Selection:
+class PairCriteria:
     excluded_sectors_deg: Sequence[tuple[float, float]] = ()
     """Each clockwise from its first bearing to its second."""
     min_speed_ms: float = 0.0
@@ -103,12 +105,14 @@ class Pairs:
     scalar_factor: float | None
 
 
-def sodar_speed_ms(profiles: Profiles, level: Level) -> Floats:
+def sodar_speed_ms(profiles: Profiles, level: BracketingGates) -> Floats:
     return level.of(np.where(profiles.usable, profiles.gates("speed_ms"), np.nan))
 
 
-def pair(profiles: Profiles, level: Level, reference: Reference, selection: Selection) -> Pairs:
-    sodar, mast = Periods.of(profiles.start, profiles.end), reference.periods()
+def pair(
+    profiles: Profiles, level: BracketingGates, reference: Reference, selection: PairCriteria
+) -> Pairs:
+    sodar, mast = AveragingPeriods.of(profiles.start, profiles.end), reference.periods()
     windows, straddled = shared_windows(sodar, mast)
     sodar, mast = (own if own is windows else own.snapped(windows) for own in (sodar, mast))
 

@@ -1,6 +1,6 @@
 """Certificates and a site factor as one correction (Piper 2010, §5.2; docs/certificate.md)."""
 
-from sodarcal.analysis.correction.admission import admit
-from sodarcal.analysis.correction.speeds import Correction, Term, correct
+from sodarcal.analysis.correction.applicability import admit
+from sodarcal.analysis.correction.speeds import Correction, CorrectionTerm, correct
 
-__all__ = ["Correction", "Term", "admit", "correct"]
+__all__ = ["Correction", "CorrectionTerm", "admit", "correct"]

@@ -4,7 +4,7 @@ audit found have done to a tilt calibration."""
 import numpy as np
 
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
-from sodarcal.certified import AuditCertificate, CalibrationCertificate
+from sodarcal.certificates import AuditCertificate, CalibrationCertificate
 from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats

@@ -7,7 +7,7 @@ from math import hypot, sqrt
 import numpy as np
 
 from sodarcal.analysis.correction import equation
-from sodarcal.certified import AuditCertificate, CalibrationCertificate, Certificate
+from sodarcal.certificates import AuditCertificate, CalibrationCertificate, Certificate
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Profiles
@@ -26,7 +26,7 @@ SHARE_DOUBT = 0.5
 
 
 @dataclass(frozen=True)
-class Term:
+class CorrectionTerm:
     """A line of the budget: what a step does to the mean of the usable speeds, or else of all."""
 
     name: str
@@ -38,8 +38,8 @@ class Term:
 @dataclass(frozen=True, eq=False)
 class Correction:
     profiles: Profiles
-    terms: list[Term]
-    total: Term
+    terms: list[CorrectionTerm]
+    total: CorrectionTerm
     warnings: list[str]
 
 
@@ -67,9 +67,11 @@ def correct(
     reported_ms = before_ms = _wind_ms(profiles)
     speed_ms, terms, variance = profiles.gates("speed_ms"), [], np.zeros(usable.shape)
 
-    def term(name: str, old_ms: Floats, new_ms: Floats, sigma: Floats | float) -> Term:
+    def term(name: str, old_ms: Floats, new_ms: Floats, sigma: Floats | float) -> CorrectionTerm:
         old, new = old_ms[usable].sum(), new_ms[usable].sum()
-        return Term(name, float(new / old), float(100 * (sigma * new_ms)[usable].sum() / new))
+        return CorrectionTerm(
+            name, float(new / old), float(100 * (sigma * new_ms)[usable].sum() / new)
+        )
 
     for step in _steps(reported_ms, audit, by_axis, site_factor):
         new_ms = speed_ms * _gain(before_ms, step.wind_ms)

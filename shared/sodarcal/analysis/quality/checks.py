@@ -36,17 +36,17 @@ OF_GATES = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class QualityFinding:
     flag: Flag
     text: str
     """One sentence: what, how many, and where or when."""
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
+class QualityResult:
     profiles: Profiles
     """The same values, not copied, with more flags."""
-    findings: list[Finding]
+    findings: list[QualityFinding]
     """One for each flag that is set anywhere, whether here or before."""
 
 
@@ -57,14 +57,14 @@ def check(
     rain: Sequence[tuple[datetime, datetime]] = (),
     temperature_c: Floats | None = None,
     now: datetime | None = None,
-) -> Checked:
+) -> QualityResult:
     """Flag what deserves suspicion.
 
     `stands` is a tilt log, `rain` the times in which a gauge saw rain, `temperature_c` another
     thermometer's reading for each period (NaN where it has none), and `now` the true time.
     """
     if not profiles.flags.size:
-        return Checked(profiles, [])
+        return QualityResult(profiles, [])
     flagged = replace(profiles, flags=profiles.flags.copy())
     tilted, moving = instrument.tilted_and_moving(profiles, stands)
     unknown = ~_has(profiles, Flag.TILTED | Flag.MOVING).any(axis=1)
@@ -77,7 +77,9 @@ def check(
         Flag.THERMOMETER: _check_thermometer(flagged, temperature_c),
     }
     present = Flag(int(np.bitwise_or.reduce(flagged.flags, axis=None)))
-    return Checked(flagged, [_finding(flagged, flag, details.get(flag, [])) for flag in present])
+    return QualityResult(
+        flagged, [_finding(flagged, flag, details.get(flag, [])) for flag in present]
+    )
 
 
 def _has(profiles: Profiles, flags: Flag) -> Mask:
@@ -144,9 +146,9 @@ def _check_thermometer(profiles: Profiles, ours_c: Floats | None) -> list[str]:
     return causes
 
 
-def _finding(profiles: Profiles, flag: Flag, details: list[str]) -> Finding:
+def _finding(profiles: Profiles, flag: Flag, details: list[str]) -> QualityFinding:
     gates = _has(profiles, flag)
     if flag in OF_GATES:
-        return Finding(flag, f"{OF_GATES[flag]} {where(profiles, gates)}.")
+        return QualityFinding(flag, f"{OF_GATES[flag]} {where(profiles, gates)}.")
     detail = f": {' and '.join(details)}" if details else ""
-    return Finding(flag, f"{OF_PERIODS[flag]} in {when(profiles, gates)}{detail}.")
+    return QualityFinding(flag, f"{OF_PERIODS[flag]} in {when(profiles, gates)}{detail}.")

@@ -3,25 +3,25 @@
 from sodarcal.analysis.tilt.calibration import calibrate
 from sodarcal.analysis.tilt.result import (
     USED,
+    AngleEstimate,
     Beams,
     Calibration,
-    Estimate,
-    Fit,
+    ExclusionReason,
+    FitPoints,
     HeightEstimate,
-    Periods,
-    Reason,
+    PeriodTable,
     TiltToward,
 )
 
 __all__ = [
     "USED",
+    "AngleEstimate",
     "Beams",
     "Calibration",
-    "Estimate",
-    "Fit",
+    "ExclusionReason",
+    "FitPoints",
     "HeightEstimate",
-    "Periods",
-    "Reason",
+    "PeriodTable",
     "TiltToward",
     "calibrate",
 ]

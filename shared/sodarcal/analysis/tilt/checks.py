@@ -10,12 +10,12 @@ from math import exp, hypot
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import terms
-from sodarcal.analysis.tilt.column import Column
-from sodarcal.analysis.tilt.joint import Series
+from sodarcal.analysis.tilt import error_terms
+from sodarcal.analysis.tilt.height_average import HeightAverage
+from sodarcal.analysis.tilt.joint import Samples
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.noise import Term, free
-from sodarcal.analysis.tilt.result import Check, Skew
+from sodarcal.analysis.tilt.regression import ErrorTerm, free
+from sodarcal.analysis.tilt.result import ConsistencyCheck, Skew
 from sodarcal.analysis.tilt.schedule import by_angle
 from sodarcal.profiles import Floats
 
@@ -39,23 +39,23 @@ class CarryOver:
 
 
 @dataclass(frozen=True, eq=False)
-class Checker:
+class SelfChecker:
     """A fitted campaign, and the questions that can be put to it."""
 
     campaign: Campaign
-    column: Column
-    series: Series
+    column: HeightAverage
+    series: Samples
     zenith_deg: float
 
-    def checks(self, disturbed_deg: float | None) -> dict[str, Check]:
+    def checks(self, disturbed_deg: float | None) -> dict[str, ConsistencyCheck]:
         """`disturbed_deg` is a platform angle whose periods were so far off that they are out."""
         if len(self.campaign.angle_deg) < FEWEST_SAMPLES:
-            too_few = Check("cannot tell", "There were too few periods.")
+            too_few = ConsistencyCheck("cannot tell", "There were too few periods.")
             found = dict.fromkeys(("angles", "heights", "halves"), too_few)
         else:
             found = {"angles": self._angles(), "heights": self._heights(), "halves": self._halves()}
         if disturbed_deg is not None:
-            found["angles"] = Check(
+            found["angles"] = ConsistencyCheck(
                 "fail",
                 f"The periods at {disturbed_deg:.0f}° disagree so much with the others that they "
                 "were left out. Rain, strong ground echo or a wrong angle in the log can do that.",
@@ -64,8 +64,8 @@ class Checker:
 
     def skew(self) -> Skew | None:
         """From the data alone, if the wind turned enough to tell it from a beam angle."""
-        column = terms.skew_column(self.campaign.angle_deg, self.series.across_ms)
-        found = Skew(*self._coefficient(column, without=terms.SKEW))
+        column = error_terms.skew_column(self.campaign.angle_deg, self.series.across_ms)
+        found = Skew(*self._coefficient(column, without=error_terms.SKEW))
         return found if found.sigma_deg <= MEASURED_SKEW_DEG else None
 
     def carry_over(self, neighbour_deg: Floats) -> CarryOver | None:
@@ -75,7 +75,7 @@ class Checker:
         """
         if np.isnan(neighbour_deg).sum() < 2:
             return None
-        column = terms.carry_over_column(self.campaign, neighbour_deg, self.series.along_ms)
+        column = error_terms.carry_over_column(self.campaign, neighbour_deg, self.series.along_ms)
         share, sigma = self._coefficient(column)
         if share < CARRY_OVER_SIGMAS * sigma:
             return None
@@ -86,12 +86,12 @@ class Checker:
         """Whether the angles agree once ground echo is allowed for."""
         return self._angles(without="").verdict != "fail"
 
-    def _angles(self, without: str = terms.ECHO) -> Check:
+    def _angles(self, without: str = error_terms.ECHO) -> ConsistencyCheck:
         """Each angle against the rest. Ground echo is not allowed for, since this looks for it."""
         angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
         groups = by_angle(angle_deg)
         if len(groups) < 3:
-            return Check(
+            return ConsistencyCheck(
                 "cannot tell",
                 "With two platform angles, an error at one of them fits some beam angle. "
                 "A third angle would show it.",
@@ -113,11 +113,11 @@ class Checker:
             "Ground echo, a Doppler window or a filter in the SODAR can do that. Tilt less far.",
         )
 
-    def _heights(self) -> Check:
+    def _heights(self) -> ConsistencyCheck:
         weights = self.column.weights
         counted = np.flatnonzero(np.isfinite(weights).mean(axis=0) >= 0.5)
         if len(counted) < FEWEST_HEIGHTS:
-            return Check("cannot tell", "The beams had too few heights in common.")
+            return ConsistencyCheck("cannot tell", "The beams had too few heights in common.")
         is_upper = np.arange(weights.shape[1]) >= counted[len(counted) // 2]
         lower, upper = (
             replace(self.column, weights=np.where(half, weights, np.nan))
@@ -127,7 +127,9 @@ class Checker:
         campaign, series = self.campaign, self.series
         lower_ms, upper_ms = (campaign.w_ms(self.zenith_deg, half.mean) for half in (lower, upper))
         noise = replace(series.noise, known=lower.variance + upper.variance).select(both)
-        flow = Term(terms.FLOW, terms.flow_columns(series.across_ms, series.along_ms)[both])
+        flow = ErrorTerm(
+            error_terms.FLOW, error_terms.flow_columns(series.across_ms, series.along_ms)[both]
+        )
         lever = series.lever(self.zenith_deg)[both]
         return _compare(
             *noise.coefficient(lever, [flow], (upper_ms - lower_ms)[both]),
@@ -136,11 +138,11 @@ class Checker:
             "Fixed echoes, uneven flow or wrong gate heights can do that.",
         )
 
-    def _halves(self) -> Check:
+    def _halves(self) -> ConsistencyCheck:
         angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
         is_later = np.arange(len(lever)) >= len(lever) / 2
         if min(np.ptp(angle_deg[is_later]), np.ptp(angle_deg[~is_later])) < np.ptp(angle_deg) / 2:
-            return Check("cannot tell", "The platform did not swing in both halves.")
+            return ConsistencyCheck("cannot tell", "The platform did not swing in both halves.")
 
         def centred(half: NDArray[np.bool_]) -> Floats:
             return np.asarray(half * (lever - lever[half].mean()))
@@ -159,14 +161,18 @@ class Checker:
         return series.noise.coefficient(column, [angle, *others], series.w_ms(self.zenith_deg))
 
 
-def _compare(difference_deg: float, sigma_deg: float, part: str, rest: str, causes: str) -> Check:
+def _compare(
+    difference_deg: float, sigma_deg: float, part: str, rest: str, causes: str
+) -> ConsistencyCheck:
     if sigma_deg > BLIND_DEG:
-        return Check("cannot tell", f"{part} cannot be compared with {rest} to {BLIND_DEG:g}°.")
+        return ConsistencyCheck(
+            "cannot tell", f"{part} cannot be compared with {rest} to {BLIND_DEG:g}°."
+        )
     sigma_deg = hypot(sigma_deg, TOLERANCE_DEG)
     note = (
         f"{part} gives a beam angle {abs(difference_deg):.2f}° ± {sigma_deg:.2f}° "
         f"{'larger' if difference_deg > 0 else 'smaller'} than {rest}."
     )
     if abs(difference_deg) > FAILING_SIGMAS * sigma_deg:
-        return Check("fail", f"{note} {causes}", difference_deg, sigma_deg)
-    return Check("pass", note, difference_deg, sigma_deg)
+        return ConsistencyCheck("fail", f"{note} {causes}", difference_deg, sigma_deg)
+    return ConsistencyCheck("pass", note, difference_deg, sigma_deg)

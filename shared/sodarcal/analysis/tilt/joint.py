@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt import terms
-from sodarcal.analysis.tilt.column import Column
+from sodarcal.analysis.tilt import error_terms
+from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
-from sodarcal.analysis.tilt.noise import Noise, Term, free
-from sodarcal.analysis.tilt.result import Contribution, Estimate, Settings
+from sodarcal.analysis.tilt.regression import ErrorTerm, NoisePrior, free
+from sodarcal.analysis.tilt.result import AngleEstimate, Contribution, TiltSettings
 from sodarcal.profiles import Floats
 
 SCATTER = "scatter of the vertical wind"
@@ -25,33 +25,37 @@ NUDGE_DEG = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Samples:
     """What the fit needs of each sample."""
 
     trial_w_ms: Floats
     """Shaped (trials, samples)."""
     across_ms: Floats
     along_ms: Floats
-    noise: Noise
-    terms: list[Term]
+    noise: NoisePrior
+    terms: list[ErrorTerm]
 
     @classmethod
     def of(
-        cls, campaign: Campaign, column: Column, rough_zenith_deg: float, settings: Settings
-    ) -> Series:
+        cls,
+        campaign: Campaign,
+        column: HeightAverage,
+        rough_zenith_deg: float,
+        settings: TiltSettings,
+    ) -> Samples:
         across_ms, along_ms, _ = column.mean(campaign.wind(rough_zenith_deg))
         beam_gain = np.sum(campaign.upward_gain(rough_zenith_deg) ** 2, axis=1)
         return cls(
             trial_w_ms=campaign.trial_w(column.mean),
             across_ms=across_ms,
             along_ms=along_ms,
-            noise=Noise(
+            noise=NoisePrior(
                 time=campaign.time,
                 known=column.variance,
                 air=column.roughness / campaign.duration,
                 beam=beam_gain / campaign.duration,
             ),
-            terms=terms.of(campaign, column, rough_zenith_deg, settings),
+            terms=error_terms.of(campaign, column, rough_zenith_deg, settings),
         )
 
     def w_ms(self, zenith_deg: Floats | float) -> Floats:
@@ -65,15 +69,15 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    estimate: Estimate
+class JointSolution:
+    estimate: AngleEstimate
     """The posterior's median and rms error."""
     budget: list[Contribution]
     explained_ms: Floats
     """What the terms add to each sample's vertical wind."""
 
 
-def fit(series: Series) -> Solution:
+def fit(series: Samples) -> JointSolution:
     coarse, _ = _posterior(series, TRIAL_ZENITH_DEG)
     plausible, step = TRIAL_ZENITH_DEG[coarse > NEGLIGIBLE], np.diff(TRIAL_ZENITH_DEG)[0]
     ends = np.clip([plausible[0] - step, plausible[-1] + step], *TRIAL_ZENITH_DEG[[0, -1]])
@@ -81,11 +85,11 @@ def fit(series: Series) -> Solution:
     probability, explained_ms = _posterior(series, zenith_deg)
     # The median, because a poor schedule leaves a long tail toward large angles.
     median = float(np.interp(0.5, np.cumsum(probability) - probability / 2, zenith_deg))
-    estimate = Estimate(median, float(np.sqrt(probability @ (zenith_deg - median) ** 2)))
-    return Solution(estimate, _budget(series, estimate), explained_ms)
+    estimate = AngleEstimate(median, float(np.sqrt(probability @ (zenith_deg - median) ** 2)))
+    return JointSolution(estimate, _budget(series, estimate), explained_ms)
 
 
-def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:
+def _posterior(series: Samples, zenith_deg: Floats) -> tuple[Floats, Floats]:
     """Each angle's probability, and what the terms explain."""
     found = series.noise.regress(series.terms, series.w_ms(zenith_deg).T)
     # No angle is favoured, the SODAR's own included: the prior is flat in ln(speed factor).
@@ -95,7 +99,7 @@ def _posterior(series: Series, zenith_deg: Floats) -> tuple[Floats, Floats]:
     return posterior.sum(axis=0), design @ coefficients
 
 
-def _budget(series: Series, estimate: Estimate) -> list[Contribution]:
+def _budget(series: Samples, estimate: AngleEstimate) -> list[Contribution]:
     """Divide σ as the fit does when it is linearised at the estimate.
 
     There the variance is exactly the sum of the noise's part and of each coefficient's, which is

@@ -11,7 +11,7 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import Estimate
+from sodarcal.analysis.tilt.result import AngleEstimate
 from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, by_angle
 from sodarcal.profiles import Floats
 
@@ -22,10 +22,10 @@ PAIRS_FOR_A_VARIANCE = 3
 
 @dataclass(frozen=True)
 class Pairwise:
-    overall: Estimate | None = None
-    by_gate: tuple[Estimate | None, ...] = ()
+    overall: AngleEstimate | None = None
+    by_gate: tuple[AngleEstimate | None, ...] = ()
 
-    def at(self, gate: int) -> Estimate | None:
+    def at(self, gate: int) -> AngleEstimate | None:
         return self.by_gate[gate] if self.by_gate else None
 
 
@@ -57,7 +57,7 @@ def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
     )
 
 
-def second_beam(campaign: Campaign) -> Estimate | None:
+def second_beam(campaign: Campaign) -> AngleEstimate | None:
     """θ₂ by eq. 16, which holds between any two platform angles, so needs no level stand."""
     moved = np.abs(np.diff(campaign.angle_deg)) >= SMALLEST_SWING_DEG
     change = np.diff(campaign.radial_ms, axis=0)[moved]
@@ -86,7 +86,7 @@ def _summarise(
 ) -> Pairwise:
     """Average the slopes (pairs, gates), taking the uncertainty from the scatter between pairs."""
 
-    def estimate(slope: Floats, weight: Floats) -> Estimate | None:
+    def estimate(slope: Floats, weight: Floats) -> AngleEstimate | None:
         pairs = np.isfinite(slope * weight).sum()
         if pairs < 2:
             return None
@@ -96,7 +96,7 @@ def _summarise(
         centre, *ends = np.degrees(zenith(mean + error * np.array([0, -1, 1])))
         sigma_deg = float(np.max(np.abs(ends - centre)))
         impossible = sigma_deg == 0 and not 0 < centre < 90  # such as a cosine well above one
-        return None if impossible else Estimate(float(centre), sigma_deg)
+        return None if impossible else AngleEstimate(float(centre), sigma_deg)
 
     # As in §7, every height counts alike. They share their wind, so they are not more samples.
     shares = robust.ratio(weights, robust.mean(weights, axis=0))

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt import joint, noise, schedule, terms
+from sodarcal.analysis.tilt import error_terms, joint, regression, schedule
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
-from sodarcal.analysis.tilt.column import Column
+from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import Beams, Settings, TiltToward
+from sodarcal.analysis.tilt.result import Beams, TiltSettings, TiltToward
 from sodarcal.errors import NoResultError
 from sodarcal.physics.beams import lean
 from sodarcal.profiles import Floats
@@ -44,7 +44,7 @@ class Plan:
     target_sigma_deg: float = 0.2
     fewest_periods: int = 6
     """Held ones, before which the station does not stop. It also ends its first cycle."""
-    settings: Settings = field(default_factory=Settings)
+    settings: TiltSettings = field(default_factory=TiltSettings)
     zenith_deg: float = 18.0
     beams: Beams = "three"
     first_beam_azimuth_deg: float = 0.0
@@ -119,9 +119,9 @@ def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
     design = np.column_stack([term.columns for term in model.terms])
     # The posterior's first two moments, with one model after another mixed in.
     log_total, moments = np.full(w_ms.shape, -np.inf), np.zeros((2, *w_ms.shape))
-    for scales, log_chance in zip(*noise.prior_scales(model.terms), strict=True):
+    for scales, log_chance in zip(*regression.prior_scales(model.terms), strict=True):
         of_terms = design * scales**2 @ design.T
-        for log_prior, variances in zip(noise.LOG_PRIOR, noise.VARIANCES, strict=True):
+        for log_prior, variances in zip(regression.LOG_PRIOR, regression.VARIANCES, strict=True):
             root = np.linalg.cholesky(of_terms + model.noise.covariance(variances))
             white = np.linalg.solve(root, np.column_stack([model.lever, w_ms]))
             lever, innovation = white[:, :1], white[:, 1:]
@@ -144,26 +144,28 @@ class _Model:
     """The joint estimate's, for the samples of a plan."""
 
     lever: Floats
-    terms: list[noise.Term]
-    noise: noise.Noise
+    terms: list[regression.ErrorTerm]
+    noise: regression.NoisePrior
 
     @staticmethod
     def of(plan: Plan, samples: int) -> "_Model":
         campaign, zenith_deg = _campaign(plan), plan.zenith_deg
-        column = Column.of(campaign.wind(zenith_deg)[2], campaign.angle_deg)
+        column = HeightAverage.of(campaign.wind(zenith_deg)[2], campaign.angle_deg)
         if not column.heard.all():
             raise NoResultError("at these angles the beams have no height in common")
-        series = joint.Series.of(campaign, column, zenith_deg, plan.settings)
+        series = joint.Samples.of(campaign, column, zenith_deg, plan.settings)
         gate_variance = GATE_NOISE_MS**2 * series.noise.beam / np.isfinite(column.weights).sum(1)
 
         last = plan.held(samples) - 1
         stand, elapsed = plan.stands(last[-1] + 1)[last], plan.elapsed(last[-1] + 1)[last]
         # In a steady wind, only the echo's scale can be learnt from the data.
-        model = [term if term.name == terms.ECHO else term.as_normal() for term in series.terms]
+        model = [
+            term if term.name == error_terms.ECHO else term.as_normal() for term in series.terms
+        ]
         return _Model(
             lever=series.lever(zenith_deg)[stand],
             terms=[replace(term, columns=term.columns[stand]) for term in model],
-            noise=noise.Noise(
+            noise=regression.NoisePrior(
                 time=elapsed * plan.period_s / schedule.sample_s(plan.period_s),
                 known=gate_variance[stand],
                 air=1 / campaign.duration[stand],
@@ -174,7 +176,9 @@ class _Model:
     def draw(self, noise_ms: float | None) -> Floats:
         """Vertical winds (samples, campaigns), each at a site of its own."""
         random = np.random.default_rng(0)
-        sites = random.choice(noise.VARIANCES, CAMPAIGNS, p=robust.normalise(noise.LOG_SITES))
+        sites = random.choice(
+            regression.VARIANCES, CAMPAIGNS, p=robust.normalise(regression.LOG_SITES)
+        )
         if noise_ms is not None:  # how it divides into drift and noise is still open
             sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
         chance = random.normal(size=(CAMPAIGNS, len(self.lever)))

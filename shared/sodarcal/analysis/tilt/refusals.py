@@ -7,10 +7,10 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
-from sodarcal.analysis.tilt.column import Column
-from sodarcal.analysis.tilt.disturbance import SPELL_PERIODS, Verdict, judge
+from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
-from sodarcal.analysis.tilt.result import USED, Estimate, Reason, Reasons
+from sodarcal.analysis.tilt.period_screening import SPELL_PERIODS, PeriodScreening, judge
+from sodarcal.analysis.tilt.result import USED, AngleEstimate, ExclusionReason, Reasons
 from sodarcal.analysis.tilt.schedule import by_angle
 from sodarcal.errors import NoResultError
 
@@ -24,7 +24,7 @@ ABSURD_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
-class Mounting:
+class MountingCheck:
     """What a first look at the data shows."""
 
     zenith_deg: float
@@ -34,7 +34,7 @@ class Mounting:
     """The uncertainty from not knowing whether U and V are corrected for W."""
 
 
-def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> Mounting:
+def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> MountingCheck:
     """Refuse a campaign that another direction of tilt, or none, explains far better.
 
     `campaign` is read as corrected for W. `w_corrected` is None to find that from the data.
@@ -46,7 +46,7 @@ def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> Mou
     as_stated = {corrected: _verdict(reading) for corrected, reading in readings.items()}
     mounting = _likelier_reading(readings, as_stated)
 
-    verdicts: dict[str, Verdict] = {
+    verdicts: dict[str, PeriodScreening] = {
         toward: _verdict(replace(readings[w_corrected is not False], tilt_toward=toward))
         for toward in TILT_AZIMUTH_DEG.keys() - {stated}
     }
@@ -96,7 +96,7 @@ def require_wind(campaign: Campaign) -> None:
         )
 
 
-def require_common_height(column: Column, campaign: Campaign) -> None:
+def require_common_height(column: HeightAverage, campaign: Campaign) -> None:
     """Refuse a profile so short that tilting moves the beams' gates out of each other's reach."""
     if not column.heard.any():
         usable_m = campaign.height_m[np.isfinite(campaign.radial_ms).any(axis=(0, 1))]
@@ -107,10 +107,12 @@ def require_common_height(column: Column, campaign: Campaign) -> None:
 
 
 def require_plausible(
-    estimate: Estimate, campaign: Campaign, mean_w_ms: float, reason: Reasons
+    estimate: AngleEstimate, campaign: Campaign, mean_w_ms: float, reason: Reasons
 ) -> None:
     """Refuse an absurd beam angle, and a fit that took the lightest rain for air."""
-    if mean_w_ms < -(SINKING_AMID_RAIN_MS if np.any(reason == Reason.RAIN) else SINKING_MS):
+    if mean_w_ms < -(
+        SINKING_AMID_RAIN_MS if np.any(reason == ExclusionReason.RAIN) else SINKING_MS
+    ):
         raise NoResultError(
             "It seems to have rained too much: even the periods that look driest sink at "
             f"{-mean_w_ms:.1f} m/s."
@@ -125,7 +127,9 @@ def require_plausible(
         )
 
 
-def _likelier_reading(readings: dict[bool, Campaign], verdicts: dict[bool, Verdict]) -> Mounting:
+def _likelier_reading(
+    readings: dict[bool, Campaign], verdicts: dict[bool, PeriodScreening]
+) -> MountingCheck:
     """Whether U and V are corrected for W.
 
     With small tilts the vertical wind can fit both readings. Read wrongly, though, the wind speed
@@ -142,7 +146,7 @@ def _likelier_reading(readings: dict[bool, Campaign], verdicts: dict[bool, Verdi
     zenith_deg = np.array([np.interp(0.5, row, TRIAL_ZENITH_DEG + half_step_deg) for row in shares])
     corrected = list(verdicts)[best]
     doubt_deg = float(np.sqrt(chances @ (zenith_deg - zenith_deg[best]) ** 2))
-    return Mounting(verdicts[corrected].zenith_deg, corrected, doubt_deg)
+    return MountingCheck(verdicts[corrected].zenith_deg, corrected, doubt_deg)
 
 
 def _sample(campaign: Campaign) -> Campaign:
@@ -154,7 +158,7 @@ def _sample(campaign: Campaign) -> Campaign:
     return campaign.select(picked)
 
 
-def _verdict(campaign: Campaign) -> Verdict:
+def _verdict(campaign: Campaign) -> PeriodScreening:
     reached = np.isfinite(campaign.wind(campaign.reported_deg)[2])
     reached[~reached.any(axis=1)] = True  # every rival has to explain every period
     return judge(campaign.trial_w(lambda w_ms: robust.median(np.where(reached, w_ms, np.nan))))

@@ -16,12 +16,12 @@ from sodarcal.profiles import Floats, Times
 
 TiltToward = Literal["u", "-u", "v", "-v"]
 Reasons = NDArray[np.str_]
-"""Values of `Reason`, and `USED` for what was not left out."""
+"""Values of `ExclusionReason`, and `USED` for what was not left out."""
 
 USED = ""
 
 
-class Reason(StrEnum):
+class ExclusionReason(StrEnum):
     """Why a period or a gate was left out."""
 
     MOVING = "moving"
@@ -34,7 +34,7 @@ class Reason(StrEnum):
 
 
 @dataclass(frozen=True)
-class Settings:
+class TiltSettings:
     """What the user states of the set-up. `calibrate` explains each."""
 
     skew_sigma_deg: float = 1.0
@@ -71,7 +71,7 @@ class Contribution:
 
 
 @dataclass(frozen=True)
-class Check:
+class ConsistencyCheck:
     """Whether two parts of a campaign give the same beam angle."""
 
     verdict: Literal["pass", "fail", "cannot tell"]
@@ -89,7 +89,7 @@ class Skew:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class AngleEstimate:
     """A zenith angle and its uncertainty of one standard deviation."""
 
     zenith_deg: float
@@ -102,13 +102,13 @@ class HeightEstimate:
 
     height_m: float
     periods: int
-    joint: Estimate
-    w_zero: Estimate | None
-    full: Estimate | None
+    joint: AngleEstimate
+    w_zero: AngleEstimate | None
+    full: AngleEstimate | None
 
 
 @dataclass(frozen=True, eq=False)
-class Periods:
+class PeriodTable:
     """Every period from the first stand to the last, used or not. NaN is missing."""
 
     start: Times
@@ -123,7 +123,7 @@ class Periods:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FitPoints:
     """The fit as a plot shows it, a point for each sample.
 
     Levelled with a wrong beam angle, the vertical wind follows `tilt_wind_ms`. Levelled with the
@@ -144,7 +144,7 @@ class Calibration:
 
     zenith_deg: float
     budget: tuple[Contribution, ...]
-    checks: dict[str, Check]
+    checks: dict[str, ConsistencyCheck]
     """The agreement between `angles`, between `heights` and between `halves`."""
     reported_zenith_deg: float
     """The angle that the SODAR assumed, averaged over the used periods."""
@@ -153,12 +153,12 @@ class Calibration:
     target_sigma_deg: float
     predicted_zenith_deg: float | None
     """From the array's row spacing, the frequency and the temperature, where all are known."""
-    w_zero: Estimate | None
+    w_zero: AngleEstimate | None
     """Bradley's eq. 33. The pairwise estimates need two tilted periods, a level one, and three
     beams of which one is vertical."""
-    full: Estimate | None
+    full: AngleEstimate | None
     """Bradley's eq. 30."""
-    second_beam: Estimate | None
+    second_beam: AngleEstimate | None
     """θ₂, of the beam across the tilt: Bradley's eq. 16."""
     by_height: tuple[HeightEstimate, ...]
     skew: Skew | None
@@ -169,16 +169,16 @@ class Calibration:
     """What the data say should be added to the tilt log's times, if it does not fit as given."""
     doppler_limits_ms: dict[str, float | None]
     """Of the `leaning` beams and the `vertical` one, as stated or found."""
-    settings: Settings
+    settings: TiltSettings
     warnings: tuple[str, ...]
     tilt_toward: TiltToward
     beams: Beams
-    periods: Periods
+    periods: PeriodTable
     gate_height_m: Floats
     """As the SODAR labels them."""
     gate_reason: Reasons
     """Shaped (periods, gates). Every gate of a period that is left out has that period's reason."""
-    fit: Fit
+    fit: FitPoints
 
     @property
     def sigma_deg(self) -> float:
@@ -204,7 +204,7 @@ class Calibration:
         """Counts by reason, of `periods`, and of `gates` within the periods that were used."""
         gates = self.gate_reason[self.periods.reason == USED]
         return {
-            name: {reason.value: int(np.sum(reasons == reason)) for reason in Reason}
+            name: {reason.value: int(np.sum(reasons == reason)) for reason in ExclusionReason}
             for name, reasons in (("periods", self.periods.reason), ("gates", gates))
         }
 
@@ -235,5 +235,5 @@ class Calibration:
         }
 
 
-def _plain(estimate: Estimate | Skew | None) -> dict[str, float] | None:
+def _plain(estimate: AngleEstimate | Skew | None) -> dict[str, float] | None:
     return asdict(estimate) if estimate else None

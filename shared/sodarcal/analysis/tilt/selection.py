@@ -6,28 +6,28 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import gates, refusals, schedule, timing, window
-from sodarcal.analysis.tilt.column import Column
-from sodarcal.analysis.tilt.disturbance import judge
+from sodarcal.analysis.tilt import doppler_window, gate_screening, refusals, schedule, timing
+from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import USED, Reason, Reasons, Settings
+from sodarcal.analysis.tilt.period_screening import judge
+from sodarcal.analysis.tilt.result import USED, ExclusionReason, Reasons, TiltSettings
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
-REASON_TYPE = np.array(list(Reason)).dtype
+REASON_TYPE = np.array(list(ExclusionReason)).dtype
 NEARLY_ALL = 0.75
 ADVICE = {
-    Reason.DOPPLER_WINDOW: "The radial speeds reach the limit of the SODAR's Doppler window or "
-    "rain filter: tilt less, or wait for less wind.",
-    Reason.LOW_SIGNAL: "If only tilted periods are missing, the SODAR's own rain or outlier filter "
-    "or its Doppler window may drop them: switch the filter off, or tilt less.",
+    ExclusionReason.DOPPLER_WINDOW: "The radial speeds reach the limit of the SODAR's Doppler "
+    "window or rain filter: tilt less, or wait for less wind.",
+    ExclusionReason.LOW_SIGNAL: "If only tilted periods are missing, the SODAR's own rain or "
+    "outlier filter or its Doppler window may drop them: switch the filter off, or tilt less.",
 }
 
 
-class Selection:
+class DataSelection:
     """Leaves out periods and gates step by step. Raises `NoResultError` once too few are left."""
 
-    mounting: refusals.Mounting
+    mounting: refusals.MountingCheck
     doppler_limits_ms: dict[str, float | None]
 
     def __init__(
@@ -35,19 +35,19 @@ class Selection:
         periods: Campaign,
         timetable: schedule.Timetable,
         logged_rain: NDArray[np.bool_],
-        settings: Settings,
+        settings: TiltSettings,
     ) -> None:
         self.periods, self.settings, self._timetable = periods, settings, timetable
         self.reason: Reasons = np.full(len(logged_rain), USED, REASON_TYPE)
-        self.reason[logged_rain] = Reason.RAIN
-        self.reason[np.isnan(periods.angle_deg)] = Reason.MOVING
+        self.reason[logged_rain] = ExclusionReason.RAIN
+        self.reason[np.isnan(periods.angle_deg)] = ExclusionReason.MOVING
         self.clock_offset_s: float | None = None
         self.carry_over: float | None = None
         """The share of the last stand's wind that each stand's first sample may still hold."""
         self.disturbed_deg: float | None = None
         """A platform angle at which nearly every sample looked like rain or an outlier."""
         self._gate_reason: Reasons = np.full(periods.radial_ms[:, 0].shape, USED, REASON_TYPE)
-        self._advice = dict(ADVICE) | {Reason.TIMING: timing.CARRY_OVER}
+        self._advice = dict(ADVICE) | {ExclusionReason.TIMING: timing.CARRY_OVER}
 
     @property
     def gate_reason(self) -> Reasons:
@@ -61,25 +61,27 @@ class Selection:
         self._sample = self._timetable.samples(self.reason == USED)
         signals = {
             name: schedule.by_sample(profiles.gates(name), self._sample)
-            for name in (*gates.SIGNAL_MEASURES, "sigma_w_ms")
+            for name in (*gate_screening.SIGNAL_MEASURES, "sigma_w_ms")
         }
         unscreened = self.periods.averaged(self._sample)
-        self._drop_gates(gates.screen(unscreened, signals), Reason.LOW_SIGNAL)
+        self._drop_gates(gate_screening.screen(unscreened, signals), ExclusionReason.LOW_SIGNAL)
 
         self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
         if not self.mounting.w_corrected:
             self.periods, unscreened = self.periods.uncorrected(), unscreened.uncorrected()
-        found = window.find(unscreened, signals, self.settings)
+        found = doppler_window.find(unscreened, signals, self.settings)
         self.doppler_limits_ms = found.limits_ms
-        too_fast = np.where(found.too_fast, Reason.DOPPLER_WINDOW, USED)
-        self._drop_gates(too_fast, Reason.DOPPLER_WINDOW)
+        too_fast = np.where(found.too_fast, ExclusionReason.DOPPLER_WINDOW, USED)
+        self._drop_gates(too_fast, ExclusionReason.DOPPLER_WINDOW)
 
         candidates = self._candidates()
         refusals.require_wind(candidates)
-        column = Column.of(candidates.wind(self.mounting.zenith_deg)[2], candidates.angle_deg)
+        column = HeightAverage.of(
+            candidates.wind(self.mounting.zenith_deg)[2], candidates.angle_deg
+        )
         refusals.require_common_height(column, candidates)
         self._column, self._in_column = column, self._in_use
-        self._drop(np.where(column.heard, USED, Reason.LOW_SIGNAL))
+        self._drop(np.where(column.heard, USED, ExclusionReason.LOW_SIGNAL))
         reason = judge(candidates.trial_w(column.mean)[:, column.heard]).reason
         self._drop(reason)
         angle_deg = candidates.angle_deg[column.heard]
@@ -87,7 +89,7 @@ class Selection:
             if same.sum() > 1 and np.mean(reason[same] != USED) >= NEARLY_ALL:
                 self.disturbed_deg = float(angle_deg[same].mean())
 
-    def kept(self) -> tuple[Campaign, Column]:
+    def kept(self) -> tuple[Campaign, HeightAverage]:
         """The samples that are in use, and the weights of their heights."""
         reported_deg = np.mean(self.periods.assumed_deg[self.reason == USED, self.periods.along])
         campaign = replace(self._candidates(), reported_deg=float(reported_deg))
@@ -103,7 +105,7 @@ class Selection:
 
     def drop_beside_moves(self, step: int) -> None:
         """Leave out each stand's first or last sample."""
-        self._drop(np.where(np.isnan(self.neighbour_deg(step)), USED, Reason.TIMING))
+        self._drop(np.where(np.isnan(self.neighbour_deg(step)), USED, ExclusionReason.TIMING))
 
     @property
     def _in_use(self) -> NDArray[np.bool_]:
@@ -122,12 +124,13 @@ class Selection:
             schedule.require_movement(periods.angle_deg[np.isfinite(periods.angle_deg)])
             return
         self.clock_offset_s = offset_s + self.settings.clock_offset_s
-        self.reason[timing.in_doubt(timetable, offset_s)] = Reason.TIMING
+        self.reason[timing.in_doubt(timetable, offset_s)] = ExclusionReason.TIMING
         self.carry_over = timing.share_left(timetable, offset_s)
-        self._advice[Reason.TIMING] = timing.describe(self.clock_offset_s)
+        self._advice[ExclusionReason.TIMING] = timing.describe(self.clock_offset_s)
         if not np.any(self.reason == USED):
             raise NoResultError(
-                f"{self._advice[Reason.TIMING]} As it is, no period lies safely inside a stand."
+                f"{self._advice[ExclusionReason.TIMING]} "
+                "As it is, no period lies safely inside a stand."
             )
 
     def _drop(self, reason: Reasons) -> None:
@@ -138,7 +141,7 @@ class Selection:
         self.reason[used] = by_sample[self._sample[used]]
         self._require_two_angles()
 
-    def _drop_gates(self, reason: Reasons, if_too_many: Reason) -> None:
+    def _drop_gates(self, reason: Reasons, if_too_many: ExclusionReason) -> None:
         """Given a reason, or `USED`, for each gate of every sample."""
         applies = (self.reason == USED)[:, None] & (reason[self._sample] != USED)
         self._gate_reason = np.where(applies, reason[self._sample], self._gate_reason)
@@ -151,7 +154,7 @@ class Selection:
         if used.sum() >= 2 and np.ptp(angle_deg[used]) >= schedule.SMALLEST_SWING_DEG:
             return
         held = np.isfinite(angle_deg)
-        lost = Counter(map(Reason, self.reason[held & ~used])).most_common()
+        lost = Counter(map(ExclusionReason, self.reason[held & ~used])).most_common()
         raise NoResultError(
             " ".join(
                 [

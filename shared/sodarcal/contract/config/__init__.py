@@ -17,54 +17,71 @@ from pydantic import (
 from sodarcal.contract import topics
 from sodarcal.contract.config.fields import Place
 from sodarcal.contract.config.instruments import (
-    Rg15,
-    Slm,
-    Sodar,
-    SoundCard,
-    TippingBucket,
-    Transponder,
-    Weather,
+    Rg15Config,
+    SlmConfig,
+    SodarConfig,
+    SoundCardConfig,
+    TippingBucketConfig,
+    TransponderConfig,
+    WeatherConfig,
 )
-from sodarcal.contract.config.links import Alerts, Dashboard, Influx, Mqtt, Tls
-from sodarcal.contract.config.procedures import ArrayModel, BeamScan, Calibration, Schedule
-from sodarcal.contract.config.site import Equipment, Mast, Obstacle, Sector, Site
-from sodarcal.contract.config.tilt import Actuator, Gpio, Inclinometer, Tilt
-from sodarcal.contract.validation import Strict, explain
+from sodarcal.contract.config.links import (
+    AlertsConfig,
+    DashboardConfig,
+    InfluxConfig,
+    MqttConfig,
+    TlsConfig,
+)
+from sodarcal.contract.config.procedures import (
+    ArrayConfig,
+    BeamScanConfig,
+    CalibrationConfig,
+    ScheduleConfig,
+)
+from sodarcal.contract.config.site import (
+    EquipmentConfig,
+    MastConfig,
+    ObstacleConfig,
+    SectorConfig,
+    SiteConfig,
+)
+from sodarcal.contract.config.tilt import ActuatorConfig, GpioConfig, InclinometerConfig, TiltConfig
+from sodarcal.contract.validation import StrictModel, explain
 from sodarcal.errors import InputError
 
 __all__ = [
-    "Actuator",
-    "Alerts",
-    "ArrayModel",
-    "BeamScan",
-    "Calibration",
+    "ActuatorConfig",
+    "AlertsConfig",
+    "ArrayConfig",
+    "BeamScanConfig",
+    "CalibrationConfig",
     "Config",
-    "Dashboard",
-    "Equipment",
-    "Gpio",
-    "Inclinometer",
-    "Influx",
-    "Mast",
-    "Mqtt",
-    "Obstacle",
-    "Rg15",
-    "Schedule",
-    "Sector",
-    "Site",
-    "Slm",
-    "Sodar",
-    "SoundCard",
-    "Station",
-    "Tilt",
-    "TippingBucket",
-    "Tls",
-    "Transponder",
-    "Weather",
+    "DashboardConfig",
+    "EquipmentConfig",
+    "GpioConfig",
+    "InclinometerConfig",
+    "InfluxConfig",
+    "MastConfig",
+    "MqttConfig",
+    "ObstacleConfig",
+    "Rg15Config",
+    "ScheduleConfig",
+    "SectorConfig",
+    "SiteConfig",
+    "SlmConfig",
+    "SodarConfig",
+    "SoundCardConfig",
+    "StationConfig",
+    "TiltConfig",
+    "TippingBucketConfig",
+    "TlsConfig",
+    "TransponderConfig",
+    "WeatherConfig",
     "parse_config",
 ]
 
 
-class Station(Strict):
+class StationConfig(StrictModel):
     name: str = Field(pattern=topics.STATION_NAME)
     site: str = ""
     data_dir: Place = Path("/var/lib/sodarcal")
@@ -73,23 +90,23 @@ class Station(Strict):
     patience_periods: int = Field(default=144, ge=3)
 
 
-class Config(Strict):
+class Config(StrictModel):
     version: Literal[1] = 1
-    station: Station
-    mqtt: Mqtt = Field(default_factory=Mqtt)
-    influx: Influx | None = None
-    dashboard: Dashboard = Field(default_factory=Dashboard)
-    alerts: Alerts = Field(default_factory=Alerts)
-    site: Site = Field(default_factory=Site)
-    sodar: Sodar
-    gpio: Gpio = Field(default_factory=Gpio)
-    tilt: Tilt | None = None
-    weather: Weather = Field(default_factory=Weather)
-    transponder: Transponder | None = None
-    slm: Slm | None = None
-    beam_scan: BeamScan | None = None
-    calibration: Calibration = Field(default_factory=Calibration, validate_default=True)
-    schedule: Schedule | None = None
+    station: StationConfig
+    mqtt: MqttConfig = Field(default_factory=MqttConfig)
+    influx: InfluxConfig | None = None
+    dashboard: DashboardConfig = Field(default_factory=DashboardConfig)
+    alerts: AlertsConfig = Field(default_factory=AlertsConfig)
+    site: SiteConfig = Field(default_factory=SiteConfig)
+    sodar: SodarConfig
+    gpio: GpioConfig = Field(default_factory=GpioConfig)
+    tilt: TiltConfig | None = None
+    weather: WeatherConfig = Field(default_factory=WeatherConfig)
+    transponder: TransponderConfig | None = None
+    slm: SlmConfig | None = None
+    beam_scan: BeamScanConfig | None = None
+    calibration: CalibrationConfig = Field(default_factory=CalibrationConfig, validate_default=True)
+    schedule: ScheduleConfig | None = None
 
     @property
     def services(self) -> list[str]:
@@ -99,7 +116,9 @@ class Config(Strict):
 
     @field_validator("calibration")
     @classmethod
-    def _suit_the_station(cls, calibration: Calibration, info: ValidationInfo) -> Calibration:
+    def _suit_the_station(
+        cls, calibration: CalibrationConfig, info: ValidationInfo
+    ) -> CalibrationConfig:
         sodar, tilt = info.data.get("sodar"), info.data.get("tilt")
         return calibration.suited_to(sodar, tilt) if sodar and tilt else calibration
 

@@ -13,13 +13,13 @@ from pydantic import (
 )
 
 from sodarcal.contract.config.fields import Channel, Pin, Place, beside_the_file
-from sodarcal.contract.scenario import Scenario
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.scenario import EchoScenario
+from sodarcal.contract.validation import StrictModel
 
 DopplerLimit = Annotated[float, Field(ge=1, le=100)]
 
 
-class Sodar(Strict):
+class SodarConfig(StrictModel):
     folder: Place
     pattern: str = Field(default="*", pattern=r"^[^/]+(/[^/]+)*$")
     name: str = ""
@@ -47,19 +47,19 @@ class Sodar(Strict):
         return name
 
 
-class TippingBucket(Strict):
+class TippingBucketConfig(StrictModel):
     pin: Pin
     mm_per_tip: PositiveFloat
 
 
-class Rg15(Strict):
+class Rg15Config(StrictModel):
     port: Place
     baud: int = Field(default=9600, gt=0)
 
 
-class Weather(Strict):
-    tipping_bucket: TippingBucket | None = None
-    rg15: Rg15 | None = None
+class WeatherConfig(StrictModel):
+    tipping_bucket: TippingBucketConfig | None = None
+    rg15: Rg15Config | None = None
     thermometer: Literal["ds18b20", "sht3x", "bme280"] | None = None
     sysfs: Place = Path("/sys")
 
@@ -70,26 +70,28 @@ class Weather(Strict):
         return self
 
 
-class SoundCard(Strict):
+class SoundCardConfig(StrictModel):
     device: str = Field(min_length=1)
     driver: Literal["portaudio", "socket"] = "portaudio"
     rate_hz: int = Field(default=48000, ge=8000, le=192000)
     block_frames: int = Field(default=1024, ge=64, le=8192)
 
 
-class Transponder(Strict):
-    card: SoundCard
+class TransponderConfig(StrictModel):
+    card: SoundCardConfig
     microphones: list[Channel] = Field(min_length=1)
     speakers: list[Channel] = Field(min_length=1)
     loopback: tuple[Channel, Channel] | None = None
     delay_s: float | None = Field(default=None, ge=0, le=0.5)
     distance_m: float = Field(ge=0, le=20)
-    scenario: Scenario
+    scenario: EchoScenario
     pass_marks: dict[str, float] = Field(default={})
 
     @field_validator("scenario")
     @classmethod
-    def _recording_beside_the_file(cls, scenario: Scenario, info: ValidationInfo) -> Scenario:
+    def _recording_beside_the_file(
+        cls, scenario: EchoScenario, info: ValidationInfo
+    ) -> EchoScenario:
         file = scenario.noise_file and str(beside_the_file(Path(scenario.noise_file), info))
         return scenario.model_copy(update={"noise_file": file})
 
@@ -114,11 +116,11 @@ class Transponder(Strict):
         return [*self.speakers, *loopback[:1]], [*self.microphones, *loopback[1:]]
 
 
-class Slm(Strict):
+class SlmConfig(StrictModel):
     driver: Literal["xl2", "svantek", "microphone"]
     port: Place | None = None
     baud: int | None = Field(default=None, gt=0)
-    card: SoundCard | None = None
+    card: SoundCardConfig | None = None
     channel: Channel = 1
     full_scale_db: float | None = Field(default=None, ge=60, le=180)
     frequency_hz: float = Field(ge=500, le=12000)

@@ -13,10 +13,10 @@ from pydantic import (
 )
 
 from sodarcal.contract.config.fields import Place, Secret, from_environment
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.validation import StrictModel
 
 
-class Tls(Strict):
+class TlsConfig(StrictModel):
     ca_file: Place | None = None
     cert_file: Place | None = None
     key_file: Place | None = None
@@ -28,12 +28,12 @@ class Tls(Strict):
         return self
 
 
-class Mqtt(Strict):
+class MqttConfig(StrictModel):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=1883, ge=1, le=65535)
     username: str = ""
     password: Secret = Field(default_factory=lambda: from_environment("SODARCAL_MQTT_PASSWORD"))
-    tls: Tls | None = None
+    tls: TlsConfig | None = None
 
     @field_validator("host")
     @classmethod
@@ -47,14 +47,14 @@ class Mqtt(Strict):
         return host
 
 
-class Influx(Strict):
+class InfluxConfig(StrictModel):
     url: str
     database: str = Field(default="sodarcal", max_length=128, pattern=r"^[\w./-]+$")
     org: str = "sodarcal"
     token: Secret = Field(default_factory=lambda: from_environment("SODARCAL_INFLUX_TOKEN"))
     username: str = ""
     password: Secret = Field(default_factory=lambda: from_environment("SODARCAL_INFLUX_PASSWORD"))
-    tls: Tls | None = None
+    tls: TlsConfig | None = None
 
     @field_validator("url")
     @classmethod
@@ -81,7 +81,7 @@ def _bare_host(host: str) -> str:
 Host = Annotated[str, AfterValidator(_bare_host)]
 
 
-class Dashboard(Strict):
+class DashboardConfig(StrictModel):
     enabled: bool = True
     """Without its page the service still raises alerts."""
     host: Host = "127.0.0.1"
@@ -105,14 +105,14 @@ class Dashboard(Strict):
         return f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}/"
 
     @property
-    def objection(self) -> str | None:
+    def blocked_reason(self) -> str | None:
         """Why the page is not served. It is no error in the file, which `motor-off` must read."""
         if self.enabled and self.exposed and not self.password.get_secret_value():
             return "the page could be reached from other computers, so it needs a password"
         return None
 
 
-class Alerts(Strict):
+class AlertsConfig(StrictModel):
     urls: Secret = Field(default_factory=lambda: from_environment("SODARCAL_ALERT_URLS"))
     """Apprise URLs, with spaces between them. Most hold a token."""
     after_s: float = Field(default=120.0, ge=0)

@@ -6,9 +6,9 @@ from typing import Literal, Self
 from pydantic import Field, PositiveFloat, field_validator
 
 from sodarcal.contract import commands
-from sodarcal.contract.config.instruments import Sodar
-from sodarcal.contract.config.tilt import Tilt
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.config.instruments import SodarConfig
+from sodarcal.contract.config.tilt import TiltConfig
+from sodarcal.contract.validation import StrictModel
 
 # Each cycle has three or more angles to check against each other, and keeps its beams within about
 # 30° of the vertical, where ground echo is small. `docs/figures.md` compares them with others.
@@ -47,13 +47,13 @@ def _within_travel(cycle_deg: list[float], least_deg: float, most_deg: float) ->
     return [first, middle, first, last]
 
 
-class ArrayModel(Strict):
+class ArrayConfig(StrictModel):
     layout: str
     spacing_m: PositiveFloat
     diameter_m: PositiveFloat
 
 
-class BeamScan(Strict):
+class BeamScanConfig(StrictModel):
     distance_m: float
     height_m: float
     arm_m: float
@@ -62,10 +62,10 @@ class BeamScan(Strict):
     step_deg: commands.ScanStep = 1.0
     pulses: commands.ScanPulses = 10
     max_sway_wind_ms: PositiveFloat = 8.0
-    array: ArrayModel | None = None
+    array: ArrayConfig | None = None
 
 
-class Calibration(Strict):
+class CalibrationConfig(StrictModel):
     angles_deg: commands.Angles = Field(default=list(LONE_BEAM_CYCLE_DEG))
     cycles: commands.Cycles = 12
     hold_s: commands.HoldSeconds = 1200.0
@@ -87,7 +87,7 @@ class Calibration(Strict):
             return self.hold_periods
         return periods_in(self.hold_s, period_s)
 
-    def suited_to(self, sodar: Sodar, tilt: Tilt) -> Self:
+    def suited_to(self, sodar: SodarConfig, tilt: TiltConfig) -> Self:
         """With the angles that suit this antenna and platform, unless some were given."""
         cycle_deg = CYCLES_DEG[sodar.beams or "three"]
         toward_beam = -1 if tilt.toward.startswith("-") else 1
@@ -101,7 +101,7 @@ class Calibration(Strict):
         return suited
 
 
-class Schedule(Strict):
+class ScheduleConfig(StrictModel):
     procedures: list[Literal["calibrate", "audit"]] = Field(min_length=1, max_length=2)
     every_days: PositiveFloat = 180.0
     budget_hours: PositiveFloat = 48.0

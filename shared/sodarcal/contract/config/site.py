@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.validation import StrictModel
 
 MOST_ROWS = 720
 """Of a table: as many obstacles as `sodarcal siting` takes."""
@@ -18,7 +18,7 @@ Bearing = Annotated[float, Field(ge=-360, le=360)]
 Distance = Annotated[float, Field(ge=0.5, le=100_000)]
 
 
-class Position(Strict):
+class PositionConfig(StrictModel):
     latitude_deg: float | None = Field(default=None, ge=-90, le=90)
     longitude_deg: float | None = Field(default=None, ge=-180, le=180)
     elevation_m: float | None = Field(default=None, ge=-500, le=9000)
@@ -30,13 +30,13 @@ class Position(Strict):
         return self
 
 
-class Mast(Position):
+class MastConfig(PositionConfig):
     name: Text | None = None
     distance_m: Distance | None = None
     bearing_deg: Bearing | None = None
 
 
-class Obstacle(Strict):
+class ObstacleConfig(StrictModel):
     """A row of the table that `sodarcal siting` reads, with the same names and ranges."""
 
     name: Text | None = None
@@ -46,7 +46,7 @@ class Obstacle(Strict):
     width_deg: float | None = Field(default=None, ge=0, le=360)
 
 
-class Sector(Strict):
+class SectorConfig(StrictModel):
     """What the wind has crossed when it comes from these directions, taken clockwise."""
 
     from_deg: float = Field(ge=0, le=360)
@@ -55,13 +55,13 @@ class Sector(Strict):
     roughness_m: float | None = Field(default=None, gt=0, le=5)
 
 
-class Equipment(Strict):
+class EquipmentConfig(StrictModel):
     name: Text
     serial_number: Text | None = None
     certificate: Text | None = None
 
 
-class Site(Position):
+class SiteConfig(PositionConfig):
     slope_deg: float | None = Field(default=None, ge=0, le=90)
     aspect_deg: Bearing | None = None
     azimuth_method: Text | None = None
@@ -72,7 +72,9 @@ class Site(Position):
     rain_gauge: Text | None = None
     turbines: list[Text] | None = Field(default=None, max_length=MOST_ROWS)
     personnel: list[Text] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
-    mast: Mast | None = None
-    obstacles: list[Obstacle] | None = Field(default=None, max_length=MOST_ROWS)
-    sectors: list[Sector] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
-    equipment: list[Equipment] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
+    mast: MastConfig | None = None
+    obstacles: list[ObstacleConfig] | None = Field(default=None, max_length=MOST_ROWS)
+    sectors: list[SectorConfig] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
+    equipment: list[EquipmentConfig] | None = Field(
+        default=None, min_length=1, max_length=MOST_ROWS
+    )

@@ -8,18 +8,18 @@ from pydantic import (
 )
 
 from sodarcal.contract.config.fields import Pin, Place, Share
-from sodarcal.contract.validation import Strict
+from sodarcal.contract.validation import StrictModel
 from sodarcal.errors import InputError
 
 LEVEL_DEG = 1.0
 
 
-class Gpio(Strict):
+class GpioConfig(StrictModel):
     factory: str = "lgpio"
     chip: int | str | None = None
 
 
-class Actuator(Strict):
+class ActuatorConfig(StrictModel):
     driver: Literal["h-bridge", "relays"]
     raise_pin: Pin
     lower_pin: Pin
@@ -39,7 +39,7 @@ class Actuator(Strict):
     stall_s: float = Field(default=2.0, gt=0, le=10)
 
 
-class Inclinometer(Strict):
+class InclinometerConfig(StrictModel):
     driver: Literal["witmotion", "witmotion-modbus", "witmotion-modbus-precise", "solar-2"]
     port: Place
     baud: int | None = Field(default=None, gt=0)
@@ -50,7 +50,7 @@ class Inclinometer(Strict):
     gain_percent: float = Field(default=0.4, ge=0, le=10)
 
 
-class Tilt(Strict):
+class TiltConfig(StrictModel):
     toward: Literal["u", "-u", "v", "-v"] = "u"
     min_deg: float = Field(ge=-60, le=0)
     max_deg: float = Field(ge=0, le=60)
@@ -62,8 +62,8 @@ class Tilt(Strict):
     min_battery_v: float = Field(default=11.8, ge=0)
     skew_sigma_deg: float = Field(default=1.0, ge=0, le=10)
     park_after_power_cut: bool = False
-    actuator: Actuator
-    inclinometer: Inclinometer
+    actuator: ActuatorConfig
+    inclinometer: InclinometerConfig
 
     @property
     def level_deg(self) -> float:

@@ -17,7 +17,7 @@ from dataclasses import replace
 from sodarcal.formats.asc.header import PERIOD
 from sodarcal.formats.asc.records import split
 from sodarcal.formats.asc.rows import tabulate
-from sodarcal.formats.reading import Options, Problem, Reading, join
+from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
 from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
@@ -30,7 +30,9 @@ def recognises(head: str) -> bool:
     return PERIOD.search(_as_written(head)) is not None
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     zone = options.zone
     records, damage, resume_at = split(
         _as_written(text), zone, start, growing, lambda s: options.progress(s / 2)

@@ -32,7 +32,7 @@ STATUS = re.compile(r"(ANTENNA|AC)[ \t]+STATUS:[ \t]*(OK|FAULT)")
 
 
 @dataclass(frozen=True)
-class Header:
+class AscHeader:
     station: str
     start: datetime
     end: datetime
@@ -44,7 +44,7 @@ class Header:
     """Likewise, but without labels in the file, and so known by position."""
 
 
-def parse_header(text: str, zone: tzinfo | None) -> Header:
+def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
     """Read all that comes before the column names, on however many lines; or raise ValueError."""
     period = PERIOD.search(text)
     if period is None:
@@ -66,7 +66,7 @@ def parse_header(text: str, zone: tzinfo | None) -> Header:
         values[f"{part.lower()}_fault"] = float(state == "FAULT")
     values["components"] = components
     settings = _settings(text[period.end() : geometry.start()])
-    return Header(text[: period.start()].strip(), start, end, int(heights), values, settings)
+    return AscHeader(text[: period.start()].strip(), start, end, int(heights), values, settings)
 
 
 @lru_cache(maxsize=4)  # a period's end is the next one's start

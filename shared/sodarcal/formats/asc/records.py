@@ -7,7 +7,7 @@ from datetime import tzinfo
 from functools import lru_cache
 from itertools import pairwise
 
-from sodarcal.formats.asc.header import Header, parse_header
+from sodarcal.formats.asc.header import AscHeader, parse_header
 from sodarcal.formats.records import MAX_HEIGHTS
 
 Damage = tuple[int, str]
@@ -23,11 +23,11 @@ LOOK_BACK = 65_536
 
 
 @dataclass(frozen=True)
-class Record:
+class AscRecord:
     """Its rows stay in the file's text until they are converted, which halves the memory."""
 
     line: int
-    header: Header
+    header: AscHeader
     columns: tuple[str, ...]
     text: str
     rows_at: slice
@@ -42,14 +42,14 @@ class Record:
     def miscounted(self) -> bool:
         return self.row_count != self.header.heights
 
-    def is_shaped_like(self, other: "Record | Damage | None") -> bool:
+    def is_shaped_like(self, other: "AscRecord | Damage | None") -> bool:
         shape = (self.header.heights, self.row_count)
-        return isinstance(other, Record) and (other.header.heights, other.row_count) == shape
+        return isinstance(other, AscRecord) and (other.header.heights, other.row_count) == shape
 
 
 def split(
     text: str, zone: tzinfo | None, start: int, growing: bool, progress: Callable[[float], None]
-) -> tuple[list[Record], list[Damage], int]:
+) -> tuple[list[AscRecord], list[Damage], int]:
     """The whole records from `start` on, the damage among them, and where to resume."""
     end = max(start, text.rfind("\n") + 1) if growing else len(text)
     bounds = [*_record_starts(text, start, end), end]
@@ -60,7 +60,7 @@ def split(
     for first, stop in pairwise(bounds):
         record = _record(text, first, stop, line, zone)
         if growing and stop == end:
-            if isinstance(record, Record) and _is_finished(record, found[-1]):
+            if isinstance(record, AscRecord) and _is_finished(record, found[-1]):
                 found.append(record)
                 resume_at = record.rows_at.stop
             else:
@@ -70,7 +70,7 @@ def split(
         if len(found) % 1000 == 0:
             progress(stop / end)
         lines = text.count("\n", first, stop)
-        if isinstance(record, Record) and text[record.rows_at.stop : stop].strip():
+        if isinstance(record, AscRecord) and text[record.rows_at.stop : stop].strip():
             damage += _stray(text, record.rows_at.stop, stop, line, first)
         line += lines
 
@@ -78,18 +78,18 @@ def split(
     return records, damage + more_damage, resume_at
 
 
-def _sift(found: list[Record | Damage | None]) -> tuple[list[Record], list[Damage]]:
+def _sift(found: list[AscRecord | Damage | None]) -> tuple[list[AscRecord], list[Damage]]:
     """Judge each record but the first, which was judged earlier, beside its neighbours."""
     records, damage, station = [], [], ""
     for before, this, after in zip(found, found[1:], [*found[2:], None], strict=False):
-        if isinstance(before, Record) and not _runs_on(before.header.station, station):
+        if isinstance(before, AscRecord) and not _runs_on(before.header.station, station):
             station = before.header.station
-        if not isinstance(this, Record):
+        if not isinstance(this, AscRecord):
             damage += [this] if this else []
         elif fault := _shortfall(this, this.is_shaped_like(before) or this.is_shaped_like(after)):
             damage.append((this.line, fault))
         elif _runs_on(this.header.station, station):
-            if isinstance(before, Record) and not before.miscounted:
+            if isinstance(before, AscRecord) and not before.miscounted:
                 damage.append((this.line, "the record breaks off in its first line"))
             records.append(replace(this, header=replace(this.header, station=station)))
         else:
@@ -109,13 +109,13 @@ def _record_starts(text: str, start: int, end: int) -> Iterator[int]:
             yield (last := first)
 
 
-def _record_before(text: str, zone: tzinfo | None, start: int) -> Record | Damage | None:
+def _record_before(text: str, zone: tzinfo | None, start: int) -> AscRecord | Damage | None:
     """The last record before `start`, which shows what to expect of the next."""
     earlier = list(_record_starts(text, max(0, start - LOOK_BACK), start))
     return _record(text, earlier[-1], start, 0, zone) if earlier else None
 
 
-def _record(text: str, first: int, stop: int, line: int, zone: tzinfo | None) -> Record | Damage:
+def _record(text: str, first: int, stop: int, line: int, zone: tzinfo | None) -> AscRecord | Damage:
     names = NAMES.search(text, max(first, text.find("\n", first, stop)), stop)
     if names is None:
         return line, "the record has no line of column names (HT SPD DIR …)"
@@ -126,7 +126,7 @@ def _record(text: str, first: int, stop: int, line: int, zone: tzinfo | None) ->
         return line, str(error)
     rows_at = slice(names.end(), stop)
     first_row_line = line + text.count("\n", first, names.end())
-    record = Record(line, header, columns, text, rows_at, header.heights, first_row_line)
+    record = AscRecord(line, header, columns, text, rows_at, header.heights, first_row_line)
     rows = record.rows
     if len(rows) == header.heights * (rows.find("\n") + 1) > header.heights == rows.count("\n"):
         return record  # as the SODAR writes it: the right number of lines, all of one width
@@ -143,7 +143,7 @@ def _columns(line: str) -> tuple[str, ...]:
     return columns
 
 
-def _recount(record: Record) -> Record:
+def _recount(record: AscRecord) -> AscRecord:
     """Past the header's count, the table goes on only as long as its lines look like rows."""
     rows, stop = 0, record.rows_at.start
     for line in record.rows.split("\n"):
@@ -157,15 +157,15 @@ def _recount(record: Record) -> Record:
     return replace(record, rows_at=rows_at, row_count=rows)
 
 
-def _is_finished(record: Record, before: Record | Damage | None) -> bool:
+def _is_finished(record: AscRecord, before: AscRecord | Damage | None) -> bool:
     """If the record before had more rows than the same count announced, so will this one."""
     expected = record.header.heights
-    if isinstance(before, Record) and before.header.heights == expected:
+    if isinstance(before, AscRecord) and before.header.heights == expected:
         expected = max(expected, before.row_count)
     return record.row_count >= max(expected, 1)
 
 
-def _shortfall(record: Record, like_a_neighbour: bool) -> str | None:
+def _shortfall(record: AscRecord, like_a_neighbour: bool) -> str | None:
     """Too few rows are a cut, unless the record beside it shows that the count is what is wrong."""
     if not record.row_count or (record.row_count < record.header.heights and not like_a_neighbour):
         return f"the table has only {record.row_count} of its {record.header.heights} heights"

@@ -7,11 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from sodarcal.formats.asc.header import Header
+from sodarcal.formats.asc.header import AscHeader
 from sodarcal.formats.asc.numbers import parse_rows
-from sodarcal.formats.asc.records import Damage, Record
+from sodarcal.formats.asc.records import AscRecord, Damage
 from sodarcal.formats.quantities import number
-from sodarcal.formats.records import MAX_HEIGHT_M, DamageError
+from sodarcal.formats.records import MAX_HEIGHT_M, DamagedRecordError
 from sodarcal.profiles import Flag, Floats, Profiles, Times
 
 QUANTITIES = {
@@ -39,7 +39,7 @@ BATCH_RECORDS = 48
 
 
 def tabulate(
-    records: Sequence[Record], progress: Callable[[float], None]
+    records: Sequence[AscRecord], progress: Callable[[float], None]
 ) -> tuple[list[Profiles], list[Damage]]:
     """Profiles for each run of records that are laid out alike, and the records with a bad row."""
     parts: list[Profiles] = []
@@ -65,7 +65,7 @@ def _runs(changes: np.typing.NDArray[np.bool_]) -> Iterator[slice]:
     return map(slice, edges, edges[1:])
 
 
-def _numbers(records: Sequence[Record], reached: Callable[[Record], None]) -> Floats:
+def _numbers(records: Sequence[AscRecord], reached: Callable[[AscRecord], None]) -> Floats:
     """Shaped (records, rows, columns). A record with a bad row is all NaN."""
     # Each column lies together in memory, since all later work is on one quantity at a time.
     table = np.moveaxis(
@@ -88,7 +88,7 @@ def _numbers(records: Sequence[Record], reached: Callable[[Record], None]) -> Fl
     return table
 
 
-def _diagnose(record: Record) -> Damage:
+def _diagnose(record: AscRecord) -> Damage:
     """The slow look at a record that the fast conversion refused."""
     for line, row in enumerate(record.rows.split("\n"), record.first_row_line):
         if not (cells := row.split()):
@@ -98,7 +98,7 @@ def _diagnose(record: Record) -> Damage:
         try:
             for column, cell in zip(record.columns, cells, strict=True):
                 number(cell, column)
-        except DamageError as error:
+        except DamagedRecordError as error:
             return line, str(error)
     return record.first_row_line, "the heights are repeated, out of order or impossible"
 
@@ -109,7 +109,7 @@ def _times(moments: Iterable[datetime]) -> Times:
     return seconds.astype("datetime64[s]").astype("datetime64[ms]")
 
 
-def _by_period(headers: Sequence[Header]) -> dict[str, Floats]:
+def _by_period(headers: Sequence[AscHeader]) -> dict[str, Floats]:
     """Filled a run at a time, since labels and settings seldom change."""
     by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(headers), np.nan))
     first = 0
@@ -121,7 +121,7 @@ def _by_period(headers: Sequence[Header]) -> dict[str, Floats]:
     return dict(by_period)
 
 
-def _profiles(records: Sequence[Record], table: Floats) -> Profiles:
+def _profiles(records: Sequence[AscRecord], table: Floats) -> Profiles:
     if table[0, 0, 0] > table[0, -1, 0]:
         table = table[:, ::-1]
     by_gate = {}

@@ -8,7 +8,7 @@ from sodarcal.profiles import Floats, Profiles
 
 
 @dataclass(frozen=True)
-class Kind:
+class Quantity:
     """A quantity in the terms of the IEA Wind Task 43 data model."""
 
     sensor: str
@@ -20,37 +20,37 @@ class Kind:
 
 SPEED, DIRECTION = ("Spd", "wind_speed", "m/s"), ("Dir", "wind_direction", "deg")
 VERTICAL = ("W", "vertical_wind_speed", "m/s")
-SNR = Kind("SNR", "signal_to_noise_ratio", "-")
+SNR = Quantity("SNR", "signal_to_noise_ratio", "-")
 BY_GATE = {
-    "speed_ms": Kind(*SPEED),
-    "sigma_speed_ms": Kind(*SPEED, "sd", "_sd"),
-    "gust_speed_ms": Kind(*SPEED, "gust", "_gust"),
-    "turbulence_intensity": Kind(*SPEED, "ti", "_ti"),
-    "coverage_percent": Kind("Coverage", "availability", "%", "availability"),
-    "vector_speed_ms": Kind("VectorSpd", "wind_speed", "m/s"),
-    "direction_deg": Kind(*DIRECTION),
-    "sigma_direction_deg": Kind(*DIRECTION, "sd", "_sd"),
-    "sigma_theta_deg": Kind(*DIRECTION, "sd", "_sd"),
-    "w_ms": Kind(*VERTICAL),
-    "sigma_w_ms": Kind(*VERTICAL, "sd", "_sd"),
+    "speed_ms": Quantity(*SPEED),
+    "sigma_speed_ms": Quantity(*SPEED, "sd", "_sd"),
+    "gust_speed_ms": Quantity(*SPEED, "gust", "_gust"),
+    "turbulence_intensity": Quantity(*SPEED, "ti", "_ti"),
+    "coverage_percent": Quantity("Coverage", "availability", "%", "availability"),
+    "vector_speed_ms": Quantity("VectorSpd", "wind_speed", "m/s"),
+    "direction_deg": Quantity(*DIRECTION),
+    "sigma_direction_deg": Quantity(*DIRECTION, "sd", "_sd"),
+    "sigma_theta_deg": Quantity(*DIRECTION, "sd", "_sd"),
+    "w_ms": Quantity(*VERTICAL),
+    "sigma_w_ms": Quantity(*VERTICAL, "sd", "_sd"),
     "snr": SNR,
     "snr_w": SNR,
-    "quality_percent": Kind("Quality", "quality", "%", "quality"),
+    "quality_percent": Quantity("Quality", "quality", "%", "quality"),
 }
 BY_PERIOD = {
-    "temperature_c": Kind("Temperature", "air_temperature", "deg_C"),
-    "pressure_hpa": Kind("Pressure", "air_pressure", "hPa"),
-    "humidity_percent": Kind("Humidity", "relative_humidity", "%"),
-    "battery_v": Kind("Battery", "voltage", "V"),
+    "temperature_c": Quantity("Temperature", "air_temperature", "deg_C"),
+    "pressure_hpa": Quantity("Pressure", "air_pressure", "hPa"),
+    "humidity_percent": Quantity("Humidity", "relative_humidity", "%"),
+    "battery_v": Quantity("Battery", "voltage", "V"),
 }
-FLAGS = Kind("Flags", "flag", "-", "quality")
+FLAGS = Quantity("Flags", "flag", "-", "quality")
 WIND_SENSORS = ("Spd", "VectorSpd", "Dir", "W")
 """What a flag cleans away. The columns that tell why are left."""
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    kind: Kind
+class ExportColumn:
+    kind: Quantity
     height_m: float | None
     values: Floats
 
@@ -65,19 +65,19 @@ class Column:
         return self.point + self.kind.suffix
 
 
-def columns(profiles: Profiles) -> list[Column]:
+def columns(profiles: Profiles) -> list[ExportColumn]:
     """Each quantity that the SODAR reports, at every height."""
     kinds = {
         kind: profiles.by_gate[name] for name, kind in BY_GATE.items() if name in profiles.by_gate
     }
     kinds[FLAGS] = profiles.flags.astype(np.float64)
     at_heights = [
-        Column(kind, height_m, values[:, gate])
+        ExportColumn(kind, height_m, values[:, gate])
         for kind, values in kinds.items()
         for gate, height_m in enumerate(profiles.height_m.tolist())
     ]
     return at_heights + [
-        Column(kind, None, profiles.by_period[name])
+        ExportColumn(kind, None, profiles.by_period[name])
         for name, kind in BY_PERIOD.items()
         if name in profiles.by_period
     ]

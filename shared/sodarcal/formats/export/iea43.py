@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.export.about import About
-from sodarcal.formats.export.columns import FLAGS, Column, columns
+from sodarcal.formats.export.columns import FLAGS, ExportColumn, columns
+from sodarcal.formats.export.metadata import ExportMetadata
 from sodarcal.profiles import Flag, Profiles
 from sodarcal.version import __version__
 
@@ -22,14 +22,14 @@ MAKERS = {"AQ500": "AQSystem", "Triton": "SecondWind"}
 Json = dict[str, Any]
 
 
-def metadata(profiles: Profiles, about: About, today: date) -> Json:
+def metadata(profiles: Profiles, about: ExportMetadata, today: date) -> Json:
     if about.position_deg is None:
         raise InputError(NEEDS_POSITION)
     dates = {
         "date_from": f"{profiles.start[0].astype('datetime64[s]')}Z",
         "date_to": f"{profiles.end.max().astype('datetime64[s]')}Z",
     }
-    points: dict[str, list[Column]] = {}
+    points: dict[str, list[ExportColumn]] = {}
     for column in columns(profiles):
         points.setdefault(column.point, []).append(column)
     location = {
@@ -73,7 +73,7 @@ def _distinct(profiles: Profiles, name: str) -> list[float]:
     return [float(value) for value in np.unique(values[np.isfinite(values)])]
 
 
-def _logger(profiles: Profiles, about: About) -> Json:
+def _logger(profiles: Profiles, about: ExportMetadata) -> Json:
     makers = (maker for word, maker in MAKERS.items() if word in profiles.instrument)
     minutes, seconds = divmod(about.period_s or 0, 60)
     return {
@@ -85,7 +85,7 @@ def _logger(profiles: Profiles, about: About) -> Json:
     }
 
 
-def _point(point: list[Column], dates: Json) -> Json:
+def _point(point: list[ExportColumn], dates: Json) -> Json:
     first = point[0]
     bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
     config = {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sodarcal.formats.export.about import About
+from sodarcal.formats.export.metadata import ExportMetadata
 from sodarcal.profiles import Flag, Floats, Profiles
 from sodarcal.version import __version__
 
@@ -46,7 +46,7 @@ UNITS = {
 OTHER_UNITS = {"battery_v": "V", "shear_per_s": "s-1", "turbulence_intensity": "1"}
 
 
-def write_netcdf(profiles: Profiles, about: About, now: datetime, path: Path) -> None:
+def write_netcdf(profiles: Profiles, about: ExportMetadata, now: datetime, path: Path) -> None:
     from scipy.io import netcdf_file
 
     with netcdf_file(path, "w", version=2) as file:
@@ -77,7 +77,7 @@ def _east_and_north(profiles: Profiles) -> dict[str, Floats]:
     return {"east_ms": -length * np.sin(bearing), "north_ms": -length * np.cos(bearing)}
 
 
-def _add_coordinates(file: Any, profiles: Profiles, about: About) -> None:
+def _add_coordinates(file: Any, profiles: Profiles, about: ExportMetadata) -> None:
     for name, size in {"time": len(profiles), "height": len(profiles.height_m), "nv": 2}.items():
         file.createDimension(name, size)
     bounds = np.column_stack([profiles.start, profiles.end])

@@ -13,9 +13,9 @@ import numpy as np
 from sodarcal.errors import InputError
 from sodarcal.formats.cells import cut_notes
 from sodarcal.formats.mast import xl2
-from sodarcal.formats.mast.layout import Layout, Stamp, find_table
+from sodarcal.formats.mast.layout import Stamp, TableLayout, find_table
 from sodarcal.formats.mast.rows import Rows, read_rows
-from sodarcal.formats.reading import Problem
+from sodarcal.formats.reader import Problem
 from sodarcal.formats.text import read_text
 from sodarcal.formats.times import (
     YEAR_LAST,
@@ -41,7 +41,7 @@ STAMPS: dict[str, Stamp] = {"middle": "middle", "end": "end"}
 
 
 @dataclass(frozen=True)
-class SeriesReading:
+class SeriesReadResult:
     series: Series
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()
@@ -55,7 +55,7 @@ def read_series(
     stamp: Literal["start", "end"] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
     options: str = "--",
-) -> SeriesReading:
+) -> SeriesReadResult:
     """A logger's file of any kind, told by its content.
 
     `timezone` is that of times whose file names none. Messages point to the options `timezone`,
@@ -109,10 +109,10 @@ def read_series(
     columns = {name: rows.columns[at][kept] for at, name in names.items()}
     units = {name: layout.units[at] for at, name in names.items() if layout.units[at]}
     series = Series(_times(starts_s), _times(ends_s), columns, units, source)
-    return SeriesReading(series, problems, notes)
+    return SeriesReadResult(series, problems, notes)
 
 
-def _layout(lines: Sequence[str], source: str) -> Layout:
+def _layout(lines: Sequence[str], source: str) -> TableLayout:
     """The table, with what its maker's preamble says."""
     head = "\n".join(lines[:100])[:HEAD_CHARACTERS]
     if xl2.recognises(head):

@@ -30,7 +30,7 @@ UNIT_IN_NAME = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     separator: str
     names: Sequence[str]
     units: Sequence[str]
@@ -55,7 +55,7 @@ def stamp_text(cells: Sequence[str], columns: Columns) -> str:
     return f"{text} 00:00" if re.fullmatch(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}", text) else text
 
 
-def find_table(lines: Sequence[str], source: str, within: range | None = None) -> Layout:
+def find_table(lines: Sequence[str], source: str, within: range | None = None) -> TableLayout:
     """The first rows that hold a time and a number, and the names and units above them."""
     within = range(len(lines)) if within is None else within
     filled = [index for index in within[:MAX_PREAMBLE_LINES] if lines[index].strip(SEPARATORS)]
@@ -107,7 +107,7 @@ def _stamp_columns(cells: Sequence[str], first: int = 0, *, needs_number: bool =
 
 def _under_header(
     heads: dict[int, list[str]], cells: list[str], time: Columns, separator: str, within: range
-) -> Layout | None:
+) -> TableLayout | None:
     """The layout, if one of the lines above a row of data names its columns."""
     width = sum(map(bool, cells))
     if separator == " " and len(time) == 2:  # one name may stand over a date and a time
@@ -143,7 +143,7 @@ def _under_header(
         time, end_time = end_time, time
     elif not END_NAME.search(names[end_time[0]]) and names[end_time[0]] != name:
         end_time = ()
-    return Layout(
+    return TableLayout(
         separator,
         names,
         units,

@@ -11,7 +11,7 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.cells import COMMENT, number_in, split
-from sodarcal.formats.mast.layout import Layout, stamp_text
+from sodarcal.formats.mast.layout import TableLayout, stamp_text
 from sodarcal.profiles import Floats
 
 MAX_CELLS = 50_000_000
@@ -39,7 +39,7 @@ class Rows:
     notes: Sequence[str]
 
 
-def read_rows(lines: Sequence[str], layout: Layout, source: str) -> Rows:
+def read_rows(lines: Sequence[str], layout: TableLayout, source: str) -> Rows:
     width, separator = len(layout.names), layout.separator
     if len(layout.rows) * width > MAX_CELLS:
         raise InputError(

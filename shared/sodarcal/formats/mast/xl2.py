@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sodarcal.formats.cells import NUMBER
-from sodarcal.formats.mast.layout import Layout, find_table
+from sodarcal.formats.mast.layout import TableLayout, find_table
 from sodarcal.formats.times import stated_zone
 
 HEADING = re.compile(r'\s*"?#')
@@ -18,7 +18,7 @@ def recognises(head: str) -> bool:
     return bool(re.search(r"(?im)^\W*XL2 .*(logging|reporting)|device info\W+XL2", head))
 
 
-def layout(lines: Sequence[str], source: str) -> Layout:
+def layout(lines: Sequence[str], source: str) -> TableLayout:
     """The first table. A spectrum's columns are named for its quantity: `LZeq_dt_4000Hz`."""
     table = find_table(lines, source)
     stop = next((at for at in table.rows if HEADING.match(lines[at])), len(lines))

@@ -18,8 +18,15 @@ import numpy as np
 
 from sodarcal.formats.metek.header import WIDTH, parse_header
 from sodarcal.formats.metek.lines import flags_of, named, noise_levels, values_of
-from sodarcal.formats.reading import Options, Reading
-from sodarcal.formats.records import DamageError, NotYetError, Piece, Record, clock_notes, gather
+from sodarcal.formats.reader import ParseOptions, ReadResult
+from sodarcal.formats.records import (
+    Chunk,
+    DamagedRecordError,
+    IncompleteRecordError,
+    ParsedRecord,
+    clock_notes,
+    gather,
+)
 from sodarcal.profiles import Beams
 
 NAME = "METEK"
@@ -35,31 +42,35 @@ def recognises(head: str) -> bool:
     return re.search(rf"^{MARK.pattern}", head, re.MULTILINE) is not None
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     begins = [found.start() for found in MARK.finditer(text)]
 
     @lru_cache(maxsize=2)
     def tags_of(index: int) -> list[str]:
-        return [*_tagged(Piece(text[begins[index] : begins[index + 1]], 0, False))[0]]
+        return [*_tagged(Chunk(text[begins[index] : begins[index + 1]], 0, False))[0]]
 
-    def read(piece: Piece) -> Record:
+    def read(piece: Chunk) -> ParsedRecord:
         """Nothing marks a record's end, but it has the same lines as those before it."""
         lines, stray = _tagged(piece)
         index = bisect_left(begins, piece.at)
         tags, earlier = [*lines], [tags_of(at) for at in range(max(0, index - 2), index)]
         before = min(earlier, key=len, default=[])
         if piece.may_grow and tags != max(earlier[::-1], key=len, default=None):
-            raise NotYetError
+            raise IncompleteRecordError
         if any(line[:3] not in tags and line.startswith("ER") for _, line in stray):
-            raise DamageError(f"{stray[0][1][:20]!r} has a damaged or repeated tag", stray[0][0])
+            raise DamagedRecordError(
+                f"{stray[0][1][:20]!r} has a damaged or repeated tag", stray[0][0]
+            )
         if len(tags) < len(before) and tags == before[: len(tags)]:
-            raise DamageError(f"the record breaks off before its {before[len(tags)]} line")
+            raise DamagedRecordError(f"the record breaks off before its {before[len(tags)]} line")
         return _record(piece, lines, stray, options)
 
     return gather(text, source, begins, read, options=options, start=start, growing=growing)
 
 
-def _tagged(piece: Piece) -> tuple[dict[str, tuple[int, str]], list[tuple[int, str]]]:
+def _tagged(piece: Chunk) -> tuple[dict[str, tuple[int, str]], list[tuple[int, str]]]:
     """The lines by tag, up to one that cannot belong to the record; and the lines left over."""
     lines = piece.lines()[1:]
     tagged: dict[str, tuple[int, str]] = {}
@@ -73,21 +84,24 @@ def _tagged(piece: Piece) -> tuple[dict[str, tuple[int, str]], list[tuple[int, s
 
 
 def _record(
-    piece: Piece, lines: dict[str, tuple[int, str]], stray: list[tuple[int, str]], options: Options
-) -> Record:
+    piece: Chunk,
+    lines: dict[str, tuple[int, str]],
+    stray: list[tuple[int, str]],
+    options: ParseOptions,
+) -> ParsedRecord:
     header = parse_header(piece.text.partition("\n")[0], options.zone)
     if "H" not in lines or len(lines) < 2:
-        raise DamageError("the record lacks its line of heights (H) or its values")
+        raise DamagedRecordError("the record lacks its line of heights (H) or its values")
     gates = len(lines["H"][1].rstrip()) // WIDTH
     by_tag = {tag: values_of(tag, line, gates, below) for tag, (below, line) in lines.items()}
     height_m = by_tag.pop("H")
     winds = gates - int(np.sum(~(height_m[-NOISE_GATES:] <= header.values.get("highest_m", 0))))
     tag, (below, line) = [*lines.items()][-1]
     if tag.startswith("ER") and len(line) < winds * WIDTH and not piece.text.endswith("\n"):
-        raise DamageError(f"the codes of {tag} break off", below)
+        raise DamagedRecordError(f"the codes of {tag} break off", below)
     period_s = options.period_s if header.period_s is None else header.period_s
     if period_s is None:
-        raise DamageError("the SDR line has no averaging time (AVE); --period gives one")
+        raise DamagedRecordError("the SDR line has no averaging time (AVE); --period gives one")
 
     by_gate = named({tag: values[:winds] for tag, values in by_tag.items()}, header)
     noise = noise_levels({tag: values[winds:] for tag, values in by_tag.items()}, header)
@@ -97,7 +111,7 @@ def _record(
     if "speed_ms" not in by_gate and {"VCL", "DCL"} <= by_tag.keys():
         by_gate |= {name: by_gate[f"cluster_{name}"] for name in ("speed_ms", "direction_deg")}
         notes.append(CLUSTER_NOTE)
-    return Record(
+    return ParsedRecord(
         stamp=header.stamp,
         period_s=period_s,
         height_m=height_m[:winds],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from sodarcal.formats.quantities import number
-from sodarcal.formats.records import DamageError, stamp_of
+from sodarcal.formats.records import DamagedRecordError, stamp_of
 from sodarcal.formats.times import OFFSET, full_year, time_zone
 
 WIDTH = 6
@@ -30,7 +30,7 @@ TEXTS = ("SVS", "SRV")
 
 
 @dataclass(frozen=True)
-class Header:
+class MetekHeader:
     stamp: datetime
     zoned: bool
     """Whether the line itself gave the zone."""
@@ -40,21 +40,23 @@ class Header:
     """Which of the antenna's axes each beam's number stands for."""
 
 
-def parse_header(line: str, zone: tzinfo | None) -> Header:
+def parse_header(line: str, zone: tzinfo | None) -> MetekHeader:
     found = LINE.fullmatch(line)
     if not found:
-        raise DamageError("the SDR line's time cannot be read")
+        raise DamagedRecordError("the SDR line's time cannot be read")
     digits, label, rest = found.groups()
     zoned = bool(label and re.fullmatch(f"utc|gmt|{OFFSET}", label.lower()))
     if label and not zoned and zone is None:
-        raise DamageError(f"the zone {label[:20]!r} is unknown; --timezone says what it means")
+        raise DamagedRecordError(
+            f"the zone {label[:20]!r} is unknown; --timezone says what it means"
+        )
     year, *others = (int(digits[at : at + 2]) for at in range(0, 12, 2))
     stamp = stamp_of([full_year(year), *others], time_zone(label) if zoned else zone)
 
     before, *parts = KEY.split(rest)
     keys = parts[::2]
     if before.strip() or len(set(keys)) < len(keys):
-        raise DamageError("the SDR line is damaged")
+        raise DamagedRecordError("the SDR line is damaged")
     values = {}
     for key, text in zip(keys, parts[1::2], strict=True):
         names = NAMES.get(key, [])
@@ -70,7 +72,7 @@ def parse_header(line: str, zone: tzinfo | None) -> Header:
         "azimuth_deg": f"beam_{beam['v']}_azimuth_deg",
     }
     geometry = {name: values[origin] for name, origin in origins.items() if origin in values}
-    return Header(stamp, zoned, period_s, geometry | values, axes)
+    return MetekHeader(stamp, zoned, period_s, geometry | values, axes)
 
 
 def fields(text: str, tag: str, below: int = 0) -> list[str]:
@@ -78,7 +80,9 @@ def fields(text: str, tag: str, below: int = 0) -> list[str]:
     text = text.rstrip()
     cells = [text[at : at + WIDTH] for at in range(0, len(text), WIDTH)]
     if len(text) % WIDTH or any(cell[-1] == " " and cell.strip() for cell in cells):
-        raise DamageError(f"the values of {tag} are not in fields of {WIDTH} characters", below)
+        raise DamagedRecordError(
+            f"the values of {tag} are not in fields of {WIDTH} characters", below
+        )
     return cells
 
 

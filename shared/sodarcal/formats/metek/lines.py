@@ -8,9 +8,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.metek.header import WIDTH, Header, fields
+from sodarcal.formats.metek.header import WIDTH, MetekHeader, fields
 from sodarcal.formats.quantities import DECIMALS, missing_wind, number, slug, turned
-from sodarcal.formats.records import DamageError
+from sodarcal.formats.records import DamagedRecordError
 from sodarcal.profiles import Flag, Floats
 
 NAMES = {
@@ -55,7 +55,7 @@ def values_of(tag: str, text: str, gates: int, below: int) -> Floats:
             return np.frombuffer(text.encode(), f"S{WIDTH}").astype(np.float64)
     cells = [cell.strip() for cell in fields(text, tag, below)]
     if len(cells) > gates:
-        raise DamageError(f"{tag} has {len(cells)} values for {gates} heights", below)
+        raise DamagedRecordError(f"{tag} has {len(cells)} values for {gates} heights", below)
     values = np.full(gates, np.nan)
     values[: len(cells)] = [_value(tag, cell, below) if cell else math.nan for cell in cells]
     return values
@@ -64,14 +64,14 @@ def values_of(tag: str, text: str, gates: int, below: int) -> Floats:
 def _value(tag: str, cell: str, below: int) -> float:
     if tag.startswith("ER"):
         if not re.fullmatch("[0-7]+", cell):
-            raise DamageError(f"{tag} {cell!r} is not an octal code", below)
+            raise DamagedRecordError(f"{tag} {cell!r} is not an octal code", below)
         return int(cell, 8)
     if tag.startswith("DC") and len(cell) == 1 and cell in CLASSES:
         return CLASSES.index(cell) + 1
     return number(cell, tag, below)
 
 
-def named(by_tag: Mapping[str, Floats], header: Header) -> dict[str, Floats]:
+def named(by_tag: Mapping[str, Floats], header: MetekHeader) -> dict[str, Floats]:
     """Under our names and signs, with the wind in the antenna's axes where it can be had."""
     by_gate = {}
     for tag, values in by_tag.items():
@@ -90,7 +90,7 @@ def named(by_tag: Mapping[str, Floats], header: Header) -> dict[str, Floats]:
     return by_gate | missing_wind(by_gate, azimuth_deg)
 
 
-def noise_levels(by_tag: Mapping[str, Floats], header: Header) -> dict[str, float]:
+def noise_levels(by_tag: Mapping[str, Floats], header: MetekHeader) -> dict[str, float]:
     """Each beam's mean spectral level in the noise gates."""
     levels: dict[str, list[Floats]] = {}
     for tag, values in by_tag.items():

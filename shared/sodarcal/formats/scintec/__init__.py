@@ -18,9 +18,16 @@ from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal.formats.quantities import LARGEST, missing_wind, number, turned
-from sodarcal.formats.reading import Options, Reading
-from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather, stamp_of
-from sodarcal.formats.scintec.header import Header, Variable, parse_header
+from sodarcal.formats.reader import ParseOptions, ReadResult
+from sodarcal.formats.records import (
+    Chunk,
+    DamagedRecordError,
+    ParsedRecord,
+    clock_notes,
+    gather,
+    stamp_of,
+)
+from sodarcal.formats.scintec.header import ScintecHeader, Variable, parse_header
 from sodarcal.profiles import Flag, Floats
 
 NAME = "Scintec FORMAT-1"
@@ -42,7 +49,9 @@ def recognises(head: str) -> bool:
     return HEADER.match(head) is not None and not re.match(r"(.*\n){2}BLS", head)
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     heads = [found.start() for found in HEADER.finditer(text)]  # several, if files were joined
     times = (found.start() for found in TIMES.finditer(text))
     stamps = [max(at - BEFORE_TIMES, text.rfind("\n", 0, at) + 1) for at in times]
@@ -50,33 +59,33 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
     notes = [*clock_notes("Scintec files", options), GEOMETRY_NOTE]
 
     @cache
-    def header_at(at: int) -> Header:
+    def header_at(at: int) -> ScintecHeader:
         stop = [*begins, len(text)][bisect(begins, at)]
         try:
-            return parse_header(Piece(text[at:stop], at, False).lines())
-        except DamageError as error:
+            return parse_header(Chunk(text[at:stop], at, False).lines())
+        except DamagedRecordError as error:
             line = 1 + text.count("\n", 0, at) + error.below
             raise InputError(f"{source}, line {line}: {error}") from None
 
-    def read(piece: Piece) -> Record | None:
+    def read(piece: Chunk) -> ParsedRecord | None:
         if piece.may_grow and piece.at in heads:
             return None
         header = header_at(heads[max(0, bisect(heads, piece.at) - 1)])
         if piece.at not in heads:
             return _record(piece.lines(), piece.text.endswith("\n"), header, options, notes)
         for below, line in header.stray:
-            raise DamageError(f"a damaged stamp or definition: {line.strip()[:40]!r}", below)
+            raise DamagedRecordError(f"a damaged stamp or definition: {line.strip()[:40]!r}", below)
         return None
 
     return gather(text, source, begins, read, options=options, start=start, growing=growing)
 
 
 def _record(
-    lines: Lines, ends_line: bool, header: Header, options: Options, notes: list[str]
-) -> Record:
+    lines: Lines, ends_line: bool, header: ScintecHeader, options: ParseOptions, notes: list[str]
+) -> ParsedRecord:
     stamp = STAMP.fullmatch(lines[0][1])
     if not stamp:
-        raise DamageError("the record's date, time and duration cannot be read")
+        raise DamagedRecordError("the record's date, time and duration cannot be read")
     *moment, hours, minutes, seconds = map(int, stamp.groups())
     by_period, lines = dict(header.site), lines[1:]
     if header.single:
@@ -84,7 +93,7 @@ def _record(
         by_period |= {name: values[0] for name, values in single.items()}
     by_gate, stray = _block(lines, header.profile, header.heights)
     if not (stray or ends_line) and len(lines[-1][1]) < len(lines[-2][1].rstrip()):
-        raise DamageError("the table's last row is cut short", lines[-1][0])
+        raise DamagedRecordError("the table's last row is cut short", lines[-1][0])
     if height_m := by_period.get("antenna_height_m"):
         note = f"The Scintec antenna stands {height_m:g} m above ground; heights are as written."
         notes = [*notes, note]
@@ -92,7 +101,7 @@ def _record(
     if azimuth_deg % 360 and _is_geographic(by_gate, azimuth_deg):
         by_gate["u_ms"], by_gate["v_ms"] = turned(by_gate["u_ms"], by_gate["v_ms"], azimuth_deg)
         notes = [*notes, TURNED_NOTE]
-    return Record(
+    return ParsedRecord(
         stamp=stamp_of(moment, options.zone),
         period_s=3600 * hours + 60 * minutes + seconds,
         height_m=by_gate.pop("height_m"),
@@ -120,7 +129,7 @@ def _block(
     if lines and lines[0][1].lstrip().startswith("#"):
         variables, lines = _in_order(variables, *lines[0]), lines[1:]
     if len(lines) < rows or not rows:
-        raise DamageError(f"the table has only {len(lines)} of its {rows} rows")
+        raise DamagedRecordError(f"the table has only {len(lines)} of its {rows} rows")
     table = _numbers(lines[:rows], variables).T
     table[table == np.array([[variable.gap] for variable in variables])] = np.nan
     columns = zip(variables, table, strict=True)
@@ -136,7 +145,7 @@ def _in_order(variables: Sequence[Variable], below: int, line: str) -> Sequence[
     expected = (r"\S+" if each.severities else re.escape(each.symbol) for each in variables)
     if re.fullmatch(" ".join(expected), " ".join(symbols)):
         return variables
-    raise DamageError("the line of symbols does not match the header's definitions", below)
+    raise DamagedRecordError("the line of symbols does not match the header's definitions", below)
 
 
 def _numbers(rows: Lines, variables: Sequence[Variable]) -> Floats:
@@ -150,18 +159,18 @@ def _numbers(rows: Lines, variables: Sequence[Variable]) -> Floats:
     for below, row in rows:
         if len(cells := row.split()) != len(variables):
             what = f"the row has {len(cells)} values for {len(variables)} columns"
-            raise DamageError(what, below)
+            raise DamagedRecordError(what, below)
         for variable, cell in zip(variables, cells, strict=True):
             number(cell, variable.symbol, below)
-    raise DamageError("the table holds something other than numbers")
+    raise DamagedRecordError("the table holds something other than numbers")
 
 
-def _flags(by_gate: dict[str, Floats], header: Header) -> NDArray[np.uint32]:
+def _flags(by_gate: dict[str, Floats], header: ScintecHeader) -> NDArray[np.uint32]:
     flags = np.zeros(header.heights, np.uint32)
     for variable in header.profile:
         if variable.severities and (codes := by_gate[variable.name]).any():
             if np.any((codes < 0) | (codes >= 2**CODE_BITS) | (codes % 1 != 0)):
-                raise DamageError("an error code is not a whole number of 32 bits")
+                raise DamagedRecordError("an error code is not a whole number of 32 bits")
             for bit, severity in enumerate(variable.severities[:CODE_BITS]):
                 if severity in SEVERITIES:
                     flags[codes.astype(np.int64) >> bit & 1 == 1] |= SEVERITIES[severity].value

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from sodarcal.formats.quantities import Unit, number, slug, unit_of
-from sodarcal.formats.records import DamageError
+from sodarcal.formats.records import DamagedRecordError
 
 STEMS = {
     "z": "height",
@@ -60,7 +60,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Header:
+class ScintecHeader:
     instrument: str
     heights: int
     site: dict[str, float]
@@ -70,10 +70,12 @@ class Header:
     stray: list[tuple[int, str]]
 
 
-def parse_header(lines: list[tuple[int, str]]) -> Header:
+def parse_header(lines: list[tuple[int, str]]) -> ScintecHeader:
     counts = COUNTS.fullmatch(lines[3][1]) if len(lines) > 3 else None
     if not counts:
-        raise DamageError("the header's fourth line must count its notes, variables and heights")
+        raise DamagedRecordError(
+            "the header's fourth line must count its notes, variables and heights"
+        )
     facts: dict[str, str] = {}
     profile: list[Variable] = []
     single: list[Variable] = []
@@ -93,9 +95,9 @@ def parse_header(lines: list[tuple[int, str]]) -> Header:
             key, _, value = line.partition(":")
             facts[key.strip().lower()] = value.strip()
     if not any(variable.name == "height_m" for variable in profile):
-        raise DamageError("the header defines no height, so the file holds no profiles")
+        raise DamagedRecordError("the header defines no height, so the file holds no profiles")
     model = lines[2][1].strip()
-    return Header(
+    return ScintecHeader(
         instrument=f"{model} {facts.get('device serial number', '')}".strip(),
         heights=int(counts[2]),
         site={name: number(facts[key], key) for key, name in SITE.items() if facts.get(key)},
@@ -112,7 +114,7 @@ def _variable(fields: list[str], below: int) -> Variable:
         name = "error_code" if slug(title) == "error_code" else f"scintec_{slug(title)}"
         return Variable(symbol, name, unit_of(""), float("nan"), mask)
     if not gap:
-        raise DamageError(f"the definition of {symbol[:20]!r} has no gap value", below)
+        raise DamagedRecordError(f"the definition of {symbol[:20]!r} has no gap value", below)
     stem = STEMS.get(symbol) or STEMS.get(title.lower()) or f"scintec_{slug(symbol)}"
     unit = unit_of(written_unit)
     return Variable(symbol, stem + unit.suffix, unit, number(gap[0], "the gap value", below), "")

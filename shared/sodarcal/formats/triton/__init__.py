@@ -15,10 +15,16 @@ from dataclasses import replace
 import numpy as np
 
 from sodarcal.formats.cells import cells_of, cut_notes, number_in
-from sodarcal.formats.reading import Options, Reading
-from sodarcal.formats.records import DamageError, Piece, Record, clock_notes, gather
+from sodarcal.formats.reader import ParseOptions, ReadResult
+from sodarcal.formats.records import Chunk, DamagedRecordError, ParsedRecord, clock_notes, gather
 from sodarcal.formats.times import YEAR_LAST, day_comes_first, day_runs_on_first, parse_time, to_utc
-from sodarcal.formats.triton.header import NAMES_LINE, TITLE, Column, Header, find_headers
+from sodarcal.formats.triton.header import (
+    NAMES_LINE,
+    TITLE,
+    TritonColumn,
+    TritonHeader,
+    find_headers,
+)
 
 NAME = "Triton"
 
@@ -35,15 +41,17 @@ def recognises(head: str) -> bool:
     return bool("vert" in found or (found and titled)) and "by Windographer" not in head
 
 
-def parse(text: str, source: str, *, options: Options, start: int, growing: bool) -> Reading:
+def parse(
+    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
+) -> ReadResult:
     whole = text[: text.rfind("\n") + 1] if growing else text
     lines = {found.start(): found[0] for found in re.finditer(r"^.*\w.*", whole, re.MULTILINE)}
     headers = find_headers(lines, source)
     if not headers:
-        return Reading(resume_at=start)
+        return ReadResult(resume_at=start)
     places = [header.at for header in headers]
 
-    def header_of(at: int) -> Header:
+    def header_of(at: int) -> TritonHeader:
         return headers[max(0, bisect(places, at) - 1)]
 
     times = {
@@ -55,7 +63,7 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
         times = {at: BARE_DATE.sub(r"\g<0> 00:00", time) for at, time in times.items()}
     day_first, notes = _date_order([*times.values()])
 
-    def read(piece: Piece) -> Record | None:
+    def read(piece: Chunk) -> ParsedRecord | None:
         if piece.at not in times:
             return None
         header = header_of(piece.at)
@@ -74,13 +82,13 @@ def parse(text: str, source: str, *, options: Options, start: int, growing: bool
     return reading
 
 
-def _is_row(at: int, line: str, header: Header) -> bool:
+def _is_row(at: int, line: str, header: TritonHeader) -> bool:
     if at < header.at:  # among the titles, only what is as full as a row
         return sum(map(bool, cells_of(line, header.separator))) > header.width / 2 > 2
     return at > header.end and not TITLE.match(line)
 
 
-def _time_cell(line: str, header: Header) -> str:
+def _time_cell(line: str, header: TritonHeader) -> str:
     cells = cells_of(line, header.separator)
     return " ".join(cells[at] for at in header.time_at if at < len(cells))
 
@@ -99,16 +107,16 @@ def _date_order(times: Sequence[str]) -> tuple[bool | None, list[str]]:
 
 
 def _record(
-    line: str, time: str, day_first: bool | None, header: Header, options: Options
-) -> Record:
+    line: str, time: str, day_first: bool | None, header: TritonHeader, options: ParseOptions
+) -> ParsedRecord:
     cells = cells_of(line, header.separator)
     if len(cells) < header.width or any(cells[header.width :]):
-        raise DamageError(f"the row has {len(cells)} cells for {header.width} columns")
+        raise DamagedRecordError(f"the row has {len(cells)} cells for {header.width} columns")
     try:
         moment = parse_time(time, day_first)
         stamp = to_utc(moment, header.zone or options.zone)
     except ValueError as error:
-        raise DamageError(f"the time {time[:40]!r} {error}") from None
+        raise DamagedRecordError(f"the time {time[:40]!r} {error}") from None
     by_gate: dict[str, list[float]] = {}
     by_period = {}
     for column in header.columns:
@@ -120,7 +128,7 @@ def _record(
                 by_gate[column.name] = [math.nan] * len(header.height_m)
             by_gate[column.name][column.level] = value
     zoned = bool(header.zone or moment.tzinfo)
-    return Record(
+    return ParsedRecord(
         stamp=stamp,
         period_s=options.period_s or PERIOD_S,
         height_m=np.array(header.height_m),
@@ -132,8 +140,8 @@ def _record(
     )
 
 
-def _value(cell: str, column: Column) -> float:
+def _value(cell: str, column: TritonColumn) -> float:
     value = number_in(cell)
     if value is None and not column.name.startswith("triton_"):  # which may well hold words
-        raise DamageError(f"{column.title} {cell[:20]!r} is not a number")
+        raise DamagedRecordError(f"{column.title} {cell[:20]!r} is not a number")
     return math.nan if value is None or value in MISSING_CODES else column.unit.convert(value)

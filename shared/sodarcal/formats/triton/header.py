@@ -31,7 +31,7 @@ DATA = re.compile(r"\d[-:/.,]\d|\d{5}")
 
 
 @dataclass(frozen=True)
-class Column:
+class TritonColumn:
     at: int
     title: str
     name: str
@@ -41,7 +41,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Header:
+class TritonHeader:
     at: int
     end: int
     """The offsets of its line of names, and of its last line."""
@@ -51,10 +51,10 @@ class Header:
     time_at: list[int]
     zone: tzinfo | None
     height_m: list[float]
-    columns: list[Column]
+    columns: list[TritonColumn]
 
 
-def find_headers(lines: dict[int, str], source: str) -> list[Header]:
+def find_headers(lines: dict[int, str], source: str) -> list[TritonHeader]:
     """One for each line of names: several, if files were joined. `lines` are by their offset."""
     headers, instrument, zone = [], "Triton", None
     for (at, line), (next_at, below) in pairwise([*lines.items(), (0, "")]):
@@ -76,7 +76,7 @@ def find_headers(lines: dict[int, str], source: str) -> list[Header]:
 
 def _header(
     line: str, units_line: str, span: tuple[int, int], instrument: str, zone: tzinfo | None
-) -> Header:
+) -> TritonHeader:
     separator = max(",;\t|", key=line.count)
     titles = cells_of(line.lower(), separator)
     while titles and not titles[-1]:
@@ -90,14 +90,14 @@ def _header(
     heights = {at: unit_of(h[2]).convert(float(h[1])) for at, h in found.items() if h}
     height_m = sorted(set(heights.values()))
     columns = [
-        Column(at, titles[at], *_quantity(titles[at], units.get(at, "")), level)
+        TritonColumn(at, titles[at], *_quantity(titles[at], units.get(at, "")), level)
         for at in found
         if titles[at]
         for level in [height_m.index(heights[at]) if at in heights else None]
     ]
     if len({(column.name, column.level) for column in columns}) < len(columns):
         raise ValueError("two columns have the same name")
-    return Header(*span, instrument, separator, len(titles), time_at, zone, height_m, columns)
+    return TritonHeader(*span, instrument, separator, len(titles), time_at, zone, height_m, columns)
 
 
 def _quantity(title: str, written_unit: str) -> tuple[str, Unit]:

@@ -1,0 +1,25 @@
+"""Whether the times on the station's records can be trusted."""
+
+from sodarcal.runtime.service import ServiceContext
+
+UNSET_S = 3600.0
+"""A mobile link may take many minutes to bring the time after a boot."""
+LEAD_S = 60.0
+
+
+class ClockMonitor:
+    def __init__(self, context: ServiceContext) -> None:
+        self._context = context
+        self._synced_s = context.monotonic()
+        self.problem: str | None = None
+
+    def look(self) -> None:
+        quality, now_s = self._context.clock.quality(), self._context.monotonic()
+        if quality.synced:
+            self._synced_s = now_s
+        if now_s - self._synced_s > UNSET_S:
+            self.problem = "the station's clock may be wrong: no time service has set it lately"
+        elif quality.lead_s > LEAD_S:
+            self.problem = "the station's clock is ahead, since the computer's was set back"
+        else:
+            self.problem = None

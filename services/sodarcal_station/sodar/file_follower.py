@@ -1,0 +1,139 @@
+"""Follows a folder whose files grow, appear and are rewritten, reading each record once."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from stat import S_ISREG
+from typing import ClassVar
+
+from pydantic import BaseModel
+
+from sodarcal.contract import config
+from sodarcal.errors import InputError
+from sodarcal.formats import parse
+from sodarcal.formats.files import is_data
+from sodarcal.formats.sodar import ReadOptions
+from sodarcal.formats.text import read_text
+from sodarcal.profiles import Profiles
+from sodarcal.storage.store import Store
+
+RETRY_S = 10.0
+"""After a file could not be read, as happens on a network share."""
+
+Signature = tuple[int, int, bool]
+"""A file's time and size, and whether the SODAR has gone on to a later file."""
+
+
+class ReadPosition(BaseModel):
+    """How far a file has been read. The checksum of that part shows when it is rewritten."""
+
+    storage_key: ClassVar[str] = "Bookmark"
+    signature: Signature = (0, 0, False)
+    offset: int = 0
+    checksum: int = 0
+
+
+@dataclass(frozen=True)
+class NewRecords:
+    file: str
+    profiles: list[Profiles]
+    problems: list[str]
+    modified_s: float = 0.0
+    seen_arriving: bool = False
+    """The file changed while it was being watched."""
+    appended: bool = False
+
+
+class FileFollower:
+    def __init__(self, settings: config.SodarConfig, store: Store) -> None:
+        self._settings, self._store = settings, store
+        self._given = ReadOptions(
+            timezone=settings.timezone,
+            stamp=settings.stamp,
+            period_s=settings.period_s if "period_s" in settings.model_fields_set else None,
+            zenith_deg=settings.zenith_deg,
+            azimuth_deg=settings.azimuth_deg,
+        )
+        self.trouble: str | None = None
+        self._at_start = set(self._files())
+        self._signatures: dict[str, Signature] = {}
+        self._retry_at_s: dict[str, float] = {}
+        self._seen = {name: (modified_ns, size) for modified_ns, name, size in self._at_start}
+        self._active: set[str] = set()
+        """Files that have changed since the current one did, whatever their times say."""
+
+    def next_news(self, current: str | None, now_s: float) -> NewRecords | None:
+        """What is new in one file. The newest comes first, so that history never delays it.
+
+        `current` is the file in which the SODAR is known to be writing.
+        """
+        files = sorted(self._files(), reverse=True)
+        current_ns = next((modified_ns for modified_ns, name, _ in files if name == current), 0)
+        self._note_changes({name: (time_ns, size) for time_ns, name, size in files}, current)
+        if self._store.is_crowded:  # older files can wait until the disk takes their records
+            files = files[:2] + [file for file in files[2:] if file[1] == current]
+        for modified_ns, name, size in files:
+            signature = (modified_ns, size, modified_ns < current_ns and name not in self._active)
+            is_due = now_s >= self._retry_at_s.get(name, math.inf)
+            if self._signatures.get(name) == signature and not is_due:
+                continue
+            self._signatures[name] = signature
+            self._retry_at_s.pop(name, None)
+            bookmark = self._store.load(ReadPosition, name) or ReadPosition()
+            if bookmark.signature == signature:
+                continue
+            try:
+                return self._read(name, signature, bookmark)
+            except InputError as error:
+                if isinstance(error.__cause__, OSError):
+                    self._retry_at_s[name] = now_s + RETRY_S
+                return NewRecords(name, [], [str(error)])
+        return None
+
+    def _note_changes(self, seen: dict[str, tuple[int, int]], current: str | None) -> None:
+        changed = {name for name, state in seen.items() if self._seen.get(name) != state}
+        active = set() if current in changed else self._active | changed
+        self._seen, self._active = seen, (active & seen.keys()) - {current}
+
+    def _files(self) -> Iterator[tuple[int, str, int]]:
+        folder = self._settings.folder
+        try:
+            next(folder.iterdir(), None)  # glob would take a missing folder for an empty one
+            paths = list(folder.glob(self._settings.pattern))
+        except OSError as error:
+            self.trouble = f"the SODAR's folder {folder} cannot be read: {error.strerror}"
+            return
+        self.trouble = None
+        for path in paths:
+            try:
+                status = path.stat()
+            except OSError:
+                continue  # renamed since it was listed
+            if S_ISREG(status.st_mode) and is_data(path):
+                yield status.st_mtime_ns, str(path.relative_to(folder)), status.st_size
+
+    def _read(self, name: str, signature: Signature, bookmark: ReadPosition) -> NewRecords:
+        modified_ns, size, is_finished = signature
+        text = read_text(self._settings.folder / name)
+        start = bookmark.offset if _checksum(text[: bookmark.offset]) == bookmark.checksum else 0
+        readings = [parse(text, name, start=start, growing=True, **self._given)]
+        offset = readings[0].resume_at
+        if is_finished and text[offset:].strip():
+            readings.append(parse(text, name, start=offset, **self._given))
+        bookmark = ReadPosition(
+            signature=signature, offset=offset, checksum=_checksum(text[:offset])
+        )
+        self._store.save(bookmark, name)
+        return NewRecords(
+            name,
+            [reading.profiles for reading in readings],
+            [str(problem) for reading in readings for problem in reading.problems],
+            modified_s=modified_ns / 1e9,
+            seen_arriving=(modified_ns, name, size) not in self._at_start,
+            appended=start > 0 and not is_finished,
+        )
+
+
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode(errors="replace"))

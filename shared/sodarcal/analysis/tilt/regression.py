@@ -1,0 +1,153 @@
+"""Linear regression of the levelled vertical wind, where the size of its noise is not known.
+
+The noise is a slow drift plus white noise. A dozen samples cannot say how large each is, so every
+fit is made for a grid of noise models, and the fits are weighted by their probability.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sodarcal.analysis import robust
+from sodarcal.profiles import Floats
+
+USUAL_NOISE_MS = np.array([0.05, 0.07, 0.01])  # of the drift, the air and each beam, in ten minutes
+NOISE_LOG_SIGMA = 0.8  # sites differ from the usual by a factor of about two
+NOISY_SIDE_WIDTH = 2.0
+DRIFT_TIME = 8.0  # the drift's correlation time, in tens of minutes
+VAGUE = 30.0
+"""Prior standard deviation of a coefficient that the data alone should determine, in its unit."""
+
+# The noise models: every mix of these sizes, in steps of NOISE_LOG_SIGMA from the usual ones.
+_STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
+VARIANCES = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)) ** 2
+"""Of the drift, the air and each beam, shaped (models, 3)."""
+
+
+def _student(steps: Floats) -> Floats:
+    """Student's t with three degrees of freedom: some sites are far from the usual."""
+    return np.asarray(-2 * np.sum(np.log1p(steps**2 / 3), axis=1))
+
+
+LOG_SITES = _student(_STEPS)
+"""How common each noise model is."""
+LOG_PRIOR = _student(np.where(_STEPS > 0, _STEPS / [1, NOISY_SIDE_WIDTH, 1], _STEPS))
+"""Wider toward high turbulence, so that σ is not too small at noisy sites."""
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTerm:
+    """A cause of vertical wind other than noise, whose coefficients have a prior about zero."""
+
+    name: str
+    columns: Floats
+    """What one prior standard deviation of each coefficient adds, shaped (samples, any)."""
+    scales: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
+    """A prior with long tails, as multiples of that standard deviation and their probabilities."""
+
+    def as_normal(self) -> ErrorTerm:
+        """With a normal prior of the same rms, which is much quicker to fit."""
+        rms = np.sqrt(sum(scale**2 * chance for scale, chance in self.scales))
+        return ErrorTerm(self.name, rms * self.columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The fit of each target. A model is a noise model with a scale for each term."""
+
+    log_posterior: Floats
+    """Shaped (models, targets), up to a constant."""
+    coefficients: Floats
+    """Shaped (models, columns, targets), as multiples of the terms' columns."""
+    covariance: Floats
+    """Of the coefficients, shaped (models, columns, columns)."""
+    scales: Floats
+    """Their prior standard deviations, shaped (models, columns)."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoisePrior:
+    """What is known of each sample's noise."""
+
+    time: Floats
+    """In tens of minutes."""
+    known: Floats
+    """The variance that the scatter between heights accounts for."""
+    air: Floats
+    """Multiplies the variance of the air's white noise."""
+    beam: Floats
+    """Multiplies the variance of a beam's white noise."""
+
+    def covariance(self, variances: Floats) -> Floats:
+        """Between the samples, for one row of `VARIANCES`."""
+        drift, air, beam = variances
+        decay = np.exp(-np.abs(self.time[:, None] - self.time) / DRIFT_TIME)
+        return np.asarray(drift * decay + np.diag(self.known + air * self.air + beam * self.beam))
+
+    def select(self, samples: NDArray[np.bool_]) -> NoisePrior:
+        return NoisePrior(
+            self.time[samples], self.known[samples], self.air[samples], self.beam[samples]
+        )
+
+    def regress(self, terms: Sequence[ErrorTerm], targets: Floats) -> Regression:
+        """Generalised least squares of each of the targets, shaped (samples, targets)."""
+        design = np.column_stack([term.columns for term in terms])
+        normal, projected, squares = self._products(design, targets)
+        scales, log_weight = prior_scales(terms)
+        prior = np.eye(design.shape[1]) / scales[:, None, None] ** 2
+        covariance = np.linalg.inv(normal + prior)
+        coefficients = covariance @ projected
+        log_volume = np.linalg.slogdet(covariance)[1] / 2 - np.log(scales).sum(axis=1)[:, None]
+        misfit = squares - np.einsum("smca,mca->sma", coefficients, projected)
+        log_posterior = (log_weight[:, None] + LOG_PRIOR + log_volume)[..., None] - misfit / 2
+        return Regression(
+            np.concatenate(log_posterior),
+            np.concatenate(coefficients),
+            np.concatenate(covariance),
+            np.repeat(scales, len(VARIANCES), axis=0),
+        )
+
+    def coefficient(
+        self, column: Floats, terms: Sequence[ErrorTerm], target: Floats
+    ) -> tuple[float, float]:
+        """How much of `column` the target holds beside the terms, and its standard deviation."""
+        fit = self.regress([free(column), *terms], target[:, None])
+        weights, values = robust.normalise(fit.log_posterior[:, 0]), fit.coefficients[:, 0, 0]
+        mean = weights @ values
+        variance = weights @ (fit.covariance[:, 0, 0] + (values - mean) ** 2)
+        return VAGUE * float(mean), VAGUE * float(np.sqrt(variance))
+
+    def _products(self, design: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
+        """XᵀC⁻¹X, XᵀC⁻¹y and yᵀC⁻¹y + ln det C for each noise model, by a Kalman filter."""
+        width, drift_variance = design.shape[1], VARIANCES[:, 0]
+        rows = np.column_stack([design, targets])
+        drift, variance = np.zeros((len(VARIANCES), rows.shape[1])), np.zeros(len(VARIANCES))
+        products = np.zeros((len(VARIANCES), width, rows.shape[1]))
+        squares = np.zeros((len(VARIANCES), targets.shape[1]))
+        decays = np.exp(-np.diff(self.time, prepend=-np.inf) / DRIFT_TIME)
+        whites = self.known[:, None] + np.column_stack([self.air, self.beam]) @ VARIANCES[:, 1:].T
+        for row, decay, white in zip(rows, decays, whites, strict=True):
+            variance = decay**2 * variance + (1 - decay**2) * drift_variance
+            innovation, total = row - decay * drift, (variance + white)[:, None]
+            drift = row - innovation * white[:, None] / total
+            variance = variance * white / total[:, 0]
+            products += (innovation[:, :width] / total)[..., None] * innovation[:, None]
+            squares += innovation[:, width:] ** 2 / total + np.log(total)
+        return products[..., :width], products[..., width:], squares
+
+
+def free(column: Floats) -> ErrorTerm:
+    """A term with no prior to speak of."""
+    return ErrorTerm("", VAGUE * column[:, None])
+
+
+def prior_scales(terms: Sequence[ErrorTerm]) -> tuple[Floats, Floats]:
+    """Each mix of the terms' scales, shaped (mixes, columns), and its log probability."""
+    mixes = np.array(list(product(*(term.scales for term in terms))))
+    widths = [term.columns.shape[1] for term in terms]
+    return np.repeat(mixes[..., 0], widths, axis=1), np.log(mixes[..., 1]).sum(axis=1)

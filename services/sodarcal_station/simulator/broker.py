@@ -6,6 +6,9 @@ import sys
 from typing import Any
 
 from amqtt.broker import Broker
+from amqtt.mqtt.connect import ConnectPacket, ConnectPayload
+
+MQTT_5 = 5
 
 
 class EmbeddedBroker(Broker):  # type: ignore[misc]
@@ -28,7 +31,21 @@ class EmbeddedBroker(Broker):  # type: ignore[misc]
         return True
 
 
+class VersionAwarePayload(ConnectPayload):  # type: ignore[misc]
+    @classmethod
+    async def from_stream(cls, reader: Any, fixed_header: Any, variable_header: Any) -> Any:
+        """Skip the payload of an MQTT 5 CONNECT, so that the client is told to use 3.1.1.
+
+        amqtt would read its properties as a string length, and wait for bytes that never come.
+        """
+        if variable_header.proto_level != MQTT_5:
+            return await super().from_stream(reader, fixed_header, variable_header)
+        await reader.read(fixed_header.remaining_length - variable_header.bytes_length)
+        return cls("mqtt-5", will_topic="", will_message=b"")
+
+
 async def serve(port: int) -> None:
+    ConnectPacket.PAYLOAD = VersionAwarePayload
     settings = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

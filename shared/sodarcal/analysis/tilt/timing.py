@@ -51,7 +51,7 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
 
     change_deg = np.diff(apparent_deg[:MOST_PERIODS])
     # A reversed inclinometer looks like an offset of one stand, and has a refusal of its own.
-    unshifted = np.concatenate([_density(sign * change_deg, as_logged) for sign in (1, -1)])
+    unshifted = np.concatenate([_density(sign * change_deg, as_logged, 1) for sign in (1, -1)])
     unshifted = np.log(np.nan_to_num(unshifted) + STRAY_DENSITY)
     likeliest, density = np.argmax(unshifted.sum(axis=1)), _density(change_deg, shifted)
     # A shifted log covers fewer periods, and is compared on those alone. It gains nothing where it
@@ -117,12 +117,16 @@ def _mean_angles(timetable: Timetable, delay_s: Floats, move_s: Floats, offset_s
     return means_deg
 
 
-def _density(change_deg: Floats, mean_deg: Floats) -> Floats:
-    """The probability density of each change of apparent tilt, for each trial's angles."""
+def _density(change_deg: Floats, mean_deg: Floats, default_scale: float = np.nan) -> Floats:
+    """The probability density of each change of apparent tilt, for each trial's angles.
+
+    `default_scale` is used in a trial that has no data on both sides of any move.
+    """
     logged_deg = np.diff(mean_deg)
     largest_deg = np.nanmax(np.abs(logged_deg), initial=0)
     is_move = np.abs(logged_deg) > largest_deg / 4
     scale = robust.median(change_deg / np.where(is_move, logged_deg, np.nan))
+    scale = np.where(np.isnan(scale), default_scale, scale)
     residual_deg = change_deg - np.clip(scale, *SCALES)[:, None] * logged_deg
     scatter_deg = np.minimum(robust.scatter(residual_deg), MOST_SCATTER * largest_deg)
     sigma_deg = np.hypot(np.fmax(scatter_deg, LEAST_SCATTER_DEG)[:, None], MODEL_ERROR * logged_deg)

@@ -27,7 +27,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        for home in ("text", "reading", "sodar", "files", "tilt_log"):
+        for home in ("text", "reader", "sodar", "files", "tilt_log"):
             if hasattr(module := import_module(f"{__name__}.{home}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

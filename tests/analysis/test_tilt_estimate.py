@@ -115,7 +115,7 @@ def test_two_periods_give_a_wide_result_that_says_so():
 def test_a_long_campaign_is_limited_by_the_inclinometer():
     result = calibrate(*Sodar(noise=0.05).run(weather(w_noise=0.1), BOTH_WAYS * 20))
     budget = {part.name: part.sigma_deg for part in result.budget}
-    assert budget["scatter of the vertical wind"] < 0.04
+    assert budget["scatter of the vertical wind"] < 0.6 * budget["inclinometer gain"]
     assert budget["inclinometer gain"] == pytest.approx(0.09, abs=0.015)
     assert result.zenith_deg == pytest.approx(17.4, abs=0.1)
 

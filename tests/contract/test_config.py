@@ -28,7 +28,8 @@ def test_the_example_shows_every_key():
 def test_the_examples_commented_values_are_the_defaults(tmp_path):
     examples = "timezone|stamp|zenith_deg|azimuth_deg|beams|row_spacing_m|"
     examples += "doppler_limit_ms|vertical_doppler_limit_ms|w_corrected|"
-    examples += "chip|baud|pin|mm_per_tip|delay_s|card|full_scale_db|ca_file|cert_file|key_file"
+    examples += "chip|baud|pin|mm_per_tip|delay_s|card|full_scale_db|ca_file|cert_file|key_file|"
+    examples += "beacon_pin"
     text = EXAMPLE.read_text().replace("# [schedule]\n# ", "[schedule]\n")
     text = re.sub(r"(?s)\[site\].*?(?=\[sodar\])", "", text)  # only examples, and no defaults
     uncommented = re.sub(rf"^# (?!{examples})(\w+ = )", r"\1", text, flags=re.M)

@@ -103,7 +103,8 @@ def test_every_problem_that_a_service_can_have_has_a_remedy_and_a_row_in_the_man
     codes = {"disk", "outbox", "unsafe-wind", *(f"sodar/{flag.text}" for flag in AILMENTS)}
     package = Path(sodarcal_station.__file__).parent
     for file in package.glob("*/*.py"):
-        for body in re.findall(r"def problems\(self\).*?(?=\n    def |\Z)", file.read_text(), re.S):
+        text = file.read_text()
+        for body in re.findall(r"def _?problems\(self\).*?(?=\n    def |\Z)", text, re.S):
             found = re.findall(r'"([a-z_-]+)"(?:\] =|:)', body)
             codes |= {code if code in codes else f"{file.parent.name}/{code}" for code in found}
     assert codes == set(REMEDIES)

@@ -278,14 +278,10 @@ def test_unsafe_wind_is_urgent_at_once_and_repeated_until_it_ends(watched, recei
     leave_tilted(station)
     station.change_climate(speed_ms=40)
     station.run_periods(3)
-    deliver(station)
-    problems = {"left-tilted": "left tilted", "unsafe-wind": "tilted in a gale"}
-    station.send(ServiceStatus(service="tilt", online=True, pid=1, problems=problems).packet())
-    station.run(0.2)
     assert is_urgent(station)
     deliver(station)
-    assert receiver.letters[-1]["title"].startswith("[trailer-1] URGENT: ")
-    assert receiver.letters[-1]["type"] == "failure"
+    urgent = [one for one in receiver.letters if one["title"].startswith("[trailer-1] URGENT: ")]
+    assert [one["type"] for one in urgent] == ["failure"]
     told = len(receiver.lines("URGENT"))
     station.kill("sodar")
     station.kill("tilt")

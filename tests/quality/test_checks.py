@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.analysis.quality import check, fill_gaps
+from sodarcal.contract.config.tilt import TiltConfig
 from sodarcal.formats import read_profiles
 from sodarcal.profiles import Flag, Stand, merge
 from tests.quality.wind import HEIGHT_M, gates, healthy, periods, span, with_quantities
@@ -230,3 +231,11 @@ def test_a_deep_fixed_echo_is_flagged_from_the_third_period_and_a_shallow_one_la
     wind = healthy(3)
     wind.by_gate["speed_ms"][:, [3, 8]] *= [0.5, 0.8]
     assert gates(flagged(wind), Flag.FIXED_ECHO) == {(0, 3), (1, 3), (2, 3)}
+
+
+@pytest.mark.parametrize(("angle_deg", "tilted"), [(0.9, []), (-1.1, [12, 13, 14])])
+def test_a_tilt_log_and_a_station_agree_on_what_is_level(angle_deg, tilted):
+    wind = healthy()
+    checked = check(wind, stands=[Stand(*span(wind, 12, 14), angle_deg)])
+    assert periods(checked.profiles, Flag.TILTED) == tilted
+    assert (abs(angle_deg) > TiltConfig.model_construct().level_deg) == bool(tilted)

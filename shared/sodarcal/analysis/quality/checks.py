@@ -19,7 +19,7 @@ OF_PERIODS = {
     Flag.MOVING: "The platform moved",
     Flag.TRANSPONDER: "The transponder was playing",
     Flag.RAIN: "A gauge or a sinking w shows rain",
-    Flag.OFF_LEVEL: f"The SODAR stood more than {instrument.LEVEL_DEG:g}° off level",
+    Flag.OFF_LEVEL: f"The SODAR stood more than {instrument.MAX_LEVEL_ERROR_DEG:g}° off level",
     Flag.CLOCK: "The SODAR's clock is wrong",
     Flag.THERMOMETER: "The SODAR's thermometer, which sets its speed of sound, is suspect",
 }
@@ -115,7 +115,7 @@ def _check_wind(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -
 def _check_level(profiles: Profiles) -> list[str]:
     lean_deg = instrument.lean_deg(profiles)
     on_purpose = _has(profiles, Flag.TILTED | Flag.MOVING).any(axis=1)
-    off = (lean_deg > instrument.LEVEL_DEG) & ~on_purpose
+    off = (lean_deg > instrument.MAX_LEVEL_ERROR_DEG) & ~on_purpose
     _mark(profiles, Flag.OFF_LEVEL, off)
     return [f"it leans by up to {lean_deg[off].max():.2f}°"] if off.any() else []
 

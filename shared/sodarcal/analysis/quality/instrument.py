@@ -6,10 +6,11 @@ from datetime import datetime
 import numpy as np
 
 from sodarcal.analysis.quality.series import Mask, count_within, follows, overlapping
+from sodarcal.physics import LEVEL_DEG
 from sodarcal.profiles import Floats, Profiles, Stand, to_times
 
-LEVEL_DEG = 0.5
-"""How nearly level a SODAR must stand (IEA recommended practices)."""
+MAX_LEVEL_ERROR_DEG = 0.5
+"""The most that the SODAR's own tilt sensors may show (IEA recommended practices)."""
 SHORTEST_MOVE = np.timedelta64(1, "s")
 """The platform came to each tilt and left it, even if the log has no stand before or after."""
 LONGEST_MOVE = np.timedelta64(1, "h")

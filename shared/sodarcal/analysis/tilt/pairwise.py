@@ -13,9 +13,9 @@ from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import AngleEstimate
 from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, by_angle
+from sodarcal.physics import LEVEL_DEG
 from sodarcal.profiles import Floats
 
-LEVEL_DEG = 2.0  # a stand within this of zero is a level one
 SMALLEST_DIVISOR_MS = 0.5  # of the level period's radial speed, which both estimates divide by
 PAIRS_FOR_A_VARIANCE = 3
 

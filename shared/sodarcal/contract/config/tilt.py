@@ -10,8 +10,7 @@ from pydantic import (
 from sodarcal.contract.config.fields import Pin, Place, Share
 from sodarcal.contract.validation import StrictModel
 from sodarcal.errors import InputError
-
-LEVEL_DEG = 1.0
+from sodarcal.physics import LEVEL_DEG
 
 
 class GpioConfig(StrictModel):

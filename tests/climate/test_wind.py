@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sodarcal.analysis.climate import ClimateSettings, Sector, describe
+from sodarcal.analysis.climate import ClimateSettings, describe
+from sodarcal.analysis.sectors import Sector
 from sodarcal.profiles import Flag, merge
 from tests.climate.made import DAY, HEIGHTS_M, power_law, profiles
 

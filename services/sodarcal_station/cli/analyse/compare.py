@@ -1,6 +1,5 @@
 """`sodarcal compare`: a SODAR against a mast."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,7 +12,6 @@ from sodarcal_station.cli.output import print_json, print_table, tell, tell_read
 
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
 MAX_CLOCK_OFFSET_MIN = 1_000_000
-SECTOR = re.compile(r"(\d+(?:\.\d+)?)°?(?:[-–:,]|to|\.\.)(\d+(?:\.\d+)?)°?")
 
 
 @reads_sodar_files
@@ -87,13 +85,14 @@ def compare(
       sodarcal compare sodar/ --reference mast.dat --column Spd80m --height 80 --out mast.html
     """
     from sodarcal.analysis import comparison
+    from sodarcal.analysis.sectors import Sector
     from sodarcal.formats.mast import read_series
 
     if min_speed >= max_speed:
         raise InputError("--min-speed must be below --max-speed")
     if direction_sigma_column and not to_scalar:
         raise InputError("--direction-sigma-column is used only with --to-scalar")
-    sectors = [_sector(text) for text in exclude_sector or ()]
+    sectors = [(one.from_deg, one.to_deg) for one in map(Sector.parse, exclude_sector or ())]
     mast = read_series(
         reference,
         timezone=reference_timezone or source.timezone,
@@ -136,14 +135,6 @@ def compare(
     else:
         _print_table(result.summary, report)
     tell("Warning", result.summary["warnings"])
-
-
-def _sector(text: str) -> tuple[float, float]:
-    if found := SECTOR.fullmatch(text.replace(" ", "")):
-        first, last = float(found[1]), float(found[2])
-        if first != last and max(first, last) <= 360:
-            return first, last
-    raise InputError(f"--exclude-sector {text!r}: give two bearings from 0 to 360, such as 340-20")
 
 
 def _print_table(summary: Mapping[str, Any], report: Path | None) -> None:

@@ -68,7 +68,8 @@ def report(
     Example:
       sodarcal report march/ --height 80 --weather-log mast.dat --out march.html
     """
-    from sodarcal.analysis.climate import ClimateSettings, Sector, ancillary, describe
+    from sodarcal.analysis.climate import ClimateSettings, ancillary, describe
+    from sodarcal.analysis.sectors import Sector
     from sodarcal.formats.mast import read_series
     from sodarcal.formats.reader import ReadResult
     from sodarcal.reports.climate import page, summary

@@ -14,9 +14,10 @@ from sodarcal.analysis.climate.availability import (
     own_noise,
 )
 from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
-from sodarcal.analysis.climate.settings import AmbientNoise, ClimateSettings, Sector, Temperatures
+from sodarcal.analysis.climate.settings import AmbientNoise, ClimateSettings, Temperatures
 from sodarcal.analysis.climate.shear import Shear, find_shear, windy
 from sodarcal.analysis.climate.stability import Stability, classify_stability
+from sodarcal.analysis.sectors import Sector
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Profiles
 

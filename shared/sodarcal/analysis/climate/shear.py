@@ -7,8 +7,9 @@ import numpy as np
 from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import plain_roughness_m
-from sodarcal.analysis.climate.settings import ClimateSettings, Sector
+from sodarcal.analysis.climate.settings import ClimateSettings
 from sodarcal.analysis.climate.wind import ROSE_SECTORS
+from sodarcal.analysis.sectors import Sector
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats
 

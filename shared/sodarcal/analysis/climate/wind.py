@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis.climate.layers import Layer, low_middle_high, mean_by
-from sodarcal.analysis.climate.settings import ClimateSettings, Sector, compass
+from sodarcal.analysis.climate.settings import ClimateSettings
+from sodarcal.analysis.sectors import Sector, compass
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 

@@ -1,12 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
-# The live tests mostly wait for the SODAR's periods, so three share two cores well.
-PYTEST := pytest -n 3 --dist loadfile
+# tests/conftest.py makes and orders the groups. One worker takes the `processes` tests, which
+# mostly wait, so three workers share two cores well.
+GROUPED := --dist loadgroup --no-loadscope-reorder
+PYTEST := pytest -n 3 $(GROUPED)
 SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium gcc libc6-dev
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
-.PHONY: demo install test test-oldest lint lint-deploy deploy-trial bench asyncapi system-packages
+.PHONY: demo install test test-fast test-live test-oldest lint lint-deploy deploy-trial bench asyncapi system-packages
 
 demo: install
 	$(BIN)/sodarcal demo --out out/demo
@@ -15,6 +17,16 @@ install: .venv/installed
 
 test: lint lint-deploy system-packages
 	$(BIN)/$(PYTEST)
+
+# For use while editing: no type check, live tests or slow tests.
+test-fast: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -n 2 $(GROUPED) --ignore tests/live -m "not slow and not processes"
+
+# Only the tests with real servers and processes.
+test-live: .venv/installed-dev system-packages
+	$(BIN)/pytest -n 2 $(GROUPED) tests/live
 
 # The tests again, on the oldest version of each dependency that pyproject.toml allows.
 test-oldest: system-packages

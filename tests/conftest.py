@@ -10,6 +10,20 @@ settings.load_profile("seeded")
 REAL_DATA = Path(os.environ.get("SODARCAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
+def pytest_collection_modifyitems(items):
+    """Group the tests for `--dist loadgroup`, which runs each group on one worker.
+
+    The `processes` tests are one group, so that no two stations compete for the CPU. It takes
+    longest, so it starts first. The rest are grouped by file, to share module fixtures.
+    """
+    items.sort(key=lambda item: not item.get_closest_marker("processes"))
+    for item in items:
+        file = item.nodeid.partition("::")[0]
+        group = "processes" if item.get_closest_marker("processes") else file
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real instrument files, which are not ours to distribute."""
@@ -20,7 +34,7 @@ def real_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def ram_disk(tmp_path_factory):
-    """Services that the tests start leave nothing in /dev/shm."""
+    """Replaces /dev/shm, so that the services that tests start leave nothing there."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SODARCAL_RAM_DIR", str(tmp_path_factory.mktemp("ram")))
         yield

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from sodarcal.contract.results import CalibrationFigures
 from sodarcal.version import __version__
 from sodarcal_station.__main__ import main
 from sodarcal_station.cli.output import print_calibration, print_json
@@ -174,5 +175,5 @@ def test_json_has_null_and_never_nan(capsys):
 
 def test_a_summary_from_json_prints_beside_the_truth(calibrate, capsys):
     summary = json.loads(calibrate("--json").out) | {"zenith_deg": 17.3, "sigma_deg": 0.2}
-    print_calibration(summary, true_zenith_deg=17.0)
+    print_calibration(CalibrationFigures.parse(summary), true_zenith_deg=17.0)
     assert "17.00°  (error +0.30°, 1.5 σ)" in capsys.readouterr().out

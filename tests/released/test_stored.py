@@ -18,6 +18,7 @@ from sodarcal.client.status import finding
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import KINDS
+from sodarcal.contract.results import CalibrationFigures
 from sodarcal.contract.topics import SERVICES
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.reports import certificate, wording
@@ -132,10 +133,11 @@ def test_its_certificates_can_still_correct_data(stored):
 def test_its_calibration_result_can_still_be_shown(stored, capsys):
     (file,) = stored.glob("certificates/*-calibration/certificate.json")
     figures = json.loads(file.read_text())["result"]
-    print_calibration(figures)
-    assert wording.angle(figures) in capsys.readouterr().out
+    typed = CalibrationFigures.parse(figures)
+    print_calibration(typed)
+    assert wording.angle(typed) in capsys.readouterr().out
     result = Result(procedure="calibration", id=1, time=BEGINNING, certificate="", **figures)
-    assert finding(result).headline == f"Beam angle {wording.angle(figures)}"
+    assert finding(result).headline == f"Beam angle {wording.angle(typed)}"
 
 
 def stored_models():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from sodarcal.analysis.tilt import calibrate
+from sodarcal.contract.results import CalibrationFigures
 from sodarcal.errors import InputError
 from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal.formats.certificates import read_certificate
@@ -61,8 +62,9 @@ def test_a_failed_check_is_the_verdict_and_is_read_back(page, calibration, tmp_p
     result = certificate["result"]
     result["meets_target"] = False
     result["checks"]["heights"] |= {"verdict": "fail", "note": "The heights disagree."}
-    assert wording.verdict(result) == "Failed the check between heights"
-    assert next(wording.brief_checks(result)) == "The heights disagree."
+    figures = CalibrationFigures.parse(result)
+    assert wording.verdict(figures) == "Failed the check between heights"
+    assert next(wording.brief_checks(figures)) == "The heights disagree."
     (tmp_path / "certificate.json").write_text(json.dumps(certificate))
     assert read_certificate(tmp_path).failed_checks == ("heights",)
 
@@ -105,11 +107,28 @@ def test_a_failed_write_leaves_the_old_certificate_whole(calibration, tmp_path, 
     }
 
 
-def test_a_factor_above_one_means_that_the_sodar_reads_low():
-    assert wording.meaning({"speed_factor": 1.25, "speed_factor_sigma": 0.01}).endswith(
-        "20.0 % low."
-    )
-    assert "within 2σ" in wording.meaning({"speed_factor": 0.99, "speed_factor_sigma": 0.01})
+def test_a_factor_above_one_means_that_the_sodar_reads_low(calibration):
+    def meaning(factor):
+        changes = {"speed_factor": factor, "speed_factor_sigma": 0.01}
+        return wording.meaning(CalibrationFigures(**calibration.summary() | changes))
+
+    assert meaning(1.25).endswith("20.0 % low.")
+    assert "within 2σ" in meaning(0.99)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"speed_factor": 0}, {"zenith_deg": float("nan")}, {"sigma_deg": "nan"}, {"checks": [1]}],
+)
+def test_malformed_figures_are_rejected_before_they_are_displayed(calibration, damage):
+    assert CalibrationFigures.parse(calibration.summary())
+    assert CalibrationFigures.parse(calibration.summary() | damage) is None
+
+
+def test_a_check_that_a_later_release_adds_is_shown(calibration):
+    summary = calibration.summary() | {"meets_target": False}
+    summary["checks"]["seasons"] = summary["checks"]["halves"] | {"verdict": "fail"}
+    assert wording.verdict(CalibrationFigures.parse(summary)) == "Failed the check of seasons"
 
 
 def test_inputs_that_share_a_name_keep_separate_hashes(tmp_path):

@@ -6,13 +6,14 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sodarcal.reports import beam_scan_wording, wording
+from sodarcal.reports import wording
 from sodarcal.reports.sanitize import plain
 from sodarcal.reports.sanitize import printable as printable
 
 if TYPE_CHECKING:
+    from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures
     from sodarcal.formats import ReadResult
     from sodarcal.formats.mast import SeriesReadResult
     from sodarcal.profiles import Profiles
@@ -85,14 +86,24 @@ def tell_reading(reading: ReadResult | SeriesReadResult) -> None:
         tell("Damaged records left out", [f"{more:,} more"])
 
 
-def print_calibration(summary: Mapping[str, Any], true_zenith_deg: float | None = None) -> None:
-    verdict = "green" if summary["meets_target"] else "yellow"
+def print_calibration(figures: CalibrationFigures, true_zenith_deg: float | None = None) -> None:
+    """Print a calibration's table, warnings included."""
+    verdict = "green" if figures.meets_target else "yellow"
     styles = {"Beam zenith angle": "bold", "Speed factor": "bold", "Warning": "yellow"}
-    print_table(wording.rows(summary, true_zenith_deg), styles | {"Verdict": verdict})
+    print_table(wording.rows(figures, true_zenith_deg), styles | {"Verdict": verdict})
 
 
-def print_beam_scan(summary: Mapping[str, Any]) -> None:
-    heads = ["", *(f"{name.capitalize()} beam" for name in summary["beams"])]
-    rows = ([label, *cells] for label, cells in beam_scan_wording.table(summary).items())
-    print_rows([heads, *rows])
+def print_audit(figures: AuditFigures) -> None:
+    """Print an audit's verdict and checks."""
+    from sodarcal.reports.audit_wording import rows
+
+    print_rows(rows(figures))
+
+
+def print_beam_scan(figures: BeamScanFigures) -> None:
+    """Print a beam scan's table, with a column for each beam."""
+    from sodarcal.reports.beam_scan_wording import table
+
+    heads = ["", *(f"{name.capitalize()} beam" for name in figures.beams)]
+    print_rows([heads, *([label, *cells] for label, cells in table(figures).items())])
     print("Each ± is one standard deviation.")

@@ -1,12 +1,10 @@
 """Tells a person what a station is doing, from what it publishes."""
 
 import time
-from contextlib import suppress
 
 from rich.console import Console
 from rich.text import Text
 
-from sodarcal.client.status import ODD_FIGURES
 from sodarcal.contract.messages import (
     AnalysisResponse,
     Message,
@@ -17,6 +15,7 @@ from sodarcal.contract.messages import (
     decode,
 )
 from sodarcal.contract.records import EventRecord
+from sodarcal.contract.results import CalibrationEstimate
 from sodarcal.contract.topics import Packet
 from sodarcal.reports import wording
 from sodarcal_station.cli.output import one_line
@@ -64,9 +63,9 @@ class ProgressPrinter:
                 self.say("reply", f"{message.command} {message.state}{reason}", "bold")
             case Progress() if message.doing != Progress.ENDED:
                 self._tell_progress(message)
-            case AnalysisResponse(figures=dict() as figures) if not message.request.final:
-                with suppress(*ODD_FIGURES):
-                    said = f"{wording.angle(figures)} from {figures['periods_used']} periods"
+            case AnalysisResponse() if not message.request.final:
+                if figures := CalibrationEstimate.parse(message.figures):
+                    said = f"{wording.angle(figures)} from {figures.periods_used} periods"
                     self.say("estimate", said, "bold")
             case Result():
                 self.say("result", f"published on result/{message.procedure}")

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sodarcal.client.status import LONGEST_TEXT, ODD_FIGURES, TITLES, StationStatus
+from sodarcal.client.status import LONGEST_TEXT, TITLES, StationStatus
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import (
     ActiveAlerts,
@@ -19,6 +19,7 @@ from sodarcal.contract.messages import (
     WeatherState,
 )
 from sodarcal.contract.records import EventRecord, is_future
+from sodarcal.contract.results import CalibrationEstimate
 from sodarcal.storage.archive import Clock
 from sodarcal.version import __version__
 from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
@@ -120,12 +121,11 @@ class ViewBuilder:
     def _note(self, estimate: AnalysisResponse) -> None:
         if estimate.request.id != self._estimated:
             self._estimated, self._estimates = estimate.request.id, {}
-        self._target_deg, figures = estimate.request.target_sigma_deg, estimate.figures or {}
-        with suppress(*ODD_FIGURES):
-            zenith_deg, sigma_deg = float(figures["zenith_deg"]), float(figures["sigma_deg"])
-            if abs(zenith_deg) < 90 and 0 <= sigma_deg < 90:
-                angle = round(zenith_deg, 3), round(sigma_deg, 3)
-                self._estimates[int(figures["periods_used"])] = angle
+        self._target_deg = estimate.request.target_sigma_deg
+        figures = CalibrationEstimate.parse(estimate.figures)
+        if figures and abs(figures.zenith_deg) < 90 and 0 <= figures.sigma_deg < 90:
+            angle = round(figures.zenith_deg, 3), round(figures.sigma_deg, 3)
+            self._estimates[figures.periods_used] = angle
         if len(self._estimates) > MOST_ESTIMATES:
             del self._estimates[min(self._estimates)]
 

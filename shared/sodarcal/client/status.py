@@ -2,7 +2,6 @@
 it find? The dashboard, the alerts and `sodarcal status` all go by these answers."""
 
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
@@ -23,6 +22,13 @@ from sodarcal.contract.messages import (
     TransponderState,
     WeatherState,
 )
+from sodarcal.contract.results import (
+    AuditFigures,
+    BeamScanFigures,
+    CalibrationEstimate,
+    CalibrationFigures,
+    figures_of,
+)
 from sodarcal.contract.topics import SERVICES
 from sodarcal.reports import audit_wording, wording
 from sodarcal.runtime.latest_messages import SILENT_AFTER_S, LatestMessages
@@ -39,8 +45,6 @@ NOT_REAL_WIND = "The SODAR's wind is the real wind only while it is level."
 TITLES = {name: name.replace("-", " ").capitalize() for name in PROCEDURES.values()}
 MOST_PROBLEMS, LONGEST_CODE, LONGEST_TEXT = 20, 40, 500
 """Of one service. Each may become an alert, which is kept on disk and sent over a mobile link."""
-ODD_FIGURES = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError)
-"""What the wording of a result may raise, since anything may be published."""
 
 
 @dataclass(frozen=True)
@@ -177,11 +181,11 @@ class StationStatus(LatestMessages):
         if progress.left_s:
             details.append(f"About {wording.duration(progress.left_s)} left.")
         estimate, _ = self.last(AnalysisResponse) or (None, 0)
-        if estimate and estimate.request.id == progress.id and estimate.figures:
-            with suppress(*ODD_FIGURES):
-                details.append(f"So far {wording.angle(estimate.figures)}.")
-                if failed := wording.failed_checks(estimate.figures):
-                    details.append(f"So far it fails {wording.check_names(failed)}.")
+        is_current = estimate and estimate.request.id == progress.id
+        if estimate and is_current and (figures := CalibrationEstimate.parse(estimate.figures)):
+            details.append(f"So far {wording.angle(figures)}.")
+            if failed := wording.failed_checks(figures):
+                details.append(f"So far it fails {wording.check_names(failed)}.")
         title = TITLES.get(progress.procedure, progress.procedure)
         return StatusLine("busy", f"{title} running", details)
 
@@ -201,19 +205,18 @@ def _is_grave(trouble: str) -> bool:
 
 
 def finding(result: Result) -> StatusLine:
-    figures = result.model_extra or {}
-    with suppress(*ODD_FIGURES):
-        if result.procedure == "calibration":
+    """A result in one line, with details. Malformed figures give a pointer to the certificate."""
+    match figures := figures_of(result):
+        case CalibrationFigures():
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
             details += wording.brief_checks(figures)
-            tone: Tone = "good" if figures["meets_target"] else "warning"
+            tone: Tone = "good" if figures.meets_target else "warning"
             return StatusLine(tone, f"Beam angle {wording.angle(figures)}", details)
-        if result.procedure == "audit":
+        case AuditFigures(verdict=verdict):
             tones: dict[str, Tone] = {"pass": "good", "fail": "bad"}
-            verdict, details = figures["verdict"], [audit_wording.reason(figures)]
+            details = [audit_wording.reason(figures)]
             return StatusLine(tones.get(verdict, "warning"), f"Audit: {verdict}", details)
-        beam = figures["beams"]["tilted"]
-        angle = wording.angle(beam)
-        return StatusLine("good", f"Beam scan: {angle}", [])
+        case BeamScanFigures(beams={"tilted": beam}):
+            return StatusLine("good", f"Beam scan: {wording.angle(beam)}", [])
     title = TITLES.get(result.procedure, result.procedure)
     return StatusLine("unknown", f"{title}: see its certificate", [])

@@ -1,25 +1,42 @@
-"""The figures of each procedure's `Result`, for the AsyncAPI document. No service imports this.
+"""Typed models of the figures that a calibration, an audit and a beam scan produce.
 
-The analyses make the figures, and the tests hold real results against these descriptions.
+Figures travel as plain JSON, so that none that a later release adds is lost on the way. Code that
+displays them validates them here first. The `…Result` classes describe them for AsyncAPI.
 """
 
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
+from pydantic_core import to_json
 
 from sodarcal.contract.messages import Result
 
 Verdict = Literal["pass", "fail", "cannot tell"]
 
 
-class Angle(BaseModel):
+class Figures(BaseModel):
+    """The base of a procedure's figures and of their parts. Unknown fields are ignored."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @classmethod
+    def parse(cls, received: Mapping[str, Any] | None) -> Self | None:
+        """Validate figures from a message. Returns None if they are missing or malformed."""
+        try:
+            return cls.model_validate_json(to_json(received, inf_nan_mode="null"), strict=True)
+        except ValidationError:
+            return None
+
+
+class Angle(Figures):
     """A beam's zenith angle, and one standard deviation."""
 
     zenith_deg: float | None
     sigma_deg: float | None
 
 
-class PairwiseAngles(BaseModel):
+class PairwiseAngles(Figures):
     """The papers' two estimates. They are null where the schedule has no level stand."""
 
     w_zero: Angle | None
@@ -34,7 +51,7 @@ class AnglesAtHeight(PairwiseAngles):
     joint: Angle
 
 
-class BudgetPart(BaseModel):
+class BudgetPart(Figures):
     """A part of σ. Type A comes from the scatter, and type B from what is assumed."""
 
     name: str
@@ -42,7 +59,7 @@ class BudgetPart(BaseModel):
     sigma_deg: float
 
 
-class SelfCheck(BaseModel):
+class SelfCheck(Figures):
     """The difference between the beam angles from parts of the data, and its σ."""
 
     verdict: Verdict
@@ -51,30 +68,33 @@ class SelfCheck(BaseModel):
     note: str
 
 
-class SelfChecks(BaseModel):
+class SelfChecks(Figures):
     """Between platform angles, between lower and upper heights, and between the halves in time."""
+
+    model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": True})
+    __pydantic_extra__: dict[str, SelfCheck]  # checks that a later release adds
 
     angles: SelfCheck
     heights: SelfCheck
     halves: SelfCheck
 
 
-class SkewResult(BaseModel):
+class SkewResult(Figures):
     """How far the antenna is turned on the platform."""
 
     angle_deg: float
     sigma_deg: float
 
 
-class DopplerLimits(BaseModel):
+class DopplerLimits(Figures):
     """The largest radial speeds that the beams measure, as stated or as found from the data."""
 
     leaning: float | None
     vertical: float | None
 
 
-class CalibrationSettings(BaseModel):
-    """What the calibration was told of the set-up. Null was left to the data."""
+class CalibrationSettings(Figures):
+    """The set-up as the user stated it. Null means that the data decided."""
 
     skew_sigma_deg: float
     inclinometer_gain_percent: float
@@ -85,25 +105,30 @@ class CalibrationSettings(BaseModel):
     clock_offset_s: float
 
 
-class CalibrationResult(Result):
-    """The newest tilt calibration, with the figures of `sodarcal calibrate --json`."""
-
-    topic = "result/calibration"
+class CalibrationEstimate(Figures):
+    """The figures that are shown while a calibration is still running."""
 
     zenith_deg: float
     sigma_deg: float
     """One standard deviation."""
+    periods_used: int
+    checks: SelfChecks | None = None
+    """Results of release 0.1.0 lack this field."""
+
+
+class CalibrationFigures(CalibrationEstimate):
+    """The figures of a tilt calibration."""
+
     reported_zenith_deg: float
     """The angle that the SODAR assumed."""
     predicted_zenith_deg: float | None
     """From the array's row spacing, the frequency and the temperature."""
-    speed_factor: float
+    speed_factor: PositiveFloat
     """Multiplies the SODAR's horizontal speeds."""
     speed_factor_sigma: float
     target_sigma_deg: float
     meets_target: bool
     """σ is within the target, and no check failed."""
-    periods_used: int
     pairwise: PairwiseAngles
     second_beam: Angle | None
     by_height: list[AnglesAtHeight]
@@ -113,7 +138,6 @@ class CalibrationResult(Result):
     budget: list[BudgetPart] | None = None
     """The parts add in quadrature to `sigma_deg`. Results of release 0.1.0 lack this field and
     those below."""
-    checks: SelfChecks | None = None
     skew: SkewResult | None = None
     """Null where the wind did not turn enough to measure it."""
     w_corrected: bool | None = None
@@ -124,7 +148,13 @@ class CalibrationResult(Result):
     settings: CalibrationSettings | None = None
 
 
-class AuditCheckResult(BaseModel):
+class CalibrationResult(CalibrationFigures, Result):
+    """The newest tilt calibration, with the figures of `sodarcal calibrate --json`."""
+
+    topic = "result/calibration"
+
+
+class AuditCheckResult(Figures):
     """What an audit found, and the pass mark."""
 
     verdict: Verdict
@@ -135,11 +165,8 @@ class AuditCheckResult(BaseModel):
     note: str
 
 
-class AuditResult(Result):
-    """The newest transponder audit. A figure that was not measured is null, and each `_sigma` is
-    one standard deviation."""
-
-    topic = "result/audit"
+class AuditFigures(Figures):
+    """The figures of a transponder audit."""
 
     passed: bool
     verdict: Verdict
@@ -172,13 +199,21 @@ class AuditResult(Result):
     noise: dict[str, Any]
     """The levels of added noise that the SODAR survived, and failed at."""
     real_echo: dict[str, Any]
-    """How much of the real atmosphere the SODAR still heard."""
+    """How much of the real atmosphere the SODAR still received."""
     steps: list[dict[str, Any]]
-    """What was played, and how much of it was reported rightly."""
+    """What was played, and how much of it was reported correctly."""
     refused_steps: list[str]
+    warnings: list[str]
+
+
+class AuditResult(AuditFigures, Result):
+    """The newest transponder audit. A figure that was not measured is null, and each `_sigma` is
+    one standard deviation."""
+
+    topic = "result/audit"
+
     pulses: dict[str, Any] | None
     """The SODAR's pulses, as the transponder measured them."""
-    warnings: list[str]
 
 
 class ScannedBeam(Angle):
@@ -199,12 +234,29 @@ class ScannedBeam(Angle):
     """The array model's `steer_deg`, `zenith_deg` and `fwhm_deg`."""
 
 
-class BeamScanResult(Result):
-    """The newest beam scan, with the figures of `sodarcal beam-scan --json`."""
-
-    topic = "result/beam-scan"
+class BeamScanFigures(Figures):
+    """The figures of a beam scan."""
 
     beams: dict[Literal["tilted", "vertical"], ScannedBeam]
     geometry: dict[str, float]
     """The microphone's `distance_m` and `height_m` from the hinge, and the array's `arm_m`."""
     warnings: list[str]
+
+
+class BeamScanResult(BeamScanFigures, Result):
+    """The newest beam scan, with the figures of `sodarcal beam-scan --json`."""
+
+    topic = "result/beam-scan"
+
+
+FIGURES: dict[str, type[Figures]] = {
+    "calibration": CalibrationFigures,
+    "audit": AuditFigures,
+    "beam-scan": BeamScanFigures,
+}
+
+
+def figures_of(result: Result) -> Figures | None:
+    """A result's figures, or None if they are malformed or its procedure is unknown."""
+    model = FIGURES.get(result.procedure)
+    return model.parse(result.model_extra) if model else None

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sodarcal.analysis.audit import AuditEvaluation
+from sodarcal.contract.results import AuditFigures
 from sodarcal.reports import audit_figures as figures
 from sodarcal.reports import audit_wording, certificate
 from sodarcal.reports.provenance import Provenance
@@ -23,6 +24,7 @@ def write_certificate(audit: AuditEvaluation, provenance: Provenance, folder: Pa
         folder,
         document,
         "audit.html",
+        result=AuditFigures.model_validate(document["result"]),
         words=audit_wording,
         speed_figure=figures.by_speed(audit),
         height_figure=figures.by_height(audit),

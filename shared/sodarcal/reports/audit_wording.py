@@ -1,8 +1,8 @@
-"""An audit's summary in words."""
+"""An audit's figures as text, shared by the terminal, the dashboard and the certificate."""
 
 import math
 
-from sodarcal.reports.wording import Summary
+from sodarcal.contract.results import AuditCheckResult, AuditFigures
 
 TITLES = {
     "accepted": "Acceptance of clean echoes",
@@ -22,28 +22,44 @@ TITLES = {
 AT_LEAST, AT_MOST = ("accepted", "noise"), ("scatter",)
 
 
-def figure(value: float | None, sigma: float | None, unit: str = "", most_digits: int = 4) -> str:
-    """To the digit of σ: two figures of it if they start with 1 or 2, else one."""
+def figure(value: float | None, sigma: float | None, unit: str = "", max_digits: int = 4) -> str:
+    """A value ± σ, rounded to two significant digits of σ if they start with 1 or 2, else one."""
     if value is None:
         return "–"
-    digits = min(max(-math.floor(math.log10(sigma / 3)), 0), most_digits) if sigma else 0
-    text = f"{value:z.{digits}f} ± {sigma:.{digits}f}" if sigma else f"{value:z.3g}"
+    text = f"{value:z.3g}"
+    if sigma:
+        digits = -math.floor(math.log10(min(max(sigma / 3, 10**-max_digits), 1)))
+        text = f"{value:z.{digits}f} ± {sigma:.{digits}f}"
     return f"{text} {unit}".strip().replace("-", "−")
 
 
-def mark(name: str, check: Summary) -> str:
+def mark(name: str, check: AuditCheckResult) -> str:
+    """A check's pass mark, with its sign and unit."""
     sign = "≥ " if name in AT_LEAST else "≤ " if name in AT_MOST else "± "
-    return f"{sign}{check['mark']:g} {check['unit']}".replace("-", "−")
+    return "–" if check.mark is None else f"{sign}{check.mark:g} {check.unit}".replace("-", "−")
 
 
-def reason(summary: Summary) -> str:
-    """Why the audit's verdict is what it is, in a sentence."""
-    checks, verdict = summary["checks"], summary["verdict"]
-    judged = {name: check for name, check in checks.items() if name not in summary["not_tested"]}
-    if verdict == "pass":
-        untested = len(summary["not_tested"])
-        return f"On {len(judged)} checks" + (f"; {untested} were not tested." if untested else ".")
-    if verdict == "cannot tell" and checks["real_echo"]["verdict"] == "fail":
+def reason(figures: AuditFigures) -> str:
+    """The reason for the audit's verdict, in a sentence."""
+    verdicts = {name: check.verdict for name, check in _tested(figures).items()}
+    if figures.verdict == "pass":
+        untested = f"; {len(figures.not_tested)} were not tested" if figures.not_tested else ""
+        return f"On {len(verdicts)} checks{untested}."
+    if figures.verdict == "cannot tell" and verdicts.get("real_echo") == "fail":
         return "The real echo is too strong."
-    first, *more = (name for name, check in judged.items() if check["verdict"] == verdict)
-    return TITLES[first] + (f", and {len(more)} more." if more else ".")
+    causes = [TITLES.get(name, name) for name in verdicts if verdicts[name] == figures.verdict]
+    first, *more = causes or ["No reason is given"]
+    return first + (f", and {len(more)} more." if more else ".")
+
+
+def rows(figures: AuditFigures) -> list[list[str]]:
+    """The table for a terminal: the verdict, then each check that was tested."""
+    table = [["Verdict", figures.verdict, reason(figures)]]
+    for name, check in _tested(figures).items():
+        found = f"{figure(check.value, check.sigma, check.unit)}, against {mark(name, check)}"
+        table.append([TITLES.get(name, name), check.verdict, found])
+    return table
+
+
+def _tested(figures: AuditFigures) -> dict[str, AuditCheckResult]:
+    return {name: check for name, check in figures.checks.items() if name not in figures.not_tested}

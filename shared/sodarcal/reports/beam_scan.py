@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sodarcal.analysis.beam_scan import BeamScan
+from sodarcal.contract.results import BeamScanFigures
 from sodarcal.reports import beam_scan_figures as figures
 from sodarcal.reports import beam_scan_wording, certificate
 from sodarcal.reports.provenance import Provenance
@@ -27,6 +28,7 @@ def write_certificate(scan: BeamScan, provenance: Provenance, folder: Path) -> P
         folder,
         document,
         "beam_scan.html",
+        result=BeamScanFigures.model_validate(document["result"]),
         words=beam_scan_wording,
         pattern_figures={name: figures.pattern(beam) for name, beam in scan.beams.items()},
     )

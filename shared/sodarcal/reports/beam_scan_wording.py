@@ -1,36 +1,38 @@
-"""A beam scan's summary in words, the same on the terminal and on the certificate."""
+"""A beam scan's figures as text, shared by the terminal and the certificate."""
 
-from sodarcal.reports.wording import Summary
+from sodarcal.contract.results import BeamScanFigures, ScannedBeam
 
 
 def degrees(value: float | None, sigma: float | None = None) -> str:
+    """An angle, with its σ if there is one."""
     if value is None:
         return "–"
     text = f"{value:z.2f}°".replace("-", "−")
     return text if sigma is None else f"{text} ± {max(sigma, 0.01):.2f}°"
 
 
-def _column(beam: Summary) -> dict[str, str]:
+def _column(beam: ScannedBeam) -> dict[str, str]:
     """A beam's column of the table of results, by the rows' labels."""
-    width = degrees(beam["fwhm_deg"], beam["fwhm_sigma_deg"])
+    width = degrees(beam.fwhm_deg, beam.fwhm_sigma_deg)
     cells = {
-        "Zenith angle": degrees(beam["zenith_deg"], beam["sigma_deg"]),
-        "Width at −6 dB": f"{width}, extrapolated" if beam["fwhm_extrapolated"] else width,
+        "Zenith angle": degrees(beam.zenith_deg, beam.sigma_deg),
+        "Width at −6 dB": f"{width}, extrapolated" if beam.fwhm_extrapolated else width,
     }
-    if model := beam["model"]:
-        cells["The model's steering angle"] = degrees(model["steer_deg"])
-        cells["The model's peak"] = degrees(model["zenith_deg"])
-        cells["The model's width"] = degrees(model["fwhm_deg"])
+    if model := beam.model:
+        cells["The model's steering angle"] = degrees(model.get("steer_deg"))
+        cells["The model's peak"] = degrees(model.get("zenith_deg"))
+        cells["The model's width"] = degrees(model.get("fwhm_deg"))
     return cells | {
-        "Directions scanned": "{:z.1f}° to {:z.1f}°".format(*beam["scanned_deg"]).replace("-", "−"),
-        "Level at the peak": "–" if beam["peak_db"] is None else f"{beam['peak_db']:.1f} dB",
-        "Pulses used": f"{beam['pulses_used']:,} of {beam['pulses']:,}",
-        "Left out as spoilt": f"{beam['pulses_left_out']['spoilt']:,}",
-        "Off the main lobe": f"{beam['pulses_left_out']['off_lobe']:,}",
+        "Directions scanned": "{:z.1f}° to {:z.1f}°".format(*beam.scanned_deg).replace("-", "−"),
+        "Level at the peak": "–" if beam.peak_db is None else f"{beam.peak_db:.1f} dB",
+        "Pulses used": f"{beam.pulses_used:,} of {beam.pulses:,}",
+        "Left out as spoilt": f"{beam.pulses_left_out.get('spoilt', 0):,}",
+        "Off the main lobe": f"{beam.pulses_left_out.get('off_lobe', 0):,}",
     }
 
 
-def table(summary: Summary) -> dict[str, list[str]]:
+def table(figures: BeamScanFigures) -> dict[str, list[str]]:
     """The table of results: for each row's label, a cell for each beam."""
-    columns = [_column(beam) for beam in summary["beams"].values()]
-    return {label: [column[label] for column in columns] for label in columns[0]}
+    columns = [_column(beam) for beam in figures.beams.values()]
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return {label: [column.get(label, "–") for column in columns] for label in labels}

@@ -52,6 +52,7 @@ def beam_scan(
       sodarcal beam-scan scan.csv --distance 4 --height 7 --arm 1 --out report
     """
     from sodarcal.analysis.beam_scan import ScanGeometry, analyse
+    from sodarcal.contract.results import BeamScanFigures
     from sodarcal.formats.scan_table import read_scan
     from sodarcal.physics import arrays
 
@@ -82,7 +83,7 @@ def beam_scan(
     if as_json:
         print_json(scan.summary() | {"simulated": simulated, "certificate": certificate})
     else:
-        print_beam_scan(scan.summary())
+        print_beam_scan(BeamScanFigures(**scan.summary()))
         if certificate:
             print(f"\nCertificate: {certificate}")
     tell("Warning", scan.warnings)

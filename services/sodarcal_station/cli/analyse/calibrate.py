@@ -135,6 +135,7 @@ def calibrate(
       sodarcal calibrate *.dat --tilt-log tilt.csv --config station.toml --out report
     """
     from sodarcal.analysis import tilt
+    from sodarcal.contract.results import CalibrationFigures
     from sodarcal.reports.provenance import is_simulator
 
     if source.tilt_log is None:
@@ -181,6 +182,6 @@ def calibrate(
         extras = {"simulated": simulated, "certificate": certificate}
         print_json(calibration.summary() | extras)
     else:
-        print_calibration(calibration.summary())
+        print_calibration(CalibrationFigures(**calibration.summary()))
         if certificate:
             print(f"\nCertificate: {certificate}")

@@ -2,29 +2,27 @@
 
 import shlex
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import closing
-from typing import Any
 
 import typer
 from pydantic import ValidationError
 from rich.console import Console
 
 from sodarcal.client.station import StationClient
-from sodarcal.client.status import ODD_FIGURES
 from sodarcal.contract.commands import COMMANDS, PROCEDURES
 from sodarcal.contract.messages import Result
+from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures, figures_of
 from sodarcal.contract.validation import explain
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.reports import audit_wording
 from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.operate.tracker import CommandTracker
 from sodarcal_station.cli.output import (
     one_line,
+    print_audit,
     print_beam_scan,
     print_calibration,
     print_json,
-    print_rows,
     tell,
 )
 from sodarcal_station.cli.progress import ProgressPrinter
@@ -92,33 +90,16 @@ def _advise(errand: CommandTracker, flags: str) -> None:
 
 
 def _print_result(result: Result) -> None:
-    figures = result.model_extra or {}
     print()
-    try:
-        _PRINTERS[result.procedure](figures)
-    except ODD_FIGURES:
-        tell("Note", ["this release cannot word the station's figures: --json shows them"])
+    match figures_of(result):
+        case CalibrationFigures() as calibration:
+            print_calibration(calibration)
+        case AuditFigures() as audit:
+            print_audit(audit)
+            tell("Warning", map(one_line, audit.warnings))
+        case BeamScanFigures() as scan:
+            print_beam_scan(scan)
+            tell("Warning", map(one_line, scan.warnings))
+        case _:
+            tell("Note", ["this release cannot display the station's figures: --json shows them"])
     print(one_line(f"Certificate, on the station: {result.certificate}"), end="\n\n")
-
-
-def _print_audit(summary: Mapping[str, Any]) -> None:
-    rows = [["Verdict", summary["verdict"], audit_wording.reason(summary)]]
-    for name, check in summary["checks"].items():
-        if name not in summary["not_tested"]:
-            figure = audit_wording.figure(check["value"], check["sigma"], check["unit"])
-            against = f"{figure}, against {audit_wording.mark(name, check)}"
-            rows.append([audit_wording.TITLES[name], check["verdict"], against])
-    print_rows(rows)
-    tell("Warning", map(one_line, summary["warnings"]))
-
-
-def _print_scan(summary: Mapping[str, Any]) -> None:
-    print_beam_scan(summary)
-    tell("Warning", map(one_line, summary["warnings"]))
-
-
-_PRINTERS: dict[str, Callable[[Mapping[str, Any]], None]] = {
-    "calibration": print_calibration,
-    "audit": _print_audit,
-    "beam-scan": _print_scan,
-}

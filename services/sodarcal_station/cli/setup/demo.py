@@ -44,6 +44,7 @@ def demo(
     """
     from rich.console import Console
 
+    from sodarcal.contract.results import CalibrationFigures
     from sodarcal.storage.ram_disk import ram_folder
     from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.scenario import Scenario
@@ -68,7 +69,7 @@ def demo(
         print_json({**figures, "true_zenith_deg": true_zenith, "certificate": str(path)})
     else:
         print()
-        print_calibration(figures, true_zenith)
+        print_calibration(CalibrationFigures(**figures), true_zenith)
         print(f"\nCertificate: {path}")
 
 

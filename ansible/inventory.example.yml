@@ -1,5 +1,5 @@
 ---
-# Copy this to inventory.yml. docs/deployment.md explains each variable.
+# Copy this to inventory.yml. See docs/install.md, and roles/*/defaults for each variable.
 # Each vault_ variable is a secret of your own. `openssl rand -hex 16` makes a password.
 all:
   vars:

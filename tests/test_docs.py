@@ -13,7 +13,8 @@ def anchors(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text(), re.M))
+    table = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    listed = set(re.findall(r"\]\(docs/(.*?)\)", table))
     assert listed == {page.name for page in PAGES}
 
 
@@ -25,8 +26,8 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-def test_the_architecture_names_files_that_exist():
-    names = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs/architecture.md").read_text())
+def test_the_architecture_names_paths_that_exist():
+    names = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/architecture.md").read_text())
     homes = (ROOT, ROOT / "shared/sodarcal", ROOT / "services/sodarcal_station")
     assert names
     assert [name for name in names if not any((home / name).exists() for home in homes)] == []

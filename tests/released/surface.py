@@ -24,7 +24,7 @@ FILE = Path(__file__).with_name("surface.txt")
 
 def manual():
     """The table of the Python API: each row's names, and the attributes that it promises."""
-    table = (ROOT / "docs/compatibility.md").read_text().partition("## Python")[2]
+    table = (ROOT / "docs/python.md").read_text().partition("## Public names")[2]
     rows = re.findall(r"^\| (`.+?) \|(.*)", table.partition("\n## ")[0], re.M)
     return [(re.findall(r"`(\w+)", names), re.findall(r"`\.(\w+)", text)) for names, text in rows]
 

@@ -1,4 +1,4 @@
-"""Mosquittos set up from deploy/mosquitto, the people who log in to them, and a mobile link."""
+"""Mosquittos set up from deploy/mosquitto, clients that log in to them, and a mobile link."""
 
 import json
 import queue
@@ -19,7 +19,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from tests.live.servers import Server, program
-from tests.waiting import wait_for
+from tests.waiting import TIMEOUT_S, wait_for
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parents[2] / "deploy" / "mosquitto"),
@@ -28,17 +28,20 @@ TEMPLATES = jinja2.Environment(
 
 
 def password(user):
+    """Each contains "s3cret", so that a test can search for leaks."""
     return f"s3cret-of-{user}"
 
 
 class Authority:
+    """A private certificate authority, with its files in `folder`."""
+
     def __init__(self, folder):
         folder.mkdir()
         self._folder, self._ca, self.file = folder, trustme.CA(), str(folder / "ca.pem")
         self._ca.cert_pem.write_to_path(self.file)
 
     def issue(self, name, **options):
-        """The `tls` settings of somebody who trusts this authority, and is known to it."""
+        """Issue a certificate, and return `tls` settings that use it and trust this authority."""
         issued, stem = self._ca.issue_cert(name, **options), self._folder / name
         issued.cert_chain_pems[0].write_to_path(f"{stem}.pem")
         issued.private_key_pem.write_to_path(f"{stem}.key")
@@ -46,7 +49,10 @@ class Authority:
 
 
 class Broker(Server):
-    """`role` is `station` or `hub`. People log in with `client_tls`."""
+    """A Mosquitto with the deployed settings for `role`: "station" or "hub".
+
+    Clients connect with the settings in `client_tls`.
+    """
 
     def __init__(self, folder, role, users, client_tls=None, **variables):
         super().__init__(folder)
@@ -82,16 +88,16 @@ class Broker(Server):
 
 
 class Person:
-    """Subscribes to everything, with a session that outlasts an outage."""
+    """A user's MQTT client. It subscribes to everything, with a session that survives an outage."""
 
     def __init__(self, broker, user):
-        self.heard, self._answers = [], queue.Queue()
+        self.received, self._answers = [], queue.Queue()
         client = self._client = Client(CallbackAPIVersion.VERSION2, f"{user}-pc", protocol=MQTTv5)
         client.username_pw_set(user, password(user))
         if tls := broker.client_tls:
             client.tls_set(tls["ca_file"], tls["cert_file"], tls["key_file"])
         client.reconnect_delay_set(1, 1)
-        client.on_message = lambda _, __, message: self.heard.append(message)
+        client.on_message = lambda _, __, message: self.received.append(message)
         client.on_subscribe = lambda *_: self._answers.put("subscribed")
         client.on_publish = lambda _, __, ___, reason, ____: self._answers.put(reason)
         session = Properties(PacketTypes.CONNECT)
@@ -99,7 +105,7 @@ class Person:
         client.connect("127.0.0.1", broker.port, clean_start=False, properties=session)
         client.subscribe("#", 1)
         client.loop_start()
-        self._answers.get(timeout=10)
+        self._answers.get(timeout=TIMEOUT_S)
 
     def __enter__(self):
         return self
@@ -108,29 +114,30 @@ class Person:
         self._client.disconnect()
 
     def publish(self, topic, retain=False, **payload):
-        """Whether the broker allows it."""
+        """Publish, and return whether the broker allowed it."""
         wait_for(self._client.is_connected)
         self._client.publish(f"sodarcal/{topic}", json.dumps(payload), 1, retain)
-        return self._answers.get(timeout=10) != "Not authorized"
+        return self._answers.get(timeout=TIMEOUT_S) != "Not authorized"
 
     def is_disconnected_for(self, topic, payload):
         """Whether the broker closes the connection when it is sent this."""
         closed = threading.Event()
         self._client.on_disconnect = lambda *_: closed.set()
         self._client.publish(f"sodarcal/{topic}", payload)
-        return closed.wait(10)
+        return closed.wait(TIMEOUT_S)
 
     def messages(self, topic):
         wanted = f"sodarcal/{topic}"
-        return [json.loads(one.payload) for one in list(self.heard) if one.topic == wanted]
+        return [json.loads(one.payload) for one in list(self.received) if one.topic == wanted]
 
     def sees_bridge(self, station):
+        """Whether the hub last reported this station as connected."""
         topic = f"sodarcal-bridge/{station}"
-        return [one.payload for one in list(self.heard) if one.topic == topic][-1:] == [b"1"]
+        return [one.payload for one in list(self.received) if one.topic == topic][-1:] == [b"1"]
 
 
 class MobileLink(socketserver.ThreadingTCPServer):
-    """Relays to a port. Without `signal` it holds what it is given, and tells neither end."""
+    """A TCP relay to a port. While `signal` is clear it holds all data, and closes nothing."""
 
     daemon_threads = True
 
@@ -138,7 +145,6 @@ class MobileLink(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), None)
         self.port, self._far_port, self.signal = self.server_address[1], far_port, threading.Event()
         self.signal.set()
-        self.calls = 0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -146,7 +152,6 @@ class MobileLink(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def finish_request(self, near, _):
-        self.calls += 1
         with suppress(OSError), socket.create_connection(("127.0.0.1", self._far_port)) as far:
             while True:
                 for source in select.select([far, near], [], [])[0]:

@@ -1,4 +1,4 @@
-"""Asks InfluxDB what Grafana would ask it for a dashboard. Nothing here draws anything."""
+"""Runs a Grafana dashboard's queries against InfluxDB, as Grafana would, without drawing."""
 
 import json
 import re
@@ -32,7 +32,7 @@ class View:
             self._choose(variable, chosen.get(variable["name"]))
 
     def _choose(self, variable, chosen):
-        rows = self._ask(variable["query"])
+        rows = self._query(variable["query"])
         values = [list(row.values())[1] for row in rows]
         options = self.options[variable["name"]] = [*dict.fromkeys(map(str, values))]
         saved = [one for one in variable.get("current", {}).get("value", []) if one in options]
@@ -42,7 +42,7 @@ class View:
         """The rows of each of its queries. The interval is the least that the panel allows."""
         panel = self.panels[title]
         interval = self._fill(panel.get("interval", "1ms"))
-        return [self._ask(target["query"], __interval=interval) for target in panel["targets"]]
+        return [self._query(target["query"], __interval=interval) for target in panel["targets"]]
 
     def merged(self, title, key):
         """As the transformation `merge` joins a panel's tables, once their times are dropped."""
@@ -53,7 +53,7 @@ class View:
         return table
 
     def regions(self, name):
-        return self._ask(self.marks[name]["target"]["query"])
+        return self._query(self.marks[name]["target"]["query"])
 
     def _fill(self, text, **more):
         def value(match):
@@ -65,7 +65,7 @@ class View:
 
         return re.sub(r"\$(\w+)|\$\{(\w+)(?::(\w+))?\}", value, text)
 
-    def _ask(self, query, **more):
+    def _query(self, query, **more):
         fields = {"db": "sodarcal", "epoch": "ms", "q": self._fill(query, **more)}
         answer = urllib3.request("GET", f"{self._url}/query", fields=fields)
         assert answer.status == 200, (fields["q"], answer.data)

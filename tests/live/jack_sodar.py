@@ -1,6 +1,6 @@
-"""A listening SODAR on a JACK port, with a loopback cable on its fourth channel.
+"""A simulated acoustic SODAR on a JACK port, with a loopback cable on its fourth channel.
 
-Each line on standard input asks for that many cycles to be heard; the wind comes back as JSON.
+Each line on standard input is a number of cycles to measure; the wind is printed as JSON.
 """
 
 import ctypes
@@ -26,11 +26,11 @@ def main(name):
         0,
     )
 
-    def callback(heard, played, count, *_):
+    def callback(recorded, played, count, *_):
         nonlocal frames
         with progress:
-            played[:, :3], played[:, 3] = sodar.transmit(count), heard[:, 3]
-            sodar.receive(heard[:, :3])
+            played[:, :3], played[:, 3] = sodar.transmit(count), recorded[:, 3]
+            sodar.receive(recorded[:, :3])
             frames += count
             progress.notify()
 

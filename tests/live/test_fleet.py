@@ -1,25 +1,60 @@
-"""Stations bridged to a hub over TLS: real brokers from the deployed templates, real services."""
+"""Stations bridged to a hub over TLS, on real brokers set up from the deployed templates.
+
+The services run in threads. Where a message must not arrive, a test waits for a later one that
+takes the same route.
+"""
 
 import json
 import sqlite3
-from contextlib import ExitStack, closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime, timedelta
+from importlib import import_module
+from threading import Event
 
 import pytest
 import tomli_w
 
+from sodarcal.contract.config import parse_config
 from sodarcal.contract.messages import LARGEST_MESSAGE
+from sodarcal.runtime.host import ServiceHost, offline
+from sodarcal.runtime.machine import Machine
+from sodarcal.runtime.mqtt import MqttLink
+from sodarcal.runtime.service import ServiceContext
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.trailer import Trailer
 from tests.live.fleet import Authority, Broker, MobileLink, Person, password
-from tests.live.servers import SODARCAL, running
+from tests.live.servers import Operator
 from tests.waiting import wait_for
 
 NAMES = ("north", "south")
 PERIOD_S = 60
 
 
+@contextmanager
+def service_in_thread(name, config):
+    """Run a service that has no control loop, on the real clock and a real broker."""
+    build, stop = import_module(f"sodarcal_station.{name}.service").build, Event()
+
+    def serve():
+        host, wait_s = ServiceHost(ServiceContext(name, config, Machine()), build), 0
+        link = MqttLink(config.mqtt, config.station.name, host.subscriptions, offline(name))
+        with closing(link), closing(host):
+            while not stop.is_set():
+                wait_s = host.step(link.receive(min(wait_s, 0.1)), link)
+
+    with ThreadPoolExecutor(1) as pool:
+        serving = pool.submit(serve)
+        try:
+            yield
+        finally:
+            stop.set()
+            serving.result()
+
+
 class Fleet:
+    """A hub, to which a test adds stations and users."""
+
     def __init__(self, folder, stack):
         self.folder, self.keep, self._ca = folder, stack.enter_context, Authority(folder / "ca")
         users = [f"station-{name}" for name in NAMES]
@@ -36,17 +71,18 @@ class Fleet:
         return self.keep(Broker(folder, "station", ["station"], station_name=name, mqtt_hub=bridge))
 
     def run(self, name, broker, services, influx_url=None):
+        """Start a station's services, and wait until they are ready."""
         scenario = Scenario(self.folder / name, name, PERIOD_S, seed=NAMES.index(name))
         settings = scenario.settings(("127.0.0.1", broker.port), influx_url)
         settings["mqtt"] |= {"username": "station", "password": password("station")}
         if influx_url:
             settings["influx"] |= {"username": name, "password": password("influx")}
         (scenario.folder / "sodar").mkdir(parents=True)
-        config = scenario.folder / "station.toml"
-        config.write_text(tomli_w.dumps(settings))
+        config = parse_config(tomli_w.dumps(settings), scenario.folder / "station.toml")
         for service in services:
-            log = scenario.folder / f"{service}.log"
-            self.keep(running([*SODARCAL, "run", service, "--config", config], log))
+            self.keep(service_in_thread(service, config))
+        with Operator(broker.port, name, ("station", password("station"))) as operator:
+            operator.wait_until_ready(*services)
         return scenario
 
 
@@ -57,12 +93,13 @@ def fleet(tmp_path):
 
 
 def replies(person, station):
-    """The first answer to each command."""
-    return {reply["id"]: reply for reply in reversed(person.messages(f"{station}/reply"))}
+    """The first reply to each command, apart from the question of `wait_until_ready`."""
+    received = reversed(person.messages(f"{station}/reply"))
+    return {reply["id"]: reply for reply in received if reply["command"] != "outcome"}
 
 
 def probe(operator, station, command_id):
-    """Sends a command and awaits its answer, which anything sent earlier would precede."""
+    """Send a command and wait for its reply, which comes after those to all earlier commands."""
     assert operator.publish(f"{station}/command/stop", id=command_id)
     wait_for(lambda: command_id in replies(operator, station))
     assert replies(operator, station)[command_id]["state"] == "accepted"
@@ -78,7 +115,8 @@ def archived(scenario):
         return speeds(json.loads(body) for (body,) in rows)
 
 
-def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, influxdb):
+def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, influxdb, caplog):
+    caplog.set_level("INFO")
     viewer, operator = fleet.log_in("viewer"), fleet.log_in("operator")
     start = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(minutes=10)
     stations, trailers, on_site = {}, [], {}
@@ -104,9 +142,10 @@ def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, 
     def everywhere(count):
         return all(len(at_hub(name)) == len(in_influxdb(name)) == count for name in NAMES)
 
-    def stranded(name):
-        problems = on_site[name].messages(f"{name}/status/recorder")[-1]["problems"]
-        return len(archived(stations[name])) == 7 and "influx" in problems
+    def is_cut_off(name):
+        statuses = on_site[name].messages(f"{name}/status/recorder")
+        has_failed = any("influx" in status["problems"] for status in statuses)
+        return has_failed and len(archived(stations[name])) == 7
 
     low = f"{min(stations['north'].antenna.heights_m):g}"
     measure(0, 2)
@@ -114,7 +153,7 @@ def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, 
     fleet.hub.stop()
     influxdb.stop()
     measure(2, 4)
-    wait_for(lambda: all(map(stranded, NAMES)))
+    wait_for(lambda: all(map(is_cut_off, NAMES)))
     fleet.hub.start()
     influxdb.start()
     wait_for(lambda: everywhere(7))
@@ -125,29 +164,32 @@ def test_two_stations_keep_their_data_apart_through_an_outage_of_the_hub(fleet, 
 
     assert not viewer.publish("north/command/stop", id="viewer's")
     probe(operator, "north", "operator's")
-    assert list(replies(on_site["north"], "north")) == ["operator's"]
+    assert list(wait_for(lambda: replies(on_site["north"], "north"))) == ["operator's"]
+    assert operator.publish("south/command/park")
+    wait_for(lambda: on_site["south"].messages("south/command/park"))
     assert not on_site["south"].messages("north/command/stop")
 
     def levels(person):
-        return {
-            one.topic.split("/")[2] for one in person.heard if one.topic.startswith("sodarcal/")
-        }
+        topics = [message.topic for message in list(person.received)]
+        return {topic.split("/")[2] for topic in topics if topic.startswith("sodarcal/")}
 
-    assert levels(on_site["north"]) >= {"ack", "live"}
-    wait_for(lambda: "reply" in levels(viewer))  # it may reach the operator first
+    wait_for(lambda: levels(on_site["north"]) >= {"ack", "live"})
+    wait_for(lambda: viewer.messages("south/command/park") and replies(viewer, "north"))
     assert levels(viewer) == {"status", "record", "command", "reply"}
 
-    said = [message.payload for person in (viewer, *on_site.values()) for message in person.heard]
+    sent = [one.payload for person in (viewer, *on_site.values()) for one in person.received]
     files = [path for path in fleet.folder.rglob("*") if path.is_file()]
     leaks = {path.name for path in files if b"s3cret" in path.read_bytes()}
-    assert leaks == {"conf", "station.toml"}
-    assert b"s3cret" not in b"".join(said)
+    assert leaks == {"conf"}
+    assert b"s3cret" not in b"".join(sent)
+    assert "influx" in caplog.text.lower()
+    assert "s3cret" not in caplog.text
 
 
-def test_of_the_live_topics_only_a_procedures_cross_the_link_unasked(fleet):
+def test_only_progress_and_estimates_of_the_live_topics_reach_the_hub_by_default(fleet):
     viewer = fleet.log_in("viewer")
     services = fleet.log_in("station", fleet.broker("north", extra_topics=["live/estimate"]))
-    wait_for(lambda: any(one.payload == b"1" for one in viewer.heard))
+    wait_for(lambda: services.messages("north/hub/link")[-1:] == [1])
     for name in ("tilt", "estimate", "progress"):
         assert services.publish(f"north/live/{name}")
     wait_for(lambda: viewer.messages("north/live/progress"))
@@ -162,18 +204,17 @@ def test_a_command_that_waited_or_was_retained_at_the_hub_does_not_run(fleet):
     broker = fleet.broker("north", port=link.port, keepalive_s=5)
     on_site = fleet.log_in("viewer", broker)
     fleet.run("north", broker, ["conductor"])
-    wait_for(lambda: on_site.messages("north/status/conductor"))
     link.signal.set()
     wait_for(lambda: "retained before" in replies(operator, "north"))
 
     assert operator.publish("north/command/reset", retain=True, id="retained live")
     probe(operator, "north", "connected")
 
-    assert operator.sees_bridge("north")
+    wait_for(lambda: operator.sees_bridge("north"))
     link.signal.clear()
     assert operator.publish("north/command/park", id="held in the link")
-    calls = link.calls
-    wait_for(lambda: link.calls > calls)  # the station has given up, and dials again
+    attempts = broker.bridge_attempts()
+    wait_for(lambda: broker.bridge_attempts() > attempts)  # the station has closed the old one
     wait_for(lambda: not operator.sees_bridge("north"))
     assert operator.publish("north/command/park", id="sent in the outage")
     assert operator.publish("north/command/stop", retain=True, id="retained in the outage")
@@ -181,6 +222,7 @@ def test_a_command_that_waited_or_was_retained_at_the_hub_does_not_run(fleet):
     wait_for(lambda: "retained in the outage" in replies(operator, "north"))
     probe(operator, "north", "reconnected")
 
+    wait_for(lambda: "reconnected" in replies(on_site, "north"))
     answers = replies(on_site, "north")
     retained = {"retained before", "retained live", "retained in the outage"}
     assert answers.keys() == {"connected", "reconnected", *retained}
@@ -226,16 +268,19 @@ def test_events_that_a_killed_broker_held_reach_the_hub_from_the_archive(fleet):
     record("before")
     wait_for(lambda: services.messages("north/hub/received/event"))
     fleet.hub.stop()
-    wait_for(lambda: services.messages("north/hub/link")[-1] == 0)
+    wait_for(lambda: services.messages("north/hub/link")[-1:] == [0])
     record("during")
+    statuses = len(viewer.messages("north/status/recorder"))
     broker.kill()
     fleet.hub.start()
     broker.start()
     on_site = fleet.log_in("viewer", broker)
     wait_for(lambda: "during" in ids(viewer))
+    assert services.publish("north/live/last")
+    wait_for(lambda: on_site.messages("north/live/last"))
     assert ids(on_site) == []
-    wait_for(lambda: len(viewer.messages("north/status/recorder")) > 1)
-    assert viewer.messages("north/status/recorder")[-1]["online"]
+    wait_for(lambda: len(viewer.messages("north/status/recorder")) > statuses)
+    wait_for(lambda: viewer.messages("north/status/recorder")[-1]["online"])
 
 
 UPWARD = {"status/tilt", "result/audit", "reply", "record/event", "live/tilt"}
@@ -258,7 +303,7 @@ def test_the_hubs_rules_separate_viewer_operator_and_each_station(fleet):
     assert operator.publish("south/command/stop")
     wait_for(lambda: south.messages("south/command/stop"))
     readable = ["sodarcal/south/record/event", "sodarcal/south/command/stop"]
-    assert [one.topic for one in south.heard] == readable
+    assert [one.topic for one in south.received] == readable
 
 
 def test_a_stations_rules_separate_viewer_operator_and_services(fleet):

@@ -30,7 +30,7 @@ PANELS = [
 ]
 
 
-def work(station):
+def run_every_procedure(station):
     station.run_periods(3)
     assert station.do("calibrate", cycles=3)["state"] == "done"
     station.run_periods(2)
@@ -42,7 +42,8 @@ def work(station):
     station.run_periods(2)
 
 
-def simulate(folder, influxdb, name, life):
+def simulate(folder, influxdb, name, script):
+    """Run `script` on a virtual station, and wait until InfluxDB has its periods."""
     options = {
         "antenna": VirtualAntenna(heights_m=range(20, 101, 10)),
         "climate": Climate(speed_ms=6),
@@ -50,10 +51,12 @@ def simulate(folder, influxdb, name, life):
     settings = {"influx.url": influxdb.url}
     station = virtual.VirtualStation(folder / name, station=name, settings=settings, **options)
     with closing(station):
-        life(station)
+        script(station)
+        station.run_periods(1)  # its record is sent after all of the script's
         periods = len(station.archived(ProfileRecord))
         stored = f"SELECT file FROM sodar WHERE station = '{name}'"
-        wait_for(lambda: station.run(0.5) or len(influxdb.rows(stored)) > periods)
+        # The clock stands still, so that the data do not depend on how fast InfluxDB is.
+        wait_for(lambda: station.serve("recorder", []) or len(influxdb.rows(stored)) == periods)
     return station
 
 
@@ -62,7 +65,7 @@ def hub(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hub")
     with InfluxDB(folder / "influxdb") as influxdb, pytest.MonkeyPatch.context() as patch:
         patch.setattr(analyzer, "file_certificate", lambda *given: given[-1] / "not-drawn")
-        busy = simulate(folder, influxdb, BUSY, work)
+        busy = simulate(folder, influxdb, BUSY, run_every_procedure)
         start, end = virtual.BEGINNING - timedelta(hours=1), busy.true_time()
         with pytest.MonkeyPatch.context() as earlier:
             earlier.setattr(virtual, "BEGINNING", virtual.BEGINNING - SILENCE)
@@ -144,18 +147,26 @@ def truly_tilted_ms(station):
     return 1000 * (virtual.BEGINNING.timestamp() + seconds[np.abs(angle_deg) > 1.5])
 
 
-def test_no_plot_of_wind_has_a_tilted_or_answered_period(hub):
+def test_no_plot_of_wind_has_a_tilted_or_audited_period(hub):
     view = hub.view("station", height=["20", "50", "100"])
     tilted = set(truly_tilted_ms(hub.busy) // 10_000 * 10_000)
-    answered = {row["time"] // 10_000 * 10_000 for row in view.regions("Audits")}
+    audited = {row["time"] // 10_000 * 10_000 for row in view.regions("Audits")}
     assert len(tilted) > 6
-    assert len(answered) > 3
+    assert len(audited) > 3
     plots = ("Wind speed by time and height", "Wind speed", "Wind direction", "Vertical wind")
     for title in plots:
         (rows,) = view.panel(title)
         drawn = {row["time"] for row in rows if list(row.values())[1] is not None}
         assert len(drawn) >= 6
-        assert not drawn & (tilted | answered), title
+        assert not drawn & (tilted | audited), title
+
+
+def test_an_audits_result_is_stored_and_its_wind_is_flagged(hub):
+    assert hub.influxdb.rows("SELECT slope FROM result")
+    fast = hub.influxdb.rows(
+        "SELECT speed_ms, flags FROM wind WHERE speed_ms > 28 AND height_m = '50'"
+    )
+    assert {row["flags"] for row in fast} == {"transponder"}
 
 
 def test_the_profile_averages_only_real_wind(hub):

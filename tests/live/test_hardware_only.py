@@ -1,15 +1,18 @@
+"""`sodarcal simulate --hardware-only`, as systemd starts it."""
+
 import os
 import socket
 import subprocess
 import sys
 
 from sodarcal.runtime.runner import load_config
+from tests.waiting import TIMEOUT_S
 
 
-def test_hardware_only_tells_systemd_when_services_may_start_and_starts_none(tmp_path):
+def test_hardware_only_notifies_systemd_when_services_may_start_and_starts_none(tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind("")
-        systemd.settimeout(60)
+        systemd.settimeout(TIMEOUT_S)
         options = ["--hardware-only", "--out", str(tmp_path), "--broker-user", "station"]
         with subprocess.Popen(
             [sys.executable, "-m", "sodarcal_station", "simulate", *options],

@@ -1,8 +1,9 @@
-"""Version 1 is a real server. No package holds 2.x or 3, so a stand-in plays their write route."""
+"""Writing to InfluxDB. Version 1 is a real server; 2 and 3 are not in Debian, and are mocked."""
 
 import gzip
 import threading
 import time
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -37,9 +38,13 @@ def test_a_backlog_older_than_the_retention_is_not_tried_line_by_line(influxdb, 
     assert len(posts) < 20
 
 
-def test_an_outage_of_the_database_and_a_restart_of_the_recorder_lose_no_period(tmp_path, influxdb):
-    station = VirtualStation(tmp_path / "station", settings={"influx.url": influxdb.url})
+@pytest.fixture
+def station(tmp_path, influxdb):
+    with closing(VirtualStation(tmp_path / "s", settings={"influx.url": influxdb.url})) as station:
+        yield station
 
+
+def test_an_outage_of_the_database_and_a_restart_of_the_recorder_lose_no_period(station, influxdb):
     def run_until(condition):
         wait_for(lambda: station.run(1) or condition())
 
@@ -57,10 +62,11 @@ def test_an_outage_of_the_database_and_a_restart_of_the_recorder_lose_no_period(
     periods = len(station.archived(ProfileRecord))
     run_until(lambda: len(stored()) >= periods and not station.problems("recorder"))
     assert stored()[periods - 1]["flags"] == "tilted"
-    station.close()
 
 
 class Version2(BaseHTTPRequestHandler):
+    """The ping and write routes of InfluxDB 2 and 3."""
+
     def do_GET(self):
         self.answer(204, {"X-Influxdb-Version": self.server.version})
 
@@ -99,21 +105,21 @@ def test_versions_2_and_3_are_written_through_their_own_route(version_2, version
 
 
 @pytest.mark.parametrize("status", [301, 401, 404, 429, 500, 503])
-def test_a_passing_refusal_keeps_the_data(version_2, status):
+def test_a_temporary_refusal_keeps_the_data(version_2, status):
     version_2.status = lambda _: status
     with pytest.raises(RetryError, match=str(status)):
         version_2.writer.write(["m v=1.0 1"])
 
 
 @pytest.mark.parametrize("status", [400, 413, 422])
-def test_a_lasting_refusal_costs_only_its_line(version_2, status):
+def test_a_permanent_refusal_loses_only_its_line(version_2, status):
     version_2.status = lambda body: status if "bad" in body else 204
     assert list(version_2.writer.write(["m v=1.0 1", "bad", "m v=2.0 2"])) == ["bad"]
 
 
 @pytest.mark.parametrize("version", ["1.8.10", "v2.7.11"])
 @pytest.mark.parametrize("status", [200, 400])
-def test_a_web_page_or_a_refusal_even_of_no_lines_costs_no_line(version_2, version, status):
+def test_a_web_page_or_a_refusal_of_an_empty_write_loses_no_line(version_2, version, status):
     version_2.version, version_2.status = version, lambda _: status
     with pytest.raises(RetryError, match=str(status)):
         version_2.writer.write(["m v=1.0 1", "m v=2.0 2"])

@@ -1,4 +1,4 @@
-"""Certificates and secrets. A stand-in plays InfluxDB, as a proxy that asks for certificates."""
+"""Certificates and secrets. InfluxDB is mocked, as a proxy that asks for certificates."""
 
 import ssl
 import threading
@@ -16,10 +16,10 @@ from sodarcal.errors import InputError
 from sodarcal.runtime.host import CONNECTED
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal_station.recorder.influx import InfluxWriter, RetryError
-from sodarcal_station.simulator.station import free_port
 from tests.live.fleet import Authority, Broker, password
+from tests.live.servers import reserve_port
 from tests.station.virtual import VirtualStation
-from tests.waiting import wait_for
+from tests.waiting import TIMEOUT_S, wait_for
 
 LINES = ["m v=1.0 1"]
 VERSIONS = ["1.8.10", "v2.7.11"]
@@ -58,11 +58,11 @@ def keep():
 
 @pytest.fixture
 def connect(ca, tmp_path, keep):
-    """To the listener that a station's broker has for people in the trailer."""
+    """Connects to a station broker's TLS listener, which is for people in the trailer."""
 
     def connect(mistake=None, station="north", **changes):
         server, tls = certificates(ca, tmp_path, mistake)
-        lan = {"address": "127.0.0.1", "port": free_port(), **server}
+        lan = {"address": "127.0.0.1", "port": reserve_port(), **server}
         keep(Broker(tmp_path / "b", "station", ["station"], station_name="north", mqtt_lan=lan))
         login = {"username": "station", "password": password("station"), "tls": tls, **changes}
         return keep(
@@ -74,15 +74,15 @@ def connect(ca, tmp_path, keep):
 
 def test_messages_cross_tls_with_a_private_ca_and_a_client_certificate(connect):
     link = connect()
-    assert link.receive(10) == [CONNECTED]
+    assert link.receive(TIMEOUT_S) == [CONNECTED]
     link.send(Packet("reply", b"{}"))
-    assert link.receive(10) == [Packet("reply", b"{}")]
+    assert link.receive(TIMEOUT_S) == [Packet("reply", b"{}")]
 
 
 @pytest.mark.parametrize(("mistake", "complaint"), MISTAKES.items())
 def test_a_wrong_certificate_for_the_broker_is_named(connect, caplog, mistake, complaint):
     link = connect(mistake)
-    wait_for(lambda: complaint in caplog.text, 10, lambda: caplog.text)
+    wait_for(lambda: complaint in caplog.text, what=lambda: caplog.text)
     assert link.receive(0) == []
 
 
@@ -98,7 +98,7 @@ def test_a_wrong_certificate_for_the_broker_is_named(connect, caplog, mistake, c
 def test_a_brokers_refusal_is_named_without_the_password(connect, caplog, changes, complaint):
     caplog.set_level("DEBUG")
     connect(**changes).send(Packet("reply", b"{}"))
-    wait_for(lambda: complaint in caplog.text, 10, lambda: caplog.text)
+    wait_for(lambda: complaint in caplog.text, what=lambda: caplog.text)
     assert "s3cret" not in caplog.text
 
 
@@ -109,15 +109,15 @@ def test_an_unusable_file_is_named_and_the_data_wait(ca, tmp_path, key, content)
         (tmp_path / "bad.pem").write_text(content)
     tls = certificates(ca, tmp_path)[1].model_copy(update={key: tmp_path / "bad.pem"})
     with pytest.raises(InputError, match=r"bad\.pem"):
-        MqttLink(config.MqttConfig(port=free_port(), tls=tls), "north", [])
+        MqttLink(config.MqttConfig(port=reserve_port(), tls=tls), "north", [])
     with pytest.raises(RetryError, match=r"bad\.pem"):
-        InfluxWriter(config.InfluxConfig(url=f"https://127.0.0.1:{free_port()}", tls=tls)).write(
+        InfluxWriter(config.InfluxConfig(url=f"https://127.0.0.1:{reserve_port()}", tls=tls)).write(
             LINES
         )
 
 
 class Influx(BaseHTTPRequestHandler):
-    """Quotes the credentials in every refusal."""
+    """A mock InfluxDB that quotes the credentials in every refusal."""
 
     def do_GET(self):
         self.answer(self.server.ping_status)
@@ -175,7 +175,7 @@ def test_a_wrong_certificate_for_influxdb_is_named(influx, mistake, complaint):
     assert server.writes == 0
 
 
-def test_a_proxy_that_comes_to_answer_400_to_everything_costs_no_line(influx):
+def test_a_proxy_that_starts_to_answer_400_to_everything_loses_no_line(influx):
     server, writer = influx()
     writer.write(LINES)
     server.ping_status = server.status = 400
@@ -194,12 +194,16 @@ def test_credentials_that_influxdb_quotes_are_blanked(influx, version):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_retry_after_is_passed_on_in_seconds_up_to_an_hour(influx, version):
     server, writer = influx(version)
-    server.status, date = 429, format_datetime(datetime.now(UTC) + timedelta(minutes=10), True)
-    for header, seconds in {"120": 120, date: 600, "99999999": 3600, "soon": 0, "-5": 0}.items():
-        server.retry_after = header
+
+    def delay_s(header):
+        server.status, server.retry_after = 429, header
         with pytest.raises(RetryError) as raised:
             writer.write(LINES)
-        assert raised.value.after_s == pytest.approx(seconds, rel=0.05)
+        return raised.value.after_s
+
+    assert [delay_s(header) for header in ("120", "99999999", "soon", "-5")] == [120, 3600, 0, 0]
+    due = datetime.now(UTC).replace(microsecond=0) + timedelta(minutes=10)
+    assert 600 >= delay_s(format_datetime(due, True)) >= (due - datetime.now(UTC)).total_seconds()
 
 
 @pytest.mark.parametrize(

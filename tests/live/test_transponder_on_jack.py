@@ -4,14 +4,14 @@ import json
 import subprocess
 import sys
 from contextlib import ExitStack
+from select import select
 from uuid import uuid4
 
-import numpy as np
 import pytest
 
 from tests.live import jack_sodar
 from tests.live.servers import SODARCAL, Operator, program, running
-from tests.waiting import wait_for
+from tests.waiting import TIMEOUT_S, wait_for
 
 SETTINGS = """
 [station]
@@ -36,7 +36,10 @@ SHEAR = [[0, 0, -8, 0.3], [100, 20, -8, 0.3]]
 """So steep that the card's delay, if it were not measured, would cost more than 1 m/s."""
 
 
-def test_a_sodar_in_another_process_hears_the_wind_that_is_played(tmp_path, mosquitto, monkeypatch):
+@pytest.mark.processes
+def test_a_sodar_in_another_process_measures_the_wind_that_is_played(
+    tmp_path, mosquitto, monkeypatch
+):
     server, device = (f"{kind}{uuid4().hex[:8]}" for kind in ("server", "sodar"))
     for variable, value in {
         "DEFAULT_SERVER": server,
@@ -61,6 +64,7 @@ def test_a_sodar_in_another_process_hears_the_wind_that_is_played(tmp_path, mosq
     }
 
     def playing():
+        """Renew the order's lease, and return the transponder's state."""
         operator.publish("control/transponder", order)
         return operator.newest("live/transponder")
 
@@ -68,12 +72,14 @@ def test_a_sodar_in_another_process_hears_the_wind_that_is_played(tmp_path, mosq
         jackd = [program("jackd", "jackd2"), "-n", server, *driver.split()]
         stack.enter_context(running(jackd, tmp_path / "jack.log"))
         subprocess.run(
-            ["jack_wait", "-n", f"wait{device}", "-w", "-t", "20"], check=True, capture_output=True
+            ["jack_wait", "-n", f"wait{device}", "-w", "-t", str(TIMEOUT_S)],
+            check=True,
+            capture_output=True,
         )
         operator = stack.enter_context(Operator(mosquitto.port, "t1"))
         service = [*SODARCAL, "run", "transponder", "--config", tmp_path / "station.toml"]
         transponder = stack.enter_context(running(service, tmp_path / "transponder.log"))
-        operator.await_online("transponder")
+        operator.wait_until_ready("transponder")
 
         wait_for(lambda: "no sound card is named" in str(playing().get("waiting_for")))
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -84,14 +90,21 @@ def test_a_sodar_in_another_process_hears_the_wind_that_is_played(tmp_path, mosq
         stack.callback(transponder.terminate)
         assert sodar.stdout.readline() == "ready\n"
 
-        for _ in range(5):  # a busy machine may spoil a period, and the service must then say so
-            since = wait_for(lambda: playing()["clean_since"], 60, playing)
+        def measures_the_wind():
+            clean_since = wait_for(lambda: playing()["clean_since"], what=playing)
             print(2, file=sodar.stdin, flush=True)
-            u_ms, v_ms, w_ms = np.array(json.loads(sodar.stdout.readline()))
-            if playing()["clean_since"] == since:
-                break
-        assert u_ms == pytest.approx(0.2 * np.array(jack_sodar.HEIGHTS_M), abs=0.3)
-        assert v_ms == pytest.approx([-8] * 5, abs=0.15)
-        assert w_ms == pytest.approx([0.3] * 5, abs=0.03)
+            wait_for(lambda: playing() and select([sodar.stdout], [], [], 0)[0])
+            u_ms, v_ms, w_ms = wind = json.loads(sodar.stdout.readline())
+            is_right = (
+                u_ms == pytest.approx([0.2 * z for z in jack_sodar.HEIGHTS_M], abs=0.3)
+                and v_ms == pytest.approx([-8] * 5, abs=0.15)
+                and w_ms == pytest.approx([0.3] * 5, abs=0.03)
+            )
+            # A busy machine may spoil a period, but the service must then report that.
+            wait_for(lambda: is_right or playing()["clean_since"] != clean_since, what=lambda: wind)
+            return is_right
+
+        wait_for(measures_the_wind, what=playing)
+        wait_for(lambda: playing() and operator.newest("record/echo").get("delay_s"))
         assert operator.newest("record/echo")["delay_s"] > 0
-        assert operator.newest("status/transponder")["healthy"]
+        wait_for(lambda: operator.newest("status/transponder")["healthy"])

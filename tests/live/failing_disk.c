@@ -1,5 +1,6 @@
-/* Preloaded into a service, this makes the files under $DISK_FOLDER slow, full or read-only.
-   The target of the link $DISK_FAULT says which: "slow", "full", "read-only" or anything else. */
+/* Preloaded into a service, this makes the files under $DISK_FOLDER fail. The target of the link
+   $DISK_FAULT says how: "slow", "hung", "full" or "read-only". With no link they do not fail.
+   A hung flush makes the folder $DISK_HUNG, and lasts until the link changes. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -8,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))
@@ -38,13 +40,22 @@ static int refuses(char fault) {
 
 static int is_read_only(const char *path) { return fault_at(path) == 'r' && refuses('r'); }
 
-int fsync(int file) { return fault_of(file) == 's' ? (int)sleep(FLUSH_S) : 0; }
+static void delay(int file) {
+    if (fault_of(file) == 's') sleep(FLUSH_S);
+    while (fault_of(file) == 'h') usleep(20000);
+}
+
+int fsync(int file) {
+    if (fault_of(file) == 'h') mkdir(getenv("DISK_HUNG"), 0700);
+    delay(file);
+    return 0;
+}
+
 int fdatasync(int file) { return fsync(file); }
 
 ssize_t write(int file, const void *data, size_t size) {
-    char fault = fault_of(file);
-    if (fault == 's' && file == STDERR_FILENO) sleep(FLUSH_S);
-    return refuses(fault) ? -1 : REAL(write)(file, data, size);
+    if (file == STDERR_FILENO) delay(file);
+    return refuses(fault_of(file)) ? -1 : REAL(write)(file, data, size);
 }
 
 ssize_t pwrite64(int file, const void *data, size_t size, off64_t at) {

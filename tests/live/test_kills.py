@@ -1,111 +1,119 @@
-"""Real processes are killed and suspended, and the simulator's supervisor starts them again."""
+"""Real processes are killed or suspended, and the simulator's supervisor starts them again."""
 
 import os
 import re
 import signal
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
+import pytest
+
 from sodarcal.contract.topics import SERVICES
-from sodarcal_station.simulator import platform
-from sodarcal_station.simulator.pins import open_levels
+from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
+from sodarcal_station.simulator.scenario import Scenario
+from sodarcal_station.simulator.station import simulated_station
+from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
 from tests.live.servers import SODARCAL, Operator, running
-from tests.waiting import wait_for
+from tests.waiting import TIMEOUT_S, wait_for
+
+pytestmark = pytest.mark.processes
 
 SLOW_PERIOD_S = 160
 """With it the platform moves at a real 1°/s, so that no machine is too busy to catch a move."""
 
 
-@contextmanager
-def station(folder, mosquitto, period_s, *options):
-    broker = f"127.0.0.1:{mosquitto.port}"
-    command = [*SODARCAL, "simulate", "--out", folder, "--period", str(period_s), *options]
-    with (
-        Operator(mosquitto.port, "trailer-1") as operator,
-        running([*command, "--broker", broker], folder.with_suffix(".log")),
-    ):
-        operator.await_online(*SERVICES)
-        yield operator
-
-
-def kill(operator, service):
-    """Returns once another process has taken its place."""
-    pid = operator.newest(f"status/{service}")["pid"]
-    os.kill(pid, signal.SIGKILL)
-    wait_for(lambda: operator.newest(f"status/{service}")["pid"] != pid, 60)
-
-
-def motor_is_on(folder):
-    levels = open_levels(folder / "devices" / "pins")
-    return any(levels[pin] for pin in (platform.ENABLE, platform.RAISE, platform.LOWER))
-
-
 def written_starts(folder):
-    text = "".join(file.read_text() for file in (folder / "sodar").iterdir())
+    """The start of each period in the simulated SODAR's files, as InfluxDB gives it."""
+    text = "".join(file.read_text() for file in sorted((folder / "sodar").iterdir()))
     stamps = re.findall(r"^SIMULATED (\S+ \S+) TO", text, re.MULTILINE)
     return [f"{datetime.strptime(f'{s}Z', '%m/%d/%Y %H:%M:%S%z'):%FT%TZ}" for s in stamps]
 
 
-def test_a_calibration_outlives_the_death_of_every_process(tmp_path, mosquitto, influxdb):
+def test_a_calibration_survives_the_death_of_every_server_and_service(
+    tmp_path, mosquitto, influxdb
+):
     folder = tmp_path / "sim"
-    with station(folder, mosquitto, 2, "--influx", influxdb.url) as operator:
-        operator.command("calibrate", id="job", angles_deg=[-20, 20], cycles=7)
-        wait_for(lambda: operator.newest("live/progress").get("step"), 60)
-        for service in SERVICES:
-            kill(operator, service)
+    command = [*SODARCAL, "simulate", "--out", folder, "--period", "2", "--station", "t1"]
+    command += ["--broker", f"127.0.0.1:{mosquitto.port}", "--influx", influxdb.url]
+    command += ["--true-zenith", "18.9"]
+    with (
+        Operator(mosquitto.port, "t1", mqtt_5=True) as operator,
+        running(command, tmp_path / "simulate.log") as simulator,
+    ):
+        operator.wait_until_ready(*SERVICES)
+        operator.command("move", "--retain", id="retained", angle_deg=20)
+        assert "retained" in operator.outcome("retained")["reason"]
+
+        pids = [operator.pid(name) for name in SERVICES]
+        os.kill(operator.pid("analyzer"), signal.SIGSTOP)  # so that the run cannot end too soon
+        operator.command("calibrate", id="job", angles_deg=[-20, 20], cycles=2)
+        wait_for(lambda: operator.newest("live/progress").get("step"), what=operator.last_events)
         influxdb.stop()
         mosquitto.stop()
         periods = len(written_starts(folder))
         wait_for(lambda: len(written_starts(folder)) > periods)
-        assert [reply["state"] for reply in operator.messages("reply")][-1] == "accepted"
         mosquitto.start()
         influxdb.start()
+        operator.wait_until_ready("conductor")  # it has reconnected by itself
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        operator.wait_until_ready(*SERVICES, old_pids=pids)
 
-        outcome = operator.outcome("job", 150)
+        outcome = operator.outcome("job")
         assert outcome["state"] == "done", outcome
-        assert operator.newest("live/progress")["step"] == 14
-        assert abs(operator.newest("live/truth")["angle_deg"]) < 0.5
-        assert not motor_is_on(folder)
+        assert operator.newest("live/progress")["step"] == 4
+        result = wait_for(lambda: operator.newest("result/calibration"))
+        assert "imulated" in Path(result["certificate"]).read_text()
+        wait_for(lambda: abs(operator.newest("live/truth")["angle_deg"]) < 0.5)
+        wait_for(lambda: not operator.newest("live/truth")["motor_on"])
+        assert operator.newest("live/truth")["true_zenith_deg"] == 18.9
 
+        (stored,) = wait_for(lambda: influxdb.rows("SELECT * FROM result"))
+        assert (stored["zenith_deg"], stored["station"]) == (result["zenith_deg"], "t1")
         written = written_starts(folder)
-        query = "SELECT flags FROM wind WHERE height_m = '50'"
-        wait_for(
-            lambda: [row["time"] for row in influxdb.rows(query)][: len(written)] == written, 90
-        )
-        assert sum("tilted" in (row["flags"] or "") for row in influxdb.rows(query)) >= 14
-        (stored,) = wait_for(lambda: influxdb.rows("SELECT zenith_deg FROM result"))
-        assert stored["zenith_deg"] == operator.newest("result/calibration")["zenith_deg"]
+        query = "SELECT flags FROM wind WHERE station = 't1' AND height_m = '50'"
+        wait_for(lambda: [row["time"] for row in influxdb.rows(query)][: len(written)] == written)
+        flags = [row["flags"] or "" for row in influxdb.rows(query)]
+        assert flags.count("tilted") >= result["periods_used"] >= 2
+        assert flags[0] == ""
+        wait_for(lambda: influxdb.rows("SELECT temperature_c FROM weather"))
+
+        pids = [operator.pid(name) for name in SERVICES]
+        simulator.send_signal(signal.SIGINT)
+        assert simulator.wait(TIMEOUT_S) == 0
+        assert not any(Path(f"/proc/{pid}").exists() for pid in pids)
+        wait_for(lambda: not any(operator.newest(f"status/{name}")["online"] for name in SERVICES))
+
+    traffic = Traffic()
+    for message in {(one.topic, one.payload, one.retain, one.qos) for one in operator.received}:
+        traffic.hear(*message)
+    assert traffic.faults == {"command.move: retain is True"}  # which this test sent
+    assert traffic.unseen <= BEYOND_A_CALIBRATION
 
 
-def interrupt_a_move(folder, mosquitto, how):
-    with station(folder, mosquitto, SLOW_PERIOD_S) as operator:
-        wait_for(lambda: operator.newest("live/tilt").get("unsafe", "unheard") is None)
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "hung"])
+def test_the_motor_stops_and_stays_stopped_if_tilt_fails_in_mid_move(tmp_path, mosquitto, how):
+    """A hung service is killed by its watchdog."""
+    scenario, services = Scenario(tmp_path, "t1", SLOW_PERIOD_S), ("sodar", "tilt", "conductor")
+    with (
+        Operator(mosquitto.port, "t1") as operator,
+        simulated_station(scenario, services, ("127.0.0.1", mosquitto.port)) as station,
+    ):
+        platform = station.trailer.platform
+        operator.wait_until_ready(*services)
         operator.command("move", id="move", angle_deg=35)
-        wait_for(lambda: operator.newest("live/truth")["angle_deg"] > 2)
-        assert motor_is_on(folder)
-        pid = operator.newest("status/tilt")["pid"]
+        wait_for(lambda: platform.angle_deg > 1.5, what=operator.last_events)
+        assert platform.motor_on
+        pid = operator.pid("tilt")
         os.kill(pid, how)
-        wait_for(lambda: not motor_is_on(folder))
+        assert wait_for(station.services.restart_dead) == ["tilt"]
         assert not Path(f"/proc/{pid}").exists()
+        assert not any(platform.levels[pin] for pin in (ENABLE, RAISE, LOWER))
+        stopped_deg = platform.angle_deg
 
-        def rests_until(condition):
-            def check():
-                assert not motor_is_on(folder)
-                return condition()
-
-            wait_for(check, 60)
-
-        rests_until(lambda: "left-tilted" in operator.newest("status/tilt")["problems"])
+        wait_for(lambda: any(not status["online"] for status in operator.messages("status/tilt")))
         assert operator.outcome("move")["state"] == "failed"
-        heard = len(operator.messages("live/tilt"))
-        rests_until(lambda: len(operator.messages("live/tilt")) > heard + 3)
-        assert operator.newest("live/truth")["angle_deg"] < 25
-
-
-def test_the_motor_stops_and_stays_stopped_when_tilt_is_killed_in_mid_move(tmp_path, mosquitto):
-    interrupt_a_move(tmp_path / "sim", mosquitto, signal.SIGKILL)
-
-
-def test_the_watchdog_ends_a_tilt_service_that_hangs_in_mid_move(tmp_path, mosquitto):
-    interrupt_a_move(tmp_path / "sim", mosquitto, signal.SIGSTOP)
+        wait_for(lambda: "left-tilted" in operator.newest("status/tilt")["problems"])
+        operator.wait_until_ready(*services, old_pids=[pid])
+        assert not platform.motor_on
+        assert platform.angle_deg == pytest.approx(stopped_deg, abs=0.3)  # it coasts a little

@@ -85,7 +85,7 @@ def test_a_damaged_record_costs_that_record_only(good, bad, message):
     assert str(problem).startswith(f"wind.dat, {message}")
 
 
-def test_a_power_cut_anywhere_in_a_record_spares_the_next():
+def test_a_power_cut_anywhere_in_a_record_leaves_the_next_intact():
     for cut in range(len("SITE "), len(record(1))):
         found = parse(record(0) + record(1)[:cut] + record(2), "f")
         assert (indices(found.profiles), found.profiles.instrument) == ([0, 2], "SITE"), cut
@@ -98,7 +98,7 @@ def test_a_file_that_ends_within_its_last_number_loses_that_record():
 
 
 @pytest.mark.parametrize("count", [3, 5])
-def test_a_count_that_is_always_wrong_is_overruled_with_a_note(count):
+def test_a_header_count_that_is_always_wrong_is_ignored_with_a_note(count):
     found = parse(records(3, count=count), "f", timezone="UTC")
     assert found.profiles.flags.shape == (3, 4)
     assert not found.problems

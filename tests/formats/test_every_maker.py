@@ -112,7 +112,7 @@ def test_any_mutation_gives_data_or_a_clear_error(maker, edits, growing):
 
 @settings(max_examples=150)
 @given(at=st.integers(0, 5000), junk=st.sampled_from(["", "x", " ", "\n", "?!"]))
-def test_one_spoiled_character_never_loses_a_record_in_silence(maker, at, junk):
+def test_one_bad_character_never_drops_a_record_unreported(maker, at, junk):
     record = maker.record(1)
     at %= len(record) - 1
     text = maker.file(1) + record[:at] + junk + record[at + 1 :] + maker.record(2)

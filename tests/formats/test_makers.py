@@ -147,7 +147,7 @@ def test_a_metek_zone_is_obeyed_and_an_unknown_one_is_not_guessed():
     assert told.profiles.end[0] == np.datetime64("2026-03-14T08")
 
 
-def test_a_metek_record_that_lost_its_codes_is_not_passed_as_sound():
+def test_a_metek_record_that_lost_its_codes_is_rejected():
     text = MAKERS["metek"].file(2)
     for cut in (text.rindex("ER3"), text.rindex("ER3") + 9):
         found = parse(text[:cut], "f")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sodarcal.formats.asc.numbers import parse_rows
+from sodarcal.formats.asc.rows import parse_rows
 
 rows = st.lists(st.tuples(st.integers(-999, 9999), st.floats(-99, 999)), min_size=1, max_size=5)
 

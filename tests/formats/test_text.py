@@ -62,7 +62,7 @@ def test_reading_text_does_not_import_numpy():
         "Høvsøre ".encode() + "Süd".encode("cp1252"),
     ],
 )
-def test_settings_in_a_code_page_that_cannot_be_told_are_refused(tmp_path, name):
+def test_settings_in_an_unknown_code_page_are_refused(tmp_path, name):
     (tmp_path / "f").write_bytes(b"[station]\nsite = '" + name + b"'\n")
     with pytest.raises(InputError, match=r"line 2: .* save the file as UTF-8"):
         read_text(tmp_path / "f", names_count=True)

@@ -1,7 +1,7 @@
-"""Users' files in, `Profiles` and `Stand`s out.
+"""Readers and writers of users' files: SODAR data, mast data, logs, certificates and exports.
 
-The names here load on first use, so that a service which needs only `formats.text` does not pay
-for numpy.
+The names here are imported on first use, so that a service that needs only `formats.text` does
+not load numpy.
 """
 
 from importlib import import_module
@@ -27,7 +27,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        for home in ("text", "reader", "sodar", "files", "tilt_log"):
-            if hasattr(module := import_module(f"{__name__}.{home}"), name):
+        for submodule in ("text", "reader", "sodar", "files", "tilt_log"):
+            if hasattr(module := import_module(f"{__name__}.{submodule}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The tables of the acoustic model: positions, an element's pattern, a near field, obstacles."""
+"""Reads the acoustic model's tables: positions, element pattern, near field and obstacles."""
 
 from pathlib import Path
 
@@ -14,19 +14,19 @@ from sodarcal.physics.radiator import Floats, Phasors
 MAX_LIST_BYTES = MIB
 MAX_PLANE_BYTES = 16 * MIB
 MAX_OBSTACLES = 720
-"""Two to each degree of the horizon."""
+"""Two for each degree of the horizon."""
 MAX_LEVEL_DB = 300.0
 ON_AXIS_DEG = 10.0
-"""An element's pattern needs a level this close to its axis, for the rest to be relative to."""
+"""An element's pattern needs a level this close to its axis, as the reference for the others."""
 
 
 def read_positions(path: str | Path) -> Floats:
-    """`x_m,y_m`: the centre of each element."""
+    """Read the centre of each element from the columns `x_m,y_m`."""
     return _positions(read_table(path, ("x_m", "y_m"), max_bytes=MAX_LIST_BYTES))
 
 
 def read_element_pattern(path: str | Path) -> ElementPattern:
-    """`angle_deg,level_db`, with 0° on the axis. 350° is -10°, and the rear half is left out."""
+    """Read `angle_deg,level_db`, with 0° on the axis. 350° is -10°; the rear half is ignored."""
     table = read_table(path, ("angle_deg", "level_db"), max_bytes=MAX_LIST_BYTES)
     angles_deg = (_column(table, "angle_deg", 360) + 180) % 360 - 180
     levels_db, front = _column(table, "level_db", MAX_LEVEL_DB), np.abs(angles_deg) <= 90
@@ -40,7 +40,7 @@ def read_element_pattern(path: str | Path) -> ElementPattern:
 
 
 def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
-    """Positions and pressures, from `x_m,y_m` with `level_db,phase_deg` or with `real,imag`."""
+    """Read positions and pressures from `x_m,y_m` with `level_db,phase_deg` or `real,imag`."""
     polar, parts = ("level_db", "phase_deg"), ("real", "imag")
     table = read_table(path, ("x_m", "y_m"), optional=(*polar, *parts), max_bytes=MAX_PLANE_BYTES)
     present = set(table.rows[0].cells)
@@ -50,13 +50,13 @@ def read_near_field(path: str | Path) -> tuple[Floats, Phasors]:
     elif present.issuperset(parts):
         pressures = _column(table, "real", 1e15) + 1j * _column(table, "imag", 1e15)
     else:
-        lacking = min(set(polar if present.isdisjoint(parts) else parts) - present)
-        raise InputError(f"{path}: no column {lacking}; expected level_db,phase_deg or real,imag")
+        absent = min(set(polar if present.isdisjoint(parts) else parts) - present)
+        raise InputError(f"{path}: no column {absent}; expected level_db,phase_deg or real,imag")
     return _positions(table), pressures.astype(complex)
 
 
 def read_obstacles(path: str | Path) -> list[Obstacle]:
-    """`bearing_deg,distance_m,height_m`; `name` and `width_deg` may be left out, or blank."""
+    """Read `bearing_deg,distance_m,height_m`, with the optional `name` and `width_deg`."""
     needed = ("bearing_deg", "distance_m", "height_m")
     table = read_table(path, needed, optional=("name", "width_deg"), max_bytes=MAX_LIST_BYTES)
     if len(table.rows) > MAX_OBSTACLES:
@@ -78,4 +78,4 @@ def _positions(table: Table) -> Floats:
 
 
 def _column(table: Table, column: str, within: float) -> Floats:
-    return np.array(table.numbers(column, within))
+    return np.array([table.number(row, column, within) for row in table.rows])

@@ -1,4 +1,4 @@
-"""Reads the `certificate.json` of a tilt calibration or an audit (docs/certificate.md)."""
+"""Reads the `certificate.json` of a tilt calibration or an audit (docs/certificates.md)."""
 
 import json
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ SoundSpeed = Annotated[float, Field(strict=True, gt=250, lt=400)]
 
 @dataclass(frozen=True)
 class _Document:
+    """Parsed JSON, whose values are validated as they are fetched."""
+
     source: str
     content: object
 
@@ -50,7 +52,7 @@ class _Document:
 
 
 def read_certificate(path: str | Path) -> Certificate:
-    """From the file, or from the folder that holds it."""
+    """Read a certificate from its file, or from the folder that holds it."""
     path = Path(path, "certificate.json") if Path(path).is_dir() else Path(path)
     try:
         content = json.loads(read_text(path, max_bytes=MAX_BYTES))
@@ -68,7 +70,7 @@ def read_certificate(path: str | Path) -> Certificate:
     return _audit(document) if schema == "sodarcal.audit" else _calibration(document)
 
 
-def _head(document: _Document) -> dict[str, Any]:
+def _common_fields(document: _Document) -> dict[str, Any]:
     instrument = document.get("instrument", str)
     name_in_files = document.get("name_in_files", str | None)
     return {
@@ -84,7 +86,7 @@ def _calibration(document: _Document) -> CalibrationCertificate:
     used = (row for row in document.rows("periods") if row.get("reason", str | None) is None)
     checks = document.get("result.checks", dict[str, dict[str, Any]] | None) or {}
     return CalibrationCertificate(
-        **_head(document),
+        **_common_fields(document),
         speed_factor=document.factor("result.speed_factor"),
         reported_zenith_deg=document.get("result.reported_zenith_deg", Zenith),
         meets_target=document.get("result.meets_target", bool),
@@ -101,7 +103,7 @@ def _audit(document: _Document) -> AuditCertificate:
         if beam.get("name", str) == "W" and beam.get("slope", Any) is not None
     ]
     return AuditCertificate(
-        **_head(document),
+        **_common_fields(document),
         verdict=document.get("result.verdict", Literal["pass", "cannot tell", "fail"]),
         slope=document.factor("result.slope"),
         vertical_slope=vertical[0] if vertical else None,

@@ -13,15 +13,16 @@ from sodarcal.formats.text import read_text
 MAX_FILES = 200_000
 """Nearly four years with a file for every ten minutes."""
 UNFINISHED = (".tmp", ".part", ".filepart", "~")
-"""What programs call a file until they have copied all of it."""
+"""Suffixes of files that are still being copied."""
 
 
 def is_data(path: Path) -> bool:
+    """Whether a file may hold data: it is neither hidden nor still being copied."""
     return not path.name.startswith(".") and not path.name.endswith(UNFINISHED)
 
 
 def find_files(paths: Iterable[str | Path]) -> dict[Path, bool]:
-    """Each file once, with whether it was named, rather than found in a folder."""
+    """Expand folders. Maps each file to whether it was named, rather than found in a folder."""
     files: dict[Path, bool] = {}
     for path in map(Path, paths):
         if not path.is_dir():
@@ -45,36 +46,33 @@ def read_profiles(
     progress: Callable[[float], None] = lambda _: None,
     **given: Unpack[ReadOptions],
 ) -> ReadResult:
-    """All of the files' good records, merged. Raises `InputError` if there is none.
+    """Read and merge the good records of all files. Raises `InputError` if there is none.
 
-    A named file of another kind is an error. In a folder it is only noted, like an empty file,
-    which a SODAR opens early each day. `progress` is told the share that has been read.
+    A named file of another kind is an error. In a folder it gives only a note, as does an empty
+    file, which a SODAR creates early each day. `progress` is called with the share read so far.
     """
     files = find_files([paths] if isinstance(paths, str | Path) else paths)
-    readings: list[ReadResult] = []
+    results: list[ReadResult] = []
 
-    def tell(share_of_file: float) -> None:
-        progress((len(readings) + share_of_file) / len(files))
+    def report(share_of_file: float) -> None:
+        progress((len(results) + share_of_file) / len(files))
 
     for path, named in files.items():
         try:
-            readings.append(_read(path, tell, given))
+            text = read_text(path)
+            if text and not text.isspace():
+                results.append(parse(text, str(path), progress=report, **given))
+            else:
+                results.append(ReadResult(notes=[f"{path} is empty."]))
         except InputError as error:
             if named:
                 raise
-            readings.append(ReadResult(notes=[f"Passed over: {error}"]))
-        tell(0)
-    whole = join([reading.profiles for reading in readings], "The files")
-    problems = [problem for reading in readings for problem in reading.problems]
-    notes = list(dict.fromkeys(note for reading in [*readings, whole] for note in reading.notes))
-    if not len(whole.profiles):
+            results.append(ReadResult(notes=[f"Passed over: {error}"]))
+        report(0)
+    joined = join([result.profiles for result in results], "The files")
+    problems = [problem for result in results for problem in result.problems]
+    notes = list(dict.fromkeys(note for result in [*results, joined] for note in result.notes))
+    if not len(joined.profiles):
         causes = [str(problem) for problem in problems[:3]] or notes[:3]
         raise InputError(f"no good SODAR record: {'; '.join(causes) or 'there is none to read'}")
-    return replace(whole, problems=problems, notes=notes)
-
-
-def _read(path: Path, progress: Callable[[float], None], given: ReadOptions) -> ReadResult:
-    text = read_text(path)
-    if not text or text.isspace():
-        return ReadResult(notes=[f"{path} is empty."])
-    return parse(text, str(path), progress=progress, **given)
+    return replace(joined, problems=problems, notes=notes)

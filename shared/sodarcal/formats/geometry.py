@@ -1,4 +1,4 @@
-"""Gives every format the antenna's axes and the beams' angles, as far as they are known."""
+"""Adds the beams' angles and the wind in the antenna's axes to what a reader gives."""
 
 from dataclasses import replace
 
@@ -8,12 +8,12 @@ from sodarcal.formats.reader import ReadResult
 
 
 def with_geometry(
-    reading: ReadResult, zenith_deg: float | None, azimuth_deg: float | None
+    result: ReadResult, zenith_deg: float | None, azimuth_deg: float | None
 ) -> ReadResult:
-    """The user's angles replace the file's. U and V are worked out where the file has none."""
-    profiles, notes = reading.profiles, list(reading.notes)
+    """Replace the file's angles with the user's, and compute U and V if the file has none."""
+    profiles, notes = result.profiles, list(result.notes)
     if not len(profiles):
-        return reading
+        return result
     by_gate, by_period = dict(profiles.by_gate), dict(profiles.by_period)
     given = {"zenith_u_deg": zenith_deg, "zenith_v_deg": zenith_deg, "azimuth_deg": azimuth_deg}
     if "u_ms" in by_gate and azimuth_deg is not None:
@@ -32,9 +32,9 @@ def with_geometry(
                 "The files do not say how the antenna is turned, so u_ms is toward the east and "
                 "v_ms toward the north; --azimuth turns them."
             )
-        turned_deg = by_period.get("azimuth_deg", np.zeros(len(profiles)))[:, None]
-        bearing = np.radians(by_gate["direction_deg"] - turned_deg)
+        axis_deg = by_period.get("azimuth_deg", np.zeros(len(profiles)))[:, None]
+        bearing = np.radians(by_gate["direction_deg"] - axis_deg)
         by_gate["u_ms"] = np.round(-by_gate["speed_ms"] * np.sin(bearing), 3)
         by_gate["v_ms"] = np.round(-by_gate["speed_ms"] * np.cos(bearing), 3)
     profiles = replace(profiles, by_gate=by_gate, by_period=by_period)
-    return replace(reading, profiles=profiles, notes=notes)
+    return replace(result, profiles=profiles, notes=notes)

@@ -1,27 +1,29 @@
-"""From a maker's cells, units and axes to our numbers and names."""
+"""Converts the makers' numbers, units, names and wind components to ours."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from sodarcal.formats.records import DamagedRecordError
+from sodarcal.formats.reader import RecordError
+from sodarcal.formats.records import Lines
 from sodarcal.profiles import Floats
 
 Values = TypeVar("Values", float, Floats)
 DECIMALS = 3
-"""Of a wind that we work out: ten times finer than any maker's."""
-LARGEST = 1e38
+"""Decimals of a wind that we compute: ten times finer than any maker's."""
+MAX_VALUE = 1e38
 """Instruments compute in single precision, so anything larger is damage."""
 
 
 @dataclass(frozen=True)
 class Unit:
+    """A maker's unit: the suffix of our name for the quantity, and the conversion to it."""
+
     suffix: str
-    """What our names end in."""
     factor: float = 1.0
     zero: float = 0.0
 
@@ -59,33 +61,44 @@ UNITS = {
 
 
 def unit_of(written: str) -> Unit:
-    """A unit that is not listed goes into the name as it is."""
+    """Look up a unit. An unknown one is not converted, and becomes the name's suffix."""
     written = written.strip(" <>[]").lower()
     return UNITS.get(written) or Unit(f"_{slug(written)}".rstrip("_"))
 
 
 def slug(text: str) -> str:
+    """Reduce text to lower-case words joined by underscores, for use in a name."""
     return "_".join(re.findall("[a-z0-9]+", text.lower()))[:60]
 
 
-def number(cell: str, what: str, below: int = 0) -> float:
-    """Stricter than `float`, which takes `nan`, `1_0` and the digits of any script."""
+def number(cell: str, what: str, rel_line: int = 0) -> float:
+    """Parse a number. Unlike `float`, rejects `nan`, `1_0` and non-ASCII digits."""
     try:
         value = float(cell)
     except ValueError:
         value = math.nan
-    if not abs(value) <= LARGEST or "_" in cell or not cell.isascii():
-        raise DamagedRecordError(f"{what} {cell.strip()[:20]!r} is not a number", below)
+    if not abs(value) <= MAX_VALUE or "_" in cell or not cell.isascii():
+        raise RecordError(f"{what} {cell.strip()[:20]!r} is not a number", rel_line)
     return value
 
 
-def turned(right: Floats, ahead: Floats, by_deg: float) -> tuple[Floats, Floats]:
+def check_rows(rows: Lines, columns: Sequence[str]) -> None:
+    """Raise `RecordError` at the first row that does not hold one number for each column."""
+    for rel_line, row in rows:
+        if len(cells := row.split()) != len(columns):
+            what = f"the row has {len(cells)} values for {len(columns)} columns"
+            raise RecordError(what, rel_line)
+        for column, cell in zip(columns, cells, strict=True):
+            number(cell, column, rel_line)
+
+
+def rotate_axes(right: Floats, ahead: Floats, by_deg: float) -> tuple[Floats, Floats]:
     """A wind's components on axes that are turned clockwise: east and north become U and V."""
     cos, sin = math.cos(math.radians(by_deg)), math.sin(math.radians(by_deg))
     return (right * cos - ahead * sin).round(DECIMALS), (right * sin + ahead * cos).round(DECIMALS)
 
 
-def missing_wind(by_gate: Mapping[str, Floats], azimuth_deg: float) -> dict[str, Floats]:
+def derived_wind(by_gate: Mapping[str, Floats], azimuth_deg: float) -> dict[str, Floats]:
     """Speed and direction, for a record that has only components."""
     for right, ahead, axis_deg in (("east_ms", "north_ms", 0.0), ("u_ms", "v_ms", azimuth_deg)):
         if not {"speed_ms", "direction_deg"} <= by_gate.keys() and {right, ahead} <= by_gate.keys():

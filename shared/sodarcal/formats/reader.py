@@ -1,4 +1,4 @@
-"""What a SODAR reader gives, and what it must offer to be listed in `sodar.FORMATS`."""
+"""The interface of the SODAR readers: their options, results and errors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,13 +8,22 @@ from typing import Literal, Protocol
 import numpy as np
 
 from sodarcal.errors import InputError
+from sodarcal.formats.times import assumed_utc
 from sodarcal.profiles import Profiles, merge
 
 MAX_GATES = 10_000_000
 """Periods times heights: about five years of 39 heights, at 80 MB for each quantity."""
 
 
-@dataclass(frozen=True)
+class RecordError(ValueError):
+    """A record is damaged. `rel_line` counts from the record's first line to the fault."""
+
+    def __init__(self, what: str, rel_line: int = 0) -> None:
+        super().__init__(what)
+        self.rel_line = rel_line
+
+
+@dataclass(frozen=True, order=True)
 class Problem:
     """A damaged record, which was left out."""
 
@@ -26,14 +35,16 @@ class Problem:
         return f"{self.source}, line {self.line}: {self.what}"
 
 
-def no_profiles() -> Profiles:
-    never = np.array([], "datetime64[ms]")
-    return Profiles(never, never, np.empty(0), {}, {}, np.empty((0, 0), np.uint32))
+def _no_profiles() -> Profiles:
+    times = np.array([], "datetime64[ms]")
+    return Profiles(times, times, np.empty(0), {}, {}, np.empty((0, 0), np.uint32))
 
 
 @dataclass(frozen=True)
 class ReadResult:
-    profiles: Profiles = field(default_factory=no_profiles)
+    """The profiles that were read, with the damaged records and the assumptions made."""
+
+    profiles: Profiles = field(default_factory=_no_profiles)
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()
     """What was assumed, in sentences for the user."""
@@ -43,14 +54,26 @@ class ReadResult:
 
 @dataclass(frozen=True)
 class ParseOptions:
-    """What the user knows and a file may not say. A reader notes what it assumes in their place."""
+    """The arguments of `sodar.parse`. A reader adds a note for each None that it must assume."""
 
-    zone: tzinfo | None = None
-    stamp: Literal["start", "end"] | None = None
-    """Which end of its period a lone stamp marks."""
-    period_s: float | None = None
-    progress: Callable[[float], None] = lambda _: None
-    """A reader that can take seconds tells it the share that is done."""
+    source: str
+    start: int
+    growing: bool
+    progress: Callable[[float], None]
+    zone: tzinfo | None
+    stamp: Literal["start", "end"] | None
+    """Which end of its period a record's single time marks."""
+    period_s: float | None
+
+    def clock_notes(self, files: str, *, zoned: bool = False) -> list[str]:
+        """Notes on the zone and stamp that were assumed. `zoned` means the file names its zone."""
+        notes = [] if zoned or self.zone else [assumed_utc(files)]
+        if self.stamp is None:
+            notes.append(
+                f"The times in {files} were taken as the end of each period; "
+                "--stamp start takes them as its start."
+            )
+        return notes
 
 
 class Format(Protocol):
@@ -59,16 +82,14 @@ class Format(Protocol):
     NAME: str
 
     def recognises(self, head: str) -> bool:
-        """Whether a file that begins so is of this kind."""
+        """Whether a file that starts with `head` has this format."""
 
-    def parse(
-        self, text: str, source: str, *, options: ParseOptions, start: int, growing: bool
-    ) -> ReadResult:
-        """As `sodar.parse`."""
+    def parse(self, text: str, options: ParseOptions) -> ReadResult:
+        """Read the records, as `sodar.parse` describes."""
 
 
 def join(parts: Sequence[Profiles], source: str) -> ReadResult:
-    """Merge profiles, if the result fits in memory, and say so if any period was repeated."""
+    """Merge profiles, with a note if periods repeat. Raises `InputError` above `MAX_GATES`."""
     parts = [part for part in parts if len(part)]
     if not parts:
         return ReadResult()

@@ -1,55 +1,55 @@
-"""What the makers' formats share: a text cut into records, and records stacked into `Profiles`.
+"""Splits a SODAR file into records, and stacks the parsed records into `Profiles`.
 
-A reader says where its records begin and how to read one. `gather` does the rest.
+Each maker's reader supplies the offsets at which records start, and a function that parses one.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime, tzinfo
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import groupby, pairwise
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
-from sodarcal.formats.times import assumed_utc, to_utc
+from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, RecordError, join
 from sodarcal.profiles import Beams, Floats, Profiles, to_times
 
 MAX_HEIGHTS = 1000
 MAX_HEIGHT_M = 10_000
 MAX_QUANTITIES = 1000
-"""Five beams of METEK spectra are 160. Each is a column for all periods, so they cannot run on."""
-LONGEST_PERIOD_S = 86_400
+"""Each becomes a column for all periods, so a limit is needed. METEK spectra of 5 beams are 160."""
+MAX_PERIOD_S = 86_400
+BAD_HEIGHTS = "the heights are repeated, out of order or impossible"
+
+Lines = Sequence[tuple[int, str]]
+"""Lines that are not blank, each with its number relative to the record's first line."""
 
 
-class DamagedRecordError(ValueError):
-    """What is wrong with a record, and how many lines below its first."""
-
-    def __init__(self, what: str, below: int = 0) -> None:
-        super().__init__(what)
-        self.below = below
-
-
-class IncompleteRecordError(Exception):
-    """A record of a growing file cannot be read until more has been written."""
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """The text from where a record begins to where the next does."""
+class Chunk(NamedTuple):
+    """The text from the start of one record to the start of the next, and where it is."""
 
     text: str
-    at: int
-    """Its offset in the file's text."""
-    may_grow: bool
+    offset: int
+    line: int = 0
+    may_grow: bool = False
 
-    def lines(self) -> list[tuple[int, str]]:
-        """Those that are not blank, each with how far it is below the first."""
-        return [(below, line) for below, line in enumerate(self.text.split("\n")) if line.strip()]
+
+class Record(Protocol):
+    """Any record that `split_records` collects."""
+
+    @property
+    def stray(self) -> Lines:
+        """The lines of its chunk that follow the record's end."""
+
+
+RecordT = TypeVar("RecordT", bound=Record)
 
 
 @dataclass(frozen=True)
 class ParsedRecord:
+    """One period's values under our names. Impossible sizes or heights raise `RecordError`."""
+
     stamp: datetime
     period_s: float
     height_m: Floats
@@ -60,101 +60,81 @@ class ParsedRecord:
     instrument: str = ""
     beams: Beams | None = None
     notes: Sequence[str] = ()
-    stray: Sequence[tuple[int, str]] = ()
-    """The `Piece.lines` that follow the record's end."""
+    stray: Lines = ()
 
     def __post_init__(self) -> None:
-        if not 0 < self.period_s <= LONGEST_PERIOD_S:
-            raise DamagedRecordError(f"a period of {self.period_s:g} s is not between 0 and a day")
+        if not 0 < self.period_s <= MAX_PERIOD_S:
+            raise RecordError(f"a period of {self.period_s:g} s is not between 0 and a day")
         if not 0 < len(self.height_m) <= MAX_HEIGHTS:
-            raise DamagedRecordError(
-                f"{len(self.height_m):,} heights are not from 1 to {MAX_HEIGHTS:,}"
-            )
+            raise RecordError(f"{len(self.height_m):,} heights are not from 1 to {MAX_HEIGHTS:,}")
         if len(self.by_gate) + len(self.by_period) > MAX_QUANTITIES:
-            raise DamagedRecordError(
-                f"the record has more than the limit of {MAX_QUANTITIES:,} columns"
-            )
+            raise RecordError(f"the record has more than the limit of {MAX_QUANTITIES:,} columns")
         lowest, highest = self.height_m[0], self.height_m[-1]
         ascending = (self.height_m[1:] > self.height_m[:-1]).all()
         if not (ascending and lowest >= 0 and highest <= MAX_HEIGHT_M):
-            raise DamagedRecordError("the heights are repeated, out of order or impossible")
+            raise RecordError(BAD_HEIGHTS)
 
 
-def gather(
-    text: str,
-    source: str,
-    begins: Iterable[int],
-    read: Callable[[Chunk], ParsedRecord | None],
-    *,
-    options: ParseOptions,
-    start: int,
-    growing: bool,
-) -> ReadResult:
-    """Read the pieces that begin at the offsets `begins`, as `sodar.parse` promises.
+def lines_of(text: str, first: int = 0) -> Lines:
+    """The lines of `text` that are not blank, numbered from `first`."""
+    return [(number, line) for number, line in enumerate(text.split("\n"), first) if line.strip()]
 
-    `read` gives None for a piece that holds no data, and raises `ValueError` for a damaged one.
-    The last piece of a growing file is not damaged but unfinished, and is tried again.
+
+def split_records(
+    text: str, starts: Iterable[int], read: Callable[[Chunk], RecordT | None], options: ParseOptions
+) -> tuple[list[RecordT], list[Problem], int]:
+    """Call `read` on each chunk. Returns the records, the problems and the offset to resume at.
+
+    `read` returns None for a chunk without a record, and raises `ValueError` for a damaged one.
+    For the last chunk of a growing file, either means that it must be read again later.
     """
+    source, start, growing = options.source, options.start, options.growing
     end = max(start, text.rfind("\n") + 1) if growing else len(text)
-    bounds = [*(at for at in begins if start <= at < end), end]
+    bounds = [*(offset for offset in starts if start <= offset < end), end]
     if growing and len(bounds) == 1:
-        return ReadResult(resume_at=start)
-    records: list[ParsedRecord] = []
+        return [], [], start
+    records: list[RecordT] = []
     line = 1 + text.count("\n", 0, start)
-    problems = [*_stray(source, line, Chunk(text[start : bounds[0]], start, False).lines())]
+    problems = _stray(source, line, lines_of(text[start : bounds[0]]))
     line += text.count("\n", start, bounds[0])
-    resume_at = end
     for first, stop in pairwise(bounds):
-        piece = Chunk(text[first:stop], first, growing and stop == end)
+        chunk = Chunk(text[first:stop], first, line, growing and stop == end)
         try:
-            record = read(piece)
-        except (ValueError, IncompleteRecordError) as error:
-            if piece.may_grow or isinstance(error, IncompleteRecordError):
-                resume_at = first
-                break
-            problems.append(Problem(source, line + getattr(error, "below", 0), str(error)))
+            record = read(chunk)
+        except ValueError as error:
+            if chunk.may_grow:
+                return records, problems, first
+            problems.append(Problem(source, line + getattr(error, "rel_line", 0), str(error)))
         else:
             if record:
                 records.append(record)
                 problems += _stray(source, line, record.stray)
-            elif piece.may_grow:
-                resume_at = first
-        line += piece.text.count("\n")
+            elif chunk.may_grow:
+                return records, problems, first
+        line += chunk.text.count("\n")
+    return records, problems, end
 
-    whole = join([_stack(list(run), options) for _, run in groupby(records, _layout)], source)
+
+def read_records(
+    text: str,
+    starts: Iterable[int],
+    read: Callable[[Chunk], ParsedRecord | None],
+    options: ParseOptions,
+) -> ReadResult:
+    """Split the text as `split_records` does, and stack the records into one `Profiles`."""
+    records, problems, resume_at = split_records(text, starts, read, options)
+    parts = [_stack(list(run), options) for _, run in groupby(records, _layout)]
+    joined = join(parts, options.source)
     notes = dict.fromkeys(note for record in records for note in record.notes)
-    return replace(whole, problems=problems, notes=[*notes, *whole.notes], resume_at=resume_at)
+    return ReadResult(joined.profiles, problems, [*notes, *joined.notes], resume_at)
 
 
-def stamp_of(fields: Iterable[int], zone: tzinfo | None) -> datetime:
-    """Year, month, day, hour, minute and second, in UTC."""
-    year, month, day, hour, minute, second = fields
-    written = f"{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"
-    try:
-        local = datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
-    except (ValueError, OverflowError):
-        raise DamagedRecordError(f"there is no such time as {written}") from None
-    try:
-        return to_utc(local, zone)
-    except ValueError as error:
-        raise DamagedRecordError(f"{written} {error}") from None
-
-
-def clock_notes(files: str, options: ParseOptions, *, zoned: bool = False) -> list[str]:
-    """What is assumed of a lone stamp, where the user has not said."""
-    notes = [] if zoned or options.zone else [assumed_utc(files)]
-    if options.stamp is None:
-        notes.append(
-            f"The times in {files} were taken as the end of each period; "
-            "--stamp start takes them as its start."
-        )
-    return notes
-
-
-def _stray(source: str, line: int, lines: Sequence[tuple[int, str]]) -> Iterator[Problem]:
-    for below, text in lines[:1]:
-        what = f"text that belongs to no record, or a damaged header: {text.strip()[:40]!r}"
-        yield Problem(source, line + below, what)
+def _stray(source: str, line: int, lines: Lines) -> list[Problem]:
+    if not lines:
+        return []
+    rel_line, text = lines[0]
+    what = f"text that belongs to no record, or a damaged header: {text.strip()[:40]!r}"
+    return [Problem(source, line + rel_line, what)]
 
 
 def _layout(record: ParsedRecord) -> object:
@@ -163,7 +143,7 @@ def _layout(record: ParsedRecord) -> object:
 
 
 def _stack(records: Sequence[ParsedRecord], options: ParseOptions) -> Profiles:
-    """Records of one layout."""
+    """Stack records that have the same layout."""
     first = records[0]
     stamp = to_times(record.stamp for record in records)
     period = np.array([round(1000 * record.period_s) for record in records], "timedelta64[ms]")

@@ -1,4 +1,4 @@
-"""Remtech .dat files.
+"""Reads Remtech .dat files.
 
 A record is pairs of a names line and a values line, then a row for each height, highest first,
 and a dollar sign. Every value ends under the end of its name:
@@ -22,16 +22,9 @@ from statistics import multimode
 import numpy as np
 
 from sodarcal.formats.quantities import number, slug
-from sodarcal.formats.reader import ParseOptions, ReadResult
-from sodarcal.formats.records import (
-    Chunk,
-    DamagedRecordError,
-    IncompleteRecordError,
-    ParsedRecord,
-    clock_notes,
-    gather,
-    stamp_of,
-)
+from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
+from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
+from sodarcal.formats.times import utc_time
 
 NAME = "Remtech"
 
@@ -63,13 +56,13 @@ COLUMNS = {
     "RH%": ("humidity_percent", 1),
     "CHECK": ("noise_dba", 1),
 }
-"""Our name, and what to divide by. Any other column comes out as `remtech_` and its name."""
+"""Our name and the divisor. Other columns are named `remtech_<name>`."""
 
 ZENITH_DEG = 22.5
-USUAL_PERIOD_S = 600
-LONGEST_STEP_S = 3600
-"""Stamps further apart than this have a gap between them, and say nothing of the period."""
-STEPS_KEPT = 5
+DEFAULT_PERIOD_S = 600
+MAX_STEP_S = 3600
+"""A longer step between stamps is a gap in the data, not a period."""
+RECENT_STEPS = 5
 """Enough to outvote two missing records, and few enough to follow a change of setting."""
 GEOMETRY_NOTE = (
     f"Remtech files do not describe the beams. Five were assumed, as in the maker's manual, "
@@ -81,93 +74,93 @@ SIGMA_NOTE = (
 )
 PERIOD_NOTE = (
     "Remtech files do not say how long a period is, so the step between their times was taken "
-    f"({USUAL_PERIOD_S} s for a lone record); --period gives it."
+    f"({DEFAULT_PERIOD_S} s for a lone record); --period gives it."
 )
 
 
 def recognises(head: str) -> bool:
+    """Whether the text holds the column names of Remtech's clock."""
     return re.search("BL# +MONTH +DAY +YEAR", head) is not None
 
 
-def parse(
-    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
-) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> ReadResult:
+    """Read the records. The files give no period, so it is inferred from the stamps."""
     first_name = "GPS LAT" if "GPS LAT" in text else "BL#"  # not every model has a GPS
-    begins = [_indent(text, found.start()) for found in re.finditer(first_name, text)]
+    starts = [_indent_start(text, found.start()) for found in re.finditer(first_name, text)]
     offsets, seconds = _stamps(text)
-    notes = [*clock_notes("Remtech files", options), GEOMETRY_NOTE]
+    notes = [*options.clock_notes("Remtech files"), GEOMETRY_NOTE]
     notes += [] if options.period_s else [PERIOD_NOTE]
+    if period_unknown := options.growing and not options.period_s and len(seconds) < 2:
+        starts = [start for start in starts if start >= options.start][:1]  # wait at the first
 
-    def read(piece: Chunk) -> ParsedRecord:
-        if not options.period_s and growing and len(seconds) < 2:
-            raise IncompleteRecordError
-        period_s = options.period_s or _period_s(seconds, bisect_left(offsets, piece.at))
-        return _record(piece.lines(), period_s, options, notes)
+    def read(chunk: Chunk) -> ParsedRecord | None:
+        if period_unknown:
+            return None
+        period_s = options.period_s or _period_s(seconds, bisect_left(offsets, chunk.offset))
+        return _record(lines_of(chunk.text), period_s, options, notes)
 
-    return gather(text, source, begins, read, options=options, start=start, growing=growing)
+    return read_records(text, starts, read, options)
 
 
-def _indent(text: str, at: int) -> int:
-    """Where the spaces before `at` begin."""
-    while at and text[at - 1] == " ":
-        at -= 1
-    return at
+def _indent_start(text: str, i: int) -> int:
+    """Where the spaces before `i` begin."""
+    while i and text[i - 1] == " ":
+        i -= 1
+    return i
 
 
 def _stamps(text: str) -> tuple[list[int], list[float]]:
-    """The offset and time of every stamp, whatever became of the rest of its record."""
+    """The offset and time of every stamp, including those of damaged records."""
     offsets, seconds = [], []
     for found in CLOCK_LINES.finditer(text):
         _, month, day, year, hour, minute = map(int, found.groups())
-        with suppress(DamagedRecordError):
-            seconds.append(stamp_of([year, month, day, hour, minute, 0], None).timestamp())
+        with suppress(ValueError):
+            seconds.append(utc_time([year, month, day, hour, minute, 0], None).timestamp())
             offsets.append(found.start())
     return offsets, seconds
 
 
 def _period_s(seconds: Sequence[float], index: int) -> float:
-    """The usual step up to this stamp, and no more than the last. Only the first looks ahead."""
-    recent = seconds[max(0, index - STEPS_KEPT) : max(index + 1, 2)]
-    steps = [b - a for a, b in pairwise(recent) if 0 < b - a <= LONGEST_STEP_S]
-    return min(*multimode(steps), steps[-1]) if steps else USUAL_PERIOD_S
+    """The commonest recent step, capped at the last. Only the first stamp uses the next one."""
+    recent = seconds[max(0, index - RECENT_STEPS) : max(index + 1, 2)]
+    steps = [b - a for a, b in pairwise(recent) if 0 < b - a <= MAX_STEP_S]
+    return min(*multimode(steps), steps[-1]) if steps else DEFAULT_PERIOD_S
 
 
-def _record(
-    lines: list[tuple[int, str]], period_s: float, options: ParseOptions, notes: list[str]
-) -> ParsedRecord:
+def _record(lines: Lines, period_s: float, options: ParseOptions, notes: list[str]) -> ParsedRecord:
     texts = [line.strip() for _, line in lines]
     if "$" not in texts:
-        raise DamagedRecordError("the record breaks off before its closing $")
+        raise RecordError("the record breaks off before its closing $")
     end = texts.index("$")
-    table = next((at for at, line in enumerate(texts[:end]) if line.startswith("ALT ")), None)
+    table = next((i for i, line in enumerate(texts[:end]) if line.startswith("ALT ")), None)
     if table is None or table % 2:
-        raise DamagedRecordError(
-            "a line of the record's header, or of its column names, is missing"
-        )
+        raise RecordError("a line of the record's header, or of its column names, is missing")
     header: dict[str, float] = {}
-    for at in range(0, table, 2):
-        columns = _columns(lines[at], lines[at + 1 : at + 2])
+    for i in range(0, table, 2):
+        columns = _columns(lines[i], lines[i + 1 : i + 2])
         if header.keys() & columns.keys():
-            raise DamagedRecordError("the record breaks off in its header", lines[at][0])
+            raise RecordError("the record breaks off in its header", lines[i][0])
         header |= {name: values[0] for name, values in columns.items()}
     clock = [header.pop(name, math.nan) for name in CLOCK]
     if not all(part.is_integer() for part in clock):
-        raise DamagedRecordError("the record's date and time cannot be read")
+        raise RecordError("the record's date and time cannot be read")
     if header.get("GPS LAT") == NO_FIX:
         header |= {"GPS LAT": math.nan, "GPS LONG": math.nan}
 
     by_period = {"zenith_u_deg": ZENITH_DEG, "zenith_v_deg": ZENITH_DEG}
-    by_period |= {_ours(name)[0]: value / _ours(name)[1] for name, value in header.items()}
+    by_period |= {
+        _conversion(name)[0]: value / _conversion(name)[1] for name, value in header.items()
+    }
     columns = _columns(lines[table], lines[table + 1 : end])
     order = -1 if columns["ALT"][:1] > columns["ALT"][-1:] else 1
     by_gate = {
-        _ours(name)[0]: np.array(values[::order]) / _ours(name)[1]
+        _conversion(name)[0]: np.array(values[::order]) / _conversion(name)[1]
         for name, values in columns.items()
     }
     if np.any(by_gate.get("sigma_across_ms", 0) < 0):
         notes = [*notes, SIGMA_NOTE]
     return ParsedRecord(
-        stamp=stamp_of([*map(int, clock), 0], options.zone),
+        stamp=utc_time([*map(int, clock), 0], options.zone),
         period_s=period_s,
         height_m=by_gate.pop("height_m"),
         by_gate=by_gate,
@@ -179,21 +172,21 @@ def _record(
     )
 
 
-def _ours(column: str) -> tuple[str, int]:
+def _conversion(column: str) -> tuple[str, int]:
     return COLUMNS.get(column) or (f"remtech_{slug(column)}", 1)
 
 
-def _columns(heading: tuple[int, str], rows: Sequence[tuple[int, str]]) -> dict[str, list[float]]:
-    """Cut by position, since a long value touches its neighbour."""
+def _columns(heading: tuple[int, str], rows: Lines) -> dict[str, list[float]]:
+    """Split by position, since a long value touches its neighbour."""
     names = list(COLUMN.finditer(heading[1]))
     columns: dict[str, list[float]] = {name[0]: [] for name in names}
     if len(columns) < len(names):
-        raise DamagedRecordError("the line of names is damaged", heading[0])
+        raise RecordError("the line of names is damaged", heading[0])
     edges = [0, *(name.end() for name in names)]
-    for below, row in rows:
+    for rel_line, row in rows:
         if len(row.rstrip()) != edges[-1] or any(row[edge - 1] == " " for edge in edges[1:]):
-            raise DamagedRecordError("the values do not line up with their names", below)
+            raise RecordError("the values do not line up with their names", rel_line)
         for (name, values), (first, stop) in zip(columns.items(), pairwise(edges), strict=True):
-            value = number(row[first:stop], name, below)
+            value = number(row[first:stop], name, rel_line)
             values.append(math.nan if value == MISSING else value)
     return columns

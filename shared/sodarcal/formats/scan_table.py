@@ -1,4 +1,4 @@
-"""The table of a beam scan: a row for each pulse."""
+"""Reads and writes the table of a beam scan: a row for each pulse."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ MAX_SCAN_BYTES = 8 * MIB
 """Some 400,000 pulses: days of scanning."""
 MAX_ANGLE_DEG = 90.0
 MARKER = "marker"
-"""The quiet beam that only tells the others apart. Its rows are passed over."""
+"""The quiet beam that only serves to identify the others. Its rows are ignored."""
 
 
 def read_scan(path: str | Path) -> Pulses:

@@ -1,17 +1,27 @@
-"""Tables that people type or save from a spreadsheet, read by the names of their columns."""
+"""Reads delimited tables, typed by hand or saved from a spreadsheet: cells, numbers, columns."""
 
 import csv
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 from sodarcal.errors import InputError
-from sodarcal.formats.cells import COMMENT, SEPARATORS, cells_of, number_in
 from sodarcal.formats.text import MIB, read_text
 from sodarcal.formats.times import assumed_utc, day_comes_first, iso, parse_time, time_zone, to_utc
+
+SEPARATORS = ",;\t| "
+COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
+"""A comment, but not a spreadsheet's error such as #N/A or ####, whose row holds data."""
+NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
+MISSING = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
+TAIL = 65_536
+"""Enough characters to hold a table's last two rows."""
+PLAIN_SIGNS = str.maketrans("–－＋,，．", "--+...")
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
@@ -19,6 +29,8 @@ MAX_TITLE_LINES = 100
 
 @dataclass(frozen=True)
 class Row:
+    """A row's line number, and its cells by column name."""
+
     line: int
     cells: dict[str, str]
 
@@ -31,9 +43,11 @@ class Table:
     rows: Sequence[Row]
 
     def error(self, row: Row, what: str) -> InputError:
+        """An error that names the file and the row's line."""
         return InputError(f"{self.source}, line {row.line}: {what}")
 
     def number(self, row: Row, column: str, within: float = math.inf) -> float:
+        """A cell's number, whose magnitude must not exceed `within`."""
         value = number_in(row.cells[column])
         if value is None or math.isnan(value):
             raise self._bad_cell(row, column, "is not a number")
@@ -41,13 +55,10 @@ class Table:
             raise self.error(row, f"{column} {value:g} is not within ±{within:g}")
         return value
 
-    def numbers(self, column: str, within: float = math.inf) -> list[float]:
-        return [self.number(row, column, within) for row in self.rows]
-
     def spans(
         self, timezone: str | None, note: Callable[[str], None]
     ) -> list[tuple[datetime, datetime]]:
-        """Each row's `start` and `end` in UTC. `note` is told if their zone had to be assumed."""
+        """Each row's `start` and `end` in UTC. `note` is called if their zone was assumed."""
         zone, ends = time_zone(timezone), ("start", "end")
         day_first = day_comes_first(row.cells[column] for row in self.rows for column in ends)
         spans, zoneless = [], False
@@ -69,10 +80,42 @@ class Table:
         return spans
 
     def _bad_cell(self, row: Row, column: str, fault: str) -> InputError:
-        value = row.cells[column]
-        return self.error(
-            row, f"{column} {value[:40]!r} {fault}" if value else f"{column} is empty"
-        )
+        cell = row.cells[column]
+        return self.error(row, f"{column} {cell[:40]!r} {fault}" if cell else f"{column} is empty")
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line into unstripped cells. An unmatched quote affects only this line."""
+    if '"' in line or separator == " ":
+        with suppress(csv.Error):
+            line = line.strip() if separator == " " else line
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return line.split(separator)
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Split a line into cells, without surrounding spaces and single quotes."""
+    return [cell.strip().strip("'") for cell in split_cells(line, separator)]
+
+
+@lru_cache(maxsize=2**16)
+def number_in(cell: str) -> float | None:
+    """A cell's number: NaN if it is marked as missing, and None if it holds other text.
+
+    A point or a comma is the decimal mark; neither ever separates thousands.
+    """
+    text = cell.strip().strip("'").rstrip("°º ").translate(PLAIN_SIGNS)
+    if NUMBER.fullmatch(text):
+        return float(text)
+    return math.nan if MISSING.fullmatch(text) else None
+
+
+def cut_notes(text: str, separator: str, source: str) -> list[str]:
+    """A note if the last number looks cut: no line break follows, and the one above is longer."""
+    *_, above, last = [[], *(cells_of(line, separator) for line in text[-TAIL:].split("\n")[-2:])]
+    if above and last and NUMBER.fullmatch(last[-1]) and len(last[-1]) < len(above[-1]):
+        return [f"{source} ends without a line break, perhaps within its last value."]
+    return []
 
 
 def read_table(
@@ -83,9 +126,9 @@ def read_table(
     max_bytes: int = MAX_TABLE_BYTES,
     may_be_empty: bool = False,
 ) -> Table:
-    """The named columns of a table, in whatever order, letter case and separator it has them.
+    """Read the named columns of a table, in any order and letter case, with any separator.
 
-    Rows of titles and units, empty rows, `#` comments and other columns are passed over.
+    Rows of titles and units, empty rows, `#` comments and other columns are ignored.
     `Angle (deg)` is the column `angle_deg`. The rows have those of `optional` that the header has.
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
@@ -124,7 +167,7 @@ def _find_header(
     lines: Sequence[str], columns: Sequence[str], source: str
 ) -> tuple[int, str, list[str]]:
     """The index of the line that names all of the columns, its separator, and its names."""
-    nearest, lacking = 0, list(columns)
+    nearest, absent = 0, list(columns)
     for separator in SEPARATORS:
         for index, line in enumerate(lines[:MAX_TITLE_LINES]):
             names = [_name(cell) for cell in cells_of(line[: csv.field_size_limit()], separator)]
@@ -133,11 +176,11 @@ def _find_header(
             missing = [column for column in columns if column not in names]
             if not missing:
                 return index, separator, names
-            if len(missing) < len(lacking):
-                nearest, lacking = index, missing
+            if len(missing) < len(absent):
+                nearest, absent = index, missing
     expected = f"expected a header row with {','.join(columns)}"
-    if len(lacking) < len(columns):
-        raise InputError(f"{source}, line {nearest + 1}: no column {lacking[0]}; {expected}")
+    if len(absent) < len(columns):
+        raise InputError(f"{source}, line {nearest + 1}: no column {absent[0]}; {expected}")
     fault = "names no columns" if any(line.strip() for line in lines) else "is empty"
     raise InputError(f"{source} {fault}; {expected}")
 

@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Reads a user's file as text, whatever its encoding, line ends and compression."""
 
 import codecs
 import gzip
@@ -16,7 +16,7 @@ MAX_FILE_BYTES = 512 * MIB
 """Twice a year of 39-gate wind tables. A file is held in memory whole."""
 
 SAMPLE_BYTES = 4096
-"""How much of a file's head is looked at to tell its encoding."""
+"""How much of a file's start is used to detect its encoding."""
 
 BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -40,7 +40,7 @@ CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
 MAX_CONTROL_SHARE = 0.05
 """Random bytes are 10 % control characters; text with a damaged patch has far fewer."""
 WESTERN = re.compile(r"(?<=[A-Za-z])[À-ÿŒœ]{1,2}|[À-ÿŒœ]{1,2}(?=[A-Za-z])|[à°±µ²×–—‘’“”…]")
-"""Accents among Latin letters, and common signs. Other scripts read as long runs of accents."""
+"""Accents among Latin letters, and common signs. Other scripts decode as long runs of accents."""
 
 
 def read_text(
@@ -49,8 +49,8 @@ def read_text(
     """A text file's content, however it was saved or gzipped, with every line ending in `\\n`.
 
     A file that is still being written may end anywhere, even within a character. As an ASCII
-    file grows, the text that was already returned stays the same. Where `names_count`, as in
-    settings, a code page is not guessed unless the words are plainly Western European.
+    file grows, the text that was already returned stays the same. With `names_count`, as for
+    settings, a code page is not guessed unless the words are clearly Western European.
     """
     try:
         status = Path(path).stat()
@@ -80,7 +80,7 @@ def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
         if is_mixed or not WESTERN.sub("", text).isascii():
             line = 1 + data.count(b"\n", 0, error.start)
             raise InputError(
-                f"{path}, line {line}: this is not UTF-8, and its code page cannot be told; "
+                f"{path}, line {line}: this is not UTF-8, and its code page cannot be determined; "
                 "save the file as UTF-8"
             ) from None
 
@@ -99,7 +99,7 @@ def _unzipped(data: bytes, path: str | Path, max_bytes: int) -> bytes:
 
 
 def decode(data: bytes, source: str) -> str:
-    """The text of `data`, by the rules of `read_text`."""
+    """Decode `data` by the rules of `read_text`."""
     for signature, kind in NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{source} is not a text file: it is {kind}")
@@ -117,7 +117,7 @@ def decode(data: bytes, source: str) -> str:
 
 
 def _characters(data: bytes) -> str:
-    """Incremental decoders hold back a last character that is not whole yet."""
+    """Decode incrementally, which holds back an incomplete last character."""
     if any(mark.startswith(data) for mark in BYTE_ORDER_MARKS):
         return ""
     if encoding := _evident_encoding(data[:SAMPLE_BYTES]):
@@ -130,7 +130,7 @@ def _characters(data: bytes) -> str:
 
 
 def _evident_encoding(head: bytes) -> str | None:
-    """What a byte-order mark says, or else the NUL in every other byte of Latin UTF-16."""
+    """The encoding shown by a byte-order mark, or by the NUL in every other byte of UTF-16."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""The tilt log: a row for each stand, a time in which the platform stood still."""
+"""Reads and writes the tilt log: a row for each stand, a time when the platform stood still."""
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
@@ -18,7 +18,7 @@ MAX_ANGLE_DEG = 90.0
 def read_tilt_log(
     path: str | Path, *, timezone: str | None = None, note: Callable[[str], None] = lambda _: None
 ) -> list[Stand]:
-    """The stands in order of time. `note` is told what was assumed; any bad row is an error."""
+    """Read the stands, sorted by time. A bad row is an error; `note` gets any assumption made."""
     table = read_table(path, COLUMNS, max_bytes=MAX_LOG_BYTES)
     row_of = {
         Stand(*span, table.number(row, "angle_deg", MAX_ANGLE_DEG)): row

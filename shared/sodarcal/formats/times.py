@@ -1,7 +1,6 @@
-"""Time zones, and times as people and spreadsheets spell them.
+"""Parses time zones, and times as people and spreadsheets write them.
 
-What cannot be read, or could be read in two ways, raises `ValueError` with the rest of a sentence
-that begins with the value.
+An unreadable or ambiguous time raises `ValueError`, whose message is meant to follow the value.
 """
 
 import re
@@ -17,8 +16,8 @@ from sodarcal.errors import InputError
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 YEARS = range(1970, 2200)
 TWO_DIGIT_PIVOT = 70
-"""A year of two digits is in this century below it, as in POSIX."""
-SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet knows no zone)
+"""A two-digit year below this is in the 2000s, as in POSIX."""
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (spreadsheets have no zones)
 HOW_TO_WRITE = "write it as 2026-03-14 09:20:00"
 
 OFFSET = r"(?:utc|gmt)?\s*(?P<sign>[+-])(?P<hours>1[0-4]|0?\d)(?::?(?P<minutes>[0-5]\d))?"
@@ -82,26 +81,42 @@ def to_utc(moment: datetime, zone: tzinfo | None) -> datetime:
     return moment.astimezone(UTC)
 
 
+def utc_time(fields: Iterable[int], zone: tzinfo | None) -> datetime:
+    """Convert year, month, day, hour, minute and second in `zone` to UTC. Errors name the time."""
+    year, month, day, hour, minute, second = fields
+    written = f"{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"
+    try:
+        local = datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
+    except (ValueError, OverflowError):
+        raise ValueError(f"there is no such time as {written}") from None
+    try:
+        return to_utc(local, zone)
+    except ValueError as error:
+        raise ValueError(f"{written} {error}") from None
+
+
 def iso(moment: datetime) -> str:
+    """Format a time as ISO 8601 in UTC, ending in Z."""
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
 def full_year(year: int) -> int:
+    """Expand a two-digit year to four digits."""
     if year >= 100:
         return year
     return year + (2000 if year < TWO_DIGIT_PIVOT else 1900)
 
 
 def day_comes_first(values: Iterable[str]) -> bool | None:
-    """The order in dates like 03/04/2026, if others beside them settle it; else None."""
+    """Whether dates like 03/04/2026 have the day first, if a number over 12 shows it, or None."""
     dates = [found for value in values if (found := YEAR_LAST.match(value))]
     day_first = any(int(found[1]) > len(MONTHS) for found in dates)
     month_first = any(int(found[3]) > len(MONTHS) for found in dates)
     return day_first if day_first != month_first else None
 
 
-def day_runs_on_first(stamps: Iterable[str]) -> bool | None:
-    """As `day_comes_first`, by the order in which a logger's rows run on through midnight."""
+def day_first_by_midnights(stamps: Iterable[str]) -> bool | None:
+    """As `day_comes_first`, judged by which order keeps the rows continuous across midnight."""
     dated = [found for stamp in stamps if (found := YEAR_LAST.match(stamp))]
     midnights = [(a.string, b.string) for a, b in pairwise(dated) if a[0] != b[0]]
     runs_on = Counter[bool]()
@@ -114,7 +129,7 @@ def day_runs_on_first(stamps: Iterable[str]) -> bool | None:
 
 
 def parse_time(value: str, day_first: bool | None = None) -> datetime:
-    """A date with its time of day; naive, unless the value names its zone."""
+    """Parse a date with a time of day. The result is naive unless the value names its zone."""
     if value[4:5] == "-" and value[13:14] == ":" and value[-1] != "M":
         with suppress(ValueError):
             return datetime.fromisoformat(value)  # many times faster

@@ -1,4 +1,4 @@
-"""Sound files, read and written a block at a time."""
+"""Reads and writes WAV files, a block at a time."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -18,8 +18,8 @@ Block = NDArray[np.float32]
 
 MAX_WAV_BYTES = 2**32 - 2**16
 """A WAV header counts in 32 bits. Longer sound is written as RF64, its 64-bit form."""
-LARGEST_SAMPLE = 2.0**32
-"""Some programs write integer counts as floats. Nothing larger is sound."""
+MAX_SAMPLE = 2.0**32
+"""Some programs write integer counts as floats. A larger sample means a damaged file."""
 
 
 class Recording:
@@ -53,13 +53,14 @@ class Recording:
         self._file.close()
 
     def blocks(self, frames: int) -> Iterator[Block]:
+        """Yield up to `frames` frames at a time. Damage raises `InputError`."""
         done = 0
         try:
             while len(block := self._file.read(frames, "float32", always_2d=True)):
-                if not (sound := (np.abs(block) <= LARGEST_SAMPLE).all(axis=1)).all():
+                if not (valid := (np.abs(block) <= MAX_SAMPLE).all(axis=1)).all():
                     raise InputError(
                         f"{self.path} has a sample that is not a finite number, or is absurdly "
-                        f"large, at {(done + sound.argmin()) / self.rate_hz:.3f} s"
+                        f"large, at {(done + valid.argmin()) / self.rate_hz:.3f} s"
                     )
                 done += len(block)
                 yield block

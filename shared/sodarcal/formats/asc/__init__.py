@@ -1,4 +1,4 @@
-"""ASC (formerly AeroVironment) wind tables.
+"""Reads ASC (formerly AeroVironment) wind tables.
 
 A record is a header, a line of column names, and a row for each height, highest first:
 
@@ -8,55 +8,178 @@ A record is a header, a line of column names, and a row for each height, highest
       HT    SPD  DIR      W    SDW ...
      200   6.67  177  -0.30   0.36 ...
 
-`records` cuts the text into records, `header` reads their headers, and `rows` their numbers.
+This module checks each record's shape, `header` parses its header, and `rows` converts its numbers.
 """
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import tzinfo
+from functools import lru_cache
 
-from sodarcal.formats.asc.header import PERIOD
-from sodarcal.formats.asc.records import split
-from sodarcal.formats.asc.rows import tabulate
-from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
+from sodarcal.formats.asc.header import PERIOD, parse_header
+from sodarcal.formats.asc.rows import AscRecord, to_profiles
+from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, RecordError, join
+from sodarcal.formats.records import MAX_HEIGHTS, Chunk, Lines, lines_of, split_records
 from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
 
-NAMES_LINE = re.compile(r"^[^\w\n]*HT\W.*", re.MULTILINE)
-NAMES_WITHIN = 65_536
+# Both begin with a literal, which the regular expression engine finds fastest.
+RECORD_MARK = re.compile(r"TO[ \t]+\d\d?/")
+NAMES = re.compile(r"HT(?<!\SHT)[ \t]+[A-Z].*\n?")
+NAMES_WITH_SEPARATORS = re.compile(r"^[^\w\n]*HT\W.*", re.MULTILINE)
+ROW = re.compile(r"\s*(-?[\d.]+\s+)*-?[\d.]+\s*")
+MAX_COLUMNS = 100
+SEARCH_CHARACTERS = 65_536
+"""How far to search for the first column names, or back for a record: a dozen typical records."""
 
 
 def recognises(head: str) -> bool:
-    return PERIOD.search(_as_written(head)) is not None
+    """Whether the text holds an ASC period, `<time> TO <time>`."""
+    return PERIOD.search(_undo_spreadsheet(head)) is not None
 
 
-def parse(
-    text: str, source: str, *, options: ParseOptions, start: int, growing: bool
-) -> ReadResult:
-    zone = options.zone
-    records, damage, resume_at = split(
-        _as_written(text), zone, start, growing, lambda s: options.progress(s / 2)
-    )
-    parts, bad_rows = tabulate(records, lambda share: options.progress((1 + share) / 2))
-    whole = join(parts, source)
-    notes = [assumed_utc("ASC wind tables")] if parts and zone is None else []
+def parse(text: str, options: ParseOptions) -> ReadResult:
+    """Split the text into records, then convert all of their rows in bulk."""
+    text, source = _undo_spreadsheet(text), options.source
+    found = [_record_before(text, options.start, options.zone)]
+
+    def read(chunk: Chunk) -> AscRecord | None:
+        found.append(None)  # stays None if the record is damaged or unfinished
+        record = _record(text, chunk, options.zone)
+        if chunk.may_grow and not _is_finished(record, found[-2]):
+            return None
+        found[-1] = record
+        if len(found) % 1000 == 0:
+            options.progress(record.rows_at.stop / len(text) / 2)
+        return record
+
+    starts = _record_starts(text, options.start, len(text))
+    _, problems, resume_at = split_records(text, starts, read, options)
+    if options.growing and found[1:] and found[-1]:
+        resume_at = found[-1].rows_at.stop  # what follows may be the start of the next header
+    records, cut_records = _check_against_neighbours(found, source)
+    parts, bad_rows = to_profiles(records, source, lambda share: options.progress((1 + share) / 2))
+    joined = join(parts, source)
+    notes = [assumed_utc("ASC wind tables")] if parts and options.zone is None else []
     if odd := next((record for record in records if record.miscounted), None):
         notes.append(
             f"{source}, line {odd.line}: the header counts {odd.header.heights} heights and the "
-            f"table has {odd.row_count}; the table was believed."
+            f"table has {odd.row_count}; the table was used."
         )
-    return replace(
-        whole,
-        problems=[Problem(source, line, what) for line, what in sorted(damage + bad_rows)],
-        notes=[*notes, *whole.notes],
-        resume_at=resume_at,
-    )
+    problems = sorted(problems + cut_records + bad_rows)
+    return ReadResult(joined.profiles, problems, [*notes, *joined.notes], resume_at)
 
 
-def _as_written(text: str) -> str:
-    """Without the quotes, separators and decimal commas of a spreadsheet. No offset changes."""
-    names = NAMES_LINE.search(text, 0, NAMES_WITHIN)
+def _undo_spreadsheet(text: str) -> str:
+    """Replace a spreadsheet's quotes, separators and decimal commas, keeping every offset."""
+    names = NAMES_WITH_SEPARATORS.search(text, 0, SEARCH_CHARACTERS)
     if not names or not (marks := set(names[0]) & set("\"',;|\t")):
         return text
     spaces = dict.fromkeys(marks - {"\t"} | {'"'}, " ")
     return text.translate(str.maketrans({",": "."} | spaces))
+
+
+def _check_against_neighbours(
+    found: Sequence[AscRecord | None], source: str
+) -> tuple[list[AscRecord], list[Problem]]:
+    """Drop cut records and repair station names. `found[0]` was already read, and is context."""
+    records, problems, station = [], [], ""
+    for before, record, after in zip(found, found[1:], [*found[2:], None], strict=False):
+        if before and not _has_debris(before.header.station, station):
+            station = before.header.station
+        if record is None:
+            continue
+        if fault := _size_fault(record, before, after):
+            problems.append(Problem(source, record.line, fault))
+        elif _has_debris(record.header.station, station):
+            if before and not before.miscounted:
+                fault = "the record breaks off in its first line"
+                problems.append(Problem(source, record.line, fault))
+            records.append(record._replace(header=replace(record.header, station=station)))
+        else:
+            records.append(record)
+    return records, problems
+
+
+def _has_debris(name: str, station: str) -> bool:
+    """Whether `name` is `station` behind the remains of a line that a power cut interrupted."""
+    return bool(station) and name != station and name.endswith(station)
+
+
+def _record_starts(text: str, start: int, end: int) -> Iterator[int]:
+    last = start - 1
+    for mark in RECORD_MARK.finditer(text, start, end):
+        if (first := max(start, text.rfind("\n", start, mark.start()) + 1)) > last:
+            yield (last := first)
+
+
+def _record_before(text: str, start: int, zone: tzinfo | None) -> AscRecord | None:
+    """The last record before `start`, if it is intact: the next one should have its shape."""
+    try:
+        *_, first = _record_starts(text, max(0, start - SEARCH_CHARACTERS), start)
+        return _record(text, Chunk(text[first:start], first), zone)
+    except ValueError:  # there is none, or it is damaged
+        return None
+
+
+def _record(text: str, chunk: Chunk, zone: tzinfo | None) -> AscRecord:
+    names = NAMES.search(chunk.text, max(0, chunk.text.find("\n")))
+    if names is None:
+        raise RecordError("the record has no line of column names (HT SPD DIR …)")
+    header, columns = parse_header(chunk.text[: names.start()], zone), _columns(names[0])
+    header_lines, rows = chunk.text.count("\n", 0, names.end()), chunk.text[names.end() :]
+    count, length = _count_rows(rows, header.heights, len(columns))
+    stray: Lines = ()
+    if length < len(rows) and not chunk.may_grow:
+        stray = lines_of(rows[length:], header_lines + rows.count("\n", 0, length))
+    first = chunk.offset + names.end()
+    rows_at = slice(first, first + length)
+    return AscRecord(chunk.line, header, header_lines, columns, text, rows_at, count, stray)
+
+
+@lru_cache(maxsize=64)
+def _columns(line: str) -> tuple[str, ...]:
+    columns = tuple(line.split())
+    unique = len(set(columns)) == len(columns) <= MAX_COLUMNS
+    if not unique or not all(re.fullmatch(r"[A-Z][A-Z\d]*", name) for name in columns):
+        raise ValueError("the line of column names is damaged")
+    return columns
+
+
+def _count_rows(rows: str, heights: int, columns: int) -> tuple[int, int]:
+    """The table's rows and characters. Past `heights` rows, it ends at a line that is no row."""
+    if len(rows) == heights * (rows.find("\n") + 1) > heights == rows.count("\n"):
+        return heights, len(rows)  # as the SODAR writes it: all lines have one width
+    count = length = 0
+    for line in rows.split("\n"):
+        if line.strip():
+            if count >= heights and not (len(line.split()) == columns and ROW.fullmatch(line)):
+                break
+            count += 1
+        length += len(line) + 1
+    return count, min(length, len(rows))
+
+
+def _is_finished(record: AscRecord, before: AscRecord | None) -> bool:
+    """Whether all rows are there, including any surplus that the record before had."""
+    expected = record.header.heights
+    if before and before.header.heights == expected:
+        expected = max(expected, before.row_count)
+    return record.row_count >= max(expected, 1)
+
+
+def _size_fault(record: AscRecord, *neighbours: AscRecord | None) -> str | None:
+    """Too few rows mean a cut, unless a neighbour has the same shape: then the count is wrong."""
+    heights, count = record.header.heights, record.row_count
+    shapes = ((other.header.heights, other.row_count) for other in neighbours if other)
+    if not count or (count < heights and (heights, count) not in shapes):
+        return f"the table has only {count} of its {heights} heights"
+    if record.row_count > MAX_HEIGHTS:
+        return f"the table has {record.row_count:,} heights, and the limit is {MAX_HEIGHTS:,}"
+    if record.text[record.rows_at.stop - 1] != "\n":
+        *above, last = record.rows.split("\n")
+        if len(above) > 2 and {len(row) for row in above} == {len(above[0])} != {len(last)}:
+            return "the table's last row is cut short"
+    return None

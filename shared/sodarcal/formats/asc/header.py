@@ -1,4 +1,4 @@
-"""The header of an ASC wind table. The maker publishes no description: see docs/formats.md."""
+"""Parses the header of an ASC wind table. The maker publishes no format: see docs/files.md."""
 
 import re
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from sodarcal.formats.times import full_year, to_utc
 
 STAMP = r"(\d\d?)/(\d\d?)/(\d{4}|\d\d)[ \t]+(\d\d?):(\d\d):(\d\d)"
 PERIOD = re.compile(rf"{STAMP}[ \t]+TO[ \t]+{STAMP}")
-LONGEST_PERIOD = timedelta(days=1)
+MAX_PERIOD = timedelta(days=1)
 MAX_SETTINGS = 100
-"""A real line of settings has 41. Each becomes a column, so a damaged one must not run on."""
+"""A real line has 41 settings. Each becomes a column, so a damaged line needs a limit."""
 
 NUMBER = r"(-?\d{1,9}(?:\.\d+)?)"
 GEOMETRY = re.compile(
@@ -33,19 +33,21 @@ STATUS = re.compile(r"(ANTENNA|AC)[ \t]+STATUS:[ \t]*(OK|FAULT)")
 
 @dataclass(frozen=True)
 class AscHeader:
+    """The station, period and settings above one wind table."""
+
     station: str
     start: datetime
     end: datetime
     heights: int
     """The number of rows that the header announces."""
     values: dict[str, float]
-    """For `Profiles.by_period`."""
+    """Labelled values, for `Profiles.by_period`."""
     settings: tuple[tuple[str, float], ...]
-    """Likewise, but without labels in the file, and so known by position."""
+    """Values without a label in the file, named by position."""
 
 
 def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
-    """Read all that comes before the column names, on however many lines; or raise ValueError."""
+    """Parse the lines before the column names, or raise `ValueError`."""
     period = PERIOD.search(text)
     if period is None:
         raise ValueError("the times of the period cannot be read")
@@ -56,7 +58,7 @@ def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
     if geometry is None:
         raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")
     start, end = _stamp(period.groups()[:6], zone), _stamp(period.groups()[6:], zone)
-    if not start < end <= start + LONGEST_PERIOD:
+    if not start < end <= start + MAX_PERIOD:
         raise ValueError(f"the period {period[0]} must end after its start and within a day")
     components, heights, zenith_u, zenith_v, azimuth = map(float, geometry.groups())
     values = {"zenith_u_deg": zenith_u, "zenith_v_deg": zenith_v, "azimuth_deg": azimuth}
@@ -86,7 +88,7 @@ def _stamp(fields: tuple[str, ...], zone: tzinfo | None) -> datetime:
 
 @lru_cache(maxsize=64)
 def _settings(text: str) -> tuple[tuple[str, float], ...]:
-    """What stands between the period and the geometry. It seldom changes from record to record."""
+    """Parse the text between the period and the geometry. Cached, as it seldom changes."""
     settings = {}
     if version := VERSION.match(text):
         settings = {"frequency_hz": float(version[2]), "software_version": float(version[1])}

@@ -1,17 +1,17 @@
-"""Turns the rows of ASC records into `Profiles`, many records at a time."""
+"""Converts the rows of ASC records to `Profiles`, many records at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sodarcal.formats.asc.header import AscHeader
-from sodarcal.formats.asc.numbers import parse_rows
-from sodarcal.formats.asc.records import AscRecord, Damage
-from sodarcal.formats.quantities import number
-from sodarcal.formats.records import MAX_HEIGHT_M, DamagedRecordError
+from sodarcal.formats.quantities import check_rows
+from sodarcal.formats.reader import Problem, RecordError
+from sodarcal.formats.records import BAD_HEIGHTS, MAX_HEIGHT_M, Lines, lines_of
 from sodarcal.profiles import Flag, Floats, Profiles, Times
 
 QUANTITIES = {
@@ -32,21 +32,46 @@ QUANTITIES = {
         "SNR{}": "snr_{}",
     }.items()
 }
-"""A column that is not listed comes out as `asc_` and its name."""
+"""Other columns are named `asc_<name>`."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
 BATCH_RECORDS = 48
-"""Enough to hide the cost of a call to numpy; few enough to redo singly after a bad row."""
+"""Large enough to spread numpy's cost per call, and small enough to redo singly after a bad row."""
+
+SPACE, NEWLINE, MINUS, POINT, ZERO = b" \n-.0"
+MAX_DIGITS = 9
+"""What a 32-bit integer holds."""
 
 
-def tabulate(
-    records: Sequence[AscRecord], progress: Callable[[float], None]
-) -> tuple[list[Profiles], list[Damage]]:
-    """Profiles for each run of records that are laid out alike, and the records with a bad row."""
+class AscRecord(NamedTuple):
+    """One wind table. Its rows stay in the file's `text` until converted, to halve the memory."""
+
+    line: int
+    header: AscHeader
+    header_lines: int
+    columns: tuple[str, ...]
+    text: str
+    rows_at: slice
+    row_count: int
+    stray: Lines
+
+    @property
+    def rows(self) -> str:
+        return self.text[self.rows_at]
+
+    @property
+    def miscounted(self) -> bool:
+        return self.row_count != self.header.heights
+
+
+def to_profiles(
+    records: Sequence[AscRecord], source: str, progress: Callable[[float], None]
+) -> tuple[list[Profiles], list[Problem]]:
+    """Profiles for each run of records with one layout, and a problem for each bad record."""
     parts: list[Profiles] = []
-    damage: list[Damage] = []
+    problems: list[Problem] = []
     for _, group in groupby(records, lambda r: (r.header.station, r.columns, r.row_count)):
         alike = list(group)
-        table = _numbers(alike, lambda record: progress(record.rows_at.stop / len(record.text)))
+        table = _numbers(alike, progress)
         height_m = table[:, :, 0]
         steps = np.diff(height_m)
         good = np.asarray(
@@ -54,23 +79,19 @@ def tabulate(
             & ((steps < 0).all(axis=1) | (steps > 0).all(axis=1))
             & ((height_m >= 0) & (height_m <= MAX_HEIGHT_M)).all(axis=1)
         )
-        damage += [_diagnose(alike[index]) for index in np.flatnonzero(~good)]
+        problems += [_diagnose(alike[index], source) for index in np.flatnonzero(~good)]
         changes = (height_m[1:] != height_m[:-1]).any(axis=1) | ~good[1:] | ~good[:-1]
-        parts += [_profiles(alike[run], table[run]) for run in _runs(changes) if good[run.start]]
-    return parts, damage
+        edges = [0, *(np.flatnonzero(changes) + 1), len(alike)]
+        runs = map(slice, edges, edges[1:])
+        parts += [_profiles(alike[run], table[run]) for run in runs if good[run.start]]
+    return parts, problems
 
 
-def _runs(changes: np.typing.NDArray[np.bool_]) -> Iterator[slice]:
-    edges = [0, *(np.flatnonzero(changes) + 1), len(changes) + 1]
-    return map(slice, edges, edges[1:])
-
-
-def _numbers(records: Sequence[AscRecord], reached: Callable[[AscRecord], None]) -> Floats:
+def _numbers(records: Sequence[AscRecord], progress: Callable[[float], None]) -> Floats:
     """Shaped (records, rows, columns). A record with a bad row is all NaN."""
-    # Each column lies together in memory, since all later work is on one quantity at a time.
-    table = np.moveaxis(
-        np.empty((len(records[0].columns), len(records), records[0].row_count)), 0, 2
-    )
+    # Each column is contiguous in memory, since all later work is on one quantity at a time.
+    shape = len(records[0].columns), len(records), records[0].row_count
+    table = np.moveaxis(np.empty(shape), 0, 2)
 
     def convert(first: int, stop: int) -> None:
         try:
@@ -84,27 +105,21 @@ def _numbers(records: Sequence[AscRecord], reached: Callable[[AscRecord], None])
 
     for first in range(0, len(records), BATCH_RECORDS):
         convert(first, min(first + BATCH_RECORDS, len(records)))
-        reached(records[first])
+        progress(records[first].rows_at.stop / len(records[first].text))
     return table
 
 
-def _diagnose(record: AscRecord) -> Damage:
-    """The slow look at a record that the fast conversion refused."""
-    for line, row in enumerate(record.rows.split("\n"), record.first_row_line):
-        if not (cells := row.split()):
-            continue
-        if len(cells) != len(record.columns):
-            return line, f"the row has {len(cells)} values for {len(record.columns)} columns"
-        try:
-            for column, cell in zip(record.columns, cells, strict=True):
-                number(cell, column)
-        except DamagedRecordError as error:
-            return line, str(error)
-    return record.first_row_line, "the heights are repeated, out of order or impossible"
+def _diagnose(record: AscRecord, source: str) -> Problem:
+    """Find the fault, cell by cell, in a record that the bulk conversion rejected."""
+    try:
+        check_rows(lines_of(record.rows, record.header_lines), record.columns)
+    except RecordError as error:
+        return Problem(source, record.line + error.rel_line, str(error))
+    return Problem(source, record.line + record.header_lines, BAD_HEIGHTS)
 
 
 def _times(moments: Iterable[datetime]) -> Times:
-    """By way of whole seconds, which numpy converts much faster than `datetime`s."""
+    """Convert through whole seconds, which numpy handles much faster than `datetime`s."""
     seconds = np.array([moment.timestamp() for moment in moments], np.int64)
     return seconds.astype("datetime64[s]").astype("datetime64[ms]")
 
@@ -144,3 +159,48 @@ def _profiles(records: Sequence[AscRecord], table: Floats) -> Profiles:
         flags=flags,
         instrument=records[0].header.station,
     )
+
+
+def parse_rows(text: str) -> Floats:
+    """Convert lines of space-separated numbers to (rows, columns), or raise `ValueError`."""
+    aligned = _aligned_rows(text)
+    return np.loadtxt(text.split("\n"), comments=None, ndmin=2) if aligned is None else aligned
+
+
+def _aligned_rows(text: str) -> Floats | None:
+    """Convert several times faster than `loadtxt`; None unless every line has the first's layout.
+
+    Instruments align their numbers, so a character position has the same place value in every
+    line, and can be converted for all lines at once.
+    """
+    width = text.find("\n") + 1
+    if width < 2 or len(text) % width or not text.isascii():
+        return None
+    flat = np.frombuffer(text.encode("ascii"), np.uint8)
+    digit, minus, point = flat - ZERO < 10, flat == MINUS, flat == POINT
+    newline = flat == NEWLINE
+    blank = (flat == SPACE) | newline
+    last = np.append(~blank[:-1] & blank[1:], False)
+    if (
+        not np.all(digit | minus | point | blank)
+        or np.any(last & ~digit)
+        or np.any(minus[1:] & ~blank[:-1])
+        or any(np.any(marks[width:] != marks[:-width]) for marks in (last, point, newline))
+    ):
+        return None
+
+    digits = ((flat - ZERO) * digit).reshape(-1, width).T.copy()
+    minuses = minus.reshape(-1, width).T.copy()
+    ends = np.flatnonzero(last[:width]) + 1
+    columns = []
+    for first, stop in pairwise([0, *ends]):
+        points = first + np.flatnonzero(point[first:stop])
+        if stop - first > MAX_DIGITS or len(points) > 1:
+            return None
+        whole = np.zeros(digits.shape[1], np.int32)
+        for position in range(first, stop):
+            if not point[position]:
+                whole = 10 * whole + digits[position]
+        decimals = stop - 1 - points[0] if len(points) else 0
+        columns.append(np.where(minuses[first:stop].any(axis=0), -whole, whole) / 10.0**decimals)
+    return np.transpose(columns) if columns else None

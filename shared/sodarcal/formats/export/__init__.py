@@ -1,1 +1,1 @@
-"""Writers of `Profiles` for other people's programs."""
+"""Writes `Profiles` in the formats that other programs read."""

@@ -1,4 +1,4 @@
-"""The wide CSV's metadata, in the IEA Wind Task 43 WRA data model."""
+"""Builds the wide CSV's metadata in the IEA Wind Task 43 WRA data model."""
 
 from datetime import date
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.export.columns import FLAGS, ExportColumn, columns
 from sodarcal.formats.export.metadata import ExportMetadata
+from sodarcal.formats.export.wide_csv import FLAGS, ExportColumn, columns
 from sodarcal.profiles import Flag, Profiles
 from sodarcal.version import __version__
 
@@ -17,13 +17,14 @@ NEEDS_POSITION = (
     "or a --config whose [site] has them"
 )
 MAKERS = {"AQ500": "AQSystem", "Triton": "SecondWind"}
-"""By a word in the instrument's name. The model's list has none of the other makers."""
+"""Keyed by a word in the instrument's name. The model lists none of the other makers."""
 
 Json = dict[str, Any]
 
 
-def metadata(profiles: Profiles, about: ExportMetadata, today: date) -> Json:
-    if about.position_deg is None:
+def metadata(profiles: Profiles, info: ExportMetadata, today: date) -> Json:
+    """The JSON document. Raises `InputError` without a position, which the model requires."""
+    if info.position_deg is None:
         raise InputError(NEEDS_POSITION)
     dates = {
         "date_from": f"{profiles.start[0].astype('datetime64[s]')}Z",
@@ -33,18 +34,18 @@ def metadata(profiles: Profiles, about: ExportMetadata, today: date) -> Json:
     for column in columns(profiles):
         points.setdefault(column.point, []).append(column)
     location = {
-        "name": about.site or profiles.instrument or "SODAR",
-        "latitude_ddeg": about.position_deg[0],
-        "longitude_ddeg": about.position_deg[1],
+        "name": info.site or profiles.instrument or "SODAR",
+        "latitude_ddeg": info.position_deg[0],
+        "longitude_ddeg": info.position_deg[1],
         "measurement_station_type_id": "sodar",
-        "notes": " ".join(about.notes) or None,
+        "notes": " ".join(info.notes) or None,
         "vertical_profiler_properties": [_profiler(profiles) | dates],
-        "logger_main_config": [_logger(profiles, about) | dates],
+        "logger_main_config": [_logger(profiles, info) | dates],
         "measurement_point": [_point(point, dates) for point in points.values()],
     }
     return {
         "author": f"sodarcal {__version__}",
-        "organisation": about.organisation,
+        "organisation": info.organisation,
         "date": today.isoformat(),
         "version": MODEL_VERSION,
         "measurement_location": [location],
@@ -52,7 +53,7 @@ def metadata(profiles: Profiles, about: ExportMetadata, today: date) -> Json:
 
 
 def _profiler(profiles: Profiles) -> Json:
-    """No file says which north it means, or how high the antenna stands."""
+    """The north reference and the antenna's height are null, as no SODAR file gives them."""
     azimuths_deg = _distinct(profiles, "azimuth_deg")
     zeniths_deg = _distinct(profiles, "zenith_u_deg") + _distinct(profiles, "zenith_v_deg")
     note = None
@@ -73,9 +74,9 @@ def _distinct(profiles: Profiles, name: str) -> list[float]:
     return [float(value) for value in np.unique(values[np.isfinite(values)])]
 
 
-def _logger(profiles: Profiles, about: ExportMetadata) -> Json:
+def _logger(profiles: Profiles, info: ExportMetadata) -> Json:
     makers = (maker for word, maker in MAKERS.items() if word in profiles.instrument)
-    minutes, seconds = divmod(about.period_s or 0, 60)
+    minutes, seconds = divmod(info.period_s or 0, 60)
     return {
         "logger_oem_id": next(makers, "Other"),
         "logger_serial_number": profiles.instrument,

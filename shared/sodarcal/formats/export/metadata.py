@@ -1,4 +1,4 @@
-"""What every export says besides the numbers, and the wind that none may pass on as real."""
+"""Shared by all exports: the site's metadata, and the removal of wind from calibrations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,18 +10,20 @@ from sodarcal.profiles import NOT_WIND, Profiles
 
 @dataclass(frozen=True)
 class ExportMetadata:
+    """What an export states besides its numbers."""
+
     site: str = ""
     organisation: str = ""
     position_deg: tuple[float, float] | None = None
-    """Latitude and longitude, only ever as the user gave them."""
+    """Latitude and longitude, taken only from the user."""
     period_s: float | None = None
-    """The length of the periods, if they have but one."""
+    """The length of the periods, if all are equal."""
     notes: Sequence[str] = ()
     """What was assumed and done, in sentences."""
 
 
 def without_calibration_wind(profiles: Profiles) -> Profiles:
-    """Gates measured in a calibration keep their flags, and lose their values."""
+    """Blank the values measured during a calibration, which are not real wind. Flags stay."""
     hidden = profiles.flags & NOT_WIND.value > 0
     by_gate = {
         name: values if name == "coverage_percent" else np.where(hidden, np.nan, values)

@@ -1,4 +1,4 @@
-"""netCDF by the CF conventions, in the 64-bit offset format that every netCDF library reads."""
+"""Writes CF netCDF, in the 64-bit offset format that every netCDF library reads."""
 
 import re
 from datetime import datetime
@@ -42,47 +42,48 @@ UNITS = {
     "m2s2": "m2 s-2",
     "m2s3": "m2 s-3",
 }
-"""By the last word of a quantity's name. `v` is not among them, as it is mostly a beam."""
+"""Keyed by the last word of a quantity's name. `v` is left out, as it usually names a beam."""
 OTHER_UNITS = {"battery_v": "V", "shear_per_s": "s-1", "turbulence_intensity": "1"}
 
 
-def write_netcdf(profiles: Profiles, about: ExportMetadata, now: datetime, path: Path) -> None:
+def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: Path) -> None:
+    """Write every quantity with its flags to `path`. `now` goes into the history attribute."""
     from scipy.io import netcdf_file
 
     with netcdf_file(path, "w", version=2) as file:
-        _describe(
+        _set_attributes(
             file,
             Conventions="CF-1.8",
-            title=f"SODAR wind profiles{about.site and ' at '}{about.site}",
-            institution=about.organisation,
+            title=f"SODAR wind profiles{info.site and ' at '}{info.site}",
+            institution=info.organisation,
             source=f"SODAR {profiles.instrument}".strip(),
             history=f"{now:%Y-%m-%dT%H:%M:%SZ} sodarcal {__version__} export",
-            comment="\n".join(["Flagged values are kept: select by `usable`.", *about.notes]),
+            comment="\n".join(["Flagged values are kept: select by `usable`.", *info.notes]),
         )
-        _add_coordinates(file, profiles, about)
-        place = "latitude longitude" if about.position_deg else ""
+        _add_coordinates(file, profiles, info)
+        position = "latitude longitude" if info.position_deg else ""
         for name, values in {**profiles.by_gate, **_east_and_north(profiles)}.items():
-            more = {"coordinates": place, "ancillary_variables": "quality_flag usable"}
+            more = {"coordinates": position, "ancillary_variables": "quality_flag usable"}
             _add_quantity(file, name, GATES, values, **more)
         for name, values in profiles.by_period.items():
             name = f"period_{name}" if name in profiles.by_gate else name
-            _add_quantity(file, name, ("time",), values, coordinates=place)
+            _add_quantity(file, name, ("time",), values, coordinates=position)
         _add_flags(file, profiles)
 
 
 def _east_and_north(profiles: Profiles) -> dict[str, Floats]:
-    """The SODAR's own U and V are in the antenna's axes."""
+    """East and north components, since the SODAR's own U and V are in the antenna's axes."""
     length = profiles.by_gate.get("vector_speed_ms", profiles.gates("speed_ms"))
     bearing = np.radians(profiles.gates("direction_deg"))
     return {"east_ms": -length * np.sin(bearing), "north_ms": -length * np.cos(bearing)}
 
 
-def _add_coordinates(file: Any, profiles: Profiles, about: ExportMetadata) -> None:
+def _add_coordinates(file: Any, profiles: Profiles, info: ExportMetadata) -> None:
     for name, size in {"time": len(profiles), "height": len(profiles.height_m), "nv": 2}.items():
         file.createDimension(name, size)
     bounds = np.column_stack([profiles.start, profiles.end])
     bounds_ms = bounds.astype("datetime64[ms]").astype(np.int64)
-    _describe(
+    _set_attributes(
         _add(file, "time", "f8", ("time",), bounds_ms[:, 0]),
         standard_name="time",
         long_name="start of the averaging period, in UTC",
@@ -93,22 +94,22 @@ def _add_coordinates(file: Any, profiles: Profiles, about: ExportMetadata) -> No
     )
     _add(file, "time_bounds", "f8", ("time", "nv"), bounds_ms)
     height = _add(file, "height", "f8", ("height",), profiles.height_m)
-    _describe(height, standard_name="height", units="m", positive="up", axis="Z")
-    place = {"latitude": "degrees_north", "longitude": "degrees_east"}
-    for (name, units), deg in zip(place.items(), about.position_deg or (), strict=False):
-        _describe(_add(file, name, "f8", (), deg), standard_name=name, units=units)
+    _set_attributes(height, standard_name="height", units="m", positive="up", axis="Z")
+    position = {"latitude": "degrees_north", "longitude": "degrees_east"}
+    for (name, units), deg in zip(position.items(), info.position_deg or (), strict=False):
+        _set_attributes(_add(file, name, "f8", (), deg), standard_name=name, units=units)
 
 
 def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, **more: str) -> None:
     stem, _, ending = name.rpartition("_")
     plain_name = LONG_NAMES.get(name, (stem if ending in UNITS else name).replace("_", " "))
     standard_name, long_name = NAMES.get(name, ("", plain_name))
-    if standard_name and name != "gust_speed_ms" and name != "direction_deg":
+    if standard_name and name not in ("gust_speed_ms", "direction_deg"):
         more["cell_methods"] = "time: mean"
     variable_name = standard_name or re.sub(r"\W", "_", name, flags=re.ASCII)
     while variable_name in file.variables or variable_name in ("quality_flag", "usable"):
         variable_name += "_2"
-    _describe(
+    _set_attributes(
         _add(file, variable_name, "f4", axes, values),
         _FillValue=np.float32(np.nan),
         standard_name=standard_name,
@@ -119,14 +120,14 @@ def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, *
 
 
 def _add_flags(file: Any, profiles: Profiles) -> None:
-    _describe(
+    _set_attributes(
         _add(file, "quality_flag", "i4", GATES, profiles.flags),
         standard_name="quality_flag",
         long_name="why a value deserves suspicion",
         flag_masks=np.array([flag.value for flag in Flag], np.int32),
         flag_meanings=" ".join(flag.text for flag in Flag),
     )
-    _describe(
+    _set_attributes(
         _add(file, "usable", "i1", GATES, profiles.usable),
         standard_name="quality_flag",
         long_name="whether there is a wind that is fit for statistics",
@@ -142,10 +143,10 @@ def _add(file: Any, name: str, dtype: str, axes: tuple[str, ...], values: ArrayL
     return variable
 
 
-def _describe(what: Any, **attributes: object) -> None:
-    """Empty text is left out. SciPy would write other text as ASCII, where netCDF has UTF-8."""
+def _set_attributes(target: Any, **attributes: object) -> None:
+    """Set attributes, except empty text. Text is encoded as UTF-8, since SciPy would use ASCII."""
     for name, value in attributes.items():
         if not isinstance(value, str):
-            setattr(what, name, value)
+            setattr(target, name, value)
         elif value:
-            setattr(what, name, value.encode(errors="replace"))
+            setattr(target, name, value.encode(errors="replace"))

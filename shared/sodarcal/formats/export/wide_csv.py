@@ -1,17 +1,95 @@
-"""Wide CSV, with a row for each period, and its cleaning file: both as brightwind loads them."""
+"""Writes the wide CSV, with a row for each period, and its cleaning file, for brightwind."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.export.columns import WIND_SENSORS, columns
 from sodarcal.formats.tidy import BATCH_PERIODS, number_cells
-from sodarcal.profiles import ADVISORY, Flag, Profiles, Times
+from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, Times
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A quantity in the terms of the IEA Wind Task 43 data model."""
+
+    sensor: str
+    measurement: str
+    unit: str
+    statistic: str = "avg"
+    suffix: str = ""
+
+
+SPEED, DIRECTION = ("Spd", "wind_speed", "m/s"), ("Dir", "wind_direction", "deg")
+VERTICAL = ("W", "vertical_wind_speed", "m/s")
+SNR = Quantity("SNR", "signal_to_noise_ratio", "-")
+BY_GATE = {
+    "speed_ms": Quantity(*SPEED),
+    "sigma_speed_ms": Quantity(*SPEED, "sd", "_sd"),
+    "gust_speed_ms": Quantity(*SPEED, "gust", "_gust"),
+    "turbulence_intensity": Quantity(*SPEED, "ti", "_ti"),
+    "coverage_percent": Quantity("Coverage", "availability", "%", "availability"),
+    "vector_speed_ms": Quantity("VectorSpd", "wind_speed", "m/s"),
+    "direction_deg": Quantity(*DIRECTION),
+    "sigma_direction_deg": Quantity(*DIRECTION, "sd", "_sd"),
+    "sigma_theta_deg": Quantity(*DIRECTION, "sd", "_sd"),
+    "w_ms": Quantity(*VERTICAL),
+    "sigma_w_ms": Quantity(*VERTICAL, "sd", "_sd"),
+    "snr": SNR,
+    "snr_w": SNR,
+    "quality_percent": Quantity("Quality", "quality", "%", "quality"),
+}
+BY_PERIOD = {
+    "temperature_c": Quantity("Temperature", "air_temperature", "deg_C"),
+    "pressure_hpa": Quantity("Pressure", "air_pressure", "hPa"),
+    "humidity_percent": Quantity("Humidity", "relative_humidity", "%"),
+    "battery_v": Quantity("Battery", "voltage", "V"),
+}
+FLAGS = Quantity("Flags", "flag", "-", "quality")
+WIND_SENSORS = ("Spd", "VectorSpd", "Dir", "W")
+"""The sensors that the cleaning file removes when flagged. The diagnostic columns stay."""
+
+
+@dataclass(frozen=True, eq=False)
+class ExportColumn:
+    """One column of the wide CSV: a quantity at one height, or one without a height."""
+
+    kind: Quantity
+    height_m: float | None
+    values: Floats
+
+    @property
+    def point(self) -> str:
+        """The measurement point. brightwind matches by prefix, so `m` parts 10 m from 100 m."""
+        height = "" if self.height_m is None else f"_{self.height_m:.15g}m"
+        return self.kind.sensor + height
+
+    @property
+    def name(self) -> str:
+        return self.point + self.kind.suffix
+
+
+def columns(profiles: Profiles) -> list[ExportColumn]:
+    """A column for each quantity that the SODAR reports, at every height."""
+    kinds = {
+        kind: profiles.by_gate[name] for name, kind in BY_GATE.items() if name in profiles.by_gate
+    }
+    kinds[FLAGS] = profiles.flags.astype(np.float64)
+    at_heights = [
+        ExportColumn(kind, height_m, values[:, gate])
+        for kind, values in kinds.items()
+        for gate, height_m in enumerate(profiles.height_m.tolist())
+    ]
+    return at_heights + [
+        ExportColumn(kind, None, profiles.by_period[name])
+        for name, kind in BY_PERIOD.items()
+        if name in profiles.by_period
+    ]
 
 
 def write_wide(profiles: Profiles) -> Iterator[str]:
-    """The CSV in pieces. A stamp is its period's start, in UTC since brightwind drops offsets."""
+    """Yield the CSV's lines. A stamp is its period's start, in UTC as brightwind drops offsets."""
     table, stamps = columns(profiles), _stamps(profiles.start)
     yield ",".join(["Timestamp", *(column.name for column in table)]) + "\n"
     for first in range(0, len(profiles), BATCH_PERIODS):
@@ -22,7 +100,7 @@ def write_wide(profiles: Profiles) -> Iterator[str]:
 
 
 def write_cleaning(profiles: Profiles) -> Iterator[str]:
-    """A row for each sensor and run of periods whose flags make them unusable. Stop is outside."""
+    """Yield a row for each sensor and run of unusable periods. Stop is exclusive."""
     yield "Sensor,Start,Stop,Reason\n"
     # A period may run a little into the next, whose stamp must stay outside.
     stop = np.minimum(profiles.end, np.append(profiles.start[1:], profiles.end[-1]))
@@ -48,11 +126,11 @@ def write_cleaning(profiles: Profiles) -> Iterator[str]:
                 has_value[column.point] = known | has_value.get(column.point, False)
         for periods, cells in runs(unusable[:, gate] * (everywhere == 0)):
             for point, known in has_value.items():
-                if known[periods].any():  # brightwind takes its time over every row
+                if known[periods].any():  # brightwind is slow on each row, so skip empty ones
                     yield f"{point},{cells}"
 
 
 def _stamps(times: Times) -> list[str]:
-    """All of one form, or pandas would not take them for times."""
+    """Format all times alike, or pandas would not parse them as times."""
     whole = np.all(times == times.astype("datetime64[s]"))
     return [f"{text}Z" for text in np.datetime_as_string(times, "s" if whole else "ms")]

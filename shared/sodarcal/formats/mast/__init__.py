@@ -1,51 +1,75 @@
-"""Masts' and sound level meters' files: TOA5, NRG, Windographer, XL2 and plain CSV."""
+"""Reads time series from masts and sound level meters: TOA5, NRG, Windographer, XL2 and CSV."""
 
+import math
 import re
+from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import tzinfo
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.cells import cut_notes
-from sodarcal.formats.mast import xl2
-from sodarcal.formats.mast.layout import Stamp, TableLayout, find_table
-from sodarcal.formats.mast.rows import Rows, read_rows
+from sodarcal.formats.mast.layout import TableLayout, find_layout, stamp_text
 from sodarcal.formats.reader import Problem
+from sodarcal.formats.table import COMMENT, cut_notes, number_in, split_cells
 from sodarcal.formats.text import read_text
 from sodarcal.formats.times import (
     YEAR_LAST,
     assumed_utc,
     day_comes_first,
-    day_runs_on_first,
+    day_first_by_midnights,
     parse_time,
-    stated_zone,
     time_zone,
     to_utc,
 )
 from sodarcal.profiles import Floats, Times
 from sodarcal.series import Series
 
-HEAD_CHARACTERS = 4096
-USUAL_PERIOD_S = 600.0
+DEFAULT_PERIOD_S = 600.0
 STAMP_JITTER = 0.05
 """A spacing within this share of a whole number of minutes is that number."""
 SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
-STATED_STAMP = r"stamps? (?:indicates?|marks?|are at|is at) the (beginning|start|middle|end)\b"
-"""As Windographer writes it, and people."""
-STAMPS: dict[str, Stamp] = {"middle": "middle", "end": "end"}
+
+MAX_CELLS = 50_000_000
+"""400 MB as numbers: a year of minutes in 95 columns."""
+MISSING_CODE = re.compile(r"(-999+|9999+)(\.(9*|0*))?|-99\.9+0*|-?[67]999(\.0*)?")
+"""Rows of nines, and the ±6999 and ±7999 of Campbell's loggers."""
+HUGE = 1e30
+CODES_OR_PRESSURES = (999.0, 999.9, 999.99)
+"""These mean missing, unless the column has other values near them."""
+TEXT_CELL = math.inf
+"""Marks a cell that is neither a number nor missing."""
+RARE_SHARE, RARE_COUNT = 0.05, 3
+"""Text cells as rare as this in a numeric column are damage; more are the logger's remarks."""
 
 
 @dataclass(frozen=True)
 class SeriesReadResult:
+    """A logger's series, with its damaged rows and the assumptions made."""
+
     series: Series
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()
     """What was assumed, in sentences for the user."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A table's rows: their line numbers, times as text, and numbers."""
+
+    lines: Sequence[int]
+    stamps: Sequence[str]
+    end_stamps: Sequence[str]
+    columns: dict[int, Floats]
+    """The columns of numbers, by their position."""
+    damage: dict[int, str]
+    """What is wrong with a line, by its number."""
+    notes: Sequence[str]
 
 
 def read_series(
@@ -56,14 +80,14 @@ def read_series(
     date_order: Literal["dmy", "mdy"] | None = None,
     options: str = "--",
 ) -> SeriesReadResult:
-    """A logger's file of any kind, told by its content.
+    """Read a logger's file, whose format is detected from its content.
 
-    `timezone` is that of times whose file names none. Messages point to the options `timezone`,
-    `stamp` and `date-order`, each with `options` before it.
+    `timezone` applies if the file names none. `options` is the prefix with which messages name
+    the command-line options `timezone`, `stamp` and `date-order`.
     """
     source, lines = str(path), read_text(path).split("\n")
-    layout = _layout(lines, source)
-    rows = read_rows(lines, layout, source)
+    layout = find_layout(lines, source)
+    rows = _read_rows(lines, layout, source)
     notes = [*rows.notes, *cut_notes("\n".join(lines[-2:]), layout.separator, source)]
     day_first = date_order == "dmy" if date_order else _day_first(rows, source, options, notes)
 
@@ -78,11 +102,11 @@ def read_series(
         Problem(source, line, what.replace("--timezone", f"{options}timezone"))
         for line, what in sorted(damage.items())
     ]
-    sound = np.flatnonzero(~np.isin(rows.lines, list(damage)))[::-1]
-    if not len(sound) or not rows.columns:
+    good = np.flatnonzero(~np.isin(rows.lines, list(damage)))[::-1]
+    if not len(good) or not rows.columns:
         raise InputError(str(problems[0]) if problems else f"{source} has no column of numbers")
-    kept = sound[np.unique(stamps_s[sound], return_index=True)[1]]
-    if repeats := len(sound) - len(kept):
+    kept = good[np.unique(stamps_s[good], return_index=True)[1]]
+    if repeats := len(good) - len(kept):
         notes.append(f"{source}: {repeats:,} rows repeat an earlier time and replace its row.")
     if zoneless and zone is None:
         notes.append(assumed_utc(source, f"{options}timezone"))
@@ -91,10 +115,10 @@ def read_series(
         starts_s, ends_s = stamps_s[kept], ends_s[kept]
     else:
         period_s = layout.period_s or _spacing_s(stamps_s[kept])
-        marks = stamp or layout.stamp or layout.usual_stamp
+        position = stamp or layout.stamp or layout.default_stamp
         if not (stamp or layout.stamp):
             notes.append(
-                f"Each stamp in {source} was taken as the {marks} of a period of "
+                f"Each stamp in {source} was taken as the {position} of a period of "
                 f"{period_s / 60:g} min; {options}stamp says otherwise."
             )
         if crowded := np.sum(np.diff(stamps_s[kept]) < period_s / 2):
@@ -102,41 +126,21 @@ def read_series(
                 f"{source}: {crowded:,} rows follow sooner than its usual {period_s:g} s. "
                 "If the logger's period changed, split the file there."
             )
-        starts_s = stamps_s[kept] - SHARE_BEFORE_STAMP[marks] * period_s
+        starts_s = stamps_s[kept] - SHARE_BEFORE_STAMP[position] * period_s
         ends_s = starts_s + period_s
 
-    names = _distinct({at: layout.names[at] for at in rows.columns})
-    columns = {name: rows.columns[at][kept] for at, name in names.items()}
-    units = {name: layout.units[at] for at, name in names.items() if layout.units[at]}
+    names = _distinct({col: layout.names[col] for col in rows.columns})
+    columns = {name: rows.columns[col][kept] for col, name in names.items()}
+    units = {name: layout.units[col] for col, name in names.items() if layout.units[col]}
     series = Series(_times(starts_s), _times(ends_s), columns, units, source)
     return SeriesReadResult(series, problems, notes)
 
 
-def _layout(lines: Sequence[str], source: str) -> TableLayout:
-    """The table, with what its maker's preamble says."""
-    head = "\n".join(lines[:100])[:HEAD_CHARACTERS]
-    if xl2.recognises(head):
-        return xl2.layout(lines, source)
-    layout = find_table(lines, source)
-    preamble = "\n".join(lines[: layout.rows.start]).lower()
-    if re.search(r"(?m)^\W*toa5\b", preamble):  # Campbell's loggers write when a period is over
-        return replace(layout, usual_stamp="end")
-    said = re.search(STATED_STAMP, preamble)
-    minutes = re.search(r"statistical interval \(min\)\W+(\d{1,4})\b", preamble)
-    zones = re.findall(r"(?m)^\W*time ?(?:zone|offset).*", preamble)
-    return replace(
-        layout,
-        zone=layout.zone or stated_zone("\n".join(zones)),
-        stamp=STAMPS.get(said[1], "start") if said else layout.stamp,
-        period_s=60.0 * int(minutes[1]) if minutes else None,
-    )
-
-
-def _day_first(rows: Rows, source: str, options: str, notes: list[str]) -> bool | None:
-    """The order in 03/04/2026: by a day over 12, or else by rows that run on through midnight."""
-    settled, runs_on = day_comes_first(rows.stamps), day_runs_on_first(rows.stamps)
-    if runs_on not in (None, settled):
-        settled = runs_on
+def _day_first(rows: _Rows, source: str, options: str, notes: list[str]) -> bool | None:
+    """Whether 03/04/2026 has its day first, judged by days over 12 and by midnight crossings."""
+    settled, by_midnights = day_comes_first(rows.stamps), day_first_by_midnights(rows.stamps)
+    if by_midnights not in (None, settled):
+        settled = by_midnights
         notes.append(
             f"The dates in {source} were read with the {'day' if settled else 'month'} first, "
             f"as its rows then run on through midnight; {options}date-order says otherwise."
@@ -157,7 +161,7 @@ def _seconds(
     zone: tzinfo | None,
     damage: dict[int, str],
 ) -> tuple[Floats, bool]:
-    """Unix times, and whether any left its zone to `zone`. What fails is added to `damage`."""
+    """Unix times, and whether any stamp lacked a zone. Failures are added to `damage`."""
     seconds, zoneless = np.full(len(stamps), np.nan), False
     for row, text in enumerate(stamps):
         try:
@@ -170,10 +174,10 @@ def _seconds(
 
 
 def _spacing_s(stamps_s: Floats) -> float:
-    """The usual step between stamps, among gaps and stamps that are a few seconds off."""
+    """The typical step between stamps, ignoring gaps and a few seconds of jitter."""
     steps = np.diff(stamps_s)
     if not len(steps):
-        return USUAL_PERIOD_S
+        return DEFAULT_PERIOD_S
     short = np.quantile(steps, 0.25, method="lower")
     step = float(np.median(steps[(steps > short / 2) & (steps < 1.5 * short)]))
     whole = 60.0 * round(step / 60)
@@ -181,12 +185,69 @@ def _spacing_s(stamps_s: Floats) -> float:
 
 
 def _distinct(names: dict[int, str]) -> dict[int, str]:
-    """Columns that share a name get their position, so that neither passes for the other."""
+    """Add the column number to names that occur more than once."""
     counts = Counter(names.values())
     return {
-        at: name if counts[name] == 1 else f"{name} (column {at + 1})" for at, name in names.items()
+        col: name if counts[name] == 1 else f"{name} (column {col + 1})"
+        for col, name in names.items()
     }
 
 
 def _times(seconds: Floats) -> Times:
     return np.round(seconds * 1000).astype(np.int64).astype("datetime64[ms]")
+
+
+def _read_rows(lines: Sequence[str], layout: TableLayout, source: str) -> _Rows:
+    """Convert the table's cells to numbers. A damaged row is reported in `Rows.damage`."""
+    width, separator = len(layout.names), layout.separator
+    if len(layout.rows) * width > MAX_CELLS:
+        raise InputError(
+            f"{source}: {len(layout.rows):,} rows of {width:,} columns are too many; "
+            f"the limit is {MAX_CELLS:,} cells"
+        )
+    header = {line.strip() for line in lines[: layout.rows.start]}  # joined files repeat it
+    line_nums, stamps, end_stamps, widths, flat = [], [], [], [], array("d")
+    damage = {}
+    for index in layout.rows:
+        line = lines[index].strip()
+        cells = split_cells(lines[index], separator)
+        if line in header or not line.strip(f'{separator}" ') or COMMENT.match(cells[0].strip()):
+            continue
+        if "".join(cells[width:]).strip():
+            damage[index + 1] = f"{len(cells)} cells, where the header names {width}"
+            continue
+        line_nums.append(index + 1)
+        widths.append(len(cells))
+        stamps.append(stamp_text(cells, layout.time))
+        if layout.end_time:
+            end_stamps.append(stamp_text(cells, layout.end_time))
+        flat.extend(map(_number, cells[:width] + [""] * (width - len(cells))))
+
+    columns, notes, needed = {}, [], 0
+    for col, values in enumerate(np.frombuffer(flat).reshape(-1, width).T):
+        name, is_text, count = layout.names[col], values == TEXT_CELL, np.isfinite(values).sum()
+        if not name or col in (*layout.time, *layout.end_time) or is_text.sum() > count:
+            continue
+        rare = is_text.sum() <= max(RARE_COUNT, RARE_SHARE * len(values))
+        for row in np.flatnonzero(is_text)[: None if rare else 1]:
+            cell = split_cells(lines[line_nums[row] - 1], separator)[col].strip()[:40]
+            if rare:
+                damage[line_nums[row]] = f"{name} {cell!r} is not a number"
+            else:
+                notes.append(
+                    f"{source}: {is_text.sum():,} cells of {name} are not numbers and were read as "
+                    f"missing, such as {cell!r} in line {line_nums[row]}."
+                )
+        coded = np.isin(values, CODES_OR_PRESSURES)
+        values[is_text | (coded & ~np.any(~coded & (np.abs(values - 1000) < 100)))] = np.nan
+        columns[col], needed = values, col + 1 if count else needed
+    for row in np.flatnonzero(np.array(widths) < needed):
+        damage[line_nums[row]] = f"the row ends after {widths[row]} of {width} cells"
+    return _Rows(line_nums, stamps, end_stamps, columns, damage, notes)
+
+
+@lru_cache(maxsize=2**16)
+def _number(cell: str) -> float:
+    if (value := number_in(cell)) is None:
+        return TEXT_CELL
+    return math.nan if MISSING_CODE.fullmatch(str(value)) or abs(value) > HUGE else value

@@ -1,36 +1,48 @@
-"""Where the table is in a logger's file, and what the lines above it say of its stamps."""
+"""Finds the table in a logger's file, and reads its column names, units and time settings."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Literal
 
 from sodarcal.errors import InputError
-from sodarcal.formats.cells import NUMBER, SEPARATORS, cells_of
+from sodarcal.formats.table import NUMBER, SEPARATORS, cells_of
 from sodarcal.formats.times import YEARS, parse_time, stated_zone
 
 Stamp = Literal["start", "middle", "end"]
 Columns = tuple[int, ...]
 
+HEAD_CHARACTERS = 4096
 MAX_PREAMBLE_LINES = 3000
-"""An NRG export spends some 15 lines on each channel, and again on each change to it."""
+"""An NRG export has about 15 lines for each channel, and again for each change to it."""
 MAX_HEADER_ROWS = 12
 MAX_STAMP_COLUMN = 8
 MAX_STAMP_LENGTH = 60
 TIME_NAME = re.compile(r"time|date|stamp|start|begin|year|utc|zeit|datum|fecha|(\b|_)end", re.I)
 SETTING = re.compile(r":$|zone|offset", re.I)
-"""The first cell of a preamble's line, which is no header even if it speaks of time."""
+"""The first cell of a line of settings, which is not the header even if it mentions time."""
 END_NAME = re.compile(r"(?<![a-z])(end|stop|to$|until)|(?-i:End)", re.I)
 START_NAME = re.compile(r"start|begin", re.I)
 UNIT_IN_NAME = re.compile(
     r"[\[(]([^\[\]()]+)[\])]$|^Ch\d+_.*(?:Avg|SD|Min|Max|Gust|Dir|Sum|Total)_(.+)"
 )
+STATED_STAMP = r"stamps? (?:indicates?|marks?|are at|is at) the (beginning|start|middle|end)\b"
+"""A preamble's statement of what a stamp marks, as Windographer and people write it."""
+STAMPS: dict[str, Stamp] = {"middle": "middle", "end": "end"}
+
+XL2 = re.compile(r"(?im)^\W*XL2 .*(logging|reporting)|device info\W+XL2")
+HEADING = re.compile(r'\s*"?#')
+LOG_INTERVAL = re.compile(r"log-interval\W+(\d+):(\d\d):(\d\d(?:\.\d+)?)", re.IGNORECASE)
+QUANTITY = re.compile(r"results +(L\w+)", re.IGNORECASE)
+NOT_LEVELS = ("band [hz]", "pause")
 
 
 @dataclass(frozen=True)
 class TableLayout:
+    """The position, columns and time settings of a logger's table."""
+
     separator: str
     names: Sequence[str]
     units: Sequence[str]
@@ -41,12 +53,33 @@ class TableLayout:
     end_time: Columns = ()
     zone: tzinfo | None = None
     stamp: Stamp | None = None
-    """Where the file says which moment of its period a stamp marks."""
-    usual_stamp: Stamp = "start"
+    """Which moment of its period a stamp marks, if the file states it."""
+    default_stamp: Stamp = "start"
     period_s: float | None = None
 
 
+def find_layout(lines: Sequence[str], source: str) -> TableLayout:
+    """Find the table, and apply the settings in the lines above it."""
+    table = _find_table(lines, source)
+    preamble = "\n".join(lines[: table.rows.start])
+    if XL2.search("\n".join(lines[:100])[:HEAD_CHARACTERS]):
+        return _xl2_layout(table, lines, preamble)
+    preamble = preamble.lower()
+    if re.search(r"(?m)^\W*toa5\b", preamble):  # Campbell's loggers write when a period is over
+        return replace(table, default_stamp="end")
+    stated = re.search(STATED_STAMP, preamble)
+    minutes = re.search(r"statistical interval \(min\)\W+(\d{1,4})\b", preamble)
+    zones = re.findall(r"(?m)^\W*time ?(?:zone|offset).*", preamble)
+    return replace(
+        table,
+        zone=table.zone or stated_zone("\n".join(zones)),
+        stamp=STAMPS.get(stated[1], "start") if stated else table.stamp,
+        period_s=60.0 * int(minutes[1]) if minutes else None,
+    )
+
+
 def stamp_text(cells: Sequence[str], columns: Columns) -> str:
+    """Join a row's time columns into one text for `parse_time`."""
     parts = [cells[column].strip(" '") if column < len(cells) else "" for column in columns]
     if len(parts) > 2:
         return "{}-{:0>2}-{:0>2} {:0>2}:{:0>2}".format(*parts)
@@ -55,19 +88,18 @@ def stamp_text(cells: Sequence[str], columns: Columns) -> str:
     return f"{text} 00:00" if re.fullmatch(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}", text) else text
 
 
-def find_table(lines: Sequence[str], source: str, within: range | None = None) -> TableLayout:
-    """The first rows that hold a time and a number, and the names and units above them."""
-    within = range(len(lines)) if within is None else within
-    filled = [index for index in within[:MAX_PREAMBLE_LINES] if lines[index].strip(SEPARATORS)]
+def _find_table(lines: Sequence[str], source: str) -> TableLayout:
+    """Find the first row that holds a time and a number, and the names and units above it."""
+    filled = [i for i, line in enumerate(lines[:MAX_PREAMBLE_LINES]) if line.strip(SEPARATORS)]
     headless = None
     for position, index in enumerate(filled):
         for separator in SEPARATORS:
             cells = cells_of(lines[index], separator)
             if not (time := _stamp_columns(cells)):
                 continue
-            above = filled[max(position - MAX_HEADER_ROWS, 0) : position]
-            heads = {line: cells_of(lines[line], separator) for line in above}
-            if layout := _under_header(heads, cells, time, separator, within):
+            earlier = filled[max(position - MAX_HEADER_ROWS, 0) : position]
+            above = {line: cells_of(lines[line], separator) for line in earlier}
+            if layout := _under_header(above, cells, time, separator, len(lines)):
                 return layout
             headless = headless or index + 1
     if headless:
@@ -87,17 +119,17 @@ def _is_time(text: str) -> bool:
 
 
 def _stamp_columns(cells: Sequence[str], first: int = 0, *, needs_number: bool = True) -> Columns:
-    """A spelled time goes before a bare number, which may be a record's and not a day's count."""
+    """The columns of a row's time. Bare numbers are tried last, as they may be record numbers."""
     numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
     near = range(first, min(len(cells), first + MAX_STAMP_COLUMN))
     choices: list[Columns] = []
-    for at in near:
-        if ":" not in cells[at] and ":" in "".join(cells[at + 1 : at + 2]):
-            choices.append((at, at + 1))
-        if not numeric[at]:
-            choices.append((at,))
-    choices += [tuple(range(at, at + 5)) for at in near if numeric[at] and len(cells[at]) == 4]
-    choices += [(at,) for at in near if numeric[at]]
+    for col in near:
+        if ":" not in cells[col] and ":" in "".join(cells[col + 1 : col + 2]):
+            choices.append((col, col + 1))
+        if not numeric[col]:
+            choices.append((col,))
+    choices += [tuple(range(col, col + 5)) for col in near if numeric[col] and len(cells[col]) == 4]
+    choices += [(col,) for col in near if numeric[col]]
     for columns in choices:
         numbers = sum(numeric) - sum(numeric[columns[0] : columns[-1] + 1])
         if (numbers or not needs_number) and _is_time(stamp_text(cells, columns)):
@@ -106,35 +138,35 @@ def _stamp_columns(cells: Sequence[str], first: int = 0, *, needs_number: bool =
 
 
 def _under_header(
-    heads: dict[int, list[str]], cells: list[str], time: Columns, separator: str, within: range
+    above: dict[int, list[str]], cells: list[str], time: Columns, separator: str, stop: int
 ) -> TableLayout | None:
     """The layout, if one of the lines above a row of data names its columns."""
     width = sum(map(bool, cells))
     if separator == " " and len(time) == 2:  # one name may stand over a date and a time
-        for names in heads.values():
+        for names in above.values():
             if len(names) == width - 1:
                 names.insert(time[1], "time")
     candidates = [
         line
-        for line, names in heads.items()
+        for line, names in above.items()
         if len(names) >= max(width, time[-1] + 1)
         and sum(map(bool, names)) >= width / 2
         and not SETTING.search(names[0])
         and not any(_is_time(stamp_text([name], (0,))) for name in names[:MAX_STAMP_COLUMN])
     ]
-    named = [line for line in candidates if TIME_NAME.search(heads[line][time[0]])]
+    named = [line for line in candidates if TIME_NAME.search(above[line][time[0]])]
     if not named and (not candidates or NUMBER.fullmatch(cells[time[0]])):
         return None
-    header = max(named or candidates, key=lambda line: sum(map(bool, heads[line])))
-    names = [name.lstrip("# ") for name in heads[header]]
+    header = max(named or candidates, key=lambda line: sum(map(bool, above[line])))
+    names = [name.lstrip("# ") for name in above[header]]
     while not names[-1] and len(names) > time[-1] + 1:
         names.pop()
 
-    below = [line for line in heads if line > header]
-    labels = [line for line in below if not re.search(r"\d\d", stamp_text(heads[line], time[:1]))]
-    labels = [line for line in labels if not any(map(NUMBER.fullmatch, heads[line]))]
-    unit_row = dict(enumerate(heads[labels[0]])) if labels else {}
-    units = [unit_row.get(at, "").strip("[]()") or _unit(name) for at, name in enumerate(names)]
+    below = [line for line in above if line > header]
+    labels = [line for line in below if not re.search(r"\d\d", stamp_text(above[line], time[:1]))]
+    labels = [line for line in labels if not any(map(NUMBER.fullmatch, above[line]))]
+    unit_row = dict(enumerate(above[labels[0]])) if labels else {}
+    units = [unit_row.get(col, "").strip("[]()") or _unit(name) for col, name in enumerate(names)]
 
     name, end_time = names[time[0]], _stamp_columns(cells, time[-1] + 1, needs_number=False)
     if not end_time or end_time[-1] >= len(names) or NUMBER.fullmatch(cells[end_time[0]]):
@@ -147,10 +179,10 @@ def _under_header(
         separator,
         names,
         units,
-        range(max(header, *labels, 0) + 1, within.stop),
+        range(max(header, *labels, 0) + 1, stop),
         time,
         end_time,
-        zone=stated_zone(" ".join(f"{names[at]} {units[at]}" for at in time)),
+        zone=stated_zone(" ".join(f"{names[col]} {units[col]}" for col in time)),
         stamp="end" if END_NAME.search(name) else "start" if START_NAME.search(name) else None,
     )
 
@@ -158,3 +190,24 @@ def _under_header(
 def _unit(name: str) -> str:
     found = UNIT_IN_NAME.search(name)
     return found[1] or found[2] if found else ""
+
+
+def _xl2_layout(table: TableLayout, lines: Sequence[str], preamble: str) -> TableLayout:
+    """An NTi XL2 table ends at the next `#` heading. Bands are named like `LZeq_dt_4000Hz`."""
+    stop = next((index for index in table.rows if HEADING.match(lines[index])), len(lines))
+    prefix = "".join(f"{quantity}_" for quantity in QUANTITY.findall(preamble)[-1:])
+    bands = [
+        f"{prefix}{float(name.replace(',', '.')):g}Hz" if NUMBER.fullmatch(name) else name
+        for name in table.names
+    ]
+    period_s = None
+    if found := LOG_INTERVAL.search(preamble):
+        period_s = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])
+    return replace(
+        table,
+        names=["" if name.lower() in NOT_LEVELS else name for name in bands],
+        rows=range(table.rows.start, stop),
+        zone=stated_zone("\n".join(re.findall(r"(?i)time ?zone.*", preamble))),
+        stamp="end",
+        period_s=period_s,
+    )

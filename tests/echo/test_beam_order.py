@@ -83,13 +83,13 @@ def test_it_may_start_in_mid_cycle_or_mid_pulse(channels, others, cut_s):
 
 
 @microphones
-def test_it_finds_its_place_after_the_sodar_pauses(channels, others):
+def test_it_locks_again_after_the_sodar_pauses(channels, others):
     pulses = rx.train(3) + rx.train(2, start_s=28.6)
     assert_answered(answer(SCENARIO, rx.record(pulses, RATE, channels, others=others)), pulses[10:])
 
 
 @microphones
-def test_after_lost_frames_it_is_silent_until_it_knows_its_place(channels, others):
+def test_after_lost_frames_it_is_silent_until_it_locks_again(channels, others):
     pulses, engine = rx.train(6), engine_for(SCENARIO, channels)
     sound = rx.record(pulses, RATE, channels, others=others)
     cut, gap = round(13.2 * RATE), round(1.4 * RATE)

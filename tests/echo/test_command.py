@@ -66,7 +66,7 @@ def test_a_receiver_measures_the_wind_in_the_file(folder, rate_hz, subtype):
     assert "length" in done.stderr
 
 
-def test_a_person_is_shown_the_pulses(folder):
+def test_the_text_output_lists_the_pulses(folder):
     write(folder, rx.settings(), rx.record(rx.train(3), RATE, 1, others=0))
     printed = run().stdout
     assert "4537.30 ±" in printed

@@ -1,7 +1,7 @@
-"""The transponder's engine: it hears a SODAR's pulses, and answers with a known wind.
+"""The transponder's engine: it detects a SODAR's pulses, and plays echoes of a known wind.
 
-`ear` keeps a short spectrogram, `sounds` finds and measures bursts in it, `learning` finds the
-SODAR's cycle among them, `follower` keeps in step with it, and `voices` makes the echoes.
+`spectrogram` buffers the input, `pulse_detection` measures tone bursts in it, `cycle_detection`
+finds the SODAR's cycle, `pulse_tracker` follows that cycle, and `synthesis` makes the echoes.
 """
 
 from sodarcal.echo.engine import EchoEngine, EngineCounts

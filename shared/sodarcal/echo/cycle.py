@@ -1,6 +1,6 @@
-"""A SODAR's cycle: which pulse goes on which beam, and when.
+"""The model of a SODAR's pulse cycle: which pulse goes on which beam, and when.
 
-Pulses are numbered on from the first slot, through as many cycles as the SODAR runs.
+Pulses are numbered consecutively from the first slot, across cycles.
 """
 
 from collections import deque
@@ -13,57 +13,63 @@ from typing import Literal
 from sodarcal.echo.pulse_detection import SAME_HZ, ToneBurst
 
 Order = Literal["microphones", "loudness", "spacing", "assumed"]
-"""How the beams are told apart: by a microphone in each; by the first being the loudest; by even
-spacing after the first, which alone is heard; or by taking the first pulse heard as the first."""
+"""How the beams are identified: by a microphone in each; by the first being loudest; by even
+spacing after the first, the only one detected; or by assuming the first pulse is the first beam."""
 
 ON_TIME_S = 0.08
-"""How far from its time a pulse is still the one that was due."""
-WEAKEST = 0.4
-"""Of a slot's usual amplitude. Less is noise, a reflection, or another beam."""
-SOUNDS_KEPT = 24
+"""How far from its due time a pulse may come and still be accepted."""
+MIN_AMPLITUDE = 0.4
+"""Of a slot's typical amplitude. Less is noise, a reflection, or another beam."""
+BURSTS_KEPT = 24
 SMOOTHING = 4
-"""The intervals follow this many cycles."""
+"""The number of cycles over which the intervals are smoothed."""
 ONE_SHOT_S = 0.35
 """Tones that follow each other this closely on a beam share one listening time."""
 ONE_CARRIER_HZ = 4.0
-CARRIER_SOUNDS = 6
-"""Of each slot. More would average better, and follow a drifting oscillator later."""
+CARRIER_BURSTS = 6
+"""Bursts averaged for each slot. More would reduce noise, but lag a drifting oscillator."""
 
 
 @dataclass(eq=False)
 class Slot:
+    """One position in the cycle, with the recent bursts detected there."""
+
     beam: int
     model: ToneBurst
-    """What its pulse sounds like. A beam that is not heard borrows the first beam's."""
+    """Its typical burst. A beam that is not detected uses the first beam's."""
     gap_s: float
-    """Until the next slot."""
-    sounds: deque[ToneBurst] = field(default_factory=lambda: deque(maxlen=SOUNDS_KEPT))
+    """The time until the next slot."""
+    bursts: deque[ToneBurst] = field(default_factory=lambda: deque(maxlen=BURSTS_KEPT))
     hits: int = 0
-    """Pulses that came when the cycle said."""
+    """The number of pulses that came on time."""
 
 
 @dataclass(eq=False)
 class PulseCycle:
+    """The slots of a cycle in order, timed from the last pulse detected."""
+
     slots: list[Slot]
     order: Order
     anchor_s: float
     anchor: int = 0
-    """The pulse that was last heard, at `anchor_s`."""
+    """The number of the last pulse detected, which came at `anchor_s`."""
     jitter_s: float = 0.0
-    """How far recent pulses were from their times."""
+    """How far recent pulses were from their due times."""
 
     @property
     def period_s(self) -> float:
         return sum(slot.gap_s for slot in self.slots)
 
     @property
-    def heard(self) -> list[Slot]:
-        return [slot for slot in self.slots if slot.sounds]
+    def detected(self) -> list[Slot]:
+        """The slots in which a pulse has been detected."""
+        return [slot for slot in self.slots if slot.bursts]
 
     def slot(self, pulse: int) -> Slot:
         return self.slots[pulse % len(self.slots)]
 
     def due_s(self, pulse: int) -> float:
+        """When a pulse's centre is expected."""
         cycles, rest = divmod(pulse - self.anchor, len(self.slots))
         gaps = (self.slot(self.anchor + n).gap_s for n in range(rest))
         return self.anchor_s + cycles * self.period_s + sum(gaps)
@@ -77,48 +83,50 @@ class PulseCycle:
             due_s += self.slot(pulse).gap_s
 
     def first_after(self, time_s: float) -> int:
+        """The number of the first pulse due at or after `time_s`."""
         return min(pulse + len(self.slots) * (late > 0) for late, pulse in self.around(time_s))
 
-    def nearest(self, sound: ToneBurst) -> tuple[float, int] | None:
-        """Of the pulses that a sound could be: how far off the nearest is, and which it is."""
+    def nearest(self, burst: ToneBurst) -> tuple[float, int] | None:
+        """The time error and number of the nearest pulse that this burst could be."""
         fitting = [
             (abs(late), pulse)
-            for late, pulse in self.around(sound.centre_s)
-            if self._could_be(sound, self.slot(pulse))
+            for late, pulse in self.around(burst.centre_s)
+            if self._could_be(burst, self.slot(pulse))
         ]
         return min(fitting, default=None)
 
     def identifies(self, slot: Slot) -> bool:
-        """Whether a slot's pulse is known by its sound alone, whenever it comes."""
+        """Whether a slot's pulse can be recognised without its timing."""
         return self.order in ("microphones", "assumed") or slot.beam == 0
 
-    def _could_be(self, sound: ToneBurst, slot: Slot) -> bool:
-        if not slot.sounds or not sound.resembles(slot.model):
+    def _could_be(self, burst: ToneBurst, slot: Slot) -> bool:
+        if not slot.bursts or not burst.resembles(slot.model):
             return False
         if self.order in ("microphones", "assumed"):
-            loud_enough = sound.amplitude > WEAKEST * slot.model.amplitude
-            return loud_enough and sound.channel == slot.model.channel
-        levels = sorted(s.model.amplitude for s in self.heard if s.model.resembles(slot.model))
+            loud_enough = burst.amplitude > MIN_AMPLITUDE * slot.model.amplitude
+            return loud_enough and burst.channel == slot.model.channel
+        levels = sorted(s.model.amplitude for s in self.detected if s.model.resembles(slot.model))
         faint = levels[-2] if len(levels) > 1 else levels[-1] / 4
-        return (sound.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)
+        return (burst.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)
 
-    def confirm(self, pulse: int, sound: ToneBurst) -> None:
-        """A pulse came on time. Stretch the intervals that led to it toward what they were."""
+    def confirm(self, pulse: int, burst: ToneBurst) -> None:
+        """Record a pulse that came on time, and adjust the intervals that led up to it."""
         slot, span_s = self.slot(pulse), self.due_s(pulse) - self.anchor_s
         slot.hits += 1
-        self.jitter_s += (abs(sound.centre_s - self.anchor_s - span_s) - self.jitter_s) / SMOOTHING
+        self.jitter_s += (abs(burst.centre_s - self.anchor_s - span_s) - self.jitter_s) / SMOOTHING
         if span_s > ON_TIME_S:
-            excess = (sound.centre_s - self.anchor_s) / span_s - 1
+            excess = (burst.centre_s - self.anchor_s) / span_s - 1
             for passed in range(self.anchor, min(pulse, self.anchor + len(self.slots))):
                 self.slot(passed).gap_s *= 1 + excess / min(slot.hits, SMOOTHING)
-        slot.sounds.append(sound)
-        slot.model = typical(list(slot.sounds)[-3:])
-        self.restart(pulse, sound)
+        slot.bursts.append(burst)
+        slot.model = typical(list(slot.bursts)[-3:])
+        self.restart(pulse, burst)
 
-    def restart(self, pulse: int, sound: ToneBurst) -> None:
-        self.anchor, self.anchor_s = pulse, sound.centre_s
+    def restart(self, pulse: int, burst: ToneBurst) -> None:
+        """Time the cycle from this burst, taken as that pulse."""
+        self.anchor, self.anchor_s = pulse, burst.centre_s
 
-    def room_s(self, pulse: int) -> float:
+    def listen_s(self, pulse: int) -> float:
         """How long the SODAR listens after a pulse."""
         waited_s = 0.0
         for later in range(pulse + 1, pulse + len(self.slots) + 1):
@@ -130,21 +138,21 @@ class PulseCycle:
 
     def carrier_hz(self, slot: Slot) -> float:
         """A slot's frequency, from the best recent pulses of every slot that shares it."""
-        # A single microphone hears the other beams faintly, and their frequencies only roughly.
+        # A single microphone picks up other beams faintly, so their frequencies are imprecise.
         apart_hz = ONE_CARRIER_HZ if self.order == "microphones" else SAME_HZ
-        sounds = [
-            sound
+        bursts = [
+            burst
             for other in self.slots
             if abs(other.model.frequency_hz - slot.model.frequency_hz) < apart_hz
-            for sound in list(other.sounds)[-CARRIER_SOUNDS:]
+            for burst in list(other.bursts)[-CARRIER_BURSTS:]
         ] or [slot.model]
         # The Cramér-Rao bound on a tone's frequency falls with amplitude and length^1.5.
-        precisions = [sound.amplitude * sound.length_s**1.5 for sound in sounds]
+        precisions = [burst.amplitude * burst.length_s**1.5 for burst in bursts]
         enough = max(precisions) / 3
-        hz = sorted(s.frequency_hz for s, p in zip(sounds, precisions, strict=True) if p > enough)
+        hz = sorted(s.frequency_hz for s, p in zip(bursts, precisions, strict=True) if p > enough)
         return fmean(hz[len(hz) // 4 : len(hz) - len(hz) // 4]) if len(hz) > 3 else median(hz)
 
 
-def typical(sounds: list[ToneBurst]) -> ToneBurst:
-    """The one of middle length, so that a single spoiled pulse never becomes the model."""
-    return sorted(sounds, key=lambda sound: sound.length_s)[len(sounds) // 2]
+def typical(bursts: list[ToneBurst]) -> ToneBurst:
+    """The burst of median length, so that one distorted pulse never becomes the model."""
+    return sorted(bursts, key=lambda burst: burst.length_s)[len(bursts) // 2]

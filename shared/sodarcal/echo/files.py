@@ -1,4 +1,4 @@
-"""The engine from file to file."""
+"""Loads a scenario file, and runs the echo engine from one WAV file to another."""
 
 import json
 import tomllib
@@ -22,14 +22,13 @@ MAX_SCENARIO_BYTES = 4 * MIB
 
 
 def load_scenario(path: Path) -> EchoScenario:
-    """A relative `noise_file` starts from the scenario's folder."""
+    """Read a TOML scenario. A relative `noise_file` starts from the scenario's folder."""
     try:
         settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES, names_count=True))
         scenario = EchoScenario.model_validate_json(json.dumps(settings, default=str))
     except ValidationError as error:
-        raise InputError(
-            "\n".join(f"{path}: {line}" for line in explain(error, EchoScenario))
-        ) from None
+        lines = [f"{path}: {line}" for line in explain(error, EchoScenario)]
+        raise InputError("\n".join(lines)) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     if scenario.noise_file is None:
@@ -40,7 +39,7 @@ def load_scenario(path: Path) -> EchoScenario:
 def echo_file(
     source: Path, target: Path, scenario: EchoScenario, *, seed: int = 0
 ) -> dict[str, Any]:
-    """Answer the pulses in `source`. Returns the engine's measurements and its tally."""
+    """Write the echoes of the pulses in `source`. Returns the measurements and counts."""
     beams = len(scenario.beams)
     with Recording(source) as wav:
         if target.exists() and target.samefile(source):
@@ -53,9 +52,7 @@ def echo_file(
                 write(out[: len(block)])
             tally, pulses = engine.tally, engine.pulses()
             if not any(tally.answered):
-                if tally.problem:
-                    raise InputError(tally.problem)
-                raise _no_answer(wav, scenario, pulses["sounds_heard"])
+                raise InputError(tally.problem or _no_answer(wav, scenario, pulses["sounds_heard"]))
     if tally.problem:
         pulses["warnings"].append(f"The last pulses went unanswered. {tally.problem}.")
     if tally.clipped:
@@ -66,21 +63,19 @@ def echo_file(
     return pulses | asdict(tally)
 
 
-def _no_answer(wav: Recording, scenario: EchoScenario, sounds: int) -> InputError:
+def _no_answer(wav: Recording, scenario: EchoScenario, bursts: int) -> str:
     several = wav.channels > 1
-    if not sounds:
+    if not bursts:
         nominal = " or ".join(f"{hz:g}" for hz in scenario.frequencies_hz)
-        return InputError(
+        return (
             f"{wav.path} has no pulses: no burst of {1000 * SHORTEST_PULSE_S:g} to "
             f"{1000 * LONGEST_PULSE_S:g} ms within {100 * BAND:.0f} % of frequency_hz, {nominal} Hz"
             + (", that is louder in one channel than in the rest" if several else "")
         )
-    return InputError(
+    needs = (
         f"{wav.path} has no pulses that repeat in a cycle of {len(scenario.beams)} beams, among "
-        f"{sounds} bursts of tone in {wav.frames / wav.rate_hz:.1f} s. It needs over two cycles"
-        + (
-            ", with each beam's pulse loudest in its own channel"
-            if several
-            else ", and a max_height_m whose echo fits in the pulse interval"
-        )
+        f"{bursts} bursts of tone in {wav.frames / wav.rate_hz:.1f} s. It needs over two cycles"
     )
+    if several:
+        return f"{needs}, with each beam's pulse loudest in its own channel"
+    return f"{needs}, and a max_height_m whose echo fits in the pulse interval"

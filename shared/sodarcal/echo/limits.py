@@ -1,4 +1,4 @@
-"""Scenarios that cannot be played, refused by name."""
+"""Checks that a scenario fits the sample rate, the channels and the SODAR's pulse interval."""
 
 from math import cos, radians
 
@@ -11,16 +11,16 @@ from sodarcal.errors import InputError
 from sodarcal.physics.beams import direction
 from sodarcal.physics.doppler import received_hz
 
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 4000, 384_000
+MIN_RATE_HZ, MAX_RATE_HZ = 4000, 384_000
 NYQUIST_MARGIN_HZ = 200.0
-"""What the ear needs above a pulse, to see that its peak is narrow."""
+"""The bandwidth that pulse detection needs above a pulse, to check that its peak is narrow."""
 WIDTHS = 4
 """Standard deviations of a noise echo's spectrum that must fit under the Nyquist frequency."""
-FASTEST_RADIAL_MS = 100.0
+MAX_RADIAL_MS = 100.0
 
 
 def echo_s(scenario: EchoScenario) -> list[float]:
-    """For each beam, how long after the pulse's centre the echo from the top is heard."""
+    """For each beam, the delay from the pulse's centre to the echo from the top height."""
     path_s = 2 * scenario.max_height_m / scenario.speed_of_sound_ms
     return [path_s / cos(radians(beam.zenith_deg)) for beam in scenario.beams]
 
@@ -28,16 +28,16 @@ def echo_s(scenario: EchoScenario) -> list[float]:
 def radials_ms(
     scenario: EchoScenario, beam: BeamDirection, heights_m: NDArray[np.float64]
 ) -> NDArray[np.float64]:
+    """The scenario's wind along a beam, at these heights."""
     return scenario.wind_table().at(heights_m) @ direction(beam.zenith_deg, beam.azimuth_deg)
 
 
 def check(scenario: EchoScenario, rate_hz: float, inputs: int, outputs: int | None = None) -> None:
     """Raise `InputError` if a card with this rate and these channels cannot play the scenario."""
     beams = len(scenario.beams)
-    if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"the sample rate is {rate_hz:g} Hz, "
-            f"and must be from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz"
+            f"the sample rate is {rate_hz:g} Hz, and must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
         )
     if inputs not in (1, beams):
         raise InputError(
@@ -59,9 +59,9 @@ def highest_ratio(scenario: EchoScenario) -> float:
     top_m = scenario.max_height_m
     heights = np.clip([0, *scenario.wind_table().height_m, top_m], 0, top_m)
     radials = np.array([radials_ms(scenario, beam, heights) for beam in scenario.beams])
-    if (fastest := np.abs(radials).max()) > FASTEST_RADIAL_MS:
+    if (fastest := np.abs(radials).max()) > MAX_RADIAL_MS:
         raise InputError(
-            f"the wind reaches {fastest:.0f} m/s along a beam; the limit is {FASTEST_RADIAL_MS:g}"
+            f"the wind reaches {fastest:.0f} m/s along a beam; the limit is {MAX_RADIAL_MS:g}"
         )
     spread_ms = WIDTHS * scenario.spectral_width_ms if scenario.method == "noise" else 0.0
     toward_ms = float(radials.min()) - spread_ms
@@ -69,6 +69,7 @@ def highest_ratio(scenario: EchoScenario) -> float:
 
 
 def frequency_problem(scenario: EchoScenario, rate_hz: float, pulse_hz: float) -> str | None:
+    """Why a pulse and its echo do not fit under the Nyquist frequency, or None if they do."""
     highest_hz = max(pulse_hz * highest_ratio(scenario), pulse_hz + NYQUIST_MARGIN_HZ)
     if highest_hz < rate_hz / 2:
         return None
@@ -79,12 +80,13 @@ def frequency_problem(scenario: EchoScenario, rate_hz: float, pulse_hz: float) -
 
 
 def interval_problem(scenario: EchoScenario, cycle: PulseCycle) -> str | None:
-    """A short pulse may have less time than the echo needs, if its beam also has a long one."""
-    rooms_s = [0.0] * len(scenario.beams)
+    """Why an echo does not fit in its beam's longest listening time, or None if all fit."""
+    listens_s = [0.0] * len(scenario.beams)
     for pulse, slot in enumerate(cycle.slots):
-        rooms_s[slot.beam] = max(rooms_s[slot.beam], cycle.room_s(pulse))
-    needed_s, room_s = max(zip(echo_s(scenario), rooms_s, strict=True), key=lambda p: p[0] / p[1])
-    return _too_long(scenario, needed_s, room_s) if needed_s > room_s else None
+        listens_s[slot.beam] = max(listens_s[slot.beam], cycle.listen_s(pulse))
+    pairs = zip(echo_s(scenario), listens_s, strict=True)
+    needed_s, listen_s = max(pairs, key=lambda pair: pair[0] / pair[1])
+    return _too_long(scenario, needed_s, listen_s) if needed_s > listen_s else None
 
 
 def _too_long(scenario: EchoScenario, needed_s: float, interval_s: float) -> str:

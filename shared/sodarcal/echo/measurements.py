@@ -1,4 +1,4 @@
-"""What the SODAR's pulses are like, and how well they repeat (Piper 2010, §3.3.2)."""
+"""Summarises the SODAR's measured pulses, and how well they repeat (Piper 2010, §3.3.2)."""
 
 from itertools import pairwise
 from math import log10, sqrt
@@ -6,7 +6,6 @@ from statistics import fmean, median, stdev
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.contract.scenario import EchoScenario
 from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Slot
@@ -16,21 +15,21 @@ from sodarcal.echo.spectrogram import WINDOW_HOPS
 
 UPSAMPLING = 8
 WINDOW_RISE = 0.265 * WINDOW_HOPS
-"""In hops: the time from a quarter to three quarters that the ear's window gives a sharp edge."""
+"""In hops: the 25 % to 75 % rise time that the spectrogram's window gives a sharp edge."""
 FREQUENCY_TOLERANCE, TIME_TOLERANCE = 0.01, 0.15
-"""Shares of nominal, beyond which a difference is remarked on."""
-STEADY_HZ = 1.0
-"""Scatter that is worth 0.04 m/s at 4500 Hz."""
+"""Shares of nominal, beyond which a difference gives a warning."""
+MAX_SCATTER_HZ = 1.0
+"""A scatter equivalent to 0.04 m/s at 4500 Hz."""
 ORDER_NOTES = {
-    "spacing": "Not every beam is heard. The others are taken to follow the first at even "
-    "intervals; interval_s in the scenario, or a microphone for each beam, removes the doubt.",
+    "spacing": "Not every beam is detected. The others are assumed to follow the first at even "
+    "intervals; to be sure, give interval_s in the scenario or a microphone for each beam.",
     "assumed": "All pulses are equally loud, so the first one heard is taken for the first beam. "
     "If they are all the first beam's, max_height_m is beyond the pulse interval.",
 }
 
 
 def describe(
-    cycle: PulseCycle | None, scenario: EchoScenario, hop_s: float, sounds: int
+    cycle: PulseCycle | None, scenario: EchoScenario, hop_s: float, bursts: int
 ) -> dict[str, Any]:
     """Means and standard deviations over each slot's recent pulses. Beams count from 1."""
     slots = cycle.slots if cycle else []
@@ -40,7 +39,7 @@ def describe(
         for slot in slots[first:] + slots[:first]
     ]
     summary = {
-        "sounds_heard": sounds,
+        "sounds_heard": bursts,
         "order": cycle.order if cycle else None,
         "cycle_s": cycle.period_s if cycle else None,
         "interval_s": cycle.period_s / len(scenario.beams) if cycle else None,
@@ -51,20 +50,20 @@ def describe(
 
 
 def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> dict[str, Any]:
-    sounds = list(slot.sounds.copy())
-    shapes = [shape for sound in sounds if (shape := _shape(sound, hop_s))]
-    apart_s = [later.centre_s - earlier.centre_s for earlier, later in pairwise(sounds)]
+    bursts = list(slot.bursts.copy())
+    shapes = [shape for burst in bursts if (shape := _shape(burst, hop_s))]
+    apart_s = [later.centre_s - earlier.centre_s for earlier, later in pairwise(bursts)]
     measured = {
-        ("frequency", "hz"): [sound.frequency_hz for sound in sounds],
+        ("frequency", "hz"): [burst.frequency_hz for burst in bursts],
         ("length", "s"): [half + flank for half, flank in shapes],
         ("half_amplitude", "s"): [half for half, _ in shapes],
         ("flank", "s"): [flank for _, flank in shapes],
-        ("level", "db"): [20 * log10(sound.amplitude) for sound in sounds],
+        ("level", "db"): [20 * log10(burst.amplitude) for burst in bursts],
         ("cycle", "s"): [s for s in apart_s if abs(s - period_s) < 2 * ON_TIME_S],
     }
     report: dict[str, Any] = {
         "beam": slot.beam + 1,
-        "count": len(sounds),
+        "count": len(bursts),
         "interval_s": slot.gap_s,
         "nominal_frequency_hz": nominal_hz(slot.model, scenario),
         "nominal_length_s": scenario.pulse_s,
@@ -75,13 +74,14 @@ def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> 
     envelope = np.abs(slot.model.baseband) / slot.model.amplitude
     return report | {
         "envelope_step_s": hop_s,
-        "envelope": envelope.round(3).tolist() if sounds else [],
+        "envelope": envelope.round(3).tolist() if bursts else [],
     }
 
 
-def _shape(sound: ToneBurst, hop_s: float) -> tuple[float, float] | None:
+def _shape(burst: ToneBurst, hop_s: float) -> tuple[float, float] | None:
     """The length at half amplitude, and that of one flank if it is a raised cosine."""
-    envelope = _upsampled(np.abs(sound.baseband))
+    coarse = np.abs(burst.baseband)
+    envelope = np.fft.irfft(np.fft.rfft(coarse), UPSAMPLING * len(coarse))
     widths = []
     for share in (0.25, 0.5, 0.75):
         if not (edges := crossings(envelope, int(envelope.argmax()), share * envelope.max())):
@@ -91,11 +91,7 @@ def _shape(sound: ToneBurst, hop_s: float) -> tuple[float, float] | None:
     return widths[1] * hop_s, 3 * rise * hop_s
 
 
-def _upsampled(envelope: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.fft.irfft(np.fft.rfft(envelope), UPSAMPLING * len(envelope))
-
-
-def _warnings(summary: dict[str, Any], heard: list[dict[str, Any]]) -> list[str]:
+def _warnings(summary: dict[str, Any], detected: list[dict[str, Any]]) -> list[str]:
     warnings = [ORDER_NOTES[summary["order"]]] if summary["order"] in ORDER_NOTES else []
 
     def compare(
@@ -106,18 +102,15 @@ def _warnings(summary: dict[str, Any], heard: list[dict[str, Any]]) -> list[str]
                 f"The {name} is {value:.5g} {unit}, {100 * off:+.1f} % from nominal, {nominal:g}."
             )
 
-    for nominal in sorted({pulse["nominal_frequency_hz"] for pulse in heard}):
-        alike = [pulse for pulse in heard if pulse["nominal_frequency_hz"] == nominal]
-        compare(
-            "frequency",
-            median(p["frequency_hz"] for p in alike),
-            nominal,
-            "Hz",
-            FREQUENCY_TOLERANCE,
-        )
-        if (scatter_hz := min(pulse["frequency_sd_hz"] or 0 for pulse in alike)) > STEADY_HZ:
+    for nominal in sorted({pulse["nominal_frequency_hz"] for pulse in detected}):
+        alike = [pulse for pulse in detected if pulse["nominal_frequency_hz"] == nominal]
+        measured_hz = median(pulse["frequency_hz"] for pulse in alike)
+        compare("frequency", measured_hz, nominal, "Hz", FREQUENCY_TOLERANCE)
+        if (scatter_hz := min(pulse["frequency_sd_hz"] or 0 for pulse in alike)) > MAX_SCATTER_HZ:
             warnings.append(f"The frequency scatters by {scatter_hz:.1f} Hz from pulse to pulse.")
-    if lengths := [pulse["length_s"] for pulse in heard if pulse["length_s"]]:
-        compare("pulse's length", max(lengths), heard[0]["nominal_length_s"], "s", TIME_TOLERANCE)
+    if lengths := [pulse["length_s"] for pulse in detected if pulse["length_s"]]:
+        compare(
+            "pulse's length", max(lengths), detected[0]["nominal_length_s"], "s", TIME_TOLERANCE
+        )
     compare("interval", summary["interval_s"], summary["nominal_interval_s"], "s", TIME_TOLERANCE)
     return warnings

@@ -1,7 +1,7 @@
-"""Bursts of tone in the SODAR's bands, found and measured once they are over.
+"""Finds tone bursts in the SODAR's bands, and measures each once it has ended.
 
-Nothing here depends on absolute level. A gust has no narrow peak in the band, a reversing beep
-lasts too long, and an echo trails off; whatever else looks like a pulse is left to the cycle.
+No test depends on absolute level. A gust has no narrow peak in the band, a reversing beep lasts too
+long, and an echo trails off. Other false pulses are rejected later, by their timing.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from sodarcal.contract.scenario import LONGEST_PULSE_S
 from sodarcal.echo.spectrogram import GUARD_BINS, HOP_S, WINDOW_HOPS, Spectrogram
 
 REACH = round(1.1 * LONGEST_PULSE_S / HOP_S)
-"""Spectra on each side of a peak, which hold the whole of any pulse."""
-SHORTEST = 0.013 / HOP_S
+"""The number of spectra on each side of a peak that is enough to hold any pulse."""
+MIN_LENGTH_HOPS = 0.013 / HOP_S
 """At half amplitude. The window makes a click 10 ms long, and a 20 ms Hann pulse 14 ms."""
 ABOVE_FLOOR = 10.0
 """A peak over its bin's lower quartile. Noise alone reaches about 4."""
@@ -24,29 +24,33 @@ ABOVE_NEIGHBOURS = 3.0
 QUIET_HOPS = 4
 QUIET_BEFORE = 0.25
 """As a share of the peak."""
-LOPSIDED = 0.25
+MAX_TRAIL = 0.25
 """How far a pulse's foot may trail, as a share of its length. An echo's trails by about 0.6."""
-QUIETEST = 1e-6
+MIN_PEAK = 1e-6
 """Below the last bit of any converter."""
-LOUDER = 1.19
-"""1.5 dB, by which a beam's own microphone must lead. Distant sounds reach them all alike."""
+CHANNEL_LEAD = 1.19
+"""1.5 dB, by which a beam's own microphone must lead. Distant sounds reach all equally."""
 WINDOW_VARIANCE = (1 / 12 - 1 / (2 * np.pi**2)) * WINDOW_HOPS**2
 """Of the Hann window, in hops squared."""
 SETTLED_HZ = 0.1
-"""After a step toward the frequency as small as this, another is not worth its time."""
+"""The frequency estimate stops iterating after a step smaller than this."""
 SAME_HZ, SAME_LENGTH = 12.0, 1.25
 
 
 class Peak(NamedTuple):
+    """A narrow maximum in the spectrogram, which may be a pulse."""
+
     amplitude: float
     spectrum: int
     bin: int
     prominent: bool
-    """Not merely the splatter or the echo of something far louder."""
+    """Whether it is too strong to be the leakage or echo of a much louder sound."""
 
 
 @dataclass(frozen=True, eq=False)
 class ToneBurst:
+    """A measured sound that has the shape of a pulse."""
+
     centre_s: float
     length_s: float
     """Between its half-amplitude points, which also set the centre."""
@@ -55,7 +59,7 @@ class ToneBurst:
     channel: int
     bin: int
     outline: NDArray[np.float64]
-    """Its bin's amplitudes from the quiet before it to the quiet after, one for each hop."""
+    """Its bin's amplitude at each hop, from the quiet before it to the quiet after."""
     outline_centre: float
     baseband: NDArray[np.complex128]
     """The recording, less its carrier, at the times of the outline."""
@@ -64,17 +68,18 @@ class ToneBurst:
         return 1 / SAME_LENGTH < self.length_s / other.length_s < SAME_LENGTH
 
     def resembles(self, other: "ToneBurst") -> bool:
+        """Whether the two have the same frequency and length, within tolerance."""
         return abs(self.frequency_hz - other.frequency_hz) < SAME_HZ and self.as_long_as(other)
 
 
-def find_peaks(ear: Spectrogram, first: int, stop: int) -> list[Peak]:
-    """Narrow peaks in those spectra, loudest first. `REACH` more spectra must have been heard."""
-    loudest = ear.amplitudes(first - REACH, stop + REACH).max(axis=1)
+def find_peaks(spectrogram: Spectrogram, first: int, stop: int) -> list[Peak]:
+    """Narrow peaks in those spectra, loudest first. `REACH` later spectra must be available."""
+    loudest = spectrogram.amplitudes(first - REACH, stop + REACH).max(axis=1)
     tops = REACH + loudest[REACH:-REACH].argmax(axis=0)
     heights = loudest[tops, np.arange(len(tops))]
     floors = np.partition(loudest, len(loudest) // 4, axis=0)[len(loudest) // 4]
     peaks = []
-    for bin_ in np.flatnonzero(ear.in_band & (heights > ABOVE_FLOOR * floors + QUIETEST)):
+    for bin_ in np.flatnonzero(spectrogram.in_band & (heights > ABOVE_FLOOR * floors + MIN_PEAK)):
         top, height = tops[bin_], heights[bin_]
         across = loudest[top, bin_ - GUARD_BINS : bin_ + GUARD_BINS + 1]
         if (
@@ -87,42 +92,42 @@ def find_peaks(ear: Spectrogram, first: int, stop: int) -> list[Peak]:
     return sorted(peaks, reverse=True)
 
 
-def measure(ear: Spectrogram, peak: Peak) -> ToneBurst | None:
-    """The sound around a peak, if it is shaped like a pulse."""
+def measure(spectrogram: Spectrogram, peak: Peak) -> ToneBurst | None:
+    """Measure the sound around a peak. None if it is not shaped like a pulse."""
     origin = peak.spectrum - REACH
-    envelopes = ear.envelopes(origin, peak.spectrum + REACH + 1, peak.bin)
+    envelopes = spectrogram.envelopes(origin, peak.spectrum + REACH + 1, peak.bin)
     *others, channel = envelopes[REACH].argsort().tolist()
-    if others and peak.amplitude < LOUDER * envelopes[REACH, others[-1]]:
+    if others and peak.amplitude < CHANNEL_LEAD * envelopes[REACH, others[-1]]:
         return None
     edges = crossings(envelopes[:, channel], REACH, peak.amplitude / 2)
-    if edges is None or not SHORTEST < (length := edges[1] - edges[0]) < REACH:
+    if edges is None or not MIN_LENGTH_HOPS < (length := edges[1] - edges[0]) < REACH:
         return None
     feet = crossings(envelopes[:, channel], REACH, peak.amplitude / 4)
-    if feet is None or (sum(feet) - sum(edges)) / 2 > LOPSIDED * length + 1:
+    if feet is None or (sum(feet) - sum(edges)) / 2 > MAX_TRAIL * length + 1:
         return None
 
     # A Hann pulse, the gentlest in use, reaches half its length beyond each half-amplitude point.
     skirt = min(length, REACH / 2) / 2 + QUIET_HOPS
     first, stop = floor(edges[0] - skirt), min(ceil(edges[1] + skirt), 2 * REACH) + 1
-    outline = ear.envelopes(origin + first, origin + stop, peak.bin)[:, channel]
+    outline = spectrogram.envelopes(origin + first, origin + stop, peak.bin)[:, channel]
     if outline[:QUIET_HOPS].mean() > QUIET_BEFORE * peak.amplitude:
         return None
 
     centre = (edges[0] + edges[1]) / 2
     hops = np.arange(first, stop) - centre
     body = np.abs(hops) < 0.75 * length + 1
-    hz = float(ear.bins_hz[peak.bin])
+    hz = float(spectrogram.bins_hz[peak.bin])
     for refine in (_coarse_offset, _fine_offset, _fine_offset):
-        baseband = ear.demodulate(origin + first, origin + stop, channel, hz)
+        baseband = spectrogram.demodulate(origin + first, origin + stop, channel, hz)
         offset = refine(baseband[body], hops[body])
-        hz += (step_hz := offset / (2 * np.pi * ear.hop_s))
+        hz += (step_hz := offset / (2 * np.pi * spectrogram.hop_s))
         if refine is _fine_offset and abs(step_hz) < SETTLED_HZ:
             break
-    if not abs(hz - ear.bins_hz[peak.bin]) < ear.bin_hz:
+    if not abs(hz - spectrogram.bins_hz[peak.bin]) < spectrogram.bin_hz:
         return None
     return ToneBurst(
-        centre_s=(origin + centre) * ear.hop_s,
-        length_s=length * ear.hop_s,
+        centre_s=(origin + centre) * spectrogram.hop_s,
+        length_s=length * spectrogram.hop_s,
         frequency_hz=hz,
         amplitude=float(np.abs(baseband).max()),
         channel=channel,
@@ -158,7 +163,7 @@ def _fine_offset(baseband: NDArray[np.complex128], hops: NDArray[np.float64]) ->
 
 
 def _undo_window(baseband: NDArray[np.complex128], hops: NDArray[np.float64]) -> float:
-    """The window pulls a short pulse toward the demodulator, by its share of their variance."""
+    """Correct for the window's bias toward the demodulator, by its share of the variance."""
     amplitude = np.abs(baseband)
     variance = float(amplitude @ hops**2 / amplitude.sum())
     return 1 / max(1 - WINDOW_VARIANCE / variance, 0.4)

@@ -1,1 +1,1 @@
-"""A virtual trailer that stands at the wire: the production services run on it unchanged."""
+"""Simulates the trailer's hardware at its ports and pins, so the real services run unchanged."""

@@ -1,4 +1,4 @@
-"""The air between a listening SODAR and the transponder, and the sound card in between."""
+"""Simulates the transponder's sound card, and the air between it and the acoustic SODAR."""
 
 import socket
 import threading
@@ -22,13 +22,13 @@ from sodarcal_station.simulator.sodar import WindReport
 Samples = NDArray[np.float32]
 
 CYCLES_PER_PERIOD = 6
-"""At the least. A short period cannot hold them, so sound then runs faster than the clock."""
+"""The minimum. If a period is too short to hold them, sound runs faster than the clock."""
 CARD_DELAY_FRAMES = AUDIO_BLOCK_FRAMES + 37
-CHANNELS = BEAMS + 1
-"""The last output is wired to the last input."""
 
 
 class AcousticPath:
+    """Carries pulses to the card's inputs, and its outputs back to the SODAR after their delay."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._sodar = AcousticSodar(
             scenario.seed, scenario.antenna, scenario.receiver, AUDIO_RATE_HZ
@@ -37,36 +37,36 @@ class AcousticPath:
         self.block_s = AUDIO_BLOCK_FRAMES / max(AUDIO_RATE_HZ, wanted)
         flight_frames = round(2 * TRANSPONDER_DISTANCE_M / 340 * AUDIO_RATE_HZ)
         self._cable = np.zeros(CARD_DELAY_FRAMES, np.float32)
-        self._under_way = np.zeros((CARD_DELAY_FRAMES + flight_frames, BEAMS), np.float32)
+        self._in_flight = np.zeros((CARD_DELAY_FRAMES + flight_frames, BEAMS), np.float32)
         self._lock = threading.Lock()
         self._blocks = 0
 
     def play_block(self, card: Callable[[Samples], Samples]) -> None:
-        """Give `card` the next block of its inputs, and take the next of its outputs."""
+        """Exchange one block with `card`. Its last output is wired back to its last input."""
         frames = AUDIO_BLOCK_FRAMES
         with self._lock:
-            heard = np.column_stack([self._sodar.transmit(frames), self._cable[:frames]])
-            self._sodar.receive(self._under_way[:frames])
+            recorded = np.column_stack([self._sodar.transmit(frames), self._cable[:frames]])
+            self._sodar.receive(self._in_flight[:frames])
             self._blocks += 1
-        played = np.zeros_like(heard)
+        played = np.zeros_like(recorded)
         try:
-            played = card(heard)
+            played = card(recorded)
         finally:
             self._cable = np.concatenate([self._cable[frames:], played[:, BEAMS]])
-            self._under_way = np.concatenate([self._under_way[frames:], played[:, :BEAMS]])
+            self._in_flight = np.concatenate([self._in_flight[frames:], played[:, :BEAMS]])
 
     def end_period(self, air: Air) -> WindReport | None:
-        """What the SODAR heard; None if the transponder's card was closed all the time."""
+        """The wind that the SODAR found, or None if the card was closed for the whole period."""
         with self._lock:
             blocks, self._blocks = self._blocks, 0
             return self._sodar.end_period(air) if blocks else None
 
 
 class CardServer:
-    """Serves a stage as the sound card `name`, to one user at a time."""
+    """Serves an `AcousticPath` on a socket as the sound card `name`, to one client at a time."""
 
-    def __init__(self, stage: AcousticPath, name: str) -> None:
-        self._stage = stage
+    def __init__(self, path: AcousticPath, name: str) -> None:
+        self._path = path
         self._server = socket.create_server(f"\0{name}", family=socket.AF_UNIX)
         threading.Thread(target=self._serve, daemon=True).start()
 
@@ -82,15 +82,15 @@ class CardServer:
                     self._stream(connection)
 
     def _stream(self, connection: socket.socket) -> None:
-        def card(heard: Samples) -> Samples:
-            played = np.zeros_like(heard)
-            connection.sendall(heard.tobytes())
+        def card(recorded: Samples) -> Samples:
+            played = np.zeros_like(recorded)
+            connection.sendall(recorded.tobytes())
             if connection.recv_into(played.data, 0, socket.MSG_WAITALL) < played.nbytes:
                 raise ConnectionResetError
             return played
 
         due_s = time.monotonic()
         while True:
-            self._stage.play_block(card)
-            due_s = max(due_s + self._stage.block_s, time.monotonic() - 0.2)
+            self._path.play_block(card)
+            due_s = max(due_s + self._path.block_s, time.monotonic() - 0.2)
             time.sleep(max(0.0, due_s - time.monotonic()))

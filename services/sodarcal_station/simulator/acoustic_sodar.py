@@ -1,4 +1,4 @@
-"""A three-beam SODAR that really listens: it sends pulses and finds the wind in what comes back."""
+"""Simulates a three-beam SODAR in sound: it sends pulses and finds the wind in the echoes."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
-from sodarcal_station.simulator.peak_estimation import Peaks, find_peaks, mean_of_peaks
 from sodarcal_station.simulator.sodar import VirtualAntenna, WindReport
+
+REACH_HZ = 45.0
+"""A peak's moments are taken this far to either side of it: about 1.7 m/s at 4.5 kHz."""
+DETECTION_SIGMAS = 8.0
+"""How far above the noise's own scatter the power within that reach must stand."""
 
 Floats = NDArray[np.float64]
 
@@ -18,11 +22,11 @@ BEAMS = 3
 PULSE_S = 0.06
 PULSE_PEAK = 0.5
 PAUSE_S = 0.05
-"""Before each pulse, so that the very first one too rises out of silence."""
-SLOWEST_SOUND_MS = 315.0
-"""At -26 °C. The pulses are spaced so that the top gate is heard even then."""
+"""The silence before each pulse, so that even the first one can be detected."""
+MIN_SOUND_SPEED_MS = 315.0
+"""At -26 °C. The pulses are spaced so that the top gate's echo arrives even then."""
 SPARE_RANGE_M = 10.0
-FASTEST_RADIAL_MS = 16.0
+MAX_RADIAL_MS = 16.0
 """The peak is sought within this speed, either way."""
 OWN_NOISE_DB = -110.0
 """Of the receiver, rms re full scale."""
@@ -33,8 +37,19 @@ REAL_LOSS_DB_M = 0.04
 
 
 @dataclass(frozen=True)
+class Peaks:
+    """The frequency, width and signal-to-noise ratio of each spectrum's peak."""
+
+    hz: Floats
+    """NaN where nothing stands out of the noise."""
+    width_hz: Floats
+    """One standard deviation, without the share of the gate's window."""
+    snr_db: Floats
+
+
+@dataclass(frozen=True)
 class Receiver:
-    """How the SODAR turns sound into wind. The defaults are those of a healthy one."""
+    """How the SODAR turns sound into wind. The defaults have no fault."""
 
     averaging: Literal["spectra", "peaks"] = "spectra"
     """Find the peak of the mean spectrum, or the mean of each pulse's peak (Piper 2010, §2.7)."""
@@ -42,9 +57,9 @@ class Receiver:
     gain_error: float = 0.0
     """0.03 makes every speed read 3 % high."""
     range_error_m: float = 0.0
-    """How far above its label each gate really listens."""
+    """How far above its stated height each gate really is."""
     narrowest_ms: float = 0.0
-    """A spectrum with a smaller standard deviation than this is refused as no echo of the air."""
+    """A spectrum with a smaller standard deviation is rejected, as too narrow for a real echo."""
     real_echo_db: float | None = None
     """The true air's echo from 50 m, rms re full scale. None under a perfect roof."""
 
@@ -56,7 +71,7 @@ class Receiver:
 
 
 class AcousticSodar:
-    """Pulses on U, V and W in turn. A period holds the pulses that were heard out within it."""
+    """Pulses on U, V and W in turn. A period holds the pulses whose listening time ends in it."""
 
     def __init__(
         self, seed: int, antenna: VirtualAntenna, receiver: Receiver, rate_hz: int = 16000
@@ -70,7 +85,7 @@ class AcousticSodar:
         self._cos = np.cos(np.radians([antenna.reported_zenith_deg] * 2 + [0]))
 
         farthest_m = (self._height_m[-1] + self._gate_m + SPARE_RANGE_M) / self._cos[0]
-        interval_s = math.ceil(10 * (PAUSE_S + PULSE_S + 2 * farthest_m / SLOWEST_SOUND_MS)) / 10
+        interval_s = math.ceil(10 * (PAUSE_S + PULSE_S + 2 * farthest_m / MIN_SOUND_SPEED_MS)) / 10
         self._interval: int = round(interval_s * rate_hz)
         self._time_s = np.arange(self._interval) / rate_hz - PAUSE_S - PULSE_S / 2
         """From the pulse's centre."""
@@ -80,36 +95,36 @@ class AcousticSodar:
         self._cycle = np.kron(np.eye(BEAMS), pulse[:, None]).astype(np.float32)
 
         self._sent = self._received = 0
-        self._hearing = np.zeros(self._interval, np.float32)
-        self._heard: list[list[NDArray[np.float32]]] = [[] for _ in range(BEAMS)]
+        self._current = np.zeros(self._interval, np.float32)
+        self._echoes: list[list[NDArray[np.float32]]] = [[] for _ in range(BEAMS)]
 
     @property
     def cycle_frames(self) -> int:
-        """Of one pulse on each beam, with the listening after it."""
+        """The length of one pulse on each beam, with the listening time after each."""
         return BEAMS * self._interval
 
     def transmit(self, frames: int) -> NDArray[np.float32]:
-        """What a microphone in each of the U, V and W beams hears next, shaped (frames, 3)."""
+        """The next frames at a microphone in each of the U, V and W beams, shaped (frames, 3)."""
         first, self._sent = self._sent, self._sent + frames
         return self._cycle.take(np.arange(first, self._sent) % self.cycle_frames, axis=0)
 
     def receive(self, block: NDArray[np.float32]) -> None:
-        """The speakers' next frames. The SODAR hears only the beam on which it last pulsed."""
+        """Take the speakers' next frames. Only the beam that last pulsed is recorded."""
         while len(block):
-            pulse, at = divmod(self._received, self._interval)
-            part, block = block[: self._interval - at], block[self._interval - at :]
-            self._hearing[at : at + len(part)] = part[:, pulse % BEAMS]
+            pulse, offset = divmod(self._received, self._interval)
+            part, block = block[: self._interval - offset], block[self._interval - offset :]
+            self._current[offset : offset + len(part)] = part[:, pulse % BEAMS]
             self._received += len(part)
-            if at + len(part) == self._interval:
-                self._heard[pulse % BEAMS].append(self._hearing.copy())
+            if offset + len(part) == self._interval:
+                self._echoes[pulse % BEAMS].append(self._current.copy())
 
     def end_period(self, air: Air) -> WindReport:
-        """The wind in all that was heard since the last call; NaN where it is none, or refused."""
+        """The wind in the echoes since the last call; NaN where none was found or accepted."""
         receiver, sent_hz = self.receiver, self.antenna.frequency_hz
         sound_ms = 331.3 * math.sqrt(1 + air.temperature_c / 273.15)
         radial_ms = np.full((BEAMS, len(self._height_m)), np.nan)
         snr_db = np.zeros_like(radial_ms)
-        for beam, pulses in enumerate(self._heard):
+        for beam, pulses in enumerate(self._echoes):
             if not pulses:
                 continue
             sound = np.array(pulses)
@@ -140,14 +155,14 @@ class AcousticSodar:
         size = 1 << length.bit_length()
         hz = np.fft.rfftfreq(size, 1 / self.rate_hz).astype(float)
         sent_hz = self.antenna.frequency_hz
-        band = np.abs(hz - sent_hz) < 2 * sent_hz * FASTEST_RADIAL_MS / sound_ms
+        band = np.abs(hz - sent_hz) < 2 * sent_hz * MAX_RADIAL_MS / sound_ms
         spectra = np.fft.rfft(sound[:, frames] * gain.astype(np.float32), size)[..., band]
         power = np.abs(spectra).astype(float) ** 2
 
         window_hz = self.rate_hz / (length * math.sqrt(3))
         if self.receiver.averaging == "peaks":
-            return mean_of_peaks(power, hz[band], window_hz)
-        return find_peaks(power.mean(axis=0), hz[band], window_hz, len(power))
+            return _mean_of_peaks(power, hz[band], window_hz)
+        return _spectral_peaks(power.mean(axis=0), hz[band], window_hz, len(power))
 
     def _real_echoes(self, air: Air, beam: int, pulses: int, sound_ms: float) -> Floats:
         """Narrow-band noise that follows the true wind up the true beam; of rms 1 from 50 m."""
@@ -156,7 +171,7 @@ class AcousticSodar:
         range_m = np.maximum(time_s, PULSE_S) * sound_ms / 2
         wind_ms = air.wind_ms(range_m * math.cos(zenith))
         radial_ms = wind_ms[beam] * math.sin(zenith) + wind_ms[2] * math.cos(zenith)
-        heard_hz = sent_hz * (sound_ms - radial_ms) / (sound_ms + radial_ms)
+        echo_hz = sent_hz * (sound_ms - radial_ms) / (sound_ms + radial_ms)
         loss_db = 2 * REAL_LOSS_DB_M * (range_m - REFERENCE_RANGE_M)
         level = (time_s > PULSE_S) * REFERENCE_RANGE_M / range_m * 10 ** (-loss_db / 20)
 
@@ -166,5 +181,47 @@ class AcousticSodar:
         real, imaginary = self._random.standard_normal((2, pulses, len(lines)))
         spectra = np.zeros((pulses, len(time_s)), np.complex64)
         spectra[:, lines] = (real + 1j * imaginary) * shape[lines] / np.linalg.norm(shape)
-        carrier = level * np.exp(2j * np.pi * np.cumsum(heard_hz) / self.rate_hz)
+        carrier = level * np.exp(2j * np.pi * np.cumsum(echo_hz) / self.rate_hz)
         return np.asarray((np.fft.ifft(spectra, norm="forward") * carrier).real, float)
+
+
+def _spectral_peaks(power: Floats, hz: Floats, window_hz: float, averaged: int) -> Peaks:
+    """The centroid about the strongest peak of each spectrum, which lies along the last axis.
+
+    `window_hz` is the standard deviation of a pure tone's spectrum, and `averaged` the number of
+    pulses behind each spectrum.
+    """
+    floor = np.median(power, axis=-1, keepdims=True) / (1 - 0.31 / averaged)  # to the mean of χ²
+    excess = power - floor
+    centre = hz[np.argmax(power, axis=-1)]
+    for _ in range(2):
+        near = np.abs(hz - centre[..., None]) < REACH_HZ
+        total = np.maximum(np.sum(excess * near, axis=-1), np.finfo(np.float32).tiny)
+        centre = np.clip((excess * near) @ hz / total, hz[0], hz[-1])
+    variance = np.sum(excess * near * (hz - centre[..., None]) ** 2, axis=-1) / total
+    snr = total / (floor[..., 0] * near.sum(axis=-1))
+    independent = averaged * 2 * REACH_HZ / (2 * np.sqrt(np.pi) * window_hz)
+    found = snr > DETECTION_SIGMAS / np.sqrt(independent)
+    width_hz = np.sqrt(np.maximum(variance - window_hz**2, 0))
+    return Peaks(np.where(found, centre, np.nan), width_hz, 10 * np.log10(1 + snr))
+
+
+def _mean_of_peaks(power: Floats, hz: Floats, window_hz: float) -> Peaks:
+    """From spectra shaped (pulses, gates, lines): the mean of the largest cluster of peaks.
+
+    At least half of the pulses must belong to it.
+    """
+    single = _spectral_peaks(power, hz, window_hz, averaged=1)
+    agree = np.abs(single.hz[:, None] - single.hz) < REACH_HZ
+    member = np.take_along_axis(agree, agree.sum(axis=1).argmax(axis=0)[None, None], axis=0)[0]
+    count = member.sum(axis=0)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.where(member, values, 0).sum(axis=0) / np.maximum(count, 1), float)
+
+    centre = mean(single.hz)
+    return Peaks(
+        hz=np.where(2 * count >= len(power), centre, np.nan),
+        width_hz=np.sqrt(mean(single.width_hz**2 + (single.hz - centre) ** 2)),
+        snr_db=single.snr_db.mean(axis=0),
+    )

@@ -1,4 +1,4 @@
-"""Weather that wanders as real weather does, one ten-minute average at a time."""
+"""Simulates the weather as a seeded random series of ten-minute averages."""
 
 import math
 from collections.abc import Collection
@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 REFERENCE_HEIGHT_M = 100.0
 KNOTS_M = np.arange(0.0, 401.0, 40.0)
-"""Heights between which a profile's own wiggles are interpolated."""
+"""Heights between which a profile's random deviations are interpolated."""
 
 
 @dataclass(frozen=True)
 class Climate:
-    """What the weather wanders about. Angles are in antenna axes."""
+    """The mean weather, about which the periods vary. Angles are in antenna axes."""
 
     speed_ms: float = 10.0
     """At 100 m."""
@@ -42,7 +42,7 @@ class Air:
     veer_deg_per_m: float
     flow_slope: float
     updraught_ms: float
-    wiggles_ms: NDArray[np.float64]
+    deviations_ms: NDArray[np.float64]
     """Departures of u, v and w from the smooth profile, at `KNOTS_M`."""
     temperature_c: float
     humidity_percent: float
@@ -53,21 +53,21 @@ class Air:
         speed = self.speed_ms * (height_m / REFERENCE_HEIGHT_M) ** self.shear_exponent
         toward = np.radians(self.toward_deg + self.veer_deg_per_m * (height_m - REFERENCE_HEIGHT_M))
         u, v = speed * np.sin(toward), speed * np.cos(toward)
-        wiggles = [np.interp(height_m, KNOTS_M, row) for row in self.wiggles_ms]
+        deviations = [np.interp(height_m, KNOTS_M, row) for row in self.deviations_ms]
         smooth = np.array([u, v, self.flow_slope * u + self.updraught_ms])
-        return np.asarray(smooth + wiggles, float)
+        return np.asarray(smooth + deviations, float)
 
 
-class _Wander:
+class _RedNoise:
     """Red noise about zero, with the given spread and correlation from one period to the next."""
 
-    def __init__(self, random: np.random.Generator, sigma: float, memory: float) -> None:
-        self._random, self._memory = random, memory
-        self._kick = sigma * math.sqrt(1 - memory**2)
+    def __init__(self, random: np.random.Generator, sigma: float, correlation: float) -> None:
+        self._random, self._correlation = random, correlation
+        self._step_sigma = sigma * math.sqrt(1 - correlation**2)
         self._value = random.normal(0, sigma)
 
     def __call__(self) -> float:
-        self._value = self._memory * self._value + self._random.normal(0, self._kick)
+        self._value = self._correlation * self._value + self._random.normal(0, self._step_sigma)
         return self._value
 
 
@@ -79,18 +79,19 @@ class Atmosphere:
         self.period = -1
         self._random = random = np.random.default_rng([seed, 1])
         # Real wind changes by about a fifth in 20 to 30 minutes, at all heights together.
-        self._log_speed = _Wander(random, 0.18, 0.72)
-        self._toward_deg = _Wander(random, 12.0, 0.9)
-        self._shear = _Wander(random, 0.05, 0.85)
-        self._updraught_ms = _Wander(random, 0.07, 0.9)
-        self._temperature_c = _Wander(random, 1.0, 0.98)
+        self._log_speed = _RedNoise(random, 0.18, 0.72)
+        self._toward_deg = _RedNoise(random, 12.0, 0.9)
+        self._shear = _RedNoise(random, 0.05, 0.85)
+        self._updraught_ms = _RedNoise(random, 0.07, 0.9)
+        self._temperature_c = _RedNoise(random, 1.0, 0.98)
 
     def next_period(self) -> Air:
+        """Advance by one period, and return its air."""
         climate, random = self.climate, self._random
         self.period += 1
         raining = self.period in climate.rainy_periods
         sideways_ms = 0.015 * climate.speed_ms
-        wiggle_ms = np.array([[sideways_ms], [sideways_ms], [0.03 * climate.convection]])
+        deviation_ms = np.array([[sideways_ms], [sideways_ms], [0.03 * climate.convection]])
         return Air(
             speed_ms=climate.speed_ms * math.exp(self._log_speed()),
             toward_deg=climate.toward_deg + self._toward_deg(),
@@ -98,7 +99,7 @@ class Atmosphere:
             veer_deg_per_m=climate.veer_deg_per_m,
             flow_slope=climate.flow_slope,
             updraught_ms=climate.convection * (self._updraught_ms() + random.normal(0, 0.07)),
-            wiggles_ms=wiggle_ms * random.normal(size=(3, len(KNOTS_M))),
+            deviations_ms=deviation_ms * random.normal(size=(3, len(KNOTS_M))),
             temperature_c=climate.temperature_c + self._temperature_c(),
             humidity_percent=97.0 if raining else climate.humidity_percent,
             rain_mm_h=random.uniform(1.0, 8.0) if raining else 0.0,

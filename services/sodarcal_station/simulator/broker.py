@@ -1,4 +1,4 @@
-"""An MQTT broker on loopback that needs no system package. A real station uses Mosquitto."""
+"""Runs an MQTT broker on loopback, with no system package. A real station uses Mosquitto."""
 
 import asyncio
 import logging
@@ -12,9 +12,11 @@ MQTT_5 = 5
 
 
 class EmbeddedBroker(Broker):  # type: ignore[misc]
+    """amqtt's broker, with two fixes to its handling of retained messages."""
+
     async def _publish_retained_messages_for_subscription(self, wanted: Any, session: Any) -> None:
-        """amqtt gives each new client what all others subscribed to. `mosquitto_pub` leaves that
-        unread, so that its connection is reset, and its own message is lost."""
+        """Send only what this client subscribed to. amqtt sends what any client did, which
+        `mosquitto_pub` leaves unread, so its connection is reset and its own message is lost."""
         if any(subscriber is session for subscriber, _ in self._subscriptions.get(wanted[0], ())):
             await super()._publish_retained_messages_for_subscription(wanted, session)
 
@@ -32,6 +34,8 @@ class EmbeddedBroker(Broker):  # type: ignore[misc]
 
 
 class VersionAwarePayload(ConnectPayload):  # type: ignore[misc]
+    """A CONNECT payload that does not hang on an MQTT 5 client."""
+
     @classmethod
     async def from_stream(cls, reader: Any, fixed_header: Any, variable_header: Any) -> Any:
         """Skip the payload of an MQTT 5 CONNECT, so that the client is told to use 3.1.1.
@@ -45,6 +49,7 @@ class VersionAwarePayload(ConnectPayload):  # type: ignore[misc]
 
 
 async def serve(port: int) -> None:
+    """Run the broker until the process is stopped."""
     ConnectPacket.PAYLOAD = VersionAwarePayload
     settings = {
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},

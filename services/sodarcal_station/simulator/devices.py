@@ -1,4 +1,4 @@
-"""The trailer's sensors, as they look on the wire and in sysfs."""
+"""Simulates the inclinometer and rain gauge on serial ports, and the thermometer in sysfs."""
 
 import random
 import struct
@@ -6,11 +6,11 @@ from pathlib import Path
 
 from sodarcal_station.simulator.serial_port import DevicePort
 
-MODBUS_ADDRESS = 0x50
+MODBUS_READ_ANGLES = struct.pack(">BBH", 0x50, 3, 0x3D)  # address, function, first register
 
 
 class VirtualDevice:
-    """While `garbles` is set, some of its messages lose, gain or change a digit."""
+    """A simulated sensor. While `garbles` is set, some messages lose, gain or change a digit."""
 
     GARBLED_SHARE = 0.05
 
@@ -23,33 +23,34 @@ class VirtualDevice:
         if not self.garbles or self._garbling.random() >= self.GARBLED_SHARE:
             return message
         digits = b"0123456789" if is_text else bytes(range(256))
-        if not (places := [n for n, byte in enumerate(message) if byte in digits]):
+        if not (positions := [n for n, byte in enumerate(message) if byte in digits]):
             return message
-        at, other = self._garbling.choice(places), bytes([self._garbling.choice(digits)])
-        change = self._garbling.choice([b"", other, other + message[at : at + 1]])
-        return message[:at] + change + message[at + 1 :]
+        index, other = self._garbling.choice(positions), bytes([self._garbling.choice(digits)])
+        change = self._garbling.choice([b"", other, other + message[index : index + 1]])
+        return message[:index] + change + message[index + 1 :]
 
 
 class VirtualInclinometer(VirtualDevice):
-    """Speaks as any of the supported models, with the platform's angle on its x axis."""
+    """Emulates any supported inclinometer's protocol, with the platform's angle on its x axis."""
 
     NOISE_DEG = 0.02
 
-    def __init__(self, wire: DevicePort, model: str, frame_s: float, seed: int) -> None:
+    def __init__(self, port: DevicePort, model: str, frame_s: float, seed: int) -> None:
         super().__init__(seed)
-        self._wire, self._model, self._frame_s = wire, model, frame_s
+        self._port, self._model, self._frame_s = port, model, frame_s
         self._random = random.Random(seed)
-        self._heard = b""
+        self._received = b""
         self._since_frame_s = 0.0
         self._text_mode = False
         self.silent = False
         self.text_replies = 1
-        """To each request. Several stand for the faster polling of a platform that is sped up."""
+        """Replies to each request. Several imitate the faster polling of a sped-up platform."""
 
     def step(self, seconds: float, angle_deg: float) -> None:
-        self._heard += self._wire.read()
+        """Advance by `seconds`, and send whatever is due or was requested."""
+        self._received += self._port.read()
         if self.silent:
-            self._heard = b""
+            self._received = b""
             return
         x_deg, y_deg = (self._random.gauss(mean, self.NOISE_DEG) for mean in (angle_deg, 0.2))
         if self._model == "witmotion":
@@ -60,25 +61,25 @@ class VirtualInclinometer(VirtualDevice):
             self._answer_modbus(x_deg, y_deg)
 
     def _stream(self, seconds: float, x_deg: float, y_deg: float) -> None:
-        self._heard, self._since_frame_s = b"", self._since_frame_s + seconds
+        self._received, self._since_frame_s = b"", self._since_frame_s + seconds
         if self._since_frame_s >= self._frame_s:
             self._since_frame_s %= self._frame_s
             frames = {0x51: (0, 0, 2048, 2150), 0x53: (_counts(x_deg), _counts(y_deg), 0, 0)}
             for kind, words in frames.items():
                 frame = struct.pack("<BB4h", 0x55, kind, *words)
-                self._wire.write(self._garbled(frame + bytes([sum(frame) % 256]), is_text=False))
+                self._port.write(self._garbled(frame + bytes([sum(frame) % 256]), is_text=False))
 
     def _answer_solar(self, x_deg: float, y_deg: float) -> None:
-        while len(self._heard) >= 7:
-            command, self._heard = self._heard[:7], self._heard[7:]
+        while len(self._received) >= 7:
+            command, self._received = self._received[:7], self._received[7:]
             self._text_mode |= command == b"setoasc"
             if command in (b"setoasc", b"stpcasc"):
-                self._wire.write(b"OK")
+                self._port.write(b"OK")
             elif command == b"get-x&y" and self._text_mode:
                 for _ in range(self.text_replies):
-                    self._wire.write(self._garbled(f"{x_deg:+08.3f},{y_deg:+08.3f}\r".encode()))
+                    self._port.write(self._garbled(f"{x_deg:+08.3f},{y_deg:+08.3f}\r".encode()))
             elif command == b"get-x&y":
-                self._wire.write(struct.pack(">ii", round(x_deg * 1000), round(y_deg * 1000)))
+                self._port.write(struct.pack(">ii", round(x_deg * 1000), round(y_deg * 1000)))
 
     def _answer_modbus(self, x_deg: float, y_deg: float) -> None:
         if self._model.endswith("precise"):
@@ -86,17 +87,13 @@ class VirtualInclinometer(VirtualDevice):
             registers = [word for high, low in pairs for word in (low, high)]
         else:
             registers = [_counts(x_deg), _counts(y_deg), 0, 2150, 0, 0]
-        while len(self._heard) >= 8:
-            request, self._heard = self._heard[:8], self._heard[8:]
-            address, function, first, count = struct.unpack(">BBHH", request[:6])
-            if _with_crc(request[:6]) == request and (address, function, first) == (
-                MODBUS_ADDRESS,
-                3,
-                0x3D,
-            ):
+        while len(self._received) >= 8:
+            request, self._received = self._received[:8], self._received[8:]
+            if _with_crc(request[:6]) == request and request.startswith(MODBUS_READ_ANGLES):
+                count = int.from_bytes(request[4:6])
                 data = b"".join((word % 65536).to_bytes(2) for word in registers[:count])
-                reply = _with_crc(bytes([address, function, len(data)]) + data)
-                self._wire.write(self._garbled(reply, is_text=False))
+                reply = _with_crc(request[:2] + bytes([len(data)]) + data)
+                self._port.write(self._garbled(reply, is_text=False))
 
 
 def _counts(degrees: float) -> int:
@@ -113,20 +110,21 @@ def _with_crc(frame: bytes) -> bytes:
 class VirtualRg15(VirtualDevice):
     """A Hydreon RG-15, which starts in inches as its switches are set at the factory."""
 
-    def __init__(self, wire: DevicePort, seed: int = 0) -> None:
+    def __init__(self, port: DevicePort, seed: int = 0) -> None:
         super().__init__(seed)
-        self._wire = wire
-        self._heard = b""
+        self._port = port
+        self._received = b""
         self._metric = False
         self.total_mm = self._reported_mm = 0.0
-        wire.write(b";Hydreon RG-15\r\nSW 1.000 2020.07.06\r\nPwrDays 0\r\n\r\n")
+        port.write(b";Hydreon RG-15\r\nSW 1.000 2020.07.06\r\nPwrDays 0\r\n\r\n")
 
     def step(self, rain_mm: float) -> None:
+        """Add rain to the total, and reply to any commands."""
         self.total_mm += rain_mm
-        *commands, self._heard = (self._heard + self._wire.read()).upper().split(b"\n")
+        *commands, self._received = (self._received + self._port.read()).upper().split(b"\n")
         for command in commands:
             self._metric |= command == b"M"
-            self._wire.write((self._reading() if command == b"R" else command.lower()) + b"\r\n")
+            self._port.write((self._reading() if command == b"R" else command.lower()) + b"\r\n")
 
     def _reading(self) -> bytes:
         def amount(mm: float) -> str:
@@ -139,7 +137,7 @@ class VirtualRg15(VirtualDevice):
 
 
 class VirtualSht3x(VirtualDevice):
-    """A garbled value stays in its file for one step."""
+    """An SHT3x thermometer in sysfs. A garbled value stays in its file for one step."""
 
     def __init__(self, sysfs: Path, seed: int) -> None:
         super().__init__(seed)
@@ -155,6 +153,7 @@ class VirtualSht3x(VirtualDevice):
 
 
 def write_sht3x(sysfs: Path, temperature_c: float, humidity_percent: float) -> None:
+    """Write the hwmon files that the kernel's SHT3x driver would show."""
     folder = sysfs / "class" / "hwmon" / "hwmon1"
     folder.mkdir(parents=True, exist_ok=True)
     files = {

@@ -1,4 +1,4 @@
-"""What a real SODAR and its platform may do wrong in a tilt calibration."""
+"""Faults of a SODAR and its platform that can be simulated in a tilt calibration."""
 
 import math
 from dataclasses import dataclass
@@ -16,10 +16,10 @@ _SIGMAS = np.linspace(-5, 5, 401)
 
 @dataclass(frozen=True)
 class Imperfections:
-    """The defaults are those of a sound set-up. None of them draws a random number."""
+    """The size of each fault; the defaults have none. No fault draws a random number."""
 
     ground_echo_share: float = 0.0
-    """Of its speed, that a beam loses when it leans 40° from the vertical."""
+    """The share of its speed that a beam loses when it leans 40° from the vertical."""
     skew_deg: float = 0.0
     """The antenna is turned on the platform by this much, clockwise."""
     doppler_limit_ms: float | None = None
@@ -27,9 +27,9 @@ class Imperfections:
     w_corrected: bool = True
     inclinometer_gain_error: float = 0.0
     late_share: float = 0.0
-    """Of a period, by which each record is written late."""
+    """The share of a period by which each record is written late."""
     carried_share: float = 0.0
-    """Of each average, that comes from the period before, although its stamps do not say so."""
+    """The share of each average that comes from the period before, despite its stamps."""
     rain_filter_ms: float | None = None
     """The SODAR discards gates whose W falls faster than this, taking it for rain."""
     hinge_play_deg: float = 0.0
@@ -40,6 +40,7 @@ class Imperfections:
     resolution_ms: float | None = None
 
     def hinge_lean_deg(self, along_ms: float) -> float:
+        """The antenna's extra lean in a wind along the tilt."""
         return math.copysign(self.hinge_play_deg * min(1, (along_ms / FULL_LOAD_MS) ** 2), along_ms)
 
     def ground_echo_loss(self, upward: float) -> float:

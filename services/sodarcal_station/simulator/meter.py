@@ -1,6 +1,6 @@
-"""An NTi XL2 on the mast, as it looks on the wire, and the pulses that it hears.
+"""Simulates an NTi XL2 sound level meter on the mast: its serial protocol and its levels.
 
-It keeps its own clock, which every snapshot moves on by about 0.1 s. So a scan is as quick as the
+It has its own clock, which each snapshot advances by about 0.1 s. So a scan runs as fast as the
 polling, and a busy computer loses no pulse.
 """
 
@@ -24,13 +24,15 @@ SETTLING_QUERIES = 2
 
 
 class VirtualXl2(VirtualDevice):
+    """Answers the XL2's remote commands, with the levels of the pulses in a `SoundField`."""
+
     def __init__(
-        self, wire: DevicePort, field: SoundField, seed: int, frequency_hz: float = 4500
+        self, port: DevicePort, field: SoundField, seed: int, frequency_hz: float = 4500
     ) -> None:
         super().__init__(seed)
-        self._wire, self._field, self._random = wire, field, random.Random(seed)
+        self._port, self._field, self._random = port, field, random.Random(seed)
         self._band = round(10 * math.log10(frequency_hz / LOWEST_HZ))
-        self._heard = b""
+        self._received = b""
         self._errors: list[int] = []
         self._running, self._thirds, self._settling = False, False, 0
         self._clock_s = self._interval_s = 0.0
@@ -41,21 +43,23 @@ class VirtualXl2(VirtualDevice):
         self.silent = False
         self.licensed = True
         self.function = "SLMETER"
-        """Any other is one that the meter will not leave."""
+        """Set another function to simulate a meter that is stuck in it."""
         self.unit = "dB"
         self.overload_db = 130.0
         self.tone_db: float | None = None
-        """Of a steady tone at the SODAR's frequency."""
+        """The level of a steady tone at the SODAR's frequency."""
 
     def step(self, platform_deg: float) -> None:
-        *commands, self._heard = (self._heard + self._wire.read()).upper().split(b"\n")
+        """Reply to the commands received since the last step."""
+        *commands, self._received = (self._received + self._port.read()).upper().split(b"\n")
         if self.silent:
             return
-        replies = (self._obey(line.strip().decode("latin-1"), platform_deg) for line in commands)
+        replies = (self._execute(line.strip().decode("latin-1"), platform_deg) for line in commands)
         if text := "".join(f"{reply}\r\n" for reply in replies if reply is not None):
-            self._wire.write(self._garbled(text.encode()))
+            self._port.write(self._garbled(text.encode()))
 
-    def _obey(self, command: str, platform_deg: float) -> str | None:
+    def _execute(self, command: str, platform_deg: float) -> str | None:
+        busy = self._running or self._settling > 0
         match command.split():
             case ["*IDN?"]:
                 return "NTiAudio,XL2,A2A-12345-D0,FW4.80"
@@ -64,34 +68,32 @@ class VirtualXl2(VirtualDevice):
             case ["SYST:ERRO?"]:
                 errors, self._errors = self._errors, []
                 return ", ".join(map(str, errors or [0]))
-            case ["INIT", "START" | "STOP" as word]:
-                self._running, self._settling = word == "START", SETTLING_QUERIES
+            case ["INIT", "START" | "STOP" as action]:
+                self._running, self._settling = action == "START", SETTLING_QUERIES
             case ["INIT:STATE?"]:
                 self._settling -= 1
                 states = ("SETTLING", "RUNNING") if self._running else ("STOPPING", "STOPPED")
                 return states[self._settling < 0]
-            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if (
-                self._running or self._settling > 0
-            ):
-                self._refuse(9)
+            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if busy:
+                self._add_error(9)
             case ["MEAS:SLM:RTA:RESO", width]:
                 self._thirds = width == "TERZ"
             case ["MEAS:SLM:RTA:WEIG", "ZF"] | ["MEAS:FUNC", "SLMETER"]:
                 pass
             case ["MEAS:INIT"]:
-                self._listen(platform_deg)
+                self._take_snapshot(platform_deg)
             case ["MEAS:DTTI?"] | ["MEAS:SLM:123:DT?", "LAEQ"] | ["MEAS:SLM:RTA:DT?", "EQ"]:
                 if self.licensed and self.function == "SLMETER":
                     return self._result(command)
-                self._refuse(7 if self.licensed else 5)
+                self._add_error(7 if self.licensed else 5)
             case _:
-                self._refuse(-113)
+                self._add_error(-113)
         return None
 
-    def _refuse(self, error: int) -> None:
+    def _add_error(self, error: int) -> None:
         self._errors = [*self._errors[-9:], error]
 
-    def _listen(self, platform_deg: float) -> None:
+    def _take_snapshot(self, platform_deg: float) -> None:
         self._interval_s = READING_S * self._random.uniform(0.9, 1.1)
         start_s, self._clock_s = self._clock_s, self._clock_s + self._interval_s
         background = _power(self._field.site.background_db)
@@ -104,10 +106,10 @@ class VirtualXl2(VirtualDevice):
             level_db = self._field.pulse_db(platform_deg, BEAMS[self._pulse_count % len(BEAMS)])
             self._pulse_power = _power(level_db) - background
         end_s = self._pulse_at_s + PULSE_S
-        heard_s = min(end_s, self._clock_s) - max(self._pulse_at_s, start_s)
-        most = _power(self.overload_db)
-        self._overloaded = self._pulse_power > most
-        self._narrow += min(self._pulse_power, most) * heard_s / self._interval_s
+        overlap_s = min(end_s, self._clock_s) - max(self._pulse_at_s, start_s)
+        max_power = _power(self.overload_db)
+        self._overloaded = self._pulse_power > max_power
+        self._narrow += min(self._pulse_power, max_power) * overlap_s / self._interval_s
         if end_s <= self._clock_s:
             self._pulse_at_s += PULSE_EVERY_S + self._random.uniform(-0.005, 0.005)
             self._pulse_count, self._pulse_power = self._pulse_count + 1, None

@@ -1,4 +1,4 @@
-"""GPIO pins in a shared file. Like a Pi's, they keep their level when their process dies."""
+"""Simulates GPIO pins in a shared file. Like a Pi's, they keep their level if a process dies."""
 
 import mmap
 from pathlib import Path
@@ -18,6 +18,8 @@ def open_levels(path: Path) -> "memoryview[float]":
 
 
 class SharedPin(MockPWMPin):  # type: ignore[misc]
+    """A gpiozero pin whose level is kept in the shared file."""
+
     def __init__(self, factory: "SharedPinFactory", info: Any) -> None:
         super().__init__(factory, info)
         self._levels, self._index = factory.levels, int(info.name.removeprefix("GPIO"))

@@ -1,4 +1,4 @@
-"""The tilting platform: a motor with inertia, and switches that cut its power by themselves."""
+"""Simulates the tilting platform: a motor with inertia, limit switches and an emergency stop."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ OVERTRAVEL_DEG = 0.5
 
 @dataclass
 class VirtualPlatform:
+    """The platform's motion, driven by the pins in `levels`. Some fields inject faults."""
+
     levels: "memoryview[float]"
     speed_deg_s: float
     inertia_s: float
@@ -30,6 +32,7 @@ class VirtualPlatform:
 
     @property
     def drive(self) -> float:
+        """The motor's power from the pins, from -1 (lower) to 1 (raise)."""
         drive = self.levels[ENABLE] * (self.levels[RAISE] - self.levels[LOWER])
         return -drive if self.wires_swapped else drive
 
@@ -39,6 +42,7 @@ class VirtualPlatform:
             self.levels[pin] = 0.0
 
     def step(self, seconds: float) -> None:
+        """Move for `seconds`, and set the switches' pins."""
         lowest, highest = TRAVEL_DEG[0] - OVERTRAVEL_DEG, TRAVEL_DEG[1] + OVERTRAVEL_DEG
         drive = 0.0 if self.emergency_stop else self.welded or self.drive
         lag = math.exp(-seconds / self.inertia_s)

@@ -1,4 +1,4 @@
-"""What is to be simulated, and the `station.toml` of a station that is wired up to it."""
+"""The settings of a simulation, and the `station.toml` of a station that is connected to it."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ FAULTS = {
     "picky": Receiver(narrowest_ms=0.12),
     "real-echo": Receiver(real_echo_db=-42.0),
 }
-"""In the SODAR's processing, for an audit to find."""
+"""Faults in the SODAR's processing, for an audit to find."""
 TILT_FAULTS = {
     "ground-echo": Imperfections(ground_echo_share=0.05),
     "skew": Imperfections(skew_deg=3.0),
@@ -46,7 +46,7 @@ TILT_FAULTS = {
     "leaning-vertical": Imperfections(vertical_beam_deg=0.5),
     "rounding": Imperfections(resolution_ms=0.1),
 }
-"""For a calibration to withstand, or to name."""
+"""Faults for a tilt calibration to tolerate or to report."""
 
 SITE_RECORD = {
     "latitude_deg": 0,
@@ -64,6 +64,8 @@ SITE_RECORD = {
 
 @dataclass(frozen=True)
 class Scenario:
+    """One simulation: its folder, time scale, weather, hardware and faults."""
+
     folder: Path
     station: str = "trailer-1"
     period_s: int = 5
@@ -92,7 +94,7 @@ class Scenario:
 
     @property
     def frame_s(self) -> float:
-        """Between two of the inclinometer's readings, and two steps of the simulation."""
+        """The time between two inclinometer readings, and between two steps of the simulation."""
         return min(0.1, self.period_s / 200)
 
     @property

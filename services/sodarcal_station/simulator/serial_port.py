@@ -1,4 +1,4 @@
-"""The device's end of a serial cable."""
+"""Simulates a serial port from the device's end, with a pseudo-terminal."""
 
 import os
 import pty
@@ -9,6 +9,8 @@ from typing import Protocol
 
 
 class DevicePort(Protocol):
+    """The device's end of a serial cable. Reads and writes never block."""
+
     def read(self) -> bytes: ...
 
     def write(self, data: bytes) -> None: ...
@@ -37,7 +39,7 @@ class PseudoTerminal:
             os.write(self._device, data)
 
     def close(self) -> None:
-        """As if the adapter were pulled out."""
+        """Close it, as if the adapter were unplugged."""
         self._port.unlink(missing_ok=True)
         os.close(self._device)
         os.close(self._host)

@@ -1,4 +1,4 @@
-"""A three-beam SODAR that is wrong about its own beam angle, and writes ASC wind tables."""
+"""Simulates a three-beam SODAR that assumes a wrong beam angle, and writes ASC wind tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +11,23 @@ from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
 from sodarcal_station.simulator.imperfections import Imperfections
 
+Floats = NDArray[np.float64]
+
 NAME = "SIMULATED"
 COLUMNS = (
     "  HT    SPD  DIR      W    SDW   IW   GSPD GDIR      U    SDU   NU   IU SNRU"
     "      V    SDV   NV   IV SNRV   NW SNRW"
 )
-LOWEST_SNR = 5.0
+MIN_SNR = 5.0
 """Below it the SODAR reports no speed."""
-LEAST_ACCEPTED_SHARE = 0.1
-"""Of a beam's pulses. With fewer the SODAR reports no speed."""
+MIN_ACCEPTED_SHARE = 0.1
+"""With a smaller share of a beam's pulses accepted, the SODAR reports no speed."""
 
 
 @dataclass(frozen=True)
 class VirtualAntenna:
+    """The SODAR's true and assumed geometry, its gates and its noise."""
+
     true_zenith_deg: float = 17.4
     reported_zenith_deg: int = 18
     azimuth_deg: int = 250
@@ -31,9 +35,9 @@ class VirtualAntenna:
     heights_m: Sequence[int] = tuple(range(20, 201, 10))
     radial_noise_ms: float = 0.04
     fixed_echo_m: int | None = 60
-    """The gate in which something that stands still pulls the leaning beams toward zero."""
+    """The gate in which a fixed echo biases the leaning beams toward zero."""
     dropout_share: float = 0.03
-    """Of gates lost at random, besides those that are out of range."""
+    """The share of gates lost at random, besides those that are out of range."""
 
     def __post_init__(self) -> None:
         if not 0 < self.true_zenith_deg < 90:
@@ -44,14 +48,16 @@ class VirtualAntenna:
 class WindReport:
     """One period as the SODAR reports it."""
 
-    uvw_ms: NDArray[np.float64]
-    snr: NDArray[np.float64]
+    uvw_ms: Floats
+    snr: Floats
     temperature_c: float
-    accepted_share: NDArray[np.float64] | float = 1.0
-    """Of each beam's pulses, that lay inside the Doppler window."""
+    accepted_share: Floats | float = 1.0
+    """The share of each beam's pulses that lay inside the Doppler window."""
 
 
 class VirtualSodar:
+    """Computes each period's wind from the true air and the platform's angle, without sound."""
+
     def __init__(
         self,
         seed: int,
@@ -60,7 +66,7 @@ class VirtualSodar:
     ) -> None:
         self.antenna = antenna or VirtualAntenna()
         self.imperfections = imperfections or Imperfections()
-        self._last_radial_ms: NDArray[np.float64] | None = None
+        self._last_radial_ms: Floats | None = None
         self.battery_v = 13.2
         self._random = np.random.default_rng([seed, 2])
         self._height_m = np.array(self.antenna.heights_m, dtype=float)
@@ -77,15 +83,15 @@ class VirtualSodar:
         radial[2] += faults.w_bias_ms
 
         reach_m = 190.0 * np.exp(random.normal(0, 0.15))
-        snr = LOWEST_SNR + 9.0 * np.log(reach_m / height_m) + random.normal(0, 0.5, radial.shape)
-        snr[:, random.random(len(height_m)) < antenna.dropout_share] = LOWEST_SNR - 2
-        fading = 1 + 2 * np.exp(np.minimum(LOWEST_SNR - snr, 0) / 1.5)
+        snr = MIN_SNR + 9.0 * np.log(reach_m / height_m) + random.normal(0, 0.5, radial.shape)
+        snr[:, random.random(len(height_m)) < antenna.dropout_share] = MIN_SNR - 2
+        fading = 1 + 2 * np.exp(np.minimum(MIN_SNR - snr, 0) / 1.5)
         radial += antenna.radial_noise_ms * fading * random.normal(size=radial.shape)
 
         echo = height_m == antenna.fixed_echo_m
         radial[:2, echo] *= random.uniform(0.2, 0.6, (2, 1))
         snr[:2, echo] += 6
-        radial[(snr < LOWEST_SNR) | (accepted < LEAST_ACCEPTED_SHARE)] = np.nan
+        radial[(snr < MIN_SNR) | (accepted < MIN_ACCEPTED_SHARE)] = np.nan
         if faults.rain_filter_ms is not None:
             radial[:, radial[2] < -faults.rain_filter_ms] = np.nan
 
@@ -96,8 +102,8 @@ class VirtualSodar:
             uvw_ms = np.round(uvw_ms / step_ms) * step_ms
         return WindReport(uvw_ms, snr, air.temperature_c, accepted)
 
-    def _radials_ms(self, air: Air, platform_deg: float) -> NDArray[np.float64]:
-        """Speed away from the antenna along the U, V and W beams, at each gate's real place."""
+    def _radials_ms(self, air: Air, platform_deg: float) -> Floats:
+        """Speed away from the antenna along the U, V and W beams, at each gate's true height."""
         faults = self.imperfections
         along_ms = air.speed_ms * np.sin(np.radians(air.toward_deg))
         lean = np.radians(platform_deg + faults.hinge_lean_deg(along_ms))
@@ -113,17 +119,13 @@ class VirtualSodar:
         slant = 1 / np.cos(np.radians(self.antenna.reported_zenith_deg))
         # Raindrops echo more strongly than the air, so the SODAR follows them as they fall.
         fall_ms = np.array([[0], [0], [3.0 * air.rain_mm_h**0.2]])
-        return np.array(
-            [
-                (1 - faults.ground_echo_loss(beam[2]))
-                * (beam @ (air.wind_ms(self._height_m * range_per_m * beam[2]) - fall_ms))
-                for beam, range_per_m in zip(
-                    on_antenna @ rotation.T, (slant, slant, 1), strict=True
-                )
-            ]
-        )
+        radials = []
+        for beam, range_per_m in zip(on_antenna @ rotation.T, (slant, slant, 1), strict=True):
+            wind_ms = air.wind_ms(self._height_m * range_per_m * beam[2]) - fall_ms
+            radials.append((1 - faults.ground_echo_loss(beam[2])) * (beam @ wind_ms))
+        return np.array(radials)
 
-    def record(self, table: WindReport, start: datetime, end: datetime) -> str:
+    def record(self, report: WindReport, start: datetime, end: datetime) -> str:
         """The lines that the SODAR appends to its file."""
         antenna = self.antenna
         zenith = antenna.reported_zenith_deg
@@ -134,24 +136,18 @@ class VirtualSodar:
             f"3 COMPONENT {len(self._height_m)}HTS ZENITH {zenith}-{zenith} "
             f"ARA {antenna.azimuth_deg:03d} SEPANG 090 MXHT 0 UNOISE    30 VNOISE    30 "
             f"WNOISE    30 ANTENNA STATUS:OK AC STATUS:N/A BATTV:{self.battery_v:5.2f} "
-            f"TEMPC:{table.temperature_c:4.1f}",
+            f"TEMPC:{report.temperature_c:4.1f}",
             COLUMNS,
         ]
-        snr = np.maximum(table.snr, 1)
-        count = np.clip(20 * snr - 70, 0, 170) * table.accepted_share
+        snr = np.maximum(report.snr, 1)
+        count = np.clip(20 * snr - 70, 0, 170) * report.accepted_share
         lines += [
-            self._row(self._height_m[gate], table.uvw_ms[:, gate], snr[:, gate], count[:, gate])
+            self._row(self._height_m[gate], report.uvw_ms[:, gate], snr[:, gate], count[:, gate])
             for gate in reversed(range(len(self._height_m)))
         ]
         return "\n".join(lines) + "\n"
 
-    def _row(
-        self,
-        height_m: float,
-        uvw_ms: NDArray[np.float64],
-        snr: NDArray[np.float64],
-        count: NDArray[np.float64],
-    ) -> str:
+    def _row(self, height_m: float, uvw_ms: Floats, snr: Floats, count: Floats) -> str:
         u, v, w = uvw_ms
         speed = np.hypot(u, v)
         bearing = (self.antenna.azimuth_deg + np.degrees(np.arctan2(-u, -v))) % 360

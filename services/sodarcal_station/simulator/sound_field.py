@@ -1,4 +1,4 @@
-"""The sound that a SODAR on its platform makes at a microphone on a mast.
+"""Simulates the level of a tilting SODAR's pulses at a microphone on a mast.
 
 The array is 5 × 5 pistons without the middle one. Directions are in the plane of the tilt, from
 the array's axis, positive toward the mast.
@@ -20,11 +20,13 @@ MARKER_DB = -20.0
 """The marker beam is played this much quieter than the others."""
 HINGE_HEIGHT_M = 0.3
 STRIPS = np.cos(np.pi * (np.arange(16) + 0.5) / 16)
-"""A piston, cut into strips across the plane of the tilt: their places, in radii."""
+"""The positions, in radii, of strips that divide a piston across the plane of the tilt."""
 
 
 @dataclass(frozen=True)
 class ScanSite:
+    """The geometry of a beam scan, and the disturbances at its site."""
+
     distance_m: float = 2.6
     height_m: float = 7.0
     arm_m: float = 0.6
@@ -32,21 +34,23 @@ class ScanSite:
     """The standard deviation of the microphone's direction, from pulse to pulse."""
     spoilt_share: float = 0.1
     scatter_db: float = 0.2
-    """What turbulence and the meter add to a sound pulse."""
+    """The scatter that turbulence and the meter add to a good pulse."""
     reflection_db: float = -35.0
-    """The ground's echo, against the beam's peak. It leaves by the array's far side lobes."""
+    """The ground reflection, relative to the beam's peak. It comes from the far side lobes."""
     background_db: float = 50.0
 
 
 @dataclass(frozen=True)
 class TrueLobe:
+    """The true direction and width of a beam's main lobe."""
+
     zenith_deg: float
     fwhm_deg: float
     """Between the points 6 dB below the peak."""
 
 
 class SoundField:
-    """`true_zenith_deg` is the steering angle. The pistons pull the peak a little inside it."""
+    """The array's sound, steered to `true_zenith_deg`. The pistons pull the peak slightly in."""
 
     def __init__(
         self, seed: int, site: ScanSite, true_zenith_deg: float, frequency_hz: float = 4500

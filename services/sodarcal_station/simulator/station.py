@@ -1,4 +1,4 @@
-"""A whole simulated station on the real clock: trailer, broker, and a process for each service."""
+"""Runs a simulated station on the real clock: trailer, broker, and a process for each service."""
 
 import socket
 import threading
@@ -27,6 +27,8 @@ TILT_WATCHDOG_S = 3.0
 
 @dataclass(frozen=True)
 class SimulatedStation:
+    """The parts of a running simulation."""
+
     config: Config
     services: Supervisor
     trailer: Trailer
@@ -39,6 +41,7 @@ def simulated_station(
     broker: tuple[str, int] | None = None,
     influx_url: str | None = None,
 ) -> Iterator[SimulatedStation]:
+    """Run `services` on a virtual trailer. Without a `broker`, an embedded one is started."""
     folder, address = scenario.folder, broker or (LOOPBACK, free_port())
     config_file = folder / "station.toml"
     text = tomli_w.dumps(scenario.settings(address, influx_url))
@@ -63,15 +66,16 @@ def simulated_station(
 
 
 def free_port() -> int:
+    """A TCP port on loopback that is free now."""
     with socket.create_server((LOOPBACK, 0)) as probe:
         return int(probe.getsockname()[1])
 
 
-def _await_broker(address: tuple[str, int], patience_s: float) -> None:
-    deadline_s = time.monotonic() + patience_s
+def _await_broker(address: tuple[str, int], timeout_s: float) -> None:
+    deadline_s = time.monotonic() + timeout_s
     while True:
         try:
-            socket.create_connection(address, timeout=patience_s).close()
+            socket.create_connection(address, timeout=timeout_s).close()
             return
         except OSError as error:
             if time.monotonic() > deadline_s:
@@ -86,12 +90,12 @@ def _running_trailer(scenario: Scenario, config: Config) -> Iterator[Trailer]:
     stop = threading.Event()
 
     def run() -> None:
-        told = 0.0
+        last_sent = 0.0
         while not stop.wait(scenario.frame_s - time.time() % scenario.frame_s):
             trailer.step(datetime.now(UTC))
             link.receive(0)
-            if (tenth := time.time() // TRUTH_EVERY_S) != told:
-                told = tenth
+            if (tenth := time.time() // TRUTH_EVERY_S) != last_sent:
+                last_sent = tenth
                 link.send(trailer.truth.packet())
 
     thread = threading.Thread(target=run, name="trailer")

@@ -1,4 +1,4 @@
-"""Keeps processes running as systemd would, and takes them along when it ends."""
+"""Starts and restarts child processes as systemd would, and stops them when it ends."""
 
 import ctypes
 import os
@@ -13,30 +13,36 @@ from dataclasses import dataclass
 from pathlib import Path
 
 RESTART_AFTER_S = 1.0
-"""From one start to the next: at once after a long run, but never in a tight loop."""
+"""The minimum time between two starts: immediate after a long run, but never a tight loop."""
 STOP_WAIT_S = 5.0
 PR_SET_PDEATHSIG = 1
 
 
 @dataclass(frozen=True)
 class Unit:
+    """How to run one process, like a systemd unit."""
+
     arguments: list[str]
-    """Of `python -m`."""
+    """The arguments of `python -m`."""
     watchdog_s: float | None = None
     after_exit: Callable[[], object] = lambda: None
 
 
 @dataclass
 class _Child:
+    """A unit's current process, and the socket on which it feeds the watchdog."""
+
     unit: Unit
     process: subprocess.Popen[bytes]
-    notices: socket.socket
+    notify_socket: socket.socket
     started_s: float
     fed_s: float | None = None
-    buried: bool = False
+    exit_handled: bool = False
 
 
 class Supervisor:
+    """Runs named units. The caller polls `restart_dead`."""
+
     def __init__(self, log_folder: Path) -> None:
         log_folder.mkdir(parents=True, exist_ok=True)
         self.log_folder = log_folder
@@ -44,12 +50,12 @@ class Supervisor:
         self._prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
     def start(self, name: str, unit: Unit) -> None:
-        """Logs to a file of that name."""
-        notices = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        notices.bind("")  # to a free abstract name
+        """Start a unit, logging to `<name>.log`."""
+        notify_socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        notify_socket.bind("")  # to a free abstract name
         variables = {
             "OPENBLAS_NUM_THREADS": "1",
-            "NOTIFY_SOCKET": "@" + notices.getsockname()[1:].decode(),
+            "NOTIFY_SOCKET": "@" + notify_socket.getsockname()[1:].decode(),
             "WATCHDOG_USEC": f"{(unit.watchdog_s or 0) * 1e6:.0f}",
         }
         with (self.log_folder / f"{name}.log").open("ab") as log:
@@ -62,33 +68,34 @@ class Supervisor:
                 start_new_session=True,  # Ctrl-C is for us, and we stop the children in order
                 preexec_fn=self._end_with_parent,
             )
-        self._children[name] = _Child(unit, process, notices, time.monotonic())
+        self._children[name] = _Child(unit, process, notify_socket, time.monotonic())
 
     def restart_dead(self) -> list[str]:
-        """Kills those that hang, and returns the names of those that it has started again."""
+        """Kill hung processes and restart dead ones. Returns the names of those restarted."""
         restarted = []
         for name, child in self._children.items():
             self._kill_if_hung(child)
             if child.process.poll() is None:
                 continue
-            if not child.buried:
-                child.buried = True
+            if not child.exit_handled:
+                child.exit_handled = True
                 child.unit.after_exit()
             if time.monotonic() - child.started_s > RESTART_AFTER_S:
-                child.notices.close()
+                child.notify_socket.close()
                 self.start(name, child.unit)
                 restarted.append(name)
         return restarted
 
     def _kill_if_hung(self, child: _Child) -> None:
         with suppress(BlockingIOError):
-            while child.notices.recv(256):
+            while child.notify_socket.recv(256):
                 child.fed_s = time.monotonic()
         limit_s = child.unit.watchdog_s
         if limit_s and child.fed_s and time.monotonic() - child.fed_s > limit_s:
             child.process.kill()
 
     def close(self) -> None:
+        """Terminate every process, and kill those that take longer than `STOP_WAIT_S`."""
         for child in self._children.values():
             child.process.terminate()
         deadline_s = time.monotonic() + STOP_WAIT_S
@@ -98,7 +105,7 @@ class Supervisor:
             except subprocess.TimeoutExpired:
                 child.process.kill()
                 child.process.wait()
-            child.notices.close()
+            child.notify_socket.close()
 
     def _end_with_parent(self) -> None:
         if self._prctl:

@@ -1,4 +1,4 @@
-"""All of the trailer's hardware, stepped through time together."""
+"""Connects all of the trailer's simulated hardware, and steps it through time together."""
 
 import math
 from collections.abc import Callable
@@ -19,12 +19,12 @@ from sodarcal_station.simulator.sound_field import SoundField
 
 ANGLES_PER_PERIOD = 40
 """How finely a period in which the platform moves is averaged."""
-LONGEST_STEP_FRAMES = 3
-"""When the computer is busy the platform loses time, rather than leap unseen by its sensor."""
+MAX_STEP_FRAMES = 3
+"""On a busy computer the platform loses time, rather than jump between sensor readings."""
 
 
 class Truth(Message):
-    """For people and tests. No service reads it."""
+    """The simulation's true state, for people and tests. No service reads it."""
 
     topic = "live/truth"
 
@@ -35,19 +35,21 @@ class Truth(Message):
 
 
 class Trailer:
+    """The simulated platform, SODAR, sensors and meter, in one atmosphere."""
+
     def __init__(
         self,
         scenario: Scenario,
         now: datetime,
-        open_wire: Callable[[Path], DevicePort] = PseudoTerminal,
+        open_port: Callable[[Path], DevicePort] = PseudoTerminal,
     ) -> None:
         self._scenario, self._clock_error_s = scenario, scenario.sodar_clock_error_s
         self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
         for folder in (self._devices, self._files):
             folder.mkdir(parents=True, exist_ok=True)
         levels = open_levels(self._devices / "pins")
-        self._wires = [
-            open_wire(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
+        self._ports = [
+            open_port(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
         ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
@@ -55,14 +57,14 @@ class Trailer:
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
         self.inclinometer = VirtualInclinometer(
-            self._wires[0], scenario.inclinometer, scenario.frame_s, scenario.seed
+            self._ports[0], scenario.inclinometer, scenario.frame_s, scenario.seed
         )
         self.inclinometer.text_replies = 5 if scenario.speed_deg_s > 1 else 1
-        self.gauge = VirtualRg15(self._wires[1], scenario.seed)
+        self.gauge = VirtualRg15(self._ports[1], scenario.seed)
         self.thermometer = VirtualSht3x(self._devices / "sys", scenario.seed)
         self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
         self.meter = VirtualXl2(
-            self._wires[2], self.field, scenario.seed, scenario.antenna.frequency_hz
+            self._ports[2], self.field, scenario.seed, scenario.antenna.frequency_hz
         )
         self._unwritten: list[tuple[Path, str]] = []
         self._start_s = self._last_s = self._sodar_time_s(now)
@@ -82,8 +84,9 @@ class Trailer:
         )
 
     def step(self, now: datetime) -> None:
+        """Advance every device to `now`, and write the SODAR's record when a period ends."""
         now_s, period_s = self._sodar_time_s(now), self._scenario.period_s
-        seconds = min(max(now_s - self._last_s, 0), LONGEST_STEP_FRAMES * self._scenario.frame_s)
+        seconds = min(max(now_s - self._last_s, 0), MAX_STEP_FRAMES * self._scenario.frame_s)
         self._last_s = now_s
         faults = self._scenario.imperfections
         if now_s >= self._start_s + period_s:
@@ -91,25 +94,24 @@ class Trailer:
         if self._unwritten and now_s >= self._start_s + faults.late_share * period_s:
             self._write_next()
         self.platform.step(seconds)
-        self.inclinometer.step(
-            seconds, self.platform.angle_deg * (1 + faults.inclinometer_gain_error)
-        )
+        sensed_deg = self.platform.angle_deg * (1 + faults.inclinometer_gain_error)
+        self.inclinometer.step(seconds, sensed_deg)
         self.meter.step(self.platform.angle_deg)
         self.thermometer.step(self._air.temperature_c, self._air.humidity_percent)
         self.gauge.step(self._air.rain_mm_h / 3600 * seconds * REAL_PERIOD_S / period_s)
         due = math.ceil((now_s - self._start_s) / period_s * ANGLES_PER_PERIOD)
-        self._angles_deg += [self.platform.angle_deg] * (
-            min(due, ANGLES_PER_PERIOD) - len(self._angles_deg)
-        )
+        new = min(due, ANGLES_PER_PERIOD) - len(self._angles_deg)
+        self._angles_deg += [self.platform.angle_deg] * new
 
     def set_sodar_clock(self, error_s: float) -> None:
+        """Set the SODAR's clock `error_s` ahead of true time."""
         jump_s, self._clock_error_s = error_s - self._clock_error_s, error_s
         self._start_s += jump_s
         self._last_s += jump_s
 
     def close(self) -> None:
-        for wire in self._wires:
-            wire.close()
+        for port in self._ports:
+            port.close()
 
     def _sodar_time_s(self, now: datetime) -> float:
         return now.timestamp() + self._clock_error_s
@@ -123,8 +125,8 @@ class Trailer:
         """The record is written in two halves, one at each step, as a slow computer would."""
         period_s = self._scenario.period_s
         start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
-        table = self.stage.end_period(self._air) or self.sodar.measure(self._air, self._angles_deg)
-        text = self.sodar.record(table, start, end)
+        report = self.stage.end_period(self._air) or self.sodar.measure(self._air, self._angles_deg)
+        text = self.sodar.record(report, start, end)
         path = self._files / f"{start:%Y%m%d}.dat"
         self._unwritten += [(path, text[: len(text) // 2]), (path, text[len(text) // 2 :])]
         self._begin_period(self._last_s // period_s * period_s)

@@ -16,6 +16,7 @@ class VirtualDevice:
 
     def __init__(self, seed: int) -> None:
         self.garbles = False
+        # Seeded by the class name, so renaming a subclass changes its random stream.
         self._garbling = random.Random(f"{type(self).__name__} {seed}")
 
     def _garbled(self, message: bytes, *, is_text: bool = True) -> bytes:

@@ -30,9 +30,9 @@ def test_a_simulation_takes_commands_from_mqtt_and_its_page_and_drives_every_dev
     """Each procedure is only begun. The virtual station's tests run them to their results."""
 
     def fastest_ms():
-        return max(
-            filter(None, operator.newest("record/profile")["by_gate"]["speed_ms"]), default=0
-        )
+        by_gate = operator.newest("record/profile")["by_gate"]
+        speeds_ms = by_gate.get("speed_ms", ())  # absent after a period with no echo
+        return max(filter(None, speeds_ms), default=0)
 
     monkeypatch.delenv("SODARCAL_DASHBOARD_PASSWORD", raising=False)
     with (

@@ -105,7 +105,7 @@ def test_periods_of_seconds_count_as_much_as_periods_of_minutes():
     assert fast.summary() == slow.summary()
 
 
-def test_two_periods_give_a_wide_result_that_says_so():
+def test_two_periods_give_a_wide_result_and_a_warning():
     result = calibrate(*Sodar(noise=0.05).run(weather(w_noise=0.1), (-25, 25)))
     assert abs(result.zenith_deg - 17.4) < 2 * result.sigma_deg
     assert not result.meets_target
@@ -139,7 +139,7 @@ def test_only_the_full_solution_withstands_a_steady_updraught():
     assert result.w_zero.zenith_deg > 20
 
 
-def test_the_papers_estimates_admit_that_the_wind_changed():
+def test_the_pairwise_uncertainty_covers_a_changing_wind():
     result = calibrate(*Sodar().run(weather(), (0, 15, 0, 38) * 3))
     assert min(result.w_zero.sigma_deg, result.full.sigma_deg) > 3 * result.sigma_deg
 
@@ -201,6 +201,6 @@ def test_finds_the_angle_of_a_virtual_tilt_in_real_wind(real_data, name, true_de
 
 def test_the_papers_estimates_count_the_tilt_from_a_level_stand_that_is_not_quite_level():
     campaign = Sodar(18.32).run(
-        lambda _, height: np.outer((8, 3, 0), np.ones_like(height)), (1.5, 15) * 3
+        lambda _, height: np.outer((8, 3, 0), np.ones_like(height)), (0.8, 15) * 3
     )
     assert calibrate(*campaign).full.zenith_deg == pytest.approx(18.32)

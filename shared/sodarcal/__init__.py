@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sodarcal.formats import read_profiles, read_tilt_log
     from sodarcal.profiles import Profiles, Stand
 
-_HOMES = {
+_MODULES = {
     "Calibration": "analysis.tilt",
     "Profiles": "profiles",
     "Stand": "profiles",
@@ -38,6 +38,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,4 +1,4 @@
-"""Puts a set of files in place whole, and never over what they were made from."""
+"""Atomic writing of output files, with a check that no input is overwritten."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ Writer = Callable[[Path], None]
 
 
 def check_targets(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
-    """Whatever is already in a folder of inputs may be an input."""
+    """Refuse a target that is not a regular file, is an input, or is already in an input folder."""
     for target in filter(Path.exists, targets):
         if not target.is_file():
             raise InputError(f"cannot write {target}: it is not a file, but a folder or a device")
@@ -24,7 +24,7 @@ def check_targets(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
 
 @contextmanager
 def drafted(target: Path) -> Iterator[Path]:
-    """An empty file to write, which takes the place of `target` unless there is an error."""
+    """Yield a temporary file that replaces `target` if the block ends without an error."""
     check_targets([target], [])
     draft = target.resolve().with_name(f".{uuid4().hex}.part")
     try:
@@ -42,13 +42,15 @@ def drafted(target: Path) -> Iterator[Path]:
 
 
 def write_all(writers: Mapping[Path, Writer]) -> None:
-    """No file is replaced until all are written, so a failure leaves the last export as it was."""
+    """Write several files. None is replaced until all are written, so a failure changes nothing."""
     with ExitStack() as drafts:
         for target, write in writers.items():
             write(drafts.enter_context(drafted(target)))
 
 
 def text(pieces: Iterable[str]) -> Writer:
+    """A writer that joins these strings into a UTF-8 file."""
+
     def write(path: Path) -> None:
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             file.writelines(pieces)

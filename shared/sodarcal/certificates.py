@@ -1,4 +1,4 @@
-"""What certificates attest, as far as a correction needs it."""
+"""The contents of calibration and audit certificates that a speed correction needs."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,17 +10,19 @@ from sodarcal.physics.doppler import Equation
 
 @dataclass(frozen=True)
 class Certificate:
-    source: str
-    """Names it in messages."""
+    """What every certificate states: the instrument, and when it was measured."""
+
+    source: str  # its name in messages
     instrument: str
     name_in_files: str
     simulated: bool
-    measured: datetime
-    """The end of its campaign."""
+    measured: datetime  # the end of the campaign
 
 
 @dataclass(frozen=True)
 class CalibrationCertificate(Certificate):
+    """The result of a tilt calibration."""
+
     speed_factor: Estimate
     reported_zenith_deg: float
     meets_target: bool
@@ -32,11 +34,12 @@ class CalibrationCertificate(Certificate):
 
 @dataclass(frozen=True)
 class AuditCertificate(Certificate):
+    """The result of a transponder audit."""
+
     verdict: str
     slope: Estimate
     """Reported over played speed: the mean of the leaning beams."""
     vertical_slope: Estimate | None
     equation: Equation | None
-    beams: tuple[tuple[float, float], ...]
-    """Zenith angle, and azimuth clockwise from +V."""
+    beams: tuple[tuple[float, float], ...]  # zenith, and azimuth clockwise from +V
     sound_speed_ms: float

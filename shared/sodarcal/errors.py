@@ -1,4 +1,4 @@
-"""The two ways in which a request ends without a result. Their messages are written for users."""
+"""The exceptions that a user can act on. Their messages are written for users."""
 
 
 class SodarcalError(Exception):

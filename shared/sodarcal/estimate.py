@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Estimate:
-    """NaN where the data say nothing."""
+    """A value and its standard deviation. Both are NaN if unknown."""
 
     value: float = math.nan
     sigma: float = math.nan
-    """One standard deviation."""
 
     @property
     def relative_sigma(self) -> float:

@@ -1,4 +1,4 @@
-"""The one model of SODAR data: every reader gives it, and every analysis takes it."""
+"""Wind profiles, the data model that every reader returns and every analysis takes."""
 
 from __future__ import annotations
 
@@ -12,18 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Times = NDArray[np.datetime64]
 
 
 class Flag(IntFlag):
-    """Why a value deserves suspicion. Flags mark values and never remove them."""
+    """Why a value is suspect. Flags mark values and never remove them."""
 
     INSTRUMENT_FAULT = auto()
     TILTED = auto()
     MOVING = auto()
     TRANSPONDER = auto()
     MAKER_ERROR = auto()
-    """The SODAR itself says that the value is wrong, and reports it all the same."""
+    """The SODAR's own codes mark the value as wrong, although it is reported."""
     MAKER_WARNING = auto()
     LOW_SIGNAL = auto()
     OUT_OF_RANGE = auto()
@@ -57,14 +58,14 @@ ADVISORY = (
 """Flags that an analyst must know of, but that leave a value fit for statistics."""
 
 NOT_WIND = Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER
-"""Periods that a procedure took: their values are not the real wind."""
+"""Periods used by a procedure, whose values are not the real wind."""
 
 Beams = Literal["three", "five", "three-leaning"]
 
 
 @dataclass(frozen=True)
 class Stand:
-    """A time, on the SODAR's clock, in which the platform stood still."""
+    """An interval, on the SODAR's clock, in which the platform stood still at one angle."""
 
     start: datetime
     end: datetime
@@ -88,28 +89,23 @@ class Profiles:
         `pitch_deg` of the antenna.
     """
 
-    start: Times
-    """UTC as `datetime64[ms]`, ascending."""
+    start: Times  # UTC as datetime64[ms], ascending
     end: Times
-    height_m: Floats
-    """Ascending."""
+    height_m: Floats  # ascending
     by_gate: Mapping[str, Floats]
     by_period: Mapping[str, Floats]
-    flags: NDArray[np.uint32]
-    """`Flag` bits, shaped (periods, heights)."""
-    instrument: str = ""
-    """What the SODAR calls itself in its files."""
-    beams: Beams | None = None
-    """Where the format implies it."""
+    flags: NDArray[np.uint32]  # Flag bits, shaped (periods, heights)
+    instrument: str = ""  # the SODAR's name in its files
+    beams: Beams | None = None  # where the format implies it
 
     def __len__(self) -> int:
         return len(self.start)
 
     @property
-    def usable(self) -> NDArray[np.bool_]:
+    def usable(self) -> Mask:
         """The gates that have a speed, and none but `ADVISORY` flags."""
-        sound = self.flags & (~ADVISORY).value == 0
-        return np.asarray(sound & np.isfinite(self.gates("speed_ms")))
+        unflagged = self.flags & (~ADVISORY).value == 0
+        return np.asarray(unflagged & np.isfinite(self.gates("speed_ms")))
 
     def gates(self, name: str) -> Floats:
         """A quantity of `by_gate`; all NaN if this SODAR does not report it."""
@@ -167,9 +163,11 @@ def merge(parts: Sequence[Profiles]) -> Profiles:
 
 
 def to_datetime(time: np.datetime64) -> datetime:
+    """A numpy time in UTC as an aware `datetime`."""
     naive: datetime = time.astype("datetime64[us]").item()
     return naive.replace(tzinfo=UTC)
 
 
 def to_times(times: Iterable[datetime]) -> Times:
+    """Aware `datetime`s as a numpy array in UTC."""
     return np.array([time.astimezone(UTC).replace(tzinfo=None) for time in times], "datetime64[ms]")

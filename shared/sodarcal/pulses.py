@@ -1,4 +1,4 @@
-"""A beam scan's data: the scan table gives it, and the beam scan's analysis takes it."""
+"""The data model of a beam scan: the sound level of each pulse, by platform angle and beam."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ BEAMS = ("tilted", "vertical")
 
 @dataclass(frozen=True)
 class Pulses:
-    """For each pulse, in any order: the platform's angle, one of `BEAMS`, and the level heard."""
+    """For each pulse, in any order: the platform's angle, one of `BEAMS`, and the sound level."""
 
     angle_deg: Sequence[float]
     beam: Sequence[str]

@@ -1,4 +1,4 @@
-"""What a mast's logger or a sound level meter records: named quantities by period."""
+"""Time series from a mast's logger or a sound level meter: named columns by period."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -10,21 +10,18 @@ import numpy as np
 from sodarcal.errors import InputError
 from sodarcal.profiles import Floats, Times
 
-MOST_NAMES_LISTED = 40
+MAX_NAMES_LISTED = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """Columns of numbers under the file's own names. NaN is missing."""
 
-    start: Times
-    """UTC as `datetime64[ms]`, ascending."""
+    start: Times  # UTC as datetime64[ms], ascending
     end: Times
     columns: Mapping[str, Floats]
-    units: Mapping[str, str] = field(default_factory=dict)
-    """As the file spells them, for the columns whose unit it states."""
-    source: str = "the series"
-    """What to call it in a message."""
+    units: Mapping[str, str] = field(default_factory=dict)  # as spelt in the file, where stated
+    source: str = "the series"  # its name in messages
 
     def __len__(self) -> int:
         return len(self.start)
@@ -44,17 +41,17 @@ class Series:
         by_words = {_words(known): known for known in self.columns}
         near = [by_words[words] for words in get_close_matches(_words(name), by_words)]
         names = list(self.columns)
-        more = len(names) - MOST_NAMES_LISTED
+        more = len(names) - MAX_NAMES_LISTED
         raise InputError(
             f"{self.source} has no column of numbers named {name!r}. "
             + (f"Did you mean {' or '.join(near)}? " if near and len(near) < len(names) else "")
-            + f"It has {', '.join(names[:MOST_NAMES_LISTED])}"
+            + f"It has {', '.join(names[:MAX_NAMES_LISTED])}"
             + (f" and {more:,} more" if more > 0 else "")
         )
 
 
 def within(values: Floats, low: float, high: float) -> Floats:
-    """With whatever no sensor could have read as missing."""
+    """The values, with NaN for those outside the range that the sensor can read."""
     return np.where((values >= low) & (values <= high), values, np.nan)
 
 

@@ -1,4 +1,4 @@
-"""How an echo fades with range."""
+"""Absorption of sound in air, and the fading of an echo with range."""
 
 from math import exp, log, sqrt
 
@@ -18,7 +18,7 @@ def absorption_db_per_m(
     humidity_percent: float,
     pressure_kpa: float = REFERENCE_KPA,
 ) -> float:
-    """Of a pure tone in air (ISO 9613-1, eq. 3 to 5 and annex B)."""
+    """Absorption of a pure tone in air (ISO 9613-1, eq. 3 to 5 and annex B)."""
     kelvin = temperature_c + ZERO_CELSIUS_K
     t, p = kelvin / REFERENCE_K, pressure_kpa / REFERENCE_KPA
     saturation: float = 10 ** (4.6151 - 6.8346 * (TRIPLE_POINT_K / kelvin) ** 1.261)

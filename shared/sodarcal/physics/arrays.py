@@ -1,4 +1,4 @@
-"""The far field of a flat array of like loudspeakers (Piper 2010, §2.2), in `Radiator`'s axes."""
+"""The far field of a flat array of equal loudspeakers (Piper 2010, §2.2), in `Radiator`'s axes."""
 
 import re
 from dataclasses import dataclass
@@ -13,13 +13,12 @@ from sodarcal.physics.beams import direction
 from sodarcal.physics.radiator import Floats, Phasors, Radiator, require_within
 
 LAYOUTS = "square:N, rectangle:NxM, diamond:COUNT, staggered:12 or staggered:NxM"
-MAX_ELEMENTS = 1024
-"""SODARs have up to about 250."""
+MAX_ELEMENTS = 1024  # SODARs have up to about 250
 MAX_SPAN_WAVELENGTHS = 100.0
 """SODARs span 5 to 30. The work of finding every lobe grows with its square."""
 TOUCHING = 0.95
-"""A horn's effective diameter can pass its real one by some percent (Piper 2010, §5.2.2)."""
-PHASORS_AT_ONCE = 500_000
+"""A horn's effective diameter can exceed its real one by a few percent (Piper 2010, §5.2.2)."""
+BATCH_PHASORS = 500_000
 
 
 def layout(name: str, spacing_m: float) -> Floats:
@@ -71,12 +70,11 @@ def _require_count(count: int) -> None:
 
 
 def piston(diameter_wavelengths: ArrayLike, sin_zenith: ArrayLike) -> Floats:
-    """2 J₁(x) / x with x = k a sin θ (Piper 2010, eq. 2.2.1)."""
+    """The pattern of a circular piston: 2 J₁(x) / x, x = k a sin θ (Piper 2010, eq. 2.2.1)."""
     from scipy.special import j1
 
     x = np.maximum(np.abs(pi * np.multiply(diameter_wavelengths, sin_zenith)), 1e-9)
-    pressure: Floats = 2 * j1(x) / x
-    return pressure
+    return np.asarray(2 * j1(x) / x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,20 +85,20 @@ class ElementPattern:
     levels_db: Floats
 
     def pressure(self, zenith_deg: Floats) -> Floats:
-        """As if round, with the mean level of the two sides; level past the last angle."""
+        """Relative pressure: the mean level of both sides, constant past the last angle."""
         angles, which = np.unique(self.angles_deg, return_inverse=True)
         levels = np.bincount(which, self.levels_db) / np.bincount(which)
         off_axis = np.unique(np.abs(angles))
         sides = np.interp([off_axis, -off_axis], angles, levels, left=np.nan, right=np.nan)
         mean_db = np.nanmean(sides, axis=0)
-        # A round pattern is smooth in the square of the angle, and has no point on its axis.
+        # An axially symmetric pattern is smooth in the square of the angle, with no cusp.
         level_db: Floats = np.interp(zenith_deg**2, off_axis**2, mean_db - mean_db[0])
         return 10 ** (level_db / 20)
 
 
 @dataclass(frozen=True, eq=False)
 class Array(Radiator):
-    """Pistons of `diameter_m` (0 for points), unless a measured `element` pattern is given.
+    """A phased array of pistons of `diameter_m` (0 for points), or of a measured `element`.
 
     The phases steer to `steer_deg` from z, by default toward +x. Impossible geometry raises
     `InputError`.
@@ -138,8 +136,7 @@ class Array(Radiator):
 
     def _distances_m(self) -> Floats:
         x, y = self.positions_m.T
-        distances: Floats = np.hypot(x[:, None] - x, y[:, None] - y)
-        return distances
+        return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
 
     @cached_property
     def span_m(self) -> float:
@@ -147,7 +144,7 @@ class Array(Radiator):
 
     @property
     def aperture_m2(self) -> float:
-        """The area inside a band stretched around the elements."""
+        """The area of the elements' convex hull."""
         from scipy.spatial import ConvexHull
 
         rim = direction(90.0, np.arange(0, 360, 10))[:, :2] * max(self.diameter_m / 2, 1e-6)
@@ -163,9 +160,8 @@ class Array(Radiator):
 
     def _sum(self, sines: Floats) -> Phasors:
         phase_per_m = 2 * pi / self.wavelength_m * (sines - self._aim()[:2])
-        parts = np.array_split(
-            phase_per_m, len(sines) * len(self.positions_m) // PHASORS_AT_ONCE + 1
-        )
+        batches = len(sines) * len(self.positions_m) // BATCH_PHASORS + 1
+        parts = np.array_split(phase_per_m, batches)
         return np.concatenate([np.exp(1j * (p @ self.positions_m.T)).mean(axis=1) for p in parts])
 
     def _sum_on_grid(self, sines: Floats) -> Phasors:

@@ -1,4 +1,4 @@
-"""Things that stand around a SODAR and can return a fixed echo."""
+"""Obstacles around a SODAR, which can return a fixed echo."""
 
 from dataclasses import dataclass
 from math import atan2, degrees, hypot
@@ -11,11 +11,9 @@ class Obstacle:
     """A line of the IEA's obstacle vista table (recommended practices for SODARs, §6)."""
 
     name: str
-    bearing_deg: float
-    """Of its middle, clockwise from true north."""
+    bearing_deg: float  # of its middle, clockwise from true north
     distance_m: float
-    height_m: float
-    """Of its top, above the antenna."""
+    height_m: float  # of its top, above the antenna
     width_deg: float = 0.0
 
     def __post_init__(self) -> None:
@@ -30,5 +28,5 @@ class Obstacle:
 
     @property
     def range_m(self) -> float:
-        """To its top."""
+        """The slant range to its top."""
         return hypot(self.height_m, self.distance_m)

@@ -1,4 +1,4 @@
-"""The acoustic radar equation: an echo against the noise around it (Piper 2010, §2.4.3)."""
+"""The acoustic radar equation: the signal-to-noise ratio of an echo (Piper 2010, §2.4.3)."""
 
 from dataclasses import dataclass
 
@@ -10,25 +10,22 @@ from sodarcal.physics.radiator import Floats, Radiator, require_within
 
 REFERENCE_W_PER_M2 = 1e-12
 NOISE_HZ = 1000.0
-THIRD_OCTAVE = 2 ** (1 / 6) - 2 ** (-1 / 6)
-"""A band's width over its centre."""
+THIRD_OCTAVE = 2 ** (1 / 6) - 2 ** (-1 / 6)  # a band's width over its centre frequency
 
 
 @dataclass(frozen=True)
 class RadarConditions:
-    """The air, taken to be the same at all heights, and what is sent and heard in it."""
+    """The air, assumed equal at all heights, the transmitted power and the ambient noise."""
 
     temperature_c: float = 10.0
     humidity_percent: float = 70.0
     pressure_kpa: float = REFERENCE_KPA
     ct2: float = 1e-4
     """The structure parameter of temperature, in K² m^(-2/3). Typical, by Piper (2010, §1.4)."""
-    power_w: float = 10.0
-    """Of the sound in a pulse."""
+    power_w: float = 10.0  # acoustic power of a pulse
     noise_db: float = 30.0
     """Pink noise from all around, in the third of an octave at 1 kHz."""
-    shielding_db: float = 20.0
-    """What the baffle takes off that noise."""
+    shielding_db: float = 20.0  # the baffle's attenuation of that noise
 
     def __post_init__(self) -> None:
         require_within("the temperature", self.temperature_c, -60, 60, "°C")
@@ -41,7 +38,7 @@ class RadarConditions:
 
 
 def backscatter_per_m(wavelength_m: float, temperature_c: float, ct2: float) -> float:
-    """Of a unit volume, for each steradian straight back: 0.0039 k^⅓ CT² / T².
+    """The backscatter cross section per unit volume and steradian: 0.0039 k^⅓ CT² / T².
 
     Piper (2010, eq. 1.4.4) has about 1 / 4π of this, which does not go with eq. 1.4.3's 1 / z².
     """
@@ -52,10 +49,10 @@ def backscatter_per_m(wavelength_m: float, temperature_c: float, ct2: float) -> 
 def signal_over_noise_db(
     beam: Radiator, heights_m: Floats, gate_m: float, air: RadarConditions
 ) -> Floats:
-    """Of one pulse as long as a gate is deep (c τ / 2), in the spectral line of width 1 / τ.
+    """The SNR of a pulse as long as a gate is deep (c τ / 2), in a spectral line of width 1 / τ.
 
-    The echo is eq. 1.4.3 times the power sent. The beam hears the echo through its pattern
-    twice over, and the noise once.
+    The echo is eq. 1.4.3 times the power sent. The beam pattern applies twice to the echo (out and
+    back), and once to the noise.
     """
     cos_zenith = max(float(beam.axis[2]), 1e-3)
     depth_m = gate_m / cos_zenith
@@ -70,5 +67,4 @@ def signal_over_noise_db(
     band = REFERENCE_W_PER_M2 * 10 ** ((air.noise_db - air.shielding_db) / 10)
     per_hz = band / (THIRD_OCTAVE * NOISE_HZ) * NOISE_HZ / beam.frequency_hz
     noise = per_hz * beam.sound_speed_ms / (2 * depth_m) * one_way_sr / (2 * np.pi)
-    ratio_db: Floats = 10 * np.log10(np.maximum(echo / noise, 1e-30))
-    return ratio_db
+    return np.asarray(10 * np.log10(np.maximum(echo / noise, 1e-30)))

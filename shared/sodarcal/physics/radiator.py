@@ -1,4 +1,4 @@
-"""What any flat source of sound has in its far field: an axis, a width, and side lobes.
+"""The far field of any flat source of sound: its axis, beam width and side lobes.
 
 The source lies in the x-y plane and faces z. Directions are unit vectors along the last axis, as
 `beams.direction` gives them: x is to the right, y is ahead, and azimuth runs clockwise from y.
@@ -19,8 +19,7 @@ Floats = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 
 X, Y = np.eye(3)[:2]
-FLOOR_DB = -200.0
-"""What a perfect null is given, so that every level is a number."""
+FLOOR_DB = -200.0  # the level given to a perfect null, so that every level is finite
 HARMLESS_DB = -50.0
 """A lobe weaker than this raises no fixed echo (Piper 2010, §2.6.1)."""
 MAX_LOBES = 32
@@ -36,20 +35,19 @@ def require_within(what: str, value: float, low: float, high: float, unit: str) 
 
 
 def decibels(pressure: ArrayLike) -> Floats:
-    """Of a ratio of pressures."""
-    level: Floats = 20 * np.log10(np.maximum(np.abs(pressure), 10 ** (FLOOR_DB / 20)))
-    return level
+    """A ratio of pressures in dB."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(pressure), 10 ** (FLOOR_DB / 20))))
 
 
 def wavelength_m(frequency_hz: float, sound_speed_ms: float) -> float:
-    """Of audible or near-audible sound in air; anything else is taken for a slip of units."""
+    """The wavelength in air. Values far from audible sound are refused, as errors of unit."""
     require_within("the frequency", frequency_hz, 100, 100_000, "Hz")
     require_within("the speed of sound", sound_speed_ms, 250, 450, "m/s")
     return sound_speed_ms / frequency_hz
 
 
 def above(sines: Floats) -> Floats:
-    """The upward directions with these x and y parts; the horizon for those beyond it."""
+    """The upward unit vectors with these x and y components, limited to the horizon."""
     flat = sines / np.maximum(np.linalg.norm(sines, axis=-1, keepdims=True), 1)
     up = np.sqrt(np.maximum(1 - (flat**2).sum(axis=-1, keepdims=True), 0))
     return np.concatenate([flat, up], axis=-1)
@@ -57,13 +55,15 @@ def above(sines: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Lobe:
+    """The direction of a peak in the pattern, and its level re the main lobe."""
+
     zenith_deg: float
     azimuth_deg: float
     level_db: float
 
 
 class Radiator(ABC):
-    """A sum of phasors over a plane, times the pattern that each of them radiates with."""
+    """A flat source, whose far field is a sum of phasors times the pattern of one element."""
 
     frequency_hz: float
     sound_speed_ms: float
@@ -75,11 +75,11 @@ class Radiator(ABC):
 
     @abstractmethod
     def _sum(self, sines: Floats) -> Phasors:
-        """Toward each row of x and y parts."""
+        """The phasor sum toward each row of x and y direction sines."""
 
     @abstractmethod
     def _sum_on_grid(self, sines: Floats) -> Phasors:
-        """Toward every pair of these as x and y parts, indexed [x, y]."""
+        """The phasor sum toward every pair of these direction sines, indexed [x, y]."""
 
     @abstractmethod
     def _envelope(self, sin_zenith: Floats) -> Floats: ...
@@ -94,22 +94,21 @@ class Radiator(ABC):
 
     @property
     def _step(self) -> float:
-        """In radians, fine enough to pass over no lobe."""
+        """An angular step in radians, fine enough to miss no lobe."""
         return self.wavelength_m / max(SAMPLES_PER_LOBE * self.span_m, 100 * self.wavelength_m)
 
-    def _phasors(self, sines: Floats, places_m: Floats) -> Phasors:
-        phasors: Phasors = np.exp(2j * pi / self.wavelength_m * np.outer(sines, places_m))
-        return phasors
+    def _phasors(self, sines: Floats, positions_m: Floats) -> Phasors:
+        return np.asarray(np.exp(2j * pi / self.wavelength_m * np.outer(sines, positions_m)))
 
     def pressure(self, directions: Floats) -> Floats:
-        """The amplitude, on the source's own scale. Nothing goes behind it."""
+        """The amplitude in these directions, on an arbitrary scale; zero behind the source."""
         flat = directions.reshape(-1, 3)
         sine = np.minimum(np.hypot(flat[:, 0], flat[:, 1]), 1)
         pressure: Floats = np.abs(self._sum(flat[:, :2]) * self._envelope(sine))
         return np.where(flat[:, 2] > -1e-9, pressure, 0).reshape(directions.shape[:-1])
 
     def level_db(self, directions: Floats) -> Floats:
-        """In dB re the main lobe's peak."""
+        """The level in these directions, in dB re the main lobe's peak."""
         return decibels(self.pressure(directions) / self.pressure(self.axis))
 
     def cut_db(self, angles_deg: ArrayLike) -> Floats:
@@ -127,9 +126,9 @@ class Radiator(ABC):
     @cached_property
     def axis(self) -> Floats:
         """The main lobe's peak. An element's pattern pulls it inside the steering angle."""
-        return self._summit(self._aim())
+        return self._find_peak(self._aim())
 
-    def _summit(self, start: Floats) -> Floats:
+    def _find_peak(self, start: Floats) -> Floats:
         moves = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
         best, step = start, self._step / 2
         while step > 1e-7:
@@ -182,7 +181,7 @@ class Radiator(ABC):
         main = tops[tuple(np.abs(sines[:, None] - self.axis[:2]).argmin(axis=0))]
         peaks = [self.axis]
         for cell in sorted(cells, key=lambda cell: -levels[cell])[: 2 * MAX_LOBES]:
-            peak = self._summit(above(sines[list(cell)]))
+            peak = self._find_peak(above(sines[list(cell)]))
             if tops[cell] != main and np.linalg.norm(peaks - peak, axis=1).min() > self._step:
                 peaks.append(peak)
         lobes = [self.lobe(peak) for peak in peaks[1:]]
@@ -190,7 +189,7 @@ class Radiator(ABC):
         return lobes[:MAX_LOBES]
 
     def solid_angle_sr(self, power: int) -> float:
-        """The pattern to this power, summed over the sky: 2 for one way, 4 for out and back."""
+        """The integral of the pattern to this power over the sky: 2 for one way, 4 for two."""
         sines, pressure = self.sky
         cosine = np.sqrt(np.maximum(1 - sines[:, None] ** 2 - sines**2, self._step / 4))
         pattern = (pressure / self.pressure(self.axis)) ** power

@@ -9,25 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sodarcal.physics.air import ZERO_CELSIUS_K
-
-Floats = NDArray[np.float64]
+from sodarcal.physics.radiator import Floats
 
 KARMAN = 0.4
 GRAVITY_MS2 = 9.81
 DRY_LAPSE_K_PER_M = 0.0098
-CHARNOCK = 0.0144
-"""The open sea's roughness in units of u*²/g."""
-SMOOTHEST_M = 1e-5
+CHARNOCK = 0.0144  # the open sea's roughness length, in units of u*²/g
+MIN_ROUGHNESS_M = 1e-5
 """In light wind the sea is aerodynamically smooth, and gets no smoother."""
 HEAT_ROUGHNESS_SHARE = 0.1
 """Over land, heat has no counterpart of form drag, so its roughness length is smaller."""
-SHORTEST_LENGTH_M = 10.0
+MIN_LENGTH_M = 10.0
 """A shorter |L| puts every SODAR gate beyond what similarity theory describes."""
 ITERATIONS = 40
 
 CLASSES = ("very unstable", "unstable", "neutral", "stable", "very stable")
 CLASS_EDGES_PER_M = (-1 / 200, -1 / 1000, 1 / 1000, 1 / 200)
-"""Of 1/L, between the `CLASSES` (POWER §6.6.3)."""
+"""The values of 1/L that separate the `CLASSES` (POWER §6.6.3)."""
 
 _B, _C, _D = 2 / 3, 5.0, 0.35
 """Beljaars and Holtslag (1991). Near neutral their functions are the familiar −5 z/L."""
@@ -57,7 +55,7 @@ def wind_speed(
     roughness_m: ArrayLike,
     inverse_length_per_m: ArrayLike = 0.0,
 ) -> Floats:
-    """At a height above the displacement height. In neutral air this is the log law."""
+    """Wind speed at a height above the displacement height. In neutral air this is the log law."""
     shape = _gradient_sum(height_m, roughness_m, inverse_length_per_m)
     return np.asarray(np.multiply(friction_ms, shape) / KARMAN)
 
@@ -73,6 +71,8 @@ def _gradient_sum(
 
 @dataclass(frozen=True)
 class SurfaceScales:
+    """The friction velocity u*, roughness length z₀ and inverse Obukhov length 1/L, by period."""
+
     friction_ms: Floats
     roughness_m: Floats
     inverse_length_per_m: Floats
@@ -93,20 +93,19 @@ def bulk_scales(
     """
     excess_k = air_c + DRY_LAPSE_K_PER_M * air_height_m - surface_c
     forcing = GRAVITY_MS2 * excess_k / ((air_c + ZERO_CELSIUS_K) * speed_ms**2)
-    z0 = np.full_like(speed_ms, roughness_m or SMOOTHEST_M)
+    z0 = np.full_like(speed_ms, roughness_m or MIN_ROUGHNESS_M)
     per_m = np.zeros_like(speed_ms)
     for _ in range(ITERATIONS):
         momentum = _gradient_sum(wind_height_m, z0, per_m)
         if roughness_m is None:
-            z0 = np.maximum(
-                CHARNOCK * (KARMAN * speed_ms / momentum) ** 2 / GRAVITY_MS2, SMOOTHEST_M
-            )
+            friction_ms = KARMAN * speed_ms / momentum
+            z0 = np.maximum(CHARNOCK * friction_ms**2 / GRAVITY_MS2, MIN_ROUGHNESS_M)
         z0_heat = z0 if roughness_m is None else HEAT_ROUGHNESS_SHARE * z0
         heat = _gradient_sum(air_height_m, z0_heat, per_m, heat=True)
-        per_m = np.clip(forcing * momentum**2 / heat, -1 / SHORTEST_LENGTH_M, 1 / SHORTEST_LENGTH_M)
+        per_m = np.clip(forcing * momentum**2 / heat, -1 / MIN_LENGTH_M, 1 / MIN_LENGTH_M)
     return SurfaceScales(KARMAN * speed_ms / _gradient_sum(wind_height_m, z0, per_m), z0, per_m)
 
 
 def stability_class(inverse_length_per_m: ArrayLike) -> NDArray[np.intp]:
-    """Indices into `CLASSES`."""
+    """The stability class of each 1/L, as an index into `CLASSES`."""
     return np.digitize(np.asarray(inverse_length_per_m, float), CLASS_EDGES_PER_M)

@@ -1,4 +1,4 @@
-"""How much air a range gate measures, and its share of a rotor's (Piper 2010, §2.3)."""
+"""The volume of air that a range gate measures, and its share of a rotor's (Piper 2010, §2.3)."""
 
 from dataclasses import dataclass
 from math import pi, radians, sqrt, tan
@@ -14,7 +14,7 @@ WINDOW_SHARE = 0.15 * sqrt(2 * pi)
 
 @dataclass(frozen=True)
 class Cone:
-    """A beam out to its half-pressure points."""
+    """A beam modelled as a cone out to its half-pressure points."""
 
     width_x_deg: float
     width_y_deg: float
@@ -28,12 +28,12 @@ class Cone:
         return cls(beam.width_deg(X), beam.width_deg(Y), *shares, float(beam.axis[2]))
 
     def area_m2(self, height_m: float) -> float:
-        """Across the beam, where its axis reaches this height."""
+        """The beam's cross section where its axis reaches this height."""
         spread = tan(radians(self.width_x_deg / 2)) * tan(radians(self.width_y_deg / 2))
         return pi * spread * (height_m / self.cos_zenith) ** 2
 
     def volume_m3(self, height_m: float, gate_m: float) -> float:
-        """Of the section that a gate centred at this height cuts from the cone (eq. 2.3.2)."""
+        """The volume that a gate centred at this height cuts from the cone (eq. 2.3.2)."""
         require_within("the gate", gate_m, 1, 1000, "m")
         require_within("the gate's height", height_m, gate_m / 2, 5000, "m")
         top, bottom = height_m + gate_m / 2, height_m - gate_m / 2
@@ -55,6 +55,8 @@ def _lobe_share(beam: Radiator, toward: Floats) -> float:
 
 @dataclass(frozen=True)
 class Rotor:
+    """A wind turbine's rotor."""
+
     diameter_m: float
     hub_height_m: float
 
@@ -72,7 +74,7 @@ class Rotor:
         return pi * self.diameter_m**2 / 4 * speed_ms
 
     def share(self, cone: Cone, cycle_s: float, speed_ms: float) -> float:
-        """What the gates from tip to tip measure in a cycle of beams, over the air that passes."""
+        """The air that the gates measure in one cycle of beams, as a share of what passes."""
         require_within("the cycle", cycle_s, 0.1, 600, "s")
         # Volumes add, so gates that tile the rotor's height measure as much as one that spans it.
         measured_m3 = cone.effective_m3(self.hub_height_m, self.diameter_m)

@@ -17,27 +17,29 @@ Hertz = TypeVar("Hertz", float, "NDArray[np.float64]")
 
 POLES_HZ = (20.598997, 107.65265, 737.86223, 12194.217)
 C_1000_DB, A_1000_DB = -0.062, -2.000
-"""What the poles alone give at 1 kHz, where both weightings are to be 0 dB."""
+"""The gain of the poles alone at 1 kHz, where both weightings are normalised to 0 dB."""
 NOMINAL_DECADE = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 
 
 def power(level_db: float) -> float:
+    """A level in dB as a power."""
     return math.pow(10, level_db / 10)
 
 
 def decibels(power: float) -> float:
+    """A power as a level in dB."""
     return 10 * math.log10(power)
 
 
 def c_weighting(frequency_hz: Hertz) -> Hertz:
-    """As a factor of power."""
+    """The C weighting, as a factor of power."""
     f1, _, _, f4 = POLES_HZ
     square = frequency_hz**2
     return (f4**2 * square / ((square + f1**2) * (square + f4**2))) ** 2 / power(C_1000_DB)
 
 
 def a_weighting(frequency_hz: Hertz) -> Hertz:
-    """As a factor of power: the C weighting with two more high-pass poles."""
+    """The A weighting, as a factor of power: the C weighting with two more high-pass poles."""
     _, f2, f3, _ = POLES_HZ
     square = frequency_hz**2
     high_pass = square**2 / ((square + f2**2) * (square + f3**2))
@@ -45,10 +47,12 @@ def a_weighting(frequency_hz: Hertz) -> Hertz:
 
 
 def band_of(frequency_hz: float) -> int:
+    """The number of the third-octave band that contains this frequency."""
     return round(10 * math.log10(frequency_hz))
 
 
 def band_edges_hz(band: int) -> tuple[float, float]:
+    """The lower and upper edge of a third-octave band."""
     return math.pow(10, (band - 0.5) / 10), math.pow(10, (band + 0.5) / 10)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 CURVE_ROWS = 200
-"""Of a curved profile. Straight lines between them stay within 0.1 % of the speed."""
+"""Rows of a curved profile. Linear interpolation between them is within 0.1 % of the speed."""
 LOWEST_ROW_M = 1.0
 
 
 @dataclass(frozen=True)
 class WindTable:
-    """Rows in order of rising height."""
+    """A wind profile as a table, in order of rising height."""
 
     height_m: tuple[float, ...]
     u_ms: tuple[float, ...]
@@ -30,6 +30,7 @@ class WindTable:
 
 
 def constant(speed_ms: float, direction_deg: float = 0.0, w_ms: float = 0.0) -> WindTable:
+    """The same wind at all heights."""
     return _table([0.0], speed_ms, direction_deg, w_ms)
 
 
@@ -42,7 +43,7 @@ def linear(
     ground_ms: float = 0.0,
     top_m: float = 1000.0,
 ) -> WindTable:
-    """From `ground_ms` at the ground, through `speed_ms` at `height_m`, and on to `top_m`."""
+    """A linear profile up to `top_m`, from `ground_ms` through `speed_ms` at `height_m`."""
     top_ms = ground_ms + (speed_ms - ground_ms) * top_m / height_m
     return _table([0.0, top_m], [ground_ms, top_ms], direction_deg, w_ms)
 
@@ -56,7 +57,7 @@ def power_law(
     exponent: float = 1 / 7,
     top_m: float = 1000.0,
 ) -> WindTable:
-    """Through `speed_ms` at `height_m`."""
+    """A power-law profile through `speed_ms` at `height_m`."""
     heights = np.geomspace(LOWEST_ROW_M, top_m, CURVE_ROWS)
     return _table(heights, speed_ms * (heights / height_m) ** exponent, direction_deg, w_ms)
 
@@ -69,7 +70,7 @@ def reversal(
     height_m: float = 100.0,
     depth_m: float = 20.0,
 ) -> WindTable:
-    """From `direction_deg` below a layer centred on `height_m`, and from the opposite above it."""
+    """Wind from `direction_deg` below a layer centred on `height_m`, and reversed above it."""
     edges = [height_m - depth_m / 2, height_m + depth_m / 2]
     return _table(edges, [speed_ms, -speed_ms], direction_deg, w_ms)
 
@@ -82,7 +83,7 @@ def ekman(
     height_m: float = 100.0,
     top_m: float = 1000.0,
 ) -> WindTable:
-    """The northern spiral under a geostrophic wind, whose direction it reaches at `height_m`.
+    """The northern Ekman spiral, which reaches the geostrophic wind's direction at `height_m`.
 
     At the ground the wind is backed by 45°.
     """

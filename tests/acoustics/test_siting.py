@@ -47,7 +47,7 @@ def test_a_mast_that_stands_in_the_beam_is_lit_by_it():
     assert echoes(Obstacle("shed", 0, 25, 3), 0)["+V"]["level_db"] < -15
 
 
-def test_any_orientation_will_do_when_no_gate_hears_an_obstacle():
+def test_no_orientation_is_best_when_no_obstacle_is_in_range():
     summary = SitingModel(
         ARRAY, [Obstacle("trailer", 0, 5, 2), Obstacle("hill", 0, 900, 90)]
     ).summary()

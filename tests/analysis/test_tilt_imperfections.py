@@ -25,7 +25,7 @@ def run(angles=DEFAULT, wind=WIND, **sodar):
     return Sodar(**{"noise": 0.03} | sodar).run_stands(wind, angles)
 
 
-def assert_honest(result, within_deg=0.3):
+def assert_within_sigma(result, within_deg=0.3):
     assert abs(result.zenith_deg - TRUE_DEG) < min(2 * result.sigma_deg, within_deg)
 
 
@@ -51,12 +51,12 @@ def with_gates(profiles, **by_gate):
 
 
 @pytest.mark.parametrize("beams", CYCLES_DEG)
-def test_a_sound_campaign_on_the_default_angles_passes_every_check(beams):
+def test_a_fault_free_campaign_on_the_default_angles_passes_every_check(beams):
     result = calibrate(*run(CYCLES_DEG[beams] * 4, beams=beams), beams=beams)
     assert set(verdicts(result).values()) == {"pass"}
     assert result.meets_target
     assert not result.warnings
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def test_the_budget_adds_up_to_sigma_and_only_the_scatter_is_type_a():
@@ -83,14 +83,14 @@ def test_ground_echo_fails_the_check_between_angles_and_is_allowed_for(loss):
     assert "angle of 20°" in result.checks["angles"].note
     assert result.sigma_deg < 0.4
     assert not result.meets_target
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def test_an_angle_that_is_wholly_left_out_fails_the_check_between_angles():
     result = calibrate(*run(WITH_STEEP_ANGLE, echo=lambda lean: 0.3 * (lean > 32)))
     assert "periods at 20° disagree so much" in result.checks["angles"].note
     assert not result.meets_target
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -105,14 +105,14 @@ def test_two_angles_say_that_they_cannot_be_checked_and_allow_for_ground_echo():
     assert verdicts(result)["angles"] == "cannot tell"
     assert warned(result, "check between angles could not be made")
     assert warned(result, "largest part is ground echo")
-    assert_honest(result, within_deg=0.7)
+    assert_within_sigma(result, within_deg=0.7)
 
 
 def test_a_beam_angle_that_changes_halfway_fails_the_check_between_halves():
     result = calibrate(*run(DEFAULT * 2, zenith=np.repeat([TRUE_DEG, TRUE_DEG + 1.5], 8)))
     assert verdicts(result) == {"angles": "pass", "heights": "pass", "halves": "fail"}
     assert result.checks["halves"].difference_deg == pytest.approx(1.5, abs=0.3)
-    assert_honest(result, within_deg=1)
+    assert_within_sigma(result, within_deg=1)
 
 
 def test_speeds_that_shrink_toward_the_ground_fail_the_check_between_heights():
@@ -127,7 +127,7 @@ def test_a_skewed_antenna_in_an_oblique_wind_widens_sigma_by_the_stated_prior():
     skewed = run(wind=weather(toward=45, w_noise=0.04, turning=2), skew=1.5)
     usual, stated = calibrate(*skewed), calibrate(*skewed, skew_sigma_deg=0.1)
     assert usual.skew is None
-    assert_honest(usual, within_deg=0.7)
+    assert_within_sigma(usual, within_deg=0.7)
     assert abs(stated.zenith_deg - TRUE_DEG) > 2 * stated.sigma_deg
 
 
@@ -136,7 +136,7 @@ def test_a_skew_is_measured_and_taken_out_where_the_wind_turns(skew):
     result = calibrate(*run(DEFAULT * 2, weather(toward=60, w_noise=0.04, turning=25), skew=skew))
     assert result.skew.angle_deg == pytest.approx(skew, abs=2 * result.skew.sigma_deg)
     assert warned(result, " clockwise" if skew > 0 else "anticlockwise")
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def clipped(lowest_ms, highest_ms, sigma_ms=0.7):
@@ -162,7 +162,7 @@ def test_a_doppler_window_is_found_from_the_counts():
     assert result.doppler_limits_ms == {"leaning": None, "vertical": pytest.approx(5.5, abs=0.2)}
     assert result.left_out["gates"][ExclusionReason.DOPPLER_WINDOW]
     assert warned(result, "Doppler window")
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def test_a_stated_doppler_limit_serves_where_the_files_have_no_counts():
@@ -171,7 +171,7 @@ def test_a_stated_doppler_limit_serves_where_the_files_have_no_counts():
     profiles = replace(profiles, by_gate=winds)
     assert abs(calibrate(profiles, stands).zenith_deg - TRUE_DEG) > 0.2
     stated = calibrate(profiles, stands, doppler_limit_ms=9, vertical_doppler_limit_ms=5.5)
-    assert_honest(stated, within_deg=0.15)
+    assert_within_sigma(stated, within_deg=0.15)
 
 
 def test_counts_far_from_any_window_cost_no_gates():
@@ -209,13 +209,13 @@ def test_a_stated_offset_is_applied():
     assert result.clock_offset_s is None
 
 
-def test_a_small_offset_costs_the_periods_in_doubt():
+def test_a_small_offset_leaves_out_the_periods_beside_moves():
     profiles, stands = run(hold=4)
     result = calibrate(profiles, shifted(stands, 2))
     assert result.clock_offset_s == pytest.approx(-120, abs=30)
     assert result.left_out["periods"][ExclusionReason.TIMING] == len(stands)
     assert warned(result, "--clock-offset -2")
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def test_an_average_that_runs_on_after_a_move_costs_the_first_period():
@@ -226,7 +226,7 @@ def test_an_average_that_runs_on_after_a_move_costs_the_first_period():
     result = calibrate(with_gates(profiles, **winds), stands)
     assert list(result.periods.reason[4::3]) == [ExclusionReason.TIMING] * 7
     assert warned(result, "averages or filters across periods")
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 @pytest.mark.parametrize("angles", [DEFAULT, (-6, 6) * 4, (0, 15, 0, 30) * 2])
@@ -235,10 +235,10 @@ def test_whether_u_and_v_are_corrected_for_w_is_recognised(angles, corrects):
     result = calibrate(*run(angles, corrects_for_w=corrects))
     assert result.w_corrected == corrects
     assert warned(result, "does not correct U and V") != corrects
-    assert_honest(result, within_deg=0.5)
+    assert_within_sigma(result, within_deg=0.5)
 
 
-def test_a_stated_w_correction_is_believed():
+def test_a_stated_w_correction_is_used():
     with pytest.raises(NoResultError):
         calibrate(*run(corrects_for_w=False), w_corrected=True)
 
@@ -247,7 +247,7 @@ def test_a_bias_of_w_and_rounded_outputs_do_no_harm():
     profiles, stands = run()
     winds = {name: profiles.by_gate[name].round(1) for name in ("u_ms", "v_ms", "w_ms")}
     winds["w_ms"] += 0.3
-    assert_honest(calibrate(with_gates(profiles, **winds), stands))
+    assert_within_sigma(calibrate(with_gates(profiles, **winds), stands))
 
 
 def test_short_periods_give_what_their_ten_minute_means_give():
@@ -255,7 +255,7 @@ def test_short_periods_give_what_their_ten_minute_means_give():
     result = calibrate(profiles, stands)
     assert result.periods_used == 160
     assert len(result.fit.tilt_wind_ms) == 16
-    assert_honest(result)
+    assert_within_sigma(result)
 
 
 def test_an_absurd_angle_is_no_result():

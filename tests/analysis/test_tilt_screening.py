@@ -95,7 +95,7 @@ def test_an_echo_too_faint_to_name_is_outweighed():
     assert calibrate(*Sodar(spoil=pull).run(weather())).zenith_deg == pytest.approx(17.4, abs=0.03)
 
 
-def test_wild_peaks_cost_their_gates_and_no_more():
+def test_outliers_leave_out_only_their_own_gates():
     def spike(radials):
         radials[[1, 4, 4], [0, 2, 1], [5, 9, 0]] += [6, -3, 9]
 
@@ -123,7 +123,7 @@ def test_missing_and_weak_signals_are_low_signal():
     assert result.left_out["gates"]["low signal"] == 2 * 11
 
 
-def test_tattered_data_end_in_a_sound_result_or_a_refusal():
+def test_damaged_data_give_a_valid_result_or_a_refusal():
     results = []
     for seed in range(40):
         random = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The analysis against a SODAR on paper, of any antenna."""
+"""The audit against an analytic model of a SODAR, for any antenna."""
 
 import json
 from dataclasses import replace
@@ -110,7 +110,7 @@ def test_pass_marks_decide_the_verdict():
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.sets(st.integers(0, len(plan()) - 1), min_size=1, max_size=8), st.sampled_from([0, 0.05]))
-def test_any_part_of_the_plan_gives_plain_json_and_no_false_blame(chosen, shared_ms):
+def test_any_part_of_the_plan_gives_plain_json_and_no_false_failure(chosen, shared_ms):
     steps = [step for index, step in enumerate(plan()) if index in chosen]
     summary = audit(*Paper(shared_ms=shared_ms).play(steps=steps)).summary()
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary

@@ -1,4 +1,4 @@
-"""The listening SODAR against the transponder's own engine."""
+"""The audit against the acoustic SODAR simulator and the real transponder engine."""
 
 import numpy as np
 import pytest
@@ -56,7 +56,7 @@ def test_a_strong_real_echo_is_found_and_the_sodar_is_not_blamed(averaging):
     assert result.verdict == "cannot tell"
 
 
-def test_a_faint_real_echo_is_heard_and_does_not_matter():
+def test_a_faint_real_echo_is_detected_and_does_not_matter():
     result = audit(*listen(Receiver(real_echo_db=-70), steps=plan(["speeds", "level"])))
     assert result.real_echo.heard_percent > 80
     assert result.real_echo.played_snr - result.real_echo.silent_snr > 20
@@ -64,7 +64,7 @@ def test_a_faint_real_echo_is_heard_and_does_not_matter():
 
 
 @both_ways
-def test_with_no_transponder_the_sodar_hears_the_real_wind(averaging):
+def test_with_no_transponder_the_sodar_reports_the_real_wind(averaging):
     antenna, air = VirtualAntenna(true_zenith_deg=18), Atmosphere(0).next_period()
     sodar = AcousticSodar(0, antenna, Receiver(averaging, real_echo_db=-50))
     sodar.receive(np.zeros((10 * sodar.cycle_frames, 3), np.float32))

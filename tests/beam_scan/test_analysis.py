@@ -88,7 +88,7 @@ def test_a_side_lobe_is_not_taken_for_the_beam():
     assert "Vertical beam: the scan missed the peak" in summary["warnings"][-1]
 
 
-def test_a_lone_side_lobe_is_doubted_for_its_width():
+def test_a_lone_side_lobe_gets_a_warning_for_its_width():
     _, warnings = summarise(Rig(width_deg=10, span_deg=(-3, 10), step_deg=0.5))
     assert "may be a side lobe" in warnings
 

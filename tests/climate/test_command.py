@@ -15,7 +15,7 @@ from sodarcal.profiles import Flag, merge
 from sodarcal.reports.climate import page, summary
 from sodarcal.reports.provenance import Provenance
 from sodarcal_station.cli import app
-from tests.climate.made import DAY, HEIGHTS_M, power_law, profiles, red_noise
+from tests.climate.synthetic import DAY, HEIGHTS_M, power_law, profiles, red_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -111,7 +111,7 @@ def test_bad_options_are_refused_before_any_file_is_read(options, message):
     ("name", "caution"),
     [("metek/0616.sdr", "thermometer is suspect"), ("remtech/20200626.dat", "clock is wrong")],
 )
-def test_a_real_fault_is_told_above_the_first_plot(real_data, tmp_path, name, caution):
+def test_a_real_fault_is_reported_above_the_first_plot(real_data, tmp_path, name, caution):
     out = tmp_path / "page.html"
     CliRunner().invoke(
         app, ["report", str(real_data / name), "--out", str(out)], catch_exceptions=False

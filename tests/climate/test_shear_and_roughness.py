@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from sodarcal.analysis.climate import ClimateSettings, describe
-from sodarcal.analysis.climate.bounds import half_width
+from sodarcal.analysis.climate.confidence import half_width
 from sodarcal.errors import InputError
 from sodarcal.profiles import Flag
-from tests.climate.made import DAY, HEIGHTS_M, PERIOD, power_law, profiles, red_noise
+from tests.climate.synthetic import DAY, HEIGHTS_M, PERIOD, power_law, profiles, red_noise
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from sodarcal.analysis.climate import ClimateSettings, Temperatures, ancillary, 
 from sodarcal.errors import InputError
 from sodarcal.physics.surface_layer import bulk_scales, psi_heat, psi_momentum, wind_speed
 from sodarcal.series import Series
-from tests.climate.made import HEIGHTS_M, PERIOD, power_law, profiles
+from tests.climate.synthetic import HEIGHTS_M, PERIOD, power_law, profiles
 
 
 def integrated(height_m, roughness_m, length_m, power):
@@ -46,7 +46,7 @@ def test_each_class_is_found_with_its_length_and_its_profile():
     assert climate.roughness.plain.roughness_m == pytest.approx(0.05, rel=0.05)
 
 
-def test_a_stable_site_does_not_pass_for_a_rough_one_nor_a_short_range_for_a_rare_class():
+def test_stability_biases_neither_the_roughness_nor_the_class_counts():
     states = [weather(150, 0.5), weather(150, 0.5), weather(1e5, 0.45), weather(-50, 0.4)] * 20
     speed_ms, air_c, surface_c = map(np.array, zip(*states, strict=True))
     speed_ms[3::4, 4:] = np.nan

@@ -4,7 +4,7 @@ import pytest
 from sodarcal.analysis.climate import ClimateSettings, describe
 from sodarcal.analysis.sectors import Sector
 from sodarcal.profiles import Flag, merge
-from tests.climate.made import DAY, HEIGHTS_M, power_law, profiles
+from tests.climate.synthetic import DAY, HEIGHTS_M, power_law, profiles
 
 
 def test_the_mean_profile_is_not_bent_by_a_range_that_depends_on_the_weather():

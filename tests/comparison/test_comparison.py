@@ -73,7 +73,7 @@ def test_an_offset_that_is_no_whole_period_is_found_and_can_be_applied(ahead_min
 def test_unrelated_winds_give_no_clock_offset():
     found = compare(Site(seed=1).measure()[0], Site(seed=2).measure()[1], HEIGHT_M).summary
     assert found["clock_offset_min"] is None
-    assert "could not be checked" in found["warnings"][0]
+    assert "could not be compared" in found["warnings"][0]
 
 
 def test_rain_flags_and_gaps_are_left_out_and_counted():

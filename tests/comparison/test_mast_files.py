@@ -91,7 +91,7 @@ def test_every_kind_gives_the_same_periods(read, kind):
     assert not reading.problems
 
 
-def test_what_was_assumed_is_said_and_options_replace_it(read):
+def test_assumptions_are_reported_and_options_replace_them(read):
     assert ["--timezone" in note for note in read(PLAIN).notes] == [True, False]
     reading = read(PLAIN, timezone="+02:00", stamp="end")
     assert (reading.series.start[0], reading.notes) == (np.datetime64("2026-03-14T06:50"), [])

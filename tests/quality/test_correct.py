@@ -1,4 +1,4 @@
-"""A SODAR on paper, with faults of its own arithmetic, is calibrated, audited and corrected."""
+"""An analytic model of a faulty SODAR is calibrated, audited and corrected."""
 
 import csv
 import io
@@ -147,7 +147,7 @@ def test_each_beam_takes_its_own_calibration_but_none_takes_two():
         ({"reported_zenith_deg": 22}, "another setting"),
     ],
 )
-def test_a_doubtful_certificate_is_warned_of(change, warning):
+def test_a_questionable_certificate_gives_a_warning(change, warning):
     good = certified(calibration())
     assert admit(level(), [good], simulated=False) == []
     (text,) = admit(level(), [replace(good, **change)], simulated=False)

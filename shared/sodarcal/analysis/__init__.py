@@ -1,1 +1,1 @@
-"""From measurements to results, with no input or output."""
+"""Analyses that turn measurements into results, without reading or writing files."""

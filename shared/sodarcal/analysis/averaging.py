@@ -1,4 +1,4 @@
-"""Averages usable gates into longer periods, which begin on the UTC clock's whole multiples."""
+"""Averages usable gates into longer periods, aligned to whole multiples of UTC time."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis import robust
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import ADVISORY, NOT_WIND, Floats, Profiles
 
 LEAST_COVERAGE = 0.75
-"""Of a longer period: three quarter-hours of an hour, or five of its six ten-minute periods."""
+"""The share of a longer period needed for a mean: 3 of 4 quarter-hours, or 5 of 6 ten minutes."""
 JITTER = 0.03
-"""A period this close to whole minutes is of that length: SODARs finish their cycle of pulses."""
+"""A period this close to whole minutes is rounded: SODARs overrun to finish a cycle of pulses."""
 STRAY_SHARE = 0.05
-"""A length that is rarer is a restart's cut period, and not a setting of the SODAR."""
+"""A period length rarer than this comes from a restart, and is not a setting of the SODAR."""
 OVERLAPPING = 0.9
-"""A period whose successor begins within this share of it overlaps that by more than jitter."""
-CANCELLED_MS = 1e-6
-"""A mean vector that is shorter has no direction."""
+"""A period overlaps the next if that begins within this share of its length."""
+CANCELLED_MS = 1e-6  # a shorter mean vector has no direction
 
 MEASURED = re.compile(
     r"_(ms|deg|m|c|k|mv|hz|db|dba|hpa|percent|per_s|m2s2|m2s3|k2m23)$"
     r"|^(snr|echo_strength|battery_v|power_w)|backscatter"
 )
-"""By their unit or their name. Any other quantity may be a code, whose mean would mean nothing."""
+"""The names of quantities that can be averaged. Any other may be a code, which has no mean."""
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,14 @@ class _Windows:
     def counted(self, values: Floats) -> Floats:
         return np.where(self.share > 0, values, np.nan)
 
-    def coverage(self, values: Floats) -> Floats:
-        return np.round(self.reduce(np.add, self.share * np.isfinite(values)), 9)
-
     def if_covered(self, values: Floats, result: Floats) -> Floats:
-        coverage = self.coverage(values)
+        coverage = np.round(self.reduce(np.add, self.share * np.isfinite(values)), 9)
         return np.where((coverage >= self.least_coverage) & (coverage > 0), result, np.nan)
 
     def mean(self, values: Floats) -> Floats:
         weights = self.share * np.isfinite(values)
         total = self.reduce(np.add, weights * np.where(weights > 0, values, 0))
-        with np.errstate(invalid="ignore"):
-            return self.if_covered(values, total / self.reduce(np.add, weights))
+        return self.if_covered(values, robust.ratio(total, self.reduce(np.add, weights)))
 
     def vector(self, length: Floats | float, bearing_deg: Floats) -> tuple[Floats, Floats]:
         """The length and the bearing of the mean vector."""
@@ -71,7 +67,7 @@ class _Windows:
 
 
 def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVERAGE) -> Profiles:
-    """A period counts, by its length, in the longer period that holds its middle.
+    """Average to `minutes`. A period counts, by its length, in the window that holds its middle.
 
     `speed_ms` is the scalar mean of the speeds; `vector_speed_ms` and `direction_deg` are of the
     mean wind vector. A mean keeps the advisory flags of what went into it, and a gate with too
@@ -107,7 +103,7 @@ def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVE
         end=start + np.timedelta64(minutes, "m"),
         by_gate=by_gate,
         by_period={
-            name: _tidied(_combine(name, values, periods))
+            name: _rounded(_combine(name, values, periods))
             for name, values in profiles.by_period.items()
         },
         flags=np.where(
@@ -171,11 +167,11 @@ def _by_gate(profiles: Profiles, windows: _Windows) -> dict[str, Floats]:
             by_gate[name] = windows.if_covered(gust, at_peak)
         else:
             by_gate[name] = _combine(name, values, windows)
-    return {name: _tidied(values) for name, values in by_gate.items()}
+    return {name: _rounded(values) for name, values in by_gate.items()}
 
 
 def _combine(name: str, values: Floats, windows: _Windows) -> Floats:
-    """A quantity that needs no other, by what its name says that it is."""
+    """Combine one quantity over each window, by a rule chosen from its name."""
     if name.startswith("sigma_"):
         return np.sqrt(windows.mean(values**2))
     if name.endswith(("direction_deg", "azimuth_deg", "compass_deg")):
@@ -192,8 +188,8 @@ def _combine(name: str, values: Floats, windows: _Windows) -> Floats:
     return np.where(highest == windows.reduce(np.fmin, counted), highest, np.nan)
 
 
-def _tidied(values: Floats) -> Floats:
-    """To four decimals, or more where that keeps four digits, so that files show no noise."""
+def _rounded(values: Floats) -> Floats:
+    """Round to four decimals, or to four significant digits if that keeps more."""
     with np.errstate(all="ignore"):
         scale = 10 ** np.clip(3 - np.floor(np.log10(np.abs(values))), 4, 15)
         return np.where(np.isfinite(values), np.round(values * scale) / scale, np.nan)

@@ -1,4 +1,4 @@
-"""Statistics of arrays with gaps. NaN is missing, and nothing but gaps gives NaN in silence."""
+"""Statistics of arrays with missing values (NaN). An empty row gives NaN without a warning."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
 
 
 def median(values: Floats, axis: int = -1) -> Floats:
-    """As `np.nanmedian`, which warns of empty rows and is slow along short axes."""
+    """Like `np.nanmedian`, but without its warning on empty rows and faster along short axes."""
     ordered = np.sort(values, axis=axis)  # gaps go last
     count = np.sum(~np.isnan(values), axis=axis, keepdims=True)
     below = np.take_along_axis(ordered, (count - 1) // 2, axis)
@@ -17,12 +17,12 @@ def median(values: Floats, axis: int = -1) -> Floats:
 
 
 def scatter(residuals: Floats, axis: int = -1) -> Floats:
-    """The standard deviation about zero, unmoved by a minority of wild values."""
+    """A robust standard deviation about zero, from the median absolute value."""
     return SIGMA_PER_MEDIAN_DEVIATION * median(np.abs(residuals), axis)
 
 
 def mean(values: Floats, weights: Floats | float = 1.0, axis: int = -1) -> Floats:
-    """The weighted mean of what is there."""
+    """The weighted mean of the finite values."""
     present = np.isfinite(values * weights)
     total = np.sum(np.where(present, values * weights, 0), axis)
     return ratio(total, np.sum(np.where(present, weights, 0), axis))

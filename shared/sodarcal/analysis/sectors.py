@@ -3,11 +3,8 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sodarcal.errors import InputError
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
 SECTOR = re.compile(r"\s*(\d+(?:\.\d*)??)\s*°?\s*(?:[-–:,]|to|\.\.)\s*(\d+\.?\d*)\s*°?\s*")
 
@@ -33,7 +30,7 @@ class Sector:
             )
         return cls(*edges)
 
-    def holds(self, direction_deg: Floats) -> NDArray[np.bool_]:
+    def holds(self, direction_deg: Floats) -> Mask:
         """Whether each direction is inside. The last edge belongs to the next sector."""
         return (direction_deg - self.from_deg) % 360 < ((self.to_deg - self.from_deg) % 360 or 360)
 

@@ -1,1 +1,1 @@
-"""The acoustic model put to use: an array's figures, fits to measurements, and siting."""
+"""Uses of the acoustic model: an array's performance, fits to measurements, and siting."""

@@ -1,18 +1,18 @@
-"""The piston that best matches a loudspeaker's measured pattern (Piper 2010, §4.2, §5.2.2)."""
+"""Fits a circular piston to a loudspeaker's measured pattern (Piper 2010, §4.2, §5.2.2)."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from sodarcal.errors import NoResultError
 from sodarcal.physics.arrays import ElementPattern, piston
 from sodarcal.physics.radiator import Floats, decibels, wavelength_m
+from sodarcal.profiles import Mask
 
 LOBE_DB = 12.0
-"""How far down the main lobe is fitted. Lower, a horn parts from a piston and nulls fill in."""
+"""How far down the main lobe is fitted. Below that, a horn differs from a piston."""
 MIN_FALL_DB = 1.0
 MIN_POINTS = 5
 MAX_RELATIVE_SIGMA = 0.2
@@ -23,26 +23,24 @@ TRIAL_WAVELENGTHS = np.geomspace(0.1, 30, 200)
 
 @dataclass(frozen=True, eq=False)
 class ElementFit:
+    """The effective diameter of a loudspeaker, with the pattern that it was fitted to."""
+
     pattern: ElementPattern
-    used: NDArray[np.bool_]
+    used: Mask
     wavelength_m: float
     diameter_m: float
     sigma_m: float
     peak_db: float
-    axis_deg: float
-    """Where the turntable's scale has the axis. It is taken as 0 if only one side was measured."""
+    axis_deg: float  # on the turntable's scale; 0 if only one side was measured
 
     def level_db(self, angles_deg: Floats) -> Floats:
-        return _level_db(
-            angles_deg, self.diameter_m / self.wavelength_m, self.peak_db, self.axis_deg
-        )
+        wavelengths = self.diameter_m / self.wavelength_m
+        return _level_db(angles_deg, wavelengths, self.peak_db, self.axis_deg)
 
     def summary(self) -> dict[str, Any]:
         misfit = (self.pattern.levels_db - self.level_db(self.pattern.angles_deg))[self.used]
         rms_db = float(np.sqrt(np.mean(misfit**2)))
-        poor = (
-            f"The lobe is {rms_db:.1f} dB rms from a piston's: give the array the pattern itself."
-        )
+        poor = f"The lobe is {rms_db:.1f} dB rms from a piston's: use the measured pattern itself."
         return {
             "diameter_m": self.diameter_m,
             "sigma_m": self.sigma_m,
@@ -61,7 +59,7 @@ def _level_db(
 
 
 def fit_element(pattern: ElementPattern, frequency_hz: float, sound_speed_ms: float) -> ElementFit:
-    """Least squares in decibels over the main lobe, with the uncertainty from the scatter."""
+    """Fit by least squares in decibels over the main lobe, with σ from the scatter."""
     wavelength = wavelength_m(frequency_hz, sound_speed_ms)
     used = _main_lobe(pattern)
     angles, levels = pattern.angles_deg[used], pattern.levels_db[used]
@@ -76,9 +74,8 @@ def fit_element(pattern: ElementPattern, frequency_hz: float, sound_speed_ms: fl
             "measure to wider angles, or at a higher frequency"
         )
     both_sides = min((angles < 0).sum(), (angles > 0).sum()) >= 2
-    axis = [float(np.average(angles, weights=10 ** ((levels - levels.max()) / 10)))] * int(
-        both_sides
-    )
+    power = 10 ** ((levels - levels.max()) / 10)
+    axis = [float(np.average(angles, weights=power))] if both_sides else []
     size = min(TRIAL_WAVELENGTHS, key=lambda n: np.std(levels - _level_db(angles, n, 0, *axis)))
     fit = least_squares(lambda p: _level_db(angles, *p) - levels, [size, levels.max(), *axis])
     variance = 2 * fit.cost / (len(angles) - len(fit.x))
@@ -92,10 +89,9 @@ def fit_element(pattern: ElementPattern, frequency_hz: float, sound_speed_ms: fl
     )
 
 
-def _main_lobe(pattern: ElementPattern) -> NDArray[np.bool_]:
+def _main_lobe(pattern: ElementPattern) -> Mask:
     """The angles around the loudest, out to the first on each side that is too quiet."""
     angles, levels = pattern.angles_deg, pattern.levels_db
     loudest, quiet = angles[levels.argmax()], angles[levels < levels.max() - LOBE_DB]
     low, high = quiet[quiet < loudest].max(initial=-91), quiet[quiet > loudest].min(initial=91)
-    inside: NDArray[np.bool_] = (low < angles) & (angles < high)
-    return inside
+    return np.asarray((low < angles) & (angles < high))

@@ -1,8 +1,8 @@
 """The far field from a plane of pressures measured close to the source (Piper 2010, §4.4).
 
-Each plane wave in the measured field goes its own way, so the far field is the plane's Fourier
-transform times cos θ (Rayleigh's integral). Evanescent waves fall outside the horizon and drop
-out, and the plane's distance from the source changes only phases.
+Each plane wave in the measured field propagates independently, so the far field is the plane's
+Fourier transform times cos θ (Rayleigh's integral). Evanescent waves fall outside the horizon and
+drop out, and the plane's distance from the source changes only phases.
 """
 
 from dataclasses import dataclass
@@ -17,12 +17,10 @@ from sodarcal.analysis.acoustics.performance import beam_summary
 from sodarcal.errors import InputError
 from sodarcal.physics.radiator import Floats, Phasors, Radiator, above, decibels, require_within
 
-MAX_LINES = 256
-"""Along each side: 6 m at the 2.5 cm that 6 kHz needs."""
-OFF_GRID = 0.1
-"""Of a step: how far a position may be from its line."""
+MAX_LINES = 256  # along each side: 6 m at the 2.5 cm that 6 kHz needs
+OFF_GRID = 0.1  # how far a position may be from its grid line, in steps
 TAPER_SHARE, SOURCE_DB = 0.25, -10.0
-"""The taper takes up to this share of each side, and spares every line this loud."""
+"""The taper covers up to this share of each side, and no line that is this loud."""
 QUIET_RIM_DB = -20.0
 """A rim louder than this, re the loudest point, cuts off some of the source's field."""
 
@@ -55,7 +53,7 @@ class PressurePlane(Radiator):
     def from_points(
         cls, positions_m: Floats, pressures: Phasors, frequency_hz: float, sound_speed_ms: float
     ) -> "PressurePlane":
-        """From one measurement at each point of an even grid, in any order."""
+        """Build it from one measurement at each point of an even grid, in any order."""
         (x_m, i), (y_m, j) = _lines(positions_m[:, 0], "x"), _lines(positions_m[:, 1], "y")
         counts = np.zeros((len(x_m), len(y_m)), dtype=int)
         np.add.at(counts, (i, j), 1)
@@ -74,7 +72,7 @@ class PressurePlane(Radiator):
 
     @property
     def max_frequency_hz(self) -> float:
-        """Two points to a wavelength (eq. 4.4.1). Above it, the grid makes lobes of its own."""
+        """The limit of two points per wavelength (eq. 4.4.1), above which false lobes appear."""
         return self.sound_speed_ms / (2 * self.step_m)
 
     @property
@@ -86,7 +84,7 @@ class PressurePlane(Radiator):
         return decibels(self.pressures / np.abs(self.pressures).max())
 
     def valid_zenith_deg(self, distance_m: float, source_width_m: float) -> float:
-        """Out to where rays from all of a centred source still cross the plane."""
+        """The largest zenith angle at which all rays from a centred source cross the plane."""
         require_within("the plane's distance", distance_m, 0.001, 100, "m")
         require_within("the source's width", source_width_m, 0.001, 100, "m")
         side_m = min(np.ptp(self.x_m), np.ptp(self.y_m))
@@ -98,7 +96,7 @@ class PressurePlane(Radiator):
         return degrees(atan((side_m - source_width_m) / (2 * distance_m)))
 
     def summary(self, valid_zenith_deg: float | None = None) -> dict[str, Any]:
-        """Side lobes beyond the valid angle are left out."""
+        """The far field's figures, without the side lobes beyond the valid angle."""
         summary, levels_db = beam_summary(self), self.levels_db
         rim_db = float(max(levels_db[[0, -1]].max(), levels_db[:, [0, -1]].max()))
         if rim_db > QUIET_RIM_DB:
@@ -122,14 +120,13 @@ class PressurePlane(Radiator):
 
     @cached_property
     def _tapered(self) -> Phasors:
-        """A hard rim would ripple the main lobe, and move its peak by degrees."""
+        """The pressures, tapered: a hard rim would ripple the main lobe and move its peak."""
         x, y = _taper(self.levels_db.max(axis=1)), _taper(self.levels_db.max(axis=0))
         return self.pressures * np.outer(x, y)
 
     def _sum(self, sines: Floats) -> Phasors:
         x, y = self._phasors(sines[:, 0], self.x_m), self._phasors(sines[:, 1], self.y_m)
-        total: Phasors = (x @ self._tapered * y).sum(axis=1)
-        return total
+        return np.asarray((x @ self._tapered * y).sum(axis=1))
 
     def _sum_on_grid(self, sines: Floats) -> Phasors:
         return self._phasors(sines, self.x_m) @ self._tapered @ self._phasors(sines, self.y_m).T
@@ -148,23 +145,23 @@ def _taper(levels_db: Floats) -> Floats:
     first, last = np.minimum([loud[0], count - 1 - loud[-1]], int(TAPER_SHARE * count))
     inward = np.arange(1, count + 1)
     rise = np.minimum(inward / (first + 1), inward[::-1] / (last + 1)).clip(max=1)
-    weights: Floats = np.sin(np.pi / 2 * rise) ** 2
-    return weights
+    return np.asarray(np.sin(np.pi / 2 * rise) ** 2)
 
 
-def _lines(places_m: Floats, name: str) -> tuple[Floats, NDArray[np.int64]]:
+def _lines(positions_m: Floats, name: str) -> tuple[Floats, NDArray[np.int64]]:
     """The grid's lines along one axis, and which of them each point is on."""
-    ordered = np.sort(places_m)
+    ordered = np.sort(positions_m)
     gaps = np.diff(ordered)
     groups = np.split(ordered, np.flatnonzero(gaps > 2 * OFF_GRID * gaps.max(initial=0)) + 1)
     if not 2 <= len(groups) <= MAX_LINES:
         raise InputError(f"a plane needs 2 to {MAX_LINES} values of {name}_m, not {len(groups):,}")
     lines, step = np.linspace(groups[0].mean(), groups[-1].mean(), len(groups), retstep=True)
-    which = np.rint((places_m - lines[0]) / step).astype(np.int64)
-    astray = np.abs(places_m - lines[0] - which * step)
-    if astray.max() > OFF_GRID * step:
+    which = np.rint((positions_m - lines[0]) / step).astype(np.int64)
+    off_grid_m = np.abs(positions_m - lines[0] - which * step)
+    if off_grid_m.max() > OFF_GRID * step:
+        worst_m = positions_m[off_grid_m.argmax()]
         raise InputError(
-            f"the values of {name}_m are not evenly spaced: {places_m[astray.argmax()]:g} is off "
+            f"the values of {name}_m are not evenly spaced: {worst_m:g} is off "
             f"a grid of {step:.4g} m from {lines[0]:g}"
         )
     return lines, which

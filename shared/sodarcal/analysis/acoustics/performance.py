@@ -1,4 +1,4 @@
-"""What to expect of an array: its beam, the air that it measures, and its reach."""
+"""The predicted performance of an array: its beam, measured volume and signal-to-noise ratio."""
 
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -12,22 +12,20 @@ from sodarcal.physics.radar import RadarConditions, signal_over_noise_db
 from sodarcal.physics.radiator import Floats, Radiator, X, Y
 from sodarcal.physics.volume import WINDOW_SHARE, Cone, Rotor
 
-FREQUENCIES_HZ = np.arange(1000.0, 8001.0, 250.0)
-"""Past both ends of the range in which SODARs work."""
-HEIGHT_SHARES = np.arange(2, 31) / 10
-"""Of the gate's height."""
-RIVAL_DB = -10.0
+FREQUENCIES_HZ = np.arange(1000.0, 8001.0, 250.0)  # past both ends of SODARs' range
+HEIGHT_SHARES = np.arange(2, 31) / 10  # of the gate's height
+COMPETING_LOBE_DB = -10.0
 """Evenly driven rows have side lobes near -13 dB. A stronger one competes with the beam."""
 
 
 def beam_summary(beam: Radiator) -> dict[str, Any]:
-    """The figures of a far field, however it was found."""
+    """The direction, widths and side lobes of a far field, modelled or measured."""
     peak, lobes = beam.lobe(beam.axis), beam.side_lobes()
     widths = {"fwhm_x_deg": beam.width_deg(X), "fwhm_y_deg": beam.width_deg(Y)}
     warnings = []
     if any(map(isnan, widths.values())):
         warnings.append("The beam does not fall to half its pressure above the horizon.")
-    if lobes and lobes[0].level_db > RIVAL_DB:
+    if lobes and lobes[0].level_db > COMPETING_LOBE_DB:
         warnings.append(
             f"A lobe {lobes[0].zenith_deg:.0f}° from the vertical reaches "
             f"{lobes[0].level_db:+.1f} dB, and competes with the beam."
@@ -45,7 +43,7 @@ def beam_summary(beam: Radiator) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Performance:
-    """The defaults of the gate, the rotor and the wind are Piper's example (2010, §2.3)."""
+    """An array's predicted figures. The defaults are those of Piper's example (2010, §2.3)."""
 
     array: Array
     height_m: float = 100.0
@@ -69,10 +67,8 @@ class Performance:
         A measured element pattern holds at its own frequency only, so pistons stand in for it.
         """
         array, heights_m = self.array, HEIGHT_SHARES * self.height_m
-        spans = array.span_m * FREQUENCIES_HZ / array.sound_speed_ms
-        frequencies_hz = np.union1d(
-            FREQUENCIES_HZ[spans < MAX_SPAN_WAVELENGTHS], array.frequency_hz
-        )
+        fits = array.span_m * FREQUENCIES_HZ / array.sound_speed_ms < MAX_SPAN_WAVELENGTHS
+        frequencies_hz = np.union1d(FREQUENCIES_HZ[fits], array.frequency_hz)
         beams = (replace(array, frequency_hz=hz, element=None) for hz in frequencies_hz)
         ratios_db = [self._ratio_db(beam, heights_m) for beam in beams]
         return frequencies_hz, heights_m, np.array(ratios_db)

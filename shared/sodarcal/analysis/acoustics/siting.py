@@ -1,8 +1,8 @@
-"""Which way to turn a SODAR among obstacles, and where their echoes will show (Piper 2010, §2.6).
+"""Finds a SODAR's best orientation among obstacles, and their fixed echoes (Piper 2010, §2.6).
 
 A side lobe that meets the baffle's edge is diffracted down toward the horizon on the same bearing.
 So an obstacle is lit by the pattern at that edge, or by the pattern itself where it stands higher.
-Levels are re the beam's peak, before the baffle takes anything off: they rank, and do not predict.
+Levels are re the beam's peak and ignore the baffle's attenuation, so they only rank orientations.
 """
 
 from collections.abc import Sequence
@@ -25,19 +25,18 @@ BEAM_AZIMUTHS_DEG = {"three": (0, 90), "five": (0, 90, 180, 270), "three-leaning
 STRONG_DB = -20.0
 """A lobe this strong at the edge can raise a fixed echo in spite of the baffle (§2.6.2)."""
 MAIN_LOBE_DB = -6.0
-EDGE_DEG = 2.5
-"""The edge's angle differs by about this much as seen from different elements."""
-AIM_DEG = 5
-"""Allowed on each side for the compass and for the spread of diffracted sound."""
+EDGE_DEG = 2.5  # the edge's angle differs by about this much between elements
+AIM_DEG = 5  # allowed on each side for the compass and the spread of diffracted sound
 ZENITH_STEP_DEG = 0.5
 MAX_GATES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class SitingModel:
-    """`array.steer_deg` is the leaning beams' angle, and its azimuth is the first one's.
+    """An array among obstacles, to be judged in each orientation.
 
-    An orientation is the true bearing of the antenna's +V axis, which is the array's y.
+    `array.steer_deg` is the leaning beams' angle, and its azimuth is the first one's. An
+    orientation is the true bearing of the antenna's +V axis, which is the array's y.
     """
 
     array: Array
@@ -81,20 +80,19 @@ class SitingModel:
         return zeniths_deg, np.maximum.accumulate(levels_db, axis=1)
 
     def edge_db(self, top_zenith_deg: float = 90.0) -> Floats:
-        """What reaches an obstacle whose top is at this zenith angle: [beam, antenna azimuth]."""
+        """The level toward an obstacle whose top is at this zenith: [beam, antenna azimuth]."""
         zeniths_deg, levels_db = self._lit_db
         highest_deg = min(top_zenith_deg, self.baffle_deg - EDGE_DEG)
         return levels_db[:, np.abs(zeniths_deg - highest_deg).argmin()]
 
     def gates_m(self, obstacle: Obstacle, beam: Array) -> Floats:
-        """From its foot to its top. A pulse is a gate long, so a gate hears twice its depth."""
+        """The gates that an obstacle's echo reaches. With the pulse, a gate is twice as deep."""
         gates = np.arange(self.first_gate_m, self.last_gate_m + 1e-6, self.gate_m)
         foot, top = cos(radians(beam.steer_deg)) * np.array([obstacle.distance_m, obstacle.range_m])
-        heard: Floats = gates[(foot - self.gate_m < gates) & (gates < top + self.gate_m)]
-        return heard
+        return np.asarray(gates[(foot - self.gate_m < gates) & (gates < top + self.gate_m)])
 
     def _arc_db(self, obstacle: Obstacle, azimuths_deg: Floats) -> Floats:
-        """[beam, orientation, each degree of the obstacle's arc]"""
+        """The level toward an obstacle: [beam, orientation, each degree of its arc]."""
         degrees = max(round(obstacle.width_deg), 1)
         bearings = obstacle.bearing_deg + np.arange(degrees) - (degrees - 1) / 2
         azimuths = np.floor(bearings - azimuths_deg[:, None] + 0.5).astype(int) % 360
@@ -111,17 +109,17 @@ class SitingModel:
         """
         power = np.zeros(len(AZIMUTHS_DEG))
         for obstacle in self.obstacles:
-            heard = [len(self.gates_m(obstacle, beam)) > 0 for beam in self.beams.values()]
-            power += (10 ** (self._arc_db(obstacle, AZIMUTHS_DEG)[heard] / 5)).sum(axis=(0, 2))
+            in_range = [len(self.gates_m(obstacle, beam)) > 0 for beam in self.beams.values()]
+            power += (10 ** (self._arc_db(obstacle, AZIMUTHS_DEG)[in_range] / 5)).sum(axis=(0, 2))
         return 10 * np.log10(np.where(power > 0, power, np.nan))
 
     @property
     def best_azimuth_deg(self) -> float | None:
-        """None if no obstacle is within the gates' reach, so that any will do."""
+        """The orientation with the least fixed echo; None if no obstacle is in range."""
         return None if np.isnan(self.echo_db).all() else float(self.echo_db.round(6).argmin())
 
     def summary(self, azimuth_deg: float | None = None) -> dict[str, Any]:
-        """At this orientation, or at the best."""
+        """The expected echoes at this orientation, by default the best."""
         best_deg = self.best_azimuth_deg
         if azimuth_deg is None:
             azimuth_deg = best_deg or 0.0
@@ -174,7 +172,7 @@ class SitingModel:
             if level_db > MAIN_LOBE_DB
         ]
         warnings += [
-            f"{obstacle.name} is closer than it is tall, which is inside the IEA's least setback."
+            f"{obstacle.name} is closer than it is tall, which is inside the IEA's minimum setback."
             for obstacle in self.obstacles
             if obstacle.distance_m < obstacle.height_m
         ]

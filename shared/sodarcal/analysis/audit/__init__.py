@@ -1,19 +1,8 @@
-"""A SODAR judged by its reports of a transponder's echoes. `docs/audit-method.md` explains how."""
+"""Audit of a SODAR from its reports of a transponder's echoes. See `docs/audit-method.md`."""
 
 from sodarcal.analysis.audit.evaluate import audit
-from sodarcal.analysis.audit.plan import TESTS, AuditStep, Test, plan
-from sodarcal.analysis.audit.result import AuditCheck, AuditEvaluation, AuditVerdict
+from sodarcal.analysis.audit.plan import TESTS, plan
+from sodarcal.analysis.audit.result import AuditEvaluation
 from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 
-__all__ = [
-    "TESTS",
-    "AuditCheck",
-    "AuditEvaluation",
-    "AuditPassMarks",
-    "AuditSetup",
-    "AuditStep",
-    "AuditVerdict",
-    "Test",
-    "audit",
-    "plan",
-]
+__all__ = ["TESTS", "AuditEvaluation", "AuditPassMarks", "AuditSetup", "audit", "plan"]

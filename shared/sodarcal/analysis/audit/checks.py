@@ -1,56 +1,57 @@
-"""Each figure against its pass mark."""
+"""Compares each figure of an audit with its pass mark."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sodarcal.analysis.audit.result import (
-    COVERAGE_FACTOR,
-    AuditCheck,
-    AuditVerdict,
-    BeamResponse,
-    NoiseLimit,
-    RealEcho,
-    worst,
-)
+from sodarcal.analysis.audit.result import AuditCheck, BeamResponse, NoiseLimit, RealEcho, Verdict
 from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.physics import doppler
 from sodarcal.physics.doppler import Equation
 
-SHARES: dict[Equation, float] = {"two-way": 0.0, "simple": 1.0}
+COVERAGE_FACTOR = 2.0
+"""A verdict needs this many standard deviations between the value and its mark: about 95 %."""
+SIMPLE_SHARES: dict[Equation, float] = {"two-way": 0.0, "simple": 1.0}
 EQUATION_SIGMAS = 3.0
 EQUATION_SLACK = 0.15
-"""Of the way between the equations: room for a peak finder that is not quite linear."""
+"""A share of the equations' difference, allowed for a peak finder that is not quite linear."""
 STORM_MS = 30.0
 ONE_OF_MANY_SIGMAS = 3.5
-"""To fail one of some fifty heights and beams, of which a few stray by 2σ by chance."""
-UNHEARD_PERCENT = 2.0
-"""Of the gates in silence: a peak finder's false alarms, not an echo."""
+"""The margin to fail one of about fifty heights and beams, of which a few exceed 2σ by chance."""
+FALSE_ALARM_PERCENT = 2.0
+"""Wind in up to this share of silent gates is a peak finder's false alarms, not an echo."""
 
 
-def _within(estimate: Estimate, mark: float, to_fail: float = COVERAGE_FACTOR) -> AuditVerdict:
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """The worst of the verdicts; "cannot tell" if there are none."""
+    return max(verdicts, key=list(Verdict).index, default=Verdict.CANNOT_TELL)
+
+
+def _within(estimate: Estimate, mark: float, to_fail: float = COVERAGE_FACTOR) -> Verdict:
     """Whether the value is shown to lie within ± `mark`, or beyond it by `to_fail` σ."""
     if abs(estimate.value) + COVERAGE_FACTOR * estimate.sigma <= mark:
-        return AuditVerdict.PASS
+        return Verdict.PASS
     if abs(estimate.value) - to_fail * estimate.sigma > mark:
-        return AuditVerdict.FAIL
-    return AuditVerdict.CANNOT_TELL
+        return Verdict.FAIL
+    return Verdict.CANNOT_TELL
 
 
 def limit(estimate: Estimate, mark: float, unit: str, note: str = "") -> AuditCheck:
+    """Check that an estimate lies within ± `mark`."""
     return AuditCheck(_within(estimate, mark), estimate, mark, unit, note)
 
 
 def worst_of(estimates: Mapping[str, Estimate], mark: float, unit: str) -> AuditCheck:
-    """Of several beams, named in the note."""
+    """Check each named estimate, and return the worst, with its name in the note."""
     check = _worst([limit(estimate, mark, unit, name) for name, estimate in estimates.items()])
     return check if math.isfinite(check.estimate.value) else replace(check, note="")
 
 
 def slope(beams: Sequence[BeamResponse], mark: float) -> AuditCheck:
+    """Check the slope error of these beams, in percent."""
     errors = {f"Beam {beam.name}": beam.whole.slope.scaled(100, plus=-100) for beam in beams}
     return worst_of(errors, mark, "%")
 
@@ -58,7 +59,7 @@ def slope(beams: Sequence[BeamResponse], mark: float) -> AuditCheck:
 def by_height(
     beams: Sequence[BeamResponse], figure: str, scale: float, mark: float, unit: str
 ) -> AuditCheck:
-    """How far any height that has a value departs from its beam's median."""
+    """Check how far any height departs from its beam's median."""
     checks = []
     for beam in beams:
         cells = {z: getattr(line, figure) for z, line in beam.by_height.items()}
@@ -67,9 +68,8 @@ def by_height(
         for height_m, cell in known.items():
             apart = cell.scaled(scale, plus=-scale * middle)
             verdict = _within(apart, mark, to_fail=ONE_OF_MANY_SIGMAS)
-            checks.append(
-                AuditCheck(verdict, apart, mark, unit, f"Beam {beam.name} at {height_m:g} m")
-            )
+            note = f"Beam {beam.name} at {height_m:g} m"
+            checks.append(AuditCheck(verdict, apart, mark, unit, note))
     return _worst(checks or [limit(Estimate(), mark, unit)])
 
 
@@ -81,15 +81,13 @@ def _worst(checks: Sequence[AuditCheck]) -> AuditCheck:
     )
 
 
-def at_least(estimate: Estimate, mark: float, unit: str, note: str = "") -> AuditCheck:
-    """For a share in percent."""
-    return AuditCheck(
-        _within(estimate.scaled(-1, plus=100), 100 - mark), estimate, mark, unit, note
-    )
+def at_least(percent: Estimate, mark: float) -> AuditCheck:
+    """Check that a share in percent reaches `mark`."""
+    return AuditCheck(_within(percent.scaled(-1, plus=100), 100 - mark), percent, mark, "%")
 
 
 def equation(share: Estimate, setup: AuditSetup, mark: float) -> tuple[Equation | None, AuditCheck]:
-    """The one equation that fits, if only one does, and what it costs in a storm."""
+    """The Doppler equation, if only one fits, and a check of its error at `STORM_MS`."""
     outward = math.sin(math.radians(max(zenith for zenith, _ in setup.beams)))
     sent_hz, sound_ms = setup.frequency_hz, setup.sound_speed_ms
     echo_hz = doppler.received_hz(sent_hz, -STORM_MS * outward, sound_ms, "two-way")
@@ -97,33 +95,34 @@ def equation(share: Estimate, setup: AuditSetup, mark: float) -> tuple[Equation 
     error = share.scaled(simple_ms)
 
     reach = EQUATION_SIGMAS * share.sigma + EQUATION_SLACK
-    fitting = [name for name, value in SHARES.items() if not abs(share.value - value) > reach]
+    fitting = [
+        name for name, value in SIMPLE_SHARES.items() if not abs(share.value - value) > reach
+    ]
     if len(fitting) == 1:
-        verdict = AuditVerdict.PASS if SHARES[fitting[0]] * simple_ms <= mark else AuditVerdict.FAIL
+        verdict = Verdict.PASS if SIMPLE_SHARES[fitting[0]] * simple_ms <= mark else Verdict.FAIL
         return fitting[0], AuditCheck(verdict, error, mark, "m/s", f"The {fitting[0]} equation")
     if fitting:
-        return None, AuditCheck(
-            AuditVerdict.CANNOT_TELL, error, mark, "m/s", "The data leave it open"
-        )
+        return None, AuditCheck(Verdict.CANNOT_TELL, error, mark, "m/s", "Either equation fits")
     return None, limit(error, mark, "m/s", "Neither equation fits")
 
 
 def noise(found: NoiseLimit, marks: AuditPassMarks) -> AuditCheck:
-    """By the steps on either side of the limit, which bound it more surely than its σ."""
+    """Check the noise limit by the steps on either side, which bound it better than its σ."""
     mark = marks.least_noise_db
-    verdict = AuditVerdict.CANNOT_TELL
+    verdict = Verdict.CANNOT_TELL
     if found.survived_db >= mark:
-        verdict = AuditVerdict.PASS
+        verdict = Verdict.PASS
     elif found.failed_db <= mark:
-        verdict = AuditVerdict.FAIL
+        verdict = Verdict.FAIL
     bounds = {"held at": found.survived_db, "failed at": found.failed_db}
     note = ", ".join(f"{what} {db:+g} dB" for what, db in bounds.items() if math.isfinite(db))
     return AuditCheck(verdict, found.level_db, mark, "dB", note[:1].upper() + note[1:])
 
 
 def real_echo(found: RealEcho, marks: AuditPassMarks) -> AuditCheck:
+    """Check how far the real air's echo pulls the reported wind from the played one."""
     mark = marks.real_echo_pull_percent
-    if found.heard_percent <= UNHEARD_PERCENT:
-        return AuditCheck(AuditVerdict.PASS, Estimate(), mark, "%", "Not heard in silence")
-    heard = f"Heard in {found.heard_percent:.0f} % of silent gates"
-    return limit(found.pull_percent, mark, "%", heard if math.isfinite(found.heard_percent) else "")
+    if found.heard_percent <= FALSE_ALARM_PERCENT:
+        return AuditCheck(Verdict.PASS, Estimate(), mark, "%", "No echo in silence")
+    note = f"Echo in {found.heard_percent:.0f} % of silent gates"
+    return limit(found.pull_percent, mark, "%", note if math.isfinite(found.heard_percent) else "")

@@ -1,7 +1,7 @@
-"""How each step came through, the noise that the SODAR bears, and the real air's echo."""
+"""Audit results for each step, for the SODAR's noise limit and for the real air's echo."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,36 +13,33 @@ from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats
 
 FAILED_PERCENT = 50.0
-APART_MS = 0.5
-"""A real wind nearer than this to the played one cannot be told from it."""
+MIN_DIFFERENCE_MS = 0.5  # a real wind closer than this to the played one cannot be told from it
 
 
-def step_results(readings: AuditReadings, fit: FaultFit) -> tuple[StepResult, ...]:
-    model, results = fit.prediction, []
+def step_results(readings: AuditReadings, fit: FaultFit) -> Iterator[StepResult]:
+    """The availability and error of each step that was played."""
+    model = fit.prediction
     for index in np.unique(readings.step_index):
         periods = readings.step_index == index
         step = readings.steps[periods.argmax()]
-        judged = model.fair[periods] | (step.wind is None)
+        judged = model.valid[periods] | (step.wind is None)
         reported = readings.radial_ms[periods][judged]
         error = reported - model.played_ms[periods][judged]
         right = np.abs(reported - model.reported_ms[periods][judged]) < WRONG_MS
-        results.append(
-            StepResult(
-                name=step.name,
-                test=step.test,
-                noise_db=step.noise_db,
-                level_db=step.level_db,
-                periods=int(periods.sum()),
-                reported_percent=100 * mean(np.isfinite(reported).astype(float)),
-                right_percent=100 * mean(right.astype(float)) if step.wind else math.nan,
-                rms_error_ms=math.sqrt(mean(error**2)),
-            )
+        yield StepResult(
+            name=step.name,
+            test=step.test,
+            noise_db=step.noise_db,
+            level_db=step.level_db,
+            periods=int(periods.sum()),
+            reported_percent=100 * mean(np.isfinite(reported).astype(float)),
+            right_percent=100 * mean(right.astype(float)) if step.wind else math.nan,
+            rms_error_ms=math.sqrt(mean(error**2)),
         )
-    return tuple(results)
 
 
 def noise_limit(steps: Sequence[StepResult]) -> NoiseLimit:
-    """Interpolated between two steps, and taken to lie anywhere between them for its σ."""
+    """The noise limit, interpolated between two steps. Its σ is uniform over their interval."""
     survived = (math.nan, math.nan)
     for level_db, right in sorted(
         (step.noise_db, step.right_percent) for step in steps if step.noise_db is not None
@@ -56,6 +53,7 @@ def noise_limit(steps: Sequence[StepResult]) -> NoiseLimit:
 
 
 def real_echo(readings: AuditReadings, fit: FaultFit) -> RealEcho:
+    """Measure the real air's echo in silence, and its pull on the reported wind."""
     in_silence = readings.radial_ms[readings.silent]
     real_ms = np.ma.masked_invalid(in_silence).mean(axis=0).filled(np.nan)
     toward_ms = real_ms - fit.prediction.played_ms
@@ -74,7 +72,7 @@ def real_echo(readings: AuditReadings, fit: FaultFit) -> RealEcho:
 
 
 def _pull(readings: AuditReadings, fit: FaultFit, toward_ms: Floats, channel: int) -> Estimate:
-    """The pull at the usual level, from how it grows as the echo fades.
+    """The real echo's pull at the normal level, from how it grows as the played echo is reduced.
 
     Two echoes mix by power, so the pull goes as 10^(−level / 10). The SODAR's own faults are the
     same at every level, and go into the intercept.
@@ -83,18 +81,18 @@ def _pull(readings: AuditReadings, fit: FaultFit, toward_ms: Floats, channel: in
     rows = []
     for period, step in enumerate(readings.steps):
         error, toward = error_ms[period, channel], toward_ms[period, channel]
-        used = np.isfinite(error) & (np.abs(toward) > APART_MS)
+        used = np.isfinite(error) & (np.abs(toward) > MIN_DIFFERENCE_MS)
         if step.test == "level" and used.any():
-            # Gates in which the real echo is not heard count as not pulled.
+            # Gates without a real echo count as not pulled.
             lever = np.sum(toward[used] ** 2) * np.isfinite(error).sum() / np.isfinite(toward).sum()
             weights = toward[used] / max(lever, np.sum(toward[used] ** 2))
             variance = fit.gate_variance[period, channel, 0] * np.sum(weights**2)
             variance += fit.shared_variance[period, channel].mean() * weights.sum() ** 2
             rows.append((10 ** (-step.level_db / 10), weights @ error[used], variance))
-    if len({weakness for weakness, _, _ in rows}) < 2:
+    if len({attenuation for attenuation, _, _ in rows}) < 2:
         return Estimate()
-    weakness, pull, variances = np.array(rows).T
-    spread = weakness - np.average(weakness, weights=1 / variances)
+    attenuation, pull, variances = np.array(rows).T
+    spread = attenuation - np.average(attenuation, weights=1 / variances)
     information = np.sum(spread**2 / variances)
     return Estimate(float(np.sum(spread * pull / variances) / information), information**-0.5)
 
@@ -102,11 +100,11 @@ def _pull(readings: AuditReadings, fit: FaultFit, toward_ms: Floats, channel: in
 def _captured(readings: AuditReadings, fit: FaultFit, toward_ms: Floats) -> Estimate:
     """The share of clean gates that report the real wind rather than the played one.
 
-    A real echo that wins at every level shows here, and not as a trend.
+    A real echo that dominates at every level shows here, and not as a trend.
     """
     error_ms = readings.radial_ms - fit.prediction.played_ms
-    judged = fit.prediction.fair & readings.clean[:, None, None] & np.isfinite(error_ms)
-    far = np.abs(toward_ms) > 4 * APART_MS
+    judged = fit.prediction.valid & readings.clean[:, None, None] & np.isfinite(error_ms)
+    far = np.abs(toward_ms) > 4 * MIN_DIFFERENCE_MS
     taken = np.sum(judged & far & (np.abs(error_ms - toward_ms) < np.abs(error_ms)))
     count = np.sum(judged & (far | np.isnan(toward_ms)))
     if not count:
@@ -116,7 +114,7 @@ def _captured(readings: AuditReadings, fit: FaultFit, toward_ms: Floats) -> Esti
 
 
 def mean(values: Floats) -> float:
-    """Of those that are known; NaN if none is."""
+    """The mean of all finite values; NaN if there are none."""
     return float(robust.mean(values.ravel()))
 
 

@@ -1,52 +1,60 @@
-"""All faults fitted at once to the clean steps, so that none is blamed for another.
+"""Fits all of a SODAR's faults at once to the clean audit steps, so that none masks another.
 
 Besides each gate's own scatter, a step has errors that all of its heights share: one for each
-beam, one for all beams, and a wobble of scale. Their sizes are unknown, and a dozen steps do not
+beam, one for all beams, and an error of scale. Their sizes are unknown, and a dozen steps do not
 fix them, so the fit averages over them instead of picking the best.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.audit.model import PRIOR_MEAN, PRIOR_SIGMA, Prediction, predict
-from sodarcal.analysis.audit.readings import AuditReadings, Mask
+from sodarcal.analysis.audit.model import (
+    BIASES,
+    GAINS,
+    PRIOR_MEAN,
+    PRIOR_SIGMA,
+    Prediction,
+    predict,
+)
+from sodarcal.analysis.audit.readings import AuditReadings
+from sodarcal.analysis.audit.result import BeamResponse, SpeedResponse
 from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.estimate import Estimate
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
 WRONG_MS = 0.5
-"""A gate further than this from what is expected has followed something else than the echo."""
-WILD_SIGMAS = 5.0
-LOWEST_LEAN = 0.25
+"""A gate further than this from the expected speed is not measuring the played echo."""
+OUTLIER_SIGMAS = 5.0
+MIN_SIN_ZENITH = 0.25
 """sin θ, for the part of U's rounding that reaches the beam."""
-LARGEST_SHARED_MS = 1.0
-WOBBLES = np.geomspace(3e-4, 2e-2, 5)
-"""A kelvin in the SODAR's thermometer is 0.0018."""
+MAX_SHARED_MS = 1.0
+SCALE_ERRORS = np.geomspace(3e-4, 2e-2, 5)  # one kelvin in the SODAR's thermometer is 0.0018
 TYPICAL_SHARED = np.array([[0.03, 0.03, 0.002]])
-"""Good enough for the passes that only look for the gates' real heights."""
+"""Shared errors for the first passes, which only search for the gates' real heights."""
 SEARCH_PASSES = 4
-BORROWED_GATES = 5
-"""The scatter of one beam in one step is steadied with this many gates' worth of the general."""
+PRIOR_GATES = 5
+"""The weight, in gates, of the overall scatter in the scatter of one beam in one step."""
 KNOWN_SHARE = 0.3
-"""A fault whose σ the data do not bring below this share of the prior's is left without a value."""
+"""A fault is reported as unknown unless the data bring its σ below this share of the prior's."""
 
 
 @dataclass(frozen=True, eq=False)
 class FaultFit:
+    """The fitted vector of faults, its covariance, and the reports that it predicts."""
+
     faults: Floats
     covariance: Floats
     prediction: Prediction
-    gate_variance: Floats
-    """(periods, channels, 1): of a gate's own error."""
-    shared_variance: Floats
-    """(periods, channels, gates): of the error that a step's heights share."""
+    gate_variance: Floats  # of a gate's own error, shaped (periods, channels, 1)
+    shared_variance: Floats  # of the error that a step's heights share: (periods, channels, gates)
 
-    def mean_of(self, places: int | slice, among: Mask | None = None) -> Estimate:
+    def mean_of(self, indices: int | slice, among: Mask | None = None) -> Estimate:
         """One fault, or the mean of several."""
-        index = np.atleast_1d(np.arange(len(self.faults))[places])
+        index = np.atleast_1d(np.arange(len(self.faults))[indices])
         index = index if among is None else index[among]
         block = self.covariance[np.ix_(index, index)]
         if np.any(np.sqrt(block.diagonal()) > KNOWN_SHARE * PRIOR_SIGMA[index]):
@@ -55,12 +63,13 @@ class FaultFit:
 
 
 def fit(readings: AuditReadings, setup: AuditSetup) -> FaultFit:
+    """Fit the faults, by a few quick passes and a last one over all sizes of shared error."""
     floor_ms = readings.rounding_ms / np.sqrt(12)
-    own, common = (np.geomspace(low * floor_ms, LARGEST_SHARED_MS, 9) for low in (LOWEST_LEAN, 1))
+    own, common = (np.geomspace(low * floor_ms, MAX_SHARED_MS, 9) for low in (MIN_SIN_ZENITH, 1))
     faults = PRIOR_MEAN
     for _ in range(SEARCH_PASSES):
         faults = _improve(readings, setup, faults, TYPICAL_SHARED).faults
-    return _improve(readings, setup, faults, np.array(list(product(own, common, WOBBLES))))
+    return _improve(readings, setup, faults, np.array(list(product(own, common, SCALE_ERRORS))))
 
 
 def _improve(
@@ -68,7 +77,7 @@ def _improve(
 ) -> FaultFit:
     """One Gauss-Newton pass, averaged over the rows of `shared_sigmas` by their evidence."""
     model = predict(readings, setup, faults)
-    judged = model.fair & readings.clean[:, None, None]
+    judged = model.valid & readings.clean[:, None, None]
     residual = np.where(judged, readings.radial_ms - model.reported_ms, np.nan)
     used, variance = _scatter(residual, readings.rounding_ms)
 
@@ -78,58 +87,106 @@ def _improve(
     shared = [
         (3 * step + channel)[:, None] == np.arange(3 * len(steps)),
         of_step,
-        of_step * model.heard_ms[used][:, None],
+        of_step * model.sampled_ms[used][:, None],
     ]
     sigma = np.sqrt(np.broadcast_to(variance, used.shape)[used])
     design = np.hstack([model.by_fault[used], *shared]) / sigma[:, None]
     target = (residual[used] + model.by_fault[used] @ (faults - PRIOR_MEAN)) / sigma
 
     count = len(faults)
-    prior = np.hstack(
-        [
-            np.broadcast_to(PRIOR_SIGMA, (len(shared_sigmas), count)),
-            np.repeat(shared_sigmas, [block.shape[1] for block in shared], axis=1),
-        ]
-    )
+    of_faults = np.broadcast_to(PRIOR_SIGMA, (len(shared_sigmas), count))
+    of_shared = np.repeat(shared_sigmas, [block.shape[1] for block in shared], axis=1)
+    prior = np.hstack([of_faults, of_shared])
     # In units of the priors the normal equations stay well conditioned.
     normal = design.T @ design * prior[:, :, None] * prior[:, None, :] + np.eye(prior.shape[1])
     right = design.T @ target * prior
     unit = np.broadcast_to(np.eye(prior.shape[1], count), (*prior.shape, count))
     solved = np.linalg.solve(normal, np.concatenate([right[..., None], unit], axis=2))
     evidence = (np.sum(solved[..., 0] * right, axis=1) - np.linalg.slogdet(normal)[1]) / 2
-    weight = np.exp(evidence - evidence.max())
-    weight /= weight.sum()
+    weight = robust.normalise(evidence)
 
     each = solved[:, :count, 0]
     mean = weight @ each
-    spread = np.tensordot(weight, solved[:, :count, 1:], 1) + (each - mean).T * weight @ (
-        each - mean
-    )
+    between = (each - mean).T * weight @ (each - mean)
+    spread = np.tensordot(weight, solved[:, :count, 1:], 1) + between
     faults = PRIOR_MEAN + mean * PRIOR_SIGMA
     model = predict(readings, setup, faults)
-    own, common, wobble = weight @ shared_sigmas**2
+    own, common, scale_error = weight @ shared_sigmas**2
+    covariance = spread * np.outer(PRIOR_SIGMA, PRIOR_SIGMA)
     return FaultFit(
-        faults=faults,
-        covariance=spread * np.outer(PRIOR_SIGMA, PRIOR_SIGMA),
-        prediction=model,
-        gate_variance=variance,
-        shared_variance=own + common + wobble * model.heard_ms**2,
+        faults, covariance, model, variance, own + common + scale_error * model.sampled_ms**2
     )
 
 
 def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
-    """The gates that are not wild, and their variance about the rest of their beam and period."""
+    """The gates that are not outliers, and their variance within their beam and period."""
     apart = np.abs(residual - robust.median(residual)[..., None])
-    used = apart <= np.maximum(WILD_SIGMAS * robust.scatter(apart)[..., None], WRONG_MS)
+    used = apart <= np.maximum(OUTLIER_SIGMAS * robust.scatter(apart)[..., None], WRONG_MS)
 
     gates = used.sum(axis=2, keepdims=True)
     kept = np.where(used, residual, 0)
     own = used * (kept - kept.sum(axis=2, keepdims=True) / np.maximum(gates, 1))
     squares, freedom = np.sum(own**2, axis=2, keepdims=True), np.maximum(gates - 1, 0)
     general = squares.sum() / freedom.sum() if freedom.any() else rounding_ms**2
-    variance = (squares + BORROWED_GATES * general) / (freedom + BORROWED_GATES)
+    variance = (squares + PRIOR_GATES * general) / (freedom + PRIOR_GATES)
     variance = np.maximum(variance, rounding_ms**2 / 12)
-    # Gates overlap, so neighbours err alike and count for less than two.
+    # Gates overlap, so the errors of neighbours are correlated.
     scaled = own / np.sqrt(variance)
-    alike = np.sum(scaled[..., 1:] * scaled[..., :-1]) / max(freedom.sum(), 1)
-    return used, variance * (1 + 2 * max(alike, 0))
+    correlation = np.sum(scaled[..., 1:] * scaled[..., :-1]) / max(freedom.sum(), 1)
+    return used, variance * (1 + 2 * max(correlation, 0))
+
+
+TRANSPONDER_SLOPE = 0.001  # half a kelvin in the thermometer for its speed of sound
+TRANSPONDER_BIAS_MS = 0.003
+MIN_STEPS = 4
+MIN_SPREAD_MS = 0.1  # of the speeds played; with less, no slope can be fitted
+
+
+def mean_response(fit: FaultFit, among: Mask) -> SpeedResponse:
+    """The mean slope and bias of these channels."""
+    return SpeedResponse(
+        slope=widened(fit.mean_of(GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE),
+        bias_ms=widened(fit.mean_of(BIASES, among), TRANSPONDER_BIAS_MS),
+    )
+
+
+def widened(estimate: Estimate, transponder_sigma: float) -> Estimate:
+    """The estimate with the transponder's own uncertainty added, which no scatter shows."""
+    return Estimate(estimate.value, math.hypot(estimate.sigma, transponder_sigma))
+
+
+def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse, ...]:
+    """The slope and bias of each beam, overall and at each height."""
+    model = fit.prediction
+    used = model.valid & readings.clean[:, None, None] & np.isfinite(readings.radial_ms)
+    # A step that was held for several periods shares its errors between them too.
+    repeats = np.bincount(readings.step_index)[readings.step_index, None, None]
+    variance = fit.gate_variance + repeats * fit.shared_variance
+
+    def line(channel: int, gate: int) -> SpeedResponse:
+        at = used[:, channel, gate], channel, gate
+        if len(set(readings.step_index[at[0]])) < MIN_STEPS:
+            return SpeedResponse(Estimate(), Estimate())
+        return _line(model.sampled_ms[at], readings.radial_ms[at], np.sqrt(variance[at]))
+
+    return tuple(
+        BeamResponse(
+            name=name,
+            leaning=bool(readings.channels.leaning[channel]),
+            whole=mean_response(fit, np.arange(3) == channel),
+            by_height={float(z): line(channel, gate) for gate, z in enumerate(readings.height_m)},
+        )
+        for channel, name in enumerate(readings.channels.names)
+    )
+
+
+def _line(sampled_ms: Floats, reported_ms: Floats, sigma_ms: Floats) -> SpeedResponse:
+    """Weighted least squares, with a larger σ where this height scatters more than the others."""
+    if sampled_ms.std() < MIN_SPREAD_MS:
+        return SpeedResponse(Estimate(), Estimate())
+    design = np.stack([sampled_ms, np.ones_like(sampled_ms)], axis=1) / sigma_ms[:, None]
+    covariance = np.linalg.inv(design.T @ design)
+    values = covariance @ design.T @ (reported_ms / sigma_ms)
+    misfit = np.sum((reported_ms / sigma_ms - design @ values) ** 2) / (len(sampled_ms) - 2)
+    slope, bias = map(Estimate, values.tolist(), np.sqrt(covariance.diagonal() * max(misfit, 1)))
+    return SpeedResponse(widened(slope, TRANSPONDER_SLOPE), widened(bias, TRANSPONDER_BIAS_MS))

@@ -1,21 +1,23 @@
-"""What a SODAR with given faults would report of each step."""
+"""The audit's forward model: what a SODAR with given faults would report for each step."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, AuditReadings, Mask
+from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, AuditReadings
 from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
 GAINS, BIASES = slice(0, 3), slice(3, 6)
 SIMPLE_SHARE, RANGE_M, STRETCH, LEAK, OTHER_W = range(6, 11)
-"""The places of the faults in a vector. `docs/audit-method.md` defines them."""
+"""The indices of the faults in a vector. `docs/audit-method.md` defines them."""
 PRIOR_MEAN = np.array([0, 0, 0, 0, 0, 0, 0.5, 0, 0, 0, 0])
 PRIOR_SIGMA = np.array([1, 1, 1, 10, 10, 10, 3, 100, 1, 3, 1])
-"""So wide that a fault which the steps leave open shows as such, and widens what it mimics."""
+"""Wide, so that a fault which the steps do not determine is reported as unknown, and widens the
+uncertainty of the faults that it resembles.
+"""
 
 ACROSS_GATE = np.linspace(-1, 1, 5)
 BENT_MS = 0.15
@@ -25,21 +27,17 @@ depends on how the SODAR weighs the gate. That is no fault, so such a gate is no
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Shaped (periods, channels, gates), and NaN in silence."""
+    """Radial speeds by the model, shaped (periods, channels, gates); NaN in silence."""
 
-    played_ms: Floats
-    """At the gates' labels."""
-    heard_ms: Floats
-    """Where the gates really listen, and by the SODAR's equation."""
-    reported_ms: Floats
-    """With the gains and biases too."""
-    by_fault: Floats
-    """The derivatives of `reported_ms`, along a further axis."""
-    fair: Mask
-    """The gate lies within the echo, and the profile is straight across it."""
+    played_ms: Floats  # at the gates' labelled heights
+    sampled_ms: Floats  # at their real heights, and by the SODAR's Doppler equation
+    reported_ms: Floats  # with the gains and biases too
+    by_fault: Floats  # the derivatives of reported_ms, along a further axis
+    valid: Mask  # the gate lies within the echo, and the profile is straight across it
 
 
 def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Prediction:
+    """Predict the SODAR's reports for this vector of faults, with their derivatives."""
     channels, gate_m = readings.channels, readings.gate_m
     from_middle_m = readings.height_m - readings.height_m.mean()
     height_m = readings.height_m + faults[RANGE_M] + faults[STRETCH] * from_middle_m
@@ -49,9 +47,8 @@ def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Predi
     per_gate = np.tensordot(ACROSS_GATE, across, 1) / (ACROSS_GATE @ ACROSS_GATE)
     bend = np.abs(across - radial_ms - np.multiply.outer(ACROSS_GATE, per_gate)).max(axis=(0, 2))
     # A quarter of a gate may stick out, so that a small range error does not cost the end gates.
-    inside = (height_m - gate_m / 4 >= LOWEST_ECHO_M) & (
-        height_m + gate_m / 4 <= setup.max_height_m
-    )
+    margin_m = gate_m / 4
+    inside = (height_m - margin_m >= LOWEST_ECHO_M) & (height_m + margin_m <= setup.max_height_m)
 
     sent_hz, sound_ms = setup.frequency_hz, setup.sound_speed_ms
     echo_hz = doppler.received_hz(sent_hz, radial_ms, sound_ms, setup.equation)
@@ -63,33 +60,30 @@ def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Predi
         LEAK: channels.leak[:, None] * w_ms,
         OTHER_W: channels.other_w @ curve,
     }
-    heard_ms = channels.from_beams @ two_way + sum(faults[at] * term for at, term in terms.items())
+    sampled_ms = channels.from_beams @ two_way + sum(
+        faults[at] * term for at, term in terms.items()
+    )
 
     gain, each = 1 + faults[GAINS, None], np.eye(3)[:, None, :]
     shear = channels.from_beams @ per_gate / gate_m
-    by_fault = np.empty((*heard_ms.shape, len(faults)))
-    by_fault[..., GAINS], by_fault[..., BIASES] = heard_ms[..., None] * each, each
+    by_fault = np.empty((*sampled_ms.shape, len(faults)))
+    by_fault[..., GAINS], by_fault[..., BIASES] = sampled_ms[..., None] * each, each
     for at, term in (terms | {RANGE_M: shear, STRETCH: shear * from_middle_m}).items():
         by_fault[..., at] = gain * term
     return Prediction(
         played_ms=channels.from_beams @ _played_ms(readings, setup, readings.height_m),
-        heard_ms=heard_ms,
-        reported_ms=gain * heard_ms + faults[BIASES, None],
+        sampled_ms=sampled_ms,
+        reported_ms=gain * sampled_ms + faults[BIASES, None],
         by_fault=by_fault,
-        fair=np.broadcast_to(((bend < BENT_MS) & inside)[:, None], heard_ms.shape),
+        valid=np.broadcast_to(((bend < BENT_MS) & inside)[:, None], sampled_ms.shape),
     )
 
 
 def _played_ms(readings: AuditReadings, setup: AuditSetup, height_m: Floats) -> Floats:
-    """(periods, beams, gates), at these of the SODAR's heights."""
-    scales = readings.channels.height_scale
-    return np.stack(
-        [
-            _wind_ms(readings, height_m * scale) @ direction(*beam)
-            for beam, scale in zip(setup.beams, scales, strict=True)
-        ],
-        axis=1,
-    )
+    """The played radial speeds (periods, beams, gates), at these of the SODAR's heights."""
+    beams = zip(setup.beams, readings.channels.height_scale, strict=True)
+    played = [_wind_ms(readings, height_m * scale) @ direction(*beam) for beam, scale in beams]
+    return np.stack(played, axis=1)
 
 
 def _wind_ms(readings: AuditReadings, height_m: Floats) -> Floats:

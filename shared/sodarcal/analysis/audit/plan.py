@@ -1,4 +1,4 @@
-"""What an audit plays: Piper's four tests (2010, §3.6.1), and two that watch the real echo."""
+"""The steps of an audit: Piper's four tests (2010, §3.6.1), and two for the real air's echo."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,23 +15,21 @@ VERTICAL_MS = (-0.5, 0.5, -0.2, 0.2)
 WINDS_MS = ((30, 0, 1.5), (0, -30, -1.5), (-30, 0, -1.5), (0, 30, 1.5), (10, -10, 0))
 """The fast ones carry a vertical wind. It fixes the vertical beam's slope, and it alone makes the
 Doppler equation show in a five-beam SODAR, whose opposite beams cancel the rest."""
-USUAL_WIND_MS = (-15, 15, 1)
-"""Under the noise and the changing level: unlike most real wind, on every beam."""
+TYPICAL_WIND_MS = (-15, 15, 1)
+"""The wind of the noise and level tests, chosen to differ from most real wind on every beam."""
 NOISE_DB = (-10.0, 0.0, 10.0, 20.0)
 LEVELS_DB = (0.0, -6.0, -12.0)
 
 
 @dataclass(frozen=True)
 class AuditStep:
-    name: str
-    """Its own within a plan."""
+    """One signal that the transponder plays for a whole period."""
+
+    name: str  # unique within a plan
     test: Test
-    wind: WindTable | None
-    """None for silence."""
-    noise_db: float | None = None
-    """As a scenario's: the rms over the whole band, relative to the echo's level."""
-    level_db: float = 0.0
-    """Added to the usual level of the echo."""
+    wind: WindTable | None  # None for silence
+    noise_db: float | None = None  # rms over the whole band, relative to the echo's level
+    level_db: float = 0.0  # added to the normal level of the echo
 
 
 def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep]:
@@ -43,8 +41,8 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep
         asked = ", ".join(sorted(set(tests) - set(TESTS))) or "nothing"
         raise InputError(f"an audit's tests are {', '.join(TESTS)}; not {asked}")
     if not 0 < top_m < float("inf"):
-        raise InputError(f"{top_m} m is no top for an audit")
-    usual, half_m = _constant(*USUAL_WIND_MS), top_m / 2
+        raise InputError(f"an audit's top height must be finite and above 0 m, not {top_m} m")
+    test_wind, half_m = _constant(*TYPICAL_WIND_MS), top_m / 2
     profiles = {
         "rising with height": shapes.linear(0, 45, height_m=half_m, ground_ms=-20, top_m=2 * top_m),
         "falling with height": shapes.linear(0, 45, height_m=half_m, ground_ms=20, top_m=2 * top_m),
@@ -58,9 +56,9 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep
             for u, v, w in WINDS_MS
         ),
         *(AuditStep(name, "profiles", wind) for name, wind in profiles.items()),
-        *(AuditStep(f"noise {db:+g} dB", "noise", usual, noise_db=db) for db in NOISE_DB),
+        *(AuditStep(f"noise {db:+g} dB", "noise", test_wind, noise_db=db) for db in NOISE_DB),
         AuditStep("silence", "silence", None),
-        *(AuditStep(f"echo {db:+g} dB", "level", usual, level_db=db) for db in LEVELS_DB),
+        *(AuditStep(f"echo {db:+g} dB", "level", test_wind, level_db=db) for db in LEVELS_DB),
         AuditStep("silence again", "silence", None),
     ]
     wanted = {*tests, "silence"} if "level" in tests else set(tests)

@@ -1,4 +1,4 @@
-"""The SODAR's reports of the held periods, turned back into speeds along its beams."""
+"""Converts the SODAR's reports during an audit back into radial speeds along its beams."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,52 +11,42 @@ from sodarcal.analysis.audit.plan import AuditStep
 from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.beams import direction
-from sodarcal.profiles import Floats, Profiles, to_datetime, to_times
-
-Mask = NDArray[np.bool_]
+from sodarcal.profiles import Floats, Mask, Profiles, to_datetime, to_times
 
 LOWEST_ECHO_M = 15.0
-VERTICAL_DEG = 1.0
-"""A beam nearer to the zenith than this is the vertical one."""
+VERTICAL_DEG = 1.0  # a beam closer to the zenith than this is the vertical one
 ROUNDINGS_MS = (1.0, 0.5, 0.1, 0.05, 0.01, 0.001)
 AXES = {0: "V", 90: "U", 180: "−V", 270: "−U"}
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """The three speeds that U, V and W give back.
+    """The three radial speeds that can be rebuilt from U, V and W.
 
-    Of three beams they are the beams' own. Of more, they are the half differences of opposite
-    beams, and W: nothing finer is left in the report.
+    With three beams they are the beams' own. With more, they are the half differences of opposite
+    beams, and W, since the report holds nothing finer.
     """
 
     names: tuple[str, ...]
     leaning: Mask
-    from_wind: Floats
-    """(channels, 3), with the angles that the SODAR assumed."""
-    from_beams: Floats
-    """(channels, beams)."""
-    other_w: Floats
-    """(channels, beams): what `from_beams` gains if the SODAR takes W from all of its beams."""
-    leak: Floats
-    """(channels,): the share of w that the SODAR has to take out of each, by its vertical beam."""
-    height_scale: Floats
-    """(beams,): the transponder's height for each metre of the SODAR's."""
+    from_wind: Floats  # (channels, 3), with the angles that the SODAR assumed
+    from_beams: Floats  # (channels, beams)
+    other_w: Floats  # (channels, beams): added to from_beams if W is taken from all beams
+    leak: Floats  # (channels,): the share of w that the SODAR must remove by its vertical beam
+    height_scale: Floats  # (beams,): the transponder's height for each metre of the SODAR's
 
 
 @dataclass(frozen=True, eq=False)
 class AuditReadings:
-    steps: tuple[AuditStep, ...]
-    """One for each period."""
+    """The radial speeds that the SODAR reported, and the step played in each period."""
+
+    steps: tuple[AuditStep, ...]  # one for each period
     span: tuple[datetime, datetime]
-    height_m: Floats
-    """Of the gates that lie within the echo."""
+    height_m: Floats  # of the gates that lie within the echo
     gate_m: float
     channels: Channels
-    radial_ms: Floats
-    """(periods, channels, gates)."""
-    snr: Floats
-    """(periods, gates), on the maker's scale."""
+    radial_ms: Floats  # (periods, channels, gates)
+    snr: Floats  # (periods, gates), on the maker's scale
     rounding_ms: float
     notes: tuple[str, ...]
 
@@ -66,9 +56,11 @@ class AuditReadings:
 
     @property
     def clean(self) -> Mask:
-        """The periods with an echo at the usual level or above, and no noise added."""
-        usual = np.array([step.noise_db is None and step.level_db >= 0 for step in self.steps])
-        return np.asarray(usual & ~self.silent, bool)
+        """The periods with an echo at the normal level or above, and no noise added."""
+        normal_level = np.array(
+            [step.noise_db is None and step.level_db >= 0 for step in self.steps]
+        )
+        return np.asarray(normal_level & ~self.silent, bool)
 
     @property
     def step_index(self) -> NDArray[np.intp]:
@@ -80,6 +72,7 @@ class AuditReadings:
 def gather(
     profiles: Profiles, held: Mapping[datetime, AuditStep], setup: AuditSetup
 ) -> AuditReadings:
+    """Select the held periods and the gates within the echo, and rebuild their radial speeds."""
     steps = dict(zip(to_times(held).tolist(), held.values(), strict=True))
     used = profiles.select(np.isin(profiles.start, to_times(held)))
     if not len(used):
@@ -103,13 +96,14 @@ def gather(
     channels = _channels(zenith_deg, assumed_deg, azimuth_deg)
     notes = dict.fromkeys(
         f"The transponder played for a beam at {played:g}°, but the SODAR's file says "
-        f"{assumed:g}°. The audit goes by the file, so this is not counted as an error."
+        f"{assumed:g}°. The audit uses the file's angle, so this is not counted as an error."
         for played, assumed in zip(zenith_deg, assumed_deg, strict=True)
         if abs(played - assumed) > 0.05
     )
 
     wind_ms = np.stack([used.gates(name)[:, inside] for name in ("u_ms", "v_ms", "w_ms")], axis=1)
     known = wind_ms[np.isfinite(wind_ms)]
+    roundings_ms = (q for q in ROUNDINGS_MS if np.allclose(known / q, np.round(known / q), 0, 1e-3))
     return AuditReadings(
         steps=tuple(steps[start] for start in used.start.tolist()),
         span=(to_datetime(used.start[0]), to_datetime(used.end[-1])),
@@ -118,10 +112,7 @@ def gather(
         channels=channels,
         radial_ms=mix(channels.from_wind, wind_ms),
         snr=used.gates("snr_w")[:, inside],
-        rounding_ms=next(
-            (q for q in ROUNDINGS_MS if np.allclose(known / q, np.round(known / q), 0, 1e-3)),
-            ROUNDINGS_MS[-1],
-        ),
+        rounding_ms=next(roundings_ms, ROUNDINGS_MS[-1]),
         notes=tuple(notes),
     )
 
@@ -159,12 +150,5 @@ def _channels(zenith_deg: Floats, assumed_deg: Floats, azimuth_deg: Floats) -> C
     from_beams = by_all.copy()
     if not leans.all():
         from_beams[2] = ~leans / np.sum(~leans)
-    return Channels(
-        ("±U", "±V", "W"),
-        np.array([True, True, False]),
-        from_wind,
-        from_beams,
-        by_all - from_beams,
-        np.zeros(3),
-        height_scale,
-    )
+    names, leaning, other_w = ("±U", "±V", "W"), np.array([True, True, False]), by_all - from_beams
+    return Channels(names, leaning, from_wind, from_beams, other_w, np.zeros(3), height_scale)

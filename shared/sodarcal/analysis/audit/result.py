@@ -1,7 +1,7 @@
-"""What an audit found."""
+"""The result of an audit, and its JSON summary."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -12,25 +12,20 @@ from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
 from sodarcal.profiles import Floats
 
-COVERAGE_FACTOR = 2.0
-"""A verdict needs this many standard deviations between the value and its mark: about 95 %."""
 
+class Verdict(StrEnum):
+    """The outcome of a check, or of the whole audit, from best to worst."""
 
-class AuditVerdict(StrEnum):
     PASS = "pass"
     CANNOT_TELL = "cannot tell"
     FAIL = "fail"
 
 
-def worst(verdicts: Iterable[AuditVerdict]) -> AuditVerdict:
-    return max(verdicts, key=list(AuditVerdict).index, default=AuditVerdict.CANNOT_TELL)
-
-
 @dataclass(frozen=True)
 class AuditCheck:
-    """One figure against its pass mark. Of several beams or heights, the one that did worst."""
+    """One figure against its pass mark. For several beams or heights, it is the worst one."""
 
-    verdict: AuditVerdict
+    verdict: Verdict
     estimate: Estimate
     mark: float
     unit: str
@@ -39,7 +34,7 @@ class AuditCheck:
 
 @dataclass(frozen=True)
 class SpeedResponse:
-    """Reported against played speed, with the equation's and the range's share taken out."""
+    """Reported against played speed, corrected for the Doppler equation and the range error."""
 
     slope: Estimate
     bias_ms: Estimate
@@ -47,6 +42,8 @@ class SpeedResponse:
 
 @dataclass(frozen=True)
 class BeamResponse:
+    """The slope and bias of one beam, overall and by height."""
+
     name: str
     leaning: bool
     whole: SpeedResponse
@@ -58,56 +55,50 @@ class NoiseLimit:
     """The added noise at which half of the gates are missing or wrong."""
 
     level_db: Estimate = field(default_factory=Estimate)
-    survived_db: float = math.nan
-    """The loudest noise that was played below the limit."""
-    failed_db: float = math.nan
-    """The quietest above it."""
+    survived_db: float = math.nan  # the loudest noise played below the limit
+    failed_db: float = math.nan  # the quietest played above it
 
 
 @dataclass(frozen=True)
 class RealEcho:
-    heard_percent: float
-    """Of the gates in silent periods, those for which the SODAR still reported a wind."""
-    silent_snr: float
-    """Median over the gates, on the maker's scale."""
+    """How strong the real air's echo is, and how far it pulls the reported wind."""
+
+    heard_percent: float  # of the gates in silent periods, those that still have a wind
+    silent_snr: float  # median over the gates, on the maker's scale
     played_snr: float
-    pull_percent: Estimate
-    """Of the way from the played wind to the real one, at the usual level."""
+    pull_percent: Estimate  # of the way from the played wind to the real one, at the normal level
 
 
 @dataclass(frozen=True)
 class StepResult:
+    """How well the SODAR reported one step."""
+
     name: str
     test: str
     noise_db: float | None
     level_db: float
     periods: int
     reported_percent: float
-    right_percent: float
-    """Of the gates, those reported and near to what the fit expects."""
-    rms_error_ms: float
-    """Along the beams, against what was played."""
+    right_percent: float  # of the gates, those reported and near to what the fit expects
+    rms_error_ms: float  # along the beams, against what was played
 
 
 @dataclass(frozen=True, eq=False)
 class AuditEvaluation:
-    verdict: AuditVerdict
+    """The verdict of an audit, with its checks, figures and readings."""
+
+    verdict: Verdict
     checks: Mapping[str, AuditCheck]
-    slope: Estimate
-    """The mean of the leaning beams."""
-    bias_ms: Estimate
-    """The mean of all beams."""
+    slope: Estimate  # the mean of the leaning beams
+    bias_ms: Estimate  # the mean of all beams
     beams: tuple[BeamResponse, ...]
     doppler_equation: Equation | None
-    simple_share: Estimate
-    """0 for the two-way equation, 1 for the simple one."""
-    range_error_m: Estimate
-    """How far above its label a gate listens, in the middle of the range."""
+    simple_share: Estimate  # 0 for the two-way equation, 1 for the simple one
+    range_error_m: Estimate  # a gate's real height minus its label, in the middle of the range
     noise: NoiseLimit
     real_echo: RealEcho
     steps: tuple[StepResult, ...]
-    refused_steps: tuple[str, ...]
-    """Played cleanly, yet mostly left unreported."""
+    refused_steps: tuple[str, ...]  # played cleanly, yet mostly not reported
     not_tested: tuple[str, ...]
     warnings: tuple[str, ...]
     setup: AuditSetup
@@ -117,7 +108,7 @@ class AuditEvaluation:
     """Shaped as `readings.radial_ms`. NaN in silence, and where the profile bends within a gate."""
 
     def summary(self) -> dict[str, Any]:
-        """In JSON's types."""
+        """The result in JSON's types."""
         nominal = self.setup.sound_speed_ms / (2 * self.setup.frequency_hz)
         figures = {
             "slope": self.slope,
@@ -128,38 +119,33 @@ class AuditEvaluation:
             "noise_limit_db": self.noise.level_db,
             "real_echo_pull_percent": self.real_echo.pull_percent,
         }
-        summary: dict[str, Any] = _plain(
-            {
-                "passed": self.verdict is AuditVerdict.PASS,
-                "verdict": self.verdict,
-                "doppler_equation": self.doppler_equation,
-                **_flat(figures),
-                "nominal_ms_per_hz": nominal,
-                "periods_used": len(self.readings.steps),
-                "checks": {
-                    name: {"verdict": check.verdict, **asdict(check.estimate)}
-                    | {"mark": check.mark, "unit": check.unit, "note": check.note}
-                    for name, check in self.checks.items()
-                },
-                "beams": [
-                    {"name": beam.name, **_flat(vars(beam.whole))}
-                    | {
-                        "by_height": [
-                            {"height_m": height_m, **_flat(vars(line))}
-                            for height_m, line in beam.by_height.items()
-                        ]
-                    }
-                    for beam in self.beams
-                ],
-                "noise": asdict(self.noise),
-                "real_echo": asdict(self.real_echo),
-                "steps": [asdict(step) for step in self.steps],
-                "refused_steps": self.refused_steps,
-                "not_tested": self.not_tested,
-                "warnings": self.warnings,
-            }
-        )
-        return summary
+        checks = {
+            name: {"verdict": check.verdict, **asdict(check.estimate)}
+            | {"mark": check.mark, "unit": check.unit, "note": check.note}
+            for name, check in self.checks.items()
+        }
+        summary = {
+            "passed": self.verdict is Verdict.PASS,
+            "verdict": self.verdict,
+            "doppler_equation": self.doppler_equation,
+            **_flat(figures),
+            "nominal_ms_per_hz": nominal,
+            "periods_used": len(self.readings.steps),
+            "checks": checks,
+            "beams": [_beam_summary(beam) for beam in self.beams],
+            "noise": asdict(self.noise),
+            "real_echo": asdict(self.real_echo),
+            "steps": [asdict(step) for step in self.steps],
+            "refused_steps": self.refused_steps,
+            "not_tested": self.not_tested,
+            "warnings": self.warnings,
+        }
+        return dict(_plain(summary))
+
+
+def _beam_summary(beam: BeamResponse) -> dict[str, Any]:
+    by_height = [{"height_m": z, **_flat(vars(line))} for z, line in beam.by_height.items()]
+    return {"name": beam.name, **_flat(vars(beam.whole)), "by_height": by_height}
 
 
 def _flat(figures: Mapping[str, Estimate]) -> dict[str, float]:

@@ -1,41 +1,105 @@
-"""From pulses to each beam's angle and width, with what the scan cannot support left out."""
+"""Finds each beam's angle and width from a scan, and warns of what the scan cannot support."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sodarcal.analysis.beam_scan.fit import FEWEST_PULSES, FEWEST_STANDS, fit_lobe
-from sodarcal.analysis.beam_scan.geometry import ScanGeometry
-from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
-from sodarcal.analysis.beam_scan.pattern import MeasuredPattern
-from sodarcal.analysis.beam_scan.result import BeamScan, MeasuredBeam
+from sodarcal.analysis.beam_scan.lobe import (
+    HALF_PRESSURE_DB,
+    MIN_PULSES,
+    MIN_STANDS,
+    LobeFit,
+    fit_lobe,
+)
+from sodarcal.analysis.beam_scan.pattern import MeasuredPattern, ScanGeometry
 from sodarcal.errors import InputError, NoResultError
+from sodarcal.estimate import Estimate
+from sodarcal.physics.arrays import Array
 from sodarcal.pulses import BEAMS, Pulses
 
-if TYPE_CHECKING:
-    from sodarcal.physics.arrays import Array
+MODEL_OFFSETS_DEG = np.arange(-45, 45, 0.005)
+"""Around the steering angle, where the model's main lobe is looked for."""
 
-LEAST_FALL_DB = 0.25
-"""A peak counts as seen if the lobe falls by this on both sides of it within the scan,"""
-LEAST_FLANK_DB = 2.0
-"""and by this on one of them. An echo's ripple can do less."""
-MOST_SIGMA_SHARE = 0.15
-"""A width that is less certain than this share of itself is not given."""
-MOST_GAP = 0.6
-"""In half widths: a wider gap between stands can hide the peak."""
-MOST_SPOILT_SHARE = 0.3
+
+@dataclass(frozen=True, eq=False)
+class MeasuredBeam:
+    """One beam's result. `fit`, `zenith_deg` and `peak_db` are None if the scan missed the peak."""
+
+    pattern: MeasuredPattern
+    fit: LobeFit | None = None
+    zenith_deg: Estimate | None = None
+    peak_db: float | None = None
+    fwhm_deg: Estimate | None = None
+    fwhm_extrapolated: bool = False
+    warnings: Sequence[str] = ()
+    model: Array | None = None
+
+    def summary(self) -> dict[str, Any]:
+        zenith, width, direction_deg = self.zenith_deg, self.fwhm_deg, self.pattern.direction_deg
+        inside = int(self.fit.inside.sum()) if self.fit else 0
+        used = int(self.fit.used.sum()) if self.fit else 0
+        return {
+            "zenith_deg": zenith.value if zenith else None,
+            "sigma_deg": zenith.sigma if zenith else None,
+            "fwhm_deg": width.value if width else None,
+            "fwhm_sigma_deg": width.sigma if width else None,
+            "fwhm_extrapolated": self.fwhm_extrapolated,
+            "peak_db": self.peak_db,
+            "background_db": self.pattern.background_db,
+            "scanned_deg": [float(direction_deg[0]), float(direction_deg[-1])],
+            "pulses": len(direction_deg),
+            "pulses_used": used,
+            "pulses_left_out": {"spoilt": inside - used, "off_lobe": len(direction_deg) - inside},
+            "model": self.model and {"steer_deg": self.model.steer_deg, **_model_lobe(self.model)},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class BeamScan:
+    """The result of a beam scan."""
+
+    geometry: ScanGeometry
+    beams: Mapping[str, MeasuredBeam]  # those that have pulses, by name
+    warnings: Sequence[str]
+
+    def summary(self) -> dict[str, Any]:
+        """The result in JSON's types."""
+        return {
+            "beams": {name: beam.summary() for name, beam in self.beams.items()},
+            "geometry": asdict(self.geometry),
+            "warnings": list(self.warnings),
+        }
+
+
+def _model_lobe(model: Array) -> dict[str, float | None]:
+    """The model's peak nearest to the steering angle, and its width."""
+    direction_deg = np.clip(model.steer_deg + MODEL_OFFSETS_DEG, -90, 90)
+    level_db = model.cut_db(direction_deg)
+    tops = np.flatnonzero(np.diff(np.sign(np.diff(level_db))) < 0) + 1
+    if not len(tops):
+        return {"zenith_deg": None, "fwhm_deg": None}
+    top = tops[np.abs(MODEL_OFFSETS_DEG[tops]).argmin()]
+    low = np.flatnonzero(level_db < level_db[top] - HALF_PRESSURE_DB)
+    below, above = direction_deg[low[low < top]], direction_deg[low[low > top]]
+    return {
+        "zenith_deg": round(float(direction_deg[top]), 3),
+        "fwhm_deg": round(float(above[0] - below[-1]), 2) if len(below) and len(above) else None,
+    }
+
+
+MIN_FALL_DB = 0.25  # a peak needs the lobe to fall by this on both sides within the scan
+MIN_FLANK_DB = 2.0  # and by this on one side, which is more than an echo's ripple
+MAX_SIGMA_SHARE = 0.15  # a width with a larger relative σ is not reported
+MAX_GAP = 0.6  # in half widths; a wider gap between stands can hide the peak
+MAX_SPOILT_SHARE = 0.3
 SIDE_LOBE_DB = 9.0
 """Both beams are played at full level, and first side lobes are 11 dB or more below that."""
-SIDE_LOBE_WIDTH = 0.7
-"""A side lobe is about half as wide as a main lobe."""
-NARROWEST_DEG = 6.5
-"""A beam this narrow takes an array more than ten wavelengths across."""
-MOST_VERTICAL_DEG, LEAST_TILTED_DEG = 0.5, 3.0
-"""Beyond these, a slip in the set-up is likelier than such a beam."""
+SIDE_LOBE_WIDTH = 0.7  # a side lobe is about half as wide as a main lobe
+MIN_WIDTH_DEG = 6.5  # a narrower beam needs an array over ten wavelengths across
+MAX_VERTICAL_DEG, MIN_TILTED_DEG = 0.5, 3.0
+"""Beyond these, an error in the set-up is likelier than such a beam."""
 
 
 def analyse(pulses: Pulses, geometry: ScanGeometry, *, model: Array | None = None) -> BeamScan:
@@ -49,7 +113,7 @@ def analyse(pulses: Pulses, geometry: ScanGeometry, *, model: Array | None = Non
     beams = {}
     for name in BEAMS:
         if (own := np.array(pulses.beam, str) == name).any():
-            pattern = MeasuredPattern.heard(angle_deg[own], level_db[own], geometry)
+            pattern = MeasuredPattern.of(angle_deg[own], level_db[own], geometry)
             beams[name] = _measure(pattern, geometry)
     beams = {name: _unless_side_lobe(beam, beams) for name, beam in beams.items()}
     warnings = [f"{name} beam: {text}" for name, beam in beams.items() for text in beam.warnings]
@@ -70,15 +134,12 @@ def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
     zenith, peak_db = lobe.zenith_deg(peak), float(lobe.curve(peak))
     falls_db = peak_db - lobe.level_db(used_deg[[0, -1]])
     margin_deg = min(zenith.value - used_deg[0], used_deg[-1] - zenith.value)
-    if (
-        min(falls_db) < LEAST_FALL_DB
-        or max(falls_db) < LEAST_FLANK_DB
-        or margin_deg < 3 * zenith.sigma
-    ):
+    falls_away = min(falls_db) >= MIN_FALL_DB and max(falls_db) >= MIN_FLANK_DB
+    if not falls_away or margin_deg < 3 * zenith.sigma:
         return _missed(pattern, geometry)
 
     warnings, width = [], lobe.width_deg(peak)
-    if width and width.sigma > MOST_SIGMA_SHARE * width.value:
+    if width and width.sigma > MAX_SIGMA_SHARE * width.value:
         width = None
     for end, further in ((0, "higher"), (-1, "lower")):
         if fit.inside[end] and falls_db[end] < HALF_PRESSURE_DB:
@@ -90,13 +151,13 @@ def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
     extrapolated = bool(warnings and width)
     if not width and not warnings:
         warnings.append("its flanks are too uneven to give a width")
-    if width and width.value < NARROWEST_DEG:
+    if width and width.value < MIN_WIDTH_DEG:
         warnings.append("it is narrower than SODAR beams are, so this may be a side lobe")
     t, after = lobe.frame.t(used_deg), np.searchsorted(used_deg, zenith.value)
-    if t[after] - t[after - 1] > MOST_GAP:
+    if t[after] - t[after - 1] > MAX_GAP:
         gap_deg = used_deg[after] - used_deg[after - 1]
         warnings.append(f"the scan missed the peak, which lies in a gap of {gap_deg:.1f}°")
-    if (spoilt := 1 - fit.used.sum() / fit.inside.sum()) > MOST_SPOILT_SHARE:
+    if (spoilt := 1 - fit.used.sum() / fit.inside.sum()) > MAX_SPOILT_SHARE:
         warnings.append(
             f"{spoilt:.0%} of the pulses on its main lobe fit no lobe; check that the beams are "
             "told apart, and that the meter is not overloaded"
@@ -110,14 +171,14 @@ def _missed(
     """A beam without a result, and where to look for its peak."""
     outline_db = pattern.outline_db
     fall_db = outline_db.max() - outline_db[[0, -1]]
-    if len(outline_db) >= FEWEST_STANDS and min(fall_db) < LEAST_FLANK_DB < max(fall_db):
+    if len(outline_db) >= MIN_STANDS and min(fall_db) < MIN_FLANK_DB < max(fall_db):
         end, further = (0, "higher") if fall_db[0] < fall_db[1] else (-1, "lower")
         end_deg = geometry.platform_deg(pattern.direction_deg[end])
         why = f"the scan missed the peak; scan to {further} platform angles than {end_deg:.1f}°"
     elif too_few:
         why = (
-            f"too little was scanned; a main lobe needs {FEWEST_PULSES} sound pulses or more, "
-            f"at {FEWEST_STANDS} angles or more"
+            f"too little was scanned; a main lobe needs {MIN_PULSES} good pulses or more, "
+            f"at {MIN_STANDS} angles or more"
         )
     else:
         why = "the scan missed the peak, as its levels show no main lobe"
@@ -134,20 +195,19 @@ def _unless_side_lobe(beam: MeasuredBeam, beams: Mapping[str, MeasuredBeam]) -> 
     own, other = beam.fwhm_deg, loudest.fwhm_deg
     if own and other and own.value > SIDE_LOBE_WIDTH * other.value:
         return replace(beam, warnings=[*beam.warnings, f"{quiet}, so this may be a side lobe"])
-    return MeasuredBeam(
-        beam.pattern, warnings=[f"the scan missed the peak and found a side lobe: {quiet}"]
-    )
+    warning = f"the scan missed the peak and found a side lobe: {quiet}"
+    return MeasuredBeam(beam.pattern, warnings=[warning])
 
 
 def _check_directions(beams: Mapping[str, MeasuredBeam]) -> Iterator[str]:
     zeniths = {name: beam.zenith_deg for name, beam in beams.items()}
     tilted, vertical = zeniths.get("tilted"), zeniths.get("vertical")
-    if vertical and abs(vertical.value) > MOST_VERTICAL_DEG + 2 * vertical.sigma:
+    if vertical and abs(vertical.value) > MAX_VERTICAL_DEG + 2 * vertical.sigma:
         yield (
             f"The vertical beam is {vertical.value:+.2f}° off the array's axis. If a length "
             "or the inclinometer's zero is wrong, the tilted beam is about as far off."
         )
-    if tilted and tilted.value < LEAST_TILTED_DEG:
+    if tilted and tilted.value < MIN_TILTED_DEG:
         yield (
             "The tilted beam does not lean toward the mast. Check the beams' names and the sign "
             "of the angles; or the highest level is a grating lobe's."

@@ -1,4 +1,4 @@
-"""The wind climate that a SODAR's record shows, and how much of it the SODAR saw."""
+"""Wind climate statistics and data availability from a SODAR's record."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,32 +6,30 @@ from functools import cache
 from typing import TypeVar
 
 from sodarcal.analysis.climate import layers, wind
+from sodarcal.analysis.climate.ancillary import AmbientNoise, ClimateSettings, Temperatures
 from sodarcal.analysis.climate.availability import (
     Availability,
     AvailabilityByNoise,
     against_noise,
     count_availability,
-    own_noise,
 )
 from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
-from sodarcal.analysis.climate.settings import AmbientNoise, ClimateSettings, Temperatures
 from sodarcal.analysis.climate.shear import Shear, find_shear, windy
 from sodarcal.analysis.climate.stability import Stability, classify_stability
-from sodarcal.analysis.sectors import Sector
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Profiles
 
-__all__ = ["AmbientNoise", "ClimateSettings", "Sector", "Temperatures", "WindClimate", "describe"]
+__all__ = ["AmbientNoise", "ClimateSettings", "Temperatures", "WindClimate", "describe"]
 
 T = TypeVar("T")
 
-ROUNDS = 3
-"""Stability takes a roughness, and the roughness takes the neutral periods: they settle in turn."""
+ITERATIONS = 3
+"""Stability needs a roughness, and the roughness needs the neutral periods, so the two iterate."""
 
 
 @dataclass(frozen=True)
 class WindClimate:
-    """A part that the data cannot support is None, and `missing` says why under its name."""
+    """All statistics. One that the data cannot support is None, with its reason in `missing`."""
 
     availability: Availability
     noise: AvailabilityByNoise | None
@@ -52,7 +50,7 @@ def describe(
     temperatures: Temperatures | None = None,
     noise: AmbientNoise | None = None,
 ) -> WindClimate:
-    """Statistics of the usable gates. Without `noise`, the SODAR's own measure of it is taken."""
+    """Compute the statistics of the usable gates. `noise` defaults to the SODAR's own measure."""
     if not profiles.flags.size:
         raise NoResultError("the files hold no profile")
     missing: dict[str, str] = {}
@@ -78,21 +76,17 @@ def describe(
         ) or (None, None)
 
     fitted = fit(None)
-    for _ in range(ROUNDS):
+    for _ in range(ITERATIONS):
         classes, neutral_rows = classify(fitted)
         if classes is None:
             break
         fitted = fit(neutral_rows)
-    noise = noise or own_noise(profiles)
     return WindClimate(
         availability=count_availability(profiles),
         noise=attempt("noise", lambda: against_noise(profiles, noise)),
         main=attempt("main", lambda: wind.main_height(profiles, main())),
         rose=attempt("rose", lambda: wind.rose(profiles, main())),
-        profile=attempt(
-            "profile",
-            lambda: wind.mean_profile(profiles, layers.whole_column(profiles, main()), settings),
-        ),
+        profile=attempt("profile", lambda: wind.mean_profile(profiles, main(), settings)),
         diurnal=attempt("diurnal", lambda: wind.diurnal(layer(), settings)),
         shear=attempt("shear", lambda: find_shear(layer(), neutral_rows, settings)),
         roughness=fitted,

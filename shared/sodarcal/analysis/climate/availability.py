@@ -1,4 +1,4 @@
-"""How much was measured: in time, by height, against noise, and what the flags took."""
+"""Data availability: over time, by height, by flag and against ambient noise."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,20 +6,22 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.analysis.climate.ancillary import AmbientNoise
 from sodarcal.analysis.climate.grids import spanned
 from sodarcal.analysis.climate.layers import mean_by
-from sodarcal.analysis.climate.settings import AmbientNoise
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, to_datetime
 
-SHORTEST_BREAK = np.timedelta64(1, "D")
-MOST_STRETCHES = 6
+MIN_BREAK = np.timedelta64(1, "D")
+MAX_STRETCHES = 6
 NOISE_BINS, PERIODS_PER_BIN = 8, 6
 NOISE_UNITS = {"mv": "mV", "db": "dB", "dba": "dB(A)"}
 
 
 @dataclass(frozen=True)
 class RecordedSpan:
+    """A part of the record without a long gap."""
+
     start: datetime
     end: datetime
     periods: int
@@ -27,23 +29,24 @@ class RecordedSpan:
 
 @dataclass(frozen=True)
 class FlagCount:
+    """How many gates carry one flag."""
+
     flag: str
     gates: int
-    percent: float
-    """Of the gates with a speed."""
+    percent: float  # of the gates with a speed
     left_out: bool
 
 
 @dataclass(frozen=True)
 class Availability:
+    """How much of the time was recorded, and how much of that is usable at each height."""
+
     stretches: list[RecordedSpan]
     periods: int
     recorded_h: float
-    recorded_percent: float
-    """Of the time within the stretches."""
+    recorded_percent: float  # of the time within the stretches
     height_m: Floats
-    reported_percent: Floats
-    """Of the recorded periods, as is `usable_percent`."""
+    reported_percent: Floats  # of the recorded periods, as is usable_percent
     usable_percent: Floats
     grid_changes: bool
     flagged: list[FlagCount]
@@ -51,19 +54,18 @@ class Availability:
 
 @dataclass(frozen=True)
 class AvailabilityByNoise:
-    """By bins of noise that hold about as many periods each."""
+    """Availability in bins of noise level that hold about equally many periods."""
 
     source: str
     unit: str
     level: Floats
     periods: NDArray[np.intp]
-    top_m: Floats
-    """The mean of each period's highest usable gate; a period with none counts as zero."""
-    usable_percent: Floats
-    """Shaped (bins, heights)."""
+    top_m: Floats  # the mean of each period's highest usable gate, or of zero if it has none
+    usable_percent: Floats  # shaped (bins, heights)
 
 
 def count_availability(profiles: Profiles) -> Availability:
+    """Count the recorded time, the usable gates and the flags."""
     reported = np.isfinite(profiles.gates("speed_ms"))
     stretches = _stretches(profiles)
     ends = np.minimum(profiles.end, np.append(profiles.start[1:], profiles.end[-1]))
@@ -91,8 +93,8 @@ def count_availability(profiles: Profiles) -> Availability:
 def _stretches(profiles: Profiles) -> list[RecordedSpan]:
     """The record, cut at gaps longer than all of its data, such as a reset clock leaves."""
     gaps = profiles.start[1:] - profiles.end[:-1]
-    long = max(SHORTEST_BREAK, (profiles.end - profiles.start).sum())
-    cuts = sorted(int(i) + 1 for i in np.argsort(-gaps)[: MOST_STRETCHES - 1] if gaps[i] > long)
+    long = max(MIN_BREAK, (profiles.end - profiles.start).sum())
+    cuts = sorted(int(i) + 1 for i in np.argsort(-gaps)[: MAX_STRETCHES - 1] if gaps[i] > long)
     return [
         RecordedSpan(to_datetime(profiles.start[a]), to_datetime(profiles.end[a:b].max()), b - a)
         for a, b in zip([0, *cuts], [*cuts, len(profiles)], strict=True)
@@ -100,15 +102,15 @@ def _stretches(profiles: Profiles) -> list[RecordedSpan]:
 
 
 def top_height_m(profiles: Profiles) -> Floats:
+    """The highest usable gate of each period; zero if it has none."""
     return np.asarray(np.where(profiles.usable, profiles.height_m, 0).max(axis=1))
 
 
 def own_noise(profiles: Profiles) -> AmbientNoise | None:
     """The mean of the beams' noise levels, if the SODAR logs them."""
     for suffix, unit in NOISE_UNITS.items():
-        names = [
-            n for n in profiles.by_period if n.startswith("noise") and n.endswith(f"_{suffix}")
-        ]
+        ending = f"_{suffix}"
+        names = [n for n in profiles.by_period if n.startswith("noise") and n.endswith(ending)]
         levels = np.ma.masked_invalid([profiles.by_period[name] for name in names])
         if levels.count():
             return AmbientNoise(levels.mean(axis=0).filled(np.nan), unit, "the SODAR's own measure")
@@ -116,16 +118,17 @@ def own_noise(profiles: Profiles) -> AmbientNoise | None:
 
 
 def against_noise(profiles: Profiles, noise: AmbientNoise | None) -> AvailabilityByNoise:
-    if noise is None:
+    """Availability by noise level. `noise` defaults to the SODAR's own measure."""
+    if (noise := noise or own_noise(profiles)) is None:
         raise NoResultError("The files hold no noise level, and no noise log was given.")
     known = np.isfinite(noise.level)
     if not known.any():
-        raise NoResultError("The noise log covers none of the SODAR's periods with a sound clock.")
+        raise NoResultError("The noise log covers none of the SODAR's periods with a valid clock.")
     level = noise.level[known]
     count = min(NOISE_BINS, len(level) // PERIODS_PER_BIN)
     if count < 2:
         raise NoResultError(
-            f"It takes {2 * PERIODS_PER_BIN} periods with a noise level, not {len(level)}."
+            f"This needs {2 * PERIODS_PER_BIN} periods with a noise level, not {len(level)}."
         )
     edges = np.quantile(level, np.arange(1, count) / count)
     ranks = np.searchsorted(edges, level)

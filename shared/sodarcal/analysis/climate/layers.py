@@ -1,7 +1,7 @@
-"""Heights that can be compared, because they were all measured in the same periods.
+"""Selects layers of heights that were all measured in the same periods, and so can be compared.
 
-A SODAR reaches higher in some weather than in other, so each height's own mean is of its own
-weather, and a profile of such means shows shear that was never there.
+A SODAR's range depends on the weather, so a profile of each height's own mean mixes different
+weather, and shows false shear.
 """
 
 from dataclasses import dataclass, replace
@@ -11,20 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import Flag, Floats, Profiles, Times
+from sodarcal.profiles import Flag, Floats, Mask, Profiles, Times
 
-Rows = NDArray[np.intp]
-"""Where periods are in the profiles."""
+Rows = NDArray[np.intp]  # indices of periods in the profiles
 
 HUB_M = 100.0
 ROTOR_M = (20.0, 200.0)
 """Lower gates are seldom reliable (POWER §6.7.2), and few blades reach higher."""
-WELL_MEASURED = 0.8
-"""The share of the best height's periods that a main height must have."""
-KEPT_SHARE = 0.75
-"""A height joins a layer only while this share of the periods stays complete."""
-FEWEST_HEIGHTS = 3
-"""A layer reaches beyond `ROTOR_M` if it must to have these."""
+WELL_MEASURED = 0.8  # the share of the best height's periods that a main height must have
+KEPT_SHARE = 0.75  # a height is added to a layer only if this share of periods stays complete
+MIN_HEIGHTS = 3  # a layer extends beyond ROTOR_M if needed to have this many
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class Layer:
     speed_ms: Floats
     direction_deg: Floats
     middle: Times
-    clock_ok: NDArray[np.bool_]
+    clock_ok: Mask
     rows: Rows
 
     def __len__(self) -> int:
@@ -60,17 +56,13 @@ def main_gate(profiles: Profiles, height_m: float | None) -> int:
     return int(np.argmin(np.where(fit, distance_m, np.inf)))
 
 
-def whole_column(profiles: Profiles, main: int) -> Layer:
-    return _layer(profiles, main, profiles.height_m > 0)
-
-
 def rotor_layer(profiles: Profiles, main: int, layer_m: tuple[float, float] | None) -> Layer:
-    """The layer that the analyst names, or else the one in which turbines stand."""
+    """The layer between the heights `layer_m`, or by default the heights of turbine rotors."""
     heights, measured = profiles.height_m, profiles.usable.any(axis=0) & (profiles.height_m > 0)
     if layer_m is None:
-        top_m = heights[measured][:FEWEST_HEIGHTS].max(initial=ROTOR_M[1])
-        bottom_m = heights[measured & (heights <= top_m)][-FEWEST_HEIGHTS:].min(initial=ROTOR_M[0])
-        return _layer(profiles, main, (heights >= bottom_m) & (heights <= top_m))
+        top_m = heights[measured][:MIN_HEIGHTS].max(initial=ROTOR_M[1])
+        bottom_m = heights[measured & (heights <= top_m)][-MIN_HEIGHTS:].min(initial=ROTOR_M[0])
+        return comparable_layer(profiles, main, (heights >= bottom_m) & (heights <= top_m))
     within = measured & (heights >= min(layer_m)) & (heights <= max(layer_m))
     if within.sum() < 2:
         raise InputError(
@@ -79,12 +71,13 @@ def rotor_layer(profiles: Profiles, main: int, layer_m: tuple[float, float] | No
             f"{heights[measured].max(initial=0):g} m"
         )
     ends = np.flatnonzero(within)[[0, -1]]
-    return _layer(profiles, main, within, required=ends.tolist())
+    return comparable_layer(profiles, main, within, required=ends.tolist())
 
 
-def _layer(
-    profiles: Profiles, main: int, allowed: NDArray[np.bool_], required: list[int] | None = None
+def comparable_layer(
+    profiles: Profiles, main: int, allowed: Mask, required: list[int] | None = None
 ) -> Layer:
+    """The allowed heights that are mostly usable together with the gate `main`."""
     usable = profiles.usable
     allowed = allowed & (profiles.height_m > 0)
     together = np.where(allowed, usable[usable[:, main]].sum(axis=0), 0)
@@ -93,27 +86,21 @@ def _layer(
     complete = usable[:, sorted(gates)].all(axis=1)
     if not complete.any():
         raise NoResultError("The bottom and the top of the layer are never usable together.")
-    fewest = KEPT_SHARE * complete.sum()
+    min_periods = KEPT_SHARE * complete.sum()
     for gate in best_first:
-        if (complete & usable[:, gate]).sum() >= fewest:
+        if (complete & usable[:, gate]).sum() >= min_periods:
             complete &= usable[:, gate]
             gates.add(int(gate))
     rows, columns = np.flatnonzero(complete), np.array(sorted(gates), np.intp)
+    direction_deg = profiles.gates("direction_deg")[rows, main]
     return Layer(
         height_m=profiles.height_m[columns],
         speed_ms=profiles.gates("speed_ms")[np.ix_(rows, columns)],
-        direction_deg=np.where(
-            usable[rows, main], profiles.gates("direction_deg")[rows, main], np.nan
-        ),
+        direction_deg=np.where(usable[rows, main], direction_deg, np.nan),
         middle=(profiles.start + (profiles.end - profiles.start) / 2)[rows],
         clock_ok=np.asarray(~(profiles.flags[rows] & Flag.CLOCK.value).any(axis=1)),
         rows=rows,
     )
-
-
-def low_middle_high(count: int) -> list[int]:
-    """Up to three of so many heights, for a plot that cannot show them all."""
-    return sorted({0, count // 2, count - 1})
 
 
 def mean_by(groups: NDArray[np.intp], values: Floats, count: int) -> Floats:

@@ -4,36 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sodarcal.analysis.climate.bounds import MIN_PERIODS, half_width
+from sodarcal.analysis.climate.ancillary import ClimateSettings
+from sodarcal.analysis.climate.confidence import MIN_PERIODS, half_width
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import plain_roughness_m
-from sodarcal.analysis.climate.settings import ClimateSettings
 from sodarcal.analysis.climate.wind import ROSE_SECTORS
 from sodarcal.analysis.sectors import Sector
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats
 
 MIN_SPEED_MS = 4.0
-TARGET = 0.02
-"""The IEA's mark for the 95 % bounds of a campaign that has run long enough."""
-FEWEST_DAYS = 7
-"""Bounds from less have seen one spell of weather, and cannot tell how the next will differ."""
+TARGET = 0.02  # the IEA's limit on the 95 % bounds of a campaign that has run long enough
+FEWEST_DAYS = 7  # a shorter record has only one spell of weather, so its bounds are unreliable
 PROGRESS_STEPS = 30
 
 
 @dataclass(frozen=True)
 class ShearExponent:
+    """The mean shear exponent of some periods, and whether its bounds meet `TARGET`."""
+
     periods: int
-    days: int
-    """With any of the periods."""
+    days: int  # that have any of the periods
     mean: float
-    half_width: float
-    """Of the 95 % bounds."""
+    half_width: float  # of the 95 % bounds
     reached: bool
 
 
 @dataclass(frozen=True)
 class SectorShear:
+    """The shear exponent and the roughness length in one sector of direction."""
+
     sector: Sector
     exponent: ShearExponent
     roughness_m: float
@@ -41,13 +41,14 @@ class SectorShear:
 
 @dataclass(frozen=True)
 class Shear:
+    """The shear exponent overall, by sector and by hour of the day."""
+
     height_m: Floats
     exponent: ShearExponent
     of_mean_profile: float
     sectors: list[SectorShear]
     by_hour: Floats
-    progress: list[ShearExponent]
-    """As it stood after ever more of the periods."""
+    progress: list[ShearExponent]  # after a growing number of periods
 
 
 def windy(layer: Layer) -> Layer:
@@ -63,8 +64,10 @@ def windy(layer: Layer) -> Layer:
 
 
 def find_shear(layer: Layer, neutral_rows: Rows | None, settings: ClimateSettings) -> Shear:
+    """Compute the shear exponents of the layer's windy periods."""
     layer = windy(layer)
     timed = layer.select(layer.clock_ok)
+    hours = timed.hours(settings.utc_offset_h)
     steps = np.unique(np.linspace(0, len(layer), PROGRESS_STEPS + 1).astype(int))
     return Shear(
         height_m=layer.height_m,
@@ -75,15 +78,13 @@ def find_shear(layer: Layer, neutral_rows: Rows | None, settings: ClimateSetting
             for sector in ROSE_SECTORS
             if (part := layer.select(sector.holds(layer.direction_deg)))
         ],
-        by_hour=mean_by(
-            timed.hours(settings.utc_offset_h), _slopes(layer.height_m, timed.speed_ms), 24
-        ),
+        by_hour=mean_by(hours, _slopes(layer.height_m, timed.speed_ms), 24),
         progress=[_exponent(layer.select(np.arange(n))) for n in steps if n >= MIN_PERIODS],
     )
 
 
 def _slopes(height_m: Floats, speed_ms: Floats) -> Floats:
-    """Of ln U on ln z, by least squares, for each profile."""
+    """The least-squares slope of ln U on ln z, for each profile."""
     x = np.log(height_m) - np.log(height_m).mean()
     return np.asarray(np.log(speed_ms) @ x / (x @ x))
 
@@ -92,6 +93,5 @@ def _exponent(layer: Layer) -> ShearExponent:
     alpha = _slopes(layer.height_m, layer.speed_ms)
     width = half_width(alpha, layer.middle)
     days = len(np.unique(layer.middle.astype("datetime64[D]")))
-    return ShearExponent(
-        len(layer), days, alpha.mean(), width, width <= TARGET and days >= FEWEST_DAYS
-    )
+    reached = width <= TARGET and days >= FEWEST_DAYS
+    return ShearExponent(len(layer), days, alpha.mean(), width, reached)

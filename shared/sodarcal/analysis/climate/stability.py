@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sodarcal.analysis.climate.ancillary import ClimateSettings, Temperatures
 from sodarcal.analysis.climate.availability import top_height_m
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import Roughness
-from sodarcal.analysis.climate.settings import ClimateSettings, Temperatures
 from sodarcal.errors import NoResultError
 from sodarcal.physics.surface_layer import (
     CLASSES,
@@ -20,25 +20,26 @@ from sodarcal.profiles import Floats, Profiles
 
 CALM_MS = 0.5
 FARMLAND_M = 0.03
-CLEARANCE = 5
-"""Similarity holds only this many roughness lengths above the ground, and higher."""
+CLEARANCE = 5  # similarity theory holds only above this many roughness lengths
 
 
 @dataclass(frozen=True)
 class StabilityClass:
+    """One stability class, with its measured and predicted mean profiles."""
+
     name: str
     periods: int
     percent: float
-    length_m: float
-    """Monin-Obukhov's, from the median of 1/L."""
-    top_m: float
-    """The mean of each period's highest usable gate."""
+    length_m: float  # the Obukhov length, from the median of 1/L
+    top_m: float  # the mean of each period's highest usable gate
     measured_ms: Floats
     predicted_ms: Floats
 
 
 @dataclass(frozen=True)
 class Stability:
+    """The stability classes that occur, and the roughness used to find them."""
+
     periods: int
     height_m: Floats
     air_height_m: float
@@ -54,25 +55,23 @@ def classify_stability(
     fitted: Roughness | None,
     settings: ClimateSettings,
 ) -> tuple[Stability, Rows]:
-    """And the neutral periods.
+    """Classify the periods by stability. Also returns the rows of the neutral ones.
 
     The SODAR's range depends on stability, so the classes count every period with the lowest
     wind. Only their profiles need the whole layer.
     """
     if temperatures is None:
-        raise NoResultError("It takes air and surface temperatures, and none were given.")
+        raise NoResultError("This needs air and surface temperatures, and none were given.")
     lowest = np.searchsorted(profiles.height_m, layer.height_m[0])
     speed_ms = np.where(profiles.usable[:, lowest], profiles.gates("speed_ms")[:, lowest], np.nan)
     known = np.isfinite(temperatures.air_c - temperatures.surface_c)
     rows = np.flatnonzero(known & (speed_ms >= CALM_MS))
     if not len(rows):
-        raise NoResultError("No period with usable wind and a sound clock has both temperatures.")
+        raise NoResultError("No period with usable wind and a valid clock has both temperatures.")
     roughness_m, origin = _roughness(layer, fitted, settings)
     lowest_m = min(layer.height_m[0], temperatures.air_height_m / HEAT_ROUGHNESS_SHARE)
     if roughness_m and CLEARANCE * roughness_m > lowest_m:
-        raise NoResultError(
-            f"The measurements are too low over a roughness of {roughness_m:.2g} m."
-        )
+        raise NoResultError(f"The measurements are too low for a roughness of {roughness_m:.2g} m.")
     scales = bulk_scales(
         speed_ms[rows],
         temperatures.air_c[rows],
@@ -84,12 +83,8 @@ def classify_stability(
     per_m = scales.inverse_length_per_m
     kind, top_m = stability_class(per_m), top_height_m(profiles)[rows]
     _, whole, in_layer = np.intersect1d(rows, layer.rows, return_indices=True)
-    predicted_ms = wind_speed(
-        layer.height_m,
-        scales.friction_ms[whole, None],
-        scales.roughness_m[whole, None],
-        per_m[whole, None],
-    )
+    surface = scales.friction_ms[whole, None], scales.roughness_m[whole, None], per_m[whole, None]
+    predicted_ms = wind_speed(layer.height_m, *surface)
     measured, predicted = (
         mean_by(kind[whole], ms, len(CLASSES)) for ms in (layer.speed_ms[in_layer], predicted_ms)
     )
@@ -106,10 +101,9 @@ def classify_stability(
         for index, name in enumerate(CLASSES)
         if (inside := kind == index).any()
     ]
-    result = Stability(
-        len(rows), layer.height_m, temperatures.air_height_m, roughness_m, origin, classes
-    )
-    return result, rows[kind == CLASSES.index("neutral")]
+    heights_m = layer.height_m, temperatures.air_height_m
+    neutral_rows = rows[kind == CLASSES.index("neutral")]
+    return Stability(len(rows), *heights_m, roughness_m, origin, classes), neutral_rows
 
 
 def _roughness(

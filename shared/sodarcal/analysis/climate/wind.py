@@ -1,25 +1,25 @@
-"""The wind itself: its mean at the main height, mean profiles, the rose and the diurnal cycle."""
+"""Basic wind statistics: the main height's mean, mean profiles, wind rose and diurnal cycle."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.climate.layers import Layer, low_middle_high, mean_by
-from sodarcal.analysis.climate.settings import ClimateSettings
+from sodarcal.analysis.climate.ancillary import ClimateSettings
+from sodarcal.analysis.climate.layers import Layer, comparable_layer, mean_by
 from sodarcal.analysis.sectors import Sector, compass
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
 ROSE_SECTORS = compass(12)
-ROSE_SPEEDS_MS = (0.0, 2.0, 4.0, 6.0, 8.0, 12.0, 16.0)
-"""Where each class of speed begins."""
-FEWEST_HOURS = 6
-"""Less than a quarter of a day shows nothing of a cycle."""
+ROSE_SPEEDS_MS = (0.0, 2.0, 4.0, 6.0, 8.0, 12.0, 16.0)  # the lower edge of each speed class
+MIN_HOURS = 6  # less than a quarter of a day shows nothing of a cycle
 
 
 @dataclass(frozen=True)
 class MainHeight:
+    """The wind speed at the height of the headline figures."""
+
     height_m: float
     periods: int
     usable_percent: float
@@ -29,16 +29,19 @@ class MainHeight:
 
 @dataclass(frozen=True)
 class WindRose:
+    """The frequency of each sector and speed class at the main height."""
+
     periods: int
     from_ms: tuple[float, ...]
-    percent: Floats
-    """Shaped (sectors, classes of speed); the first sector is centred on north."""
+    percent: Floats  # shaped (sectors, speed classes); the first sector is centred on north
     prevailing: Sector
     prevailing_percent: float
 
 
 @dataclass(frozen=True)
 class SectorProfile:
+    """The mean speeds in one sector of direction."""
+
     sector: Sector
     periods: int
     speed_ms: Floats
@@ -46,17 +49,18 @@ class SectorProfile:
 
 @dataclass(frozen=True)
 class MeanProfile:
+    """The mean speed by height, over the periods in which all heights are usable."""
+
     periods: int
     height_m: Floats
     speed_ms: Floats
     sectors: list[SectorProfile]
-    own_speed_ms: Floats
-    """At every height of the files, over whichever periods it has."""
+    own_speed_ms: Floats  # at every height of the files, each over its own usable periods
 
 
 @dataclass(frozen=True)
 class DiurnalCycle:
-    """Speeds are shaped (24 hours, heights)."""
+    """The mean speed by hour of the day, shaped (24 hours, heights)."""
 
     height_m: Floats
     periods: NDArray[np.intp]
@@ -65,6 +69,7 @@ class DiurnalCycle:
 
 
 def main_height(profiles: Profiles, main: int) -> MainHeight:
+    """Speed statistics at the gate with index `main`."""
     speed_ms = profiles.gates("speed_ms")[profiles.usable[:, main], main]
     return MainHeight(
         height_m=profiles.height_m[main],
@@ -76,6 +81,7 @@ def main_height(profiles: Profiles, main: int) -> MainHeight:
 
 
 def rose(profiles: Profiles, main: int) -> WindRose:
+    """The wind rose at the gate with index `main`."""
     direction_deg = profiles.gates("direction_deg")[:, main]
     known = profiles.usable[:, main] & np.isfinite(direction_deg)
     if not known.any():
@@ -90,7 +96,9 @@ def rose(profiles: Profiles, main: int) -> WindRose:
     return WindRose(len(classes), ROSE_SPEEDS_MS, percent, ROSE_SECTORS[most], percent[most].sum())
 
 
-def mean_profile(profiles: Profiles, column: Layer, settings: ClimateSettings) -> MeanProfile:
+def mean_profile(profiles: Profiles, main: int, settings: ClimateSettings) -> MeanProfile:
+    """The mean profile of all comparable heights, overall and by sector."""
+    column = comparable_layer(profiles, main, profiles.height_m > 0)
     if len(column.height_m) < 2:
         raise NoResultError("No two heights are usable together in most periods.")
     counts = profiles.usable.sum(axis=0)
@@ -109,19 +117,19 @@ def mean_profile(profiles: Profiles, column: Layer, settings: ClimateSettings) -
 
 
 def diurnal(layer: Layer, settings: ClimateSettings) -> DiurnalCycle:
+    """The diurnal cycle at the bottom, middle and top of the layer, overall and by sector."""
     layer = layer.select(layer.clock_ok)
     if not layer:
         raise NoResultError("The SODAR's clock is flagged as wrong, so the time of day is unknown.")
     hours = layer.hours(settings.utc_offset_h)
     periods = np.bincount(hours, minlength=24)
-    if (seen := np.count_nonzero(periods)) < FEWEST_HOURS:
+    if (seen := np.count_nonzero(periods)) < MIN_HOURS:
         raise NoResultError(f"The usable periods cover only {seen} of the day's 24 hours.")
-    shown = low_middle_high(len(layer.height_m))
+    shown = sorted({0, len(layer.height_m) // 2, len(layer.height_m) - 1})
     speed_ms = layer.speed_ms[:, shown]
     sectors = []
     for sector in settings.sectors:
         inside = sector.holds(layer.direction_deg)
-        sectors.append(
-            SectorProfile(sector, inside.sum(), mean_by(hours[inside], speed_ms[inside], 24))
-        )
+        by_hour = mean_by(hours[inside], speed_ms[inside], 24)
+        sectors.append(SectorProfile(sector, inside.sum(), by_hour))
     return DiurnalCycle(layer.height_m[shown], periods, mean_by(hours, speed_ms, 24), sectors)

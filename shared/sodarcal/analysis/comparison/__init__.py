@@ -1,4 +1,4 @@
-"""A SODAR against a mast, over the periods that both measured."""
+"""Comparison of a SODAR with a mast, over the periods that both measured."""
 
 from sodarcal.analysis.comparison.result import Comparison, ComparisonPassMarks, compare
 from sodarcal.analysis.comparison.selection import PairCriteria, Reference

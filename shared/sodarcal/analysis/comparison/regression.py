@@ -1,4 +1,4 @@
-"""Straight lines through pairs of speeds, both of which have errors."""
+"""Deming regression of SODAR speeds on reference speeds, with jackknife uncertainties."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,13 +8,14 @@ import numpy as np
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats
 
-BLOCKS = 20
-"""Runs of pairs that the jackknife leaves out in turn, since neighbouring errors are alike."""
-LEAST_SPREAD_MS = 1e-3
+BLOCKS = 20  # left out in turn by the jackknife, since neighbouring errors are correlated
+MIN_SPREAD_MS = 1e-3
 
 
 @dataclass(frozen=True)
 class SpeedRegression:
+    """The fitted line, the slope through the origin and the bias, each with its σ."""
+
     slope: float
     slope_sigma: float
     offset_ms: float
@@ -24,10 +25,9 @@ class SpeedRegression:
     bias_ms: float
     bias_sigma_ms: float
     r2: float
-    scatter_ms: float
-    """The standard deviation of the SODAR's speeds about the line."""
+    scatter_ms: float  # the standard deviation of the SODAR's speeds about the line
     slope_bounds: tuple[float, float] | None
-    """Were all of the error the SODAR's, and were all of it the reference's."""
+    """The slopes if all of the error were the SODAR's, and if all were the reference's."""
 
 
 def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) -> SpeedRegression:
@@ -36,7 +36,7 @@ def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) ->
     `error_ratio` is the standard deviation of the SODAR's errors over that of the reference's.
     """
     for name, speeds in (("reference", reference_ms), ("SODAR", sodar_ms)):
-        if np.ptp(speeds) < LEAST_SPREAD_MS:
+        if np.ptp(speeds) < MIN_SPREAD_MS:
             raise NoResultError(
                 f"the {name} reads {speeds[0]:.2f} m/s in all {len(speeds):,} pairs, "
                 "so no line can be fitted"
@@ -68,5 +68,4 @@ def jackknife(estimate: Callable[..., Floats], *samples: Floats) -> Floats:
     """One standard deviation of an estimate, from leaving out each block of time (Künsch 1989)."""
     blocks = np.array_split(np.arange(len(samples[0])), min(BLOCKS, len(samples[0])))
     partial = [estimate(*(np.delete(sample, block) for sample in samples)) for block in blocks]
-    sigma: Floats = np.sqrt((len(blocks) - 1) * np.var(partial, axis=0))
-    return sigma
+    return np.asarray(np.sqrt((len(blocks) - 1) * np.var(partial, axis=0)))

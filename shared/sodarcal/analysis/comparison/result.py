@@ -1,6 +1,6 @@
-"""The comparison's statistics, its verdict, and what the analyst must be warned of."""
+"""Compares a SODAR with a mast: the statistics, pass marks and warnings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -9,31 +9,28 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.comparison.clock import ClockOffset, check_clock
-from sodarcal.analysis.comparison.height import level
 from sodarcal.analysis.comparison.regression import jackknife, regress
 from sodarcal.analysis.comparison.selection import (
     PairCriteria,
     Pairs,
     Reference,
+    bracketing_gates,
     pair,
-    sodar_speed_ms,
 )
 from sodarcal.analysis.periods import AveragingPeriods
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
 
-FEWEST_PAIRS = 3
+MIN_PAIRS = 3
 SPEED_BIN_MS, SECTOR_DEG = 0.5, 30.0
-STEADY_DIRECTION_MS = 3.0
-"""In lighter wind a vane wanders or sticks."""
-UNLIKE = 1.5
-"""No SODAR is this far off, and the nearest other unit, the knot, is further."""
+STEADY_DIRECTION_MS = 3.0  # in lighter wind a vane wanders or sticks
+MAX_SPEED_RATIO = 1.5  # no SODAR is off by this factor, and the nearest other unit, the knot, is
 OUTLIER_SIGMAS, OUTLIER_MS = 6.0, 2.0
 
 
 @dataclass(frozen=True)
 class ComparisonPassMarks:
-    """Customary in the trade, and no standard's."""
+    """Pass marks that are customary in the wind industry, and not from a standard."""
 
     slope_tolerance: float = 0.03
     min_r2: float = 0.97
@@ -43,10 +40,11 @@ class ComparisonPassMarks:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The concurrent pairs, the clock offset and the statistics of a comparison."""
+
     pairs: Pairs
     clock: ClockOffset
-    summary: Mapping[str, Any]
-    """The command's JSON."""
+    summary: Mapping[str, Any]  # as `sodarcal compare --json` prints it
 
 
 def compare(
@@ -57,20 +55,22 @@ def compare(
     marks: ComparisonPassMarks | None = None,
     error_ratio: float = 1.0,
 ) -> Comparison:
-    selection, gates = selection or PairCriteria(), level(profiles, height_m)
+    """Compare the SODAR's wind at `height_m` with the reference's. Needs three concurrent pairs."""
+    selection, gates = selection or PairCriteria(), bracketing_gates(profiles, height_m)
     sodar, mast = AveragingPeriods.of(profiles.start, profiles.end), reference.periods()
     pairs = pair(profiles, gates, reference, selection)
     turning_ms = np.where(reference.stuck(), np.nan, reference.speed_ms())
-    clock = check_clock(sodar, sodar_speed_ms(profiles, gates), mast, turning_ms)
-    if len(pairs.start_s) < FEWEST_PAIRS:
+    clock = check_clock(sodar, gates.speed_ms(profiles), mast, turning_ms)
+    if len(pairs.start_s) < MIN_PAIRS:
         counts = ", ".join(f"{reason} {count:,}" for reason, count in pairs.left_out.items())
         raise NoResultError(
             f"{len(pairs.start_s) or 'no'} concurrent pairs at {height_m:g} m, and a line needs "
-            f"{FEWEST_PAIRS}. The SODAR runs {_span(sodar)}, the reference {_span(mast)}."
+            f"{MIN_PAIRS}. The SODAR runs {_span(sodar)}, the reference {_span(mast)}."
             + (f" Periods left out: {counts}." if counts else "")
             + (f" {_clock_warning(clock.offset_min, reference, mast)}" if clock.offset_min else "")
         )
 
+    sector_deg = _centres(pairs.bearing_deg, SECTOR_DEG) % 360
     summary: dict[str, Any] = {
         "pairs": len(pairs.start_s),
         **asdict(regress(pairs.reference_ms, pairs.sodar_ms, error_ratio)),
@@ -93,8 +93,8 @@ def compare(
         "scalar_factor": pairs.scalar_factor,
         "selection": asdict(selection),
         "left_out": pairs.left_out,
-        "by_speed": _bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS)),
-        "by_sector": _bins(pairs, "direction_deg", _centres(pairs.bearing_deg, SECTOR_DEG) % 360),
+        "by_speed": list(_bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS))),
+        "by_sector": list(_bins(pairs, "direction_deg", sector_deg)),
     }
     checks = list(_checks(summary, marks or ComparisonPassMarks()))
     summary |= {"checks": checks, "passed": all(check["passed"] for check in checks)}
@@ -107,7 +107,7 @@ def _direction(pairs: Pairs) -> dict[str, Any]:
     turns = np.radians(pairs.sodar_deg - pairs.reference_deg)
     turns = turns[np.isfinite(turns) & (pairs.reference_ms >= STEADY_DIRECTION_MS)]
     offset_deg = sigma_deg = None
-    if len(turns) >= FEWEST_PAIRS:
+    if len(turns) >= MIN_PAIRS:
         mean = np.angle(np.exp(1j * turns).mean())
         offset_deg = float(np.degrees(mean))
         sigma = jackknife(lambda some: np.angle(np.exp(1j * some).mean()), turns - mean)
@@ -123,24 +123,19 @@ def _centres(values: Floats, width: float) -> Floats:
     return np.floor(values / width + 0.5) * width
 
 
-def _bins(pairs: Pairs, name: str, centres: Floats) -> Sequence[Mapping[str, Any]]:
-    bins = []
+def _bins(pairs: Pairs, name: str, centres: Floats) -> Iterator[dict[str, Any]]:
     for centre in np.unique(centres[np.isfinite(centres)]):
         reference_ms = pairs.reference_ms[centres == centre]
         excess_ms = pairs.sodar_ms[centres == centre] - reference_ms
         count, total_ms = len(excess_ms), reference_ms.sum()
-        bins.append(
-            {
-                name: float(centre),
-                "pairs": count,
-                "bias_ms": float(excess_ms.mean()),
-                "bias_sigma_ms": float(jackknife(np.mean, excess_ms))
-                if count >= FEWEST_PAIRS
-                else None,
-                "bias_percent": float(100 * excess_ms.sum() / total_ms) if total_ms else None,
-            }
-        )
-    return bins
+        sigma_ms = float(jackknife(np.mean, excess_ms)) if count >= MIN_PAIRS else None
+        yield {
+            name: float(centre),
+            "pairs": count,
+            "bias_ms": float(excess_ms.mean()),
+            "bias_sigma_ms": sigma_ms,
+            "bias_percent": float(100 * excess_ms.sum() / total_ms) if total_ms else None,
+        }
 
 
 def _checks(summary: Mapping[str, Any], marks: ComparisonPassMarks) -> Iterator[dict[str, Any]]:
@@ -163,7 +158,7 @@ def _warnings(
     if offset_min := summary["clock_offset_min"]:
         yield _clock_warning(offset_min, reference, mast)
     elif offset_min is None:
-        yield "The stamps could not be checked: the winds are too few, or too unlike at any shift."
+        yield "The clocks could not be compared: too few speeds, or no time shift makes them agree."
     if pairs.straddled:
         yield (
             "The two instruments' periods do not begin together, so one's were shared out by "
@@ -171,17 +166,17 @@ def _warnings(
         )
     if (unit := reference.unit()[0]) != "m/s":
         yield f"The reference's speeds were converted from {unit} to m/s."
-    if not 1 / UNLIKE < (ratio := summary["slope_through_origin"]) < UNLIKE:
+    if not 1 / MAX_SPEED_RATIO < (ratio := summary["slope_through_origin"]) < MAX_SPEED_RATIO:
         yield (
             f"The SODAR reads {ratio:.2f} times the reference. If the reference is not in {unit}, "
             "put its unit in its column's name, as in 'Speed (km/h)'."
         )
     if reference.direction and summary["direction_offset_deg"] is None:
         yield f"Too few pairs above {STEADY_DIRECTION_MS:g} m/s have both directions."
-    misses = pairs.sodar_ms - summary["slope"] * pairs.reference_ms
-    misses = np.abs(misses - np.median(misses))
-    limit_ms = max(OUTLIER_SIGMAS * float(robust.scatter(misses)), OUTLIER_MS)
-    if not offset_min and (count := int(np.sum(misses > limit_ms))):
+    residuals = pairs.sodar_ms - summary["slope"] * pairs.reference_ms
+    residuals = np.abs(residuals - np.median(residuals))
+    limit_ms = max(OUTLIER_SIGMAS * float(robust.scatter(residuals)), OUTLIER_MS)
+    if not offset_min and (count := int(np.sum(residuals > limit_ms))):
         yield (
             f"Pairs more than {limit_ms:.1f} m/s from the line: {count:,}. They were kept; "
             "look for an iced cup, a wake, rain or a fixed echo."

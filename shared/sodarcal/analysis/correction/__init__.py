@@ -1,6 +1,6 @@
-"""Certificates and a site factor as one correction (Piper 2010, §5.2; docs/certificate.md)."""
+"""Corrects wind speeds by certificates and a site factor (Piper 2010, §5.2; certificates.md)."""
 
 from sodarcal.analysis.correction.applicability import admit
-from sodarcal.analysis.correction.speeds import Correction, CorrectionTerm, correct
+from sodarcal.analysis.correction.speeds import Correction, correct
 
-__all__ = ["Correction", "CorrectionTerm", "admit", "correct"]
+__all__ = ["Correction", "admit", "correct"]

@@ -1,4 +1,4 @@
-"""Whether certificates may be applied to these data, and what to be wary of if so."""
+"""Checks whether certificates may be applied to a set of data."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,21 +9,19 @@ from sodarcal.errors import InputError
 from sodarcal.profiles import Profiles, to_times
 
 VALIDITY = np.timedelta64(366, "D")
-NO_NAMES = {"", "metek", "remtech", "triton"}
-"""What the readers put for files that tell at most their maker."""
-OTHER_SETTING_DEG = 1.5
-"""The seasons move a phased array's angle by less."""
+GENERIC_NAMES = {"", "metek", "remtech", "triton"}  # what readers give for files without a name
+OTHER_SETTING_DEG = 1.5  # the seasons move a phased array's angle by less
 
 
 def admit(profiles: Profiles, certificates: Sequence[Certificate], *, simulated: bool) -> list[str]:
-    """Warnings; raises `InputError` for another SODAR's certificate. `simulated` is of the data."""
+    """Return warnings, or raise `InputError` if one does not apply. `simulated` is of the data."""
     for certificate in certificates:
         if certificate.simulated and not simulated:
             raise InputError(
                 f"{certificate.source} was made from simulated data, and cannot correct real data"
             )
         _require_same_instrument(profiles.instrument, certificate)
-    return [f"{one.source} {doubt}." for one in certificates for doubt in _doubts(profiles, one)]
+    return [f"{one.source} {text}." for one in certificates for text in _warnings(profiles, one)]
 
 
 def _require_same_instrument(instrument: str, certificate: Certificate) -> None:
@@ -45,8 +43,8 @@ def _names(instrument: str) -> set[str]:
     return {name.strip().casefold() for name in instrument.split(", ")}
 
 
-def _doubts(profiles: Profiles, certificate: Certificate) -> Iterator[str]:
-    if _names(profiles.instrument) <= NO_NAMES:
+def _warnings(profiles: Profiles, certificate: Certificate) -> Iterator[str]:
+    if _names(profiles.instrument) <= GENERIC_NAMES:
         yield "cannot be shown to be this SODAR's, since the files give no name or serial number"
     if far := np.sum(abs(profiles.start - to_times([certificate.measured])[0]) > VALIDITY):
         yield (

@@ -1,4 +1,4 @@
-"""Undoes a SODAR's errors in the reverse of the order in which it makes them."""
+"""Corrects wind speeds by undoing a SODAR's errors, in the reverse of the order they arise in."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,49 +6,44 @@ from math import hypot, sqrt
 
 import numpy as np
 
-from sodarcal.analysis.correction import equation
+from sodarcal.analysis.tilt.levelling import TILT_AZIMUTH_DEG
 from sodarcal.certificates import AuditCertificate, CalibrationCertificate, Certificate
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
+from sodarcal.physics import doppler
+from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Profiles
 
 REPORTED, UNCERTAINTY = "reported_speed_ms", "speed_uncertainty_ms"
-FOLLOW_THE_SPEED = (
+SCALED_WITH_SPEED = (
     *("speed_ms", "vector_speed_ms", "gust_speed_ms"),
     *("cluster_speed_ms", "cluster_east_ms", "cluster_north_ms"),
     *("sigma_speed_ms", "sigma_u_ms", "sigma_v_ms", "sigma_along_ms", "sigma_across_ms"),
 )
 DECIMALS = 3
 OWN_SLOPE_SIGMAS = 3.0
-"""Beams share one Doppler scale, which the leaning ones give best, unless W's is this far off."""
-SHARE_DOUBT = 0.5
-"""Of `equation.share_in_speed_factor`, which knows neither the shear nor the fit's weights."""
+"""W gets its own slope only if that differs by this many σ from the leaning beams' better one."""
+SHARE_RELATIVE_SIGMA = 0.5
+"""The relative σ of `share_in_speed_factor`, which ignores the shear and the fit's weights."""
 
 
 @dataclass(frozen=True)
 class CorrectionTerm:
-    """A line of the budget: what a step does to the mean of the usable speeds, or else of all."""
+    """A row of the budget: one step's effect on the mean of the usable speeds, or else of all."""
 
     name: str
     factor: float
-    sigma_percent: float
-    """One standard deviation. It is systematic, and does not average out."""
+    sigma_percent: float  # one standard deviation; systematic, so it does not average out
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
+    """The corrected profiles, with their uncertainty budget."""
+
     profiles: Profiles
     terms: list[CorrectionTerm]
     total: CorrectionTerm
     warnings: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class _Step:
-    name: str
-    wind_ms: Floats
-    """(periods, heights, UVW), after this step."""
-    relative_sigma: Floats | float
 
 
 def correct(
@@ -69,15 +64,14 @@ def correct(
 
     def term(name: str, old_ms: Floats, new_ms: Floats, sigma: Floats | float) -> CorrectionTerm:
         old, new = old_ms[usable].sum(), new_ms[usable].sum()
-        return CorrectionTerm(
-            name, float(new / old), float(100 * (sigma * new_ms)[usable].sum() / new)
-        )
+        sigma_percent = float(100 * (sigma * new_ms)[usable].sum() / new)
+        return CorrectionTerm(name, float(new / old), sigma_percent)
 
-    for step in _steps(reported_ms, audit, by_axis, site_factor):
-        new_ms = speed_ms * _gain(before_ms, step.wind_ms)
-        terms.append(term(step.name, speed_ms, new_ms, step.relative_sigma))
-        variance += step.relative_sigma**2
-        speed_ms, before_ms = new_ms, step.wind_ms
+    for name, wind_ms, relative_sigma in _steps(reported_ms, audit, by_axis, site_factor):
+        new_ms = speed_ms * _gain(before_ms, wind_ms)
+        terms.append(term(name, speed_ms, new_ms, relative_sigma))
+        variance += relative_sigma**2
+        speed_ms, before_ms = new_ms, wind_ms
     total = term("Together", profiles.gates("speed_ms"), speed_ms, np.sqrt(variance))
     corrected = _with_wind(profiles, reported_ms, before_ms, np.sqrt(variance))
     return Correction(corrected, terms, total, list(_omissions(audit, by_axis)))
@@ -91,7 +85,7 @@ def _sorted(
     by_axis = {one.tilt_toward[-1]: one for one in calibrations}
     if len(audits) > 1 or len(by_axis) < len(calibrations):
         twice = "audits" if len(audits) > 1 else "calibrations of one beam"
-        raise InputError(f"two {twice} would correct the same error twice; give the one that holds")
+        raise InputError(f"two {twice} would correct the same error twice; give only one of them")
     return audits[0] if audits else None, by_axis
 
 
@@ -100,18 +94,19 @@ def _steps(
     audit: AuditCertificate | None,
     by_axis: dict[str, CalibrationCertificate],
     site_factor: Estimate | None,
-) -> Iterator[_Step]:
+) -> Iterator[tuple[str, Floats, Floats | float]]:
+    """Each step's name, the wind (periods, heights, UVW) after it, and its relative σ."""
     if audit:
         slope, vertical = audit.slope, _own_vertical_slope(audit) or audit.slope
         wind_ms = wind_ms / [slope.value, slope.value, vertical.value]
-        yield _Step("Doppler scale", wind_ms, slope.relative_sigma)
+        yield "Doppler scale", wind_ms, slope.relative_sigma
         if audit.equation == "simple":
-            wind_ms = equation.by_two_way_equation(wind_ms, audit)
+            wind_ms = by_two_way_equation(wind_ms, audit)
         # Not knowing the equation leaves anything from none to all of the difference.
-        doubt: Floats | float = 0.0
+        equation_sigma: Floats | float = 0.0
         if audit.equation is None:
-            doubt = abs(_gain(wind_ms, equation.by_two_way_equation(wind_ms, audit)) - 1) / sqrt(3)
-        yield _Step("Doppler equation", wind_ms, doubt)
+            equation_sigma = abs(_gain(wind_ms, by_two_way_equation(wind_ms, audit)) - 1) / sqrt(3)
+        yield "Doppler equation", wind_ms, equation_sigma
     if by_axis:
         factors = [_angle_factor(one, audit) for _, one in sorted(by_axis.items())]
         on_u, on_v = factors[0], factors[-1]
@@ -120,30 +115,28 @@ def _steps(
         if len(factors) > 1:
             u_share = np.sin(np.arctan2(wind_ms[..., 0], wind_ms[..., 1])) ** 2
             sigma = np.hypot(u_share * on_u.relative_sigma, (1 - u_share) * on_v.relative_sigma)
-        yield _Step("Beam angle", wind_ms, sigma)
+        yield "Beam angle", wind_ms, sigma
     if site_factor:
         wind_ms = wind_ms * [site_factor.value, site_factor.value, 1]
-        yield _Step("Site", wind_ms, site_factor.relative_sigma)
+        yield "Site", wind_ms, site_factor.relative_sigma
 
 
 def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
     vertical, leaning = audit.vertical_slope, audit.slope
     if vertical is None:
         return None
-    differs = abs(vertical.value - leaning.value) > OWN_SLOPE_SIGMAS * hypot(
-        vertical.sigma, leaning.sigma
-    )
-    return vertical if differs else None
+    limit = OWN_SLOPE_SIGMAS * hypot(vertical.sigma, leaning.sigma)
+    return vertical if abs(vertical.value - leaning.value) > limit else None
 
 
 def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
-    """The speed factor, less what it holds of errors that the audit corrects already."""
+    """The speed factor, without the part due to errors that the audit already corrects."""
     factor = calibration.speed_factor
     if audit is None:
         return factor
     vertical = _own_vertical_slope(audit) or audit.slope
-    share = equation.share_in_speed_factor(calibration, audit, vertical.value / audit.slope.value)
-    return Estimate(factor.value / (1 + share), hypot(factor.sigma, SHARE_DOUBT * share))
+    share = share_in_speed_factor(calibration, audit, vertical.value / audit.slope.value)
+    return Estimate(factor.value / (1 + share), hypot(factor.sigma, SHARE_RELATIVE_SIGMA * share))
 
 
 def _omissions(
@@ -157,13 +150,13 @@ def _omissions(
         yield "Without a calibration, the beam angle is taken as right, and is not in the budget."
     elif audit and _own_vertical_slope(audit):
         yield (
-            "The vertical beam's slope differs from the leaning beams'. What the calibration took "
-            "of that for a wrong angle is taken out of its speed factor."
+            "The vertical beam's slope differs from the leaning beams'. The error that this caused "
+            "in the calibration is removed from its speed factor."
         )
 
 
 def _wind_ms(profiles: Profiles) -> Floats:
-    """(periods, heights, UVW). A speed without components is shared equally between the axes."""
+    """The wind (periods, heights, UVW). A speed without components is split equally in U and V."""
     u_ms, v_ms, w_ms = (profiles.gates(f"{axis}_ms") for axis in "uvw")
     known = np.isfinite(u_ms) & np.isfinite(v_ms)
     equal_ms = profiles.gates("speed_ms") / sqrt(2)
@@ -177,10 +170,10 @@ def _gain(old_ms: Floats, new_ms: Floats) -> Floats:
 
 
 def _with_wind(profiles: Profiles, old_ms: Floats, new_ms: Floats, sigma: Floats) -> Profiles:
-    """The reported speed and direction are scaled and turned, since they may be scalar means."""
+    """Scale and turn the reported speed and direction, since they may be scalar means."""
     gain, reported = _gain(old_ms, new_ms), profiles.by_gate
     old_deg, new_deg = (np.degrees(np.arctan2(w[..., 0], w[..., 1])) for w in (old_ms, new_ms))
-    changed = {name: reported[name] * gain for name in reported.keys() & FOLLOW_THE_SPEED}
+    changed = {name: reported[name] * gain for name in reported.keys() & SCALED_WITH_SPEED}
     has_components = np.isfinite(profiles.gates("u_ms") + profiles.gates("v_ms"))
     for index, axis in enumerate("uvw"):
         if (name := f"{axis}_ms") in reported:
@@ -197,3 +190,54 @@ def _with_wind(profiles: Profiles, old_ms: Floats, new_ms: Floats, sigma: Floats
     changed["direction_deg"] = ((profiles.gates("direction_deg") + turn_deg) % 360).round(2) % 360
     first = {UNCERTAINTY: changed[UNCERTAINTY], REPORTED: reported["speed_ms"]}
     return replace(profiles, by_gate=first | dict(reported) | changed)
+
+
+DERIVATIVE_STEP = 1e-3
+
+
+def by_two_way_equation(wind_ms: Floats, audit: AuditCertificate) -> Floats:
+    """Convert winds (..., UVW) from the simple Doppler equation to the two-way one, by beam."""
+    return _convert_equation(wind_ms, _beams(audit), audit.sound_speed_ms, "simple", "two-way")
+
+
+def share_in_speed_factor(
+    calibration: CalibrationCertificate, audit: AuditCertificate, vertical_gain: float
+) -> float:
+    """The relative increase of a calibration's speed factor due to the errors that an audit found.
+
+    They are the simple equation, and `vertical_gain`, the vertical beam's slope over the leaning
+    ones'. Each differs between the stands, so the calibration takes a part of it for a wrong
+    angle. That part depends on the platform's angles. This repeats the fit on those errors.
+    """
+    angle_deg, along_ms = np.array(calibration.periods).reshape(-1, 2).T
+    if len(set(angle_deg)) < 2:
+        return 0.0
+    toward_deg = TILT_AZIMUTH_DEG[calibration.tilt_toward]
+    wind_ms = along_ms[:, None] * direction(90 - angle_deg, toward_deg)
+    up = direction(-angle_deg, toward_deg)
+    beams = _beams(audit)
+    used: doppler.Equation = audit.equation or "two-way"
+    misread_ms = _convert_equation(wind_ms, beams, audit.sound_speed_ms, "two-way", used)
+    gains = np.where(beams[:, 2] == 1, vertical_gain, 1)
+    misread_ms = misread_ms @ beams.T * gains @ np.linalg.pinv(beams).T
+    nudged_ms = wind_ms @ beams.T @ np.linalg.pinv(_beams(audit, 1 + DERIVATIVE_STEP)).T
+    error_ms, per_factor_ms = np.vecdot(misread_ms, up), np.vecdot(nudged_ms, up) / DERIVATIVE_STEP
+    # Like the calibration, the fit allows for a slope of the flow and a bias.
+    design = np.column_stack([per_factor_ms, along_ms, np.ones_like(along_ms)])
+    return -float(np.linalg.lstsq(design, error_ms)[0][0])
+
+
+def _beams(audit: AuditCertificate, speed_factor: float = 1.0) -> Floats:
+    zenith_deg, azimuth_deg = np.array(audit.beams).T
+    sine = np.sin(np.radians(zenith_deg)) / speed_factor
+    return direction(np.degrees(np.arcsin(sine)), azimuth_deg)
+
+
+def _convert_equation(
+    wind_ms: Floats, beams: Floats, sound_ms: float, was: doppler.Equation, to: doppler.Equation
+) -> Floats:
+    # A rejected gate can hold any number, but no echo comes from air near the speed of sound.
+    radial_ms = np.clip(wind_ms @ beams.T, -sound_ms / 2, sound_ms / 2)
+    echo = doppler.received_hz(1.0, radial_ms, sound_ms, was)
+    change_ms = doppler.radial_ms(1.0, echo, sound_ms, to) - radial_ms
+    return np.asarray(wind_ms + change_ms @ np.linalg.pinv(beams).T)

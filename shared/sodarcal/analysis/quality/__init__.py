@@ -1,6 +1,6 @@
-"""Quality control that flags and never deletes. docs/quality.md gives each rule and its source."""
+"""Quality control, which flags values and deletes none. `docs/files.md` gives each rule."""
 
-from sodarcal.analysis.quality.checks import QualityFinding, QualityResult, check
+from sodarcal.analysis.quality.checks import check
 from sodarcal.analysis.quality.gaps import fill_gaps
 
-__all__ = ["QualityFinding", "QualityResult", "check", "fill_gaps"]
+__all__ = ["check", "fill_gaps"]

@@ -1,4 +1,4 @@
-"""Runs the checks in an order in which no fault misleads a later one, and words the findings."""
+"""Runs the quality checks, ordered so that no fault misleads a later one, and reports findings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,48 +6,51 @@ from datetime import datetime
 
 import numpy as np
 
+from sodarcal.analysis.periods import in_intervals
 from sodarcal.analysis.quality import instrument, limits, neighbours
-from sodarcal.analysis.quality.series import Mask, overlapping, when, where
-from sodarcal.profiles import NOT_WIND, Flag, Floats, Profiles, Stand, to_times
+from sodarcal.profiles import NOT_WIND, Flag, Floats, Mask, Profiles, Stand
 
-NOT_BELIEVED = NOT_WIND | Flag.MAKER_ERROR | Flag.FILLED
-"""No other flag that arrives with the data is consulted, so checking twice changes nothing."""
+INVALID = NOT_WIND | Flag.MAKER_ERROR | Flag.FILLED
+"""The only incoming flags that the checks use, so that checking twice changes nothing."""
 
-OF_PERIODS = {
+PERIOD_MESSAGES = {
     Flag.INSTRUMENT_FAULT: "The SODAR reports a fault of its own",
     Flag.TILTED: "The platform was tilted",
     Flag.MOVING: "The platform moved",
     Flag.TRANSPONDER: "The transponder was playing",
-    Flag.RAIN: "A gauge or a sinking w shows rain",
+    Flag.RAIN: "A gauge or a downward w shows rain",
     Flag.OFF_LEVEL: f"The SODAR stood more than {instrument.MAX_LEVEL_ERROR_DEG:g}° off level",
     Flag.CLOCK: "The SODAR's clock is wrong",
     Flag.THERMOMETER: "The SODAR's thermometer, which sets its speed of sound, is suspect",
 }
-OF_GATES = {
-    Flag.MAKER_ERROR: "The SODAR's own codes reject",
-    Flag.MAKER_WARNING: "The SODAR's own codes warn of",
-    Flag.LOW_SIGNAL: "The echo is too weak or too seldom heard for",
-    Flag.OUT_OF_RANGE: "A speed or its standard deviation is out of range for",
-    Flag.FIXED_ECHO: "A lasting dent in the profile points to a fixed echo for",
-    Flag.SPIKE: "The wind is a spike among its neighbours for",
-    Flag.STUCK: "The wind is stuck at one value for",
-    Flag.FILLED: "Interpolation has filled",
+GATE_MESSAGES = {
+    Flag.MAKER_ERROR: "Error code from the SODAR",
+    Flag.MAKER_WARNING: "Warning code from the SODAR",
+    Flag.LOW_SIGNAL: "Low signal",
+    Flag.OUT_OF_RANGE: "Speed or standard deviation out of range",
+    Flag.FIXED_ECHO: "Fixed echo (a lasting dip in the profile)",
+    Flag.SPIKE: "Spike",
+    Flag.STUCK: "Wind stuck at one value",
+    Flag.FILLED: "Filled by interpolation",
 }
+
+MAX_HEIGHTS_LISTED = 6
 
 
 @dataclass(frozen=True)
 class QualityFinding:
+    """A flag that is set, with a sentence on how often, where and when."""
+
     flag: Flag
     text: str
-    """One sentence: what, how many, and where or when."""
 
 
 @dataclass(frozen=True, eq=False)
 class QualityResult:
-    profiles: Profiles
-    """The same values, not copied, with more flags."""
+    """The profiles with more flags, and a finding for each flag that is set, here or before."""
+
+    profiles: Profiles  # the values are not copied
     findings: list[QualityFinding]
-    """One for each flag that is set anywhere, whether here or before."""
 
 
 def check(
@@ -58,7 +61,7 @@ def check(
     temperature_c: Floats | None = None,
     now: datetime | None = None,
 ) -> QualityResult:
-    """Flag what deserves suspicion.
+    """Flag suspect periods and gates.
 
     `stands` is a tilt log, `rain` the times in which a gauge saw rain, `temperature_c` another
     thermometer's reading for each period (NaN where it has none), and `now` the true time.
@@ -77,9 +80,8 @@ def check(
         Flag.THERMOMETER: _check_thermometer(flagged, temperature_c),
     }
     present = Flag(int(np.bitwise_or.reduce(flagged.flags, axis=None)))
-    return QualityResult(
-        flagged, [_finding(flagged, flag, details.get(flag, [])) for flag in present]
-    )
+    findings = [_finding(flagged, flag, details.get(flag, [])) for flag in present]
+    return QualityResult(flagged, findings)
 
 
 def _has(profiles: Profiles, flags: Flag) -> Mask:
@@ -87,26 +89,26 @@ def _has(profiles: Profiles, flags: Flag) -> Mask:
 
 
 def _mark(profiles: Profiles, flag: Flag, mask: Mask) -> None:
-    """`mask` is of periods or of gates."""
+    """Set a flag in place. `mask` selects periods or gates."""
     profiles.flags[mask] |= np.uint32(flag.value)
 
 
 def _check_wind(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> None:
     speed_ms = profiles.gates("speed_ms").astype(np.float32)
     has_speed = np.isfinite(speed_ms)
-    believed = ~_has(profiles, NOT_BELIEVED)
+    valid = ~_has(profiles, INVALID)
 
     def reject(flag: Flag, gates: Mask) -> None:
-        _mark(profiles, flag, gates & believed & has_speed)
-        believed[gates] = False
-        speed_ms[~believed] = np.nan
+        _mark(profiles, flag, gates & valid & has_speed)
+        valid[gates] = False
+        speed_ms[~valid] = np.nan
 
     reject(Flag.LOW_SIGNAL, limits.low_signal(profiles))
-    wet = overlapping(profiles, to_times(r[0] for r in rain), to_times(r[1] for r in rain))
-    wet = (wet | limits.sinking(profiles, believed)) & ~_has(profiles, NOT_WIND).any(axis=1)
+    wet = in_intervals(profiles, rain) | limits.sinking(profiles, valid)
+    wet &= ~_has(profiles, NOT_WIND).any(axis=1)
     reject(Flag.OUT_OF_RANGE, limits.out_of_range(profiles))
     _mark(profiles, Flag.RAIN, wet)
-    believed[wet], speed_ms[wet] = False, np.nan
+    valid[wet], speed_ms[wet] = False, np.nan
     reject(Flag.FIXED_ECHO, neighbours.fixed_echo(profiles, speed_ms))
     reject(Flag.STUCK, neighbours.stuck(profiles, speed_ms))
     reject(Flag.SPIKE, neighbours.spikes(profiles, speed_ms))
@@ -121,24 +123,19 @@ def _check_level(profiles: Profiles) -> list[str]:
 
 
 def _check_clock(profiles: Profiles, now: datetime | None) -> list[str]:
-    causes = {
-        "the dates are those of a clock that has lost its setting": instrument.clock_reset(
-            profiles
-        ),
-        "the stamps lie in the future": instrument.in_the_future(profiles, now),
-    }
-    for periods in causes.values():
-        _mark(profiles, Flag.CLOCK, periods)
+    reset, future = instrument.clock_reset(profiles), instrument.in_the_future(profiles, now)
+    _mark(profiles, Flag.CLOCK, reset | future)
+    causes = {"the dates suggest a reset": reset, "the timestamps are in the future": future}
     return [cause for cause, periods in causes.items() if periods.any()]
 
 
-def _check_thermometer(profiles: Profiles, ours_c: Floats | None) -> list[str]:
+def _check_thermometer(profiles: Profiles, reference_c: Floats | None) -> list[str]:
     reading_c, causes = profiles.periods("temperature_c"), []
     if (wrong := instrument.implausible_temperature(profiles)).any():
         low, high = reading_c[wrong].min(), reading_c[wrong].max()
         causes.append(f"it reads {low:.1f}{f' to {high:.1f}' if high > low else ''} °C")
-    if ours_c is not None:
-        apart_k = abs(reading_c - ours_c)
+    if reference_c is not None:
+        apart_k = abs(reading_c - reference_c)
         if (differs := apart_k > instrument.DISAGREEMENT_K).any():
             causes.append(f"it differs from ours by up to {apart_k[differs].max():.1f} °C")
         wrong |= differs
@@ -148,7 +145,20 @@ def _check_thermometer(profiles: Profiles, ours_c: Floats | None) -> list[str]:
 
 def _finding(profiles: Profiles, flag: Flag, details: list[str]) -> QualityFinding:
     gates = _has(profiles, flag)
-    if flag in OF_GATES:
-        return QualityFinding(flag, f"{OF_GATES[flag]} {where(profiles, gates)}.")
-    detail = f": {' and '.join(details)}" if details else ""
-    return QualityFinding(flag, f"{OF_PERIODS[flag]} in {when(profiles, gates)}{detail}.")
+    periods = gates.any(axis=1)
+    ends = np.array([profiles.start[periods][0], profiles.end[periods][-1]])
+    first, last = (time.replace("T", " ") for time in np.datetime_as_string(ends, "m"))
+    when = f"{periods.sum():,} of {_counted(len(profiles), 'period')}, from {first} to {last} UTC"
+    if flag in PERIOD_MESSAGES:
+        detail = f": {' and '.join(details)}" if details else ""
+        return QualityFinding(flag, f"{PERIOD_MESSAGES[flag]} in {when}{detail}.")
+    height_m = profiles.height_m[gates.any(axis=0)]
+    heights = ", ".join(f"{height:g}" for height in height_m)
+    if len(height_m) > MAX_HEIGHTS_LISTED:
+        heights = f"{height_m[0]:g} to {height_m[-1]:g}"
+    count = _counted(int(np.count_nonzero(gates)), "gate")
+    return QualityFinding(flag, f"{GATE_MESSAGES[flag]}: {count} at {heights} m in {when}.")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,15 +8,14 @@ from sodarcal.analysis.quality.neighbours import AGREEMENT_MS, AGREEMENT_SHARE
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles
 
 MAX_PERIODS = 3
-LONGEST_GAP_S = 1800.0
-"""More than half an hour of invented wind would spoil an hour's mean."""
+MAX_GAP_S = 1800.0  # more interpolated wind than this would spoil an hour's mean
 INTERPOLATED = ("speed_ms", "u_ms", "v_ms", "w_ms")
 
 
 def fill_gaps(profiles: Profiles, max_periods: int = MAX_PERIODS) -> Profiles:
-    """Give a wind, flagged `FILLED`, to gates that lack one between two usable winds that agree.
+    """Interpolate empty gates between two usable winds that agree, and flag them `FILLED`.
 
-    Run `check` first, so that no spike is an end. No value is replaced, no period is added, and
+    Run `check` first, so that no spike is an end point. No value is replaced, no period added, and
     a gate that is flagged as unfit, such as one in rain, stays empty.
     """
     speed_ms, direction_deg = profiles.gates("speed_ms"), profiles.gates("direction_deg")
@@ -31,7 +30,7 @@ def fill_gaps(profiles: Profiles, max_periods: int = MAX_PERIODS) -> Profiles:
 
     gap_s = (profiles.start[last] - profiles.end[first]) / np.timedelta64(1, "s")
     length_s = (profiles.end[row] - profiles.start[row]) / np.timedelta64(1, "s")
-    short = gap_s < np.minimum(max_periods * length_s, LONGEST_GAP_S) + length_s / 2
+    short = gap_s < np.minimum(max_periods * length_s, MAX_GAP_S) + length_s / 2
     turn_deg = (direction_deg[last, gate] - direction_deg[first, gate] + 180) % 360 - 180
     one_ms, other_ms = speed_ms[first, gate], speed_ms[last, gate]
     change_ms = abs(other_ms * np.exp(1j * np.radians(np.nan_to_num(turn_deg))) - one_ms)
@@ -43,18 +42,14 @@ def fill_gaps(profiles: Profiles, max_periods: int = MAX_PERIODS) -> Profiles:
     share = (start[row] - start[first]) / (start[last] - start[first])
 
     def filled(values: Floats, between: Floats) -> Floats:
-        values = values.copy()
-        values[row, gate] = np.where(
-            np.isnan(values[row, gate]), between.round(2), values[row, gate]
-        )
+        values, old = values.copy(), values[row, gate]
+        values[row, gate] = np.where(np.isnan(old), between.round(2), old)
         return values
 
     by_gate = dict(profiles.by_gate)
     for name in by_gate.keys() & INTERPOLATED:
-        values = by_gate[name]
-        by_gate[name] = filled(
-            values, (1 - share) * values[first, gate] + share * values[last, gate]
-        )
+        between = (1 - share) * by_gate[name][first, gate] + share * by_gate[name][last, gate]
+        by_gate[name] = filled(by_gate[name], between)
     turned_deg = (direction_deg[first, gate] + share * turn_deg[keep]).round(2) % 360
     by_gate["direction_deg"] = filled(direction_deg, turned_deg)
     flags = profiles.flags.copy()

@@ -1,9 +1,8 @@
-"""Limits on a gate's own values: table 6-1 of the POWER report, and the fall of rain."""
+"""Quality limits on a gate's own values: table 6-1 of the POWER report, and falling rain."""
 
 import numpy as np
 
-from sodarcal.analysis.quality.series import Mask
-from sodarcal.profiles import Profiles
+from sodarcal.profiles import Mask, Profiles
 
 MAX_SPEED_MS = 35.0
 MAX_W_MS = 15.0
@@ -15,10 +14,9 @@ MIN_SNR = 2.0
 NO_INTENSITY_MV = 4.0
 MIN_RETURNS = 0.5
 MIN_RETURNS_OF_A_BEAM = 0.25
-"""The table's half is taken over the three beams together, so one beam must not hide in it."""
+"""The table's half applies to the three beams together, which could hide one weak beam."""
 
-MIN_QUALITY_PERCENT = 90.0
-"""Triton's own rating of a gate, whose values it reports however low that is."""
+MIN_QUALITY_PERCENT = 90.0  # Triton's own rating; it reports values however low that is
 
 SINKING_MS = -1.5
 """Drops fall at 2 to 9 m/s. Air seldom sinks this fast through a column for a whole period."""
@@ -26,6 +24,7 @@ MIN_SINKING_GATES = 2
 
 
 def out_of_range(profiles: Profiles) -> Mask:
+    """The gates with a speed or a standard deviation outside its limits."""
     speed_ms = profiles.gates("speed_ms")
     wrong = (speed_ms > MAX_SPEED_MS) | (speed_ms < 0) | (abs(profiles.gates("w_ms")) > MAX_W_MS)
     is_asc = _is_asc(profiles)
@@ -36,11 +35,12 @@ def out_of_range(profiles: Profiles) -> Mask:
 
 
 def low_signal(profiles: Profiles) -> Mask:
+    """The gates whose signal is too weak by their maker's measures."""
     return _weak_by_asc(profiles) | (profiles.gates("quality_percent") < MIN_QUALITY_PERCENT)
 
 
 def _weak_by_asc(profiles: Profiles) -> Mask:
-    """Files do not count the pulses sent, so the period's best gate stands for all of them."""
+    """ASC's limits. Files do not count the pulses sent, so the period's best gate stands in."""
     is_asc = _is_asc(profiles)
     weak = np.zeros(profiles.flags.shape, bool)
     if not is_asc.any():
@@ -55,14 +55,14 @@ def _weak_by_asc(profiles: Profiles) -> Mask:
     return np.asarray(weak & is_asc)
 
 
-def sinking(profiles: Profiles, believed: Mask) -> Mask:
-    """The periods in which half of the believed gates see something fall."""
+def sinking(profiles: Profiles, valid: Mask) -> Mask:
+    """The periods in which half of the valid gates have a downward w like that of rain."""
     w_ms = profiles.gates("w_ms")
-    falling = np.count_nonzero(believed & (w_ms < SINKING_MS), axis=1)
-    heard = np.count_nonzero(believed & np.isfinite(w_ms), axis=1)
-    return np.asarray((falling >= MIN_SINKING_GATES) & (2 * falling >= heard))
+    falling = np.count_nonzero(valid & (w_ms < SINKING_MS), axis=1)
+    measured = np.count_nonzero(valid & np.isfinite(w_ms), axis=1)
+    return np.asarray((falling >= MIN_SINKING_GATES) & (2 * falling >= measured))
 
 
 def _is_asc(profiles: Profiles) -> Mask:
-    """A column for the periods. Only ASC's tables, or a CSV of them, count `components`."""
+    """The periods from an ASC, as a column. Only its tables, or their CSV, have `components`."""
     return np.isfinite(profiles.periods("components"))[:, None]

@@ -1,13 +1,13 @@
-"""Faults that show beside a gate's neighbours in time and height.
+"""Quality checks against a gate's neighbours in time and height: stuck, fixed echo and spike.
 
-Each function takes speeds that are NaN wherever they are not to be judged or believed.
+Each function takes speeds that are NaN wherever they are already rejected.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.quality.series import Mask, count_within, follows
-from sodarcal.profiles import Profiles
+from sodarcal.analysis.periods import count_within, follows
+from sodarcal.profiles import Mask, Profiles
 
 Speeds = NDArray[np.float32]
 
@@ -15,31 +15,32 @@ AGREEMENT_MS = 3.0
 AGREEMENT_SHARE = 0.2
 """Neighbouring winds agree if their vectors differ by less than 3 m/s and a fifth of the slower."""
 MIN_NEIGHBOURS = 3
-LEAP = 2.0
-"""In those tolerances: what a whole profile must leap by and return, since squalls are real."""
+JUMP_TOLERANCES = 2.0
+"""The jump, in those tolerances, that marks a whole profile as a spike. Squalls can do less."""
 
-STUCK_PERIODS = 4
-"""Of one speed and one direction."""
-STUCK_SPEED_PERIODS = 12
-"""Of one speed alone, which a resolution of 0.1 m/s repeats by chance."""
+STUCK_PERIODS = 4  # with the same speed and direction
+STUCK_SPEED_PERIODS = (
+    12  # with the same speed alone, which can repeat by chance at 0.1 m/s resolution
+)
 CALM_MS = 0.5
 
-ECHO_WIND_MS = 4.0
-"""In lighter wind, profiles have dents of their own."""
+ECHO_WIND_MS = 4.0  # in lighter wind, real profiles have dips too
 ECHO_DEFICIT = 0.12
 END_DEFICIT = 0.25
 """The lowest and highest gates can only be extrapolated to, and a forest bends the profile."""
 ENDS = (np.s_[:1, 1:2, 2:3], np.s_[-1:, -2:-1, -3:-2])
 ECHO_SPANS = (1, 2)
 """Gates to either side: a pulse is longer than a gate, so an echo spreads over up to three."""
-ECHO_REACH = np.timedelta64(12, "h")
-"""A dent in the real profile does not keep its height for most of a day."""
+ECHO_REACH = np.timedelta64(
+    12, "h"
+)  # a dip in the real profile does not stay at one height for most of a day
 ECHO_PERIODS = 12
 DEEP_DEFICIT, DEEP_PERIODS = 0.35, 3
-"""No wind is this much slower than that in both of the next gates, period after period."""
+"""Real wind is never this much slower than at both neighbouring gates, period after period."""
 
 
 def stuck(profiles: Profiles, speed_ms: Speeds) -> Mask:
+    """The gates that repeat the same wind for too many periods."""
     direction_deg = profiles.gates("direction_deg")
     same_speed = speed_ms[1:] == speed_ms[:-1]
     same_wind = same_speed & (direction_deg[1:] == direction_deg[:-1]) & (speed_ms[1:] > CALM_MS)
@@ -59,8 +60,8 @@ def _in_runs(repeats: Mask, periods: int) -> Mask:
 
 
 def fixed_echo(profiles: Profiles, speed_ms: Speeds) -> Mask:
-    """A still object has no Doppler shift, and so dents the profile at its range in most winds."""
-    judged, dented = np.zeros((2, *speed_ms.shape), bool)
+    """The gates with a lasting dip in the profile, since a still object has no Doppler shift."""
+    judged, dipped = np.zeros((2, *speed_ms.shape), bool)
     log_height = np.log(np.maximum(profiles.height_m, 1.0)).astype(np.float32)
 
     def on_log_profile(here: slice, one: slice, other: slice) -> Speeds:
@@ -71,27 +72,27 @@ def fixed_echo(profiles: Profiles, speed_ms: Speeds) -> Mask:
     def judge(here: slice, expected_ms: Speeds, deficit: float) -> None:
         windy = (expected_ms > ECHO_WIND_MS) & np.isfinite(speed_ms[:, here])
         judged[:, here] |= windy
-        dented[:, here] |= windy & (speed_ms[:, here] < (1 - deficit) * expected_ms)
+        dipped[:, here] |= windy & (speed_ms[:, here] < (1 - deficit) * expected_ms)
 
     for span in ECHO_SPANS:
         here = np.s_[span:-span]
         judge(here, on_log_profile(here, np.s_[: -2 * span], np.s_[2 * span :]), ECHO_DEFICIT)
     for end, near, far in ENDS if len(log_height) > 2 else ():
         judge(end, np.minimum(on_log_profile(end, near, far), speed_ms[:, near]), END_DEFICIT)
-    dents, looks = (count_within(mask, profiles.start, ECHO_REACH) for mask in (dented, judged))
-    around_ms, deep = np.minimum(speed_ms[:, :-2], speed_ms[:, 2:]), np.zeros_like(dented)
-    deep[:, 1:-1] = dented[:, 1:-1] & (speed_ms[:, 1:-1] < (1 - DEEP_DEFICIT) * around_ms)
+    dips, checked = (count_within(mask, profiles.start, ECHO_REACH) for mask in (dipped, judged))
+    around_ms, deep = np.minimum(speed_ms[:, :-2], speed_ms[:, 2:]), np.zeros_like(dipped)
+    deep[:, 1:-1] = dipped[:, 1:-1] & (speed_ms[:, 1:-1] < (1 - DEEP_DEFICIT) * around_ms)
     soon = count_within(deep, profiles.start, ECHO_REACH) >= DEEP_PERIODS
-    return np.asarray((soon | (dents >= ECHO_PERIODS)) & (2 * dents > looks))
+    return np.asarray((soon | (dips >= ECHO_PERIODS)) & (2 * dips > checked))
 
 
 def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:
-    """Winds that their neighbours outvote, and those that leap for one period and return."""
+    """The gates that disagree with most neighbours, or jump for one period and return."""
     bearing = np.radians(profiles.gates("direction_deg"), dtype=np.float32)
     east, north = speed_ms * np.sin(bearing), speed_ms * np.cos(bearing)
 
     def apart(one: tuple[slice, ...], other: tuple[slice, ...]) -> NDArray[np.float32]:
-        """In tolerances; by speed alone where a direction is missing."""
+        """The difference in tolerances; by speed alone where a direction is missing."""
         vector_ms = np.sqrt((east[one] - east[other]) ** 2 + (north[one] - north[other]) ** 2)
         tolerance_ms = AGREEMENT_MS + AGREEMENT_SHARE * np.minimum(speed_ms[one], speed_ms[other])
         return np.asarray(np.fmax(vector_ms, abs(speed_ms[one] - speed_ms[other])) / tolerance_ms)
@@ -103,14 +104,12 @@ def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:
         lower, upper = np.s_[:, :-lag], np.s_[:, lag:]
         in_time.append(apart(earlier, later))
         in_time[-1][~follows(profiles, lag)] = np.nan
-        for distance, pair in (
-            (in_time[-1], (earlier, later)),
-            (apart(lower, upper), (lower, upper)),
-        ):
+        by_pair = (in_time[-1], (earlier, later)), (apart(lower, upper), (lower, upper))
+        for distance, pair in by_pair:
             for side in pair:
                 agree[side] += distance <= 1
                 differ[side] += distance > 1
     found = (differ >= MIN_NEIGHBOURS) & (differ > 3 * agree)
     step, across = in_time
-    found[1:-1] |= (step[:-1] > LEAP) & (step[1:] > LEAP) & (across <= 1)
+    found[1:-1] |= (step[:-1] > JUMP_TOLERANCES) & (step[1:] > JUMP_TOLERANCES) & (across <= 1)
     return np.asarray(found)

@@ -1,27 +1,6 @@
-"""The beam angle from a tilted SODAR. `docs/tilt-method.md` explains the method."""
+"""Tilt calibration: the beam angle of a tilted SODAR. See `docs/tilt-method.md`."""
 
 from sodarcal.analysis.tilt.calibration import calibrate
-from sodarcal.analysis.tilt.result import (
-    USED,
-    AngleEstimate,
-    Beams,
-    Calibration,
-    ExclusionReason,
-    FitPoints,
-    HeightEstimate,
-    PeriodTable,
-    TiltToward,
-)
+from sodarcal.analysis.tilt.result import USED, Calibration, ExclusionReason, PeriodTable
 
-__all__ = [
-    "USED",
-    "AngleEstimate",
-    "Beams",
-    "Calibration",
-    "ExclusionReason",
-    "FitPoints",
-    "HeightEstimate",
-    "PeriodTable",
-    "TiltToward",
-    "calibrate",
-]
+__all__ = ["USED", "Calibration", "ExclusionReason", "PeriodTable", "calibrate"]

@@ -1,4 +1,4 @@
-"""The self-checks: parts of a campaign must give the same beam angle.
+"""Consistency checks of a tilt calibration: parts of a campaign must give the same beam angle.
 
 Each check adds one column to the fit, linearised at the estimate, and tests whether the data need
 it. Its coefficient is the difference between two parts' beam angles.
@@ -8,48 +8,47 @@ from dataclasses import dataclass, replace
 from math import exp, hypot
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sodarcal.analysis.tilt import error_terms
+from sodarcal.analysis.tilt import error_terms, joint
 from sodarcal.analysis.tilt.height_average import HeightAverage
-from sodarcal.analysis.tilt.joint import Samples
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.regression import ErrorTerm, free
 from sodarcal.analysis.tilt.result import ConsistencyCheck, Skew
 from sodarcal.analysis.tilt.schedule import by_angle
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
-FAILING_SIGMAS = 2.8  # chance fails one check in 200
+FAILING_SIGMAS = 2.8  # one check in 200 fails by chance
 TOLERANCE_DEG = 0.1  # interpolation and an inclinometer's curvature do not average away
-BLIND_DEG = 3.0  # a check whose σ is larger could not have failed
-FEWEST_SAMPLES = 4
-FEWEST_HEIGHTS = 4
+MAX_SIGMA_DEG = 3.0  # a check with a larger σ could not have failed
+MIN_SAMPLES = 4
+MIN_HEIGHTS = 4
 MEASURED_SKEW_DEG = 1.0
 CARRY_OVER_SIGMAS = 2.5
-EVEN_ODDS_SIGMAS = 3.5  # at which chance is as likely a cause: few SODARs have this fault
+EVEN_ODDS_SIGMAS = 3.5  # where chance and the fault are equally likely, as few SODARs have it
 CARRY_OVER_DECAY = 0.25  # from one sample to the next, in an exponential average
 
 
-@dataclass(frozen=True)
-class CarryOver:
-    share_beyond: float
-    """The share of a neighbouring stand's wind that the next samples may hold as well."""
-    chance: float
-    """The probability that the finding is only scatter."""
-
-
 @dataclass(frozen=True, eq=False)
-class SelfChecker:
-    """A fitted campaign, and the questions that can be put to it."""
+class FittedCampaign:
+    """A campaign with its joint fit, and the consistency checks of that fit."""
 
     campaign: Campaign
-    column: HeightAverage
-    series: Samples
-    zenith_deg: float
+    average: HeightAverage
+    samples: joint.Samples
+    solution: joint.JointSolution
+
+    @property
+    def zenith_deg(self) -> float:
+        return self.solution.estimate.zenith_deg
+
+    def refit(self, terms: list[ErrorTerm]) -> "FittedCampaign":
+        """The same samples, fitted with other error terms."""
+        samples = replace(self.samples, terms=terms)
+        return replace(self, samples=samples, solution=joint.fit(samples))
 
     def checks(self, disturbed_deg: float | None) -> dict[str, ConsistencyCheck]:
-        """`disturbed_deg` is a platform angle whose periods were so far off that they are out."""
-        if len(self.campaign.angle_deg) < FEWEST_SAMPLES:
+        """Run all checks. `disturbed_deg` is a platform angle left out for its outliers."""
+        if len(self.campaign.angle_deg) < MIN_SAMPLES:
             too_few = ConsistencyCheck("cannot tell", "There were too few periods.")
             found = dict.fromkeys(("angles", "heights", "halves"), too_few)
         else:
@@ -63,24 +62,25 @@ class SelfChecker:
         return found
 
     def skew(self) -> Skew | None:
-        """From the data alone, if the wind turned enough to tell it from a beam angle."""
-        column = error_terms.skew_column(self.campaign.angle_deg, self.series.across_ms)
+        """The skew from the data alone, if the wind turned enough to measure it."""
+        column = error_terms.skew_column(self.campaign.angle_deg, self.samples.across_ms)
         found = Skew(*self._coefficient(column, without=error_terms.SKEW))
         return found if found.sigma_deg <= MEASURED_SKEW_DEG else None
 
-    def carry_over(self, neighbour_deg: Floats) -> CarryOver | None:
-        """None if the samples beside a move hold no wind from the neighbouring stand's angle.
+    def carry_over(self, neighbour_deg: Floats) -> tuple[float, float] | None:
+        """Test whether the samples beside a move hold wind from the neighbouring stand.
 
-        `neighbour_deg` is NaN for the samples that are not beside the move.
+        If so, returns the share of it that the next samples may hold too, and the probability that
+        the finding is only scatter. `neighbour_deg` is NaN for samples not beside the move.
         """
         if np.isnan(neighbour_deg).sum() < 2:
             return None
-        column = error_terms.carry_over_column(self.campaign, neighbour_deg, self.series.along_ms)
+        column = error_terms.carry_over_column(self.campaign, neighbour_deg, self.samples.along_ms)
         share, sigma = self._coefficient(column)
         if share < CARRY_OVER_SIGMAS * sigma:
             return None
         odds_of_chance = exp((EVEN_ODDS_SIGMAS**2 - (share / sigma) ** 2) / 2)
-        return CarryOver(CARRY_OVER_DECAY * share, odds_of_chance / (1 + odds_of_chance))
+        return CARRY_OVER_DECAY * share, odds_of_chance / (1 + odds_of_chance)
 
     def echo_explains_angles(self) -> bool:
         """Whether the angles agree once ground echo is allowed for."""
@@ -88,7 +88,7 @@ class SelfChecker:
 
     def _angles(self, without: str = error_terms.ECHO) -> ConsistencyCheck:
         """Each angle against the rest. Ground echo is not allowed for, since this looks for it."""
-        angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
+        angle_deg, sensitivity = self.campaign.angle_deg, self.samples.sensitivity(self.zenith_deg)
         groups = by_angle(angle_deg)
         if len(groups) < 3:
             return ConsistencyCheck(
@@ -102,7 +102,7 @@ class SelfChecker:
         for group in groups[: 1 if len(groups) == 3 else None]:  # three angles give one test
             here_deg = angle_deg[group].mean()
             far = max(groups, key=lambda other: abs(angle_deg[other].mean() - here_deg))
-            column = group * (lever - lever[far].mean())
+            column = group * (sensitivity - sensitivity[far].mean())
             found.append((*self._coefficient(column, without), here_deg))
         difference_deg, sigma_deg, here_deg = max(found, key=lambda one: abs(one[0]) / one[1])
         return _compare(
@@ -114,38 +114,37 @@ class SelfChecker:
         )
 
     def _heights(self) -> ConsistencyCheck:
-        weights = self.column.weights
+        weights = self.average.weights
         counted = np.flatnonzero(np.isfinite(weights).mean(axis=0) >= 0.5)
-        if len(counted) < FEWEST_HEIGHTS:
+        if len(counted) < MIN_HEIGHTS:
             return ConsistencyCheck("cannot tell", "The beams had too few heights in common.")
         is_upper = np.arange(weights.shape[1]) >= counted[len(counted) // 2]
         lower, upper = (
-            replace(self.column, weights=np.where(half, weights, np.nan))
+            replace(self.average, weights=np.where(half, weights, np.nan))
             for half in (~is_upper, is_upper)
         )
-        both = lower.heard & upper.heard
-        campaign, series = self.campaign, self.series
+        both = lower.has_data & upper.has_data
+        campaign, samples = self.campaign, self.samples
         lower_ms, upper_ms = (campaign.w_ms(self.zenith_deg, half.mean) for half in (lower, upper))
-        noise = replace(series.noise, known=lower.variance + upper.variance).select(both)
-        flow = ErrorTerm(
-            error_terms.FLOW, error_terms.flow_columns(series.across_ms, series.along_ms)[both]
-        )
-        lever = series.lever(self.zenith_deg)[both]
+        noise = replace(samples.noise, known=lower.variance + upper.variance).select(both)
+        flow = error_terms.flow_columns(samples.across_ms, samples.along_ms)[both]
+        sensitivity = samples.sensitivity(self.zenith_deg)[both]
+        difference_ms = (upper_ms - lower_ms)[both]
         return _compare(
-            *noise.coefficient(lever, [flow], (upper_ms - lower_ms)[both]),
+            *noise.coefficient(sensitivity, [ErrorTerm(error_terms.FLOW, flow)], difference_ms),
             f"The profile from {campaign.height_m[is_upper][0]:g} m up",
             "the heights below",
             "Fixed echoes, uneven flow or wrong gate heights can do that.",
         )
 
     def _halves(self) -> ConsistencyCheck:
-        angle_deg, lever = self.campaign.angle_deg, self.series.lever(self.zenith_deg)
-        is_later = np.arange(len(lever)) >= len(lever) / 2
+        angle_deg, sensitivity = self.campaign.angle_deg, self.samples.sensitivity(self.zenith_deg)
+        is_later = np.arange(len(sensitivity)) >= len(sensitivity) / 2
         if min(np.ptp(angle_deg[is_later]), np.ptp(angle_deg[~is_later])) < np.ptp(angle_deg) / 2:
             return ConsistencyCheck("cannot tell", "The platform did not swing in both halves.")
 
-        def centred(half: NDArray[np.bool_]) -> Floats:
-            return np.asarray(half * (lever - lever[half].mean()))
+        def centred(half: Mask) -> Floats:
+            return np.asarray(half * (sensitivity - sensitivity[half].mean()))
 
         return _compare(
             *self._coefficient((centred(is_later) - centred(~is_later)) / 2),
@@ -155,19 +154,18 @@ class SelfChecker:
         )
 
     def _coefficient(self, column: Floats, without: str = "") -> tuple[float, float]:
-        series = self.series
-        others = [term.as_normal() for term in series.terms if term.name != without]
-        angle = free(series.lever(self.zenith_deg))
-        return series.noise.coefficient(column, [angle, *others], series.w_ms(self.zenith_deg))
+        samples = self.samples
+        others = [term.as_normal() for term in samples.terms if term.name != without]
+        angle = free(samples.sensitivity(self.zenith_deg))
+        return samples.noise.coefficient(column, [angle, *others], samples.w_ms(self.zenith_deg))
 
 
 def _compare(
     difference_deg: float, sigma_deg: float, part: str, rest: str, causes: str
 ) -> ConsistencyCheck:
-    if sigma_deg > BLIND_DEG:
-        return ConsistencyCheck(
-            "cannot tell", f"{part} cannot be compared with {rest} to {BLIND_DEG:g}°."
-        )
+    if sigma_deg > MAX_SIGMA_DEG:
+        note = f"{part} cannot be compared with {rest} to {MAX_SIGMA_DEG:g}°."
+        return ConsistencyCheck("cannot tell", note)
     sigma_deg = hypot(sigma_deg, TOLERANCE_DEG)
     note = (
         f"{part} gives a beam angle {abs(difference_deg):.2f}° ± {sigma_deg:.2f}° "

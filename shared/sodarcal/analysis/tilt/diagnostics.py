@@ -1,4 +1,4 @@
-"""What stands beside the result: the angle that the array predicts, and cautions for the reader."""
+"""Warnings about a tilt calibration, and the beam angle predicted from the array's geometry."""
 
 from collections.abc import Iterator
 
@@ -12,10 +12,10 @@ from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms
 from sodarcal.physics.beams import steered_zenith_deg
 from sodarcal.profiles import Flag, Profiles
 
-FEW_PERIODS = 6  # with fewer, the uncertainty is mostly what is usual at other sites
+FEW_PERIODS = 6  # with fewer, the uncertainty comes mostly from the prior
 WEAK_WIND_MS = 4.0
 UNUSUAL_W_MS = 0.5
-FAR_FROM_REPORTED_DEG = 3.0  # a sixth of the wind speed: more often a blunder than a beam
+FAR_FROM_REPORTED_DEG = 3.0  # a sixth of the wind speed: more often a set-up error than real
 STEEP_BEAM_DEG = 50.0
 THERMOMETERS_DIFFER_C = 5.0  # moves a phased array's beam by 0.16°
 REMEDIES = {
@@ -31,7 +31,7 @@ REMEDIES = {
 def predict(
     profiles: Profiles, row_spacing_m: float | None, temperature_c: float | None
 ) -> float | None:
-    """The angle to which the array steers, or None if something about it is unknown."""
+    """The angle to which the array steers, or None if an input is unknown."""
     frequency_hz = float(robust.mean(profiles.periods("frequency_hz")))
     if temperature_c is None:
         temperature_c = float(robust.mean(profiles.periods("temperature_c")))
@@ -40,7 +40,7 @@ def predict(
     speed_ms = sound_speed_ms(temperature_c)
     if not row_spacing_m > speed_ms / frequency_hz / 4:
         raise InputError(
-            f"Rows {row_spacing_m:g} m apart steer no beam at {frequency_hz:g} Hz: "
+            f"Rows {row_spacing_m:g} m apart cannot steer a beam at {frequency_hz:g} Hz: "
             "the spacing must exceed a quarter of the wavelength."
         )
     return steered_zenith_deg(speed_ms, frequency_hz, row_spacing_m)
@@ -49,7 +49,7 @@ def predict(
 def warnings(
     result: Calibration, profiles: Profiles, mean_w_ms: float, temperature_c: float | None
 ) -> Iterator[str]:
-    """Cautions in plain words. `profiles` are those of `result.periods`."""
+    """The warnings for the user. `profiles` are those of `result.periods`."""
     periods, used = result.periods, result.periods.reason == USED
     for name, check in result.checks.items():
         if check.verdict == "fail":
@@ -63,11 +63,11 @@ def warnings(
         ).strip()
     if result.checks["angles"].verdict == "cannot tell":
         yield f"The check between angles could not be made. {result.checks['angles'].note}"
-    yield from _faults_of_the_trial(result)
+    yield from _setup_warnings(result)
     if result.periods_used < FEW_PERIODS:
         yield (
             f"Only {result.periods_used} periods were used, too few to measure the scatter: "
-            "the uncertainty assumes a usual site."
+            "the uncertainty assumes a typical site."
         )
     if (along_ms := robust.mean(np.abs(periods.along_ms[used]))) < WEAK_WIND_MS:
         yield f"The wind along the tilt was weak: {along_ms:.1f} m/s."
@@ -101,18 +101,15 @@ def warnings(
         yield f"The SODAR's thermometer read {own_c:.1f} °C in air of {temperature_c:.1f} °C."
 
 
-def _faults_of_the_trial(result: Calibration) -> Iterator[str]:
-    """What was found wrong with the log, the SODAR's processing or its mounting."""
+def _setup_warnings(result: Calibration) -> Iterator[str]:
+    """Warnings about the tilt log, the SODAR's processing and its mounting."""
     left_out = result.left_out
-    if (
-        mistimed := left_out["periods"][ExclusionReason.TIMING]
-    ) or result.clock_offset_s is not None:
-        offset_s = result.clock_offset_s
+    mistimed, offset_s = left_out["periods"][ExclusionReason.TIMING], result.clock_offset_s
+    if mistimed or offset_s is not None:
         cause = timing.CARRY_OVER if offset_s is None else timing.describe(offset_s)
         yield f"{cause} Periods left out for that: {mistimed}."
-    gates, periods = (
-        left_out[part][ExclusionReason.DOPPLER_WINDOW] for part in ("gates", "periods")
-    )
+    window = ExclusionReason.DOPPLER_WINDOW
+    gates, periods = left_out["gates"][window], left_out["periods"][window]
     if gates or periods:
         limits = " and ".join(
             f"{limit:g} m/s {kind}" for kind, limit in result.doppler_limits_ms.items() if limit

@@ -1,7 +1,7 @@
-"""What an imperfect SODAR, platform or site adds to the levelled vertical wind.
+"""The error terms of the tilt fit: what an imperfect SODAR, platform or site adds to W.
 
-Each is a term of the fit, with a prior. The data narrow a prior where they can tell the term from
-a beam angle. Where they cannot, the prior goes into the uncertainty budget.
+Each has a prior. The data narrow it where they can separate the term from the beam angle. Where
+they cannot, the prior goes into the uncertainty budget.
 """
 
 from dataclasses import replace
@@ -14,36 +14,34 @@ from sodarcal.analysis.tilt.regression import ErrorTerm
 from sodarcal.analysis.tilt.result import TiltSettings
 from sodarcal.profiles import Floats
 
-FLOW, GAIN, SKEW, ECHO, BEAM_BIAS = (
-    "flow slope and inclinometer zero",
-    "inclinometer gain",
-    "antenna skew",
-    "ground echo",
-    "bias of one beam",
-)
+FLOW = "flow slope and inclinometer zero"
+GAIN = "inclinometer gain"
+SKEW = "antenna skew"
+ECHO = "ground echo"
+BEAM_BIAS = "bias of one beam"
 CARRY_OVER = "wind from a neighbouring stand"
 SLOPE = 0.04  # of the flow, along and across the tilt: 2.3°
 W_BIAS_MS = 0.2
 ZERO_DEG = 0.5
 BEAM_BIAS_MS = 0.004  # about what rounding to 0.01 m/s can hide
-ECHO_LEAN_DEG = 40.0  # from the vertical, where `Settings.ground_echo_percent` applies
+ECHO_LEAN_DEG = 40.0  # from the vertical, where `TiltSettings.ground_echo_percent` applies
 
 # Multiples of the stated prior, and their probabilities: a few set-ups are far worse than most.
 SKEW_SCALES = ((1.0, 0.95), (3.0, 0.05))
 ECHO_SCALES = ((0.35, 0.6), (1.0, 0.33), (3.0, 0.07))
 
 
-def of(
-    campaign: Campaign, column: HeightAverage, zenith_deg: float, settings: TiltSettings
+def all_terms(
+    campaign: Campaign, average: HeightAverage, zenith_deg: float, settings: TiltSettings
 ) -> list[ErrorTerm]:
-    """All terms, for a beam at about `zenith_deg`."""
-    wind_ms = column.mean(campaign.wind(zenith_deg))
+    """The error terms for a beam at about `zenith_deg`."""
+    wind_ms = average.mean(campaign.wind(zenith_deg))
     across_ms, along_ms, _ = wind_ms
-    w_ms = campaign.w_ms(zenith_deg, column.mean)
+    w_ms = campaign.w_ms(zenith_deg, average.mean)
 
     def if_tilted_by(more_deg: Floats | float) -> Floats:
         tilted = replace(campaign, angle_deg=campaign.angle_deg + more_deg)
-        return tilted.w_ms(zenith_deg, column.mean) - w_ms
+        return tilted.w_ms(zenith_deg, average.mean) - w_ms
 
     gain = if_tilted_by(campaign.angle_deg * settings.inclinometer_gain_percent / 100)
     flow = np.column_stack([flow_columns(across_ms, along_ms), if_tilted_by(ZERO_DEG)])
@@ -59,28 +57,28 @@ def of(
 
 
 def with_strong_echo(terms: list[ErrorTerm]) -> list[ErrorTerm]:
-    """For a site that has shown signs of it. The steepest angles then count for little."""
+    """The terms with the widest prior of ground echo, so that the steepest angles count little."""
     return [replace(t, scales=((ECHO_SCALES[-1][0], 1.0),)) if t.name == ECHO else t for t in terms]
 
 
 def flow_columns(across_ms: Floats, along_ms: Floats) -> Floats:
-    """Flow that slopes, and a bias of W."""
+    """The effect on W of a sloping flow, across and along the tilt, and of a constant bias."""
     return np.column_stack([SLOPE * across_ms, SLOPE * along_ms, np.full_like(along_ms, W_BIAS_MS)])
 
 
 def skew_column(angle_deg: Floats, across_ms: Floats) -> Floats:
-    """For each degree by which the antenna is turned clockwise on the platform."""
+    """The effect on W of each degree by which the antenna is turned clockwise on the platform."""
     return np.asarray(-np.radians(across_ms) * np.sin(np.radians(angle_deg)))
 
 
 def carry_over_column(campaign: Campaign, neighbour_deg: Floats, along_ms: Floats) -> Floats:
-    """For samples that were wholly measured at a neighbouring stand's angle, unless that is NaN."""
+    """The effect on W if samples were measured wholly at `neighbour_deg`; zero where it is NaN."""
     swing = np.sin(np.radians(neighbour_deg - campaign.angle_deg))
     return np.asarray(np.nan_to_num(swing) * along_ms)
 
 
 def _echo_columns(campaign: Campaign, zenith_deg: float, wind_ms: Floats) -> Floats:
-    """For a loss of all of a beam's speed at `ECHO_LEAN_DEG`.
+    """The effect on W if a beam loses all of its speed at `ECHO_LEAN_DEG`.
 
     The loss is counted from the lean of a level SODAR's beams, since what they lose there is part
     of the effective angle. How it grows is not known, so it has a linear and a steep part, and

@@ -1,41 +1,40 @@
-"""Screening of range gates: low signal, fixed echoes and wild peaks.
+"""Screening of range gates: low signal, fixed echoes and outliers.
 
-Makers' signal scales differ and some files have none, so the tests rest on the radial speeds,
-each compared with what its neighbours in height lead one to expect.
+Makers' signal scales differ and some files have none, so the tests use the radial speeds, each
+compared with the value expected from its neighbours in height.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt import schedule
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import USED, ExclusionReason, Reasons
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
 SIGNAL_MEASURES = ("snr_u", "snr_v", "snr_w", "samples_u", "samples_v", "samples_w")
 WEAK_SHARE = 0.4  # of the campaign's median signal, whatever its scale
 NOISE_MS = 1.0  # radial scatter about the profile, beyond which a gate holds only noise
 NEIGHBOURHOOD_M = 40.0  # either way; wider than an echo, narrower than a jet
-NEIGHBOURS = (2, 6)  # the fewest and the most gates that it holds, either way
+NEIGHBOURS = (2, 6)  # the minimum and maximum number of gates in it, either way
 ECHO_PULL = 0.15  # share of the speed lost; the bend of a natural profile takes less
 ECHO_VISIBLE_MS = 0.8  # a slower radial speed is too near zero to be pulled toward it
-ECHO_PERIODS = 3  # at one platform angle, to tell an echo from chance
-WILD_SIGMAS = 5.0
-WILD_FLOOR_MS = 0.5
-WILD_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level jet
+ECHO_PERIODS = 3  # at one platform angle, to distinguish an echo from chance
+OUTLIER_SIGMAS = 5.0
+OUTLIER_FLOOR_MS = 0.5
+OUTLIER_SHARE = 0.2  # of the expected speed, which spares the nose of a low-level jet
 
 
 def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
-    """Why each gate is unfit, shaped (periods, gates), as each of the `SIGNAL_MEASURES` is."""
+    """The exclusion reason of each gate. It and each of `signals` are shaped (periods, gates)."""
     radial_ms, angle_deg = campaign.radial_ms, campaign.angle_deg
     weak = _weak(signals, present=np.isfinite(radial_ms.sum(axis=1)))
     radial_ms = np.where(weak[:, None], np.nan, radial_ms)
     expected_ms = _expected(radial_ms, campaign.height_m)
     echo = _fixed_echo(radial_ms, expected_ms, angle_deg)
-    if echo.any():  # a deep echo outvotes the neighbours, and shows its middle once its rim is gone
+    if echo.any():  # the middle of a deep echo shows only once its edges are removed
         radial_ms = np.where(echo, np.nan, radial_ms)
         expected_ms = _expected(radial_ms, campaign.height_m)
         echo |= _fixed_echo(radial_ms, expected_ms, angle_deg)
@@ -44,28 +43,20 @@ def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
     scatter_ms = robust.scatter(residual_ms, axis=0)
     noise = np.any(scatter_ms > NOISE_MS, axis=0)
     tolerance_ms = np.fmax(
-        WILD_SIGMAS * robust.median(scatter_ms)[:, None],
-        np.hypot(WILD_FLOOR_MS, WILD_SHARE * expected_ms),
+        OUTLIER_SIGMAS * robust.median(scatter_ms)[:, None],
+        np.hypot(OUTLIER_FLOOR_MS, OUTLIER_SHARE * expected_ms),
     )
-    wild = np.any(np.abs(residual_ms) > tolerance_ms, axis=1)
-    return np.select(
-        [weak, echo, noise, wild],
-        [
-            ExclusionReason.LOW_SIGNAL,
-            ExclusionReason.FIXED_ECHO,
-            ExclusionReason.LOW_SIGNAL,
-            ExclusionReason.OUTLIER,
-        ],
-        USED,
-    )
+    outlier = np.any(np.abs(residual_ms) > tolerance_ms, axis=1)
+    reasons = ExclusionReason.LOW_SIGNAL, ExclusionReason.FIXED_ECHO, ExclusionReason.OUTLIER
+    return np.select([weak | (noise & ~echo), echo, outlier], reasons, USED)
 
 
-def _weak(signals: Mapping[str, Floats], present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _weak(signals: Mapping[str, Floats], present: Mask) -> Mask:
     weak = ~present
     for name in SIGNAL_MEASURES:
         signal = np.where(present, signals[name], np.nan)
-        usual = robust.median(signal.ravel())
-        weak |= (usual > 0) & (signal < WEAK_SHARE * usual)
+        typical = robust.median(signal.ravel())
+        weak |= (typical > 0) & (signal < WEAK_SHARE * typical)
     return weak
 
 
@@ -83,13 +74,13 @@ def _expected(radial_ms: Floats, height_m: Floats) -> Floats:
     return expected_ms
 
 
-def _fixed_echo(radial_ms: Floats, expected_ms: Floats, angle_deg: Floats) -> NDArray[np.bool_]:
+def _fixed_echo(radial_ms: Floats, expected_ms: Floats, angle_deg: Floats) -> Mask:
     """The gates at which a still object keeps pulling a beam's speed toward zero."""
     pull = 1 - radial_ms / np.where(np.abs(expected_ms) > ECHO_VISIBLE_MS, expected_ms, np.nan)
     echo = np.zeros(radial_ms.shape[-1], bool)
     for seen in (pull, *(pull[same] for same in schedule.by_angle(angle_deg))):
-        usual = robust.median(seen, axis=0)
+        typical = robust.median(seen, axis=0)
         count = np.isfinite(seen).sum(axis=0)
-        steady = usual * np.sqrt(count) > WILD_SIGMAS * robust.scatter(seen - usual, axis=0)
-        echo |= np.any((usual > ECHO_PULL) & steady & (count >= ECHO_PERIODS), axis=0)
+        steady = typical * np.sqrt(count) > OUTLIER_SIGMAS * robust.scatter(seen - typical, axis=0)
+        echo |= np.any((typical > ECHO_PULL) & steady & (count >= ECHO_PERIODS), axis=0)
     return echo

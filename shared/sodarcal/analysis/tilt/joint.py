@@ -1,7 +1,7 @@
-"""The joint estimate: the beam angle at which the vertical wind does not follow the tilt.
+"""The joint fit: the beam angle at which the levelled vertical wind does not follow the tilt.
 
-The levelled vertical wind is modelled as the sum of the terms of `terms.py` and the noise of
-`noise.py`. A wrong beam angle adds a part that neither explains.
+The levelled vertical wind is modelled as the sum of the terms of `error_terms.py` and the noise of
+`regression.py`. A wrong beam angle adds a part that neither explains.
 """
 
 from __future__ import annotations
@@ -14,22 +14,22 @@ from sodarcal.analysis import robust
 from sodarcal.analysis.tilt import error_terms
 from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
+from sodarcal.analysis.tilt.pairwise import Pairwise
 from sodarcal.analysis.tilt.regression import ErrorTerm, NoisePrior, free
-from sodarcal.analysis.tilt.result import AngleEstimate, Contribution, TiltSettings
+from sodarcal.analysis.tilt.result import AngleEstimate, Contribution, HeightEstimate, TiltSettings
 from sodarcal.profiles import Floats
 
 SCATTER = "scatter of the vertical wind"
 NEGLIGIBLE = 1e-6
 FINE_TRIALS = 61
-NUDGE_DEG = 0.25
+DERIVATIVE_STEP_DEG = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """What the fit needs of each sample."""
+    """The inputs of the joint fit, for each sample."""
 
-    trial_w_ms: Floats
-    """Shaped (trials, samples)."""
+    trial_w_ms: Floats  # shaped (trials, samples)
     across_ms: Floats
     along_ms: Floats
     noise: NoisePrior
@@ -37,85 +37,83 @@ class Samples:
 
     @classmethod
     def of(
-        cls,
-        campaign: Campaign,
-        column: HeightAverage,
-        rough_zenith_deg: float,
-        settings: TiltSettings,
+        cls, campaign: Campaign, average: HeightAverage, rough_deg: float, settings: TiltSettings
     ) -> Samples:
-        across_ms, along_ms, _ = column.mean(campaign.wind(rough_zenith_deg))
-        beam_gain = np.sum(campaign.upward_gain(rough_zenith_deg) ** 2, axis=1)
+        """Build them for a beam angle of about `rough_deg`."""
+        across_ms, along_ms, _ = average.mean(campaign.wind(rough_deg))
+        beam_gain = np.sum(campaign.upward_gain(rough_deg) ** 2, axis=1)
         return cls(
-            trial_w_ms=campaign.trial_w(column.mean),
+            trial_w_ms=campaign.trial_w(average.mean),
             across_ms=across_ms,
             along_ms=along_ms,
             noise=NoisePrior(
                 time=campaign.time,
-                known=column.variance,
-                air=column.roughness / campaign.duration,
+                known=average.variance,
+                air=average.relative_scatter / campaign.duration,
                 beam=beam_gain / campaign.duration,
             ),
-            terms=error_terms.of(campaign, column, rough_zenith_deg, settings),
+            terms=error_terms.all_terms(campaign, average, rough_deg, settings),
         )
 
     def w_ms(self, zenith_deg: Floats | float) -> Floats:
-        """The vertical wind between the trial angles, shaped ([angles,] samples)."""
+        """The vertical wind, interpolated between trial angles: ([angles,] samples)."""
         return np.transpose([np.interp(zenith_deg, TRIAL_ZENITH_DEG, w) for w in self.trial_w_ms.T])
 
-    def lever(self, zenith_deg: float) -> Floats:
-        """The vertical wind that is left for each degree by which the true angle exceeds this."""
-        below, above = self.w_ms(zenith_deg + np.array([-NUDGE_DEG, NUDGE_DEG]))
-        return np.asarray((below - above) / (2 * NUDGE_DEG))
+    def sensitivity(self, zenith_deg: float) -> Floats:
+        """The vertical wind left for each degree by which the true angle exceeds `zenith_deg`."""
+        below, above = self.w_ms(zenith_deg + np.array([-DERIVATIVE_STEP_DEG, DERIVATIVE_STEP_DEG]))
+        return np.asarray((below - above) / (2 * DERIVATIVE_STEP_DEG))
 
 
 @dataclass(frozen=True, eq=False)
 class JointSolution:
-    estimate: AngleEstimate
-    """The posterior's median and rms error."""
+    """The beam angle from the joint fit, with its uncertainty budget."""
+
+    estimate: AngleEstimate  # the posterior's median and rms error
     budget: list[Contribution]
-    explained_ms: Floats
-    """What the terms add to each sample's vertical wind."""
+    explained_ms: Floats  # what the error terms add to each sample's vertical wind
 
 
-def fit(series: Samples) -> JointSolution:
-    coarse, _ = _posterior(series, TRIAL_ZENITH_DEG)
+def fit(samples: Samples) -> JointSolution:
+    """Find the beam angle's posterior on a coarse grid, then on a fine one around its peak."""
+    coarse, _ = _posterior(samples, TRIAL_ZENITH_DEG)
     plausible, step = TRIAL_ZENITH_DEG[coarse > NEGLIGIBLE], np.diff(TRIAL_ZENITH_DEG)[0]
     ends = np.clip([plausible[0] - step, plausible[-1] + step], *TRIAL_ZENITH_DEG[[0, -1]])
     zenith_deg = np.linspace(ends[0], ends[1], FINE_TRIALS)
-    probability, explained_ms = _posterior(series, zenith_deg)
+    probability, explained_ms = _posterior(samples, zenith_deg)
     # The median, because a poor schedule leaves a long tail toward large angles.
     median = float(np.interp(0.5, np.cumsum(probability) - probability / 2, zenith_deg))
     estimate = AngleEstimate(median, float(np.sqrt(probability @ (zenith_deg - median) ** 2)))
-    return JointSolution(estimate, _budget(series, estimate), explained_ms)
+    return JointSolution(estimate, _budget(samples, estimate), explained_ms)
 
 
-def _posterior(series: Samples, zenith_deg: Floats) -> tuple[Floats, Floats]:
+def _posterior(samples: Samples, zenith_deg: Floats) -> tuple[Floats, Floats]:
     """Each angle's probability, and what the terms explain."""
-    found = series.noise.regress(series.terms, series.w_ms(zenith_deg).T)
+    found = samples.noise.regress(samples.terms, samples.w_ms(zenith_deg).T)
     # No angle is favoured, the SODAR's own included: the prior is flat in ln(speed factor).
     posterior = robust.normalise(found.log_posterior - np.log(np.tan(np.radians(zenith_deg))))
     coefficients = np.einsum("ma,mca->c", posterior, found.coefficients)
-    design = np.column_stack([term.columns for term in series.terms])
+    design = np.column_stack([term.columns for term in samples.terms])
     return posterior.sum(axis=0), design @ coefficients
 
 
-def _budget(series: Samples, estimate: AngleEstimate) -> list[Contribution]:
-    """Divide σ as the fit does when it is linearised at the estimate.
+def _budget(samples: Samples, estimate: AngleEstimate) -> list[Contribution]:
+    """Split σ into budget rows, using the fit linearised at the estimate.
 
     There the variance is exactly the sum of the noise's part and of each coefficient's, which is
     its covariance with the angle over its prior standard deviation, squared. A term also gets the
     variance that comes from not knowing its scale.
     """
     at_deg = estimate.zenith_deg
-    found = series.noise.regress(
-        [free(series.lever(at_deg)), *series.terms], series.w_ms(at_deg)[:, None]
+    found = samples.noise.regress(
+        [free(samples.sensitivity(at_deg)), *samples.terms], samples.w_ms(at_deg)[:, None]
     )
     weights = robust.normalise(found.log_posterior[:, 0])
     shift = found.coefficients[:, 0, 0] - weights @ found.coefficients[:, 0, 0]
     total = weights @ (found.covariance[:, 0, 0] + shift**2)
     by_column = weights @ (found.covariance[:, 0] / found.scales) ** 2
     shares, first = {}, 1
-    for term in series.terms:
+    for term in samples.terms:
         _, scale = np.unique(found.scales[:, first], return_inverse=True)
         by_scale = np.bincount(scale, weights * shift) ** 2 / (np.bincount(scale, weights) + 1e-30)
         last = first + term.columns.shape[1]
@@ -126,3 +124,41 @@ def _budget(series: Samples, estimate: AngleEstimate) -> list[Contribution]:
         Contribution(name, "A" if name == SCATTER else "B", float(unit_deg * np.sqrt(share)))
         for name, share in shares.items()
     ]
+
+
+STEP_DEG = 0.5
+TYPICAL_SCATTER_MS = 0.15  # at one height; used as a prior while there are few periods
+
+
+def by_height(
+    campaign: Campaign, zenith_deg: float, flow_ms: Floats, w_zero: Pairwise, full: Pairwise
+) -> tuple[HeightEstimate, ...]:
+    """The beam angle from each height alone, where a trend shows clutter or uneven flow.
+
+    It is one least-squares step from the joint estimate, with a separate bias for each height.
+    """
+    below, above = (campaign.wind(zenith_deg + step)[2] for step in (-STEP_DEG, STEP_DEG))
+    w_ms, per_deg = (below + above) / 2 - flow_ms[:, None], (above - below) / (2 * STEP_DEG)
+    periods = np.isfinite(w_ms).sum(axis=0)
+    w_ms -= robust.mean(w_ms, axis=0)
+    per_deg -= robust.mean(per_deg, axis=0)
+
+    information = np.nansum(per_deg**2, axis=0)
+    shift_deg = -robust.ratio(np.nansum(per_deg * w_ms, axis=0), information)
+    squares = np.nansum((w_ms + per_deg * shift_deg) ** 2, axis=0) + TYPICAL_SCATTER_MS**2
+    sigma_deg = np.sqrt(robust.ratio(squares, information * np.maximum(periods - 2, 1)))
+
+    # A height reached at only one end of the swing gives no information about the angle.
+    angle_deg = campaign.angle_deg[:, None] + 0 * w_ms
+    swing_deg = np.fmax.reduce(angle_deg) - np.fmin.reduce(angle_deg)
+    spanned = swing_deg > np.ptp(campaign.angle_deg) / 2
+    return tuple(
+        HeightEstimate(
+            height_m=float(campaign.height_m[gate]),
+            periods=int(periods[gate]),
+            joint=AngleEstimate(zenith_deg + float(shift_deg[gate]), float(sigma_deg[gate])),
+            w_zero=w_zero.at(gate),
+            full=full.at(gate),
+        )
+        for gate in map(int, np.flatnonzero(spanned & (sigma_deg < np.ptp(TRIAL_ZENITH_DEG))))
+    )

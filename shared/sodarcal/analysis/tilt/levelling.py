@@ -1,4 +1,4 @@
-"""The true wind behind a tilted SODAR's radial speeds, for any trial beam angle.
+"""Beam layouts, and the true wind from a tilted SODAR's radial speeds for any trial beam angle.
 
 A gate is a range, not a height. Tilting lowers each beam's gates by a different share, into
 slower air, so the beams are brought to the same true heights before they are combined.
@@ -9,68 +9,90 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
 from sodarcal.analysis.tilt.result import TiltToward
 from sodarcal.analysis.tilt.schedule import Indices, by_sample
-from sodarcal.physics.beams import lean
-from sodarcal.profiles import Floats
+from sodarcal.physics.beams import direction, lean
+from sodarcal.profiles import Beams, Floats, Mask
+
+TILT_AZIMUTH_DEG: dict[TiltToward, float] = {"v": 0, "u": 90, "-v": 180, "-u": 270}
+
+
+@dataclass(frozen=True, eq=False)
+class Antenna:
+    """A SODAR's beams, and the three channels that can be rebuilt from its U, V and W.
+
+    With three beams each channel is a beam's radial speed. Five beams cannot be separated again:
+    two of their channels are half the difference between opposite beams.
+    """
+
+    azimuth_deg: Floats  # of each beam, clockwise from +V; NaN for a vertical one
+    channels: Floats  # each beam's share in each channel, shaped (3, beams)
+
+    @classmethod
+    def of(cls, beams: Beams, first_azimuth_deg: float) -> Antenna:
+        match beams:
+            case "three":
+                return cls(np.array([90, 0, np.nan]), np.eye(3))
+            case "three-leaning":
+                return cls(first_azimuth_deg + np.array([0.0, 120, 240]), np.eye(3))
+            case "five":
+                opposite = np.array([[1, -1, 0, 0, 0], [0, 0, 1, -1, 0], [0, 0, 0, 0, 2]]) / 2
+                return cls(np.array([90, 270, 0, 180, np.nan]), opposite)
+
+    def directions(self, zenith_deg: Floats, ahead_deg: float = 0) -> Floats:
+        """Unit vectors (..., beams, 3) for zeniths (..., 2) of U and V, facing `ahead_deg`."""
+        azimuth_deg = np.nan_to_num(self.azimuth_deg)
+        toward_u = np.sin(np.radians(azimuth_deg)) ** 2
+        leaning_deg = zenith_deg @ np.array([toward_u, 1 - toward_u])
+        return direction(leaning_deg * np.isfinite(self.azimuth_deg), azimuth_deg - ahead_deg)
+
+    def radials(self, wind_ms: Floats, reported_zenith_deg: Floats) -> Floats:
+        """Convert reported wind (periods, UVW, gates) to radials (periods, channels, gates)."""
+        return self.channels @ self.directions(reported_zenith_deg) @ wind_ms
+
 
 TRIAL_ZENITH_DEG = np.arange(7, 35.1, 0.5)  # SODARs are built with 12° to 30°
-LONGEST_BRIDGE_M = 40.0  # between good gates; a longer gap may hide the nose of a jet
-USUAL_CHANGE = 0.15  # of the wind speed, from one period to the next
-VALUES_AT_ONCE = 15_000  # keeps the work in the processor's cache
+MAX_GAP_M = 40.0  # between good gates; a longer gap may hide the nose of a jet
+TYPICAL_CHANGE = 0.15  # of the wind speed, from one period to the next
+BATCH_VALUES = 15_000  # keeps the work in the processor's cache
 GRAZING = 0.05  # floor on a beam's upward part, for trial angles that would point it at the ground
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    """The periods, as radial speeds that owe nothing to the angle that the SODAR assumed."""
+    """The periods of a calibration, as radial speeds independent of the SODAR's assumed angle."""
 
     antenna: Antenna
     tilt_toward: TiltToward
     height_m: Floats
     """The gates' labels, which also serve as the true heights to bring the beams to."""
-    time: Floats
-    """Of each period's middle, in tens of minutes."""
-    duration: Floats
-    """In tens of minutes."""
+    time: Floats  # of each period's middle, in tens of minutes
+    duration: Floats  # in tens of minutes
     angle_deg: Floats
-    assumed_deg: Floats
-    """The SODAR's own zenith angles toward U and V, shaped (periods, 2)."""
+    assumed_deg: Floats  # the SODAR's own zenith angles toward U and V, shaped (periods, 2)
     reported_deg: float
     """Their mean. A trial angle is the true one at a time when the SODAR assumes this."""
-    radial_ms: Floats
-    """Shaped (periods, channels, gates); NaN at gates that are left out."""
+    radial_ms: Floats  # shaped (periods, channels, gates); NaN at gates that are left out
 
-    def select(self, periods: NDArray[np.bool_]) -> Campaign:
-        return replace(
-            self,
-            time=self.time[periods],
-            duration=self.duration[periods],
-            angle_deg=self.angle_deg[periods],
-            assumed_deg=self.assumed_deg[periods],
-            radial_ms=self.radial_ms[periods],
-        )
+    def select(self, periods: Mask) -> Campaign:
+        by_period = ("time", "duration", "angle_deg", "assumed_deg", "radial_ms")
+        return replace(self, **{name: getattr(self, name)[periods] for name in by_period})
 
-    def without(self, gates: NDArray[np.bool_]) -> Campaign:
-        """With these gates, shaped (periods, gates), left out."""
+    def without(self, gates: Mask) -> Campaign:
+        """A copy with the gates of this mask, shaped (periods, gates), left out."""
         return replace(self, radial_ms=np.where(gates[:, None], np.nan, self.radial_ms))
 
     def averaged(self, sample: Indices) -> Campaign:
-        """With a row for each sample, given the sample of each period."""
-        return replace(
-            self,
-            time=by_sample(self.time, sample),
-            duration=np.bincount(sample + 1, self.duration)[1:].astype(float),
-            angle_deg=by_sample(self.angle_deg, sample),
-            assumed_deg=by_sample(self.assumed_deg, sample),
-            radial_ms=by_sample(self.radial_ms, sample),
-        )
+        """A copy with a row for each sample, given the sample number of each period."""
+        names = ("time", "angle_deg", "assumed_deg", "radial_ms")
+        means: dict[str, Any] = {name: by_sample(getattr(self, name), sample) for name in names}
+        duration = np.bincount(sample + 1, self.duration)[1:].astype(float)
+        return replace(self, duration=duration, **means)
 
     def uncorrected(self) -> Campaign:
         """The radial speeds of a three-beam SODAR that gives U = r / sin θ, leaving W in it."""
@@ -80,8 +102,8 @@ class Campaign:
     @property
     def reported_ms(self) -> Floats:
         """The SODAR's own wind across the tilt, along it and upward: (periods, 3, gates)."""
-        believed = self.antenna.directions(self.assumed_deg, TILT_AZIMUTH_DEG[self.tilt_toward])
-        return np.linalg.solve(self.antenna.channels @ believed, self.radial_ms).astype(float)
+        assumed = self.antenna.directions(self.assumed_deg, TILT_AZIMUTH_DEG[self.tilt_toward])
+        return np.linalg.solve(self.antenna.channels @ assumed, self.radial_ms).astype(float)
 
     @property
     def apparent_deg(self) -> Floats:
@@ -93,12 +115,12 @@ class Campaign:
     def log_steadiness(self) -> float:
         """The log likelihood of the changes in the wind vector's length, which no tilt alters."""
         length_ms = robust.median(np.linalg.norm(self.reported_ms, axis=1))
-        changes = np.diff(np.log(np.maximum(length_ms, 1))) / USUAL_CHANGE
+        changes = np.diff(np.log(np.maximum(length_ms, 1))) / TYPICAL_CHANGE
         return -2 * float(np.nansum(np.log1p(changes**2 / 3)))  # Student's t
 
     @property
     def along(self) -> int:
-        """Which of U and V lies along the tilt."""
+        """The index of the axis along the tilt: 0 for U, 1 for V."""
         return "uv".index(self.tilt_toward[-1])
 
     def speed_factor(self, zenith_deg: Floats | float) -> Floats:
@@ -115,12 +137,12 @@ class Campaign:
         `average` takes (..., periods, heights) to (..., periods). The values that it is given
         have no gaps, so that the same heights count at every trial angle.
         """
-        at_once = max(1, VALUES_AT_ONCE // self.radial_ms.size)
+        at_once = max(1, BATCH_VALUES // self.radial_ms.size)
         batches = np.split(TRIAL_ZENITH_DEG, range(at_once, len(TRIAL_ZENITH_DEG), at_once))
         return np.concatenate([average(self._level(b, self._filled)[:, :, 2]) for b in batches])
 
     def w_ms(self, zenith_deg: float, average: Callable[[Floats], Floats]) -> Floats:
-        """As `trial_w`, at one angle."""
+        """Like `trial_w`, at one angle."""
         return average(self._level(np.array([zenith_deg]), self._filled)[0, :, 2])
 
     def beams(self, zenith_deg: float) -> Floats:
@@ -139,7 +161,7 @@ class Campaign:
         """Where the beams really point, shaped (trials, periods, beams, 3).
 
         A phased array's angle moves with the temperature, and the SODAR's own figure with it.
-        What stays is the speed factor, so that is what a trial angle fixes.
+        The speed factor stays constant, so that is what a trial angle fixes.
         """
         sine = np.sin(np.radians(self.assumed_deg)) / self.speed_factor(zenith_deg)[:, None, None]
         true_deg = np.degrees(np.arcsin(np.minimum(sine, 1 - GRAZING)))
@@ -160,8 +182,8 @@ class Campaign:
         if len(pair) == 1:
             return np.linalg.inv(channels @ beams) @ radials(by_channel)
 
-        # Of five beams, the opposite two along the tilt arrive as one blend of two heights, which
-        # cannot be undone. Blending the other channels in the same way is as good, in any profile.
+        # With five beams, the opposite two along the tilt are reported as one blend of two heights,
+        # which cannot be undone. Blending the other channels likewise is as good, in any profile.
         share = channels[self.along, pair] * beams[..., pair, 1]
         share /= share.sum(axis=-1, keepdims=True)
         centre = np.sum(share * by_beam[..., pair], axis=-1, keepdims=True)
@@ -187,7 +209,7 @@ class Campaign:
         measured_m = np.where(np.isfinite(self.radial_ms), self.height_m, np.nan)
         below_m = np.fmax.accumulate(measured_m, axis=-1)
         above_m = np.fmin.accumulate(measured_m[..., ::-1], axis=-1)[..., ::-1]
-        return np.where(above_m - below_m <= LONGEST_BRIDGE_M, self._filled, np.nan)
+        return np.where(above_m - below_m <= MAX_GAP_M, self._filled, np.nan)
 
 
 def _interpolate(
@@ -200,6 +222,5 @@ def _interpolate(
     whole = np.nan_to_num(gate).astype(int)
     fraction = gate - whole
     below = whole + np.arange(0, values.size, len(gates)).reshape(*values.shape[:-1], 1)
-    return np.asarray(
-        (1 - fraction) * values.take(below) + fraction * values.take(below + (fraction > 0))
-    )
+    lower, upper = values.take(below), values.take(below + (fraction > 0))
+    return np.asarray((1 - fraction) * lower + fraction * upper)

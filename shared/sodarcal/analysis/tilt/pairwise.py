@@ -1,4 +1,4 @@
-"""The papers' estimates, which compare two periods and assume that the wind stayed the same.
+"""Pairwise estimates of the beam angle, which assume the same wind in two periods.
 
 Equations are those of Bradley (2010). All are for three beams of which one is vertical, and take
 radial speeds at the same gate. A star marks the tilted period, as in the paper.
@@ -12,16 +12,18 @@ import numpy as np
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.result import AngleEstimate
-from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, by_angle
+from sodarcal.analysis.tilt.schedule import MIN_SWING_DEG, by_angle
 from sodarcal.physics import LEVEL_DEG
 from sodarcal.profiles import Floats
 
-SMALLEST_DIVISOR_MS = 0.5  # of the level period's radial speed, which both estimates divide by
+MIN_DIVISOR_MS = 0.5  # of the level period's radial speed, which both estimates divide by
 PAIRS_FOR_A_VARIANCE = 3
 
 
 @dataclass(frozen=True)
 class Pairwise:
+    """One pairwise estimate, from all gates together and from each gate."""
+
     overall: AngleEstimate | None = None
     by_gate: tuple[AngleEstimate | None, ...] = ()
 
@@ -43,7 +45,7 @@ def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
     sin, cos = np.sin(np.radians(angle_deg))[:, None], np.cos(np.radians(angle_deg))[:, None]
     leaning, vertical = campaign.radial_ms[:, campaign.along], campaign.radial_ms[:, 2]
     r1, r3, r1_star, r3_star = leaning[level], vertical[level], leaning[tilted], vertical[tilted]
-    r1 = np.where(np.abs(r1) > SMALLEST_DIVISOR_MS, r1, np.nan)
+    r1 = np.where(np.abs(r1) > MIN_DIVISOR_MS, r1, np.nan)
 
     def solve(y: Floats, zenith: Callable[[Floats], Floats]) -> Pairwise:
         weights = sin**2 * _inverse_variance(y, angle_deg)
@@ -51,15 +53,13 @@ def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
 
     y_32 = r1_star / r1 - cos
     y_31 = robust.ratio(r3**2 - 2 * r3 * r3_star * cos + r3_star**2, r1 * r3_star - r1_star * r3)
-    return (
-        solve(y_32, lambda slope: np.arctan2(1, slope)),
-        solve(y_31, lambda slope: np.arcsin(1 / np.maximum(slope, 1))),
-    )
+    w_zero = solve(y_32, lambda slope: np.arctan2(1, slope))
+    return w_zero, solve(y_31, lambda slope: np.arcsin(1 / np.maximum(slope, 1)))
 
 
 def second_beam(campaign: Campaign) -> AngleEstimate | None:
     """θ₂ by eq. 16, which holds between any two platform angles, so needs no level stand."""
-    moved = np.abs(np.diff(campaign.angle_deg)) >= SMALLEST_SWING_DEG
+    moved = np.abs(np.diff(campaign.angle_deg)) >= MIN_SWING_DEG
     change = np.diff(campaign.radial_ms, axis=0)[moved]
     second, vertical = change[:, 1 - campaign.along], change[:, 2]
     found = _summarise(
@@ -72,7 +72,7 @@ def second_beam(campaign: Campaign) -> AngleEstimate | None:
 
 
 def _inverse_variance(y: Floats, angle_deg: Floats) -> Floats:
-    """§7's weights, from the variance of y at each gate and angle; equal if pairs are too few."""
+    """The weights of §7, from the variance of y at each gate and angle; equal for few pairs."""
     variance = np.empty_like(y)
     for same in by_angle(angle_deg):
         count = np.isfinite(y[same]).sum(axis=0)

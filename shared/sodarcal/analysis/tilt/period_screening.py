@@ -2,7 +2,7 @@
 
 A tilted SODAR reports metres per second of W in dry air, and so does a levelled one whose beam
 angle is wrong. So the beam angle, the mean vertical wind and its scatter are all left open, and
-each period is weighed as dry air against rain or a stray value.
+each period gets a probability of being dry air, rain or an outlier.
 """
 
 from dataclasses import dataclass
@@ -17,21 +17,22 @@ from sodarcal.analysis.tilt.result import USED, ExclusionReason, Reasons
 from sodarcal.profiles import Floats
 
 MEAN_W_MS = np.linspace(-1.5, 1.5, 31)  # a slope of 6° in a strong wind reaches the ends
-USUAL_MEAN_W_MS = 0.3
+TYPICAL_MEAN_W_MS = 0.3
 SCATTER_MS = np.geomspace(0.09, 0.72, 6)
-USUAL_SCATTER_MS = 0.13
+TYPICAL_SCATTER_MS = 0.13
 RAIN_SHARES = np.array([0.02, 0.3])  # of the periods, on a dry day and on a showery one
 RAIN_SHARE_ODDS = np.array([3.0, 1.0])
-SLOWEST_RAIN_MS, USUAL_RAIN_MS = 0.35, 1.5  # light rain only drags the air's echo down a little
-STRAY_SHARE, STRAY_MS = 0.02, 1.0
-CONVICTION = 0.8  # a doubtful period stays in, and widens the uncertainty
-SPELL_PERIODS = 36  # the weather is taken to hold for this many held periods
+SLOWEST_RAIN_MS, TYPICAL_RAIN_MS = 0.35, 1.5  # light rain only drags the air's echo down a little
+OUTLIER_SHARE, OUTLIER_MS = 0.02, 1.0
+MIN_DISTURBED_PROBABILITY = 0.8  # a less certain period stays in, and widens the uncertainty
+SPELL_PERIODS = 36  # the weather is assumed constant for this many held periods
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodScreening:
-    log_likelihood: Floats
-    """Of each trial angle; comparable between mountings."""
+    """The likelihood of each trial angle, and the exclusion reason of each period."""
+
+    log_likelihood: Floats  # comparable between mountings
     reason: Reasons
 
     @property
@@ -45,22 +46,19 @@ class PeriodScreening:
         return float(np.logaddexp.reduce(self.log_likelihood))
 
 
-def judge(trial_w_ms: Floats) -> PeriodScreening:
-    """Weigh each period, given its vertical wind at every trial angle: (trials, periods)."""
+def screen_periods(trial_w_ms: Floats) -> PeriodScreening:
+    """Screen the periods, given their vertical wind at every trial angle: (trials, periods)."""
     spells = np.array_split(trial_w_ms, ceil(trial_w_ms.shape[1] / SPELL_PERIODS), axis=1)
-    by_angle, doubt, anomaly_ms = zip(*map(_weigh, spells), strict=True)
+    by_angle, probability, anomaly_ms = zip(*map(_weigh, spells), strict=True)
     log_likelihood = np.sum(by_angle, axis=0)
     best = int(np.argmax(log_likelihood))
-    if len(spells) > 1:  # one that is all rain must not find a beam angle of its own to hide behind
-        _, doubt, anomaly_ms = zip(*(_weigh(spell[[best]]) for spell in spells), strict=True)
-    disturbed = np.concatenate(doubt) > CONVICTION
+    if len(spells) > 1:  # use one angle for all, or a spell of rain could pass as another angle
+        _, probability, anomaly_ms = zip(*(_weigh(spell[[best]]) for spell in spells), strict=True)
+    disturbed = np.concatenate(probability) > MIN_DISTURBED_PROBABILITY
     falling = np.concatenate(anomaly_ms) < -SLOWEST_RAIN_MS
-    return PeriodScreening(
-        log_likelihood=log_likelihood,
-        reason=np.select(
-            [disturbed & falling, disturbed], [ExclusionReason.RAIN, ExclusionReason.OUTLIER], USED
-        ),
-    )
+    reasons = ExclusionReason.RAIN, ExclusionReason.OUTLIER
+    reason = np.select([disturbed & falling, disturbed], reasons, USED)
+    return PeriodScreening(log_likelihood, reason)
 
 
 def _weigh(trial_w_ms: Floats) -> tuple[Floats, Floats, Floats]:
@@ -72,15 +70,15 @@ def _weigh(trial_w_ms: Floats) -> tuple[Floats, Floats, Floats]:
 
     dry = np.exp(-0.5 * np.minimum((anomaly / scatter) ** 2, 100)) / (sqrt(2 * pi) * scatter)
     beyond = anomaly + SLOWEST_RAIN_MS
-    rain = _cauchy(beyond, USUAL_RAIN_MS) * (beyond < 0) * 2
-    disturbed = share * rain + STRAY_SHARE * _cauchy(anomaly, STRAY_MS)
-    either = (1 - share - STRAY_SHARE) * dry + disturbed
+    rain = _cauchy(beyond, TYPICAL_RAIN_MS) * (beyond < 0) * 2
+    disturbed = share * rain + OUTLIER_SHARE * _cauchy(anomaly, OUTLIER_MS)
+    either = (1 - share - OUTLIER_SHARE) * dry + disturbed
 
     log_posterior = (
         np.log(either).sum(axis=-1)
         + np.log(RAIN_SHARE_ODDS).reshape(-1, 1, 1, 1)
-        - 0.5 * np.log(scatter[..., 0] / USUAL_SCATTER_MS) ** 2
-        + np.log(_cauchy(MEAN_W_MS, USUAL_MEAN_W_MS))
+        - 0.5 * np.log(scatter[..., 0] / TYPICAL_SCATTER_MS) ** 2
+        + np.log(_cauchy(MEAN_W_MS, TYPICAL_MEAN_W_MS))
     )
     posterior = robust.normalise(log_posterior)
     peak = log_posterior.max(axis=(0, 1, 3))

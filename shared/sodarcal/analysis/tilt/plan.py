@@ -1,7 +1,7 @@
-"""How long a calibration will take, by the joint estimate's own model of its errors.
+"""Forecasts how long a tilt calibration will take, from the joint fit's own error model.
 
-A station stops when the σ that it states meets the target, and that σ depends on the scatter that
-it happens to see. So many campaigns of a sound SODAR are drawn from the model, and each is given
+A station stops when its stated σ meets the target, and that σ depends on the scatter that it
+happens to see. So many campaigns of a fault-free SODAR are drawn from the model, and each is given
 the σ that `joint.fit` would state after every sample, with the vertical wind linear in the angle.
 """
 
@@ -13,21 +13,22 @@ from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt import error_terms, joint, regression, schedule
-from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG, Antenna
 from sodarcal.analysis.tilt.height_average import HeightAverage
-from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.result import Beams, TiltSettings, TiltToward
+from sodarcal.analysis.tilt.levelling import TILT_AZIMUTH_DEG, Antenna, Campaign
+from sodarcal.analysis.tilt.regression import ErrorTerm, NoisePrior
+from sodarcal.analysis.tilt.result import TiltSettings, TiltToward
 from sodarcal.errors import NoResultError
 from sodarcal.physics.beams import lean
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Beams, Floats
 
-# A usual SODAR over open land.
+# A typical SODAR over open land.
 GATES_M = np.arange(30.0, 201, 10)
 WIND_HEIGHT_M = 100.0
 SHEAR_EXPONENT = 0.2
 GATE_NOISE_MS = 0.05  # of one gate's radial speed, averaged over ten minutes
 MOVE_DEG_S = 1.0
 
+PRIOR_INFORMATION = 12 / 28**2  # from knowing only that the angle is from 7° to 35°
 CAMPAIGNS = 300
 SHARES = (0.1, 0.5, 0.9)
 HORIZONS = (48, 144)  # samples; the second is over a day, and slower to draw
@@ -35,22 +36,22 @@ HORIZONS = (48, 144)  # samples; the second is over a day, and slower to draw
 
 @dataclass(frozen=True)
 class Plan:
-    wind_ms: float
-    """At `WIND_HEIGHT_M`."""
+    """The wind, the schedule of angles and the SODAR of a planned calibration."""
+
+    wind_ms: float  # at WIND_HEIGHT_M
     angles_deg: tuple[float, ...]
     hold_periods: int = 1
     period_s: float = 600.0
     off_axis_deg: float = 0.0
     target_sigma_deg: float = 0.2
-    fewest_periods: int = 6
-    """Held ones, before which the station does not stop. It also ends its first cycle."""
+    min_periods: int = 6  # held ones; a station also completes its first cycle before it stops
     settings: TiltSettings = field(default_factory=TiltSettings)
     zenith_deg: float = 18.0
     beams: Beams = "three"
     first_beam_azimuth_deg: float = 0.0
     tilt_toward: TiltToward = "u"
     noise_ms: float | None = None
-    """The vertical wind's scatter between ten-minute means. None stands for any site."""
+    """The vertical wind's scatter between ten-minute means. None draws from all sites."""
 
     @property
     def along_ms(self) -> float:
@@ -60,15 +61,15 @@ class Plan:
         return np.asarray(self.wind_ms * (height_m / WIND_HEIGHT_M) ** SHEAR_EXPONENT)
 
     @property
-    def samples_a_stand(self) -> int:
+    def samples_per_stand(self) -> int:
         return schedule.sample_count(self.hold_periods, self.period_s)
 
     def held(self, samples: int) -> NDArray[np.intp]:
         """The held periods that have passed by the end of each sample."""
-        return np.arange(1, samples + 1) * self.hold_periods // self.samples_a_stand
+        return np.arange(1, samples + 1) * self.hold_periods // self.samples_per_stand
 
     def stands(self, held: int) -> NDArray[np.intp]:
-        """Which of the angles each of so many held periods has."""
+        """The index into `angles_deg` of each of the first `held` held periods."""
         return np.arange(held) // self.hold_periods % len(self.angles_deg)
 
     def elapsed(self, held: int) -> NDArray[np.intp]:
@@ -86,22 +87,21 @@ class Plan:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Held periods that suffice in 1, 5 and 9 campaigns of 10. None is past the horizon."""
+    """Held periods that suffice in 1, 5 and 9 campaigns of 10; None if beyond the horizon."""
 
     lucky: int | None
     likely: int | None
     unlucky: int | None
     horizon: int
-    last_sigma_deg: float
-    """The likely σ at the horizon."""
+    last_sigma_deg: float  # the median σ at the horizon
 
 
 def forecast(plan: Plan) -> Forecast:
-    """For a steady wind, with no period lost to rain. Raises `NoResultError` for a hopeless one."""
-    fewest = max(plan.fewest_periods, len(plan.angles_deg) * plan.hold_periods)
+    """Forecast for a steady wind without rain. Raises `NoResultError` for unusable angles."""
+    min_periods = max(plan.min_periods, len(plan.angles_deg) * plan.hold_periods)
     for samples in HORIZONS:
         held, sigma_deg = plan.held(samples), stated_sigma_deg(plan, samples)
-        met = (sigma_deg <= plan.target_sigma_deg) & (held >= fewest)[:, None]
+        met = (sigma_deg <= plan.target_sigma_deg) & (held >= min_periods)[:, None]
         finished = np.logical_or.accumulate(met).mean(axis=1)
         if finished[-1] >= SHARES[-1]:
             break
@@ -113,20 +113,20 @@ def forecast(plan: Plan) -> Forecast:
 
 
 def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
-    """The σ after each of so many samples, shaped (samples, campaigns). The draws are seeded."""
-    model = _Model.of(plan, samples)
-    w_ms = model.draw(plan.noise_ms)
-    design = np.column_stack([term.columns for term in model.terms])
+    """The σ after each sample, shaped (samples, campaigns). The draws are seeded."""
+    per_deg, terms, noise = _error_model(plan, samples)
+    w_ms = _draw_w_ms(noise, plan.noise_ms)
+    design = np.column_stack([term.columns for term in terms])
     # The posterior's first two moments, with one model after another mixed in.
     log_total, moments = np.full(w_ms.shape, -np.inf), np.zeros((2, *w_ms.shape))
-    for scales, log_chance in zip(*regression.prior_scales(model.terms), strict=True):
+    for scales, log_chance in zip(*regression.prior_scales(terms), strict=True):
         of_terms = design * scales**2 @ design.T
         for log_prior, variances in zip(regression.LOG_PRIOR, regression.VARIANCES, strict=True):
-            root = np.linalg.cholesky(of_terms + model.noise.covariance(variances))
-            white = np.linalg.solve(root, np.column_stack([model.lever, w_ms]))
-            lever, innovation = white[:, :1], white[:, 1:]
-            information = np.cumsum(lever**2, axis=0) + _VAGUE
-            error_deg = np.cumsum(lever * innovation, axis=0) / information
+            root = np.linalg.cholesky(of_terms + noise.covariance(variances))
+            white = np.linalg.solve(root, np.column_stack([per_deg, w_ms]))
+            sensitivity, innovation = white[:, :1], white[:, 1:]
+            information = np.cumsum(sensitivity**2, axis=0) + PRIOR_INFORMATION
+            error_deg = np.cumsum(sensitivity * innovation, axis=0) / information
             misfit = np.cumsum(innovation**2 + 2 * np.log(np.diag(root))[:, None], axis=0)
             misfit += np.log(information) - information * error_deg**2
             log_weight = log_prior + log_chance - misfit / 2
@@ -136,58 +136,38 @@ def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
     return np.asarray(np.sqrt(moments[1] - moments[0] ** 2))
 
 
-_VAGUE = 12 / 28**2  # the information in knowing only that the angle is from 7° to 35°
+def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], NoisePrior]:
+    """The joint fit's sensitivity to the angle, error terms and noise, for a plan's samples."""
+    campaign, zenith_deg = _campaign(plan), plan.zenith_deg
+    average = HeightAverage.of(campaign.wind(zenith_deg)[2], campaign.angle_deg)
+    if not average.has_data.all():
+        raise NoResultError("at these angles the beams have no height in common")
+    at_angles = joint.Samples.of(campaign, average, zenith_deg, plan.settings)
+    gate_variance = GATE_NOISE_MS**2 * at_angles.noise.beam / np.isfinite(average.weights).sum(1)
+
+    last = plan.held(samples) - 1
+    stand, elapsed = plan.stands(last[-1] + 1)[last], plan.elapsed(last[-1] + 1)[last]
+    # In a steady wind, only the echo's scale can be learnt from the data.
+    terms = [one if one.name == error_terms.ECHO else one.as_normal() for one in at_angles.terms]
+    terms = [replace(term, columns=term.columns[stand]) for term in terms]
+    noise = NoisePrior(
+        time=elapsed * plan.period_s / schedule.sample_s(plan.period_s),
+        known=gate_variance[stand],
+        air=1 / campaign.duration[stand],
+        beam=at_angles.noise.beam[stand],
+    )
+    return at_angles.sensitivity(zenith_deg)[stand], terms, noise
 
 
-@dataclass(frozen=True, eq=False)
-class _Model:
-    """The joint estimate's, for the samples of a plan."""
-
-    lever: Floats
-    terms: list[regression.ErrorTerm]
-    noise: regression.NoisePrior
-
-    @staticmethod
-    def of(plan: Plan, samples: int) -> "_Model":
-        campaign, zenith_deg = _campaign(plan), plan.zenith_deg
-        column = HeightAverage.of(campaign.wind(zenith_deg)[2], campaign.angle_deg)
-        if not column.heard.all():
-            raise NoResultError("at these angles the beams have no height in common")
-        series = joint.Samples.of(campaign, column, zenith_deg, plan.settings)
-        gate_variance = GATE_NOISE_MS**2 * series.noise.beam / np.isfinite(column.weights).sum(1)
-
-        last = plan.held(samples) - 1
-        stand, elapsed = plan.stands(last[-1] + 1)[last], plan.elapsed(last[-1] + 1)[last]
-        # In a steady wind, only the echo's scale can be learnt from the data.
-        model = [
-            term if term.name == error_terms.ECHO else term.as_normal() for term in series.terms
-        ]
-        return _Model(
-            lever=series.lever(zenith_deg)[stand],
-            terms=[replace(term, columns=term.columns[stand]) for term in model],
-            noise=regression.NoisePrior(
-                time=elapsed * plan.period_s / schedule.sample_s(plan.period_s),
-                known=gate_variance[stand],
-                air=1 / campaign.duration[stand],
-                beam=series.noise.beam[stand],
-            ),
-        )
-
-    def draw(self, noise_ms: float | None) -> Floats:
-        """Vertical winds (samples, campaigns), each at a site of its own."""
-        random = np.random.default_rng(0)
-        sites = random.choice(
-            regression.VARIANCES, CAMPAIGNS, p=robust.normalise(regression.LOG_SITES)
-        )
-        if noise_ms is not None:  # how it divides into drift and noise is still open
-            sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
-        chance = random.normal(size=(CAMPAIGNS, len(self.lever)))
-        return np.column_stack(
-            [
-                np.linalg.cholesky(self.noise.covariance(site)) @ own
-                for site, own in zip(sites, chance, strict=True)
-            ]
-        )
+def _draw_w_ms(noise: NoisePrior, noise_ms: float | None) -> Floats:
+    """Draw vertical winds (samples, campaigns), each campaign at a random site."""
+    random = np.random.default_rng(0)
+    sites = random.choice(regression.VARIANCES, CAMPAIGNS, p=robust.normalise(regression.LOG_SITES))
+    if noise_ms is not None:  # its split into drift and white noise stays random
+        sites[:, :2] *= noise_ms**2 / sites[:, :2].sum(axis=1, keepdims=True)
+    normal = random.normal(size=(CAMPAIGNS, len(noise.time)))
+    roots = (np.linalg.cholesky(noise.covariance(site)) for site in sites)
+    return np.column_stack([root @ own for root, own in zip(roots, normal, strict=True)])
 
 
 def _campaign(plan: Plan) -> Campaign:
@@ -202,7 +182,7 @@ def _campaign(plan: Plan) -> Campaign:
     off_axis = np.radians(plan.off_axis_deg)
     share = beams @ [np.sin(off_axis), np.cos(off_axis), 0]
     speed_ms = plan.wind_at_ms((beams[..., 2] / level[..., 2])[..., None] * GATES_M)
-    sample_s = plan.hold_periods * plan.period_s / plan.samples_a_stand
+    sample_s = plan.hold_periods * plan.period_s / plan.samples_per_stand
     return Campaign(
         antenna=antenna,
         tilt_toward=plan.tilt_toward,

@@ -1,4 +1,4 @@
-"""Refusals: a mounting that is not as stated, too little wind, and a fit that cannot be right."""
+"""Checks that refuse a tilt calibration: wrong mounting, too little wind or an implausible fit."""
 
 from dataclasses import dataclass, replace
 from math import ceil, log
@@ -6,10 +6,9 @@ from math import ceil, log
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt.antenna import TILT_AZIMUTH_DEG
 from sodarcal.analysis.tilt.height_average import HeightAverage
-from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
-from sodarcal.analysis.tilt.period_screening import SPELL_PERIODS, PeriodScreening, judge
+from sodarcal.analysis.tilt.levelling import TILT_AZIMUTH_DEG, TRIAL_ZENITH_DEG, Campaign
+from sodarcal.analysis.tilt.period_screening import SPELL_PERIODS, PeriodScreening, screen_periods
 from sodarcal.analysis.tilt.result import USED, AngleEstimate, ExclusionReason, Reasons
 from sodarcal.analysis.tilt.schedule import by_angle
 from sodarcal.errors import NoResultError
@@ -19,18 +18,17 @@ CALM_MS = 1.5  # below it, noise in the horizontal wind would pass for a beam an
 SINKING_MS = 1.5  # air does not keep this up for hours over ground that suits a SODAR
 SINKING_AMID_RAIN_MS = 1.0
 ODDS_OF_W_CORRECTION = 10  # most SODARs correct U and V for W
-ABSURD_FACTOR = 1.5
+MAX_SPEED_FACTOR = 1.5
 """No SODAR in service has speeds that are out by this factor, either way."""
 
 
 @dataclass(frozen=True)
 class MountingCheck:
-    """What a first look at the data shows."""
+    """A first estimate of the beam angle, and whether U and V are corrected for W."""
 
     zenith_deg: float
-    """Roughly."""
     w_corrected: bool
-    doubt_deg: float
+    w_correction_sigma_deg: float
     """The uncertainty from not knowing whether U and V are corrected for W."""
 
 
@@ -39,24 +37,24 @@ def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> Mou
 
     `campaign` is read as corrected for W. `w_corrected` is None to find that from the data.
     """
-    campaign = _sample(campaign)
-    stated, readings = campaign.tilt_toward, {True: campaign, False: campaign.uncorrected()}
+    campaign = _subsample(campaign)
+    stated, variants = campaign.tilt_toward, {True: campaign, False: campaign.uncorrected()}
     if w_corrected is not None:
-        del readings[not w_corrected]
-    as_stated = {corrected: _verdict(reading) for corrected, reading in readings.items()}
-    mounting = _likelier_reading(readings, as_stated)
+        del variants[not w_corrected]
+    as_stated = {corrected: _screen(variant) for corrected, variant in variants.items()}
+    mounting = _detect_w_correction(variants, as_stated)
 
-    verdicts: dict[str, PeriodScreening] = {
-        toward: _verdict(replace(readings[w_corrected is not False], tilt_toward=toward))
+    screenings: dict[str, PeriodScreening] = {
+        toward: _screen(replace(variants[w_corrected is not False], tilt_toward=toward))
         for toward in TILT_AZIMUTH_DEG.keys() - {stated}
     }
-    verdicts[stated] = as_stated[mounting.w_corrected]
-    verdicts["level"] = _verdict(replace(campaign, angle_deg=np.zeros_like(campaign.angle_deg)))
-    evidence = {name: verdict.log_evidence for name, verdict in sorted(verdicts.items())}
+    screenings[stated] = as_stated[mounting.w_corrected]
+    screenings["level"] = _screen(replace(campaign, angle_deg=np.zeros_like(campaign.angle_deg)))
+    evidence = {name: screening.log_evidence for name, screening in sorted(screenings.items())}
     best = max(evidence, key=evidence.__getitem__)
     if evidence[best] - evidence[stated] < log(ODDS_TO_OVERRULE):
         return mounting
-    if np.mean(verdicts[best].reason == USED) <= 0.5:
+    if np.mean(screenings[best].reason == USED) <= 0.5:
         raise NoResultError(
             "Most periods are disturbed, whichever way the platform is taken to tilt. Either it "
             "rained through most of them, or the tilt log does not belong to these data."
@@ -96,9 +94,9 @@ def require_wind(campaign: Campaign) -> None:
         )
 
 
-def require_common_height(column: HeightAverage, campaign: Campaign) -> None:
+def require_common_height(average: HeightAverage, campaign: Campaign) -> None:
     """Refuse a profile so short that tilting moves the beams' gates out of each other's reach."""
-    if not column.heard.any():
+    if not average.has_data.any():
         usable_m = campaign.height_m[np.isfinite(campaign.radial_ms).any(axis=(0, 1))]
         raise NoResultError(
             f"The usable gates, from {usable_m[0]:g} to {usable_m[-1]:g} m, have no height that "
@@ -110,16 +108,15 @@ def require_plausible(
     estimate: AngleEstimate, campaign: Campaign, mean_w_ms: float, reason: Reasons
 ) -> None:
     """Refuse an absurd beam angle, and a fit that took the lightest rain for air."""
-    if mean_w_ms < -(
-        SINKING_AMID_RAIN_MS if np.any(reason == ExclusionReason.RAIN) else SINKING_MS
-    ):
+    sinking_ms = SINKING_AMID_RAIN_MS if np.any(reason == ExclusionReason.RAIN) else SINKING_MS
+    if mean_w_ms < -sinking_ms:
         raise NoResultError(
             "It seems to have rained too much: even the periods that look driest sink at "
             f"{-mean_w_ms:.1f} m/s."
         )
     lowest, highest = TRIAL_ZENITH_DEG[[0, -1]]
-    is_absurd = abs(log(campaign.speed_factor(estimate.zenith_deg))) > log(ABSURD_FACTOR)
-    if is_absurd or not lowest + 1 < estimate.zenith_deg < highest - 1:
+    implausible = abs(log(campaign.speed_factor(estimate.zenith_deg))) > log(MAX_SPEED_FACTOR)
+    if implausible or not lowest + 1 < estimate.zenith_deg < highest - 1:
         raise NoResultError(
             f"No plausible beam angle explains the data: they point to {estimate.zenith_deg:.0f}°, "
             f"and the SODAR assumed {campaign.reported_deg:.0f}°. Check the tilt log's angles and "
@@ -127,30 +124,34 @@ def require_plausible(
         )
 
 
-def _likelier_reading(
-    readings: dict[bool, Campaign], verdicts: dict[bool, PeriodScreening]
+def _detect_w_correction(
+    variants: dict[bool, Campaign], screenings: dict[bool, PeriodScreening]
 ) -> MountingCheck:
-    """Whether U and V are corrected for W.
+    """Decide whether U and V are corrected for W.
 
-    With small tilts the vertical wind can fit both readings. Read wrongly, though, the wind speed
-    jumps at each move.
+    With small tilts the vertical wind can fit either assumption. Under the wrong one, though, the
+    wind speed jumps at each move.
     """
     log_odds = [
-        verdict.log_evidence + readings[way].log_steadiness + way * log(ODDS_OF_W_CORRECTION)
-        for way, verdict in verdicts.items()
+        screening.log_evidence
+        + variants[corrected].log_steadiness
+        + corrected * log(ODDS_OF_W_CORRECTION)
+        for corrected, screening in screenings.items()
     ]
     chances = robust.normalise(np.array(log_odds))
     best = int(np.argmax(chances))
-    shares = np.cumsum([robust.normalise(one.log_likelihood) for one in verdicts.values()], axis=1)
+    shares = np.cumsum(
+        [robust.normalise(one.log_likelihood) for one in screenings.values()], axis=1
+    )
     half_step_deg = np.diff(TRIAL_ZENITH_DEG)[0] / 2
     zenith_deg = np.array([np.interp(0.5, row, TRIAL_ZENITH_DEG + half_step_deg) for row in shares])
-    corrected = list(verdicts)[best]
-    doubt_deg = float(np.sqrt(chances @ (zenith_deg - zenith_deg[best]) ** 2))
-    return MountingCheck(verdicts[corrected].zenith_deg, corrected, doubt_deg)
+    corrected = list(screenings)[best]
+    w_correction_sigma_deg = float(np.sqrt(chances @ (zenith_deg - zenith_deg[best]) ** 2))
+    return MountingCheck(screenings[corrected].zenith_deg, corrected, w_correction_sigma_deg)
 
 
-def _sample(campaign: Campaign) -> Campaign:
-    """One spell's worth of periods is plenty: spread over the campaign, and over its angles."""
+def _subsample(campaign: Campaign) -> Campaign:
+    """Up to about `SPELL_PERIODS` periods, spread over the campaign and over its angles."""
     groups = [np.flatnonzero(same) for same in by_angle(campaign.angle_deg)]
     picked = np.zeros(len(campaign.angle_deg), bool)
     for group in groups:
@@ -158,7 +159,9 @@ def _sample(campaign: Campaign) -> Campaign:
     return campaign.select(picked)
 
 
-def _verdict(campaign: Campaign) -> PeriodScreening:
+def _screen(campaign: Campaign) -> PeriodScreening:
     reached = np.isfinite(campaign.wind(campaign.reported_deg)[2])
-    reached[~reached.any(axis=1)] = True  # every rival has to explain every period
-    return judge(campaign.trial_w(lambda w_ms: robust.median(np.where(reached, w_ms, np.nan))))
+    reached[~reached.any(axis=1)] = True  # every mounting must be judged on the same periods
+    return screen_periods(
+        campaign.trial_w(lambda w_ms: robust.median(np.where(reached, w_ms, np.nan)))
+    )

@@ -1,6 +1,6 @@
-"""Linear regression of the levelled vertical wind, where the size of its noise is not known.
+"""Bayesian linear regression of the levelled vertical wind, with noise of unknown size.
 
-The noise is a slow drift plus white noise. A dozen samples cannot say how large each is, so every
+The noise is a slow drift plus white noise. A dozen samples cannot fix the size of each, so every
 fit is made for a grid of noise models, and the fits are weighted by their probability.
 """
 
@@ -11,33 +11,33 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
-USUAL_NOISE_MS = np.array([0.05, 0.07, 0.01])  # of the drift, the air and each beam, in ten minutes
-NOISE_LOG_SIGMA = 0.8  # sites differ from the usual by a factor of about two
+TYPICAL_NOISE_MS = np.array(
+    [0.05, 0.07, 0.01]
+)  # of the drift, the air and each beam, in ten minutes
+NOISE_LOG_SIGMA = 0.8  # sites differ from the typical by a factor of about two
 NOISY_SIDE_WIDTH = 2.0
 DRIFT_TIME = 8.0  # the drift's correlation time, in tens of minutes
-VAGUE = 30.0
+VAGUE_SIGMA = 30.0
 """Prior standard deviation of a coefficient that the data alone should determine, in its unit."""
 
-# The noise models: every mix of these sizes, in steps of NOISE_LOG_SIGMA from the usual ones.
+# The noise models: every mix of these sizes, in steps of NOISE_LOG_SIGMA from the typical ones.
 _STEPS = np.array(list(product(np.linspace(-2, 2, 5), np.linspace(-2.25, 3, 8), (-1.5, 0, 1, 2))))
-VARIANCES = (USUAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)) ** 2
-"""Of the drift, the air and each beam, shaped (models, 3)."""
+VARIANCES = (TYPICAL_NOISE_MS * np.exp(NOISE_LOG_SIGMA * _STEPS)) ** 2
+"""The variances of the drift, the air and each beam, shaped (models, 3)."""
 
 
 def _student(steps: Floats) -> Floats:
-    """Student's t with three degrees of freedom: some sites are far from the usual."""
+    """Log density of Student's t with three degrees of freedom: some sites are far from typical."""
     return np.asarray(-2 * np.sum(np.log1p(steps**2 / 3), axis=1))
 
 
-LOG_SITES = _student(_STEPS)
-"""How common each noise model is."""
+LOG_SITES = _student(_STEPS)  # how common each noise model is
 LOG_PRIOR = _student(np.where(_STEPS > 0, _STEPS / [1, NOISY_SIDE_WIDTH, 1], _STEPS))
-"""Wider toward high turbulence, so that σ is not too small at noisy sites."""
+"""The prior is wider toward high turbulence, so that σ is not too small at noisy sites."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class ErrorTerm:
     """A prior with long tails, as multiples of that standard deviation and their probabilities."""
 
     def as_normal(self) -> ErrorTerm:
-        """With a normal prior of the same rms, which is much quicker to fit."""
+        """The term with a normal prior of the same rms, which is much quicker to fit."""
         rms = np.sqrt(sum(scale**2 * chance for scale, chance in self.scales))
         return ErrorTerm(self.name, rms * self.columns)
 
@@ -60,39 +60,29 @@ class ErrorTerm:
 class Regression:
     """The fit of each target. A model is a noise model with a scale for each term."""
 
-    log_posterior: Floats
-    """Shaped (models, targets), up to a constant."""
-    coefficients: Floats
-    """Shaped (models, columns, targets), as multiples of the terms' columns."""
-    covariance: Floats
-    """Of the coefficients, shaped (models, columns, columns)."""
-    scales: Floats
-    """Their prior standard deviations, shaped (models, columns)."""
+    log_posterior: Floats  # shaped (models, targets), up to a constant
+    coefficients: Floats  # shaped (models, columns, targets), as multiples of the terms' columns
+    covariance: Floats  # of the coefficients, shaped (models, columns, columns)
+    scales: Floats  # their prior standard deviations, shaped (models, columns)
 
 
 @dataclass(frozen=True, eq=False)
 class NoisePrior:
-    """What is known of each sample's noise."""
+    """The known part of each sample's noise, and the factors of its unknown parts."""
 
-    time: Floats
-    """In tens of minutes."""
-    known: Floats
-    """The variance that the scatter between heights accounts for."""
-    air: Floats
-    """Multiplies the variance of the air's white noise."""
-    beam: Floats
-    """Multiplies the variance of a beam's white noise."""
+    time: Floats  # in tens of minutes
+    known: Floats  # the variance due to the scatter between heights
+    air: Floats  # multiplies the variance of the air's white noise
+    beam: Floats  # multiplies the variance of a beam's white noise
 
     def covariance(self, variances: Floats) -> Floats:
-        """Between the samples, for one row of `VARIANCES`."""
+        """The covariance between the samples, for one row of `VARIANCES`."""
         drift, air, beam = variances
         decay = np.exp(-np.abs(self.time[:, None] - self.time) / DRIFT_TIME)
         return np.asarray(drift * decay + np.diag(self.known + air * self.air + beam * self.beam))
 
-    def select(self, samples: NDArray[np.bool_]) -> NoisePrior:
-        return NoisePrior(
-            self.time[samples], self.known[samples], self.air[samples], self.beam[samples]
-        )
+    def select(self, samples: Mask) -> NoisePrior:
+        return NoisePrior(*(values[samples] for values in vars(self).values()))
 
     def regress(self, terms: Sequence[ErrorTerm], targets: Floats) -> Regression:
         """Generalised least squares of each of the targets, shaped (samples, targets)."""
@@ -115,12 +105,12 @@ class NoisePrior:
     def coefficient(
         self, column: Floats, terms: Sequence[ErrorTerm], target: Floats
     ) -> tuple[float, float]:
-        """How much of `column` the target holds beside the terms, and its standard deviation."""
+        """The coefficient of `column` when fitted with the terms, and its standard deviation."""
         fit = self.regress([free(column), *terms], target[:, None])
         weights, values = robust.normalise(fit.log_posterior[:, 0]), fit.coefficients[:, 0, 0]
         mean = weights @ values
         variance = weights @ (fit.covariance[:, 0, 0] + (values - mean) ** 2)
-        return VAGUE * float(mean), VAGUE * float(np.sqrt(variance))
+        return VAGUE_SIGMA * float(mean), VAGUE_SIGMA * float(np.sqrt(variance))
 
     def _products(self, design: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
         """XᵀC⁻¹X, XᵀC⁻¹y and yᵀC⁻¹y + ln det C for each noise model, by a Kalman filter."""
@@ -133,17 +123,21 @@ class NoisePrior:
         whites = self.known[:, None] + np.column_stack([self.air, self.beam]) @ VARIANCES[:, 1:].T
         for row, decay, white in zip(rows, decays, whites, strict=True):
             variance = decay**2 * variance + (1 - decay**2) * drift_variance
-            innovation, total = row - decay * drift, (variance + white)[:, None]
-            drift = row - innovation * white[:, None] / total
-            variance = variance * white / total[:, 0]
-            products += (innovation[:, :width] / total)[..., None] * innovation[:, None]
-            squares += innovation[:, width:] ** 2 / total + np.log(total)
+            innovation, innovation_variance = row - decay * drift, (variance + white)[:, None]
+            drift = row - innovation * white[:, None] / innovation_variance
+            variance = variance * white / innovation_variance[:, 0]
+            products += (innovation[:, :width] / innovation_variance)[..., None] * innovation[
+                :, None
+            ]
+            squares += innovation[:, width:] ** 2 / innovation_variance + np.log(
+                innovation_variance
+            )
         return products[..., :width], products[..., width:], squares
 
 
 def free(column: Floats) -> ErrorTerm:
-    """A term with no prior to speak of."""
-    return ErrorTerm("", VAGUE * column[:, None])
+    """A term with a vague prior, which the data alone determine."""
+    return ErrorTerm("", VAGUE_SIGMA * column[:, None])
 
 
 def prior_scales(terms: Sequence[ErrorTerm]) -> tuple[Floats, Floats]:

@@ -1,6 +1,4 @@
-"""What a tilt calibration finds, and the evidence that a certificate shows for it."""
-
-from __future__ import annotations
+"""The result of a tilt calibration, its settings, and the evidence shown on a certificate."""
 
 from dataclasses import asdict, dataclass
 from enum import StrEnum
@@ -11,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
-from sodarcal.profiles import Beams as Beams
-from sodarcal.profiles import Floats, Times
+from sodarcal.profiles import Beams, Floats, Times
 
 TiltToward = Literal["u", "-u", "v", "-v"]
 Reasons = NDArray[np.str_]
@@ -35,7 +32,7 @@ class ExclusionReason(StrEnum):
 
 @dataclass(frozen=True)
 class TiltSettings:
-    """What the user states of the set-up. `calibrate` explains each."""
+    """What the user states about the set-up. `calibrate` explains each field."""
 
     skew_sigma_deg: float = 1.0
     inclinometer_gain_percent: float = 0.4
@@ -46,9 +43,9 @@ class TiltSettings:
     clock_offset_s: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _SETTING_RANGES.items():
-            if (value := getattr(self, name)) is not None and not least <= value <= most:
-                raise InputError(f"{name} should be from {least:g} to {most:g}, not {value:g}")
+        for name, (low, high) in _SETTING_RANGES.items():
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise InputError(f"{name} should be from {low:g} to {high:g}, not {value:g}")
 
 
 _SETTING_RANGES = {
@@ -113,8 +110,7 @@ class PeriodTable:
 
     start: Times
     end: Times
-    angle_deg: Floats
-    """Of the platform; NaN while it moved."""
+    angle_deg: Floats  # of the platform; NaN while it moved
     speed_ms: Floats
     """Horizontal wind, levelled, calibrated and averaged over height; NaN while moving."""
     along_ms: Floats
@@ -124,7 +120,7 @@ class PeriodTable:
 
 @dataclass(frozen=True, eq=False)
 class FitPoints:
-    """The fit as a plot shows it, a point for each sample.
+    """The points of the fit's plot, one for each sample.
 
     Levelled with a wrong beam angle, the vertical wind follows `tilt_wind_ms`. Levelled with the
     right one it does not. Both have the fitted terms, such as the flow's slope, taken out.
@@ -132,10 +128,8 @@ class FitPoints:
 
     tilt_wind_ms: Floats
     """u sin Δ: the share of the horizontal wind that the tilt turns into the antenna's vertical."""
-    w_reported_ms: Floats
-    """Vertical wind if the SODAR's own beam angle is believed."""
-    w_calibrated_ms: Floats
-    """Vertical wind with the calibrated angle: the residual of the fit."""
+    w_reported_ms: Floats  # vertical wind with the SODAR's own beam angle
+    w_calibrated_ms: Floats  # and with the calibrated angle: the residual of the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,36 +140,29 @@ class Calibration:
     budget: tuple[Contribution, ...]
     checks: dict[str, ConsistencyCheck]
     """The agreement between `angles`, between `heights` and between `halves`."""
-    reported_zenith_deg: float
-    """The angle that the SODAR assumed, averaged over the used periods."""
-    speed_factor: float
-    """Multiplies the SODAR's horizontal speeds: sin θ_reported / sin θ_true."""
+    reported_zenith_deg: float  # the SODAR's assumed angle, averaged over the used periods
+    speed_factor: float  # multiplies its horizontal speeds: sin θ_reported / sin θ_true
     target_sigma_deg: float
     predicted_zenith_deg: float | None
     """From the array's row spacing, the frequency and the temperature, where all are known."""
     w_zero: AngleEstimate | None
     """Bradley's eq. 33. The pairwise estimates need two tilted periods, a level one, and three
     beams of which one is vertical."""
-    full: AngleEstimate | None
-    """Bradley's eq. 30."""
-    second_beam: AngleEstimate | None
-    """θ₂, of the beam across the tilt: Bradley's eq. 16."""
+    full: AngleEstimate | None  # Bradley's eq. 30
+    second_beam: AngleEstimate | None  # θ₂, of the beam across the tilt: Bradley's eq. 16
     by_height: tuple[HeightEstimate, ...]
-    skew: Skew | None
-    """Where the wind turned enough to measure it."""
-    w_corrected: bool
-    """Whether the SODAR takes the vertical wind out of U and V."""
+    skew: Skew | None  # None unless the wind turned enough to measure it
+    w_corrected: bool  # whether the SODAR takes the vertical wind out of U and V
     clock_offset_s: float | None
-    """What the data say should be added to the tilt log's times, if it does not fit as given."""
+    """The estimated offset to add to the tilt log's times, if they do not fit as given."""
     doppler_limits_ms: dict[str, float | None]
-    """Of the `leaning` beams and the `vertical` one, as stated or found."""
+    """The limits of the `leaning` beams and the `vertical` one, as stated or found."""
     settings: TiltSettings
     warnings: tuple[str, ...]
     tilt_toward: TiltToward
     beams: Beams
     periods: PeriodTable
-    gate_height_m: Floats
-    """As the SODAR labels them."""
+    gate_height_m: Floats  # as the SODAR labels them
     gate_reason: Reasons
     """Shaped (periods, gates). Every gate of a period that is left out has that period's reason."""
     fit: FitPoints

@@ -1,10 +1,8 @@
-"""Which of the SODAR's periods lie in a stand of the platform, and how they make up samples.
+"""Assigns the SODAR's periods to the platform's stands, and groups them into samples.
 
 A sample is what the fit counts: a period, or the mean of a stand's short periods over about ten
 minutes. The screening and the noise model then suit any averaging time.
 """
-
-from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,13 +14,13 @@ from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import Floats, Profiles, Stand, Times, to_datetime, to_times
+from sodarcal.profiles import Floats, Mask, Profiles, Stand, Times, to_datetime, to_times
 
-STEEPEST_DEG = 60.0  # beyond it a leaning beam lies along the ground
+MAX_PLATFORM_DEG = 60.0  # beyond it a leaning beam lies along the ground
 SAME_ANGLE_DEG = 3.0
-SMALLEST_SWING_DEG = 2.0  # less is a trailer settling or an inclinometer drifting
+MIN_SWING_DEG = 2.0  # less is a trailer settling or an inclinometer drifting
 SAMPLE_S = 600.0
-SHORTEST_REAL_PERIOD_S = 30.0
+MIN_REAL_PERIOD_S = 30.0
 """A shorter period is a simulator's, and stands for ten minutes."""
 
 Indices = NDArray[np.intp]
@@ -43,7 +41,7 @@ class Timetable:
         return max(float(np.median(self.end_s - self.start_s)), 0.001)
 
     def stands(self, offset_s: float = 0.0) -> Indices:
-        """The stand that each period lies in, or -1, with this added to the log's times."""
+        """The stand of each period, or -1, with `offset_s` added to the log's times."""
         latest = np.searchsorted(self.stand_start_s + offset_s, self.start_s, side="right") - 1
         return np.where(self.end_s <= self.stand_end_s[latest] + offset_s, latest, -1)
 
@@ -52,7 +50,7 @@ class Timetable:
         """The platform's angle in each period: NaN if it moved."""
         return np.append(self.stand_deg, np.nan)[self.stands()]
 
-    def samples(self, periods: NDArray[np.bool_]) -> Indices:
+    def samples(self, periods: Mask) -> Indices:
         """The sample that each of these held periods belongs to, counted from 0; else -1."""
         stand, sample = self.stands(), np.full(len(periods), -1)
         for number in np.unique(stand[periods]):
@@ -64,11 +62,11 @@ class Timetable:
 
 def sample_s(period_s: float) -> float:
     """The time that counts as ten minutes."""
-    return SAMPLE_S if period_s >= SHORTEST_REAL_PERIOD_S else period_s
+    return SAMPLE_S if period_s >= MIN_REAL_PERIOD_S else period_s
 
 
 def sample_count(periods: int, period_s: float) -> int:
-    """How many samples a stand with so many periods gives."""
+    """The number of samples from a stand with this many periods."""
     return min(max(round(periods * period_s / sample_s(period_s)), 1), periods)
 
 
@@ -97,7 +95,7 @@ def align(
         raise NoResultError(
             "No SODAR period lies inside a stand. The periods run from "
             f"{_span(to_datetime(profiles.start[0]), to_datetime(profiles.end[-1]))}, the stands "
-            f"from {_span(to_datetime(start[0]), to_datetime(end[-1]))}. A slip of time zone is "
+            f"from {_span(to_datetime(start[0]), to_datetime(end[-1]))}. A wrong time zone is "
             "the usual cause."
         )
 
@@ -111,7 +109,7 @@ def align(
 
 
 def require_movement(angle_deg: Floats) -> None:
-    """Refuse held periods that cannot tell the beam angle from a slope in the flow."""
+    """Refuse held periods whose angles cannot separate the beam angle from a slope in the flow."""
     if not len(angle_deg):
         raise NoResultError(
             "No SODAR period lies inside a stand. Each stand must last through a whole averaging "
@@ -122,28 +120,20 @@ def require_movement(angle_deg: Floats) -> None:
             "Too few periods: only one lies inside a stand, and a calibration needs at least two, "
             "at different platform angles."
         )
-    if np.ptp(angle_deg) < SMALLEST_SWING_DEG:
+    if np.ptp(angle_deg) < MIN_SWING_DEG:
         raise NoResultError(
             f"The platform never moved: all {len(angle_deg)} held periods stand at about "
             f"{np.median(angle_deg):.1f}°. Tilt it to angles about 30° apart."
         )
 
 
-def by_angle(angle_deg: Floats) -> list[NDArray[np.bool_]]:
+def by_angle(angle_deg: Floats) -> list[Mask]:
     """A mask for each platform angle. An actuator never stops twice at quite the same one."""
     groups, left = [], np.isfinite(angle_deg)
     while left.any():
         groups.append(left & (angle_deg < angle_deg[left].min() + SAME_ANGLE_DEG))
         left = left & ~groups[-1]
     return groups
-
-
-def in_rain(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> NDArray[np.bool_]:
-    """The periods that a gauge's log touches. An entry may be an instant: a bucket's tip."""
-    wet = np.zeros(len(profiles), bool)
-    for start, end in map(to_times, rain):
-        wet |= (start < profiles.end) & ((end > profiles.start) | (start >= profiles.start))
-    return wet
 
 
 def _in_order(stands: Sequence[Stand]) -> list[Stand]:
@@ -154,10 +144,10 @@ def _in_order(stands: Sequence[Stand]) -> list[Stand]:
         when = _span(stand.start, stand.end)
         if stand.end < stand.start:
             raise InputError(f"The stand from {when} ends before it starts.")
-        if not abs(stand.angle_deg) <= STEEPEST_DEG:
+        if not abs(stand.angle_deg) <= MAX_PLATFORM_DEG:
             raise InputError(
                 f"The stand from {when} has an angle of {stand.angle_deg:g}°; "
-                f"expected degrees from level, within ±{STEEPEST_DEG:g}°."
+                f"expected degrees from level, within ±{MAX_PLATFORM_DEG:g}°."
             )
     for first, second in pairwise(ordered):
         if second.start < first.end:

@@ -1,18 +1,17 @@
-"""Which periods and gates enter the fit, and the reason for each that does not."""
+"""Selects the periods and gates for the tilt fit, and records why others are left out."""
 
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis.tilt import doppler_window, gate_screening, refusals, schedule, timing
 from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import Campaign
-from sodarcal.analysis.tilt.period_screening import judge
+from sodarcal.analysis.tilt.period_screening import screen_periods
 from sodarcal.analysis.tilt.result import USED, ExclusionReason, Reasons, TiltSettings
 from sodarcal.errors import NoResultError
-from sodarcal.profiles import Floats, Profiles
+from sodarcal.profiles import Floats, Mask, Profiles
 
 REASON_TYPE = np.array(list(ExclusionReason)).dtype
 NEARLY_ALL = 0.75
@@ -34,7 +33,7 @@ class DataSelection:
         self,
         periods: Campaign,
         timetable: schedule.Timetable,
-        logged_rain: NDArray[np.bool_],
+        logged_rain: Mask,
         settings: TiltSettings,
     ) -> None:
         self.periods, self.settings, self._timetable = periods, settings, timetable
@@ -55,7 +54,7 @@ class DataSelection:
         return np.where(self.reason[:, None] == USED, self._gate_reason, self.reason[:, None])
 
     def screen(self, profiles: Profiles, w_corrected: bool | None) -> None:
-        """Leave out mistimed periods, then bad gates, then silent and disturbed periods."""
+        """Leave out mistimed periods, then bad gates, then empty and disturbed periods."""
         self._drop_mistimed(w_corrected)
         self._require_two_angles()
         self._sample = self._timetable.samples(self.reason == USED)
@@ -69,22 +68,20 @@ class DataSelection:
         self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
         if not self.mounting.w_corrected:
             self.periods, unscreened = self.periods.uncorrected(), unscreened.uncorrected()
-        found = doppler_window.find(unscreened, signals, self.settings)
-        self.doppler_limits_ms = found.limits_ms
-        too_fast = np.where(found.too_fast, ExclusionReason.DOPPLER_WINDOW, USED)
+        self.doppler_limits_ms, near_limit = doppler_window.find(unscreened, signals, self.settings)
+        too_fast = np.where(near_limit, ExclusionReason.DOPPLER_WINDOW, USED)
         self._drop_gates(too_fast, ExclusionReason.DOPPLER_WINDOW)
 
         candidates = self._candidates()
         refusals.require_wind(candidates)
-        column = HeightAverage.of(
-            candidates.wind(self.mounting.zenith_deg)[2], candidates.angle_deg
-        )
-        refusals.require_common_height(column, candidates)
-        self._column, self._in_column = column, self._in_use
-        self._drop(np.where(column.heard, USED, ExclusionReason.LOW_SIGNAL))
-        reason = judge(candidates.trial_w(column.mean)[:, column.heard]).reason
+        w_ms = candidates.wind(self.mounting.zenith_deg)[2]
+        average = HeightAverage.of(w_ms, candidates.angle_deg)
+        refusals.require_common_height(average, candidates)
+        self._average, self._in_average = average, self._in_use
+        self._drop(np.where(average.has_data, USED, ExclusionReason.LOW_SIGNAL))
+        reason = screen_periods(candidates.trial_w(average.mean)[:, average.has_data]).reason
         self._drop(reason)
-        angle_deg = candidates.angle_deg[column.heard]
+        angle_deg = candidates.angle_deg[average.has_data]
         for same in schedule.by_angle(angle_deg):
             if same.sum() > 1 and np.mean(reason[same] != USED) >= NEARLY_ALL:
                 self.disturbed_deg = float(angle_deg[same].mean())
@@ -93,11 +90,10 @@ class DataSelection:
         """The samples that are in use, and the weights of their heights."""
         reported_deg = np.mean(self.periods.assumed_deg[self.reason == USED, self.periods.along])
         campaign = replace(self._candidates(), reported_deg=float(reported_deg))
-        return campaign, self._column.select(self._in_use[self._in_column])
+        return campaign, self._average.select(self._in_use[self._in_average])
 
     def neighbour_deg(self, step: int) -> Floats:
-        """For each stand's first sample in use (`step` -1) or its last (1), the angle of the stand
-        before or after. It is NaN for the other samples."""
+        """The previous (`step` -1) or next (1) stand's angle for samples beside it, else NaN."""
         stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample)
         number = stand[self._in_use].astype(int)
         stand_deg = np.append(self._timetable.stand_deg, np.nan)
@@ -108,8 +104,8 @@ class DataSelection:
         self._drop(np.where(np.isnan(self.neighbour_deg(step)), USED, ExclusionReason.TIMING))
 
     @property
-    def _in_use(self) -> NDArray[np.bool_]:
-        """By sample."""
+    def _in_use(self) -> Mask:
+        """A mask of the samples that are still in use."""
         return np.isin(np.arange(self._sample.max() + 1), self._sample[self.reason == USED])
 
     def _candidates(self) -> Campaign:
@@ -117,24 +113,22 @@ class DataSelection:
 
     def _drop_mistimed(self, w_corrected: bool | None) -> None:
         periods, timetable = self.periods, self._timetable
-        readings = ((True, periods), (False, periods.uncorrected()))
-        possible = [reading for way, reading in readings if w_corrected in (way, None)]
-        steadiest = max(possible, key=lambda reading: reading.log_steadiness)
+        variants = ((True, periods), (False, periods.uncorrected()))
+        possible = [variant for corrected, variant in variants if w_corrected in (corrected, None)]
+        steadiest = max(possible, key=lambda variant: variant.log_steadiness)
         if (offset_s := timing.find_offset_s(timetable, steadiest.apparent_deg)) is None:
             schedule.require_movement(periods.angle_deg[np.isfinite(periods.angle_deg)])
             return
         self.clock_offset_s = offset_s + self.settings.clock_offset_s
-        self.reason[timing.in_doubt(timetable, offset_s)] = ExclusionReason.TIMING
+        self.reason[timing.mistimed_periods(timetable, offset_s)] = ExclusionReason.TIMING
         self.carry_over = timing.share_left(timetable, offset_s)
         self._advice[ExclusionReason.TIMING] = timing.describe(self.clock_offset_s)
         if not np.any(self.reason == USED):
-            raise NoResultError(
-                f"{self._advice[ExclusionReason.TIMING]} "
-                "As it is, no period lies safely inside a stand."
-            )
+            advice = self._advice[ExclusionReason.TIMING]
+            raise NoResultError(f"{advice} As it is, no period lies safely inside a stand.")
 
     def _drop(self, reason: Reasons) -> None:
-        """Given a reason, or `USED`, for each sample that is in use."""
+        """Leave out samples, given a reason or `USED` for each sample in use."""
         by_sample = np.full(len(self._in_use), USED, REASON_TYPE)
         by_sample[self._in_use] = reason
         used = self.reason == USED
@@ -142,7 +136,7 @@ class DataSelection:
         self._require_two_angles()
 
     def _drop_gates(self, reason: Reasons, if_too_many: ExclusionReason) -> None:
-        """Given a reason, or `USED`, for each gate of every sample."""
+        """Leave out gates, given a reason or `USED` for each gate of every sample."""
         applies = (self.reason == USED)[:, None] & (reason[self._sample] != USED)
         self._gate_reason = np.where(applies, reason[self._sample], self._gate_reason)
         self.periods = self.periods.without(applies)
@@ -151,17 +145,13 @@ class DataSelection:
 
     def _require_two_angles(self) -> None:
         angle_deg, used = self.periods.angle_deg, self.reason == USED
-        if used.sum() >= 2 and np.ptp(angle_deg[used]) >= schedule.SMALLEST_SWING_DEG:
+        if used.sum() >= 2 and np.ptp(angle_deg[used]) >= schedule.MIN_SWING_DEG:
             return
         held = np.isfinite(angle_deg)
         lost = Counter(map(ExclusionReason, self.reason[held & ~used])).most_common()
+        counts = ", ".join(f"{count} for {why}" for why, count in lost)
+        advice = "".join(f" {self._advice[why]}" for why, _ in lost if why in self._advice)
         raise NoResultError(
-            " ".join(
-                [
-                    "Too few periods: a calibration needs usable ones at two platform angles.",
-                    f"Of {held.sum()} held periods, these were left out:",
-                    ", ".join(f"{count} for {why}" for why, count in lost) + ".",
-                    *(self._advice[why] for why, _ in lost if why in self._advice),
-                ]
-            )
+            "Too few periods: a calibration needs usable ones at two platform angles. "
+            f"Of {held.sum()} held periods, these were left out: {counts}.{advice}"
         )

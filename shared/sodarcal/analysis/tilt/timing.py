@@ -5,29 +5,27 @@ moves are shifted in time until they explain the changes of apparent tilt best.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.tilt.schedule import SMALLEST_SWING_DEG, Timetable
-from sodarcal.profiles import Floats
+from sodarcal.analysis.tilt.schedule import MIN_SWING_DEG, Timetable
+from sodarcal.profiles import Floats, Mask
 
-REACH_S = 2.25 * 3600  # a slip of one or two time zones, with a clock that is also minutes out
-REACH_PERIODS = 60
+SEARCH_S = 2.25 * 3600  # an error of one or two time zones, plus some minutes
+SEARCH_PERIODS = 60
 STEPS_PER_PERIOD = 20
-MOST_PERIODS = 300  # from the start of the log
-LONGEST_MOVE_S = 60.0
+MAX_PERIODS = 300  # from the start of the log
+MAX_MOVE_S = 60.0
 SCALES = (0.6, 1.6)  # of apparent over true tilt, for any beam angle that is not absurd
 MODEL_ERROR = 0.07  # of a move: shear makes the apparent tilt a little uneven
-LEAST_SCATTER_DEG = 0.5
+MIN_SCATTER_DEG = 0.5
 SAME_DEG = 1.0
-MOST_SCATTER = 0.15  # of the largest move. A looser fit is no explanation
-LEAST_EXPLAINED = 2 / 3  # of the changes, for an offset to be believed
-STRAY_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
-LOG_ODDS = 9.0
-"""By which an offset must explain the data better than any timing that the log allows."""
-MEMORY_LAGS, MEMORY_SHARE = 5, 0.01  # after five lags, an average holds under 1 % of a move
+MAX_SCATTER = 0.15  # of the largest move; a looser fit is rejected
+MIN_EXPLAINED = 2 / 3  # of the changes, for an offset to be accepted
+OUTLIER_DENSITY = 0.05 / 100  # per degree: one change in twenty is rain or noise, of any size
+LOG_ODDS = 9.0  # by which an offset must fit better than any timing that the log allows
+DECAY_LAGS, DECAY_SHARE = 5, 0.01  # after five lags, an average holds under 1 % of a move
 SHORT_LAG = 0.15  # of a period. It leaves nothing in the periods that are kept
-LONGEST_MEMORY_S = 2400.0
+MAX_DECAY_S = 2400.0
 CARRY_OVER = (
     "Periods beside a move hold wind from the other platform angle. The SODAR averages or filters "
     "across periods, or the tilt log's clock is a little out."
@@ -37,31 +35,31 @@ CARRY_OVER = (
 def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     """What to add to the log's times, or None if the log fits as it is."""
     gap_s = timetable.stand_start_s[1:] - timetable.stand_end_s[:-1]
-    if np.sum(np.abs(np.diff(timetable.stand_deg)) >= SMALLEST_SWING_DEG) < 2:
+    if np.sum(np.abs(np.diff(timetable.stand_deg)) >= MIN_SWING_DEG) < 2:
         return None
     period_s = timetable.period_s
-    reach_s = min(REACH_S, REACH_PERIODS * period_s, np.ptp(timetable.start_s) / 2)
+    reach_s = min(SEARCH_S, SEARCH_PERIODS * period_s, np.ptp(timetable.start_s) / 2)
     steps = int(reach_s / period_s * STEPS_PER_PERIOD)
     offset_s: Floats = np.arange(-steps, steps + 1.0) * period_s / STEPS_PER_PERIOD
     # The log does not say when within a gap the platform moved.
-    move_s = np.minimum(gap_s, min(LONGEST_MOVE_S, period_s / 10))
+    move_s = np.minimum(gap_s, min(MAX_MOVE_S, period_s / 10))
     within_gap_s = np.linspace(-0.5, 0.5, STEPS_PER_PERIOD + 1)[:, None] * gap_s
     as_logged = _mean_angles(timetable, within_gap_s, move_s, np.zeros(len(within_gap_s)))
     shifted = _mean_angles(timetable, np.zeros((len(offset_s), 1)), move_s, offset_s)
 
-    change_deg = np.diff(apparent_deg[:MOST_PERIODS])
+    change_deg = np.diff(apparent_deg[:MAX_PERIODS])
     # A reversed inclinometer looks like an offset of one stand, and has a refusal of its own.
     unshifted = np.concatenate([_density(sign * change_deg, as_logged, 1) for sign in (1, -1)])
-    unshifted = np.log(np.nan_to_num(unshifted) + STRAY_DENSITY)
+    unshifted = np.log(np.nan_to_num(unshifted) + OUTLIER_DENSITY)
     likeliest, density = np.argmax(unshifted.sum(axis=1)), _density(change_deg, shifted)
     # A shifted log covers fewer periods, and is compared on those alone. It gains nothing where it
     # predicts the same as before, as a whole cycle later does.
-    gain = np.log(density + STRAY_DENSITY) - unshifted[likeliest]
+    gain = np.log(density + OUTLIER_DENSITY) - unshifted[likeliest]
     is_same = np.abs(np.diff(shifted - as_logged[likeliest % len(as_logged)])) < SAME_DEG
     gain = np.where(is_same, 0, gain)
     scores = np.nansum(gain, axis=1)
-    explained = robust.mean(np.where(np.isnan(density), np.nan, density > STRAY_DENSITY))
-    scores[~(explained >= LEAST_EXPLAINED)] = -np.inf
+    explained = robust.mean(np.where(np.isnan(density), np.nan, density > OUTLIER_DENSITY))
+    scores[~(explained >= MIN_EXPLAINED)] = -np.inf
     if scores.max() < LOG_ODDS:
         return None
     # A schedule that repeats fits as well a cycle later, so take the nearest peak.
@@ -72,24 +70,25 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     return float(offset_s[best])
 
 
-def in_doubt(timetable: Timetable, offset_s: float) -> NDArray[np.bool_]:
+def mistimed_periods(timetable: Timetable, offset_s: float) -> Mask:
     """The periods that may hold wind from another stand, given this offset."""
     reach_s = offset_s + np.sign(offset_s) * timetable.period_s / STEPS_PER_PERIOD
     stand = timetable.stands()
-    doubt = stand != timetable.stands(reach_s)
+    mistimed = stand != timetable.stands(reach_s)
     if offset_s > 0:
         # A running average reaches further back than its lag.
-        memory_s = min(MEMORY_LAGS * offset_s, offset_s + LONGEST_MEMORY_S)
-        doubt |= timetable.start_s < timetable.stand_start_s[stand] + memory_s
-    return np.asarray(doubt & (stand >= 0))
+        decay_s = min(DECAY_LAGS * offset_s, offset_s + MAX_DECAY_S)
+        mistimed |= timetable.start_s < timetable.stand_start_s[stand] + decay_s
+    return np.asarray(mistimed & (stand >= 0))
 
 
 def share_left(timetable: Timetable, offset_s: float) -> float | None:
-    """Of a move, the most that a running average with this lag leaves in the periods kept."""
-    return MEMORY_SHARE if offset_s > SHORT_LAG * timetable.period_s else None
+    """The largest share of a move that a running average with this lag leaves in kept periods."""
+    return DECAY_SHARE if offset_s > SHORT_LAG * timetable.period_s else None
 
 
 def describe(offset_s: float) -> str:
+    """The message about a clock offset."""
     minutes = f"{offset_s / 60:.3g}"
     lag = " or the SODAR writes running averages" if offset_s > 0 else ""
     return (
@@ -101,7 +100,7 @@ def describe(offset_s: float) -> str:
 
 def _mean_angles(timetable: Timetable, delay_s: Floats, move_s: Floats, offset_s: Floats) -> Floats:
     """The platform's mean angle in each period, shaped (trials, periods); NaN outside the log."""
-    start_s, end_s = timetable.start_s[:MOST_PERIODS], timetable.end_s[:MOST_PERIODS]
+    start_s, end_s = timetable.start_s[:MAX_PERIODS], timetable.end_s[:MAX_PERIODS]
     first_s, last_s = timetable.stand_start_s[0], timetable.stand_end_s[-1]
     middle_s = (timetable.stand_start_s[1:] + timetable.stand_end_s[:-1]) / 2
     angles_deg = np.repeat(timetable.stand_deg, 2)
@@ -110,9 +109,8 @@ def _mean_angles(timetable: Timetable, delay_s: Floats, move_s: Floats, offset_s
         moves_s = (middle_s + delay)[:, None] + move_s[:, None] * [-0.5, 0.5]
         knots_s = offset + np.concatenate([[first_s], moves_s.ravel(), [last_s]])
         areas = np.diff(knots_s) * (angles_deg[1:] + angles_deg[:-1]) / 2
-        before, after = np.interp(
-            [start_s, end_s], knots_s, np.append(0, np.cumsum(areas)), np.nan, np.nan
-        )
+        integral = np.append(0, np.cumsum(areas))
+        before, after = np.interp([start_s, end_s], knots_s, integral, np.nan, np.nan)
         means_deg[trial] = (after - before) / (end_s - start_s)
     return means_deg
 
@@ -128,8 +126,7 @@ def _density(change_deg: Floats, mean_deg: Floats, default_scale: float = np.nan
     scale = robust.median(change_deg / np.where(is_move, logged_deg, np.nan))
     scale = np.where(np.isnan(scale), default_scale, scale)
     residual_deg = change_deg - np.clip(scale, *SCALES)[:, None] * logged_deg
-    scatter_deg = np.minimum(robust.scatter(residual_deg), MOST_SCATTER * largest_deg)
-    sigma_deg = np.hypot(np.fmax(scatter_deg, LEAST_SCATTER_DEG)[:, None], MODEL_ERROR * logged_deg)
-    return np.asarray(
-        np.exp(-0.5 * (residual_deg / sigma_deg) ** 2) / sigma_deg / np.sqrt(2 * np.pi)
-    )
+    scatter_deg = np.minimum(robust.scatter(residual_deg), MAX_SCATTER * largest_deg)
+    sigma_deg = np.hypot(np.fmax(scatter_deg, MIN_SCATTER_DEG)[:, None], MODEL_ERROR * logged_deg)
+    density = np.exp(-0.5 * (residual_deg / sigma_deg) ** 2) / sigma_deg / np.sqrt(2 * np.pi)
+    return np.asarray(density)

@@ -72,7 +72,8 @@ def test_the_demo_finds_the_true_angle_and_leaves_a_certificate(tmp_path):
     demo = subprocess.run([*command, "--json"], capture_output=True, text=True, check=False)
     assert demo.returncode == 0, demo.stderr
     result = json.loads(demo.stdout)
-    assert abs(result["zenith_deg"] - 16.8) < 3 * result["sigma_deg"] <= 0.9
+    assert abs(result["zenith_deg"] - 16.8) < 3 * result["sigma_deg"]
+    assert result["sigma_deg"] <= 0.35  # its target; timing chooses the periods, and so 0.2 to 0.3
     assert "imulated" in (tmp_path / "certificate.html").read_text()
     assert all(word in demo.stderr for word in ("online", "holding -", "estimate"))
     assert "cannot tell" not in {check["verdict"] for check in result["checks"].values()}

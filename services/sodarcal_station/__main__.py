@@ -1,4 +1,4 @@
-"""The `sodarcal` command: every failure becomes a sentence and an exit status."""
+"""The entry point of `sodarcal`, which turns each failure into a message and an exit status."""
 
 import io
 import os
@@ -14,6 +14,7 @@ EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 
 
 def main() -> None:
+    """Run the command in `sys.argv`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has θ and °
     try:
@@ -42,7 +43,7 @@ def main() -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    """The parser is spared where memory counts, as for nine services, or time, as for the motor."""
+    """Bypass Typer for `run`, to save memory in nine services, and for `motor-off`, for speed."""
     config = os.environ.get("SODARCAL_CONFIG")
     match [*arguments, "--config", config] if config and len(arguments) <= 2 else arguments:
         case ["motor-off", "--config", path]:
@@ -60,7 +61,7 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def _drop_output() -> None:
-    """Python flushes once more as it exits, and would complain of a broken output again."""
+    """Discard output that cannot be written, or Python would report it again as it exits."""
     try:
         sys.stdout.flush()
     except OSError:

@@ -10,12 +10,12 @@ from typer.testing import CliRunner
 
 from sodarcal_station.cli import app
 
-MENU = typer.main.get_command(app)
-NAMES = [*MENU.commands, "start calibration", "start audit", "start beam-scan"]
+ROOT_COMMAND = typer.main.get_command(app)
+NAMES = [*ROOT_COMMAND.commands, "start calibration", "start audit", "start beam-scan"]
 
 
 def unknown_options(line):
-    words, command = shlex.split(line, comments=True), MENU
+    words, command = shlex.split(line, comments=True), ROOT_COMMAND
     while hasattr(command, "commands"):
         command = command.get_command(None, words.pop(0))
     known = {"--help", *(flag for one in command.params for flag in one.opts)}
@@ -52,5 +52,5 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_manual_names_every_command():
-    page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "quick-start.md").read_text()
     assert [name for name in NAMES if f"`{name}" not in page] == []

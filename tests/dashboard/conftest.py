@@ -6,9 +6,9 @@ import pytest
 import tomli_w
 import urllib3
 
+from sodarcal.client.commands import CommandSender
 from sodarcal.client.status import StationStatus
 from sodarcal.contract.config import parse_config
-from sodarcal_station.dashboard.commands import CommandSender
 from sodarcal_station.dashboard.routes import Routes
 from sodarcal_station.dashboard.server import WebServer
 from sodarcal_station.dashboard.view_model import ViewBuilder
@@ -32,7 +32,7 @@ class Site:
     def __init__(self, folder, **dashboard):
         self.port, self.sent = free_port(), []
         config = config_in(folder, port=self.port, **dashboard)
-        self.web = Routes(config, CommandSender(self.sent.append))
+        self.web = Routes(config, CommandSender(self.sent.append, "page"), print)
         self.web.show(ViewBuilder(config, StationStatus(time.monotonic)).view(datetime.now(UTC)))
         self.server = WebServer(self.web.app, "127.0.0.1", self.port)
         self.headers = {"Origin": f"http://127.0.0.1:{self.port}"}

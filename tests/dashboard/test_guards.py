@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
+from bottle import HTTPResponse
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -111,7 +112,7 @@ def test_another_site_can_link_to_the_page_but_cannot_read_it_or_start_a_downloa
 
 @given(st.text(), st.sampled_from(["{}.example", "localhost.{}x", "127.0.0.1.{}x:80"]))
 def test_no_foreign_name_passes_for_ours(text, shape):
-    assert not auth.is_our_name(shape.format(text), DashboardConfig(password=""))
+    assert not auth.is_allowed_host(shape.format(text), DashboardConfig(password=""))
 
 
 def test_a_page_that_others_can_reach_shows_nothing_without_the_login(build_site):
@@ -136,10 +137,13 @@ def test_guesses_from_many_addresses_are_limited_and_locks_and_sessions_end():
     now_s = 0
     sessions = auth.LoginSessions(PASSWORD, lambda: now_s)
     for address in range(auth.GUESSES_OF_ALL):
-        assert sessions.open("guess", str(address)) is None
-    with pytest.raises(auth.TooManyGuessesError):
+        with pytest.raises(HTTPResponse) as wrong:
+            sessions.open("guess", str(address))
+        assert wrong.value.status_code == 401
+    with pytest.raises(HTTPResponse) as locked:
         sessions.open(PASSWORD, "another")
-    now_s += auth.GUESSING_S
+    assert locked.value.status_code == 429
+    now_s += auth.GUESS_WINDOW_S
     session = sessions.open(PASSWORD, "another")
     assert sessions.find(session.key) == session
     now_s += auth.SESSION_S
@@ -167,7 +171,7 @@ def test_a_bad_request_is_refused_and_sends_nothing(site, name, body, status):
 def test_clients_that_never_finish_their_requests_do_not_keep_a_stop_out(site):
     site.log_in()
     with ExitStack() as stack:
-        for _ in range(3 * server.MOST_CONNECTIONS):
+        for _ in range(3 * server.MAX_CONNECTIONS):
             slow = stack.enter_context(socket.create_connection(("127.0.0.1", site.port)))
             slow.sendall(b"POST /api/login HTTP/1.1\r\nContent-Length: 99\r\n\r\n{")
         assert site.post("/api/command/stop").status == 202

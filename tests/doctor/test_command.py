@@ -5,20 +5,21 @@ import os
 import pty
 import re
 import subprocess
+import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import typer
 
 import sodarcal_station
-from sodarcal.client.connection import BrokerConnection
 from sodarcal.errors import InputError
 from sodarcal_station.cli.setup.doctor import doctor
-from sodarcal_station.doctor.findings import ok, within
-from sodarcal_station.doctor.remedies import REMEDIES
-from sodarcal_station.doctor.runner import DEVICES, examine
+from sodarcal_station.doctor import runner
+from sodarcal_station.doctor.findings import REMEDIES, ok
 from sodarcal_station.sodar.quality import AILMENTS
-from tests.doctor.rig import SetClock, configure
+from tests.doctor.rig import SyncedMachine, configure, real_time_trailer
 from tests.live.servers import SODARCAL, Mosquitto, Operator, running
 from tests.waiting import wait_for
 
@@ -29,19 +30,27 @@ def mosquitto(tmp_path):
         yield server
 
 
-def test_a_check_that_hangs_or_breaks_keeps_what_it_had_found():
-    never = threading.Event()
+def test_a_check_that_hangs_keeps_its_earlier_findings(monkeypatch):
+    hangs, may_end = threading.Event(), threading.Event()
 
-    def check(then):
+    class TimesOutOnceHung(threading.Thread):
+        def join(self, _):
+            assert hangs.wait(30)
+
+    def check():
         yield ok("so far")
-        then()
+        hangs.set()
+        may_end.wait()
 
-    assert [one.text for one in within(0.1, lambda: check(never.wait))] == [
-        "so far",
-        "the check did not finish in 0.1 s",
-    ]
-    never.set()
-    assert [one.verdict for one in within(5, lambda: check(lambda: 1 / 0))] == ["ok", "fault"]
+    monkeypatch.setattr(runner, "threading", SimpleNamespace(Thread=TimesOutOnceHung))
+    found = runner.run_check("test", check())
+    may_end.set()
+    assert [one.text for _, one in found] == ["so far", "the check did not finish in 40 s"]
+
+
+def test_a_check_that_raises_keeps_its_earlier_findings():
+    check = (ok(str(1 / number)) for number in (1, 0))
+    assert [one.verdict for _, one in runner.run_check("test", check)] == ["ok", "fault"]
 
 
 def test_a_file_that_does_not_load_exits_2_with_each_mistake(tmp_path):
@@ -58,42 +67,53 @@ def test_a_nudge_with_nobody_to_ask_is_refused(tmp_path):
         doctor(tmp_path / "station.toml", nudge=True)
 
 
-def test_a_sound_station_passes_and_is_nudged_once_yes_is_typed(tmp_path, trailer, mosquitto):
-    configure(tmp_path, port=mosquitto.port)
+def test_a_healthy_station_passes_and_is_nudged_once_yes_is_typed(
+    tmp_path, machine, trailer, mosquitto, monkeypatch, capsys
+):
+    config, moved_before = configure(tmp_path, port=mosquitto.port), {}
     for file in (tmp_path / "sodar").iterdir():  # as if written when its period ended
-        os.utime(file, (0, file.stat().st_mtime // 600 * 600))
+        os.utime(file, (0, machine.now().timestamp() // 600 * 600))
     keyboard, terminal = pty.openpty()
     os.write(keyboard, b"no\n")  # typed ahead
-    command = [*SODARCAL, "doctor", "--json", "--nudge", "--config", tmp_path / "station.toml"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, stdin=terminal, **pipes) as process:
-        for prompt in (b"Type yes to move it", b"Type yes or no"):
-            said = b""
-            while prompt not in said:
-                said += (more := os.read(process.stderr.fileno(), 999))
-                assert more, process.stdout.read()
-            assert any(trailer.angles_deg) == (prompt == b"Type yes or no")
+
+    def answer(prompt):
+        if "Type yes" in prompt:
+            moved_before[prompt.rpartition("\n")[2][:14]] = any(trailer.angles_deg)
             os.write(keyboard, b"yes\n")
-        findings = json.loads(process.stdout.read())["findings"]
+
+    with os.fdopen(terminal) as stdin, monkeypatch.context() as patch:
+        patch.setattr("sodarcal.runtime.machine.Machine", lambda: machine)
+        patch.setattr(sys, "stdin", stdin)
+        patch.setattr(sys, "stderr", SimpleNamespace(write=answer, flush=lambda: None))
+        with pytest.raises(typer.Exit) as stop:
+            doctor(tmp_path / "station.toml", as_json=True, nudge=True)
     os.close(keyboard)
-    os.close(terminal)
-    assert process.returncode == 0, findings
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    assert stop.value.exit_code == 0, findings
+    assert moved_before == {"Type yes to mo": False, "Type yes or no": True}
     passed = {one["check"] for one in findings if one["verdict"] == "ok"}
-    assert passed >= {"broker", "disk", "SODAR files", "nudge", *(one.name for one in DEVICES)}
+    assert len(devices := runner.fitted_devices(config)) == 6
+    assert passed >= {"broker", "disk", "SODAR files", "nudge", *devices}
 
 
-def test_a_running_service_is_asked_about_its_devices(tmp_path, trailer, mosquitto):
+@pytest.mark.processes
+def test_the_devices_of_a_running_service_are_checked_from_its_messages(tmp_path, mosquitto):
     def findings():
-        report = examine(tmp_path / "station.toml", SetClock(), BrokerConnection)
+        report = runner.run_checks(tmp_path / "station.toml", SyncedMachine())
         return "\n".join(f"{check} {one.verdict} {one.text}" for check, one in report)
 
-    configure(tmp_path, {"transponder": None, "slm": None, "weather": None}, mosquitto.port)
+    only_tilt = {"transponder": None, "slm": None, "weather": None}
+    configure(tmp_path, only_tilt | {"tilt.inclinometer.silent_s": 2}, mosquitto.port)
     service = [*SODARCAL, "run", "tilt", "--config", tmp_path / "station.toml"]
-    with Operator(mosquitto.port, "trailer-1") as operator, running(service, tmp_path / "log"):
+    with (
+        real_time_trailer(tmp_path) as trailer,
+        Operator(mosquitto.port, "trailer-1") as operator,
+        running(service, tmp_path / "log"),
+    ):
         wait_for(lambda: operator.newest("live/tilt").get("level"))
         assert "inclinometer ok the tilt service reads" in findings()
         trailer.inclinometer.silent = trailer.platform.emergency_stop = True
-        wait_for(lambda: len(operator.newest("status/tilt")["problems"]) == 2)
+        wait_for(lambda: len(operator.newest("status/tilt").get("problems", ())) == 2)
         report = findings()
     assert "services fault tilt/fault: the emergency stop was pressed" in report
     assert "inclinometer fault the inclinometer is silent" in report

@@ -13,12 +13,10 @@ from sodarcal.storage.archive import Archive
 from sodarcal.storage.locks import sole_service
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform
-from sodarcal_station.doctor.clock import check_clock
-from sodarcal_station.doctor.locks import RunningError, in_place_of
-from sodarcal_station.doctor.secrets import check_secrets
-from sodarcal_station.doctor.settings import check_settings
-from sodarcal_station.doctor.storage import check_databases, check_disk
-from tests.doctor.rig import SetClock, configure, the_trouble, troubles
+from sodarcal_station.doctor.computer import check_clock, check_databases, check_disk
+from sodarcal_station.doctor.devices import ServiceRunningError, hold_service_lock
+from sodarcal_station.doctor.settings import check_secrets, check_settings
+from tests.doctor.rig import SyncedMachine, configure, only_problem, problems
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
 SERVICE_UID = 54321
@@ -36,7 +34,7 @@ SERVICE_UID = 54321
         ({"tilt.actuator.duty_window_s": 30}, "duty cycle allows"),
         ({"sodar.period_s": 62}, "more than a period"),
         ({"sodar.write_delay_s": 600, "tilt": None, "beam_scan": None}, "no held period"),
-        ({"calibration.min_wind_ms": 20}, "no wind will ever do"),
+        ({"calibration.min_wind_ms": 20}, "no wind speed is usable"),
         ({"transponder.speakers": [1, 2]}, "too few output channels"),
         ({"transponder.pass_marks.slope": 1}, "slope_percent"),
         ({"slm.frequency_hz": 2000}, "Set both to the SODAR's frequency"),
@@ -45,7 +43,7 @@ SERVICE_UID = 54321
     ],
 )
 def test_legal_settings_that_are_at_odds_are_named(tmp_path, changes, words):
-    assert words in the_trouble(check_settings(configure(tmp_path, changes)))
+    assert words in only_problem(check_settings(configure(tmp_path, changes)))
 
 
 def test_a_secret_matters_only_in_a_file_that_all_can_read(tmp_path, monkeypatch):
@@ -53,15 +51,15 @@ def test_a_secret_matters_only_in_a_file_that_all_can_read(tmp_path, monkeypatch
     changes = {"mqtt.password": "s3cret", "influx.url": "https://hub.example"}
     config, path = configure(tmp_path, changes), tmp_path / "station.toml"
     path.chmod(0o644)
-    assert "which holds mqtt.password ->" in the_trouble(check_secrets(config, path))
+    assert "which holds mqtt.password ->" in only_problem(check_secrets(config, path))
     path.chmod(0o640)
-    assert troubles(check_secrets(config, path)) == []
+    assert problems(check_secrets(config, path)) == []
 
 
 def test_a_password_that_leaves_the_computer_unencrypted_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("SODARCAL_MQTT_PASSWORD", "s3cret")
     config = configure(tmp_path, {"mqtt.host": "hub.example", "mqtt.username": "me"})
-    assert "unencrypted" in the_trouble(check_secrets(config, tmp_path / "station.toml"))
+    assert "unencrypted" in only_problem(check_secrets(config, tmp_path / "station.toml"))
 
 
 @pytest.mark.parametrize(
@@ -85,20 +83,20 @@ def test_the_running_kernel_decides_whether_pins_stay_driven(
         (folder := tmp_path / f"module/pinctrl_{driver}/parameters").mkdir(parents=True)
         (folder / "persist_gpio_outputs").write_text(f"{value}\n")
     findings = platform.check_boot_settings()
-    assert words in the_trouble(findings) if words else not troubles(findings)
+    assert words in only_problem(findings) if words else not problems(findings)
 
 
 def test_a_clock_that_is_unset_old_or_set_back_is_named(tmp_path):
-    config, machine = configure(tmp_path), SetClock()
-    assert troubles(check_clock(config, machine)) == []
+    config, machine = configure(tmp_path), SyncedMachine()
+    assert problems(check_clock(config, machine)) == []
     machine.synced = lambda: False
-    assert "warning" in the_trouble(check_clock(config, machine))
+    assert "warning" in only_problem(check_clock(config, machine))
     machine.now = lambda: datetime(1970, 1, 2, tzinfo=UTC)
-    assert "before sodarcal was installed" in the_trouble(check_clock(config, machine))
+    assert "before sodarcal was installed" in only_problem(check_clock(config, machine))
     machine.now = lambda: datetime.now(UTC) + timedelta(hours=3)
     (tmp_path / "services").mkdir()
     StationClock(machine, tmp_path / "services" / "clock.json").now()
-    assert "3.0 h ahead" in the_trouble(check_clock(config, SetClock()))
+    assert "3.0 h ahead" in only_problem(check_clock(config, SyncedMachine()))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +108,7 @@ def test_a_clock_that_is_unset_old_or_set_back_is_named(tmp_path):
     ],
 )
 def test_a_disk_that_will_not_do_is_named(tmp_path, changes, words):
-    assert words in the_trouble(check_disk(configure(tmp_path, changes), SetClock()))
+    assert words in only_problem(check_disk(configure(tmp_path, changes), SyncedMachine()))
 
 
 @pytest.fixture
@@ -134,7 +132,7 @@ def test_a_damaged_archive_is_named_and_left_as_it_is(tmp_path, archive, offset)
         file.seek(offset)
         file.write(b"\xff" * 200)
     before = archive.read_bytes()
-    assert "archive.sqlite is damaged" in the_trouble(check_databases(configure(tmp_path)))
+    assert "archive.sqlite is damaged" in only_problem(check_databases(configure(tmp_path)))
     assert archive.read_bytes() == before
 
 
@@ -142,7 +140,7 @@ def test_a_later_format_and_a_file_that_was_set_aside_are_named(tmp_path, archiv
     with closing(sqlite3.connect(archive)) as database:
         database.execute("PRAGMA user_version = 99")
     (tmp_path / "archive.sqlite.damaged-0123").touch()
-    later, aside = troubles(check_databases(configure(tmp_path)))
+    later, aside = problems(check_databases(configure(tmp_path)))
     assert "from a later sodarcal" in later
     assert "set aside" in aside
 
@@ -150,21 +148,21 @@ def test_a_later_format_and_a_file_that_was_set_aside_are_named(tmp_path, archiv
 def test_the_doctor_and_a_service_shut_each_other_out(tmp_path):
     config = configure(tmp_path)
     with (
-        in_place_of("tilt", config),
+        hold_service_lock("tilt", config),
         pytest.raises(InputError),
         sole_service("tilt", config.station.data_dir),
     ):
         pass
     with (
         sole_service("tilt", config.station.data_dir),
-        pytest.raises(RunningError),
-        in_place_of("tilt", config),
+        pytest.raises(ServiceRunningError),
+        hold_service_lock("tilt", config),
     ):
         pass
 
 
 def test_a_data_folder_that_was_not_there_is_not_left_behind(tmp_path):
-    with in_place_of("tilt", configure(tmp_path, {"station.data_dir": "var/data"})):
+    with hold_service_lock("tilt", configure(tmp_path, {"station.data_dir": "var/data"})):
         assert (tmp_path / "var/data/services/tilt.lock").exists()
     assert not (tmp_path / "var").exists()
 
@@ -173,16 +171,16 @@ def test_a_data_folder_that_was_not_there_is_not_left_behind(tmp_path):
 def test_what_root_makes_belongs_to_the_services_and_what_does_not_is_named(tmp_path):
     config = configure(tmp_path)
     os.chown(tmp_path, SERVICE_UID, SERVICE_UID)
-    with in_place_of("tilt", config):
+    with hold_service_lock("tilt", config):
         pass
     assert (tmp_path / "services" / "tilt.lock").stat().st_uid == SERVICE_UID
-    assert troubles(check_disk(config, SetClock())) == []
+    assert problems(check_disk(config, SyncedMachine())) == []
     (tmp_path / "archive.sqlite-wal").touch()
-    assert "chown" in the_trouble(check_disk(config, SetClock()))
+    assert "chown" in only_problem(check_disk(config, SyncedMachine()))
 
 
 def test_another_user_makes_no_lock(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: SERVICE_UID)
-    with pytest.raises(PermissionError), in_place_of("tilt", configure(tmp_path)):
+    with pytest.raises(PermissionError), hold_service_lock("tilt", configure(tmp_path)):
         pass
     assert not (tmp_path / "services").exists()

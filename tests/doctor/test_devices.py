@@ -1,29 +1,21 @@
 import pytest
 
 from sodarcal.storage.locks import sole_service
-from sodarcal_station.doctor import platform, sound, weather
-from sodarcal_station.doctor.devices import check_device
-from sodarcal_station.doctor.runner import DEVICES
+from sodarcal_station.doctor.runner import fitted_devices
 from sodarcal_station.simulator import acoustic_path
 from sodarcal_station.simulator.devices import write_sht3x
 from sodarcal_station.simulator.platform import RAISE
-from tests.doctor.rig import SetClock, configure, the_trouble, unheard
-from tests.waiting import wait_for
+from tests.doctor.rig import configure, no_messages, only_problem
 
 BUCKET = {"weather.rg15": None, "weather.tipping_bucket": {"pin": 17, "mm_per_tip": 0.2}}
 
 
-@pytest.fixture(autouse=True)
-def impatience(monkeypatch):
-    monkeypatch.setattr(platform, "FIRST_READING_S", 0.3)
-    monkeypatch.setattr(platform, "WATCH_S", 0.1)
-    monkeypatch.setattr(weather, "ASK_EVERY_S", 0.05)
-    monkeypatch.setattr(sound, "LISTEN_S", 0.6)
+@pytest.fixture
+def findings(machine):
+    def check(name, config):
+        return list(fitted_devices(config)[name].check(config, machine, no_messages(config)))
 
-
-def findings(name, config):
-    [device] = (device for device in DEVICES if device.name == name)
-    return list(check_device(device, config, SetClock(), unheard(config)))
+    return check
 
 
 @pytest.mark.parametrize(
@@ -40,8 +32,8 @@ def findings(name, config):
         ("meter", {"slm.port": "devices/rain-gauge"}, "is some other device"),
     ],
 )
-def test_a_wrong_setting_is_named_by_its_device(tmp_path, trailer, name, changes, words):
-    assert words in the_trouble(findings(name, configure(tmp_path, changes)))
+def test_a_wrong_setting_is_named_by_its_device(tmp_path, findings, name, changes, words):
+    assert words in only_problem(findings(name, configure(tmp_path, changes)))
 
 
 @pytest.mark.parametrize(
@@ -56,42 +48,43 @@ def test_a_wrong_setting_is_named_by_its_device(tmp_path, trailer, name, changes
         ("meter", "meter", "unit", "dBu", "another unit"),
     ],
 )
-def test_a_planted_fault_is_named(tmp_path, trailer, name, part, attribute, value, words):
-    setattr(getattr(trailer, part), attribute, value)
-    trailer.angles_deg.clear()
-    wait_for(lambda: len(trailer.angles_deg) > 1)
-    assert words in the_trouble(findings(name, configure(tmp_path)))
+def test_a_planted_fault_is_named(tmp_path, machine, findings, name, part, attribute, value, words):
+    setattr(getattr(machine.trailer, part), attribute, value)
+    machine.sleep(0.05)
+    assert words in only_problem(findings(name, configure(tmp_path)))
 
 
-def test_a_thermometer_that_reads_nonsense_is_named(tmp_path):
+def test_a_thermometer_that_reads_nonsense_is_named(tmp_path, findings):
     write_sht3x(tmp_path / "devices" / "sys", 130.0, 50.0)
-    assert "impossible 130 °C" in the_trouble(findings("thermometer", configure(tmp_path)))
+    assert "impossible 130 °C" in only_problem(findings("thermometer", configure(tmp_path)))
 
 
-def test_an_open_contact_passes(tmp_path, trailer):
+def test_an_open_contact_passes(tmp_path, trailer, findings):
     trailer.platform.levels[17] = 1.0
     assert [one.verdict for one in findings("rain gauge", configure(tmp_path, BUCKET))] == ["ok"]
 
 
 @pytest.mark.parametrize(("cut", "words"), [(3, "loopback cable"), (1, "microphone on channel 2")])
-def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, cut, words):
+def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, findings, cut, words):
     play_block, loudest = trailer.stage.play_block, []
 
     def with_a_cut(card):
-        def exchange(heard):
-            heard[:, cut] = 0
-            played = card(heard)
+        def exchange(recorded):
+            recorded[:, cut] = 0
+            played = card(recorded)
             loudest.append(abs(played[:, : acoustic_path.BEAMS]).max())
             return played
 
         play_block(exchange)
 
     trailer.stage.play_block = with_a_cut
-    assert words in the_trouble(findings("sound card", configure(tmp_path)))
+    assert words in only_problem(findings("sound card", configure(tmp_path)))
     assert max(loudest) == 0
 
 
-def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(tmp_path, trailer):
+def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(
+    tmp_path, trailer, findings
+):
     config, levels = configure(tmp_path), trailer.platform.levels
     levels[RAISE] = 1.0
     with sole_service("tilt", config.station.data_dir):
@@ -100,7 +93,9 @@ def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(tmp
 
 
 @pytest.mark.parametrize("name", ["actuator", "inclinometer"])
-def test_whoever_takes_the_tilt_services_lock_switches_the_motor_off(tmp_path, trailer, name):
+def test_whoever_takes_the_tilt_services_lock_switches_the_motor_off(
+    tmp_path, trailer, findings, name
+):
     trailer.platform.levels[RAISE] = 1.0
     findings(name, configure(tmp_path))
     assert trailer.platform.levels[RAISE] == 0

@@ -1,34 +1,28 @@
 import os
 import signal
-import time
 from contextlib import closing
 
 import pytest
 
-from sodarcal.devices.serial_port import PySerialPort
 from sodarcal.storage.locks import sole_service
 from sodarcal.storage.store import Store
-from sodarcal_station.doctor import jog, platform
+from sodarcal_station.doctor import jog
 from sodarcal_station.doctor.motor_test import Operator, nudge
 from sodarcal_station.simulator.platform import LOWER
 from sodarcal_station.tilt.service import LatchedFault
-from tests.doctor.rig import SetClock, configure, the_trouble, troubles, unheard
-from tests.waiting import wait_for
+from tests.doctor.rig import configure, no_messages, only_problem, problems
 
-MOST_DEG = jog.BLIND_DEG + 1.5
+MAX_DEG = jog.MAX_TRAVEL_DEG + 1.5
 
 
 @pytest.fixture
-def run(tmp_path, trailer, monkeypatch):
-    monkeypatch.setattr(jog, "STILL_S", 0.02)
-    monkeypatch.setattr(platform, "FIRST_READING_S", 0.3)
-
+def run(tmp_path, trailer, machine):
     def run(changes=(), *, consents=lambda _: True, watches=True):
-        def saw(_):
+        def observed(_):
             return next(a for a in trailer.angles_deg if abs(a) > 0.5) > 0 if watches else None
 
         config = configure(tmp_path, changes)
-        found = nudge(config, SetClock(), unheard(config), Operator(consents, saw))
+        found = nudge(config, machine, no_messages(config), Operator(consents, observed))
         assert not trailer.platform.motor_on
         return found
 
@@ -38,8 +32,8 @@ def run(tmp_path, trailer, monkeypatch):
 def test_a_good_platform_goes_a_little_way_up_and_comes_back(run, trailer):
     direction, speed = run()
     assert (direction.verdict, direction.text[:22]) == ("ok", "it moves the right way")
-    assert float(speed.text.split()[3][:-4]) == pytest.approx(10, rel=0.4)
-    assert jog.PULSE_DEG <= max(trailer.angles_deg) < MOST_DEG
+    assert float(speed.text.split()[3][:-4]) == pytest.approx(10, rel=0.15)
+    assert jog.PULSE_DEG <= max(trailer.angles_deg) < MAX_DEG
     assert abs(trailer.platform.angle_deg) < 1.5
 
 
@@ -56,31 +50,31 @@ def test_a_good_platform_goes_a_little_way_up_and_comes_back(run, trailer):
 def test_what_is_reversed_is_told_apart(run, trailer, swapped, axis, watches, words):
     trailer.platform.wires_swapped = swapped
     changes = {"tilt.inclinometer.axis": axis, "tilt.inclinometer.zero_deg": 0.1}
-    trouble = troubles(run(changes, watches=watches))[0]
-    assert all(word in trouble for word in ["fault", *words]), trouble
-    assert max(map(abs, trailer.angles_deg)) < MOST_DEG
+    problem = problems(run(changes, watches=watches))[0]
+    assert all(word in problem for word in ["fault", *words]), problem
+    assert max(map(abs, trailer.angles_deg)) < MAX_DEG
 
 
 def test_a_jam_is_named(run, trailer):
     trailer.platform.jammed = True
-    assert "fault: it does not move" in the_trouble(run())
+    assert "fault: it does not move" in only_problem(run())
 
 
 def test_a_dead_half_of_the_driver_is_named(run, trailer):
-    assert "Check lower_pin" in the_trouble(run({"tilt.actuator.lower_pin": LOWER + 2}))
+    assert "Check lower_pin" in only_problem(run({"tilt.actuator.lower_pin": LOWER + 2}))
 
 
 def test_a_slow_motor_is_measured(run, trailer):
     trailer.platform.speed_deg_s = 4.0
-    trouble = the_trouble(run())
-    assert float(trouble.rpartition("= ")[2][:-1]) == pytest.approx(4, rel=0.4)
+    problem = only_problem(run())
+    assert float(problem.rpartition("= ")[2][:-1]) == pytest.approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize("axis", ["x", "y"])
 def test_a_relay_that_welds_on_a_slow_platform_is_not_driven_against(
     run, trailer, monkeypatch, axis
 ):
-    monkeypatch.setattr(jog, "LONGEST_S", 0.1)
+    monkeypatch.setattr(jog, "MAX_PULSE_S", 0.1)
     trailer.platform.speed_deg_s, drives = 2.0, []
 
     def weld():
@@ -89,15 +83,15 @@ def test_a_relay_that_welds_on_a_slow_platform_is_not_driven_against(
 
     trailer.on_step = weld
     changes = {"tilt.actuator.speed_deg_s": 2.0, "tilt.inclinometer.axis": axis}
-    assert "cut the motor's power" in the_trouble(run(changes))
+    assert "cut the motor's power" in only_problem(run(changes))
     assert min(drives) == 0
 
 
 def test_a_loose_inclinometer_cannot_make_it_run_on(run, trailer):
     step = trailer.inclinometer.step
     trailer.inclinometer.step = lambda seconds, _: step(seconds, 0.0)
-    assert "not fixed to the platform" in the_trouble(run())
-    assert max(trailer.angles_deg) < MOST_DEG
+    assert "not fixed to the platform" in only_problem(run())
+    assert max(trailer.angles_deg) < MAX_DEG
 
 
 @pytest.mark.parametrize(
@@ -110,31 +104,31 @@ def test_a_loose_inclinometer_cannot_make_it_run_on(run, trailer):
 )
 @pytest.mark.parametrize("while_asking", [False, True])
 def test_nothing_moves_unless_all_is_safe(
-    run, trailer, part, attribute, value, words, while_asking
+    run, trailer, machine, part, attribute, value, words, while_asking
 ):
     def plant(_=None):
         setattr(getattr(trailer, part), attribute, value)
-        time.sleep(0.35 if attribute == "silent" else 0.05)  # as a person would
+        machine.sleep(0.35 if attribute == "silent" else 0.05)  # a person takes time to answer
         return True
 
     runs = []
     trailer.on_step = lambda: runs.append(trailer.platform.motor_on)
     if not while_asking:
         plant()
-    assert words in the_trouble(run(consents=plant if while_asking else pytest.fail))
+    assert words in only_problem(run(consents=plant if while_asking else pytest.fail))
     assert not any(runs)
 
 
 def test_nothing_moves_without_consent_beside_the_service_or_after_a_fault(run, trailer, tmp_path):
     assert [finding.verdict for finding in run(consents=lambda _: False)] == ["skipped"]
     with sole_service("tilt", configure(tmp_path).station.data_dir):
-        assert "the tilt service is running" in the_trouble(run())
+        assert "the tilt service is running" in only_problem(run())
     with closing(
         Store(tmp_path / "services" / "tilt.sqlite", tmp_path / "journal", print)
     ) as store:
         store.save(LatchedFault(reason="it stalled"))
         store.commit()
-    assert "a fault is latched: it stalled" in the_trouble(run())
+    assert "a fault is latched: it stalled" in only_problem(run())
     assert not any(trailer.angles_deg)
 
 
@@ -151,22 +145,32 @@ def test_a_signal_or_a_silence_ends_the_pulse_and_the_nudge(run, trailer, name):
                 os.kill(os.getpid(), signal.Signals[name])
 
     trailer.on_step = interrupt
-    trouble = the_trouble(run({"tilt.actuator.speed_deg_s": 1.0}))
-    assert ("is silent" if name == "silence" else f"interrupted by {name}") in trouble
+    problem = only_problem(run({"tilt.actuator.speed_deg_s": 1.0}))
+    assert ("is silent" if name == "silence" else f"interrupted by {name}") in problem
     assert min(drives) == 0
     assert trailer.platform.angle_deg < 1
 
 
-def test_the_motor_stops_even_while_the_serial_port_hangs(run, trailer, monkeypatch):
-    read = PySerialPort.read
+def test_the_motor_stops_even_while_the_serial_port_hangs(run, trailer, machine, monkeypatch):
+    open_serial = machine.open_serial
 
-    def hang(line):
-        wait_for(lambda: not trailer.platform.motor_on, 3)
-        return read(line)
+    def open_hanging(*arguments):
+        port = open_serial(*arguments)
+        read = port.read
 
-    monkeypatch.setattr(PySerialPort, "read", hang)
+        def hang():
+            deadline_s = machine.monotonic() + 3
+            while trailer.platform.motor_on:
+                assert machine.monotonic() < deadline_s
+                machine.sleep(0.01)
+            return read()
+
+        port.read = hang
+        return port
+
+    monkeypatch.setattr(machine, "open_serial", open_hanging)
     run()
-    assert max(map(abs, trailer.angles_deg)) < MOST_DEG + 1
+    assert max(map(abs, trailer.angles_deg)) < MAX_DEG + 1
 
 
 def test_a_platform_that_is_found_beyond_a_limit_in_mid_pulse_is_driven_no_further(run, trailer):
@@ -175,4 +179,4 @@ def test_a_platform_that_is_found_beyond_a_limit_in_mid_pulse_is_driven_no_furth
             trailer.platform.angle_deg = max(trailer.platform.angle_deg, 21.0)
 
     trailer.on_step = slip
-    assert "reached a limit" in the_trouble(run({"tilt.max_deg": 20}))
+    assert "reached a limit" in only_problem(run({"tilt.max_deg": 20}))

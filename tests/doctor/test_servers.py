@@ -2,8 +2,10 @@
 
 import json
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 import urllib3
@@ -11,12 +13,15 @@ import urllib3
 from sodarcal.client.connection import BrokerConnection
 from sodarcal.contract.config import InfluxConfig
 from sodarcal_station.doctor import broker as broker_check
-from sodarcal_station.doctor.alerts import send_test
-from sodarcal_station.doctor.influx import check_influx
+from sodarcal_station.doctor.servers import check_influx, send_test_alerts
 from sodarcal_station.simulator.station import free_port
-from tests.doctor.rig import configure, the_trouble, troubles
-from tests.live.fleet import Authority, Broker, Person, password
+from tests.client.fake_broker import FakeBroker, ScriptedStation
+from tests.doctor.rig import configure, only_problem, problems
+from tests.live.fleet import Authority, Broker, password
 from tests.live.servers import InfluxDB
+
+SLOW_CLOCK = SimpleNamespace(monotonic=lambda: time.monotonic() / 10)
+"""The real broker always replies, so a long timeout only protects against a slow computer."""
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +39,8 @@ def listen(tmp_path, port, changes=()):
     config = configure(
         tmp_path, login | {"mqtt.password": password("station"), **dict(changes)}, port
     )
-    heard = broker_check.BrokerCheck(config, BrokerConnection)
-    return heard, list(heard.check_broker())
+    check = broker_check.BrokerCheck(config, BrokerConnection, SLOW_CLOCK)
+    return check, list(check.check_broker())
 
 
 @pytest.mark.parametrize(
@@ -49,34 +54,39 @@ def listen(tmp_path, port, changes=()):
     ],
 )
 def test_a_broker_that_refuses_says_why(tmp_path, broker, changes, words):
-    assert words in the_trouble(listen(tmp_path, broker.port, changes)[1])
+    assert words in only_problem(listen(tmp_path, broker.port, changes)[1])
 
 
 def test_tls_passes_only_with_the_right_authority(tmp_path, broker):
     [finding] = listen(tmp_path, broker.tls_port, {"mqtt.tls": broker.tls})[1]
     assert (finding.verdict, finding.text[-8:]) == ("ok", "over TLS")
-    assert "do not trust" in the_trouble(listen(tmp_path, broker.tls_port, {"mqtt.tls": {}})[1])
-    assert "want TLS" in the_trouble(listen(tmp_path, broker.tls_port)[1])
+    untrusted = only_problem(listen(tmp_path, broker.tls_port, {"mqtt.tls": {}})[1])
+    assert "do not trust" in untrusted
+    assert untrusted.endswith(broker_check.ADVICE["certificate"])
+    plain = only_problem(listen(tmp_path, broker.tls_port)[1])
+    assert "want TLS" in plain
+    assert plain.endswith(broker_check.ADVICE["tls"])
 
 
 def test_without_a_broker_the_services_are_not_judged(tmp_path):
-    heard, findings = listen(tmp_path, free_port())
-    assert "Start the broker" in the_trouble(findings)
-    assert [finding.verdict for finding in heard.check_services()] == ["skipped"]
+    check, findings = listen(tmp_path, free_port())
+    assert "Start the broker" in only_problem(findings)
+    assert [finding.verdict for finding in check.check_services()] == ["skipped"]
 
 
-def test_offline_hung_and_ailing_services_are_named(tmp_path, broker, monkeypatch):
-    monkeypatch.setattr(broker_check, "LIVE_S", 0.1)
-    assert "never heard" in the_trouble(listen(tmp_path, broker.port)[0].check_services())
-    ailing = {"recorder": {"backlog": "far behind"}, "sodar": {"novel": "something new"}}
-    with Person(broker, "station") as station:
-        for name in ("conductor", "sodar", "weather", "analyzer", "recorder", "dashboard"):
-            status = {"online": name != "analyzer", "pid": 1, "problems": ailing.get(name, {})}
-            station.publish(f"north/status/{name}", retain=True, service=name, **status)
-    heard, _ = listen(tmp_path, broker.port, {"slm": None, "transponder": None})
-    assert [trouble.partition(" ->")[0] for trouble in troubles(heard.check_services())] == [
+def test_offline_hung_and_faulty_services_are_named(tmp_path):
+    fake, config = FakeBroker(), configure(tmp_path, {"slm": None, "transponder": None})
+    check = broker_check.BrokerCheck(config, fake.connect, fake)
+    assert not problems(check.check_broker())
+    assert "has no status" in only_problem(check.check_services())
+    station = ScriptedStation(fake, config.station.name)
+    faults = {"recorder": {"backlog": "far behind"}, "sodar": {"novel": "something new"}}
+    for name in ("conductor", "sodar", "weather", "analyzer", "recorder", "dashboard"):
+        station.set_status(name, online=name != "analyzer", problems=faults.get(name, {}))
+    assert not problems(check.check_broker())
+    assert [problem.partition(" ->")[0] for problem in problems(check.check_services())] == [
         "fault: offline: tilt, analyzer",
-        "fault: weather is online by its last status, but says nothing",
+        "fault: weather is online by its last status, but sends nothing",
         "fault: sodar/novel: something new",
         "warning: recorder/backlog: far behind",
     ]
@@ -103,15 +113,15 @@ def test_influxdb_is_tried_for_every_right_and_nothing_is_written(tmp_path):
     with Guarded(tmp_path / "influx") as server:
         server.ask("CREATE USER admin WITH PASSWORD 'admin' WITH ALL PRIVILEGES")
         server.ask("CREATE USER station WITH PASSWORD 'station'")
-        assert "has no database sodarcal" in the_trouble(findings("admin"))
+        assert "has no database sodarcal" in only_problem(findings("admin"))
         server.ask("CREATE DATABASE sodarcal")
-        assert "refuses our credentials" in the_trouble(findings("station", "wrong"))
-        assert "does not let us write" in the_trouble(findings("station"))
+        assert "refuses our credentials" in only_problem(findings("station", "wrong"))
+        assert "does not let us write" in only_problem(findings("station"))
         server.ask("GRANT WRITE ON sodarcal TO station")
         [finding] = findings("station")
         assert (finding.verdict, finding.text[:11]) == ("ok", "InfluxDB 1.")
         assert "series" not in server.ask("SHOW SERIES")[0]
-    assert "Connection refused" in the_trouble(findings("station"))
+    assert "Connection refused" in only_problem(findings("station"))
 
 
 @contextmanager
@@ -157,7 +167,7 @@ def test_a_later_influxdbs_answers_are_understood(status, body, version, words):
 def test_a_test_alert_reaches_one_address_and_the_other_is_named_by_its_number(tmp_path):
     with stand_in(200) as (address, posted):
         urls = f"json://{address}/ json://127.0.0.1:{free_port()}/s3cret"
-        trouble = the_trouble(send_test(configure(tmp_path, {"alerts.urls": urls})))
+        problem = only_problem(send_test_alerts(configure(tmp_path, {"alerts.urls": urls})))
     assert json.loads(posted[0])["title"] == "[trailer-1] Test"
-    assert trouble.startswith("fault: address 2 cannot be reached")
-    assert "s3cret" not in trouble
+    assert problem.startswith("fault: address 2 cannot be reached")
+    assert "s3cret" not in problem

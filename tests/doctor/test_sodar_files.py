@@ -8,7 +8,7 @@ import pytest
 from sodarcal_station.doctor.sodar_files import check_files
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
-from tests.doctor.rig import SetClock, configure, the_trouble, troubles
+from tests.doctor.rig import SyncedMachine, configure, only_problem, problems
 
 
 def write(folder, *, fast_s=0, period_s=600, battery_v=13.2, temperature_c=None, **antenna):
@@ -27,7 +27,7 @@ def write(folder, *, fast_s=0, period_s=600, battery_v=13.2, temperature_c=None,
 
 
 def findings(folder, changes=()):
-    return list(check_files(configure(folder, changes), SetClock(), is_followed=False))
+    return list(check_files(configure(folder, changes), SyncedMachine(), service_is_online=False))
 
 
 def test_good_files_pass(tmp_path):
@@ -55,33 +55,33 @@ def test_good_files_pass(tmp_path):
 )
 def test_each_planted_fault_is_named(tmp_path, planted, changes, words):
     write(tmp_path, **planted)
-    assert words in the_trouble(findings(tmp_path, changes))
+    assert words in only_problem(findings(tmp_path, changes))
 
 
 def test_a_sodar_that_has_stopped_is_named(tmp_path):
     os.utime(write(tmp_path, fast_s=-18000), (0, time.time() - 18000))
-    assert "fault: nothing has been written for 5.0 h" in the_trouble(findings(tmp_path))
+    assert "fault: nothing has been written for 5.0 h" in only_problem(findings(tmp_path))
 
 
 def test_a_damaged_record_is_named_with_its_line(tmp_path):
     file = write(tmp_path)
     file.write_text(re.sub(r"^ +100 .*", " 100 garbage", file.read_text(), count=1, flags=re.M))
-    assert re.match(r"warning: wind.dat, line \d+", the_trouble(findings(tmp_path)))
+    assert re.match(r"warning: wind.dat, line \d+", only_problem(findings(tmp_path)))
 
 
 def test_a_foreign_file_is_a_warning_beside_wind_and_a_fault_alone(tmp_path):
     file = write(tmp_path)
     (file.parent / "mast.csv").write_text('"TOA5","mast"\n')
-    assert "Narrow sodar.pattern" in the_trouble(findings(tmp_path))
+    assert "Narrow sodar.pattern" in only_problem(findings(tmp_path))
     file.unlink()
-    assert "fault: mast.csv is a Campbell TOA5" in the_trouble(findings(tmp_path))
+    assert "fault: mast.csv is a Campbell TOA5" in only_problem(findings(tmp_path))
     (file.parent / "mast.csv").unlink()
-    assert "is empty" in the_trouble(findings(tmp_path))
+    assert "is empty" in only_problem(findings(tmp_path))
 
 
 @pytest.mark.parametrize("maker", ["aq500", "remtech", "scintec", "triton"])
 def test_other_makers_real_files_are_recognised_and_compared(tmp_path, real_data, maker):
     found = findings(tmp_path, {"sodar.folder": str(real_data / maker), "sodar.beams": "three"})
-    assert "is readable" in found[0].text, troubles(found)
+    assert "is readable" in found[0].text, problems(found)
     if maker == "triton":
-        assert any("Leave sodar.beams out" in trouble for trouble in troubles(found))
+        assert any("Leave sodar.beams out" in problem for problem in problems(found))

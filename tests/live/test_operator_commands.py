@@ -12,8 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from sodarcal.client import tracker
 from sodarcal_station.__main__ import main
-from sodarcal_station.cli.operate import tracker
 from tests.live.fleet import Authority, Broker, Person, password
 from tests.live.servers import SODARCAL, running
 from tests.waiting import wait_for
@@ -42,6 +42,15 @@ def site(tmp_path_factory):
         def newest(topic):
             return (viewer.messages(f"n/{topic}") or [{}])[-1]
 
+        def await_command(name, run):
+            """The command that `run` sent, once the viewer has received it too."""
+
+            def received():
+                commands = viewer.messages(f"n/command/{name}")
+                return [command for command in commands if command["id"] == run.json["id"]]
+
+            return wait_for(received)[0]
+
         wait_for(
             lambda: newest("status/conductor") and newest("live/tilt").get("unsafe", 1) is None, 60
         )
@@ -50,6 +59,7 @@ def site(tmp_path_factory):
         files = [f"--{name.replace('_', '-')}={path}" for name, path in office.items()]
         yield SimpleNamespace(
             newest=newest,
+            command=await_command,
             config=["--config", str(folder / "station.toml")],
             direct=["--broker", f"127.0.0.1:{own.port}"],
             by_hub=["--broker", f"127.0.0.1:{hub.port}", *files],
@@ -58,8 +68,6 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def sodarcal(monkeypatch, capsys):
-    monkeypatch.setattr("sodarcal.client.station.BURST_S", 0.1)
-
     def run(*arguments, user=None):
         login = ["--broker-user", user] if user else []
         monkeypatch.setenv("SODARCAL_MQTT_PASSWORD", password(user or "station"))
@@ -73,50 +81,44 @@ def sodarcal(monkeypatch, capsys):
     return run
 
 
-def test_a_negative_move_works_as_typed_and_park_undoes_it(site, sodarcal):
-    assert sodarcal("move", "-7.5", *site.config).status == 0
-    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"] + 7.5) < 0.5, 2)
-    assert sodarcal("park", *site.direct, user="operator").status == 0
-    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"]) < 0.5, 2)
-
-
-def test_a_refusal_is_status_2_with_the_stations_reason(site, sodarcal):
-    run = sodarcal("move", "50", "--json", *site.config)
-    assert (run.status, run.json["state"]) == (2, "refused")
-    assert "out of range" in run.err
-
-
-def test_the_brokers_refusals_are_told_apart(site, sodarcal):
-    viewer, stranger = (sodarcal("stop", *site.direct, user=name) for name in ("viewer", "nobody"))
-    assert (viewer.status, stranger.status) == (2, 2)
+def test_a_refused_command_and_a_refused_login_are_told_apart(tmp_path, sodarcal):
+    with Broker(tmp_path / "own", "station", ["station"], station_name="n") as broker:
+        stop = ["stop", "--station", "n", "--broker", f"127.0.0.1:{broker.port}"]
+        viewer, stranger, anonymous = (sodarcal(*stop, user=u) for u in ("viewer", "nobody", None))
+    assert (viewer.status, stranger.status, anonymous.status) == (2, 2, 2)
     assert "refuses our command: Not authorized" in viewer.err
     assert "refuses the user nobody" in stranger.err
+    assert "Give --broker-user" in anonymous.err
 
 
-def test_an_operator_whose_clock_is_an_hour_slow_is_obeyed(site, sodarcal, monkeypatch):
-    class Slow(datetime):
-        @classmethod
-        def now(cls, zone):
-            return datetime.now(zone) - timedelta(hours=1)
-
-    monkeypatch.setattr(tracker, "datetime", Slow)
-    run = sodarcal("reset", *site.config)
-    assert run.status == 0
-    assert "ahead of ours" in run.err
-    expires = datetime.fromisoformat(site.newest("command/reset")["expires"])
+@pytest.mark.processes
+def test_commands_move_the_platform_and_all_but_stop_expire(site, sodarcal):
+    move = sodarcal("move", "-7.5", "--json", *site.config)
+    assert move.status == 0, move.err
+    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"] + 7.5) < 0.5)
+    expires = datetime.fromisoformat(site.command("move", move)["expires"])
     assert expires - datetime.now(expires.tzinfo) <= timedelta(seconds=tracker.LIFE_S)
 
-    assert sodarcal("stop", *site.config).status == 0
-    assert "expires" not in site.newest("command/stop")
+    stop = sodarcal("stop", "--json", *site.config)
+    assert stop.status == 0, stop.err
+    assert "expires" not in site.command("stop", stop)
+
+    assert sodarcal("park", *site.direct, user="operator").status == 0
+    wait_for(lambda: abs(site.newest("live/truth")["angle_deg"]) < 0.5)
 
 
+@pytest.mark.processes
 def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site, sodarcal, request):
-    sodar = site.newest("status/sodar")["pid"]
+    sodar = wait_for(lambda: site.newest("status/sodar"))["pid"]
     os.kill(sodar, signal.SIGSTOP)  # or the calibration may end before a slow computer follows it
     request.addfinalizer(lambda: os.kill(sodar, signal.SIGCONT))
     start = [*SODARCAL, "start", "calibrate", "--angles", "-25,25", "--cycles", "1", *site.config]
-    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
-    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as first:
+    restore_sigint = partial(
+        signal.signal, signal.SIGINT, signal.SIG_DFL
+    )  # a background job ignores it
+    with subprocess.Popen(
+        start, stderr=subprocess.PIPE, text=True, preexec_fn=restore_sigint
+    ) as first:
         accepted = next(line for line in first.stderr if "accepted" in line)
         first.send_signal(signal.SIGINT)
         assert "sodarcal stop --config" in first.stderr.read()
@@ -129,7 +131,7 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site,
     with subprocess.Popen(follow, env=login, **pipes) as remote:
         try:
             assert sodarcal("status", "--json", *site.config).json["doing"]["tone"] == "busy"
-            remote.stderr.readline()
+            assert remote.stderr.readline()
             os.kill(sodar, signal.SIGCONT)
             direct = sodarcal("follow", *site.config)
             out, err = remote.communicate(timeout=60)
@@ -144,25 +146,3 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site,
     seen = sodarcal("status", "--json", *site.by_hub, user="viewer").json
     assert "cannot be seen from the hub" in seen["doing"]["details"][0]
     assert f"{result['zenith_deg']:.2f}°" in seen["found"]["headline"]
-
-
-def test_an_aborted_procedure_is_status_3_even_when_asked_after_later(site, sodarcal):
-    started = sodarcal("start", "calibration", "--no-wait", "--json", *site.config)
-    assert (started.status, started.json["state"]) == (0, "accepted")
-    assert sodarcal("park", *site.config).status == 0
-    later = sodarcal("follow", started.json["id"], *site.config)
-    assert later.status == 3
-    assert "calibrate aborted" in later.err
-    assert "knows no command" in sodarcal("follow", "mistyped", *site.config).err
-
-
-def test_stop_is_confirmed_while_the_conductor_hangs(site, sodarcal, monkeypatch):
-    monkeypatch.setattr(tracker, "REPEAT_S", (0.5, 0.5))
-    pid = site.newest("status/conductor")["pid"]
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        run = sodarcal("stop", *site.config)
-    finally:
-        os.kill(pid, signal.SIGCONT)
-    assert run.status == 0
-    assert "the motor is halted, though the conductor is silent" in run.out

@@ -12,7 +12,7 @@ from sodarcal.contract.messages import ServiceStatus
 from sodarcal.contract.topics import SERVICES
 from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.dashboard.notify_worker import SENT
-from sodarcal_station.dashboard.notify_worker import deliver as send_letter
+from sodarcal_station.dashboard.notify_worker import deliver as send_notification
 from sodarcal_station.recorder import clock_monitor
 from sodarcal_station.simulator.station import free_port
 from tests.waiting import wait_for
@@ -21,20 +21,24 @@ from tests.waiting import wait_for
 class Receiver(HTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
-        self.letters, self.status = [], 200
+        self.notifications, self.status = [], 200
         self.url = f"json://127.0.0.1:{self.server_port}/secret-token"
 
     def lines(self, words):
         """`Raised` or `Cleared`, for each line that has these words."""
-        lines = [line for letter in self.letters for line in letter["message"].splitlines()]
+        lines = [
+            line
+            for notification in self.notifications
+            for line in notification["message"].splitlines()
+        ]
         return [line.split()[3].rstrip(":") for line in lines if words in line]
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        letter = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        notification = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         if self.server.status == 200:
-            self.server.letters.append(letter)
+            self.server.notifications.append(notification)
         self.send_response(self.server.status)
         self.end_headers()
 
@@ -79,7 +83,7 @@ def deliver(station):
     wait_for(lambda: station.step() or not alerts(station)["unsent"], 60)
 
 
-def test_faults_of_the_site_are_each_told_once_when_raised_and_once_when_cleared(
+def test_faults_of_the_site_are_each_sent_once_when_raised_and_once_when_cleared(
     watched, receiver, monkeypatch
 ):
     station = watched()
@@ -112,10 +116,12 @@ def test_faults_of_the_site_are_each_told_once_when_raised_and_once_when_cleared
         "clock may be wrong",
     ):
         assert receiver.lines(words) == ["Raised", "Cleared"], words
-    assert all(letter["title"].startswith("[trailer-1] ") for letter in receiver.letters)
+    assert all(
+        notification["title"].startswith("[trailer-1] ") for notification in receiver.notifications
+    )
 
 
-def test_a_sodar_with_a_wrong_clock_and_then_a_silent_one_are_told(watched, receiver):
+def test_a_sodar_with_a_wrong_clock_and_then_a_silent_one_are_reported(watched, receiver):
     station = watched()
     station.trailer.set_sodar_clock(3600)
     await_raised(station, "sodar/clock")
@@ -188,7 +194,7 @@ def test_a_silent_broker_is_one_alert_and_clears_no_other(watched):
     await_raised(station, "recorder/disk")
 
 
-def test_a_service_that_died_while_the_broker_was_away_is_missed(watched):
+def test_a_service_that_died_while_the_broker_was_away_is_reported_offline(watched):
     station = watched(**{"alerts.urls": ""})
     station.restart_broker(dying=["analyzer"])
     await_raised(station, "analyzer/offline")
@@ -234,7 +240,7 @@ def test_a_blip_is_no_alert(watched):
     assert not any(message["raised"] for message in station.messages("live/alerts"))
 
 
-def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(watched, receiver):
+def test_a_notification_waits_on_disk_for_its_own_address_and_reveals_no_secret(watched, receiver):
     station = watched(**{"alerts.urls": f"nonsense://secret-token {receiver.url}"})
     receiver.status = 503
     problem = ServiceStatus(
@@ -248,7 +254,7 @@ def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(wa
     station.kill("dashboard")
     receiver.status = 200
     station.start("dashboard")
-    wait_for(lambda: station.step() or receiver.letters, 60)
+    wait_for(lambda: station.step() or receiver.notifications, 60)
     assert receiver.lines("<b>odd</b> & text") == ["Raised"]
     stored = b"".join(f.read_bytes() for f in station.scenario.folder.glob("services/*.sqlite*"))
     assert b"secret-token" not in stored + b"".join(payload for _, payload in station.heard)
@@ -258,8 +264,8 @@ def test_a_notification_waits_on_disk_for_its_own_address_and_tells_no_secret(wa
 def test_a_notification_that_is_too_long_for_its_service_goes_in_parts(receiver, monkeypatch):
     monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 160)
     body = "\n".join(f"2026-05-04 12:00 UTC  Raised: Trouble number {n}." for n in range(10))
-    assert send_letter(receiver.url, "title", body, "warning") == SENT
-    assert max(len(letter["message"]) for letter in receiver.letters) <= 160
+    assert send_notification(receiver.url, "title", body, "warning") == SENT
+    assert max(len(notification["message"]) for notification in receiver.notifications) <= 160
     assert receiver.lines("Trouble number") == ["Raised"] * 10
 
 
@@ -280,26 +286,28 @@ def test_unsafe_wind_is_urgent_at_once_and_repeated_until_it_ends(watched, recei
     station.run_periods(3)
     assert is_urgent(station)
     deliver(station)
-    urgent = [one for one in receiver.letters if one["title"].startswith("[trailer-1] URGENT: ")]
+    urgent = [
+        one for one in receiver.notifications if one["title"].startswith("[trailer-1] URGENT: ")
+    ]
     assert [one["type"] for one in urgent] == ["failure"]
-    told = len(receiver.lines("URGENT"))
+    count_before = len(receiver.lines("URGENT"))
     station.kill("sodar")
     station.kill("tilt")
     station.kill("dashboard")
     station.start("dashboard")
     station.run(105)
     deliver(station)
-    assert len(receiver.lines("URGENT")) == told + 1
+    assert len(receiver.lines("URGENT")) == count_before + 1
     station.start("sodar")
     station.start("tilt")
     station.run(2)
     assert station.do("park")["state"] == "done"
     station.run_until(lambda: not is_urgent(station))
     deliver(station)
-    told = len(receiver.lines("URGENT"))
+    count_before = len(receiver.lines("URGENT"))
     station.run(105)
     deliver(station)
-    assert len(receiver.lines("URGENT")) == told
+    assert len(receiver.lines("URGENT")) == count_before
 
 
 @pytest.mark.parametrize("failure", ["offline", "blind"])
@@ -319,8 +327,8 @@ def test_a_platform_last_seen_tilted_is_urgent_in_a_gale_even_after_a_restart(wa
     seen_by_status = StationStatus(station.monotonic)
     for service in SERVICES:
         seen_by_status.hear(ServiceStatus(**station.messages(f"status/{service}")[-1]))
-    assert next(iter(seen_by_status.troubles())) == "tilt/unsafe-wind"
-    assert seen_by_status.well().headline.startswith("Urgent")
+    assert next(iter(seen_by_status.problems())) == "tilt/unsafe-wind"
+    assert seen_by_status.health().headline.startswith("Urgent")
     station.run_periods(3)
     assert is_urgent(station)
     station.change_climate(speed_ms=5)

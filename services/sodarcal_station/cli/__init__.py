@@ -1,4 +1,4 @@
-"""The `sodarcal` command. Each subcommand is a thin module, which imports heavy things late."""
+"""The `sodarcal` command line. Subcommands import heavy modules only when they run."""
 
 from typing import Annotated
 
@@ -16,9 +16,9 @@ COMMANDS = {
     "Plan and design": ("design", "plan siting array element near_field echo"),
     "Set up and run": ("setup", "init doctor demo simulate run run.motor_off asyncapi"),
 }
-"""By title in the help: the package, and each command in it as `module.function`.
+"""For each title in the help: the package, and its commands as `module.function`.
 
-One word stands for a module and a function of the same name.
+A single word means a module and a function of the same name.
 """
 
 app = typer.Typer(

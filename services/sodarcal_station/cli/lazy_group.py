@@ -1,6 +1,6 @@
-"""Loads only the command that is asked for, and writes help as plain text.
+"""Typer extensions that import only the command in use, and write help as plain text.
 
-Building every command and importing Rich would take longer than all the rest that help needs.
+Building every command and importing Rich would take most of the time that help needs.
 """
 
 import functools
@@ -18,34 +18,38 @@ NUMBER_FIRST = {"move"}
 
 
 def with_options(shared_type: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Shows Typer the fields of a dataclass in place of a command's first parameter."""
+    """Decorate a command so that the fields of its first parameter, a dataclass, become options."""
     shared = inspect.signature(shared_type).parameters
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         _, *own = inspect.signature(command, eval_str=True).parameters.values()
 
         @functools.wraps(command)
-        def spread(**arguments: Any) -> None:
+        def wrapper(**arguments: Any) -> None:
             command(shared_type(**{name: arguments.pop(name) for name in shared}), **arguments)
 
         parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
-        vars(spread).update(__signature__=inspect.Signature(parameters))
-        spread.__annotations__ = {one.name: one.annotation for one in parameters}
-        return spread
+        vars(wrapper).update(__signature__=inspect.Signature(parameters))
+        wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
+        return wrapper
 
     return decorate
 
 
 class PlainCommand(TyperCommand):
+    """A command whose help is plain text."""
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write_help(self, ctx, formatter, {})
 
 
 class PlainGroup(TyperGroup):
+    """A group of commands whose help is plain text."""
+
     _is_passed_through = False
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Typer loads pydantic to check even an option that is not given: help need not wait."""
+        """Skip the group's options before a subcommand, since checking them imports pydantic."""
         self._is_passed_through = bool(args) and args[0] in self.commands
         return super().parse_args(ctx, args)
 
@@ -56,12 +60,13 @@ class PlainGroup(TyperGroup):
         _write_help(self, ctx, formatter, self.summaries())
 
     def summaries(self) -> dict[str, list[tuple[str, str]]]:
+        """Each command's name and first line of help, by section title."""
         shown = (command for command in self.commands.values() if not command.hidden)
         return {"Commands": [(str(one.name), _summary(one.help)) for one in shown]}
 
 
 def lazy_group(packages: Mapping[str, tuple[str, str]]) -> type[TyperGroup]:
-    """The top level, which imports a command only when it is used. See `cli.COMMANDS`."""
+    """The class of a top-level group that imports commands on demand. See `cli.COMMANDS`."""
     groups = {
         title: [f"{package}.{entry}" for entry in entries.split()]
         for title, (package, entries) in packages.items()
@@ -82,7 +87,7 @@ def lazy_group(packages: Mapping[str, tuple[str, str]]) -> type[TyperGroup]:
 
 
 class _Commands(dict[str, Any]):
-    """Knows every name, and builds a command when it is looked up."""
+    """The commands by name. Each is imported and built when it is looked up."""
 
     def __init__(self, entries: Sequence[str]) -> None:
         super().__init__({_name(entry): entry for entry in entries})
@@ -117,8 +122,8 @@ def _summary(text: str | None) -> str:
 def _write_help(
     command: Any, ctx: Any, formatter: Any, commands: dict[str, list[tuple[str, str]]]
 ) -> None:
-    """The examples come last, where the eye falls, and are never wrapped."""
-    about, examples = _split(inspect.cleandoc(command.help or ""))
+    """Write the help, with the examples last and never wrapped."""
+    about, examples = _split_examples(inspect.cleandoc(command.help or ""))
     command.format_usage(ctx, formatter)
     formatter.write_paragraph()
     formatter.write_text(about)
@@ -136,22 +141,22 @@ def _write_help(
         formatter.write_text(command.epilog)
 
 
-def _split(text: str) -> tuple[str, list[str]]:
+def _split_examples(text: str) -> tuple[str, list[str]]:
     about, _, rest = text.partition("\n\nExample")
     first, *lines = rest.partition(":")[2].split("\n")
     return about, [f" {first}", *lines] if first else lines
 
 
 def _parameters(command: Any, ctx: Any) -> Iterator[tuple[str, tuple[str, str]]]:
-    """Each one's section and row: arguments first, then options, then those with a title."""
+    """Each parameter's help section and row: arguments, plain options, then titled options."""
 
     def title(parameter: Any) -> str | None:
         return getattr(parameter, "rich_help_panel", None)
 
-    def place(parameter: Any) -> tuple[bool, bool]:
+    def order(parameter: Any) -> tuple[bool, bool]:
         return parameter.param_type_name != "argument", title(parameter) is not None
 
-    for parameter in sorted(command.get_params(ctx), key=place):
+    for parameter in sorted(command.get_params(ctx), key=order):
         if row := parameter.get_help_record(ctx):
-            name = re.sub(r" <[^|]*>$", "", row[0])  # a Python type goes, and a choice stays
+            name = re.sub(r" <[^|]*>$", "", row[0])  # drop a type's name, but keep choices
             yield title(parameter) or f"{parameter.param_type_name.title()}s", (name, row[1])

@@ -1,4 +1,4 @@
-"""How commands declare their options."""
+"""Helpers that declare command-line options."""
 
 import math
 from typing import Annotated, Any
@@ -6,18 +6,19 @@ from typing import Annotated, Any
 import typer
 
 
-def option(metavar: str, what: str, panel: str | None = None, **more: Any) -> Any:
-    """`metavar` is the unit of a number. `panel` is the title under which help lists it."""
+def option(metavar: str, text: str, panel: str | None = None, **more: Any) -> Any:
+    """An option with a value. `metavar` shows a number's unit, and `panel` is its help section."""
     more.setdefault("callback", _finite)
-    return typer.Option(metavar=metavar, help=what, rich_help_panel=panel, **more)
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **more)
 
 
-def switch(name: str, what: str, panel: str | None = None) -> Any:
-    return typer.Option(name, help=what, rich_help_panel=panel)
+def switch(name: str, text: str, panel: str | None = None) -> Any:
+    """An option without a value."""
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 def _finite(value: object) -> object:
-    """For options that lack a `min` or a `max`."""
+    """Reject NaN and infinity, which Typer accepts as floats."""
     if isinstance(value, float) and not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a number")
     return value

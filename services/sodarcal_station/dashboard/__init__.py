@@ -1,1 +1,1 @@
-"""The operator's page, and the alerts."""
+"""The dashboard service: the operator's web page, and the alerts."""

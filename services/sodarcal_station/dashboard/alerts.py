@@ -1,29 +1,38 @@
-"""Raises an alert when a trouble lasts or keeps coming back, and clears it when it stays away."""
+"""Raises an alert when a problem lasts or recurs, and clears it once the problem stays away."""
 
 from datetime import timedelta
 from typing import ClassVar
 
 from pydantic import AwareDatetime, BaseModel
 
-from sodarcal.client.status import LONGEST_TEXT, URGENT, StationStatus
+from sodarcal.client.status import MAX_TEXT_LENGTH, UNSAFE_WIND, URGENT, StationStatus
 from sodarcal.contract.commands import PROCEDURES
-from sodarcal.contract.messages import ActiveAlerts, ScheduleState
+from sodarcal.contract.messages import (
+    ActiveAlerts,
+    Message,
+    PlatformState,
+    ScheduleState,
+    SodarState,
+)
 from sodarcal.contract.records import is_future
+from sodarcal.runtime.latest_messages import SILENT_AFTER_S
 from sodarcal.runtime.service import Repeater, ServiceContext
 from sodarcal_station.dashboard.notify import Notifier
-from sodarcal_station.dashboard.wind_monitor import WindMonitor
 
 AT_ONCE = ("tilt/fault", URGENT)
-"""A fault is latched, so waiting would show nothing."""
-NOT_WORTH_ONE = ("recorder/influx", "slm/tone", "dashboard/notifications")
-"""A mobile link drops daily, which matters once it is a backlog. A tone comes and goes."""
+"""Raised without the usual delay: a fault is latched, and unsafe wind cannot wait."""
+NO_ALERT = ("recorder/influx", "slm/tone", "dashboard/notifications")
+"""A mobile link drops daily, and only a backlog gets an alert. A tone is often brief."""
 HIDDEN_BY = {"tilt/left-tilted": "tilt/inclinometer", "sodar/silent": "sodar/folder"}
-"""A service cannot see the first while it has the second."""
-OF_CLOCKS = ("recorder/clock", "sodar/clock")
-"""Only a clock that has been set can show that these are over."""
+"""A service cannot detect the key's problem while it has the value's."""
+CLOCK_PROBLEMS = ("recorder/clock", "sodar/clock")
+"""These are cleared only while the computer's clock is synchronised."""
+STALE_PERIODS = 3
 
 
 class AlertState(BaseModel, frozen=True):
+    """The active alerts, saved so that a restart neither clears nor repeats them."""
+
     storage_key: ClassVar[str] = "AlertMemory"
     raised: dict[str, str] = {}
     calibrated: AwareDatetime | None = None
@@ -32,78 +41,84 @@ class AlertState(BaseModel, frozen=True):
 
 
 class AlertMonitor:
-    def __init__(self, context: ServiceContext, overview: StationStatus, wind: WindMonitor) -> None:
-        self._context, self._overview, self._wind = context, overview, wind
-        self._memory = context.store.load(AlertState) or AlertState()
+    """Turns the station's problems and due procedures into alerts and notifications."""
+
+    def __init__(self, context: ServiceContext, status: StationStatus) -> None:
+        self._context, self._status = context, status
+        self.wind = WindMonitor(context, status)
+        self._state = context.store.load(AlertState) or AlertState()
         self._began_s: dict[str, float] = {}
-        self._seen_s = dict.fromkeys(self._memory.raised, context.monotonic())
-        self._live = Repeater(context)
+        self._seen_s = dict.fromkeys(self._state.raised, context.monotonic())
+        self._repeater = Repeater(context)
         self.notifier = Notifier(context)
 
     def tick(self) -> None:
-        self._note_calibration()
-        troubles, raised = self._troubles(), self._memory.raised
+        """Raise and clear alerts, send notifications, and publish the active alerts."""
+        self._save_calibration_time()
+        problems, raised = self._troubles(), self._state.raised
         now_s, after_s = self._context.monotonic(), self._context.config.alerts.after_s
-        for code, text in troubles.items():
+        for code, text in problems.items():
             self._seen_s[code] = now_s
             began_s = self._began_s.setdefault(code, now_s)
             if code not in raised and (now_s - began_s >= after_s or code in AT_ONCE):
                 self._raise(code, text)
-        for code in sorted(self._seen_s.keys() - troubles.keys()):
-            if code in raised and not self._can_tell(code, troubles):
+        for code in sorted(self._seen_s.keys() - problems.keys()):
+            if code in raised and not self._is_observable(code, problems):
                 self._seen_s[code] = now_s
             elif now_s - self._seen_s[code] >= after_s:
-                self._forget(code)
-        self._repeat_urgent(troubles)
+                self._clear(code)
+        self._repeat_urgent(problems)
         self.notifier.tick()
-        self._live.offer(ActiveAlerts(raised=self._memory.raised, unsent=self.notifier.unsent))
+        self._repeater.offer(ActiveAlerts(raised=self._state.raised, unsent=self.notifier.unsent))
 
     def _raise(self, code: str, text: str) -> None:
         self.notifier.add(text, is_raised=True, is_urgent=code == URGENT)
-        raised = self._memory.raised | {code: text}
-        self._keep(raised=dict(sorted(raised.items(), key=lambda item: item[0] != URGENT)))
+        raised = self._state.raised | {code: text}
+        self._save(raised=dict(sorted(raised.items(), key=lambda item: item[0] != URGENT)))
         if code == URGENT:
-            self._keep(urgent_sent=self._context.now())
+            self._save(urgent_sent=self._context.now())
 
-    def _repeat_urgent(self, troubles: dict[str, str]) -> None:
-        """By the station's clock, so that restarts neither hasten nor delay it."""
-        raised, sent, now = self._memory.raised, self._memory.urgent_sent, self._context.now()
-        if URGENT not in raised or (URGENT not in troubles and self._can_tell(URGENT, troubles)):
+    def _repeat_urgent(self, problems: dict[str, str]) -> None:
+        """Repeat the urgent alert. It is timed by the station's clock, which survives restarts."""
+        raised, sent, now = self._state.raised, self._state.urgent_sent, self._context.now()
+        if URGENT not in raised or (
+            URGENT not in problems and self._is_observable(URGENT, problems)
+        ):
             return
         repeat_s = self._context.config.alerts.repeat_s
         if sent is None or (now - sent).total_seconds() >= repeat_s or is_future(sent, now):
-            self._raise(URGENT, troubles.get(URGENT, raised[URGENT]))
+            self._raise(URGENT, problems.get(URGENT, raised[URGENT]))
 
-    def _forget(self, code: str) -> None:
+    def _clear(self, code: str) -> None:
         del self._seen_s[code]
         self._began_s.pop(code, None)
-        raised = dict(self._memory.raised)
+        raised = dict(self._state.raised)
         if code in raised:
             self.notifier.add(raised.pop(code), is_raised=False, is_urgent=code == URGENT)
-            self._keep(raised=raised)
+            self._save(raised=raised)
 
     def _troubles(self) -> dict[str, str]:
-        troubles = self._overview.troubles() | self._due()
-        return {code: text for code, text in troubles.items() if code not in NOT_WORTH_ONE}
+        problems = self._status.problems() | self._due_procedures()
+        return {code: text for code, text in problems.items() if code not in NO_ALERT}
 
-    def _can_tell(self, code: str, troubles: dict[str, str]) -> bool:
-        """A service that has gone silent has not thereby mended its problem."""
-        overview, source = self._overview, code.partition("/")[0]
-        if overview.is_deaf or HIDDEN_BY.get(code) in troubles:
+    def _is_observable(self, code: str, problems: dict[str, str]) -> bool:
+        """Whether a problem's absence can be trusted. It cannot while its source is offline."""
+        status, source = self._status, code.partition("/")[0]
+        if status.is_disconnected or HIDDEN_BY.get(code) in problems:
             return False
         if code == URGENT:
-            return self._wind.is_safe
-        if code in OF_CLOCKS and not self._context.clock.quality().synced:
+            return self.wind.is_safe
+        if code in CLOCK_PROBLEMS and not self._context.clock.quality().synced:
             return False
         if source == "due":
-            return not self._context.config.schedule or overview.fresh(ScheduleState) is not None
+            return not self._context.config.schedule or status.fresh(ScheduleState) is not None
         if source not in self._context.config.services:
             return True
-        return source in overview.statuses and overview.statuses[source].online
+        return source in status.statuses and status.statuses[source].online
 
-    def _due(self) -> dict[str, str]:
+    def _due_procedures(self) -> dict[str, str]:
         config, due = self._context.config, {}
-        days, calibrated = config.alerts.verify_every_days, self._memory.calibrated
+        days, calibrated = config.alerts.verify_every_days, self._state.calibrated
         is_scheduled = config.schedule and "calibrate" in config.schedule.procedures
         if config.tilt and days and not is_scheduled:
             if calibrated is None:
@@ -112,20 +127,80 @@ class AlertMonitor:
                 due["calibrate"] = f"the last is dated {calibrated:%Y-%m-%d}, so its age is unknown"
             elif self._context.now() - calibrated > timedelta(days=days):
                 due["calibrate"] = f"the last was on {calibrated:%Y-%m-%d}"
-        if agenda := self._overview.fresh(ScheduleState):
-            due |= {name: duty.due for name, duty in agenda.procedures.items() if duty.due}
+        if schedule := self._status.fresh(ScheduleState):
+            due |= {name: entry.due for name, entry in schedule.procedures.items() if entry.due}
         return {
-            f"due/{name}": f"the {procedure} is due: {due[name][:LONGEST_TEXT]}"
+            f"due/{name}": f"the {procedure} is due: {due[name][:MAX_TEXT_LENGTH]}"
             for name, procedure in PROCEDURES.items()
             if name in due
         }
 
-    def _note_calibration(self) -> None:
-        result = self._overview.results.get("calibration")
-        is_news = result and result.time != self._memory.calibrated
-        if result and is_news and getattr(result, "meets_target", False):
-            self._keep(calibrated=result.time)
+    def _save_calibration_time(self) -> None:
+        result = self._status.results.get("calibration")
+        is_new = result and result.time != self._state.calibrated
+        if result and is_new and getattr(result, "meets_target", False):
+            self._save(calibrated=result.time)
 
-    def _keep(self, **changes: object) -> None:
-        self._memory = self._memory.model_copy(update=changes)
-        self._context.store.save(self._memory)
+    def _save(self, **changes: object) -> None:
+        self._state = self._state.model_copy(update=changes)
+        self._context.store.save(self._state)
+
+
+class LastKnownTilt(BaseModel, frozen=True):
+    """Whether the platform was tilted or moving when its angle was last known."""
+
+    storage_key: ClassVar[str] = "LastKnownTilt"
+    is_tilted: bool = False
+
+
+class WindMonitor:
+    """Reports unsafe wind on a tilted platform while the tilt service is unable to."""
+
+    def __init__(self, context: ServiceContext, status: StationStatus) -> None:
+        self._context, self._status = context, status
+        self._tilt = context.store.load(LastKnownTilt) or LastKnownTilt()
+        self._wind_ms: float | None = None
+        self._wind_fresh_until_s = 0.0
+        self._connected_s = context.monotonic()
+
+    def on_connect(self) -> None:
+        self._connected_s = self._context.monotonic()
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, PlatformState) and message.level is not None:
+            known = LastKnownTilt(is_tilted=message.motor_on or not message.level)
+            if known != self._tilt:
+                self._tilt = known
+                self._context.store.save(known)
+        elif isinstance(message, SodarState) and message.wind_ms is not None:
+            fresh_s = STALE_PERIODS * message.length_s - message.age_s
+            self._wind_ms = message.wind_ms
+            self._wind_fresh_until_s = self._context.monotonic() + fresh_s
+
+    def problems(self) -> dict[str, str]:
+        tilt, wind_ms = self._context.config.tilt, self._wind_ms
+        if not (tilt and self._tilt.is_tilted and self._is_angle_unknown):
+            return {}
+        if wind_ms is None or wind_ms <= tilt.max_wind_ms:
+            return {}
+        return {
+            UNSAFE_WIND: f"the platform was last seen tilted, and the wind is {wind_ms:.1f} m/s, "
+            f"over the limit of {tilt.max_wind_ms:g} m/s. Its angle is unknown, so it cannot park"
+        }
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether the platform has been seen level, or the wind is known to have dropped."""
+        tilt, wind_ms = self._context.config.tilt, self._wind_ms
+        if not tilt or not self._tilt.is_tilted:
+            return True
+        is_fresh = self._context.monotonic() < self._wind_fresh_until_s
+        return wind_ms is not None and is_fresh and wind_ms <= tilt.max_wind_ms
+
+    @property
+    def _is_angle_unknown(self) -> bool:
+        if (service := self._status.statuses.get("tilt")) and not service.online:
+            return True
+        if platform := self._status.fresh(PlatformState):
+            return platform.level is None
+        return self._context.monotonic() - self._connected_s > SILENT_AFTER_S

@@ -1,4 +1,4 @@
-"""The certificates in the data folder, and the files that each was made from."""
+"""Lists and finds the certificates in the data folder, and their input files."""
 
 import re
 from collections.abc import Iterable
@@ -12,13 +12,13 @@ from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
 from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
 
-LISTED = 100
+MAX_LISTED = 100
 _FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
 _FILE = re.compile(r"\w[\w-]*\.(html|json|jsonl|csv)", re.ASCII)
 
 
 def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
-    """None for whatever is not a file of a certificate, and for a link to somewhere else."""
+    """The path of a certificate's file. None for any other name, and for a link elsewhere."""
     if not (_FOLDER.fullmatch(folder) and _FILE.fullmatch(name) and len(name) < 100):
         return None
     path = (data_dir / "certificates").resolve() / folder / name
@@ -26,15 +26,15 @@ def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
 
 
 def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
-    """The newest first. The archive may not have the `latest` results yet."""
+    """The certificates, newest first. `latest` are results that may not be archived yet."""
     findings = {_folder_of(result): finding(result) for result in latest}
     with suppress(*UNREADABLE), reading(data_dir) as archive:
-        for record in newest(archive, ResultRecord, LISTED):
+        for record in newest(archive, ResultRecord, MAX_LISTED):
             fields = record.model_dump(include={"procedure", "time", "certificate"})
             result = Result.model_validate(record.figures | fields | {"id": record.command_id})
             findings[_folder_of(result)] = finding(result)
     entries = []
-    for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:LISTED]:
+    for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_LISTED]:
         files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
         if "certificate.html" in files:
             with suppress(ValueError):  # its name is no date

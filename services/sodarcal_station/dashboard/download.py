@@ -1,4 +1,4 @@
-"""Has a process of its own write the archive's wind as CSV: numpy would stay in memory for good."""
+"""Exports the archive's wind as CSV, in a subprocess so that the service never loads numpy."""
 
 import os
 import subprocess
@@ -14,24 +14,26 @@ from typing import IO
 from sodarcal.errors import InputError
 
 MOST_DAYS = 31
-PATIENCE_S = 300
+TIMEOUT_S = 300
 CANNOT_WRITE = 74
 """The exit status of the process when its output fails."""
 
 
 class BusyError(Exception):
-    pass
+    """Another download is being prepared."""
 
 
 class Downloads:
+    """Prepares one download at a time: on the disk, or in memory if the disk cannot be written."""
+
     def __init__(self, data_dir: Path, disk_failed: Callable[[Exception], None]) -> None:
         self._data_dir, self._disk_failed = data_dir, disk_failed
-        self._one_at_a_time = threading.Lock()
+        self._lock = threading.Lock()
 
     def csv(self, first: str, last: str, *, gzipped: bool) -> IO[bytes]:
-        """A file without a name, for the UTC days from `first` to `last`. The caller closes it."""
-        days = _days(first, last)
-        if not self._one_at_a_time.acquire(blocking=False):
+        """A temporary file of the UTC days from `first` to `last`. The caller closes it."""
+        days = _parse_days(first, last)
+        if not self._lock.acquire(blocking=False):
             raise BusyError
         module = "sodarcal_station.dashboard.csv_worker"
         arguments = [str(self._data_dir), *map(str, days), "gzip" if gzipped else "plain"]
@@ -42,7 +44,7 @@ class Downloads:
             self._disk_failed(error)
             return _output_of(command, os.fdopen(os.memfd_create("download"), "w+b"))
         finally:
-            self._one_at_a_time.release()
+            self._lock.release()
 
 
 def _output_of(command: list[str], file: IO[bytes]) -> IO[bytes]:
@@ -53,7 +55,7 @@ def _output_of(command: list[str], file: IO[bytes]) -> IO[bytes]:
         return file
 
 
-def _days(first: str, last: str) -> tuple[date, date]:
+def _parse_days(first: str, last: str) -> tuple[date, date]:
     try:
         days = date.fromisoformat(first), date.fromisoformat(last)
     except ValueError:
@@ -67,11 +69,11 @@ def _days(first: str, last: str) -> tuple[date, date]:
 
 def _run(command: list[str], output: IO[bytes]) -> None:
     try:
-        ended = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, timeout=PATIENCE_S)
+        process = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, timeout=TIMEOUT_S)
     except subprocess.TimeoutExpired:
-        raise InputError(f"it took more than {PATIENCE_S} s: ask for fewer days") from None
-    if ended.returncode:
-        said = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        if ended.returncode == CANNOT_WRITE:
-            raise OSError(said)
-        raise InputError(said or "the station ran out of memory: ask for fewer days")
+        raise InputError(f"it took more than {TIMEOUT_S} s: ask for fewer days") from None
+    if process.returncode:
+        message = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        if process.returncode == CANNOT_WRITE:
+            raise OSError(message)
+        raise InputError(message or "the station ran out of memory: ask for fewer days")

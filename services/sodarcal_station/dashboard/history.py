@@ -1,4 +1,4 @@
-"""The last periods from the archive, small enough for a slow link."""
+"""Reads the count recent periods from the archive, in a compact form for the page's plots."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from sodarcal.storage.period_flags import station_flags
 
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
 UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
-"""What a damaged archive raises. It is the recorder's to report."""
+"""What a damaged archive raises. The recorder reports the damage."""
 
 
 @contextmanager
 def reading(data_dir: Path, now: datetime | None = None) -> Iterator[Archive | None]:
-    """None until the recorder has made the archive. Records dated after `now` are left out."""
+    """Open the archive, or yield None if there is none yet. Records after `now` are left out."""
     archive = Archive.for_reading(data_dir, (lambda: now) if now else None)
     try:
         yield archive
@@ -30,30 +30,30 @@ def reading(data_dir: Path, now: datetime | None = None) -> Iterator[Archive | N
             archive.close()
 
 
-def newest(archive: Archive | None, kind: type[R], most: int) -> Iterator[R]:
-    """The newest first, one at a time: memory that Python once took is seldom given back."""
+def newest(archive: Archive | None, kind: type[R], count: int) -> Iterator[R]:
+    """Up to `count` records, newest first. They are read one by one, to keep memory low."""
     time = END_OF_TIME
-    while archive and most > 0 and (last := archive.last_before(kind, time)):
+    while archive and count > 0 and (last := archive.last_before(kind, time)):
         time = last[0].time
-        records = archive.between(kind, time, time)[::-1][:most] or last
-        most -= len(records)
+        records = archive.between(kind, time, time)[::-1][:count] or last
+        count -= len(records)
         yield from records
 
 
 PERIODS = 144
 """A day of ten-minute periods."""
 ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
-"""As in `sodarcal.profiles`, which would bring numpy with it."""
+"""A copy of `sodarcal.profiles.ADVISORY`, since importing that would load numpy."""
 
 
 def edition(data_dir: Path, now: datetime) -> str:
-    """Changes when a period comes."""
+    """A short string that changes whenever a new period is archived."""
     with reading(data_dir, now) as archive:
         return "".join(profile.id[:8] for profile in newest(archive, ProfileRecord, 1))
 
 
 def history(data_dir: Path, now: datetime) -> dict[str, Any]:
-    """Periods, oldest first. Speeds are in dm/s, and only those that are fit for use are given."""
+    """The recent periods, oldest first. Speeds are in dm/s, and only usable ones are given."""
     grids: dict[tuple[float, ...], int] = {}
     periods: dict[object, dict[str, Any]] = {}
     with reading(data_dir, now) as archive:
@@ -70,9 +70,9 @@ def history(data_dir: Path, now: datetime) -> dict[str, Any]:
 
 def _period(profile: ProfileRecord, archive: Archive, rain_mm: float | None) -> dict[str, Any]:
     flags = [set(text.split()) - ADVISORY for text in profile.flags]
-    labels = set(station_flags(profile, archive)).union(*flags)
-    answered, tilted = "transponder" in labels, bool(labels & {"tilted", "moving"})
-    taken_by = "transponder" if answered else "tilt" if tilted else None
+    all_flags = set(station_flags(profile, archive)).union(*flags)
+    is_synthetic, tilted = "transponder" in all_flags, bool(all_flags & {"tilted", "moving"})
+    taken_by = "transponder" if is_synthetic else "tilt" if tilted else None
     period = {
         "end": round(profile.time.timestamp(), 1),
         "length_s": (profile.end - profile.start).total_seconds(),

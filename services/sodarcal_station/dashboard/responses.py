@@ -1,4 +1,4 @@
-"""What every answer has in common: its safety headers, its compression, and the form of errors."""
+"""Builds the web server's HTTP responses, with security headers and compression."""
 
 import gzip
 import hashlib
@@ -14,7 +14,7 @@ PAGE_POLICY = (
 CERTIFICATE_POLICY = (
     "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 )
-"""A certificate holds text from the SODAR's files: it runs nothing, and has no origin."""
+"""A certificate holds text from the SODAR's files, so it is sandboxed and may run no script."""
 HEADERS = {
     "Content-Security-Policy": PAGE_POLICY,
     "X-Content-Type-Options": "nosniff",
@@ -31,33 +31,35 @@ TYPES = {
     ".jsonl": "text/plain; charset=utf-8",
     ".csv": "text/csv; charset=utf-8",
 }
-WORTH_COMPRESSING = 400
+MIN_GZIP_BYTES = 400
 
 
-def takes_gzip() -> bool:
+def accepts_gzip() -> bool:
+    """Whether the current request accepts a compressed response."""
     return "gzip" in request.environ.get("HTTP_ACCEPT_ENCODING", "")
 
 
 def respond(body: bytes, suffix: str, status: int = 200, **headers: str) -> HTTPResponse:
-    """Headers are named with underscores for dashes."""
+    """A response with the content type of `suffix`. Underscores in header names become dashes."""
     named = {name.replace("_", "-"): value for name, value in headers.items()}
-    if len(body) > WORTH_COMPRESSING and takes_gzip():
+    if len(body) > MIN_GZIP_BYTES and accepts_gzip():
         body, named["Content-Encoding"] = gzip.compress(body, 6), "gzip"
     return HTTPResponse(body, status, HEADERS | {"Content-Type": TYPES[suffix]} | named)
 
 
 def respond_json(value: Any, status: int = 200) -> HTTPResponse:
+    """A response that holds `value` as JSON."""
     return respond(json.dumps(value, separators=(",", ":")).encode(), ".json", status)
 
 
 def respond_asset(body: bytes, suffix: str) -> HTTPResponse:
-    """A browser that has it already is told so."""
+    """A response for a static file, or 304 if the browser has it cached."""
     tag = f'W/"{hashlib.sha256(body).hexdigest()[:16]}"'
-    known = request.environ.get("HTTP_IF_NONE_MATCH") == tag
+    is_cached = request.environ.get("HTTP_IF_NONE_MATCH") == tag
     headers = {"ETag": tag, "Cache_Control": "no-cache", "Vary": "Accept-Encoding"}
-    return respond(b"" if known else body, suffix, 304 if known else 200, **headers)
+    return respond(b"" if is_cached else body, suffix, 304 if is_cached else 200, **headers)
 
 
-def refusal(status: int, reason: str) -> HTTPResponse:
-    """Raise it or return it."""
+def error_response(status: int, reason: str) -> HTTPResponse:
+    """A JSON error, which a handler may return or raise."""
     return respond_json({"error": reason}, status)

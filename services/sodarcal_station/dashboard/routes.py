@@ -1,4 +1,4 @@
-"""The page's addresses. All here runs in the web server's threads."""
+"""The web page's URLs and their handlers, which run in the web server's threads."""
 
 import time
 from collections.abc import Callable
@@ -8,35 +8,28 @@ from typing import Any
 
 from bottle import Bottle, HTTPResponse, request
 
+from sodarcal.client.commands import CommandSender
 from sodarcal.contract.commands import COMMANDS
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
-from sodarcal_station.dashboard import certificates, history
+from sodarcal_station.dashboard import certificates, history, responses
 from sodarcal_station.dashboard.auth import RequestGuard, json_body
-from sodarcal_station.dashboard.commands import CommandSender
 from sodarcal_station.dashboard.download import MOST_DAYS, BusyError, Downloads
 from sodarcal_station.dashboard.history import UNREADABLE
-from sodarcal_station.dashboard.responses import (
-    CERTIFICATE_POLICY,
-    HEADERS,
-    TYPES,
-    refusal,
-    respond,
-    respond_asset,
-    respond_json,
-    takes_gzip,
-)
-from sodarcal_station.dashboard.view_model import View, describe_station
+from sodarcal_station.dashboard.responses import TYPES, error_response, respond_json
+from sodarcal_station.dashboard.view_model import View, describe_commands, describe_station
 
 STATIC = Path(__file__).with_name("static")
+COMMAND_LIFE_S = 10.0
+"""A command that reaches the conductor later than this after the click is refused."""
 STUCK_S = 10.0
 """A view this old means that the service's own thread hangs."""
 
 Handler = Callable[..., HTTPResponse]
 
 
-def _late_s() -> float:
-    """For how long a command has been on its way. The page counts on from the state's `wall_s`."""
+def _transit_s() -> float:
+    """Seconds since the operator clicked. The page stamps a click with the station's time."""
     try:
         return min(max(0.0, time.time() - float(request.get_header("X-Clicked-At", ""))), 86400)
     except ValueError:
@@ -44,19 +37,20 @@ def _late_s() -> float:
 
 
 class Routes:
+    """The Bottle app: the static files, the JSON API and the downloads."""
+
     def __init__(
-        self,
-        config: Config,
-        desk: CommandSender,
-        disk_failed: Callable[[Exception], None] = lambda _: None,
+        self, config: Config, commands: CommandSender, disk_failed: Callable[[Exception], None]
     ) -> None:
-        self._config, self._data_dir, self._desk = config, config.station.data_dir, desk
+        self._config, self._data_dir, self._commands = config, config.station.data_dir, commands
         self._guard = guard = RequestGuard(config)
         self._downloads = Downloads(self._data_dir, disk_failed)
         self._shown = View({}), -STUCK_S
         self.app = Bottle()
-        self.app.default_error_handler = lambda error: refusal(error.status_code, error.status_line)
-        anyone, reader = guard.check_source, guard.check_reader
+        self.app.default_error_handler = lambda error: error_response(
+            error.status_code, error.status_line
+        )
+        anyone, reader = guard.check_origin, guard.check_reader
         for method, path, check, handler in (
             ("GET", "/", anyone, self._asset),
             ("GET", "/static/<name>", anyone, self._asset),
@@ -76,35 +70,35 @@ class Routes:
             self.app.route(path, method, self._guarded(check, handler))
 
     def show(self, view: View) -> None:
-        """The one method that the service's thread calls."""
+        """Replace the view that is served. Only this method is called from the service's thread."""
         self._shown = view, time.monotonic()
 
     def _guarded(self, check: Callable[[], object], handler: Handler) -> Handler:
         def guarded(**parts: str) -> HTTPResponse:
-            self._guard.check_source()
+            self._guard.check_origin()
             check()
             try:
                 return handler(**parts)
             except UNREADABLE as error:
-                return refusal(503, f"the station's data cannot be read: {error}")
+                return error_response(503, f"the station's data cannot be read: {error}")
 
         return guarded
 
     def _view(self) -> View:
         view, shown_s = self._shown
         if not view.state or time.monotonic() - shown_s > STUCK_S:
-            raise refusal(503, "the dashboard service has stopped following the station")
+            raise error_response(503, "the dashboard service has stopped following the station")
         return view
 
     def _now(self) -> datetime:
-        """On the station's clock."""
+        """The time on the station's clock."""
         return datetime.fromtimestamp(self._shown[0].state.get("now", time.time()), UTC)
 
     def _asset(self, name: str = "index.html") -> HTTPResponse:
         for path in STATIC.iterdir():
             if path.name == name and path.suffix in TYPES:
-                return respond_asset(path.read_bytes(), path.suffix)
-        return refusal(404, "there is no such file")
+                return responses.respond_asset(path.read_bytes(), path.suffix)
+        return error_response(404, "there is no such file")
 
     def _health(self) -> HTTPResponse:
         self._view()
@@ -112,9 +106,11 @@ class Routes:
 
     def _command(self, name: str) -> HTTPResponse:
         if name not in COMMANDS:
-            return refusal(404, f"no such command: expected one of {', '.join(COMMANDS)}")
+            return error_response(404, f"no such command: expected one of {', '.join(COMMANDS)}")
         arguments = {} if name == "stop" else json_body()
-        return respond_json({"id": self._desk.send(name, arguments, _late_s())}, 202)
+        command = self._commands.create(name, arguments, COMMAND_LIFE_S - _transit_s())
+        self._commands.send(command)  # the conductor checks the arguments and the expiry
+        return respond_json({"id": command.id}, 202)
 
     def _station(self) -> HTTPResponse:
         return respond_json(describe_station(self._config) | {"most_days": MOST_DAYS})
@@ -124,11 +120,11 @@ class Routes:
         try:
             edition = history.edition(self._data_dir, self._now())
         except UNREADABLE:
-            edition = "unreadable"  # the present must be shown all the same
+            edition = "unreadable"  # the live state is still shown
         own: dict[str, Any] = {
             "editions": state["editions"] | {"history": edition},
             "wall_s": round(time.time(), 1),
-            "commands": self._desk.recent(),
+            "commands": list(describe_commands(self._commands)),
             "rights": self._guard.rights(),
         }
         return respond_json(state | own)
@@ -148,32 +144,29 @@ class Routes:
 
     def _certificate(self, folder: str, name: str) -> HTTPResponse:
         if (path := certificates.find_file(self._data_dir, folder, name)) is None:
-            return refusal(404, "there is no such certificate")
+            return error_response(404, "there is no such certificate")
         shown = path.suffix == ".html" and "download" not in request.query_string
         file_name = f"{self._config.station.name}-{folder}-{name}"
-        return respond(
+        return responses.respond(
             path.read_bytes(),
             path.suffix,
-            Content_Security_Policy=CERTIFICATE_POLICY,
+            Content_Security_Policy=responses.CERTIFICATE_POLICY,
             Content_Disposition=f'{"inline" if shown else "attachment"}; filename="{file_name}"',
         )
 
     def _wind(self) -> HTTPResponse:
-        first, last, gzipped = (
-            request.query.get("from", ""),
-            request.query.get("to", ""),
-            takes_gzip(),
-        )
+        first, last = request.query.get("from", ""), request.query.get("to", "")
+        gzipped = responses.accepts_gzip()
         try:
             file = self._downloads.csv(first, last, gzipped=gzipped)
         except InputError as error:
-            return refusal(400, str(error))
+            return error_response(400, str(error))
         except BusyError:
-            return refusal(429, "another download is being made: try again when it is done")
+            return error_response(429, "another download is being made: try again when it is done")
         name = f"{self._config.station.name}-wind-{first}-to-{last}.csv"
         headers = {
             "Content-Type": TYPES[".csv"],
             "Content-Disposition": f'attachment; filename="{name}"',
             **({"Content-Encoding": "gzip"} if gzipped else {}),
         }
-        return HTTPResponse(file, 200, HEADERS | headers)
+        return HTTPResponse(file, 200, responses.HEADERS | headers)

@@ -1,11 +1,13 @@
-"""What the page shows of the present, as plain values for JSON."""
+"""Builds the live state that the web page shows, as plain values for JSON."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sodarcal.client.status import LONGEST_TEXT, TITLES, StationStatus
+from sodarcal.client.commands import CommandSender
+from sodarcal.client.status import MAX_TEXT_LENGTH, TITLES, StationStatus
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import (
     ActiveAlerts,
@@ -24,8 +26,9 @@ from sodarcal.storage.archive import Clock
 from sodarcal.version import __version__
 from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
 
+REPLY_TIMEOUT_S = 4.0
 EVENTS = 40
-MOST_ESTIMATES = 200
+MAX_ESTIMATES = 200
 LIVE: dict[str, tuple[type[Message], set[str]]] = {
     "platform": (PlatformState, {"angle_deg", "level", "motor_on", "fault", "unsafe"}),
     "sodar": (SodarState, {"age_s", "wind_ms", "battery_v"}),
@@ -38,7 +41,7 @@ LIVE: dict[str, tuple[type[Message], set[str]]] = {
 
 @dataclass(frozen=True)
 class View:
-    """Never changed once it is made, so that other threads may read it."""
+    """A snapshot of what the page shows. It is never changed, so other threads may read it."""
 
     state: dict[str, Any]
     events: tuple[EventRecord, ...] = ()
@@ -47,14 +50,16 @@ class View:
 
 
 class ViewBuilder:
+    """Collects recent events and estimates, and combines them with the station's status."""
+
     listens = (EventRecord,)
 
     def __init__(
-        self, config: Config, overview: StationStatus, now: Clock = lambda: datetime.now(UTC)
+        self, config: Config, status: StationStatus, now: Clock = lambda: datetime.now(UTC)
     ) -> None:
-        self._overview, self._now = overview, now
+        self._status, self._now = status, now
         self._events: tuple[EventRecord, ...] = ()
-        self._estimated: object = None
+        self._estimates_id: object = None
         self._estimates: dict[int, tuple[float, float]] = {}
         self._target_deg: float | None = None
         with suppress(*UNREADABLE), reading(config.station.data_dir, now()) as archive:
@@ -63,75 +68,90 @@ class ViewBuilder:
 
     def hear(self, message: Message) -> None:
         if isinstance(message, EventRecord):
-            event = message.model_copy(update={"text": message.text[:LONGEST_TEXT]})
+            event = message.model_copy(update={"text": message.text[:MAX_TEXT_LENGTH]})
             events = {one.id: one for one in (event, *self._events)}.values()
             now = self._now()
             ordered = sorted(events, key=lambda one: (is_future(one.time, now), now - one.time))
             self._events = tuple(ordered[:EVENTS])
         elif isinstance(message, AnalysisResponse):
-            self._note(message)
+            self._add_estimate(message)
 
     def view(self, now: datetime) -> View:
-        overview = self._overview
-        answers = {"well": overview.well(), "doing": overview.doing(), "found": overview.found()}
+        status = self._status
         state = {
             "now": now.timestamp(),
-            "answers": {question: asdict(answer) for question, answer in answers.items()},
+            "answers": {key: asdict(line) for key, line in status.summary().items()},
             "procedure": self._procedure(),
             "services": self._services(),
             **{name: self._live(model, fields) for name, (model, fields) in LIVE.items()},
             "editions": {
                 "events": hash(tuple(event.id for event in self._events)) % 10**9,
-                "certificates": " ".join(f"{r.time:%FT%T}" for r in overview.results.values()),
+                "certificates": " ".join(f"{r.time:%FT%T}" for r in status.results.values()),
             },
         }
-        return View(state, self._events, tuple(overview.results.values()))
+        return View(state, self._events, tuple(status.results.values()))
 
     def _live(self, model: type[Message], fields: set[str]) -> dict[str, Any] | None:
-        """The last that was heard, however old, and `heard_s`, which says how old."""
-        if (last := self._overview.last(model)) is None:
+        """The newest message's fields, however old it is, with its age as `heard_s`."""
+        if (last := self._status.last(model)) is None:
             return None
         message, heard_s = last
         values = message.model_dump(mode="json", include=fields)
         if isinstance(message, SodarState):
             values["length_s"] = message.length_s
         if isinstance(message, WeatherState):
-            values["gauge_failed"] = "weather/rain-gauge" in self._overview.troubles()
-        return values | {"heard_s": round(heard_s, 1), "stale": not self._overview.fresh(model)}
+            values["gauge_failed"] = "weather/rain-gauge" in self._status.problems()
+        return values | {"heard_s": round(heard_s, 1), "stale": not self._status.fresh(model)}
 
     def _services(self) -> dict[str, str]:
-        overview = self._overview
-        online = [name for name, status in overview.statuses.items() if status.online]
-        states = dict.fromkeys(online, "unheard" if overview.is_deaf else "well")
-        for trouble in overview.troubles():
-            name, _, code = trouble.partition("/")
+        status = self._status
+        online = [name for name, service in status.statuses.items() if service.online]
+        states = dict.fromkeys(online, "unheard" if status.is_disconnected else "well")
+        for problem in status.problems():
+            name, _, code = problem.partition("/")
             states[name] = "offline" if code == "offline" else "troubled"
         return dict(sorted(states.items()))
 
     def _procedure(self) -> dict[str, Any] | None:
-        if (progress := self._overview.running) is None:
+        if (progress := self._status.running) is None:
             return None
-        estimates = self._estimates if self._estimated == progress.id else {}
+        estimates = self._estimates if self._estimates_id == progress.id else {}
         return progress.model_dump(exclude={"id", "procedure"}) | {
             "title": TITLES.get(progress.procedure, progress.procedure),
             "estimates": [[periods, *angle] for periods, angle in sorted(estimates.items())],
             "target_deg": self._target_deg,
         }
 
-    def _note(self, estimate: AnalysisResponse) -> None:
-        if estimate.request.id != self._estimated:
-            self._estimated, self._estimates = estimate.request.id, {}
+    def _add_estimate(self, estimate: AnalysisResponse) -> None:
+        if estimate.request.id != self._estimates_id:
+            self._estimates_id, self._estimates = estimate.request.id, {}
         self._target_deg = estimate.request.target_sigma_deg
         figures = CalibrationEstimate.parse(estimate.figures)
         if figures and abs(figures.zenith_deg) < 90 and 0 <= figures.sigma_deg < 90:
             angle = round(figures.zenith_deg, 3), round(figures.sigma_deg, 3)
             self._estimates[figures.periods_used] = angle
-        if len(self._estimates) > MOST_ESTIMATES:
+        if len(self._estimates) > MAX_ESTIMATES:
             del self._estimates[min(self._estimates)]
 
 
+def describe_commands(sender: CommandSender) -> Iterator[dict[str, Any]]:
+    """The recent commands, newest first. The state is a reply's, or `sent` or `unanswered`."""
+    for command in sender.recent():
+        age_s = sender.clock.monotonic() - command.created_s
+        if command.reply:
+            state, reason = str(command.reply.state), command.reply.reason
+        elif age_s <= REPLY_TIMEOUT_S:
+            state, reason = "sent", None
+        elif command.motor_halted:
+            state, reason = "done", "the motor is halted, though the conductor is silent"
+        else:
+            state, reason = "unanswered", "the conductor or the broker may be down"
+        outcome = {"state": state, "reason": reason, "age_s": age_s}
+        yield {"id": command.id, "name": command.name} | outcome
+
+
 def describe_station(config: Config) -> dict[str, Any]:
-    """What does not change while the service runs."""
+    """The settings that the page needs, which do not change while the service runs."""
     tilt, calibration = config.tilt, config.calibration
     return {
         "name": config.station.name,

@@ -1,1 +1,1 @@
-"""Sets a station up and examines it, with the services' own drivers."""
+"""The checks of `sodarcal doctor`, which use the services' drivers, and `init`'s settings file."""

@@ -1,61 +1,106 @@
-"""Who is asked about a device: its service if that runs, and else the device itself."""
+"""Checks a device: through its service's messages if that is running, or else directly."""
 
+import atexit
+import fcntl
+import os
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from sodarcal.contract.config import Config
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.broker import BrokerCheck
-from sodarcal_station.doctor.findings import Findings, skipped
-from sodarcal_station.doctor.locks import RunningError, in_place_of
-from sodarcal_station.doctor.remedies import problem
-from sodarcal_station.doctor.storage import AS_OWNER
+from sodarcal_station.doctor.computer import OWNER_REMEDY, nearest_existing
+from sodarcal_station.doctor.findings import Finding, Findings, problem, skipped
 
 POLL_S = 0.01
 
 
 @dataclass(frozen=True)
-class DeviceCheck:
-    name: str
+class Device:
+    """A device, its service, and the two ways of checking it."""
+
     service: str
     code: str
-    """Under which the service reports its trouble."""
-    is_fitted: Callable[[Config], object]
+    """The code under which the service reports a problem with the device."""
     probe: Callable[[Config, Machine], Findings]
-    hearsay: Callable[[BrokerCheck], Findings]
-    """From the live messages of a service that reports no trouble with it."""
+    """Opens the device and tests it."""
+    report: Callable[[Any], Finding]
+    """Describes the device from the service's newest live message."""
 
-
-def check_device(
-    device: DeviceCheck, config: Config, machine: Machine, bus: BrokerCheck
-) -> Findings:
-    service = device.service
-    if bus.speaks(service):
-        status = bus.heard.statuses.get(service)
-        if status and (text := status.problems.get(device.code)):
-            yield problem(service, device.code, text)
-        else:
-            yield from device.hearsay(bus)
-        return
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(in_place_of(service, config))
-        except RunningError:
-            text = f"the {service} service holds it, and is not heard on the broker"
-            yield skipped(text, "Mend the broker, or stop that service.")
-        except OSError as error:
-            yield skipped(f"the {service} service's lock cannot be taken: {error}", AS_OWNER)
-        else:
-            yield from device.probe(config, machine)
+    def check(self, config: Config, machine: Machine, broker: BrokerCheck) -> Findings:
+        """Probe the device only if its service is stopped, and keep that stopped meanwhile."""
+        service = self.service
+        if message := broker.live_message(service):
+            status = broker.status.statuses.get(service)
+            text = status and status.problems.get(self.code)
+            yield problem(service, self.code, text) if text else self.report(message)
+            return
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(hold_service_lock(service, config))
+            except ServiceRunningError:
+                text = f"the {service} service is using it, but sends nothing through the broker"
+                yield skipped(text, "Fix the broker, or stop that service.")
+            except OSError as error:
+                text = f"the {service} service's lock cannot be taken: {error}"
+                yield skipped(text, OWNER_REMEDY)
+            else:
+                yield from self.probe(config, machine)
 
 
 def poll(seconds: float, until: Callable[[float], object]) -> bool:
-    """Calls `until` with the monotonic time, as a service's loop would. False if time ran out."""
+    """Call `until` with the monotonic time until it returns true. False after `seconds`."""
     deadline_s = time.monotonic() + seconds
     while not until(now_s := time.monotonic()):
         if now_s > deadline_s:
             return False
         time.sleep(POLL_S)
     return True
+
+
+class ServiceRunningError(Exception):
+    """The service is running, and holds its lock."""
+
+
+@contextmanager
+def hold_service_lock(service: str, config: Config) -> Iterator[None]:
+    """Hold a stopped service's lock, so that it cannot start while the doctor uses its devices.
+
+    Raises `ServiceRunningError`, or `OSError` if this user cannot take the lock. `sole_service` is
+    not used, because as root it would leave a lock file that only root can open.
+    """
+    lock = config.station.data_dir / "services" / f"{service}.lock"
+    with ExitStack() as stack:
+        if not lock.exists():
+            _create_lock_file(lock, stack)
+        file = stack.enter_context(lock.open("rb"))
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ServiceRunningError from None
+        atexit.register(stack.close)  # a check that hangs never leaves this block
+        stack.callback(atexit.unregister, stack.close)
+        yield
+
+
+def _create_lock_file(lock: Path, stack: ExitStack) -> None:
+    """Create it for the data folder's owner. Without a data folder, remove it again afterwards."""
+    base = nearest_existing(lock)
+    owner, keep = base.stat(), base in lock.parents[:2]
+    if keep and os.geteuid() not in (0, owner.st_uid):
+        raise PermissionError(f"{base} belongs to another user")
+    for path in [*(p for p in reversed(lock.parents) if base in p.parents), lock]:
+        path.touch(exist_ok=False) if path == lock else path.mkdir()
+        if os.geteuid() == 0:
+            os.lchown(path, owner.st_uid, owner.st_gid)
+        if not keep:
+            stack.callback(_remove, path)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # a service has put files there meanwhile
+        path.rmdir() if path.is_dir() else path.unlink()

@@ -1,4 +1,4 @@
-"""A station's first `station.toml`: the documented example, with the user's values in it."""
+"""Writes a station's first `station.toml`: the documented example with the user's values."""
 
 import os
 import re
@@ -11,8 +11,8 @@ import tomli_w
 from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 
-ALWAYS = ("", "station", "mqtt", "dashboard", "alerts", "site", "sodar", "gpio", "calibration")
-"""They touch no device. Any other section is switched off unless it is asked for."""
+ALWAYS_ON = ("", "station", "mqtt", "dashboard", "alerts", "site", "sodar", "gpio", "calibration")
+"""Sections that use no device. Any other section is switched off unless it is asked for."""
 PARTS = {
     "tilt": ("tilt",),
     "thermometer": ("weather",),
@@ -33,7 +33,7 @@ _SETTING = re.compile(r"(?:# )?(\w+) = .*?(?: +(# .*))?")
 
 
 def compose(values: Mapping[str, str | int], parts: Collection[str]) -> str:
-    """`values` are by dotted key, such as `station.name`."""
+    """The example's text with `parts` switched on and `values` set, by key like `station.name`."""
     wanted = {section for part in parts for section in PARTS[part]}
     example = files(__package__).joinpath("station.toml").read_text(encoding="utf-8")
     lines, section = [], ""
@@ -45,13 +45,13 @@ def compose(values: Mapping[str, str | int], parts: Collection[str]) -> str:
             line = _with_value(setting, value)
         elif (header or setting) and section == "weather.tipping_bucket" and section in wanted:
             line = line.removeprefix("# ")  # the example has the other gauge
-        is_on = top in ALWAYS or (section if top == "weather" else top) in wanted
+        is_on = top in ALWAYS_ON or (section if top == "weather" else top) in wanted
         lines.append(line if is_on or not line or line.startswith("#") else OFF + line)
     return LEGEND + "\n".join(lines) + "\n"
 
 
 def write(path: Path, text: str) -> None:
-    """Only if it loads, only as a new file, and only for its owner: passwords may go into it."""
+    """Write a new file that only its owner can read. Raises `InputError` if it would not load."""
     try:
         data = text.encode()
     except UnicodeEncodeError:

@@ -1,4 +1,4 @@
-"""The platform's pins, switches and inclinometer. Nothing here runs the motor."""
+"""Checks of the tilt platform's pins, switches and inclinometer. They never run the motor."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -11,10 +11,8 @@ from sodarcal.contract.messages import PlatformState
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.doctor.broker import BrokerCheck
-from sodarcal_station.doctor.devices import DeviceCheck, poll
-from sodarcal_station.doctor.findings import Findings, fault, ok, skipped, warning
-from sodarcal_station.doctor.remedies import problem
+from sodarcal_station.doctor.devices import Device, poll
+from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, problem, skipped, warning
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
 from sodarcal_station.tilt.controller import FIRST_READING_S
 from sodarcal_station.tilt.inclinometer import Inclinometer
@@ -23,18 +21,19 @@ BOOT_SETTINGS = Path("/boot/firmware/config.txt")
 SYSFS = Path("/sys")
 HEADER_DRIVERS = ("pinctrl-rp1", "pinctrl-bcm2835")
 PINS_REMEDY = "Check [gpio] and the pins, that no other program has them, and the group gpio."
-WATCH_S = 0.5
+OBSERVE_S = 0.5
 STEADY_DEG = 0.5
 
 
 @contextmanager
 def claim_actuator(gpio: config.GpioConfig, tilt: config.TiltConfig) -> Iterator[Actuator]:
-    """Claiming it switches the motor off, and so does leaving."""
+    """Claim the actuator's pins. The motor is switched off on entry and on exit."""
     with closing(open_pins(gpio)) as pins, closing(Actuator(tilt.actuator, pins)) as actuator:
         yield actuator
 
 
 def open_switches(actuator: Actuator) -> list[str]:
+    """The names of the safety switches that are open."""
     switches = {
         "the emergency stop": actuator.emergency_stop,
         "the upper limit switch": actuator.at_limit(UP),
@@ -43,12 +42,16 @@ def open_switches(actuator: Actuator) -> list[str]:
     return [name for name, is_open in switches.items() if is_open]
 
 
-def gives_a_reading(sensor: Inclinometer) -> bool:
+def await_first_reading(sensor: Inclinometer) -> bool:
+    """Wait for the inclinometer's first reading. False if none comes in time."""
     return poll(FIRST_READING_S, lambda now_s: sensor.angle_deg(now_s) is not None)
 
 
 def check_boot_settings() -> Findings:
-    """A kernel may have both drivers, and strict_gpiod sets only the one that has a device."""
+    """Check that a Pi's kernel releases the motor's pins when the tilt service is killed.
+
+    A kernel may have both pin drivers, and strict_gpiod sets only the one that has a device.
+    """
     drivers = SYSFS / "bus/platform/drivers"
     driver = next((name for name in HEADER_DRIVERS if any(drivers.glob(f"{name}/*/driver"))), "")
     if not driver and not BOOT_SETTINGS.exists():
@@ -58,15 +61,12 @@ def check_boot_settings() -> Findings:
     try:
         persists = parameter.read_text().strip() not in ("N", "0")
     except OSError:
-        yield warning(
-            "the kernel does not say whether the motor would stop if the tilt service were killed",
-            f"Update the kernel. {remedy}",
-        )
+        text = "the kernel does not say whether killing the tilt service would stop the motor"
+        yield warning(text, f"Update the kernel. {remedy}")
         return
     if persists:
-        yield warning(
-            "this Pi would keep the motor running if the tilt service were killed", remedy
-        )
+        text = "this Pi would keep the motor running if the tilt service were killed"
+        yield warning(text, remedy)
 
 
 def _probe_pins(settings: config.Config, _: Machine) -> Findings:
@@ -77,39 +77,34 @@ def _probe_pins(settings: config.Config, _: Machine) -> Findings:
     except InputError as error:
         yield fault(str(error), PINS_REMEDY)
         return
-    for name in switches:
-        yield fault(
-            f"{name} is open",
-            "Release it, or mend its wire: a normally closed contact from its pin to ground.",
-        )
+    remedy = "Release it, or repair its wire: a normally closed contact from its pin to ground."
+    yield from (fault(f"{name} is open", remedy) for name in switches)
     if not switches:
         yield ok("the pins can be claimed, the motor is off, and no switch is open")
 
 
-def _hear_pins(bus: BrokerCheck) -> Findings:
-    platform = _platform(bus)
+def _report_pins(platform: PlatformState) -> Finding:
     if platform.fault:
-        yield skipped("the tilt service holds the pins, and has latched a fault")
-    else:
-        motor = "on" if platform.motor_on else "off"
-        yield ok(f"the tilt service holds the pins, has no fault, and has the motor {motor}")
+        return skipped("the tilt service holds the pins, and has latched a fault")
+    motor = "on" if platform.motor_on else "off"
+    return ok(f"the tilt service holds the pins, has no fault, and has the motor {motor}")
 
 
 def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
     tilt = settings.tilt
     assert tilt
-    # If the service has only just died, its stop hook is now shut out by our lock: do its job.
+    # If the service has just died, our lock blocks its stop hook, so switch the motor off here.
     with suppress(InputError), claim_actuator(settings.gpio, tilt):
         pass
-    seen: list[float | None] = []
+    readings: list[float | None] = []
     with closing(Inclinometer(tilt.inclinometer, machine.open_serial)) as sensor:
-        if not gives_a_reading(sensor):
+        if not await_first_reading(sensor):
             yield problem("tilt", "inclinometer", sensor.silence)
             return
-        watch_s = max(WATCH_S, 1.5 * tilt.inclinometer.silent_s)
-        poll(watch_s, lambda now_s: seen.append(sensor.angle_deg(now_s)))
-    angles_deg = [angle for angle in seen if angle is not None]
-    if len(angles_deg) < len(seen):
+        observe_s = max(OBSERVE_S, 1.5 * tilt.inclinometer.silent_s)
+        poll(observe_s, lambda now_s: readings.append(sensor.angle_deg(now_s)))
+    angles_deg = [angle for angle in readings if angle is not None]
+    if len(angles_deg) < len(readings):
         yield fault(
             "it pauses for longer than tilt.inclinometer.silent_s, which would halt a move",
             "Check its cable, and set it to ten readings a second.",
@@ -121,7 +116,7 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
     if spread_deg > STEADY_DEG:
         yield warning(
             f"its reading wanders by {spread_deg:.1f}° with the motor off",
-            "Fix it firmly. On Modbus, see that the driver has the right register map.",
+            "Mount it firmly. On Modbus, see that the driver has the right register map.",
         )
     elif not tilt.min_deg - tilt.level_deg <= angle_deg <= tilt.max_deg + tilt.level_deg:
         text = f"it reads {angle_deg:+.2f}°, beyond the platform's limits"
@@ -132,28 +127,11 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
         yield ok(f"it reads {angle_deg:+.2f}°, steadily")
 
 
-def _hear_inclinometer(bus: BrokerCheck) -> Findings:
-    platform = _platform(bus)
+def _report_inclinometer(platform: PlatformState) -> Finding:
     if platform.angle_deg is None:
-        yield problem("tilt", "inclinometer", platform.unsafe or "it is silent")
-    else:
-        yield ok(f"the tilt service reads {platform.angle_deg:+.2f}°")
+        return problem("tilt", "inclinometer", platform.unsafe or "it is silent")
+    return ok(f"the tilt service reads {platform.angle_deg:+.2f}°")
 
 
-def _platform(bus: BrokerCheck) -> PlatformState:
-    heard = bus.heard.last(PlatformState)
-    assert heard
-    return heard[0]
-
-
-DEVICES = (
-    DeviceCheck("actuator", "tilt", "", lambda c: c.tilt, _probe_pins, _hear_pins),
-    DeviceCheck(
-        "inclinometer",
-        "tilt",
-        "inclinometer",
-        lambda c: c.tilt,
-        _probe_inclinometer,
-        _hear_inclinometer,
-    ),
-)
+ACTUATOR = Device("tilt", "", _probe_pins, _report_pins)
+INCLINOMETER = Device("tilt", "inclinometer", _probe_inclinometer, _report_inclinometer)

@@ -1,40 +1,28 @@
-"""Every check in turn, each under a time limit."""
+"""Runs all the doctor's checks in turn, each with a time limit."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
+from sodarcal.client.connection import BrokerConnection
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.runner import load_config
-from sodarcal_station.doctor import alerts, platform, sound, weather
-from sodarcal_station.doctor.broker import BrokerCheck, Dial
-from sodarcal_station.doctor.clock import check_clock
-from sodarcal_station.doctor.devices import check_device
-from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, skipped, within
-from sodarcal_station.doctor.influx import check_influx
+from sodarcal_station.doctor import computer, platform, servers, settings, sound, weather
+from sodarcal_station.doctor.broker import BrokerCheck
+from sodarcal_station.doctor.devices import Device
+from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, skipped
 from sodarcal_station.doctor.motor_test import Operator, nudge
-from sodarcal_station.doctor.secrets import check_secrets
-from sodarcal_station.doctor.settings import check_settings
 from sodarcal_station.doctor.sodar_files import check_files
-from sodarcal_station.doctor.storage import check_databases, check_disk
 
-LIMIT_S = 40.0
-DEVICES = (*platform.DEVICES, *weather.DEVICES, *sound.DEVICES)
-
-Report = Iterator[tuple[str, Finding]]
-"""Each finding with the name of its check."""
+TIMEOUT_S = 40.0
 
 
-def examine(
-    path: Path,
-    machine: Machine,
-    dial: Dial,
-    *,
-    nudge_with: Operator | None = None,
-    test_alert: bool = False,
-) -> Report:
+def run_checks(
+    path: Path, machine: Machine, *, nudge_with: Operator | None = None, test_alert: bool = False
+) -> Iterator[tuple[str, Finding]]:
+    """Check the station that `path` configures. Yields each finding with the name of its check."""
     try:
         config = load_config(path)
     except InputError as error:
@@ -42,31 +30,66 @@ def examine(
         yield from (("configuration", fault(line, remedy)) for line in str(error).splitlines())
         yield "all else", skipped("it needs a configuration that loads")
         return
-    bus = BrokerCheck(config, dial)
-    for name, check in _checks(config, path, machine, bus, ["tilt"] if nudge_with else []):
-        yield from ((name, finding) for finding in within(LIMIT_S, check))
-    if test_alert:
-        limit_s = LIMIT_S + alerts.PATIENCE_S * len(alerts.addresses(config))
-        yield from (("alerts", one) for one in within(limit_s, partial(alerts.send_test, config)))
-    if nudge_with:
-        yield from (("nudge", finding) for finding in nudge(config, machine, bus, nudge_with))
-
-
-def _checks(
-    config: Config, path: Path, machine: Machine, bus: BrokerCheck, stopped: list[str]
-) -> Iterator[tuple[str, Callable[[], Findings]]]:
-    yield "configuration", lambda: iter([ok(f"{path} loads, as the station {config.station.name}")])
-    yield "configuration", partial(check_settings, config)
-    yield "configuration", partial(check_secrets, config, path)
-    yield "clock", partial(check_clock, config, machine)
-    yield "disk", partial(check_disk, config, machine)
-    yield "databases", partial(check_databases, config)
-    yield "InfluxDB", partial(check_influx, config.influx)
-    yield "broker", bus.check_broker
-    yield "services", partial(bus.check_services, stopped)
-    yield "SODAR files", partial(check_files, config, machine, is_followed=bus.is_online("sodar"))
+    yield "configuration", ok(f"{path} loads, as the station {config.station.name}")
+    broker = BrokerCheck(config, BrokerConnection, machine)
+    yield from run_check("configuration", settings.check_settings(config))
+    yield from run_check("configuration", settings.check_secrets(config, path))
+    yield from run_check("clock", computer.check_clock(config, machine))
+    yield from run_check("disk", computer.check_disk(config, machine))
+    yield from run_check("databases", computer.check_databases(config))
+    yield from run_check("InfluxDB", servers.check_influx(config.influx))
+    yield from run_check("broker", broker.check_broker())
+    yield from run_check("services", broker.check_services(["tilt"] if nudge_with else []))
+    files = check_files(config, machine, service_is_online=broker.is_online("sodar"))
+    yield from run_check("SODAR files", files)
     if config.tilt:
-        yield "actuator", platform.check_boot_settings
-    for device in DEVICES:
-        if device.is_fitted(config):
-            yield device.name, partial(check_device, device, config, machine, bus)
+        yield from run_check("actuator", platform.check_boot_settings())
+    for name, device in fitted_devices(config).items():
+        yield from run_check(name, device.check(config, machine, broker))
+    if test_alert:
+        urls = config.alerts.urls.get_secret_value().split()
+        timeout_s = TIMEOUT_S + servers.NOTIFICATION_TIMEOUT_S * len(urls)
+        yield from run_check("alerts", servers.send_test_alerts(config), timeout_s)
+    if nudge_with:
+        yield from (("nudge", finding) for finding in nudge(config, machine, broker, nudge_with))
+
+
+def fitted_devices(config: Config) -> dict[str, Device]:
+    """The devices that the station has, by the name of their check."""
+    devices = (
+        ("actuator", platform.ACTUATOR, config.tilt),
+        ("inclinometer", platform.INCLINOMETER, config.tilt),
+        ("rain gauge", weather.RAIN_GAUGE, config.weather.rg15 or config.weather.tipping_bucket),
+        ("thermometer", weather.THERMOMETER, config.weather.thermometer),
+        ("sound card", sound.SOUND_CARD, config.transponder),
+        ("meter", sound.METER, config.slm),
+    )
+    return {name: device for name, device, is_fitted in devices if is_fitted}
+
+
+def run_check(
+    name: str, check: Findings, timeout_s: float = TIMEOUT_S
+) -> list[tuple[str, Finding]]:
+    """Collect the findings of a generator. An exception or a timeout becomes one more finding.
+
+    A dead network share or a USB driver can block for ever, so the generator runs in a thread of
+    its own, which is abandoned at the timeout.
+    """
+    found: list[Finding] = []
+
+    def run() -> None:
+        try:
+            for finding in check:
+                found.append(finding)
+        except (InputError, OSError, SystemExit) as error:  # a hung sound card raises the last
+            found.append(fault(str(error), "Fix that, and run the doctor again."))
+        except Exception as error:
+            found.append(fault(f"the check failed: {error!r}", "Report it as a bug in sodarcal."))
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(timeout_s)
+    if thread.is_alive():
+        remedy = "Look for a device, network share or server that hangs: `dmesg` may name it."
+        found.append(fault(f"the check did not finish in {timeout_s:g} s", remedy))
+    return [(name, finding) for finding in found]

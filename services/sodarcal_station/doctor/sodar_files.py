@@ -1,4 +1,4 @@
-"""The SODAR's newest files, read as the sodar service reads them."""
+"""Checks of the SODAR's newest files: readable, fresh, of good quality, and as configured."""
 
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -13,33 +13,48 @@ from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
 from sodarcal.storage.store import Store
-from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
-from sodarcal_station.doctor.remedies import REMEDIES, problem
-from sodarcal_station.doctor.sodar_settings import check_agreement
+from sodarcal_station.doctor.findings import (
+    REMEDIES,
+    Finding,
+    Findings,
+    fault,
+    ok,
+    problem,
+    warning,
+)
+from sodarcal_station.slm.meter import BAND_SHARE
 from sodarcal_station.sodar.file_follower import FileFollower
 from sodarcal_station.sodar.quality import AILMENTS, CLOCK_TOLERANCE_S, RECENT_PERIODS
 from sodarcal_station.sodar.service import SILENT_PERIODS
 
-MOST_FILES = 2 * RECENT_PERIODS
+MAX_FILES = 2 * RECENT_PERIODS
 ZONE_STEP_S, ZONES_SPAN_S = 1800, 26 * 3600
-LASTING = {
+PERSISTENT_FLAG_REMEDIES = {
     Flag.FIXED_ECHO: "Turn or move the SODAR away from what reflects: `sodarcal siting` helps.",
     Flag.STUCK: "Restart the SODAR, and look for a steady tone near its frequency.",
 }
+PERIOD_TOLERANCE = 0.1
+ROUNDING_DEG = 0.5
+"""Some files give the beam angle in whole degrees."""
 
 
 @dataclass
-class _Newest:
+class _NewestFiles:
+    """What was read from the newest files, and what could not be read."""
+
     file: str | None = None
     modified_s: float = 0.0
     parts: list[Profiles] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
-    refused: list[str] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
     files: int = 0
 
 
-def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findings:
-    """A sodar service that follows them judges their quality better: it knows of tilts and rain."""
+def check_files(config: Config, machine: Machine, *, service_is_online: bool) -> Findings:
+    """Read the files as the sodar service does, and check them.
+
+    Quality is left to that service if it is online, because it knows about tilts and rain.
+    """
     settings = config.sodar
     with closing(Store.in_memory()) as store:
         follower = FileFollower(settings, store)
@@ -48,7 +63,7 @@ def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findi
         yield problem("sodar", "folder", follower.trouble)
         return
     if newest.file is None:
-        yield _why_none(settings, newest)
+        yield _explain_no_records(settings, newest)
         return
     profiles = join(newest.parts[::-1], newest.file).profiles.select(slice(-RECENT_PERIODS, None))
     period_s = median_high(((profiles.end - profiles.start) / np.timedelta64(1, "s")).tolist())
@@ -56,25 +71,25 @@ def check_files(config: Config, machine: Machine, *, is_followed: bool) -> Findi
         f"{newest.file} is readable: {profiles.instrument or 'a SODAR'}, {len(profiles.height_m)} "
         f"heights up to {profiles.height_m[-1]:g} m, periods of {duration(period_s)}"
     )
-    if newest.refused:
+    if newest.unreadable:
         remedy = "Narrow sodar.pattern to the SODAR's wind files."
-        yield warning(_first_of(newest.refused, "files that cannot be read"), remedy)
+        yield warning(_summarize(newest.unreadable, "files that cannot be read"), remedy)
     if newest.damaged:
         remedy = "They are left out. If more come, check the SODAR's power and the copying."
-        yield warning(_first_of(newest.damaged, "damaged records"), remedy)
-    yield from _timing(settings, machine, newest.modified_s, profiles, period_s)
-    yield from check_agreement(config, profiles, period_s)
-    if not is_followed:
-        yield from _quality(settings, profiles)
+        yield warning(_summarize(newest.damaged, "damaged records"), remedy)
+    yield from _check_timing(settings, machine, newest.modified_s, profiles, period_s)
+    yield from _check_against_settings(config, profiles, period_s)
+    if not service_is_online:
+        yield from _check_quality(settings, profiles)
 
 
-def _read_newest(follower: FileFollower) -> _Newest:
-    newest = _Newest()
-    while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MOST_FILES:
+def _read_newest(follower: FileFollower) -> _NewestFiles:
+    newest = _NewestFiles()
+    while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MAX_FILES:
         if (news := follower.next_news(newest.file, 0.0)) is None:
             break
         newest.files += 1
-        (newest.damaged if news.profiles else newest.refused).extend(news.problems)
+        (newest.damaged if news.profiles else newest.unreadable).extend(news.problems)
         if parts := [part for part in reversed(news.profiles) if len(part)]:
             newest.parts += parts
             if newest.file in (None, news.file):
@@ -82,13 +97,13 @@ def _read_newest(follower: FileFollower) -> _Newest:
     return newest
 
 
-def _why_none(settings: SodarConfig, newest: _Newest) -> Finding:
-    if newest.refused:
+def _explain_no_records(settings: SodarConfig, newest: _NewestFiles) -> Finding:
+    if newest.unreadable:
         remedy = "Check sodar.folder and sodar.pattern, and what the SODAR is set to write."
-        return fault(_first_of(newest.refused, "files that cannot be read"), remedy)
+        return fault(_summarize(newest.unreadable, "files that cannot be read"), remedy)
     if newest.damaged:
         remedy = "Check what the SODAR is set to write, and how its files are copied."
-        return fault(_first_of(newest.damaged, "damaged records, and no good one"), remedy)
+        return fault(_summarize(newest.damaged, "damaged records, and no good one"), remedy)
     if newest.files:
         return fault(f"no file in {settings.folder} has a whole record", REMEDIES["sodar/silent"])
     if other := next((path for path in settings.folder.rglob("[!.]*") if path.is_file()), None):
@@ -96,16 +111,14 @@ def _why_none(settings: SodarConfig, newest: _Newest) -> Finding:
             f"no file matches {settings.pattern!r}, but there is {other}",
             'Correct sodar.pattern. "**/*" also looks in subfolders.',
         )
-    return fault(
-        f"{settings.folder} is empty", "Mount it, and have the SODAR write its files there."
-    )
+    return fault(f"{settings.folder} is empty", "Mount it, and have the SODAR write to it.")
 
 
-def _first_of(texts: list[str], what: str) -> str:
+def _summarize(texts: list[str], what: str) -> str:
     return f"{len(texts)} {what}; the first: {texts[0]}" if len(texts) > 1 else texts[0]
 
 
-def _timing(
+def _check_timing(
     settings: SodarConfig, machine: Machine, modified_s: float, profiles: Profiles, period_s: float
 ) -> Findings:
     """A record is written as its period ends, so the file's own time shows the SODAR's offset."""
@@ -122,9 +135,7 @@ def _timing(
     zone_s = round(lag_s / ZONE_STEP_S) * ZONE_STEP_S
     if abs(lag_s) <= CLOCK_TOLERANCE_S:
         if lag_s > settings.write_delay_s + 1:  # stamps are in whole seconds
-            remedy = (
-                "Set the SODAR's clock. If it is right, copying is slow: raise sodar.write_delay_s."
-            )
+            remedy = "Set the SODAR's clock. If copying is slow instead, raise sodar.write_delay_s."
             yield warning(text, remedy)
         else:
             yield ok(f"fresh: the newest record came {duration(age_s)} ago, and its stamp agrees")
@@ -142,17 +153,17 @@ def _timing(
     if machine.synced():
         yield fault(text, remedy)
     else:
-        yield warning(text, f"Our own clock may be the wrong one. If it is right: {remedy}")
+        yield warning(text, f"This computer's clock may be wrong. If it is right: {remedy}")
 
 
-def _quality(settings: SodarConfig, profiles: Profiles) -> Findings:
+def _check_quality(settings: SodarConfig, profiles: Profiles) -> Findings:
     checked = check(profiles)
     now = Flag(int(np.bitwise_or.reduce(checked.profiles.flags[-1], initial=0)))
     for finding in checked.findings:
         if finding.flag in now and finding.flag in AILMENTS:
             yield problem("sodar", finding.flag.text, finding.text)
-        elif finding.flag in LASTING:
-            yield warning(finding.text, LASTING[finding.flag])
+        elif finding.flag in PERSISTENT_FLAG_REMEDIES:
+            yield warning(finding.text, PERSISTENT_FLAG_REMEDIES[finding.flag])
     if not np.isfinite(profiles.gates("speed_ms")[-SILENT_PERIODS:]).any():
         yield warning(
             "the newest periods have no wind at any height, so the platform would not tilt",
@@ -160,3 +171,49 @@ def _quality(settings: SodarConfig, profiles: Profiles) -> Findings:
         )
     if (volts := profiles.periods("battery_v")[-1]) < settings.low_battery_v:
         yield problem("sodar", "battery", f"the SODAR's battery is low: {volts:.1f} V")
+
+
+def _check_against_settings(config: Config, profiles: Profiles, length_s: float) -> Findings:
+    sodar, transponder = config.sodar, config.transponder
+    steps_s = np.diff(profiles.start) / np.timedelta64(1, "s")
+    # With one stamp per record, the length is just the configured one, so use the stamps' spacing.
+    is_configured = "period_s" in sodar.model_fields_set and len(steps_s) > 1
+    period_s = max(length_s, float(steps_s.min())) if is_configured else length_s
+    if abs(period_s / sodar.period_s - 1) > PERIOD_TOLERANCE:
+        yield warning(
+            f"the files' periods are {period_s:g} s, and sodar.period_s is {sodar.period_s:g}",
+            f"Set sodar.period_s = {period_s:g}.",
+        )
+    if sodar.beams and profiles.beams and sodar.beams != profiles.beams:
+        yield warning(
+            f'the format implies "{profiles.beams}" beams, and sodar.beams is "{sodar.beams}"',
+            "Leave sodar.beams out, unless you know better.",
+        )
+
+    axis = config.tilt.toward[-1] if config.tilt else "u"
+    zenith_deg = profiles.periods(f"zenith_{axis}_deg")[-1]
+    if config.tilt and np.isnan(zenith_deg):
+        yield warning(
+            "the files do not say what beam angle the SODAR assumes, which a calibration needs",
+            "Set sodar.zenith_deg from the SODAR's settings.",
+        )
+    if transponder:
+        angles_deg = [beam.zenith_deg for beam in transponder.scenario.beams]
+        if np.abs(np.array(angles_deg) - zenith_deg).min() > ROUNDING_DEG:
+            yield warning(
+                f"the SODAR assumes a beam at {zenith_deg:g}°, and the transponder's scenario "
+                "has none there: an audit would wrongly fail",
+                "Correct transponder.scenario.beams.",
+            )
+
+    pulse_hz = profiles.periods("frequency_hz")[-1]
+    set_hz = {
+        "slm": [config.slm.frequency_hz] if config.slm else [],
+        "transponder.scenario": transponder.scenario.frequencies_hz if transponder else [],
+    }
+    for section, values_hz in set_hz.items():
+        if values_hz and all(abs(pulse_hz - hz) > BAND_SHARE * hz for hz in values_hz):
+            yield warning(
+                f"the SODAR pulses at {pulse_hz:g} Hz, and [{section}] expects {values_hz[0]:g} Hz",
+                f"Set {section}.frequency_hz = {pulse_hz:g}.",
+            )

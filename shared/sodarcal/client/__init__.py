@@ -1,1 +1,1 @@
-"""The client that commands and watches a station over MQTT."""
+"""The client with which the command line, the dashboard and the doctor operate a station."""

@@ -1,5 +1,7 @@
-"""An operator's three questions, answered from the bus: is it well, what is it doing, and what did
-it find? The dashboard, the alerts and `sodarcal status` all go by these answers."""
+"""Summarises a station's messages: its health, its current activity and its latest results.
+
+The dashboard, the alerts and `sodarcal status` all use this summary.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -35,26 +37,30 @@ from sodarcal.runtime.latest_messages import SILENT_AFTER_S, LatestMessages
 
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 
-ALWAYS_THERE = ("conductor", "sodar", "analyzer", "recorder")
+CORE_SERVICES = ("conductor", "sodar", "analyzer", "recorder")
 UNSAFE_WIND = "unsafe-wind"
 URGENT = f"tilt/{UNSAFE_WIND}"
 """The tilt service reports it, or the dashboard does while the tilt service cannot."""
-GRAVE = (UNSAFE_WIND, "offline", "fault", "left-tilted", "silent", "folder", "disk")
-"""Codes of troubles that cost data or endanger the instrument."""
+SERIOUS = (UNSAFE_WIND, "offline", "fault", "left-tilted", "silent", "folder", "disk")
+"""Codes of problems that cost data or endanger the instrument."""
 NOT_REAL_WIND = "The SODAR's wind is the real wind only while it is level."
 TITLES = {name: name.replace("-", " ").capitalize() for name in PROCEDURES.values()}
-MOST_PROBLEMS, LONGEST_CODE, LONGEST_TEXT = 20, 40, 500
-"""Of one service. Each may become an alert, which is kept on disk and sent over a mobile link."""
+MAX_PROBLEMS, MAX_CODE_LENGTH, MAX_TEXT_LENGTH = 20, 40, 500
+"""Limits for one service, since each problem may be saved and sent over a mobile link."""
 
 
 @dataclass(frozen=True)
 class StatusLine:
+    """One part of the summary: a headline with details, and a tone that sets its colour."""
+
     tone: Tone
     headline: str
     details: list[str]
 
 
 class StationStatus(LatestMessages):
+    """The newest messages of a station, and the summary that follows from them."""
+
     listens = (
         ServiceStatus,
         SodarState,
@@ -71,105 +77,112 @@ class StationStatus(LatestMessages):
     )
 
     def __init__(self, monotonic: Callable[[], float], services: Collection[str] = ()) -> None:
-        """`services` are those that should be running. Without them, it goes by those it hears."""
+        """`services` are those that should run. By default they are those that have a status."""
         super().__init__(monotonic)
         self._services = services
-        self._heard_s = monotonic()
+        self._received_s = monotonic()
         self.statuses: dict[str, ServiceStatus] = {}
         self.results: dict[str, Result] = {}
 
     def hear(self, message: Message) -> None:
         super().hear(message)
-        self._heard_s = self._monotonic()
+        self._received_s = self._monotonic()
         if isinstance(message, ServiceStatus) and message.service in SERVICES:
             self.statuses[message.service] = message
         elif isinstance(message, Result) and message.procedure in TITLES:
             self.results[message.procedure] = message
 
     def on_connect(self) -> None:
-        """A broker that was down sent no last will. Whoever is still there will say so again."""
+        """Clear the statuses: a broker that was down sent no last wills. Services resend them."""
         self.statuses.clear()
 
     @property
-    def is_deaf(self) -> bool:
-        """On the station itself something is always being said, unless the broker is away."""
-        return bool(self._services) and self._monotonic() - self._heard_s > SILENT_AFTER_S
+    def is_disconnected(self) -> bool:
+        """Whether all messages have stopped. On the station, that means the broker is down."""
+        return bool(self._services) and self._monotonic() - self._received_s > SILENT_AFTER_S
 
     @property
     def running(self) -> Progress | None:
+        """The progress of the running procedure, if there is one."""
         progress, conductor = self.fresh(Progress), self.statuses.get("conductor")
-        is_there = conductor is None or conductor.online
-        return progress if progress and is_there and progress.doing != Progress.ENDED else None
+        is_online = conductor is None or conductor.online
+        return progress if progress and is_online and progress.doing != Progress.ENDED else None
 
-    def troubles(self) -> dict[str, str]:
-        """What is wrong, by `service/code`, the gravest first."""
-        if self.is_deaf:
-            return {"broker/offline": "the station's MQTT broker does not answer"}
-        troubles: dict[str, str] = {}
-        for name in self._services or dict.fromkeys([*ALWAYS_THERE, *self.statuses]):
+    @property
+    def procedure(self) -> str | None:
+        """The running procedure's name, according to the conductor's retained status."""
+        conductor = self.statuses.get("conductor")
+        return conductor.procedure if conductor else None
+
+    def problems(self) -> dict[str, str]:
+        """The current problems by `service/code`, the most serious first."""
+        if self.is_disconnected:
+            return {"broker/offline": "the station's MQTT broker does not line"}
+        problems: dict[str, str] = {}
+        for name in self._services or dict.fromkeys([*CORE_SERVICES, *self.statuses]):
             status = self.statuses.get(name)
             if status and status.online:
-                for code, text in islice(status.problems.items(), MOST_PROBLEMS):
-                    key = URGENT if code == UNSAFE_WIND else f"{name}/{code[:LONGEST_CODE]}"
-                    troubles.setdefault(key, text[:LONGEST_TEXT])
+                for code, text in islice(status.problems.items(), MAX_PROBLEMS):
+                    key = URGENT if code == UNSAFE_WIND else f"{name}/{code[:MAX_CODE_LENGTH]}"
+                    problems.setdefault(key, text[:MAX_TEXT_LENGTH])
             else:
-                troubles[f"{name}/offline"] = f"the {name} service is offline"
-        return dict(
-            sorted(troubles.items(), key=lambda item: (item[0] != URGENT, not _is_grave(item[0])))
-        )
+                problems[f"{name}/offline"] = f"the {name} service is offline"
+        order = sorted(problems, key=lambda key: (key != URGENT, not _is_serious(key)))
+        return {key: problems[key] for key in order}
 
-    def well(self) -> StatusLine:
-        if not self.statuses and not self.is_deaf:
-            return StatusLine("unknown", "No word from the station", [])
-        troubles = self.troubles()
-        if not troubles:
+    def summary(self) -> dict[str, StatusLine]:
+        """The three parts of the summary, by their JSON keys."""
+        return {"well": self.health(), "doing": self.activity(), "found": self.latest_results()}
+
+    def health(self) -> StatusLine:
+        """Whether the station has problems, and which."""
+        if not self.statuses and not self.is_disconnected:
+            return StatusLine("unknown", "No status from the station", [])
+        problems = self.problems()
+        if not problems:
             online = sum(status.online for status in self.statuses.values())
-            return StatusLine(
-                "good", "All is well", [f"{online} services online, with no problems."]
-            )
-        count = "1 problem" if len(troubles) == 1 else f"{len(troubles)} problems"
-        details = [wording.sentence(text) for text in troubles.values()]
-        if URGENT in troubles:
+            return StatusLine("good", "All is well", [f"{online} services online, no problems."])
+        count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
+        details = [wording.sentence(text) for text in problems.values()]
+        if URGENT in problems:
             return StatusLine("bad", "Urgent: tilted in unsafe wind", details)
-        if any(map(_is_grave, troubles)):
+        if any(map(_is_serious, problems)):
             return StatusLine("bad", f"Needs attention: {count}", details)
         return StatusLine("warning", f"Running, with {count}", details)
 
-    def doing(self) -> StatusLine:
-        platform, sodar, troubles = (
-            self.fresh(PlatformState),
-            self.fresh(SodarState),
-            self.troubles(),
-        )
+    def activity(self) -> StatusLine:
+        """What the station is doing now."""
+        platform, sodar = self.fresh(PlatformState), self.fresh(SodarState)
+        problems = self.problems()
         if platform and platform.fault:
             return StatusLine("bad", "Stopped by a fault", [wording.sentence(platform.fault)])
         if progress := self.running:
             return self._procedure(progress)
         if platform and platform.angle_deg is not None and not platform.level:
             verb = "Moving, now at" if platform.motor_on else "Tilted at"
-            tone: Tone = "bad" if troubles.keys() & {"tilt/left-tilted", URGENT} else "busy"
+            tone: Tone = "bad" if problems.keys() & {"tilt/left-tilted", URGENT} else "busy"
             return StatusLine(tone, f"{verb} {platform.angle_deg:.1f}°", [NOT_REAL_WIND])
-        if troubles.keys() & {"tilt/offline", "tilt/inclinometer"}:
+        if problems.keys() & {"tilt/offline", "tilt/inclinometer"}:
             return StatusLine("warning", "The platform's angle is unknown", [NOT_REAL_WIND])
-        if troubles.keys() & {"sodar/silent", "sodar/folder", "sodar/offline"}:
+        if problems.keys() & {"sodar/silent", "sodar/folder", "sodar/offline"}:
             return StatusLine("warning", "No data from the SODAR", [])
         if sodar is None:
-            return StatusLine("unknown", "No period heard yet", [])
+            return StatusLine("unknown", "No period received yet", [])
         wind = [] if sodar.wind_ms is None else [f"{sodar.wind_ms:.1f} m/s in the lowest gates."]
-        return StatusLine("good", "Measuring the wind", wind + self._agenda())
+        return StatusLine("good", "Measuring the wind", wind + self._schedule())
 
-    def found(self) -> StatusLine:
-        """The beam angle, which is the main job, before any other result."""
-        said = [(r, finding(r)) for name in TITLES if (r := self.results.get(name))]
-        if not said:
+    def latest_results(self) -> StatusLine:
+        """The newest result of each procedure, the calibration first."""
+        findings = [(r, finding(r)) for name in TITLES if (r := self.results.get(name))]
+        if not findings:
             return StatusLine("unknown", "No result yet", ["A calibration finds the beam's angle."])
-        (result, first), *others = said
+        (result, first), *others = findings
         details = [*first.details, f"{TITLES[result.procedure]} of {result.time:%Y-%m-%d}."]
         details += [f"{other.headline}, on {result.time:%Y-%m-%d}." for result, other in others]
         alerts = self.fresh(ActiveAlerts)
         raised = alerts.raised if alerts else {}
         due = [wording.sentence(text) for code, text in raised.items() if code.startswith("due/")]
-        tones = {answer.tone for _, answer in said}
+        tones = {line.tone for _, line in findings}
         tone: Tone = "bad" if "bad" in tones else "warning" if due else first.tone
         return StatusLine(tone, first.headline, details + due)
 
@@ -189,19 +202,19 @@ class StationStatus(LatestMessages):
         title = TITLES.get(progress.procedure, progress.procedure)
         return StatusLine("busy", f"{title} running", details)
 
-    def _agenda(self) -> list[str]:
-        agenda = self.fresh(ScheduleState)
+    def _schedule(self) -> list[str]:
+        schedule = self.fresh(ScheduleState)
         return [
-            f"`{name}` is due, and waits: {duty.waiting_for}."
-            if duty.due
-            else f"`{name}` is due in {wording.duration(duty.due_in_days * 86400)}."
-            for name, duty in (agenda.procedures.items() if agenda else ())
-            if duty.waiting_for or not duty.due
+            f"`{name}` is due, and is waiting: {entry.waiting_for}."
+            if entry.due
+            else f"`{name}` is due in {wording.duration(entry.due_in_days * 86400)}."
+            for name, entry in (schedule.procedures.items() if schedule else ())
+            if entry.waiting_for or not entry.due
         ]
 
 
-def _is_grave(trouble: str) -> bool:
-    return trouble.partition("/")[2] in GRAVE
+def _is_serious(problem: str) -> bool:
+    return problem.partition("/")[2] in SERIOUS
 
 
 def finding(result: Result) -> StatusLine:

@@ -1,28 +1,37 @@
-"""`sodarcal move`, `stop`, `park`, `reset` and `follow`."""
+"""The commands `sodarcal move`, `stop`, `park`, `reset` and `follow`."""
 
 from typing import Annotated
 
 import typer
 
+from sodarcal.errors import InputError
 from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.operate.address import StationAddress
-from sodarcal_station.cli.options import AsJson
+from sodarcal_station.cli.options import AsJson, switch
 
-NoWait = Annotated[bool, typer.Option("--no-wait", help="Return as soon as it is accepted.")]
+NoWait = Annotated[bool, switch("--no-wait", "Return as soon as the command is accepted.")]
 
 
-def send(
-    address: StationAddress, name: str, no_wait: bool, as_json: bool, **arguments: object
-) -> None:
-    from sodarcal_station.cli.operate.outcome import command
+def send(address: StationAddress, name: str, no_wait: bool, as_json: bool, **given: object) -> None:
+    """Validate and send a command, and exit with its outcome. Arguments of None are left out."""
+    from pydantic import ValidationError
 
-    command(address, name, wait=not no_wait, as_json=as_json, **arguments)
+    from sodarcal.contract.commands import COMMANDS
+    from sodarcal.contract.validation import explain
+    from sodarcal_station.cli.operate.outcome import track
+
+    arguments = {key: value for key, value in given.items() if value is not None}
+    try:
+        COMMANDS[name].model_validate(arguments)
+    except ValidationError as error:
+        raise InputError("; ".join(explain(error, COMMANDS[name]))) from None
+    track(address, lambda tracker: tracker.send(name, arguments), wait=not no_wait, as_json=as_json)
 
 
 @with_options(StationAddress)
 def move(
     address: StationAddress,
-    angle: Annotated[float, typer.Argument(metavar="DEG", help="From level, either way.")],
+    angle: Annotated[float, typer.Argument(metavar="DEG", help="The angle from level, + or -.")],
     no_wait: NoWait = False,
     as_json: AsJson = False,
 ) -> None:
@@ -58,7 +67,7 @@ def park(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = Fal
 
 @with_options(StationAddress)
 def reset(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:
-    """Clear a latched fault, once its cause is mended.
+    """Clear a latched fault, once its cause is fixed.
 
     Example: sodarcal reset && sodarcal park
     """
@@ -69,7 +78,7 @@ def reset(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = Fa
 def follow(
     address: StationAddress,
     command_id: Annotated[
-        str | None, typer.Argument(metavar="ID", help="Of a command, which may have ended already.")
+        str | None, typer.Argument(metavar="ID", help="The id of a running or finished command.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -80,12 +89,11 @@ def follow(
       sodarcal follow cli-3fa94c07d2b1 --json
     """
     from sodarcal.contract.commands import LONGEST_ID
-    from sodarcal.errors import InputError
-    from sodarcal_station.cli.operate.outcome import attend
+    from sodarcal_station.cli.operate.outcome import track
 
     if command_id is not None and not (
         0 < len(command_id) <= LONGEST_ID and command_id.isprintable()
     ):
         raise InputError(f"an ID is 1 to {LONGEST_ID} printable characters")
     wanted = int(command_id) if command_id and command_id.isdecimal() else command_id
-    attend(address, lambda errand: errand.attach(wanted), wait=True, as_json=as_json)
+    track(address, lambda tracker: tracker.follow(wanted), wait=True, as_json=as_json)

@@ -1,4 +1,4 @@
-"""Runs an operator's command to its end, prints the outcome, and exits with it."""
+"""Tracks an operator's command to its end, prints the outcome, and sets the exit status."""
 
 import shlex
 import sys
@@ -6,99 +6,79 @@ from collections.abc import Callable
 from contextlib import closing
 
 import typer
-from pydantic import ValidationError
 from rich.console import Console
 
-from sodarcal.client.station import StationClient
-from sodarcal.contract.commands import COMMANDS, PROCEDURES
+from sodarcal.client.tracker import CommandTracker
+from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Result
 from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures, figures_of
-from sodarcal.contract.validation import explain
-from sodarcal.errors import InputError, NoResultError
+from sodarcal.errors import NoResultError
+from sodarcal_station.cli import output
 from sodarcal_station.cli.operate.address import StationAddress
-from sodarcal_station.cli.operate.tracker import CommandTracker
-from sodarcal_station.cli.output import (
-    one_line,
-    print_audit,
-    print_beam_scan,
-    print_calibration,
-    print_json,
-    tell,
-)
+from sodarcal_station.cli.output import one_line, tell
 from sodarcal_station.cli.progress import ProgressPrinter
 
 EXIT_STATUS = {"accepted": 0, "done": 0, "refused": 2, "failed": 3, "aborted": 3}
 EXIT_UNKNOWN, EXIT_INTERRUPTED = 3, 130
+NOTICE_STYLES = {"reply": "bold", "clock": "yellow", "link": "yellow", "broker": ""}
 
 
-def command(
-    address: StationAddress, name: str, *, wait: bool, as_json: bool, **given: object
-) -> None:
-    """Arguments that are None are left to the station."""
-    arguments = {key: value for key, value in given.items() if value is not None}
-    try:
-        COMMANDS[name].model_validate(arguments)
-    except ValidationError as error:
-        raise InputError("; ".join(explain(error, COMMANDS[name]))) from None
-    attend(address, lambda errand: errand.send(name, arguments), wait=wait, as_json=as_json)
-
-
-def attend(
+def track(
     address: StationAddress, begin: Callable[[CommandTracker], None], *, wait: bool, as_json: bool
 ) -> None:
-    with closing(StationClient(*address.resolve())) as contact:
-        errand = CommandTracker(
-            contact, ProgressPrinter(Console(stderr=True, highlight=False), greets=False)
+    """Connect, call `begin` to send or follow a command, print its progress, and exit."""
+    printer = ProgressPrinter(Console(stderr=True, highlight=False), shows_startup=False)
+    result, failure, status = None, None, None
+    with closing(address.connect()) as client:
+        tracker = CommandTracker(
+            client, printer.on_message, lambda on, text: printer.show(on, text, NOTICE_STYLES[on])
         )
-        result, doubt, status = None, None, None
         try:
-            begin(errand)
+            begin(tracker)
             if wait:
-                errand.await_end()
-                result = errand.result()
+                tracker.await_end()
+                result = tracker.result()
         except NoResultError as error:
-            doubt, status = str(error), EXIT_UNKNOWN
+            failure, status = str(error), EXIT_UNKNOWN
         except KeyboardInterrupt:
-            left = "" if errand.id is None else f"; {errand.command or 'it'} is left running"
-            doubt, status = f"interrupted{left}", EXIT_INTERRUPTED
+            left = f"; {tracker.command.name or 'it'} is left running"
+            failure = "interrupted" + ("" if tracker.command.id is None else left)
+            status = EXIT_INTERRUPTED
 
-    reply = errand.reply
+    command, reply = tracker.command, tracker.command.reply
     state = reply.state if reply and status != EXIT_UNKNOWN else "unknown"
-    reason = doubt or (reply.reason if reply else None)
+    reason = failure or (reply.reason if reply else None)
     status = status or EXIT_STATUS[state]
     if as_json:
-        about = {"station": contact.station, "id": errand.id, "command": errand.command}
+        about = {"station": client.station, "id": command.id, "command": command.name}
         figures = result.model_dump() if result else None
-        print_json(about | {"state": state, "reason": reason, "result": figures})
+        output.print_json(about | {"state": state, "reason": reason, "result": figures})
     elif result:
         _print_result(result)
     if status or not as_json:
-        said = doubt or ": ".join(filter(None, (f"{errand.command} {state}", reason)))
-        print(one_line(f"{contact.station}: {said}"), file=sys.stderr if status else sys.stdout)
-    if state == "done" and errand.command in PROCEDURES and not result and not doubt:
+        text = failure or ": ".join(filter(None, (f"{command.name} {state}", reason)))
+        print(one_line(f"{client.station}: {text}"), file=sys.stderr if status else sys.stdout)
+    if state == "done" and command.name in PROCEDURES and not result and not failure:
         tell("Note", ["its result has not arrived, or a later one has replaced it"])
-    if errand.id is not None and state in ("accepted", "unknown"):
-        _advise(errand, address.flags(contact.station))
+    if command.id is not None and state in ("accepted", "unknown"):
+        flags = address.flags(client.station)
+        tell("To follow it", [one_line(f"sodarcal follow {shlex.quote(str(command.id))}{flags}")])
+        if command.name not in ("stop", "reset"):
+            tell("To end it and go level", [f"sodarcal park{flags}"])
+            tell("To halt where it is", [f"sodarcal stop{flags}"])
     raise typer.Exit(status)
-
-
-def _advise(errand: CommandTracker, flags: str) -> None:
-    tell("To follow it", [one_line(f"sodarcal follow {shlex.quote(str(errand.id))}{flags}")])
-    if errand.command not in ("stop", "reset"):
-        tell("To end it and go level", [f"sodarcal park{flags}"])
-        tell("To halt where it is", [f"sodarcal stop{flags}"])
 
 
 def _print_result(result: Result) -> None:
     print()
     match figures_of(result):
         case CalibrationFigures() as calibration:
-            print_calibration(calibration)
+            output.print_calibration(calibration)
         case AuditFigures() as audit:
-            print_audit(audit)
+            output.print_audit(audit)
             tell("Warning", map(one_line, audit.warnings))
         case BeamScanFigures() as scan:
-            print_beam_scan(scan)
+            output.print_beam_scan(scan)
             tell("Warning", map(one_line, scan.warnings))
         case _:
             tell("Note", ["this release cannot display the station's figures: --json shows them"])

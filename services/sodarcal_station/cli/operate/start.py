@@ -1,4 +1,4 @@
-"""`sodarcal start`: a procedure on a station. What is not given is left to its settings."""
+"""`sodarcal start`: starts a procedure. Options that are left out take the station's settings."""
 
 from typing import Annotated, Literal
 
@@ -8,7 +8,7 @@ from sodarcal.errors import InputError
 from sodarcal_station.cli.lazy_group import PlainCommand, PlainGroup, with_options
 from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.operate.control import NoWait, send
-from sodarcal_station.cli.options import AsJson
+from sodarcal_station.cli.options import AsJson, option
 
 start = typer.Typer(
     cls=PlainGroup,
@@ -26,20 +26,16 @@ start = typer.Typer(
     """,
 )
 
-Angles = Annotated[
-    str | None, typer.Option(metavar="DEG,DEG", help="The platform's angles, in turn.")
-]
-Hold = Annotated[int | None, typer.Option(metavar="N", help="Periods to hold at each step.")]
+Angles = Annotated[str | None, option("DEG,DEG", "The platform's angles, in order.")]
+Hold = Annotated[int | None, option("N", "Periods to hold at each step.")]
 HoldSeconds = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="Time to hold at each angle, unless --hold is given."),
+    float | None, option("SECONDS", "Time to hold at each angle, unless --hold is given.")
 ]
-Target = Annotated[
-    float | None, typer.Option(metavar="DEG", help="Stop at this σ of the beam angle.")
-]
+Target = Annotated[float | None, option("DEG", "Stop at this σ of the beam angle.")]
 
 
 def angle_list(text: str | None) -> list[float] | None:
+    """The numbers in an --angles option."""
     try:
         return None if text is None else [float(word) for word in _words(text)]
     except ValueError:
@@ -57,8 +53,7 @@ def calibration(
     address: StationAddress,
     angles: Angles = None,
     cycles: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Passes through the angles; all, unless --target-sigma."),
+        int | None, option("N", "Passes through the angles; --target-sigma may stop sooner.")
     ] = None,
     hold: Hold = None,
     hold_s: HoldSeconds = None,
@@ -87,18 +82,14 @@ def calibration(
 def audit(
     address: StationAddress,
     tests: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME,NAME", help="Of silence, vertical, speeds, profiles, noise and level."
-        ),
+        str | None, option("NAME,NAME", "Tests: silence, vertical, speeds, profiles, noise, level.")
     ] = None,
     method: Annotated[
-        Literal["tone", "ssb", "noise"] | None,
-        typer.Option(metavar="tone|ssb|noise", help="How the echoes are made."),
+        Literal["tone", "ssb", "noise"] | None, option("tone|ssb|noise", "How the echoes are made.")
     ] = None,
     hold: Hold = None,
     settle: Annotated[
-        int | None, typer.Option(metavar="N", help="Periods to discard first, at each step.")
+        int | None, option("N", "Periods to discard at the start of each step.")
     ] = None,
     no_wait: NoWait = False,
     as_json: AsJson = False,
@@ -121,9 +112,13 @@ def beam_scan(
     first: Annotated[
         float | None, typer.Option("--from", metavar="DEG", help="The platform's first angle.")
     ] = None,
-    last: Annotated[float | None, typer.Option("--to", metavar="DEG", help="Its last.")] = None,
-    step: Annotated[float | None, typer.Option(metavar="DEG", help="Between two angles.")] = None,
-    pulses: Annotated[int | None, typer.Option(metavar="N", help="At each angle.")] = None,
+    last: Annotated[
+        float | None, typer.Option("--to", metavar="DEG", help="The platform's last angle.")
+    ] = None,
+    step: Annotated[float | None, option("DEG", "The step between two angles.")] = None,
+    pulses: Annotated[
+        int | None, option("N", "Pulses of each beam to measure at each angle.")
+    ] = None,
     no_wait: NoWait = False,
     as_json: AsJson = False,
 ) -> None:

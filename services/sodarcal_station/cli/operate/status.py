@@ -1,6 +1,7 @@
-"""`sodarcal status`: is it well, what is it doing, and what did it find?"""
+"""`sodarcal status`: prints a station's health, current activity and latest results."""
 
-import time
+from contextlib import closing
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import typer
@@ -16,81 +17,78 @@ if TYPE_CHECKING:
 
 EXIT_UNWELL = 3
 LIVE_S = 1.6
-"""What the answers rest on is said every second, by services that tick twice a second or more."""
+"""Long enough for the live messages that the summary needs, which are sent every second."""
 LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
 STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "unknown": ""}
 
 
 @with_options(StationAddress)
 def status(address: StationAddress, as_json: AsJson = False) -> None:
-    """Say whether a station is well, what it is doing, and what it found.
+    """Show a station's health, current activity and latest results.
 
-    It listens for a moment, and sends nothing. Exit status: 0 well; 3 any problem; 2 the
+    It listens for a moment, and sends nothing. Exit status: 0 healthy; 3 any problem; 2 the
     broker or the station cannot be found.
 
     Examples:
       sodarcal status
       sodarcal status --broker hub.example.org --tls --broker-user viewer --station north
     """
-    from contextlib import closing
-    from dataclasses import asdict
-
-    from sodarcal.client.station import StationClient
     from sodarcal.contract.messages import PlatformState, SodarState
 
-    with closing(StationClient(*address.resolve())) as contact:
-        overview, live_by_s = contact.overview, time.monotonic() + LIVE_S
-        contact.await_statuses()
-        contact.await_progress()
-        contact.listen(live_by_s - time.monotonic(), lambda: contact.bridge is not None)
-    answers = _answers(contact)
+    with closing(address.connect()) as client:
+        latest, deadline_s = client.status, client.clock.monotonic() + LIVE_S
+        client.await_statuses()
+        client.await_progress()
+        client.listen(deadline_s - client.clock.monotonic(), lambda: client.hub_link is not None)
+    summary = _summarize(client)
     if as_json:
         live = {
-            "progress": overview.running,
-            "platform": overview.fresh(PlatformState),
-            "sodar": overview.fresh(SodarState),
+            "progress": latest.running,
+            "platform": latest.fresh(PlatformState),
+            "sodar": latest.fresh(SodarState),
         }
         print_json(
-            {"station": contact.station, "hub_link": contact.bridge}
-            | {name: asdict(answer) for name, answer in answers.items()}
+            {"station": client.station, "hub_link": client.hub_link}
+            | {name: asdict(line) for name, line in summary.items()}
             | {name: message.model_dump() if message else None for name, message in live.items()}
             | {
-                "troubles": overview.troubles(),
-                "services": {name: one.model_dump() for name, one in overview.statuses.items()},
-                "results": {name: one.model_dump() for name, one in overview.results.items()},
+                "troubles": latest.problems(),
+                "services": {name: one.model_dump() for name, one in latest.statuses.items()},
+                "results": {name: one.model_dump() for name, one in latest.results.items()},
             }
         )
     else:
-        _print(contact, answers)
-    raise typer.Exit(0 if answers["well"].tone == "good" else EXIT_UNWELL)
+        _print(client, summary)
+    raise typer.Exit(0 if summary["well"].tone == "good" else EXIT_UNWELL)
 
 
-def _answers(contact: "StationClient") -> "dict[str, StatusLine]":
+def _summarize(client: "StationClient") -> "dict[str, StatusLine]":
     from sodarcal.client.status import StatusLine
     from sodarcal.reports.wording import sentence
 
-    overview = contact.overview
-    well, doing = overview.well(), overview.doing()
-    if contact.cut_off and (contact.bridge is False or not contact.line.is_up):
-        last = [sentence(contact.cut_off), f"Last heard: {well.headline}.", *well.details]
-        well, doing = StatusLine("bad", "Out of reach", last), StatusLine("unknown", "Unknown", [])
-    elif contact.bridge and doing.tone == "unknown":
-        unseen = "The platform's angle and the wind cannot be seen from the hub."
-        doing = StatusLine("unknown", "No procedure heard", [unseen])
-    return {"well": well, "doing": doing, "found": overview.found()}
+    summary = client.status.summary()
+    if client.outage and (client.hub_link is False or not client.connection.is_up):
+        health = summary["well"]
+        details = [sentence(client.outage), f"Last known: {health.headline}.", *health.details]
+        summary["well"] = StatusLine("bad", "Out of reach", details)
+        summary["doing"] = StatusLine("unknown", "Unknown", [])
+    elif client.hub_link and summary["doing"].tone == "unknown":
+        details = ["The platform's angle and the wind cannot be seen from the hub."]
+        summary["doing"] = StatusLine("unknown", "No procedure reported", details)
+    return summary
 
 
-def _print(contact: "StationClient", answers: "dict[str, StatusLine]") -> None:
+def _print(client: "StationClient", summary: "dict[str, StatusLine]") -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table.grid(padding=(0, 3))
     table.add_column(style="dim", no_wrap=True)
-    table.add_row("Station", Text(one_line(f"{contact.station}, by {contact.line.name}")))
-    for name, answer in answers.items():
+    table.add_row("Station", Text(one_line(f"{client.station}, via {client.connection.name}")))
+    for name, line in summary.items():
         table.add_row()
-        table.add_row(LABELS[name], Text(one_line(answer.headline), f"bold {STYLES[answer.tone]}"))
-        for detail in answer.details:
+        table.add_row(LABELS[name], Text(one_line(line.headline), f"bold {STYLES[line.tone]}"))
+        for detail in line.details:
             table.add_row("", Text(one_line(detail)))
     Console(highlight=False).print(table)

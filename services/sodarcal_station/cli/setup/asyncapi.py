@@ -1,4 +1,4 @@
-"""`sodarcal asyncapi`: the MQTT interface, for other programs to read."""
+"""`sodarcal asyncapi`: prints the MQTT interface as an AsyncAPI document."""
 
 import json
 

@@ -1,19 +1,17 @@
-"""`sodarcal demo`: one calibration of a simulated station, commanded over MQTT."""
+"""`sodarcal demo`: calibrates a simulated station, and compares the result with the truth."""
 
 from __future__ import annotations
 
 import json
 import shutil
 import tempfile
-import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from sodarcal.contract.topics import SERVICES, Packet
+from sodarcal.contract.topics import SERVICES
 from sodarcal.errors import NoResultError
+from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_calibration, print_json
 from sodarcal_station.cli.setup.simulate import Seed, TrueZenith
 
@@ -22,19 +20,17 @@ if TYPE_CHECKING:
     from sodarcal_station.cli.setup.simulation import RunningSimulation
 
 PERIOD_S = 2
-COMMAND = {"id": "demo", "cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
+ARGUMENTS = {"cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
 """One cycle of the default angles: 16 periods, of which 12 are held."""
-PATIENCE_S = 180.0
+TIMEOUT_S = 180.0
 """Several times what the demo takes."""
 
 
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the files it leaves.")] = Path(
-        "out/demo"
-    ),
+    out: Annotated[Path, option("DIR", "The folder for the demo's files.")] = Path("out/demo"),
     seed: Seed = 1,
     true_zenith: TrueZenith = 17.4,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: Annotated[bool, switch("--json", "Print the result as JSON.")] = False,
 ) -> None:
     """Calibrate a simulated SODAR, and show the result beside the truth.
 
@@ -55,8 +51,8 @@ def demo(
         stack.callback(shutil.rmtree, ram_folder(Path(folder)), ignore_errors=True)
         scenario = Scenario(Path(folder), "demo", PERIOD_S, seed, VirtualAntenna(true_zenith))
         try:
-            with run_simulation(scenario, Console(stderr=as_json, highlight=False)) as watch:
-                result = _calibrate(watch)
+            with run_simulation(scenario, Console(stderr=as_json, highlight=False)) as simulation:
+                result = _calibrate(simulation)
         except NoResultError as error:
             logs = shutil.copytree(scenario.folder / "logs", out / "logs", dirs_exist_ok=True)
             raise NoResultError(f"{error}. The services' logs are in {logs}") from None
@@ -73,25 +69,22 @@ def demo(
         print(f"\nCertificate: {path}")
 
 
-def _calibrate(watch: RunningSimulation) -> Result:
-    from sodarcal.contract.messages import Reply, Result
+def _calibrate(simulation: RunningSimulation) -> Result:
+    from sodarcal.client.station import StationClient
+    from sodarcal.client.tracker import CommandTracker
 
-    deadline_s, commanded = time.monotonic() + PATIENCE_S, False
-    result, done = None, False
-    for message in watch.messages():
-        if not commanded and watch.progress.online >= set(SERVICES):
-            commanded = True
-            watch.progress.say("command", f"calibrate {json.dumps(COMMAND)}", "bold")
-            watch.link.send(Packet("command/calibrate", json.dumps(COMMAND).encode()))
-        match message:
-            case Result():
-                result = message
-            case Reply(state="done"):
-                done = True
-            case Reply(state="refused" | "failed" | "aborted"):
-                raise NoResultError(f"the calibration {message.state}: {message.reason}")
-        if result and done:
-            return result
-        if time.monotonic() > deadline_s:
-            raise NoResultError(f"the calibration did not end within {PATIENCE_S:g} s")
-    raise KeyboardInterrupt
+    config, progress = simulation.station.config, simulation.progress
+    client = StationClient(config.mqtt, config.station.name, connect=lambda *_: simulation)
+    tracker = CommandTracker(client)
+    client.listen(TIMEOUT_S, lambda: progress.online >= set(SERVICES))
+    if missing := sorted(set(SERVICES) - progress.online):
+        raise NoResultError(f"{', '.join(missing)} did not start within {TIMEOUT_S:g} s")
+    progress.show("command", f"calibrate {json.dumps(ARGUMENTS)}", "bold")
+    tracker.send("calibrate", ARGUMENTS)
+    command = tracker.command
+    client.listen(TIMEOUT_S, lambda: command.reply and command.reply.state != "accepted")
+    if result := tracker.result():
+        return result
+    if command.reply and command.reply.state in ("refused", "failed", "aborted"):
+        raise NoResultError(f"the calibration {command.reply.state}: {command.reply.reason}")
+    raise NoResultError(f"the calibration gave no result within {TIMEOUT_S:g} s")

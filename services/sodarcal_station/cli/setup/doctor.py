@@ -1,20 +1,21 @@
-"""`sodarcal doctor`: examines a station, and says how to mend what it finds."""
+"""`sodarcal doctor`: checks a station, and prints each finding with its remedy."""
 
-from __future__ import annotations
-
+import shutil
 import sys
+import termios
+import textwrap
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
-from sodarcal_station.cli.operate.address import USUAL_CONFIGS
-from sodarcal_station.cli.options import AsJson
-
-if TYPE_CHECKING:
-    from sodarcal_station.doctor.findings import Finding
+from sodarcal_station.cli.operate.address import CONFIG_HELP, DEFAULT_CONFIGS, default_config
+from sodarcal_station.cli.options import AsJson, option, switch
+from sodarcal_station.cli.output import print_json
+from sodarcal_station.doctor.findings import Finding
 
 EXIT_FAULT = 2
 COLOURS = {"ok": "green", "warning": "yellow", "fault": "red", "skipped": None}
@@ -22,27 +23,18 @@ NAME_WIDTH, VERDICT_WIDTH, NARROW = 15, 9, 70
 
 
 def doctor(
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            envvar="SODARCAL_CONFIG",
-            help="The station's settings; by default station.toml, here or in /etc/sodarcal.",
-        ),
-    ] = None,
+    config: Annotated[Path | None, option("FILE", CONFIG_HELP, envvar="SODARCAL_CONFIG")] = None,
     as_json: AsJson = False,
-    test_alert: Annotated[
-        bool, typer.Option("--test-alert", help="Also send a notification to each address.")
-    ] = False,
+    test_alert: Annotated[bool, switch("--test-alert", "Send a test alert to each URL.")] = False,
     nudge: Annotated[
-        bool, typer.Option("--nudge", help="Also MOVE the platform about 2° each way. It asks.")
+        bool, switch("--nudge", "Also MOVE the platform about 2° each way, after asking.")
     ] = False,
-    yes: Annotated[bool, typer.Option("--yes", help="Consent to the nudge unasked.")] = False,
+    yes: Annotated[bool, switch("--yes", "Consent to --nudge without being asked.")] = False,
 ) -> None:
-    """Check a station and its devices, and say how to mend them.
+    """Check a station and its devices, and say how to fix any faults.
 
-    Run it on the station. It is harmless while that runs: it asks the services about the devices
-    that they hold. A nudge needs the tilt service stopped. Exit status: 0 no fault; 2 a fault.
+    Run it on the station's computer. It does not disturb running services, whose devices it checks
+    from their messages. --nudge needs the tilt service stopped. Exit status: 0 no fault; 2 a fault.
 
     Examples:
       sodarcal doctor --config /etc/sodarcal/station.toml
@@ -53,25 +45,15 @@ def doctor(
     if nudge and not yes and not (sys.stdin and sys.stdin.isatty()):
         raise InputError("--nudge moves the platform, and needs a terminal to ask at, or --yes")
 
-    from collections import Counter
-
-    from sodarcal.client.connection import BrokerConnection
     from sodarcal.runtime.machine import Machine
-    from sodarcal_station.cli.output import print_json
     from sodarcal_station.doctor.motor_test import Operator
-    from sodarcal_station.doctor.runner import examine
+    from sodarcal_station.doctor.runner import run_checks
 
-    path = config or next((path for path in USUAL_CONFIGS if path.exists()), USUAL_CONFIGS[0])
-    person = Operator(lambda _: True, lambda _: None) if yes else Operator(_consents, _saw)
-    report = examine(
-        path.absolute(),
-        Machine(),
-        BrokerConnection,
-        nudge_with=person if nudge else None,
-        test_alert=test_alert,
-    )
+    path = (config or default_config() or DEFAULT_CONFIGS[0]).absolute()
+    operator = Operator(lambda _: True, lambda _: None) if yes else Operator(_consents, _observed)
+    nudge_with = operator if nudge else None
     found: list[tuple[str, Finding]] = []
-    for check, finding in report:
+    for check, finding in run_checks(path, Machine(), nudge_with=nudge_with, test_alert=test_alert):
         if not as_json:
             _print("" if found and found[-1][0] == check else check, finding)
         found.append((check, finding))
@@ -89,25 +71,16 @@ def _count(number: int, noun: str) -> str:
 
 
 def _print(check: str, finding: Finding) -> None:
-    import shutil
-    import textwrap
-
     columns = shutil.get_terminal_size((100, 24)).columns
     name_width = NAME_WIDTH if columns >= NARROW else 1
     if check and columns < NARROW:
         typer.secho(check, bold=True)
         check = ""
     indent = name_width + VERDICT_WIDTH
-    lines = [
-        line
-        for text in (finding.text, f"→ {finding.remedy}" if finding.remedy else "")
-        for line in textwrap.wrap(
-            printable(text),
-            max(columns - indent, 20),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-    ]
+    width = max(columns - indent, 20)
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    texts = finding.text, f"→ {finding.remedy}" if finding.remedy else ""
+    lines = [line for text in texts for line in wrapper.wrap(printable(text))]
     verdict = typer.style(f"{finding.verdict:{VERDICT_WIDTH}}", fg=COLOURS[finding.verdict])
     name = typer.style(f"{check:{name_width}}", bold=True)
     typer.echo(name + verdict + f"\n{'':{indent}}".join(lines))
@@ -117,14 +90,12 @@ def _consents(notice: str) -> bool:
     return _ask(f"{notice}\nType yes to move it: ") == "yes"
 
 
-def _saw(question: str) -> bool | None:
+def _observed(question: str) -> bool | None:
     answers = {"y": True, "yes": True, "n": False, "no": False}
     return answers.get(_ask(f"{question}\nType yes or no, or nothing if you did not see: "))
 
 
 def _ask(prompt: str) -> str:
-    import termios
-
-    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed ahead answers nothing
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # discard what was typed ahead
     print(f"\n{prompt}", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower()

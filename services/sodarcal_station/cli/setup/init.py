@@ -1,5 +1,6 @@
-"""`sodarcal init`: a commented station.toml to start from."""
+"""`sodarcal init`: writes a commented station.toml to start from."""
 
+import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -9,15 +10,18 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
+from sodarcal_station.cli.operate.address import parse_broker
 from sodarcal_station.cli.options import option
 
 PARK_QUESTION = (
-    "After a power cut the platform can park by itself, with nobody asking. It never does after a\n"
+    "After a power cut the platform can park by itself, without a command. It never does after a\n"
     "stop, an emergency stop or a latched fault. This is for fenced sites only. Switch it on?"
 )
 
 
 class Part(StrEnum):
+    """The optional devices that --with can switch on."""
+
     TILT = "tilt"
     RG15 = "rg15"
     TIPPING_BUCKET = "tipping-bucket"
@@ -29,25 +33,29 @@ class Part(StrEnum):
 
 def init(
     file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
-    station: Annotated[str, option("NAME", "The station's, in every topic.")] = "trailer-1",
-    site: Annotated[str, option("NAME", "For certificates.")] = "",
-    sodar_folder: Annotated[Path, option("DIR", "Where the SODAR writes.")] = Path("/mnt/sodar"),
-    timezone: Annotated[str | None, option("ZONE", "Of its stamps; default UTC.")] = None,
-    data_dir: Annotated[Path | None, option("DIR", "Default /var/lib/sodarcal.")] = None,
-    broker: Annotated[str | None, option("HOST:PORT", "Default 127.0.0.1:1883.")] = None,
-    broker_user: Annotated[str | None, option("NAME", "The services' login there.")] = None,
+    station: Annotated[str, option("NAME", "The station's name in MQTT topics.")] = "trailer-1",
+    site: Annotated[str, option("NAME", "The site's name on certificates.")] = "",
+    sodar_folder: Annotated[Path, option("DIR", "The SODAR's data folder.")] = Path("/mnt/sodar"),
+    timezone: Annotated[str | None, option("ZONE", "The SODAR's time zone; default UTC.")] = None,
+    data_dir: Annotated[
+        Path | None, option("DIR", "The station's data folder; default /var/lib/sodarcal.")
+    ] = None,
+    broker: Annotated[
+        str | None, option("HOST:PORT", "The broker; default 127.0.0.1:1883.")
+    ] = None,
+    broker_user: Annotated[str | None, option("NAME", "The services' user on the broker.")] = None,
     influx: Annotated[str | None, option("URL", "Also send the data to this InfluxDB.")] = None,
     parts: Annotated[
         list[Part] | None,
         typer.Option(
-            "--with", metavar="PART", help=f"Switch on, once for each: {', '.join(Part)}."
+            "--with", metavar="PART", help=f"A device to switch on (repeatable): {', '.join(Part)}."
         ),
     ] = None,
     park_after_power_cut: Annotated[
         bool | None,
         typer.Option(
             "--park-after-power-cut/--no-park-after-power-cut",
-            help="Fenced sites only: park unasked after a power cut. At a terminal, it asks.",
+            help="Park automatically after a power cut; for fenced sites only. Asked if omitted.",
         ),
     ] = None,
 ) -> None:
@@ -60,9 +68,6 @@ def init(
       sodarcal init --station north-1 --site "North field" --sodar-folder /mnt/sodar
       sodarcal init trailer-2.toml --with tilt --with rg15 --timezone Europe/Berlin
     """
-    import shlex
-
-    from sodarcal_station.cli.operate.address import StationAddress
     from sodarcal_station.doctor.initial_config import compose, write
 
     has_tilt = Part.TILT in (parts or [])
@@ -70,15 +75,15 @@ def init(
         raise InputError("--park-after-power-cut needs --with tilt")
     if park_after_power_cut is None and has_tilt and sys.stdin and sys.stdin.isatty():
         park_after_power_cut = typer.confirm(PARK_QUESTION, default=False)
-    mqtt = StationAddress(broker=broker).resolve()[0] if broker is not None else None
+    host, port = (None, None) if broker is None else parse_broker(broker)
     values: dict[str, str | int | None] = {
         "station.name": station,
         "station.site": site,
         "station.data_dir": str(data_dir.expanduser().absolute()) if data_dir else None,
         "sodar.folder": str(sodar_folder.expanduser().absolute()),
         "sodar.timezone": timezone,
-        "mqtt.host": mqtt.host if mqtt else None,
-        "mqtt.port": mqtt.port if mqtt else None,
+        "mqtt.host": host,
+        "mqtt.port": port,
         "mqtt.username": broker_user,
         "influx.url": influx,
         "tilt.park_after_power_cut": park_after_power_cut or None,

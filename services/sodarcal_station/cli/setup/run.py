@@ -1,4 +1,4 @@
-"""`sodarcal run`: one service, on the devices that the configuration names."""
+"""`sodarcal run`, which runs one service, and `sodarcal motor-off`, its stop hook."""
 
 from enum import StrEnum
 from pathlib import Path

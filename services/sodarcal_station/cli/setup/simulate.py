@@ -1,6 +1,8 @@
-"""`sodarcal simulate`: a whole station on simulated hardware, left running."""
+"""`sodarcal simulate`: runs a whole station on simulated hardware until it is stopped."""
 
 import os
+import secrets
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
@@ -8,9 +10,11 @@ import typer
 
 from sodarcal.contract.topics import SERVICES, prefix
 from sodarcal.errors import InputError
+from sodarcal_station.cli.operate.address import BROKER_USER_HELP, parse_broker
+from sodarcal_station.cli.options import option, switch
 
 PASSWORD = "SODARCAL_DASHBOARD_PASSWORD"
-USUAL_PORT = 8080
+DEFAULT_PORT = 8080
 
 AuditFault = Literal["none", "simple-doppler", "gain", "range", "picky", "real-echo"]
 TiltFault = Literal[
@@ -27,51 +31,42 @@ TiltFault = Literal[
     "leaning-vertical",
     "rounding",
 ]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the weather and the noise.")]
+Seed = Annotated[int, option("N", "The random seed of the weather and the noise.", min=0)]
 TrueZenith = Annotated[
-    float,
-    typer.Option(min=8, max=30, metavar="DEG", help="The real beam angle. The SODAR assumes 18°."),
+    float, option("DEG", "The real beam angle. The SODAR assumes 18°.", min=8, max=30)
 ]
+PORT_HELP = "The dashboard's port; by default a free one, or 8080 with --hardware-only."
 
 
 def simulate(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the station's files and logs.")],
-    station: Annotated[str, typer.Option(metavar="NAME", help="In every topic.")] = "trailer-1",
+    out: Annotated[Path, option("DIR", "The folder for the station's files and logs.")],
+    station: Annotated[str, option("NAME", "The station's name in MQTT topics.")] = "trailer-1",
     broker: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Default: an embedded broker.")
+        str | None, option("HOST:PORT", "The MQTT broker; by default an embedded one.")
     ] = None,
-    broker_user: Annotated[
-        str, typer.Option(metavar="NAME", help="Its password is in SODARCAL_MQTT_PASSWORD.")
-    ] = "",
-    influx: Annotated[
-        str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")
-    ] = None,
+    broker_user: Annotated[str, option("NAME", BROKER_USER_HELP)] = "",
+    influx: Annotated[str | None, option("URL", "Also write to this InfluxDB.")] = None,
     influx_user: Annotated[
-        str, typer.Option(metavar="NAME", help="Its password is in SODARCAL_INFLUX_PASSWORD.")
+        str, option("NAME", "InfluxDB's user. Put the password in SODARCAL_INFLUX_PASSWORD.")
     ] = "",
-    dashboard_port: Annotated[
-        int | None,
-        typer.Option(
-            min=1, max=65535, metavar="PORT", help="Default: a free one, or 8080 if hardware only."
-        ),
-    ] = None,
+    dashboard_port: Annotated[int | None, option("PORT", PORT_HELP, min=1, max=65535)] = None,
     hardware_only: Annotated[
-        bool, typer.Option("--hardware-only", help="Leave the services to systemd or Compose.")
+        bool, switch("--hardware-only", "Leave the services to systemd or Compose.")
     ] = False,
     period: Annotated[
-        float, typer.Option(min=2, max=3600, metavar="SECONDS", help="Stands for ten minutes.")
+        float, option("SECONDS", "The period, which stands for ten minutes.", min=2, max=3600)
     ] = 5,
     true_zenith: TrueZenith = 17.4,
     seed: Seed = 1,
     weather: Annotated[
         Literal["fair", "showers", "calm", "gale", "convective"],
-        typer.Option(metavar="KIND", help="fair, showers, calm, gale or convective."),
+        option("KIND", "The weather: fair, showers, calm, gale or convective."),
     ] = "fair",
     fault: Annotated[
         Literal[AuditFault, TiltFault],
         typer.Option(
             metavar="NAME",
-            help=f"For an audit: {', '.join(get_args(AuditFault)[1:])}. "
+            help=f"A fault to simulate. For an audit: {', '.join(get_args(AuditFault)[1:])}. "
             f"For a calibration: {', '.join(get_args(TiltFault))}.",
         ),
     ] = "none",
@@ -101,40 +96,32 @@ def simulate(
         TILT_FAULTS.get(fault, Imperfections()),
         broker_user=broker_user,
         influx_user=influx_user,
-        dashboard_port=dashboard_port or (USUAL_PORT if hardware_only else free_port()),
+        dashboard_port=dashboard_port or (DEFAULT_PORT if hardware_only else free_port()),
     )
-    address = _address(broker) if broker else None
+    address = parse_broker(broker) if broker else None
     services = () if hardware_only else SERVICES
-    password = None if hardware_only else _password_for_the_services()
-    with run_simulation(scenario, Console(highlight=False), address, influx, services) as watch:
-        mqtt = watch.station.config.mqtt
-        topic = f"{prefix(station)}command/calibrate"
-        login = " -u USER -P PASSWORD" if broker_user else ""
+    password = None if hardware_only else _generate_password()
+    with run_simulation(
+        scenario, Console(highlight=False), address, influx, services
+    ) as simulation:
+        config, show = simulation.station.config, simulation.progress.show
         if hardware_only:
-            watch.progress.say("start", f"sodarcal run SERVICE --config {out / 'station.toml'}")
+            show("start", f"sodarcal run SERVICE --config {out / 'station.toml'}")
         else:
-            watch.progress.say("dashboard", watch.station.config.dashboard.url, "bold")
-            watch.progress.say("password", password or f"as in {PASSWORD}")
-        watch.progress.say("try", f"sodarcal start calibration --config {out / 'station.toml'}")
-        watch.progress.say(
-            "or", f"mosquitto_pub -h {mqtt.host} -p {mqtt.port}{login} -t {topic} -m '{{}}'"
-        )
-        for _ in watch.messages():
-            pass
+            show("dashboard", config.dashboard.url, "bold")
+            show("password", password or f"as in {PASSWORD}")
+        show("try", f"sodarcal start calibration --config {out / 'station.toml'}")
+        login = " -u USER -P PASSWORD" if broker_user else ""
+        publish = f"mosquitto_pub -h {config.mqtt.host} -p {config.mqtt.port}{login}"
+        show("or", f"{publish} -t {prefix(station)}command/calibrate -m '{{}}'")
+        with suppress(KeyboardInterrupt):
+            while True:
+                simulation.receive()
 
 
-def _password_for_the_services() -> str | None:
-    """A new one, unless one is set. They inherit it, and it is written to no file."""
+def _generate_password() -> str | None:
+    """Set a dashboard password if none is set. The services inherit it; it is never saved."""
     if os.environ.get(PASSWORD):
         return None
-    import secrets
-
     os.environ[PASSWORD] = secrets.token_hex(8)
     return os.environ[PASSWORD]
-
-
-def _address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":") if ":" in text else (text, "", "1883")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
-        raise InputError(f"--broker should be HOST:PORT, such as 127.0.0.1:1883, not {text!r}")
-    return host.strip("[]"), int(port)

@@ -85,7 +85,7 @@ def test_a_download_keeps_out_a_second_one_but_not_a_stop(site, monkeypatch):
     site.log_in()
     with ThreadPoolExecutor() as pool:
         first = pool.submit(site.get, path)
-        begun.wait(30)
+        assert begun.wait(30)
         statuses = site.get(path).status, site.post("/api/command/stop").status
         may_end.set()
     assert (*statuses, first.result().status) == (429, 202, 200)

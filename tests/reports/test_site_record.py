@@ -11,7 +11,7 @@ from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal.formats.scan_table import write_scan
 from sodarcal.reports.certificate import render
-from sodarcal.reports.site_record import ITEMS, site_record
+from sodarcal.reports.provenance import ITEMS, site_record
 from tests.beam_scan.virtual import simulated
 from tests.cli.campaign import write_campaign
 

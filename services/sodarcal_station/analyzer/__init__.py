@@ -1,1 +1,1 @@
-"""The analyzer: results and certificates, from the archive alone."""
+"""The analyzer service: computes results and certificates from the archive."""

@@ -1,15 +1,12 @@
-"""What the archive holds of the time that a procedure took, and what is made of it."""
+"""Loads the profiles and the weather that were archived while a procedure ran."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from pathlib import Path
 from statistics import fmean
-from typing import Any, Self
+from typing import Self
 
-from sodarcal.contract.records import ProfileRecord, Record, WeatherRecord
-from sodarcal.reports.provenance import Provenance
+from sodarcal.contract.records import ProfileRecord, WeatherRecord
 from sodarcal.storage.archive import Archive
 
 WEATHER_LAG = timedelta(hours=2)
@@ -18,20 +15,20 @@ WEATHER_LAG = timedelta(hours=2)
 
 @dataclass(frozen=True)
 class ArchivedData:
+    """The profiles of a span of time, in order, and the weather of their periods."""
+
     profiles: list[ProfileRecord]
     weather: list[WeatherRecord]
 
     @classmethod
     def load(cls, archive: Archive, since: datetime, until: datetime) -> Self | None:
-        """None while the archive still lacks the period that ended at `until`."""
-        return (
-            cls.gather(archive, since, until)
-            if archive.between(ProfileRecord, until, until)
-            else None
-        )
+        """Like `gather`, but None while the archive lacks the period that ended at `until`."""
+        is_complete = archive.between(ProfileRecord, until, until)
+        return cls.gather(archive, since, until) if is_complete else None
 
     @classmethod
     def gather(cls, archive: Archive, since: datetime, until: datetime) -> Self:
+        """Whatever the archive holds of this span."""
         profiles = archive.between(ProfileRecord, since, until)
         profiles = _in_order([profile for profile in profiles if profile.earliest >= since])
         starts = [profile.start for profile in profiles]
@@ -49,6 +46,7 @@ class ArchivedData:
 
     @property
     def rainy(self) -> list[ProfileRecord]:
+        """The periods in which the gauge measured rain."""
         wet = sorted(_middle(record) for record in self.weather if record.rain_mm)
         return [
             one for one in self.profiles if bisect_left(wet, one.start) < bisect_left(wet, one.end)
@@ -56,7 +54,7 @@ class ArchivedData:
 
     @property
     def conditions(self) -> dict[str, float]:
-        """What the station's own sensors measured, as far as it has them."""
+        """Mean temperature and humidity, and total rain, from the sensors that the station has."""
         conditions = {}
         for name in ("temperature_c", "humidity_percent", "rain_mm"):
             values = [getattr(record, name) for record in self.weather]
@@ -65,22 +63,8 @@ class ArchivedData:
         return conditions
 
 
-@dataclass(frozen=True)
-class AnalysisOutput:
-    figures: dict[str, Any]
-    evidence: ArchivedData
-    inputs: dict[str, str]
-    """Further files to keep beside the certificate, by name."""
-    draw: Callable[[Provenance, Path], Path]
-    """Writes the certificate. It runs in another process, so it must be picklable."""
-
-
-def json_lines(records: Iterable[Record]) -> str:
-    return "".join(f"{record.model_dump_json()}\n" for record in records)
-
-
 def _in_order(profiles: list[ProfileRecord]) -> list[ProfileRecord]:
-    """Without those whose stamps came again, as a correction or from a clock that was set back."""
+    """Drop profiles whose stamps were repeated later, by a correction or a clock set back."""
     kept: list[ProfileRecord] = []
     for profile in profiles:
         while kept and kept[-1].start >= profile.start:

@@ -1,8 +1,6 @@
-"""The beam scan from the archive, by the function that `sodarcal beam-scan` calls."""
+"""Analyses an archived beam scan, with the function that `sodarcal beam-scan` calls."""
 
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 from sodarcal.analysis import beam_scan
 from sodarcal.contract.config import Config
@@ -11,15 +9,16 @@ from sodarcal.contract.records import EventRecord, ProfileRecord, PulsesRecord, 
 from sodarcal.conversions.array_model import array_model
 from sodarcal.errors import NoResultError
 from sodarcal.formats.scan_table import write_scan
-from sodarcal.reports.provenance import Provenance
 from sodarcal.storage.archive import Archive
-from sodarcal_station.analyzer.archived_data import AnalysisOutput, ArchivedData
+from sodarcal_station.analyzer.archived_data import ArchivedData
+from sodarcal_station.analyzer.certificate import AnalysisOutput
 
-LOST_SHARE = 0.05
-LOST = "{} pulses overloaded the meter or were captured in part: check its range."
+MAX_DROPPED_SHARE = 0.05
+DROPPED_WARNING = "{} pulses overloaded the meter or were captured in part: check its range."
 
 
 def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> AnalysisOutput | None:
+    """Evaluate the beam scan, or return None while the archive lacks some of its records."""
     stands = archive.spans(StandRecord, request.since, request.until)
     if stands is None or not (last := archive.first_from(PulsesRecord, request.until)):
         return None
@@ -37,27 +36,20 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Analy
     ]
     if not rows or (settings := config.beam_scan) is None:
         raise NoResultError("no pulse was measured while the platform stood still")
-    # A scan may be shorter than a period, so the one before it says which SODAR this is.
+    # A scan may be shorter than a period, so the SODAR's name comes from the period before it.
     before = archive.last_before(ProfileRecord, request.since)
-    evidence = ArchivedData.gather(
+    data = ArchivedData.gather(
         archive, before[0].earliest if before else request.since, request.until
     )
     pulses = beam_scan.Pulses(*zip(*rows, strict=True))
     geometry = beam_scan.ScanGeometry(settings.distance_m, settings.height_m, settings.arm_m)
-    model = array_model(config, evidence.conditions.get("temperature_c"))
+    model = array_model(config, data.conditions.get("temperature_c"))
     dropped = sum(record.dropped for record in records.values() if record.scan_id == request.id)
-    notes = [LOST.format(dropped)] if dropped > LOST_SHARE * len(rows) else []
+    notes = [DROPPED_WARNING.format(dropped)] if dropped > MAX_DROPPED_SHARE * len(rows) else []
     try:
         scan = beam_scan.analyse(pulses, geometry, model=model)
     except NoResultError as error:
         raise NoResultError(" ".join([*notes, str(error)])) from None
     scan = replace(scan, warnings=[*notes, *scan.warnings])
-    return AnalysisOutput(
-        scan.summary(), evidence, {"scan.csv": write_scan(pulses)}, partial(_draw, scan)
-    )
-
-
-def _draw(scan: beam_scan.BeamScan, provenance: Provenance, folder: Path) -> Path:
-    from sodarcal.reports.beam_scan import write_certificate
-
-    return write_certificate(scan, provenance, folder)
+    inputs = {"scan.csv": write_scan(pulses)}
+    return AnalysisOutput(scan.summary(), data, inputs, "beam_scan", {"scan": scan})

@@ -1,4 +1,4 @@
-"""Answers the conductor's requests with a running estimate, and at the end with the result."""
+"""The analyzer service: sends the conductor running estimates, and publishes final results."""
 
 import sqlite3
 from collections.abc import Callable
@@ -14,37 +14,37 @@ from sodarcal.errors import SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer import audit, beam_scan, calibration
-from sodarcal_station.analyzer.archived_data import AnalysisOutput
-from sodarcal_station.analyzer.certificate import file_certificate
+from sodarcal_station.analyzer.certificate import AnalysisOutput, file_certificate
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
     "calibration": calibration.analyse,
     "audit": audit.analyse,
     "beam-scan": beam_scan.analyse,
 }
-"""Each gives None while the archive still lacks some of what it needs."""
 ARCHIVE_POLL_S = 0.1
-REQUEST_LASTS_S = 5.0
+REQUEST_TIMEOUT_S = 5.0
 """The conductor repeats a request for as long as it wants the answer."""
 RETRY_S = 300.0
-"""Between tries to write a certificate. Each repeats the analysis."""
+"""The time between attempts to write a certificate. Each repeats the analysis."""
 
 
 class UnwrittenCertificate(BaseModel):
-    """Saved by procedure, until the disk takes the certificate."""
+    """A request whose certificate could not be written, saved so that it is retried."""
 
     storage_key: ClassVar[str] = "UnwrittenCertificate"
     request: AnalysisRequest
 
 
 class AnalyzerService(Service):
+    """Answers each `AnalysisRequest` from the archive, and writes the certificates."""
+
     listens = (AnalysisRequest,)
 
     def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
         self._request: AnalysisRequest | None = None
-        self._asked_s = self._retry_at_s = 0.0
-        self._answer = context.store.load(AnalysisResponse)
+        self._requested_s = self._retry_at_s = 0.0
+        self._response = context.store.load(AnalysisResponse)
 
     def on_connect(self) -> None:
         for procedure in ANALYSES:
@@ -53,20 +53,20 @@ class AnalyzerService(Service):
 
     def on_message(self, message: Message) -> None:
         if isinstance(message, AnalysisRequest) and message.procedure in ANALYSES:
-            self._request, self._asked_s = message, self.context.monotonic()
+            self._request, self._requested_s = message, self.context.monotonic()
 
     def tick(self) -> float:
         self._retry_certificates()
         request = self._request
-        if request is None or self.context.monotonic() - self._asked_s > REQUEST_LASTS_S:
+        if request is None or self.context.monotonic() - self._requested_s > REQUEST_TIMEOUT_S:
             return 1.0
-        if self._answer is None or self._answer.request != request:
-            if (answer := self._analyse(request)) is None:
+        if self._response is None or self._response.request != request:
+            if (response := self._analyse(request)) is None:
                 return ARCHIVE_POLL_S
-            self._answer = answer
-            self.context.store.save(answer)
+            self._response = response
+            self.context.store.save(response)
         self._request = None
-        self.context.publish(self._answer)
+        self.context.publish(self._response)
         return 1.0
 
     def _retry_certificates(self) -> None:
@@ -83,27 +83,27 @@ class AnalyzerService(Service):
             if (archive := Archive.for_reading(config.station.data_dir, context.now)) is None:
                 return None
             with closing(archive):
-                findings = ANALYSES[request.procedure](request, archive, config)
+                output = ANALYSES[request.procedure](request, archive, config)
         except SodarcalError as error:
             return AnalysisResponse(request=request, reason=str(error))
         except (sqlite3.Error, OSError) as error:  # it is tried again while the request is repeated
             context.disk_failed(error)
             return None
         try:
-            if findings and request.final:
-                self._publish_result(request, findings)
+            if output and request.final:
+                self._publish_result(request, output)
         except (SodarcalError, OSError) as error:
             context.disk_failed(error)
             context.store.save(UnwrittenCertificate(request=request), request.procedure)
             reason = f"the certificate cannot be written: {error}. The result follows once it can"
             return AnalysisResponse(request=request, reason=reason)
-        return AnalysisResponse(request=request, figures=findings.figures) if findings else None
+        return AnalysisResponse(request=request, figures=output.figures) if output else None
 
-    def _publish_result(self, request: AnalysisRequest, findings: AnalysisOutput) -> None:
-        context, procedure, figures = self.context, request.procedure, findings.figures
+    def _publish_result(self, request: AnalysisRequest, output: AnalysisOutput) -> None:
+        context, procedure, figures = self.context, request.procedure, output.figures
         name = f"{request.since:%Y%m%dT%H%M%SZ}-{procedure}"
         folder = context.config.station.data_dir / "certificates" / name
-        path, now = str(file_certificate(findings, context.config, folder)), context.now()
+        path, now = str(file_certificate(output, context.config, folder)), context.now()
         context.publish(
             ResultRecord(
                 time=now,

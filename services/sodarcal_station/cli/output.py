@@ -1,4 +1,4 @@
-"""What commands print: results on standard output, all else on standard error."""
+"""Prints results on standard output, and messages and progress on standard error."""
 
 from __future__ import annotations
 
@@ -9,38 +9,34 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from sodarcal.reports import wording
-from sodarcal.reports.sanitize import plain
-from sodarcal.reports.sanitize import printable as printable
+from sodarcal.reports.sanitize import json_safe, printable
 
 if TYPE_CHECKING:
     from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures
-    from sodarcal.formats import ReadResult
-    from sodarcal.formats.mast import SeriesReadResult
     from sodarcal.profiles import Profiles
 
-MAX_PROBLEMS_SHOWN = 50
-LONGEST_LABEL = 36
-"""A user's name for a row, such as an obstacle's, wraps beyond it."""
+MAX_LABEL_WIDTH = 36
+"""A longer label, such as the name of an obstacle, is wrapped."""
 
 
 def print_json(obj: object) -> None:
-    """One JSON document, with null for whatever is not a finite number."""
-    print(json.dumps(plain(obj), indent=2, allow_nan=False))
+    """Print one JSON document, with null for NaN and infinity."""
+    print(json.dumps(json_safe(obj), indent=2, allow_nan=False))
 
 
 def one_line(text: str) -> str:
-    """Text from the bus may not forge a line, or turn the writing's direction, either."""
-    return "".join(sign if sign.isprintable() else "?" for sign in " ".join(text.split()))
+    """Make text from MQTT safe to print: no line breaks, control or text-direction characters."""
+    return "".join(char if char.isprintable() else "?" for char in " ".join(text.split()))
 
 
 def print_table(rows: Iterable[Sequence[str]], styles: Mapping[str, str] | None = None) -> None:
-    """A table without lines. Its first column holds the labels, by which `styles` picks rows."""
+    """Print a table without lines. `styles` is keyed by the labels in the first column."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", max_width=LONGEST_LABEL)
+    table.add_column(style="dim", max_width=MAX_LABEL_WIDTH)
     for label, *cells in rows:
         style = (styles or {}).get(label, "")
         table.add_row(Text(printable(label)), *(Text(printable(cell), style) for cell in cells))
@@ -48,25 +44,27 @@ def print_table(rows: Iterable[Sequence[str]], styles: Mapping[str, str] | None 
 
 
 def print_rows(rows: Iterable[Iterable[str]]) -> None:
-    """`print_table` for text from the bus."""
+    """Like `print_table`, with each cell passed through `one_line`."""
     print_table([one_line(cell) for cell in row] for row in rows)
 
 
 def print_tidy(profiles: Profiles) -> None:
+    """Print profiles as tidy CSV."""
     from sodarcal.formats.tidy import write_tidy
 
-    with suppress(BrokenPipeError):  # `| head` has seen enough
+    with suppress(BrokenPipeError):  # as when piped into `head`
         sys.stdout.writelines(write_tidy(profiles))
 
 
 def tell(label: str, messages: Iterable[object]) -> None:
+    """Print each message on standard error, after `label`."""
     for message in messages:
         print(printable(f"{label}: {message}"), file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. Only a terminal shows the bar."""
+    """Yield a function that takes the share done. The bar is shown only on a terminal."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -76,14 +74,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1)
         yield lambda share: bar.update(task, completed=share)
-
-
-def tell_reading(reading: ReadResult | SeriesReadResult) -> None:
-    """What a reader assumed, and the records that it had to leave out."""
-    tell("Note", reading.notes)
-    tell("Damaged record left out", reading.problems[:MAX_PROBLEMS_SHOWN])
-    if (more := len(reading.problems) - MAX_PROBLEMS_SHOWN) > 0:
-        tell("Damaged records left out", [f"{more:,} more"])
 
 
 def print_calibration(figures: CalibrationFigures, true_zenith_deg: float | None = None) -> None:

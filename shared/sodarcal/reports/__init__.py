@@ -1,1 +1,1 @@
-"""Certificates and their figures."""
+"""Certificates and reports: their pages, plots and wording."""

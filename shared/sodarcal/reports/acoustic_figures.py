@@ -36,6 +36,7 @@ def _figure(path: Path, title: str, width_in: float, height_in: float) -> Iterat
 
 
 def plot_array(performance: Performance, path: Path) -> None:
+    """Write a plot of an array's layout, pattern, rotor coverage and signal over noise."""
     array = performance.array
     title = f"{len(array.positions_m)} elements at {array.frequency_hz:,g} Hz"
     title += f", steered to {array.steer_deg:g}°" if array.steer_deg else ""
@@ -53,10 +54,10 @@ def plot_array(performance: Performance, path: Path) -> None:
         axes["R"].plot(speeds_ms, [100 * performance.rotor_share(v) for v in speeds_ms], color=BLUE)
         axes["R"].set(xlabel="Wind speed (m/s)", ylabel="Share measured (%)", ylim=(0, None))
         axes["R"].set_title(f"Of the air through a rotor {performance.rotor.diameter_m:g} m across")
-        _reach(axes["N"], performance)
+        _signal_over_noise(axes["N"], performance)
 
 
-def _reach(axes: Axes, performance: Performance) -> None:
+def _signal_over_noise(axes: Axes, performance: Performance) -> None:
     frequencies_hz, heights_m, ratios_db = performance.reach
     grid, levels = (frequencies_hz, heights_m, ratios_db.T), np.arange(-30, 41, 10)
     colours = mpl.colormaps["RdBu"](np.linspace(0.24, 0.84, len(levels) + 1))
@@ -101,6 +102,7 @@ def _cuts(axes: Axes, beam: Radiator) -> None:
 
 
 def plot_element(fit: ElementFit, path: Path) -> None:
+    """Write a plot of a loudspeaker's measured pattern and the piston fitted to it."""
     title = f"Effective diameter {1000 * fit.diameter_m:.1f} ± {1000 * fit.sigma_m:.1f} mm"
     with _figure(path, title, 6.5, 4) as figure:
         axes, angles_deg = figure.subplots(), np.linspace(-90, 90, 721)
@@ -114,6 +116,7 @@ def plot_element(fit: ElementFit, path: Path) -> None:
 
 
 def plot_near_field(plane: PressurePlane, valid_zenith_deg: float | None, path: Path) -> None:
+    """Write a plot of a measured plane and the far field computed from it."""
     with _figure(path, f"Near field to far field at {plane.frequency_hz:,g} Hz", 11, 3.6) as figure:
         near, sky, cuts = figure.subplots(1, 3)
         mesh = near.pcolormesh(plane.x_m, plane.y_m, plane.levels_db.T, vmin=-40, cmap="Blues")
@@ -129,6 +132,7 @@ def plot_near_field(plane: PressurePlane, valid_zenith_deg: float | None, path: 
 
 
 def plot_site(site: SitingModel, summary: Mapping[str, Any], path: Path) -> None:
+    """Write a map of the obstacles, with the side lobes and the echoes at each orientation."""
     azimuth_deg = summary["azimuth_deg"]
     with _figure(path, f"The antenna's +V axis at {azimuth_deg:g}° true", 11, 6) as figure:
         grid = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))

@@ -1,4 +1,4 @@
-"""The wind report's leading figures in words, the same on the terminal and on the page."""
+"""The wind report's main figures and warnings as text, shared by the terminal and the page."""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from sodarcal.analysis.climate import WindClimate
 from sodarcal.analysis.climate.roughness import VAGUE_FACTOR, LogLaw
 from sodarcal.analysis.climate.shear import FEWEST_DAYS, TARGET, ShearExponent
 
-POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
-MOSTLY_PERCENT = 80
-NOTABLE_PERCENT = 5
+COMPASS_POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
+GOOD_AVAILABILITY_PERCENT = 80
+MIN_WARNING_PERCENT = 5
 TABLE_COLUMNS = 13
 CAMPAIGN_DAYS = 21
-"""The least in which the IEA expects the shear to settle."""
+"""The shortest campaign in which the IEA expects the mean shear to converge."""
 KEPT_FLAGS = {
     "clock": "The SODAR's clock is wrong for {share}. They are left out of the daily cycles.",
     "thermometer": "The SODAR's thermometer is suspect for {share}. "
@@ -25,46 +25,41 @@ NOT_ESTABLISHED = "Not established"
 
 @dataclass(frozen=True)
 class Headline:
+    """One of the main figures, as the text of a tile or a table row."""
+
     label: str
     value: str
     remark: str
 
 
 def headlines(climate: WindClimate) -> list[Headline]:
+    """The main figures, or none if no height has enough usable data."""
     main, found = climate.main, climate.availability
     if main is None:
         return []
     at = f"at {main.height_m:g} m"
-    mostly_m = found.height_m[found.usable_percent >= MOSTLY_PERCENT]
-    reach = f"as high as {mostly_m[-1]:g} m" if len(mostly_m) else "at no height"
+    available_m = found.height_m[found.usable_percent >= GOOD_AVAILABILITY_PERCENT]
+    reach = f"as high as {available_m[-1]:g} m" if len(available_m) else "at no height"
     stretches = len(found.stretches)
     span = "from first to last" if stretches == 1 else f"within {stretches} stretches"
+    speed_remark = f"of {count(main.periods, 'period')}; maximum {main.highest_ms:.1f}"
+    availability_remark = f"of recorded periods; {GOOD_AVAILABILITY_PERCENT} % {reach}"
+    coverage = f"{found.recorded_percent:.0f} % of the time {span}"
+    recorded_remark = f"{count(found.periods, 'period')}: {coverage}"
     return [
-        Headline(
-            f"Mean speed {at}",
-            f"{main.mean_ms:.2f} m/s",
-            f"of {count(main.periods, 'period')}; maximum {main.highest_ms:.1f}",
-        ),
+        Headline(f"Mean speed {at}", f"{main.mean_ms:.2f} m/s", speed_remark),
         Headline(f"Prevailing wind {at}", *_prevailing(climate)),
-        Headline(
-            f"Availability {at}",
-            f"{main.usable_percent:.1f} %",
-            f"of recorded periods; {MOSTLY_PERCENT} % {reach}",
-        ),
+        Headline(f"Availability {at}", f"{main.usable_percent:.1f} %", availability_remark),
         _shear(climate),
         Headline("Roughness length", *_roughness(climate)),
-        Headline(
-            "Recorded",
-            duration(found.recorded_h),
-            f"{count(found.periods, 'period')}: {found.recorded_percent:.0f} % of the time {span}",
-        ),
+        Headline("Recorded", duration(found.recorded_h), recorded_remark),
     ]
 
 
 def _prevailing(climate: WindClimate) -> tuple[str, str]:
     if not (rose := climate.rose):
         return NOT_ESTABLISHED, "the files give no direction"
-    point = POINTS[int(rose.percent.sum(axis=1).argmax())]
+    point = COMPASS_POINTS[int(rose.percent.sum(axis=1).argmax())]
     return point, f"{rose.prevailing} in {rose.prevailing_percent:.0f} % of periods"
 
 
@@ -90,13 +85,11 @@ def _roughness(climate: WindClimate) -> tuple[str, str]:
     ):
         law = displaced
     if not law.established:
-        return (
-            NOT_ESTABLISHED,
-            "its bounds are too wide" if law.plausible else "no neutral log law fits",
-        )
+        why = "its bounds are too wide" if law.plausible else "no neutral log law fits"
+        return NOT_ESTABLISHED, why
     over = f", displaced by {law.displacement_m:.1f} m" if law.displacement_m else ""
-    doubt = "in neutral air" if fitted.neutral else "if the windiest periods were neutral"
-    return length(law.roughness_m), f"{roughness_bounds(law)}{over}, {doubt}"
+    condition = "in neutral air" if fitted.neutral else "if the windiest periods were neutral"
+    return length(law.roughness_m), f"{roughness_bounds(law)}{over}, {condition}"
 
 
 def _as_remark(sentence: str) -> str:
@@ -114,45 +107,49 @@ def by_height(climate: WindClimate) -> list[tuple[float, float, float]]:
     return [(height_m, usable[height_m], speed_ms) for height_m, speed_ms in pairs]
 
 
-def cautions(climate: WindClimate, damaged: int) -> list[str]:
-    """What a reader must know before quoting the leading figures."""
-    found, said = climate.availability, []
+def warnings(climate: WindClimate, damaged: int) -> list[str]:
+    """What a reader must know before quoting the main figures."""
+    found, messages = climate.availability, []
     for one in found.flagged:
         share = f"{one.percent:.3g} % of the reported speeds"
         if one.flag in KEPT_FLAGS:
-            said.append(KEPT_FLAGS[one.flag].format(share=share))
-        elif one.left_out and one.percent >= NOTABLE_PERCENT:
-            said.append(f"{share} are left out, flagged as {one.flag.replace('_', ' ')}.")
-    if sum("left out, flagged" in text for text in said) > 1:
-        said.append("These shares overlap where a speed has several flags.")
+            messages.append(KEPT_FLAGS[one.flag].format(share=share))
+        elif one.left_out and one.percent >= MIN_WARNING_PERCENT:
+            messages.append(f"{share} are left out, flagged as {one.flag.replace('_', ' ')}.")
+    if sum("left out, flagged" in text for text in messages) > 1:
+        messages.append("These shares overlap where a speed has several flags.")
     if damaged:
-        said.append(f"Left out as damaged: {count(damaged, 'record')}.")
+        messages.append(f"Left out as damaged: {count(damaged, 'record')}.")
     asked_m, main = climate.settings.height_m, climate.main
     if main and asked_m is not None and asked_m != main.height_m:
-        said.append(f"The nearest usable gate to {asked_m:g} m is at {main.height_m:g} m.")
+        messages.append(f"The nearest usable gate to {asked_m:g} m is at {main.height_m:g} m.")
     if main and found.recorded_h < 24 * CAMPAIGN_DAYS:
-        said.append(
+        messages.append(
             f"A record of {duration(found.recorded_h)} shows weather, and not the site's climate."
         )
-    return said
+    return messages
 
 
 def count(number: int, thing: str) -> str:
+    """A number with its noun, such as "1 day" or "2 days"."""
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def duration(hours: float) -> str:
+    """A length of time in minutes, hours or days."""
     if hours < 1:
         return f"{hours * 60:.2g} min"
     return f"{hours:.3g} h" if hours < 72 else f"{hours / 24:,.1f} days"
 
 
 def exponent(found: ShearExponent) -> str:
+    """A shear exponent, with its 95 % bounds if there are any."""
     bounds = f" ± {max(found.half_width, 0.001):.3f}" if math.isfinite(found.half_width) else ""
     return f"{found.mean:z.3f}{bounds}".replace("-", "−")
 
 
 def verdict(found: ShearExponent) -> str:
+    """Whether the shear exponent's bounds have reached the target."""
     if found.reached:
         return f"the 95 % bounds have reached ±{TARGET:g}"
     if found.half_width <= TARGET:
@@ -165,7 +162,7 @@ def verdict(found: ShearExponent) -> str:
 
 
 def length(metres: float) -> str:
-    """To two figures, as far as a roughness can be."""
+    """A roughness length, to two significant digits."""
     if not math.isfinite(metres):
         return "–"
     if not 1e-6 <= metres < 1000:
@@ -174,6 +171,7 @@ def length(metres: float) -> str:
 
 
 def roughness_bounds(law: LogLaw) -> str:
+    """The 95 % bounds of a roughness length."""
     if not law.roughness_factor < VAGUE_FACTOR**2:
         return "no useful bounds"
     low, high = law.roughness_m / law.roughness_factor, law.roughness_m * law.roughness_factor

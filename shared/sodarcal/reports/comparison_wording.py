@@ -1,4 +1,4 @@
-"""A comparison's summary in words, the same on the terminal and in the report."""
+"""A mast comparison's figures as text, shared by the terminal and the report."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +15,8 @@ CHECKS = {
 
 
 def results(summary: Summary) -> dict[str, str]:
+    """The fitted values and their σ, by label."""
+
     def measured(value: str, sigma: str, style: str, unit: str = "") -> str:
         return _minus(f"{summary[value]:{style}} ± {summary[sigma]:{style.lstrip('+')}}{unit}")
 
@@ -36,6 +38,7 @@ def results(summary: Summary) -> dict[str, str]:
 
 
 def conditions(summary: Summary) -> dict[str, str]:
+    """Which data were compared and which were left out, by label."""
     gates = [f"{gate_m:g}" for gate_m in summary["gates_m"]]
     selection = summary["selection"]
     rows = {
@@ -58,6 +61,7 @@ def conditions(summary: Summary) -> dict[str, str]:
 
 
 def clock(summary: Summary) -> str:
+    """How far the reference's clock is from the SODAR's."""
     offset_min, applied_min = summary["clock_offset_min"], summary["clock_offset_applied_min"]
     after = _minus(f", after taking off {applied_min:g} min") if applied_min else ""
     if offset_min is None:
@@ -68,7 +72,7 @@ def clock(summary: Summary) -> str:
 
 
 def check_cells(check: Summary) -> tuple[str, str, str]:
-    """Its name, its value and its pass mark."""
+    """A check's name, value and pass mark."""
     name, style = CHECKS[check["name"]]
     value, low, high = (_minus(style.format(check[key] or 0)) for key in ("value", "min", "max"))
     return (
@@ -79,6 +83,7 @@ def check_cells(check: Summary) -> tuple[str, str, str]:
 
 
 def verdict(summary: Summary) -> str:
+    """Whether every pass mark is met, and if not, which are missed."""
     missed = [CHECKS[check["name"]][0] for check in summary["checks"] if not check["passed"]]
     names = ", ".join(name if name == "R²" else name.lower() for name in missed)
     return f"Misses the mark for {names}" if missed else "Meets every pass mark"

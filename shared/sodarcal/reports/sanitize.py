@@ -1,4 +1,4 @@
-"""Values as JSON can hold them, and text as a terminal can show it."""
+"""Converts values to JSON's types, and removes control characters from text for a terminal."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 
-def plain(value: Any) -> Any:
+def json_safe(value: Any) -> Any:
     """`value` in JSON's types: null for NaN and infinity, ISO 8601 in UTC for a time."""
     if hasattr(value, "tolist"):  # numpy, without the cost of importing it
         value = value.tolist()
@@ -21,12 +21,12 @@ def plain(value: Any) -> Any:
         case PurePath():
             return str(value)
         case Mapping():
-            return {key: plain(item) for key, item in value.items()}
+            return {key: json_safe(item) for key, item in value.items()}
         case list() | tuple():
-            return [plain(item) for item in value]
+            return [json_safe(item) for item in value]
     return value
 
 
 def printable(text: str) -> str:
-    """Text from a file must not be able to steer the terminal."""
+    """Replace control characters, so that text from a file cannot send terminal commands."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)

@@ -13,16 +13,17 @@ from sodarcal.profiles import Floats, Profiles
 from sodarcal.reports.figures import GREY, svg_figure
 
 COLUMNS, ROWS = 1100, 300
-NARROWEST_SHARE = 0.3
-"""Of the longest stretch's width, so that a short one can still be read."""
-TICKED_SHARE = 0.45
-FLAGGED = "#c3c9cf"
+MIN_PANEL_SHARE = 0.3
+"""The narrowest panel, as a share of the widest, so that a short stretch can still be read."""
+MIN_SHARE_FOR_TICKS = 0.45
+FLAGGED_COLOUR = "#c3c9cf"
 
 
 @svg_figure(1.0, 3.4)
 def time_height(figure: Figure, profiles: Profiles, stretches: list[RecordedSpan]) -> None:
+    """Speed and direction against time and height, with a panel for each recorded stretch."""
     spans_s = np.array([max((one.end - one.start).total_seconds(), 1) for one in stretches])
-    shares = np.maximum(spans_s / spans_s.max(), NARROWEST_SHARE)
+    shares = np.maximum(spans_s / spans_s.max(), MIN_PANEL_SHARE)
     shares /= shares.sum()
     panels = figure.subplots(
         2, len(stretches), sharex="col", sharey=True, squeeze=False, width_ratios=shares
@@ -50,7 +51,7 @@ def time_height(figure: Figure, profiles: Profiles, stretches: list[RecordedSpan
         }
         for axes in (upper, lower):
             axes.grid(False)
-            axes.imshow(flagged, cmap=ListedColormap([FLAGGED]), **style)
+            axes.imshow(flagged, cmap=ListedColormap([FLAGGED_COLOUR]), **style)
         speeds = upper.imshow(speed_ms, cmap="viridis", vmin=0, vmax=fastest_ms, **style)
         directions = lower.imshow(direction_deg, cmap=_compass(), vmin=0, vmax=360, **style)
         _dates(lower, stretch, share)
@@ -94,19 +95,21 @@ def _images(
 
     usable, speed_ms = part.usable, part.gates("speed_ms")
     bearing = np.radians(part.gates("direction_deg"))
-    aimed = usable & np.isfinite(bearing)
+    has_direction = usable & np.isfinite(bearing)
     count = total(usable.astype(float))
-    east, north = (total(np.where(aimed, turn(bearing), 0)) for turn in (np.sin, np.cos))
+    east, north = (total(np.where(has_direction, turn(bearing), 0)) for turn in (np.sin, np.cos))
     return (
         total(np.where(usable, speed_ms, 0)) / np.where(count, count, np.nan),
-        np.where(total(aimed.astype(float)), np.degrees(np.arctan2(east, north)) % 360, np.nan),
+        np.where(
+            total(has_direction.astype(float)), np.degrees(np.arctan2(east, north)) % 360, np.nan
+        ),
         np.where(total((np.isfinite(speed_ms) & ~usable).astype(float)), 1.0, np.nan),
     )
 
 
 def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:
     """A narrow panel has no room for ticks, and is labelled with its two ends."""
-    if share < TICKED_SHARE:
+    if share < MIN_SHARE_FOR_TICKS:
         axes.set_xticks([])
         one_day = stretch.start.date() == stretch.end.date()
         label = "{0:%Y-%m-%d}\n{0:%H:%M}–{1:%H:%M}" if one_day else "{0:%Y-%m-%d}\nto {1:%Y-%m-%d}"

@@ -25,18 +25,22 @@ def beam_scan(
     file: Annotated[
         Path, typer.Argument(metavar="CSV", help="A row of angle_deg,beam,level_db for each pulse.")
     ],
-    distance: Annotated[float, option("M", "From the hinge to the microphone, horizontally.")],
-    height: Annotated[float, option("M", "Of the microphone above the hinge.")],
-    arm: Annotated[float, option("M", "From the hinge to the array's centre, away from the mast.")],
+    distance: Annotated[float, option("M", "The horizontal distance from hinge to microphone.")],
+    height: Annotated[float, option("M", "The microphone's height above the hinge.")],
+    arm: Annotated[
+        float, option("M", "The distance from the hinge to the array's centre, away from the mast.")
+    ],
     as_json: AsJson = False,
-    layout: Annotated[str | None, option("NAME", "Such as square:4; x is the tilt.", MODEL)] = None,
-    spacing: Annotated[float | None, option("M", "Between neighbouring elements.", MODEL)] = None,
-    diameter: Annotated[float | None, option("M", "Of an element.", MODEL)] = None,
-    frequency: Annotated[float | None, option("HZ", "Of the pulses.", MODEL)] = None,
+    layout: Annotated[
+        str | None, option("NAME", "The layout, such as square:4; x lies along the tilt.", MODEL)
+    ] = None,
+    spacing: Annotated[float | None, option("M", "The spacing of the elements.", MODEL)] = None,
+    diameter: Annotated[float | None, option("M", "An element's diameter.", MODEL)] = None,
+    frequency: Annotated[float | None, option("HZ", "The pulses' frequency.", MODEL)] = None,
     steer: Annotated[
         float | None, option("DEG", "The tilted beam's steering angle.", MODEL)
     ] = None,
-    sound_speed: Annotated[float, option("M/S", "During the scan.", MODEL)] = 340.0,
+    sound_speed: Annotated[float, option("M/S", "The speed of sound.", MODEL)] = 340.0,
     out: Out = None,
     config: Settings = None,
     site: Site = "",
@@ -57,19 +61,19 @@ def beam_scan(
     from sodarcal.physics import arrays
 
     geometry, model = ScanGeometry(distance, height, arm), None
-    if (layout, spacing, diameter, frequency, steer).count(None) < 5:
-        if (
-            layout is None
-            or spacing is None
-            or diameter is None
-            or frequency is None
-            or steer is None
-        ):
-            raise InputError(
-                "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
-            )
+    if (
+        layout is not None
+        and spacing is not None
+        and diameter is not None
+        and frequency is not None
+        and steer is not None
+    ):
         positions_m = arrays.layout(layout, spacing)
         model = arrays.Array(positions_m, diameter, frequency, sound_speed, steer_deg=steer)
+    elif any(value is not None for value in (layout, spacing, diameter, frequency, steer)):
+        raise InputError(
+            "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
+        )
     scan = analyse(read_scan(file), geometry, model=model)
     certificate = None
     if out:

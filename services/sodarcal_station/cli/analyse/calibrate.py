@@ -1,7 +1,8 @@
 """`sodarcal calibrate`: the tilt calibration, offline."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -20,12 +21,28 @@ from sodarcal_station.cli.output import print_calibration, print_json, tell
 
 METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
+BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leaning."
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < float("inf"):
-        raise typer.BadParameter("must be a number above zero")
-    return value
+def _positive(metavar: str, help_text: str) -> Any:
+    def check(value: float | None) -> float | None:
+        if value is not None and not 0 < value < float("inf"):
+            raise typer.BadParameter("must be a number above zero")
+        return value
+
+    return option(metavar, help_text, METHOD, callback=check)
+
+
+def _allowance(metavar: str, error: str, maximum: float) -> Any:
+    return option(metavar, f"The 1σ allowance for {error}.", SET_UP, min=0, max=maximum)
+
+
+def _doppler_limit(beams: str, default: str) -> Any:
+    help_text = f"The largest radial speed that {beams} can measure."
+    return option("M/S", help_text, SET_UP, min=1, max=100, show_default=default)
+
+
+_choice = partial(option, panel=METHOD, case_sensitive=False)
 
 
 @reads_sodar_files
@@ -34,80 +51,30 @@ def calibrate(
     as_json: AsJson = False,
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"],
-        option(
-            "AXIS",
-            "Where a positive angle leans the antenna: u, -u, v or -v.",
-            METHOD,
-            case_sensitive=False,
-        ),
+        _choice("AXIS", "The axis toward which a positive angle leans: u, -u, v or -v."),
     ] = "u",
     beams: Annotated[
         Literal["three", "five", "three-leaning"] | None,
-        option(
-            "LAYOUT",
-            "three (one of them vertical), five or three-leaning.",
-            METHOD,
-            case_sensitive=False,
-            show_default="as the format implies, else three",
-        ),
+        _choice("LAYOUT", BEAMS_HELP, show_default="as the format implies, else three"),
     ] = None,
     first_beam_azimuth: Annotated[
         float,
-        option("DEG", "One of three leaning beams, clockwise from +V.", METHOD, min=-360, max=360),
+        option("DEG", "One leaning beam's angle clockwise from +V.", METHOD, min=-360, max=360),
     ] = 0.0,
-    target_sigma: Annotated[
-        float,
-        option("DEG", "The uncertainty that the verdict asks for.", METHOD, callback=_positive),
-    ] = 0.2,
+    target_sigma: Annotated[float, _positive("DEG", "The largest σ that meets the target.")] = 0.2,
     row_spacing: Annotated[
-        float | None,
-        option(
-            "M",
-            "Of a phased array, to show the angle that it predicts.",
-            METHOD,
-            callback=_positive,
-        ),
+        float | None, _positive("M", "A phased array's row spacing, to predict its beam angle.")
     ] = None,
-    skew: Annotated[
-        float,
-        option(
-            "DEG", "1σ of how far the antenna may be turned on the platform.", SET_UP, min=0, max=10
-        ),
-    ] = 1.0,
-    inclinometer_gain: Annotated[
-        float, option("PERCENT", "1σ of the inclinometer's gain error.", SET_UP, min=0, max=10)
-    ] = 0.4,
+    skew: Annotated[float, _allowance("DEG", "the antenna's skew on the platform", 10)] = 1.0,
+    inclinometer_gain: Annotated[float, _allowance("PERCENT", "the inclinometer's gain", 10)] = 0.4,
     ground_echo: Annotated[
-        float,
-        option(
-            "PERCENT",
-            "1σ of the speed that a beam leaning 40° may lose to ground echo.",
-            SET_UP,
-            min=0,
-            max=20,
-        ),
+        float, _allowance("PERCENT", "the speed that a beam leaning 40° loses to ground echo", 20)
     ] = 3.0,
     doppler_limit: Annotated[
-        float | None,
-        option(
-            "M/S",
-            "The largest radial speed that the leaning beams measure.",
-            SET_UP,
-            min=1,
-            max=100,
-            show_default="found from the data",
-        ),
+        float | None, _doppler_limit("the leaning beams", "found from the data")
     ] = None,
     vertical_doppler_limit: Annotated[
-        float | None,
-        option(
-            "M/S",
-            "The largest radial speed that the vertical beam measures.",
-            SET_UP,
-            min=1,
-            max=100,
-            show_default="as the leaning beams",
-        ),
+        float | None, _doppler_limit("the vertical beam", "as the leaning beams")
     ] = None,
     w_corrected: Annotated[
         bool | None,
@@ -118,7 +85,7 @@ def calibrate(
         ),
     ] = None,
     clock_offset: Annotated[
-        float, option("MINUTES", "Added to the tilt log's times.", SET_UP, min=-1440, max=1440)
+        float, option("MINUTES", "The shift to add to tilt log times.", SET_UP, min=-1440, max=1440)
     ] = 0.0,
     out: Out = None,
     config: Settings = None,
@@ -136,12 +103,13 @@ def calibrate(
     """
     from sodarcal.analysis import tilt
     from sodarcal.contract.results import CalibrationFigures
-    from sodarcal.reports.provenance import is_simulator
+    from sodarcal.reports.provenance import hash_files, is_simulator, reading_notes
 
     if source.tilt_log is None:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
     stated = stated_provenance(config, site, instrument, source.azimuth) if out else None
-    stands, rain, reading = source.stands(), source.rain(), source.read()
+    inputs = source.inputs()
+    stands, rain, reading = inputs.stands(), inputs.rain(), inputs.read()
     calibration = tilt.calibrate(
         reading.profiles,
         stands,
@@ -162,25 +130,23 @@ def calibrate(
     simulated = simulated or is_simulator(reading.profiles.instrument)
     certificate = None
     if out and stated:
-        from sodarcal.reports.calibration import sodar_conditions, write_certificate
+        from sodarcal.reports.calibration import write_certificate
 
         provenance = replace(
             stated,
             instrument=stated.instrument or reading.profiles.instrument,
             name_in_files=reading.profiles.instrument,
             simulated=simulated,
-            inputs=source.hashes(),
-            conditions=sodar_conditions(calibration, reading.profiles),
-            notes=[*reading.notes, *(f"Left out: {p}" for p in reading.problems)],
+            inputs=hash_files(inputs.paths()),
+            notes=reading_notes(reading),
         )
-        certificate = write_certificate(calibration, provenance, out)
+        certificate = write_certificate(calibration, provenance, out, reading.profiles)
 
     if simulated:
         tell("Note", ["These data are simulated."])
     if as_json:
         tell("Warning", calibration.warnings)
-        extras = {"simulated": simulated, "certificate": certificate}
-        print_json(calibration.summary() | extras)
+        print_json(calibration.summary() | {"simulated": simulated, "certificate": certificate})
     else:
         print_calibration(CalibrationFigures(**calibration.summary()))
         if certificate:

@@ -1,4 +1,4 @@
-"""The options of a command that writes a certificate, and what they say of its provenance."""
+"""The options of the commands that write a certificate."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,26 +10,25 @@ from sodarcal_station.cli.output import tell
 if TYPE_CHECKING:
     from sodarcal.reports.provenance import Provenance
 
-
 PANEL = "The certificate"
 
 Out = Annotated[
     Path | None,
-    option("DIR", "Write certificate.html and certificate.json there.", PANEL, file_okay=False),
+    option("DIR", "The folder for certificate.html and certificate.json.", PANEL, file_okay=False),
 ]
 Settings = Annotated[
     Path | None, option("FILE", "A station.toml, for its site record and its names only.", PANEL)
 ]
-Site = Annotated[str, option("NAME", "Where it stood.", PANEL)]
-Instrument = Annotated[str, option("NAME", "Model and serial number.", PANEL)]
+Site = Annotated[str, option("NAME", "The site's name.", PANEL)]
+Instrument = Annotated[str, option("NAME", "The SODAR's model and serial number.", PANEL)]
 Simulated = Annotated[bool, switch("--simulated", "Mark the data as simulated.", PANEL)]
 
 
 def stated_provenance(
     settings: Path | None, site: str, instrument: str, azimuth_deg: float | None = None
 ) -> "Provenance":
-    """What the user says of the SODAR and its site. An option wins over the file."""
-    from sodarcal.reports.site_record import provenance_of
+    """The names and site record that the user gave. An option overrides the settings file."""
+    from sodarcal.reports.provenance import provenance_of
     from sodarcal.runtime.runner import load_config
 
     stated = provenance_of(load_config(settings) if settings else None, azimuth_deg)

@@ -1,81 +1,91 @@
 """`sodarcal compare`: a SODAR against a mast."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from sodarcal.errors import InputError
 from sodarcal.reports import comparison_wording as words
-from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import (
+    STAMP_HELP,
+    InputOptions,
+    Stamp,
+    reads_sodar_files,
+)
 from sodarcal_station.cli.options import AsJson, option, switch
-from sodarcal_station.cli.output import print_json, print_table, tell, tell_reading
+from sodarcal_station.cli.output import print_json, print_table, tell
 
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
 MAX_CLOCK_OFFSET_MIN = 1_000_000
+CLOCK_HELP = "How far the reference's clock is ahead. It is subtracted from its time stamps."
 
 
 @reads_sodar_files
 def compare(
     source: InputOptions,
-    reference: Annotated[Path, option("FILE", "TOA5, NRG, Windographer or plain CSV.")],
+    reference: Annotated[Path, option("FILE", "The mast's data: TOA5, NRG, Windographer or CSV.")],
     column: Annotated[str, option("NAME", "The reference's column of wind speed.")],
-    height: Annotated[float, option("M", "The cup's, as the SODAR counts it.", min=1)],
+    height: Annotated[float, option("M", "The cup's height, on the SODAR's scale.", min=1)],
     as_json: AsJson = False,
     out: Annotated[
         Path | None, option("PATH", "A report: NAME.html, or a folder for page and JSON.")
     ] = None,
-    site: Annotated[str, option("NAME", "For the report.")] = "",
+    site: Annotated[str, option("NAME", "The site's name, for the report.")] = "",
     reference_stamp: Annotated[
-        Literal["start", "end"] | None,
-        option("start|end", "Which end of its period a stamp marks.", MAST, case_sensitive=False),
+        Stamp, option("start|end", STAMP_HELP, MAST, case_sensitive=False)
     ] = None,
     reference_timezone: Annotated[
-        str | None, option("ZONE", "If its file names none.", MAST, show_default="--timezone")
+        str | None,
+        option(
+            "ZONE",
+            "The reference's time zone, if not in its file.",
+            MAST,
+            show_default="--timezone",
+        ),
     ] = None,
     reference_date_order: Annotated[
         Literal["dmy", "mdy"] | None,
-        option("dmy|mdy", "In dates such as 03/04/2026.", MAST, case_sensitive=False),
+        option("dmy|mdy", "The order of day and month in dates.", MAST, case_sensitive=False),
     ] = None,
     clock_offset: Annotated[
         float,
-        option(
-            "MINUTES",
-            "Its clock runs this far ahead: take that off its stamps.",
-            MAST,
-            min=-MAX_CLOCK_OFFSET_MIN,
-            max=MAX_CLOCK_OFFSET_MIN,
-        ),
+        option("MINUTES", CLOCK_HELP, MAST, min=-MAX_CLOCK_OFFSET_MIN, max=MAX_CLOCK_OFFSET_MIN),
     ] = 0,
-    direction_column: Annotated[str | None, option("NAME", "Its vane.", MAST)] = None,
+    direction_column: Annotated[str | None, option("NAME", "The wind vane's column.", MAST)] = None,
     vane_offset: Annotated[
-        float, option("DEG", "Added to the vane's directions.", MAST, min=-360, max=360)
+        float, option("DEG", "An angle to add to the vane's directions.", MAST, min=-360, max=360)
     ] = 0,
     direction_sigma_column: Annotated[
-        str | None, option("NAME", "The vane's standard deviation, for --to-scalar.", MAST)
+        str | None, option("NAME", "The column of the vane's σ, for --to-scalar.", MAST)
     ] = None,
-    rain_column: Annotated[str | None, option("NAME", "Above 0 in rain.", MAST)] = None,
+    rain_column: Annotated[
+        str | None, option("NAME", "A column that is above 0 in rain.", MAST)
+    ] = None,
     exclude_sector: Annotated[
-        list[str] | None, option("FROM-TO", "Clockwise, as 340-20. May be repeated.", PAIRS)
+        list[str] | None,
+        option("FROM-TO", "A sector to leave out, clockwise: 340-20. May be repeated.", PAIRS),
     ] = None,
-    min_speed: Annotated[float, option("M/S", "Of a pair's mean.", PAIRS, min=0, max=90)] = 0,
-    max_speed: Annotated[float, option("M/S", "Of a pair's mean.", PAIRS, min=0, max=90)] = 90,
+    min_speed: Annotated[
+        float, option("M/S", "A pair's lowest mean speed.", PAIRS, min=0, max=90)
+    ] = 0,
+    max_speed: Annotated[
+        float, option("M/S", "A pair's highest mean speed.", PAIRS, min=0, max=90)
+    ] = 90,
     to_scalar: Annotated[
-        bool,
-        switch(
-            "--to-scalar", "Turn the SODAR's vector means into scalar means, as a cup's are.", PAIRS
-        ),
+        bool, switch("--to-scalar", "Convert the SODAR's vector means to scalar means.", PAIRS)
     ] = False,
     error_ratio: Annotated[
         float, option("R", "The SODAR's random error over the cup's.", PAIRS, min=0.01, max=100)
     ] = 1,
     slope_tolerance: Annotated[
-        float, option("SHARE", "Of the slope through the origin.", MARKS, min=0, max=1)
+        float, option("SHARE", "How far the slope through 0 may be from 1.", MARKS, min=0, max=1)
     ] = 0.03,
-    min_r2: Annotated[float, option("R2", "The least R².", MARKS, min=0, max=1)] = 0.97,
+    min_r2: Annotated[
+        float, option("R2", "The lowest R² that passes.", MARKS, min=0, max=1)
+    ] = 0.97,
     max_direction_offset: Annotated[
-        float, option("DEG", "Either way.", MARKS, min=0, max=180)
+        float, option("DEG", "The largest direction offset that passes.", MARKS, min=0, max=180)
     ] = 10,
-    min_pairs: Annotated[int, option("N", "The fewest pairs.", MARKS, min=0)] = 600,
+    min_pairs: Annotated[int, option("N", "The fewest pairs that pass.", MARKS, min=0)] = 600,
 ) -> None:
     """Compare a SODAR with a mast, over the periods that both measured.
 
@@ -100,11 +110,12 @@ def compare(
         date_order=reference_date_order,
         options="--reference-",
     )
-    tell_reading(mast)
+    inputs = source.inputs()
+    inputs.notify_reading(mast.notes, mast.problems)
     names = (direction_column, direction_sigma_column, rain_column)
     vane, vane_sigma, gauge = (mast.series.find(name) if name else None for name in names)
     speed = mast.series.find(column)
-    sodar = source.read_flagged()
+    sodar = inputs.read_flagged()
     result = comparison.compare(
         sodar.profiles,
         comparison.Reference(
@@ -119,27 +130,21 @@ def compare(
     report = None
     if out:
         from sodarcal.reports.comparison import write_report
-        from sodarcal.reports.provenance import Provenance, hash_files
+        from sodarcal.reports.provenance import Provenance, hash_files, reading_notes
 
-        damage = [f"Left out: {problem}" for problem in (*mast.problems, *sodar.problems)]
-        provenance = Provenance(
-            sodar.profiles.instrument,
-            site,
-            inputs=hash_files([reference]) | source.hashes(),
-            notes=[*mast.notes, *sodar.notes, *damage],
-        )
+        hashes = hash_files([reference]) | hash_files(inputs.paths())
+        notes = reading_notes(mast, sodar)
+        provenance = Provenance(sodar.profiles.instrument, site, inputs=hashes, notes=notes)
         report = write_report(result, provenance, out)
 
+    summary = result.summary
     if as_json:
-        print_json({**result.summary, "report": report})
+        print_json({**summary, "report": report})
     else:
-        _print_table(result.summary, report)
-    tell("Warning", result.summary["warnings"])
-
-
-def _print_table(summary: Mapping[str, Any], report: Path | None) -> None:
-    rows = words.results(summary) | words.conditions(summary) | {"Verdict": words.verdict(summary)}
-    print_table(rows.items(), {"Verdict": "green" if summary["passed"] else "yellow"})
-    print("Each ± is one standard deviation.")
-    if report:
-        print(f"\nReport: {report}")
+        rows = [*words.results(summary).items(), *words.conditions(summary).items()]
+        style = "green" if summary["passed"] else "yellow"
+        print_table([*rows, ("Verdict", words.verdict(summary))], {"Verdict": style})
+        print("Each ± is one standard deviation.")
+        if report:
+            print(f"\nReport: {report}")
+    tell("Warning", summary["warnings"])

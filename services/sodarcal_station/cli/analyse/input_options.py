@@ -1,32 +1,29 @@
-"""The arguments that every command on SODAR files shares, and the reading and flagging of them."""
+"""The arguments and options that every command on SODAR files shares."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from sodarcal.atomic_write import check_targets
-from sodarcal.errors import InputError
 from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.options import option
-from sodarcal_station.cli.output import progress_bar, tell, tell_reading
+from sodarcal_station.cli.output import progress_bar, tell
 
 if TYPE_CHECKING:
-    from sodarcal.formats import ReadResult
-    from sodarcal.profiles import Stand
+    from sodarcal.formats.sodar import ReadOptions
+    from sodarcal.pipelines.inputs import SodarInputs
 
-PANEL = "What the files may not say"
-
-
-def _note(text: str) -> None:
-    tell("Note", [text])
+PANEL = "What the files may not state"
+Stamp = Literal["start", "end"] | None
+STAMP_HELP = "Which end of its period a time stamp marks."
 
 
 @dataclass(frozen=True)
 class InputOptions:
+    """The files to read and the options for reading them, as given on the command line."""
+
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -35,16 +32,11 @@ class InputOptions:
     ]
     timezone: Annotated[
         str | None,
-        option(
-            "ZONE", "Of times that name none: Europe/London, +01:00.", PANEL, show_default="UTC"
-        ),
+        option("ZONE", "The files' time zone: Europe/London, +01:00.", PANEL, show_default="UTC"),
     ] = None
-    stamp: Annotated[
-        Literal["start", "end"] | None,
-        option("start|end", "Which end of its period a stamp marks.", PANEL, case_sensitive=False),
-    ] = None
+    stamp: Annotated[Stamp, option("start|end", STAMP_HELP, PANEL, case_sensitive=False)] = None
     period: Annotated[
-        float | None, option("SECONDS", "The averaging time.", PANEL, min=1, max=86400)
+        float | None, option("SECONDS", "The SODAR's averaging time.", PANEL, min=1, max=86400)
     ] = None
     zenith: Annotated[
         float | None, option("DEG", "The beam angle that the SODAR assumes.", PANEL, min=1, max=45)
@@ -53,74 +45,27 @@ class InputOptions:
         float | None,
         option("DEG", "The bearing of the antenna's +V axis.", PANEL, min=-360, max=360),
     ] = None
-
     tilt_log: Annotated[
         Path | None,
         option("CSV", "A row of start,end,angle_deg for each stand of the platform.", PANEL),
     ] = None
     rain_log: Annotated[
-        Path | None, option("CSV", "A gauge's rows of start,end,rain_mm.", PANEL)
+        Path | None, option("CSV", "A rain gauge's rows of start,end,rain_mm.", PANEL)
     ] = None
 
-    def read(self) -> "ReadResult":
-        """As the files have it. What was assumed and what is damaged go to standard error."""
-        reading = self._read()
-        tell_reading(reading)
-        return reading
+    def inputs(self) -> "SodarInputs":
+        """The library's form of these options, with its messages sent to standard error."""
+        from sodarcal.pipelines.inputs import SodarInputs
 
-    def read_flagged(self) -> "ReadResult":
-        """With the quality checks' flags, and their findings among the notes."""
-        from sodarcal.analysis.quality import check
-
-        stands, rain, reading = self.stands(), self.rain(), self.read()
-        checked = check(reading.profiles, stands=stands, rain=rain, now=datetime.now(UTC))
-        findings = [finding.text for finding in checked.findings]
-        tell("Flagged", findings)
-        return replace(reading, profiles=checked.profiles, notes=[*reading.notes, *findings])
-
-    def stands(self) -> "Sequence[Stand]":
-        from sodarcal.formats.tilt_log import read_tilt_log
-
-        log = self.tilt_log
-        return read_tilt_log(log, timezone=self.timezone, note=_note) if log else []
-
-    def rain(self) -> list[tuple[datetime, datetime]]:
-        from sodarcal.formats.rain_log import read_rain_log
-
-        log = self.rain_log
-        return read_rain_log(log, timezone=self.timezone, note=_note) if log else []
-
-    def protect_from(self, *targets: Path, also: Iterable[Path | None] = ()) -> None:
-        """Refuses to have an output written over these files, or over the inputs in `also`."""
-        logs = filter(None, (self.tilt_log, self.rain_log, *also))
-        check_targets(targets, [*self.files, *logs])
-
-    def hashes(self) -> dict[str, str]:
-        from sodarcal.formats.files import find_files
-        from sodarcal.reports.provenance import hash_files
-
-        return hash_files([*find_files(self.files), *filter(None, (self.tilt_log, self.rain_log))])
-
-    def _read(self) -> "ReadResult":
-        from sodarcal.formats.files import read_profiles
-        from sodarcal.formats.geometry import with_geometry
-
-        if any(path.suffix in (".sqlite", ".db") for path in self.files):
-            from sodarcal.storage.archived_profiles import read_archive
-
-            if len(self.files) > 1:
-                raise InputError("a station's archive is read by itself, without other files")
-            return with_geometry(read_archive(self.files[0]), self.zenith, self.azimuth)
-        with progress_bar("ReadResult") as progress:
-            return read_profiles(
-                self.files,
-                progress=progress,
-                timezone=self.timezone,
-                stamp=self.stamp,
-                period_s=self.period,
-                zenith_deg=self.zenith,
-                azimuth_deg=self.azimuth,
-            )
+        options: ReadOptions = {
+            "timezone": self.timezone,
+            "stamp": self.stamp,
+            "period_s": self.period,
+            "zenith_deg": self.zenith,
+            "azimuth_deg": self.azimuth,
+        }
+        bar = partial(progress_bar, "Reading")
+        return SodarInputs(self.files, options, self.tilt_log, self.rain_log, tell, bar)
 
 
 reads_sodar_files = with_options(InputOptions)

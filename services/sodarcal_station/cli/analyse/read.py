@@ -8,9 +8,9 @@ from sodarcal_station.cli.output import print_tidy
 def read(source: InputOptions) -> None:
     """Print SODAR files as tidy CSV, with flags on what is suspect.
 
-    There is a row for each period and height. Times are UTC, and missing is an empty cell.
+    There is a row for each period and height. Times are UTC, and a missing value is empty.
 
     Example:
       sodarcal read march/ --timezone +01:00 > march.csv
     """
-    print_tidy(source.read_flagged().profiles)
+    print_tidy(source.inputs().read_flagged().profiles)

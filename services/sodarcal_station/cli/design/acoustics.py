@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sodarcal.errors import InputError
 from sodarcal_station.cli.options import option
 from sodarcal_station.cli.output import print_json, print_table, tell
 
@@ -19,7 +20,7 @@ Rows = Iterator[tuple[str, str]]
 DRY_AIR_AT_15_C_MS = 340.0
 LOBES_SHOWN = 4
 RING_PEAKS = 12
-"""No lattice has more like lobes than this: they are a ring, as around a single piston."""
+"""More equal lobes than this are a ring, as around a single piston: no lattice has so many."""
 
 
 def _plot_file(path: Path | None) -> Path | None:
@@ -28,19 +29,18 @@ def _plot_file(path: Path | None) -> Path | None:
     return path
 
 
-Layout = Annotated[
-    str,
-    option("NAME|CSV", "square:N, rectangle:NxM, diamond:12, staggered:12, or a file of x_m,y_m."),
-]
-Spacing = Annotated[float | None, option("M", "Between neighbours' centres, in a named layout.")]
-Diameter = Annotated[float, option("M", "Of an element, as a piston; 0 for a point.")]
+LAYOUTS = "square:N, rectangle:NxM, diamond:12, staggered:12, or a file of x_m,y_m"
+Layout = Annotated[str, option("NAME|CSV", f"The elements' layout: {LAYOUTS}.")]
+Spacing = Annotated[float | None, option("M", "The elements' centre spacing, in a named layout.")]
+Diameter = Annotated[float, option("M", "An element's diameter, as a piston; 0 for a point.")]
 Element = Annotated[
-    Path | None, option("CSV", "A measured angle_deg,level_db in place of the piston's.")
+    Path | None, option("CSV", "An element's measured angle_deg,level_db, to replace the piston.")
 ]
-Frequency = Annotated[float, option("HZ", "Of the sound.")]
-SoundSpeed = Annotated[float, option("M/S", "Of the air.")]
+Frequency = Annotated[float, option("HZ", "The frequency of the sound.")]
+SoundSpeed = Annotated[float, option("M/S", "The speed of sound.")]
 Plot = Annotated[
-    Path | None, option("FILE", "A PNG, SVG or PDF.", dir_okay=False, callback=_plot_file)
+    Path | None,
+    option("FILE", "A plot to write: PNG, SVG or PDF.", dir_okay=False, callback=_plot_file),
 ]
 
 
@@ -54,7 +54,7 @@ def build_array(
     azimuth_deg: float,
     element: Path | None,
 ) -> Array:
-    from sodarcal.errors import InputError
+    """The array that the options describe. `name` is a named layout or a file of positions."""
     from sodarcal.formats.acoustic_tables import read_element_pattern, read_positions
     from sodarcal.physics.arrays import Array, layout
 
@@ -73,7 +73,7 @@ def build_array(
 
 
 def show(summary: Mapping[str, Any], rows: Rows, as_json: bool, plot: Path | None) -> None:
-    """The summary for a program, or its rows for a person."""
+    """Print the summary as JSON, or else its rows as a table."""
     if as_json:
         tell("Warning", summary["warnings"])
         print_json({**summary, "plot": plot})
@@ -85,14 +85,17 @@ def show(summary: Mapping[str, Any], rows: Rows, as_json: bool, plot: Path | Non
 
 
 def figure(value: float, spec: str, unit: str) -> str:
+    """A number with its unit, or "none" for NaN."""
     return "none" if isnan(value) else f"{value:{spec}}{unit}"
 
 
 def degrees(angles_deg: Iterable[float]) -> str:
+    """A sorted list of bearings in whole degrees, without repeats."""
     return ", ".join(f"{angle}°" for angle in sorted({round(a) % 360 for a in angles_deg}))
 
 
 def beam_rows(summary: Mapping[str, Any]) -> Rows:
+    """The table rows for a beam's width, peak and side lobes."""
     x, y = (figure(summary[f"fwhm_{axis}_deg"], ".2f", "°") for axis in "xy")
     yield "Beam width", f"{x} in x, {y} in y  (at half pressure)"
     peak = f"{summary['peak_zenith_deg']:.2f}° from the vertical"

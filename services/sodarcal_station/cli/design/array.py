@@ -1,4 +1,4 @@
-"""`sodarcal array`: what to expect of a loudspeaker array."""
+"""`sodarcal array`: models a loudspeaker array's beam and range."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -16,24 +16,24 @@ def array(
     frequency: shared.Frequency,
     spacing: shared.Spacing = None,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
-    steer: Annotated[float, option("DEG", "From the vertical.")] = 0.0,
-    steer_azimuth: Annotated[float, option("DEG", "Clockwise from +y, so 90 is +x.")] = 90.0,
+    steer: Annotated[float, option("DEG", "The steering angle from the vertical.")] = 0.0,
+    steer_azimuth: Annotated[float, option("DEG", "The azimuth, clockwise from +y to +x.")] = 90.0,
     element: shared.Element = None,
     as_json: AsJson = False,
     plot: shared.Plot = None,
-    height: Annotated[float, option("M", "Of a gate's centre.", VOLUME)] = 100.0,
-    gate: Annotated[float, option("M", "Its depth.", VOLUME)] = 10.0,
-    rotor_diameter: Annotated[float, option("M", "Of a turbine.", VOLUME)] = 80.0,
-    hub_height: Annotated[float, option("M", "Of that turbine.", VOLUME)] = 90.0,
-    wind: Annotated[float, option("M/S", "Through its rotor.", VOLUME)] = 10.0,
-    cycle: Annotated[float, option("SECONDS", "For a pulse on every beam.", VOLUME)] = 6.0,
-    temperature: Annotated[float, option("C", "Of the air.", AIR)] = 10.0,
-    humidity: Annotated[float, option("PERCENT", "Relative.", AIR)] = 70.0,
-    pressure: Annotated[float, option("KPA", "Of the air.", AIR)] = 101.325,
-    ct2: Annotated[float, option("CT2", "Turbulence, in K² m^(-2/3).", AIR)] = 1e-4,
-    power: Annotated[float, option("W", "Of the sound in a pulse.", AIR)] = 10.0,
-    noise_level: Annotated[float, option("DB", "In the third of an octave at 1 kHz.", AIR)] = 30.0,
-    shielding: Annotated[float, option("DB", "What the baffle takes off the noise.", AIR)] = 20.0,
+    height: Annotated[float, option("M", "The height of a gate's centre.", VOLUME)] = 100.0,
+    gate: Annotated[float, option("M", "The gate's depth.", VOLUME)] = 10.0,
+    rotor_diameter: Annotated[float, option("M", "A turbine's rotor diameter.", VOLUME)] = 80.0,
+    hub_height: Annotated[float, option("M", "The turbine's hub height.", VOLUME)] = 90.0,
+    wind: Annotated[float, option("M/S", "The wind speed through the rotor.", VOLUME)] = 10.0,
+    cycle: Annotated[float, option("SECONDS", "The time to pulse every beam once.", VOLUME)] = 6.0,
+    temperature: Annotated[float, option("C", "The air temperature.", AIR)] = 10.0,
+    humidity: Annotated[float, option("PERCENT", "The relative humidity.", AIR)] = 70.0,
+    pressure: Annotated[float, option("KPA", "The air pressure.", AIR)] = 101.325,
+    ct2: Annotated[float, option("CT2", "The temperature turbulence, in K² m^(-2/3).", AIR)] = 1e-4,
+    power: Annotated[float, option("W", "The acoustic power of a pulse.", AIR)] = 10.0,
+    noise_level: Annotated[float, option("DB", "The noise in the 1 kHz third-octave.", AIR)] = 30.0,
+    shielding: Annotated[float, option("DB", "The baffle's noise reduction.", AIR)] = 20.0,
 ) -> None:
     """Model an array's beam, the air that it measures, and its signal over noise.
 

@@ -1,14 +1,15 @@
-"""`sodarcal echo`: the transponder's engine, from file to file."""
+"""`sodarcal echo`: synthesises the echoes for a recording of pulses."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.options import AsJson, option
-from sodarcal_station.cli.output import print_json, printable, tell
+from sodarcal_station.cli.output import print_json, tell
 
-ORDERS = {
+BEAM_ORDER_METHODS = {
     "microphones": "by a microphone in each beam",
     "loudness": "by the first beam's louder pulse",
     "spacing": "by even spacing after the first beam's pulse",
@@ -26,9 +27,9 @@ def echo(
     target: Annotated[
         Path, typer.Argument(metavar="OUT.wav", help="The echoes: a channel for each beam.")
     ],
-    scenario: Annotated[Path, option("TOML", "The beams, air and wind.")],
+    scenario: Annotated[Path, option("TOML", "The scenario: beams, air and wind.")],
     as_json: AsJson = False,
-    seed: Annotated[int, option("N", "Of the random noise.", min=0)] = 0,
+    seed: Annotated[int, option("N", "The seed of the random noise.", min=0)] = 0,
 ) -> None:
     """Answer a recording of a SODAR's pulses with the echoes of a known wind.
 
@@ -67,7 +68,7 @@ def _print_pulses(report: dict[str, Any]) -> None:
     if report["pulses"]:
         Console(highlight=False).print(table)
         print("± is one standard deviation from pulse to pulse.\n")
-        print(f"Beam order: {ORDERS[report['order']]}")
+        print(f"Beam order: {BEAM_ORDER_METHODS[report['order']]}")
     print(f"Pulses answered, by beam: {', '.join(map(str, report['answered']))}")
     print(f"Pulses missed: {report['missed']}; other sounds rejected: {report['rejected']}")
 

@@ -11,7 +11,7 @@ from sodarcal_station.cli.options import AsJson
 
 
 def element(
-    file: Annotated[Path, typer.Argument(metavar="CSV", help="Rows of angle_deg,level_db.")],
+    file: Annotated[Path, typer.Argument(metavar="CSV", help="The pattern: angle_deg,level_db.")],
     frequency: shared.Frequency,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
     as_json: AsJson = False,

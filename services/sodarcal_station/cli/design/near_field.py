@@ -14,13 +14,13 @@ from sodarcal_station.cli.options import AsJson, option, switch
 def near_field(
     file: Annotated[
         Path,
-        typer.Argument(metavar="CSV", help="x_m,y_m with level_db,phase_deg or with real,imag."),
+        typer.Argument(metavar="CSV", help="Rows of x_m,y_m with level_db,phase_deg or real,imag."),
     ],
     frequency: shared.Frequency,
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
-    distance: Annotated[float | None, option("M", "From the source to the plane.")] = None,
+    distance: Annotated[float | None, option("M", "The distance from source to plane.")] = None,
     source_width: Annotated[
-        float | None, option("M", "With --distance, gives the angle out to which the result holds.")
+        float | None, option("M", "The source's width. With --distance, it gives the valid angle.")
     ] = None,
     phase_lag: Annotated[bool, switch("--phase-lag", "The file's phase grows with delay.")] = False,
     as_json: AsJson = False,
@@ -56,7 +56,7 @@ def _rows(summary: Mapping[str, Any]) -> shared.Rows:
     yield from shared.beam_rows(summary)
     along_x, along_y = summary["grid"]
     yield "Grid", f"{along_x} × {along_y} points, {summary['step_m']:.4g} m apart"
-    yield "Its frequency limit", f"{summary['max_frequency_hz']:,.0f} Hz"
-    yield "Its rim", f"{summary['rim_db']:.0f} dB re the loudest point"
+    yield "Grid's frequency limit", f"{summary['max_frequency_hz']:,.0f} Hz"
+    yield "Level at the rim", f"{summary['rim_db']:.0f} dB re the loudest point"
     if summary["valid_zenith_deg"]:
         yield "Valid", f"out to {summary['valid_zenith_deg']:.0f}° from the vertical"

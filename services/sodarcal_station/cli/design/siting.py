@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from sodarcal_station.cli.analyse.calibrate import BEAMS_HELP
 from sodarcal_station.cli.design import acoustics as shared
 from sodarcal_station.cli.options import AsJson, option
 
@@ -17,7 +18,8 @@ def siting(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="CSV", help="bearing_deg,distance_m,height_m, and perhaps name and width_deg."
+            metavar="CSV",
+            help="Obstacles: bearing_deg,distance_m,height_m, and optionally name and width_deg.",
         ),
     ],
     layout: shared.Layout,
@@ -27,27 +29,22 @@ def siting(
     sound_speed: shared.SoundSpeed = shared.DRY_AIR_AT_15_C_MS,
     element: shared.Element = None,
     azimuth: Annotated[
-        float | None, option("DEG", "Judge this true bearing of +V instead of the best.")
+        float | None, option("DEG", "A true bearing of +V to evaluate, in place of the best.")
     ] = None,
     as_json: AsJson = False,
     plot: shared.Plot = None,
     beams: Annotated[
         Literal["three", "five", "three-leaning"],
-        option(
-            "LAYOUT",
-            "three (one of them vertical), five or three-leaning.",
-            SODAR,
-            case_sensitive=False,
-        ),
+        option("LAYOUT", BEAMS_HELP, SODAR, case_sensitive=False),
     ] = "three",
-    steer: Annotated[float, option("DEG", "The leaning beams, from the vertical.", SODAR)] = 15.0,
+    steer: Annotated[float, option("DEG", "The leaning beams' zenith angle.", SODAR)] = 15.0,
     first_beam_azimuth: Annotated[
-        float, option("DEG", "Clockwise from +V, which is the layout's +y.", SODAR)
+        float, option("DEG", "The first beam's angle clockwise from +V, the layout's +y.", SODAR)
     ] = 0.0,
-    baffle: Annotated[float, option("DEG", "Its round edge, from the vertical.", SODAR)] = 30.0,
-    first_gate: Annotated[float, option("M", "The lowest height.", SODAR)] = 30.0,
-    last_gate: Annotated[float, option("M", "The highest.", SODAR)] = 200.0,
-    gate: Annotated[float, option("M", "The step between them.", SODAR)] = 10.0,
+    baffle: Annotated[float, option("DEG", "The zenith angle of the baffle's edge.", SODAR)] = 30.0,
+    first_gate: Annotated[float, option("M", "The lowest gate's height.", SODAR)] = 30.0,
+    last_gate: Annotated[float, option("M", "The highest gate's height.", SODAR)] = 200.0,
+    gate: Annotated[float, option("M", "The step between gates.", SODAR)] = 10.0,
 ) -> None:
     """Find the best orientation among obstacles, and the gates where fixed echoes will show.
 
@@ -77,10 +74,8 @@ def _rows(summary: Mapping[str, Any], gate_m: float) -> shared.Rows:
         yield "Best orientation", f"+V at {best_deg:g}° true  ({gain})"
     if summary["azimuth_deg"] != best_deg:
         loss = f"  (echoes {summary['above_best_db']:.0f} dB above the best)"
-        yield (
-            "Judged here",
-            f"+V at {summary['azimuth_deg']:g}° true" + ("" if best_deg is None else loss),
-        )
+        bearing = f"+V at {summary['azimuth_deg']:g}° true"
+        yield "Judged here", bearing if best_deg is None else bearing + loss
     for risk in ("likely", "possible"):
         yield f"Fixed echoes {risk}", _gates(summary[f"{risk}_gates_m"], gate_m)
     lobes = [

@@ -12,15 +12,15 @@ TRUE_ZENITH_DEG = 17.0
 
 def write_campaign(folder, *, angles_deg=(-25, 25) * 6, station="SITE"):
     """Returns the paths of the wind tables and of the tilt log."""
-    chance = random.Random(7)
+    rng = random.Random(7)
     gain = sin(radians(TRUE_ZENITH_DEG)) / sin(radians(18))
     records, stands = [], []
     for index, angle_deg in enumerate(angles_deg):
-        speed_ms, tilt = chance.uniform(7, 11), radians(angle_deg)
+        speed_ms, tilt = rng.uniform(7, 11), radians(angle_deg)
 
         def wind(_, speed_ms=speed_ms, tilt=tilt):
             exact = gain * speed_ms * cos(tilt), 1.0, speed_ms * sin(tilt)
-            return [value + chance.gauss(0, 0.03) for value in exact]
+            return [value + rng.gauss(0, 0.03) for value in exact]
 
         records.append(record(index, range(150, 20, -10), station=station, wind=wind))
         stands.append(Stand(FIRST + index * PERIOD, FIRST + (index + 1) * PERIOD, angle_deg))

@@ -130,7 +130,7 @@ def test_read_reports_a_damaged_record_and_prints_the_rest(sodarcal, tmp_path):
     assert [row["u_ms"] for row in csv.DictReader(run.out.splitlines())] == ["4", "5", "6", "7"]
 
 
-def test_read_ends_quietly_when_its_reader_has_seen_enough(tmp_path):
+def test_read_ends_quietly_when_its_output_pipe_is_closed(tmp_path):
     (tmp_path / "wind.dat").write_text(records(600))
     command = [sys.executable, "-m", "sodarcal_station", "read", "--timezone=UTC", "wind.dat"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

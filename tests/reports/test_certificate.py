@@ -69,6 +69,17 @@ def test_a_failed_check_is_the_verdict_and_is_read_back(page, calibration, tmp_p
     assert read_certificate(tmp_path).failed_checks == ("heights",)
 
 
+def test_a_failed_check_is_explained_once_and_qualifies_the_speed_factor(calibration, tmp_path):
+    failed = replace(calibration.checks["heights"], verdict="fail", note="The heights disagree.")
+    warnings = [f"The check between heights failed. {failed.note}", "Another warning."]
+    changed = replace(
+        calibration, checks=calibration.checks | {"heights": failed}, warnings=warnings
+    )
+    html = write_certificate(changed, PROVENANCE, tmp_path).read_text()
+    assert html.count(failed.note) == html.count("Another warning.") == 1
+    assert "Unreliable, since a check failed." in html
+
+
 def test_the_page_holds_its_figures_and_refers_to_nothing_outside(page):
     html = page.read_text()
     assert html.count("<svg") == 3
@@ -88,7 +99,7 @@ def test_the_json_is_versioned_strict_and_accounts_for_every_period(page, calibr
     assert [period["reason"] for period in certificate["periods"][:4]] == [None, None, "rain", None]
 
 
-def test_simulated_data_and_a_missed_target_are_said_at_the_top(calibration, tmp_path):
+def test_simulated_data_and_a_missed_target_are_stated_at_the_top(calibration, tmp_path):
     imprecise = replace(calibration, target_sigma_deg=0.001, by_height=())
     html = write_certificate(imprecise, Provenance("Unit 7", simulated=True), tmp_path).read_text()
     assert html.index("Simulated data.") < html.index("<h1>") < html.index("Too imprecise for")

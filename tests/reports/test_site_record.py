@@ -27,7 +27,7 @@ def record(settings):
     return site_record(parse_config(HEAD + settings, Path("station.toml")))
 
 
-def words(html):
+def page_text(html):
     return " ".join(unescape(re.sub("<[^>]*>", " ", html)).split())
 
 
@@ -37,7 +37,7 @@ def section(settings):
 
 def test_the_example_records_every_item_and_the_page_shows_each():
     assert record(FULL)["not_recorded"] == record(FULL)["remarks"] == []
-    text = words(section(FULL))
+    text = page_text(section(FULL))
     for expected in (
         "56.50000° N, 6.88000° W, 12 m above sea level",
         "slope 1.5°, facing 225°",
@@ -57,19 +57,19 @@ def test_the_example_records_every_item_and_the_page_shows_each():
 def test_without_a_configuration_every_item_is_listed_as_not_recorded():
     html = render("site_record.html", site_record=site_record(None))
     assert "<tr>" not in html
-    assert f"not recorded: {', '.join(ITEMS.values())}." in words(html)
+    assert f"not recorded: {', '.join(ITEMS.values())}." in page_text(html)
 
 
 def test_zero_and_none_found_are_recorded_values():
     settings = "[site]\nlatitude_deg = 0\nlongitude_deg = 0\nslope_deg = 0\nobstacles = []"
-    lacking = set(record(settings)["not_recorded"])
-    assert lacking.isdisjoint({"coordinates", "slope", "aspect", "obstacles"})
-    assert {"elevation", "level"} <= lacking
-    assert "0.00000° N, 0.00000° E Ground slope 0°" in words(section(settings))
-    assert "Obstacles none" in words(section(settings))
+    missing = set(record(settings)["not_recorded"])
+    assert missing.isdisjoint({"coordinates", "slope", "aspect", "obstacles"})
+    assert {"elevation", "level"} <= missing
+    assert "0.00000° N, 0.00000° E Ground slope 0°" in page_text(section(settings))
+    assert "Obstacles none" in page_text(section(settings))
 
 
-def test_the_stations_own_gauge_counts_and_a_mast_must_be_placed():
+def test_the_stations_own_gauge_counts_and_a_mast_needs_a_position():
     found = record("weather.rg15.port = 'tty'\nsite.mast.distance_m = 90")
     assert found["rain_gauge"] == "RG-15, logged by the station"
     assert "the mast's bearing" in found["not_recorded"]
@@ -77,15 +77,15 @@ def test_the_stations_own_gauge_counts_and_a_mast_must_be_placed():
 
 
 @pytest.mark.parametrize(("key", "limit"), [("level_error_deg", 0.5), ("azimuth_error_deg", 2)])
-def test_only_what_is_worse_than_the_practices_ask_is_remarked_on(key, limit):
+def test_only_errors_beyond_the_iea_limits_get_a_remark(key, limit):
     assert record(f"site.{key} = {limit}")["remarks"] == []
     worse = f"site.{key} = {limit + 0.1}"
     (remark,) = record(worse)["remarks"]
     assert f"{limit + 0.1}°" in remark
-    assert remark in words(section(worse))
+    assert remark in page_text(section(worse))
 
 
-def test_users_text_stays_text():
+def test_users_text_is_escaped():
     html = section(re.sub(r'"[^"]*"', '"<b>&{{ 1 }}"', FULL))
     assert "<b>" not in html
     assert html.count("&lt;b&gt;&amp;{{ 1 }}") == FULL.count('"') / 2
@@ -110,7 +110,7 @@ def test_a_mistake_is_named(old, new, message):
     "command",
     ["calibrate {} --tilt-log {}", "beam-scan scan.csv --distance 2.6 --height 7 --arm 0.6"],
 )
-def test_offline_commands_take_the_record_and_options_win_over_its_names(tmp_path, command):
+def test_offline_commands_take_the_record_and_options_override_its_names(tmp_path, command):
     settings = FULL.replace("level_error_deg = 0.2", "level_error_deg = 0.8")
     (tmp_path / "station.toml").write_text(HEAD + settings)
     (tmp_path / "scan.csv").write_text(write_scan(simulated(2)[2]))
@@ -123,4 +123,4 @@ def test_offline_commands_take_the_record_and_options_win_over_its_names(tmp_pat
     certificate = json.loads((tmp_path / "out/certificate.json").read_text())
     assert certificate["site_record"] == record(settings)
     assert [certificate[key] for key in ("site", "instrument")] == ["Coll", "No. 17"]
-    assert "Barn 40° 120 m" in words((tmp_path / "out/certificate.html").read_text())
+    assert "Barn 40° 120 m" in page_text((tmp_path / "out/certificate.html").read_text())

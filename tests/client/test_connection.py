@@ -7,14 +7,13 @@ import pytest
 from sodarcal.client.connection import BrokerConnection, BrokerError
 from sodarcal.contract.config import MqttConfig
 from sodarcal.contract.topics import Packet
-from sodarcal_station.simulator.station import free_port
-from tests.live.servers import Mosquitto
+from tests.live.servers import Mosquitto, reserve_port
 from tests.waiting import wait_for
 
 
 def test_a_closed_port_is_a_network_error():
     with pytest.raises(BrokerError, match="cannot be reached") as raised:
-        BrokerConnection(MqttConfig(port=free_port()), ["a"])
+        BrokerConnection(MqttConfig(port=reserve_port()), ["a"])
     assert raised.value.cause == "network"
 
 

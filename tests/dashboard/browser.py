@@ -13,7 +13,7 @@ OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"
 OFFLINE += ["--disable-background-networking", "--disable-component-update"]
 SIZES = """["navigation", "resource"].flatMap((kind) => performance.getEntriesByType(kind))
     .map((entry) => [entry.name, entry.transferSize])"""
-SAID = re.compile(
+PRINTED = re.compile(
     r"broker +\S+:(?P<broker>\d+)\n.* dashboard +(?P<url>\S+)\n.* password +(?P<password>.+)\n"
 )
 
@@ -34,7 +34,7 @@ def simulation(folder, *options):
     log = folder / "simulate.log"
     with running([*SODARCAL, "simulate", "--out", folder / "sim", *options], log) as process:
         wait_for(lambda: re.search("dashboard +online", log.read_text()), 60, log.read_text)
-        yield SimpleNamespace(process=process, **SAID.search(log.read_text()).groupdict())
+        yield SimpleNamespace(process=process, **PRINTED.search(log.read_text()).groupdict())
 
 
 def log_in(page, password):

@@ -12,7 +12,7 @@ from sodarcal.contract.config import parse_config
 from sodarcal_station.dashboard.routes import Routes
 from sodarcal_station.dashboard.server import WebServer
 from sodarcal_station.dashboard.view_model import ViewBuilder
-from sodarcal_station.simulator.station import free_port
+from tests.live.servers import reserve_port
 
 PASSWORD = "twelve früits"
 
@@ -30,7 +30,7 @@ class Site:
     """The real web server on a loopback port, and a client that behaves like its page."""
 
     def __init__(self, folder, **dashboard):
-        self.port, self.sent = free_port(), []
+        self.port, self.sent = reserve_port(), []
         config = config_in(folder, port=self.port, **dashboard)
         self.web = Routes(config, CommandSender(self.sent.append, "page"), print)
         self.web.show(ViewBuilder(config, StationStatus(time.monotonic)).view(datetime.now(UTC)))

@@ -14,8 +14,8 @@ from sodarcal.contract.commands import CommandRequest, TooLateError
 from sodarcal.contract.config import DashboardConfig
 from sodarcal.errors import InputError
 from sodarcal_station.dashboard import auth, routes, server
-from sodarcal_station.simulator.station import free_port
 from tests.dashboard.conftest import PASSWORD, config_in
+from tests.live.servers import reserve_port
 from tests.station.virtual import VirtualStation
 
 READINGS = ["station", "state", "events", "history", "certificates"]
@@ -24,7 +24,7 @@ READINGS = ["station", "state", "events", "history", "certificates"]
 @pytest.mark.parametrize("reach", [{"host": "0.0.0.0"}, {"host": "::"}, {"names": ["t1.example"]}])
 def test_a_page_that_others_can_reach_is_not_served_without_a_password(tmp_path, reach):
     settings = {f"dashboard.{key}": value for key, value in reach.items()}
-    settings |= {"dashboard.enabled": True, "dashboard.port": (port := free_port())}
+    settings |= {"dashboard.enabled": True, "dashboard.port": (port := reserve_port())}
     with closing(VirtualStation(tmp_path, ["dashboard"], settings)) as station:
         assert "needs a password" in station.problems("dashboard")["password"]
         with pytest.raises(ConnectionRefusedError):

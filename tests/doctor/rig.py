@@ -14,8 +14,8 @@ from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.runner import load_config
 from sodarcal_station.doctor.broker import BrokerCheck
 from sodarcal_station.simulator.scenario import Scenario
-from sodarcal_station.simulator.station import free_port
 from sodarcal_station.simulator.trailer import Trailer
+from tests.live.servers import reserve_port
 from tests.station.virtual import Cable
 
 
@@ -90,7 +90,7 @@ class VirtualMachine(SyncedMachine):
 
 def configure(folder, changes=(), port=None):
     """`changes` are by dotted key, and None removes one."""
-    settings = FastScenario(folder, period_s=600).settings(("127.0.0.1", port or free_port()))
+    settings = FastScenario(folder, period_s=600).settings(("127.0.0.1", port or reserve_port()))
     quick = {"tilt.settle_s": 0.05, "tilt.actuator.dead_time_s": 0.05, "station.archive_mb": 1}
     for key, value in (quick | {"tilt.inclinometer.silent_s": 0.3} | dict(changes)).items():
         *sections, name = key.split(".")

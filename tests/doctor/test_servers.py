@@ -14,11 +14,10 @@ from sodarcal.client.connection import BrokerConnection
 from sodarcal.contract.config import InfluxConfig
 from sodarcal_station.doctor import broker as broker_check
 from sodarcal_station.doctor.servers import check_influx, send_test_alerts
-from sodarcal_station.simulator.station import free_port
 from tests.client.fake_broker import FakeBroker, ScriptedStation
 from tests.doctor.rig import configure, only_problem, problems
 from tests.live.fleet import Authority, Broker, password
-from tests.live.servers import InfluxDB
+from tests.live.servers import InfluxDB, reserve_port
 
 SLOW_CLOCK = SimpleNamespace(monotonic=lambda: time.monotonic() / 10)
 """The real broker always replies, so a long timeout only protects against a slow computer."""
@@ -28,7 +27,7 @@ SLOW_CLOCK = SimpleNamespace(monotonic=lambda: time.monotonic() / 10)
 def broker(tmp_path_factory):
     folder = tmp_path_factory.mktemp("broker")
     ca = Authority(folder / "ca")
-    lan = {"address": "127.0.0.1", "port": free_port(), **ca.issue("127.0.0.1")}
+    lan = {"address": "127.0.0.1", "port": reserve_port(), **ca.issue("127.0.0.1")}
     with Broker(folder / "b", "station", ["station"], station_name="north", mqtt_lan=lan) as server:
         server.tls_port, server.tls = lan["port"], ca.issue("north")
         yield server
@@ -69,7 +68,7 @@ def test_tls_passes_only_with_the_right_authority(tmp_path, broker):
 
 
 def test_without_a_broker_the_services_are_not_judged(tmp_path):
-    check, findings = listen(tmp_path, free_port())
+    check, findings = listen(tmp_path, reserve_port())
     assert "Start the broker" in only_problem(findings)
     assert [finding.verdict for finding in check.check_services()] == ["skipped"]
 
@@ -166,7 +165,7 @@ def test_a_later_influxdbs_answers_are_understood(status, body, version, words):
 
 def test_a_test_alert_reaches_one_address_and_the_other_is_named_by_its_number(tmp_path):
     with stand_in(200) as (address, posted):
-        urls = f"json://{address}/ json://127.0.0.1:{free_port()}/s3cret"
+        urls = f"json://{address}/ json://127.0.0.1:{reserve_port()}/s3cret"
         problem = only_problem(send_test_alerts(configure(tmp_path, {"alerts.urls": urls})))
     assert json.loads(posted[0])["title"] == "[trailer-1] Test"
     assert problem.startswith("fault: address 2 cannot be reached")

@@ -14,7 +14,7 @@ from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.dashboard.notify_worker import SENT
 from sodarcal_station.dashboard.notify_worker import deliver as send_notification
 from sodarcal_station.recorder import clock_monitor
-from sodarcal_station.simulator.station import free_port
+from tests.live.servers import reserve_port
 from tests.waiting import wait_for
 
 
@@ -156,7 +156,7 @@ def test_a_latched_fault_is_told_at_once_and_outlasts_restarts_without_a_repeat(
 
 def test_a_short_outage_is_no_alert_and_a_backlog_is(watched, receiver):
     station = watched(
-        **{"influx.url": f"http://127.0.0.1:{free_port()}", "alerts.backlog_hours": 0.02}
+        **{"influx.url": f"http://127.0.0.1:{reserve_port()}", "alerts.backlog_hours": 0.02}
     )
     wait_for(lambda: station.step() or "influx" in station.problems("recorder"))
     station.run(10)

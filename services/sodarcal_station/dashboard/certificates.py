@@ -37,7 +37,7 @@ def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_LISTED]:
         files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
         if "certificate.html" in files:
-            with suppress(ValueError):  # its name is no date
+            with suppress(ValueError):  # its name is not a valid date
                 entries.append(_entry(folder.name, files, findings.get(folder.name)))
     return entries
 

@@ -1,4 +1,4 @@
-"""Reads the count recent periods from the archive, in a compact form for the page's plots."""
+"""Reads the most recent periods from the archive, in a compact form for the page's plots."""
 
 import sqlite3
 from collections.abc import Iterator

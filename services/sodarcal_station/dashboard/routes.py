@@ -23,7 +23,7 @@ STATIC = Path(__file__).with_name("static")
 COMMAND_LIFE_S = 10.0
 """A command that reaches the conductor later than this after the click is refused."""
 STUCK_S = 10.0
-"""A view this old means that the service's own thread hangs."""
+"""A view of this age means that the service's own thread has hung."""
 
 Handler = Callable[..., HTTPResponse]
 

@@ -51,7 +51,7 @@ class WebServer:
         return self._thread.is_alive()
 
     def close(self) -> None:
-        with self._lock:  # or the loop could close its trigger while it is being pulled
+        with self._lock:  # or the loop could close its wake-up trigger during this call
             self._closing = True
             if self._sockets:
                 self._server.trigger.pull_trigger()

@@ -81,7 +81,7 @@ def run_check(
         try:
             for finding in check:
                 found.append(finding)
-        except (InputError, OSError, SystemExit) as error:  # a hung sound card raises the last
+        except (InputError, OSError, SystemExit) as error:  # a hung sound card raises SystemExit
             found.append(fault(str(error), "Fix that, and run the doctor again."))
         except Exception as error:
             found.append(fault(f"the check failed: {error!r}", "Report it as a bug in sodarcal."))

@@ -86,14 +86,14 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
 def _read_newest(follower: FileFollower) -> _NewestFiles:
     newest = _NewestFiles()
     while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MAX_FILES:
-        if (news := follower.next_news(newest.file, 0.0)) is None:
+        if (records := follower.next_news(newest.file, 0.0)) is None:
             break
         newest.files += 1
-        (newest.damaged if news.profiles else newest.unreadable).extend(news.problems)
-        if parts := [part for part in reversed(news.profiles) if len(part)]:
+        (newest.damaged if records.profiles else newest.unreadable).extend(records.problems)
+        if parts := [part for part in reversed(records.profiles) if len(part)]:
             newest.parts += parts
-            if newest.file in (None, news.file):
-                newest.file, newest.modified_s = news.file, news.modified_s
+            if newest.file in (None, records.file):
+                newest.file, newest.modified_s = records.file, records.modified_s
     return newest
 
 

@@ -117,7 +117,7 @@ class StationStatus(LatestMessages):
     def problems(self) -> dict[str, str]:
         """The current problems by `service/code`, the most serious first."""
         if self.is_disconnected:
-            return {"broker/offline": "the station's MQTT broker does not line"}
+            return {"broker/offline": "the station's MQTT broker does not answer"}
         problems: dict[str, str] = {}
         for name in self._services or dict.fromkeys([*CORE_SERVICES, *self.statuses]):
             status = self.statuses.get(name)

@@ -9,13 +9,13 @@ import typer
 from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.options import AsJson
-from sodarcal_station.cli.output import one_line, print_json
+from sodarcal_station.cli.output import one_line, print_json, print_table
 
 if TYPE_CHECKING:
     from sodarcal.client.station import StationClient
     from sodarcal.client.status import StatusLine
 
-EXIT_UNWELL = 3
+EXIT_PROBLEM = 3
 LIVE_S = 1.6
 """Long enough for the live messages that the summary needs, which are sent every second."""
 LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
@@ -59,7 +59,7 @@ def status(address: StationAddress, as_json: AsJson = False) -> None:
         )
     else:
         _print(client, summary)
-    raise typer.Exit(0 if summary["well"].tone == "good" else EXIT_UNWELL)
+    raise typer.Exit(0 if summary["well"].tone == "good" else EXIT_PROBLEM)
 
 
 def _summarize(client: "StationClient") -> "dict[str, StatusLine]":
@@ -79,16 +79,8 @@ def _summarize(client: "StationClient") -> "dict[str, StatusLine]":
 
 
 def _print(client: "StationClient", summary: "dict[str, StatusLine]") -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table.grid(padding=(0, 3))
-    table.add_column(style="dim", no_wrap=True)
-    table.add_row("Station", Text(one_line(f"{client.station}, via {client.connection.name}")))
+    rows = [["Station", f"{client.station}, via {client.connection.name}"]]
     for name, line in summary.items():
-        table.add_row()
-        table.add_row(LABELS[name], Text(one_line(line.headline), f"bold {STYLES[line.tone]}"))
-        for detail in line.details:
-            table.add_row("", Text(one_line(detail)))
-    Console(highlight=False).print(table)
+        rows += [[""], [LABELS[name], line.headline], *(["", text] for text in line.details)]
+    styles = {LABELS[name]: f"bold {STYLES[line.tone]}" for name, line in summary.items()}
+    print_table(([one_line(cell) for cell in row] for row in rows), styles)

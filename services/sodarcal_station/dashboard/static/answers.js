@@ -1,4 +1,4 @@
-// The three answers, as the station words them.
+// Shows the three summary cards: health, activity and results.
 
 import { byId, fill, html, prose, setTone } from "./dom.js";
 

@@ -1,8 +1,8 @@
-// Talks to the station.
+// Sends requests to the dashboard's JSON API.
 
-const PATIENCE_MS = 15000;
+const TIMEOUT_MS = 15000;
 
-/** The station answered, and said no. Any other error means that it did not answer. */
+/** An error response from the station. Any other error means that no response came. */
 export class Refusal extends Error {
   constructor(status, reason) {
     super(reason);
@@ -11,11 +11,11 @@ export class Refusal extends Error {
 }
 
 let token = "";
-let aheadS;
+let clockOffsetS;
 
-/** A stalled link may deliver a command minutes later, so each says when it was given. */
+/** A stalled link may deliver a command minutes later, so each carries the time of its click. */
 export function noteStationTime(wallS) {
-  aheadS = wallS - Date.now() / 1000;
+  clockOffsetS = wallS - Date.now() / 1000;
 }
 
 export async function request(path, options = {}) {
@@ -25,15 +25,15 @@ export async function request(path, options = {}) {
   throw new Refusal(response.status, body.error ?? `error ${response.status}`);
 }
 
-const inTime = async (path, options) =>
-  (await request(path, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) })).json();
+const requestJson = async (path, options) =>
+  (await request(path, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) })).json();
 
-export const get = (path) => inTime(path);
+export const get = (path) => requestJson(path);
 
 export async function post(path, body = {}) {
-  const when = aheadS === undefined ? {} : { "X-Clicked-At": Date.now() / 1000 + aheadS };
+  const when = clockOffsetS === undefined ? {} : { "X-Clicked-At": Date.now() / 1000 + clockOffsetS };
   const headers = () => ({ "Content-Type": "application/json", "X-CSRF-Token": token, ...when });
-  const send = () => inTime(path, { method: "POST", headers: headers(), body: JSON.stringify(body) });
+  const send = () => requestJson(path, { method: "POST", headers: headers(), body: JSON.stringify(body) });
   try {
     return await send();
   } catch (error) {

@@ -1,4 +1,4 @@
-// What the plots share: scales, axes, and drawing at the size that there is room for.
+// Helpers for the plots: scales, axes, and redrawing when a plot's box is resized.
 
 import { html, svg } from "./dom.js";
 
@@ -24,14 +24,14 @@ export function plot(box, label, draw) {
 }
 
 export function scale(low, high, from, to) {
-  const place = (value) => +(from + ((value - low) / (high - low || 1)) * (to - from)).toFixed(1);
-  return Object.assign(place, { low, high, from, to });
+  const toPixels = (value) => +(from + ((value - low) / (high - low || 1)) * (to - from)).toFixed(1);
+  return Object.assign(toPixels, { low, high, from, to });
 }
 
-/** The smallest of 1, 2 and 5 times a power of ten that is at least `least`. */
-export function roundStep(least) {
-  const power = 10 ** Math.floor(Math.log10(least));
-  return power * [1, 2, 5, 10].find((factor) => power * factor >= least);
+/** The smallest of 1, 2 and 5 times a power of ten that is at least `minimum`. */
+export function roundStep(minimum) {
+  const power = 10 ** Math.floor(Math.log10(minimum));
+  return power * [1, 2, 5, 10].find((factor) => power * factor >= minimum);
 }
 
 export function ticks({ low, high }, step) {
@@ -41,26 +41,26 @@ export function ticks({ low, high }, step) {
 }
 
 /** Round values, at least `apart` pixels from each other. */
-export const spaced = (axis, apart, least = 1e-6) =>
-  ticks(axis, roundStep(Math.max(least, ((axis.high - axis.low) * apart) / Math.abs(axis.to - axis.from))));
+export const spaced = (axis, apart, minimum = 1e-6) =>
+  ticks(axis, roundStep(Math.max(minimum, ((axis.high - axis.low) * apart) / Math.abs(axis.to - axis.from))));
 
-export const text = (x, y, anchor, words, kind) =>
-  svg("text", { x, y, "text-anchor": anchor, "dominant-baseline": "middle", class: kind }, words);
+export const text = (x, y, anchor, content, kind) =>
+  svg("text", { x, y, "text-anchor": anchor, "dominant-baseline": "middle", class: kind }, content);
 
 export const path = (kind, d) => svg("path", { class: kind, d });
 
-export const leftAxis = (x, y, values, word) =>
+export const leftAxis = (x, y, values, format) =>
   values.map((value) => [
     path("grid", `M${x.from} ${y(value)}H${x.to}`),
-    text(x.from - 6, y(value), "end", word(value)),
+    text(x.from - 6, y(value), "end", format(value)),
   ]);
 
-export const bottomAxis = (x, y, values, word) =>
+export const bottomAxis = (x, y, values, format) =>
   values.map((value) => [
     path("grid", `M${x(value)} ${y.from}v4`),
-    text(x(value), y.from + 13, "middle", word(value)),
+    text(x(value), y.from + 13, "middle", format(value)),
   ]);
 
-/** Through points [x, y]. A null lifts the pen, and a point on its own is a dot. */
+/** An SVG path through points [x, y]. A null leaves a gap, and a single point is a dot. */
 export const trace = (points) =>
   points.map((point, n) => (!point ? "" : points[n - 1] ? `L${point}` : `M${point}h0`)).join("");

@@ -1,12 +1,12 @@
-// Sends commands, and shows what became of them.
+// Sends commands, and shows their replies.
 
 import { Refusal, post } from "./api.js";
 import { closeDialogs, openDialog } from "./dialogs.js";
 import { byId, fill, html, prose, setTone } from "./dom.js";
 import { capital, duration } from "./format.js";
-import { announceNews, askLogin, isLoggedIn } from "./login.js";
+import { requestPoll, askLogin, isLoggedIn } from "./login.js";
 
-const GOOD_NEWS_MS = 6000;
+const FADE_AFTER_MS = 6000;
 const STATES = {
   sent: ["busy", "sent, and not yet answered"],
   unanswered: ["bad", "got no reply"],
@@ -17,21 +17,21 @@ const STATES = {
   failed: ["bad", "failed"],
 };
 
-let followed, noticed, fading;
+let followedId, noticeText, fadeTimer;
 
 const title = (name) => capital(name.replace("-", " "));
 const outcome = ({ name, state, reason }) =>
   `${title(name)} ${STATES[state][1]}${reason ? `: ${reason}` : ""}`;
 
-/** Under the header, where it is seen from anywhere on the page. Bad news stays. */
+/** Shows a notice under the header, where it is always visible. Failures do not fade. */
 function notice(tone, text, fades = false) {
-  if (text === noticed) return;
-  noticed = text;
-  clearTimeout(fading);
+  if (text === noticeText) return;
+  noticeText = text;
+  clearTimeout(fadeTimer);
   byId("notice").hidden = false;
   setTone(byId("notice"), tone);
   fill(byId("notice-text"), prose(text));
-  if (fades) fading = setTimeout(dismiss, GOOD_NEWS_MS);
+  if (fades) fadeTimer = setTimeout(dismiss, FADE_AFTER_MS);
 }
 
 function dismiss() {
@@ -39,16 +39,16 @@ function dismiss() {
 }
 
 async function send(name, values) {
-  followed = noticed = null;
+  followedId = noticeText = null;
   notice("busy", `Sending ${name}…`);
   try {
-    followed = (await post(`command/${name}`, values)).id;
+    followedId = (await post(`command/${name}`, values)).id;
   } catch (error) {
     if (error.status === 401) askLogin(`Log in to send ${name}.`, () => send(name, values));
     const unknown = `No answer from the station: ${name} may not have reached it`;
     notice("bad", error instanceof Refusal ? `${title(name)} not sent: ${error.message}` : unknown);
   }
-  announceNews();
+  requestPoll();
 }
 
 function valuesOf(form) {
@@ -77,7 +77,7 @@ export function showReplies(commands) {
       html("small", {}, `${duration(command.age_s)} ago`),
     );
   fill(byId("replies"), commands.map(item));
-  const own = commands.find(({ id }) => id === followed);
+  const own = commands.find(({ id }) => id === followedId);
   if (own) notice(STATES[own.state][0], outcome(own), ["accepted", "done"].includes(own.state));
 }
 

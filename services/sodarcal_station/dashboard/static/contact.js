@@ -1,4 +1,4 @@
-// Says whether the page is live. If it is not, everything looks stale.
+// Shows whether the page is connected, and greys everything out if it is not.
 
 import { Refusal } from "./api.js";
 import { byId, fill, setTone } from "./dom.js";
@@ -6,10 +6,10 @@ import { day, second } from "./format.js";
 
 const LOST_AFTER_S = 8;
 
-/** `time` is the station's at the last answer, `sinceS` ago. Returns whether the page is live. */
-export function showContact(time, sinceS, trouble) {
-  const isLive = time != null && !trouble && sinceS < LOST_AFTER_S;
-  const isLost = !isLive && (time != null || Boolean(trouble)) && trouble?.status !== 401;
+/** `time` is the station's at the last response, `sinceS` ago. Returns whether the page is live. */
+export function showContact(time, sinceS, error) {
+  const isLive = time != null && !error && sinceS < LOST_AFTER_S;
+  const isLost = !isLive && (time != null || Boolean(error)) && error?.status !== 401;
   document.body.classList.toggle("lost", !isLive);
   setTone(byId("contact"), isLive ? "good" : isLost ? "bad" : "unknown");
   fill(byId("contact"), isLive ? `Live · ${second(time + sinceS)} UTC` : "Not connected");
@@ -19,8 +19,8 @@ export function showContact(time, sinceS, trouble) {
   byId("lost").hidden = !isLost;
   if (isLost) {
     const since = time == null ? "" : ` since ${day(time)} ${second(time)} UTC`;
-    const why = trouble instanceof Refusal ? `: ${trouble.message}` : "";
-    const old = time == null ? "" : " All that you see is from then.";
+    const why = error instanceof Refusal ? `: ${error.message}` : "";
+    const old = time == null ? "" : " The page shows the state at that time.";
     fill(byId("lost"), `No contact with the station${since}${why}.${old}`);
     document.title = `${byId("name").textContent}: ${document.hidden ? "paused" : "no contact"}`;
   }

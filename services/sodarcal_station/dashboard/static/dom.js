@@ -1,4 +1,4 @@
-// Builds elements. Strings only ever become text nodes, so text from the bus stays text.
+// Builds elements. Strings only ever become text nodes, so MQTT messages cannot inject HTML.
 
 export const byId = (id) => document.getElementById(id);
 
@@ -16,7 +16,7 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Leaves what has not changed alone, for whoever is selecting it or having it read aloud. */
+/** Replaces the children only if they differ, so as not to disturb a selection or a screen reader. */
 export function fill(parent, ...children) {
   const next = filled(parent.cloneNode(false), {}, children);
   if (!next.isEqualNode(parent)) parent.replaceChildren(...next.childNodes);

@@ -1,4 +1,4 @@
-// Certificates, and the download of wind data.
+// Lists the certificates, and handles the download of wind data.
 
 import { Refusal, request } from "./api.js";
 import { byId, fill, html } from "./dom.js";
@@ -8,7 +8,7 @@ const WEEK_S = 6 * 86400;
 
 function certificate({ folder, title, began, tone, finding, files }) {
   const address = (name) => `certificates/${folder}/${name}`;
-  const download = (name, words) => html("a", { href: `${address(name)}?download`, download: "" }, words);
+  const download = (name, label) => html("a", { href: `${address(name)}?download`, download: "" }, label);
   const others = files.filter((name) => name !== "certificate.html");
   return html(
     "li",
@@ -26,29 +26,29 @@ function certificate({ folder, title, began, tone, finding, files }) {
 }
 
 export function showCertificates(entries) {
-  const none = html("li", { class: "note" }, "None yet. Each procedure ends in one.");
+  const none = html("li", { class: "note" }, "None yet. Each finished procedure writes one.");
   fill(byId("certificates"), entries.length ? entries.map(certificate) : none);
 }
 
 export function setUpDownload(station, now) {
   const form = byId("download");
-  const say = (text) => fill(byId("download-note"), text);
+  const showNote = (text) => fill(byId("download-note"), text);
   form.elements.from.value = day(now - WEEK_S);
   form.elements.to.value = day(now);
-  say(`Up to ${station.most_days} days, with flags on all that is not real wind.`);
+  showNote(`Up to ${station.most_days} days, with flags on all that is not real wind.`);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     const days = new URLSearchParams(new FormData(form));
     const download = `${station.name}-wind-${days.get("from")}-to-${days.get("to")}.csv`;
     event.submitter.disabled = true;
-    say("The station is making the file…");
+    showNote("The station is making the file…");
     try {
       const href = URL.createObjectURL(await (await request(`wind.csv?${days}`)).blob());
       html("a", { href, download }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60000);
-      say(`Downloaded ${download}.`);
+      showNote(`Downloaded ${download}.`);
     } catch (error) {
-      say(error instanceof Refusal ? `${capital(error.message)}.` : "The download broke off.");
+      showNote(error instanceof Refusal ? `${capital(error.message)}.` : "The download was interrupted.");
     }
     event.submitter.disabled = false;
   });

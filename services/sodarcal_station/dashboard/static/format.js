@@ -1,4 +1,4 @@
-// Numbers and times as the page writes them. Times are seconds since 1970, and shown in UTC.
+// Formats numbers and times. Times are seconds since 1970, and shown in UTC.
 
 const iso = (time) => new Date(time * 1000).toISOString();
 

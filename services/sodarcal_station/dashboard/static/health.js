@@ -1,13 +1,14 @@
-// Services, the backlog, alerts and events.
+// Shows the services, the backlog, alerts and events.
 
 import { byId, fill, html, pair, prose } from "./dom.js";
 import { capital, day, duration, number, second } from "./format.js";
 
 const SERVICE_TONES = { well: "good", troubled: "warning", offline: "bad", unheard: "unknown" };
+const SERVICE_LABELS = { troubled: "has a problem", offline: "offline", unheard: "unknown" };
 const EVENT_TONES = { warning: "warning", error: "bad" };
 const URGENT = "tilt/unsafe-wind";
 
-const old = (heard) => (heard.stale ? ` (${duration(heard.heard_s)} ago)` : "");
+const ageNote = (value) => (value.stale ? ` (${duration(value.heard_s)} ago)` : "");
 
 function backlogText(backlog) {
   if (backlog.records === null) return "No InfluxDB is set up";
@@ -22,13 +23,13 @@ function alertsText({ raised, unsent }) {
 
 export function showHealth({ services, backlog, alerts }) {
   const service = ([name, state]) =>
-    html("li", { class: `sign ${SERVICE_TONES[state]}` }, state === "well" ? name : `${name}: ${state}`);
+    html("li", { class: `sign ${SERVICE_TONES[state]}` }, state === "well" ? name : `${name}: ${SERVICE_LABELS[state]}`);
   fill(byId("services"), Object.entries(services).map(service));
   fill(
     byId("stores"),
-    pair("Backlog", backlog ? backlogText(backlog) + old(backlog) : "Not heard"),
-    pair("Disk", backlog ? `${number(backlog.free_mb / 1000, 1)} GB free${old(backlog)}` : "Not heard"),
-    alerts && pair("Alerts", alertsText(alerts) + old(alerts)),
+    pair("Backlog", backlog ? backlogText(backlog) + ageNote(backlog) : "No data"),
+    pair("Disk", backlog ? `${number(backlog.free_mb / 1000, 1)} GB free${ageNote(backlog)}` : "No data"),
+    alerts && pair("Alerts", alertsText(alerts) + ageNote(alerts)),
   );
   const alert = ([code, text]) =>
     html("li", { class: `sign ${code === URGENT ? "bad" : "warning"}` }, prose(capital(text)));

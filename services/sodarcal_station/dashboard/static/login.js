@@ -1,4 +1,4 @@
-// Logging in and out, and which buttons are on offer.
+// Logs in and out, and enables the buttons that the user may use.
 
 import { Refusal, logIn, post } from "./api.js";
 import { closeDialogs, openDialog } from "./dialogs.js";
@@ -6,10 +6,10 @@ import { byId, fill } from "./dom.js";
 import { capital } from "./format.js";
 
 const form = byId("login").firstElementChild;
-let rights, afterwards;
+let rights, afterLogin;
 
 export const isLoggedIn = () => rights === "command";
-export const announceNews = () => document.dispatchEvent(new Event("news"));
+export const requestPoll = () => document.dispatchEvent(new Event("poll"));
 
 /** `now` is "read", "login" or "command". */
 export function showRights(now, station) {
@@ -24,14 +24,14 @@ export function showRights(now, station) {
 }
 
 export function askLogin(why, then) {
-  afterwards = then;
+  afterLogin = then;
   fill(byId("login-why"), why);
   fill(byId("login-error"));
   byId("login-cancel").hidden = byId("main").hidden;
   openDialog(byId("login"));
 }
 
-/** The station shows nothing without a login. */
+/** Hides the page and asks for the password, if even reading needs a login. */
 export function demandLogin() {
   rights = "login";
   byId("main").hidden = true;
@@ -40,7 +40,7 @@ export function demandLogin() {
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const then = afterwards;
+  const then = afterLogin;
   try {
     await logIn(form.elements.password.value);
   } catch (error) {
@@ -52,8 +52,8 @@ form.addEventListener("submit", async (event) => {
   form.reset();
   closeDialogs();
   then?.();
-  announceNews();
+  requestPoll();
 });
 
 byId("ask-login").addEventListener("click", () => askLogin(""));
-byId("logout").addEventListener("click", () => post("logout").then(announceNews, announceNews));
+byId("logout").addEventListener("click", () => post("logout").then(requestPoll, requestPoll));

@@ -1,4 +1,4 @@
-// Polls the station while the page is seen, and hands what comes to the parts that show it.
+// Polls the station while the page is visible, and passes its state to the modules that show it.
 
 import { showAnswers } from "./answers.js";
 import { Refusal, fetchToken, get, noteStationTime } from "./api.js";
@@ -31,8 +31,8 @@ const PARTS = {
 };
 
 const editions = {};
-const underWay = new Set();
-let station, state, heardMs, trouble, timer;
+const inFlight = new Set();
+let station, state, receivedMs, lastError, timer;
 
 async function begin() {
   const [described, now] = await Promise.all([get("station"), get("state"), fetchToken()]);
@@ -60,12 +60,12 @@ function show() {
 
 /** Runs `work`, unless it is still running under this name. */
 async function once(name, work) {
-  if (underWay.has(name)) return;
-  underWay.add(name);
+  if (inFlight.has(name)) return;
+  inFlight.add(name);
   try {
     await work();
   } finally {
-    underWay.delete(name);
+    inFlight.delete(name);
   }
 }
 
@@ -83,31 +83,31 @@ async function poll() {
   clearTimeout(timer);
   try {
     state = await (station ? get("state") : begin());
-    [heardMs, trouble] = [Date.now(), null];
+    [receivedMs, lastError] = [Date.now(), null];
     noteStationTime(state.wall_s);
     show();
     for (const [name, edition] of Object.entries(state.editions)) {
       if (editions[name] !== edition) once(name, () => refresh(name, edition));
     }
   } catch (error) {
-    trouble = error;
+    lastError = error;
     if (error.status === 401) demandLogin();
   }
-  keepTime();
+  updateClock();
   const isBusy = state?.answers.doing.tone === "busy" || state?.commands[0]?.age_s < 10;
-  timer = setTimeout(pollIfSeen, isBusy && !trouble ? BUSY_POLL_MS : IDLE_POLL_MS);
+  timer = setTimeout(pollIfVisible, isBusy && !lastError ? BUSY_POLL_MS : IDLE_POLL_MS);
 }
 
-function pollIfSeen() {
+function pollIfVisible() {
   if (!document.hidden) once("state", poll);
 }
 
-function keepTime() {
-  const sinceS = (Date.now() - heardMs) / 1000;
-  if (showContact(state?.now, sinceS, trouble)) showPeriod(state.sodar, sinceS);
+function updateClock() {
+  const sinceS = (Date.now() - receivedMs) / 1000;
+  if (showContact(state?.now, sinceS, lastError)) showPeriod(state.sodar, sinceS);
 }
 
-document.addEventListener("visibilitychange", pollIfSeen);
-document.addEventListener("news", pollIfSeen);
-setInterval(keepTime, CLOCK_MS);
-pollIfSeen();
+document.addEventListener("visibilitychange", pollIfVisible);
+document.addEventListener("poll", pollIfVisible);
+setInterval(updateClock, CLOCK_MS);
+pollIfVisible();

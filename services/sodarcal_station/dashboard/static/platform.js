@@ -1,4 +1,4 @@
-// The platform's measured angle, in figures and as a drawing.
+// Shows the platform's measured angle, in figures and as a drawing.
 
 import { path, text, ticks } from "./chart.js";
 import { byId, fill, prose, setTone } from "./dom.js";
@@ -21,8 +21,8 @@ export function setUpPlatform({ tilt }) {
 
 function condition(platform, station) {
   if (!station.tilt) return "This station has no tilt platform";
-  if (!platform) return "No word from the tilt service";
-  if (platform.stale) return `Last heard ${duration(platform.heard_s)} ago`;
+  if (!platform) return "No data from the tilt service";
+  if (platform.stale) return `Last update ${duration(platform.heard_s)} ago`;
   if (platform.fault) return "A fault is latched";
   if (platform.angle_deg === null) return "The inclinometer gives no angle";
   const state = platform.motor_on ? "Moving" : platform.level ? "Level" : "Tilted";

@@ -1,4 +1,4 @@
-// The running procedure: its steps, the time left, what it waits for, and its estimate.
+// Shows the running procedure: its steps, the time left, what it waits for, and its estimate.
 
 import { bottomAxis, leftAxis, path, plot, scale, spaced, text, trace } from "./chart.js";
 import { byId, fill, html, pair, prose, svg } from "./dom.js";

@@ -1,4 +1,4 @@
-// The newest profile of the real wind, in front of the few before it.
+// Plots the newest profile of the real wind, in front of the few before it.
 
 import { bottomAxis, leftAxis, path, plot, roundStep, scale, spaced, trace } from "./chart.js";
 import { byId, fill, setTone, svg } from "./dom.js";
@@ -42,7 +42,7 @@ export function showProfile({ grids, periods, error }) {
   });
 }
 
-/** Beside the gates: an arrow that flies with the wind, or a cross if the gate is flagged. */
+/** Beside the gates: an arrow that points downwind, or a cross if the gate is flagged. */
 function marks({ speed, direction_deg }, levels, x) {
   const every = Math.ceil((11 * (levels.length - 1)) / (levels[0] - levels.at(-1) || 1)) || 1;
   return levels.map((y, gate) => {

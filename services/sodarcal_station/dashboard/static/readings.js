@@ -1,4 +1,4 @@
-// The small cards: the period's countdown, rain, noise and battery. And whether the plots are old.
+// Shows the small cards (period, rain, noise and battery), and marks stale plots.
 
 import { path, plot, scale, trace } from "./chart.js";
 import { byId, fill, setTone } from "./dom.js";
@@ -19,7 +19,7 @@ function show(id, { value, note, oldS, tone }) {
   card.classList.toggle("stale", value == null || isOld);
   setTone(card.querySelector(".value"), tone);
   fill(card.querySelector(".value"), value ?? "–");
-  fill(card.querySelector(".note"), isOld ? `Last heard ${duration(oldS)} ago` : note);
+  fill(card.querySelector(".note"), isOld ? `Last update ${duration(oldS)} ago` : note);
 }
 
 export function showPeriod(sodar, sinceS) {
@@ -41,7 +41,7 @@ export function showReadings({ now, sodar, weather, sound }, station) {
   for (const id of ["history-card", "profile-card"]) {
     byId(id).classList.toggle("stale", Boolean(newest) && !isCurrent);
   }
-  const old = (heard) => (heard?.stale ? heard.heard_s : null);
+  const old = (value) => (value?.stale ? value.heard_s : null);
   show("rain", { ...rain(weather, station, now, sodar?.length_s ?? 600), oldS: old(weather) });
   show("noise", { ...noise(sound?.level_db ?? null), oldS: old(sound) });
   const volts = sodar?.battery_v ?? null;
@@ -54,7 +54,7 @@ export function showReadings({ now, sodar, weather, sound }, station) {
   });
 }
 
-/** The meter's own level leaps with each of the SODAR's pulses, so the ambient one comes first. */
+/** The meter's own level jumps with each of the SODAR's pulses, so the ambient level is shown first. */
 function noise(levelDb) {
   if (levelDb === null) return { note: "No reading" };
   const level = `${number(levelDb)} dB`;
@@ -85,16 +85,16 @@ export function showTrends({ periods }) {
   trend("battery-line", "Battery", "V", periods.map((period) => period.battery_v), 1);
 }
 
-/** The scale spans at least `leastSpan`, so that a trifle does not look like a swing. */
-function trend(id, name, unit, values, leastSpan) {
+/** The scale spans at least `minSpan`, so that a small change does not look large. */
+function trend(id, name, unit, values, minSpan) {
   const known = values.filter(Number.isFinite);
   if (!known.length) return plot(byId(id), `${name}: no history`, () => []);
   const [low, high] = [Math.min(...known), Math.max(...known)];
-  const floor = Math.max(0, low - Math.max(0, leastSpan - high + low) / 2);
+  const floor = Math.max(0, low - Math.max(0, minSpan - high + low) / 2);
   const label = `${name} in the last ${values.length} periods: from ${low} to ${high} ${unit}`;
   plot(byId(id), label, (width, height) => {
     const x = scale(0, values.length - 1, 1, width - 1);
-    const y = scale(floor, Math.max(high, floor + leastSpan), height - 2, 2);
+    const y = scale(floor, Math.max(high, floor + minSpan), height - 2, 2);
     return path("curve", trace(values.map((value, n) => value !== null && [x(n), y(value)])));
   });
 }

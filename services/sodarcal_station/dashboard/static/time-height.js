@@ -1,4 +1,4 @@
-// Wind speed by time and height. What is not the real wind gets a pattern, and never a speed.
+// Plots wind speed by time and height. Periods that are not real wind are hatched instead.
 
 import { bottomAxis, leftAxis, path, plot, scale, spaced, text, ticks } from "./chart.js";
 import { byId, fill, html } from "./dom.js";
@@ -7,7 +7,7 @@ import { day, duration, minute, number, second } from "./format.js";
 const COLOURS = 10;
 const SPEED_STEPS_MS = [0.5, 1, 1.5, 2, 3, 4, 5];
 const TIME_STEPS_S = [10, 30, 60, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 86400, 7 * 86400];
-const [FEWEST_COLUMNS, MOST_COLUMNS] = [36, 144];
+const [MIN_COLUMNS, MAX_COLUMNS] = [36, 144];
 const TAKEN = { tilt: "Tilted", transponder: "Transponder" };
 
 /** A gate reaches half way to its neighbours. */
@@ -26,8 +26,8 @@ export function showTimeHeight({ grids, periods: all, error }) {
   const length = newest.length_s || 1;
   const periods = all
     .map((period) => ({ ...period, back: Math.round((newest.end - period.end) / length) }))
-    .filter(({ back }) => back < MOST_COLUMNS);
-  const spanS = length * Math.max(FEWEST_COLUMNS, periods[0].back + 1);
+    .filter(({ back }) => back < MAX_COLUMNS);
+  const spanS = length * Math.max(MIN_COLUMNS, periods[0].back + 1);
   const speeds = periods.flatMap((period) => period.speed ?? []).filter(Number.isFinite);
   const fastest = Math.max(0, ...speeds) / 10;
   const step = SPEED_STEPS_MS.find((one) => one * COLOURS > fastest) ?? SPEED_STEPS_MS.at(-1);
@@ -79,7 +79,7 @@ function cells(periods, edgesByGrid, sides, y, step) {
   return Object.entries(shapes).map(([kind, d]) => path(`cells ${kind}`, d));
 }
 
-/** Names each run of taken periods that is wide enough for it. */
+/** Labels each run of tilted or transponder periods that is wide enough for a label. */
 function captions(periods, sides, y) {
   const runs = [];
   for (const period of periods) {

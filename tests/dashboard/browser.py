@@ -33,7 +33,7 @@ def simulation(folder, *options):
     """Yields what `sodarcal simulate` printed, once the page is served."""
     log = folder / "simulate.log"
     with running([*SODARCAL, "simulate", "--out", folder / "sim", *options], log) as process:
-        wait_for(lambda: re.search("dashboard +online", log.read_text()), 60, log.read_text)
+        wait_for(lambda: re.search("dashboard +online", log.read_text()), what=log.read_text)
         yield SimpleNamespace(process=process, **PRINTED.search(log.read_text()).groupdict())
 
 

@@ -1,4 +1,4 @@
-"""The page in Chromium, of a station that has no devices and has said nothing yet."""
+"""The page in Chromium, for a station that has no devices and has sent no messages yet."""
 
 import pytest
 from playwright.sync_api import expect
@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 from sodarcal_station.dashboard import routes
 from tests.dashboard.browser import chromium, log_in
 from tests.dashboard.conftest import PASSWORD
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

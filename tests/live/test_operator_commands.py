@@ -15,8 +15,8 @@ import pytest
 from sodarcal.client import tracker
 from sodarcal_station.__main__ import main
 from tests.live.fleet import Authority, Broker, Person, password
-from tests.live.servers import SODARCAL, running
-from tests.waiting import wait_for
+from tests.live.servers import SODARCAL, Operator, running
+from tests.waiting import TIMEOUT_S, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -37,28 +37,23 @@ def site(tmp_path_factory):
         options = ["--station", "n", "--period", "2", "--broker", f"127.0.0.1:{own.port}"]
         command = [*SODARCAL, "simulate", "--out", folder, *options, "--broker-user", "station"]
         keep(running(command, folder / "simulate.log"))
-        viewer = keep(Person(own, "viewer"))
-
-        def newest(topic):
-            return (viewer.messages(f"n/{topic}") or [{}])[-1]
+        observer = keep(Operator(own.port, "n", ("operator", password("operator"))))
+        observer.wait_until_ready("conductor", "sodar", "tilt", "analyzer", "recorder")
 
         def await_command(name, run):
-            """The command that `run` sent, once the viewer has received it too."""
+            """The command that `run` sent, once the observer has received it too."""
 
             def received():
-                commands = viewer.messages(f"n/command/{name}")
+                commands = observer.messages(f"command/{name}")
                 return [command for command in commands if command["id"] == run.json["id"]]
 
             return wait_for(received)[0]
 
-        wait_for(
-            lambda: newest("status/conductor") and newest("live/tilt").get("unsafe", 1) is None, 60
-        )
         at_hub = keep(Person(hub, "viewer"))
         wait_for(lambda: at_hub.sees_bridge("n"))
         files = [f"--{name.replace('_', '-')}={path}" for name, path in office.items()]
         yield SimpleNamespace(
-            newest=newest,
+            newest=observer.newest,
             command=await_command,
             config=["--config", str(folder / "station.toml")],
             direct=["--broker", f"127.0.0.1:{own.port}"],
@@ -109,7 +104,7 @@ def test_commands_move_the_platform_and_all_but_stop_expire(site, sodarcal):
 
 @pytest.mark.processes
 def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site, sodarcal, request):
-    sodar = wait_for(lambda: site.newest("status/sodar"))["pid"]
+    sodar = site.newest("status/sodar")["pid"]
     os.kill(sodar, signal.SIGSTOP)  # or the calibration may end before a slow computer follows it
     request.addfinalizer(lambda: os.kill(sodar, signal.SIGCONT))
     start = [*SODARCAL, "start", "calibrate", "--angles", "-25,25", "--cycles", "1", *site.config]
@@ -134,7 +129,7 @@ def test_a_calibration_outlives_ctrl_c_and_is_followed_here_and_at_the_hub(site,
             assert remote.stderr.readline()
             os.kill(sodar, signal.SIGCONT)
             direct = sodarcal("follow", *site.config)
-            out, err = remote.communicate(timeout=60)
+            out, err = remote.communicate(timeout=TIMEOUT_S)
         finally:
             remote.kill()
     assert (direct.status, remote.returncode) == (0, 0)

@@ -17,6 +17,8 @@ from sodarcal_station.recorder import clock_monitor
 from tests.live.servers import reserve_port
 from tests.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 class Receiver(HTTPServer):
     def __init__(self):
@@ -80,7 +82,7 @@ def await_raised(station, *codes):
 
 def deliver(station):
     """Apprise runs on the real clock, so the virtual one all but stands while it does."""
-    wait_for(lambda: station.step() or not alerts(station)["unsent"], 60)
+    wait_for(lambda: station.step() or not alerts(station)["unsent"])
 
 
 def test_faults_of_the_site_are_each_sent_once_when_raised_and_once_when_cleared(
@@ -247,14 +249,12 @@ def test_a_notification_waits_on_disk_for_its_own_address_and_reveals_no_secret(
         service="slm", online=True, pid=1, problems={"meter": "<b>odd</b> & text"}
     )
     station.send(problem.packet())
-    wait_for(
-        lambda: station.step() or "address 2" in str(station.problems("dashboard")), seconds=60
-    )
+    wait_for(lambda: station.step() or "address 2" in str(station.problems("dashboard")))
     assert "address 1 of alerts.urls is not a URL" in str(station.problems("dashboard"))
     station.kill("dashboard")
     receiver.status = 200
     station.start("dashboard")
-    wait_for(lambda: station.step() or receiver.notifications, 60)
+    wait_for(lambda: station.step() or receiver.notifications)
     assert receiver.lines("<b>odd</b> & text") == ["Raised"]
     stored = b"".join(f.read_bytes() for f in station.scenario.folder.glob("services/*.sqlite*"))
     assert b"secret-token" not in stored + b"".join(payload for _, payload in station.heard)
@@ -350,5 +350,5 @@ def test_an_urgent_notice_waits_once_and_ahead_of_a_full_queue(watched, receiver
         if number < 50:
             notifier.add("a gale", is_raised=True, is_urgent=True)
     assert notifier.unsent == 200
-    wait_for(lambda: notifier.tick() or notifier.unsent < 200, 60)
+    wait_for(lambda: notifier.tick() or notifier.unsent < 200)
     assert receiver.lines("") == ["URGENT"] + ["Raised"] * 9

@@ -48,7 +48,7 @@ def test_good_files_pass(tmp_path):
         ({"period_s": 900}, {}, "Set sodar.period_s = 900"),
         ({"battery_v": 11.0}, {}, "battery is low: 11.0 V"),
         ({"temperature_c": 70.0}, {}, "thermometer"),
-        ({"fixed_echo_m": 60}, {}, "fixed echo"),
+        ({"fixed_echo_m": 60}, {}, "Fixed echo"),
         ({"frequency_hz": 3000}, {"transponder": None}, "Set slm.frequency_hz = 3000"),
         ({"reported_zenith_deg": 15}, {}, "Correct transponder.scenario.beams"),
     ],

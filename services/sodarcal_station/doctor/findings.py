@@ -17,7 +17,7 @@ REMEDIES = {
     "sodar/future": "Check the SODAR's clock, and what else writes to sodar.folder.",
     "sodar/instrument_fault": "Look up the status code in the SODAR's own software.",
     "sodar/off_level": "Park the platform, level the trailer, and set tilt.inclinometer.zero_deg.",
-    "sodar/thermometer": "Check the SODAR's thermometer and its cable, and shade the station's own.",
+    "sodar/thermometer": "Check the SODAR's thermometer and its cable, and shade the station's.",
     "tilt/fault": "Look at the platform and remove the cause. Then `sodarcal reset` and `park`.",
     "tilt/inclinometer": "Check its power and cable, and port, baud and driver in "
     "[tilt.inclinometer].",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks._simulated import campaign
-from sodarcal.analysis.tilt import ExclusionReason, calibrate
+from sodarcal.analysis.tilt import ExclusionReason, calibrate, schedule, timing
 from sodarcal.contract.config.procedures import CYCLES_DEG
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.formats import read_profiles, read_tilt_log
@@ -299,3 +299,13 @@ def test_an_early_log_in_real_wind_is_refused_until_its_offset_is_given(real_dat
     assert calibrate(profiles, stands, clock_offset_s=300).zenith_deg == pytest.approx(
         18.6, abs=0.2
     )
+
+
+def test_a_timing_that_the_log_allows_is_no_clock_offset():
+    """A station's log leaves a whole period for each move. This SODAR smooths over six minutes."""
+    apparent_deg = [-27.3, -27.2, -9.7, 4.6, 7.2, -5.9, -17.1, -19.0, -6.9, 4.4, 7.6, -10.6]
+    apparent_deg += [-24.7, -26.7, -10.2, 4.8, 7.5, -6.2, -16.8, -19.0, -5.5, 5.0, 7.5]
+    profiles, stands = run((-27.7, 8, -19.8, 8, -27.7, 8.3, -19.7, 8.1))
+    stands = [replace(stand, start=stand.end - timedelta(minutes=20)) for stand in stands]
+    _, timetable = schedule.align(profiles, stands, 0)
+    assert timing.find_offset_s(timetable, np.array(apparent_deg)) is None

@@ -60,6 +60,7 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     scores = np.nansum(gain, axis=1)
     explained = robust.mean(np.where(np.isnan(density), np.nan, density > OUTLIER_DENSITY))
     scores[~(explained >= MIN_EXPLAINED)] = -np.inf
+    scores[np.abs(offset_s) <= gap_s.min() / 2] = -np.inf  # the log allows these timings itself
     if scores.max() < LOG_ODDS:
         return None
     # A schedule that repeats fits as well a cycle later, so take the nearest peak.

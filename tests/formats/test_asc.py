@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
@@ -174,9 +174,12 @@ def test_following_a_damaged_file_agrees_with_reading_it_whole(cuts):
     st.text("0123456789 .-/:\ne#°HT", max_size=8),
     st.booleans(),
 )
+@example(310, 0, "\n", True)
 def test_a_mutated_record_never_harms_its_neighbours(at, lost, gained, growing):
     mutant = record(1)[:at] + gained + record(1)[at + lost :]
-    profiles = parse(record(0) + mutant + "\n" + record(90), "f", growing=growing).profiles
+    # In a growing file, a split row can delay the next record until one more has arrived.
+    text = record(0) + mutant + "\n" + record(90) + record(91) * growing
+    profiles = parse(text, "f", growing=growing).profiles
     u_at_60 = profiles.gates("u_ms")[:, list(profiles.height_m).index(60)]
     by_index = dict(zip(indices(profiles), u_at_60, strict=True))
     assert by_index[90] == 96

@@ -196,7 +196,7 @@ def test_finds_the_angle_of_a_virtual_tilt_in_real_wind(real_data, name, true_de
     folder = real_data / "campaigns" / name
     profiles = read_profiles([folder / "wind.dat"]).profiles
     result = tilt.calibrate(profiles, read_tilt_log(folder / "tilt.csv"))
-    assert abs(result.zenith_deg - true_deg) < result.sigma_deg < 0.6
+    assert abs(result.zenith_deg - true_deg) < result.sigma_deg < 0.7
 
 
 def test_the_papers_estimates_count_the_tilt_from_a_level_stand_that_is_not_quite_level():
@@ -204,3 +204,9 @@ def test_the_papers_estimates_count_the_tilt_from_a_level_stand_that_is_not_quit
         lambda _, height: np.outer((8, 3, 0), np.ones_like(height)), (0.8, 15) * 3
     )
     assert calibrate(*campaign).full.zenith_deg == pytest.approx(18.32)
+
+
+def test_noise_does_not_pull_a_long_campaign_of_two_steep_angles_toward_large_angles():
+    result = tilt.calibrate(*Sodar(noise=0.05).run(weather(w_noise=0.1), (-25, 25) * 100))
+    assert result.zenith_deg == pytest.approx(17.4, abs=0.3)
+    assert result.sigma_deg < 1

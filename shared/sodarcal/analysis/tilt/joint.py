@@ -43,7 +43,9 @@ class Samples:
         across_ms, along_ms, _ = average.mean(campaign.wind(rough_deg))
         beam_gain = np.sum(campaign.upward_gain(rough_deg) ** 2, axis=1)
         return cls(
-            trial_w_ms=campaign.trial_w(average.mean),
+            # A larger trial angle shrinks the vertical wind, and with it the noise. Without the
+            # division, that would pull a long campaign toward large angles.
+            trial_w_ms=campaign.trial_w(average.mean) / campaign.trial_w_gain(rough_deg),
             across_ms=across_ms,
             along_ms=along_ms,
             noise=NoisePrior(

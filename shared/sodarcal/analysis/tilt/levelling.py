@@ -157,6 +157,12 @@ class Campaign:
         """Each channel's factor in the levelled vertical wind, shaped (periods, channels)."""
         return np.asarray(np.linalg.inv(self.antenna.channels @ self.beams(zenith_deg))[:, 2])
 
+    def trial_w_gain(self, zenith_deg: float) -> Floats:
+        """The share of a vertical wind at this angle that each trial finds: (trials, periods)."""
+        channels = self.antenna.channels
+        upward_gain = np.linalg.inv(channels @ self._beams(TRIAL_ZENITH_DEG))[..., 2, :]
+        return np.asarray(np.sum(upward_gain * (channels @ self.beams(zenith_deg))[..., 2], -1))
+
     def _beams(self, zenith_deg: Floats) -> Floats:
         """Where the beams really point, shaped (trials, periods, beams, 3).
 

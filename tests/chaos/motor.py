@@ -1,4 +1,4 @@
-"""Holds the motor's pins against the rules of docs/station.md, at every step."""
+"""Checks the motor's pins against the safety rules of docs/hardware.md, at every step."""
 
 import json
 from collections import deque

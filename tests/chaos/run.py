@@ -1,4 +1,4 @@
-"""Seeded episodes of commands and faults, after which the witnesses give their findings."""
+"""Seeded episodes of commands and faults, after which the observers report what they found."""
 
 import heapq
 import json

@@ -1,4 +1,4 @@
-"""Holds what the station says of wind, rain and time against the simulator's truth."""
+"""Checks the wind, rain and time that the station reports against the simulator's."""
 
 import json
 from datetime import datetime, timedelta

@@ -1,4 +1,4 @@
-"""A virtual station that can be broken in more ways, with witnesses who see all that happens."""
+"""A virtual station that can be broken in more ways, with observers of all that happens."""
 
 import os
 from collections import deque

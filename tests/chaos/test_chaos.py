@@ -115,13 +115,13 @@ def fail_then_move(chaos):
     chaos.station.platform.emergency_stop = True
     chaos.run(1)
     chaos.station.platform.emergency_stop = False
-    chaos.station._hosts["tilt"].service.control_loop._go(0)
+    chaos.station._hosts["tilt"].service.control_loop._start_move(0)
 
 
 def stop_then_move(chaos):
     chaos.command("stop")
     chaos.run(2)
-    chaos.station._hosts["tilt"].service.control_loop._go(0)
+    chaos.station._hosts["tilt"].service.control_loop._start_move(0)
 
 
 def restart_then_move(chaos):
@@ -129,7 +129,7 @@ def restart_then_move(chaos):
     chaos.station.kill("tilt")
     chaos.station.start("tilt")
     chaos.run(1)
-    chaos.station._hosts["tilt"].service.control_loop._go(0)
+    chaos.station._hosts["tilt"].service.control_loop._start_move(0)
 
 
 def setting(path):

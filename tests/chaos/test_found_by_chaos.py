@@ -65,7 +65,7 @@ def test_a_hold_that_runs_out_while_tilt_is_down_does_not_move_the_restarted_ser
     chaos.command("move", angle_deg=15)
     station.run(8)
     station.kill("tilt")
-    station._hosts["conductor"].service._scene.platform._ordered_s -= 3600
+    station._hosts["conductor"].service._job_context.platform._ordered_s -= 3600
     station.run(2)
     station.start("tilt")
     station.run(20)

@@ -2,10 +2,11 @@ import re
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.contract.config.procedures import CYCLES_DEG, LONE_BEAM_CYCLE_DEG
+from sodarcal.contract.config.site import PositionConfig
+from sodarcal.contract.validation import StrictModel
 from sodarcal.errors import InputError
 from sodarcal.runtime.runner import load_config
 
@@ -20,7 +21,7 @@ def load(tmp_path, text, encoding="utf-8"):
 def test_the_example_shows_every_key():
     shown = set(re.findall(r"^(?:# )?(\w+) = ", EXAMPLE.read_text(), re.M))
     shown |= set(re.findall(r"([a-z]\w+)\]+$", EXAMPLE.read_text(), re.M))
-    models = [m for m in vars(config).values() if isinstance(m, type) and issubclass(m, BaseModel)]
+    models = [*StrictModel.__subclasses__(), *PositionConfig.__subclasses__()]
     own = [model for model in models if model.__module__.startswith(config.__name__)]
     assert {key for model in own for key in model.model_fields} <= shown
 

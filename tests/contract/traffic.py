@@ -1,4 +1,4 @@
-"""Holds MQTT traffic against the committed AsyncAPI document, as an outside program would."""
+"""Checks MQTT traffic against the committed AsyncAPI document, as an outside program would."""
 
 import json
 import re

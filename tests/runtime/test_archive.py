@@ -8,7 +8,7 @@ import pytest
 from sodarcal.contract.messages import EchoStep
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
 from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import relabelled_by, station_flags
+from sodarcal.storage.period_flags import profiles_affected_by, station_flags
 
 
 def at(minute):
@@ -76,12 +76,12 @@ def test_a_period_is_flagged_by_any_part_of_it(archive, stands, flags):
 
 def test_a_late_stand_relabels_the_period_in_which_it_ended(archive):
     add(archive, PERIOD)
-    assert relabelled_by(stand(0, 12, 20, moved=True), archive) == [PERIOD]
+    assert profiles_affected_by(stand(0, 12, 20, moved=True), archive) == [PERIOD]
 
 
 def test_the_level_stand_after_a_move_relabels_the_periods_of_the_move(archive):
     add(archive, stand(0, 9, 20, moved=True), PERIOD)
-    assert relabelled_by(stand(22, 22, 0), archive) == [PERIOD]
+    assert profiles_affected_by(stand(22, 22, 0), archive) == [PERIOD]
 
 
 @pytest.mark.parametrize(

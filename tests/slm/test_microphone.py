@@ -8,7 +8,7 @@ from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
 from sodarcal_station.slm.microphone import Microphone
-from sodarcal_station.slm.pulses import PulseFinder
+from sodarcal_station.slm.pulses import PulseDetector
 from tests.slm.test_weighting import A_DB, BANDS
 
 RATE_HZ, BLOCK, FULL_SCALE_DB = 48000, 1024, 120
@@ -21,7 +21,9 @@ class Bench:
         settings = config.SlmConfig(
             driver="microphone", card=card, channel=2, full_scale_db=120, frequency_hz=4500
         )
-        self.meter = Microphone(settings, self.open_card, lambda: self.now_s)
+        self.meter = Microphone(
+            settings, SimpleNamespace(open_card=self.open_card, monotonic=lambda: self.now_s)
+        )
         self.meter.read(self.now_s)
 
     def open_card(self, settings, inputs, outputs, callback):
@@ -58,7 +60,7 @@ def with_pulse(level_db, start_s):
 
 
 def pulses_in(readings):
-    return list(filter(None, map(PulseFinder(lambda _: None).hear, readings)))
+    return list(filter(None, map(PulseDetector(lambda _: None).add, readings)))
 
 
 def test_tones_from_31_hz_to_20_khz_read_as_the_standards_table_says():

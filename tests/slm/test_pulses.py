@@ -10,7 +10,7 @@ from sodarcal.physics.weighting import decibels, power
 from sodarcal_station.slm.beam_assignment import BeamAssigner
 from sodarcal_station.slm.cycle import BeamCycle
 from sodarcal_station.slm.meter import MeterReading
-from sodarcal_station.slm.pulses import DetectedPulse, PulseFinder
+from sodarcal_station.slm.pulses import DetectedPulse, PulseDetector
 
 QUIET = power(30)
 ORDER = ("tilted", "vertical", "marker")
@@ -22,7 +22,7 @@ def find(tonal, broadband=None):
         noise = QUIET + (broadband[n] if broadband else 0)
         thirds = (noise, noise + extra, noise)
         readings.append(MeterReading(0.1, n / 10, (n + 1) / 10, 15 * noise + extra, thirds))
-    return list(filter(None, map(PulseFinder(ambient.append).hear, readings))), ambient
+    return list(filter(None, map(PulseDetector(ambient.append).add, readings))), ambient
 
 
 @given(st.floats(0, 1), st.floats(45, 120))
@@ -64,13 +64,13 @@ def cycles(levels_db, gaps_s=(2, 2, 2), order=ORDER, start_s=0.0, seed=0):
             at_s += gap_s
 
 
-def sort(pulses, sorter=None):
+def sort(pulses, assigner=None):
     """How many were rightly and wrongly named. A stray that falls in step cannot be told."""
-    sorter, truth = (
-        sorter or BeamAssigner(ORDER, pytest.fail),
+    assigner, truth = (
+        assigner or BeamAssigner(ORDER, pytest.fail),
         {pulse: beam for beam, pulse in pulses},
     )
-    named = [(truth[pulse], beam) for heard in truth for beam, pulse in sorter.hear(heard)]
+    named = [(truth[pulse], beam) for heard in truth for beam, pulse in assigner.add(heard)]
     verdicts = [true == beam for true, beam in named if true != "stray"]
     return verdicts.count(True), verdicts.count(False)
 
@@ -149,16 +149,16 @@ def test_without_a_marker_the_cycle_starts_after_its_pause():
     ],
 )
 def test_an_order_that_cannot_be_told_is_not_guessed(order, levels_db, why):
-    sorter = BeamAssigner(order, pytest.fail)
-    assert sort(cycles([levels_db] * 15, order=order), sorter) == (0, 0)
-    assert why in sorter.waiting_for
+    assigner = BeamAssigner(order, pytest.fail)
+    assert sort(cycles([levels_db] * 15, order=order), assigner) == (0, 0)
+    assert why in assigner.waiting_for
 
 
 def test_a_beam_that_was_taken_for_the_marker_is_put_right_with_a_warning():
     warnings = []
-    sorter = BeamAssigner(ORDER, warnings.append)
+    assigner = BeamAssigner(ORDER, warnings.append)
     pulses = list(cycles([(90, 55, 65)] * 6 + [(90, 80, 65)] * 16))
-    sort(pulses[:36], sorter)
-    assert sort(pulses[36:], sorter) == (30, 0)
+    sort(pulses[:36], assigner)
+    assert sort(pulses[36:], assigner) == (30, 0)
     assert len(warnings) == 1
     assert "scan again" in warnings[0]

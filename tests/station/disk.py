@@ -28,7 +28,7 @@ class Disk:
     def is_writable(self):
         return self.fault not in ERRORS
 
-    def try_writing(self):
+    def check_writable(self):
         if not self.is_writable:
             raise OSError(errno.ENOSPC if self.fault == "full" else errno.EROFS, self.fault)
 

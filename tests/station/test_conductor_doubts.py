@@ -1,4 +1,4 @@
-"""What the conductor does not take on trust."""
+"""How the conductor handles stale or missing information."""
 
 from types import SimpleNamespace
 
@@ -14,7 +14,7 @@ def test_a_platform_that_has_not_been_heard_lately_is_not_known_to_have_stood():
     link = PlatformLink(SimpleNamespace(monotonic=lambda: now_s))
     link.order("move", 20)
     reached = TiltOrderState(id=link.outcome.id, state="reached")
-    link.hear(PlatformState.model_construct(standing_since=BEGINNING, order=reached))
+    link.on_state(PlatformState.model_construct(standing_since=BEGINNING, order=reached))
     assert link.has_stood_since(BEGINNING)
     now_s += FRESH_S
     assert not link.has_stood_since(BEGINNING)
@@ -23,11 +23,11 @@ def test_a_platform_that_has_not_been_heard_lately_is_not_known_to_have_stood():
 def test_an_acknowledged_order_never_takes_a_newer_token():
     sent = []
     link = PlatformLink(SimpleNamespace(monotonic=lambda: 0, publish=sent.append))
-    link.hear(PlatformState.model_construct(token="first", order=None))
+    link.on_state(PlatformState.model_construct(token="first", order=None))
     link.order("move", 20)
     link.tick()
     running = TiltOrderState(id=link.outcome.id, state="running")
-    link.hear(PlatformState.model_construct(token="second", order=running))
+    link.on_state(PlatformState.model_construct(token="second", order=running))
     link.tick()
     assert {order.token for order in sent} == {"first"}
 

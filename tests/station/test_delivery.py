@@ -97,10 +97,10 @@ def test_however_long_an_outage_the_next_try_comes_soon_after_it(recorder, influ
     influx.refusal = RetryError("down")
     deliver(recorder, event("patient"))
     for _ in range(20):
-        recorder.step(forwarder.LONGEST_PAUSE_S)
+        recorder.step(forwarder.MAX_PAUSE_S)
     influx.refusal = None
     for _ in range(3):
-        recorder.step(forwarder.LONGEST_PAUSE_S)
+        recorder.step(forwarder.MAX_PAUSE_S)
     assert influx.count("patient") == 1
 
 

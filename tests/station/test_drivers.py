@@ -1,20 +1,23 @@
-import re
-
-import pytest
+from importlib import import_module
+from typing import get_args
 
 from sodarcal.contract import config
-from sodarcal.devices import driver_module
-
-KINDS = [
-    (config.InclinometerConfig, "driver", "tilt.protocols", "dialect"),
-    (config.WeatherConfig, "thermometer", "weather.thermometers", "read"),
-    (config.SlmConfig, "driver", "slm", "build"),
-]
+from sodarcal_station.tilt.protocols import PROTOCOLS
+from sodarcal_station.weather.thermometers import THERMOMETERS
 
 
-@pytest.mark.parametrize(("section", "key", "package", "function"), KINDS)
-def test_every_driver_that_the_settings_allow_has_its_module(section, key, package, function):
-    names = re.findall(r"'(.+?)'", str(section.model_fields[key].annotation))
+def test_every_inclinometer_that_the_settings_allow_has_a_protocol():
+    names = get_args(config.InclinometerConfig.model_fields["driver"].annotation)
+    assert set(names) == set(PROTOCOLS)
+
+
+def test_every_thermometer_that_the_settings_allow_has_a_reader():
+    names, _ = get_args(config.WeatherConfig.model_fields["thermometer"].annotation)
+    assert set(get_args(names)) == set(THERMOMETERS)
+
+
+def test_every_meter_that_the_settings_allow_has_its_module():
+    names = get_args(config.SlmConfig.model_fields["driver"].annotation)
     assert len(names) >= 3
     for name in names:
-        assert callable(getattr(driver_module(f"sodarcal_station.{package}", name), function))
+        assert callable(import_module(f"sodarcal_station.slm.{name}").build)

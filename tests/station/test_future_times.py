@@ -16,7 +16,7 @@ from sodarcal_station.dashboard.alerts import AlertState
 from sodarcal_station.dashboard.view_model import EVENTS, ViewBuilder
 from sodarcal_station.sodar.clock import SodarClock
 from sodarcal_station.sodar.quality import LastPlayback
-from sodarcal_station.sodar.w_correction import FoundWCorrection
+from sodarcal_station.sodar.wind import FoundWCorrection
 from tests.runtime.test_archive import PERIOD as PROFILE
 from tests.runtime.test_archive import add, at, event, stand
 from tests.station.test_sodar_service import PERIOD, Folder, record

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from sodarcal.contract import config
 from sodarcal_station.tilt.inclinometer import Inclinometer
-from sodarcal_station.tilt.protocols import dialect_of
+from sodarcal_station.tilt.protocols import PROTOCOLS
 from tests.station.virtual import Cable
 
 FRAMES = {
@@ -17,7 +17,7 @@ ANGLES = pytest.approx((15.002, -2.499), abs=0.001)
 
 
 def feed(driver, *chunks):
-    parse, rest, found = dialect_of(driver, 0x50).parse, b"", []
+    parse, rest, found = PROTOCOLS[driver](0x50).parse, b"", []
     for chunk in chunks:
         angles, rest = parse(rest + chunk)
         found += [angles] if angles else []
@@ -56,10 +56,8 @@ def test_a_false_header_and_other_frames_do_not_confuse_the_stream():
 
 
 def test_modbus_requests_are_those_of_the_makers_examples():
-    assert dialect_of("witmotion-modbus", 0x50).request.hex(" ") == "50 03 00 3d 00 03 99 86"
-    assert (
-        dialect_of("witmotion-modbus-precise", 0x50).request.hex(" ") == "50 03 00 3d 00 06 59 85"
-    )
+    assert PROTOCOLS["witmotion-modbus"](0x50).request.hex(" ") == "50 03 00 3d 00 03 99 86"
+    assert PROTOCOLS["witmotion-modbus-precise"](0x50).request.hex(" ") == "50 03 00 3d 00 06 59 85"
 
 
 def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):

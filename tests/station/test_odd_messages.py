@@ -7,7 +7,7 @@ from sodarcal.contract.topics import SERVICES, Packet
 FIRST, LAST = "0001-01-01T00:00:00Z", "9999-12-31T23:59:59Z"
 
 
-def say(station, topic, message):
+def publish(station, topic, message):
     station.send(Packet(topic, json.dumps(message).encode()))
     station.run(0.3)
 
@@ -22,9 +22,9 @@ def test_a_period_that_cannot_be_is_ignored(station):
         {"start": "9999-12-31T23:59:49Z", "end": LAST},
         {"clock_offset_s": 1e308},
     ):
-        say(station, "live/sodar", real | change)
+        publish(station, "live/sodar", real | change)
     for change in ({"start": FIRST, "end": LAST}, {"start": "9999-12-31T23:59:49Z", "end": LAST}):
-        say(station, "record/period", announced | change | {"time": station.now().isoformat()})
+        publish(station, "record/period", announced | change | {"time": station.now().isoformat()})
     assert station.do("calibrate", cycles=2)["state"] == "done"
 
 
@@ -32,9 +32,11 @@ def test_odd_and_huge_reports_neither_end_nor_swell_the_dashboard(build_station)
     settings = {"alerts.after_s": 0, "alerts.verify_every_days": 0}
     station = build_station(services=SERVICES, settings=settings)
     status = {"service": "slm", "online": True, "pid": 1}
-    say(station, "status/slm", status | {"problems": {"": ""}})
-    say(station, "status/slm", status | {"problems": {f"{n}" * 99: "x" * 999 for n in range(300)}})
-    say(station, "status/slm", status | {"online": False, "version": "x" * 2_000_000})
+    publish(station, "status/slm", status | {"problems": {"": ""}})
+    publish(
+        station, "status/slm", status | {"problems": {f"{n}" * 99: "x" * 999 for n in range(300)}}
+    )
+    publish(station, "status/slm", status | {"online": False, "version": "x" * 2_000_000})
     told = station.messages("live/alerts")
     assert 1000 < max(len(json.dumps(alerts)) for alerts in told) < 20_000
     assert not any("slm/offline" in alerts["raised"] for alerts in told[-2:])

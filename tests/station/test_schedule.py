@@ -48,10 +48,10 @@ def await_start(station, count=1, periods=20):
         if len(started(station)) >= count:
             return started(station)[count - 1]
         station.run(1)
-    pytest.fail(f"nothing started: {duty(station)}")
+    pytest.fail(f"nothing started: {due_procedure(station)}")
 
 
-def duty(station, name="calibrate"):
+def due_procedure(station, name="calibrate"):
     return station.messages("live/schedule")[-1]["procedures"][name]
 
 
@@ -83,7 +83,7 @@ def test_it_calibrates_after_the_quiet_time_and_again_after_the_interval(schedul
     restart(station)
     await_start(station, 2)
     assert station.seconds - done_s == pytest.approx(70, abs=10)
-    assert "days have passed" in duty(station)["due"]
+    assert "days have passed" in due_procedure(station)["due"]
 
 
 def test_an_operators_run_counts_and_no_clock_but_only_a_move_makes_it_due_again(scheduled):
@@ -96,13 +96,13 @@ def test_an_operators_run_counts_and_no_clock_but_only_a_move_makes_it_due_again
     station.trailer.set_sodar_clock(400 * 86400)
     station.run_periods(2)
     assert station.messages("live/sodar")[-1]["end"].startswith("2027")
-    assert duty(station)["due_in_days"] == pytest.approx(180, abs=0.01)
+    assert due_procedure(station)["due_in_days"] == pytest.approx(180, abs=0.01)
     assert not started(station)
 
     station.reboot(off_s=80)
     booted_s = station.seconds
     await_start(station)
-    assert "moved" in duty(station)["due"]
+    assert "moved" in due_procedure(station)["due"]
     assert station.seconds - booted_s >= QUIET_PERIODS * 10
 
 
@@ -110,7 +110,7 @@ def test_it_waits_for_wind_and_says_so(scheduled):
     station = scheduled()
     station.change_climate(speed_ms=1.0)
     station.run_periods(PAST_QUIET)
-    assert "too weak" in duty(station)["waiting_for"]
+    assert "too weak" in due_procedure(station)["waiting_for"]
     assert not started(station)
     station.change_climate(speed_ms=10.0)
     await_start(station)
@@ -134,7 +134,7 @@ def test_after_a_stop_or_a_fault_nothing_starts_until_an_operator_parks(schedule
     station.run(2)
     station.reboot()
     station.run_periods(PAST_QUIET)
-    assert "`park` or `move`" in duty(station)["waiting_for"]
+    assert "`park` or `move`" in due_procedure(station)["waiting_for"]
     assert not started(station)
     station.do("park")
     await_start(station)
@@ -158,7 +158,7 @@ def test_an_aborted_run_is_not_tried_again_soon_even_after_a_restart(scheduled):
     station.run_periods(1)
     restart(station)
     station.run_periods(PAST_QUIET)
-    assert "aborted" in duty(station)["waiting_for"]
+    assert "aborted" in due_procedure(station)["waiting_for"]
     await_start(station, 2)
     assert station.seconds - aborted_s >= (RETRY_PERIODS - 1) * 10
 
@@ -170,9 +170,9 @@ def test_the_budget_ends_a_run_parked_and_holds_back_the_next(scheduled):
     assert "budget" in station.outcome(first)["reason"]
     assert station.parked
     station.run_periods(QUIET_PERIODS + 0.5)
-    assert "cut short" in duty(station)["waiting_for"]
+    assert "cut short" in due_procedure(station)["waiting_for"]
     station.run_periods(2)
-    assert "room in the budget" in duty(station)["waiting_for"]
+    assert "room in the budget" in due_procedure(station)["waiting_for"]
     tilted_s = [seconds for seconds, angle_deg, _ in station.track if abs(angle_deg) > 1]
     lost = station.messages("live/schedule")[-1]["lost_hours"] / PERIOD_H
     assert 12 <= (tilted_s[-1] - tilted_s[0]) / 10 <= round(lost) <= 14
@@ -189,12 +189,12 @@ def test_an_audit_starts_by_itself_and_can_be_stopped(scheduled):
 
 def test_a_new_site_name_is_a_move(scheduled):
     station = scheduled()
-    assert "not been done" in duty(station)["due"]
+    assert "not been done" in due_procedure(station)["due"]
     renamed = station.config.station.model_copy(update={"site": "South field"})
     station.config = station.config.model_copy(update={"station": renamed})
     restart(station)
     station.run(1)
-    assert "moved" in duty(station)["due"]
+    assert "moved" in due_procedure(station)["due"]
 
 
 def test_lost_time_leaves_the_budget_as_it_grows_old(scheduled):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from sodarcal_station.analyzer import calibration, service
-from tests.station.test_schedule import await_start, duty, started
+from tests.station.test_schedule import await_start, due_procedure, started
 
 
 @pytest.fixture
@@ -72,4 +72,4 @@ def test_a_target_out_of_reach_ends_the_run_and_is_not_tried_again(build_station
     assert "0.50° of σ does not fall with time" in reply["reason"]
     assert "ground echo" in reply["reason"]
     station.run_periods(8)
-    assert (len(started(station)), duty(station)["due"]) == (1, None)
+    assert (len(started(station)), due_procedure(station)["due"]) == (1, None)

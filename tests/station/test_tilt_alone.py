@@ -1,4 +1,4 @@
-"""The tilt service with no conductor before it, since it must hold its rules against any."""
+"""The tilt service without a conductor, since it must enforce its rules by itself."""
 
 from contextlib import closing
 from datetime import timedelta
@@ -9,13 +9,13 @@ from sodarcal.contract.messages import SodarState, TiltOrder
 from sodarcal.devices.gpio import open_pins
 from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
-from sodarcal_station.tilt.move import MOST_LEGS, FaultError, Move
+from sodarcal_station.tilt.move import MAX_LEGS, FaultError, Move
 
 SHORT_DUTY = {"tilt.actuator.duty_cycle": 0.1, "tilt.actuator.duty_window_s": 30}
 """Three seconds of running, at the simulator's 16°/s."""
 
 
-def tell(station, age_s=0, wind_ms=5, battery_v=13):
+def send_sodar_state(station, age_s=0, wind_ms=5, battery_v=13):
     end = station.now()
     start = end - timedelta(minutes=10)
     times = {"start": start, "end": end, "earliest": start, "latest": end, "age_s": age_s}
@@ -27,7 +27,7 @@ def tell(station, age_s=0, wind_ms=5, battery_v=13):
 def alone(build_station):
     def build(settings=None, **conditions):
         station = build_station(services=["tilt"], settings=settings)
-        tell(station, **conditions)
+        send_sodar_state(station, **conditions)
         return station
 
     return build
@@ -88,7 +88,7 @@ def test_a_wind_that_was_old_when_it_was_heard_allows_no_tilt(alone):
 
 def test_a_low_battery_is_not_forgotten_when_a_period_gives_no_voltage(alone):
     station = alone(battery_v=11)
-    tell(station, battery_v=None)
+    send_sodar_state(station, battery_v=None)
     order(station, "move", 10)
     assert "low battery" in str(state(station)["order"])
 
@@ -151,12 +151,12 @@ def test_a_stall_is_found_however_far_the_platform_has_come(bench):
 
 def test_a_platform_that_always_overshoots_is_not_hunted_for_ever(bench):
     move = Move(10, *bench)
-    for leg in range(MOST_LEGS):
+    for leg in range(MAX_LEGS):
         miss_deg = (-1) ** leg
         move.step(10 * leg, 10 - miss_deg)
         move.step(10 * leg + 0.1, 10 + miss_deg)
     with pytest.raises(FaultError, match="has not settled"):
-        move.step(10 * MOST_LEGS, 11)
+        move.step(10 * MAX_LEGS, 11)
 
 
 def test_the_actuator_itself_refuses_to_reverse_within_its_dead_time(bench):
@@ -171,5 +171,5 @@ def test_the_actuator_itself_refuses_to_reverse_within_its_dead_time(bench):
 
 def test_after_a_reboot_the_motors_runs_count_as_only_just_ended(bench):
     _, actuator = bench
-    actuator.take_over([(5000, 5020), (5100, 5130)], now_s=40)
+    actuator.restore_runs([(5000, 5020), (5100, 5130)], now_s=40)
     assert actuator.spare_s(40) == actuator.budget_s - 50

@@ -99,11 +99,11 @@ class VirtualStation:
 
     def free_bytes(self, _):
         if self.disk.fault == "read-only":
-            self.disk.try_writing()
+            self.disk.check_writable()
         return 0 if self.disk.fault == "full" else self.free_mb * 1_000_000
 
-    def try_writing(self, _):
-        self.disk.try_writing()
+    def check_writable(self, _):
+        self.disk.check_writable()
 
     def ram_folder(self, _):
         return self.disk.ram

@@ -1,1 +1,1 @@
-"""The conductor: keeps the SODAR's beat, answers commands, and runs procedures."""
+"""The conductor service: announces the SODAR's periods, answers commands, and runs procedures."""

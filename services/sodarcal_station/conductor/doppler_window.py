@@ -9,17 +9,17 @@ from sodarcal.contract.config import Config
 from sodarcal.contract.messages import SodarState
 
 MARGIN_SHARE = 2.5 * 0.07
-"""Of the wind speed: 2.5 standard deviations of single pulses, at a usual turbulence."""
+"""The margin as a share of wind speed: 2.5 σ of single pulses, at 7 % turbulence intensity."""
 STEP_DEG = 4.0
 """A reduced angle is a multiple of this, so that few distinct angles arise."""
-USUAL_ZENITH_DEG = 18.0
+DEFAULT_ZENITH_DEG = 18.0
 LEANING_AZIMUTHS_DEG = {"three": (0, 90), "five": (0, 90, 180, 270), "three-leaning": (0, 120, 240)}
 TILT_AZIMUTH_DEG = {"v": 0, "u": 90, "-v": 180, "-u": 270}
 
 
 @dataclass(frozen=True)
 class BeamComponents:
-    """The parts of its direction along the tilt and upward, on a level platform."""
+    """A beam's direction cosines along the tilt and upward when level, and its Doppler limit."""
 
     ahead: float
     up: float
@@ -28,18 +28,18 @@ class BeamComponents:
 
 @dataclass(frozen=True)
 class DopplerWindow:
+    """The beams whose Doppler limit is known, for finding the tilts that keep within it."""
+
     beams: tuple[BeamComponents, ...]
-    """Those whose limit is known."""
 
     @classmethod
     def of(cls, config: Config, figures: Mapping[str, Any]) -> Self:
-        """What the settings do not state is taken from the figures of the running estimate."""
+        """From the settings, completed with the figures of the running estimate."""
         sodar, found = config.sodar, figures.get("doppler_limits_ms") or {}
         leaning_ms = sodar.doppler_limit_ms or found.get("leaning")
         vertical_ms = sodar.vertical_doppler_limit_ms or found.get("vertical") or leaning_ms
-        zenith = math.radians(
-            sodar.zenith_deg or figures.get("reported_zenith_deg") or USUAL_ZENITH_DEG
-        )
+        zenith_deg = sodar.zenith_deg or figures.get("reported_zenith_deg") or DEFAULT_ZENITH_DEG
+        zenith = math.radians(zenith_deg)
         layout, turn_deg = sodar.beams or "three", 0.0
         beams = []
         if layout == "three-leaning":
@@ -53,11 +53,11 @@ class DopplerWindow:
                 beams.append(BeamComponents(ahead, math.cos(zenith), leaning_ms))
         return cls(tuple(beams))
 
-    def fitting_deg(self, asked_deg: float, wind: SodarState) -> float | None:
-        """The angle nearest to the one asked for, between it and level. None if none fits."""
-        steps = range(math.ceil(abs(asked_deg) / STEP_DEG) - 1, -1, -1)
-        smaller_deg = [STEP_DEG * (step if asked_deg > 0 else -step) for step in steps]
-        return next((one for one in (asked_deg, *smaller_deg) if self._fits(one, wind)), None)
+    def fitting_deg(self, wanted_deg: float, wind: SodarState) -> float | None:
+        """The allowed angle nearest to the wanted one, toward level. None if there is none."""
+        steps = range(math.ceil(abs(wanted_deg) / STEP_DEG) - 1, -1, -1)
+        smaller_deg = [STEP_DEG * (step if wanted_deg > 0 else -step) for step in steps]
+        return next((one for one in (wanted_deg, *smaller_deg) if self._fits(one, wind)), None)
 
     def _fits(self, angle_deg: float, wind: SodarState) -> bool:
         along_ms, angle = wind.along_tilt_ms or 0.0, math.radians(angle_deg)

@@ -1,4 +1,4 @@
-"""What the conductor does for one command, and what it can see while it does it."""
+"""Jobs, which carry out one command each, and the view of the station that they are given."""
 
 import math
 from collections.abc import Iterable
@@ -21,24 +21,30 @@ from sodarcal_station.conductor.platform import PlatformLink
 SILENT_PERIODS = 3
 
 
-@dataclass
 class JobContext:
-    context: ServiceContext
-    platform: PlatformLink
-    beat: PeriodClock
-    heard: LatestMessages
+    """What a job can use: the service's context, the platform, the periods and latest messages."""
+
+    def __init__(self, context: ServiceContext) -> None:
+        self.context, self.platform = context, PlatformLink(context)
+        self.period_clock = PeriodClock(context.config.sodar.period_s)
+        self.latest = LatestMessages(context.monotonic)
+
+    @property
+    def period_s(self) -> float:
+        return self.period_clock.length.total_seconds()
 
     @property
     def sodar(self) -> SodarState | None:
-        return self.heard.fresh(SodarState, math.inf)
+        return self.latest.fresh(SodarState, math.inf)
 
     @property
     def weather(self) -> WeatherState | None:
-        return self.heard.fresh(WeatherState, math.inf)
+        return self.latest.fresh(WeatherState, math.inf)
 
     @property
     def sodar_is_silent(self) -> bool:
-        sodar, since_s = self.heard.last(SodarState) or (None, 0.0)
+        """Whether the SODAR has reported nothing for `SILENT_PERIODS`."""
+        sodar, since_s = self.latest.last(SodarState) or (None, 0.0)
         return sodar is None or sodar.age_s + since_s > SILENT_PERIODS * sodar.length_s
 
     def check_tilts(self, angles_deg: Iterable[float]) -> None:
@@ -54,24 +60,27 @@ class JobContext:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The state and reason of a reply to a command."""
+
     state: ReplyState
     reason: str | None = None
 
 
 class Job:
-    """A `Procedure` gives way only to `stop` and `park`. Any command replaces a `MotionJob`."""
+    """The work for one command. Only `stop` and `park` can interrupt a `Procedure`."""
 
-    def __init__(self, scene: JobContext, name: str, command_id: CommandId) -> None:
-        self.scene, self.name, self.id = scene, name, command_id
+    def __init__(self, job_context: JobContext, name: str, command_id: CommandId) -> None:
+        self.job_context, self.name, self.id = job_context, name, command_id
+        self.context, self.platform = job_context.context, job_context.platform
 
     def on_period(self, ended: SodarState) -> None:
-        """The SODAR has just reported a period, so the next has just begun."""
+        """Called when the SODAR has just reported a period, so that the next has just begun."""
 
     def on_message(self, message: Message) -> None:
-        """Called with every message that the conductor hears."""
+        """Called with every message that the conductor receives."""
 
     def step(self) -> Outcome | None:
-        """The outcome, once there is one."""
+        """Called at every tick. Returns the outcome once the job has ended."""
         raise NotImplementedError
 
     def finish(self) -> None:
@@ -79,23 +88,23 @@ class Job:
 
 
 class MotionJob(Job):
-    """`move`, `park`, `stop` or `reset`: one order, done when the tilt service says so."""
+    """`move`, `park`, `stop` or `reset`: one order to the tilt service. Any command replaces it."""
 
     def __init__(
         self,
-        scene: JobContext,
+        job_context: JobContext,
         name: str,
         command_id: CommandId,
         action: Action,
         angle_deg: float = 0.0,
     ) -> None:
-        super().__init__(scene, name, command_id)
-        scene.platform.order(action, angle_deg)
+        super().__init__(job_context, name, command_id)
+        job_context.platform.order(action, angle_deg)
 
     def step(self) -> Outcome | None:
-        if not self.scene.context.config.tilt:
+        if not self.context.config.tilt:
             return Outcome("done")  # there is nothing to stop or park
-        outcome = self.scene.platform.outcome
+        outcome = self.platform.outcome
         if outcome.state == "running":
             return None
         return Outcome("done") if outcome.state == "reached" else Outcome("failed", outcome.reason)

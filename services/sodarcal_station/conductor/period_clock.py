@@ -1,4 +1,4 @@
-"""Locks to the SODAR's own stamps, and forecasts its periods on the station's clock."""
+"""Forecasts the SODAR's averaging periods on the station's clock, from its own time stamps."""
 
 import math
 from datetime import UTC, datetime, timedelta
@@ -10,14 +10,16 @@ LOCKED_FOR_PERIODS = 2.5
 
 
 class PeriodClock:
+    """The length and phase of the SODAR's periods."""
+
     def __init__(self, period_s: float) -> None:
         self.length = timedelta(seconds=period_s)
-        self._anchor = datetime.fromtimestamp(0, UTC)
-        """A boundary between two periods, on the SODAR's clock."""
+        self._anchor = datetime.fromtimestamp(0, UTC)  # a period boundary, on the SODAR's clock
         self._offset = timedelta()
         self._announced: datetime | None = None
 
     def lock(self, newest: SodarState) -> None:
+        """Align with the newest period that the SODAR has reported."""
         if newest.end != self._anchor:
             # A SODAR whose averages overlap reports more often than its averaging time.
             step, span = newest.end - self._anchor, newest.end - newest.start

@@ -1,4 +1,4 @@
-"""What procedures share: steps in time with the SODAR, waiting, a safe end, and the analysis."""
+"""The base class of calibrations, audits and beam scans: steps, waiting, parking and analysis."""
 
 from datetime import datetime, timedelta
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
@@ -18,17 +18,17 @@ from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Job, JobContext, Outcome
 from sodarcal_station.conductor.platform import SILENT
 
-FINISHING_S = 900.0
+FINISH_TIMEOUT_S = 900.0
 """How long the end of a procedure waits for the tilt service, and then for the analyzer."""
-LONGEST_OUTAGE_PERIODS = 6
+MAX_OUTAGE_PERIODS = 6
 SHORT_OUTAGE = timedelta(minutes=10)
 """After an outage longer than both, the trailer may have been moved or worked on."""
-UNPROVEN = "the station lost power or was rebooted"
+REBOOTED = "the station lost power or was rebooted"
 TILT_WAS_DOWN = "the tilt service was down for too long"
 
 
 class ProcedureState(BaseModel):
-    """Where a procedure has got to. It is on disk, so that it outlives a restart."""
+    """A procedure's progress, saved so that it can resume after a restart."""
 
     storage_key: ClassVar[str]
     id: CommandId
@@ -37,11 +37,12 @@ class ProcedureState(BaseModel):
     done: int = 0
     last_done: datetime | None = None
     last_period: datetime | None = None
-    """On the SODAR's clock, which unlike a Pi's keeps time through a power cut."""
+    """On the SODAR's clock, which unlike a Pi's keeps running through a power cut."""
     boot_id: str = ""
     needs_proof: bool = False
-    """False if it was stored by 0.1.0, which left no proof that a run had not been ended."""
+    """Whether resuming needs proof that nothing saved was lost. False if saved by 0.1.0."""
     cut_short: str | None = None
+    """Why the run was ended early."""
     remark: str | None = None
     """Why a run that ended by its own rules fell short. A schedule counts it as done."""
 
@@ -50,34 +51,37 @@ P = TypeVar("P", bound=ProcedureState)
 
 
 class Procedure(Job, Generic[P]):
+    """A job in steps, which waits for suitable weather, parks, and then requests its result."""
+
     command: ClassVar[str]
     state_type: ClassVar[type[ProcedureState]]
 
-    def __init__(self, scene: JobContext, place: P, *, resumed: bool = False) -> None:
-        super().__init__(scene, self.command, place.id)
-        self.place, self.title = place, PROCEDURES[self.command]
+    def __init__(self, job_context: JobContext, state: P, resumed: bool = False) -> None:
+        super().__init__(job_context, self.command, state.id)
+        self.state, self.title = state, PROCEDURES[self.command]
         self.estimate: AnalysisResponse | None = None
         self._saved: P | None = None
-        self._progress, self._requests = Repeater(scene.context, 5.0), Repeater(scene.context)
-        self._obstacle: str | None = None
-        self.advanced_s = scene.context.monotonic()
-        context = scene.context
-        is_proven = context.store.is_complete and place.boot_id == context.machine.boot_id()
-        if resumed and place.needs_proof and not is_proven and place.phase != "analysing":
+        context = self.context
+        self._progress = Repeater(context, every_s=5.0)
+        self.orders, self._requests = Repeater(context), Repeater(context)
+        self._wait_reason: str | None = None
+        self.last_progress_s = context.monotonic()
+        is_proven = context.store.is_complete and state.boot_id == context.machine.boot_id()
+        if resumed and state.needs_proof and not is_proven and state.phase != "analysing":
             # A `stop` or `park` may have come while the disk could not be written.
-            self._end_in_place(UNPROVEN)
-        self._unconfirmed = resumed and place.phase != "analysing"
-        """Nothing moves after a restart until the SODAR's stamps show that it was a short one."""
+            self._end_without_parking(REBOOTED)
+        self._unconfirmed = resumed and state.phase != "analysing"
+        """After a restart, nothing moves until the SODAR's stamps show that it was short."""
         self._abandoned: Outcome | None = None
         if not resumed:
-            place.last_period = scene.sodar.end if scene.sodar else None
-            place.boot_id, place.needs_proof = context.machine.boot_id(), True
+            state.last_period = job_context.sodar.end if job_context.sodar else None
+            state.boot_id, state.needs_proof = context.machine.boot_id(), True
 
-    # What each procedure supplies.
+    # Methods that each procedure supplies.
 
     @classmethod
-    def start(cls, scene: JobContext, command_id: CommandId, command: Any) -> Self:
-        """Raises `InputError` if the station cannot do what is asked."""
+    def start(cls, job_context: JobContext, command_id: CommandId, command: Any) -> Self:
+        """Make a new run. Raises `InputError` if the station cannot carry out the command."""
         raise NotImplementedError
 
     @property
@@ -85,13 +89,13 @@ class Procedure(Job, Generic[P]):
         raise NotImplementedError
 
     @property
-    def fewest_steps(self) -> int:
-        """That can give a result."""
+    def min_steps(self) -> int:
+        """The fewest steps that can give a result."""
         return self.steps
 
     @property
-    def steps_shown_as_one(self) -> int:
-        """In `Progress`, whose plan would otherwise be long."""
+    def steps_per_progress_step(self) -> int:
+        """How many steps `Progress` counts as one, to keep its plan short."""
         return 1
 
     @property
@@ -108,89 +112,100 @@ class Procedure(Job, Generic[P]):
         raise NotImplementedError
 
     def begin_step(self) -> None:
-        """Give the orders for step number `place.done`."""
+        """Send the orders for step number `state.done`."""
         raise NotImplementedError
 
     def after_period(self, ended: SodarState) -> None:
-        """A period has ended in the course of a step."""
+        """Called when a period has ended during a step."""
 
     def work(self) -> None:
-        """Called at every tick in the course of a step."""
+        """Called at every tick during a step."""
 
-    def rest(self) -> None:
-        """Stop whatever the steps use, apart from the platform."""
+    def stop_devices(self) -> None:
+        """Stop the devices that the steps use, apart from the platform."""
 
     def doing(self) -> str:
+        """The current step, as text for `Progress`."""
         raise NotImplementedError
 
     def delay_reason(self) -> str | None:
-        """What holds up the step that is under way."""
-        return self.scene.platform.outcome.reason
+        """What delays the current step."""
+        return self.platform.outcome.reason
 
     def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
-        raise NotImplementedError
+        """The request to send to the analyzer, if any. By default there is only a final one."""
+        return self.make_request(until, final=True) if final else None
 
-    # What they can call.
+    # Helpers for the subclasses.
+
+    def make_request(self, until: datetime, **options: Any) -> AnalysisRequest:
+        """A request to analyse this run up to `until`."""
+        return AnalysisRequest(
+            id=self.id, procedure=self.title, since=self.state.since, until=until, **options
+        )
 
     def step_done(self, time: datetime) -> bool:
         """Count a step. False if it was the last."""
-        self.place.done, self.place.last_done = self.place.done + 1, time
-        self.advanced_s = self.scene.context.monotonic()
-        if self.place.done >= self.steps:
+        self.state.done, self.state.last_done = self.state.done + 1, time
+        self.last_progress_s = self.context.monotonic()
+        if self.state.done >= self.steps:
             self.end()
-        return self.place.phase == "working"
+        return self.state.phase == "working"
 
-    def pause(self, obstacle: str | None) -> None:
+    def pause(self, reason: str | None) -> None:
         """Begin the step again after the SODAR's next period."""
-        self.place.phase = "waiting"
-        self._note(obstacle)
-        self.rest()
+        self.state.phase = "waiting"
+        self._report_wait(reason)
+        self.stop_devices()
 
-    def wait_level(self, obstacle: str) -> None:
-        platform, was_working = self.scene.platform, self.place.phase == "working"
-        self.pause(obstacle)
-        state = platform.state
-        is_left_tilted = state and state.level is False and platform.outcome.state != "running"
+    def wait_level(self, reason: str) -> None:
+        """Pause, and park the platform while waiting."""
+        platform, was_working = self.platform, self.state.phase == "working"
+        self.pause(reason)
+        is_tilted = platform.state and platform.state.level is False
+        is_left_tilted = is_tilted and platform.outcome.state != "running"
         if is_left_tilted or (was_working and platform.holding_s):
             platform.order("park")
 
     def give_up(self, reason: str) -> None:
-        self.place.cut_short = reason
+        """End the run early, with whatever result the steps so far can give."""
+        self.state.cut_short = reason
         self.end()
 
     def end(self) -> None:
-        self.place.phase, self._obstacle = "parking", None
-        self.advanced_s = self.scene.context.monotonic()
-        self.rest()
-        if self.scene.context.config.tilt:
-            self.scene.platform.order("park")
+        """Park, and then request the final result."""
+        self.state.phase, self._wait_reason = "parking", None
+        self.last_progress_s = self.context.monotonic()
+        self.stop_devices()
+        if self.context.config.tilt:
+            self.platform.order("park")
 
-    def periods_s(self, periods_a_step: float, steps: int) -> float:
+    def periods_s(self, periods_per_step: float, steps: int) -> float:
         """The time until `steps` are done, if each takes so many periods."""
-        return (steps - self.place.done) * periods_a_step * self.scene.beat.length.total_seconds()
+        return (steps - self.state.done) * periods_per_step * self.job_context.period_s
 
     def rain_reason(self, since: datetime) -> str | None:
-        last_rain = self.scene.weather.last_rain if self.scene.weather else None
+        last_rain = self.job_context.weather.last_rain if self.job_context.weather else None
         return "it is raining" if last_rain and last_rain >= since else None
 
     def tilt_reason(self) -> str | None:
-        state = self.scene.platform.state
-        return state.unsafe if state else SILENT
+        platform = self.platform.state
+        return platform.unsafe if platform else SILENT
 
-    # The course of any procedure.
+    # The sequence that all procedures follow.
 
     def on_period(self, ended: SodarState) -> None:
-        place = self.place
-        if self._unconfirmed and (doubt := self._doubt_after_restart(ended)):
-            self._abandoned = Outcome("failed", f"{doubt}, and may have been moved")
+        state = self.state
+        if self._unconfirmed and (outage := self._outage_reason(ended)):
+            self._abandoned = Outcome("failed", f"{outage}, and may have been moved")
             return
-        self._unconfirmed, place.last_period = False, ended.end
-        if place.phase not in ("waiting", "working"):
+        self._unconfirmed, state.last_period = False, ended.end
+        if state.phase not in ("waiting", "working"):
             return
-        if obstacle := self.blocked_reason(ended):
-            self.wait_level(obstacle)
-        elif place.phase == "waiting":
-            place.phase, self._obstacle = "working", None
+        if reason := self.blocked_reason(ended):
+            self.wait_level(reason)
+        elif state.phase == "waiting":
+            state.phase, self._wait_reason = "working", None
             self.begin_step()
         else:
             self.after_period(ended)
@@ -200,122 +215,122 @@ class Procedure(Job, Generic[P]):
             self.estimate = message
 
     def step(self) -> Outcome | None:
-        place, state = self.place, self.scene.platform.state
-        if state and state.fault and place.phase != "analysing":
-            return Outcome("failed", f"the platform has stopped where it was: {state.fault}")
-        is_unwatched = self.scene.platform.silent_s > self._longest_outage.total_seconds()
-        if is_unwatched and self.scene.context.config.tilt and place.phase != "analysing":
-            self._end_in_place(TILT_WAS_DOWN)
-            self.rest()
+        state, platform = self.state, self.platform.state
+        if platform and platform.fault and state.phase != "analysing":
+            return Outcome("failed", f"the platform has stopped where it was: {platform.fault}")
+        tilt_is_down = self.platform.silent_s > self._max_outage.total_seconds()
+        if tilt_is_down and self.context.config.tilt and state.phase != "analysing":
+            self._end_without_parking(TILT_WAS_DOWN)
+            self.stop_devices()
         if self._unconfirmed:
-            if place.phase == "working":
-                place.phase = "waiting"
-            self._note("the conductor has restarted")
-            if self._idle_s > self._patience_s:
+            if state.phase == "working":
+                state.phase = "waiting"
+            self._report_wait("the conductor has restarted")
+            if self._idle_s > self._timeout_s:
                 return Outcome("failed", "the SODAR has been silent since the conductor restarted")
-        elif place.phase in ("waiting", "working"):
-            self._go_on()
+        elif state.phase in ("waiting", "working"):
+            self._continue()
         elif outcome := self._conclude():
             return outcome
-        if (request := self._request()) and not self._answer(request):
+        if (request := self._request()) and not self._response_to(request):
             self._requests.offer(request)
-        if place != self._saved:
-            self._saved = place.model_copy()
-            self.scene.context.store.save(place)
-        self._progress.offer(self._describe())
+        if state != self._saved:
+            self._saved = state.model_copy()
+            self.context.store.save(state)
+        self._progress.offer(self._progress_now())
         return self._abandoned
 
     def finish(self) -> None:
-        self.rest()
+        self.stop_devices()
         last = {"doing": Progress.ENDED, "waiting_for": None, "left_s": None}
-        self.scene.context.publish(self._describe().model_copy(update=last))
-        self.scene.context.store.delete(type(self.place))
+        self.context.publish(self._progress_now().model_copy(update=last))
+        self.context.store.delete(type(self.state))
 
     @property
     def _idle_s(self) -> float:
-        return self.scene.context.monotonic() - self.advanced_s
+        return self.context.monotonic() - self.last_progress_s
 
     @property
-    def _patience_s(self) -> float:
-        periods = self.scene.context.config.station.patience_periods
-        return periods * self.scene.beat.length.total_seconds()
+    def _timeout_s(self) -> float:
+        periods = self.context.config.station.patience_periods
+        return periods * self.job_context.period_s
 
-    def _doubt_after_restart(self, ended: SodarState) -> str | None:
-        place = self.place
-        if place.last_period:
-            outage = abs(ended.end - place.last_period)
-        elif place.boot_id == self.scene.context.machine.boot_id():
-            outage = ended.latest - place.since
+    def _outage_reason(self, ended: SodarState) -> str | None:
+        state = self.state
+        if state.last_period:
+            outage = abs(ended.end - state.last_period)
+        elif state.boot_id == self.context.machine.boot_id():
+            outage = ended.latest - state.since
         else:
             return "the station was down for an unknown time"
-        return f"the station was down for {outage}" if outage > self._longest_outage else None
+        return f"the station was down for {outage}" if outage > self._max_outage else None
 
     @property
-    def _longest_outage(self) -> timedelta:
-        return max(LONGEST_OUTAGE_PERIODS * self.scene.beat.length, SHORT_OUTAGE)
+    def _max_outage(self) -> timedelta:
+        return max(MAX_OUTAGE_PERIODS * self.job_context.period_clock.length, SHORT_OUTAGE)
 
-    def _end_in_place(self, reason: str) -> None:
-        """Go straight to the result, without parking."""
-        self.place.phase, self._unconfirmed = "analysing", False
-        self.place.cut_short = f"{reason}, so the run ended with the platform where it was"
-        self.advanced_s = self.scene.context.monotonic()
+    def _end_without_parking(self, reason: str) -> None:
+        """Go straight to the analysis, and leave the platform where it is."""
+        self.state.phase, self._unconfirmed = "analysing", False
+        self.state.cut_short = f"{reason}, so the run ended with the platform where it was"
+        self.last_progress_s = self.context.monotonic()
 
-    def _go_on(self) -> None:
-        if self._idle_s > self._patience_s:
-            cause = self._describe().waiting_for or f"{self.doing()} never lasted long enough"
+    def _continue(self) -> None:
+        if self._idle_s > self._timeout_s:
+            cause = self._progress_now().waiting_for or f"{self.doing()} never lasted long enough"
             self.give_up(f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}")
-        elif self.scene.sodar_is_silent:
+        elif self.job_context.sodar_is_silent:
             self.wait_level("the SODAR has reported no period lately")
-        elif self.place.phase == "working":
+        elif self.state.phase == "working":
             self.work()
 
     def _conclude(self) -> Outcome | None:
-        place, platform = self.place, self.scene.platform
-        if place.phase == "parking":
-            if not self.scene.context.config.tilt or platform.outcome.state == "reached":
-                place.phase, self.advanced_s = "analysing", self.scene.context.monotonic()
+        state, platform = self.state, self.platform
+        if state.phase == "parking":
+            if not self.context.config.tilt or platform.outcome.state == "reached":
+                state.phase, self.last_progress_s = "analysing", self.context.monotonic()
             elif platform.outcome.state == "ended":
-                if self._idle_s > FINISHING_S:
+                if self._idle_s > FINISH_TIMEOUT_S:
                     reason = f"the platform could not be parked: {platform.outcome.reason}"
                     return Outcome("failed", reason)
                 if platform.state and platform.state.angle_deg is not None:
                     platform.order("park")
             return None
         if (request := self._request()) is None:
-            return Outcome("failed", place.cut_short)
-        if answer := self._answer(request):
-            reasons = "; ".join(filter(None, (place.cut_short, place.remark, answer.reason)))
-            return Outcome("done" if answer.figures else "failed", reasons or None)
-        if self._idle_s > FINISHING_S:
+            return Outcome("failed", state.cut_short)
+        if response := self._response_to(request):
+            reasons = "; ".join(filter(None, (state.cut_short, state.remark, response.reason)))
+            return Outcome("done" if response.figures else "failed", reasons or None)
+        if self._idle_s > FINISH_TIMEOUT_S:
             return Outcome("failed", "the analyzer does not answer: check it and the recorder")
         return None
 
-    def _note(self, obstacle: str | None) -> None:
-        """An event for each new cause, but not for each new figure after the colon."""
-        if obstacle and obstacle.partition(":")[0] != (self._obstacle or "").partition(":")[0]:
-            self.scene.context.event("info", "waiting", f"the {self.title} waits: {obstacle}")
-        self._obstacle = obstacle
+    def _report_wait(self, reason: str | None) -> None:
+        """Set the reason for waiting. It is an event if the part before the colon has changed."""
+        if reason and reason.partition(":")[0] != (self._wait_reason or "").partition(":")[0]:
+            self.context.event("info", "waiting", f"the {self.title} waits: {reason}")
+        self._wait_reason = reason
 
     def _request(self) -> AnalysisRequest | None:
-        until = self.place.last_done
-        return self.request(until, final=self.place.phase == "analysing") if until else None
+        until = self.state.last_done
+        return self.request(until, final=self.state.phase == "analysing") if until else None
 
-    def _answer(self, request: AnalysisRequest) -> AnalysisResponse | None:
+    def _response_to(self, request: AnalysisRequest) -> AnalysisResponse | None:
         return self.estimate if self.estimate and self.estimate.request == request else None
 
-    def _describe(self) -> Progress:
-        place, waiting_for = self.place, self._obstacle
-        if place.phase == "waiting":
+    def _progress_now(self) -> Progress:
+        state, waiting_for = self.state, self._wait_reason
+        if state.phase == "waiting":
             waiting_for = waiting_for or "the SODAR's next period"
-        elif place.phase == "working":
+        elif state.phase == "working":
             waiting_for = self.delay_reason()
         return Progress(
             id=self.id,
             procedure=self.title,
-            step=place.done // self.steps_shown_as_one,
-            steps=self.steps // self.steps_shown_as_one,
-            doing=self.doing() if place.phase == "working" else place.phase,
+            step=state.done // self.steps_per_progress_step,
+            steps=self.steps // self.steps_per_progress_step,
+            doing=self.doing() if state.phase == "working" else state.phase,
             waiting_for=waiting_for,
             plan=self.plan,
-            left_s=self.left_s() if place.phase in ("waiting", "working") else None,
+            left_s=self.left_s() if state.phase in ("waiting", "working") else None,
         )

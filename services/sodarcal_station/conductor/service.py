@@ -1,4 +1,4 @@
-"""Answers every command, runs one job at a time, and announces each period."""
+"""The conductor service: answers every command, runs one job at a time, and announces periods."""
 
 import json
 from collections import deque
@@ -24,27 +24,24 @@ from sodarcal.contract.messages import (
 )
 from sodarcal.contract.records import PulsesRecord
 from sodarcal.errors import InputError
-from sodarcal.runtime.latest_messages import LatestMessages
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal_station.conductor.audit import AuditProcedure
 from sodarcal_station.conductor.beam_scan import BeamScanProcedure
 from sodarcal_station.conductor.calibration import CalibrationProcedure
 from sodarcal_station.conductor.job import Job, JobContext, MotionJob, Outcome
-from sodarcal_station.conductor.period_clock import PeriodClock
-from sodarcal_station.conductor.platform import PlatformLink
 from sodarcal_station.conductor.procedure import Procedure
 from sodarcal_station.conductor.schedule import Scheduler
 
-KINDS: dict[str, type[Procedure[Any]]] = {
+PROCEDURE_TYPES: dict[str, type[Procedure[Any]]] = {
     procedure.command: procedure
     for procedure in (CalibrationProcedure, AuditProcedure, BeamScanProcedure)
 }
-MOST_PER_SECOND = 50
+MAX_PER_SECOND = 50
 """Commands beyond this rate are refused, except for `stop` and `park`."""
 SAME_STOP = timedelta(seconds=5)
-"""Two services hear one command within this time of each other,"""
+"""Two services receive the same command within this time of each other."""
 SAME_ID = timedelta(seconds=60)
-"""or within this time, if one of them waits for the disk. Only its id can show that."""
+"""The same for commands with equal ids, since one service may have been waiting for the disk."""
 BOUNDARY_SHARE = 0.5
 """A report older than this share of a period no longer marks the beginning of the next."""
 
@@ -58,6 +55,8 @@ class PendingCommand(BaseModel):
 
 
 class ConductorService(Service):
+    """Turns commands into jobs, runs them, and resumes a procedure after a restart."""
+
     listens = (
         CommandRequest,
         SodarState,
@@ -71,23 +70,19 @@ class ConductorService(Service):
 
     def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
-        beat = PeriodClock(context.config.sodar.period_s)
-        self._scene = JobContext(
-            context, PlatformLink(context), beat, LatestMessages(context.monotonic)
-        )
+        self._job_context = JobContext(context)
         self._job: Job | None = None
         settings = context.config.schedule
-        self._schedule = Scheduler(self._scene, settings, KINDS) if settings else None
-        self._last_stop = context.store.load(StopNotice)
-        """The last that the tilt service told of."""
-        self._own_stops: deque[StopNotice] = deque(maxlen=MOST_PER_SECOND)
-        """Those that we heard, and it has not told of yet."""
-        self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_SECOND)
-        for procedure in KINDS.values():
-            if place := context.store.load(procedure.state_type):
-                self._job = procedure(self._scene, place, resumed=True)
+        self._schedule = settings and Scheduler(self._job_context, settings, PROCEDURE_TYPES)
+        self._last_stop = context.store.load(StopNotice)  # the last that the tilt service reported
+        self._own_stops: deque[StopNotice] = deque(maxlen=MAX_PER_SECOND)
+        """Stops that the conductor has received, and the tilt service has not reported yet."""
+        self._arrivals_s: deque[float] = deque(maxlen=MAX_PER_SECOND)
+        for procedure in PROCEDURE_TYPES.values():
+            if saved := context.store.load(procedure.state_type):
+                self._job = procedure(self._job_context, saved, resumed=True)
         if last := context.store.load(Reply):
-            context.publish(last)  # it may have died with the last process, or in its link's queue
+            context.publish(last)  # the last process may have ended before sending it
         if not self._job and (lost := context.store.load(PendingCommand)):
             self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
             context.store.delete(PendingCommand)
@@ -97,48 +92,48 @@ class ConductorService(Service):
             case CommandRequest():
                 self._on_request(message)
             case SodarState():
-                self._on_conditions(message)
+                self._on_sodar_state(message)
             case PlatformState():
-                self._scene.platform.hear(message)
-                self._catch_up_on(message.last_stop)
+                self._job_context.platform.on_state(message)
+                self._on_stop_notice(message.last_stop)
                 if self._schedule:
                     self._schedule.on_platform(message)
             case _:
-                self._scene.heard.hear(message)
+                self._job_context.latest.hear(message)
         if self._job:
             self._job.on_message(message)
 
     def tick(self) -> float:
-        context, scene = self.context, self._scene
+        context, job_context = self.context, self._job_context
         if self._job and (outcome := self._job.step()):
             self._end_job(outcome)
         tilt = context.config.tilt
-        if tilt and not self.procedure() and scene.platform.holding_s > tilt.longest_hold_s:
+        if tilt and not self.procedure() and job_context.platform.holding_s > tilt.longest_hold_s:
             context.event("info", "parked", "parking: the tilt has lasted tilt.longest_hold_s")
-            scene.platform.end_hold()
+            job_context.platform.park_after_hold()
         if self._schedule and (request := self._schedule.step(self._job)):
             self._on_request(request)
-        scene.platform.tick()
+        job_context.platform.tick()
         running = self._job.name if isinstance(self._job, Procedure) else None
-        if period := scene.beat.next_period(context.now(), running):
+        if period := job_context.period_clock.next_period(context.now(), running):
             context.publish(period)
-        return min(0.5, scene.beat.length.total_seconds() / 20)
+        return min(0.5, job_context.period_s / 20)
 
     def procedure(self) -> str | None:
         return self._job.title if isinstance(self._job, Procedure) else None
 
-    def _on_conditions(self, conditions: SodarState) -> None:
-        scene = self._scene
-        is_new = scene.sodar is None or scene.sodar.start != conditions.start
-        scene.heard.hear(conditions)
-        scene.beat.lock(conditions)
+    def _on_sodar_state(self, period: SodarState) -> None:
+        job_context = self._job_context
+        is_new = job_context.sodar is None or job_context.sodar.start != period.start
+        job_context.latest.hear(period)
+        job_context.period_clock.lock(period)
         if self._schedule:
-            self._schedule.on_conditions(conditions)
-        if self._job and is_new and conditions.age_s < BOUNDARY_SHARE * conditions.length_s:
-            self._job.on_period(conditions)
+            self._schedule.on_sodar_state(period)
+        if self._job and is_new and period.age_s < BOUNDARY_SHARE * period.length_s:
+            self._job.on_period(period)
 
-    def _catch_up_on(self, stop: StopNotice | None) -> None:
-        """A `stop` that only the tilt service heard must end a procedure all the same."""
+    def _on_stop_notice(self, stop: StopNotice | None) -> None:
+        """Obey a `stop` that only the tilt service received, so that it ends a procedure too."""
         if stop is None or stop == self._last_stop:
             return
         self._last_stop = stop
@@ -149,10 +144,10 @@ class ConductorService(Service):
         self._own_stops.remove(min(self._own_stops, key=lambda own: abs(own.time - stop.time)))
 
     def _halt(self, stop_id: CommandId | None) -> None:
-        """The tilt service has halted by itself, whatever the answer will be."""
+        """End the job even if the `stop` is refused, since the tilt service has already halted."""
         if not self._job or (self._job.name, self._job.id) != ("stop", stop_id):
             self._end_job(Outcome("aborted", "stopped by an operator"))
-        self._scene.platform.order("halt")
+        self._job_context.platform.order("halt")
         self._own_stops.append(StopNotice(time=self.context.now(), id=stop_id))
         if self._schedule:
             self._schedule.halt("a `stop`")
@@ -167,7 +162,7 @@ class ConductorService(Service):
             self.context.publish(last)
             return
         if self._too_fast() and request.name not in ("stop", "park"):
-            reason = f"more than {MOST_PER_SECOND} commands a second"
+            reason = f"more than {MAX_PER_SECOND} commands a second"
             refusal = Reply(id=given_id, command=request.name, state="refused", reason=reason)
             self.context.publish(refusal)
             return
@@ -176,8 +171,8 @@ class ConductorService(Service):
             job = self._job_for(request.name, command_id, request.command(now))
         except InputError as error:
             reason = f"{error}. The platform was halted all the same" if stops else str(error)
-            judged = now if isinstance(error, ExpiredError) else None
-            self._reply(given_id, request.name, Outcome("refused", reason), judged)
+            checked_at = now if isinstance(error, ExpiredError) else None
+            self._reply(given_id, request.name, Outcome("refused", reason), checked_at)
             return
         self._reply(command_id, request.name, Outcome("accepted"))
         if job is None:
@@ -189,31 +184,31 @@ class ConductorService(Service):
 
     def _too_fast(self) -> bool:
         arrivals_s, now_s = self._arrivals_s, self.context.monotonic()
-        if len(arrivals_s) == MOST_PER_SECOND and now_s - arrivals_s[0] < 1:
+        if len(arrivals_s) == MAX_PER_SECOND and now_s - arrivals_s[0] < 1:
             return True
         arrivals_s.append(now_s)
         return False
 
     def _job_for(self, name: str, command_id: CommandId, command: Command) -> Job | None:
-        """None if there is nothing to do. Raises `InputError` if it cannot be done just now."""
-        scene, state = self._scene, self._scene.platform.state
+        """The job for a command, or None if it needs none. Raises `InputError` to refuse it."""
+        job_context, state = self._job_context, self._job_context.platform.state
         match command:
             case commands.StopCommand():
-                return MotionJob(scene, name, command_id, "halt")
+                return MotionJob(job_context, name, command_id, "halt")
             case commands.ParkCommand():
-                return MotionJob(scene, name, command_id, "park")
-            case commands.AskCommand():
+                return MotionJob(job_context, name, command_id, "park")
+            case commands.OutcomeCommand():
                 raise InputError("no command with this id is known")
             case commands.ResetCommand() if state and not state.fault:
                 return None
             case _ if running := self.procedure():
                 raise InputError(f"the {running} is running: wait, or send `park` or `stop`")
             case commands.ResetCommand():
-                return MotionJob(scene, name, command_id, "reset")
+                return MotionJob(job_context, name, command_id, "reset")
             case commands.MoveCommand():
-                scene.check_tilts([command.angle_deg])
-                return MotionJob(scene, name, command_id, "move", command.angle_deg)
-        return KINDS[name].start(scene, command_id, command)
+                job_context.check_tilts([command.angle_deg])
+                return MotionJob(job_context, name, command_id, "move", command.angle_deg)
+        return PROCEDURE_TYPES[name].start(job_context, command_id, command)
 
     def _end_job(self, outcome: Outcome) -> None:
         if job := self._job:
@@ -239,9 +234,9 @@ class ConductorService(Service):
         self.context.event("error" if state == "failed" else "info", "command", text, command_id)
 
 
-def _is_same_stop(own: StopNotice, told: StopNotice) -> bool:
-    has_same_id = own.id is not None and own.id == told.id
-    return abs(own.time - told.time) <= (SAME_ID if has_same_id else SAME_STOP)
+def _is_same_stop(own: StopNotice, reported: StopNotice) -> bool:
+    has_same_id = own.id is not None and own.id == reported.id
+    return abs(own.time - reported.time) <= (SAME_ID if has_same_id else SAME_STOP)
 
 
 build = ConductorService

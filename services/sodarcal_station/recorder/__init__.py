@@ -1,1 +1,1 @@
-"""The recorder: the only writer of the archive, which it forwards to InfluxDB."""
+"""The recorder service: writes the archive, and forwards it to InfluxDB."""

@@ -1,4 +1,4 @@
-"""Whether the times on the station's records can be trusted."""
+"""Reports a problem if the times on the station's records may be wrong."""
 
 from sodarcal.runtime.service import ServiceContext
 
@@ -8,12 +8,14 @@ LEAD_S = 60.0
 
 
 class ClockMonitor:
+    """Checks that the computer's clock is synchronised, and the station's is not ahead of it."""
+
     def __init__(self, context: ServiceContext) -> None:
         self._context = context
         self._synced_s = context.monotonic()
         self.problem: str | None = None
 
-    def look(self) -> None:
+    def check(self) -> None:
         quality, now_s = self._context.clock.quality(), self._context.monotonic()
         if quality.synced:
             self._synced_s = now_s

@@ -1,4 +1,4 @@
-"""Sends the archive on to InfluxDB from a cursor, which moves only when the server has the data."""
+"""Forwards the archive to InfluxDB, from a cursor that moves only when the server has the data."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -14,16 +14,18 @@ from sodarcal_station.recorder import points
 from sodarcal_station.recorder.influx import InfluxWriter, RetryError
 
 BATCH_RECORDS = 200
-LONGEST_PAUSE_S = 60.0
+MAX_PAUSE_S = 60.0
 
 
 class InfluxCursor(BaseModel):
+    """The `seq` of the last record that InfluxDB has."""
+
     storage_key: ClassVar[str] = "Cursor"
     seq: int = 0
 
 
 class Forwarder:
-    """Only the request runs in a thread, so that a slow uplink never delays the archive."""
+    """Sends batches of records. Requests run in a thread, so a slow uplink delays nothing."""
 
     def __init__(
         self,
@@ -47,9 +49,9 @@ class Forwarder:
             self._cursor = self._context.store.load(InfluxCursor, target) or InfluxCursor()
 
     def tick(self) -> bool:
-        """True while a batch is under way."""
+        """Finish or start a batch. True while one is being sent."""
         if self._sending and self._sending[1].done():
-            self._conclude(*self._sending)
+            self._finish_batch(*self._sending)
             self._sending = None
         if not self._sending and self._context.monotonic() >= self._resume_at_s:
             self._send_next()
@@ -85,13 +87,13 @@ class Forwarder:
         self._sending = InfluxCursor(seq=batch[-1][0]), future
         Thread(target=send, daemon=True).start()
 
-    def _conclude(self, cursor: InfluxCursor, future: Future[dict[str, str]]) -> None:
+    def _finish_batch(self, cursor: InfluxCursor, future: Future[dict[str, str]]) -> None:
         context = self._context
         try:
             refused = future.result()
         except RetryError as error:
             self.problem = str(error)
-            self._pause_s = min(2 * self._pause_s or 1.0, LONGEST_PAUSE_S)
+            self._pause_s = min(2 * self._pause_s or 1.0, MAX_PAUSE_S)
             self._resume_at_s = context.monotonic() + max(self._pause_s, error.after_s)
             return
         new = {

@@ -20,10 +20,10 @@ from sodarcal.storage.archive import Archive
 RESEND_TOPIC = "hub/resend/event"
 """Not `record/event`, so that no service on the station receives an event twice."""
 BATCH_EVENTS = 200
-MOST_EVENTS = 20_000
-"""Of a longer backlog only the newest are sent: about 6 MB."""
+MAX_EVENTS = 20_000
+"""Only this many of the newest events in a backlog are sent: about 6 MB."""
 FIRST_PAUSE_S = 5.0
-LONGEST_PAUSE_S = 3600.0
+MAX_PAUSE_S = 3600.0
 PROBLEM_PAUSE_S = 300.0
 
 
@@ -57,6 +57,8 @@ class HubCursor(BaseModel):
 
 
 class EventResender:
+    """Matches the hub's receipts to archived events, and resends those without one."""
+
     listens = (HubLink, HubReceipt)
 
     def __init__(self, context: ServiceContext) -> None:
@@ -79,7 +81,7 @@ class EventResender:
             self._check_at_s, self._pause_s = 0.0, FIRST_PAUSE_S
         elif isinstance(message, HubReceipt):
             self._received[message.id] = None
-            if len(self._received) > MOST_EVENTS:
+            if len(self._received) > MAX_EVENTS:
                 self._received.popitem(last=False)
             self._check_soon()
 
@@ -104,7 +106,7 @@ class EventResender:
             for seq in missing[:BATCH_EVENTS]:
                 payload = _record(archive, seq).packet().payload
                 self._context.unsent.append(Packet(RESEND_TOPIC, payload))
-            self._pause_s = min(2 * self._pause_s, LONGEST_PAUSE_S)
+            self._pause_s = min(2 * self._pause_s, MAX_PAUSE_S)
         else:
             self._first_missing, self._pause_s = first, FIRST_PAUSE_S
         self._check_at_s = self._context.monotonic() + self._pause_s if missing else math.inf
@@ -120,9 +122,9 @@ class EventResender:
 
     def _advance(self, archive: Archive, cursor: HubCursor) -> list[int]:
         """Moves the cursor past what is confirmed or given up. Returns the unconfirmed events."""
-        events, seq = archive.newest_ids(EventRecord, cursor.seq, MOST_EVENTS + 1), cursor.seq
+        events, seq = archive.newest_ids(EventRecord, cursor.seq, MAX_EVENTS + 1), cursor.seq
         given_up = archive.last_trimmed()
-        if len(events) > MOST_EVENTS:  # one batch more goes, to leave room for new events
+        if len(events) > MAX_EVENTS:  # drop one more batch, to leave room for new events
             given_up, events = events[BATCH_EVENTS][0], events[BATCH_EVENTS + 1 :]
         if given_up > seq:
             seq, until = given_up, _record(archive, given_up + 1).time

@@ -1,4 +1,4 @@
-"""Writes lines to InfluxDB 1.x, 2.x or 3, and sorts out what the server says to them."""
+"""Writes lines to InfluxDB 1.x, 2.x or 3, and decides from its response whether to retry."""
 
 import gzip
 import re
@@ -16,10 +16,10 @@ from sodarcal.runtime.tls import client_context, describe_failure
 
 TIMEOUT_S = 30
 STORED = 204
-"""Every version says so. A 200 is a web page: a captive portal's, or that of a wrong url."""
-BLAMES_THE_LINES = (400, 413, 422)
-"""Any other refusal (credentials, a missing bucket, load, an outage) may pass, so the data wait."""
-LONGEST_RETRY_AFTER_S = 3600.0
+"""Success in every version. A 200 is a web page, from a captive portal or a wrong url."""
+BAD_LINES = (400, 413, 422)
+"""Other errors (credentials, a missing bucket, load, an outage) may pass, and are retried."""
+MAX_RETRY_AFTER_S = 3600.0
 """A mistaken Retry-After, or a date read by a wrong clock, must not silence a station for long."""
 _TOO_OLD = re.compile(r"retention policy.* dropped=(\d+)")
 
@@ -29,12 +29,13 @@ class RetryError(Exception):
 
     def __init__(self, reason: str, after_s: float = 0.0) -> None:
         super().__init__(reason)
-        self.after_s = after_s
-        """How long the server has asked us to wait; 0 if it has not."""
+        self.after_s = after_s  # the wait that the server has asked for, or 0
 
 
 @dataclass(frozen=True)
 class InfluxResponse:
+    """The parts of an HTTP response that decide what happens to a batch."""
+
     status: int
     text: str = ""
     retry_after: str | None = None
@@ -46,13 +47,16 @@ class InfluxResponse:
 
     @property
     def after_s(self) -> float:
+        """The wait that Retry-After asks for, or 0."""
         with suppress(urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
-            asked_s = urllib3.Retry().parse_retry_after(self.retry_after or "0")
-            return min(asked_s, LONGEST_RETRY_AFTER_S)
+            requested_s = urllib3.Retry().parse_retry_after(self.retry_after or "0")
+            return min(requested_s, MAX_RETRY_AFTER_S)
         return 0.0
 
 
 class InfluxWriter:
+    """Writes batches of lines, with a new session after every failure."""
+
     def __init__(self, settings: config.InfluxConfig) -> None:
         self._settings = settings
         self._session: InfluxSession | None = None
@@ -72,76 +76,78 @@ class InfluxWriter:
 
 @contextmanager
 def explaining_failures(settings: config.InfluxConfig) -> Iterator[None]:
-    """Whatever keeps a request from the server becomes a `RetryError`."""
+    """Turns any failure to reach the server into a `RetryError` with a readable reason."""
     server = f"InfluxDB at {settings.url}"
     try:
         yield
     except InputError as error:
         raise RetryError(f"for {server}, we {error}") from None
     except (urllib3.exceptions.HTTPError, OSError) as error:
-        raise RetryError(f"{server} {describe_failure(_root(error), settings.tls)}") from None
+        raise RetryError(f"{server} {describe_failure(_root_cause(error), settings.tls)}") from None
 
 
-def _root(error: BaseException) -> BaseException:
+def _root_cause(error: BaseException) -> BaseException:
     """The socket's or OpenSSL's own error, which urllib3 wraps."""
     inner = (one for one in (*error.args, error.__cause__) if isinstance(one, BaseException))
-    return error if isinstance(error, OSError) else next(map(_root, inner), error)
+    return error if isinstance(error, OSError) else next(map(_root_cause, inner), error)
 
 
 class InfluxSession:
+    """A connection to one server, whose version is found when it is opened."""
+
     def __init__(self, settings: config.InfluxConfig, timeout_s: float = TIMEOUT_S) -> None:
         self._settings = settings
         self._tls = client_context(settings.tls) if settings.tls else None
         self._http = urllib3.PoolManager(retries=False, timeout=timeout_s, ssl_context=self._tls)
         self._client: Any = None
-        self.version = self._ping()
-        """Empty if the server gives none, as InfluxDB Cloud does not."""
+        self.version = self._ping()  # empty for InfluxDB Cloud, which gives none
         self.is_1 = self.version.lstrip("v").startswith("1.")
 
     def write(self, lines: Sequence[str]) -> dict[str, str]:
-        answer = (self._post_1 if self.is_1 else self._post_2)("\n".join(lines))
-        if answer.status == STORED:
+        """Write the lines. Returns those that the server rejects for good, with the reasons."""
+        response = (self._post_1 if self.is_1 else self._post_2)("\n".join(lines))
+        if response.status == STORED:
             return {}
-        if answer.status not in BLAMES_THE_LINES:
-            raise RetryError(self._reason(answer), answer.after_s)
-        too_old = _TOO_OLD.search(answer.text)
+        if response.status not in BAD_LINES:
+            raise RetryError(self._reason(response), response.after_s)
+        too_old = _TOO_OLD.search(response.text)
         if len(lines) > (int(too_old[1]) if too_old else 1):
-            # Writing a point twice is harmless, so halving finds the culprits and keeps the rest.
+            # Writing a point twice is harmless, so halving finds the bad lines and keeps the rest.
             half = len(lines) // 2
             return self.write(lines[:half]) | self.write(lines[half:])
         self._ping()
-        if self.write_nothing() == answer:  # so it is about the bucket's name or the organisation
-            raise RetryError(self._reason(answer))
-        return dict.fromkeys(lines, self._reason(answer))
+        if self.write_nothing() == response:  # so it is about the bucket's name or the organisation
+            raise RetryError(self._reason(response))
+        return dict.fromkeys(lines, self._reason(response))
 
     def write_nothing(self) -> InfluxResponse:
-        """A write with no points meets every check of access, and stores nothing."""
+        """An empty write, which passes through every access check and stores nothing."""
         settings = self._settings
         if self.is_1:
             return self._request("write", {"db": settings.database})
         return self._request("api/v2/write", {"org": settings.org, "bucket": settings.database})
 
     def _ping(self) -> str:
-        """The server's version. A 400 even to this is no fault of any line.
+        """The server's version. A 400 here is not caused by any line, so it is retried.
 
-        It is how a proxy refuses a client certificate, and how a TLS port answers plain HTTP.
+        A proxy refuses a client certificate with a 400, and a TLS port answers plain HTTP with one.
         """
         reply = self._http.request("GET", f"{self._settings.url}/ping", headers=self._token())
         if reply.status in (400, 429) or reply.status >= 500:
-            answer = InfluxResponse.of(reply)
-            raise RetryError(self._reason(answer), answer.after_s)
+            response = InfluxResponse.of(reply)
+            raise RetryError(self._reason(response), response.after_s)
         return reply.headers.get("X-Influxdb-Version", "")
 
-    def _reason(self, answer: InfluxResponse) -> str:
-        """It goes to logs and topics, and some servers quote the credentials that they refuse."""
-        settings, text = self._settings, answer.text
+    def _reason(self, response: InfluxResponse) -> str:
+        """The response as text for logs and topics, without any credentials that it quotes."""
+        settings, text = self._settings, response.text
         basic = self._login().get("authorization", "").removeprefix("Basic ")
         secrets = basic, settings.token.get_secret_value(), settings.password.get_secret_value()
         for secret in filter(None, secrets):
             text = text.replace(secret, "***")
-        if answer.status == 200:
+        if response.status == 200:
             return f"what answers at {settings.url} is not InfluxDB: it takes a write with a 200"
-        return f"InfluxDB answers {answer.status}: {text.strip()[:300]}"
+        return f"InfluxDB answers {response.status}: {text.strip()[:300]}"
 
     def _token(self) -> dict[str, str]:
         token = self._settings.token.get_secret_value()
@@ -155,11 +161,11 @@ class InfluxSession:
 
     def _post_1(self, body: str) -> InfluxResponse:
         database = self._settings.database
-        answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
-        if answer.status == 404 and "database not found" in answer.text:
+        response = self._request("write", {"db": database, "precision": "ns"}, body.encode())
+        if response.status == 404 and "database not found" in response.text:
             self._request("query", {"q": f'CREATE DATABASE "{database}"'})
-            answer = self._request("write", {"db": database, "precision": "ns"}, body.encode())
-        return answer
+            response = self._request("write", {"db": database, "precision": "ns"}, body.encode())
+        return response
 
     def _request(self, path: str, query: dict[str, str], body: bytes = b"") -> InfluxResponse:
         headers = self._login() if self.is_1 else self._token()
@@ -191,10 +197,7 @@ class InfluxSession:
                 content_type="text/plain; charset=utf-8",
             )
         except ApiException as error:
-            text = (
-                error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-            )
-            return InfluxResponse(
-                error.status or 0, text if error.status else error.reason, error.retry_after
-            )
+            text = error.body if error.status else error.reason
+            text = text.decode(errors="replace") if isinstance(text, bytes) else text
+            return InfluxResponse(error.status or 0, text, error.retry_after)
         return InfluxResponse(status)

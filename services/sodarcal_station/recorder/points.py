@@ -1,4 +1,4 @@
-"""Records as InfluxDB line protocol. Every number is written as a float, so types never clash."""
+"""Converts records to InfluxDB line protocol. All numbers are floats, so types never clash."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,20 +8,22 @@ from functools import lru_cache
 from sodarcal.contract import records
 from sodarcal.contract.records import ProfileRecord, Record
 from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import relabelled_by, station_flags
+from sodarcal.storage.period_flags import profiles_affected_by, station_flags
+
+Fields = Mapping[str, object]
 
 EPOCH = datetime.fromtimestamp(0, UTC)
 ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
-"""`profiles.ADVISORY` by name, which spares the recorder NumPy's memory."""
+"""The names of `profiles.ADVISORY`, repeated so that the recorder need not load NumPy."""
 _IN_NAMES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": "_", "\\": "_"})
 _IN_TEXT = str.maketrans({'"': r"\"", "\\": "\\\\", "\n": " ", "\r": " "})
 
 
 def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
-    def point(
-        name: str, time: datetime, fields: Mapping[str, object], **tags: str
-    ) -> Iterator[str]:
-        return _line(name, {"station": station, **tags}, fields, time)
+    """The lines of a record, and of the wind whose flags it changes."""
+
+    def point(name: str, time: datetime, values: Fields, **tags: str) -> Iterator[str]:
+        return _line(name, {"station": station, **tags}, values, time)
 
     def fields(*names: str) -> dict[str, object]:
         return {name: getattr(record, name) for name in names}
@@ -68,15 +70,15 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
         case records.ResultRecord():
             values = record.figures | _scanned_beams(record) | fields("certificate") | dated
             yield from point("result", record.time - lead, values, procedure=record.procedure)
-    for profile in relabelled_by(record, archive):
+    for profile in profiles_affected_by(record, archive):
         yield from _wind(profile, station, archive)
 
 
 def _wind(profile: ProfileRecord, station: str, archive: Archive) -> Iterator[str]:
-    labels = station_flags(profile, archive)
+    own_flags = station_flags(profile, archive)
     for gate, (height_m, flags) in enumerate(zip(profile.height_m, profile.flags, strict=True)):
         fields: dict[str, object] = {name: row[gate] for name, row in profile.by_gate.items()}
-        names = [*flags.split(), *labels]
+        names = [*flags.split(), *own_flags]
         fields["flags"] = " ".join(names)
         fields["usable"] = float(fields.get("speed_ms") is not None and ADVISORY.issuperset(names))
         tags = {"station": station, "height_m": f"{height_m:g}"}
@@ -98,9 +100,7 @@ def _ms(time: datetime) -> int:
     return (time - EPOCH) // timedelta(milliseconds=1)
 
 
-def _line(
-    measurement: str, tags: Mapping[str, str], fields: Mapping[str, object], time: datetime
-) -> Iterator[str]:
+def _line(measurement: str, tags: dict[str, str], fields: Fields, time: datetime) -> Iterator[str]:
     """One line, or none if there is no value to write."""
     tag_set = "".join(f",{key}={_name(tags[key])}" for key in sorted(tags) if tags[key])
     field_set = ",".join(

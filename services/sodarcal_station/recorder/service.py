@@ -1,4 +1,4 @@
-"""Archives every record, and acknowledges it only once it is on disk."""
+"""The recorder service: archives every record, and acknowledges it once it is on disk."""
 
 import re
 import sqlite3
@@ -21,15 +21,15 @@ from sodarcal_station.recorder.clock_monitor import ClockMonitor
 from sodarcal_station.recorder.forwarder import Forwarder
 from sodarcal_station.recorder.hub import EventResender
 
-LOOK_EVERY_S = 5.0
-LARGEST_RECORD = 1_000_000
-"""Bytes. A profile of 100 heights takes about 20,000."""
+CHECK_EVERY_S = 5.0
+MAX_RECORD_BYTES = 1_000_000
+"""A profile of 100 heights takes about 20,000."""
 SET_ASIDE_PROBLEM_S = 3600.0
 """How long a record that was set aside counts as a problem."""
 
 
 class RawRecord(Message):
-    """A record of any kind, unopened: one from a later release is kept as well."""
+    """An unparsed record of any kind, so that one from a later release is kept as well."""
 
     topic = Record.topic
 
@@ -38,32 +38,34 @@ class RawRecord(Message):
 
     @classmethod
     def from_packet(cls, packet: Packet) -> Self:
-        return cls(kind=packet.leaf, payload=packet.payload[:LARGEST_RECORD])
+        return cls(kind=packet.leaf, payload=packet.payload[:MAX_RECORD_BYTES])
 
     def field(self, name: str) -> str | None:
-        """A text or an integer, even from JSON that is cut off or damaged elsewhere."""
+        """A text or integer field, even from JSON that is cut off or damaged elsewhere."""
         pattern = rb'"%b"\s*:\s*("(?:[^"\\]|\\.){0,1000}"|-?\d{1,100})' % name.encode()
         with suppress(ValueError):
             if found := re.search(pattern, self.payload):
                 return str(from_json(found[1]))
         return None
 
-    def fault(self, error: ValidationError) -> str:
+    def describe_error(self, error: ValidationError) -> str:
         first = error.errors()[0]
         cause = f"{first['msg']} at {first['loc']}"
-        if len(self.payload) == LARGEST_RECORD:
-            cause = f"it has more than {LARGEST_RECORD:,} bytes"
+        if len(self.payload) == MAX_RECORD_BYTES:
+            cause = f"it has more than {MAX_RECORD_BYTES:,} bytes"
         return f"an unreadable record/{self.kind[:40]}: {cause[:200]}"
 
 
 def _possible_senders(service: str) -> tuple[str, ...]:
-    """An unknown name may be a garbled one. Ids are unique, so every service can be told."""
+    """Who gets the acknowledgement. Ids are unique, so for a garbled name all services do."""
     if service in SERVICES:
         return (service,)
     return (*SERVICES, service) if re.fullmatch("[a-z]{1,64}", service) else SERVICES
 
 
 class RecorderService(Service):
+    """Keeps the archive open through disk failures, and forwards it to InfluxDB and the hub."""
+
     listens = (RawRecord, *EventResender.listens)
 
     def __init__(self, context: ServiceContext) -> None:
@@ -73,12 +75,11 @@ class RecorderService(Service):
         self._is_checked, self._needs_opening = False, True
         self._loss: str | None = None
         self._backlog = Backlog(records=0 if context.config.influx else None, behind_s=0, free_mb=0)
-        self._look_at_s = 0.0
+        self._check_at_s = 0.0
         self._clock = ClockMonitor(context)
         self._resender = EventResender(context)
         self._arrived: list[RawRecord] = []
-        self._set_aside = ("", 0.0)
-        """The problem of the last such record, and until when it is reported."""
+        self._set_aside = ("", 0.0)  # the problem of the last such record, and when it clears
         self._open()
 
     def on_message(self, message: Message) -> None:
@@ -88,40 +89,39 @@ class RecorderService(Service):
 
     def tick(self) -> float:
         arrived, self._arrived = self._arrived, []
-        is_due = self.context.monotonic() >= self._look_at_s
+        is_due = self.context.monotonic() >= self._check_at_s
         if is_due:
-            self._look_at_s = self.context.monotonic() + LOOK_EVERY_S
+            self._check_at_s = self.context.monotonic() + CHECK_EVERY_S
         if is_due and self._needs_opening:
             self._open()
-        with self._surviving_the_disk():  # unacknowledged, the records will come again
+        with self._catching_disk_errors():  # unacknowledged, the records will come again
             if self._archive:
                 has_events = any(one.kind == EventRecord.kind() for one in arrived)
                 self._resender.tick(self._archive, has_events=has_events)
             if self._archive and arrived:
                 self._archive_and_acknowledge(self._archive, arrived)
         if is_due:
-            self._look_around()
-        with self._surviving_the_disk():
+            self._check_health()
+        with self._catching_disk_errors():
             if self._archive and self._forwarder and self._forwarder.tick():
                 return 0.05
         return 1.0
 
     def problems(self) -> dict[str, str]:
+        set_aside, until_s = self._set_aside
         problems = {
             "archive-full": self._loss,
             "backlog": self._backlog_problem(),
             "clock": self._clock.problem,
             "disk": self.context.disk_problem,
             "hub": self._resender.problem,
-            "set-aside": self._set_aside[0]
-            if self.context.monotonic() < self._set_aside[1]
-            else None,
+            "set-aside": set_aside if self.context.monotonic() < until_s else None,
             "influx": self._forwarder.problem if self._forwarder else None,
         }
         return {code: text for code, text in problems.items() if text}
 
     @contextmanager
-    def _surviving_the_disk(self) -> Iterator[None]:
+    def _catching_disk_errors(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
@@ -135,14 +135,14 @@ class RecorderService(Service):
         context, data_dir = self.context, self.context.config.station.data_dir
         self.close()
         self._archive = None
-        with self._surviving_the_disk():
+        with self._catching_disk_errors():
             if not self._is_checked and (damage := set_aside_if_damaged(data_dir / FILE_NAME)):
                 context.event("error", "damaged-database", damage)
             try:
                 self._archive = Archive.for_writing(data_dir, context.now)
             except InputError as error:
                 context.disk_failed(error)
-                # This raises if the archive is from a later release, which no waiting mends.
+                # This raises if the archive is from a later release, which a retry cannot fix.
                 if readable := Archive.for_reading(data_dir):
                     readable.close()
                 return
@@ -151,11 +151,11 @@ class RecorderService(Service):
                 self._forwarder.use(self._archive)
             self._is_checked, self._needs_opening = True, False
 
-    def _look_around(self) -> None:
-        self._clock.look()
+    def _check_health(self) -> None:
+        self._clock.check()
         records, behind_s = self._backlog.records, self._backlog.behind_s
         if self._archive and self._forwarder:
-            with self._surviving_the_disk():
+            with self._catching_disk_errors():
                 records, behind_s = self._forwarder.backlog()
         free_mb = self.context.free_bytes // 1_000_000
         self._backlog = Backlog(records=records, behind_s=round(behind_s), free_mb=free_mb)
@@ -176,7 +176,7 @@ class RecorderService(Service):
             try:
                 record = KINDS.get(one.kind, Record).model_validate_json(one.payload)
             except ValidationError as error:
-                self._put_aside(one.fault(error), one.payload)
+                self._put_aside(one.describe_error(error), one.payload)
                 receipts.append((one.field("service"), one.field("id")))
             else:
                 records.append((one.kind, record, one.payload))

@@ -1,1 +1,1 @@
-"""The slm service: ambient noise by period, and in a beam scan the level of each pulse."""
+"""The sound level meter service: ambient noise by period, and pulse levels in a beam scan."""

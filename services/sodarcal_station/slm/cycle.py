@@ -1,4 +1,4 @@
-"""The SODAR's cycle of pulses: when each beam sounds, and how loud it has lately been."""
+"""Finds and follows the SODAR's cycle of pulses: when each beam sounds, and how loud it is."""
 
 import math
 from collections.abc import Sequence
@@ -10,23 +10,23 @@ from pydantic import BaseModel
 
 from sodarcal_station.slm.pulses import DetectedPulse
 
-CYCLES_TO_FIND = 4
+CYCLES_TO_DETECT = 4
 QUIETER_DB = 3.0
 """The marker must be the quietest pulse by this much."""
-REMEMBERED = 5
-"""Levels of each beam: their median follows the scan and ignores two spoilt pulses."""
+RECENT_LEVELS = 5
+"""Levels kept for each beam. Their median follows the scan and ignores two bad pulses."""
 MISFIT_DB = 10.0
-"""What one pulse can count against a guess at the order, however wrong its time or level."""
+"""The most that one pulse can count against a candidate order, however wrong it is."""
 PHASE_GAIN, LENGTH_GAIN = 0.5, 0.1
-"""Shares of a cycle's timing error. They settle in a few cycles, without ringing."""
+"""The shares of a timing error that are corrected. They settle in a few cycles, without ringing."""
 
 
-class UnknownOrderError(Exception):
-    """Says why the order cannot be told."""
+class BeamOrderError(Exception):
+    """The beams' order cannot be determined, for the reason given."""
 
 
 class BeamCycle(BaseModel):
-    """Slots are numbered on from a cycle's start, so slot n is beam n % len(offsets_s)."""
+    """The timing and levels of the beams. Slot n from `start_s` is beam n % len(offsets_s)."""
 
     storage_key: ClassVar[str] = "Cycle"
     start_s: float
@@ -38,11 +38,11 @@ class BeamCycle(BaseModel):
 
     @property
     def gaps_s(self) -> list[float]:
-        """Before each beam's pulse."""
+        """The time before each beam's pulse."""
         return [b - a for a, b in pairwise([self.offsets_s[-1] - self.length_s, *self.offsets_s])]
 
     def slot(self, pulse: DetectedPulse, start_s: float) -> tuple[int, float] | None:
-        """Its number and how late the pulse is for it, if a cycle started then."""
+        """The pulse's slot and its lateness, for a cycle from `start_s`. None if it fits none."""
         for beam, offset_s in enumerate(self.offsets_s):
             since_s = pulse.at_s - start_s - offset_s
             cycles = round(since_s / self.length_s)
@@ -51,12 +51,13 @@ class BeamCycle(BaseModel):
         return None
 
     def beams(self, pulses: Sequence[DetectedPulse], start_s: float) -> tuple[int | None, ...]:
-        """None for a pulse that is out of step, or that shares its slot with another."""
+        """Each pulse's beam. None for one that fits no slot, or shares its slot with another."""
         slots = [found[0] if (found := self.slot(pulse, start_s)) else None for pulse in pulses]
         count = len(self.offsets_s)
         return tuple(None if n is None or slots.count(n) > 1 else n % count for n in slots)
 
     def misfit_db(self, pulses: Sequence[DetectedPulse], start_s: float) -> float:
+        """How badly the pulses' levels match their beams', for a cycle from `start_s`."""
         return sum(
             MISFIT_DB
             if beam is None
@@ -65,12 +66,12 @@ class BeamCycle(BaseModel):
         )
 
     def follow(self, pulses: Sequence[DetectedPulse]) -> None:
-        """Learn from pulses that are in step."""
+        """Update the levels and the timing from pulses that fit the cycle."""
         lateness_s = []
         for pulse in pulses:
             if found := self.slot(pulse, self.start_s):
                 beam = found[0] % len(self.offsets_s)
-                levels_db = [*self.levels_db[beam], pulse.level_db][-REMEMBERED:]
+                levels_db = [*self.levels_db[beam], pulse.level_db][-RECENT_LEVELS:]
                 self.levels_db[beam] = levels_db
                 self.loudest_db[beam] = max(self.loudest_db[beam], min(levels_db))
                 lateness_s.append(found[1])
@@ -90,7 +91,7 @@ class BeamCycle(BaseModel):
 
 
 def find_cycle(pulses: Sequence[DetectedPulse], order: Sequence[str]) -> BeamCycle:
-    """From the newest pulses, if they are a few cycles with none missing and none astray."""
+    """The cycle of the newest pulses. Raises `BeamOrderError` if any are missing or stray."""
     count = len(order)
     if cycle := _steady_cycle(pulses, count):
         if count > 1 and "marker" in order:
@@ -98,15 +99,15 @@ def find_cycle(pulses: Sequence[DetectedPulse], order: Sequence[str]) -> BeamCyc
         elif count > 1:
             cycle.renumber(_after_the_pause(cycle))
         return cycle
-    if "marker" in order and count > 2 and (cycle := _with_unheard_marker(pulses, count)):
+    if "marker" in order and count > 2 and (cycle := _with_missing_marker(pulses, count)):
         cycle.renumber(count - 1 - order.index("marker"))
         return cycle
-    raise UnknownOrderError(f"no steady cycle of {count} pulses has been heard")
+    raise BeamOrderError(f"no steady cycle of {count} pulses has been heard")
 
 
 def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
-    run = pulses[-CYCLES_TO_FIND * count :]
-    if len(run) < CYCLES_TO_FIND * count:
+    run = pulses[-CYCLES_TO_DETECT * count :]
+    if len(run) < CYCLES_TO_DETECT * count:
         return None
     by_beam = [run[beam::count] for beam in range(count)]
     lengths_s = [b.at_s - a.at_s for same in by_beam for a, b in pairwise(same)]
@@ -119,7 +120,7 @@ def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | No
         return None
     levels_db = [[pulse.level_db for pulse in same] for same in by_beam]
     return BeamCycle(
-        start_s=times_s[0] + length_s * (CYCLES_TO_FIND - 1) / 2,
+        start_s=times_s[0] + length_s * (CYCLES_TO_DETECT - 1) / 2,
         length_s=length_s,
         offsets_s=[time_s - times_s[0] for time_s in times_s],
         tolerance_s=tolerance_s,
@@ -128,26 +129,26 @@ def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | No
     )
 
 
-def _with_unheard_marker(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
-    """An even beat with one pulse always missing. That one comes last in the cycle returned."""
+def _with_missing_marker(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
+    """A cycle of evenly spaced pulses with one always missing, which is put last."""
     if not (cycle := _steady_cycle(pulses, count - 1)):
         return None
-    gaps_s, beat_s = cycle.gaps_s, cycle.length_s / count
-    if abs(max(gaps_s) - 2 * beat_s) > cycle.tolerance_s / 2:
+    gaps_s, interval_s = cycle.gaps_s, cycle.length_s / count
+    if abs(max(gaps_s) - 2 * interval_s) > cycle.tolerance_s / 2:
         return None
     cycle.renumber(gaps_s.index(max(gaps_s)))
-    unheard_db = min(cycle.loudest_db) - MISFIT_DB
-    cycle.offsets_s.append(cycle.length_s - beat_s)
-    cycle.levels_db.append([unheard_db])
-    cycle.loudest_db.append(unheard_db)
+    marker_db = min(cycle.loudest_db) - MISFIT_DB
+    cycle.offsets_s.append(cycle.length_s - interval_s)
+    cycle.levels_db.append([marker_db])
+    cycle.loudest_db.append(marker_db)
     return cycle
 
 
 def _quietest(levels_db: list[list[float]]) -> int:
-    """In every cycle, so that one spoilt pulse cannot decide it."""
+    """The beam that is quietest in every cycle, so that one bad pulse cannot decide it."""
     quietest, *others = sorted(levels_db, key=max)
     if max(quietest) + QUIETER_DB > min(map(min, others)):
-        raise UnknownOrderError(
+        raise BeamOrderError(
             "no pulse is clearly the quietest: turn the marker down, or start at another angle"
         )
     return levels_db.index(quietest)
@@ -156,5 +157,5 @@ def _quietest(levels_db: list[list[float]]) -> int:
 def _after_the_pause(cycle: BeamCycle) -> int:
     *_, second_s, longest_s = sorted(cycle.gaps_s)
     if longest_s - second_s < cycle.tolerance_s:
-        raise UnknownOrderError("no pause marks the start of a cycle: add a marker beam")
+        raise BeamOrderError("no pause marks the start of a cycle: add a marker beam")
     return cycle.gaps_s.index(longest_s)

@@ -1,60 +1,61 @@
-"""What every driver gives: the sound of one short interval after another.
+"""The interface of the sound level meter drivers, and the readings that they return.
 
 A driver is a module of this package, named as in the settings, whose `build(settings, machine)`
-gives a `Meter`.
+returns a `Meter`.
 """
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Protocol
 
 from sodarcal.contract import config
-from sodarcal.devices import driver_module
 from sodarcal.physics.weighting import band_of
 from sodarcal.runtime.machine import Machine
 
 BAND_SHARE = 0.05
-"""To either side of the SODAR's frequency: its pulse's own width, and its echoes' Doppler shift."""
+"""The band's half-width as a share of the frequency, for the pulse's width and Doppler shifts."""
 
 
 @dataclass(frozen=True, slots=True)
 class MeterReading:
-    seconds: float
-    """By the meter's own clock."""
+    """The sound in one short interval."""
+
+    seconds: float  # by the meter's own clock
     earliest_s: float
     latest_s: float
     """All of the interval lies between these two, on the station's monotonic clock."""
-    a_weighted: float
-    """A power, as are the thirds."""
-    thirds: tuple[float, ...] = ()
-    """Those of `watched_bands`, if the meter has a spectrum."""
+    a_weighted: float  # a power, as are the thirds
+    thirds: tuple[float, ...] = ()  # those of `measured_bands`, if the meter has a spectrum
     overloaded: bool = False
-    gap_s: float | None = None
-    """If sound has been missed since the last reading: about how much."""
+    gap_s: float | None = None  # the approximate time missed since the last reading, if any
 
     @property
     def in_band(self) -> float:
-        """Where pulses are looked for."""
+        """The power in which pulses are detected: the SODAR's band, or else A-weighted."""
         return sum(self.thirds[1:-1]) if self.thirds else self.a_weighted
 
 
 class Meter(Protocol):
+    """A sound level meter's driver."""
+
     problem: str | None
 
     def read(self, now_s: float) -> list[MeterReading]:
-        """Whatever is new. It never waits."""
+        """The new readings, without blocking."""
 
     def wait_s(self, now_s: float) -> float:
-        """Until `read` is worth calling again."""
+        """The seconds until `read` should be called again."""
 
     def close(self) -> None: ...
 
 
 def open_meter(settings: config.SlmConfig, machine: Machine) -> Meter:
-    meter: Meter = driver_module(__package__, settings.driver).build(settings, machine)
+    """Open the configured meter. Only its driver is imported, since one of them loads numpy."""
+    meter: Meter = import_module(f"{__package__}.{settings.driver}").build(settings, machine)
     return meter
 
 
-def watched_bands(frequency_hz: float) -> range:
+def measured_bands(frequency_hz: float) -> range:
     """The one or two third octaves that are the SODAR's band, and a neighbour on either side."""
     lowest, highest = (band_of(frequency_hz * (1 + side * BAND_SHARE)) for side in (-1, 1))
     return range(lowest - 1, highest + 2)

@@ -1,48 +1,45 @@
-"""A calibrated microphone on a sound card, as a sound level meter."""
+"""The driver that uses a calibrated microphone on a sound card as a sound level meter."""
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
 from sodarcal.contract import config
-from sodarcal.devices.sound_card import CardOpener, Samples, SoundCard, SoundCardError
+from sodarcal.devices.sound_card import Samples, SoundCard, SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import MeterReading, watched_bands
+from sodarcal_station.slm.meter import MeterReading, measured_bands
 
-SHORTEST_READING_S = 0.05
-"""Shorter ones cannot resolve the A weighting's slope at low frequencies."""
+MIN_READING_S = 0.05
+"""Shorter readings cannot resolve the A weighting's slope at low frequencies."""
 LATENCY_S = 0.25
-"""More than a card opened for low latency holds its samples back."""
+"""More than the input latency of a card that is opened for low latency."""
 BACKLOG_S = 5.0
 STALLED_S = REOPEN_AFTER_S = 2.0
 CLIPPING = 0.99
 
 
 class Microphone:
-    """Each reading is the spectrum of two intervals under a sine window.
+    """A `Meter` whose every reading is the spectrum of two intervals under a sine window.
 
     The squares of overlapping sine windows add up to one, so a pulse has the same energy wherever
     it falls among the readings.
     """
 
-    def __init__(
-        self, settings: config.SlmConfig, open_card: CardOpener, monotonic: Callable[[], float]
-    ) -> None:
+    def __init__(self, settings: config.SlmConfig, machine: Machine) -> None:
         assert settings.card
         assert settings.full_scale_db is not None
         self.problem: str | None = None
         self._settings, self._channel = settings.card, settings.channel
-        self._open_card, self._monotonic = open_card, monotonic
+        self._open_card, self._monotonic = machine.open_card, machine.monotonic
         rate_hz = settings.card.rate_hz
-        self._hop = round(max(settings.poll_s, SHORTEST_READING_S) * rate_hz)
+        self._hop = round(max(settings.poll_s, MIN_READING_S) * rate_hz)
         self._seconds = self._hop / rate_hz
         size = 2 * self._hop
         self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size)
         hertz = np.arange(self._hop + 1, dtype=np.float64) * rate_hz / size
-        edges = [band_edges_hz(band) for band in watched_bands(settings.frequency_hz)]
+        edges = [band_edges_hz(band) for band in measured_bands(settings.frequency_hz)]
         if edges[-1][1] > rate_hz / 2:
             raise InputError(
                 f"slm.card.rate_hz is too low for a SODAR at {settings.frequency_hz:g} Hz: "
@@ -51,30 +48,30 @@ class Microphone:
         gains = [a_weighting(hertz), *((low <= hertz) & (hertz < high) for low, high in edges)]
         self._gains = np.array(gains) * power(settings.full_scale_db) / self._hop**2
         self._blocks: deque[tuple[float, Samples | None]] = deque()
-        """As they came, with their time. None stands for samples that were lost."""
-        self._most_blocks = BACKLOG_S * rate_hz / settings.card.block_frames
+        """Blocks with their times of arrival. None stands for samples that were lost."""
+        self._max_blocks = BACKLOG_S * rate_hz / settings.card.block_frames
         self._samples = np.zeros(0, np.float32)
         self._stamps_s = np.zeros(0)
         self._card: SoundCard | None = None
-        self._heard_s = self._reopen_at_s = self._read_until_s = 0.0
+        self._received_s = self._reopen_at_s = self._read_until_s = 0.0
         self._missed = True
 
     def read(self, now_s: float) -> list[MeterReading]:
         readings = []
         while self._blocks:
-            self._heard_s, block = self._blocks.popleft()
+            self._received_s, block = self._blocks.popleft()
             if block is None:
                 self._samples, self._stamps_s = self._samples[:0], self._stamps_s[:0]
                 self._missed = True
                 continue
             self._samples = np.append(self._samples, block)
-            self._stamps_s = np.append(self._stamps_s, np.full(len(block), self._heard_s))
+            self._stamps_s = np.append(self._stamps_s, np.full(len(block), self._received_s))
             while len(self._samples) >= len(self._window):
                 if reading := self._analyse():
                     readings.append(reading)
                 self._samples = self._samples[self._hop :]
                 self._stamps_s = self._stamps_s[self._hop :]
-        self._look_after_card(now_s)
+        self._supervise_card(now_s)
         return readings
 
     def wait_s(self, now_s: float) -> float:
@@ -85,14 +82,14 @@ class Microphone:
             self._card = None
             card.close()
 
-    def _on_block(self, heard: Samples, _: Samples, lost: bool) -> None:
-        if len(self._blocks) <= self._most_blocks:
-            lost |= len(self._blocks) + 1 > self._most_blocks
-            block = None if lost else heard[:, self._channel - 1].copy()
+    def _on_block(self, recorded: Samples, _: Samples, lost: bool) -> None:
+        if len(self._blocks) <= self._max_blocks:
+            lost |= len(self._blocks) + 1 > self._max_blocks
+            block = None if lost else recorded[:, self._channel - 1].copy()
             self._blocks.append((self._monotonic(), block))
 
-    def _look_after_card(self, now_s: float) -> None:
-        if self._card and now_s - self._heard_s > STALLED_S:
+    def _supervise_card(self, now_s: float) -> None:
+        if self._card and now_s - self._received_s > STALLED_S:
             self.problem = f"the sound card {self._settings.device!r} is silent: is it plugged in?"
             self.close()
         if self._card is None and now_s >= self._reopen_at_s:
@@ -102,7 +99,7 @@ class Microphone:
                 self._card = self._open_card(self._settings, self._channel, 0, self._on_block)
             except SoundCardError as error:
                 self.problem = str(error)
-            self._heard_s = now_s
+            self._received_s = now_s
 
     def _analyse(self) -> MeterReading | None:
         frame = self._samples[: len(self._window)]
@@ -127,5 +124,4 @@ class Microphone:
         )
 
 
-def build(settings: config.SlmConfig, machine: Machine) -> Microphone:
-    return Microphone(settings, machine.open_card, machine.monotonic)
+build = Microphone

@@ -1,21 +1,21 @@
-"""Parts a meter's readings into the SODAR's pulses and the sound between them."""
+"""Separates a meter's readings into the SODAR's pulses and the ambient sound between them."""
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sodarcal.physics.weighting import decibels, power
+from sodarcal.physics.weighting import decibels, nominal_hz, power
 from sodarcal_station.slm.meter import MeterReading
 
 RISE, BROADBAND_RISE = power(3), power(10)
-"""A pulse starts this far above the background. Without a spectrum a gust would do the lesser."""
+"""A pulse starts this far above the background. Without a spectrum, gusts need the larger rise."""
 FALL = power(10)
-"""It is over this far below its peak, or when it is no longer that far above the background."""
+"""A pulse ends this far below its peak, or when it is less than `RISE` above the background."""
 DECAY = power(1)
-"""Readings that go on falling by this much are its reverberation."""
+"""Readings after a pulse that keep falling by this much are its reverberation."""
 TONAL = power(6)
 """A pulse raises its own third octaves this much more than their neighbours. A bang does not."""
-LONGEST_PULSE_S = 0.5
+MAX_PULSE_S = 0.5
 """85 m of range, which is coarser than any SODAR's gates."""
 REFERENCE_S = 0.1
 """A pulse's level is that of its energy spread over this time, Piper's interval (§4.5.2.1)."""
@@ -23,38 +23,39 @@ REFERENCE_S = 0.1
 
 @dataclass(frozen=True)
 class DetectedPulse:
-    at_s: float
-    """Its centre, by the meter's clock."""
-    blur_s: float
-    """Its longest reading."""
+    """One pulse of the SODAR, as the meter measured it."""
+
+    at_s: float  # its centre, by the meter's clock
+    blur_s: float  # the length of its longest reading, which limits the accuracy of `at_s`
     earliest_s: float
     latest_s: float
     level_db: float
-    whole: bool
-    """Neither overloaded nor partly missed."""
+    whole: bool  # neither overloaded nor partly missed
 
 
-class PulseFinder:
+class PulseDetector:
+    """Detects pulses in a stream of readings, and passes the other readings to `on_ambient`."""
+
     def __init__(self, on_ambient: Callable[[MeterReading], None]) -> None:
         self._on_ambient = on_ambient
         self._clock_s = 0.0
         self._recent: deque[MeterReading] = deque(maxlen=2)
-        self._unjudged: MeterReading | None = None
-        """The last reading, if it was quiet. It may yet prove to hold the start of a pulse."""
+        self._last_quiet: MeterReading | None = None
+        """The last reading, if it was quiet. It may still turn out to hold the start of a pulse."""
         self._burst: list[tuple[float, MeterReading]] = []
-        self._background: MeterReading | None = None
-        """From before the burst, for as long as one lasts."""
+        self._background: MeterReading | None = None  # from before the burst, while one lasts
         self._decaying = False
 
-    def hear(self, reading: MeterReading) -> DetectedPulse | None:
+    def add(self, reading: MeterReading) -> DetectedPulse | None:
+        """Add a reading. Returns the pulse that it completes, if any."""
         self._clock_s += (reading.gap_s or 0.0) + reading.seconds
-        capture = None
+        pulse = None
         if self._background:
-            capture = self._continue_burst(reading, self._background)
+            pulse = self._continue_burst(reading, self._background)
         elif self._recent:
             self._await_burst(reading)
         self._recent.append(reading)
-        return capture
+        return pulse
 
     def _await_burst(self, reading: MeterReading) -> None:
         last, background = self._recent[-1], min(self._recent, key=lambda r: r.in_band)
@@ -64,9 +65,9 @@ class PulseFinder:
             self._background = background
             return
         self._decaying &= reading.in_band * DECAY < last.in_band
-        if self._unjudged:
-            self._on_ambient(self._unjudged)
-        self._unjudged = None if self._decaying else reading
+        if self._last_quiet:
+            self._on_ambient(self._last_quiet)
+        self._last_quiet = None if self._decaying else reading
 
     def _continue_burst(
         self, reading: MeterReading, background: MeterReading
@@ -74,29 +75,29 @@ class PulseFinder:
         self._burst.append((self._clock_s, reading))
         readings = [reading for _, reading in self._burst]
         # Neither the reading before the rise counts, nor the two that hold the pulse's ends.
-        too_long = sum(inner.seconds for inner in readings[2:-2]) > LONGEST_PULSE_S
-        over = max(max(r.in_band for r in readings) / FALL, RISE * background.in_band)
-        if not too_long and reading.in_band > over:
+        too_long = sum(inner.seconds for inner in readings[2:-2]) > MAX_PULSE_S
+        end_level = max(max(r.in_band for r in readings) / FALL, RISE * background.in_band)
+        if not too_long and reading.in_band > end_level:
             return None
-        capture = None if too_long else self._capture(readings, background)
-        if capture is None:
-            for ambient in readings if self._unjudged else readings[1:]:
+        pulse = None if too_long else self._measure(readings, background)
+        if pulse is None:
+            for ambient in readings if self._last_quiet else readings[1:]:
                 self._on_ambient(ambient)
-        self._background, self._unjudged, self._decaying = None, None, capture is not None
-        return capture
+        self._background, self._last_quiet, self._decaying = None, None, pulse is not None
+        return pulse
 
-    def _capture(
+    def _measure(
         self, readings: list[MeterReading], background: MeterReading
     ) -> DetectedPulse | None:
         energies = [max(0.0, r.in_band - background.in_band) * r.seconds for r in readings]
         energy = sum(energies)
         if background.thirds:
-            beside = sum(
+            neighbours = sum(
                 (r.thirds[side] - background.thirds[side]) * r.seconds
                 for r in readings
                 for side in (0, -1)
             )
-            if energy / (len(background.thirds) - 2) < TONAL * beside / 2:
+            if energy / (len(background.thirds) - 2) < TONAL * neighbours / 2:
                 return None
         centres_s = (end_s - reading.seconds / 2 for end_s, reading in self._burst)
         return DetectedPulse(
@@ -107,3 +108,37 @@ class PulseFinder:
             level_db=decibels(energy / REFERENCE_S),
             whole=not any(r.overloaded or r.gap_s is not None for r in readings[1:]),
         )
+
+
+class AmbientAverage:
+    """The sound between the SODAR's pulses, averaged by energy over one period."""
+
+    def __init__(self, bands: range) -> None:
+        self._bands = bands
+        self._seconds = self._a_weighted = 0.0
+        self._thirds = [0.0] * len(bands)
+
+    def add(self, reading: MeterReading) -> None:
+        self._seconds += reading.seconds
+        self._a_weighted += reading.a_weighted * reading.seconds
+        for index, third in enumerate(reading.thirds):
+            self._thirds[index] += third * reading.seconds
+
+    @property
+    def laeq_db(self) -> float | None:
+        return self._level_db(self._a_weighted)
+
+    @property
+    def band_db(self) -> float | None:
+        """The level in the SODAR's band."""
+        return self._level_db(sum(self._thirds[1:-1]))
+
+    def tone_hz(self, prominence_db: float) -> float | None:
+        """The SODAR's loudest third octave, if it stands that far above both neighbours."""
+        below, *own, above = self._thirds
+        if max(own) <= power(prominence_db) * max(below, above):
+            return None
+        return nominal_hz(self._bands[1 + own.index(max(own))])
+
+    def _level_db(self, energy: float) -> float | None:
+        return round(decibels(energy / self._seconds), 1) if energy else None

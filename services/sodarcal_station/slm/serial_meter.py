@@ -1,6 +1,7 @@
-"""A dialogue with a meter on a serial line, written straight down as a generator.
+"""The base class for sound level meters that are polled over a serial port.
 
-It yields wherever it would have to wait, so the service never does.
+The exchange of requests and replies is a generator. It yields wherever it would have to wait, so
+the service never blocks.
 """
 
 import math
@@ -15,67 +16,69 @@ from sodarcal.runtime.machine import Machine
 from sodarcal_station.slm.meter import MeterReading
 
 T = TypeVar("T")
-Dialogue = Generator[None, None, T]
+Exchange = Generator[None, None, T]
 
 REPLY_TIMEOUT_S = 0.5
 """An XL2 takes up to 35 ms for each query."""
-LOOK_AGAIN_S = 0.01
+READ_INTERVAL_S = 0.01
 TIMER_SLACK_S = 0.001
 RETRY_AFTER_S = 1.0
-MISSES = 4
-"""Replies that fail in a row before it is the meter's fault, and not a crackle on the line."""
-LONGEST_REPLY = 4096
+MAX_MISSES = 4
+"""This many failed replies in a row are reported as a problem. Fewer are taken for line noise."""
+MAX_REPLY_BYTES = 4096
 PLAUSIBLE_DB = (-40.0, 170.0)
 
 
 class MeterError(Exception):
-    """Completes the sentence "the meter ..."."""
+    """A problem with the meter. Its text completes the sentence "the meter ..."."""
 
 
 class SerialMeter(ABC):
+    """A `Meter` that sets the instrument up, polls it, and starts again after an error."""
+
     name: ClassVar[str]
     baud: ClassVar[int]
-    terminator: ClassVar[str]
-    """Of a reply."""
+    terminator: ClassVar[str]  # of a reply
 
-    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
+    def __init__(self, settings: config.SlmConfig, port: SerialPort) -> None:
         self.problem: str | None = None
-        self._settings, self._line = settings, line
+        self._settings, self._port = settings, port
         self._now_s = self._due_s = 0.0
         self._asked_s = -math.inf
         self._readings: list[MeterReading] = []
-        self._dialogue = self._run()
+        self._exchange = self._run()
 
     @classmethod
     def open(cls, settings: config.SlmConfig, machine: Machine) -> Self:
+        """Open the meter on its configured port."""
         return cls(settings, machine.open_serial(str(settings.port), settings.baud or cls.baud))
 
     def read(self, now_s: float) -> list[MeterReading]:
         self._now_s, self._readings = now_s, []
-        next(self._dialogue)
+        next(self._exchange)
         return self._readings
 
     def wait_s(self, now_s: float) -> float:
         poll_s = self._settings.poll_s
-        return max(self._due_s - now_s, min(LOOK_AGAIN_S, poll_s / 4))
+        return max(self._due_s - now_s, min(READ_INTERVAL_S, poll_s / 4))
 
     def close(self) -> None:
-        self._line.close()
+        self._port.close()
 
     @abstractmethod
-    def _prepare(self) -> Dialogue[None]:
-        """Check the meter and set it going."""
+    def _prepare(self) -> Exchange[None]:
+        """Check the meter's settings, and start it measuring."""
 
     @abstractmethod
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
-        """One reading. The last good one was asked for at `since_s`, and maybe others in vain."""
+    def _measure(self, since_s: float, *, missed: bool) -> Exchange[MeterReading]:
+        """Take one reading. The last good one was requested at `since_s`."""
 
-    def _explain(self, error: MeterError) -> Dialogue[MeterError]:
-        """The cause behind a symptom, from a meter that can be asked for it."""
+    def _explain(self, error: MeterError) -> Exchange[MeterError]:
+        """The cause of an error, from a meter that can be asked for it."""
         yield from ()
         return error
 
-    def _run(self) -> Dialogue[None]:
+    def _run(self) -> Exchange[None]:
         while True:
             try:
                 yield from self._prepare()
@@ -85,7 +88,7 @@ class SerialMeter(ABC):
                 self.problem = f"the {self.name} on {self._settings.port} {cause}"
                 yield from self._until(self._now_s + RETRY_AFTER_S)
 
-    def _poll(self) -> Dialogue[None]:
+    def _poll(self) -> Exchange[None]:
         since_s, misses, first = self._asked_s, 0, True
         while True:
             yield from self._until(self._asked_s + self._settings.poll_s)
@@ -93,39 +96,41 @@ class SerialMeter(ABC):
             try:
                 reading = yield from self._measure(since_s, missed=first or misses > 0)
             except MeterError:
-                if (misses := misses + 1) >= MISSES:
+                if (misses := misses + 1) >= MAX_MISSES:
                     raise
             else:
                 self._readings.append(reading)
                 self.problem, since_s, misses, first = None, asked_s, 0, False
 
-    def _until(self, due_s: float) -> Dialogue[None]:
+    def _until(self, due_s: float) -> Exchange[None]:
         self._due_s = due_s
         while self._now_s < due_s - TIMER_SLACK_S:
             yield
 
-    def _ask(self, request: str, count: int = 1) -> Dialogue[list[str]]:
-        """That many whole replies, without their terminators."""
-        self._line.read()  # what came too late for the last question does not answer this one
-        self._line.write(request.encode())
+    def _ask(self, request: str, count: int = 1) -> Exchange[list[str]]:
+        """Send a request. Returns `count` whole replies, without their terminators."""
+        self._port.read()  # discard any late reply to the previous request
+        self._port.write(request.encode())
         self._asked_s, self._due_s = self._now_s, self._now_s + self._settings.poll_s
-        heard = ""
-        while heard.count(self.terminator) < count:
-            if self._now_s - self._asked_s > REPLY_TIMEOUT_S or len(heard) > LONGEST_REPLY:
-                if heard:
-                    raise unreadable(heard)
-                cause = self._line.problem or "check its power, its cable and its port's mode"
+        received = ""
+        while received.count(self.terminator) < count:
+            if self._now_s - self._asked_s > REPLY_TIMEOUT_S or len(received) > MAX_REPLY_BYTES:
+                if received:
+                    raise unreadable(received)
+                cause = self._port.problem or "check its power, its cable and its port's mode"
                 raise MeterError(f"is silent: {cause}")
             yield
-            heard += self._line.read().decode("ascii", "replace")
-        return [reply.strip() for reply in heard.split(self.terminator)[:count]]
+            received += self._port.read().decode("ascii", "replace")
+        return [reply.strip() for reply in received.split(self.terminator)[:count]]
 
 
 def unreadable(reply: str) -> MeterError:
+    """The error for a reply that cannot be parsed."""
     return MeterError(f"gives replies that cannot be read, such as {reply[:40]!a}")
 
 
 def plausible_power(level_db: float) -> float:
+    """The power of a level. Raises `MeterError` if the level is impossible."""
     if not PLAUSIBLE_DB[0] <= level_db <= PLAUSIBLE_DB[1]:
         raise MeterError(f"reports {level_db:g} dB, which is no sound level")
     return power(level_db)

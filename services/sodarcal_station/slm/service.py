@@ -1,4 +1,4 @@
-"""Sums up the ambient sound by period, and for as long as a scan asks reports each pulse."""
+"""The slm service: records ambient noise by period, and each pulse's level during a beam scan."""
 
 from datetime import datetime, timedelta
 
@@ -7,39 +7,39 @@ from sodarcal.contract.messages import CommandId, Message, PulseLevelRequest, Sl
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, PulseLevel, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
-from sodarcal.runtime.period_timer import PeriodTimer
-from sodarcal.runtime.service import Repeater, Service, ServiceContext
-from sodarcal_station.slm.ambient import AmbientAverage
+from sodarcal.runtime.service import PeriodTimer, Repeater, Service, ServiceContext
 from sodarcal_station.slm.beam_assignment import BeamAssigner
 from sodarcal_station.slm.cycle import BeamCycle
-from sodarcal_station.slm.meter import MeterReading, open_meter, watched_bands
-from sodarcal_station.slm.pulses import DetectedPulse, PulseFinder
+from sodarcal_station.slm.meter import MeterReading, measured_bands, open_meter
+from sodarcal_station.slm.pulses import AmbientAverage, DetectedPulse, PulseDetector
 
 LEASE_S = 10.0
 BATCH_S = 0.2
 LIVE_S = 0.4
-BRIDGED_GAP_S = 0.3
+MAX_GAP_S = 0.3
 """A longer gap in the readings is known too poorly to count the SODAR's pulses across it."""
-TONE_FADES_DB = 2.0
+TONE_HYSTERESIS_DB = 2.0
 """So that a tone on the threshold does not come and go with every period."""
 
 
 class SlmService(Service):
+    """Reads the sound level meter, and publishes noise and pulse records."""
+
     listens = (PeriodRecord, PulseLevelRequest)
 
     def __init__(self, context: ServiceContext, settings: config.SlmConfig) -> None:
         super().__init__(context)
         self._settings, self._meter = settings, open_meter(settings, context.machine)
-        self._bands = watched_bands(settings.frequency_hz)
+        self._bands = measured_bands(settings.frequency_hz)
         self._ambient = AmbientAverage(self._bands)
-        self._finder = PulseFinder(lambda reading: self._ambient.add(reading))
-        self._periods = PeriodTimer(context, self._sum_up)
+        self._detector = PulseDetector(lambda reading: self._ambient.add(reading))
+        self._periods = PeriodTimer(context, self._publish_period)
         self._live = Repeater(context, every_s=LIVE_S)
         self._newest: MeterReading | None = None
         self._tone_hz: float | None = None
         self._scan_id: CommandId | None = None
-        self._sorter: BeamAssigner | None = None
-        """It outlasts the lease, to keep the beams' order while a scan waits for the weather."""
+        self._assigner: BeamAssigner | None = None
+        """Kept after the lease ends, to keep the beams' order while a scan waits for weather."""
         self._lease_ends_s = self._send_at_s = 0.0
         self._pulses: list[PulseLevel] = []
         self._dropped = 0
@@ -52,27 +52,27 @@ class SlmService(Service):
             if message.id != self._scan_id:
                 self._scan_id, self._pulses, self._dropped = message.id, [], 0
                 known = self.context.store.load(BeamCycle, str(message.id))
-                self._sorter = BeamAssigner(self._settings.pulse_order, self._warn, known)
+                self._assigner = BeamAssigner(self._settings.pulse_order, self._warn, known)
 
     def tick(self) -> float:
         now_s = self.context.monotonic()
         for reading in self._meter.read(now_s):
-            self._hear(reading)
+            self._on_reading(reading)
         if self._meter.problem:
             self._newest = None
-            if self._sorter:
-                self._sorter.lose_step()
+            if self._assigner:
+                self._assigner.lose_sync()
         if (self._pulses or self._dropped) and now_s >= self._send_at_s:
             self._send_at_s = now_s + BATCH_S
             self._send_pulses()
         self._periods.tick()
-        sorter = self._sorter if self._scanning else None
+        assigner = self._assigner if self._scanning else None
         live = SlmState(
             level_db=round(decibels(self._newest.a_weighted), 1) if self._newest else None,
-            scan_id=self._scan_id if sorter else None,
-            waiting_for=self._meter.problem or (sorter.waiting_for if sorter else None),
+            scan_id=self._scan_id if assigner else None,
+            waiting_for=self._meter.problem or (assigner.waiting_for if assigner else None),
         )
-        self._live.offer(live, news=(live.scan_id, live.waiting_for, live.level_db is None))
+        self._live.offer(live, key=(live.scan_id, live.waiting_for, live.level_db is None))
         return min(LIVE_S, self._meter.wait_s(now_s))
 
     def problems(self) -> dict[str, str]:
@@ -90,14 +90,14 @@ class SlmService(Service):
     def _scanning(self) -> bool:
         return self.context.monotonic() < self._lease_ends_s
 
-    def _hear(self, reading: MeterReading) -> None:
-        self._newest, pulse = reading, self._finder.hear(reading)
-        if self._sorter is None:
+    def _on_reading(self, reading: MeterReading) -> None:
+        self._newest, pulse = reading, self._detector.add(reading)
+        if self._assigner is None:
             return
-        if reading.gap_s and reading.gap_s > BRIDGED_GAP_S:
-            self._sorter.lose_step()
+        if reading.gap_s and reading.gap_s > MAX_GAP_S:
+            self._assigner.lose_sync()
         elif pulse:
-            for beam, named in self._sorter.hear(pulse):
+            for beam, named in self._assigner.add(pulse):
                 self._keep(beam, named)
 
     def _keep(self, beam: str, pulse: DetectedPulse) -> None:
@@ -118,24 +118,22 @@ class SlmService(Service):
 
     def _send_pulses(self) -> None:
         context, scan_id = self.context, self._scan_id
-        assert self._sorter
+        assert self._assigner
         assert scan_id is not None
-        context.publish(
-            PulsesRecord(
-                time=context.now(), scan_id=scan_id, pulses=self._pulses, dropped=self._dropped
-            )
-        )
+        now, pulses, dropped = context.now(), self._pulses, self._dropped
+        context.publish(PulsesRecord(time=now, scan_id=scan_id, pulses=pulses, dropped=dropped))
         self._pulses, self._dropped = [], 0
-        if self._sorter.cycle:
-            context.store.save(self._sorter.cycle, str(scan_id))
+        if self._assigner.cycle:
+            context.store.save(self._assigner.cycle, str(scan_id))
 
     def _warn(self, text: str) -> None:
         if self._scanning:
             self.context.event("warning", "beam-order", text)
 
-    def _sum_up(self, start: datetime, end: datetime) -> None:
+    def _publish_period(self, start: datetime, end: datetime) -> None:
         ambient, self._ambient = self._ambient, AmbientAverage(self._bands)
-        tone_hz = ambient.tone_hz(self._settings.tone_db - (TONE_FADES_DB if self._tone_hz else 0))
+        hysteresis_db = TONE_HYSTERESIS_DB if self._tone_hz else 0
+        tone_hz = ambient.tone_hz(self._settings.tone_db - hysteresis_db)
         if ambient.band_db is not None:
             self._tone_hz = tone_hz
         self.context.publish(
@@ -151,6 +149,7 @@ class SlmService(Service):
 
 
 def build(context: ServiceContext) -> Service:
+    """Make the service. Raises `InputError` if the station has no sound level meter."""
     if context.config.slm is None:
         raise InputError("the slm service needs an [slm] section")
     return SlmService(context, context.config.slm)

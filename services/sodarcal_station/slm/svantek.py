@@ -1,6 +1,7 @@
-"""SVANTEK's functions #1 and #2. Experimental: written from the manuals of the 957's sisters.
+"""The driver for SVANTEK sound level meters, by their remote functions #1 and #2.
 
-It gives a running A-weighted level and no spectrum, so there is no band level and no tone.
+It is experimental, and was written from the manuals of models related to the 957. It gives a
+running A-weighted level and no spectrum, so there is no band level and no tone.
 """
 
 import logging
@@ -10,7 +11,7 @@ from sodarcal.contract import config
 from sodarcal.devices.serial_port import SerialPort
 from sodarcal_station.slm.meter import MeterReading
 from sodarcal_station.slm.serial_meter import (
-    Dialogue,
+    Exchange,
     MeterError,
     SerialMeter,
     plausible_power,
@@ -24,7 +25,7 @@ LEVEL = re.compile(r"-?\d+\.\d+")
 RANGE_DB = (10.0, 145.0)
 """Wider than a meter's A-weighted range. A level that loses or gains a digit lies outside it."""
 CHECK_EVERY_S = 10.0
-"""A result carries no unit, so only the settings show that somebody has changed it."""
+"""The settings are checked this often, since a result does not show a change of unit."""
 
 log = logging.getLogger("slm")
 
@@ -44,15 +45,17 @@ def parse(reply: str, function: str) -> dict[str, str]:
 
 
 class Svantek(SerialMeter):
+    """A SVANTEK meter, polled for the level of its profile 1."""
+
     name, baud, terminator = "SVANTEK meter", 115200, ";"
 
-    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
-        super().__init__(settings, line)
+    def __init__(self, settings: config.SlmConfig, port: SerialPort) -> None:
+        super().__init__(settings, port)
         log.warning("the SVANTEK driver is experimental: check its levels against the display")
         self._form = 0
         self._check_at_s = 0.0
 
-    def _prepare(self) -> Dialogue[None]:
+    def _prepare(self) -> Exchange[None]:
         [reply] = yield from self._ask("#1;")
         settings = parse(reply, "#1")
         if settings.get("Z") == "0":
@@ -67,7 +70,7 @@ class Svantek(SerialMeter):
                 raise MeterError("is in the wrong mode: it stays stopped when started")
         self._check_at_s = self._now_s + CHECK_EVERY_S
 
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
+    def _measure(self, since_s: float, *, missed: bool) -> Exchange[MeterReading]:
         if self._now_s >= self._check_at_s:
             yield from self._prepare()
         try:

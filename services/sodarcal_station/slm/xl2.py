@@ -1,4 +1,4 @@
-"""The NTi Audio XL2, after its Remote Measurement Reference Manual, V4.80."""
+"""The driver for the NTi Audio XL2, from its Remote Measurement Reference Manual, V4.80."""
 
 import re
 from contextlib import suppress
@@ -6,10 +6,10 @@ from contextlib import suppress
 from sodarcal.contract import config
 from sodarcal.devices.serial_port import SerialPort
 from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
-from sodarcal_station.slm.meter import MeterReading, watched_bands
+from sodarcal_station.slm.meter import MeterReading, measured_bands
 from sodarcal_station.slm.serial_meter import (
     PLAUSIBLE_DB,
-    Dialogue,
+    Exchange,
     MeterError,
     SerialMeter,
     plausible_power,
@@ -24,9 +24,9 @@ STARTING_S = 8.0
 QUERIES = "MEAS:INIT\r\nMEAS:DTTI?\r\nMEAS:SLM:123:dt? LAEQ\r\nMEAS:SLM:RTA:dt? EQ\r\n"
 THIRDS, LOWEST_BAND = 36, 8
 UNDEFINED = -999
-A_WEIGHTS = [a_weighting(nominal_hz(LOWEST_BAND + place)) for place in range(THIRDS)]
+A_WEIGHTS = [a_weighting(nominal_hz(LOWEST_BAND + index)) for index in range(THIRDS)]
 MISMATCH_DB = 3.0
-"""Between the A-weighted level and the sum of the thirds, which measure the same sound."""
+"""The allowed difference between the A-weighted level and the weighted sum of the thirds."""
 NOTCH_DB = 25.0
 """The filters overlap, so no third lies this far below both of its neighbours."""
 INTERVAL_SLACK_S = 0.25
@@ -61,27 +61,29 @@ def parse(reply: str, unit: str) -> tuple[list[float], bool]:
 
 
 class Xl2(SerialMeter):
+    """An XL2, polled for the level and the third-octave spectrum of each interval."""
+
     name, baud, terminator = "XL2", 9600, "\n"
 
-    def __init__(self, settings: config.SlmConfig, line: SerialPort) -> None:
-        super().__init__(settings, line)
-        self._places = [band - LOWEST_BAND for band in watched_bands(settings.frequency_hz)]
+    def __init__(self, settings: config.SlmConfig, port: SerialPort) -> None:
+        super().__init__(settings, port)
+        self._band_indices = [band - LOWEST_BAND for band in measured_bands(settings.frequency_hz)]
         self._last_replies: list[str] = []
 
-    def _prepare(self) -> Dialogue[None]:
+    def _prepare(self) -> Exchange[None]:
         [identity] = yield from self._ask("*IDN?\r\n")
         if "XL2" not in identity:
             raise MeterError(f"is some other device: it calls itself {identity[:40]!a}")
         [options] = yield from self._ask("SYST:OPTI?\r\n")
         if "REMOTE" not in options.upper():
             raise MeterError(UNLICENSED)
-        # Until it has stopped it refuses a weighting, without a word.
-        yield from self._bring_to("STOPPED", STOP)
-        yield from self._bring_to("RUNNING", SETUP)
+        # Until it has stopped, it silently ignores a change of weighting.
+        yield from self._set_state("STOPPED", STOP)
+        yield from self._set_state("RUNNING", SETUP)
 
-    def _bring_to(self, wanted: str, commands: str) -> Dialogue[None]:
+    def _set_state(self, wanted: str, commands: str) -> Exchange[None]:
         with suppress(MeterError):
-            yield from self._ask("SYST:ERRO?\r\n" + commands)  # old errors would explain nothing
+            yield from self._ask("SYST:ERRO?\r\n" + commands)  # the query clears old errors
         state, give_up_s = "silent", self._now_s + STARTING_S
         while state != wanted:
             if self._now_s > give_up_s:
@@ -89,7 +91,7 @@ class Xl2(SerialMeter):
             with suppress(MeterError):
                 [state] = yield from self._ask("MEAS:INIT\r\nINIT:STATE?\r\n")
 
-    def _measure(self, since_s: float, *, missed: bool) -> Dialogue[MeterReading]:
+    def _measure(self, since_s: float, *, missed: bool) -> Exchange[MeterReading]:
         replies = yield from self._ask(QUERIES, 3)
         (interval, _), (overall, overload), (thirds, band_overload) = map(
             parse, replies, ("sec", "dB", "dB")
@@ -98,7 +100,7 @@ class Xl2(SerialMeter):
             raise unreadable(" ".join(replies))
         if len(thirds) != THIRDS:
             raise MeterError(f"is in the wrong mode: it gives {len(thirds)} bands, not {THIRDS}")
-        levels_db = [*overall, *(thirds[place] for place in self._places)]
+        levels_db = [*overall, *(thirds[index] for index in self._band_indices)]
         if UNDEFINED in levels_db or interval[0] <= 0:
             raise MeterError(STATUSES["UNDEF"])
         if replies == self._last_replies:
@@ -124,12 +126,12 @@ class Xl2(SerialMeter):
         weighted = zip(thirds, A_WEIGHTS, strict=True)
         total = sum(power(min(level, PLAUSIBLE_DB[1])) * weight for level, weight in weighted)
         return abs(decibels(total) - overall_db) <= MISMATCH_DB and all(
-            thirds[place] > min(thirds[place - 1 : place + 2 : 2], default=0) - NOTCH_DB
-            for place in self._places
+            thirds[index] > min(thirds[index - 1 : index + 2 : 2], default=0) - NOTCH_DB
+            for index in self._band_indices
         )
 
-    def _explain(self, error: MeterError) -> Dialogue[MeterError]:
-        """A query that it refuses may get no reply at all, only a number in its queue of errors."""
+    def _explain(self, error: MeterError) -> Exchange[MeterError]:
+        """Look up the error queue, since a refused query may get no reply at all."""
         with suppress(MeterError):
             [queue] = yield from self._ask("SYST:ERRO?\r\n")
             for number, cause in ERRORS.items():

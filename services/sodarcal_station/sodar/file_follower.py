@@ -1,4 +1,4 @@
-"""Follows a folder whose files grow, appear and are rewritten, reading each record once."""
+"""Reads new records from the SODAR's folder, whose files grow, appear and are rewritten."""
 
 import math
 import zlib
@@ -19,7 +19,7 @@ from sodarcal.profiles import Profiles
 from sodarcal.storage.store import Store
 
 RETRY_S = 10.0
-"""After a file could not be read, as happens on a network share."""
+"""The wait after a file could not be read, as happens on a network share."""
 
 Signature = tuple[int, int, bool]
 """A file's time and size, and whether the SODAR has gone on to a later file."""
@@ -36,19 +36,22 @@ class ReadPosition(BaseModel):
 
 @dataclass(frozen=True)
 class NewRecords:
+    """What has been read from one file since the last time."""
+
     file: str
     profiles: list[Profiles]
     problems: list[str]
     modified_s: float = 0.0
-    seen_arriving: bool = False
-    """The file changed while it was being watched."""
+    seen_arriving: bool = False  # the file changed while it was being watched
     appended: bool = False
 
 
 class FileFollower:
+    """Watches the SODAR's folder, and saves how far each file has been read."""
+
     def __init__(self, settings: config.SodarConfig, store: Store) -> None:
         self._settings, self._store = settings, store
-        self._given = ReadOptions(
+        self._options = ReadOptions(
             timezone=settings.timezone,
             stamp=settings.stamp,
             period_s=settings.period_s if "period_s" in settings.model_fields_set else None,
@@ -61,17 +64,17 @@ class FileFollower:
         self._retry_at_s: dict[str, float] = {}
         self._seen = {name: (modified_ns, size) for modified_ns, name, size in self._at_start}
         self._active: set[str] = set()
-        """Files that have changed since the current one did, whatever their times say."""
+        """Files that have changed since the current one did, regardless of their times."""
 
     def next_news(self, current: str | None, now_s: float) -> NewRecords | None:
-        """What is new in one file. The newest comes first, so that history never delays it.
+        """The new records of one file. The newest comes first, so that old files never delay it.
 
         `current` is the file in which the SODAR is known to be writing.
         """
         files = sorted(self._files(), reverse=True)
         current_ns = next((modified_ns for modified_ns, name, _ in files if name == current), 0)
         self._note_changes({name: (time_ns, size) for time_ns, name, size in files}, current)
-        if self._store.is_crowded:  # older files can wait until the disk takes their records
+        if self._store.is_backlogged:  # older files can wait until the disk takes their records
             files = files[:2] + [file for file in files[2:] if file[1] == current]
         for modified_ns, name, size in files:
             signature = (modified_ns, size, modified_ns < current_ns and name not in self._active)
@@ -80,11 +83,11 @@ class FileFollower:
                 continue
             self._signatures[name] = signature
             self._retry_at_s.pop(name, None)
-            bookmark = self._store.load(ReadPosition, name) or ReadPosition()
-            if bookmark.signature == signature:
+            position = self._store.load(ReadPosition, name) or ReadPosition()
+            if position.signature == signature:
                 continue
             try:
-                return self._read(name, signature, bookmark)
+                return self._read(name, signature, position)
             except InputError as error:
                 if isinstance(error.__cause__, OSError):
                     self._retry_at_s[name] = now_s + RETRY_S
@@ -113,22 +116,20 @@ class FileFollower:
             if S_ISREG(status.st_mode) and is_data(path):
                 yield status.st_mtime_ns, str(path.relative_to(folder)), status.st_size
 
-    def _read(self, name: str, signature: Signature, bookmark: ReadPosition) -> NewRecords:
+    def _read(self, name: str, signature: Signature, position: ReadPosition) -> NewRecords:
         modified_ns, size, is_finished = signature
         text = read_text(self._settings.folder / name)
-        start = bookmark.offset if _checksum(text[: bookmark.offset]) == bookmark.checksum else 0
-        readings = [parse(text, name, start=start, growing=True, **self._given)]
-        offset = readings[0].resume_at
+        start = position.offset if _checksum(text[: position.offset]) == position.checksum else 0
+        results = [parse(text, name, start=start, growing=True, **self._options)]
+        offset = results[0].resume_at
         if is_finished and text[offset:].strip():
-            readings.append(parse(text, name, start=offset, **self._given))
-        bookmark = ReadPosition(
-            signature=signature, offset=offset, checksum=_checksum(text[:offset])
-        )
-        self._store.save(bookmark, name)
+            results.append(parse(text, name, start=offset, **self._options))
+        checksum = _checksum(text[:offset])
+        self._store.save(ReadPosition(signature=signature, offset=offset, checksum=checksum), name)
         return NewRecords(
             name,
-            [reading.profiles for reading in readings],
-            [str(problem) for reading in readings for problem in reading.problems],
+            [result.profiles for result in results],
+            [str(problem) for result in results for problem in result.problems],
             modified_s=modified_ns / 1e9,
             seen_arriving=(modified_ns, name, size) not in self._at_start,
             appended=start > 0 and not is_finished,

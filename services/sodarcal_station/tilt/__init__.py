@@ -1,1 +1,1 @@
-"""The tilt service: moves the platform under its own checks, and records where it stood."""
+"""The tilt service: moves the platform with its own safety checks, and records its angle."""

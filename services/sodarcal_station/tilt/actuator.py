@@ -1,4 +1,4 @@
-"""The motor and its switches, on gpiozero. It is off when opened and off when closed."""
+"""Drives the platform's motor, and reads its limit and emergency switches, with gpiozero."""
 
 import math
 from collections import deque
@@ -13,9 +13,10 @@ UP, DOWN = 1, -1
 
 
 class Actuator:
-    """Outputs are active high, since lgpio switches an active-low pin on as it claims it.
+    """The motor, its switches and its warning beacon. The motor is off when opened or closed.
 
-    Switches are normally closed to ground, so that a cut wire reads as a switch that has opened.
+    Outputs are active high, since lgpio switches an active-low pin on as it claims it. Switches are
+    normally closed to ground, so that a cut wire reads as a switch that has opened.
     """
 
     def __init__(self, settings: config.ActuatorConfig, pins: Any) -> None:
@@ -42,12 +43,11 @@ class Actuator:
                 DOWN: claim(InputDevice, settings.lower_limit_pin, pull_up=True),
             }
             self._emergency = claim(InputDevice, settings.emergency_stop_pin, pull_up=True)
-        self.drive = 0.0
-        """From -1, lowering at full speed, to 1."""
+        self.drive = 0.0  # from -1 (lowering at full speed) to 1 (raising)
         self.off_since_s = -math.inf
         self._on_since_s = 0.0
         self._warned_at_s = math.inf if self._beacon else -math.inf
-        """From when the beacon will have been on for long enough."""
+        """The time from which the beacon will have been on for long enough."""
         self._runs_s: deque[tuple[float, float]] = deque()
 
     @property
@@ -58,7 +58,7 @@ class Actuator:
         return _is_open(self._limits[direction])
 
     def ready(self, now_s: float) -> bool:
-        """The motor is off, and has been for the dead time that it needs before it may reverse."""
+        """Whether the motor has been off for the dead time that it needs before reversing."""
         return not self.drive and now_s - self.off_since_s >= self._settings.dead_time_s
 
     def warn(self, now_s: float) -> bool:
@@ -73,12 +73,12 @@ class Actuator:
             self._beacon.off()
             self._warned_at_s = math.inf
 
-    def runs_s(self, longest_s: float) -> list[tuple[float, float]]:
-        """The latest runs, with one that is under way taken to last `longest_s`."""
-        under_way = [(self._on_since_s, self._on_since_s + longest_s)] if self.drive else []
+    def runs_s(self, max_run_s: float) -> list[tuple[float, float]]:
+        """The start and end of recent runs. One in progress is assumed to last `max_run_s`."""
+        under_way = [(self._on_since_s, self._on_since_s + max_run_s)] if self.drive else []
         return [*self._runs_s, *under_way]
 
-    def take_over(self, runs_s: list[tuple[float, float]], now_s: float) -> None:
+    def restore_runs(self, runs_s: list[tuple[float, float]], now_s: float) -> None:
         """Count an earlier process's runs. After a reboot, they count as only just ended."""
         shift_s = now_s - runs_s[-1][1] if runs_s and runs_s[-1][0] > now_s else 0.0
         self._runs_s.extend((start + shift_s, min(end + shift_s, now_s)) for start, end in runs_s)
@@ -95,10 +95,11 @@ class Actuator:
 
     @property
     def budget_s(self) -> float:
+        """The running time that the duty cycle allows in each window."""
         return self._settings.duty_cycle * self._settings.duty_window_s
 
     def run(self, drive: float, now_s: float) -> None:
-        """Drive the motor as asked, unless an interlock forbids it: then it is off."""
+        """Drive the motor as requested, or stop it if an interlock forbids that."""
         direction = UP if drive > 0 else DOWN
         continues = drive * self.drive > 0
         if not drive or self.emergency_stop or self.at_limit(direction):
@@ -120,7 +121,7 @@ class Actuator:
             self.drive, self.off_since_s = 0.0, now_s
 
     def close(self) -> None:
-        """May be called again."""
+        """Switch off, and release the pins. It may be called more than once."""
         if self._devices:
             self._switch_off()
             self.end_warning()

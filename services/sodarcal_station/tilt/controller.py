@@ -1,7 +1,7 @@
-"""Drives the platform. It holds a tilt only on a lease, and in any doubt it stops.
+"""The motor's control loop. It holds a tilt only under a lease, and stops at any fault.
 
-The controller runs in a thread of its own, and is given no store, log or link. It exchanges data
-with the other threads only through bounded deques, which never block. An import rule holds that.
+The controller runs in its own thread, and has no store, log or link, which an import rule enforces.
+It exchanges data with the other threads only through bounded deques, which never block.
 """
 
 from collections import deque
@@ -29,27 +29,27 @@ IDLE_TICK_S = 0.1
 FIRST_READING_S = 2.0
 """Time that the inclinometer has at start-up before its silence is a problem."""
 FIRST_WIND_S = 15.0
-"""How long a move waits for the first word from the sodar service."""
+"""How long a move waits for the first message from the sodar service."""
 PARK_AFTER_POWER_CUT_S = 60.0
-"""From the service's start, so that an operator can still send `stop`."""
+"""The delay from the service's start, so that an operator can still send `stop`."""
 CREEP_DEG = 3.0
 """A held platform this far from its target is slipping, or driven by a welded relay."""
-MOST_MESSAGES = 100
-"""That wait for one step. In a flood the oldest go: each sender repeats what still holds."""
-MOST_STATES = 5000
-"""That wait for the service: 50 s of a move, or eight minutes at rest."""
+MAX_MESSAGES = 100
+"""Messages queued for one step. In a flood the oldest are dropped, since senders repeat them."""
+MAX_STATES = 5000
+"""States queued for the service: 50 s of a move, or eight minutes at rest."""
 
 
 @dataclass(frozen=True, slots=True)
 class ControllerState:
-    """What one step saw and did."""
+    """The measurements and actions of one step of the controller."""
 
     time_s: float = field(compare=False)
     angle_deg: float | None = field(compare=False)
     is_level: bool | None
     is_at_rest: bool
     is_moving: bool
-    is_in_charge: bool
+    has_active_order: bool
     motor_on: bool
     fault: str | None
     unsafe: str | None
@@ -59,16 +59,16 @@ class ControllerState:
     runs_s: list[tuple[float, float]]
     period_ended: datetime | None
     halt_counts: bytes
-    stops: list[CommandId | None]
-    """The ids of the `stop` commands that this step obeyed."""
-    parking: str | None
-    """Why this step began to park unasked."""
+    stops: list[CommandId | None]  # the ids of the `stop` commands that this step obeyed
+    parking: str | None  # why this step began to park without an order
 
 
 class Controller:
-    topics = (STOP_TOPIC, TiltOrder.topic, SodarState.topic)
-    largest_packet = 65_536
-    """Bytes. The recorder's acknowledgements, at some 15 kB, are the largest that it needs."""
+    """Carries out tilt orders and stops, and parks the platform when the site is unsafe."""
+
+    topics: tuple[str, ...] = (STOP_TOPIC, TiltOrder.topic, SodarState.topic)
+    max_packet_bytes = 65_536
+    """The recorder's acknowledgements, at some 15 kB, are the largest that its process needs."""
 
     def __init__(
         self,
@@ -86,9 +86,9 @@ class Controller:
         self._settings, self._actuator, self._inclinometer = settings, actuator, inclinometer
         self._monotonic, self._wall_time, self._fault = monotonic, wall_time, fault
         self._halts, self._site = halts, SiteSafety(settings)
-        self._stops: deque[Packet] = deque(maxlen=MOST_MESSAGES)
-        self._messages: deque[Packet] = deque(maxlen=MOST_MESSAGES)
-        self._states: deque[ControllerState] = deque(maxlen=MOST_STATES)
+        self._stops: deque[Packet] = deque(maxlen=MAX_MESSAGES)
+        self._messages: deque[Packet] = deque(maxlen=MAX_MESSAGES)
+        self._states: deque[ControllerState] = deque(maxlen=MAX_STATES)
         self._last: ControllerState | None = None
         self.has_output = False
         self._started_s = self._now_s = monotonic()
@@ -105,7 +105,7 @@ class Controller:
         self._park_at_s = self._now_s + PARK_AFTER_POWER_CUT_S if parks and not fault else None
         self._period_ended: datetime | None = None
 
-    # For the other threads.
+    # Called from the other threads.
 
     def deliver(self, packet: Packet) -> bool:
         """Take a packet for the next step. False if it is not for the controller."""
@@ -116,24 +116,25 @@ class Controller:
         return True
 
     def report_disk(self, problem: str | None) -> None:
+        """Set or clear a disk problem, during which the platform may not be tilted."""
         self._site.disk_problem = problem
 
     def collect(self) -> tuple[list[ControllerState], bool]:
         """Each step's state since the last call, and whether some may have been dropped."""
         count = len(self._states)
-        return [self._states.popleft() for _ in range(count)], count == MOST_STATES
+        return [self._states.popleft() for _ in range(count)], count == MAX_STATES
 
-    # For its own thread.
+    # Called from the controller's own thread.
 
     def step(self) -> float:
-        """Returns the seconds until the next step is due."""
+        """Read the sensor and messages, and steer. Returns the seconds until the next step."""
         now_s = self._now_s = self._monotonic()
-        stops = self._obey_stops()
+        stops = self._execute_stops()
         self._angle_deg = self._inclinometer.angle_deg(now_s)
         if self._angle_deg is not None:
             self._was_tilted = abs(self._angle_deg) > self._settings.level_deg
         for _ in range(len(self._messages)):
-            self._hear(self._messages.popleft())
+            self._on_packet(self._messages.popleft())
         parking = None
         try:
             parking = self._steer(now_s)
@@ -141,7 +142,7 @@ class Controller:
             self._halt(str(fault))
             self._fault = self._fault or str(fault)
             self._halts.count(FAULTS)
-        state = self._describe(stops, parking)
+        state = self._snapshot(stops, parking)
         self._states.append(state)
         self.has_output, self._last = state != self._last, state
         return MOVING_TICK_S if self._move and not self._move.resting else IDLE_TICK_S
@@ -150,8 +151,8 @@ class Controller:
         self._actuator.close()
         self._inclinometer.close()
 
-    def _obey_stops(self) -> list[CommandId | None]:
-        """They are heard directly, since the conductor may be down, and before anything else."""
+    def _execute_stops(self) -> list[CommandId | None]:
+        """Handle `stop` commands first, and directly, since the conductor may be down."""
         ids = []
         for _ in range(len(self._stops)):
             request = CommandRequest.from_packet(self._stops.popleft())
@@ -161,18 +162,18 @@ class Controller:
                 ids.append(request.command_id())
         return ids
 
-    def _hear(self, packet: Packet) -> None:
+    def _on_packet(self, packet: Packet) -> None:
         match message := decode(packet, (TiltOrder, SodarState)):
             case SodarState():
-                self._site.hear(message, self._now_s)
+                self._site.on_sodar_state(message, self._now_s)
                 self._period_ended = message.latest
             case TiltOrder():
                 if self._order is None or message.id != self._order.id:
-                    self._obey(message, self._now_s + FIRST_WIND_S)
+                    self._execute(message, self._now_s + FIRST_WIND_S)
                 if self._order and message.id == self._order.id:
                     self._lease_ends_s = self._now_s + self._settings.lease_s
 
-    def _obey(self, order: TiltOrder, patient_until_s: float) -> None:
+    def _execute(self, order: TiltOrder, wait_until_s: float) -> None:
         if order.action == "halt":
             self._halt(STOPPED)
             self._order = TiltOrderState(id=order.id, state="reached")
@@ -180,8 +181,8 @@ class Controller:
         if order.token != self._token:
             return
         self._waiting, refusal = None, self._refusal(order)
-        if refusal and self._now_s < patient_until_s and self._is_starting_up(refusal):
-            self._waiting = order, patient_until_s
+        if refusal and self._now_s < wait_until_s and self._is_starting_up(refusal):
+            self._waiting = order, wait_until_s
             self._order = TiltOrderState(id=order.id, state="running", reason=refusal)
         elif refusal:
             self._order = TiltOrderState(id=order.id, state="ended", reason=refusal)
@@ -190,13 +191,13 @@ class Controller:
             self._order = TiltOrderState(id=order.id, state="reached")
         else:
             self._order = TiltOrderState(id=order.id, state="running")
-            self._go(order.angle_deg if order.action == "move" else 0.0)
+            self._start_move(order.angle_deg if order.action == "move" else 0.0)
 
     def _is_starting_up(self, refusal: str) -> bool:
-        """Whether the refusal is only for want of a first reading, or a first period."""
+        """Whether the refusal is only because the first reading or period has not arrived."""
         if refusal.startswith(SILENT):
             return self._now_s - self._started_s <= FIRST_READING_S
-        # The first period that the sodar service tells of may be an old one from its memory.
+        # The first period that the sodar service sends may be an old one that it had saved.
         is_early = self._period_ended is None or self._now_s - self._started_s < 2 * FIRST_WIND_S
         return is_early and refusal == UNKNOWN_WIND
 
@@ -217,7 +218,7 @@ class Controller:
             return str(error)
         return self._site.blocked_reason(self._now_s)
 
-    def _go(self, target_deg: float) -> None:
+    def _start_move(self, target_deg: float) -> None:
         self._actuator.stop(self._now_s)
         self._move = Move(target_deg, self._settings, self._actuator)
         self._held_deg, self._park_at_s = target_deg or None, None
@@ -232,13 +233,13 @@ class Controller:
         self._token = uuid4().hex
 
     def _steer(self, now_s: float) -> str | None:
-        """Returns the reason, if it begins to park unasked."""
+        """Advance the move or hold. Returns the reason if it begins to park without an order."""
         if self._actuator.emergency_stop and not self._fault:
             raise FaultError("the emergency stop was pressed, or its wire is cut")
         if self._waiting and now_s > self._lease_ends_s:
             self._halt(LAPSED)
         if self._waiting:
-            self._obey(*self._waiting)
+            self._execute(*self._waiting)
         is_park_due = self._park_at_s is not None and now_s >= self._park_at_s
         if not (self._move or is_park_due or self._held_deg is not None):
             return None
@@ -247,7 +248,7 @@ class Controller:
         parking = "the power was cut" if is_park_due else self._reason_to_park(self._angle_deg)
         if parking:
             self._halt(parking)
-            self._go(0.0)
+            self._start_move(0.0)
         if self._move and self._move.step(now_s, self._angle_deg):
             self._move = None
             self._actuator.end_warning()
@@ -264,23 +265,23 @@ class Controller:
             LAPSED if self._now_s > self._lease_ends_s else self._site.blocked_reason(self._now_s)
         )
 
-    def _describe(self, stops: list[CommandId | None], parking: str | None) -> ControllerState:
+    def _snapshot(self, stops: list[CommandId | None], parking: str | None) -> ControllerState:
         now_s, tilt, actuator, order = self._now_s, self._settings, self._actuator, self._order
         if order and order.state == "running" and self._move and self._move.resting:
             order = order.model_copy(update={"reason": "the motor is resting, for its duty cycle"})
-        is_blind = self._angle_deg is None
+        has_no_angle = self._angle_deg is None
         return ControllerState(
             time_s=now_s,
             angle_deg=self._angle_deg,
-            is_level=None if is_blind else not self._was_tilted,
+            is_level=None if has_no_angle else not self._was_tilted,
             is_at_rest=not actuator.drive and now_s - actuator.off_since_s >= tilt.settle_s,
             is_moving=self._move is not None,
-            is_in_charge=any(
+            has_active_order=any(
                 one is not None for one in (self._move, self._held_deg, self._park_at_s)
             ),
             motor_on=bool(actuator.drive),
             fault=self._fault,
-            unsafe=self._inclinometer.silence if is_blind else self._site.blocked_reason(now_s),
+            unsafe=self._inclinometer.silence if has_no_angle else self._site.blocked_reason(now_s),
             token=self._token,
             order=order,
             problems=self._problems(),
@@ -296,14 +297,14 @@ class Controller:
         is_parking = self._move is not None and not self._move.resting
         has_started = self._now_s - self._started_s > FIRST_READING_S
         may_be_tilted = self._was_tilted or (self._was_tilted is None and has_started)
-        if may_be_tilted and not is_parking and (gale := self._site.high_wind):
+        if may_be_tilted and not is_parking and (high_wind := self._site.high_wind):
             verb = "is" if self._was_tilted else "may be"
-            problems["unsafe-wind"] = f"the platform {verb} tilted in {gale}. Park it, if safe"
+            problems["unsafe-wind"] = f"the platform {verb} tilted in {high_wind}. Park it, if safe"
         if self._fault:
             problems["fault"] = f"{self._fault}. Send `reset` once it is safe"
         if self._angle_deg is None:
-            is_told = self._fault and self._fault.startswith(SILENT)
-            if not is_told and has_started:
+            is_reported = self._fault and self._fault.startswith(SILENT)
+            if not is_reported and has_started:
                 problems["inclinometer"] = self._inclinometer.silence
         elif self._was_tilted and self._park_at_s is not None:
             problems["left-tilted"] = "the power was cut, and the platform is about to park itself"

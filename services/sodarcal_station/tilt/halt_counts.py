@@ -1,7 +1,7 @@
-"""Tells a restarted tilt service of a stop or fault that the last process had not yet stored.
+"""Counts stops and faults in shared memory, so that a restarted tilt service finds unsaved ones.
 
-The controller counts each in shared memory, which needs no system call and outlives the process.
-The service notes there how many it has stored.
+The controller can count without a system call, and the counts survive its process. The service
+records beside them how many it has saved.
 """
 
 import mmap
@@ -12,8 +12,10 @@ SIZE = 4
 
 
 class HaltCounts:
+    """The numbers of stops and faults, and of those that have been saved, modulo 256."""
+
     def __init__(self, file: Path) -> None:
-        """`file` is on the RAM disk. Without that, no run resumes in any case."""
+        """`file` is on the RAM disk. If there is none, no run resumes after a restart anyway."""
         self._bytes: mmap.mmap | bytearray = bytearray(SIZE)
         try:
             with file.open("a+b", buffering=0) as opened:
@@ -32,5 +34,5 @@ class HaltCounts:
     def is_unsaved(self, kind: int) -> bool:
         return self._bytes[kind] != self._bytes[SAVED + kind]
 
-    def note_saved(self, counts: bytes) -> None:
+    def mark_saved(self, counts: bytes) -> None:
         self._bytes[SAVED:] = counts

@@ -1,4 +1,4 @@
-"""Switches the motor's pins off, with no writable file and as few settings as can be."""
+"""Switches the motor's pins off in an emergency, even with a failed disk or faulty settings."""
 
 import tomllib
 from pathlib import Path
@@ -16,7 +16,7 @@ OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 
 
 def motor_off(config_file: Path) -> None:
-    """A mistake elsewhere in the settings does not stop it, nor does one pin stop the others."""
+    """Switch off every motor pin, despite errors in other settings or on other pins."""
     try:
         settings = tomllib.loads(read_text(config_file))
         actuator = settings["tilt"]["actuator"]

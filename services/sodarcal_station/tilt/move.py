@@ -1,22 +1,22 @@
-"""One move to an angle, with the checks that driving the motor gives the response it should."""
+"""Moves the platform to one angle, and checks that it responds to the motor as it should."""
 
 from dataclasses import dataclass
 
 from sodarcal.contract import config
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
 
-MOST_LEGS = 5
-"""The first run and its corrections."""
+MAX_LEGS = 5
+"""Motor runs in one move: the first, and its corrections."""
 WRONG_WAY_DEG = 1.0
-"""Above what an inclinometer shows when a motor starts with a jerk."""
+"""More than an inclinometer shows when a motor starts with a jerk."""
 STALL_SHARE = 0.2
-"""Of the travel that the drive should have given."""
+"""The platform has stalled if it makes less than this share of the expected travel."""
 TIME_MARGIN = 1.25
-"""On a move's nominal duration, when the duty cycle is budgeted."""
+"""The factor on a move's nominal duration, when the duty cycle is budgeted."""
 
 
 class FaultError(Exception):
-    """Stop, and stay stopped until an operator has looked."""
+    """A fault that stops the motor until an operator sends `reset`."""
 
 
 @dataclass
@@ -32,10 +32,11 @@ class _Leg:
 
 
 class Move:
+    """One move to a target angle, in one or more runs of the motor."""
+
     def __init__(self, target_deg: float, settings: config.TiltConfig, actuator: Actuator) -> None:
         self.target_deg = target_deg
-        self.resting = False
-        """Waiting for the duty cycle to allow the move."""
+        self.resting = False  # waiting for the duty cycle to allow the move
         self._settings, self._motor, self._actuator = settings, settings.actuator, actuator
         self._leg: _Leg | None = None
         self._legs = 0
@@ -59,9 +60,9 @@ class Move:
         if self._actuator.at_limit(direction):
             end = "upper" if direction == UP else "lower"
             raise FaultError(f"the {end} limit switch is open {where}: check it and its wire")
-        if self._legs == MOST_LEGS:
+        if self._legs == MAX_LEGS:
             raise FaultError(
-                f"the platform has not settled after {MOST_LEGS} tries, {where}: "
+                f"the platform has not settled after {MAX_LEGS} tries, {where}: "
                 "check tilt.actuator.coast_s and tilt.tolerance_deg"
             )
         # A tilt is begun only with enough running time left to come back from it.
@@ -112,9 +113,9 @@ class Move:
         if self._actuator.spare_s(now_s) <= 0:
             raise FaultError(
                 f"the motor used up its duty cycle at {angle_deg:.1f}°: "
-                "it is slower than tilt.actuator.speed_deg_s"
+                f"it is slower than tilt.actuator.speed_deg_s"
             )
 
     def _share(self, to_go_deg: float) -> float:
-        """Of full speed: less near the target, where the driver can do that."""
+        """The share of full speed: less near the target, if the driver supports that."""
         return min(1.0, max(self._motor.slowest_share, to_go_deg / self._motor.slow_zone_deg))

@@ -1,6 +1,7 @@
-"""The tilt service: it stores and publishes what its controller does, and finds the stands.
+"""The tilt service: saves and publishes what its controller does, and records the stands.
 
-Everything here may wait for the disk. Nothing here can keep the motor running.
+Code in this module may wait for the disk. That cannot keep the motor running, because the
+controller has its own thread.
 """
 
 from datetime import datetime, timedelta
@@ -20,11 +21,13 @@ from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.stands import StandTracker
 
 TICK_S = 0.2
-"""The controller also wakes the service whenever it has news."""
-LOST_MEMORY = "its memory was damaged or not up to date, and a fault may have been forgotten"
+"""The controller also wakes the service whenever its state changes."""
+STATE_LOST = "its saved state was damaged or not up to date, and a fault may have been forgotten"
 
 
 class LatchedFault(BaseModel):
+    """A fault that blocks all motion until `reset`, saved so that a restart does not clear it."""
+
     storage_key: ClassVar[str] = "LatchedFault"
     reason: str
 
@@ -44,28 +47,29 @@ class ActiveOrderMarker(BaseModel):
 
 
 class TiltService(Service):
+    """Restores the controller's state at start, and then saves and publishes it."""
+
     def __init__(self, context: ServiceContext, settings: config.TiltConfig) -> None:
         super().__init__(context)
         store, self._boot_id = context.store, context.machine.boot_id()
         self._runs = store.load(MotorRuns) or MotorRuns()
-        self._fault, self._under_control = store.load(LatchedFault), store.load(ActiveOrderMarker)
+        self._fault, self._active_order = store.load(LatchedFault), store.load(ActiveOrderMarker)
         self._last_stop = store.load(StopNotice)
         actuator = Actuator(settings.actuator, open_pins(context.config.gpio))
-        actuator.take_over(self._runs.runs_s, context.monotonic())
-        self._halts = HaltCounts(
-            context.machine.ram_folder(context.config.station.data_dir) / "halts"
-        )
+        actuator.restore_runs(self._runs.runs_s, context.monotonic())
+        ram_folder = context.machine.ram_folder(context.config.station.data_dir)
+        self._halts = HaltCounts(ram_folder / "halts")
         self._committed_counts: bytes | None = None
         if self._halts.is_unsaved(STOPS):
-            self._note_stop(context.now(), None)
+            self._save_stop(context.now(), None)
         if not self._fault and (store.damage or self._halts.is_unsaved(FAULTS)):
-            self._fault = LatchedFault(reason=LOST_MEMORY)
+            self._fault = LatchedFault(reason=STATE_LOST)
             store.save(self._fault)  # with the first commit, which removes the signs of the loss
-        power_was_cut = bool(self._under_control and self._under_control.boot_id != self._boot_id)
+        power_was_cut = bool(self._active_order and self._active_order.boot_id != self._boot_id)
         self.control_loop = self._controller = Controller(
             settings,
             actuator,
-            Inclinometer(settings.inclinometer, context.open_serial),
+            Inclinometer(settings.inclinometer, context.machine.open_serial),
             self._halts,
             context.monotonic,
             context.wall_time,
@@ -84,7 +88,7 @@ class TiltService(Service):
         context = self.context
         self._controller.report_disk(context.disk_problem)
         if self._committed_counts:
-            self._halts.note_saved(self._committed_counts)
+            self._halts.mark_saved(self._committed_counts)
         states, has_gap = self._controller.collect()
         if has_gap:
             self._stands.end(moved=False)
@@ -92,11 +96,11 @@ class TiltService(Service):
         for state in states:
             self._sampled = max(self._sampled, now - timedelta(seconds=now_s - state.time_s))
             self._track_stands(state)
-            self._note_events(state)
+            self._record_events(state)
         if states:
             self._problems = states[-1].problems
             self._save(states[-1])
-            self._tell(states[-1])
+            self._publish_state(states[-1])
             self._committed_counts = states[-1].halt_counts  # by the time of the next tick
         is_behind = states and any(map(self._halts.is_unsaved, (STOPS, FAULTS)))
         return 0.0 if is_behind else TICK_S
@@ -115,13 +119,13 @@ class TiltService(Service):
             self._checkpoint_due = False
             self._stands.checkpoint()
 
-    def _note_events(self, state: ControllerState) -> None:
+    def _record_events(self, state: ControllerState) -> None:
         for stop_id in state.stops:
-            self._note_stop(self._sampled, stop_id)
+            self._save_stop(self._sampled, stop_id)
         if state.parking:
             self.context.event("warning", "parked", f"parking: {state.parking}")
 
-    def _note_stop(self, time: datetime, stop_id: CommandId | None) -> None:
+    def _save_stop(self, time: datetime, stop_id: CommandId | None) -> None:
         self._last_stop = StopNotice(time=time, id=stop_id)
         self.context.store.save(self._last_stop)
 
@@ -130,15 +134,15 @@ class TiltService(Service):
             self._runs = MotorRuns(runs_s=state.runs_s)
             self.context.store.save(self._runs)
         fault = LatchedFault(reason=state.fault) if state.fault else None
-        under_control = ActiveOrderMarker(boot_id=self._boot_id) if state.is_in_charge else None
-        for old, new in ((self._fault, fault), (self._under_control, under_control)):
+        active_order = ActiveOrderMarker(boot_id=self._boot_id) if state.has_active_order else None
+        for old, new in ((self._fault, fault), (self._active_order, active_order)):
             if new and new != old:
                 self.context.store.save(new)
             elif old and not new:
                 self.context.store.delete(type(old))
-        self._fault, self._under_control = fault, under_control
+        self._fault, self._active_order = fault, active_order
 
-    def _tell(self, state: ControllerState) -> None:
+    def _publish_state(self, state: ControllerState) -> None:
         platform = PlatformState(
             angle_deg=None if state.angle_deg is None else round(state.angle_deg, 2),
             level=state.is_level,
@@ -151,10 +155,11 @@ class TiltService(Service):
             last_stop=self._last_stop,
         )
         five_a_second = int(state.time_s * 5) if state.is_moving else None
-        self._live.offer(platform, news=(five_a_second, platform.model_dump(exclude={"angle_deg"})))
+        self._live.offer(platform, key=(five_a_second, platform.model_dump(exclude={"angle_deg"})))
 
 
 def build(context: ServiceContext) -> Service:
+    """Make the service. Raises `InputError` if the station has no platform."""
     if context.config.tilt is None:
         raise InputError("the tilt service needs a [tilt] section in the configuration")
     return TiltService(context, context.config.tilt)

@@ -1,4 +1,4 @@
-"""Plays what the conductor asks for as long as it asks, and records what really went out."""
+"""The transponder service: plays the echoes that the conductor orders, and records them."""
 
 from datetime import datetime
 
@@ -12,46 +12,42 @@ from sodarcal.contract.messages import (
     WeatherState,
 )
 from sodarcal.contract.records import EchoRecord, is_future
-from sodarcal.conversions.audit_steps import scenario_of
+from sodarcal.conversions.audit_steps import to_scenario
 from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater, Service, ServiceContext
 from sodarcal_station.transponder.session import AudioSession
 
 LEASE_S = 10.0
-"""Without word from the conductor for this long, the transponder falls silent."""
+"""The transponder stops if the conductor has not repeated its order for this long."""
 REOPEN_AFTER_S = 2.0
 PLAYING_TICK_S = 0.05
 CHECKPOINT_S = 30.0
-"""So that little is played unrecorded if the service dies."""
+"""The interval between records of a span, so that little is unrecorded after a crash."""
 
 
 class TransponderService(Service):
+    """Keeps the sound card open while there is an order, and records each span of playback."""
+
     listens = (PlayRequest, SodarState, WeatherState)
 
     def __init__(self, context: ServiceContext, settings: config.TransponderConfig) -> None:
         super().__init__(context)
-        engine.check(
-            settings.scenario,
-            settings.card.rate_hz,
-            len(settings.microphones),
-            len(settings.speakers),
-        )
+        wiring = settings.card.rate_hz, len(settings.microphones), len(settings.speakers)
+        engine.check(settings.scenario, *wiring)
         self._settings = settings
         self._live = Repeater(context)
         self._wanted: PlayRequest | None = None
         self._order: PlayRequest | None = None
-        self._scenario = settings.scenario
-        """With the air as it was when the order came."""
+        self._scenario = settings.scenario  # with the air as it was when the order arrived
         self._weather: WeatherState | None = None
         self._session: AudioSession | None = None
-        self._span: EchoRecord | None = None
-        """The time for which one order has been played, either cleanly or not."""
+        self._span: EchoRecord | None = None  # one order's playback, either all clean or not
         self._last_sound: datetime | None = None
         self._period_ended: datetime | None = None
         self._checkpoint_due = False
         self._lease_ends_s = self._reopen_at_s = self._checkpoint_at_s = 0.0
-        self._trouble: str | None = None
+        self._problem: str | None = None
 
     def on_message(self, message: Message) -> None:
         match message:
@@ -65,88 +61,85 @@ class TransponderService(Service):
                 self._wanted = message if message.echo else None
 
     def tick(self) -> float:
-        now_s, flaw = self.context.monotonic(), None
+        now_s, unclean_reason = self.context.monotonic(), None
         if now_s > self._lease_ends_s:
             self._wanted = None
         try:
             # The old order first, so that its span reaches to the end of the period just past.
-            flaw = self._watch(self._session, now_s) if self._session else None
-            self._obey(now_s)
+            unclean_reason = self._track_span(self._session, now_s) if self._session else None
+            self._apply_order(now_s)
         except (SoundCardError, InputError) as error:
-            self._trouble, self._reopen_at_s = str(error), now_s + REOPEN_AFTER_S
-            self._hang_up()
+            self._problem, self._reopen_at_s = str(error), now_s + REOPEN_AFTER_S
+            self._close_session()
         if self._last_sound:  # if the clock has gone back, later wind must not count as played
             self._last_sound = min(self._last_sound, self.context.now())
         span = self._span
-        playing = TransponderState(
+        state = TransponderState(
             order_id=self._order.id if self._order else None,
             clean_since=span.start if span and span.clean else None,
-            waiting_for=self._trouble or flaw,
+            waiting_for=self._problem or unclean_reason,
             last_sound=self._last_sound,
             unplayable=self._session.unplayable if self._session else None,
         )
-        self._live.offer(playing, news=playing.model_dump(exclude={"last_sound"}))
+        self._live.offer(state, key=state.model_dump(exclude={"last_sound"}))
         return PLAYING_TICK_S if self._order else 1.0
 
     def problems(self) -> dict[str, str]:
-        return {"sound-card": self._trouble} if self._trouble else {}
+        return {"sound-card": self._problem} if self._problem else {}
 
     def close(self) -> None:
         if self._session:
             self._session.close()
 
-    def _obey(self, now_s: float) -> None:
+    def _apply_order(self, now_s: float) -> None:
         is_new, self._order = self._wanted != self._order, self._wanted
         if self._order is None or self._order.echo is None:
-            self._hang_up()
+            self._close_session()
             return
         if self._session is None and now_s >= self._reopen_at_s:
-            is_new, self._session = (
-                True,
-                AudioSession(self._settings, self.context.open_card, now_s),
-            )
+            self._session = AudioSession(self._settings, self.context.machine.open_card, now_s)
+            is_new = True
         if self._session and is_new:
             self._end_span()
             changes = self._weather.model_dump(exclude={"last_rain"}) if self._weather else {}
             changes["method"] = self._order.method
             known = {key: value for key, value in changes.items() if value is not None}
             self._scenario = self._settings.scenario.model_copy(update=known)
-            self._session.play(scenario_of(self._order.echo, self._scenario))
+            self._session.play(to_scenario(self._order.echo, self._scenario))
 
-    def _watch(self, session: AudioSession, now_s: float) -> str | None:
-        flaw, now = session.look_after(now_s), self.context.now()
+    def _track_span(self, session: AudioSession, now_s: float) -> str | None:
+        unclean_reason, now = session.supervise(now_s), self.context.now()
         if session.engine:
-            self._trouble = None
+            self._problem = None
         if self._span and (is_future(now, self._span.time) or is_future(self._span.time, now)):
-            self._end_span()  # the clock has jumped, and a span across that would label all between
-        if self._span and self._span.clean == (flaw is None):
+            self._end_span()  # the clock has jumped, so the span would cover unplayed periods
+        if self._span and self._span.clean == (unclean_reason is None):
             self._span = self._span.model_copy(update={"time": now})
             if self._checkpoint_due or now_s >= self._checkpoint_at_s:
                 self._record_span(ended=False)
         elif self._order and self._order.echo:
             if self._span and self._span.clean:
-                self.context.event("warning", "spoilt", f"this period is spoilt: {flaw}")
+                self.context.event("warning", "spoilt", f"this period is spoilt: {unclean_reason}")
             self._end_span()
             self._span = EchoRecord(
                 start=now,
                 time=now,
                 echo=self._order.echo,
-                clean=flaw is None,
+                clean=unclean_reason is None,
                 sound_speed_ms=self._scenario.speed_of_sound_ms,
             )
             self._record_span(ended=False)
         self._checkpoint_due, self._last_sound = False, now
-        return flaw
+        return unclean_reason
 
     def _record_span(self, *, ended: bool) -> None:
         if self._span and self._session:
             session, period_s = self._session, self.context.config.sodar.period_s
             self._checkpoint_at_s = self.context.monotonic() + min(period_s / 2, CHECKPOINT_S)
+            kept = {"start", "time", "echo", "clean", "sound_speed_ms"}
             self.context.publish(
                 EchoRecord(
-                    **self._span.model_dump(
-                        include={"start", "time", "echo", "clean", "sound_speed_ms"}
-                    ),
+                    **self._span.model_dump(include=kept),
                     ended=ended,
                     delay_s=session.delay_s,
                     overruns=session.overruns,
@@ -158,7 +151,7 @@ class TransponderService(Service):
         self._record_span(ended=True)
         self._span = None
 
-    def _hang_up(self) -> None:
+    def _close_session(self) -> None:
         self._end_span()
         if session := self._session:
             self._session = None
@@ -166,6 +159,7 @@ class TransponderService(Service):
 
 
 def build(context: ServiceContext) -> Service:
+    """Make the service. Raises `InputError` if the station has no transponder."""
     if context.config.transponder is None:
         raise InputError("the transponder service needs a [transponder] section")
     return TransponderService(context, context.config.transponder)

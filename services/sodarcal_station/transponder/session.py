@@ -1,4 +1,4 @@
-"""One opening of the sound card: the callback, and the engine that it feeds."""
+"""Connects the echo engine to an open sound card, and checks that the playback is clean."""
 
 import numpy as np
 
@@ -10,19 +10,19 @@ from sodarcal_station.transponder.loopback import Loopback
 
 STALLED_AFTER_S = 2.0
 PULSE_ALLOWANCE_S = 0.5
-"""On top of the longest echo: the time until the last scenario has certainly died away."""
+"""Added to the longest echo, to give the time until the last scenario has died away."""
 
 
 class AudioSession:
-    """The callback only counts and copies. All that may block or allocate is in `look_after`."""
+    """One opening of the card. Only `supervise` may block or allocate, never the callback."""
 
     def __init__(
         self, settings: config.TransponderConfig, open_card: CardOpener, now_s: float
     ) -> None:
         self._settings = settings
-        self._rate_hz, self._beams = settings.card.rate_hz, len(settings.speakers)
-        self._heard = np.zeros((settings.card.block_frames, len(settings.microphones)), np.float32)
-        self._echo = np.zeros((settings.card.block_frames, self._beams), np.float32)
+        self._rate_hz, frames = settings.card.rate_hz, settings.card.block_frames
+        self._recorded = np.zeros((frames, len(settings.microphones)), np.float32)
+        self._echo = np.zeros((frames, len(settings.speakers)), np.float32)
         self.engine: EchoEngine | None = None
         self.overruns = 0
         self._frames = 0
@@ -39,13 +39,14 @@ class AudioSession:
         self._card.close()
 
     def play(self, scenario: EchoScenario | None) -> None:
+        """Change to a scenario, or to silence for None."""
         self._scenario = scenario
         if self.engine:
             self.engine.play(scenario)
-        self._unsettle()
+        self._restart_settling()
 
-    def look_after(self, now_s: float) -> str | None:
-        """Why the sound since the last call was not the scenario's, pure; None if it was."""
+    def supervise(self, now_s: float) -> str | None:
+        """Why the sound since the last call was not purely the scenario's, or None if it was."""
         if self._failure:
             raise SoundCardError(f"the audio callback failed: {self._failure!r}")
         if self._frames != self._progress[0]:
@@ -56,13 +57,13 @@ class AudioSession:
             # The card may have restarted with another delay.
             self._overruns_seen = self.overruns
             self._loopback = Loopback(self._rate_hz) if self._settings.loopback else None
-            self._unsettle()
+            self._restart_settling()
             return "the sound card lost samples"
         if self._loopback and not self._loopback.finished:
             return "the card's delay is being measured"
         engine = self._engine_for(self._measured_delay())
         if (tally := engine.tally).problem or not tally.locked:
-            self._unsettle()
+            self._restart_settling()
             return tally.problem or "the SODAR's pulses are not heard in order"
         return "the echo is changing" if self._frames < self._settled_at_frame else None
 
@@ -103,32 +104,31 @@ class AudioSession:
             self.engine = engine
         return self.engine
 
-    def _unsettle(self) -> None:
-        usual = self._settings.scenario
-        slant = 1 / np.cos(np.radians(max(beam.zenith_deg for beam in usual.beams)))
-        echo_s = 2 * usual.max_height_m * slant / usual.speed_of_sound_ms
+    def _restart_settling(self) -> None:
+        base = self._settings.scenario
+        slant = 1 / np.cos(np.radians(max(beam.zenith_deg for beam in base.beams)))
+        echo_s = 2 * base.max_height_m * slant / base.speed_of_sound_ms
         self._settled_at_frame = self._frames + round((echo_s + PULSE_ALLOWANCE_S) * self._rate_hz)
 
-    def _callback(self, heard: Samples, played: Samples, lost_samples: bool) -> None:
+    def _callback(self, recorded: Samples, played: Samples, lost_samples: bool) -> None:
         played.fill(0)
         engine, loopback, settings = self.engine, self._loopback, self._settings
-        frames = len(heard)
+        frames = len(recorded)
         try:
             if lost_samples:
                 self.overruns += 1
             if loopback and settings.loopback:
-                loopback.exchange(
-                    heard[:, settings.loopback[1] - 1], played[:, settings.loopback[0] - 1]
-                )
+                output, input_ = settings.loopback
+                loopback.exchange(recorded[:, input_ - 1], played[:, output - 1])
             if engine:
                 if lost_samples:
                     engine.resync()
                 for column, channel in enumerate(settings.microphones):
-                    self._heard[:frames, column] = heard[:, channel - 1]
-                engine.process(self._heard[:frames], self._echo[:frames])
+                    self._recorded[:frames, column] = recorded[:, channel - 1]
+                engine.process(self._recorded[:frames], self._echo[:frames])
                 for column, channel in enumerate(settings.speakers):
                     played[:, channel - 1] = self._echo[:frames, column]
-        except Exception as error:  # one that escaped would end the stream without a word
+        except Exception as error:  # an uncaught one would silently end the stream
             played.fill(0)
             self.engine, self._failure = None, error
         self._frames += frames

@@ -1,1 +1,1 @@
-"""The weather service: rain, temperature and humidity, summed up by period."""
+"""The weather service: records rain, temperature and humidity for each period."""

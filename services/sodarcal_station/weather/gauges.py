@@ -1,9 +1,9 @@
-"""Rain gauges. Each says how much rain has fallen since it was last asked."""
+"""Drivers for rain gauges: a tipping bucket on a GPIO pin, and the optical RG-15."""
 
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from gpiozero import DigitalInputDevice
 
@@ -12,16 +12,6 @@ from sodarcal.devices.gpio import claiming_pins
 from sodarcal.devices.serial_port import SerialPort
 
 MM_PER_INCH = 25.4
-
-
-class Gauge(Protocol):
-    @property
-    def problem(self) -> str | None: ...
-
-    def new_rain_mm(self, now_s: float) -> float | None:
-        """None if nothing is known of the time since the last call."""
-
-    def close(self) -> None: ...
 
 
 class TippingBucket:
@@ -46,6 +36,7 @@ class TippingBucket:
         self._contact.when_activated = self._on_closing
 
     def new_rain_mm(self, now_s: float) -> float | None:
+        """The rain since the last call."""
         tips = self._tips - self._counted
         self._counted += tips
         return tips * self._mm_per_tip
@@ -64,8 +55,7 @@ class _Totals(NamedTuple):
     """One reading of an RG-15, in its own unit."""
 
     unit: bytes
-    new: float
-    """Since its previous reading."""
+    new: float  # since its previous reading
     total: float
     time_s: float
 
@@ -88,58 +78,59 @@ class Rg15:
         rb"Acc +(\d{1,6}\.\d+) (mm|in), EventAcc +[\d.]+ \2, TotalAcc +(\d{1,6}\.\d+) \2, "
         rb"RInt +[\d.]+ (mmph|iph)\b"
     )
-    COMPLAINT = re.compile(rb"LensBad|EmSat")
+    LENS_WARNING = re.compile(rb"LensBad|EmSat")
     """It may stand alone, or follow a reading on its line."""
     REBOOT = (b"PwrDays", b"Reset ")
     SETTINGS = b"P\nM\nH\n"
     """Polled, in millimetres, and with the fine step that shows the first drops."""
     MISSED_POLLS = 5
     AGREEING_READINGS = 3
-    MOST_UNCONFIRMED = 30
-    HEAVIEST_MM_H = 500.0
+    MAX_UNCONFIRMED = 30
+    MAX_RAIN_MM_H = 500.0
     """An unexplained rise faster than this is a new total, and not rain."""
     CLEAN_READINGS = 60
-    """After which a complaint about the lens is taken to have passed."""
+    """After this many readings without a lens warning, it is cleared."""
 
-    def __init__(self, line: SerialPort, port: str, poll_s: float) -> None:
-        self._line, self._port, self._poll_s = line, port, poll_s
+    def __init__(self, serial: SerialPort, port: str, poll_s: float) -> None:
+        self._serial, self._port, self._poll_s = serial, port, poll_s
         self._buffer = b""
         self._counted: _Totals | None = None
         self._agreeing: list[_Totals] = []
         self._unconfirmed = 0
         self._poll_at_s = 0.0
         self._unanswered = 0
-        self._complaint, self._clean_readings = "", self.CLEAN_READINGS
+        self._lens_warning, self._clean_readings = "", self.CLEAN_READINGS
         self._needs_settings = True
 
     @property
     def problem(self) -> str | None:
         if self._unanswered > self.MISSED_POLLS:
-            cause = self._line.problem or "check its power and cable"
+            cause = self._serial.problem or "check its power and cable"
             return f"the RG-15 on {self._port} is silent: {cause}"
-        if self._unconfirmed > self.MOST_UNCONFIRMED:
+        if self._unconfirmed > self.MAX_UNCONFIRMED:
             return f"the RG-15 on {self._port} gives totals that disagree: check its cable"
         if self._clean_readings < self.CLEAN_READINGS:
-            return f"the RG-15 reports {self._complaint}: clean or check its lens"
+            return f"the RG-15 reports {self._lens_warning}: clean or check its lens"
         return None
 
     def new_rain_mm(self, now_s: float) -> float | None:
-        *lines, rest = (self._buffer + self._line.read()).split(b"\n")
+        """The rain since the last call, or None if no new reading has been confirmed."""
+        *lines, rest = (self._buffer + self._serial.read()).split(b"\n")
         self._buffer = rest[-200:]
-        amounts = [mm for line in lines if (mm := self._take(line.strip(), now_s)) is not None]
+        amounts = [mm for line in lines if (mm := self._parse(line.strip(), now_s)) is not None]
         if now_s >= self._poll_at_s:
             self._needs_settings |= self._unanswered >= self.MISSED_POLLS
-            self._line.write((self.SETTINGS if self._needs_settings else b"") + b"R\n")
+            self._serial.write((self.SETTINGS if self._needs_settings else b"") + b"R\n")
             self._needs_settings = False
             self._poll_at_s, self._unanswered = now_s + self._poll_s, self._unanswered + 1
         return sum(amounts) if amounts else None
 
     def close(self) -> None:
-        self._line.close()
+        self._serial.close()
 
-    def _take(self, line: bytes, now_s: float) -> float | None:
-        if complaint := self.COMPLAINT.search(line):
-            self._complaint, self._clean_readings = complaint[0].decode(), 0
+    def _parse(self, line: bytes, now_s: float) -> float | None:
+        if warning := self.LENS_WARNING.search(line):
+            self._lens_warning, self._clean_readings = warning[0].decode(), 0
         if line.startswith(self.REBOOT):
             self._counted, self._agreeing, self._needs_settings = None, [], True
         elif found := self.READING.match(line):
@@ -162,8 +153,8 @@ class Rg15:
             return None
         first, *later = self._agreeing
         if counted and counted.unit == first.unit:
-            most_mm = self.HEAVIEST_MM_H * max(first.time_s - counted.time_s, 10) / 3600
-            if 0 <= (first.total - counted.total) * scale <= most_mm:
+            max_mm = self.MAX_RAIN_MM_H * max(first.time_s - counted.time_s, 10) / 3600
+            if 0 <= (first.total - counted.total) * scale <= max_mm:
                 return (reading.total - counted.total) * scale
         # The total has started afresh: only the rain between these readings is known.
         return min(reading.total - first.total, sum(one.new for one in later)) * scale

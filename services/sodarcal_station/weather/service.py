@@ -1,4 +1,4 @@
-"""Reads the gauge and the thermometer, and sums them up over each of the SODAR's periods."""
+"""The weather service: reads the rain gauge and thermometer, and records them for each period."""
 
 from datetime import datetime
 from statistics import fmean
@@ -7,9 +7,8 @@ from sodarcal.contract.messages import Message, WeatherState
 from sodarcal.contract.records import PeriodRecord, WeatherRecord
 from sodarcal.devices.gpio import open_pins
 from sodarcal.devices.spike_filter import SpikeFilter
-from sodarcal.runtime.period_timer import PeriodTimer
-from sodarcal.runtime.service import Repeater, Service, ServiceContext
-from sodarcal_station.weather.gauges import Gauge, Rg15, TippingBucket
+from sodarcal.runtime.service import PeriodTimer, Repeater, Service, ServiceContext
+from sodarcal_station.weather.gauges import Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 
 MISSED_READINGS = 3
@@ -20,6 +19,8 @@ CONFIRM_AFTER_S = 1.0
 
 
 class WeatherService(Service):
+    """Publishes the current weather, and each period's total rain and mean air readings."""
+
     listens = (PeriodRecord,)
 
     def __init__(self, context: ServiceContext) -> None:
@@ -27,7 +28,7 @@ class WeatherService(Service):
         self._settings = context.config.weather
         self._sample_s = min(10.0, context.config.sodar.period_s / 10)
         self._gauge = self._open_gauge()
-        self._periods = PeriodTimer(context, self._sum_up)
+        self._periods = PeriodTimer(context, self._publish_period)
         self._live = Repeater(context, every_s=5.0)
         self._sample_at_s = 0.0
         self._rain_mm: float | None = None
@@ -46,7 +47,7 @@ class WeatherService(Service):
         if self._gauge and (rain_mm := self._gauge.new_rain_mm(now_s)) is not None:
             self._rain_mm = (self._rain_mm or 0.0) + rain_mm
             self._last_rain = self.context.now() if rain_mm else self._last_rain
-        if self._last_rain:  # if the clock has gone back, it must not rain until that time
+        if self._last_rain:  # if the clock has gone back, the last rain must not be in the future
             self._last_rain = min(self._last_rain, self.context.now())
         if self._settings.thermometer and now_s >= self._sample_at_s:
             self._sample_at_s = now_s + self._sample_s
@@ -74,14 +75,13 @@ class WeatherService(Service):
         if self._gauge:
             self._gauge.close()
 
-    def _open_gauge(self) -> Gauge | None:
+    def _open_gauge(self) -> TippingBucket | Rg15 | None:
         context = self.context
         if bucket := self._settings.tipping_bucket:
             return TippingBucket(bucket, open_pins(context.config.gpio), context.monotonic)
         if rg15 := self._settings.rg15:
-            return Rg15(
-                context.open_serial(str(rg15.port), rg15.baud), str(rg15.port), self._sample_s
-            )
+            port = str(rg15.port)
+            return Rg15(context.machine.open_serial(port, rg15.baud), port, self._sample_s)
         return None
 
     def _sample_air(self, sensor: str) -> None:
@@ -98,7 +98,7 @@ class WeatherService(Service):
         else:
             self._sample_at_s = min(self._sample_at_s, self.context.monotonic() + CONFIRM_AFTER_S)
 
-    def _sum_up(self, start: datetime, end: datetime) -> None:
+    def _publish_period(self, start: datetime, end: datetime) -> None:
         humidities = [air.humidity_percent for air in self._air if air.humidity_percent is not None]
         self.context.publish(
             WeatherRecord(

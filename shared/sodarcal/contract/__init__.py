@@ -1,1 +1,1 @@
-"""What services and operators agree on: topics, messages, commands and configuration."""
+"""The station's interface: topics, messages, commands and configuration."""

@@ -1,17 +1,65 @@
 """The station's MQTT interface as an AsyncAPI 3 document, generated from the message models."""
 
+import ast
 import inspect
 from dataclasses import dataclass
+from itertools import pairwise
 from types import ModuleType
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import JsonSchemaMode, models_json_schema
+from pydantic.json_schema import (
+    GenerateJsonSchema,
+    JsonSchemaMode,
+    JsonSchemaValue,
+    models_json_schema,
+)
+from pydantic_core import core_schema
 
 from sodarcal.contract import commands, messages, records, results, topics
-from sodarcal.contract.json_schema import Draft7
 from sodarcal.contract.messages import Message, Reply
 from sodarcal.version import __version__
+
+
+class Draft7(GenerateJsonSchema):
+    """Generates JSON Schema draft 7, AsyncAPI's dialect, with descriptions from docstrings."""
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        described = super().model_schema(schema)
+        for name, text in _attribute_docstrings(schema["cls"]).items():
+            if name in described["properties"]:
+                described["properties"][name]["description"] = text
+        return described
+
+    def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
+        described = super().tuple_schema(schema)
+        if "prefixItems" in described:
+            described["items"] = described.pop("prefixItems")
+        return described
+
+    def dict_schema(self, schema: core_schema.DictSchema) -> JsonSchemaValue:
+        """Always state that any key is allowed, since pydantic's releases differ in this."""
+        return {"additionalProperties": True} | super().dict_schema(schema)
+
+    def field_is_required(self, field: Any, total: bool) -> bool:
+        """A service sends every field, even one that has a default."""
+        return self.mode == "serialization" or super().field_is_required(field, total)
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def _attribute_docstrings(model: type[BaseModel]) -> dict[str, str]:
+    """The fields' docstrings. With pydantic's option, each service would parse them at start."""
+    texts = {}
+    for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        (definition,) = ast.parse(inspect.getsource(base)).body
+        for pair in pairwise(ast.iter_child_nodes(definition)):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    texts[name] = " ".join(text.split())
+    return texts
+
 
 Json = dict[str, Any]
 
@@ -32,8 +80,9 @@ PARAMETERS = {
 
 @dataclass(frozen=True)
 class Channel:
-    topic: str
-    """After the station's prefix. A final `#` is a service's name."""
+    """A topic, and the model of its messages."""
+
+    topic: str  # after the station's prefix; a final `#` is a service's name
     model: type[BaseModel]
     retained: bool = False
 
@@ -51,7 +100,7 @@ class Channel:
 
 
 def document(*more: ModuleType) -> Json:
-    """Of every message class in the contract, and in `more` modules."""
+    """The document for every message class in the contract, and in `more` modules."""
     channels = _channels(messages, records, results, *more)
     payloads, schemas = models_json_schema(
         [(one.model, one.mode) for one in channels], ref_template=SCHEMAS, schema_generator=Draft7
@@ -76,7 +125,7 @@ def _channels(*modules: ModuleType) -> list[Channel]:
     }
     found = [Channel(model.topic, model, model.retained) for model in models]
     found += [Channel(f"command/{name}", model) for name, model in commands.COMMANDS.items()]
-    # `record/#` and the like give way to the topics under them.
+    # Leave out a wildcard such as `record/#` if the topics under it have their own channels.
     narrowest = [
         one
         for one in found

@@ -1,4 +1,4 @@
-"""Operators' commands, and the checks that every one must pass before it is obeyed."""
+"""The commands that operators send, and the checks that each must pass before it is run."""
 
 import json
 import re
@@ -14,23 +14,25 @@ from sodarcal.errors import InputError
 
 MOST_BYTES = 4096
 LONGEST_ID = 128
-MOST_BRACKETS = LONGEST_ID + 16
-"""An id may be made of them."""
-LEAST_SPREAD_DEG = 5.0
-"""Angles closer than this to each other say next to nothing about the beam."""
+MAX_BRACKETS = LONGEST_ID + 16
+"""Limits nesting. It allows for an id that consists of brackets."""
+MIN_SPREAD_DEG = 5.0
+"""Angles that are closer together than this give almost no information about the beam."""
 
 _ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % LONGEST_ID)
 
 
 class Command(StrictModel):
+    """The arguments that every command may have."""
+
     id: CommandId | None = None
-    """Names the replies. One that was seen before gets its last reply again, and starts nothing."""
+    """Identifies the replies. A repeated id starts nothing, and gets its last reply again."""
     expires: Annotated[datetime, Field(strict=False)] | None = None
     """The command is refused after this time."""
 
     @field_validator("id", mode="before")
     @classmethod
-    def _plain_id(cls, value: object) -> object:
+    def _check_id(cls, value: object) -> object:
         text = str(value) if type(value) in (str, int) else ""
         if value is None or (0 < len(text) <= LONGEST_ID and text.isprintable()):
             return value
@@ -38,10 +40,11 @@ class Command(StrictModel):
 
 
 def check_spread(angles_deg: list[float] | None) -> list[float] | None:
+    """Raises `ValueError` if the angles are too close together for a calibration."""
     if angles_deg is not None and (
-        len(angles_deg) < 2 or max(angles_deg) - min(angles_deg) < LEAST_SPREAD_DEG
+        len(angles_deg) < 2 or max(angles_deg) - min(angles_deg) < MIN_SPREAD_DEG
     ):
-        raise ValueError(f"needs at least two angles, {LEAST_SPREAD_DEG:g}° or more apart")
+        raise ValueError(f"needs at least two angles, {MIN_SPREAD_DEG:g}° or more apart")
     return angles_deg
 
 
@@ -53,13 +56,13 @@ TargetSigma = Annotated[float, Field(gt=0, le=90)]
 
 
 class CalibrateCommand(Command):
-    """Find the beam's angle by tilting. What is left out is as in `[calibration]`."""
+    """Find the beam's angle by tilting. Omitted arguments are taken from `[calibration]`."""
 
     angles_deg: Angles | None = None
     cycles: Cycles | None = None
     """Passes through the angles."""
     hold_periods: HoldPeriods | None = None
-    """The SODAR's averaging periods at each angle. It wins over `hold_s`."""
+    """The SODAR's averaging periods at each angle. It overrides `hold_s`."""
     hold_s: HoldSeconds | None = None
     """The time at each angle, rounded up to whole periods. If angles are given and no hold is,
     here or in `[calibration]`, each is held for one period."""
@@ -69,7 +72,7 @@ class CalibrateCommand(Command):
 
 
 class AuditCommand(Command):
-    """Play known winds to the SODAR through the transponder, and judge what it reports."""
+    """Play known winds to the SODAR through the transponder, and check what it reports."""
 
     tests: Annotated[list[AuditTest], Field(min_length=1)] | None = None
     method: Method | None = None
@@ -82,13 +85,13 @@ ScanPulses = Annotated[int, Field(ge=3, le=100)]
 
 
 class BeamScanCommand(Command):
-    """Tilt the beams past a microphone. What is left out follows from `[beam_scan]`."""
+    """Tilt the beams past a microphone. Omitted arguments follow from `[beam_scan]`."""
 
     from_deg: float | None = None
     to_deg: float | None = None
     step_deg: ScanStep | None = None
     pulses: ScanPulses | None = None
-    """Of each beam, at each angle."""
+    """The number of pulses of each beam to measure at each angle."""
 
 
 class MoveCommand(Command):
@@ -109,10 +112,10 @@ class ResetCommand(Command):
     """Clear a latched fault."""
 
 
-class AskCommand(Command):
+class OutcomeCommand(Command):
     """Get the last reply to the command with this `id` again.
 
-    An unknown `id` is refused, and is thereby used up: its command can no longer start late.
+    An unknown `id` is refused and counts as used, so its command can no longer start late.
     """
 
 
@@ -124,22 +127,22 @@ COMMANDS: dict[str, type[Command]] = {
     "stop": StopCommand,
     "park": ParkCommand,
     "reset": ResetCommand,
-    "outcome": AskCommand,
+    "outcome": OutcomeCommand,
 }
 PROCEDURES = {"calibrate": "calibration", "audit": "audit", "beam-scan": "beam-scan"}
-"""By the command that starts it, each procedure's name in results, progress and certificates."""
+"""Each procedure's name in results, progress and certificates, by the command that starts it."""
 
 
 class TooLateError(InputError):
-    """The command is retained or has expired: whatever it says, it was not meant for now."""
+    """The command is retained or has expired, so it must not be run now."""
 
 
 class ExpiredError(TooLateError):
-    """Its sender's clock may differ from the station's."""
+    """The command has expired, perhaps because the sender's clock differs from the station's."""
 
 
 class CommandRequest(Message):
-    """Whatever arrived on a command topic."""
+    """A message on a command topic, not yet parsed or checked."""
 
     topic = "command/#"
 
@@ -152,7 +155,7 @@ class CommandRequest(Message):
         return cls(name=packet.leaf[:64], payload=packet.payload, was_retained=packet.retained)
 
     def command_id(self) -> CommandId | None:
-        """The caller's id, if one can be made out: even a refusal should find its way back."""
+        """The sender's id, even from a malformed command, so that the refusal can carry it."""
         try:
             return Command(id=self._arguments().get("id")).id
         except (InputError, ValidationError):
@@ -162,7 +165,7 @@ class CommandRequest(Message):
             return found[1].decode(errors="replace") if found[1] else int(found[2])
 
     def command(self, now: datetime) -> Command:
-        """The command, or an `InputError` that says why it must be refused."""
+        """The parsed command. Raises `InputError` with the reason if it must be refused."""
         if self.was_retained:
             raise TooLateError(
                 "a retained command would run again at every start: send it unretained"
@@ -188,7 +191,7 @@ class CommandRequest(Message):
         return command
 
     def means_stop(self, now: datetime) -> bool:
-        """In doubt the motor stops: a garbled `stop` counts, and only a stale one does not."""
+        """Whether the motor must stop. A malformed `stop` counts; a retained or expired one not."""
         if self.name != "stop":
             return False
         try:
@@ -200,7 +203,7 @@ class CommandRequest(Message):
     def _arguments(self) -> dict[str, Any]:
         if len(self.payload) > MOST_BYTES:
             raise InputError(f"too large: {len(self.payload)} bytes, and the limit is {MOST_BYTES}")
-        if self.payload.count(b"[") + self.payload.count(b"{") > MOST_BRACKETS:
+        if self.payload.count(b"[") + self.payload.count(b"{") > MAX_BRACKETS:
             raise InputError("nested too deeply: arguments are values or lists of them")
         try:
             arguments = json.loads(self.payload or b"{}", object_pairs_hook=_without_repeats)

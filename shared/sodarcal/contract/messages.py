@@ -1,4 +1,4 @@
-"""What services tell each other and their operators, apart from records and commands."""
+"""The models of the station's MQTT messages, other than records and commands."""
 
 from collections.abc import Callable, Iterable
 from datetime import datetime
@@ -24,6 +24,7 @@ class Message(BaseModel):
     retained: ClassVar[bool] = False
 
     def leaf(self) -> str:
+        """The topic's last level, if `topic` ends in `#`."""
         return ""
 
     def packet(self) -> Packet:
@@ -32,7 +33,7 @@ class Message(BaseModel):
 
     @classmethod
     def from_packet(cls, packet: Packet) -> Self:
-        """Raises `ValueError` if it is not one."""
+        """Parse and check a packet. Raises `ValueError` if it is not a valid message."""
         if len(packet.payload) > LARGEST_MESSAGE:
             raise ValueError(f"it has more than {LARGEST_MESSAGE:,} bytes")
         message = cls.model_validate_json(packet.payload)
@@ -40,25 +41,25 @@ class Message(BaseModel):
         return message
 
     def check(self) -> None:
-        """Raises `ValueError` if a message that has arrived is well formed, but cannot be true."""
+        """Raises `ValueError` if a received message is well formed, but has impossible values."""
 
 
 def decode(
     packet: Packet,
     models: Iterable[type[Message]],
-    complain: Callable[[str], None] = lambda _: None,
+    on_error: Callable[[str], None] = lambda _: None,
 ) -> Message | None:
-    """By the first model whose topic it has. None if there is none, or if it is malformed."""
+    """Parse with the first model whose topic matches. None if none does, or if it is malformed."""
     model = next((model for model in models if matches(model.topic, packet.topic)), None)
     try:
         return model.from_packet(packet) if model else None
     except ValueError as error:
-        complain(error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error))
+        on_error(error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error))
         return None
 
 
 def check_period(start: datetime, end: datetime, clock_offset_s: float) -> None:
-    """Listeners divide by a period's length, and count on from it along the calendar."""
+    """Raises `ValueError` for a period whose length or date would break receivers' arithmetic."""
     if not 1 <= (end - start).total_seconds() <= 86400:
         raise ValueError("a period should last from a second to a day")
     if start.year not in YEARS or abs(clock_offset_s) > len(YEARS) * 366 * 86400:
@@ -77,16 +78,16 @@ class ServiceStatus(Message):
     version: str = ""
     healthy: bool = False
     problems: dict[str, str] = {}
-    """What is wrong just now, in plain words, by a lasting code."""
+    """The text of each current problem, by a stable code."""
     procedure: str | None = None
-    """The one that the conductor is running."""
+    """The procedure that the conductor is running."""
 
     def leaf(self) -> str:
         return self.service
 
 
 class Ack(Message):
-    """These records are in the archive, and may leave the service's outbox."""
+    """Confirms that these records are archived, and may be removed from the service's outbox."""
 
     topic = "ack/#"
 
@@ -110,13 +111,13 @@ class Reply(Message):
     command: str
     state: ReplyState
     reason: str | None = None
-    """In plain words, unless all went well."""
+    """Why the command was refused, failed, was aborted or fell short."""
     station_time: AwareDatetime | None = None
-    """Of a command that has expired: the time by which it was judged."""
+    """For an expired command, the station's time at which it was checked."""
 
 
 class Result(Message):
-    """The newest result of a procedure. Its figures stand beside these fields."""
+    """The newest result of a procedure. Its figures are further fields of the same object."""
 
     storage_key: ClassVar[str] = "Result"
     model_config = ConfigDict(extra="allow")
@@ -125,17 +126,17 @@ class Result(Message):
 
     procedure: str
     id: CommandId
-    """Of the command that started it."""
+    """The id of the command that started the procedure."""
     time: AwareDatetime
     certificate: str
-    """The page's path on the station."""
+    """The path of the certificate on the station."""
 
     def leaf(self) -> str:
         return self.procedure
 
 
 class SodarState(Message):
-    """The SODAR's newest period in brief, sent at once and then repeated."""
+    """A summary of the SODAR's newest period, sent at once and then repeated."""
 
     storage_key: ClassVar[str] = "Conditions"
     topic = "live/sodar"
@@ -147,11 +148,11 @@ class SodarState(Message):
     latest: AwareDatetime
     """On the station's clock, the period lay between `earliest` and `latest`."""
     clock_offset_s: float
-    """The station's clock less the SODAR's."""
+    """The station's clock minus the SODAR's."""
     age_s: float
     """Time since the period ended."""
     wind_ms: float | None
-    """In the lowest gates. Like `along_tilt_ms`, it does not depend on the platform's angle."""
+    """Speed in the lowest gates. Like `along_tilt_ms`, it is independent of the tilt."""
     along_tilt_ms: float | None
     battery_v: float | None
 
@@ -164,7 +165,7 @@ class SodarState(Message):
 
 
 class WeatherState(Message):
-    """What the station's rain gauge and thermometer say."""
+    """The latest readings of the station's rain gauge and thermometer."""
 
     topic = "live/weather"
 
@@ -177,18 +178,20 @@ Action = Literal["move", "park", "halt", "reset"]
 
 
 class TiltOrder(Message):
-    """The conductor's wish for the platform. It is obeyed once; each repeat renews its lease."""
+    """The conductor's order to the tilt service. It is run once; each repeat renews its lease."""
 
     topic = "control/tilt"
 
     id: str
     token: str
-    """As last seen in `PlatformState`. A halt, a fault or a restart voids every order under way."""
+    """The latest from `PlatformState`. It changes at a halt, fault or restart, voiding orders."""
     action: Action
     angle_deg: float = 0.0
 
 
 class TiltOrderState(BaseModel, frozen=True):
+    """How far the tilt service has got with an order."""
+
     id: str
     state: Literal["running", "reached", "ended"]
     reason: str | None = None
@@ -203,7 +206,7 @@ class StopNotice(BaseModel, frozen=True):
 
 
 class PlatformState(Message):
-    """The tilt service's view, as measured."""
+    """The platform's measured angle, and the state of the tilt service."""
 
     topic = "live/tilt"
 
@@ -233,11 +236,11 @@ class EchoStep(BaseModel, frozen=True):
     """Rows of height, u, v and w. None is silence."""
     noise_db: float | None
     level_db: float
-    """Above the scenario's usual level."""
+    """Relative to the level of the configured scenario."""
 
 
 class PlayRequest(Message):
-    """The conductor's wish for the transponder. Each repeat renews its lease."""
+    """The conductor's order to the transponder. Each repeat renews its lease."""
 
     topic = "control/transponder"
 
@@ -254,14 +257,14 @@ class TransponderState(Message):
 
     order_id: str | None
     clean_since: AwareDatetime | None
-    """Since when the SODAR has heard this order's echo and nothing else."""
+    """Since when the transponder has played this order's echo and nothing else."""
     waiting_for: str | None
     last_sound: AwareDatetime | None
     unplayable: str | None = None
 
 
 class PulseLevelRequest(Message):
-    """The conductor wants the level of each pulse. Each repeat renews its lease."""
+    """The conductor's request for the level of each pulse. Each repeat renews its lease."""
 
     topic = "control/slm"
 
@@ -269,7 +272,7 @@ class PulseLevelRequest(Message):
 
 
 class SlmState(Message):
-    """What the sound level meter hears, or what it waits for."""
+    """The sound level meter's latest level, or what it waits for."""
 
     topic = "live/slm"
 
@@ -279,7 +282,7 @@ class SlmState(Message):
 
 
 class Progress(Message):
-    """Where the running procedure is."""
+    """The progress of the running procedure."""
 
     topic = "live/progress"
     ENDED: ClassVar[str] = "ended"
@@ -290,7 +293,7 @@ class Progress(Message):
     """Steps finished, of at most `steps`."""
     steps: int
     doing: str
-    """In plain words. A procedure's last message says `ended`."""
+    """The current activity as text. It is `ended` in a procedure's last message."""
     waiting_for: str | None = None
     plan: list[str] = []
     """The names of the steps. They repeat: step n, from 0, is `plan[n % len(plan)]`."""
@@ -299,7 +302,7 @@ class Progress(Message):
 
 
 class Backlog(Message):
-    """What the archive holds and InfluxDB does not have yet."""
+    """The archived records that InfluxDB does not have yet."""
 
     topic = "live/recorder"
 
@@ -311,7 +314,7 @@ class Backlog(Message):
 
 
 class ActiveAlerts(Message):
-    """The alerts that have been raised and not yet cleared, in plain words, by a lasting code."""
+    """The text of each alert that has been raised and not yet cleared, by a stable code."""
 
     topic = "live/alerts"
 
@@ -321,6 +324,8 @@ class ActiveAlerts(Message):
 
 
 class DueProcedure(BaseModel, frozen=True):
+    """When a scheduled procedure is due, and what delays it."""
+
     due: str | None
     """Why it is due, if it is."""
     due_in_days: float
@@ -354,7 +359,7 @@ class AnalysisRequest(Message):
 
 
 class AnalysisResponse(Message):
-    """The answer to a request: the figures of the result so far, or why there are none."""
+    """The analyzer's response: the figures of the result so far, or why there are none."""
 
     storage_key: ClassVar[str] = "Estimate"
     topic = "live/estimate"

@@ -1,4 +1,4 @@
-"""What must not be lost. A record waits in its service's outbox until the archive has it."""
+"""The models of records: the messages that are resent until the recorder has archived them."""
 
 from datetime import datetime, timedelta
 from typing import Any, Literal, Self
@@ -10,13 +10,17 @@ from sodarcal.contract.messages import CommandId, EchoStep, Message, check_perio
 
 
 class ClockQuality(BaseModel, frozen=True):
+    """How far the time of a record can be trusted."""
+
     synced: bool = False
     """A time service had set the computer's clock."""
     lead_s: float = 0.0
-    """Of the station's clock over the computer's, after that was set back."""
+    """How far the station's clock is ahead of the computer's, after that was set back."""
 
 
 class Record(Message):
+    """A message that is kept in its service's outbox until the archive has it."""
+
     topic = "record/#"
 
     id: str = Field(default_factory=lambda: uuid4().hex, max_length=128)
@@ -28,6 +32,7 @@ class Record(Message):
 
     @classmethod
     def kind(cls) -> str:
+        """The topic's last level, which names this type of record in the archive."""
         return cls.topic.partition("/")[2]
 
 
@@ -71,13 +76,13 @@ class ProfileRecord(Record):
 
 
 class SpanRecord(Record):
-    """Something has lasted from `start` to `time`. A long span is recorded again as it grows."""
+    """A state that has lasted from `start` to `time`. A long one is recorded again as it grows."""
 
     start: AwareDatetime
 
 
 class StandRecord(SpanRecord):
-    """The platform stood still."""
+    """A stand: a time in which the platform stood still."""
 
     topic = "record/stand"
 
@@ -128,7 +133,7 @@ class NoiseRecord(Record):
 
 
 class PulseLevel(BaseModel, frozen=True, allow_inf_nan=False):
-    """On the station's clock, it sounded between `earliest` and `latest`."""
+    """One pulse's level. On the station's clock, it sounded between `earliest` and `latest`."""
 
     earliest: AwareDatetime
     latest: AwareDatetime
@@ -144,14 +149,14 @@ class PulsesRecord(Record):
     scan_id: CommandId
     pulses: list[PulseLevel]
     dropped: int = 0
-    """Overloaded or partly captured, since the last record."""
+    """The number of overloaded or partly captured pulses since the last record."""
 
 
 Level = Literal["info", "warning", "error"]
 
 
 class EventRecord(Record):
-    """A command, or a problem as it comes or goes, in plain words and by a lasting code."""
+    """A command, or a problem that appears or clears, as text and with a stable code."""
 
     topic = "record/event"
 
@@ -179,9 +184,10 @@ KINDS: dict[str, type[Record]] = {
 }
 
 
-SLACK = timedelta(minutes=1)
-"""More than the clocks of two services ever differ."""
+CLOCK_TOLERANCE = timedelta(minutes=1)
+"""The clocks of two services never differ by this much."""
 
 
 def is_future(time: datetime, now: datetime) -> bool:
-    return time - now > SLACK
+    """Whether `time` is after `now` by more than the clocks of two services can differ."""
+    return time - now > CLOCK_TOLERANCE

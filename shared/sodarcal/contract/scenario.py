@@ -1,4 +1,4 @@
-"""What the transponder plays: the SODAR that it answers, the air, and the wind."""
+"""The model of an echo scenario: the SODAR that the transponder answers, the air and the wind."""
 
 from __future__ import annotations
 
@@ -13,22 +13,25 @@ from sodarcal.physics import air
 if TYPE_CHECKING:
     from sodarcal.physics.wind_profiles import WindTable
 
-MOST_BEAMS, MOST_FREQUENCIES, MOST_WIND_ROWS = 9, 10, 5000
-HIGHEST_M = 5000.0
+MAX_BEAMS, MAX_FREQUENCIES, MAX_WIND_ROWS = 9, 10, 5000
+MAX_HEIGHT_M = 5000.0
 SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.02, 0.3
 
 Frequency = Annotated[float, Field(ge=500)]
-Height = Annotated[float, Field(ge=5, le=HIGHEST_M)]
+Height = Annotated[float, Field(ge=5, le=MAX_HEIGHT_M)]
 Speed = Annotated[float, Field(ge=-150, le=150)]
 
 
 class BeamDirection(StrictModel):
+    """The direction of one of the SODAR's beams."""
+
     zenith_deg: float = Field(ge=0, le=60)
-    azimuth_deg: float = Field(default=0.0, ge=-360, le=360)
-    """Clockwise from +V."""
+    azimuth_deg: float = Field(default=0.0, ge=-360, le=360)  # clockwise from +V
 
 
 class WindRow(StrictModel):
+    """The wind at one height."""
+
     height_m: float = Field(ge=0)
     u_ms: Speed = 0.0
     v_ms: Speed = 0.0
@@ -36,7 +39,7 @@ class WindRow(StrictModel):
 
 
 class NamedProfile(StrictModel):
-    """A named shape of `physics.wind_profiles`, which says what each key means to it."""
+    """A wind profile given by a shape in `physics.wind_profiles`, which explains the keys."""
 
     shape: Literal["constant", "linear", "power-law", "reversal", "ekman"]
     speed_ms: Speed
@@ -45,37 +48,37 @@ class NamedProfile(StrictModel):
     height_m: Height = 100.0
     ground_ms: Speed = 0.0
     exponent: float = Field(default=1 / 7, ge=-1, le=1)
-    depth_m: float = Field(default=20.0, gt=0, le=HIGHEST_M)
+    depth_m: float = Field(default=20.0, gt=0, le=MAX_HEIGHT_M)
 
     def table(self, top_m: float) -> WindTable:
+        """The profile as a table of winds up to `top_m`."""
         from sodarcal.physics import wind_profiles as shapes
 
-        wind, height_m = (self.speed_ms, self.direction_deg, self.w_ms), self.height_m
+        wind = self.speed_ms, self.direction_deg, self.w_ms
+        heights = {"height_m": self.height_m, "top_m": top_m}
         match self.shape:
             case "constant":
                 return shapes.constant(*wind)
             case "linear":
-                return shapes.linear(
-                    *wind, height_m=height_m, ground_ms=self.ground_ms, top_m=top_m
-                )
+                return shapes.linear(*wind, ground_ms=self.ground_ms, **heights)
             case "power-law":
-                return shapes.power_law(
-                    *wind, height_m=height_m, exponent=self.exponent, top_m=top_m
-                )
+                return shapes.power_law(*wind, exponent=self.exponent, **heights)
             case "reversal":
-                return shapes.reversal(*wind, height_m=height_m, depth_m=self.depth_m)
+                return shapes.reversal(*wind, height_m=self.height_m, depth_m=self.depth_m)
             case "ekman":
-                return shapes.ekman(*wind, height_m=height_m, top_m=top_m)
+                return shapes.ekman(*wind, **heights)
 
 
 class EchoScenario(StrictModel):
+    """Everything that the echo engine needs to synthesise the echoes of a known wind."""
+
     frequency_hz: Frequency
     """Nominal, like the next three: the pulses' own values are measured."""
-    other_frequencies_hz: list[Frequency] = Field(default=[], max_length=MOST_FREQUENCIES - 1)
+    other_frequencies_hz: list[Frequency] = Field(default=[], max_length=MAX_FREQUENCIES - 1)
     pulse_s: float | None = Field(default=None, ge=SHORTEST_PULSE_S, le=LONGEST_PULSE_S)
     interval_s: float | None = Field(default=None, ge=0.3, le=60)
     """From one beam's pulse to the next beam's."""
-    beams: list[BeamDirection] = Field(min_length=1, max_length=MOST_BEAMS)
+    beams: list[BeamDirection] = Field(min_length=1, max_length=MAX_BEAMS)
 
     temperature_c: float = Field(default=10.0, ge=-60, le=60)
     humidity_percent: float = Field(default=70.0, ge=0, le=100)
@@ -86,7 +89,7 @@ class EchoScenario(StrictModel):
     doppler: Literal["simple", "two-way"] = "two-way"
     method: Literal["tone", "ssb", "noise"] = "noise"
     spectral_width_ms: float = Field(default=0.3, gt=0, le=5)
-    wind: list[WindRow] = Field(default=[], max_length=MOST_WIND_ROWS)
+    wind: list[WindRow] = Field(default=[], max_length=MAX_WIND_ROWS)
     profile: NamedProfile | None = None
 
     level_db: float = Field(default=-36.0, ge=-140, le=0)
@@ -99,7 +102,7 @@ class EchoScenario(StrictModel):
     noise_file: str | None = None
 
     @model_validator(mode="after")
-    def _one_wind(self) -> Self:
+    def _check_wind(self) -> Self:
         if self.wind and self.profile:
             raise ValueError("the wind is given twice: keep either [[wind]] or [profile]")
         heights = sorted(row.height_m for row in self.wind)
@@ -114,7 +117,7 @@ class EchoScenario(StrictModel):
 
     @property
     def speed_of_sound_ms(self) -> float:
-        """As given, or else from the air."""
+        """`sound_speed_ms` if it is given, or else the speed at `temperature_c`."""
         return self.sound_speed_ms or air.sound_speed_ms(self.temperature_c)
 
     def wind_table(self) -> WindTable:

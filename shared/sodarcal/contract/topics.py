@@ -1,4 +1,4 @@
-"""Where messages travel: everything of one station lies under `sodarcal/<station>/`."""
+"""The station's MQTT topics, which all lie under `sodarcal/<station>/`, and its services' names."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ SERVICES = (
 
 
 def prefix(station: str) -> str:
+    """The start of every topic of a station."""
     return f"sodarcal/{station}/"
 
 
@@ -43,5 +44,5 @@ class Packet:
 
     @property
     def may_be_lost(self) -> bool:
-        """Live values and orders are repeated anyway, and a late copy would mislead."""
+        """Whether it is sent at QoS 0: live values and orders repeat, and a late copy misleads."""
         return self.topic.startswith(("live/", "control/"))

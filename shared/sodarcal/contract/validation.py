@@ -1,17 +1,28 @@
-"""Strict models for what people type, and their errors in plain words."""
+"""The base model and field types of settings and commands, and readable messages for errors."""
 
 import difflib
+import os
 import reprlib
-from typing import Any, get_args
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+)
 from pydantic_core import ErrorDetails
 
-MOST_ERRORS = 8
+MAX_ERRORS = 8
 
 
 class StrictModel(BaseModel):
-    """Unknown keys, and values of the wrong type, are errors."""
+    """A frozen model for which unknown keys, and values of the wrong type, are errors."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
@@ -20,7 +31,7 @@ class StrictModel(BaseModel):
 
 def explain(error: ValidationError, model: type[BaseModel]) -> list[str]:
     """A sentence for each mistake, naming its key and what was expected."""
-    return [_sentence(details, model) for details in error.errors()[:MOST_ERRORS]]
+    return [_sentence(details, model) for details in error.errors()[:MAX_ERRORS]]
 
 
 def _sentence(details: ErrorDetails, model: type[BaseModel]) -> str:
@@ -43,9 +54,34 @@ def _sentence(details: ErrorDetails, model: type[BaseModel]) -> str:
 
 
 def _keys(model: type[BaseModel], path: list[str]) -> list[str]:
-    for name in (name for name in path if not name.isdigit()):  # digits are places in a list
+    for name in (name for name in path if not name.isdigit()):  # digits are list indices
         annotation: Any = model.model_fields[name].annotation
         while inner := get_args(annotation):
             annotation = inner[0]
         model = annotation
     return list(model.model_fields)
+
+
+def resolve_path(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path from the folder of the configuration file."""
+    return Path(info.context or "") / path.expanduser()
+
+
+def from_environment(variable: str) -> Any:
+    """A secret field whose default is an environment variable."""
+    return Field(default_factory=lambda: SecretStr(os.environ.get(variable, "")))
+
+
+def _one_line(secret: object) -> object:
+    """Check a secret here, since later checks and HTTP libraries would quote it in errors."""
+    text = secret.get_secret_value() if isinstance(secret, SecretStr) else secret
+    if not isinstance(text, str) or not text.isprintable():
+        raise ValueError("should be one line of text, in quotes")
+    return text
+
+
+ConfigPath = Annotated[Path, AfterValidator(resolve_path)]
+Secret = Annotated[SecretStr, BeforeValidator(_one_line), Field(validate_default=True)]
+Pin = Annotated[int, Field(ge=0, le=27)]
+Channel = Annotated[int, Field(ge=1, le=64)]
+Share = Annotated[float, Field(gt=0, le=1)]

@@ -1,4 +1,4 @@
-"""Between the audit's steps, the messages that carry them, and the scenarios that play them."""
+"""Converts audit steps to and from messages, and into the scenarios that the transponder plays."""
 
 import difflib
 from dataclasses import astuple, fields
@@ -12,7 +12,8 @@ from sodarcal.errors import InputError
 from sodarcal.physics.wind_profiles import WindTable
 
 
-def echo_of(step: AuditStep) -> EchoStep:
+def to_echo_step(step: AuditStep) -> EchoStep:
+    """An audit step as it is sent in messages."""
     rows = list(zip(*astuple(step.wind), strict=True)) if step.wind else None
     return EchoStep(
         name=step.name, test=step.test, wind=rows, noise_db=step.noise_db, level_db=step.level_db
@@ -20,22 +21,24 @@ def echo_of(step: AuditStep) -> EchoStep:
 
 
 def step_of(echo: EchoStep) -> AuditStep:
+    """The audit step that a message describes."""
     wind = WindTable(*zip(*echo.wind, strict=True)) if echo.wind else None
     return AuditStep(
         name=echo.name, test=echo.test, wind=wind, noise_db=echo.noise_db, level_db=echo.level_db
     )
 
 
-def scenario_of(echo: EchoStep, usual: EchoScenario) -> EchoScenario | None:
-    """None is silence."""
+def to_scenario(echo: EchoStep, base: EchoScenario) -> EchoScenario | None:
+    """The `base` scenario with this step's wind and levels. None for a silent step."""
     if not echo.wind:
         return None
     rows = [WindRow(height_m=z, u_ms=u, v_ms=v, w_ms=w) for z, u, v, w in echo.wind]
-    changes = {"noise_db": echo.noise_db, "level_db": usual.level_db + echo.level_db}
-    return usual.model_copy(update={"wind": rows, "profile": None, **changes})
+    changes = {"noise_db": echo.noise_db, "level_db": base.level_db + echo.level_db}
+    return base.model_copy(update={"wind": rows, "profile": None, **changes})
 
 
 def pass_marks(config: Config) -> AuditPassMarks:
+    """The audit's pass marks, with those in `transponder.pass_marks` replacing the defaults."""
     marks = config.transponder.pass_marks if config.transponder else {}
     known = [field.name for field in fields(AuditPassMarks)]
     for name in marks.keys() - set(known):

@@ -1,4 +1,4 @@
-"""Between the library's `Profiles` and the station's records, one period at a time."""
+"""Converts between the library's `Profiles` and the station's records of single periods."""
 
 import hashlib
 import math
@@ -12,7 +12,7 @@ from sodarcal.profiles import Flag, Floats, Profiles, merge, to_datetime, to_tim
 
 
 def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime) -> ProfileRecord:
-    """The record of a single period. Its id follows from its values, wherever they were read."""
+    """The record of a single period. Its id is a hash of its values, whichever file held them."""
     # Heights that only other periods of the file have are not part of this one.
     gates = np.any([np.isfinite(values[0]) for values in period.by_gate.values()], axis=0)
     record = ProfileRecord(
@@ -41,7 +41,7 @@ def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime)
 
 
 def from_records(records: Sequence[ProfileRecord]) -> Profiles:
-    """Of two records of one period, the later one counts."""
+    """Merge records into `Profiles`. Of two records of one period, the later one is used."""
     return merge(
         [
             Profiles(

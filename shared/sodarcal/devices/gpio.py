@@ -1,4 +1,4 @@
-"""Opens the pin factory that the configuration names, and no other."""
+"""Opens the GPIO pins with the gpiozero factory that the configuration names."""
 
 import os
 import sys
@@ -17,11 +17,11 @@ DEVICES = Path("/dev")
 HEADER_LABEL = "pinctrl-"
 """The header's chip is pinctrl-bcm2835, -bcm2711 or -rp1. Its number changes with the kernel."""
 PIPE_FOLDERS = ("/dev/shm", "/tmp", ".")
-"""For lgpio's pipe, after $LG_WD. The first is in memory, so it works when the disk does not."""
+"""Folders for lgpio's pipe, tried after $LG_WD. The first is in RAM, so it works without a disk."""
 
 
 def open_pins(settings: GpioConfig) -> Any:
-    """Left to itself, gpiozero falls back from one factory to the next with only a warning."""
+    """The configured pin factory. By default gpiozero would try others, with only a warning."""
     factories = entry_points(group="gpiozero_pin_factories")
     if settings.factory not in factories.names:
         names = ", ".join(sorted(factories.names))
@@ -37,13 +37,13 @@ def open_pins(settings: GpioConfig) -> Any:
     except ImportError as error:
         raise InputError(f"gpio.factory: {error}; on a Pi, install with the extra [pi]") from None
     except Exception as error:  # each factory's library has exceptions of its own
-        raise InputError(
-            f"the GPIO pins cannot be opened with {settings.factory}: {error}"
-        ) from None
+        reason = f"the GPIO pins cannot be opened with {settings.factory}: {error}"
+        raise InputError(reason) from None
 
 
 @contextmanager
 def claiming_pins(section: str) -> Iterator[None]:
+    """Turns a failure to claim a pin into an `InputError` that names the settings' section."""
     try:
         yield
     except Exception as error:  # for a busy pin, gpiozero passes lgpio's own exception on
@@ -56,7 +56,7 @@ def _import_lgpio() -> None:
     The folder is not needed after that. A private one also keeps two processes off the same pipe.
     """
     with _pipe_folder() as folder:
-        given, working_dir = os.environ.get("LG_WD"), "/"
+        previous, working_dir = os.environ.get("LG_WD"), "/"
         with suppress(OSError):
             working_dir = str(Path.cwd())
         os.environ["LG_WD"] = str(Path(folder).absolute())
@@ -64,17 +64,17 @@ def _import_lgpio() -> None:
             import_module("lgpio")
         finally:
             del os.environ["LG_WD"]
-            os.environ.update({} if given is None else {"LG_WD": given})
+            os.environ.update({} if previous is None else {"LG_WD": previous})
             with suppress(OSError):
                 os.chdir(working_dir)
 
 
 def _pipe_folder() -> TemporaryDirectory[str]:
-    places = list(filter(None, (os.environ.get("LG_WD"), *PIPE_FOLDERS)))
-    for place in places:
+    folders = list(filter(None, (os.environ.get("LG_WD"), *PIPE_FOLDERS)))
+    for folder in folders:
         with suppress(OSError):
-            return TemporaryDirectory(prefix="sodarcal-lgpio-", dir=place)
-    raise InputError(f"it needs a writable folder, and none of {', '.join(places)} is: set LG_WD")
+            return TemporaryDirectory(prefix="sodarcal-lgpio-", dir=folder)
+    raise InputError(f"it needs a writable folder, and none of {', '.join(folders)} is: set LG_WD")
 
 
 def _header_chip() -> int:

@@ -1,4 +1,4 @@
-"""A serial port that never blocks and never raises, and comes back when its device does."""
+"""A serial port that never blocks or raises, and reopens when its device is plugged in again."""
 
 import os
 import termios
@@ -9,17 +9,19 @@ from typing import Protocol
 import serial
 
 REOPEN_AFTER_S = 1.0
-MOST_BYTES = 65536
-_GONE = (OSError, termios.error, ValueError)
+MAX_READ_BYTES = 65536
+_PORT_ERRORS = (OSError, termios.error, ValueError)
 """pyserial raises each of these when a device is unplugged or will not take its settings."""
 
 
 class SerialPort(Protocol):
+    """What a driver needs of a serial port."""
+
     problem: str | None
     """Why the port cannot be used, if it cannot."""
 
     def read(self) -> bytes:
-        """Whatever has arrived."""
+        """The bytes that have arrived, without waiting."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -27,6 +29,8 @@ class SerialPort(Protocol):
 
 
 class PySerialPort:
+    """A `SerialPort` on pyserial, opened on first use and again after an error."""
+
     def __init__(self, port: str, baud: int) -> None:
         self._name, self._baud = port, baud
         self._port: serial.Serial | None = None
@@ -35,9 +39,9 @@ class PySerialPort:
 
     def read(self) -> bytes:
         try:
-            return port.read(MOST_BYTES) if (port := self._open()) else b""
-        except _GONE as error:
-            self._lose(error)
+            return port.read(MAX_READ_BYTES) if (port := self._open()) else b""
+        except _PORT_ERRORS as error:
+            self._on_error(error)
             return b""
 
     def write(self, data: bytes) -> None:
@@ -46,14 +50,14 @@ class PySerialPort:
             # fails a write that went through, if the process was held up meanwhile.
             if (port := self._open()) and os.write(port.fileno(), data) < len(data):
                 raise BlockingIOError("it takes no more bytes")
-        except _GONE as error:
-            self._lose(error)
+        except _PORT_ERRORS as error:
+            self._on_error(error)
 
     def close(self) -> None:
         if self._port:
-            with suppress(*_GONE):
+            with suppress(*_PORT_ERRORS):
                 self._port.reset_output_buffer()  # else Linux waits up to 30 s for it to drain
-            with suppress(*_GONE):
+            with suppress(*_PORT_ERRORS):
                 self._port.close()
         self._port = None
 
@@ -63,7 +67,7 @@ class PySerialPort:
             self.problem = None
         return self._port
 
-    def _lose(self, error: Exception) -> None:
+    def _on_error(self, error: Exception) -> None:
         self.close()
         self._reopen_at = time.monotonic() + REOPEN_AFTER_S
         self.problem = str(error)

@@ -1,4 +1,4 @@
-"""A sound card as one stream of blocks: through PortAudio, or a socket with raw samples on it."""
+"""Streams blocks of samples to and from a sound card, through PortAudio or a Unix socket."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 Samples: TypeAlias = "NDArray[np.float32]"
 Callback = Callable[[Samples, Samples, bool], None]
-"""Gets what was heard, fills what is to be played, and is told if samples were lost."""
+"""Gets the recorded block, the block to fill for playing, and whether samples were lost."""
 
-CLOSING_S = 3.0
+CLOSE_TIMEOUT_S = 3.0
 
 
 class SoundCardError(Exception):
@@ -26,6 +26,8 @@ class SoundCardError(Exception):
 
 
 class SoundCard(Protocol):
+    """An open card, which calls its callback for every block until it is closed."""
+
     def close(self) -> None: ...
 
 
@@ -35,11 +37,14 @@ CardOpener = Callable[[config.SoundCardConfig, int, int, Callback], SoundCard]
 def open_card(
     settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
 ) -> SoundCard:
+    """Open a card with the configured driver. Raises `SoundCardError` if that fails."""
     kind = SocketCard if settings.driver == "socket" else PortAudioCard
     return kind(settings, inputs, outputs, callback)
 
 
 class PortAudioCard:
+    """A real sound card, through PortAudio."""
+
     def __init__(
         self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
     ) -> None:
@@ -48,11 +53,11 @@ class PortAudioCard:
         except OSError as error:
             raise SoundCardError(f"{error}: install the package libportaudio2") from None
 
-        def both_ways(heard: Samples, played: Samples, _: int, __: Any, status: Any) -> None:
-            callback(heard, played, bool(status))
+        def on_duplex(recorded: Samples, played: Samples, _: int, __: Any, status: Any) -> None:
+            callback(recorded, played, bool(status))
 
-        def listening(heard: Samples, _: int, __: Any, status: Any) -> None:
-            callback(heard, heard[:, :0], bool(status))
+        def on_input(recorded: Samples, _: int, __: Any, status: Any) -> None:
+            callback(recorded, recorded[:, :0], bool(status))
 
         try:
             # PortAudio lists devices only as it starts, and a replugged card gets another number.
@@ -62,11 +67,11 @@ class PortAudioCard:
             self._stream = (sounddevice.Stream if outputs else sounddevice.InputStream)(
                 samplerate=settings.rate_hz,
                 blocksize=settings.block_frames,
-                device=_number(settings.device, sounddevice.query_devices()),
+                device=_device_index(settings.device, sounddevice.query_devices()),
                 channels=(inputs, outputs) if outputs else inputs,
                 dtype="float32",
                 latency="low",
-                callback=both_ways if outputs else listening,
+                callback=on_duplex if outputs else on_input,
             )
             self._stream.start()
         except sounddevice.PortAudioError as error:
@@ -74,16 +79,16 @@ class PortAudioCard:
             raise SoundCardError(f"{settings.device!r} cannot give {wanted}: {error}") from None
 
     def close(self) -> None:
-        """A card that has been pulled out may hang PortAudio, which only a new process cures."""
+        """Close the stream, or end the process if PortAudio hangs, as it may after unplugging."""
         closing = threading.Thread(target=self._stream.close, daemon=True)
         closing.start()
-        closing.join(CLOSING_S)
+        closing.join(CLOSE_TIMEOUT_S)
         if closing.is_alive():
-            raise SystemExit("the sound card hangs, so the service ends, to be started afresh")
+            raise SystemExit("the sound card hangs, so the service exits to be restarted")
 
 
-def _number(name: str, devices: Any) -> int:
-    """Never the default device: the wrong loudspeakers must stay silent."""
+def _device_index(name: str, devices: Any) -> int:
+    """Find a device by name. The default is never used, since it may be other loudspeakers."""
     names = [device["name"] for device in devices]
     found = [n for n, other in enumerate(names) if other == name] or [
         n for n, other in enumerate(names) if name.lower() in other.lower()
@@ -97,7 +102,7 @@ def _number(name: str, devices: Any) -> int:
 
 
 class SocketCard:
-    """Answers each block of 32-bit floats on a Unix socket with one of its own."""
+    """The simulator's card: it exchanges blocks of 32-bit floats over a Unix socket."""
 
     def __init__(
         self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
@@ -110,15 +115,14 @@ class SocketCard:
         except OSError as error:
             self._socket.close()
             raise SoundCardError(f"no sound card is named {settings.device!r}: {error}") from None
-        heard, played = (
-            np.zeros((settings.block_frames, n), np.float32) for n in (inputs, outputs)
-        )
+        frames = settings.block_frames
+        recorded, played = (np.zeros((frames, n), np.float32) for n in (inputs, outputs))
 
         def run() -> None:
-            with suppress(OSError), self._socket:
-                while self._socket.recv_into(heard.data, 0, socket.MSG_WAITALL) == heard.nbytes:
-                    callback(heard, played, False)
-                    self._socket.sendall(played.tobytes())
+            with suppress(OSError), self._socket as peer:
+                while peer.recv_into(recorded.data, 0, socket.MSG_WAITALL) == recorded.nbytes:
+                    callback(recorded, played, False)
+                    peer.sendall(played.tobytes())
 
         threading.Thread(target=run, daemon=True).start()
 

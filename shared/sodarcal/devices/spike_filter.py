@@ -6,10 +6,10 @@ Values = tuple[float, ...]
 
 
 class SpikeFilter:
-    """A reading passes at once if it lies within the tolerances of the last one that passed.
+    """Passes a reading at once if it lies within the tolerances of the last one that passed.
 
     Any other is dropped, until there are three in a row: then their median passes. So a real step,
-    a fast change or a noisy sensor is delayed by two readings, and never silenced.
+    a fast change or a noisy sensor is delayed by two readings, but never blocked.
     """
 
     def __init__(self, *tolerances: float) -> None:
@@ -18,6 +18,7 @@ class SpikeFilter:
         self._dropped: list[Values] = []
 
     def filter(self, *values: float) -> Values | None:
+        """The values to use, or None if this reading is dropped."""
         if not self._last or any(
             abs(value - last) > tolerance
             for value, last, tolerance in zip(values, self._last, self._tolerances, strict=True)

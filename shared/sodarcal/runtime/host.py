@@ -1,4 +1,4 @@
-"""Gives a service its place on the bus: dispatch, status, and an outbox that loses nothing."""
+"""Hosts a service: passes it messages, publishes its status, and resends unacknowledged records."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -14,23 +14,27 @@ from sodarcal.version import __version__
 
 RESEND_AFTER_S = 3.0
 RESEND_WINDOW = 200
-"""Well inside the 1000 messages that Mosquitto queues for a client before it drops them unseen."""
+"""Well below the 1000 messages that Mosquitto queues for a client before it silently drops more."""
 CONNECTED = Packet("$connected", b"")
-"""What a link delivers first on every connection."""
+"""The first packet that a link delivers on every connection."""
 
 
 class Link(Protocol):
+    """Where a host sends its packets: MQTT, or the tests' virtual broker."""
+
     def send(self, packet: Packet) -> None: ...
 
 
 def offline(service: str) -> Packet:
-    """A service's last will."""
+    """The status that the broker publishes as a service's last will."""
     return ServiceStatus(
         service=service, online=False, pid=os.getpid(), version=__version__
     ).packet()
 
 
 class ServiceHost:
+    """Runs one service step by step, and sends its output only after its store is committed."""
+
     def __init__(self, context: ServiceContext, build: Callable[[ServiceContext], Service]) -> None:
         self._context = context
         self.name, self.service = context.name, build(context)
@@ -44,16 +48,17 @@ class ServiceHost:
 
     @property
     def subscriptions(self) -> list[str]:
+        """The topic patterns that the service and its control loop need."""
         name = self._context.name
         own = (f"ack/{name}", f"status/{name}", "status/recorder")
         loop = self.service.control_loop
-        listened = (model.topic for model in self.service.listens)
-        return sorted({*own, *listened, *(loop.topics if loop else ())})
+        topics = (model.topic for model in self.service.listens)
+        return sorted({*own, *topics, *(loop.topics if loop else ())})
 
     def step(self, packets: Iterable[Packet], link: Link) -> float:
         """Give the service its messages and a tick. Returns the seconds until the next is due."""
         context = self._context
-        context.now()  # a service that missed a leap of the clock would keep another time
+        context.now()  # read at every step, so that all services see the same clock jumps
         for packet in packets:
             self._dispatch(packet)
         wait_s = self.service.tick()
@@ -66,6 +71,7 @@ class ServiceHost:
         return wait_s
 
     def close(self) -> None:
+        """Close the service, and then its store."""
         try:
             self.service.close()
         finally:
@@ -88,7 +94,7 @@ class ServiceHost:
         if status.service == "recorder":
             self._recorder_online = status.online
         if status.service == self._context.name and not status.online:
-            self._status_due = True  # the will of an earlier connection came late
+            self._status_due = True  # the will of an earlier connection arrived late
 
     def _report_health(self) -> None:
         context, problems = self._context, self.service.problems()
@@ -120,16 +126,17 @@ class ServiceHost:
         if self._awaited:
             self._awaited.difference_update(ack.ids)
             if not self._awaited:
-                self._resend_at = 0.0  # the recorder keeps up: on to the next window
+                self._resend_at = 0.0  # all acknowledged, so send the next window now
 
     def _resend(self) -> None:
-        """A record is sent once when it is made. Here it is sent again until it is acknowledged."""
+        """Send the oldest records in the outbox again, until the recorder acknowledges them."""
         context = self._context
         if not self._recorder_online or context.monotonic() < self._resend_at:
             return
         waiting = context.store.oldest(RESEND_WINDOW)
         for record_id, packet in list(waiting.items()):
-            # The broker would hang up on the first kind. The recorder could not name the second.
+            # The broker would disconnect on an oversized record, and the recorder could not
+            # acknowledge one that has lost its id.
             is_too_large = len(packet.payload) > 2 * LARGEST_MESSAGE
             if is_too_large or to_json(record_id) not in packet.payload:
                 del waiting[record_id]

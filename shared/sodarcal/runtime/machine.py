@@ -1,4 +1,4 @@
-"""The clocks, disk and ports that a service sees. Tests put virtual ones in their place."""
+"""A service's access to the computer's clocks, disk, serial ports and sound cards."""
 
 import ctypes
 import errno
@@ -19,8 +19,10 @@ TRIAL_BLOCKS = 64
 
 
 class Machine:
+    """The real computer. Tests replace it with a virtual one."""
+
     def now(self) -> datetime:
-        """It may be wrong, and it may jump."""
+        """The computer's time, which may be wrong and may jump."""
         return datetime.now(UTC)
 
     def monotonic(self) -> float:
@@ -30,19 +32,19 @@ class Machine:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
 
     def synced(self) -> bool:
-        """By the kernel's word, which serves for timesyncd and chrony alike."""
-        only_asking = ctypes.create_string_buffer(512)
-        return int(ctypes.CDLL(None).adjtimex(only_asking)) not in (TIME_ERROR, -1)
+        """Whether the kernel reports a synchronised clock, under timesyncd or chrony."""
+        read_only_request = ctypes.create_string_buffer(512)
+        return int(ctypes.CDLL(None).adjtimex(read_only_request)) not in (TIME_ERROR, -1)
 
     def free_bytes(self, folder: Path) -> int:
-        """Raises `OSError` if the folder is missing or read-only."""
+        """The free space. Raises `OSError` if the folder is missing or read-only."""
         free = shutil.disk_usage(folder).free
         if not os.access(folder, os.W_OK):
             raise OSError(errno.EROFS, f"{folder} is read-only")
         return free
 
-    def try_writing(self, folder: Path) -> None:
-        """Raises `OSError` unless the disk takes more than a full one does by chance."""
+    def check_writable(self, folder: Path) -> None:
+        """Raises `OSError` unless a test write succeeds that is too large for a full disk."""
         with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
             for _ in range(TRIAL_BLOCKS):
                 file.write(bytes(4096))

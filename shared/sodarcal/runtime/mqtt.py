@@ -1,4 +1,4 @@
-"""The link to the broker. It never blocks a service, and it reconnects for ever."""
+"""The MQTT connection to the broker. It never blocks a service, and keeps reconnecting."""
 
 import logging
 import queue
@@ -28,14 +28,14 @@ INBOX_SIZE = 10_000
 _WAKE = Packet("$wake", b"")
 
 _log = logging.getLogger("mqtt")
-# paho says this when a disconnection overtakes its loop, which does no harm.
+# paho logs this when a disconnection interrupts its loop, which is harmless.
 _log.addFilter(lambda record: not record.getMessage().startswith("Client is not connected"))
-# And this at every attempt, for months if need be, where `_complain` says it once.
+# paho logs this at every attempt, perhaps for months. `_warn_once` reports it instead.
 _log.addFilter(lambda record: not record.getMessage().startswith("failed to receive on socket"))
 
 
 class MqttLink:
-    """Speaks MQTT 5 if it can, since only that shows a live message's retain flag; else 3.1.1."""
+    """An MQTT client. It uses MQTT 5, which alone shows a live message's retain flag, or 3.1.1."""
 
     def __init__(
         self,
@@ -44,20 +44,20 @@ class MqttLink:
         subscriptions: Sequence[str],
         will: Packet | None = None,
         divert: Callable[[Packet], bool] | None = None,
-        largest_packet: int | None = None,
+        max_packet_bytes: int | None = None,
     ) -> None:
-        """`divert` is offered each packet in the network's thread, which then never waits."""
-        self._divert, self._largest_packet = divert, largest_packet
+        """`divert` may take each packet in the network thread, which then never blocks."""
+        self._divert, self._max_packet_bytes = divert, max_packet_bytes
         self._settings, self._subscriptions, self._will = settings, subscriptions, will
         self._prefix = topics.prefix(station)
         self._inbox: queue.Queue[Packet] = queue.Queue(INBOX_SIZE)
-        self._complaint = ""
-        self._broker_is_old = self._greeted = False
+        self._last_warning = ""
+        self._needs_mqtt_3 = self._has_connack = False
         self._client = self._connect(MQTTProtocolVersion.MQTTv5)
 
     def receive(self, wait_s: float) -> list[Packet]:
         """What has arrived, waiting up to `wait_s` for the first of it."""
-        if self._broker_is_old and self._client.protocol == MQTTProtocolVersion.MQTTv5:
+        if self._needs_mqtt_3 and self._client.protocol == MQTTProtocolVersion.MQTTv5:
             self._client.disconnect()
             self._client = self._connect(MQTTProtocolVersion.MQTTv311)
         packets: list[Packet] = []
@@ -74,23 +74,24 @@ class MqttLink:
                 self._inbox.put_nowait(_WAKE)
 
     def send(self, packet: Packet) -> None:
-        # While the broker is away, paho holds replies. The rest is sent anew when it returns.
+        """Publish a packet under the station's prefix."""
+        # While disconnected, paho queues replies. Services resend the rest after reconnecting.
         if self._client.is_connected() or packet.topic == "reply":
             qos = 0 if packet.may_be_lost else 1
             self._client.publish(self._prefix + packet.topic, packet.payload, qos, packet.retained)
 
     def close(self) -> None:
+        """Publish the last will, which a clean disconnection would suppress, and disconnect."""
         if self._will and self._client.is_connected():
-            sent = self._client.publish(
-                self._prefix + self._will.topic, self._will.payload, 1, True
-            )
+            topic = self._prefix + self._will.topic
+            sent = self._client.publish(topic, self._will.payload, 1, retain=True)
             with suppress(RuntimeError, ValueError):
                 sent.wait_for_publish(1)
         self._client.disconnect()
 
     def _connect(self, protocol: MQTTProtocolVersion) -> Client:
         client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
-        client.suppress_exceptions = True  # else one would end paho's thread without a sign
+        client.suppress_exceptions = True  # an exception would silently end paho's thread
         client.enable_logger(_log)
         client.reconnect_delay_set(1, 5)
         client.max_queued_messages_set(INBOX_SIZE)
@@ -101,7 +102,7 @@ class MqttLink:
             client.tls_set_context(client_context(self._settings.tls))
         if self._will:
             client.will_set(self._prefix + self._will.topic, self._will.payload, 1, retain=True)
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = _disable_nagle
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
@@ -109,9 +110,9 @@ class MqttLink:
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         properties = None
-        if self._largest_packet and protocol == MQTTProtocolVersion.MQTTv5:
+        if self._max_packet_bytes and protocol == MQTTProtocolVersion.MQTTv5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.MaximumPacketSize = self._largest_packet
+            properties.MaximumPacketSize = self._max_packet_bytes
             # Mosquitto 2.0 never frees the in-flight slot of a message that it drops as too large.
             properties.ReceiveMaximum = 65_535
         host, port = self._settings.host, self._settings.port
@@ -120,14 +121,14 @@ class MqttLink:
         return client
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
-        self._greeted = True
+        self._has_connack = True
         patterns = [self._prefix + pattern for pattern in self._subscriptions]
         if reason == "Unsupported protocol version":
-            self._broker_is_old = True
+            self._needs_mqtt_3 = True
         elif reason.is_failure:
-            self._complain(f"refuses us: {reason}")
+            self._warn_once(f"refuses us: {reason}")
         else:
-            self._complaint = ""
+            self._last_warning = ""
             if patterns and client.protocol == MQTTProtocolVersion.MQTTv5:
                 options = SubscribeOptions(qos=1, retainAsPublished=True)
                 client.subscribe([(pattern, options) for pattern in patterns])
@@ -136,30 +137,28 @@ class MqttLink:
 
     def _on_connect_fail(self, _: Client, __: Any) -> None:
         # paho passes no cause, but calls this while it handles the exception.
-        self._complain(describe_failure(sys.exception(), self._settings.tls))
+        self._warn_once(describe_failure(sys.exception(), self._settings.tls))
 
     def _on_disconnect(self, _: Client, __: Any, ___: Any, reason: ReasonCode, ____: Any) -> None:
-        if reason.is_failure and not self._greeted:
-            self._complain(describe_hang_up(self._settings.tls))
-        self._greeted = False
+        if reason.is_failure and not self._has_connack:
+            self._warn_once(describe_hang_up(self._settings.tls))
+        self._has_connack = False
 
-    def _on_subscribe(
-        self, _: Client, __: Any, ___: int, reasons: list[ReasonCode], ____: Any
-    ) -> None:
-        answers = zip(self._subscriptions, reasons, strict=False)
-        if refused := [self._prefix + pattern for pattern, why in answers if why.is_failure]:
-            self._complain(f"does not let us read {', '.join(refused)}")
+    def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
+        results = zip(self._subscriptions, codes, strict=False)
+        if refused := [self._prefix + pattern for pattern, reason in results if reason.is_failure]:
+            self._warn_once(f"does not let us read {', '.join(refused)}")
         self._deliver(CONNECTED)
 
     def _on_publish(self, _: Client, __: Any, ___: int, reason: ReasonCode, ____: Any) -> None:
         if reason.is_failure:
-            self._complain(f"refuses our messages under {self._prefix}: {reason}")
+            self._warn_once(f"refuses our messages under {self._prefix}: {reason}")
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         topic = message.topic.removeprefix(self._prefix)
         # Some brokers also deliver what only other clients subscribed to.
         if any(topics.matches(pattern, topic) for pattern in self._subscriptions):
-            payload = bytes(message.payload[: self._largest_packet])
+            payload = bytes(message.payload[: self._max_packet_bytes])
             self._deliver(Packet(topic, payload, bool(message.retain)))
 
     def _deliver(self, packet: Packet) -> None:
@@ -167,12 +166,12 @@ class MqttLink:
             with suppress(queue.Full):
                 self._inbox.put(packet, block=not self._divert, timeout=KEEPALIVE_S / 4)
 
-    def _complain(self, complaint: str) -> None:
-        if complaint != self._complaint:
-            self._complaint = complaint
+    def _warn_once(self, problem: str) -> None:
+        if problem != self._last_warning:
+            self._last_warning = problem
             host, port = self._settings.host, self._settings.port
-            _log.warning("the broker at %s:%s %s; trying again", host, port, complaint)
+            _log.warning("the broker at %s:%s %s; trying again", host, port, problem)
 
 
-def _send_at_once(_: Client, __: Any, connection: Any) -> None:
+def _disable_nagle(_: Client, __: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -23,7 +23,7 @@ from sodarcal.storage.locks import sole_service
 
 
 class Watchdog:
-    """Does nothing unless the process was started with `NOTIFY_SOCKET`."""
+    """Notifies systemd's watchdog. It does nothing unless `NOTIFY_SOCKET` is set."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -32,25 +32,28 @@ class Watchdog:
         self._due_s = 0.0
 
     def feed(self) -> None:
+        """Send a notification, if one is due."""
         if self._address and time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + self.every_s
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notifier:
                 notifier.sendto(b"READY=1\nWATCHDOG=1", socket.MSG_DONTWAIT, self._address)
 
 
-LONGEST_WAIT_S = 1.0
-"""So that a signal is obeyed promptly."""
-LONGEST_STALL_S = 60.0
-"""Of the host beside a control loop. The watchdog is then left to end the process."""
-LARGEST_CONFIG = 2**20
+MAX_WAIT_S = 1.0
+"""Between steps, so that a signal is handled promptly."""
+MAX_STALL_S = 60.0
+"""If the host beside a control loop stalls for longer, the watchdog ends the process."""
+MAX_CONFIG_BYTES = 2**20
 LOCK_PAGES_IN_USE = 1 | 4  # MCL_CURRENT | MCL_ONFAULT
 
 
 def load_config(path: Path) -> Config:
-    return parse_config(read_text(path, max_bytes=LARGEST_CONFIG, names_count=True), path)
+    """Read and check `station.toml`."""
+    return parse_config(read_text(path, max_bytes=MAX_CONFIG_BYTES, names_count=True), path)
 
 
 def run_service(name: str, build: Callable[[ServiceContext], Service], config: Config) -> None:
+    """Run the service that `build` makes, until the process gets a stop signal."""
     with sole_service(name, config.station.data_dir), stop_signals() as stopping:
         host = ServiceHost(ServiceContext(name, config, Machine()), build)
         if loop := host.service.control_loop:
@@ -59,7 +62,7 @@ def run_service(name: str, build: Callable[[ServiceContext], Service], config: C
         link = MqttLink(config.mqtt, config.station.name, host.subscriptions, offline(name))
         with closing(link), closing(host):
             watchdog = Watchdog()
-            _serve(host, link, stopping, watchdog.feed, min(LONGEST_WAIT_S, watchdog.every_s))
+            _serve(host, link, stopping, watchdog.feed, min(MAX_WAIT_S, watchdog.every_s))
 
 
 def _serve(
@@ -67,48 +70,49 @@ def _serve(
     link: MqttLink,
     stopping: Callable[[], bool],
     after_step: Callable[[], None],
-    longest_wait_s: float = LONGEST_WAIT_S,
+    max_wait_s: float = MAX_WAIT_S,
 ) -> None:
     wait_s = 0.0
     while not stopping():
-        wait_s = host.step(link.receive(min(wait_s, longest_wait_s)), link)
+        wait_s = host.step(link.receive(min(wait_s, max_wait_s)), link)
         after_step()
 
 
 def _run_with_control_loop(
     host: ServiceHost, loop: ControlLoop, config: Config, stopping: Callable[[], bool]
 ) -> None:
-    """The loop has the main thread, which gets the signals. The host, with its disk, has another.
+    """Run the loop in the main thread, which gets the signals, and the host in another.
 
-    The loop's messages come straight from the network's thread, and it waits for nothing else.
+    The host may wait for the disk. The loop gets its messages directly from the network thread, and
+    waits for nothing else.
     """
-    has_news, has_ended, watchdog = threading.Event(), threading.Event(), Watchdog()
-    stepped_s = time.monotonic()
+    has_input, has_ended, watchdog = threading.Event(), threading.Event(), Watchdog()
+    last_step_s = time.monotonic()
 
     def divert(packet: Packet) -> bool:
         if is_taken := loop.deliver(packet):
-            has_news.set()
+            has_input.set()
         return is_taken
 
     def note_step() -> None:
-        nonlocal stepped_s
-        stepped_s = time.monotonic()
+        nonlocal last_step_s
+        last_step_s = time.monotonic()
 
-    will, largest = offline(host.name), loop.largest_packet
-    link = MqttLink(config.mqtt, config.station.name, host.subscriptions, will, divert, largest)
+    will, max_bytes = offline(host.name), loop.max_packet_bytes
+    link = MqttLink(config.mqtt, config.station.name, host.subscriptions, will, divert, max_bytes)
     # Code that was paged out would have to wait for the disk. This needs LimitMEMLOCK.
     ctypes.CDLL(None).mlockall(LOCK_PAGES_IN_USE)
     with closing(link), closing(host), ThreadPoolExecutor(1, "host") as pool:
         serving = pool.submit(_serve, host, link, has_ended.is_set, note_step)
         try:
             while not stopping() and not serving.done():
-                has_news.clear()
+                has_input.clear()
                 wait_s = loop.step()
                 if loop.has_output:
                     link.wake()
-                if time.monotonic() - stepped_s < LONGEST_STALL_S:
+                if time.monotonic() - last_step_s < MAX_STALL_S:
                     watchdog.feed()
-                has_news.wait(wait_s)
+                has_input.wait(wait_s)
         finally:
             try:
                 loop.close()
@@ -121,7 +125,7 @@ def _run_with_control_loop(
 
 @contextmanager
 def stop_signals() -> Iterator[Callable[[], bool]]:
-    """Yields a function that says whether the process has been told to end."""
+    """Yields a function that returns whether SIGINT, SIGTERM or SIGHUP has been received."""
     caught: list[int] = []
     before = {
         number: signal.signal(number, lambda received, _: caught.append(received))

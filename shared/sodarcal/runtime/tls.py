@@ -1,4 +1,4 @@
-"""TLS for the links to the broker and to InfluxDB, and its failures in plain words."""
+"""TLS settings for the connections to the broker and InfluxDB, and messages for their failures."""
 
 import ssl
 from typing import NoReturn
@@ -11,7 +11,7 @@ OUT_OF_DATE = (9, 10)
 
 
 def client_context(settings: TlsConfig) -> ssl.SSLContext:
-    """Checks the server's certificate and name. A `ca_file` replaces the system's authorities."""
+    """A context that checks the server's certificate and name, against `ca_file` if given."""
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
@@ -26,23 +26,23 @@ def client_context(settings: TlsConfig) -> ssl.SSLContext:
 
 
 def describe_failure(error: BaseException | None, tls: TlsConfig | None) -> str:
-    """Why a connection failed, to follow the server's name."""
+    """Why a connection failed, as a phrase to follow the server's name."""
     if isinstance(error, ssl.SSLCertVerificationError):
         hint = " (is this computer's clock right?)" if error.verify_code in OUT_OF_DATE else ""
         return f"has a certificate that we do not trust: {error.verify_message.rstrip('.')}{hint}"
     if isinstance(error, ssl.SSLEOFError | ConnectionResetError | BrokenPipeError):
         return describe_hang_up(tls)
     if isinstance(error, ssl.SSLError):
-        if any(word in _cause(error) for word in ("certificate", "unknown ca")):
+        if any(phrase in _cause(error) for phrase in ("certificate", "unknown ca")):
             return f"refuses our client certificate, or wants one: {_cause(error)}"
         return f"fails in TLS: {_cause(error)}"
     return f"cannot be reached: {error}"
 
 
 def describe_hang_up(tls: TlsConfig | None) -> str:
-    """In TLS 1.3 a client's certificate is refused after its handshake, often without a word."""
-    doubt = "refuse our client certificate, or want one" if tls else "want TLS"
-    return f"hangs up without an answer: it may {doubt}"
+    """Why a server may have closed the connection. TLS 1.3 refuses a certificate that way."""
+    cause = "refuse our client certificate, or want one" if tls else "want TLS"
+    return f"hangs up without an answer: it may {cause}"
 
 
 def _cause(error: Exception) -> str:
@@ -52,5 +52,5 @@ def _cause(error: Exception) -> str:
 
 
 def _no_passphrase() -> NoReturn:
-    """Else OpenSSL would wait for somebody to type one."""
+    """Without this callback, OpenSSL would prompt for a passphrase."""
     raise InputError("the key has a passphrase")

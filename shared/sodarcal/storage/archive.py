@@ -1,4 +1,4 @@
-"""The station's archive: every record, once, as it was sent. Only the recorder writes it."""
+"""The station's archive: an SQLite file with every record as sent. Only the recorder writes it."""
 
 import math
 import sqlite3
@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
 
-from sodarcal.contract.records import KINDS, SLACK, Record, SpanRecord
+from sodarcal.contract.records import CLOCK_TOLERANCE, KINDS, Record, SpanRecord
 from sodarcal.storage.database import open_database, version_of
 
 R = TypeVar("R", bound=Record)
@@ -36,9 +36,10 @@ MIGRATIONS = [
 
 
 def _connect_read_only(path: Path) -> sqlite3.Connection:
-    """Even a reader of a WAL database makes an index file, which fails on a full or read-only disk.
+    """Open for reading, even on a full or read-only disk.
 
-    Then an index that exists is used as it is, or none if the log is empty and so hides nothing.
+    A reader of a WAL database normally creates an index file. If that fails, an existing index is
+    used as it is, or none if the log is empty.
     """
     log = path.with_name(f"{path.name}-wal")
     for options in ("", "&readonly_shm=1", "&immutable=1"):
@@ -59,18 +60,21 @@ def _connect_read_only(path: Path) -> sqlite3.Connection:
 
 
 class Archive:
+    """The archive's records, searched by kind and time or read in order of arrival."""
+
     def __init__(self, database: sqlite3.Connection, now: Clock | None = None) -> None:
-        """With a clock, searches by time leave out records that are dated in the future."""
+        """With `now`, searches by time leave out records that are dated in the future."""
         self._database, self._now = database, now
 
     @classmethod
     def for_writing(cls, data_dir: Path, now: Clock | None = None) -> Self:
+        """Open the archive in `data_dir`, creating it if need be."""
         return cls(open_database(data_dir / FILE_NAME, MIGRATIONS), now)
 
     @classmethod
-    def for_reading(cls, place: Path, now: Clock | None = None) -> Self | None:
-        """From its file or its folder. None until the recorder has made it."""
-        path = (place if place.is_file() else place / FILE_NAME).absolute()
+    def for_reading(cls, location: Path, now: Clock | None = None) -> Self | None:
+        """Open an archive by its file or folder. None until the recorder has created it."""
+        path = (location if location.is_file() else location / FILE_NAME).absolute()
         if not path.exists():
             return None
         database = _connect_read_only(path)
@@ -84,16 +88,16 @@ class Archive:
 
     @property
     def identity(self) -> str:
-        """Tells this archive from one that it has replaced."""
+        """A random id that distinguishes this archive from one that it has replaced."""
         return str(self._database.execute("SELECT id FROM identity").fetchone()[0])
 
-    def trim(self, most_bytes: float) -> int | None:
-        """Over its limit, drop the oldest records but results. Returns the last `seq` that went."""
+    def trim(self, max_bytes: float) -> int | None:
+        """If too large, drop the oldest records except results. Returns the last `seq` dropped."""
         sizes = ("page_count", "freelist_count", "page_size")
         pages, free, size = (self._database.execute(f"PRAGMA {n}").fetchone()[0] for n in sizes)
-        if (pages - free) * size <= most_bytes:
+        if (pages - free) * size <= max_bytes:
             return None
-        # The newest stays, or its number would be given out again and a cursor would miss that.
+        # Keep the newest, or its number would be reused and a cursor would skip that record.
         oldest = (
             "SELECT seq FROM records WHERE kind != 'result' "
             "AND seq < (SELECT max(seq) FROM records) ORDER BY seq LIMIT ?"
@@ -109,18 +113,14 @@ class Archive:
         return rows[-1][0] if rows else None
 
     def add(self, records: Iterable[tuple[str, Record, bytes]]) -> None:
-        """Keep each (kind, record, payload) that is not here yet. On return they are on disk."""
+        """Add each (kind, record, payload) that is not here yet. On return they are on disk."""
+        rows = ((one.id, kind, one.time.timestamp(), body.decode()) for kind, one, body in records)
+        insert = "INSERT OR IGNORE INTO records (id, kind, time, body) VALUES (?, ?, ?, ?)"
         with self._database:
-            self._database.executemany(
-                "INSERT OR IGNORE INTO records (id, kind, time, body) VALUES (?, ?, ?, ?)",
-                (
-                    (record.id, kind, record.time.timestamp(), payload.decode())
-                    for kind, record, payload in records
-                ),
-            )
+            self._database.executemany(insert, rows)
 
     def set_aside(self, time: datetime, reason: str, body: bytes) -> bool:
-        """Keep what could not be understood or forwarded. False if it is here already."""
+        """Keep data that could not be parsed or forwarded. False if it is here already."""
         with self._database:
             row = (time.timestamp(), reason, body)
             added = self._database.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?, ?)", row)
@@ -147,7 +147,7 @@ class Archive:
         return self._select(kind, "time >= ? ORDER BY time, seq LIMIT 1", time)
 
     def spans(self, kind: type[S], since: datetime, until: datetime) -> list[S] | None:
-        """Each span at its longest; None until the archive knows how things stood at `until`."""
+        """The latest record of each span. None until there is one at or after `until`."""
         if not (last := self.first_from(kind, until)):
             return None
         return list({span.start: span for span in self.between(kind, since, until) + last}.values())
@@ -173,15 +173,15 @@ class Archive:
         """How many records follow `seq`, and the seconds from the first of them to the last."""
         edge = "SELECT seq, time FROM records WHERE seq > ? AND time <= ? ORDER BY seq {} LIMIT 1"
         first, last = (
-            self._database.execute(edge.format(way), (seq, self._latest_s)).fetchone()
-            for way in ("ASC", "DESC")
+            self._database.execute(edge.format(order), (seq, self._latest_s)).fetchone()
+            for order in ("ASC", "DESC")
         )
         (newest,) = self._database.execute("SELECT max(seq) FROM records").fetchone()
         return (newest - first[0] + 1, max(0.0, last[1] - first[1])) if first else (0, 0.0)
 
     @property
     def _latest_s(self) -> float:
-        return (self._now() + SLACK).timestamp() if self._now else math.inf
+        return (self._now() + CLOCK_TOLERANCE).timestamp() if self._now else math.inf
 
     def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
         # The + keeps SQLite from searching its index by this bound instead of the closer ones.

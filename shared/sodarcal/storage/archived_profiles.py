@@ -1,4 +1,4 @@
-"""A station's archive as `Profiles`, flagged with what the station did and what its gauge saw."""
+"""Reads a station's archive as `Profiles`, with flags for tilts, transponder playback and rain."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -18,9 +18,9 @@ from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import station_flags
 
 BATCH = 200
-"""Records take several times the memory of their arrays, so only so many are held at once."""
-LATEST = timedelta(hours=6)
-"""After the middle of a period, for its profile and its weather to be recorded."""
+"""Records held at once. They take several times the memory of their arrays."""
+MAX_DELAY = timedelta(hours=6)
+"""From the middle of a period until its profile and its weather are recorded."""
 
 Span = tuple[datetime, datetime]
 
@@ -28,25 +28,25 @@ Span = tuple[datetime, datetime]
 def read_archive(
     path: Path, days: tuple[date, date] | None = None, max_gates: int = MAX_GATES
 ) -> ReadResult:
-    """All of it, or the periods whose middle lay in these UTC days, on the station's clock."""
+    """Read all periods, or those whose middle lay in these UTC days on the station's clock."""
     span = days and (_midnight(days[0]), _midnight(days[1] + timedelta(days=1)))
-    nothing = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")
+    no_wind = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")
     try:
         if (archive := Archive.for_reading(path)) is None:
-            raise InputError(nothing if days else f"there is no station's archive at {path}")
+            raise InputError(no_wind if days else f"there is no station's archive at {path}")
         with closing(archive):
-            reading = join(list(_batches(archive, span, max_gates)), str(path))
-            weather = archive.each(WeatherRecord, span and (span[0], span[1] + LATEST))
+            result = join(list(_batches(archive, span, max_gates)), str(path))
+            weather = archive.each(WeatherRecord, span and (span[0], span[1] + MAX_DELAY))
             wet = [record for record in weather if record.rain_mm]
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path} cannot be read as a station's archive: {error}") from None
-    if not len(profiles := reading.profiles):
-        raise InputError(nothing)
+    if not len(profiles := result.profiles):
+        raise InputError(no_wind)
     middles = to_times(record.start + (record.end - record.start) / 2 for record in wet)
     periods = np.searchsorted(profiles.start, middles, side="right") - 1
     flags = profiles.flags.copy()
     flags[periods[(periods >= 0) & (middles < profiles.end[periods])]] |= np.uint32(Flag.RAIN)
-    return replace(reading, profiles=replace(profiles, flags=flags))
+    return replace(result, profiles=replace(profiles, flags=flags))
 
 
 def _midnight(day: date) -> datetime:
@@ -56,13 +56,13 @@ def _midnight(day: date) -> datetime:
 def _batches(archive: Archive, span: Span | None, max_gates: int) -> Iterator[Profiles]:
     records: list[ProfileRecord] = []
     gates = 0
-    for record in archive.each(ProfileRecord, span and (span[0], span[1] + LATEST)):
+    for record in archive.each(ProfileRecord, span and (span[0], span[1] + MAX_DELAY)):
         if span and not span[0] <= record.earliest + (record.time - record.earliest) / 2 < span[1]:
             continue
         if (gates := gates + len(record.height_m)) > max_gates:
             raise InputError(f"the limit is {max_gates:,} rows: ask for fewer days")
-        labels = " ".join(station_flags(record, archive))
-        records.append(record.model_copy(update={"flags": [f"{f} {labels}" for f in record.flags]}))
+        added = " ".join(station_flags(record, archive))
+        records.append(record.model_copy(update={"flags": [f"{f} {added}" for f in record.flags]}))
         if len(records) == BATCH:
             yield from_records(records)
             records = []

@@ -1,4 +1,4 @@
-"""SQLite, set up to survive a power cut, with a version on every file."""
+"""Opens versioned SQLite files so that they survive a power cut, and detects damaged ones."""
 
 import sqlite3
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from uuid import uuid4
 from sodarcal.errors import InputError
 
 DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-"""To a check of the file, the last can only mean "unsupported file format"."""
+"""In an integrity check, the last can only mean "unsupported file format"."""
 
 
 class DiskError(InputError):
@@ -17,10 +17,10 @@ class DiskError(InputError):
 
 
 def find_damage(database: sqlite3.Connection) -> str | None:
-    """Raises `sqlite3.DatabaseError` if it cannot be told, as of a file that is locked."""
+    """The damage found, or None. Raises `sqlite3.DatabaseError` if the check cannot be run."""
     try:
         verdict: str = database.execute("PRAGMA quick_check(1)").fetchone()[0]
-    except UnicodeDecodeError:  # SQLite's complaint quotes the garbled bytes
+    except UnicodeDecodeError:  # SQLite's error message quotes the garbled bytes
         return "its schema is garbled"
     except sqlite3.DatabaseError as error:
         # An error without a code is Python's own, about a verdict that it cannot decode.
@@ -31,7 +31,7 @@ def find_damage(database: sqlite3.Connection) -> str | None:
 
 
 def set_aside_if_damaged(path: Path) -> str | None:
-    """Renames a damaged file, so that a new one can take its place. Returns what to tell of it."""
+    """Rename a damaged file so that a new one can replace it. Returns a message if it did."""
     damage = None
     if path.exists():
         with (
@@ -76,6 +76,7 @@ def open_read_only(path: Path) -> sqlite3.Connection:
 
 
 def version_of(database: sqlite3.Connection, path: Path, newest: int) -> int:
+    """The file's format version. Raises `InputError` if it is later than `newest`."""
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     if version > newest:
         database.close()

@@ -11,14 +11,14 @@ from sodarcal.storage.ram_disk import ram_folder
 
 
 def sole_service(name: str, data_dir: Path, *, create: bool = True) -> AbstractContextManager[None]:
-    """The lock on the RAM disk serves where the data folder has none and cannot be given one."""
+    """Lock a service's name in the data folder, and on the RAM disk in case that is read-only."""
     folders = (data_dir / "services", ram_folder(data_dir, create=create))
     return sole_user([f / f"{name}.lock" for f in folders], f"the {name} service", create=create)
 
 
 @contextmanager
 def sole_user(locks: list[Path], what: str, *, create: bool = True) -> Iterator[None]:
-    """Raises `InputError` if another process holds one of the locks."""
+    """Hold the locks. Raises `InputError` if another process holds one of them."""
     with ExitStack() as stack:
         for lock in locks:
             with suppress(OSError):

@@ -1,15 +1,15 @@
-"""What the station did to each period, so that tilted or played wind never passes for real wind."""
+"""Flags the periods in which the SODAR was tilted or moving, or the transponder was playing."""
 
 from sodarcal.contract.records import EchoRecord, ProfileRecord, Record, StandRecord
 from sodarcal.storage.archive import Archive
 
 
 def station_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
-    """Names of `Flag`, from what was measured."""
-    return _platform_flags(profile, archive) + ["transponder"] * _was_answered(profile, archive)
+    """The names of the `Flag`s that the archived stands and echoes give this period."""
+    return _platform_flags(profile, archive) + ["transponder"] * _was_played(profile, archive)
 
 
-def relabelled_by(record: Record, archive: Archive) -> list[ProfileRecord]:
+def profiles_affected_by(record: Record, archive: Archive) -> list[ProfileRecord]:
     """The periods whose flags may have changed with this record, which can arrive after them."""
     if isinstance(record, StandRecord):
         previous = archive.last_before(StandRecord, record.time)
@@ -25,7 +25,7 @@ def relabelled_by(record: Record, archive: Archive) -> list[ProfileRecord]:
 
 
 def _platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
-    """A platform that nobody watched stayed as it was."""
+    """While there are no records of the platform, it is assumed not to have moved."""
     before = archive.last_before(StandRecord, profile.earliest)
     during = archive.between(StandRecord, profile.earliest, profile.time)
     after = archive.first_from(StandRecord, profile.time)
@@ -37,8 +37,8 @@ def _platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
     return [] if all(stand.level for stand in overlapping) else ["tilted"]
 
 
-def _was_answered(profile: ProfileRecord, archive: Archive) -> bool:
-    """A transponder that died may have played on for half a period after its last record."""
+def _was_played(profile: ProfileRecord, archive: Archive) -> bool:
+    """A transponder that crashed may have played for half a period after its last record."""
     length = profile.end - profile.start
     return any(
         span.start < profile.time for span in archive.first_from(EchoRecord, profile.earliest)

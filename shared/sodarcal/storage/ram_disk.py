@@ -1,4 +1,4 @@
-"""A station's folder in RAM, which outlives its processes and a failing disk, but not a reboot."""
+"""A station's folder on the RAM disk, which survives a restart or disk failure but not a reboot."""
 
 import os
 import zlib
@@ -7,19 +7,19 @@ from pathlib import Path
 from stat import S_ISDIR
 
 VARIABLE = "SODARCAL_RAM_DIR"
-USUAL = "/dev/shm"
-NOWHERE = Path(os.devnull)
-"""No file can be read or made in it."""
+DEFAULT_ROOT = "/dev/shm"
+NO_FOLDER = Path(os.devnull)
+"""A path in which no file can be read or created."""
 
 
 def ram_folder(data_dir: Path, *, create: bool = True) -> Path:
-    """Anyone may write to /dev/shm, so a folder that another user has made there is not used."""
+    """This station's folder, or `NO_FOLDER` if another user owns it: anyone may write there."""
     name = f"sodarcal-{os.geteuid()}-{zlib.crc32(bytes(data_dir.resolve())):08x}"
-    folder = Path(os.environ.get(VARIABLE, USUAL), name)
+    folder = Path(os.environ.get(VARIABLE, DEFAULT_ROOT), name)
     with suppress(OSError):
         if create:
             folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
         if S_ISDIR(status.st_mode) and status.st_uid == os.geteuid():
             return folder
-    return NOWHERE
+    return NO_FOLDER

@@ -1,4 +1,4 @@
-"""The model of `station.toml`. `deploy/station.toml` explains each key."""
+"""The model of `station.toml`, the station's configuration. `deploy/station.toml` explains it."""
 
 import json
 import tomllib
@@ -15,7 +15,6 @@ from pydantic import (
 )
 
 from sodarcal.contract import topics
-from sodarcal.contract.config.fields import Place
 from sodarcal.contract.config.instruments import (
     Rg15Config,
     SlmConfig,
@@ -32,41 +31,25 @@ from sodarcal.contract.config.links import (
     MqttConfig,
     TlsConfig,
 )
-from sodarcal.contract.config.procedures import (
-    ArrayConfig,
-    BeamScanConfig,
-    CalibrationConfig,
-    ScheduleConfig,
-)
-from sodarcal.contract.config.site import (
-    EquipmentConfig,
-    MastConfig,
-    ObstacleConfig,
-    SectorConfig,
-    SiteConfig,
-)
+from sodarcal.contract.config.procedures import BeamScanConfig, CalibrationConfig, ScheduleConfig
+from sodarcal.contract.config.site import SiteConfig
 from sodarcal.contract.config.tilt import ActuatorConfig, GpioConfig, InclinometerConfig, TiltConfig
-from sodarcal.contract.validation import StrictModel, explain
+from sodarcal.contract.validation import ConfigPath, StrictModel, explain
 from sodarcal.errors import InputError
 
 __all__ = [
     "ActuatorConfig",
     "AlertsConfig",
-    "ArrayConfig",
     "BeamScanConfig",
     "CalibrationConfig",
     "Config",
     "DashboardConfig",
-    "EquipmentConfig",
     "GpioConfig",
     "InclinometerConfig",
     "InfluxConfig",
-    "MastConfig",
     "MqttConfig",
-    "ObstacleConfig",
     "Rg15Config",
     "ScheduleConfig",
-    "SectorConfig",
     "SiteConfig",
     "SlmConfig",
     "SodarConfig",
@@ -82,15 +65,19 @@ __all__ = [
 
 
 class StationConfig(StrictModel):
+    """`[station]`: its name, its data folder and their limits."""
+
     name: str = Field(pattern=topics.STATION_NAME)
     site: str = ""
-    data_dir: Place = Path("/var/lib/sodarcal")
+    data_dir: ConfigPath = Path("/var/lib/sodarcal")
     archive_mb: PositiveFloat = 4000.0
     min_free_mb: int = Field(default=100, ge=0)
     patience_periods: int = Field(default=144, ge=3)
 
 
 class Config(StrictModel):
+    """The whole of `station.toml`."""
+
     version: Literal[1] = 1
     station: StationConfig
     mqtt: MqttConfig = Field(default_factory=MqttConfig)
@@ -110,27 +97,27 @@ class Config(StrictModel):
 
     @property
     def services(self) -> list[str]:
-        """Those that this station runs. The three with a section of their name need it."""
+        """The services that this station runs. Three of them run only if they have a section."""
         optional = {"tilt": self.tilt, "transponder": self.transponder, "slm": self.slm}
         return [name for name in topics.SERVICES if optional.get(name, True)]
 
     @field_validator("calibration")
     @classmethod
-    def _suit_the_station(
+    def _choose_default_angles(
         cls, calibration: CalibrationConfig, info: ValidationInfo
     ) -> CalibrationConfig:
         sodar, tilt = info.data.get("sodar"), info.data.get("tilt")
-        return calibration.suited_to(sodar, tilt) if sodar and tilt else calibration
+        return calibration.with_default_angles(sodar, tilt) if sodar and tilt else calibration
 
     @model_validator(mode="after")
-    def _can_keep_its_schedule(self) -> Self:
+    def _check_schedule(self) -> Self:
         for name, section in (("calibrate", "tilt"), ("audit", "transponder")):
             if self.schedule and name in self.schedule.procedures and not getattr(self, section):
                 raise ValueError(f"schedule.procedures has {name}, which needs [{section}]")
         return self
 
     @model_validator(mode="after")
-    def _each_pin_once(self) -> Self:
+    def _check_pins(self) -> Self:
         actuator = self.tilt.actuator if self.tilt else ()
         pins = {f"tilt.actuator.{key}": pin for key, pin in actuator if key.endswith("_pin")}
         if self.weather.tipping_bucket:
@@ -142,14 +129,13 @@ class Config(StrictModel):
 
 
 def parse_config(text: str, source: Path) -> Config:
-    """The configuration in `text`. Relative paths start from the folder of `source`."""
+    """Parse and check a configuration. Relative paths start from the folder of `source`."""
     try:
-        # By way of JSON, where strict checking takes text for a path.
+        # Validate as JSON, where strict mode accepts a string for a path.
         settings = json.dumps(tomllib.loads(text), default=str)
         return Config.model_validate_json(settings, context=source.absolute().parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
     except ValidationError as error:
-        raise InputError(
-            "\n".join(f"{source}: {line}" for line in explain(error, Config))
-        ) from None
+        lines = (f"{source}: {line}" for line in explain(error, Config))
+        raise InputError("\n".join(lines)) from None

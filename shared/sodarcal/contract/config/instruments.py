@@ -1,26 +1,21 @@
-"""The SODAR, and what listens and measures beside it."""
+"""Settings of the SODAR, the weather sensors, the transponder and the sound level meter."""
 
 import zoneinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    PositiveFloat,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
-from sodarcal.contract.config.fields import Channel, Pin, Place, beside_the_file
 from sodarcal.contract.scenario import EchoScenario
-from sodarcal.contract.validation import StrictModel
+from sodarcal.contract.validation import Channel, ConfigPath, Pin, StrictModel, resolve_path
 
 DopplerLimit = Annotated[float, Field(ge=1, le=100)]
 
 
 class SodarConfig(StrictModel):
-    folder: Place
+    """`[sodar]`: where the SODAR writes its files, and what the files do not say about it."""
+
+    folder: ConfigPath
     pattern: str = Field(default="*", pattern=r"^[^/]+(/[^/]+)*$")
     name: str = ""
     timezone: str | None = None
@@ -39,7 +34,7 @@ class SodarConfig(StrictModel):
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str) -> str:
+    def _check_zone(cls, name: str) -> str:
         try:
             zoneinfo.ZoneInfo(name)
         except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
@@ -48,29 +43,37 @@ class SodarConfig(StrictModel):
 
 
 class TippingBucketConfig(StrictModel):
+    """`[weather.tipping_bucket]`: a rain gauge with a contact on a GPIO pin."""
+
     pin: Pin
     mm_per_tip: PositiveFloat
 
 
 class Rg15Config(StrictModel):
-    port: Place
+    """`[weather.rg15]`: Hydreon's optical rain gauge, on a serial port."""
+
+    port: ConfigPath
     baud: int = Field(default=9600, gt=0)
 
 
 class WeatherConfig(StrictModel):
+    """`[weather]`: the rain gauge and the thermometer, both optional."""
+
     tipping_bucket: TippingBucketConfig | None = None
     rg15: Rg15Config | None = None
     thermometer: Literal["ds18b20", "sht3x", "bme280"] | None = None
-    sysfs: Place = Path("/sys")
+    sysfs: ConfigPath = Path("/sys")
 
     @model_validator(mode="after")
-    def _one_gauge(self) -> Self:
+    def _check_gauges(self) -> Self:
         if self.tipping_bucket and self.rg15:
             raise ValueError("has two rain gauges: keep either tipping_bucket or rg15")
         return self
 
 
 class SoundCardConfig(StrictModel):
+    """The sound card of the transponder or of a measuring microphone."""
+
     device: str = Field(min_length=1)
     driver: Literal["portaudio", "socket"] = "portaudio"
     rate_hz: int = Field(default=48000, ge=8000, le=192000)
@@ -78,6 +81,8 @@ class SoundCardConfig(StrictModel):
 
 
 class TransponderConfig(StrictModel):
+    """`[transponder]`: its sound card, its wiring, and the SODAR that it answers."""
+
     card: SoundCardConfig
     microphones: list[Channel] = Field(min_length=1)
     speakers: list[Channel] = Field(min_length=1)
@@ -89,17 +94,15 @@ class TransponderConfig(StrictModel):
 
     @field_validator("scenario")
     @classmethod
-    def _recording_beside_the_file(
-        cls, scenario: EchoScenario, info: ValidationInfo
-    ) -> EchoScenario:
-        file = scenario.noise_file and str(beside_the_file(Path(scenario.noise_file), info))
+    def _resolve_noise_file(cls, scenario: EchoScenario, info: ValidationInfo) -> EchoScenario:
+        file = scenario.noise_file and str(resolve_path(Path(scenario.noise_file), info))
         return scenario.model_copy(update={"noise_file": file})
 
     @model_validator(mode="after")
-    def _wiring(self) -> Self:
+    def _check_wiring(self) -> Self:
         if (self.loopback is None) == (self.delay_s is None):
             raise ValueError("needs either loopback, to measure the card's delay, or delay_s")
-        outputs, inputs = self._used
+        outputs, inputs = self._used_channels
         if len(set(outputs)) < len(outputs) or len(set(inputs)) < len(inputs):
             raise ValueError("uses a channel twice")
         return self
@@ -107,18 +110,20 @@ class TransponderConfig(StrictModel):
     @property
     def channels(self) -> tuple[int, int]:
         """How many inputs and outputs the card must have."""
-        outputs, inputs = self._used
+        outputs, inputs = self._used_channels
         return max(inputs), max(outputs)
 
     @property
-    def _used(self) -> tuple[list[int], list[int]]:
+    def _used_channels(self) -> tuple[list[int], list[int]]:
         loopback = self.loopback or ()
         return [*self.speakers, *loopback[:1]], [*self.microphones, *loopback[1:]]
 
 
 class SlmConfig(StrictModel):
+    """`[slm]`: the sound level meter, and the SODAR's pulses that it measures."""
+
     driver: Literal["xl2", "svantek", "microphone"]
-    port: Place | None = None
+    port: ConfigPath | None = None
     baud: int | None = Field(default=None, gt=0)
     card: SoundCardConfig | None = None
     channel: Channel = 1
@@ -131,7 +136,7 @@ class SlmConfig(StrictModel):
     tone_db: PositiveFloat = 6.0
 
     @model_validator(mode="after")
-    def _connected(self) -> Self:
+    def _check_driver(self) -> Self:
         needed = ("card", "full_scale_db") if self.driver == "microphone" else ("port",)
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f"the driver {self.driver} needs {' and '.join(missing)}")

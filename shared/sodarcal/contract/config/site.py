@@ -1,6 +1,6 @@
-"""The site record of the IEA recommended practices for SODARs, section 6.
+"""Settings for the site record of the IEA recommended practices for SODARs, section 6.
 
-`None` is an item that nobody recorded. An empty list says that somebody looked, and found none.
+`None` means that an item was not recorded. An empty list means that none were found.
 """
 
 from typing import Annotated, Self
@@ -9,8 +9,8 @@ from pydantic import Field, StringConstraints, model_validator
 
 from sodarcal.contract.validation import StrictModel
 
-MOST_ROWS = 720
-"""Of a table: as many obstacles as `sodarcal siting` takes."""
+MAX_ROWS = 720
+"""Rows in a list: as many obstacles as `sodarcal siting` accepts."""
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
 Bearing = Annotated[float, Field(ge=-360, le=360)]
@@ -19,18 +19,22 @@ Distance = Annotated[float, Field(ge=0.5, le=100_000)]
 
 
 class PositionConfig(StrictModel):
+    """A position on the map."""
+
     latitude_deg: float | None = Field(default=None, ge=-90, le=90)
     longitude_deg: float | None = Field(default=None, ge=-180, le=180)
     elevation_m: float | None = Field(default=None, ge=-500, le=9000)
 
     @model_validator(mode="after")
-    def _both_coordinates(self) -> Self:
+    def _check_coordinates(self) -> Self:
         if (self.latitude_deg is None) != (self.longitude_deg is None):
             raise ValueError("give both latitude_deg and longitude_deg, or neither")
         return self
 
 
 class MastConfig(PositionConfig):
+    """`[site.mast]`: the reference mast."""
+
     name: Text | None = None
     distance_m: Distance | None = None
     bearing_deg: Bearing | None = None
@@ -47,7 +51,7 @@ class ObstacleConfig(StrictModel):
 
 
 class SectorConfig(StrictModel):
-    """What the wind has crossed when it comes from these directions, taken clockwise."""
+    """The terrain upwind for the wind directions from `from_deg` clockwise to `to_deg`."""
 
     from_deg: float = Field(ge=0, le=360)
     to_deg: float = Field(ge=0, le=360)
@@ -56,25 +60,27 @@ class SectorConfig(StrictModel):
 
 
 class EquipmentConfig(StrictModel):
+    """One instrument used at the site."""
+
     name: Text
     serial_number: Text | None = None
     certificate: Text | None = None
 
 
 class SiteConfig(PositionConfig):
+    """`[site]`: the SODAR's position and surroundings, for reports."""
+
     slope_deg: float | None = Field(default=None, ge=0, le=90)
     aspect_deg: Bearing | None = None
     azimuth_method: Text | None = None
     azimuth_error_deg: float | None = Field(default=None, ge=0, le=180)
     level_error_deg: float | None = Field(default=None, ge=0, le=45)
-    noise_sources: list[Text] | None = Field(default=None, max_length=MOST_ROWS)
+    noise_sources: list[Text] | None = Field(default=None, max_length=MAX_ROWS)
     audio_record: Text | None = None
     rain_gauge: Text | None = None
-    turbines: list[Text] | None = Field(default=None, max_length=MOST_ROWS)
-    personnel: list[Text] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
+    turbines: list[Text] | None = Field(default=None, max_length=MAX_ROWS)
+    personnel: list[Text] | None = Field(default=None, min_length=1, max_length=MAX_ROWS)
     mast: MastConfig | None = None
-    obstacles: list[ObstacleConfig] | None = Field(default=None, max_length=MOST_ROWS)
-    sectors: list[SectorConfig] | None = Field(default=None, min_length=1, max_length=MOST_ROWS)
-    equipment: list[EquipmentConfig] | None = Field(
-        default=None, min_length=1, max_length=MOST_ROWS
-    )
+    obstacles: list[ObstacleConfig] | None = Field(default=None, max_length=MAX_ROWS)
+    sectors: list[SectorConfig] | None = Field(default=None, min_length=1, max_length=MAX_ROWS)
+    equipment: list[EquipmentConfig] | None = Field(default=None, min_length=1, max_length=MAX_ROWS)

@@ -1,24 +1,24 @@
-"""The platform: its pins, its actuator and its inclinometer."""
+"""Settings of the tilt platform: its GPIO pins, its actuator and its inclinometer."""
 
 from typing import Literal
 
-from pydantic import (
-    Field,
-    PositiveFloat,
-)
+from pydantic import Field, PositiveFloat
 
-from sodarcal.contract.config.fields import Pin, Place, Share
-from sodarcal.contract.validation import StrictModel
+from sodarcal.contract.validation import ConfigPath, Pin, Share, StrictModel
 from sodarcal.errors import InputError
 from sodarcal.physics import LEVEL_DEG
 
 
 class GpioConfig(StrictModel):
+    """`[gpio]`: gpiozero's pin factory, and the GPIO chip."""
+
     factory: str = "lgpio"
     chip: int | str | None = None
 
 
 class ActuatorConfig(StrictModel):
+    """`[tilt.actuator]`: the motor's pins, speed and duty cycle."""
+
     driver: Literal["h-bridge", "relays"]
     raise_pin: Pin
     lower_pin: Pin
@@ -39,8 +39,10 @@ class ActuatorConfig(StrictModel):
 
 
 class InclinometerConfig(StrictModel):
+    """`[tilt.inclinometer]`: the sensor's driver, port and mounting."""
+
     driver: Literal["witmotion", "witmotion-modbus", "witmotion-modbus-precise", "solar-2"]
-    port: Place
+    port: ConfigPath
     baud: int | None = Field(default=None, gt=0)
     address: int = Field(default=0x50, ge=1, le=247)
     axis: Literal["x", "-x", "y", "-y"] = "x"
@@ -50,6 +52,8 @@ class InclinometerConfig(StrictModel):
 
 
 class TiltConfig(StrictModel):
+    """`[tilt]`: the platform's travel, and the conditions in which it may tilt."""
+
     toward: Literal["u", "-u", "v", "-v"] = "u"
     min_deg: float = Field(ge=-60, le=0)
     max_deg: float = Field(ge=0, le=60)
@@ -70,6 +74,7 @@ class TiltConfig(StrictModel):
         return max(LEVEL_DEG, 2 * self.tolerance_deg)
 
     def check_reach(self, angle_deg: float) -> None:
+        """Raises `InputError` if the angle is outside the platform's limits."""
         if not self.min_deg <= angle_deg <= self.max_deg:
             raise InputError(
                 f"{angle_deg:g}° is out of range: "

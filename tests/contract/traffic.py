@@ -2,15 +2,10 @@
 
 import json
 import re
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from threading import Event
 
 from jsonschema import Draft7Validator, FormatChecker
-from paho.mqtt.client import Client, MQTTv5
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 FILE = Path(__file__).parents[2] / "docs" / "asyncapi.json"
 DOCUMENT = json.loads(FILE.read_text())
@@ -65,23 +60,3 @@ class Traffic:
                 self.faults.update(f"{name}: {fault}" for fault in faults)
                 return
         self.faults.add(f"{topic} is not documented")
-
-
-@contextmanager
-def overheard(port):
-    """All that a broker carries, judged at the end. MQTT 5 shows the flags as they were sent."""
-    traffic, heard, subscribed = Traffic(), [], Event()
-    client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
-    client.on_subscribe = lambda *_: subscribed.set()
-    client.on_message = lambda _, __, m: heard.append((m.topic, m.payload, m.retain, m.qos))
-    client.connect("127.0.0.1", port)
-    client.subscribe("#", options=SubscribeOptions(qos=2, retainAsPublished=True))
-    client.loop_start()
-    try:
-        assert subscribed.wait(10)
-        yield traffic
-    finally:
-        client.disconnect()
-        client.loop_stop()
-    for message in set(heard):
-        traffic.hear(*message)

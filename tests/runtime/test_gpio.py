@@ -66,11 +66,11 @@ pipe = os.open(".lgd-nfy0", os.O_RDWR)
 OPEN_PINS = """
 import os
 from contextlib import suppress
-from sodarcal.contract.config import Gpio
+from sodarcal.contract.config import GpioConfig
 from sodarcal.errors import InputError
 from sodarcal.devices.gpio import open_pins
 with suppress(InputError):  # the stand-in has no chips
-    open_pins(Gpio())
+    open_pins(GpioConfig())
 import sys
 assert os.write(sys.modules["lgpio"].pipe, b"edge")
 print(os.getcwd(), os.environ.get("LG_WD"))
@@ -82,5 +82,5 @@ def test_lgpio_is_imported_though_its_working_directory_cannot_be_written(tmp_pa
     (tmp_path / "lgpio.py").write_text(IMPORT_OF_LGPIO)
     env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     env |= {"LG_WD": given} if given else {}
-    said = subprocess.check_output([sys.executable, "-c", OPEN_PINS], cwd="/proc", env=env)
-    assert said.decode().split() == ["/proc", str(given)]
+    printed = subprocess.check_output([sys.executable, "-c", OPEN_PINS], cwd="/proc", env=env)
+    assert printed.decode().split() == ["/proc", str(given)]

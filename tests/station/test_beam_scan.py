@@ -29,6 +29,7 @@ def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station
     station = build_station(certificates=True)
     assert station.do("beam-scan", **QUICK)["state"] == "done"
     result, site = assert_finds_both_beams(station), station.scenario.site
+    assert "imulated" in Path(result["certificate"]).read_text()
     pulses = read_scan(Path(result["certificate"]).with_name("scan.csv"))
     offline = analyse(pulses, ScanGeometry(site.distance_m, site.height_m, site.arm_m)).summary()
     assert offline["beams"]["tilted"]["zenith_deg"] == pytest.approx(

@@ -21,6 +21,7 @@ def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(buil
 
     traffic = Traffic()
     for packet in sent:
-        traffic.hear(f"sodarcal/t1/{packet.topic}", packet.payload, packet.retained)
+        qos = 0 if packet.may_be_lost else 1  # as MqttLink sends it
+        traffic.hear(f"sodarcal/t1/{packet.topic}", packet.payload, packet.retained, qos)
     assert not traffic.faults
     assert not traffic.unseen & BEYOND_A_CALIBRATION

@@ -21,7 +21,7 @@ CYCLES_DEG: dict[str, tuple[float, ...]] = {
 }
 TRAVEL_SHARE = 0.95
 """The share of the platform's travel that is used, so that an overshoot stays within its limits."""
-SHORTEST_REAL_PERIOD_S, DEFAULT_PERIOD_S = 30.0, 600.0
+MIN_REAL_PERIOD_S, DEFAULT_PERIOD_S = 30.0, 600.0
 """Only the simulator writes shorter periods, and each of them stands for a default one."""
 PERIOD_TOLERANCE = 0.02
 """A period that is shorter than its nominal length by this share does not lengthen a hold."""
@@ -29,7 +29,7 @@ PERIOD_TOLERANCE = 0.02
 
 def periods_in(duration_s: float, period_s: float) -> int:
     """The fewest whole periods that last this long."""
-    length_s = period_s if period_s >= SHORTEST_REAL_PERIOD_S else DEFAULT_PERIOD_S
+    length_s = period_s if period_s >= MIN_REAL_PERIOD_S else DEFAULT_PERIOD_S
     periods = duration_s / length_s
     return max(1, math.floor(periods), math.ceil(periods * (1 - PERIOD_TOLERANCE)))
 

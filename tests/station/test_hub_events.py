@@ -89,7 +89,7 @@ def test_nothing_is_sent_again_while_the_brokers_own_queue_drains(station):
 
 
 def test_of_too_long_a_backlog_the_newest_are_sent_and_the_gap_is_reported(station, monkeypatch):
-    monkeypatch.setattr(hub, "MOST_EVENTS", 4)
+    monkeypatch.setattr(hub, "MAX_EVENTS", 4)
     monkeypatch.setattr(hub, "BATCH_EVENTS", 2)
     link(station, False)
     record(station, *"abcdefg")

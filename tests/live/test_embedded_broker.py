@@ -42,6 +42,6 @@ def test_mosquitto_pub_is_delivered_while_the_broker_holds_retained_messages(por
 
 def test_a_link_that_sends_mqtt_5_properties_falls_back_and_connects(port):
     will = Packet("status/tilt", b"{}")
-    link = MqttLink(MqttConfig(port=port), "a", ["ack/#"], will, largest_packet=100_000)
+    link = MqttLink(MqttConfig(port=port), "a", ["ack/#"], will, max_packet_bytes=100_000)
     with closing(link):
         wait_for(lambda: CONNECTED in link.receive(0.1))

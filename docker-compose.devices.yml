@@ -1,4 +1,4 @@
-# Real devices in place of the simulator. Read "Docker Compose" in docs/deployment.md first.
+# Real devices in place of the simulator. Read "Deploy without Ansible" in docs/install.md first.
 #   docker compose -f docker-compose.yml -f docker-compose.devices.yml up --build -d
 
 x-config: &config

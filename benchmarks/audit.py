@@ -10,19 +10,19 @@ from sodarcal.analysis.audit import audit
 from sodarcal_station.simulator.acoustic_sodar import AcousticSodar, Receiver
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualAntenna
-from tests.audit.virtual import FIVE, LEANING, Paper, listen, verdicts
+from tests.audit.virtual import FIVE, LEANING, AnalyticSodar, simulate_audit, verdicts
 
 HEALTHY = {"slope": 1.0, "bias_ms": 0.0, "simple_share": 0.0, "range_error_m": 0.0}
 CYCLES = 6
 
 # A name, the SODAR, the true values that are not the healthy ones, and the checks that should fail
 ON_PAPER = [
-    ("3 beams", Paper(), {}, set()),
-    ("3 beams, shared errors", Paper(shared_ms=0.03), {}, set()),
-    ("5 beams, shared errors", Paper(FIVE, shared_ms=0.03), {}, set()),
-    ("3 leaning, shared errors", Paper(LEANING, shared_ms=0.03), {}, set()),
-    ("3 beams, rounded to 0.1", Paper(gate_ms=0.01, rounding_ms=0.1), {}, set()),
-    ("slope on its mark", Paper(gain=1.01, shared_ms=0.03), {"slope": 1.01}, set()),
+    ("3 beams", AnalyticSodar(), {}, set()),
+    ("3 beams, shared errors", AnalyticSodar(shared_ms=0.03), {}, set()),
+    ("5 beams, shared errors", AnalyticSodar(FIVE, shared_ms=0.03), {}, set()),
+    ("3 leaning, shared errors", AnalyticSodar(LEANING, shared_ms=0.03), {}, set()),
+    ("3 beams, rounded to 0.1", AnalyticSodar(gate_ms=0.01, rounding_ms=0.1), {}, set()),
+    ("slope on its mark", AnalyticSodar(gain=1.01, shared_ms=0.03), {"slope": 1.01}, set()),
 ]
 LISTENING = [
     ("spectra", Receiver(), {}, set()),
@@ -81,7 +81,7 @@ def main():
         report(f"on paper: {name}", audits, truth, faulty)
     for name, receiver, truth, faulty in LISTENING if options.listening_seeds else ():
         seeds = range(options.listening_seeds)
-        audits = [audit(*listen(receiver, seed, cycles=CYCLES)) for seed in seeds]
+        audits = [audit(*simulate_audit(receiver, seed, cycles=CYCLES)) for seed in seeds]
         report(f"listening: {name}", audits, truth, faulty)
     print(f"\nThe listening SODAR's CPU time for a period of {CYCLES} cycles:")
     for name, receiver, _, _ in (*LISTENING[:2], LISTENING[-1]):

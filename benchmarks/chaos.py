@@ -59,7 +59,7 @@ def run(folder: Path, days: int, period_s: int, seed: int) -> list[str]:
 
 def main(days: int = 365, period_s: int = 7200, seed: int = 1) -> None:
     logging.disable()
-    not_drawn = patch("sodarcal_station.analyzer.service.file_certificate", lambda *_: "")
+    not_drawn = patch("sodarcal_station.analyzer.service.save_certificate", lambda *_: "")
     with tempfile.TemporaryDirectory(dir="/dev/shm") as name, not_drawn:
         findings = run(Path(name), days, period_s, seed)
     print(f"{len(findings)} findings", *findings, sep="\n")

@@ -16,7 +16,7 @@ from sodarcal.contract.records import ProfileRecord
 from sodarcal.conversions.profile_records import to_record
 from sodarcal.formats import parse
 from sodarcal.storage.archive import Archive
-from sodarcal_station.dashboard.download import MOST_DAYS, Downloads
+from sodarcal_station.dashboard.download import MAX_DAYS, Downloads
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
 from tests.dashboard.browser import SIZES, chromium, log_in, simulation
@@ -28,17 +28,17 @@ WATCHED_S = 30
 
 def profiles(until: datetime) -> Iterator[ProfileRecord]:
     sodar, atmosphere = VirtualSodar(1, VirtualAntenna(heights_m=range(10, 201, 5))), Atmosphere(1)
-    for end in (until - back * PERIOD for back in reversed(range(MOST_DAYS * 144))):
+    for end in (until - back * PERIOD for back in reversed(range(MAX_DAYS * 144))):
         text = sodar.record(sodar.measure(atmosphere.next_period(), [0]), end - PERIOD, end)
         yield to_record(parse(text, "day").profiles, "day", end - PERIOD, end)
 
 
 def download(folder: Path, now: datetime) -> None:
-    days, began = (now.date() - timedelta(days=MOST_DAYS - 1), now.date()), time.perf_counter()
-    with Downloads(folder).csv(*map(str, days), gzipped=True) as file:
+    days, began = (now.date() - timedelta(days=MAX_DAYS - 1), now.date()), time.perf_counter()
+    with Downloads(folder, print).csv(*map(str, days), gzipped=True) as file:
         seconds, megabytes = time.perf_counter() - began, file.seek(0, os.SEEK_END) / 1e6
     mib = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    print(f"| {MOST_DAYS} days of CSV | {megabytes:.0f} MB, in {seconds:.0f} s and {mib:.0f} MiB |")
+    print(f"| {MAX_DAYS} days of CSV | {megabytes:.0f} MB, in {seconds:.0f} s and {mib:.0f} MiB |")
 
 
 def watch(folder: Path) -> None:
@@ -47,7 +47,7 @@ def watch(folder: Path) -> None:
         Operator(int(station.broker), "trailer-1") as operator,
         chromium() as browser,
     ):
-        operator.await_online("dashboard", "conductor")
+        operator.wait_until_ready("dashboard", "conductor")
         pid, page = operator.newest("status/dashboard")["pid"], browser.new_page()
         page.goto(station.url)
         page.locator("#history svg").wait_for()

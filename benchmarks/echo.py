@@ -75,7 +75,7 @@ def callback():
             processor, clock = time.thread_time(), time.perf_counter()
             engine.process(sound[at : at + block], out)
             times[n] = time.thread_time() - processor, time.perf_counter() - clock
-        assert min(engine.tally.answered) >= 18
+        assert min(engine.counts.answered) >= 18
         own, by_clock = 100 * times.T * RATE / block
         shares = *np.percentile(own, [50, 99.9, 100]), np.percentile(by_clock, 99.9)
         print(f"| {channels} | {block} | " + " | ".join(f"{s:.1f} %" for s in shares) + " |")

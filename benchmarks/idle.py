@@ -41,7 +41,7 @@ def idle(folder: Path, broker: Mosquitto, influx: InfluxDB) -> None:
     command = [*SODARCAL, "simulate", "--out", folder / "station", "--period", "600"]
     command += ["--broker", f"127.0.0.1:{broker.port}", "--influx", influx.url]
     with Operator(broker.port, "trailer-1") as operator, running(command, folder / "log"):
-        operator.await_online(*SERVICES)
+        operator.wait_until_ready(*SERVICES)
         pids = {name: operator.newest(f"status/{name}")["pid"] for name in SERVICES}
         time.sleep(SETTLING_S)
         before = {name: usage(pid) for name, pid in pids.items()}

@@ -21,7 +21,7 @@ EPISODES, FAULTS_EACH, EPISODE_S, PERIOD_S = 25, 4, 60, 20
 def run(seed):
     """Counts of the faults and of what happened, and the findings."""
     logging.disable()
-    not_drawn = patch("sodarcal_station.analyzer.service.file_certificate", lambda *_: "")
+    not_drawn = patch("sodarcal_station.analyzer.service.save_certificate", lambda *_: "")
     with tempfile.TemporaryDirectory(dir="/dev/shm") as name, not_drawn:
         station = ChaosStation(Path(name), 2, period_s=PERIOD_S, seed=seed, settings=SETTINGS)
         chaos = Chaos(station, seed, COMMANDS | {"audit": 0})  # its sound is slow to simulate

@@ -11,12 +11,12 @@ from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import NoResultError
 from sodarcal.formats import read_profiles, read_tilt_log
-from sodarcal_station.conductor.calibration import FEWEST_PERIODS
+from sodarcal_station.conductor.calibration import MIN_PERIODS
 from tests.analysis.virtual import Sodar, weather
 
 BOTH_WAYS, ONE_WAY, BRADLEY = (-25, 25) * 6, (-30, 0) * 6, (0, 15, 0, 38) * 3
 DEFAULT = LONE_BEAM_CYCLE_DEG
-FIRST_STOP = FEWEST_PERIODS
+FIRST_STOP = MIN_PERIODS
 RADIAL_NOISE_MS = 0.05
 NOISY_W_MS = 0.25  # as on a convective afternoon
 RECORDED_TRUTH_DEG = {"both-ways": 17.45, "one-way": 18.60, "paper-schedule": 18.32}

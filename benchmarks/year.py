@@ -20,8 +20,8 @@ READ_AND_FLAG = """
 import resource, sys, time
 from pathlib import Path
 began = time.perf_counter()
-from sodarcal_station.cli.analyse.input_options import Source
-periods = len(Source([Path(sys.argv[1])]).read_flagged().profiles)
+from sodarcal.pipelines.inputs import SodarInputs
+periods = len(SodarInputs([Path(sys.argv[1])]).read_flagged().profiles)
 usage = resource.getrusage(resource.RUSAGE_SELF)
 print(periods, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
 """

@@ -23,7 +23,7 @@ def check_targets(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def drafted(target: Path) -> Iterator[Path]:
+def atomic_file(target: Path) -> Iterator[Path]:
     """Yield a temporary file that replaces `target` if the block ends without an error."""
     check_targets([target], [])
     draft = target.resolve().with_name(f".{uuid4().hex}.part")
@@ -45,7 +45,7 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
     """Write several files. None is replaced until all are written, so a failure changes nothing."""
     with ExitStack() as drafts:
         for target, write in writers.items():
-            write(drafts.enter_context(drafted(target)))
+            write(drafts.enter_context(atomic_file(target)))
 
 
 def text(pieces: Iterable[str]) -> Writer:

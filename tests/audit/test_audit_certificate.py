@@ -6,11 +6,11 @@ from sodarcal.analysis.audit import audit, plan
 from sodarcal.reports.audit import write_certificate
 from sodarcal.reports.audit_wording import figure
 from sodarcal.reports.provenance import Provenance
-from tests.audit.virtual import FIVE, Paper
+from tests.audit.virtual import FIVE, AnalyticSodar
 
 
 def test_the_certificate_shows_the_verdict_and_holds_the_summary(tmp_path):
-    result = audit(*Paper(equation="simple").play())
+    result = audit(*AnalyticSodar(equation="simple").play())
     page = write_certificate(result, Provenance("<b>SODAR</b>"), tmp_path).read_text()
     assert "Simple" in page
     assert '<td class="fail">fail</td>' in page
@@ -24,7 +24,7 @@ def test_the_certificate_shows_the_verdict_and_holds_the_summary(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("test", ["silence", "vertical", "profiles"])
 def test_a_partial_audit_says_what_it_did_not_test(tmp_path, test):
-    result = audit(*Paper(FIVE).play(steps=plan([test])))
+    result = audit(*AnalyticSodar(FIVE).play(steps=plan([test])))
     page = write_certificate(result, Provenance("SODAR"), tmp_path).read_text()
     assert page.count(">not tested<") == len(result.not_tested) > 0
     assert "None" not in page

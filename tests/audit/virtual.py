@@ -21,7 +21,7 @@ LEANING = ((15, 0), (15, 120), (15, 240))
 RATE_HZ, SOUND_MS, FREQUENCY_HZ = 16000, 338.0, 4500
 
 
-def listen(receiver, seed=0, method="noise", cycles=6, steps=None):
+def simulate_audit(receiver, seed=0, method="noise", cycles=6, steps=None):
     """The listening SODAR's wind tables, written and read back: the arguments of `audit`.
 
     The weather wanders, while the transponder keeps the first temperature. Each step begins a
@@ -72,7 +72,7 @@ def _scenario(usual, step):
 
 
 @dataclass(frozen=True)
-class Paper:
+class AnalyticSodar:
     """A SODAR on paper, with arithmetic of its own. Errors are in m/s along the beam."""
 
     beams: tuple = THREE

@@ -15,7 +15,7 @@ def seed():
 
 @pytest.fixture
 def chaos(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(analyzer, "file_certificate", lambda *given: given[-1] / "not-drawn")
+    monkeypatch.setattr(analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn")
     station = ChaosStation(tmp_path, 2, period_s=20, seed=seed, settings=SETTINGS)
     yield Chaos(station, seed)
     station.close()

@@ -54,12 +54,12 @@ def test_an_outbox_that_forgets_is_noticed(chaos, monkeypatch):
 
 
 def test_periods_that_are_never_read_are_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(FileFollower, "next_news", lambda *_: None)
+    monkeypatch.setattr(FileFollower, "read_new", lambda *_: None)
     assert found(chaos) == {"lost period", "stale wind"}
 
 
 def test_a_gale_on_a_tilted_platform_that_raises_no_alert_is_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(AlertMonitor, "_troubles", lambda _: {})
+    monkeypatch.setattr(AlertMonitor, "_problems", lambda _: {})
     chaos.command("move", angle_deg=15)
     chaos.run(8)
     chaos.command("stop")

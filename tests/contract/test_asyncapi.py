@@ -68,7 +68,7 @@ def test_the_check_of_traffic_finds_each_kind_of_fault(change, fault):
     good = {"topic": "sodarcal/t1/live/weather", "payload": WEATHER, "retain": False, "qos": 0}
     for message in (good, good | change):
         assert not traffic.faults
-        traffic.hear(**message | {"payload": json.dumps(message["payload"])})
+        traffic.on_message(**message | {"payload": json.dumps(message["payload"])})
     (found,) = traffic.faults
     assert fault in found
     assert traffic.seen == {"live.weather"}

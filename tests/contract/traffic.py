@@ -48,7 +48,7 @@ class Traffic:
     def unseen(self):
         return self._channels.keys() - self.seen
 
-    def hear(self, topic, payload, retain, qos=None):
+    def on_message(self, topic, payload, retain, qos=None):
         for name, (address, validator) in self._channels.items():
             if address.fullmatch(topic):
                 self.seen.add(name)

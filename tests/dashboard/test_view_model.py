@@ -58,7 +58,9 @@ def test_a_value_that_is_not_repeated_is_kept_and_marked_stale(tmp_path):
     status = StationStatus(lambda: now_s)
     builder = view_model.ViewBuilder(config_in(tmp_path), status)
     nothing = dict.fromkeys(("standing_since", "fault", "unsafe", "order", "last_stop"))
-    status.hear(PlatformState(angle_deg=7, level=False, motor_on=False, token="secret", **nothing))
+    status.on_message(
+        PlatformState(angle_deg=7, level=False, motor_on=False, token="secret", **nothing)
+    )
     assert not builder.view(NOW).state["platform"]["stale"]
     now_s = 60
     state = builder.view(NOW).state
@@ -75,18 +77,18 @@ def test_the_wind_is_not_said_to_be_measured_while_the_platforms_angle_is_unknow
     status = StationStatus(station.monotonic)
     for topic, payload in station.heard:
         if message := decode(Packet(topic, payload), status.listens):
-            status.hear(message)
+            status.on_message(message)
     assert status.activity().headline == "The platform's angle is unknown"
 
 
 def test_the_estimates_are_those_of_the_running_procedure_and_make_sense(tmp_path):
     status = StationStatus(lambda: 0)
     builder = view_model.ViewBuilder(config_in(tmp_path), status)
-    status.hear(Progress(id="new", procedure="calibration", step=3, steps=8, doing="holding"))
+    status.on_message(Progress(id="new", procedure="calibration", step=3, steps=8, doing="holding"))
     for job, used, zenith in [("old", 9, 1), ("new", 4, 17.5), ("new", 5, "nan"), ("new", [], 3)]:
         request = AnalysisRequest(id=job, procedure="", since=NOW, until=NOW, final=False)
         figures = {"periods_used": used, "zenith_deg": zenith, "sigma_deg": 0.3}
-        builder.hear(AnalysisResponse(request=request, figures=figures))
+        builder.on_message(AnalysisResponse(request=request, figures=figures))
     assert builder.view(NOW).state["procedure"]["estimates"] == [[4, 17.5, 0.3]]
 
 
@@ -96,7 +98,7 @@ def test_events_come_once_in_plain_words_and_outlast_a_restart(tmp_path):
         station.run(1)
         builder = view_model.ViewBuilder(station.config, StationStatus(station.monotonic))
         for event in station.archived(EventRecord):
-            builder.hear(event)
+            builder.on_message(event)
     (text,) = [event.text for event in builder.view(NOW).events if event.code == "command"]
     assert text.startswith("command `move` refused: 99° is out of range")
 
@@ -119,5 +121,5 @@ def test_a_busy_port_is_a_problem_until_it_is_free(tmp_path):
 def test_a_result_with_odd_figures_is_left_to_its_certificate():
     status = StationStatus(lambda: 0)
     about = {"procedure": "audit", "id": 1, "time": NOW, "certificate": ""}
-    status.hear(Result(**about, verdict="fail", checks=[1]))
+    status.on_message(Result(**about, verdict="fail", checks=[1]))
     assert status.latest_results().headline == "Audit: see its certificate"

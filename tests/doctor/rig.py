@@ -56,9 +56,11 @@ class VirtualMachine(SyncedMachine):
             for action in [a for a, due_s in self._timers.items() if due_s <= self._seconds]:
                 del self._timers[action]
                 action()
-            blocks, self._unplayed_s = divmod(self._unplayed_s + step_s, trailer.stage.block_s)
+            blocks, self._unplayed_s = divmod(
+                self._unplayed_s + step_s, trailer.acoustic_path.block_s
+            )
             for _ in range(int(blocks) if self._card else 0):
-                trailer.stage.play_block(self._exchange)
+                trailer.acoustic_path.play_block(self._exchange)
 
     def timer(self, seconds, action):
         """A stand-in for `threading.Timer`."""

@@ -18,7 +18,7 @@ from sodarcal.errors import InputError
 from sodarcal_station.cli.setup.doctor import doctor
 from sodarcal_station.doctor import runner
 from sodarcal_station.doctor.findings import REMEDIES, ok
-from sodarcal_station.sodar.quality import AILMENTS
+from sodarcal_station.sodar.quality import FAULT_FLAGS
 from tests.doctor.rig import SyncedMachine, configure, real_time_trailer
 from tests.live.servers import SODARCAL, Mosquitto, Operator, running
 from tests.waiting import wait_for
@@ -120,7 +120,7 @@ def test_the_devices_of_a_running_service_are_checked_from_its_messages(tmp_path
 
 
 def test_every_problem_that_a_service_can_have_has_a_remedy_and_a_row_in_the_manual():
-    codes = {"disk", "outbox", "unsafe-wind", *(f"sodar/{flag.text}" for flag in AILMENTS)}
+    codes = {"disk", "outbox", "unsafe-wind", *(f"sodar/{flag.text}" for flag in FAULT_FLAGS)}
     package = Path(sodarcal_station.__file__).parent
     for file in package.glob("*/*.py"):
         text = file.read_text()

@@ -10,7 +10,7 @@ import pytest
 from sodarcal.errors import InputError
 from sodarcal.runtime.clock import StationClock
 from sodarcal.storage.archive import Archive
-from sodarcal.storage.locks import sole_service
+from sodarcal.storage.locks import lock_service
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform
 from sodarcal_station.doctor.computer import check_clock, check_databases, check_disk
@@ -150,11 +150,11 @@ def test_the_doctor_and_a_service_shut_each_other_out(tmp_path):
     with (
         hold_service_lock("tilt", config),
         pytest.raises(InputError),
-        sole_service("tilt", config.station.data_dir),
+        lock_service("tilt", config.station.data_dir),
     ):
         pass
     with (
-        sole_service("tilt", config.station.data_dir),
+        lock_service("tilt", config.station.data_dir),
         pytest.raises(ServiceRunningError),
         hold_service_lock("tilt", config),
     ):

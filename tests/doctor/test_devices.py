@@ -1,6 +1,6 @@
 import pytest
 
-from sodarcal.storage.locks import sole_service
+from sodarcal.storage.locks import lock_service
 from sodarcal_station.doctor.runner import fitted_devices
 from sodarcal_station.simulator import acoustic_path
 from sodarcal_station.simulator.devices import write_sht3x
@@ -66,7 +66,7 @@ def test_an_open_contact_passes(tmp_path, trailer, findings):
 
 @pytest.mark.parametrize(("cut", "words"), [(3, "loopback cable"), (1, "microphone on channel 2")])
 def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, findings, cut, words):
-    play_block, loudest = trailer.stage.play_block, []
+    play_block, loudest = trailer.acoustic_path.play_block, []
 
     def with_a_cut(card):
         def exchange(recorded):
@@ -77,7 +77,7 @@ def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, fi
 
         play_block(exchange)
 
-    trailer.stage.play_block = with_a_cut
+    trailer.acoustic_path.play_block = with_a_cut
     assert words in only_problem(findings("sound card", configure(tmp_path)))
     assert max(loudest) == 0
 
@@ -87,7 +87,7 @@ def test_the_pins_of_a_running_service_are_not_touched_even_without_a_broker(
 ):
     config, levels = configure(tmp_path), trailer.platform.levels
     levels[RAISE] = 1.0
-    with sole_service("tilt", config.station.data_dir):
+    with lock_service("tilt", config.station.data_dir):
         assert [one.verdict for one in findings("actuator", config)] == ["skipped"]
     assert levels[RAISE] == 1.0
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.storage.locks import sole_service
+from sodarcal.storage.locks import lock_service
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import jog
 from sodarcal_station.doctor.motor_test import Operator, nudge
@@ -121,7 +121,7 @@ def test_nothing_moves_unless_all_is_safe(
 
 def test_nothing_moves_without_consent_beside_the_service_or_after_a_fault(run, trailer, tmp_path):
     assert [finding.verdict for finding in run(consents=lambda _: False)] == ["skipped"]
-    with sole_service("tilt", configure(tmp_path).station.data_dir):
+    with lock_service("tilt", configure(tmp_path).station.data_dir):
         assert "the tilt service is running" in only_problem(run())
     with closing(
         Store(tmp_path / "services" / "tilt.sqlite", tmp_path / "journal", print)

@@ -11,7 +11,7 @@ def engine_for(settings, inputs, rate_hz=RATE, **options):
 
 
 def feed(engine, sound, block=4096):
-    out = np.full((len(sound), len(engine.tally.answered)), np.nan, np.float32)
+    out = np.full((len(sound), len(engine.counts.answered)), np.nan, np.float32)
     for at in range(0, len(sound), block):
         engine.process(sound[at : at + block], out[at : at + block])
     return out

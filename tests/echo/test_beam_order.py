@@ -28,7 +28,7 @@ def test_a_lost_pulse_costs_only_its_own_echo(channels, others):
     out = feed(engine, rx.record(pulses, RATE, channels, others=others))
     assert_answered(out, pulses[6:])
     assert rx.speakers(out, RATE, lost) == []
-    assert (engine.tally.missed, engine.tally.locked) == (1, True)
+    assert (engine.counts.missed, engine.counts.locked) == (1, True)
 
 
 @microphones
@@ -48,7 +48,7 @@ def test_an_imitation_of_the_pulse_at_the_wrong_time_is_rejected(channels, other
     imitation = replace(pulses[9], centre_s=pulses[10].centre_s + 0.7)
     out = feed(engine, rx.record([*pulses, imitation], RATE, channels, others=others))
     assert_answered(out, pulses[6:])
-    assert engine.tally.rejected == 1
+    assert engine.counts.rejected == 1
 
 
 @microphones
@@ -61,7 +61,7 @@ def test_its_own_echo_is_not_taken_for_a_pulse(channels, others, method):
         leak = 0.2 * out[at - block : at].sum(axis=1, keepdims=True)
         engine.process(sound[at : at + block] + leak[: len(sound) - at], out[at : at + block])
     assert [rx.speakers(out, RATE, p) for p in pulses[6:]] == [[p.beam] for p in pulses[6:]]
-    assert sum(engine.tally.answered) <= len(pulses) - 4
+    assert sum(engine.counts.answered) <= len(pulses) - 4
 
 
 @microphones
@@ -142,7 +142,7 @@ def test_equal_pulses_are_counted_from_the_first_and_it_says_so():
 def test_it_falls_silent_and_unlocks_when_the_sodar_stops():
     engine = engine_for(SCENARIO, 1)
     out = feed(engine, rx.record(rx.train(3), RATE, 1, others=0, tail_s=15))
-    assert not engine.tally.locked
+    assert not engine.counts.locked
     assert not out[-5 * RATE :].any()
 
 

@@ -61,7 +61,7 @@ def test_no_sample_passes_the_ceiling():
     engine = engine_for(rx.settings(level_db=-10, noise_db=10, ceiling_db=-20), 3)
     out = feed(engine, rx.record(rx.train(3), RATE, 3))
     assert 0.0999 < float(np.abs(out).max()) <= 0.1
-    assert engine.tally.clipped == np.count_nonzero(np.abs(out) == np.abs(out).max())
+    assert engine.counts.clipped == np.count_nonzero(np.abs(out) == np.abs(out).max())
 
 
 def test_added_noise_has_its_level_and_a_recording_keeps_its_spectrum(tmp_path):

@@ -69,7 +69,7 @@ def test_absent_periods_count_against_coverage():
     half = winds([4, 4, 4, 5, 6, 7]).select(slice(3, None))
     with pytest.raises(NoResultError, match="the most is 50%"):
         average(half, 60)
-    mean = average(half, 60, least_coverage=0.5)
+    mean = average(half, 60, min_coverage=0.5)
     assert values(mean, "speed_ms") == [6]
     assert (mean.start[0], mean.end[0]) == (FIRST, FIRST + np.timedelta64(1, "h"))
 

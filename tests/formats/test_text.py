@@ -65,9 +65,9 @@ def test_reading_text_does_not_import_numpy():
 def test_settings_in_an_unknown_code_page_are_refused(tmp_path, name):
     (tmp_path / "f").write_bytes(b"[station]\nsite = '" + name + b"'\n")
     with pytest.raises(InputError, match=r"line 2: .* save the file as UTF-8"):
-        read_text(tmp_path / "f", names_count=True)
+        read_text(tmp_path / "f", strict_encoding=True)
 
 
 def test_settings_with_western_accents_are_read_in_their_code_page(tmp_path):
     (tmp_path / "f").write_bytes(f"{TEXT}# Größe ± 2".encode("cp1252"))
-    assert read_text(tmp_path / "f", names_count=True) == f"{TEXT}# Größe ± 2"
+    assert read_text(tmp_path / "f", strict_encoding=True) == f"{TEXT}# Größe ± 2"

@@ -211,8 +211,6 @@ class Operator:
         if "tilt" in services:
             wait_for(tilt_is_ready, what=lambda: self.newest("live/tilt"))
 
-    await_online = wait_until_ready  # the name that benchmarks/ uses
-
     def publish(self, topic, message, qos=0):
         self._client.publish(self.prefix + topic, json.dumps(message), qos)
 

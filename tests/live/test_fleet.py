@@ -16,7 +16,7 @@ import pytest
 import tomli_w
 
 from sodarcal.contract.config import parse_config
-from sodarcal.contract.messages import LARGEST_MESSAGE
+from sodarcal.contract.messages import MAX_MESSAGE_BYTES
 from sodarcal.runtime.host import ServiceHost, offline
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
@@ -324,6 +324,6 @@ def test_a_stations_broker_takes_the_largest_record_but_no_huge_command(fleet):
     broker = fleet.broker("north")
     services, operator = fleet.log_in("station", broker), fleet.log_in("operator", broker)
     assert operator.is_disconnected_for("north/command/stop", b" " * 5_000_000)
-    assert services.publish("north/record/profile", text="x" * LARGEST_MESSAGE)
+    assert services.publish("north/record/profile", text="x" * MAX_MESSAGE_BYTES)
     wait_for(lambda: services.messages("north/record/profile"))
     assert not services.messages("north/command/stop")

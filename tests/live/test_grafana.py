@@ -64,7 +64,7 @@ def simulate(folder, influxdb, name, script):
 def hub(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hub")
     with InfluxDB(folder / "influxdb") as influxdb, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(analyzer, "file_certificate", lambda *given: given[-1] / "not-drawn")
+        patch.setattr(analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn")
         busy = simulate(folder, influxdb, BUSY, run_every_procedure)
         start, end = virtual.BEGINNING - timedelta(hours=1), busy.true_time()
         with pytest.MonkeyPatch.context() as earlier:

@@ -86,7 +86,7 @@ def test_a_calibration_survives_the_death_of_every_server_and_service(
 
     traffic = Traffic()
     for message in {(one.topic, one.payload, one.retain, one.qos) for one in operator.received}:
-        traffic.hear(*message)
+        traffic.on_message(*message)
     assert traffic.faults == {"command.move: retain is True"}  # which this test sent
     assert traffic.unseen <= BEYOND_A_CALIBRATION
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.analysis.audit import audit
-from sodarcal.analysis.correction import admit, correct
+from sodarcal.analysis.correction import check_applicability, correct
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.certificates import AuditCertificate, CalibrationCertificate
 from sodarcal.errors import InputError
@@ -26,7 +26,7 @@ from sodarcal.reports import audit as audit_report
 from sodarcal.reports import calibration as calibration_report
 from sodarcal.reports.provenance import Provenance
 from sodarcal_station.__main__ import main
-from tests.audit.virtual import SOUND_MS, START, THREE, Paper
+from tests.audit.virtual import SOUND_MS, START, THREE, AnalyticSodar
 from tests.quality.wind import HEIGHT_M, healthy, span
 
 HEAD = {
@@ -149,8 +149,8 @@ def test_each_beam_takes_its_own_calibration_but_none_takes_two():
 )
 def test_a_questionable_certificate_gives_a_warning(change, warning):
     good = certified(calibration())
-    assert admit(level(), [good], simulated=False) == []
-    (text,) = admit(level(), [replace(good, **change)], simulated=False)
+    assert check_applicability(level(), [good], simulated=False) == []
+    (text,) = check_applicability(level(), [replace(good, **change)], simulated=False)
     assert warning in text
 
 
@@ -159,7 +159,9 @@ def certificates(tmp_path_factory):
     """As the product writes them, under a name that a person typed."""
     folder, provenance = tmp_path_factory.mktemp("cal"), Provenance("No. 17", name_in_files="SITE")
     calibration_report.write_certificate(calibration(gain=1.03), provenance, folder / "tilt")
-    audit_report.write_certificate(audit(*Paper(gain=1.03).play()), provenance, folder / "audit")
+    audit_report.write_certificate(
+        audit(*AnalyticSodar(gain=1.03).play()), provenance, folder / "audit"
+    )
     return folder / "tilt/certificate.json", folder / "audit/certificate.json"
 
 

@@ -14,7 +14,7 @@ import pytest
 from pydantic import BaseModel
 
 from sodarcal.certificates import AuditCertificate
-from sodarcal.client.status import finding
+from sodarcal.client.status import summarize_result
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import KINDS
@@ -80,13 +80,13 @@ def rows(file, query):
 
 
 def test_the_manual_states_each_formats_version_and_a_release_with_it_is_kept(tmp_path):
-    page = (ROOT / "docs/compatibility.md").read_text()
+    page = (ROOT / "docs/interfaces.md").read_text()
     stated = {name: int(n) for name, n in re.findall(r"^\| `(\S+)`.*? \| (\d+) \|", page, re.M)}
     assert stated == {
         "station.toml": Config.model_fields["version"].default,
         "archive.sqlite": len(archive.MIGRATIONS),
         "services/<name>.sqlite": len(store.MIGRATIONS),
-        "services/clock.json": clock._Mark.model_fields["version"].default,
+        "services/clock.json": clock._SavedTime.model_fields["version"].default,
         "<name>.json": store.Changes().version,
         "certificate.json": certificate.SCHEMA_VERSION,
     }
@@ -137,7 +137,7 @@ def test_its_calibration_result_can_still_be_shown(stored, capsys):
     print_calibration(typed)
     assert wording.angle(typed) in capsys.readouterr().out
     result = Result(procedure="calibration", id=1, time=BEGINNING, certificate="", **figures)
-    assert finding(result).headline == f"Beam angle {wording.angle(typed)}"
+    assert summarize_result(result).headline == f"Beam angle {wording.angle(typed)}"
 
 
 def stored_models():

@@ -48,7 +48,7 @@ def test_a_cursor_misses_no_record_even_after_the_archive_has_dropped_all_that_i
     assert [record for _, record in archive.after(cursor, 9)] == [new]
 
 
-def test_a_second_copy_of_a_record_is_not_news_to_a_cursor(archive):
+def test_a_cursor_does_not_see_a_second_copy_of_a_record(archive):
     add(archive, first := event(), event())
     before = archive.after(0, 9)
     add(archive, first)

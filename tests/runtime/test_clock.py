@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from sodarcal.runtime.clock import SAVE_EVERY_S, StationClock
 
 
-def test_a_service_that_missed_a_leap_comes_to_agree_with_one_that_saw_it(tmp_path):
+def test_a_service_that_missed_a_jump_agrees_with_one_that_saw_it(tmp_path):
     state = SimpleNamespace(seconds=0.0, error_s=0.0)
     machine = SimpleNamespace(
         monotonic=lambda: state.seconds,

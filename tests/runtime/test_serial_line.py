@@ -5,7 +5,7 @@ from contextlib import closing
 import serial
 
 from sodarcal.devices.serial_port import PySerialPort
-from sodarcal_station.simulator.serial_port import PseudoTerminal
+from sodarcal_station.simulator.devices import PseudoTerminal
 from tests.waiting import wait_for
 
 

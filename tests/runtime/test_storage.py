@@ -7,10 +7,10 @@ from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.storage import store
 from sodarcal.storage.database import open_database
-from sodarcal.storage.locks import sole_user
+from sodarcal.storage.locks import lock_files
 
 
-def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
+def test_outbox_and_saved_state_are_committed_together_or_not_at_all(tmp_path):
     with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         for key in ("kept", "lost"):
             disk.commit()
@@ -21,7 +21,7 @@ def test_outbox_and_memory_are_kept_together_or_not_at_all(tmp_path):
         assert (disk.add_if_new("seen", "kept"), disk.add_if_new("seen", "lost")) == (False, True)
 
 
-def test_a_full_shelf_forgets_its_oldest_key(tmp_path, monkeypatch):
+def test_a_full_namespace_drops_its_oldest_key(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "NAMESPACE_SIZE", 3)
     with closing(store.Store(tmp_path / "a", tmp_path / "journal", pytest.fail)) as disk:
         assert [disk.add_if_new("seen", key) for key in "abcdba"] == [True] * 4 + [False, True]
@@ -45,9 +45,9 @@ def test_a_failed_migration_changes_nothing(tmp_path):
 
 def test_a_second_copy_of_a_service_is_refused(tmp_path):
     with (
-        sole_user([tmp_path / "lock"], "tilt"),
+        lock_files([tmp_path / "lock"], "tilt"),
         pytest.raises(InputError, match="already running"),
-        sole_user([tmp_path / "lock"], "tilt"),
+        lock_files([tmp_path / "lock"], "tilt"),
     ):
         pass
 

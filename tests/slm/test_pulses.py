@@ -120,7 +120,7 @@ def test_a_cycle_that_drifts_is_followed():
     assert sort(pulses) == (600, 0)
 
 
-def test_a_restart_takes_the_order_from_its_memory_though_a_beam_is_in_a_null():
+def test_a_restart_uses_the_saved_order_though_a_beam_is_in_a_null():
     first = BeamAssigner(ORDER, pytest.fail)
     sort(cycles([(90, 80, 65)] * 6 + [(95, 55, 65)] * 6), first)
     second = BeamAssigner(
@@ -129,7 +129,7 @@ def test_a_restart_takes_the_order_from_its_memory_though_a_beam_is_in_a_null():
     assert sort(cycles([(95, 55, 65)] * 5, start_s=3.3), second) == (15, 0)
 
 
-def test_a_marker_too_quiet_to_hear_is_known_by_its_empty_place():
+def test_a_marker_too_quiet_to_detect_is_found_by_its_empty_slot():
     right, wrong = sort(cycles([(80, 90, None)] * 6 + [(80, 90, 60)] * 6))
     assert (wrong, right >= 28) == (0, True)
 
@@ -148,7 +148,7 @@ def test_without_a_marker_the_cycle_starts_after_its_pause():
         (("tilted", "vertical", "other"), (90, 80, 60), "no pause"),
     ],
 )
-def test_an_order_that_cannot_be_told_is_not_guessed(order, levels_db, why):
+def test_an_ambiguous_order_is_not_guessed(order, levels_db, why):
     assigner = BeamAssigner(order, pytest.fail)
     assert sort(cycles([levels_db] * 15, order=order), assigner) == (0, 0)
     assert why in assigner.waiting_for

@@ -169,7 +169,7 @@ LEVELS = [query.removesuffix(";") for query in svantek.QUERIES]
         ("svantek", {"#2,1,S?,V?": "#2,?", "#2,i,1,S?,V?": "#2,i,1,V0,S?"}, "no level"),
     ],
 )
-def test_a_faulty_meter_is_named_and_gives_no_level_until_it_is_mended(driver, changes, named):
+def test_a_faulty_meter_is_named_and_gives_no_level_until_it_is_fixed(driver, changes, named):
     bench = Bench(driver, changes)
     assert bench.run(12) == []
     assert named in bench.meter.problem

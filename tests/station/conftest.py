@@ -12,7 +12,7 @@ def build_station(tmp_path, monkeypatch):
     def build(*, certificates=False, **options):
         if not certificates:
             monkeypatch.setattr(
-                analyzer, "file_certificate", lambda *given: given[-1] / "not-drawn"
+                analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn"
             )
         stations.append(VirtualStation(tmp_path / str(len(stations)), **options))
         return stations[-1]

@@ -326,7 +326,7 @@ def test_a_platform_last_seen_tilted_is_urgent_in_a_gale_even_after_a_restart(wa
     station.run_until(lambda: is_urgent(station), periods=3)
     seen_by_status = StationStatus(station.monotonic)
     for service in SERVICES:
-        seen_by_status.hear(ServiceStatus(**station.messages(f"status/{service}")[-1]))
+        seen_by_status.on_message(ServiceStatus(**station.messages(f"status/{service}")[-1]))
     assert next(iter(seen_by_status.problems())) == "tilt/unsafe-wind"
     assert seen_by_status.health().headline.startswith("Urgent")
     station.run_periods(3)

@@ -9,7 +9,7 @@ from tests.station.virtual import BEGINNING
 SERVICES = ("conductor", "sodar", "tilt")
 
 
-def test_a_platform_that_has_not_been_heard_lately_is_not_known_to_have_stood():
+def test_a_stale_platform_state_does_not_count_as_a_stand():
     now_s = 0
     link = PlatformLink(SimpleNamespace(monotonic=lambda: now_s))
     link.order("move", 20)

@@ -158,7 +158,7 @@ def test_a_station_that_starts_on_an_unwritable_disk_parks_refuses_and_recovers(
     assert "command `park` done" in [event.text for event in station.archived(EventRecord)]
 
 
-def test_a_stop_that_both_services_hear_late_counts_once(station):
+def test_a_stop_that_both_services_receive_late_counts_once(station):
     station.do("move", angle_deg=15)
     station.stall("conductor", 6)
     station.stall("tilt", 7)
@@ -166,7 +166,7 @@ def test_a_stop_that_both_services_hear_late_counts_once(station):
     assert station.do("park")["state"] == "done"
 
 
-def test_the_fault_of_a_lost_memory_is_stored_with_the_first_commit(station):
+def test_the_fault_for_lost_state_is_stored_with_the_first_commit(station):
     station.disk.fault, station.platform.emergency_stop = "full", True
     station.run(1)
     station.kill("tilt")

@@ -178,6 +178,6 @@ def test_the_page_shows_new_periods_and_events_after_future_ones(build_station):
     assert history.history(folder, now)["periods"][-1]["end"] == PROFILE.time.timestamp()
     board = ViewBuilder(station.config, StationStatus(station.monotonic), station.now)
     for _ in range(EVENTS):
-        board.hear(EventRecord(time=now + DAY, level="info", code="test", text=""))
-    board.hear(event("real"))
+        board.on_message(EventRecord(time=now + DAY, level="info", code="test", text=""))
+    board.on_message(event("real"))
     assert board.view(now).events[0].text == "real"

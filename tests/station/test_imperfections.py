@@ -10,9 +10,8 @@ from scipy.stats import truncnorm
 from sodarcal.formats import read_profiles
 from sodarcal_station.cli.setup.simulate import AuditFault, TiltFault
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
-from sodarcal_station.simulator.imperfections import Imperfections
 from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS
-from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar
+from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna, VirtualSodar
 from tests.station.virtual import BEGINNING
 
 EXACT = VirtualAntenna(

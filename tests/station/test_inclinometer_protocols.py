@@ -72,7 +72,7 @@ def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
     assert device.read() == b""
 
 
-def test_wrong_bytes_are_told_from_silence(tmp_path):
+def test_wrong_bytes_and_silence_give_different_messages(tmp_path):
     device = Cable()
     settings = config.InclinometerConfig(driver="witmotion", port=tmp_path)
     inclinometer = Inclinometer(settings, lambda *_: device.other)

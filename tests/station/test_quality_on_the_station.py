@@ -16,7 +16,7 @@ def codes(station):
     ]
 
 
-def test_rain_and_a_fixed_echo_are_flagged_and_told_once_and_a_tilt_is_not_rain(build_station):
+def test_rain_and_a_fixed_echo_are_flagged_and_reported_once_and_a_tilt_is_not_rain(build_station):
     station = build_station(climate=Climate(rainy_periods={12, 13, 16}))
     station.do("move", angle_deg=-30)
     station.run_periods(3)

@@ -60,7 +60,7 @@ def test_junk_on_any_topic_stops_no_service(station):
     assert station.do("move", angle_deg=5)["state"] == "done"
 
 
-def test_a_late_will_is_put_right(station):
+def test_a_late_last_will_is_corrected(station):
     station.send(Packet("status/tilt", b'{"service": "tilt", "online": false, "pid": 1}', True))
     station.run(0.2)
     assert station.messages("status/tilt")[-1]["online"]

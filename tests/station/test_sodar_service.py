@@ -113,7 +113,7 @@ def test_a_foreign_file_is_named_once_and_hides_nothing(folder):
     assert folder.station.messages("live/sodar")[-1]["end"].startswith("2026-05-04T23:59:21")
 
 
-def test_an_old_file_that_is_copied_in_does_not_pass_for_the_present_wind(folder):
+def test_an_old_file_that_is_copied_in_is_not_taken_for_the_current_wind(folder):
     folder.write("old.dat", record(-50))
     assert folder.station.messages("live/sodar")[-1]["age_s"] > 480
 

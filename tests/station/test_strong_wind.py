@@ -7,7 +7,7 @@ import pytest
 from sodarcal.contract.messages import Result
 from sodarcal_station.conductor.doppler_window import DopplerWindow
 from sodarcal_station.simulator.atmosphere import Climate
-from sodarcal_station.simulator.imperfections import Imperfections
+from sodarcal_station.simulator.sodar import Imperfections
 from tests.station.test_calibration import waits
 
 UNCORRECTED = Imperfections(w_corrected=False)
@@ -36,7 +36,7 @@ def test_an_angle_is_reduced_until_every_beam_fits(
     assert [window.fitting_deg(angle, wind) for angle in (-28, 14)] == fitting_deg
 
 
-def test_a_reduced_angle_is_told_and_kept_through_its_stand_and_a_restart(build_station):
+def test_a_reduced_angle_is_reported_and_kept_through_its_stand_and_a_restart(build_station):
     station = build_station(settings={"sodar.doppler_limit_ms": 7.5})
     command = station.command("calibrate", angles_deg=[30, -20], hold_periods=4, cycles=1)
     station.run_periods(3)

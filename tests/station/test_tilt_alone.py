@@ -80,7 +80,7 @@ def test_the_lower_limit_holds_though_the_upper_one_is_wider(alone):
     assert not station.ever_moved
 
 
-def test_a_wind_that_was_old_when_it_was_heard_allows_no_tilt(alone):
+def test_a_wind_that_was_old_on_arrival_allows_no_tilt(alone):
     station = alone(age_s=1801)
     order(station, "move", 10)
     assert "wind is unknown" in str(state(station)["order"])
@@ -149,7 +149,7 @@ def test_a_stall_is_found_however_far_the_platform_has_come(bench):
         move.step(2, 16)
 
 
-def test_a_platform_that_always_overshoots_is_not_hunted_for_ever(bench):
+def test_a_move_that_always_overshoots_ends_in_a_fault(bench):
     move = Move(10, *bench)
     for leg in range(MAX_LEGS):
         miss_deg = (-1) ** leg

@@ -2,7 +2,7 @@ from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
 
 
-def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(build_station):
+def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_station):
     station = build_station(
         antenna=VirtualAntenna(heights_m=range(20, 101, 10)),
         settings={"schedule.procedures": ["calibrate"]},
@@ -22,6 +22,6 @@ def test_an_audit_a_scan_and_a_schedule_speak_as_the_asyncapi_document_says(buil
     traffic = Traffic()
     for packet in sent:
         qos = 0 if packet.may_be_lost else 1  # as MqttLink sends it
-        traffic.hear(f"sodarcal/t1/{packet.topic}", packet.payload, packet.retained, qos)
+        traffic.on_message(f"sodarcal/t1/{packet.topic}", packet.payload, packet.retained, qos)
     assert not traffic.faults
     assert not traffic.unseen & BEYOND_A_CALIBRATION

@@ -71,7 +71,7 @@ def test_the_analyzer_outlasts_the_disk_and_then_files_the_result(build_station,
         patch.setattr(archive.Archive, "for_reading", raising(sqlite3.OperationalError("I/O")))
         station.run_until(lambda: "disk" in station.problems("analyzer"))
     with monkeypatch.context() as patch:
-        patch.setattr(analyzer, "file_certificate", raising(OSError(errno.ENOSPC, "No space")))
+        patch.setattr(analyzer, "save_certificate", raising(OSError(errno.ENOSPC, "No space")))
         assert "follows once it can" in station.outcome(command)["reason"]
         station.run(10)
     assert not station.messages("result/calibration")

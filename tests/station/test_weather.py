@@ -128,7 +128,7 @@ def test_a_silent_rg15_is_a_problem_and_not_dry_weather():
     assert gauge.problem is None
 
 
-def test_a_complaint_about_the_lens_passes_after_a_run_of_clean_readings():
+def test_a_lens_warning_clears_after_a_run_of_clean_readings():
     device = Cable()
     gauge = Rg15(device.other, "port", poll_s=1)
     device.write(b"EmSat\r\n" + total(1))
@@ -140,7 +140,7 @@ def test_a_complaint_about_the_lens_passes_after_a_run_of_clean_readings():
     assert gauge.problem is None
 
 
-def test_a_complaint_on_a_readings_line_costs_no_rain_and_outlasts_a_silence():
+def test_a_lens_warning_on_a_readings_line_loses_no_rain_and_outlasts_a_silence():
     device = Cable()
     gauge = Rg15(device.other, "port", poll_s=1)
     device.write(total(1) * 3 + total(1.5, new=0.5).replace(b"\r", b" LensBad\r"))

@@ -204,10 +204,10 @@ class VirtualStation:
         self.trailer.step(self.true_time())
         if self._card and not self.card_is_unplugged:
             blocks, self._unplayed_s = divmod(
-                self._unplayed_s + self.scenario.frame_s, self.trailer.stage.block_s
+                self._unplayed_s + self.scenario.frame_s, self.trailer.acoustic_path.block_s
             )
             for _ in range(int(blocks)):
-                self.trailer.stage.play_block(self._play_block)
+                self.trailer.acoustic_path.play_block(self._play_block)
         for name, host in list(self._hosts.items()):
             loop = host.service.control_loop
             if loop and self.seconds >= self._loop_due[name] - 1e-6:

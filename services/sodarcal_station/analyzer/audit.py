@@ -23,7 +23,7 @@ def analyse(request: AnalysisRequest, archive: Archive, config: Config) -> Analy
         return None
     spans, rainy = [span for span in records if span.clean], data.rainy
     held = {
-        profile.start: audit_steps.step_of(span.echo)
+        profile.start: audit_steps.from_echo_step(span.echo)
         for span in spans
         for profile in data.within(span.start, span.time)[request.settle_periods :]
         if profile not in rainy and "tilted" not in station_flags(profile, archive)

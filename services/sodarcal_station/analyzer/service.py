@@ -14,7 +14,7 @@ from sodarcal.errors import SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer import audit, beam_scan, calibration
-from sodarcal_station.analyzer.certificate import AnalysisOutput, file_certificate
+from sodarcal_station.analyzer.certificate import AnalysisOutput, save_certificate
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
     "calibration": calibration.analyse,
@@ -103,7 +103,7 @@ class AnalyzerService(Service):
         context, procedure, figures = self.context, request.procedure, output.figures
         name = f"{request.since:%Y%m%dT%H%M%SZ}-{procedure}"
         folder = context.config.station.data_dir / "certificates" / name
-        path, now = str(file_certificate(output, context.config, folder)), context.now()
+        path, now = str(save_certificate(output, context.config, folder)), context.now()
         context.publish(
             ResultRecord(
                 time=now,

@@ -56,7 +56,7 @@ def print_tidy(profiles: Profiles) -> None:
         sys.stdout.writelines(write_tidy(profiles))
 
 
-def tell(label: str, messages: Iterable[object]) -> None:
+def print_stderr(label: str, messages: Iterable[object]) -> None:
     """Print each message on standard error, after `label`."""
     for message in messages:
         print(printable(f"{label}: {message}"), file=sys.stderr)

@@ -99,7 +99,7 @@ class ConductorService(Service):
                 if self._schedule:
                     self._schedule.on_platform(message)
             case _:
-                self._job_context.latest.hear(message)
+                self._job_context.latest.on_message(message)
         if self._job:
             self._job.on_message(message)
 
@@ -125,7 +125,7 @@ class ConductorService(Service):
     def _on_sodar_state(self, period: SodarState) -> None:
         job_context = self._job_context
         is_new = job_context.sodar is None or job_context.sodar.start != period.start
-        job_context.latest.hear(period)
+        job_context.latest.on_message(period)
         job_context.period_clock.lock(period)
         if self._schedule:
             self._schedule.on_sodar_state(period)

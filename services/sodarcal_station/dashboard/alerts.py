@@ -55,7 +55,7 @@ class AlertMonitor:
     def tick(self) -> None:
         """Raise and clear alerts, send notifications, and publish the active alerts."""
         self._save_calibration_time()
-        problems, raised = self._troubles(), self._state.raised
+        problems, raised = self._problems(), self._state.raised
         now_s, after_s = self._context.monotonic(), self._context.config.alerts.after_s
         for code, text in problems.items():
             self._seen_s[code] = now_s
@@ -97,7 +97,7 @@ class AlertMonitor:
             self.notifier.add(raised.pop(code), is_raised=False, is_urgent=code == URGENT)
             self._save(raised=raised)
 
-    def _troubles(self) -> dict[str, str]:
+    def _problems(self) -> dict[str, str]:
         problems = self._status.problems() | self._due_procedures()
         return {code: text for code, text in problems.items() if code not in NO_ALERT}
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from sodarcal.client.status import TITLES, StatusLine, finding
+from sodarcal.client.status import TITLES, StatusLine, summarize_result
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import ResultRecord
 from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
@@ -27,12 +27,12 @@ def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
 
 def listing(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     """The certificates, newest first. `latest` are results that may not be archived yet."""
-    findings = {_folder_of(result): finding(result) for result in latest}
+    findings = {_folder_of(result): summarize_result(result) for result in latest}
     with suppress(*UNREADABLE), reading(data_dir) as archive:
         for record in newest(archive, ResultRecord, MAX_LISTED):
             fields = record.model_dump(include={"procedure", "time", "certificate"})
             result = Result.model_validate(record.figures | fields | {"id": record.command_id})
-            findings[_folder_of(result)] = finding(result)
+            findings[_folder_of(result)] = summarize_result(result)
     entries = []
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_LISTED]:
         files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]

@@ -13,7 +13,7 @@ from typing import IO
 
 from sodarcal.errors import InputError
 
-MOST_DAYS = 31
+MAX_DAYS = 31
 TIMEOUT_S = 300
 CANNOT_WRITE = 74
 """The exit status of the process when its output fails."""
@@ -62,8 +62,8 @@ def _parse_days(first: str, last: str) -> tuple[date, date]:
         raise InputError("give the days `from` and `to`, such as 2026-05-04") from None
     if days[0] > days[1]:
         raise InputError("the first day lies after the last")
-    if (count := (days[1] - days[0]).days + 1) > MOST_DAYS:
-        raise InputError(f"{count} days are too many: the limit is {MOST_DAYS} at a time")
+    if (count := (days[1] - days[0]).days + 1) > MAX_DAYS:
+        raise InputError(f"{count} days are too many: the limit is {MAX_DAYS} at a time")
     return days
 
 

@@ -14,7 +14,7 @@ from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal_station.dashboard import certificates, history, responses
 from sodarcal_station.dashboard.auth import RequestGuard, json_body
-from sodarcal_station.dashboard.download import MOST_DAYS, BusyError, Downloads
+from sodarcal_station.dashboard.download import MAX_DAYS, BusyError, Downloads
 from sodarcal_station.dashboard.history import UNREADABLE
 from sodarcal_station.dashboard.responses import TYPES, error_response, respond_json
 from sodarcal_station.dashboard.view_model import View, describe_commands, describe_station
@@ -113,7 +113,7 @@ class Routes:
         return respond_json({"id": command.id}, 202)
 
     def _station(self) -> HTTPResponse:
-        return respond_json(describe_station(self._config) | {"most_days": MOST_DAYS})
+        return respond_json(describe_station(self._config) | {"most_days": MAX_DAYS})
 
     def _state(self) -> HTTPResponse:
         state = self._view().state

@@ -8,7 +8,7 @@ from typing import Any
 from waitress import wasyncore
 from waitress.server import TcpWSGIServer
 
-from sodarcal.contract.commands import MOST_BYTES
+from sodarcal.contract.commands import MAX_COMMAND_BYTES
 
 WORKERS = 4
 """Downloads occupy at most one worker, and all other requests are short."""
@@ -38,7 +38,7 @@ class WebServer:
             threads=WORKERS,
             connection_limit=2 * MAX_CONNECTIONS,
             channel_timeout=IDLE_S,
-            max_request_body_size=MOST_BYTES,
+            max_request_body_size=MAX_COMMAND_BYTES,
             max_request_header_size=MAX_HEADER_BYTES,
             log_socket_errors=False,
             ident="sodarcal",

@@ -35,7 +35,7 @@ class Page:
 
     def on_message(self, message: Message) -> None:
         self._commands.on_message(message)
-        self._views.hear(message)
+        self._views.on_message(message)
 
     def tick(self) -> float:
         now_s = self._context.monotonic()
@@ -86,7 +86,7 @@ class DashboardService(Service):
         self._page = Page(context, self._status) if context.config.dashboard.enabled else None
 
     def on_message(self, message: Message) -> None:
-        self._status.hear(message)
+        self._status.on_message(message)
         self._alerts.wind.on_message(message)
         if self._page:
             self._page.on_message(message)

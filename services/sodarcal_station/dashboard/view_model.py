@@ -64,9 +64,9 @@ class ViewBuilder:
         self._target_deg: float | None = None
         with suppress(*UNREADABLE), reading(config.station.data_dir, now()) as archive:
             for event in newest(archive, EventRecord, EVENTS):
-                self.hear(event)
+                self.on_message(event)
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         if isinstance(message, EventRecord):
             event = message.model_copy(update={"text": message.text[:MAX_TEXT_LENGTH]})
             events = {one.id: one for one in (event, *self._events)}.values()

@@ -34,7 +34,7 @@ def _probe(settings: InfluxConfig, session: InfluxSession) -> Finding:
         return ok(f"{server} lets us write to {database}")
     # The server's error text is never shown, because some servers quote the credentials in it.
     match reply.status:
-        case 401 if session.is_1:
+        case 401 if session.is_v1:
             remedy = "Check influx.username, and influx.password or SODARCAL_INFLUX_PASSWORD."
             return fault(f"{server} refuses our credentials", remedy)
         case 401:
@@ -42,7 +42,7 @@ def _probe(settings: InfluxConfig, session: InfluxSession) -> Finding:
             return fault(f"{server} refuses our credentials", remedy)
         case 403:
             return fault(f"{server} does not let us write to {database}", "Grant that right.")
-        case 404 if session.is_1:
+        case 404 if session.is_v1:
             return warning(
                 f"{server} has no database {database}",
                 "The recorder creates it if its user is an administrator. If not, create it.",

@@ -24,7 +24,7 @@ from sodarcal_station.doctor.findings import (
 )
 from sodarcal_station.slm.meter import BAND_SHARE
 from sodarcal_station.sodar.file_follower import FileFollower
-from sodarcal_station.sodar.quality import AILMENTS, CLOCK_TOLERANCE_S, RECENT_PERIODS
+from sodarcal_station.sodar.quality import CLOCK_TOLERANCE_S, FAULT_FLAGS, RECENT_PERIODS
 from sodarcal_station.sodar.service import SILENT_PERIODS
 
 MAX_FILES = 2 * RECENT_PERIODS
@@ -59,8 +59,8 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
     with closing(Store.in_memory()) as store:
         follower = FileFollower(settings, store)
         newest = _read_newest(follower)
-    if follower.trouble:
-        yield problem("sodar", "folder", follower.trouble)
+    if follower.problem:
+        yield problem("sodar", "folder", follower.problem)
         return
     if newest.file is None:
         yield _explain_no_records(settings, newest)
@@ -86,7 +86,7 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
 def _read_newest(follower: FileFollower) -> _NewestFiles:
     newest = _NewestFiles()
     while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MAX_FILES:
-        if (records := follower.next_news(newest.file, 0.0)) is None:
+        if (records := follower.read_new(newest.file, 0.0)) is None:
             break
         newest.files += 1
         (newest.damaged if records.profiles else newest.unreadable).extend(records.problems)
@@ -160,7 +160,7 @@ def _check_quality(settings: SodarConfig, profiles: Profiles) -> Findings:
     checked = check(profiles)
     now = Flag(int(np.bitwise_or.reduce(checked.profiles.flags[-1], initial=0)))
     for finding in checked.findings:
-        if finding.flag in now and finding.flag in AILMENTS:
+        if finding.flag in now and finding.flag in FAULT_FLAGS:
             yield problem("sodar", finding.flag.text, finding.text)
         elif finding.flag in PERSISTENT_FLAG_REMEDIES:
             yield warning(finding.text, PERSISTENT_FLAG_REMEDIES[finding.flag])

@@ -101,11 +101,11 @@ class InfluxSession:
         self._http = urllib3.PoolManager(retries=False, timeout=timeout_s, ssl_context=self._tls)
         self._client: Any = None
         self.version = self._ping()  # empty for InfluxDB Cloud, which gives none
-        self.is_1 = self.version.lstrip("v").startswith("1.")
+        self.is_v1 = self.version.lstrip("v").startswith("1.")
 
     def write(self, lines: Sequence[str]) -> dict[str, str]:
         """Write the lines. Returns those that the server rejects for good, with the reasons."""
-        response = (self._post_1 if self.is_1 else self._post_2)("\n".join(lines))
+        response = (self._post_1 if self.is_v1 else self._post_2)("\n".join(lines))
         if response.status == STORED:
             return {}
         if response.status not in BAD_LINES:
@@ -123,7 +123,7 @@ class InfluxSession:
     def write_nothing(self) -> InfluxResponse:
         """An empty write, which passes through every access check and stores nothing."""
         settings = self._settings
-        if self.is_1:
+        if self.is_v1:
             return self._request("write", {"db": settings.database})
         return self._request("api/v2/write", {"org": settings.org, "bucket": settings.database})
 
@@ -168,7 +168,7 @@ class InfluxSession:
         return response
 
     def _request(self, path: str, query: dict[str, str], body: bytes = b"") -> InfluxResponse:
-        headers = self._login() if self.is_1 else self._token()
+        headers = self._login() if self.is_v1 else self._token()
         if body:
             headers["Content-Encoding"], body = "gzip", gzip.compress(body)
         url = f"{self._settings.url}/{path}?{urlencode(query)}"

@@ -7,8 +7,7 @@ polling, and a busy computer loses no pulse.
 import math
 import random
 
-from sodarcal_station.simulator.devices import VirtualDevice
-from sodarcal_station.simulator.serial_port import DevicePort
+from sodarcal_station.simulator.devices import DevicePort, VirtualDevice
 from sodarcal_station.simulator.sound_field import SoundField
 
 READING_S, PULSE_S, PULSE_EVERY_S = 0.1, 0.1, 0.6

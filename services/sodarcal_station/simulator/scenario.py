@@ -8,8 +8,7 @@ from typing import Any
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.acoustic_sodar import Receiver
 from sodarcal_station.simulator.atmosphere import Climate
-from sodarcal_station.simulator.imperfections import Imperfections
-from sodarcal_station.simulator.sodar import VirtualAntenna
+from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna
 from sodarcal_station.simulator.sound_field import ScanSite
 
 REAL_PERIOD_S = 600

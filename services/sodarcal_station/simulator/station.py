@@ -13,7 +13,7 @@ import tomli_w
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.errors import InputError
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.storage.locks import sole_user
+from sodarcal.storage.locks import lock_files
 from sodarcal_station.simulator.acoustic_path import CardServer
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.supervisor import Supervisor, Unit
@@ -47,7 +47,7 @@ def simulated_station(
     text = tomli_w.dumps(scenario.settings(address, influx_url))
     config = parse_config(text, config_file)
     with ExitStack() as stack:
-        stack.enter_context(sole_user([folder / "simulator.lock"], f"a simulation in {folder}"))
+        stack.enter_context(lock_files([folder / "simulator.lock"], f"a simulation in {folder}"))
         header = "# Written by the simulator, anew at every start.\n"
         if config_file.exists() and not config_file.read_bytes().startswith(header.encode()):
             raise InputError(f"{config_file} is not the simulator's: choose another folder")
@@ -99,7 +99,11 @@ def _running_trailer(scenario: Scenario, config: Config) -> Iterator[Trailer]:
                 link.send(trailer.truth.packet())
 
     thread = threading.Thread(target=run, name="trailer")
-    with closing(trailer), closing(link), closing(CardServer(trailer.stage, scenario.sound_card)):
+    with (
+        closing(trailer),
+        closing(link),
+        closing(CardServer(trailer.acoustic_path, scenario.sound_card)),
+    ):
         thread.start()
         try:
             yield trailer

@@ -8,12 +8,17 @@ from pathlib import Path
 from sodarcal.contract.messages import Message
 from sodarcal_station.simulator.acoustic_path import AcousticPath
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.devices import VirtualInclinometer, VirtualRg15, VirtualSht3x
+from sodarcal_station.simulator.devices import (
+    DevicePort,
+    PseudoTerminal,
+    VirtualInclinometer,
+    VirtualRg15,
+    VirtualSht3x,
+)
 from sodarcal_station.simulator.meter import VirtualXl2
 from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
 from sodarcal_station.simulator.scenario import REAL_PERIOD_S, Scenario
-from sodarcal_station.simulator.serial_port import DevicePort, PseudoTerminal
 from sodarcal_station.simulator.sodar import VirtualSodar
 from sodarcal_station.simulator.sound_field import SoundField
 
@@ -53,7 +58,7 @@ class Trailer:
         ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
-        self.stage = AcousticPath(scenario)
+        self.acoustic_path = AcousticPath(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
         self.inclinometer = VirtualInclinometer(
@@ -125,7 +130,9 @@ class Trailer:
         """The record is written in two halves, one at each step, as a slow computer would."""
         period_s = self._scenario.period_s
         start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
-        report = self.stage.end_period(self._air) or self.sodar.measure(self._air, self._angles_deg)
+        report = self.acoustic_path.end_period(self._air) or self.sodar.measure(
+            self._air, self._angles_deg
+        )
         text = self.sodar.record(report, start, end)
         path = self._files / f"{start:%Y%m%d}.dat"
         self._unwritten += [(path, text[: len(text) // 2]), (path, text[len(text) // 2 :])]

@@ -58,7 +58,7 @@ class FileFollower:
             zenith_deg=settings.zenith_deg,
             azimuth_deg=settings.azimuth_deg,
         )
-        self.trouble: str | None = None
+        self.problem: str | None = None
         self._at_start = set(self._files())
         self._signatures: dict[str, Signature] = {}
         self._retry_at_s: dict[str, float] = {}
@@ -66,7 +66,7 @@ class FileFollower:
         self._active: set[str] = set()
         """Files that have changed since the current one did, regardless of their times."""
 
-    def next_news(self, current: str | None, now_s: float) -> NewRecords | None:
+    def read_new(self, current: str | None, now_s: float) -> NewRecords | None:
         """The new records of one file. The newest comes first, so that old files never delay it.
 
         `current` is the file in which the SODAR is known to be writing.
@@ -105,9 +105,9 @@ class FileFollower:
             next(folder.iterdir(), None)  # glob would take a missing folder for an empty one
             paths = list(folder.glob(self._settings.pattern))
         except OSError as error:
-            self.trouble = f"the SODAR's folder {folder} cannot be read: {error.strerror}"
+            self.problem = f"the SODAR's folder {folder} cannot be read: {error.strerror}"
             return
-        self.trouble = None
+        self.problem = None
         for path in paths:
             try:
                 status = path.stat()

@@ -19,7 +19,7 @@ PLAYBACK_MARGIN = timedelta(seconds=1)
 """The transponder reports playback once a second, and may crash just before a report."""
 CLOCK_TOLERANCE_S = 300.0
 """With a larger offset, most of a ten-minute period is stamped as its neighbour."""
-AILMENTS = (Flag.INSTRUMENT_FAULT, Flag.OFF_LEVEL, Flag.CLOCK, Flag.THERMOMETER)
+FAULT_FLAGS = (Flag.INSTRUMENT_FAULT, Flag.OFF_LEVEL, Flag.CLOCK, Flag.THERMOMETER)
 """Flags that last until somebody fixes the cause. They are reported as the service's problems."""
 EVENT_FLAGS = Flag.RAIN | Flag.FIXED_ECHO | Flag.STUCK | Flag.OUT_OF_RANGE | Flag.SPIKE
 """Flags that cause an event, unless they also occurred in the recent periods."""
@@ -123,7 +123,7 @@ class QualityMonitor:
         return _flagged(record, checked.profiles)
 
     def _report(self, found: Flag, texts: dict[Flag, str]) -> None:
-        problems = {flag.text: texts[flag] for flag in AILMENTS if flag in found}
+        problems = {flag.text: texts[flag] for flag in FAULT_FLAGS if flag in found}
         if problems != self.problems:
             self.problems = problems
             self._context.store.save(ActiveFaults(problems=problems))

@@ -62,7 +62,7 @@ class SodarService(Service):
     def tick(self) -> float:
         self._quality.limit_times(self.context.now())
         current = self._newest.file if self._newest else None
-        if batch := self._follower.next_news(current, self.context.monotonic()):
+        if batch := self._follower.read_new(current, self.context.monotonic()):
             self._report(batch.file, batch.problems)
             self._publish(batch)
         if self._newest:
@@ -77,8 +77,8 @@ class SodarService(Service):
             problems["battery"] = self._low_battery
         if self.context.monotonic() < self._future[1]:
             problems["future"] = self._future[0]
-        if self._follower.trouble:
-            problems["folder"] = self._follower.trouble
+        if self._follower.problem:
+            problems["folder"] = self._follower.problem
         elif self.context.monotonic() - self._ended_s > SILENT_PERIODS * self._period_s:
             problems["silent"] = f"the SODAR has written no new period to {self._settings.folder}"
         return problems

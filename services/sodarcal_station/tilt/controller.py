@@ -11,7 +11,7 @@ from datetime import datetime
 from uuid import uuid4
 
 from sodarcal.contract import config
-from sodarcal.contract.commands import MOST_BYTES, CommandRequest
+from sodarcal.contract.commands import MAX_COMMAND_BYTES, CommandRequest
 from sodarcal.contract.messages import CommandId, SodarState, TiltOrder, TiltOrderState, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
@@ -111,7 +111,7 @@ class Controller:
         """Take a packet for the next step. False if it is not for the controller."""
         if packet.topic not in self.topics:
             return False
-        cut = Packet(packet.topic, packet.payload[: MOST_BYTES + 1], packet.retained)
+        cut = Packet(packet.topic, packet.payload[: MAX_COMMAND_BYTES + 1], packet.retained)
         (self._stops if packet.topic == STOP_TOPIC else self._messages).append(cut)
         return True
 

@@ -10,7 +10,7 @@ from sodarcal.contract.config import GpioConfig, StationConfig
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
-from sodarcal.storage.locks import sole_service
+from sodarcal.storage.locks import lock_service
 
 OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 
@@ -28,7 +28,7 @@ def motor_off(config_file: Path) -> None:
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{config_file}: {error}") from None
     failures = []
-    with sole_service("tilt", _data_dir(settings, config_file), create=False):
+    with lock_service("tilt", _data_dir(settings, config_file), create=False):
         pins = open_pins(gpio)
         for name in filter(actuator.__contains__, OUTPUTS):
             try:

@@ -62,7 +62,7 @@ class AudioSession:
         if self._loopback and not self._loopback.finished:
             return "the card's delay is being measured"
         engine = self._engine_for(self._measured_delay())
-        if (tally := engine.tally).problem or not tally.locked:
+        if (tally := engine.counts).problem or not tally.locked:
             self._restart_settling()
             return tally.problem or "the SODAR's pulses are not heard in order"
         return "the echo is changing" if self._frames < self._settled_at_frame else None
@@ -70,7 +70,7 @@ class AudioSession:
     @property
     def unplayable(self) -> str | None:
         """Why the pulses, as they have been measured, cannot be answered."""
-        return self.engine.tally.problem if self.engine else None
+        return self.engine.counts.problem if self.engine else None
 
     @property
     def delay_s(self) -> float | None:

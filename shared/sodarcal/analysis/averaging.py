@@ -11,7 +11,7 @@ from sodarcal.analysis import robust
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import ADVISORY, NOT_WIND, Floats, Profiles
 
-LEAST_COVERAGE = 0.75
+MIN_COVERAGE = 0.75
 """The share of a longer period needed for a mean: 3 of 4 quarter-hours, or 5 of 6 ten minutes."""
 JITTER = 0.03
 """A period this close to whole minutes is rounded: SODARs overrun to finish a cycle of pulses."""
@@ -35,7 +35,7 @@ class _Windows:
     first: NDArray[np.intp]
     index: NDArray[np.intp]
     share: Floats
-    least_coverage: float
+    min_coverage: float
 
     def reduce(self, how: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         return how.reduceat(values, self.first, axis=0)
@@ -45,7 +45,7 @@ class _Windows:
 
     def if_covered(self, values: Floats, result: Floats) -> Floats:
         coverage = np.round(self.reduce(np.add, self.share * np.isfinite(values)), 9)
-        return np.where((coverage >= self.least_coverage) & (coverage > 0), result, np.nan)
+        return np.where((coverage >= self.min_coverage) & (coverage > 0), result, np.nan)
 
     def mean(self, values: Floats) -> Floats:
         weights = self.share * np.isfinite(values)
@@ -66,7 +66,7 @@ class _Windows:
         return np.sqrt(self.mean(sigma**2 + (means - self.mean(means)[self.index]) ** 2))
 
 
-def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVERAGE) -> Profiles:
+def average(profiles: Profiles, minutes: int, min_coverage: float = MIN_COVERAGE) -> Profiles:
     """Average to `minutes`. A period counts, by its length, in the window that holds its middle.
 
     `speed_ms` is the scalar mean of the speeds; `vector_speed_ms` and `direction_deg` are of the
@@ -85,17 +85,17 @@ def average(profiles: Profiles, minutes: int, least_coverage: float = LEAST_COVE
     until_next_s = np.append(np.diff(profiles.start) / np.timedelta64(1, "s"), np.inf)
     own_s = np.where(until_next_s < OVERLAPPING * length_s, until_next_s, length_s)
     share, usable = own_s / (60 * minutes), profiles.usable
-    gates = _Windows(first, index, share[:, None] * usable, least_coverage)
+    gates = _Windows(first, index, share[:, None] * usable, min_coverage)
     by_gate = _by_gate(profiles, gates)
     has_mean = np.isfinite(by_gate["speed_ms"])
     if not has_mean.any():
         raise NoResultError(
-            f"at no height do usable values cover {least_coverage:.0%} of {minutes} minutes; "
+            f"at no height do usable values cover {min_coverage:.0%} of {minutes} minutes; "
             f"the most is {by_gate['coverage_percent'].max():.0f}%"
         )
     # The antenna's angles and noise in a calibration are not those of the wind that was averaged.
     in_calibration = profiles.flags & NOT_WIND.value > 0
-    periods = _Windows(first, index, share * ~in_calibration.any(axis=1), least_coverage=0)
+    periods = _Windows(first, index, share * ~in_calibration.any(axis=1), min_coverage=0)
     start = starts.astype("datetime64[ms]")
     return replace(
         profiles,

@@ -80,7 +80,7 @@ class StationClient:
         elif packet.topic in self._extra_topics:
             self.extra_packets.append(packet)
         if message := decode(packet, MODELS):
-            self.status.hear(message)
+            self.status.on_message(message)
             self.commands.on_message(message)
             if message.retained:
                 self._retained_s = self.clock.monotonic()

@@ -84,8 +84,8 @@ class StationStatus(LatestMessages):
         self.statuses: dict[str, ServiceStatus] = {}
         self.results: dict[str, Result] = {}
 
-    def hear(self, message: Message) -> None:
-        super().hear(message)
+    def on_message(self, message: Message) -> None:
+        super().on_message(message)
         self._received_s = self._monotonic()
         if isinstance(message, ServiceStatus) and message.service in SERVICES:
             self.statuses[message.service] = message
@@ -173,7 +173,7 @@ class StationStatus(LatestMessages):
 
     def latest_results(self) -> StatusLine:
         """The newest result of each procedure, the calibration first."""
-        findings = [(r, finding(r)) for name in TITLES if (r := self.results.get(name))]
+        findings = [(r, summarize_result(r)) for name in TITLES if (r := self.results.get(name))]
         if not findings:
             return StatusLine("unknown", "No result yet", ["A calibration finds the beam's angle."])
         (result, first), *others = findings
@@ -217,7 +217,7 @@ def _is_serious(problem: str) -> bool:
     return problem.partition("/")[2] in SERIOUS
 
 
-def finding(result: Result) -> StatusLine:
+def summarize_result(result: Result) -> StatusLine:
     """A result in one line, with details. Malformed figures give a pointer to the certificate."""
     match figures := figures_of(result):
         case CalibrationFigures():

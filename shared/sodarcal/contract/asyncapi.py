@@ -69,7 +69,7 @@ ABOUT = (
     "A station that calibrates a SODAR, from the station's side: it receives commands and sends "
     "the rest. Payloads are JSON objects, units are in the names, and times are UTC in ISO 8601. "
     "Ignore fields that you do not know, since a later release may add some. A command with an "
-    f"unknown argument, or of more than {commands.MOST_BYTES} bytes, is refused. "
+    f"unknown argument, or of more than {commands.MAX_COMMAND_BYTES} bytes, is refused. "
     "Only the simulator sends `live/truth`."
 )
 PARAMETERS = {

@@ -12,14 +12,14 @@ from sodarcal.contract.topics import Packet
 from sodarcal.contract.validation import StrictModel, explain
 from sodarcal.errors import InputError
 
-MOST_BYTES = 4096
-LONGEST_ID = 128
-MAX_BRACKETS = LONGEST_ID + 16
+MAX_COMMAND_BYTES = 4096
+MAX_ID_LENGTH = 128
+MAX_BRACKETS = MAX_ID_LENGTH + 16
 """Limits nesting. It allows for an id that consists of brackets."""
 MIN_SPREAD_DEG = 5.0
 """Angles that are closer together than this give almost no information about the beam."""
 
-_ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % LONGEST_ID)
+_ID = re.compile(rb'"id"\s*:\s*(?:"([^"\\]{1,%d})"|(-?\d{1,18})\s*[,}])' % MAX_ID_LENGTH)
 
 
 class Command(StrictModel):
@@ -34,9 +34,9 @@ class Command(StrictModel):
     @classmethod
     def _check_id(cls, value: object) -> object:
         text = str(value) if type(value) in (str, int) else ""
-        if value is None or (0 < len(text) <= LONGEST_ID and text.isprintable()):
+        if value is None or (0 < len(text) <= MAX_ID_LENGTH and text.isprintable()):
             return value
-        raise ValueError(f"should be a whole number, or 1 to {LONGEST_ID} printable characters")
+        raise ValueError(f"should be a whole number, or 1 to {MAX_ID_LENGTH} printable characters")
 
 
 def check_spread(angles_deg: list[float] | None) -> list[float] | None:
@@ -159,7 +159,9 @@ class CommandRequest(Message):
         try:
             return Command(id=self._arguments().get("id")).id
         except (InputError, ValidationError):
-            found = _ID.search(self.payload[:MOST_BYTES]) or _ID.search(self.payload[-MOST_BYTES:])
+            found = _ID.search(self.payload[:MAX_COMMAND_BYTES]) or _ID.search(
+                self.payload[-MAX_COMMAND_BYTES:]
+            )
             if found is None:
                 return None
             return found[1].decode(errors="replace") if found[1] else int(found[2])
@@ -201,8 +203,10 @@ class CommandRequest(Message):
         return True
 
     def _arguments(self) -> dict[str, Any]:
-        if len(self.payload) > MOST_BYTES:
-            raise InputError(f"too large: {len(self.payload)} bytes, and the limit is {MOST_BYTES}")
+        if len(self.payload) > MAX_COMMAND_BYTES:
+            raise InputError(
+                f"too large: {len(self.payload)} bytes, and the limit is {MAX_COMMAND_BYTES}"
+            )
         if self.payload.count(b"[") + self.payload.count(b"{") > MAX_BRACKETS:
             raise InputError("nested too deeply: arguments are values or lists of them")
         try:

@@ -9,7 +9,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
 from sodarcal.contract.topics import Packet, matches
 
 CommandId = str | int
-LARGEST_MESSAGE = 1_000_000
+MAX_MESSAGE_BYTES = 1_000_000
 """Bytes. The largest, a profile of 100 heights or an audit's result, take some tens of kB."""
 YEARS = range(1900, 2200)
 
@@ -34,8 +34,8 @@ class Message(BaseModel):
     @classmethod
     def from_packet(cls, packet: Packet) -> Self:
         """Parse and check a packet. Raises `ValueError` if it is not a valid message."""
-        if len(packet.payload) > LARGEST_MESSAGE:
-            raise ValueError(f"it has more than {LARGEST_MESSAGE:,} bytes")
+        if len(packet.payload) > MAX_MESSAGE_BYTES:
+            raise ValueError(f"it has more than {MAX_MESSAGE_BYTES:,} bytes")
         message = cls.model_validate_json(packet.payload)
         message.check()
         return message

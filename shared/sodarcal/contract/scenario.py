@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MAX_BEAMS, MAX_FREQUENCIES, MAX_WIND_ROWS = 9, 10, 5000
 MAX_HEIGHT_M = 5000.0
-SHORTEST_PULSE_S, LONGEST_PULSE_S = 0.02, 0.3
+MIN_PULSE_S, MAX_PULSE_S = 0.02, 0.3
 
 Frequency = Annotated[float, Field(ge=500)]
 Height = Annotated[float, Field(ge=5, le=MAX_HEIGHT_M)]
@@ -75,7 +75,7 @@ class EchoScenario(StrictModel):
     frequency_hz: Frequency
     """Nominal, like the next three: the pulses' own values are measured."""
     other_frequencies_hz: list[Frequency] = Field(default=[], max_length=MAX_FREQUENCIES - 1)
-    pulse_s: float | None = Field(default=None, ge=SHORTEST_PULSE_S, le=LONGEST_PULSE_S)
+    pulse_s: float | None = Field(default=None, ge=MIN_PULSE_S, le=MAX_PULSE_S)
     interval_s: float | None = Field(default=None, ge=0.3, le=60)
     """From one beam's pulse to the next beam's."""
     beams: list[BeamDirection] = Field(min_length=1, max_length=MAX_BEAMS)

@@ -20,7 +20,7 @@ def to_echo_step(step: AuditStep) -> EchoStep:
     )
 
 
-def step_of(echo: EchoStep) -> AuditStep:
+def from_echo_step(echo: EchoStep) -> AuditStep:
     """The audit step that a message describes."""
     wind = WindTable(*zip(*echo.wind, strict=True)) if echo.wind else None
     return AuditStep(

@@ -85,7 +85,7 @@ class EchoEngine:
         self._frames_lost = True
 
     @property
-    def tally(self) -> EngineCounts:
+    def counts(self) -> EngineCounts:
         """The running counts, and whether the engine is locked."""
         tracker = self._tracker
         counts = tracker.missed, tracker.rejected, self._clipped

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from sodarcal.contract.scenario import LONGEST_PULSE_S, SHORTEST_PULSE_S, EchoScenario
+from sodarcal.contract.scenario import MAX_PULSE_S, MIN_PULSE_S, EchoScenario
 from sodarcal.contract.validation import explain
 from sodarcal.echo.engine import EchoEngine
 from sodarcal.echo.spectrogram import BAND
@@ -24,7 +24,9 @@ MAX_SCENARIO_BYTES = 4 * MIB
 def load_scenario(path: Path) -> EchoScenario:
     """Read a TOML scenario. A relative `noise_file` starts from the scenario's folder."""
     try:
-        settings = tomllib.loads(read_text(path, max_bytes=MAX_SCENARIO_BYTES, names_count=True))
+        settings = tomllib.loads(
+            read_text(path, max_bytes=MAX_SCENARIO_BYTES, strict_encoding=True)
+        )
         scenario = EchoScenario.model_validate_json(json.dumps(settings, default=str))
     except ValidationError as error:
         lines = [f"{path}: {line}" for line in explain(error, EchoScenario)]
@@ -50,17 +52,19 @@ def echo_file(
             for block in wav.blocks(BLOCK_FRAMES):
                 engine.process(block, out[: len(block)])
                 write(out[: len(block)])
-            tally, pulses = engine.tally, engine.pulses()
-            if not any(tally.answered):
-                raise InputError(tally.problem or _no_answer(wav, scenario, pulses["sounds_heard"]))
-    if tally.problem:
-        pulses["warnings"].append(f"The last pulses went unanswered. {tally.problem}.")
-    if tally.clipped:
+            counts, pulses = engine.counts, engine.pulses()
+            if not any(counts.answered):
+                raise InputError(
+                    counts.problem or _no_answer(wav, scenario, pulses["sounds_heard"])
+                )
+    if counts.problem:
+        pulses["warnings"].append(f"The last pulses went unanswered. {counts.problem}.")
+    if counts.clipped:
         pulses["warnings"].append(
-            f"{tally.clipped:,} samples were held at ceiling_db, which distorts the echo. "
+            f"{counts.clipped:,} samples were held at ceiling_db, which distorts the echo. "
             "Lower level_db or noise_db."
         )
-    return pulses | asdict(tally)
+    return pulses | asdict(counts)
 
 
 def _no_answer(wav: Recording, scenario: EchoScenario, bursts: int) -> str:
@@ -68,8 +72,8 @@ def _no_answer(wav: Recording, scenario: EchoScenario, bursts: int) -> str:
     if not bursts:
         nominal = " or ".join(f"{hz:g}" for hz in scenario.frequencies_hz)
         return (
-            f"{wav.path} has no pulses: no burst of {1000 * SHORTEST_PULSE_S:g} to "
-            f"{1000 * LONGEST_PULSE_S:g} ms within {100 * BAND:.0f} % of frequency_hz, {nominal} Hz"
+            f"{wav.path} has no pulses: no burst of {1000 * MIN_PULSE_S:g} to "
+            f"{1000 * MAX_PULSE_S:g} ms within {100 * BAND:.0f} % of frequency_hz, {nominal} Hz"
             + (", that is louder in one channel than in the rest" if several else "")
         )
     needs = (

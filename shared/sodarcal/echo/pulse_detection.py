@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import LONGEST_PULSE_S
+from sodarcal.contract.scenario import MAX_PULSE_S
 from sodarcal.echo.spectrogram import GUARD_BINS, HOP_S, WINDOW_HOPS, Spectrogram
 
-REACH = round(1.1 * LONGEST_PULSE_S / HOP_S)
+REACH = round(1.1 * MAX_PULSE_S / HOP_S)
 """The number of spectra on each side of a peak that is enough to hold any pulse."""
 MIN_LENGTH_HOPS = 0.013 / HOP_S
 """At half amplitude. The window makes a click 10 ms long, and a 20 ms Hann pulse 14 ms."""

@@ -44,12 +44,12 @@ WESTERN = re.compile(r"(?<=[A-Za-z])[À-ÿŒœ]{1,2}|[À-ÿŒœ]{1,2}(?=[A-Za-z]
 
 
 def read_text(
-    path: str | Path, *, max_bytes: int = MAX_FILE_BYTES, names_count: bool = False
+    path: str | Path, *, max_bytes: int = MAX_FILE_BYTES, strict_encoding: bool = False
 ) -> str:
     """A text file's content, however it was saved or gzipped, with every line ending in `\\n`.
 
     A file that is still being written may end anywhere, even within a character. As an ASCII
-    file grows, the text that was already returned stays the same. With `names_count`, as for
+    file grows, the text that was already returned stays the same. With `strict_encoding`, as for
     settings, a code page is not guessed unless the words are clearly Western European.
     """
     try:
@@ -67,7 +67,7 @@ def read_text(
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     text = decode(data, os.fspath(path))
-    if names_count and not _evident_encoding(data[:SAMPLE_BYTES]):
+    if strict_encoding and not _evident_encoding(data[:SAMPLE_BYTES]):
         _refuse_other_code_pages(data, text, path)
     return text
 

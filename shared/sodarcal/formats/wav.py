@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from sodarcal.atomic_write import drafted
+from sodarcal.atomic_write import atomic_file
 from sodarcal.errors import InputError
 
 Block = NDArray[np.float32]
@@ -75,7 +75,7 @@ def write_wav(
     """Write 32-bit floats. The file appears only when it is whole; an error leaves none."""
     form = "WAV" if 4 * channels * frames < MAX_WAV_BYTES else "RF64"
     try:
-        with drafted(path) as draft:
+        with atomic_file(path) as draft:
             name = os.fsencode(draft)
             with soundfile.SoundFile(name, "w", rate_hz, channels, "FLOAT", format=form) as file:
                 yield file.write

@@ -29,7 +29,7 @@ def correct_files(
 
     profiles = inputs.read_flagged().profiles
     simulated = simulated or is_simulator(profiles.instrument)
-    warnings = correction.admit(profiles, certificates, simulated=simulated)
+    warnings = correction.check_applicability(profiles, certificates, simulated=simulated)
     filled = quality.fill_gaps(profiles) if fill_gaps else profiles
     gates_filled = int((filled.flags != profiles.flags).sum())
     result = correction.correct(filled, certificates, site_factor)

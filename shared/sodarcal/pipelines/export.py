@@ -51,7 +51,7 @@ def export_files(
         notes.append("Short gaps are filled, and flagged as filled.")
     if average_min:
         percent = min_coverage_percent
-        share = averaging.LEAST_COVERAGE if percent is None else percent / 100
+        share = averaging.MIN_COVERAGE if percent is None else percent / 100
         profiles = averaging.average(profiles, average_min, share)
         notes.append(
             f"Usable values are averaged to {average_min} minutes, where they cover {share:.0%} or "

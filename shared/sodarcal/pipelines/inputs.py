@@ -11,9 +11,8 @@ from sodarcal.atomic_write import check_targets
 from sodarcal.errors import InputError
 from sodarcal.formats import ReadResult
 from sodarcal.formats.files import find_files, read_profiles
-from sodarcal.formats.geometry import with_geometry
 from sodarcal.formats.rain_log import read_rain_log
-from sodarcal.formats.sodar import ReadOptions
+from sodarcal.formats.sodar import ReadOptions, with_geometry
 from sodarcal.formats.tilt_log import read_tilt_log
 from sodarcal.profiles import Stand
 

@@ -15,7 +15,7 @@ from sodarcal.analysis.acoustics.element import ElementFit
 from sodarcal.analysis.acoustics.near_field import PressurePlane
 from sodarcal.analysis.acoustics.performance import Performance
 from sodarcal.analysis.acoustics.siting import AZIMUTHS_DEG, STRONG_DB, SitingModel
-from sodarcal.atomic_write import drafted
+from sodarcal.atomic_write import atomic_file
 from sodarcal.physics.radiator import HARMLESS_DB, Radiator, X, Y, decibels
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, STYLE, legend_above
 
@@ -31,7 +31,7 @@ def _figure(path: Path, title: str, width_in: float, height_in: float) -> Iterat
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         figure.suptitle(title, fontweight="bold", fontsize=10)
         yield figure
-        with drafted(path) as draft:
+        with atomic_file(path) as draft:
             figure.savefig(draft, dpi=150, format=path.suffix[1:].lower())
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sodarcal.analysis.climate import WindClimate
 from sodarcal.analysis.climate.roughness import VAGUE_FACTOR, LogLaw
-from sodarcal.analysis.climate.shear import FEWEST_DAYS, TARGET, ShearExponent
+from sodarcal.analysis.climate.shear import MIN_DAYS, TARGET, ShearExponent
 
 COMPASS_POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
 GOOD_AVAILABILITY_PERCENT = 80
@@ -153,9 +153,7 @@ def verdict(found: ShearExponent) -> str:
     if found.reached:
         return f"the 95 % bounds have reached ±{TARGET:g}"
     if found.half_width <= TARGET:
-        return (
-            f"±{TARGET:g} not established: {count(found.days, 'day')} of the {FEWEST_DAYS} needed"
-        )
+        return f"±{TARGET:g} not established: {count(found.days, 'day')} of the {MIN_DAYS} needed"
     if math.isfinite(found.half_width):
         return f"the 95 % bounds have not reached ±{TARGET:g}"
     return f"{count(found.periods, 'period')}: too few for bounds"

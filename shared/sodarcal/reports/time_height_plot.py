@@ -7,8 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sodarcal.analysis.climate.availability import RecordedSpan
-from sodarcal.analysis.climate.grids import find_grids
+from sodarcal.analysis.climate.availability import RecordedSpan, find_grids
 from sodarcal.profiles import Floats, Profiles
 from sodarcal.reports.figures import GREY, svg_figure
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from pydantic_core import to_json
 
-from sodarcal.contract.messages import LARGEST_MESSAGE, Ack, Message, ServiceStatus, decode
+from sodarcal.contract.messages import MAX_MESSAGE_BYTES, Ack, Message, ServiceStatus, decode
 from sodarcal.contract.topics import Packet
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.version import __version__
@@ -137,11 +137,11 @@ class ServiceHost:
         for record_id, packet in list(waiting.items()):
             # The broker would disconnect on an oversized record, and the recorder could not
             # acknowledge one that has lost its id.
-            is_too_large = len(packet.payload) > 2 * LARGEST_MESSAGE
+            is_too_large = len(packet.payload) > 2 * MAX_MESSAGE_BYTES
             if is_too_large or to_json(record_id) not in packet.payload:
                 del waiting[record_id]
                 context.store.remove([record_id])
-                context.unsent.append(Packet(packet.topic, packet.payload[:LARGEST_MESSAGE]))
+                context.unsent.append(Packet(packet.topic, packet.payload[:MAX_MESSAGE_BYTES]))
                 text = f"record {record_id[:100]!r} is damaged or too large, and is not sent again"
                 context.event("error", "set-aside", text)
         self._awaited = set(waiting)

@@ -18,7 +18,7 @@ class LatestMessages:
         self._monotonic = monotonic
         self._last: dict[type[Message], tuple[Message, float]] = {}
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         """Keep a message that has just been received."""
         self._last[type(message)] = message, self._monotonic()
 

@@ -19,7 +19,7 @@ from sodarcal.runtime.host import ServiceHost, offline
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.service import ControlLoop, Service, ServiceContext
-from sodarcal.storage.locks import sole_service
+from sodarcal.storage.locks import lock_service
 
 
 class Watchdog:
@@ -49,12 +49,12 @@ LOCK_PAGES_IN_USE = 1 | 4  # MCL_CURRENT | MCL_ONFAULT
 
 def load_config(path: Path) -> Config:
     """Read and check `station.toml`."""
-    return parse_config(read_text(path, max_bytes=MAX_CONFIG_BYTES, names_count=True), path)
+    return parse_config(read_text(path, max_bytes=MAX_CONFIG_BYTES, strict_encoding=True), path)
 
 
 def run_service(name: str, build: Callable[[ServiceContext], Service], config: Config) -> None:
     """Run the service that `build` makes, until the process gets a stop signal."""
-    with sole_service(name, config.station.data_dir), stop_signals() as stopping:
+    with lock_service(name, config.station.data_dir), stop_signals() as stopping:
         host = ServiceHost(ServiceContext(name, config, Machine()), build)
         if loop := host.service.control_loop:
             _run_with_control_loop(host, loop, config, stopping)

@@ -10,14 +10,14 @@ from sodarcal.errors import InputError
 from sodarcal.storage.ram_disk import ram_folder
 
 
-def sole_service(name: str, data_dir: Path, *, create: bool = True) -> AbstractContextManager[None]:
+def lock_service(name: str, data_dir: Path, *, create: bool = True) -> AbstractContextManager[None]:
     """Lock a service's name in the data folder, and on the RAM disk in case that is read-only."""
     folders = (data_dir / "services", ram_folder(data_dir, create=create))
-    return sole_user([f / f"{name}.lock" for f in folders], f"the {name} service", create=create)
+    return lock_files([f / f"{name}.lock" for f in folders], f"the {name} service", create=create)
 
 
 @contextmanager
-def sole_user(locks: list[Path], what: str, *, create: bool = True) -> Iterator[None]:
+def lock_files(locks: list[Path], what: str, *, create: bool = True) -> Iterator[None]:
     """Hold the locks. Raises `InputError` if another process holds one of them."""
     with ExitStack() as stack:
         for lock in locks:

@@ -16,7 +16,7 @@ from sodarcal_station.cli.analyse.certificate_options import (
     stated_provenance,
 )
 from sodarcal_station.cli.options import AsJson, option
-from sodarcal_station.cli.output import print_beam_scan, print_json, tell
+from sodarcal_station.cli.output import print_beam_scan, print_json, print_stderr
 
 MODEL = "The array, to show its model beside the scan"
 
@@ -90,4 +90,4 @@ def beam_scan(
         print_beam_scan(BeamScanFigures(**scan.summary()))
         if certificate:
             print(f"\nCertificate: {certificate}")
-    tell("Warning", scan.warnings)
+    print_stderr("Warning", scan.warnings)

@@ -17,7 +17,7 @@ from sodarcal_station.cli.analyse.certificate_options import (
 )
 from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import AsJson, option, switch
-from sodarcal_station.cli.output import print_calibration, print_json, tell
+from sodarcal_station.cli.output import print_calibration, print_json, print_stderr
 
 METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
@@ -143,9 +143,9 @@ def calibrate(
         certificate = write_certificate(calibration, provenance, out, reading.profiles)
 
     if simulated:
-        tell("Note", ["These data are simulated."])
+        print_stderr("Note", ["These data are simulated."])
     if as_json:
-        tell("Warning", calibration.warnings)
+        print_stderr("Warning", calibration.warnings)
         print_json(calibration.summary() | {"simulated": simulated, "certificate": certificate})
     else:
         print_calibration(CalibrationFigures(**calibration.summary()))

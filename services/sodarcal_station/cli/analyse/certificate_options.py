@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from sodarcal_station.cli.options import option, switch
-from sodarcal_station.cli.output import tell
+from sodarcal_station.cli.output import print_stderr
 
 if TYPE_CHECKING:
     from sodarcal.reports.provenance import Provenance
@@ -32,5 +32,5 @@ def stated_provenance(
     from sodarcal.runtime.runner import load_config
 
     stated = provenance_of(load_config(settings) if settings else None, azimuth_deg)
-    tell("Warning", stated.site_record["remarks"] if stated.site_record else [])
+    print_stderr("Warning", stated.site_record["remarks"] if stated.site_record else [])
     return replace(stated, instrument=instrument or stated.instrument, site=site or stated.site)

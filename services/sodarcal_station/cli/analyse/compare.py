@@ -12,7 +12,7 @@ from sodarcal_station.cli.analyse.input_options import (
     reads_sodar_files,
 )
 from sodarcal_station.cli.options import AsJson, option, switch
-from sodarcal_station.cli.output import print_json, print_table, tell
+from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
 MAX_CLOCK_OFFSET_MIN = 1_000_000
@@ -147,4 +147,4 @@ def compare(
         print("Each ± is one standard deviation.")
         if report:
             print(f"\nReport: {report}")
-    tell("Warning", summary["warnings"])
+    print_stderr("Warning", summary["warnings"])

@@ -9,7 +9,7 @@ from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
 from sodarcal_station.cli.options import option, switch
-from sodarcal_station.cli.output import tell
+from sodarcal_station.cli.output import print_stderr
 
 MAX_MINUTES = 31 * 24 * 60
 SITE = "The site, for the metadata"
@@ -93,6 +93,8 @@ def export(
     for path in outputs.values():
         print(printable(f"Wrote {path}"))
     if "cleaning" in outputs:
-        tell("Note", [f"Flagged values are in {out} until {outputs['cleaning']} is applied."])
+        print_stderr(
+            "Note", [f"Flagged values are in {out} until {outputs['cleaning']} is applied."]
+        )
         if position_deg is None:
-            tell("Note", ["--latitude and --longitude would add IEA Task 43 metadata."])
+            print_stderr("Note", ["--latitude and --longitude would add IEA Task 43 metadata."])

@@ -9,7 +9,7 @@ import typer
 
 from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.options import option
-from sodarcal_station.cli.output import progress_bar, tell
+from sodarcal_station.cli.output import print_stderr, progress_bar
 
 if TYPE_CHECKING:
     from sodarcal.formats.sodar import ReadOptions
@@ -65,7 +65,7 @@ class InputOptions:
             "azimuth_deg": self.azimuth,
         }
         bar = partial(progress_bar, "Reading")
-        return SodarInputs(self.files, options, self.tilt_log, self.rain_log, tell, bar)
+        return SodarInputs(self.files, options, self.tilt_log, self.rain_log, print_stderr, bar)
 
 
 reads_sodar_files = with_options(InputOptions)

@@ -7,7 +7,7 @@ from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.analyse.input_options import InputOptions, Stamp, reads_sodar_files
 from sodarcal_station.cli.options import option, switch
-from sodarcal_station.cli.output import print_json, print_table, tell
+from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
 MAX_SECTORS = 4
 LOGS = "Measurements from beside the SODAR"
@@ -93,11 +93,11 @@ def report(
     logs = AncillaryLogs(*weather, noise_log, noise_column, *times)
     climate, figures = write_wind_report(source.inputs(), logs, settings, site, out)
 
-    tell("Warning", figures["warnings"])
+    print_stderr("Warning", figures["warnings"])
     if weather_log and "stability" in climate.missing:
-        tell("No stability", [climate.missing["stability"]])
+        print_stderr("No stability", [climate.missing["stability"]])
     if noise_log and "noise" in climate.missing:
-        tell("No availability against noise", [climate.missing["noise"]])
+        print_stderr("No availability against noise", [climate.missing["noise"]])
     if as_json:
         print_json(figures | {"report": out})
         return

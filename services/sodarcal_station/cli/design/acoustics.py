@@ -11,7 +11,7 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal_station.cli.options import option
-from sodarcal_station.cli.output import print_json, print_table, tell
+from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
 if TYPE_CHECKING:
     from sodarcal.physics.arrays import Array
@@ -61,7 +61,7 @@ def build_array(
     if Path(name).exists() or any(mark in name for mark in "./"):
         positions_m = read_positions(name)
         if spacing_m is not None:
-            tell("Note", ["The file's positions are in metres, so --spacing is not used."])
+            print_stderr("Note", ["The file's positions are in metres, so --spacing is not used."])
     elif spacing_m is None:
         raise InputError(f"{name[:60]!r} is not a file, and a named layout needs --spacing")
     else:
@@ -75,7 +75,7 @@ def build_array(
 def show(summary: Mapping[str, Any], rows: Rows, as_json: bool, plot: Path | None) -> None:
     """Print the summary as JSON, or else its rows as a table."""
     if as_json:
-        tell("Warning", summary["warnings"])
+        print_stderr("Warning", summary["warnings"])
         print_json({**summary, "plot": plot})
         return
     warnings = [("Warning", warning) for warning in summary["warnings"]]

@@ -7,7 +7,7 @@ import typer
 
 from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.options import AsJson, option
-from sodarcal_station.cli.output import print_json, tell
+from sodarcal_station.cli.output import print_json, print_stderr
 
 BEAM_ORDER_METHODS = {
     "microphones": "by a microphone in each beam",
@@ -41,7 +41,7 @@ def echo(
     from sodarcal.echo.files import echo_file, load_scenario
 
     report = echo_file(source, target, load_scenario(scenario), seed=seed)
-    tell("Warning", report["warnings"])
+    print_stderr("Warning", report["warnings"])
     if as_json:
         print_json(report)
     else:

@@ -7,7 +7,7 @@ from sodarcal.errors import NoResultError
 from sodarcal.reports.wording import duration
 from sodarcal_station.cli.operate.start import Angles, Hold, HoldSeconds, Target, angle_list
 from sodarcal_station.cli.options import AsJson, option
-from sodarcal_station.cli.output import print_json, print_rows, tell
+from sodarcal_station.cli.output import print_json, print_rows, print_stderr
 
 if TYPE_CHECKING:
     from sodarcal.analysis.tilt.plan import Plan
@@ -55,7 +55,7 @@ def plan(
     from sodarcal.analysis.tilt.plan import Plan
     from sodarcal.pipelines.plan import calibration_settings, for_station, forecast_with_warnings
     from sodarcal.runtime.runner import load_config
-    from sodarcal_station.conductor.calibration import FEWEST_PERIODS
+    from sodarcal_station.conductor.calibration import MIN_PERIODS
 
     station = load_config(config) if config else None
     settings = calibration_settings(
@@ -73,7 +73,7 @@ def plan(
         period_s,
         off_axis,
         settings.target_sigma_deg,
-        FEWEST_PERIODS,
+        MIN_PERIODS,
         noise_ms=noise,
     )
     planned = for_station(planned, station) if station else planned
@@ -81,7 +81,7 @@ def plan(
 
     found, warnings = forecast_with_warnings(planned, settings, station)
     if found.likely is None:
-        tell("Warning", warnings)
+        print_stderr("Warning", warnings)
         raise NoResultError(
             f"σ would likely still be {found.last_sigma_deg:.2f}° after {found.horizon} held "
             f"periods ({duration(planned.periods(found.horizon) * period_s)}), and the target is "
@@ -95,7 +95,7 @@ def plan(
         print_json({"along_tilt_ms": planned.along_ms, **spans, "warnings": warnings})
     else:
         _print(planned, cases, found.horizon)
-    tell("Warning", warnings)
+    print_stderr("Warning", warnings)
 
 
 def _span(plan: "Plan", held: int) -> dict[str, float]:

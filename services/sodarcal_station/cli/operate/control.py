@@ -88,12 +88,12 @@ def follow(
       sodarcal follow
       sodarcal follow cli-3fa94c07d2b1 --json
     """
-    from sodarcal.contract.commands import LONGEST_ID
+    from sodarcal.contract.commands import MAX_ID_LENGTH
     from sodarcal_station.cli.operate.outcome import track
 
     if command_id is not None and not (
-        0 < len(command_id) <= LONGEST_ID and command_id.isprintable()
+        0 < len(command_id) <= MAX_ID_LENGTH and command_id.isprintable()
     ):
-        raise InputError(f"an ID is 1 to {LONGEST_ID} printable characters")
+        raise InputError(f"an ID is 1 to {MAX_ID_LENGTH} printable characters")
     wanted = int(command_id) if command_id and command_id.isdecimal() else command_id
     track(address, lambda tracker: tracker.follow(wanted), wait=True, as_json=as_json)

@@ -15,7 +15,7 @@ from sodarcal.contract.results import AuditFigures, BeamScanFigures, Calibration
 from sodarcal.errors import NoResultError
 from sodarcal_station.cli import output
 from sodarcal_station.cli.operate.address import StationAddress
-from sodarcal_station.cli.output import one_line, tell
+from sodarcal_station.cli.output import one_line, print_stderr
 from sodarcal_station.cli.progress import ProgressPrinter
 
 EXIT_STATUS = {"accepted": 0, "done": 0, "refused": 2, "failed": 3, "aborted": 3}
@@ -59,13 +59,15 @@ def track(
         text = failure or ": ".join(filter(None, (f"{command.name} {state}", reason)))
         print(one_line(f"{client.station}: {text}"), file=sys.stderr if status else sys.stdout)
     if state == "done" and command.name in PROCEDURES and not result and not failure:
-        tell("Note", ["its result has not arrived, or a later one has replaced it"])
+        print_stderr("Note", ["its result has not arrived, or a later one has replaced it"])
     if command.id is not None and state in ("accepted", "unknown"):
         flags = address.flags(client.station)
-        tell("To follow it", [one_line(f"sodarcal follow {shlex.quote(str(command.id))}{flags}")])
+        print_stderr(
+            "To follow it", [one_line(f"sodarcal follow {shlex.quote(str(command.id))}{flags}")]
+        )
         if command.name not in ("stop", "reset"):
-            tell("To end it and go level", [f"sodarcal park{flags}"])
-            tell("To halt where it is", [f"sodarcal stop{flags}"])
+            print_stderr("To end it and go level", [f"sodarcal park{flags}"])
+            print_stderr("To halt where it is", [f"sodarcal stop{flags}"])
     raise typer.Exit(status)
 
 
@@ -76,10 +78,12 @@ def _print_result(result: Result) -> None:
             output.print_calibration(calibration)
         case AuditFigures() as audit:
             output.print_audit(audit)
-            tell("Warning", map(one_line, audit.warnings))
+            print_stderr("Warning", map(one_line, audit.warnings))
         case BeamScanFigures() as scan:
             output.print_beam_scan(scan)
-            tell("Warning", map(one_line, scan.warnings))
+            print_stderr("Warning", map(one_line, scan.warnings))
         case _:
-            tell("Note", ["this release cannot display the station's figures: --json shows them"])
+            print_stderr(
+                "Note", ["this release cannot display the station's figures: --json shows them"]
+            )
     print(one_line(f"Certificate, on the station: {result.certificate}"), end="\n\n")

@@ -78,9 +78,8 @@ def simulate(
     from rich.console import Console
 
     from sodarcal_station.cli.setup.simulation import run_simulation
-    from sodarcal_station.simulator.imperfections import Imperfections
     from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS, Scenario
-    from sodarcal_station.simulator.sodar import VirtualAntenna
+    from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna
     from sodarcal_station.simulator.station import free_port
 
     if not period.is_integer():

@@ -15,7 +15,7 @@ from sodarcal.profiles import Floats
 
 MIN_SPEED_MS = 4.0
 TARGET = 0.02  # the IEA's limit on the 95 % bounds of a campaign that has run long enough
-FEWEST_DAYS = 7  # a shorter record has only one spell of weather, so its bounds are unreliable
+MIN_DAYS = 7  # a shorter record has only one spell of weather, so its bounds are unreliable
 PROGRESS_STEPS = 30
 
 
@@ -93,5 +93,5 @@ def _exponent(layer: Layer) -> ShearExponent:
     alpha = _slopes(layer.height_m, layer.speed_ms)
     width = half_width(alpha, layer.middle)
     days = len(np.unique(layer.middle.astype("datetime64[D]")))
-    reached = width <= TARGET and days >= FEWEST_DAYS
+    reached = width <= TARGET and days >= MIN_DAYS
     return ShearExponent(len(layer), days, alpha.mean(), width, reached)

@@ -13,7 +13,9 @@ GENERIC_NAMES = {"", "metek", "remtech", "triton"}  # what readers give for file
 OTHER_SETTING_DEG = 1.5  # the seasons move a phased array's angle by less
 
 
-def admit(profiles: Profiles, certificates: Sequence[Certificate], *, simulated: bool) -> list[str]:
+def check_applicability(
+    profiles: Profiles, certificates: Sequence[Certificate], *, simulated: bool
+) -> list[str]:
     """Return warnings, or raise `InputError` if one does not apply. `simulated` is of the data."""
     for certificate in certificates:
         if certificate.simulated and not simulated:

@@ -51,7 +51,7 @@ def correct(
 ) -> Correction:
     """Apply an audit, a calibration for one axis or for each, and a flow model's factor.
 
-    `admit` says whether the certificates belong to the data.
+    `check_applicability` says whether the certificates belong to the data.
     """
     if profiles.by_gate.keys() & {REPORTED, UNCERTAINTY}:
         raise InputError("these data are already corrected; give the SODAR's own files")

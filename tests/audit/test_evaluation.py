@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sodarcal.analysis.audit import TESTS, AuditPassMarks, audit, checks, plan
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
-from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, Paper, verdicts
+from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, AnalyticSodar, verdicts
 
 antennas = pytest.mark.parametrize("beams", [THREE, FIVE, LEANING], ids=["3", "5", "leaning"])
 
@@ -28,8 +28,8 @@ antennas = pytest.mark.parametrize("beams", [THREE, FIVE, LEANING], ids=["3", "5
         ({"range_m": -15}, {"range"}),
     ],
 )
-def test_a_fault_is_blamed_on_itself_alone(beams, fault, blamed):
-    result = audit(*Paper(beams, **fault).play())
+def test_a_fault_fails_only_its_own_check(beams, fault, blamed):
+    result = audit(*AnalyticSodar(beams, **fault).play())
     assert verdicts(result, "fail") == blamed
     assert not verdicts(result, "cannot tell")
     assert result.doppler_equation == fault.get("equation", "two-way")
@@ -45,7 +45,7 @@ def test_a_fault_is_blamed_on_itself_alone(beams, fault, blamed):
     ],
 )
 def test_a_fault_in_one_place_is_found_there(fault, blamed, where):
-    result = audit(*Paper(**fault).play())
+    result = audit(*AnalyticSodar(**fault).play())
     assert verdicts(result, "fail") == {blamed}
     assert result.checks[blamed].note == where
 
@@ -58,7 +58,7 @@ def test_a_fault_in_one_place_is_found_there(fault, blamed, where):
     st.floats(-20, 20),
 )
 def test_faults_that_come_together_are_each_measured(beams, equation, gain, range_m):
-    summary = audit(*Paper(beams, equation, gain=gain, range_m=range_m).play()).summary()
+    summary = audit(*AnalyticSodar(beams, equation, gain=gain, range_m=range_m).play()).summary()
     assert summary["doppler_equation"] == equation
     assert summary["slope"] == pytest.approx(gain, abs=0.003)
     assert summary["ms_per_hz"] == pytest.approx(gain * 338 / 9000, rel=0.003)
@@ -66,25 +66,25 @@ def test_faults_that_come_together_are_each_measured(beams, equation, gain, rang
 
 
 def test_errors_that_all_heights_share_widen_the_uncertainty():
-    alone, shared = (audit(*Paper(shared_ms=ms).play()).bias_ms.sigma for ms in (0, 0.05))
+    alone, shared = (audit(*AnalyticSodar(shared_ms=ms).play()).bias_ms.sigma for ms in (0, 0.05))
     assert shared > 0.05 / np.sqrt(3 * 14) > alone
 
 
 def test_rounding_is_allowed_for_even_when_nothing_scatters():
-    sodar = Paper(gate_ms=0, bias_ms=0.03, rounding_ms=0.1)
+    sodar = AnalyticSodar(gate_ms=0, bias_ms=0.03, rounding_ms=0.1)
     coarse = audit(*sodar.play(steps=plan(["vertical"]), periods_a_step=3)).beams[2].whole.bias_ms
     assert coarse.value == pytest.approx(0, abs=1e-3)
     assert coarse.sigma > 0.1 / np.sqrt(12 * 4)
 
 
 def test_slow_winds_cannot_tell_the_equation():
-    summary = audit(*Paper(equation="simple").play(steps=plan(["vertical"]))).summary()
+    summary = audit(*AnalyticSodar(equation="simple").play(steps=plan(["vertical"]))).summary()
     assert summary["doppler_equation"] is summary["slope"] is summary["range_error_m"] is None
     assert {"equation", "slope", "range"} <= set(summary["not_tested"])
 
 
 def test_a_sodar_that_assumes_another_angle_than_the_transponder_is_not_blamed():
-    profiles, held, setup = Paper().play()
+    profiles, held, setup = AnalyticSodar().play()
     played, assumed = np.radians([18, 17])
     w = profiles.gates("w_ms")
     by_gate = {
@@ -99,7 +99,7 @@ def test_a_sodar_that_assumes_another_angle_than_the_transponder_is_not_blamed()
 
 
 def test_pass_marks_decide_the_verdict():
-    played = Paper(equation="simple", gain=1.03).play()
+    played = AnalyticSodar(equation="simple", gain=1.03).play()
     assert audit(*played, AuditPassMarks(slope_percent=5, equation_error_ms=1.5)).verdict == "pass"
     assert (
         audit(*played, AuditPassMarks(slope_percent=3, equation_error_ms=1.5)).verdict
@@ -112,14 +112,14 @@ def test_pass_marks_decide_the_verdict():
 @given(st.sets(st.integers(0, len(plan()) - 1), min_size=1, max_size=8), st.sampled_from([0, 0.05]))
 def test_any_part_of_the_plan_gives_plain_json_and_no_false_failure(chosen, shared_ms):
     steps = [step for index, step in enumerate(plan()) if index in chosen]
-    summary = audit(*Paper(shared_ms=shared_ms).play(steps=steps)).summary()
+    summary = audit(*AnalyticSodar(shared_ms=shared_ms).play(steps=steps)).summary()
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     assert not {"id", "time", "procedure", "certificate"} & set(summary)
     assert summary["verdict"] != "fail"
 
 
 def test_nothing_to_go_by_is_no_result():
-    profiles, held, setup = Paper().play()
+    profiles, held, setup = AnalyticSodar().play()
     with pytest.raises(NoResultError, match="no period"):
         audit(profiles, {START - PERIOD: plan()[0]}, setup)
     with pytest.raises(NoResultError, match="no period"):
@@ -129,7 +129,7 @@ def test_nothing_to_go_by_is_no_result():
 
 
 def test_bad_settings_are_refused_by_name():
-    profiles, held, setup = Paper().play()
+    profiles, held, setup = AnalyticSodar().play()
     with pytest.raises(InputError, match="three beams"):
         audit(profiles, held, replace(setup, beams=THREE[:2]))
     with pytest.raises(InputError, match="not gusts"):
@@ -151,17 +151,17 @@ def test_a_figure_just_inside_its_mark_does_not_pass_while_its_uncertainty_reach
 
 
 def test_a_sodar_that_holds_at_exactly_the_noise_mark_passes():
-    assert audit(*Paper(fails_at_db=-5).play()).checks["noise"].verdict == "pass"
+    assert audit(*AnalyticSodar(fails_at_db=-5).play()).checks["noise"].verdict == "pass"
 
 
 def test_a_stretched_range_is_given_in_percent():
-    check = audit(*Paper(stretch=0.1).play()).checks["range_stretch"]
+    check = audit(*AnalyticSodar(stretch=0.1).play()).checks["range_stretch"]
     assert (check.verdict, check.estimate.value) == ("fail", pytest.approx(10, abs=1))
 
 
 def test_gates_that_lie_further_out_for_another_assumed_angle_are_no_range_error():
     stretch = np.cos(np.radians(15)) / np.cos(np.radians(25)) - 1
-    profiles, held, setup = Paper(LEANING, stretch=stretch).play()
+    profiles, held, setup = AnalyticSodar(LEANING, stretch=stretch).play()
     played, assumed = np.radians([15, 25])
     scale = dict.fromkeys(("u_ms", "v_ms"), np.sin(played) / np.sin(assumed))
     scale["w_ms"] = np.cos(played) / np.cos(assumed)

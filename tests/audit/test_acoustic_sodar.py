@@ -7,14 +7,14 @@ from sodarcal.analysis.audit import audit, plan
 from sodarcal_station.simulator.acoustic_sodar import AcousticSodar, Receiver
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualAntenna
-from tests.audit.virtual import listen, verdicts
+from tests.audit.virtual import simulate_audit, verdicts
 
 both_ways = pytest.mark.parametrize("averaging", ["spectra", "peaks"])
 
 
 @both_ways
 def test_a_healthy_sodar_passes(averaging):
-    result = audit(*listen(Receiver(averaging)))
+    result = audit(*simulate_audit(Receiver(averaging)))
     assert verdicts(result, "pass") == set(result.checks)
     assert result.doppler_equation == "two-way"
     assert -10 < result.noise.level_db.value < 20
@@ -31,7 +31,7 @@ def test_a_healthy_sodar_passes(averaging):
 )
 def test_a_planted_fault_is_found_and_no_other(averaging, fault, blamed, figure, truth):
     steps = plan(["speeds", "profiles"])
-    result = audit(*listen(Receiver(averaging, **fault), cycles=4, steps=steps))
+    result = audit(*simulate_audit(Receiver(averaging, **fault), cycles=4, steps=steps))
     assert verdicts(result, "fail") == {blamed}
     summary = result.summary()
     assert summary[figure] == pytest.approx(truth, abs=3 * summary[f"{figure}_sigma"])
@@ -41,7 +41,8 @@ def test_a_planted_fault_is_found_and_no_other(averaging, fault, blamed, figure,
 def test_a_picky_sodar_refuses_tones_and_accepts_noise(averaging):
     picky, steps = Receiver(averaging, narrowest_ms=0.12), plan(["speeds"])
     tones, noise = (
-        audit(*listen(picky, method=how, cycles=4, steps=steps)) for how in ("tone", "noise")
+        audit(*simulate_audit(picky, method=how, cycles=4, steps=steps))
+        for how in ("tone", "noise")
     )
     assert verdicts(tones, "fail") == {"accepted"}
     assert tones.refused_steps == tuple(step.name for step in steps)
@@ -51,13 +52,15 @@ def test_a_picky_sodar_refuses_tones_and_accepts_noise(averaging):
 
 @both_ways
 def test_a_strong_real_echo_is_found_and_the_sodar_is_not_blamed(averaging):
-    result = audit(*listen(Receiver(averaging, real_echo_db=-42), steps=plan(["speeds", "level"])))
+    result = audit(
+        *simulate_audit(Receiver(averaging, real_echo_db=-42), steps=plan(["speeds", "level"]))
+    )
     assert verdicts(result, "fail") == {"real_echo"}
     assert result.verdict == "cannot tell"
 
 
 def test_a_faint_real_echo_is_detected_and_does_not_matter():
-    result = audit(*listen(Receiver(real_echo_db=-70), steps=plan(["speeds", "level"])))
+    result = audit(*simulate_audit(Receiver(real_echo_db=-70), steps=plan(["speeds", "level"])))
     assert result.real_echo.heard_percent > 80
     assert result.real_echo.played_snr - result.real_echo.silent_snr > 20
     assert result.checks["real_echo"].verdict == "pass"

@@ -173,3 +173,13 @@ def test_after_a_reboot_the_motors_runs_count_as_only_just_ended(bench):
     _, actuator = bench
     actuator.restore_runs([(5000, 5020), (5100, 5130)], now_s=40)
     assert actuator.spare_s(40) == actuator.budget_s - 50
+
+
+def test_a_new_process_keeps_the_dead_time_though_no_run_was_saved(bench):
+    tilt, actuator = bench
+    actuator.restore_runs([], now_s=40)
+    drives = []
+    for dead_times in (0, 0.9, 1):
+        actuator.run(DOWN, 40 + dead_times * tilt.actuator.dead_time_s)
+        drives.append(actuator.drive)
+    assert drives == [0, 0, DOWN]

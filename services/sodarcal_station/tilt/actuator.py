@@ -44,7 +44,7 @@ class Actuator:
             }
             self._emergency = claim(InputDevice, settings.emergency_stop_pin, pull_up=True)
         self.drive = 0.0  # from -1 (lowering at full speed) to 1 (raising)
-        self.off_since_s = -math.inf
+        self.off_since_s = self._restarted_s = -math.inf
         self._on_since_s = 0.0
         self._warned_at_s = math.inf if self._beacon else -math.inf
         """The time from which the beacon will have been on for long enough."""
@@ -59,7 +59,8 @@ class Actuator:
 
     def ready(self, now_s: float) -> bool:
         """Whether the motor has been off for the dead time that it needs before reversing."""
-        return not self.drive and now_s - self.off_since_s >= self._settings.dead_time_s
+        off_s = now_s - max(self.off_since_s, self._restarted_s)
+        return not self.drive and off_s >= self._settings.dead_time_s
 
     def warn(self, now_s: float) -> bool:
         """Switch the beacon on. True once the motor may start, which is at once without one."""
@@ -80,6 +81,7 @@ class Actuator:
 
     def restore_runs(self, runs_s: list[tuple[float, float]], now_s: float) -> None:
         """Count an earlier process's runs. After a reboot, they count as only just ended."""
+        self._restarted_s = now_s  # a failing disk may have lost a run that has only just ended
         shift_s = now_s - runs_s[-1][1] if runs_s and runs_s[-1][0] > now_s else 0.0
         self._runs_s.extend((start + shift_s, min(end + shift_s, now_s)) for start, end in runs_s)
         if runs_s:

@@ -132,8 +132,10 @@ class ChaosStation(VirtualStation):
                 with patch.object(context, "commit", die):
                     super().serve(name, packets)
             except KilledError:
+                has_committed = self.doomed[name] == "after"
                 self.kill(name)
-                return
+                if not has_committed:
+                    return
         for packet in packets:
             if packet.topic.startswith("command/"):
                 self.motor.delivered(packet)

@@ -90,7 +90,7 @@ def check_databases(config: Config) -> Findings:
         if not path.name.endswith(("-wal", "-shm")):
             yield warning(
                 f"{path} was found damaged, and set aside",
-                "Rescue its rows with `sqlite3 FILE .recover`, move it away, and check the card.",
+                "Rescue its rows with `sqlite3 FILE .dump`, move it away, and check the card.",
             )
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sodarcal.analysis.audit import AuditEvaluation
 from sodarcal.physics import doppler
 from sodarcal.reports import audit_wording, certificate
-from sodarcal.reports.figures import BLUE, GREY, HALF, INK, ORANGE, PALE, legend_above, svg_figure
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
 from sodarcal.reports.provenance import Provenance
 
 BEAM_STYLES = (("o", BLUE), ("s", ORANGE), ("^", INK))
@@ -26,7 +26,7 @@ def write_certificate(audit: AuditEvaluation, provenance: Provenance, folder: Pa
     return certificate.write("audit", provenance, folder, body, words=audit_wording, plots=plots)
 
 
-@svg_figure(page_share=1, height_in=2.1)
+@svg_figure(height_in=2.1, full_width=True)
 def by_speed(figure: Figure, audit: AuditEvaluation) -> None:
     """The error of each steady wind, with what the other Doppler equation would do."""
     figure.subplots_adjust(left=0.092, right=0.995, top=0.89, bottom=0.19)
@@ -57,7 +57,7 @@ def by_speed(figure: Figure, audit: AuditEvaluation) -> None:
     return legend_above(axes, 5)
 
 
-@svg_figure(page_share=1, height_in=2.3)
+@svg_figure(height_in=2.3, full_width=True)
 def by_height(figure: Figure, audit: AuditEvaluation) -> None:
     """Slope and bias, against the pass marks of a whole beam."""
     figure.subplots_adjust(left=0.092, right=0.995, top=0.9, bottom=0.18, wspace=0.06)
@@ -82,7 +82,7 @@ def by_height(figure: Figure, audit: AuditEvaluation) -> None:
     return legend_above(slope, 3)
 
 
-@svg_figure(page_share=HALF, height_in=2.3)
+@svg_figure(height_in=2.3)
 def profiles(figure: Figure, audit: AuditEvaluation) -> None:
     """The changing profiles on the first beam."""
     figure.subplots_adjust(left=0.19, right=0.99, top=0.9, bottom=0.18)
@@ -99,7 +99,7 @@ def profiles(figure: Figure, audit: AuditEvaluation) -> None:
     return legend_above(axes, 2)
 
 
-@svg_figure(page_share=HALF, height_in=2.3)
+@svg_figure(height_in=2.3)
 def noise(figure: Figure, audit: AuditEvaluation) -> None:
     """The share of gates that are reported, and correct, at each level of noise."""
     figure.subplots_adjust(left=0.17, right=0.98, top=0.9, bottom=0.18)

@@ -34,7 +34,7 @@ def write_certificate(scan: BeamScan, provenance: Provenance, folder: Path) -> P
     )
 
 
-@svg_figure(page_share=1, height_in=2.1)
+@svg_figure(height_in=2.1, full_width=True)
 def pattern(figure: Figure, beam: MeasuredBeam) -> None:
     """A beam's pulses, the lobe fitted to them, and the model's pattern."""
     figure.subplots_adjust(left=0.07, right=0.995, top=0.89, bottom=0.19)

@@ -21,7 +21,7 @@ from sodarcal.physics.surface_layer import CLASSES, wind_speed
 from sodarcal.profiles import Floats, Profiles
 from sodarcal.reports import climate_wording
 from sodarcal.reports.certificate import document, render
-from sodarcal.reports.figures import BLUE, GREY, HALF, INK, ORANGE, PALE, legend_above, svg_figure
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
 from sodarcal.reports.provenance import Provenance
 from sodarcal.reports.time_height_plot import time_height
 
@@ -70,7 +70,7 @@ def _from_zero(axes: Axes) -> None:
     axes.set(xlim=(0, None), ylim=(0, None))
 
 
-@svg_figure(HALF, 2.2)
+@svg_figure(height_in=2.2)
 def by_height(figure: Figure, found: Availability) -> None:
     """The share of periods that are reported, and usable, at each height."""
     axes = _axes(figure, "Share of the recorded periods (%)", "Height (m)")
@@ -81,7 +81,7 @@ def by_height(figure: Figure, found: Availability) -> None:
     legend_above(axes, 2)
 
 
-@svg_figure(HALF, 2.2)
+@svg_figure(height_in=2.2)
 def against_noise(figure: Figure, noise: AvailabilityByNoise, found: Availability) -> None:
     """Availability against noise, at heights where it has begun to fall and has fallen far."""
     axes = _axes(figure, f"Noise ({noise.unit})", "Usable (%)")
@@ -95,7 +95,7 @@ def against_noise(figure: Figure, noise: AvailabilityByNoise, found: Availabilit
     legend_above(axes, 3)
 
 
-@svg_figure(HALF, 2.9)
+@svg_figure(height_in=2.9)
 def mean_profile(figure: Figure, profile: MeanProfile, heights_m: Floats) -> None:
     """Mean speed against height, for all directions and by sector."""
     axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.83)
@@ -111,7 +111,7 @@ def mean_profile(figure: Figure, profile: MeanProfile, heights_m: Floats) -> Non
     legend_above(axes, 2)
 
 
-@svg_figure(HALF, 2.9)
+@svg_figure(height_in=2.9)
 def wind_rose(figure: Figure, rose: WindRose) -> None:
     """The share of periods in each direction and speed class."""
     axes = figure.add_axes(
@@ -146,7 +146,7 @@ def _cycle(axes: Axes, height_m: Floats, speed_ms: Floats, size: float) -> None:
     _hours(axes)
 
 
-@svg_figure(1.0, 2.6)
+@svg_figure(height_in=2.6, full_width=True)
 def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     """Mean speed against the hour of the day, for all directions and by sector."""
     columns = (len(diurnal.sectors) + 1) // 2
@@ -158,9 +158,8 @@ def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     for index, one in enumerate(diurnal.sectors):
         row, column = divmod(index, columns)
         axes = figure.add_subplot(grid[row, column], sharey=whole)
-        axes.set_title(
-            f"{one.sector} ({climate_wording.count(one.periods, 'period')})", fontsize=8, pad=3
-        )
+        periods = climate_wording.count(one.periods, "period")
+        axes.set_title(f"{one.sector} ({periods})", fontsize=8, pad=3)
         _cycle(axes, diurnal.height_m, one.speed_ms, 2)
         lowest = index + columns >= len(diurnal.sectors)
         axes.tick_params(labelbottom=lowest, labelleft=column == 0)
@@ -169,7 +168,7 @@ def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     whole.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-@svg_figure(HALF, 2.2)
+@svg_figure(height_in=2.2)
 def shear_progress(figure: Figure, shear: Shear) -> None:
     """The mean shear exponent and its bounds as the record grows."""
     axes = _axes(figure, "Periods so far", "Mean exponent α")
@@ -186,7 +185,7 @@ def shear_progress(figure: Figure, shear: Shear) -> None:
     legend_above(axes, 3)
 
 
-@svg_figure(HALF, 2.2)
+@svg_figure(height_in=2.2)
 def shear_by_hour(figure: Figure, shear: Shear, clock: str) -> None:
     """The mean shear exponent against the hour of the day."""
     axes = _axes(figure, f"Hour ({clock})", "Mean exponent α")
@@ -195,7 +194,7 @@ def shear_by_hour(figure: Figure, shear: Shear, clock: str) -> None:
     _hours(axes)
 
 
-@svg_figure(HALF, 2.3)
+@svg_figure(height_in=2.3)
 def log_law(figure: Figure, found: Roughness) -> None:
     """The measured profile and the log laws fitted to it."""
     axes = _axes(figure, "Mean speed (m/s)", "Height (m)")
@@ -213,7 +212,7 @@ def log_law(figure: Figure, found: Roughness) -> None:
     legend_above(axes, 3)
 
 
-@svg_figure(HALF, 2.6)
+@svg_figure(height_in=2.6)
 def similarity(figure: Figure, found: Stability) -> None:
     """Measured and Monin-Obukhov profiles for each stability class."""
     axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.85)

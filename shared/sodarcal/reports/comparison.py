@@ -9,16 +9,7 @@ from matplotlib.figure import Figure
 from sodarcal.analysis.comparison import Comparison
 from sodarcal.profiles import Floats
 from sodarcal.reports import certificate, comparison_wording
-from sodarcal.reports.figures import (
-    BLUE,
-    GREY,
-    HALF,
-    INK,
-    ORANGE,
-    legend_above,
-    svg_figure,
-    time_axis,
-)
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure, time_axis
 from sodarcal.reports.provenance import Provenance
 
 MAX_VECTOR_POINTS = 1500
@@ -35,7 +26,7 @@ def write_report(comparison: Comparison, provenance: Provenance, out: Path) -> P
     return certificate.write("comparison", provenance, out, body, **context)
 
 
-@svg_figure(HALF, 3.0)
+@svg_figure(height_in=3.0)
 def speeds(figure: Figure, comparison: Comparison) -> None:
     """The SODAR's speed against the reference's, with the fitted line."""
     pairs, summary, axes = comparison.pairs, comparison.summary, _axes(figure)
@@ -47,14 +38,14 @@ def speeds(figure: Figure, comparison: Comparison) -> None:
     legend_above(axes, 2)
 
 
-@svg_figure(HALF, 3.0)
+@svg_figure(height_in=3.0)
 def bias_by_speed(figure: Figure, comparison: Comparison) -> None:
     """The difference in speed against the reference's speed."""
     axes = _bias(figure, comparison, comparison.pairs.reference_ms, "by_speed", "speed_ms")
     axes.set_xlabel("Reference (m/s)")
 
 
-@svg_figure(HALF, 2.4)
+@svg_figure(height_in=2.4)
 def bias_by_sector(figure: Figure, comparison: Comparison) -> None:
     """The difference in speed against wind direction, with excluded sectors shaded."""
     axes = _bias(figure, comparison, comparison.pairs.bearing_deg, "by_sector", "direction_deg")
@@ -64,7 +55,7 @@ def bias_by_sector(figure: Figure, comparison: Comparison) -> None:
     axes.set(xlim=(-8, 360), xticks=BEARINGS, xlabel="Wind direction (°)")
 
 
-@svg_figure(HALF, 2.4)
+@svg_figure(height_in=2.4)
 def directions(figure: Figure, comparison: Comparison) -> None:
     """The difference in direction against the vane's direction."""
     pairs, axes = comparison.pairs, _axes(figure)
@@ -76,7 +67,7 @@ def directions(figure: Figure, comparison: Comparison) -> None:
     legend_above(axes, 1)
 
 
-@svg_figure(1, 2.0)
+@svg_figure(height_in=2.0, full_width=True)
 def history(figure: Figure, comparison: Comparison) -> None:
     """Both speeds against time, with the lines broken at gaps."""
     pairs, axes = comparison.pairs, _axes(figure)
@@ -92,7 +83,7 @@ def history(figure: Figure, comparison: Comparison) -> None:
     legend_above(axes, 2)
 
 
-@svg_figure(1, 1.6)
+@svg_figure(height_in=1.6, full_width=True)
 def clock(figure: Figure, comparison: Comparison) -> None:
     """The correlation of the two speeds against a shift in time."""
     found, axes = comparison.clock, _axes(figure)

@@ -75,11 +75,8 @@ def check_cells(check: Summary) -> tuple[str, str, str]:
     """A check's name, value and pass mark."""
     name, style = CHECKS[check["name"]]
     value, low, high = (_minus(style.format(check[key] or 0)) for key in ("value", "min", "max"))
-    return (
-        name,
-        value,
-        f"≥ {low}" if check["max"] is None else low if low == high else f"{low} to {high}",
-    )
+    mark = f"≥ {low}" if check["max"] is None else low if low == high else f"{low} to {high}"
+    return name, value, mark
 
 
 def verdict(summary: Summary) -> str:

@@ -18,7 +18,7 @@ MIN_SHARE_FOR_TICKS = 0.45
 FLAGGED_COLOUR = "#c3c9cf"
 
 
-@svg_figure(1.0, 3.4)
+@svg_figure(height_in=3.4, full_width=True)
 def time_height(figure: Figure, profiles: Profiles, stretches: list[RecordedSpan]) -> None:
     """Speed and direction against time and height, with a panel for each recorded stretch."""
     spans_s = np.array([max((one.end - one.start).total_seconds(), 1) for one in stretches])
@@ -97,13 +97,11 @@ def _images(
     has_direction = usable & np.isfinite(bearing)
     count = total(usable.astype(float))
     east, north = (total(np.where(has_direction, turn(bearing), 0)) for turn in (np.sin, np.cos))
-    return (
-        total(np.where(usable, speed_ms, 0)) / np.where(count, count, np.nan),
-        np.where(
-            total(has_direction.astype(float)), np.degrees(np.arctan2(east, north)) % 360, np.nan
-        ),
-        np.where(total((np.isfinite(speed_ms) & ~usable).astype(float)), 1.0, np.nan),
-    )
+    mean_ms = total(np.where(usable, speed_ms, 0)) / np.where(count, count, np.nan)
+    mean_deg = np.degrees(np.arctan2(east, north)) % 360
+    mean_deg[total(has_direction.astype(float)) == 0] = np.nan
+    flagged = total((np.isfinite(speed_ms) & ~usable).astype(float))
+    return mean_ms, mean_deg, np.where(flagged, 1.0, np.nan)
 
 
 def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:

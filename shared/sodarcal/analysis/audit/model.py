@@ -60,9 +60,8 @@ def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Predi
         LEAK: channels.leak[:, None] * w_ms,
         OTHER_W: channels.other_w @ curve,
     }
-    sampled_ms = channels.from_beams @ two_way + sum(
-        faults[at] * term for at, term in terms.items()
-    )
+    of_faults_ms = sum(faults[at] * term for at, term in terms.items())
+    sampled_ms = channels.from_beams @ two_way + of_faults_ms
 
     gain, each = 1 + faults[GAINS, None], np.eye(3)[:, None, :]
     shear = channels.from_beams @ per_gate / gate_m

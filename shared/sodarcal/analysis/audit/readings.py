@@ -57,10 +57,8 @@ class AuditReadings:
     @property
     def clean(self) -> Mask:
         """The periods with an echo at the normal level or above, and no noise added."""
-        normal_level = np.array(
-            [step.noise_db is None and step.level_db >= 0 for step in self.steps]
-        )
-        return np.asarray(normal_level & ~self.silent, bool)
+        normal_level = [step.noise_db is None and step.level_db >= 0 for step in self.steps]
+        return np.asarray(np.array(normal_level) & ~self.silent, bool)
 
     @property
     def step_index(self) -> NDArray[np.intp]:

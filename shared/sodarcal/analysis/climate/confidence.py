@@ -25,9 +25,7 @@ def half_width(values: Floats, times: Times) -> float:
     if len(values) < MIN_PERIODS:
         return np.nan
     days = len(np.unique(times.astype("datetime64[D]")))
-    flat_part = (
-        len(values) / _correlation_time(values) / np.pi
-    )  # up to here the spectrum is still level
+    flat_part = len(values) / _correlation_time(values) / np.pi  # the spectrum is level up to here
     count = int(np.clip(min(flat_part, days / DAYS_PER_COSINE), MIN_COSINES, MAX_COSINES))
     slowest = dct(values, norm="ortho")[1 : count + 1]
     return float(stdtrit(count, (1 + CONFIDENCE) / 2) * np.sqrt(np.mean(slowest**2) / len(values)))

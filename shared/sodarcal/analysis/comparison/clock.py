@@ -87,12 +87,9 @@ def check_clock(
     vertex, sigma = _peak(correlations, [_correlations(fixed[d], shifted[:, d]) for d in draws])
     peak = float(np.interp(vertex, np.arange(len(steps)), steps))
     tolerance = max(SIGMAS * sigma, RESOLUTION)
+    offset_s = phase_s + step_s * (round(peak) if abs(peak - round(peak)) <= tolerance else peak)
     if abs(peak + phase_s / step_s) <= max(tolerance, MIN_OFFSET_S / step_s):
         offset_s = 0.0
-    else:
-        offset_s = phase_s + step_s * (
-            round(peak) if abs(peak - round(peak)) <= tolerance else peak
-        )
     return replace(unknown, offset_min=float(round(offset_s / 60)), sigma_min=sigma * step_s / 60)
 
 

@@ -19,9 +19,7 @@ JUMP_TOLERANCES = 2.0
 """The jump, in those tolerances, that marks a whole profile as a spike. Squalls can do less."""
 
 STUCK_PERIODS = 4  # with the same speed and direction
-STUCK_SPEED_PERIODS = (
-    12  # with the same speed alone, which can repeat by chance at 0.1 m/s resolution
-)
+STUCK_SPEED_PERIODS = 12  # with the same speed alone, which can repeat by chance at 0.1 m/s steps
 CALM_MS = 0.5
 
 ECHO_WIND_MS = 4.0  # in lighter wind, real profiles have dips too
@@ -31,9 +29,7 @@ END_DEFICIT = 0.25
 ENDS = (np.s_[:1, 1:2, 2:3], np.s_[-1:, -2:-1, -3:-2])
 ECHO_SPANS = (1, 2)
 """Gates to either side: a pulse is longer than a gate, so an echo spreads over up to three."""
-ECHO_REACH = np.timedelta64(
-    12, "h"
-)  # a dip in the real profile does not stay at one height for most of a day
+ECHO_REACH = np.timedelta64(12, "h")  # a real dip does not stay at one height for most of a day
 ECHO_PERIODS = 12
 DEEP_DEFICIT, DEEP_PERIODS = 0.35, 3
 """Real wind is never this much slower than at both neighbouring gates, period after period."""

@@ -15,9 +15,7 @@ import numpy as np
 from sodarcal.analysis import robust
 from sodarcal.profiles import Floats, Mask
 
-TYPICAL_NOISE_MS = np.array(
-    [0.05, 0.07, 0.01]
-)  # of the drift, the air and each beam, in ten minutes
+TYPICAL_NOISE_MS = np.array([0.05, 0.07, 0.01])  # of the drift, the air and a beam, in ten minutes
 NOISE_LOG_SIGMA = 0.8  # sites differ from the typical by a factor of about two
 NOISY_SIDE_WIDTH = 2.0
 DRIFT_TIME = 8.0  # the drift's correlation time, in tens of minutes
@@ -123,15 +121,11 @@ class NoisePrior:
         whites = self.known[:, None] + np.column_stack([self.air, self.beam]) @ VARIANCES[:, 1:].T
         for row, decay, white in zip(rows, decays, whites, strict=True):
             variance = decay**2 * variance + (1 - decay**2) * drift_variance
-            innovation, innovation_variance = row - decay * drift, (variance + white)[:, None]
-            drift = row - innovation * white[:, None] / innovation_variance
-            variance = variance * white / innovation_variance[:, 0]
-            products += (innovation[:, :width] / innovation_variance)[..., None] * innovation[
-                :, None
-            ]
-            squares += innovation[:, width:] ** 2 / innovation_variance + np.log(
-                innovation_variance
-            )
+            innovation, spread = row - decay * drift, (variance + white)[:, None]  # its variance
+            drift = row - innovation * white[:, None] / spread
+            variance = variance * white / spread[:, 0]
+            products += (innovation[:, :width] / spread)[..., None] * innovation[:, None]
+            squares += innovation[:, width:] ** 2 / spread + np.log(spread)
         return products[..., :width], products[..., width:], squares
 
 

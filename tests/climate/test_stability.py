@@ -60,19 +60,20 @@ def test_stability_biases_neither_the_roughness_nor_the_class_counts():
 @given(st.floats(0.5, 35), st.floats(-25, 25), st.sampled_from([None, 1e-5, 0.03, 2.0]))
 def test_the_scales_give_back_the_wind_and_the_sign_of_the_heating(speed, excess, roughness_m):
     speed_ms, air_c = np.array([speed]), np.array([5.0])
-    scales = bulk_scales(
+    friction_ms, z0_m, per_m = bulk_scales(
         speed_ms, air_c, air_c - excess, wind_height_m=30, air_height_m=2, roughness_m=roughness_m
     )
-    per_m = scales.inverse_length_per_m
-    assert wind_speed(30, scales.friction_ms, scales.roughness_m, per_m) == pytest.approx(speed)
-    assert scales.friction_ms > 0
+    assert wind_speed(30, friction_ms, z0_m, per_m) == pytest.approx(speed)
+    assert friction_ms > 0
     assert per_m * (excess + 0.0196) >= 0
 
 
 def test_the_sea_has_its_usual_roughness_at_ten_metres_a_second():
     ten = np.array([10.0])
-    scales = bulk_scales(ten, ten, ten + 0.098, wind_height_m=10, air_height_m=10, roughness_m=None)
-    assert scales.roughness_m == pytest.approx(2e-4, rel=0.1)
+    _, z0_m, _ = bulk_scales(
+        ten, ten, ten + 0.098, wind_height_m=10, air_height_m=10, roughness_m=None
+    )
+    assert z0_m == pytest.approx(2e-4, rel=0.1)
 
 
 def log(made, step, **columns):

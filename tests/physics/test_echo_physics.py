@@ -48,16 +48,16 @@ def test_named_shapes_have_their_speeds():
     heights = np.array([15.0, 100, 180])
 
     def v(shape, **keys):
-        return shape(10, 180, **keys).at(heights)[:, 1]
+        return shape(10, 180, height_m=100, **keys).at(heights)[:, 1]
 
-    assert v(wind_profiles.linear, ground_ms=2) == pytest.approx(2 + 0.08 * heights)
-    assert v(wind_profiles.power_law, exponent=0.2) == pytest.approx(
+    assert v(wind_profiles.linear, ground_ms=2, top_m=1000) == pytest.approx(2 + 0.08 * heights)
+    assert v(wind_profiles.power_law, exponent=0.2, top_m=1000) == pytest.approx(
         10 * (heights / 100) ** 0.2, 1e-3
     )
-    assert v(wind_profiles.reversal) == pytest.approx([10, 0, -10])
+    assert v(wind_profiles.reversal, depth_m=20) == pytest.approx([10, 0, -10])
 
 
 def test_the_ekman_spiral_veers_by_45_degrees():
-    u, v, _ = wind_profiles.ekman(10, 270, height_m=150).at([0.3, 150]).T
+    u, v, _ = wind_profiles.ekman(10, 270, height_m=150, top_m=1000).at([0.3, 150]).T
     assert np.degrees(np.arctan2(-u, -v)) % 360 == pytest.approx([225, 270], abs=0.3)
     assert np.hypot(u, v)[1] == pytest.approx(10 * (1 + np.exp(-np.pi)), rel=1e-3)

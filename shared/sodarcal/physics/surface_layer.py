@@ -3,8 +3,6 @@
 Stability is carried as 1/L, which passes through zero at neutral where L itself is infinite.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -69,15 +67,6 @@ def _gradient_sum(
     return np.asarray(np.log(np.divide(height_m, roughness_m)) - bend)
 
 
-@dataclass(frozen=True)
-class SurfaceScales:
-    """The friction velocity u*, roughness length z₀ and inverse Obukhov length 1/L, by period."""
-
-    friction_ms: Floats
-    roughness_m: Floats
-    inverse_length_per_m: Floats
-
-
 def bulk_scales(
     speed_ms: Floats,
     air_c: Floats,
@@ -86,10 +75,10 @@ def bulk_scales(
     wind_height_m: float,
     air_height_m: float,
     roughness_m: float | None,
-) -> SurfaceScales:
-    """u* and L from one wind speed and two temperatures, in dry air. No roughness means the sea.
+) -> tuple[Floats, Floats, Floats]:
+    """The friction velocity u*, roughness length z₀ and inverse Obukhov length 1/L, in dry air.
 
-    Iterating from neutral finds the least stable solution where there are several.
+    No roughness means the sea. Iterating from neutral finds the least stable of several solutions.
     """
     excess_k = air_c + DRY_LAPSE_K_PER_M * air_height_m - surface_c
     forcing = GRAVITY_MS2 * excess_k / ((air_c + ZERO_CELSIUS_K) * speed_ms**2)
@@ -103,7 +92,7 @@ def bulk_scales(
         z0_heat = z0 if roughness_m is None else HEAT_ROUGHNESS_SHARE * z0
         heat = _gradient_sum(air_height_m, z0_heat, per_m, heat=True)
         per_m = np.clip(forcing * momentum**2 / heat, -1 / MIN_LENGTH_M, 1 / MIN_LENGTH_M)
-    return SurfaceScales(KARMAN * speed_ms / _gradient_sum(wind_height_m, z0, per_m), z0, per_m)
+    return KARMAN * speed_ms / _gradient_sum(wind_height_m, z0, per_m), z0, per_m
 
 
 def stability_class(inverse_length_per_m: ArrayLike) -> NDArray[np.intp]:

@@ -36,12 +36,12 @@ def constant(speed_ms: float, direction_deg: float = 0.0, w_ms: float = 0.0) -> 
 
 def linear(
     speed_ms: float,
-    direction_deg: float = 0.0,
+    direction_deg: float,
     w_ms: float = 0.0,
     *,
-    height_m: float = 100.0,
-    ground_ms: float = 0.0,
-    top_m: float = 1000.0,
+    height_m: float,
+    ground_ms: float,
+    top_m: float,
 ) -> WindTable:
     """A linear profile up to `top_m`, from `ground_ms` through `speed_ms` at `height_m`."""
     top_ms = ground_ms + (speed_ms - ground_ms) * top_m / height_m
@@ -50,12 +50,12 @@ def linear(
 
 def power_law(
     speed_ms: float,
-    direction_deg: float = 0.0,
+    direction_deg: float,
     w_ms: float = 0.0,
     *,
-    height_m: float = 100.0,
-    exponent: float = 1 / 7,
-    top_m: float = 1000.0,
+    height_m: float,
+    exponent: float,
+    top_m: float,
 ) -> WindTable:
     """A power-law profile through `speed_ms` at `height_m`."""
     heights = np.geomspace(LOWEST_ROW_M, top_m, CURVE_ROWS)
@@ -63,12 +63,7 @@ def power_law(
 
 
 def reversal(
-    speed_ms: float,
-    direction_deg: float = 0.0,
-    w_ms: float = 0.0,
-    *,
-    height_m: float = 100.0,
-    depth_m: float = 20.0,
+    speed_ms: float, direction_deg: float, w_ms: float = 0.0, *, height_m: float, depth_m: float
 ) -> WindTable:
     """Wind from `direction_deg` below a layer centred on `height_m`, and reversed above it."""
     edges = [height_m - depth_m / 2, height_m + depth_m / 2]
@@ -76,12 +71,7 @@ def reversal(
 
 
 def ekman(
-    speed_ms: float,
-    direction_deg: float = 0.0,
-    w_ms: float = 0.0,
-    *,
-    height_m: float = 100.0,
-    top_m: float = 1000.0,
+    speed_ms: float, direction_deg: float, w_ms: float = 0.0, *, height_m: float, top_m: float
 ) -> WindTable:
     """The northern Ekman spiral, which reaches the geostrophic wind's direction at `height_m`.
 

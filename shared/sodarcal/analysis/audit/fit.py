@@ -12,14 +12,7 @@ from itertools import product
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.audit.model import (
-    BIASES,
-    GAINS,
-    PRIOR_MEAN,
-    PRIOR_SIGMA,
-    Prediction,
-    predict,
-)
+from sodarcal.analysis.audit import model
 from sodarcal.analysis.audit.readings import AuditReadings
 from sodarcal.analysis.audit.result import BeamResponse, SpeedResponse
 from sodarcal.analysis.audit.settings import AuditSetup
@@ -48,7 +41,7 @@ class FaultFit:
 
     faults: Floats
     covariance: Floats
-    prediction: Prediction
+    prediction: model.Prediction
     gate_variance: Floats  # of a gate's own error, shaped (periods, channels, 1)
     shared_variance: Floats  # of the error that a step's heights share: (periods, channels, gates)
 
@@ -57,7 +50,7 @@ class FaultFit:
         index = np.atleast_1d(np.arange(len(self.faults))[indices])
         index = index if among is None else index[among]
         block = self.covariance[np.ix_(index, index)]
-        if np.any(np.sqrt(block.diagonal()) > KNOWN_SHARE * PRIOR_SIGMA[index]):
+        if np.any(np.sqrt(block.diagonal()) > KNOWN_SHARE * model.PRIOR_SIGMA[index]):
             return Estimate()
         return Estimate(float(self.faults[index].mean()), float(np.sqrt(block.mean())))
 
@@ -66,7 +59,7 @@ def fit(readings: AuditReadings, setup: AuditSetup) -> FaultFit:
     """Fit the faults, by a few quick passes and a last one over all sizes of shared error."""
     floor_ms = readings.rounding_ms / np.sqrt(12)
     own, common = (np.geomspace(low * floor_ms, MAX_SHARED_MS, 9) for low in (MIN_SIN_ZENITH, 1))
-    faults = PRIOR_MEAN
+    faults = model.PRIOR_MEAN
     for _ in range(SEARCH_PASSES):
         faults = _improve(readings, setup, faults, TYPICAL_SHARED).faults
     return _improve(readings, setup, faults, np.array(list(product(own, common, SCALE_ERRORS))))
@@ -76,9 +69,9 @@ def _improve(
     readings: AuditReadings, setup: AuditSetup, faults: Floats, shared_sigmas: Floats
 ) -> FaultFit:
     """One Gauss-Newton pass, averaged over the rows of `shared_sigmas` by their evidence."""
-    model = predict(readings, setup, faults)
-    judged = model.valid & readings.clean[:, None, None]
-    residual = np.where(judged, readings.radial_ms - model.reported_ms, np.nan)
+    prediction = model.predict(readings, setup, faults)
+    judged = prediction.valid & readings.clean[:, None, None]
+    residual = np.where(judged, readings.radial_ms - prediction.reported_ms, np.nan)
     used, variance = _scatter(residual, readings.rounding_ms)
 
     period, channel, _ = np.nonzero(used)
@@ -87,14 +80,14 @@ def _improve(
     shared = [
         (3 * step + channel)[:, None] == np.arange(3 * len(steps)),
         of_step,
-        of_step * model.sampled_ms[used][:, None],
+        of_step * prediction.sampled_ms[used][:, None],
     ]
     sigma = np.sqrt(np.broadcast_to(variance, used.shape)[used])
-    design = np.hstack([model.by_fault[used], *shared]) / sigma[:, None]
-    target = (residual[used] + model.by_fault[used] @ (faults - PRIOR_MEAN)) / sigma
+    design = np.hstack([prediction.by_fault[used], *shared]) / sigma[:, None]
+    target = (residual[used] + prediction.by_fault[used] @ (faults - model.PRIOR_MEAN)) / sigma
 
     count = len(faults)
-    of_faults = np.broadcast_to(PRIOR_SIGMA, (len(shared_sigmas), count))
+    of_faults = np.broadcast_to(model.PRIOR_SIGMA, (len(shared_sigmas), count))
     of_shared = np.repeat(shared_sigmas, [block.shape[1] for block in shared], axis=1)
     prior = np.hstack([of_faults, of_shared])
     # In units of the priors the normal equations stay well conditioned.
@@ -109,13 +102,12 @@ def _improve(
     mean = weight @ each
     between = (each - mean).T * weight @ (each - mean)
     spread = np.tensordot(weight, solved[:, :count, 1:], 1) + between
-    faults = PRIOR_MEAN + mean * PRIOR_SIGMA
-    model = predict(readings, setup, faults)
+    faults = model.PRIOR_MEAN + mean * model.PRIOR_SIGMA
+    prediction = model.predict(readings, setup, faults)
     own, common, scale_error = weight @ shared_sigmas**2
-    covariance = spread * np.outer(PRIOR_SIGMA, PRIOR_SIGMA)
-    return FaultFit(
-        faults, covariance, model, variance, own + common + scale_error * model.sampled_ms**2
-    )
+    covariance = spread * np.outer(model.PRIOR_SIGMA, model.PRIOR_SIGMA)
+    shared_variance = own + common + scale_error * prediction.sampled_ms**2
+    return FaultFit(faults, covariance, prediction, variance, shared_variance)
 
 
 def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
@@ -145,8 +137,8 @@ MIN_SPREAD_MS = 0.1  # of the speeds played; with less, no slope can be fitted
 def mean_response(fit: FaultFit, among: Mask) -> SpeedResponse:
     """The mean slope and bias of these channels."""
     return SpeedResponse(
-        slope=widened(fit.mean_of(GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE),
-        bias_ms=widened(fit.mean_of(BIASES, among), TRANSPONDER_BIAS_MS),
+        slope=widened(fit.mean_of(model.GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE),
+        bias_ms=widened(fit.mean_of(model.BIASES, among), TRANSPONDER_BIAS_MS),
     )
 
 
@@ -157,8 +149,8 @@ def widened(estimate: Estimate, transponder_sigma: float) -> Estimate:
 
 def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse, ...]:
     """The slope and bias of each beam, overall and at each height."""
-    model = fit.prediction
-    used = model.valid & readings.clean[:, None, None] & np.isfinite(readings.radial_ms)
+    prediction = fit.prediction
+    used = prediction.valid & readings.clean[:, None, None] & np.isfinite(readings.radial_ms)
     # A step that was held for several periods shares its errors between them too.
     repeats = np.bincount(readings.step_index)[readings.step_index, None, None]
     variance = fit.gate_variance + repeats * fit.shared_variance
@@ -167,7 +159,7 @@ def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse
         at = used[:, channel, gate], channel, gate
         if len(set(readings.step_index[at[0]])) < MIN_STEPS:
             return SpeedResponse(Estimate(), Estimate())
-        return _line(model.sampled_ms[at], readings.radial_ms[at], np.sqrt(variance[at]))
+        return _line(prediction.sampled_ms[at], readings.radial_ms[at], np.sqrt(variance[at]))
 
     return tuple(
         BeamResponse(

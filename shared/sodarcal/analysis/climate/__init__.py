@@ -5,14 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
 
-from sodarcal.analysis.climate import layers, wind
+from sodarcal.analysis.climate import availability, layers, wind
 from sodarcal.analysis.climate.ancillary import AmbientNoise, ClimateSettings, Temperatures
-from sodarcal.analysis.climate.availability import (
-    Availability,
-    AvailabilityByNoise,
-    against_noise,
-    count_availability,
-)
+from sodarcal.analysis.climate.availability import Availability, AvailabilityByNoise
 from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
 from sodarcal.analysis.climate.shear import Shear, find_shear, windy
 from sodarcal.analysis.climate.stability import Stability, classify_stability
@@ -82,8 +77,8 @@ def describe(
             break
         fitted = fit(neutral_rows)
     return WindClimate(
-        availability=count_availability(profiles),
-        noise=attempt("noise", lambda: against_noise(profiles, noise)),
+        availability=availability.count_availability(profiles),
+        noise=attempt("noise", lambda: availability.against_noise(profiles, noise)),
         main=attempt("main", lambda: wind.main_height(profiles, main())),
         rose=attempt("rose", lambda: wind.rose(profiles, main())),
         profile=attempt("profile", lambda: wind.mean_profile(profiles, main(), settings)),

@@ -9,13 +9,8 @@ from sodarcal.analysis.climate.availability import top_height_m
 from sodarcal.analysis.climate.layers import Layer, Rows, mean_by
 from sodarcal.analysis.climate.roughness import Roughness
 from sodarcal.errors import NoResultError
-from sodarcal.physics.surface_layer import (
-    CLASSES,
-    HEAT_ROUGHNESS_SHARE,
-    bulk_scales,
-    stability_class,
-    wind_speed,
-)
+from sodarcal.physics import surface_layer
+from sodarcal.physics.surface_layer import CLASSES, HEAT_ROUGHNESS_SHARE
 from sodarcal.profiles import Floats, Profiles
 
 CALM_MS = 0.5
@@ -72,7 +67,7 @@ def classify_stability(
     lowest_m = min(layer.height_m[0], temperatures.air_height_m / HEAT_ROUGHNESS_SHARE)
     if roughness_m and CLEARANCE * roughness_m > lowest_m:
         raise NoResultError(f"The measurements are too low for a roughness of {roughness_m:.2g} m.")
-    scales = bulk_scales(
+    friction_ms, z0_m, per_m = surface_layer.bulk_scales(
         speed_ms[rows],
         temperatures.air_c[rows],
         temperatures.surface_c[rows],
@@ -80,11 +75,10 @@ def classify_stability(
         air_height_m=temperatures.air_height_m,
         roughness_m=roughness_m,
     )
-    per_m = scales.inverse_length_per_m
-    kind, top_m = stability_class(per_m), top_height_m(profiles)[rows]
+    kind, top_m = surface_layer.stability_class(per_m), top_height_m(profiles)[rows]
     _, whole, in_layer = np.intersect1d(rows, layer.rows, return_indices=True)
-    surface = scales.friction_ms[whole, None], scales.roughness_m[whole, None], per_m[whole, None]
-    predicted_ms = wind_speed(layer.height_m, *surface)
+    surface = friction_ms[whole, None], z0_m[whole, None], per_m[whole, None]
+    predicted_ms = surface_layer.wind_speed(layer.height_m, *surface)
     measured, predicted = (
         mean_by(kind[whole], ms, len(CLASSES)) for ms in (layer.speed_ms[in_layer], predicted_ms)
     )

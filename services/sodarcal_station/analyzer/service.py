@@ -13,13 +13,13 @@ from sodarcal.contract.records import ResultRecord
 from sodarcal.errors import SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
-from sodarcal_station.analyzer import audit, beam_scan, calibration
+from sodarcal_station.analyzer import analyses, calibration
 from sodarcal_station.analyzer.certificate import AnalysisOutput, save_certificate
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
     "calibration": calibration.analyse,
-    "audit": audit.analyse,
-    "beam-scan": beam_scan.analyse,
+    "audit": analyses.analyse_audit,
+    "beam-scan": analyses.analyse_beam_scan,
 }
 ARCHIVE_POLL_S = 0.1
 REQUEST_TIMEOUT_S = 5.0

@@ -1,4 +1,4 @@
-"""The steps of an audit: Piper's four tests (2010, §3.6.1), and two for the real air's echo."""
+"""The plan of an audit: its steps, the transponder's set-up and the pass marks."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -35,6 +35,7 @@ class AuditStep:
 def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep]:
     """The steps of these tests, in the order of playing, for an echo that reaches `top_m`.
 
+    Four tests are Piper's (2010, §3.6.1); `silence` and `level` measure the real air's echo.
     The level is stepped between two silent periods, since it is judged by the real wind in them.
     """
     if not tests or set(tests) - set(TESTS):

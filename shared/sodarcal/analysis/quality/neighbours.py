@@ -1,6 +1,6 @@
 """Judges a gate by its neighbours in time and height, and fills short gaps from them.
 
-The checks (stuck, fixed echo and spike) take speeds that are NaN wherever they are already rejected.
+The checks (stuck, fixed echo and spike) take speeds that are NaN where already rejected.
 """
 
 from dataclasses import replace

@@ -121,11 +121,12 @@ class NoisePrior:
         whites = self.known[:, None] + np.column_stack([self.air, self.beam]) @ VARIANCES[:, 1:].T
         for row, decay, white in zip(rows, decays, whites, strict=True):
             variance = decay**2 * variance + (1 - decay**2) * drift_variance
-            innovation, spread = row - decay * drift, (variance + white)[:, None]  # its variance
-            drift = row - innovation * white[:, None] / spread
-            variance = variance * white / spread[:, 0]
-            products += (innovation[:, :width] / spread)[..., None] * innovation[:, None]
-            squares += innovation[:, width:] ** 2 / spread + np.log(spread)
+            innovation = row - decay * drift
+            total = (variance + white)[:, None]  # the innovation's variance
+            drift = row - innovation * white[:, None] / total
+            variance = variance * white / total[:, 0]
+            products += (innovation[:, :width] / total)[..., None] * innovation[:, None]
+            squares += innovation[:, width:] ** 2 / total + np.log(total)
         return products[..., :width], products[..., width:], squares
 
 

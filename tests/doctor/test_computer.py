@@ -10,7 +10,8 @@ import pytest
 from sodarcal.errors import InputError
 from sodarcal.runtime.clock import StationClock
 from sodarcal.storage.archive import Archive
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.locks import lock_files, lock_service
+from sodarcal.storage.ram_disk import ram_folder
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform
 from sodarcal_station.doctor.computer import check_clock, check_databases, check_disk
@@ -158,6 +159,30 @@ def test_the_doctor_and_a_service_shut_each_other_out(tmp_path):
         pytest.raises(ServiceRunningError),
         hold_service_lock("tilt", config),
     ):
+        pass
+
+
+def test_a_service_that_holds_only_the_ram_disks_lock_shuts_the_doctor_out(tmp_path):
+    config = configure(tmp_path)
+    with (
+        lock_files([ram_folder(config.station.data_dir) / "tilt.lock"], "tilt"),
+        pytest.raises(ServiceRunningError),
+        hold_service_lock("tilt", config),
+    ):
+        pass
+
+
+def test_the_doctor_leaves_nothing_on_the_ram_disk(tmp_path, monkeypatch):
+    (ram := tmp_path / "ram").mkdir()
+    monkeypatch.setenv("SODARCAL_RAM_DIR", str(ram))
+    with hold_service_lock("tilt", configure(tmp_path)):
+        pass
+    assert not any(ram.iterdir())
+
+
+def test_a_lock_that_cannot_be_opened_does_not_count_as_taken(tmp_path):
+    (tmp_path / "services" / "tilt.lock").mkdir(parents=True)
+    with pytest.raises(IsADirectoryError), hold_service_lock("tilt", configure(tmp_path)):
         pass
 
 

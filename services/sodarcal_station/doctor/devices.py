@@ -1,7 +1,6 @@
 """Checks a device: through its service's messages if that is running, or else directly."""
 
 import atexit
-import fcntl
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -11,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from sodarcal.contract.config import Config
+from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
+from sodarcal.storage.locks import lock_service
 from sodarcal_station.doctor.broker import BrokerCheck
 from sodarcal_station.doctor.computer import OWNER_REMEDY, nearest_existing
 from sodarcal_station.doctor.findings import Finding, Findings, problem, skipped
@@ -70,17 +71,17 @@ class ServiceRunningError(Exception):
 def hold_service_lock(service: str, config: Config) -> Iterator[None]:
     """Hold a stopped service's lock, so that it cannot start while the doctor uses its devices.
 
-    Raises `ServiceRunningError`, or `OSError` if this user cannot take the lock. `sole_service` is
-    not used, because as root it would leave a lock file that only root can open.
+    Raises `ServiceRunningError`, or `OSError` if this user cannot take the lock. `lock_service`
+    must not create the files, because as root it would leave ones that belong to root.
     """
     lock = config.station.data_dir / "services" / f"{service}.lock"
     with ExitStack() as stack:
         if not lock.exists():
             _create_lock_file(lock, stack)
-        file = stack.enter_context(lock.open("rb"))
+        lock.open("rb").close()  # `lock_service` passes over a file that it cannot open
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            stack.enter_context(lock_service(service, config.station.data_dir, create=False))
+        except InputError:
             raise ServiceRunningError from None
         atexit.register(stack.close)  # a check that hangs never leaves this block
         stack.callback(atexit.unregister, stack.close)

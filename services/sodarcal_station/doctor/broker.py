@@ -22,14 +22,8 @@ LIVE: dict[str, type[messages.Message]] = {
     "slm": messages.SlmState,
 }
 """The message that each service with a device repeats for as long as it runs."""
-DEVICE_PROBLEMS = (
-    "tilt/inclinometer",
-    "weather/rain-gauge",
-    "weather/thermometer",
-    "transponder/sound-card",
-    "slm/meter",
-)
-"""These are reported by the device's check instead."""
+DEVICE_CODES = ("inclinometer", "rain-gauge", "thermometer", "sound-card", "meter")
+"""These problems of the services in `LIVE` are reported by the device's check instead."""
 ADVICE: dict[Cause, str] = {
     "network": "Start the broker (`systemctl start mosquitto`), and check mqtt.host and mqtt.port.",
     "tls-files": "Check the files in [mqtt.tls].",
@@ -103,7 +97,7 @@ class BrokerCheck:
         online = [name for name in expected if self.is_online(name) and name not in silent]
         for name in online:
             for code, text in statuses[name].problems.items():
-                if f"{name}/{code}" not in DEVICE_PROBLEMS:
+                if not (name in LIVE and code in DEVICE_CODES):
                     yield problem(name, code, f"{name}/{code}: {text}")
         if online:
             yield ok(f"online: {', '.join(online)}")

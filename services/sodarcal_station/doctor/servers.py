@@ -34,12 +34,10 @@ def _probe(settings: InfluxConfig, session: InfluxSession) -> Finding:
         return ok(f"{server} lets us write to {database}")
     # The server's error text is never shown, because some servers quote the credentials in it.
     match reply.status:
-        case 401 if session.is_v1:
-            remedy = "Check influx.username, and influx.password or SODARCAL_INFLUX_PASSWORD."
-            return fault(f"{server} refuses our credentials", remedy)
         case 401:
-            remedy = "Check influx.token or SODARCAL_INFLUX_TOKEN."
-            return fault(f"{server} refuses our credentials", remedy)
+            login = "influx.username, and influx.password or SODARCAL_INFLUX_PASSWORD"
+            check = login if session.is_v1 else "influx.token or SODARCAL_INFLUX_TOKEN"
+            return fault(f"{server} refuses our credentials", f"Check {check}.")
         case 403:
             return fault(f"{server} does not let us write to {database}", "Grant that right.")
         case 404 if session.is_v1:

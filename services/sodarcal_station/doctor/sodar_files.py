@@ -1,7 +1,6 @@
 """Checks of the SODAR's newest files: readable, fresh, of good quality, and as configured."""
 
 from contextlib import closing
-from dataclasses import dataclass, field
 from statistics import median_high
 
 import numpy as np
@@ -13,15 +12,7 @@ from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
 from sodarcal.storage.store import Store
-from sodarcal_station.doctor.findings import (
-    REMEDIES,
-    Finding,
-    Findings,
-    fault,
-    ok,
-    problem,
-    warning,
-)
+from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, problem, warning
 from sodarcal_station.slm.meter import BAND_SHARE
 from sodarcal_station.sodar.file_follower import FileFollower
 from sodarcal_station.sodar.quality import CLOCK_TOLERANCE_S, FAULT_FLAGS, RECENT_PERIODS
@@ -38,16 +29,24 @@ ROUNDING_DEG = 0.5
 """Some files give the beam angle in whole degrees."""
 
 
-@dataclass
 class _NewestFiles:
-    """What was read from the newest files, and what could not be read."""
+    """Reads the newest files, and keeps their records and what could not be read."""
 
-    file: str | None = None
-    modified_s: float = 0.0
-    parts: list[Profiles] = field(default_factory=list)
-    damaged: list[str] = field(default_factory=list)
-    unreadable: list[str] = field(default_factory=list)
-    files: int = 0
+    def __init__(self, follower: FileFollower) -> None:
+        self.file: str | None = None
+        self.modified_s, self.files = 0.0, 0
+        self.parts: list[Profiles] = []
+        self.damaged: list[str] = []
+        self.unreadable: list[str] = []
+        while sum(map(len, self.parts)) < RECENT_PERIODS and self.files < MAX_FILES:
+            if (records := follower.read_new(self.file, 0.0)) is None:
+                break
+            self.files += 1
+            (self.damaged if records.profiles else self.unreadable).extend(records.problems)
+            if parts := [part for part in reversed(records.profiles) if len(part)]:
+                self.parts += parts
+                if self.file in (None, records.file):
+                    self.file, self.modified_s = records.file, records.modified_s
 
 
 def check_files(config: Config, machine: Machine, *, service_is_online: bool) -> Findings:
@@ -58,7 +57,7 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
     settings = config.sodar
     with closing(Store.in_memory()) as store:
         follower = FileFollower(settings, store)
-        newest = _read_newest(follower)
+        newest = _NewestFiles(follower)
     if follower.problem:
         yield problem("sodar", "folder", follower.problem)
         return
@@ -83,20 +82,6 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
         yield from _check_quality(settings, profiles)
 
 
-def _read_newest(follower: FileFollower) -> _NewestFiles:
-    newest = _NewestFiles()
-    while sum(map(len, newest.parts)) < RECENT_PERIODS and newest.files < MAX_FILES:
-        if (records := follower.read_new(newest.file, 0.0)) is None:
-            break
-        newest.files += 1
-        (newest.damaged if records.profiles else newest.unreadable).extend(records.problems)
-        if parts := [part for part in reversed(records.profiles) if len(part)]:
-            newest.parts += parts
-            if newest.file in (None, records.file):
-                newest.file, newest.modified_s = records.file, records.modified_s
-    return newest
-
-
 def _explain_no_records(settings: SodarConfig, newest: _NewestFiles) -> Finding:
     if newest.unreadable:
         remedy = "Check sodar.folder and sodar.pattern, and what the SODAR is set to write."
@@ -105,7 +90,7 @@ def _explain_no_records(settings: SodarConfig, newest: _NewestFiles) -> Finding:
         remedy = "Check what the SODAR is set to write, and how its files are copied."
         return fault(_summarize(newest.damaged, "damaged records, and no good one"), remedy)
     if newest.files:
-        return fault(f"no file in {settings.folder} has a whole record", REMEDIES["sodar/silent"])
+        return problem("sodar", "silent", f"no file in {settings.folder} has a whole record")
     if other := next((path for path in settings.folder.rglob("[!.]*") if path.is_file()), None):
         return fault(
             f"no file matches {settings.pattern!r}, but there is {other}",

@@ -1,5 +1,6 @@
 """Exports the archive's wind as CSV, in a subprocess so that the service never loads numpy."""
 
+import gzip
 import os
 import subprocess
 import sys
@@ -7,13 +8,15 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import IO
 
 from sodarcal.errors import InputError
 
 MAX_DAYS = 31
+MAX_ROWS = 300_000
+"""A month of ten-minute periods at 65 heights. More would not fit in a Pi's spare memory."""
 TIMEOUT_S = 300
 CANNOT_WRITE = 74
 """The exit status of the process when its output fails."""
@@ -35,9 +38,8 @@ class Downloads:
         days = _parse_days(first, last)
         if not self._lock.acquire(blocking=False):
             raise BusyError
-        module = "sodarcal_station.dashboard.csv_worker"
         arguments = [str(self._data_dir), *map(str, days), "gzip" if gzipped else "plain"]
-        command = [sys.executable, "-P", "-m", module, *arguments]
+        command = [sys.executable, "-P", "-m", __name__, *arguments]
         try:
             return _output_of(command, tempfile.TemporaryFile(dir=self._data_dir))
         except OSError as error:
@@ -77,3 +79,30 @@ def _run(command: list[str], output: IO[bytes]) -> None:
         if process.returncode == CANNOT_WRITE:
             raise OSError(message)
         raise InputError(message or "the station ran out of memory: ask for fewer days")
+
+
+def main(data_dir: str, first: str, last: str, encoding: str) -> None:
+    """In the subprocess: print the days as `sodarcal read` does, as `gzip` or `plain` CSV."""
+    from sodarcal.analysis.quality import check
+    from sodarcal.formats.tidy import write_tidy
+    from sodarcal.storage.archived_profiles import read_archive
+
+    os.nice(10)  # the tilt service has priority
+    try:
+        profiles = read_archive(Path(data_dir), _parse_days(first, last), MAX_ROWS).profiles
+    except (InputError, OverflowError) as error:
+        sys.exit(str(error))
+    profiles = check(profiles, now=datetime.now(UTC)).profiles
+    try:
+        with (
+            os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as out,
+            gzip.GzipFile("", "wb", 6, out) if encoding == "gzip" else out as file,
+        ):
+            file.writelines(text.encode() for text in write_tidy(profiles))
+    except OSError as error:
+        print(error, file=sys.stderr)
+        sys.exit(CANNOT_WRITE)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

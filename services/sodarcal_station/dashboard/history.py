@@ -1,15 +1,18 @@
-"""Reads the most recent periods from the archive, in a compact form for the page's plots."""
+"""Reads the station's history for the page: the most recent periods, and the certificates."""
 
+import re
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from sodarcal.contract.records import NoiseRecord, ProfileRecord, WeatherRecord
+from sodarcal.client.status import TITLES, StatusLine, summarize_result
+from sodarcal.contract.messages import Result
+from sodarcal.contract.records import NoiseRecord, ProfileRecord, ResultRecord, WeatherRecord
 from sodarcal.errors import InputError
 from sodarcal.storage.archive import Archive, R
 from sodarcal.storage.period_flags import station_flags
@@ -17,17 +20,19 @@ from sodarcal.storage.period_flags import station_flags
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
 UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
 """What a damaged archive raises. The recorder reports the damage."""
+PERIODS = 144
+"""A day of ten-minute periods."""
+ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
+"""A copy of `sodarcal.profiles.ADVISORY`, since importing that would load numpy."""
+MAX_CERTIFICATES = 100
+_FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
+_FILE = re.compile(r"\w[\w-]*\.(html|json|jsonl|csv)", re.ASCII)
 
 
-@contextmanager
-def reading(data_dir: Path, now: datetime | None = None) -> Iterator[Archive | None]:
-    """Open the archive, or yield None if there is none yet. Records after `now` are left out."""
+def reading(data_dir: Path, now: datetime | None = None) -> AbstractContextManager[Archive | None]:
+    """Open the archive, or give None if there is none yet. Records after `now` are left out."""
     archive = Archive.for_reading(data_dir, (lambda: now) if now else None)
-    try:
-        yield archive
-    finally:
-        if archive:
-            archive.close()
+    return closing(archive) if archive else nullcontext()
 
 
 def newest(archive: Archive | None, kind: type[R], count: int) -> Iterator[R]:
@@ -38,12 +43,6 @@ def newest(archive: Archive | None, kind: type[R], count: int) -> Iterator[R]:
         records = archive.between(kind, time, time)[::-1][:count] or last
         count -= len(records)
         yield from records
-
-
-PERIODS = 144
-"""A day of ten-minute periods."""
-ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
-"""A copy of `sodarcal.profiles.ADVISORY`, since importing that would load numpy."""
 
 
 def edition(data_dir: Path, now: datetime) -> str:
@@ -100,3 +99,44 @@ def _period(profile: ProfileRecord, archive: Archive, rain_mm: float | None) -> 
 
 def _rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 2)
+
+
+def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
+    """The path of a certificate's file. None for any other name, and for a link elsewhere."""
+    if not (_FOLDER.fullmatch(folder) and _FILE.fullmatch(name) and len(name) < 100):
+        return None
+    path = (data_dir / "certificates").resolve() / folder / name
+    return path if path.is_file() and path.resolve() == path else None
+
+
+def certificates(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
+    """The certificates, newest first. `latest` are results that may not be archived yet."""
+    findings = {_folder_of(result): summarize_result(result) for result in latest}
+    with suppress(*UNREADABLE), reading(data_dir) as archive:
+        for record in newest(archive, ResultRecord, MAX_CERTIFICATES):
+            fields = record.model_dump(include={"procedure", "time", "certificate"})
+            result = Result.model_validate(record.figures | fields | {"id": record.command_id})
+            findings[_folder_of(result)] = summarize_result(result)
+    entries = []
+    for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_CERTIFICATES]:
+        files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
+        if "certificate.html" in files:
+            with suppress(ValueError):  # its name is not a valid date
+                entries.append(_entry(folder.name, files, findings.get(folder.name)))
+    return entries
+
+
+def _entry(folder: str, files: list[str], found: StatusLine | None) -> dict[str, Any]:
+    began, _, procedure = folder.partition("-")
+    return {
+        "folder": folder,
+        "title": TITLES[procedure],
+        "began": datetime.fromisoformat(began).timestamp(),
+        "tone": found.tone if found else "unknown",
+        "finding": found and found.headline,
+        "files": sorted(files),
+    }
+
+
+def _folder_of(result: Result) -> str:
+    return Path(result.certificate).parent.name

@@ -12,7 +12,7 @@ from sodarcal.client.commands import CommandSender
 from sodarcal.contract.commands import COMMANDS
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
-from sodarcal_station.dashboard import certificates, history, responses
+from sodarcal_station.dashboard import history, responses
 from sodarcal_station.dashboard.auth import RequestGuard, json_body
 from sodarcal_station.dashboard.download import MAX_DAYS, BusyError, Downloads
 from sodarcal_station.dashboard.history import UNREADABLE
@@ -140,10 +140,10 @@ class Routes:
         return respond_json(history.history(self._data_dir, self._now()))
 
     def _certificates(self) -> HTTPResponse:
-        return respond_json(certificates.listing(self._data_dir, self._view().results))
+        return respond_json(history.certificates(self._data_dir, self._view().results))
 
     def _certificate(self, folder: str, name: str) -> HTTPResponse:
-        if (path := certificates.find_file(self._data_dir, folder, name)) is None:
+        if (path := history.find_file(self._data_dir, folder, name)) is None:
             return error_response(404, "there is no such certificate")
         shown = path.suffix == ".html" and "download" not in request.query_string
         file_name = f"{self._config.station.name}-{folder}-{name}"

@@ -52,8 +52,6 @@ class View:
 class ViewBuilder:
     """Collects recent events and estimates, and combines them with the station's status."""
 
-    listens = (EventRecord,)
-
     def __init__(
         self, config: Config, status: StationStatus, now: Clock = lambda: datetime.now(UTC)
     ) -> None:

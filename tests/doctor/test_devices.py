@@ -3,7 +3,7 @@ import pytest
 from sodarcal.storage.locks import lock_service
 from sodarcal_station.doctor.runner import fitted_devices
 from sodarcal_station.simulator import acoustic_path
-from sodarcal_station.simulator.devices import write_sht3x
+from sodarcal_station.simulator.devices import VirtualSht3x
 from sodarcal_station.simulator.platform import RAISE
 from tests.doctor.rig import configure, no_messages, only_problem
 
@@ -55,7 +55,7 @@ def test_a_planted_fault_is_named(tmp_path, machine, findings, name, part, attri
 
 
 def test_a_thermometer_that_reads_nonsense_is_named(tmp_path, findings):
-    write_sht3x(tmp_path / "devices" / "sys", 130.0, 50.0)
+    VirtualSht3x(tmp_path / "devices" / "sys", seed=0).step(130.0, 50.0)
     assert "impossible 130 °C" in only_problem(findings("thermometer", configure(tmp_path)))
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sodarcal.devices.sound_card import Samples
 from sodarcal_station.simulator.acoustic_sodar import BEAMS, AcousticSodar
 from sodarcal_station.simulator.atmosphere import Air
 from sodarcal_station.simulator.scenario import (
@@ -18,8 +18,6 @@ from sodarcal_station.simulator.scenario import (
     Scenario,
 )
 from sodarcal_station.simulator.sodar import WindReport
-
-Samples = NDArray[np.float32]
 
 CYCLES_PER_PERIOD = 6
 """The minimum. If a period is too short to hold them, sound runs faster than the clock."""

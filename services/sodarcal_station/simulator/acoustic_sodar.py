@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
-from sodarcal_station.simulator.sodar import VirtualAntenna, WindReport
+from sodarcal_station.simulator.sodar import Floats, VirtualAntenna, WindReport
 
 REACH_HZ = 45.0
 """A peak's moments are taken this far to either side of it: about 1.7 m/s at 4.5 kHz."""
 DETECTION_SIGMAS = 8.0
 """How far above the noise's own scatter the power within that reach must stand."""
-
-Floats = NDArray[np.float64]
 
 BEAMS = 3
 PULSE_S = 0.06

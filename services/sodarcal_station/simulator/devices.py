@@ -7,21 +7,14 @@ import struct
 import tty
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
 
-
-class DevicePort(Protocol):
-    """The device's end of a serial cable. Reads and writes never block."""
-
-    def read(self) -> bytes: ...
-
-    def write(self, data: bytes) -> None: ...
-
-    def close(self) -> None: ...
+from sodarcal.devices.serial_port import SerialPort
 
 
 class PseudoTerminal:
-    """A pseudo-terminal, linked from `port` as udev would link a real adapter."""
+    """The device's end of a serial cable, linked from `port` as udev would link a real adapter."""
+
+    problem: str | None = None
 
     def __init__(self, port: Path) -> None:
         self._device, self._host = pty.openpty()
@@ -77,7 +70,7 @@ class VirtualInclinometer(VirtualDevice):
 
     NOISE_DEG = 0.02
 
-    def __init__(self, port: DevicePort, model: str, frame_s: float, seed: int) -> None:
+    def __init__(self, port: SerialPort, model: str, frame_s: float, seed: int) -> None:
         super().__init__(seed)
         self._port, self._model, self._frame_s = port, model, frame_s
         self._random = random.Random(seed)
@@ -152,7 +145,7 @@ def _with_crc(frame: bytes) -> bytes:
 class VirtualRg15(VirtualDevice):
     """A Hydreon RG-15, which starts in inches as its switches are set at the factory."""
 
-    def __init__(self, port: DevicePort, seed: int = 0) -> None:
+    def __init__(self, port: SerialPort, seed: int = 0) -> None:
         super().__init__(seed)
         self._port = port
         self._received = b""
@@ -183,27 +176,16 @@ class VirtualSht3x(VirtualDevice):
 
     def __init__(self, sysfs: Path, seed: int) -> None:
         super().__init__(seed)
-        self._sysfs = sysfs
-        self._written: list[float] = []
+        self._folder = sysfs / "class" / "hwmon" / "hwmon1"
+        self._written: dict[str, int] = {}
 
     def step(self, temperature_c: float, humidity_percent: float) -> None:
-        texts = (f"{value * 1000:05.0f}".encode() for value in (temperature_c, humidity_percent))
-        values = [int(self._garbled(text)) / 1000 for text in texts]
-        if values != self._written:
-            self._written = values
-            write_sht3x(self._sysfs, *values)
-
-
-def write_sht3x(sysfs: Path, temperature_c: float, humidity_percent: float) -> None:
-    """Write the hwmon files that the kernel's SHT3x driver would show."""
-    folder = sysfs / "class" / "hwmon" / "hwmon1"
-    folder.mkdir(parents=True, exist_ok=True)
-    files = {
-        "temp1_input": round(temperature_c * 1000),
-        "humidity1_input": round(humidity_percent * 1000),
-        "heater_enable": 0,
-        "name": "sht3x",
-    }
-    for name, value in files.items():
-        (folder / "next").write_text(f"{value}\n")
-        (folder / "next").replace(folder / name)  # a reader of sysfs never sees half a value
+        """Write the hwmon files that the kernel's SHT3x driver would show, if they have changed."""
+        air = {"temp1_input": temperature_c, "humidity1_input": humidity_percent}
+        inputs = {name: int(self._garbled(b"%05.0f" % (1000 * air[name]))) for name in air}
+        if inputs != self._written:
+            self._written, temporary = inputs, self._folder / "next"
+            self._folder.mkdir(parents=True, exist_ok=True)
+            for name, value in (inputs | {"heater_enable": 0, "name": "sht3x"}).items():
+                temporary.write_text(f"{value}\n")
+                temporary.replace(self._folder / name)  # a reader of sysfs never sees half a value

@@ -7,7 +7,8 @@ polling, and a busy computer loses no pulse.
 import math
 import random
 
-from sodarcal_station.simulator.devices import DevicePort, VirtualDevice
+from sodarcal.devices.serial_port import SerialPort
+from sodarcal_station.simulator.devices import VirtualDevice
 from sodarcal_station.simulator.sound_field import SoundField
 
 READING_S, PULSE_S, PULSE_EVERY_S = 0.1, 0.1, 0.6
@@ -26,7 +27,7 @@ class VirtualXl2(VirtualDevice):
     """Answers the XL2's remote commands, with the levels of the pulses in a `SoundField`."""
 
     def __init__(
-        self, port: DevicePort, field: SoundField, seed: int, frequency_hz: float = 4500
+        self, port: SerialPort, field: SoundField, seed: int, frequency_hz: float = 4500
     ) -> None:
         super().__init__(seed)
         self._port, self._field, self._random = port, field, random.Random(seed)
@@ -65,7 +66,7 @@ class VirtualXl2(VirtualDevice):
             case ["SYST:OPTI?"]:
                 return "EAP,REMOTE" if self.licensed else "EAP"
             case ["SYST:ERRO?"]:
-                errors, self._errors = self._errors, []
+                errors, self._errors = self._errors[-10:], []
                 return ", ".join(map(str, errors or [0]))
             case ["INIT", "START" | "STOP" as action]:
                 self._running, self._settling = action == "START", SETTLING_QUERIES
@@ -74,7 +75,7 @@ class VirtualXl2(VirtualDevice):
                 states = ("SETTLING", "RUNNING") if self._running else ("STOPPING", "STOPPED")
                 return states[self._settling < 0]
             case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if busy:
-                self._add_error(9)
+                self._errors.append(9)
             case ["MEAS:SLM:RTA:RESO", width]:
                 self._thirds = width == "TERZ"
             case ["MEAS:SLM:RTA:WEIG", "ZF"] | ["MEAS:FUNC", "SLMETER"]:
@@ -84,13 +85,10 @@ class VirtualXl2(VirtualDevice):
             case ["MEAS:DTTI?"] | ["MEAS:SLM:123:DT?", "LAEQ"] | ["MEAS:SLM:RTA:DT?", "EQ"]:
                 if self.licensed and self.function == "SLMETER":
                     return self._result(command)
-                self._add_error(7 if self.licensed else 5)
+                self._errors.append(7 if self.licensed else 5)
             case _:
-                self._add_error(-113)
+                self._errors.append(-113)
         return None
-
-    def _add_error(self, error: int) -> None:
-        self._errors = [*self._errors[-9:], error]
 
     def _take_snapshot(self, platform_deg: float) -> None:
         self._interval_s = READING_S * self._random.uniform(0.9, 1.1)

@@ -11,6 +11,17 @@ from numpy.typing import NDArray
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
 
+Floats = NDArray[np.float64]
+
+NAME = "SIMULATED"
+COLUMNS = (
+    "  HT    SPD  DIR      W    SDW   IW   GSPD GDIR      U    SDU   NU   IU SNRU"
+    "      V    SDV   NV   IV SNRV   NW SNRW"
+)
+MIN_SNR = 5.0
+"""Below it the SODAR reports no speed."""
+MIN_ACCEPTED_SHARE = 0.1
+"""With a smaller share of a beam's pulses accepted, the SODAR reports no speed."""
 ECHO_REFERENCE_DEG = 40.0
 FULL_LOAD_MS = 10.0
 """The wind that takes up all of the play in the hinge."""
@@ -53,9 +64,7 @@ class Imperfections:
         reference = 1 - math.cos(math.radians(ECHO_REFERENCE_DEG))
         return min(1.0, self.ground_echo_share * (1 - upward) / reference)
 
-    def within_window(
-        self, radial_ms: NDArray[np.float64], speed_ms: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def within_window(self, radial_ms: Floats, speed_ms: Floats) -> tuple[Floats, Floats]:
         """The mean of the pulses inside the Doppler window, and their share of all pulses."""
         if self.doppler_limit_ms is None:
             return radial_ms, np.ones_like(radial_ms)
@@ -65,19 +74,6 @@ class Imperfections:
         weights = density / density.sum() * (np.abs(pulses_ms) <= self.doppler_limit_ms)
         share = weights.sum(axis=-1)
         return (weights * pulses_ms).sum(axis=-1) / np.where(share, share, np.nan), share
-
-
-Floats = NDArray[np.float64]
-
-NAME = "SIMULATED"
-COLUMNS = (
-    "  HT    SPD  DIR      W    SDW   IW   GSPD GDIR      U    SDU   NU   IU SNRU"
-    "      V    SDV   NV   IV SNRV   NW SNRW"
-)
-MIN_SNR = 5.0
-"""Below it the SODAR reports no speed."""
-MIN_ACCEPTED_SHARE = 0.1
-"""With a smaller share of a beam's pulses accepted, the SODAR reports no speed."""
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,14 @@ def simulated_station(
             embedded = stack.enter_context(closing(Supervisor(folder / "logs")))
             embedded.start("broker", Unit(["sodarcal_station.simulator.broker", str(address[1])]))
         _await_broker(address, BROKER_START_S if broker is None else 3.0)
-        trailer = stack.enter_context(_running_trailer(scenario, config))
+        trailer = stack.enter_context(closing(Trailer(scenario, datetime.now(UTC))))
+        link = stack.enter_context(closing(MqttLink(config.mqtt, scenario.station, [])))
+        stack.enter_context(closing(CardServer(trailer.acoustic_path, scenario.sound_card)))
+        stop = threading.Event()
+        thread = threading.Thread(target=_run_trailer, args=(trailer, link, scenario.frame_s, stop))
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(stop.set)
         supervisor = stack.enter_context(closing(Supervisor(folder / "logs")))
         for name in services:
             arguments = ["sodarcal_station", "run", name, "--config", str(config_file)]
@@ -83,30 +90,11 @@ def _await_broker(address: tuple[str, int], timeout_s: float) -> None:
             time.sleep(0.05)
 
 
-@contextmanager
-def _running_trailer(scenario: Scenario, config: Config) -> Iterator[Trailer]:
-    trailer = Trailer(scenario, datetime.now(UTC))
-    link = MqttLink(config.mqtt, scenario.station, subscriptions=[])
-    stop = threading.Event()
-
-    def run() -> None:
-        last_sent = 0.0
-        while not stop.wait(scenario.frame_s - time.time() % scenario.frame_s):
-            trailer.step(datetime.now(UTC))
-            link.receive(0)
-            if (tenth := time.time() // TRUTH_EVERY_S) != last_sent:
-                last_sent = tenth
-                link.send(trailer.truth.packet())
-
-    thread = threading.Thread(target=run, name="trailer")
-    with (
-        closing(trailer),
-        closing(link),
-        closing(CardServer(trailer.acoustic_path, scenario.sound_card)),
-    ):
-        thread.start()
-        try:
-            yield trailer
-        finally:
-            stop.set()
-            thread.join()
+def _run_trailer(trailer: Trailer, link: MqttLink, frame_s: float, stop: threading.Event) -> None:
+    last_sent = 0.0
+    while not stop.wait(frame_s - time.time() % frame_s):
+        trailer.step(datetime.now(UTC))
+        link.receive(0)
+        if (tenth := time.time() // TRUTH_EVERY_S) != last_sent:
+            last_sent = tenth
+            link.send(trailer.truth.packet())

@@ -6,15 +6,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sodarcal.contract.messages import Message
+from sodarcal.devices.serial_port import SerialPort
+from sodarcal_station.simulator import devices
 from sodarcal_station.simulator.acoustic_path import AcousticPath
 from sodarcal_station.simulator.atmosphere import Atmosphere
-from sodarcal_station.simulator.devices import (
-    DevicePort,
-    PseudoTerminal,
-    VirtualInclinometer,
-    VirtualRg15,
-    VirtualSht3x,
-)
 from sodarcal_station.simulator.meter import VirtualXl2
 from sodarcal_station.simulator.pins import open_levels
 from sodarcal_station.simulator.platform import VirtualPlatform
@@ -46,27 +41,27 @@ class Trailer:
         self,
         scenario: Scenario,
         now: datetime,
-        open_port: Callable[[Path], DevicePort] = PseudoTerminal,
+        open_port: Callable[[Path], SerialPort] = devices.PseudoTerminal,
     ) -> None:
         self._scenario, self._clock_error_s = scenario, scenario.sodar_clock_error_s
-        self._devices, self._files = scenario.folder / "devices", scenario.folder / "sodar"
-        for folder in (self._devices, self._files):
+        device_dir, self._files = scenario.folder / "devices", scenario.folder / "sodar"
+        for folder in (device_dir, self._files):
             folder.mkdir(parents=True, exist_ok=True)
-        levels = open_levels(self._devices / "pins")
+        levels = open_levels(device_dir / "pins")
         self._ports = [
-            open_port(self._devices / name) for name in ("inclinometer", "rain-gauge", "meter")
+            open_port(device_dir / name) for name in ("inclinometer", "rain-gauge", "meter")
         ]
         self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
         self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
         self.acoustic_path = AcousticPath(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
-        self.inclinometer = VirtualInclinometer(
+        self.inclinometer = devices.VirtualInclinometer(
             self._ports[0], scenario.inclinometer, scenario.frame_s, scenario.seed
         )
         self.inclinometer.text_replies = 5 if scenario.speed_deg_s > 1 else 1
-        self.gauge = VirtualRg15(self._ports[1], scenario.seed)
-        self.thermometer = VirtualSht3x(self._devices / "sys", scenario.seed)
+        self.gauge = devices.VirtualRg15(self._ports[1], scenario.seed)
+        self.thermometer = devices.VirtualSht3x(device_dir / "sys", scenario.seed)
         self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
         self.meter = VirtualXl2(
             self._ports[2], self.field, scenario.seed, scenario.antenna.frequency_hz

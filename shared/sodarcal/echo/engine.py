@@ -12,7 +12,7 @@ from sodarcal.echo import synthesis
 from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Slot
 from sodarcal.echo.limits import check, frequency_problem, highest_ratio, interval_problem
 from sodarcal.echo.measurements import describe
-from sodarcal.echo.pulse_tracker import PulseTracker, TrackedPulse
+from sodarcal.echo.pulse_tracker import PulseTracker
 from sodarcal.echo.spectrogram import MAX_HOPS_AT_ONCE, Spectrogram
 from sodarcal.echo.synthesis import CompiledScenario, Echo, Envelope, NoiseSource
 from sodarcal.errors import InputError
@@ -111,12 +111,12 @@ class EchoEngine:
         spectrogram, tracker = self._spectrogram, self._tracker
         first = done = spectrogram.frames
         for spectrum in spectrogram.append(block):
-            for tracked in tracker.step(spectrum, self.delay_frames / self.rate_hz):
+            for pulse, centre_s in tracker.step(spectrum, self.delay_frames / self.rate_hz):
                 now = spectrogram.known_at(spectrum)
                 self._render(out[done - first : now - first], done)
                 done = now
                 if tracker.cycle:
-                    self._answer(tracker.cycle, tracked, now)
+                    self._answer(tracker.cycle, pulse, centre_s, now)
         self._render(out[done - first :], done)
 
     def _render(self, out: NDArray[np.float32], first: int) -> None:
@@ -129,14 +129,14 @@ class EchoEngine:
             self._clipped += int(clipped)
             np.clip(out, -self._ceiling, self._ceiling, out=out)
 
-    def _answer(self, cycle: PulseCycle, tracked: TrackedPulse, now: int) -> None:
+    def _answer(self, cycle: PulseCycle, pulse: int, centre_s: float, now: int) -> None:
         for source in self._sources:
             if isinstance(source, NoiseSource):
                 source.stop = now
         if (prepared := self._next) is None:
             return
         compiled, top_ratio = prepared
-        scenario, slot, rate_hz = compiled.scenario, cycle.slot(tracked.pulse), self.rate_hz
+        scenario, slot, rate_hz = compiled.scenario, cycle.slot(pulse), self.rate_hz
         carrier_hz = cycle.carrier_hz(slot)
         if carrier_hz * top_ratio >= rate_hz / 2:
             self._problem = frequency_problem(scenario, rate_hz, carrier_hz)
@@ -145,8 +145,8 @@ class EchoEngine:
         if self._problem:
             return
 
-        centre = tracked.centre_s * rate_hz - self.delay_frames
-        listen_s = cycle.listen_s(tracked.pulse)
+        centre = centre_s * rate_hz - self.delay_frames
+        listen_s = cycle.listen_s(pulse)
         start = max(now, ceil(centre + synthesis.EARLIEST_S * rate_hz))
         stop = int(centre + min(compiled.ends_s[slot.beam] + synthesis.FADE_S, listen_s) * rate_hz)
         envelope = self._envelope(compiled, cycle, slot, carrier_hz)

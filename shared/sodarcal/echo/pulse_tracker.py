@@ -7,7 +7,6 @@ the pulse that is due, and times it by fitting its known outline to the part rec
 
 from collections import deque
 from math import ceil, floor
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,13 +37,6 @@ COASTING_CYCLES = 6
 """How long the cycle is trusted while other sounds mask its pulses."""
 
 
-class TrackedPulse(NamedTuple):
-    """A pulse to answer."""
-
-    pulse: int
-    centre_s: float
-
-
 class PulseTracker:
     """Keeps the cycle, and reports each pulse as it arrives while `locked` to that cycle."""
 
@@ -68,8 +60,8 @@ class PulseTracker:
         self._history.clear()
         self._ignore_until = self._spectrogram.newest + REACH // 2
 
-    def step(self, now: int, delay_s: float) -> list[TrackedPulse]:
-        """The pulses to answer once spectrum `now` is complete. Uses no later input."""
+    def step(self, now: int, delay_s: float) -> list[tuple[int, float]]:
+        """The number and centre of each pulse to answer. Uses no input after spectrum `now`."""
         if now % SCAN_HOPS == 0:
             first = now + 1 - REACH - SCAN_HOPS
             peaks = find_peaks(self._spectrogram, first, first + SCAN_HOPS)
@@ -79,7 +71,7 @@ class PulseTracker:
         tracked, look_s = [], max(LOOK_S - delay_s, 0.0)
         while self.locked and self.cycle and now * self._spectrogram.hop_s > self._due_s + look_s:
             if (centre_s := self._time_pulse(self.cycle, now, look_s)) is not None:
-                tracked.append(TrackedPulse(self._pulse, centre_s))
+                tracked.append((self._pulse, centre_s))
                 self._reported_s = centre_s
                 if self.cycle.slot(self._pulse).bursts:
                     self._detected_s = centre_s

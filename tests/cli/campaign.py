@@ -3,7 +3,7 @@
 import random
 from math import cos, radians, sin
 
-from sodarcal.formats import write_tilt_log
+from sodarcal.formats.logs import write_tilt_log
 from sodarcal.profiles import Stand
 from tests.formats.wind_tables import FIRST, PERIOD, record
 

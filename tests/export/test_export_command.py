@@ -11,8 +11,8 @@ import xarray
 
 from sodarcal import atomic_write
 from sodarcal.errors import InputError
-from sodarcal.formats import read_profiles
 from sodarcal.formats.export.wide_csv import write_cleaning, write_wide
+from sodarcal.formats.files import read_profiles
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
 from sodarcal_station.__main__ import main

@@ -4,7 +4,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse, read_profiles, reader
+from sodarcal.formats import reader
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.sodar import parse
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag
 from tests.formats.wind_tables import indices, record, records

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse
+from sodarcal.formats.logs import read_tilt_log
 from sodarcal.formats.quantities import unit_of
-from sodarcal.formats.tilt_log import read_tilt_log
+from sodarcal.formats.sodar import parse
 from sodarcal.formats.times import parse_time
 from tests.formats import makers, wind_tables
 from tests.formats.makers import MAKERS

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.formats.tidy import write_tidy
 from tests.formats.makers import MAKERS, indices
 

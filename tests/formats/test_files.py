@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse, read_profiles, read_text
-from sodarcal.formats.rain_log import read_rain_log
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_rain_log
+from sodarcal.formats.sodar import parse
+from sodarcal.formats.text import read_text
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Flag, merge
 from tests.formats.wind_tables import records

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from sodarcal.errors import InputError
-from sodarcal.formats import parse, read_profiles
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.sodar import parse
 from sodarcal.profiles import Flag
 from tests.formats import makers
 from tests.formats.makers import MAKERS, indices

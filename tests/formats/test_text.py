@@ -49,7 +49,7 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 
 
 def test_reading_text_does_not_import_numpy():
-    code = "import sys; from sodarcal.formats import read_text; print('numpy' in sys.modules)"
+    code = "import sys; from sodarcal.formats.text import read_text; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 

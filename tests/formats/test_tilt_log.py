@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import write_tilt_log
-from sodarcal.formats.tilt_log import read_tilt_log
+from sodarcal.formats.logs import read_tilt_log, write_tilt_log
 from sodarcal.profiles import Stand
 
 START, END = (datetime(2026, 5, 17, 13, minute, tzinfo=UTC) for minute in (4, 20))

@@ -10,11 +10,20 @@ from sodarcal_station.cli.lazy_group import lazy_group
 COMMANDS = {
     "Operate a station": (
         "operate",
-        "status start control.follow control.move control.stop control.park control.reset",
+        "status control.start control.follow control.move control.stop control.park control.reset",
     ),
-    "Analyse files": ("analyse", "calibrate beam_scan read report compare correct export"),
-    "Plan and design": ("design", "plan siting array element near_field echo"),
-    "Set up and run": ("setup", "init doctor demo simulate run run.motor_off asyncapi"),
+    "Analyse files": (
+        "analyse",
+        "calibrate calibrate.beam_scan convert.read report compare convert.correct convert.export",
+    ),
+    "Plan and design": (
+        "design",
+        "plan siting acoustics.array acoustics.element acoustics.near_field echo",
+    ),
+    "Set up and run": (
+        "setup",
+        "init doctor simulate.demo simulate run run.motor_off run.asyncapi",
+    ),
 }
 """For each title in the help: the package, and its commands as `module.function`.
 

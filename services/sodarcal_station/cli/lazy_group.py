@@ -3,37 +3,19 @@
 Building every command and importing Rich would take most of the time that help needs.
 """
 
-import functools
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from sodarcal_station.cli.options import expand_groups
+
 NUMBER_FIRST = {"move"}
 """Commands whose argument may be negative, and must not be taken for an option."""
-
-
-def with_options(shared_type: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Decorate a command so that the fields of its first parameter, a dataclass, become options."""
-    shared = inspect.signature(shared_type).parameters
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        _, *own = inspect.signature(command, eval_str=True).parameters.values()
-
-        @functools.wraps(command)
-        def wrapper(**arguments: Any) -> None:
-            command(shared_type(**{name: arguments.pop(name) for name in shared}), **arguments)
-
-        parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
-        vars(wrapper).update(__signature__=inspect.Signature(parameters))
-        wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
-        return wrapper
-
-    return decorate
 
 
 class PlainCommand(TyperCommand):
@@ -98,7 +80,7 @@ class _Commands(dict[str, Any]):
         if not isinstance(app := _load(self[name]), typer.Typer):
             function, app = app, typer.Typer(add_completion=False, rich_markup_mode=None)
             settings = {"ignore_unknown_options": name in NUMBER_FIRST}
-            app.command(name, cls=PlainCommand, context_settings=settings)(function)
+            app.command(name, cls=PlainCommand, context_settings=settings)(expand_groups(function))
         return typer.main.get_command(app)
 
 

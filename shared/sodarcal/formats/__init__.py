@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sodarcal.formats.files import read_profiles
+    from sodarcal.formats.logs import read_tilt_log, write_tilt_log
     from sodarcal.formats.reader import Problem, ReadResult
     from sodarcal.formats.sodar import parse
     from sodarcal.formats.text import read_text
-    from sodarcal.formats.tilt_log import read_tilt_log, write_tilt_log
 
 __all__ = [
     "Problem",
@@ -27,7 +27,7 @@ __all__ = [
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        for submodule in ("text", "reader", "sodar", "files", "tilt_log"):
+        for submodule in ("text", "reader", "sodar", "files", "logs"):
             if hasattr(module := import_module(f"{__name__}.{submodule}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -9,11 +9,10 @@ from pathlib import Path
 from sodarcal.analysis import quality
 from sodarcal.atomic_write import check_targets
 from sodarcal.errors import InputError
-from sodarcal.formats import ReadResult
 from sodarcal.formats.files import find_files, read_profiles
-from sodarcal.formats.rain_log import read_rain_log
+from sodarcal.formats.logs import read_rain_log, read_tilt_log
+from sodarcal.formats.reader import ReadResult
 from sodarcal.formats.sodar import ReadOptions, with_geometry
-from sodarcal.formats.tilt_log import read_tilt_log
 from sodarcal.profiles import Stand
 
 MAX_PROBLEMS_SHOWN = 50

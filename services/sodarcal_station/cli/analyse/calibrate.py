@@ -1,27 +1,54 @@
-"""`sodarcal calibrate`: the tilt calibration, offline."""
+"""`sodarcal calibrate` and `beam-scan`, which find beam angles from files and certify them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from sodarcal.errors import InputError
-from sodarcal_station.cli.analyse.certificate_options import (
-    Instrument,
-    Out,
-    Settings,
-    Simulated,
-    Site,
-    stated_provenance,
-)
-from sodarcal_station.cli.analyse.input_options import InputOptions, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions
 from sodarcal_station.cli.options import AsJson, option, switch
-from sodarcal_station.cli.output import print_calibration, print_json, print_stderr
+from sodarcal_station.cli.output import print_beam_scan, print_calibration, print_json, print_stderr
 
+if TYPE_CHECKING:
+    from sodarcal.reports.provenance import Provenance
+
+PANEL = "The certificate"
+MODEL = "The array, to show its model beside the scan"
 METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
 BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leaning."
+
+
+@dataclass(frozen=True)
+class CertificateOptions:
+    """Where to write a certificate, and what it states besides the result."""
+
+    out: Annotated[
+        Path | None,
+        option(
+            "DIR", "The folder for certificate.html and certificate.json.", PANEL, file_okay=False
+        ),
+    ] = None
+    config: Annotated[
+        Path | None,
+        option("FILE", "A station.toml, for its site record and its names only.", PANEL),
+    ] = None
+    site: Annotated[str, option("NAME", "The site's name.", PANEL)] = ""
+    instrument: Annotated[str, option("NAME", "The SODAR's model and serial number.", PANEL)] = ""
+    simulated: Annotated[bool, switch("--simulated", "Mark the data as simulated.", PANEL)] = False
+
+    def provenance(self, azimuth_deg: float | None = None) -> "Provenance":
+        """The names and site record that the user gave. An option overrides the settings file."""
+        from sodarcal.reports.provenance import provenance_of
+        from sodarcal.runtime.runner import load_config
+
+        stated = provenance_of(load_config(self.config) if self.config else None, azimuth_deg)
+        print_stderr("Warning", stated.site_record["remarks"] if stated.site_record else [])
+        instrument, site = self.instrument or stated.instrument, self.site or stated.site
+        return replace(stated, instrument=instrument, site=site, simulated=self.simulated)
 
 
 def _positive(metavar: str, help_text: str) -> Any:
@@ -45,8 +72,8 @@ def _doppler_limit(beams: str, default: str) -> Any:
 _choice = partial(option, panel=METHOD, case_sensitive=False)
 
 
-@reads_sodar_files
 def calibrate(
+    certificate: CertificateOptions,
     source: InputOptions,
     as_json: AsJson = False,
     tilt_toward: Annotated[
@@ -87,11 +114,6 @@ def calibrate(
     clock_offset: Annotated[
         float, option("MINUTES", "The shift to add to tilt log times.", SET_UP, min=-1440, max=1440)
     ] = 0.0,
-    out: Out = None,
-    config: Settings = None,
-    site: Site = "",
-    instrument: Instrument = "",
-    simulated: Simulated = False,
 ) -> None:
     """Find the true beam angle from SODAR files and a tilt log.
 
@@ -107,7 +129,7 @@ def calibrate(
 
     if source.tilt_log is None:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
-    stated = stated_provenance(config, site, instrument, source.azimuth) if out else None
+    stated = certificate.provenance(source.azimuth) if certificate.out else None
     inputs = source.inputs()
     stands, rain, reading = inputs.stands(), inputs.rain(), inputs.read()
     calibration = tilt.calibrate(
@@ -127,9 +149,9 @@ def calibrate(
         w_corrected=w_corrected,
         clock_offset_s=60 * clock_offset,
     )
-    simulated = simulated or is_simulator(reading.profiles.instrument)
-    certificate = None
-    if out and stated:
+    simulated = certificate.simulated or is_simulator(reading.profiles.instrument)
+    page = None
+    if certificate.out and stated:
         from sodarcal.reports.calibration import write_certificate
 
         provenance = replace(
@@ -140,14 +162,76 @@ def calibrate(
             inputs=hash_files(inputs.paths()),
             notes=reading_notes(reading),
         )
-        certificate = write_certificate(calibration, provenance, out, reading.profiles)
+        page = write_certificate(calibration, provenance, certificate.out, reading.profiles)
 
     if simulated:
         print_stderr("Note", ["These data are simulated."])
     if as_json:
         print_stderr("Warning", calibration.warnings)
-        print_json(calibration.summary() | {"simulated": simulated, "certificate": certificate})
+        print_json(calibration.summary() | {"simulated": simulated, "certificate": page})
     else:
         print_calibration(CalibrationFigures(**calibration.summary()))
-        if certificate:
-            print(f"\nCertificate: {certificate}")
+        if page:
+            print(f"\nCertificate: {page}")
+
+
+def beam_scan(
+    certificate: CertificateOptions,
+    file: Annotated[
+        Path, typer.Argument(metavar="CSV", help="A row of angle_deg,beam,level_db for each pulse.")
+    ],
+    distance: Annotated[float, option("M", "The horizontal distance from hinge to microphone.")],
+    height: Annotated[float, option("M", "The microphone's height above the hinge.")],
+    arm: Annotated[
+        float, option("M", "The distance from the hinge to the array's centre, away from the mast.")
+    ],
+    as_json: AsJson = False,
+    layout: Annotated[
+        str | None, option("NAME", "The layout, such as square:4; x lies along the tilt.", MODEL)
+    ] = None,
+    spacing: Annotated[float | None, option("M", "The spacing of the elements.", MODEL)] = None,
+    diameter: Annotated[float | None, option("M", "An element's diameter.", MODEL)] = None,
+    frequency: Annotated[float | None, option("HZ", "The pulses' frequency.", MODEL)] = None,
+    steer: Annotated[
+        float | None, option("DEG", "The tilted beam's steering angle.", MODEL)
+    ] = None,
+    sound_speed: Annotated[float, option("M/S", "The speed of sound.", MODEL)] = 340.0,
+) -> None:
+    """Find each beam's angle and width from sound levels.
+
+    A beam is tilted or vertical. A positive platform angle leans the array toward the microphone.
+
+    Examples:
+      sodarcal beam-scan scan.csv --distance 2.6 --height 7 --arm 0.6
+      sodarcal beam-scan scan.csv --distance 4 --height 7 --arm 1 --out report
+    """
+    from sodarcal.analysis.beam_scan import ScanGeometry, analyse
+    from sodarcal.contract.results import BeamScanFigures
+    from sodarcal.formats.scan_table import read_scan
+    from sodarcal.physics import arrays
+
+    geometry, model = ScanGeometry(distance, height, arm), None
+    match layout, spacing, diameter, frequency, steer:
+        case str(name), float(spacing_m), float(diameter_m), float(frequency_hz), float(steer_deg):
+            positions_m = arrays.layout(name, spacing_m)
+            model = arrays.Array(positions_m, diameter_m, frequency_hz, sound_speed, steer_deg)
+        case given if any(value is not None for value in given):
+            raise InputError(
+                "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
+            )
+    scan = analyse(read_scan(file), geometry, model=model)
+    page = None
+    if certificate.out:
+        from sodarcal.reports.beam_scan import write_certificate
+        from sodarcal.reports.provenance import hash_files
+
+        provenance = replace(certificate.provenance(), inputs=hash_files([file]))
+        page = write_certificate(scan, provenance, certificate.out)
+
+    if as_json:
+        print_json(scan.summary() | {"simulated": certificate.simulated, "certificate": page})
+    else:
+        print_beam_scan(BeamScanFigures(**scan.summary()))
+        if page:
+            print(f"\nCertificate: {page}")
+    print_stderr("Warning", scan.warnings)

@@ -5,12 +5,7 @@ from typing import Annotated, Literal
 
 from sodarcal.errors import InputError
 from sodarcal.reports import comparison_wording as words
-from sodarcal_station.cli.analyse.input_options import (
-    STAMP_HELP,
-    InputOptions,
-    Stamp,
-    reads_sodar_files,
-)
+from sodarcal_station.cli.analyse.input_options import STAMP_HELP, InputOptions, Stamp
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
@@ -19,7 +14,6 @@ MAX_CLOCK_OFFSET_MIN = 1_000_000
 CLOCK_HELP = "How far the reference's clock is ahead. It is subtracted from its time stamps."
 
 
-@reads_sodar_files
 def compare(
     source: InputOptions,
     reference: Annotated[Path, option("FILE", "The mast's data: TOA5, NRG, Windographer or CSV.")],

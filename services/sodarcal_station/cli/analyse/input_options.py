@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.options import option
 from sodarcal_station.cli.output import print_stderr, progress_bar
 
@@ -66,6 +65,3 @@ class InputOptions:
         }
         bar = partial(progress_bar, "Reading")
         return SodarInputs(self.files, options, self.tilt_log, self.rain_log, print_stderr, bar)
-
-
-reads_sodar_files = with_options(InputOptions)

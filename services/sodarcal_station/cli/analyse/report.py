@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
-from sodarcal_station.cli.analyse.input_options import InputOptions, Stamp, reads_sodar_files
+from sodarcal_station.cli.analyse.input_options import InputOptions, Stamp
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
@@ -13,7 +13,6 @@ MAX_SECTORS = 4
 LOGS = "Measurements from beside the SODAR"
 
 
-@reads_sodar_files
 def report(
     source: InputOptions,
     out: Annotated[Path, option("FILE.html", "The page to write.")] = Path("report.html"),

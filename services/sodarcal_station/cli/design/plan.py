@@ -1,11 +1,12 @@
 """`sodarcal plan`: how long a calibration will take."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from sodarcal.errors import NoResultError
 from sodarcal.reports.wording import duration
-from sodarcal_station.cli.operate.start import Angles, Hold, HoldSeconds, Target, angle_list
+from sodarcal_station.cli.operate.control import Angles, Hold, HoldSeconds, Target, angle_list
 from sodarcal_station.cli.options import AsJson, option
 from sodarcal_station.cli.output import print_json, print_rows, print_stderr
 
@@ -50,8 +51,6 @@ def plan(
       sodarcal plan --wind 8
       sodarcal plan --wind 10 --off-axis 20 --angles -28,0 --hold 2 --target-sigma 0.25
     """
-    from dataclasses import replace
-
     from sodarcal.analysis.tilt.plan import Plan
     from sodarcal.pipelines.plan import calibration_settings, for_station, forecast_with_warnings
     from sodarcal.runtime.runner import load_config

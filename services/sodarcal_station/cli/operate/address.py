@@ -59,7 +59,6 @@ class StationAddress:
 
     def _resolve(self) -> "tuple[MqttConfig, str | None]":
         """The broker's settings and the station's name. --broker never uses a file's password."""
-
         from pydantic import ValidationError
 
         from sodarcal.contract.config import MqttConfig

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from sodarcal_station.cli.lazy_group import with_options
 from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.options import AsJson
 from sodarcal_station.cli.output import one_line, print_json, print_table
@@ -22,7 +21,6 @@ LABELS = {"well": "Health", "doing": "Now", "found": "Found"}
 STYLES = {"good": "green", "busy": "cyan", "warning": "yellow", "bad": "red", "unknown": ""}
 
 
-@with_options(StationAddress)
 def status(address: StationAddress, as_json: AsJson = False) -> None:
     """Show a station's health, current activity and latest results.
 

@@ -1,5 +1,6 @@
-"""`sodarcal run`, which runs one service, and `sodarcal motor-off`, its stop hook."""
+"""The commands for a station's services: `run`, its stop hook `motor-off`, and `asyncapi`."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -35,3 +36,15 @@ def motor_off(config: ConfigFile = Path("station.toml")) -> None:
     from sodarcal_station.tilt import motor_off
 
     motor_off.motor_off(config)
+
+
+def asyncapi() -> None:
+    """Print the station's MQTT topics and messages as an AsyncAPI 3 document.
+
+    Example:
+      sodarcal asyncapi > asyncapi.json
+    """
+    from sodarcal.contract.asyncapi import document
+    from sodarcal_station.simulator import trailer
+
+    print(json.dumps(document(trailer), indent=2))

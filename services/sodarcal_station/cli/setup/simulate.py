@@ -1,17 +1,20 @@
-"""`sodarcal simulate`: runs a whole station on simulated hardware until it is stopped."""
+"""`sodarcal simulate` and `demo`, which run a whole station on simulated hardware."""
 
 import os
 import secrets
-from contextlib import suppress
+import shutil
+import tempfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
 import typer
 
 from sodarcal.contract.topics import SERVICES, prefix
-from sodarcal.errors import InputError
+from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli.operate.address import BROKER_USER_HELP, parse_broker
 from sodarcal_station.cli.options import option, switch
+from sodarcal_station.cli.output import print_calibration, print_json
 
 PASSWORD = "SODARCAL_DASHBOARD_PASSWORD"
 DEFAULT_PORT = 8080
@@ -36,6 +39,9 @@ TrueZenith = Annotated[
     float, option("DEG", "The real beam angle. The SODAR assumes 18°.", min=8, max=30)
 ]
 PORT_HELP = "The dashboard's port; by default a free one, or 8080 with --hardware-only."
+DEMO_PERIOD_S = 2
+DEMO_ARGUMENTS = {"cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
+"""One cycle of the default angles: 16 periods, of which 12 are held."""
 
 
 def simulate(
@@ -75,8 +81,6 @@ def simulate(
 
     Example: sodarcal simulate --out out/sim --broker 127.0.0.1:1883
     """
-    from rich.console import Console
-
     from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS, Scenario
     from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna
@@ -100,9 +104,7 @@ def simulate(
     address = parse_broker(broker) if broker else None
     services = () if hardware_only else SERVICES
     password = None if hardware_only else _generate_password()
-    with run_simulation(
-        scenario, Console(highlight=False), address, influx, services
-    ) as simulation:
+    with run_simulation(scenario, address, influx, services) as simulation:
         config, show = simulation.station.config, simulation.progress.show
         if hardware_only:
             show("start", f"sodarcal run SERVICE --config {out / 'station.toml'}")
@@ -124,3 +126,44 @@ def _generate_password() -> str | None:
         return None
     os.environ[PASSWORD] = secrets.token_hex(8)
     return os.environ[PASSWORD]
+
+
+def demo(
+    out: Annotated[Path, option("DIR", "The folder for the demo's files.")] = Path("out/demo"),
+    seed: Seed = 1,
+    true_zenith: TrueZenith = 17.4,
+    as_json: Annotated[bool, switch("--json", "Print the result as JSON.")] = False,
+) -> None:
+    """Calibrate a simulated SODAR, and show the result beside the truth.
+
+    It leaves the certificate, and a wind.dat and tilt.csv on which to try the other commands.
+
+    Example: sodarcal demo --true-zenith 18.6
+    """
+    from sodarcal.contract.results import CalibrationFigures
+    from sodarcal.storage.ram_disk import ram_folder
+    from sodarcal_station.cli.setup.simulation import run_simulation
+    from sodarcal_station.simulator.scenario import Scenario
+    from sodarcal_station.simulator.sodar import VirtualAntenna
+
+    out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="sodarcal-demo-") as folder, ExitStack() as stack:
+        stack.callback(shutil.rmtree, ram_folder(Path(folder)), ignore_errors=True)
+        scenario = Scenario(Path(folder), "demo", DEMO_PERIOD_S, seed, VirtualAntenna(true_zenith))
+        try:
+            with run_simulation(scenario, on_stderr=as_json) as simulation:
+                result = simulation.calibrate(DEMO_ARGUMENTS)
+        except NoResultError as error:
+            logs = shutil.copytree(scenario.folder / "logs", out / "logs", dirs_exist_ok=True)
+            raise NoResultError(f"{error}. The services' logs are in {logs}") from None
+        certificate = Path(result.certificate)
+        shutil.copytree(certificate.parent, out, dirs_exist_ok=True)
+        days = sorted((scenario.folder / "sodar").glob("*.dat"))
+        (out / "wind.dat").write_bytes(b"".join(day.read_bytes() for day in days))
+    path, figures = out.absolute() / certificate.name, result.model_extra or {}
+    if as_json:
+        print_json({**figures, "true_zenith_deg": true_zenith, "certificate": str(path)})
+    else:
+        print()
+        print_calibration(CalibrationFigures(**figures), true_zenith)
+        print(f"\nCertificate: {path}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.export.metadata import ExportMetadata
+from sodarcal.formats.export import ExportMetadata
 from sodarcal.formats.export.wide_csv import FLAGS, ExportColumn, columns
 from sodarcal.profiles import Flag, Profiles
 from sodarcal.version import __version__

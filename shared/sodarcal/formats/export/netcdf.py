@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sodarcal.formats.export.metadata import ExportMetadata
+from sodarcal.formats.export import ExportMetadata
 from sodarcal.profiles import Flag, Floats, Profiles
 from sodarcal.version import __version__
 

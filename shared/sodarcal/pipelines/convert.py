@@ -1,22 +1,74 @@
-"""Exports SODAR files: reads and flags them, fills gaps, averages, and writes the chosen format."""
+"""Corrects SODAR files by their certificates, or exports them for other programs."""
 
 import json
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sodarcal import atomic_write
-from sodarcal.analysis import averaging, quality
+from sodarcal.analysis import averaging, correction, quality
 from sodarcal.errors import InputError
+from sodarcal.estimate import Estimate
 from sodarcal.formats import tidy
-from sodarcal.formats.export import iea43, netcdf, wide_csv
-from sodarcal.formats.export.metadata import ExportMetadata, without_calibration_wind
+from sodarcal.formats.certificates import read_certificate
+from sodarcal.formats.export import (
+    ExportMetadata,
+    iea43,
+    netcdf,
+    wide_csv,
+    without_calibration_wind,
+)
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import NOT_WIND, Profiles
+from sodarcal.reports.provenance import is_simulator
 
 FORMAT_BY_SUFFIX = {".csv": "csv", ".nc": "netcdf", ".json": "iea43"}
 TABLES = {"csv": wide_csv.write_wide, "cleaning": wide_csv.write_cleaning, "tidy": tidy.write_tidy}
+
+
+def correct_files(
+    inputs: SodarInputs,
+    certificate_paths: Sequence[Path],
+    site_factor: Estimate | None = None,
+    fill_gaps: bool = False,
+    simulated: bool = False,
+    out: Path | None = None,
+) -> tuple[correction.Correction, dict[str, Any]]:
+    """Return the correction and its summary. With `out`, also write the data as tidy CSV."""
+    certificates = [read_certificate(path) for path in certificate_paths]
+    if out:
+        inputs.check_outputs(out, other_inputs=[Path(one.source) for one in certificates])
+
+    profiles = inputs.read_flagged().profiles
+    simulated = simulated or is_simulator(profiles.instrument)
+    warnings = correction.check_applicability(profiles, certificates, simulated=simulated)
+    filled = quality.fill_gaps(profiles) if fill_gaps else profiles
+    gates_filled = int((filled.flags != profiles.flags).sum())
+    result = correction.correct(filled, certificates, site_factor)
+    warnings += result.warnings
+    if fill_gaps:
+        inputs.notify("Note", [f"Gates filled by interpolation: {gates_filled:,}."])
+    inputs.notify("Note", ["These data are simulated."] if simulated else [])
+    inputs.notify("Warning", warnings)
+
+    if out:
+        atomic_write.write_all({out: atomic_write.text(tidy.write_tidy(result.profiles))})
+    return result, {
+        "instrument": profiles.instrument,
+        "simulated": simulated,
+        "certificates": [one.source for one in certificates],
+        "periods": len(profiles),
+        "gates_usable": int(filled.usable.sum()),
+        "gates_filled": gates_filled,
+        "factor": result.total.factor,
+        "sigma_percent": result.total.sigma_percent,
+        "budget": [asdict(term) for term in result.terms],
+        "warnings": warnings,
+        "out": out,
+    }
 
 
 def output_files(out: Path, file_format: str | None, has_position: bool) -> dict[str, Path]:

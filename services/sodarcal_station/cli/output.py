@@ -12,7 +12,7 @@ from sodarcal.reports import wording
 from sodarcal.reports.sanitize import json_safe, printable
 
 if TYPE_CHECKING:
-    from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures
+    from sodarcal.contract.results import BeamScanFigures, CalibrationFigures
     from sodarcal.profiles import Profiles
 
 MAX_LABEL_WIDTH = 36
@@ -81,13 +81,6 @@ def print_calibration(figures: CalibrationFigures, true_zenith_deg: float | None
     verdict = "green" if figures.meets_target else "yellow"
     styles = {"Beam zenith angle": "bold", "Speed factor": "bold", "Warning": "yellow"}
     print_table(wording.rows(figures, true_zenith_deg), styles | {"Verdict": verdict})
-
-
-def print_audit(figures: AuditFigures) -> None:
-    """Print an audit's verdict and checks."""
-    from sodarcal.reports.audit_wording import rows
-
-    print_rows(rows(figures))
 
 
 def print_beam_scan(figures: BeamScanFigures) -> None:

@@ -13,6 +13,7 @@ from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import Result
 from sodarcal.contract.results import AuditFigures, BeamScanFigures, CalibrationFigures, figures_of
 from sodarcal.errors import NoResultError
+from sodarcal.reports import audit_wording
 from sodarcal_station.cli import output
 from sodarcal_station.cli.operate.address import StationAddress
 from sodarcal_station.cli.output import one_line, print_stderr
@@ -77,7 +78,7 @@ def _print_result(result: Result) -> None:
         case CalibrationFigures() as calibration:
             output.print_calibration(calibration)
         case AuditFigures() as audit:
-            output.print_audit(audit)
+            output.print_rows(audit_wording.rows(audit))
             print_stderr("Warning", map(one_line, audit.warnings))
         case BeamScanFigures() as scan:
             output.print_beam_scan(scan)

@@ -120,7 +120,7 @@ class ChaosStation(VirtualStation):
             commit = context.commit
 
             def die():
-                if not context.store.has_changes:
+                if not context.store._changes:
                     return commit()
                 if self.doomed[name] == "after":
                     commit()

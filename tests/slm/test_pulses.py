@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.physics.weighting import decibels, power
-from sodarcal_station.slm.beam_assignment import BeamAssigner
-from sodarcal_station.slm.cycle import BeamCycle
+from sodarcal_station.slm.beam_assignment import BeamAssigner, BeamCycle
 from sodarcal_station.slm.meter import MeterReading
 from sodarcal_station.slm.pulses import DetectedPulse, PulseDetector
 

@@ -2,6 +2,7 @@
 
 import random
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from sodarcal.contract import config
 from sodarcal.physics.weighting import decibels
 from sodarcal_station.slm import svantek, xl2
-from sodarcal_station.slm.serial_meter import MeterError
+from sodarcal_station.slm.meter import MeterError
 
 SPECTRUM = ",".join(f"{20 + place:.1f}" for place in range(36))
 XL2 = {
@@ -47,7 +48,8 @@ class Bench:
         settings = config.SlmConfig.model_construct(
             driver=driver, port="/dev/meter", frequency_hz=4500
         )
-        self.meter = (xl2.Xl2 if driver == "xl2" else svantek.Svantek)(settings, self)
+        machine = SimpleNamespace(open_serial=lambda *_: self)
+        self.meter = (xl2.Xl2 if driver == "xl2" else svantek.Svantek)(settings, machine)
 
     def write(self, data):
         for command in data.decode().split(self.end)[:-1]:

@@ -2,7 +2,7 @@ from importlib import import_module
 from typing import get_args
 
 from sodarcal.contract import config
-from sodarcal_station.tilt.protocols import PROTOCOLS
+from sodarcal_station.tilt.inclinometer import PROTOCOLS
 from sodarcal_station.weather.thermometers import THERMOMETERS
 
 

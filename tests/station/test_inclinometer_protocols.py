@@ -3,8 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.contract import config
-from sodarcal_station.tilt.inclinometer import Inclinometer
-from sodarcal_station.tilt.protocols import PROTOCOLS
+from sodarcal_station.tilt.inclinometer import PROTOCOLS, Inclinometer
 from tests.station.virtual import Cable
 
 FRAMES = {

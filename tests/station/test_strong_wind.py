@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from sodarcal.contract.messages import Result
-from sodarcal_station.conductor.doppler_window import DopplerWindow
+from sodarcal.contract.results import DopplerLimits
+from sodarcal_station.conductor.calibration import DopplerWindow
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import Imperfections
 from tests.station.test_calibration import waits
@@ -31,7 +32,9 @@ def test_an_angle_is_reduced_until_every_beam_fits(
     build_station, settings, found, along_ms, fitting_deg
 ):
     config = build_station(services=(), settings=settings).config
-    window = DopplerWindow.of(config, {"doppler_limits_ms": found})
+    limits = found and DopplerLimits(**found)
+    figures = found and SimpleNamespace(doppler_limits_ms=limits, reported_zenith_deg=18.0)
+    window = DopplerWindow(config, figures)
     wind = SimpleNamespace(along_tilt_ms=along_ms, wind_ms=0.8 * along_ms)
     assert [window.fitting_deg(angle, wind) for angle in (-28, 14)] == fitting_deg
 

@@ -1,13 +1,12 @@
 """The audit procedure: changes the transponder's wind in one period, and holds it for the next."""
 
 from datetime import datetime
-from typing import ClassVar, Self
+from typing import Any, ClassVar
 from uuid import uuid4
 
 from sodarcal.contract import commands
 from sodarcal.contract.messages import (
     AnalysisRequest,
-    CommandId,
     EchoStep,
     Method,
     PlayRequest,
@@ -34,16 +33,11 @@ class AuditProcedure(Procedure[AuditState]):
     """Plays each step of an audit for whole periods, and then requests the result."""
 
     command, state_type = "audit", AuditState
+    _order: PlayRequest | None = None
+    _clean_periods: tuple[datetime | None, int] = (None, 0)
 
-    def __init__(self, job_context: JobContext, state: AuditState, resumed: bool = False) -> None:
-        super().__init__(job_context, state, resumed)
-        self._order: PlayRequest | None = None
-        self._clean_periods: tuple[datetime | None, int] = (None, 0)
-
-    @classmethod
-    def start(
-        cls, job_context: JobContext, command_id: CommandId, command: commands.AuditCommand
-    ) -> Self:
+    @staticmethod
+    def state_fields(job_context: JobContext, command: commands.AuditCommand) -> dict[str, Any]:
         # Imported late, so that a conductor that never audits does not load numpy.
         from sodarcal import echo as engine
         from sodarcal.analysis.audit.plan import plan
@@ -63,15 +57,8 @@ class AuditProcedure(Procedure[AuditState]):
         wiring = transponder.card.rate_hz, len(transponder.microphones), len(transponder.speakers)
         for echo in echoes:
             engine.check(audit_steps.to_scenario(echo, base) or base, *wiring)
-        state = AuditState(
-            id=command_id,
-            since=job_context.context.now(),
-            echoes=echoes,
-            method=command.method,
-            hold_periods=command.hold_periods,
-            settle_periods=command.settle_periods,
-        )
-        return cls(job_context, state)
+        options = command.model_dump(include={"method", "hold_periods", "settle_periods"})
+        return {"echoes": echoes, **options}
 
     @property
     def steps(self) -> int:

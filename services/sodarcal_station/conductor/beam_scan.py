@@ -1,10 +1,11 @@
 """The beam scan procedure: tilts the SODAR in steps under a microphone, measuring its pulses."""
 
 from collections import Counter
-from typing import ClassVar, Self
+from collections.abc import Set
+from typing import Any, ClassVar
 
 from sodarcal.contract import commands, config
-from sodarcal.contract.messages import CommandId, Message, PulseLevelRequest, SlmState, SodarState
+from sodarcal.contract.messages import Message, PulseLevelRequest, SlmState, SodarState
 from sodarcal.contract.records import PulseLevel, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal_station.conductor.job import JobContext
@@ -29,19 +30,12 @@ class BeamScanProcedure(Procedure[BeamScanState]):
     """Holds each angle until enough pulses have been measured there."""
 
     command, state_type = "beam-scan", BeamScanState
+    _pulses: Set[PulseLevel] = frozenset()
+    _step_ends_s = 0.0
+    _first_step: tuple[int, float] | None = None  # first since a pause, and its start
 
-    def __init__(
-        self, job_context: JobContext, state: BeamScanState, resumed: bool = False
-    ) -> None:
-        super().__init__(job_context, state, resumed)
-        self._pulses: set[PulseLevel] = set()
-        self._step_ends_s = 0.0
-        self._first_step: tuple[int, float] | None = None  # first since a pause, and its start
-
-    @classmethod
-    def start(
-        cls, job_context: JobContext, command_id: CommandId, command: commands.BeamScanCommand
-    ) -> Self:
+    @staticmethod
+    def state_fields(job_context: JobContext, command: commands.BeamScanCommand) -> dict[str, Any]:
         from sodarcal.conversions.array_model import array_model  # late, since it loads numpy
 
         settings = job_context.context.config
@@ -59,13 +53,8 @@ class BeamScanProcedure(Procedure[BeamScanState]):
                 f"{from_deg:g}° to {to_deg:g}° in steps of {step_deg:g}° is no scan: "
                 f"it needs {MIN_ANGLES} or more rising angles"
             )
-        state = BeamScanState(
-            id=command_id,
-            since=job_context.context.now(),
-            angles_deg=[round(from_deg + n * step_deg, 3) for n in range(count)],
-            pulses=command.pulses or settings.beam_scan.pulses,
-        )
-        return cls(job_context, state)
+        angles_deg = [round(from_deg + n * step_deg, 3) for n in range(count)]
+        return {"angles_deg": angles_deg, "pulses": command.pulses or settings.beam_scan.pulses}
 
     @property
     def steps(self) -> int:
@@ -89,7 +78,7 @@ class BeamScanProcedure(Procedure[BeamScanState]):
     def on_message(self, message: Message) -> None:
         super().on_message(message)
         if isinstance(message, PulsesRecord) and message.scan_id == self.id:
-            self._pulses.update(message.pulses)
+            self._pulses = {*self._pulses, *message.pulses}
 
     def blocked_reason(self, period: SodarState) -> str | None:
         settings = self.context.config.beam_scan
@@ -101,7 +90,7 @@ class BeamScanProcedure(Procedure[BeamScanState]):
         return self.rain_reason(period.earliest) or self._meter_fault() or self.tilt_reason()
 
     def begin_step(self) -> None:
-        self._pulses.clear()
+        self._pulses = set()
         self._first_step = self._first_step or (self.state.done, self.context.monotonic())
         allowed_s = MAX_MOVE_S + MAX_CYCLE_S * self.state.pulses
         self._step_ends_s = self.context.monotonic() + allowed_s

@@ -1,24 +1,53 @@
-"""Jobs, which carry out one command each, and the view of the station that they are given."""
+"""Jobs, which carry out one command each, and their view of the station and its periods."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
-from sodarcal.contract.messages import (
-    Action,
-    CommandId,
-    Message,
-    ReplyState,
-    SodarState,
-    WeatherState,
-)
+from sodarcal.contract.messages import Action, CommandId, Message, ReplyState, SodarState
+from sodarcal.contract.records import PeriodRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.latest_messages import LatestMessages
 from sodarcal.runtime.service import ServiceContext
-from sodarcal_station.conductor.period_clock import PeriodClock
 from sodarcal_station.conductor.platform import PlatformLink
 
 SILENT_PERIODS = 3
+LOCKED_FOR_PERIODS = 2.5
+
+
+class PeriodClock:
+    """Forecasts the SODAR's averaging periods on the station's clock, from its own time stamps."""
+
+    def __init__(self, period_s: float) -> None:
+        self.length = timedelta(seconds=period_s)
+        self._anchor = datetime.fromtimestamp(0, UTC)  # a period boundary, on the SODAR's clock
+        self._offset = timedelta()
+        self._announced: datetime | None = None
+
+    def lock(self, newest: SodarState) -> None:
+        """Align with the newest period that the SODAR has reported."""
+        if newest.end != self._anchor:
+            # A SODAR whose averages overlap reports more often than its averaging time.
+            step, span = newest.end - self._anchor, newest.end - newest.start
+            self.length = step if span / 10 <= step <= span * 1.1 else span
+        self._anchor, self._offset = newest.end, timedelta(seconds=newest.clock_offset_s)
+
+    def next_period(self, now: datetime, procedure: str | None) -> PeriodRecord | None:
+        """The period that `now` lies in, unless it has been announced already."""
+        elapsed = (now - self._offset - self._anchor) / self.length
+        start = self._anchor + max(math.floor(elapsed), 0) * self.length
+        if self._announced and -1.5 < (start - self._announced) / self.length < 0.5:
+            return None
+        self._announced = start
+        return PeriodRecord(
+            time=now,
+            start=start,
+            end=start + self.length,
+            clock_offset_s=self._offset.total_seconds(),
+            locked=elapsed < LOCKED_FOR_PERIODS,
+            procedure=procedure,
+        )
 
 
 class JobContext:
@@ -36,10 +65,6 @@ class JobContext:
     @property
     def sodar(self) -> SodarState | None:
         return self.latest.fresh(SodarState, math.inf)
-
-    @property
-    def weather(self) -> WeatherState | None:
-        return self.latest.fresh(WeatherState, math.inf)
 
     @property
     def sodar_is_silent(self) -> bool:

@@ -1,5 +1,6 @@
 """The base class of calibrations, audits and beam scans: steps, waiting, parking and analysis."""
 
+import math
 from datetime import datetime, timedelta
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
@@ -13,6 +14,7 @@ from sodarcal.contract.messages import (
     Message,
     Progress,
     SodarState,
+    WeatherState,
 )
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Job, JobContext, Outcome
@@ -77,11 +79,18 @@ class Procedure(Job, Generic[P]):
             state.last_period = job_context.sodar.end if job_context.sodar else None
             state.boot_id, state.needs_proof = context.machine.boot_id(), True
 
-    # Methods that each procedure supplies.
-
     @classmethod
     def start(cls, job_context: JobContext, command_id: CommandId, command: Any) -> Self:
         """Make a new run. Raises `InputError` if the station cannot carry out the command."""
+        fields = cls.state_fields(job_context, command)
+        state: Any = cls.state_type(id=command_id, since=job_context.context.now(), **fields)
+        return cls(job_context, state)
+
+    # Methods that each procedure supplies.
+
+    @staticmethod
+    def state_fields(job_context: JobContext, command: Any) -> dict[str, Any]:
+        """Check the command, and return the fields that `state_type` adds for a new run."""
         raise NotImplementedError
 
     @property
@@ -185,7 +194,8 @@ class Procedure(Job, Generic[P]):
         return (steps - self.state.done) * periods_per_step * self.job_context.period_s
 
     def rain_reason(self, since: datetime) -> str | None:
-        last_rain = self.job_context.weather.last_rain if self.job_context.weather else None
+        weather = self.job_context.latest.fresh(WeatherState, math.inf)
+        last_rain = weather.last_rain if weather else None
         return "it is raining" if last_rain and last_rain >= since else None
 
     def tilt_reason(self) -> str | None:

@@ -1,6 +1,8 @@
 """Reports a problem if the times on the station's records may be wrong."""
 
-from sodarcal.runtime.service import ServiceContext
+from collections.abc import Callable
+
+from sodarcal.runtime.clock import StationClock
 
 UNSET_S = 3600.0
 """A mobile link may take many minutes to bring the time after a boot."""
@@ -10,13 +12,13 @@ LEAD_S = 60.0
 class ClockMonitor:
     """Checks that the computer's clock is synchronised, and the station's is not ahead of it."""
 
-    def __init__(self, context: ServiceContext) -> None:
-        self._context = context
-        self._synced_s = context.monotonic()
+    def __init__(self, clock: StationClock, monotonic: Callable[[], float]) -> None:
+        self._clock, self._monotonic = clock, monotonic
+        self._synced_s = monotonic()
         self.problem: str | None = None
 
     def check(self) -> None:
-        quality, now_s = self._context.clock.quality(), self._context.monotonic()
+        quality, now_s = self._clock.quality(), self._monotonic()
         if quality.synced:
             self._synced_s = now_s
         if now_s - self._synced_s > UNSET_S:

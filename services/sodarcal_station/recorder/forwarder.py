@@ -35,7 +35,7 @@ class Forwarder:
     ) -> None:
         self._context, self._settings, self._set_aside = context, settings, set_aside
         self._writer = InfluxWriter(settings)
-        self._target, self._cursor = "", InfluxCursor()
+        self._target, self.cursor = "", InfluxCursor()
         self._sending: tuple[InfluxCursor, Future[dict[str, str]]] | None = None
         self._pause_s = self._resume_at_s = 0.0
         self.problem: str | None = None
@@ -46,7 +46,7 @@ class Forwarder:
         target = f"{self._settings.url} {self._settings.database} {archive.identity}"
         if target != self._target:
             self._target, self._sending = target, None
-            self._cursor = self._context.store.load(InfluxCursor, target) or InfluxCursor()
+            self.cursor = self._context.store.load(InfluxCursor, target) or InfluxCursor()
 
     def tick(self) -> bool:
         """Finish or start a batch. True while one is being sent."""
@@ -57,14 +57,8 @@ class Forwarder:
             self._send_next()
         return self._sending is not None
 
-    def has_sent(self, seq: int) -> bool:
-        return seq <= self._cursor.seq
-
-    def backlog(self) -> tuple[int, float]:
-        return self._archive.backlog(self._cursor.seq)
-
     def _send_next(self) -> None:
-        batch = self._archive.after(self._cursor.seq, BATCH_RECORDS)
+        batch = self._archive.after(self.cursor.seq, BATCH_RECORDS)
         if not batch:
             return
         station = self._context.config.station.name
@@ -104,5 +98,5 @@ class Forwarder:
         # An event about a refused event would be refused in turn, without end.
         if reasons := [reason for line, reason in new.items() if not line.startswith("event,")]:
             context.event("warning", "set-aside", f"{len(reasons)} lines set aside. {reasons[0]}")
-        self._cursor, self._pause_s, self.problem = cursor, 0.0, None
+        self.cursor, self._pause_s, self.problem = cursor, 0.0, None
         context.store.save(cursor, self._target)

@@ -76,7 +76,7 @@ class RecorderService(Service):
         self._loss: str | None = None
         self._backlog = Backlog(records=0 if context.config.influx else None, behind_s=0, free_mb=0)
         self._check_at_s = 0.0
-        self._clock = ClockMonitor(context)
+        self._clock = ClockMonitor(context.clock, context.monotonic)
         self._resender = EventResender(context)
         self._arrived: list[RawRecord] = []
         self._set_aside = ("", 0.0)  # the problem of the last such record, and when it clears
@@ -107,18 +107,19 @@ class RecorderService(Service):
                 return 0.05
         return 1.0
 
-    def problems(self) -> dict[str, str]:
+    def problems(self) -> dict[str, str | None]:
         set_aside, until_s = self._set_aside
-        problems = {
+        hours = self.context.config.alerts.backlog_hours
+        backlog = f"InfluxDB is more than {hours:g} h behind; the data wait in the archive"
+        return {
             "archive-full": self._loss,
-            "backlog": self._backlog_problem(),
+            "backlog": backlog if self._backlog.behind_s > hours * 3600 else None,
             "clock": self._clock.problem,
             "disk": self.context.disk_problem,
             "hub": self._resender.problem,
             "set-aside": set_aside if self.context.monotonic() < until_s else None,
             "influx": self._forwarder.problem if self._forwarder else None,
         }
-        return {code: text for code, text in problems.items() if text}
 
     @contextmanager
     def _catching_disk_errors(self) -> Iterator[None]:
@@ -156,20 +157,14 @@ class RecorderService(Service):
         records, behind_s = self._backlog.records, self._backlog.behind_s
         if self._archive and self._forwarder:
             with self._catching_disk_errors():
-                records, behind_s = self._forwarder.backlog()
+                records, behind_s = self._archive.backlog(self._forwarder.cursor.seq)
         free_mb = self.context.free_bytes // 1_000_000
         self._backlog = Backlog(records=records, behind_s=round(behind_s), free_mb=free_mb)
         self.context.publish(self._backlog)
 
-    def _backlog_problem(self) -> str | None:
-        hours = self.context.config.alerts.backlog_hours
-        if self._backlog.behind_s <= hours * 3600:
-            return None
-        return f"InfluxDB is more than {hours:g} h behind; the data wait in the archive"
-
     def _archive_and_acknowledge(self, archive: Archive, arrived: list[RawRecord]) -> None:
         if dropped := archive.trim(self.context.config.station.archive_mb * 1e6):
-            is_safe = self._forwarder and self._forwarder.has_sent(dropped)
+            is_safe = self._forwarder and dropped <= self._forwarder.cursor.seq
             self._loss = None if is_safe else "the archive is full, and drops its only copies"
         records, receipts = [], []
         for one in arrived:

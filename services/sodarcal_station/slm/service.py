@@ -2,14 +2,12 @@
 
 from datetime import datetime, timedelta
 
-from sodarcal.contract import config
 from sodarcal.contract.messages import CommandId, Message, PulseLevelRequest, SlmState
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, PulseLevel, PulsesRecord
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
 from sodarcal.runtime.service import PeriodTimer, Repeater, Service, ServiceContext
-from sodarcal_station.slm.beam_assignment import BeamAssigner
-from sodarcal_station.slm.cycle import BeamCycle
+from sodarcal_station.slm.beam_assignment import BeamAssigner, BeamCycle
 from sodarcal_station.slm.meter import MeterReading, measured_bands, open_meter
 from sodarcal_station.slm.pulses import AmbientAverage, DetectedPulse, PulseDetector
 
@@ -20,6 +18,7 @@ MAX_GAP_S = 0.3
 """A longer gap in the readings is known too poorly to count the SODAR's pulses across it."""
 TONE_HYSTERESIS_DB = 2.0
 """So that a tone on the threshold does not come and go with every period."""
+TONE_PROBLEM = "a tone near {:g} Hz lies in the SODAR's band, and may pass for wind"
 
 
 class SlmService(Service):
@@ -27,8 +26,10 @@ class SlmService(Service):
 
     listens = (PeriodRecord, PulseLevelRequest)
 
-    def __init__(self, context: ServiceContext, settings: config.SlmConfig) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
+        if (settings := context.config.slm) is None:
+            raise InputError("the slm service needs an [slm] section")
         self._settings, self._meter = settings, open_meter(settings, context.machine)
         self._bands = measured_bands(settings.frequency_hz)
         self._ambient = AmbientAverage(self._bands)
@@ -75,13 +76,9 @@ class SlmService(Service):
         self._live.offer(live, key=(live.scan_id, live.waiting_for, live.level_db is None))
         return min(LIVE_S, self._meter.wait_s(now_s))
 
-    def problems(self) -> dict[str, str]:
-        problems = {"meter": self._meter.problem} if self._meter.problem else {}
-        if self._tone_hz:
-            problems["tone"] = (
-                f"a tone near {self._tone_hz:g} Hz lies in the SODAR's band, and may pass for wind"
-            )
-        return problems
+    def problems(self) -> dict[str, str | None]:
+        tone = TONE_PROBLEM.format(self._tone_hz) if self._tone_hz else None
+        return {"meter": self._meter.problem, "tone": tone}
 
     def close(self) -> None:
         self._meter.close()
@@ -148,8 +145,4 @@ class SlmService(Service):
         )
 
 
-def build(context: ServiceContext) -> Service:
-    """Make the service. Raises `InputError` if the station has no sound level meter."""
-    if context.config.slm is None:
-        raise InputError("the slm service needs an [slm] section")
-    return SlmService(context, context.config.slm)
+build = SlmService

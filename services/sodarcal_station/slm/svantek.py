@@ -8,11 +8,11 @@ import logging
 import re
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import SerialPort
-from sodarcal_station.slm.meter import MeterReading
-from sodarcal_station.slm.serial_meter import (
+from sodarcal.runtime.machine import Machine
+from sodarcal_station.slm.meter import (
     Exchange,
     MeterError,
+    MeterReading,
     SerialMeter,
     plausible_power,
     unreadable,
@@ -49,8 +49,8 @@ class Svantek(SerialMeter):
 
     name, baud, terminator = "SVANTEK meter", 115200, ";"
 
-    def __init__(self, settings: config.SlmConfig, port: SerialPort) -> None:
-        super().__init__(settings, port)
+    def __init__(self, settings: config.SlmConfig, machine: Machine) -> None:
+        super().__init__(settings, machine)
         log.warning("the SVANTEK driver is experimental: check its levels against the display")
         self._form = 0
         self._check_at_s = 0.0
@@ -97,4 +97,4 @@ class Svantek(SerialMeter):
         )
 
 
-build = Svantek.open
+build = Svantek

@@ -4,14 +4,15 @@ import re
 from contextlib import suppress
 
 from sodarcal.contract import config
-from sodarcal.devices.serial_port import SerialPort
 from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
-from sodarcal_station.slm.meter import MeterReading, measured_bands
-from sodarcal_station.slm.serial_meter import (
+from sodarcal.runtime.machine import Machine
+from sodarcal_station.slm.meter import (
     PLAUSIBLE_DB,
     Exchange,
     MeterError,
+    MeterReading,
     SerialMeter,
+    measured_bands,
     plausible_power,
     unreadable,
 )
@@ -65,8 +66,8 @@ class Xl2(SerialMeter):
 
     name, baud, terminator = "XL2", 9600, "\n"
 
-    def __init__(self, settings: config.SlmConfig, port: SerialPort) -> None:
-        super().__init__(settings, port)
+    def __init__(self, settings: config.SlmConfig, machine: Machine) -> None:
+        super().__init__(settings, machine)
         self._band_indices = [band - LOWEST_BAND for band in measured_bands(settings.frequency_hz)]
         self._last_replies: list[str] = []
 
@@ -140,4 +141,4 @@ class Xl2(SerialMeter):
         return error
 
 
-build = Xl2.open
+build = Xl2

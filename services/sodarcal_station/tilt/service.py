@@ -9,7 +9,6 @@ from typing import ClassVar
 
 from pydantic import BaseModel
 
-from sodarcal.contract import config
 from sodarcal.contract.messages import CommandId, PlatformState, StopNotice
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
@@ -49,8 +48,10 @@ class ActiveOrderMarker(BaseModel):
 class TiltService(Service):
     """Restores the controller's state at start, and then saves and publishes it."""
 
-    def __init__(self, context: ServiceContext, settings: config.TiltConfig) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
+        if (settings := context.config.tilt) is None:
+            raise InputError("the tilt service needs a [tilt] section in the configuration")
         store, self._boot_id = context.store, context.machine.boot_id()
         self._runs = store.load(MotorRuns) or MotorRuns()
         self._fault, self._active_order = store.load(LatchedFault), store.load(ActiveOrderMarker)
@@ -158,8 +159,4 @@ class TiltService(Service):
         self._live.offer(platform, key=(five_a_second, platform.model_dump(exclude={"angle_deg"})))
 
 
-def build(context: ServiceContext) -> Service:
-    """Make the service. Raises `InputError` if the station has no platform."""
-    if context.config.tilt is None:
-        raise InputError("the tilt service needs a [tilt] section in the configuration")
-    return TiltService(context, context.config.tilt)
+build = TiltService

@@ -3,7 +3,6 @@
 from datetime import datetime
 
 from sodarcal import echo as engine
-from sodarcal.contract import config
 from sodarcal.contract.messages import (
     Message,
     PlayRequest,
@@ -31,8 +30,10 @@ class TransponderService(Service):
 
     listens = (PlayRequest, SodarState, WeatherState)
 
-    def __init__(self, context: ServiceContext, settings: config.TransponderConfig) -> None:
+    def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
+        if (settings := context.config.transponder) is None:
+            raise InputError("the transponder service needs a [transponder] section")
         wiring = settings.card.rate_hz, len(settings.microphones), len(settings.speakers)
         engine.check(settings.scenario, *wiring)
         self._settings = settings
@@ -84,8 +85,8 @@ class TransponderService(Service):
         self._live.offer(state, key=state.model_dump(exclude={"last_sound"}))
         return PLAYING_TICK_S if self._order else 1.0
 
-    def problems(self) -> dict[str, str]:
-        return {"sound-card": self._problem} if self._problem else {}
+    def problems(self) -> dict[str, str | None]:
+        return {"sound-card": self._problem}
 
     def close(self) -> None:
         if self._session:
@@ -158,8 +159,4 @@ class TransponderService(Service):
             session.close()
 
 
-def build(context: ServiceContext) -> Service:
-    """Make the service. Raises `InputError` if the station has no transponder."""
-    if context.config.transponder is None:
-        raise InputError("the transponder service needs a [transponder] section")
-    return TransponderService(context, context.config.transponder)
+build = TransponderService

@@ -63,13 +63,11 @@ class WeatherService(Service):
         )
         return min(1.0, self._sample_s / 2)
 
-    def problems(self) -> dict[str, str]:
-        problems = {}
-        if self._gauge and self._gauge.problem:
-            problems["rain-gauge"] = self._gauge.problem
-        if self._failures >= MISSED_READINGS:
-            problems["thermometer"] = self._failure
-        return problems
+    def problems(self) -> dict[str, str | None]:
+        return {
+            "rain-gauge": self._gauge.problem if self._gauge else None,
+            "thermometer": self._failure if self._failures >= MISSED_READINGS else None,
+        }
 
     def close(self) -> None:
         if self._gauge:

@@ -20,15 +20,12 @@ class Message(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     topic: ClassVar[str]
-    """A final `#` stands for `leaf()`."""
+    leaf_field: ClassVar[str | None] = None
+    """The field whose value replaces a final `#` in `topic`."""
     retained: ClassVar[bool] = False
 
-    def leaf(self) -> str:
-        """The topic's last level, if `topic` ends in `#`."""
-        return ""
-
     def packet(self) -> Packet:
-        topic = self.topic.replace("#", self.leaf())
+        topic = self.topic.replace("#", getattr(self, self.leaf_field) if self.leaf_field else "")
         return Packet(topic, self.model_dump_json().encode(), self.retained)
 
     @classmethod
@@ -70,6 +67,7 @@ class ServiceStatus(Message):
     """A service's health. Its last will sets `online` to false."""
 
     topic = "status/#"
+    leaf_field = "service"
     retained = True
 
     service: str
@@ -82,20 +80,15 @@ class ServiceStatus(Message):
     procedure: str | None = None
     """The procedure that the conductor is running."""
 
-    def leaf(self) -> str:
-        return self.service
-
 
 class Ack(Message):
     """Confirms that these records are archived, and may be removed from the service's outbox."""
 
     topic = "ack/#"
+    leaf_field = "service"
 
     service: str
     ids: list[str]
-
-    def leaf(self) -> str:
-        return self.service
 
 
 ReplyState = Literal["accepted", "refused", "done", "failed", "aborted"]
@@ -122,6 +115,7 @@ class Result(Message):
     storage_key: ClassVar[str] = "Result"
     model_config = ConfigDict(extra="allow")
     topic = "result/#"
+    leaf_field = "procedure"
     retained = True
 
     procedure: str
@@ -130,9 +124,6 @@ class Result(Message):
     time: AwareDatetime
     certificate: str
     """The path of the certificate on the station."""
-
-    def leaf(self) -> str:
-        return self.procedure
 
 
 class SodarState(Message):

@@ -15,17 +15,13 @@ from sodarcal.physics.wind_profiles import WindTable
 def to_echo_step(step: AuditStep) -> EchoStep:
     """An audit step as it is sent in messages."""
     rows = list(zip(*astuple(step.wind), strict=True)) if step.wind else None
-    return EchoStep(
-        name=step.name, test=step.test, wind=rows, noise_db=step.noise_db, level_db=step.level_db
-    )
+    return EchoStep(**vars(step) | {"wind": rows})
 
 
 def from_echo_step(echo: EchoStep) -> AuditStep:
     """The audit step that a message describes."""
     wind = WindTable(*zip(*echo.wind, strict=True)) if echo.wind else None
-    return AuditStep(
-        name=echo.name, test=echo.test, wind=wind, noise_db=echo.noise_db, level_db=echo.level_db
-    )
+    return AuditStep(echo.name, echo.test, wind, echo.noise_db, echo.level_db)
 
 
 def to_scenario(echo: EchoStep, base: EchoScenario) -> EchoScenario | None:

@@ -97,9 +97,9 @@ class ServiceHost:
             self._status_due = True  # the will of an earlier connection arrived late
 
     def _report_health(self) -> None:
-        context, problems = self._context, self.service.problems()
+        context, reported = self._context, self.service.problems()
         own = {"outbox": context.store.overflow, "disk": context.write_problem}
-        problems = {code: text for code, text in own.items() if text} | problems
+        problems = {code: text for code, text in (*own.items(), *reported.items()) if text}
         for code in sorted(problems.keys() - self._problems.keys()):
             context.event("warning", code, problems[code])
         for code in sorted(self._problems.keys() - problems.keys()):

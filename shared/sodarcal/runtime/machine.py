@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sodarcal.devices import sound_card
-from sodarcal.devices.serial_port import PySerialPort, SerialPort
+from sodarcal.devices.serial_port import PySerialPort
 from sodarcal.storage import ram_disk
 
 TIME_ERROR = 5
@@ -50,8 +50,6 @@ class Machine:
                 file.write(bytes(4096))
             os.fsync(file.fileno())
 
-    def open_serial(self, port: str, baud: int) -> SerialPort:
-        return PySerialPort(port, baud)
-
+    open_serial = staticmethod(PySerialPort)
     ram_folder = staticmethod(ram_disk.ram_folder)
     open_card = staticmethod(sound_card.open_card)

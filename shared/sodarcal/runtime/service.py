@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from typing import ClassVar, Protocol
 
@@ -130,8 +130,8 @@ class Service:
         """Called after every batch of messages. Returns the longest wait until the next call."""
         return 1.0
 
-    def problems(self) -> dict[str, str]:
-        """The current problems, by code. Each causes an event when it appears and clears."""
+    def problems(self) -> Mapping[str, str | None]:
+        """By code, each problem's text or None. It causes an event when it appears and clears."""
         return {}
 
     def procedure(self) -> str | None:

@@ -97,10 +97,6 @@ class Store:
         return cls(Path(":memory:"), NO_FOLDER / "journal", lambda _: None)
 
     @property
-    def has_changes(self) -> bool:
-        return bool(self._changes)
-
-    @property
     def is_backlogged(self) -> bool:
         """Whether so many records wait for a failed disk that optional ones should be delayed."""
         return not self.is_writable and len(self._changes.records) > UNWRITTEN_RECORDS / 3

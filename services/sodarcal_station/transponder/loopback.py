@@ -14,7 +14,10 @@ _SEEDS = count()
 
 
 class Loopback:
-    """Plays a noise probe and counts frames until it returns. PortAudio's times are unreliable."""
+    """Measures a card's delay from output to input, over a cable between two spare channels.
+
+    It plays a noise probe and counts frames until it returns. PortAudio's times are unreliable.
+    """
 
     def __init__(self, rate_hz: int) -> None:
         frames = round(MAX_DELAY_S * rate_hz) + PROBE_FRAMES

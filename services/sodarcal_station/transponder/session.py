@@ -1,4 +1,4 @@
-"""Connects the echo engine to an open sound card, and checks that the playback is clean."""
+"""Connects the echo engine to a sound card, measures the card's delay, and checks the playback."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The station's clock, which follows the computer's but never runs backward.
+"""The station's clock, which follows the computer's but never runs backward, and a check of it.
 
 A Pi without a real-time clock boots with an old time, and is set when the network comes up. Stands
 and periods are matched by time, so no time may occur twice. When the computer's clock is set back,

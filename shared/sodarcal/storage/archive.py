@@ -1,4 +1,7 @@
-"""The station's archive: an SQLite file with every record as sent. Only the recorder writes it."""
+"""The station's archive: an SQLite file with every record as sent. Only the recorder writes it.
+
+Its stands and echoes flag the periods in which the SODAR was tilted, or the transponder played.
+"""
 
 import math
 import sqlite3

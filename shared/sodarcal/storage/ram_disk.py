@@ -1,4 +1,8 @@
-"""A station's folder on the RAM disk, which survives a restart or disk failure but not a reboot."""
+"""Files that a station can use without a writable disk: its RAM folder, and its services' locks.
+
+The RAM folder survives a restart or a disk failure, but not a reboot. The locks keep a second copy
+of a service from starting.
+"""
 
 import os
 import zlib

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks._argonne import DATA
 from sodarcal.analysis import robust
 from sodarcal.contract.config import CalibrationConfig
-from sodarcal.formats import read_profiles
+from sodarcal.formats.files import read_profiles
 from sodarcal.profiles import Stand, to_datetime
 from tests.analysis.virtual import Sodar
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.profiles import Stand
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.idle import PERIOD, usage
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.conversions.profile_records import to_record
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.storage.archive import Archive
 from sodarcal_station.dashboard.download import MAX_DAYS, Downloads
 from sodarcal_station.simulator.atmosphere import Atmosphere

@@ -13,7 +13,7 @@ import tomli_w
 from sodarcal.contract.records import NoiseRecord, PeriodRecord, StandRecord, WeatherRecord
 from sodarcal.contract.topics import SERVICES
 from sodarcal.conversions.profile_records import to_record
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.storage.archive import Archive
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar

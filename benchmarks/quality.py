@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks._simulated import PERIOD, START
 from sodarcal.analysis.quality import check
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.profiles import Flag
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna, VirtualSodar

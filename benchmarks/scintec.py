@@ -16,7 +16,7 @@ HOW_TO_GET = "act-atmos is not installed. `make .venv/peer/installed` gets it."
 
 # An import, how to read the file, and where the speeds then are
 OURS = (
-    "from sodarcal.formats import read_profiles",
+    "from sodarcal.formats.files import read_profiles",
     "read_profiles([path])",
     "day.profiles.gates('speed_ms')",
 )

@@ -10,7 +10,8 @@ from benchmarks import _argonne, _simulated
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import NoResultError
-from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_tilt_log
 from sodarcal_station.conductor.calibration import MIN_PERIODS
 from tests.analysis.virtual import Sodar, weather
 

@@ -12,7 +12,8 @@ from sodarcal.version import __version__
 
 if TYPE_CHECKING:
     from sodarcal.analysis.tilt import Calibration, calibrate
-    from sodarcal.formats import read_profiles, read_tilt_log
+    from sodarcal.formats.files import read_profiles
+    from sodarcal.formats.logs import read_tilt_log
     from sodarcal.profiles import Profiles, Stand
 
 _MODULES = {
@@ -20,8 +21,8 @@ _MODULES = {
     "Profiles": "profiles",
     "Stand": "profiles",
     "calibrate": "analysis.tilt",
-    "read_profiles": "formats",
-    "read_tilt_log": "formats",
+    "read_profiles": "formats.files",
+    "read_tilt_log": "formats.logs",
 }
 __all__ = [
     "Calibration",

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sodarcal.analysis import tilt
-from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_tilt_log
 from sodarcal.profiles import Flag
 from tests.analysis.virtual import BOTH_WAYS, Sodar, low_level_jet, power_law, weather
 from tests.analysis.virtual import calibrate_without_echo as calibrate

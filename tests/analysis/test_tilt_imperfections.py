@@ -11,7 +11,8 @@ from benchmarks._simulated import campaign
 from sodarcal.analysis.tilt import ExclusionReason, calibrate, schedule, timing
 from sodarcal.contract.config.procedures import CYCLES_DEG
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_tilt_log
 from tests.analysis.virtual import Sodar, weather
 
 TRUE_DEG = 17.4

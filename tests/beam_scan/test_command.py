@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats.scan_table import read_scan, write_scan
+from sodarcal.formats.logs import read_scan, write_scan
 from sodarcal.pulses import BEAMS, Pulses
 from tests.beam_scan.virtual import Rig, simulated
 

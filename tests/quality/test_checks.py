@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sodarcal.analysis.quality import check, fill_gaps
 from sodarcal.contract.config.tilt import TiltConfig
-from sodarcal.formats import read_profiles
+from sodarcal.formats.files import read_profiles
 from sodarcal.profiles import Flag, Stand, merge
 from tests.quality.wind import HEIGHT_M, gates, healthy, periods, span, with_quantities
 

@@ -8,8 +8,9 @@ import pytest
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.results import CalibrationFigures
 from sodarcal.errors import InputError
-from sodarcal.formats import read_profiles, read_tilt_log
 from sodarcal.formats.certificates import read_certificate
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_tilt_log
 from sodarcal.reports import wording
 from sodarcal.reports.calibration import write_certificate
 from sodarcal.reports.provenance import Provenance, hash_files

@@ -9,7 +9,7 @@ import pytest
 
 from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
-from sodarcal.formats.scan_table import write_scan
+from sodarcal.formats.logs import write_scan
 from sodarcal.reports.certificate import render
 from sodarcal.reports.provenance import ITEMS, site_record
 from tests.beam_scan.virtual import simulated

@@ -5,7 +5,7 @@ import pytest
 
 from sodarcal.conversions.profile_records import to_record
 from sodarcal.errors import InputError
-from sodarcal.formats import parse
+from sodarcal.formats.sodar import parse
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.archived_profiles import read_archive
 from tests.formats.wind_tables import FIRST, PERIOD, record

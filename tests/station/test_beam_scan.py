@@ -4,7 +4,7 @@ import pytest
 
 from sodarcal.analysis.beam_scan import ScanGeometry, analyse
 from sodarcal.contract.records import EventRecord, NoiseRecord
-from sodarcal.formats.scan_table import read_scan
+from sodarcal.formats.logs import read_scan
 from sodarcal_station.simulator.atmosphere import Climate
 
 QUICK = {"step_deg": 2, "pulses": 5}

@@ -7,7 +7,8 @@ import pytest
 
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.records import PeriodRecord, ProfileRecord, ResultRecord
-from sodarcal.formats import read_profiles, read_tilt_log
+from sodarcal.formats.files import read_profiles
+from sodarcal.formats.logs import read_tilt_log
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
 

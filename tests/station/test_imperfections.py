@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import truncnorm
 
-from sodarcal.formats import read_profiles
+from sodarcal.formats.files import read_profiles
 from sodarcal_station.cli.setup.simulate import AuditFault, TiltFault
 from sodarcal_station.simulator.atmosphere import Atmosphere, Climate
 from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS

@@ -6,7 +6,7 @@ import pytest
 
 from sodarcal.contract.records import ProfileRecord
 from sodarcal.conversions.profile_records import from_records
-from sodarcal.formats import read_profiles
+from sodarcal.formats.files import read_profiles
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualSodar
 from tests.station.virtual import BEGINNING

@@ -18,7 +18,7 @@ from sodarcal.conversions import audit_steps
 from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import NoResultError
-from sodarcal.formats.scan_table import write_scan
+from sodarcal.formats.logs import write_scan
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.period_flags import station_flags
 from sodarcal_station.analyzer.archived_data import ArchivedData

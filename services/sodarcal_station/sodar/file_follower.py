@@ -11,9 +11,8 @@ from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.errors import InputError
-from sodarcal.formats import parse
 from sodarcal.formats.files import is_data
-from sodarcal.formats.sodar import ReadOptions
+from sodarcal.formats.sodar import ReadOptions, parse
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Profiles
 from sodarcal.storage.store import Store

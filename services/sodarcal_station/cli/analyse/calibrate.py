@@ -207,7 +207,7 @@ def beam_scan(
     """
     from sodarcal.analysis.beam_scan import ScanGeometry, analyse
     from sodarcal.contract.results import BeamScanFigures
-    from sodarcal.formats.scan_table import read_scan
+    from sodarcal.formats.logs import read_scan
     from sodarcal.physics import arrays
 
     geometry, model = ScanGeometry(distance, height, arm), None

@@ -10,8 +10,7 @@ import pytest
 from sodarcal.errors import InputError
 from sodarcal.runtime.clock import StationClock
 from sodarcal.storage.archive import Archive
-from sodarcal.storage.locks import lock_files, lock_service
-from sodarcal.storage.ram_disk import ram_folder
+from sodarcal.storage.run_files import lock_files, lock_service, ram_folder
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import platform
 from sodarcal_station.doctor.computer import check_clock, check_databases, check_disk

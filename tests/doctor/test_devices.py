@@ -1,6 +1,6 @@
 import pytest
 
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.run_files import lock_service
 from sodarcal_station.doctor.runner import fitted_devices
 from sodarcal_station.simulator import acoustic_path
 from sodarcal_station.simulator.devices import VirtualSht3x

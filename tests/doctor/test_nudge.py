@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.run_files import lock_service
 from sodarcal.storage.store import Store
 from sodarcal_station.doctor import jog
 from sodarcal_station.doctor.motor_test import Operator, nudge

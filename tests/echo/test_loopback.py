@@ -1,6 +1,6 @@
 import numpy as np
 
-from sodarcal_station.transponder.loopback import Loopback
+from sodarcal_station.transponder.session import Loopback
 
 
 def test_a_probe_that_is_still_on_its_way_is_not_taken_for_the_next():

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from sodarcal.contract import config
+from sodarcal.contract.config.links import TlsConfig
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.runtime.host import CONNECTED
@@ -47,7 +48,7 @@ def certificates(ca, folder, mistake=None):
         "no client certificate": {"ca_file": ca.file},
         "a stranger's certificate": stranger | {"ca_file": ca.file},
     }.get(mistake, client)
-    return server, config.TlsConfig(**{key: Path(file) for key, file in client.items()})
+    return server, TlsConfig(**{key: Path(file) for key, file in client.items()})
 
 
 @pytest.fixture

@@ -7,8 +7,7 @@ import pytest
 
 from sodarcal.contract.messages import EchoStep
 from sodarcal.contract.records import EchoRecord, EventRecord, ProfileRecord, StandRecord
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import profiles_affected_by, station_flags
+from sodarcal.storage.archive import Archive, profiles_affected_by, station_flags
 
 
 def at(minute):

@@ -10,6 +10,7 @@ import pytest
 from gpiozero.pins.local import LocalPiFactory
 
 from sodarcal.contract import config
+from sodarcal.contract.config.tilt import ActuatorConfig
 from sodarcal.devices import gpio
 from sodarcal.errors import InputError
 from sodarcal_station.tilt.actuator import Actuator
@@ -43,7 +44,7 @@ def test_the_headers_chip_is_found_by_its_label_unless_one_is_named(lgpio, setti
 
 def test_a_pin_that_another_program_holds_is_bad_input(lgpio):
     lgpio.gpio_claim_input.side_effect = LgpioError("GPIO busy")
-    settings = config.ActuatorConfig(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
+    settings = ActuatorConfig(driver="relays", raise_pin=23, lower_pin=24, speed_deg_s=1.0)
     with (
         closing(gpio.open_pins(config.GpioConfig())) as pins,
         pytest.raises(InputError, match="busy"),

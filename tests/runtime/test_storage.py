@@ -7,7 +7,7 @@ from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
 from sodarcal.storage import store
 from sodarcal.storage.database import open_database
-from sodarcal.storage.locks import lock_files
+from sodarcal.storage.run_files import lock_files
 
 
 def test_outbox_and_saved_state_are_committed_together_or_not_at_all(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sodarcal.contract import config
+from sodarcal.contract.config.instruments import SoundCardConfig
 from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import decibels
@@ -17,7 +18,7 @@ RATE_HZ, BLOCK, FULL_SCALE_DB = 48000, 1024, 120
 class Bench:
     def __init__(self, rate_hz=RATE_HZ):
         self.now_s, self.plugged = 50.0, True
-        card = config.SoundCardConfig(device="UMIK", rate_hz=rate_hz)
+        card = SoundCardConfig(device="UMIK", rate_hz=rate_hz)
         settings = config.SlmConfig(
             driver="microphone", card=card, channel=2, full_scale_db=120, frequency_hz=4500
         )

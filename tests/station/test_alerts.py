@@ -10,10 +10,10 @@ import pytest
 from sodarcal.client.status import StationStatus
 from sodarcal.contract.messages import ServiceStatus
 from sodarcal.contract.topics import SERVICES
+from sodarcal.runtime import clock
 from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.dashboard.notify_worker import SENT
 from sodarcal_station.dashboard.notify_worker import deliver as send_notification
-from sodarcal_station.recorder import clock_monitor
 from tests.live.servers import reserve_port
 from tests.waiting import wait_for
 
@@ -104,7 +104,7 @@ def test_faults_of_the_site_are_each_sent_once_when_raised_and_once_when_cleared
     await_raised(station, *lasting)
     sodar.battery_v, station.free_mb, sodar.measure = 13.0, 1000, measure
     await_raised(station)
-    monkeypatch.setattr(clock_monitor, "UNSET_S", 10)
+    monkeypatch.setattr(clock, "UNSET_S", 10)
     station.clock_error_s = 0.001
     await_raised(station, "recorder/clock")
     station.clock_error_s = 0
@@ -214,7 +214,7 @@ def test_a_service_that_keeps_crashing_is_an_alert(watched):
 
 
 def test_a_restart_does_not_clear_a_clock_that_is_still_not_set(watched, monkeypatch):
-    monkeypatch.setattr(clock_monitor, "UNSET_S", 20)
+    monkeypatch.setattr(clock, "UNSET_S", 20)
     station = watched(**{"alerts.urls": ""})
     station.clock_error_s = 0.001
     await_raised(station, "recorder/clock")

@@ -4,8 +4,7 @@ from itertools import groupby
 import pytest
 
 from sodarcal.contract.records import EchoRecord, ProfileRecord
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import station_flags
+from sodarcal.storage.archive import Archive, station_flags
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
 

@@ -2,12 +2,13 @@ from importlib import import_module
 from typing import get_args
 
 from sodarcal.contract import config
+from sodarcal.contract.config.tilt import InclinometerConfig
 from sodarcal_station.tilt.inclinometer import PROTOCOLS
 from sodarcal_station.weather.thermometers import THERMOMETERS
 
 
 def test_every_inclinometer_that_the_settings_allow_has_a_protocol():
-    names = get_args(config.InclinometerConfig.model_fields["driver"].annotation)
+    names = get_args(InclinometerConfig.model_fields["driver"].annotation)
     assert set(names) == set(PROTOCOLS)
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.contract import config
+from sodarcal.contract.config.tilt import InclinometerConfig
 from sodarcal_station.tilt.inclinometer import PROTOCOLS, Inclinometer
 from tests.station.virtual import Cable
 
@@ -61,7 +61,7 @@ def test_modbus_requests_are_those_of_the_makers_examples():
 
 def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
     device = Cable()
-    settings = config.InclinometerConfig(driver="witmotion", port=tmp_path, axis="-y", zero_deg=0.5)
+    settings = InclinometerConfig(driver="witmotion", port=tmp_path, axis="-y", zero_deg=0.5)
     inclinometer = Inclinometer(settings, lambda *_: device.other)
     assert inclinometer.angle_deg(0.0) is None
     device.write(FRAMES["witmotion"])
@@ -73,7 +73,7 @@ def test_axis_sign_and_zero_are_applied_and_a_reading_goes_stale(tmp_path):
 
 def test_wrong_bytes_and_silence_give_different_messages(tmp_path):
     device = Cable()
-    settings = config.InclinometerConfig(driver="witmotion", port=tmp_path)
+    settings = InclinometerConfig(driver="witmotion", port=tmp_path)
     inclinometer = Inclinometer(settings, lambda *_: device.other)
     for data, cause in [(FRAMES["solar-2"] * 9, "bytes come"), (FRAMES["witmotion"], "its power")]:
         device.write(data)

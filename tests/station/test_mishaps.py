@@ -9,8 +9,7 @@ import pytest
 
 from sodarcal.contract.records import EventRecord, ProfileRecord, StandRecord
 from sodarcal.storage import store
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import station_flags
+from sodarcal.storage.archive import Archive, station_flags
 from tests.station.test_calibration import assert_finds_the_truth
 
 HOURS = 3 * 3600

@@ -6,8 +6,7 @@ import pytest
 
 from sodarcal.contract.records import EventRecord, ProfileRecord
 from sodarcal.contract.topics import Packet
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import station_flags
+from sodarcal.storage.archive import Archive, station_flags
 from sodarcal_station.recorder import points, service
 from sodarcal_station.recorder.influx import InfluxWriter
 from tests.waiting import wait_for

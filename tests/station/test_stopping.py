@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from sodarcal_station.analyzer import calibration, service
+from sodarcal_station.analyzer import analyses, service
 from tests.station.test_schedule import await_start, due_procedure, started
 
 
@@ -15,7 +15,7 @@ def state_figures(monkeypatch):
 
     def state(type_a, type_b, *, check_fails=False):
         def analyse(request, *sources):
-            if (findings := calibration.analyse(request, *sources)) is None:
+            if (findings := analyses.analyse_calibration(request, *sources)) is None:
                 return None
             scatter = type_a / math.sqrt(findings.figures["periods_used"])
             sigma = math.hypot(scatter, type_b)

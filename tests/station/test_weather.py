@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from sodarcal.contract import config
+from sodarcal.contract.config.instruments import TippingBucketConfig
 from sodarcal.contract.records import ProfileRecord, WeatherRecord
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.devices import VirtualRg15
@@ -73,9 +73,7 @@ def test_a_false_reading_is_a_named_error(tmp_path, sensor, files, cause):
 
 def test_a_bouncing_bucket_counts_each_tip_once():
     pins, clock = MockFactory(), [0.0]
-    bucket = TippingBucket(
-        config.TippingBucketConfig(pin=17, mm_per_tip=0.254), pins, lambda: clock[0]
-    )
+    bucket = TippingBucket(TippingBucketConfig(pin=17, mm_per_tip=0.254), pins, lambda: clock[0])
     for clock[0] in (1.0, 1.001, 1.135, 2.2, 2.3):
         pins.pin(17).drive_low()
         pins.pin(17).drive_high()
@@ -170,9 +168,7 @@ def test_weather_is_summed_up_by_the_sodars_periods_with_or_without_the_conducto
 
 def test_a_chattering_bucket_is_one_tip():
     pins, clock = MockFactory(), [0.0]
-    bucket = TippingBucket(
-        config.TippingBucketConfig(pin=17, mm_per_tip=0.2), pins, lambda: clock[0]
-    )
+    bucket = TippingBucket(TippingBucketConfig(pin=17, mm_per_tip=0.2), pins, lambda: clock[0])
     for clock[0] in (n / 50 for n in range(500)):
         pins.pin(17).drive_low()
         pins.pin(17).drive_high()

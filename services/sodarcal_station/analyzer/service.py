@@ -13,11 +13,11 @@ from sodarcal.contract.records import ResultRecord
 from sodarcal.errors import SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
-from sodarcal_station.analyzer import analyses, calibration
+from sodarcal_station.analyzer import analyses
 from sodarcal_station.analyzer.certificate import AnalysisOutput, save_certificate
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
-    "calibration": calibration.analyse,
+    "calibration": analyses.analyse_calibration,
     "audit": analyses.analyse_audit,
     "beam-scan": analyses.analyse_beam_scan,
 }

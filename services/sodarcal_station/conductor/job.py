@@ -8,8 +8,7 @@ from datetime import UTC, datetime, timedelta
 from sodarcal.contract.messages import Action, CommandId, Message, ReplyState, SodarState
 from sodarcal.contract.records import PeriodRecord
 from sodarcal.errors import InputError
-from sodarcal.runtime.latest_messages import LatestMessages
-from sodarcal.runtime.service import ServiceContext
+from sodarcal.runtime.service import LatestMessages, ServiceContext
 from sodarcal_station.conductor.platform import PlatformLink
 
 SILENT_PERIODS = 3

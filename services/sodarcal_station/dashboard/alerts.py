@@ -15,8 +15,7 @@ from sodarcal.contract.messages import (
     SodarState,
 )
 from sodarcal.contract.records import is_future
-from sodarcal.runtime.latest_messages import SILENT_AFTER_S
-from sodarcal.runtime.service import Repeater, ServiceContext
+from sodarcal.runtime.service import SILENT_AFTER_S, Repeater, ServiceContext
 from sodarcal_station.dashboard.notify import Notifier
 
 AT_ONCE = ("tilt/fault", URGENT)

@@ -14,8 +14,7 @@ from sodarcal.client.status import TITLES, StatusLine, summarize_result
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import NoiseRecord, ProfileRecord, ResultRecord, WeatherRecord
 from sodarcal.errors import InputError
-from sodarcal.storage.archive import Archive, R
-from sodarcal.storage.period_flags import station_flags
+from sodarcal.storage.archive import Archive, R, station_flags
 
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
 UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)

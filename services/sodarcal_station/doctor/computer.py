@@ -11,6 +11,7 @@ from pathlib import Path
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal.reports.wording import duration
+from sodarcal.runtime.clock import LEAD_S
 from sodarcal.runtime.machine import Machine
 from sodarcal.storage import archive, store
 from sodarcal.storage.database import find_damage, version_of
@@ -23,7 +24,6 @@ from sodarcal_station.doctor.findings import (
     skipped,
     warning,
 )
-from sodarcal_station.recorder.clock_monitor import LEAD_S
 
 VERIFY_TIMEOUT_S = 15.0
 """A full archive takes minutes to read from an SD card."""

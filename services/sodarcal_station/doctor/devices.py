@@ -12,7 +12,7 @@ from typing import Any
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.run_files import lock_service
 from sodarcal_station.doctor.broker import BrokerCheck
 from sodarcal_station.doctor.computer import OWNER_REMEDY, nearest_existing
 from sodarcal_station.doctor.findings import Finding, Findings, problem, skipped

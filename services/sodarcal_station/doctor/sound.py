@@ -13,7 +13,7 @@ from sodarcal_station.doctor.devices import Device, poll
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, problem, skipped, warning
 from sodarcal_station.slm.meter import MeterReading, open_meter
 from sodarcal_station.slm.xl2 import STARTING_S
-from sodarcal_station.transponder.loopback import Loopback
+from sodarcal_station.transponder.session import Loopback
 
 LISTEN_S = 8.0
 """Long enough for a pulse in every beam."""

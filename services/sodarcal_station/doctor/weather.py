@@ -5,6 +5,7 @@ from contextlib import closing
 from gpiozero import InputDevice
 
 from sodarcal.contract import config
+from sodarcal.contract.config.instruments import Rg15Config
 from sodarcal.contract.messages import WeatherState
 from sodarcal.devices.gpio import claiming_pins, open_pins
 from sodarcal.errors import InputError
@@ -36,7 +37,7 @@ def _probe_gauge(settings: config.Config, machine: Machine) -> Findings:
         yield _probe_bucket(bucket.pin, settings.gpio)
 
 
-def _probe_rg15(settings: config.Rg15Config, machine: Machine) -> Finding:
+def _probe_rg15(settings: Rg15Config, machine: Machine) -> Finding:
     port = str(settings.port)
     with closing(Rg15(machine.open_serial(port, settings.baud), port, QUERY_EVERY_S)) as gauge:
         answers = poll(RG15_TIMEOUT_S, lambda t: gauge.new_rain_mm(t) is not None or gauge.problem)

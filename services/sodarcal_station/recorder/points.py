@@ -7,8 +7,7 @@ from functools import lru_cache
 
 from sodarcal.contract import records
 from sodarcal.contract.records import ProfileRecord, Record
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import profiles_affected_by, station_flags
+from sodarcal.storage.archive import Archive, profiles_affected_by, station_flags
 
 Fields = Mapping[str, object]
 

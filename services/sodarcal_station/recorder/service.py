@@ -14,10 +14,10 @@ from sodarcal.contract.messages import Ack, Backlog, Message
 from sodarcal.contract.records import KINDS, EventRecord, Record
 from sodarcal.contract.topics import SERVICES, Packet
 from sodarcal.errors import InputError
+from sodarcal.runtime.clock import ClockMonitor
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import FILE_NAME, Archive
 from sodarcal.storage.database import set_aside_if_damaged
-from sodarcal_station.recorder.clock_monitor import ClockMonitor
 from sodarcal_station.recorder.forwarder import Forwarder
 from sodarcal_station.recorder.hub import EventResender
 

@@ -13,7 +13,7 @@ import tomli_w
 from sodarcal.contract.config import Config, parse_config
 from sodarcal.errors import InputError
 from sodarcal.runtime.mqtt import MqttLink
-from sodarcal.storage.locks import lock_files
+from sodarcal.storage.run_files import lock_files
 from sodarcal_station.simulator.acoustic_path import CardServer
 from sodarcal_station.simulator.scenario import Scenario
 from sodarcal_station.simulator.supervisor import Supervisor, Unit

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpiozero import InputDevice, OutputDevice, PWMOutputDevice
 
-from sodarcal.contract import config
+from sodarcal.contract.config.tilt import ActuatorConfig
 from sodarcal.devices.gpio import claiming_pins
 
 UP, DOWN = 1, -1
@@ -19,7 +19,7 @@ class Actuator:
     normally closed to ground, so that a cut wire reads as a switch that has opened.
     """
 
-    def __init__(self, settings: config.ActuatorConfig, pins: Any) -> None:
+    def __init__(self, settings: ActuatorConfig, pins: Any) -> None:
         self._settings = settings
         self._devices: list[Any] = []
         self.can_slow = settings.driver == "h-bridge"

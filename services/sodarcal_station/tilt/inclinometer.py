@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from sodarcal.contract import config
+from sodarcal.contract.config.tilt import InclinometerConfig
 from sodarcal.devices.serial_port import SerialPort
 from sodarcal.devices.spike_filter import SpikeFilter
 
@@ -122,7 +122,7 @@ class Inclinometer:
     """An inclinometer on a serial port, polled if its protocol needs that."""
 
     def __init__(
-        self, settings: config.InclinometerConfig, open_serial: Callable[[str, int], SerialPort]
+        self, settings: InclinometerConfig, open_serial: Callable[[str, int], SerialPort]
     ) -> None:
         self._settings = settings
         self._protocol = PROTOCOLS[settings.driver](settings.address)

@@ -10,7 +10,7 @@ from sodarcal.contract.config import GpioConfig, StationConfig
 from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.run_files import lock_service
 
 OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 

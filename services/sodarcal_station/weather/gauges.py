@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gpiozero import DigitalInputDevice
 
-from sodarcal.contract import config
+from sodarcal.contract.config.instruments import TippingBucketConfig
 from sodarcal.devices.gpio import claiming_pins
 from sodarcal.devices.serial_port import SerialPort
 
@@ -23,7 +23,7 @@ class TippingBucket:
     """Even 300 mm/h in steps of 0.1 mm is only a tip every 1.2 s."""
 
     def __init__(
-        self, settings: config.TippingBucketConfig, pins: Any, monotonic: Callable[[], float]
+        self, settings: TippingBucketConfig, pins: Any, monotonic: Callable[[], float]
     ) -> None:
         self.problem: str | None = None
         self._mm_per_tip, self._monotonic = settings.mm_per_tip, monotonic

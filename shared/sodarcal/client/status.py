@@ -33,7 +33,7 @@ from sodarcal.contract.results import (
 )
 from sodarcal.contract.topics import SERVICES
 from sodarcal.reports import audit_wording, wording
-from sodarcal.runtime.latest_messages import SILENT_AFTER_S, LatestMessages
+from sodarcal.runtime.service import SILENT_AFTER_S, LatestMessages
 
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 

@@ -3,8 +3,7 @@
 import difflib
 from dataclasses import astuple, fields
 
-from sodarcal.analysis.audit.plan import AuditStep
-from sodarcal.analysis.audit.settings import AuditPassMarks
+from sodarcal.analysis.audit.plan import AuditPassMarks, AuditStep
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import EchoStep
 from sodarcal.contract.scenario import EchoScenario, WindRow

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
-from sodarcal.contract import config
+from sodarcal.contract.config.instruments import SoundCardConfig
 
 if TYPE_CHECKING:
     import numpy as np
@@ -31,11 +31,11 @@ class SoundCard(Protocol):
     def close(self) -> None: ...
 
 
-CardOpener = Callable[[config.SoundCardConfig, int, int, Callback], SoundCard]
+CardOpener = Callable[[SoundCardConfig, int, int, Callback], SoundCard]
 
 
 def open_card(
-    settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
+    settings: SoundCardConfig, inputs: int, outputs: int, callback: Callback
 ) -> SoundCard:
     """Open a card with the configured driver. Raises `SoundCardError` if that fails."""
     kind = SocketCard if settings.driver == "socket" else PortAudioCard
@@ -46,7 +46,7 @@ class PortAudioCard:
     """A real sound card, through PortAudio."""
 
     def __init__(
-        self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
+        self, settings: SoundCardConfig, inputs: int, outputs: int, callback: Callback
     ) -> None:
         try:
             import sounddevice
@@ -105,7 +105,7 @@ class SocketCard:
     """The simulator's card: it exchanges blocks of 32-bit floats over a Unix socket."""
 
     def __init__(
-        self, settings: config.SoundCardConfig, inputs: int, outputs: int, callback: Callback
+        self, settings: SoundCardConfig, inputs: int, outputs: int, callback: Callback
     ) -> None:
         import numpy as np
 

@@ -8,6 +8,7 @@ once: the periods that span it are lost, but none is labelled wrongly.
 
 import math
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -88,3 +89,28 @@ class StationClock:
         with suppress(OSError):  # a full disk is reported elsewhere
             temporary.write_text(saved.model_dump_json())
             temporary.replace(self._file)
+
+
+UNSET_S = 3600.0
+"""A mobile link may take many minutes to bring the time after a boot."""
+LEAD_S = 60.0
+
+
+class ClockMonitor:
+    """Checks that the computer's clock is synchronised, and the station's is not ahead of it."""
+
+    def __init__(self, clock: StationClock, monotonic: Callable[[], float]) -> None:
+        self._clock, self._monotonic = clock, monotonic
+        self._synced_s = monotonic()
+        self.problem: str | None = None
+
+    def check(self) -> None:
+        quality, now_s = self._clock.quality(), self._monotonic()
+        if quality.synced:
+            self._synced_s = now_s
+        if now_s - self._synced_s > UNSET_S:
+            self.problem = "the station's clock may be wrong: no time service has set it lately"
+        elif quality.lead_s > LEAD_S:
+            self.problem = "the station's clock is ahead, since the computer's was set back"
+        else:
+            self.problem = None

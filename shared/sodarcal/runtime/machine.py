@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sodarcal.devices import sound_card
 from sodarcal.devices.serial_port import PySerialPort
-from sodarcal.storage import ram_disk
+from sodarcal.storage import run_files
 
 TIME_ERROR = 5
 """What adjtimex(2) returns while no time service disciplines the clock."""
@@ -51,5 +51,5 @@ class Machine:
             os.fsync(file.fileno())
 
     open_serial = staticmethod(PySerialPort)
-    ram_folder = staticmethod(ram_disk.ram_folder)
+    ram_folder = staticmethod(run_files.ram_folder)
     open_card = staticmethod(sound_card.open_card)

@@ -19,7 +19,7 @@ from sodarcal.runtime.host import ServiceHost, offline
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.service import ControlLoop, Service, ServiceContext
-from sodarcal.storage.locks import lock_service
+from sodarcal.storage.run_files import lock_service
 
 
 class Watchdog:

@@ -3,7 +3,7 @@
 import ssl
 from typing import NoReturn
 
-from sodarcal.contract.config import TlsConfig
+from sodarcal.contract.config.links import TlsConfig
 from sodarcal.errors import InputError
 
 OUT_OF_DATE = (9, 10)

@@ -10,7 +10,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
 
-from sodarcal.contract.records import CLOCK_TOLERANCE, KINDS, Record, SpanRecord
+from sodarcal.contract.records import (
+    CLOCK_TOLERANCE,
+    KINDS,
+    EchoRecord,
+    ProfileRecord,
+    Record,
+    SpanRecord,
+    StandRecord,
+)
 from sodarcal.storage.database import open_database, version_of
 
 R = TypeVar("R", bound=Record)
@@ -193,3 +201,47 @@ class Archive:
             (kind.kind(), self._latest_s, *(time.timestamp() for time in times)),
         )
         return [kind.model_validate_json(body) for (body,) in rows]
+
+
+def station_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
+    """The names of the `Flag`s that the archived stands and echoes give this period."""
+    return _platform_flags(profile, archive) + ["transponder"] * _was_played(profile, archive)
+
+
+def profiles_affected_by(record: Record, archive: Archive) -> list[ProfileRecord]:
+    """The periods whose flags may have changed with this record, which can arrive after them."""
+    if isinstance(record, StandRecord):
+        previous = archive.last_before(StandRecord, record.time)
+        if all(stand.level and not stand.moved for stand in (*previous, record)):
+            return []
+        since = previous[0].time if previous else record.start
+    elif isinstance(record, EchoRecord):
+        since = max([record.start, *(r.time for r in archive.last_before(EchoRecord, record.time))])
+    else:
+        return []
+    profiles = archive.between(ProfileRecord, since, record.time)
+    return profiles + archive.first_from(ProfileRecord, record.time)
+
+
+def _platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
+    """While there are no records of the platform, it is assumed not to have moved."""
+    before = archive.last_before(StandRecord, profile.earliest)
+    during = archive.between(StandRecord, profile.earliest, profile.time)
+    after = archive.first_from(StandRecord, profile.time)
+    if any(stand.start <= profile.earliest for stand in after):
+        return [] if after[0].level else ["tilted"]
+    if any(stand.moved for stand in before + during):
+        return ["tilted", "moving"]
+    overlapping = before + during + [stand for stand in after if stand.start < profile.time]
+    return [] if all(stand.level for stand in overlapping) else ["tilted"]
+
+
+def _was_played(profile: ProfileRecord, archive: Archive) -> bool:
+    """A transponder that crashed may have played for half a period after its last record."""
+    length = profile.end - profile.start
+    return any(
+        span.start < profile.time for span in archive.first_from(EchoRecord, profile.earliest)
+    ) or any(
+        not span.ended and profile.earliest - span.time < length / 2
+        for span in archive.last_before(EchoRecord, profile.earliest)
+    )

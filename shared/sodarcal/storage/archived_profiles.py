@@ -14,8 +14,7 @@ from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import InputError
 from sodarcal.formats.reader import MAX_GATES, ReadResult, join
 from sodarcal.profiles import Flag, Profiles, to_times
-from sodarcal.storage.archive import Archive
-from sodarcal.storage.period_flags import station_flags
+from sodarcal.storage.archive import Archive, station_flags
 
 BATCH = 200
 """Records held at once. They take several times the memory of their arrays."""

@@ -21,7 +21,7 @@ from sodarcal.storage.database import (
     open_read_only,
     set_aside_if_damaged,
 )
-from sodarcal.storage.ram_disk import NO_FOLDER
+from sodarcal.storage.run_files import NO_FOLDER
 
 # In the stored format, the table of saved state is `memory`, and a namespace is a `shelf`.
 MIGRATIONS = [

@@ -141,7 +141,7 @@ def demo(
     Example: sodarcal demo --true-zenith 18.6
     """
     from sodarcal.contract.results import CalibrationFigures
-    from sodarcal.storage.ram_disk import ram_folder
+    from sodarcal.storage.run_files import ram_folder
     from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.scenario import Scenario
     from sodarcal_station.simulator.sodar import VirtualAntenna

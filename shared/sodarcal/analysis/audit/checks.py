@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sodarcal.analysis.audit.plan import AuditPassMarks, AuditSetup
 from sodarcal.analysis.audit.result import AuditCheck, BeamResponse, NoiseLimit, RealEcho, Verdict
-from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.physics import doppler
 from sodarcal.physics.doppler import Equation

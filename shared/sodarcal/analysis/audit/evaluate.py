@@ -9,10 +9,9 @@ import numpy as np
 
 from sodarcal.analysis.audit import checks, disturbances, model
 from sodarcal.analysis.audit.fit import FaultFit, beam_responses, fit, mean_response, widened
-from sodarcal.analysis.audit.plan import AuditStep, Test
+from sodarcal.analysis.audit.plan import AuditPassMarks, AuditSetup, AuditStep, Test
 from sodarcal.analysis.audit.readings import AuditReadings, gather
 from sodarcal.analysis.audit.result import AuditCheck, AuditEvaluation, BeamResponse, Verdict
-from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Profiles
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.audit import model
+from sodarcal.analysis.audit.plan import AuditSetup
 from sodarcal.analysis.audit.readings import AuditReadings
 from sodarcal.analysis.audit.result import BeamResponse, SpeedResponse
-from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Mask
 

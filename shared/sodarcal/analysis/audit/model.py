@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sodarcal.analysis.audit.plan import AuditSetup
 from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, AuditReadings
-from sodarcal.analysis.audit.settings import AuditSetup
 from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Mask

@@ -7,8 +7,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.audit.plan import AuditStep
-from sodarcal.analysis.audit.settings import AuditSetup
+from sodarcal.analysis.audit.plan import AuditSetup, AuditStep
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Mask, Profiles, to_datetime, to_times

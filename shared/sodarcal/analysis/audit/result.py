@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from sodarcal.analysis.audit.plan import AuditPassMarks, AuditSetup
 from sodarcal.analysis.audit.readings import AuditReadings
-from sodarcal.analysis.audit.settings import AuditPassMarks, AuditSetup
 from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
 from sodarcal.profiles import Floats

@@ -16,52 +16,17 @@ from pydantic import (
 
 from sodarcal.contract import topics
 from sodarcal.contract.config.instruments import (
-    Rg15Config,
     SlmConfig,
     SodarConfig,
-    SoundCardConfig,
-    TippingBucketConfig,
     TransponderConfig,
     WeatherConfig,
 )
-from sodarcal.contract.config.links import (
-    AlertsConfig,
-    DashboardConfig,
-    InfluxConfig,
-    MqttConfig,
-    TlsConfig,
-)
+from sodarcal.contract.config.links import AlertsConfig, DashboardConfig, InfluxConfig, MqttConfig
 from sodarcal.contract.config.procedures import BeamScanConfig, CalibrationConfig, ScheduleConfig
 from sodarcal.contract.config.site import SiteConfig
-from sodarcal.contract.config.tilt import ActuatorConfig, GpioConfig, InclinometerConfig, TiltConfig
+from sodarcal.contract.config.tilt import GpioConfig, TiltConfig
 from sodarcal.contract.validation import ConfigPath, StrictModel, explain
 from sodarcal.errors import InputError
-
-__all__ = [
-    "ActuatorConfig",
-    "AlertsConfig",
-    "BeamScanConfig",
-    "CalibrationConfig",
-    "Config",
-    "DashboardConfig",
-    "GpioConfig",
-    "InclinometerConfig",
-    "InfluxConfig",
-    "MqttConfig",
-    "Rg15Config",
-    "ScheduleConfig",
-    "SiteConfig",
-    "SlmConfig",
-    "SodarConfig",
-    "SoundCardConfig",
-    "StationConfig",
-    "TiltConfig",
-    "TippingBucketConfig",
-    "TlsConfig",
-    "TransponderConfig",
-    "WeatherConfig",
-    "parse_config",
-]
 
 
 class StationConfig(StrictModel):

@@ -12,6 +12,8 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli import app
 from tests.analysis.virtual import Sodar, weather
 
+pytestmark = pytest.mark.slow
+
 DEFAULT = LONE_BEAM_CYCLE_DEG
 
 

@@ -9,6 +9,8 @@ from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.audit.virtual import simulate_audit, verdicts
 
+pytestmark = pytest.mark.slow
+
 both_ways = pytest.mark.parametrize("averaging", ["spectra", "peaks"])
 
 

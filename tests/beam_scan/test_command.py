@@ -11,6 +11,8 @@ from sodarcal.formats.logs import read_scan, write_scan
 from sodarcal.pulses import BEAMS, Pulses
 from tests.beam_scan.virtual import Rig, simulated
 
+pytestmark = pytest.mark.slow
+
 MODEL = "--layout square:5 --spacing 0.06 --diameter 0.06 --frequency 4500 --steer 17.5"
 
 

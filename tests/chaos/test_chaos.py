@@ -16,6 +16,8 @@ from sodarcal_station.tilt.controller import Controller
 from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.move import Move
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [5, 22, 28])
 def test_nothing_is_lost_doubled_unflagged_or_unanswered_and_the_motor_keeps_its_rules(chaos):

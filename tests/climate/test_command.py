@@ -17,6 +17,8 @@ from sodarcal.reports.provenance import Provenance
 from sodarcal_station.cli import app
 from tests.climate.synthetic import DAY, HEIGHTS_M, power_law, profiles, red_noise
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 

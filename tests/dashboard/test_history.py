@@ -13,6 +13,8 @@ from tests.dashboard.conftest import PASSWORD
 from tests.live.servers import SODARCAL
 from tests.station.virtual import VirtualStation
 
+pytestmark = pytest.mark.slow
+
 FOLDER = "20260504T120000Z-calibration"
 
 

@@ -15,6 +15,8 @@ from sodarcal.reports.provenance import ITEMS, site_record
 from tests.beam_scan.virtual import simulated
 from tests.cli.campaign import write_campaign
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = (Path(__file__).parents[2] / "deploy" / "station.toml").read_text()
 FULL = re.sub(r"(?m)^# (?=\[|\w+ = )", "", re.search(r"(?s)\[site\].*?(?=\[sodar\])", EXAMPLE)[0])
 HEAD = """

@@ -8,6 +8,8 @@ from sodarcal.storage.archive import Archive, station_flags
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
 
+pytestmark = pytest.mark.slow
+
 LOW = VirtualAntenna(heights_m=range(20, 101, 10))
 """A short range makes for less sound to simulate."""
 

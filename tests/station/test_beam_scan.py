@@ -7,6 +7,8 @@ from sodarcal.contract.records import EventRecord, NoiseRecord
 from sodarcal.formats.logs import read_scan
 from sodarcal_station.simulator.atmosphere import Climate
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"step_deg": 2, "pulses": 5}
 
 

@@ -12,6 +12,8 @@ from sodarcal.formats.logs import read_tilt_log
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
 
+pytestmark = pytest.mark.slow
+
 
 def assert_finds_the_truth(station):
     result = station.messages("result/calibration")[-1]

@@ -6,6 +6,8 @@ from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.scenario import TILT_FAULTS
 from tests.station.test_calibration import assert_finds_the_truth
 
+pytestmark = pytest.mark.slow
+
 SERVICES = ("conductor", "sodar", "tilt", "analyzer", "recorder")
 
 

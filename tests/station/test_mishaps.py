@@ -12,6 +12,8 @@ from sodarcal.storage import store
 from sodarcal.storage.archive import Archive, station_flags
 from tests.station.test_calibration import assert_finds_the_truth
 
+pytestmark = pytest.mark.slow
+
 HOURS = 3 * 3600
 
 

@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
 from sodarcal.contract.topics import SERVICES, Packet
+
+pytestmark = pytest.mark.slow
 
 FIRST, LAST = "0001-01-01T00:00:00Z", "9999-12-31T23:59:59Z"
 

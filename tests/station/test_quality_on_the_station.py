@@ -9,6 +9,8 @@ from sodarcal.profiles import Flag
 from sodarcal.storage.archived_profiles import read_archive
 from sodarcal_station.simulator.atmosphere import Climate
 
+pytestmark = pytest.mark.slow
+
 
 def codes(station):
     return [

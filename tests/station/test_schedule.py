@@ -6,6 +6,8 @@ from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.sodar import VirtualAntenna
 
+pytestmark = pytest.mark.slow
+
 PERIOD_H = 10 / 3600
 QUIET_PERIODS, RETRY_PERIODS = 3, 8
 PAST_QUIET = QUIET_PERIODS + 2

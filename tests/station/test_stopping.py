@@ -8,6 +8,8 @@ import pytest
 from sodarcal_station.analyzer import analyses, service
 from tests.station.test_schedule import await_start, due_procedure, started
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def state_figures(monkeypatch):

@@ -11,6 +11,8 @@ from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import Imperfections
 from tests.station.test_calibration import waits
 
+pytestmark = pytest.mark.slow
+
 UNCORRECTED = Imperfections(w_corrected=False)
 
 

@@ -1,5 +1,9 @@
+import pytest
+
 from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_station):

@@ -6,6 +6,8 @@ import pytest
 
 from sodarcal_station.tilt.controller import PARK_AFTER_POWER_CUT_S
 
+pytestmark = pytest.mark.slow
+
 BEACON = 26
 PARKS = {"tilt.park_after_power_cut": True}
 

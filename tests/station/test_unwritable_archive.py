@@ -14,6 +14,8 @@ from sodarcal.storage import archive
 from sodarcal_station.analyzer import service as analyzer
 from tests.runtime.test_archive import add, event
 
+pytestmark = pytest.mark.slow
+
 
 def raising(error):
     def fail(*_, **__):

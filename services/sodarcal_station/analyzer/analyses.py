@@ -1,4 +1,4 @@
-"""Analyses each archived procedure, with the functions that the commands call on files."""
+"""Analyses an archived tilt calibration, audit or beam scan, with the command line's own code."""
 
 from dataclasses import replace
 from statistics import fmean
@@ -70,14 +70,14 @@ def analyse_beam_scan(
     for event in archive.between(EventRecord, request.since, request.until):
         if event.code == "beam-order":
             raise NoResultError(event.text)
-    records = {r.id: r for r in archive.between(PulsesRecord, request.since, request.until) + last}
+    found = archive.between(PulsesRecord, request.since, request.until) + last
+    records = {record.id: record for record in found if record.scan_id == request.id}
     rows = [
         (stand.angle_deg, pulse.beam, pulse.level_db)
         for record in records.values()
         for pulse in record.pulses
         for stand in stands
-        if record.scan_id == request.id
-        and stand.start <= pulse.earliest <= pulse.latest <= stand.time
+        if stand.start <= pulse.earliest <= pulse.latest <= stand.time
     ]
     if not rows or (settings := config.beam_scan) is None:
         raise NoResultError("no pulse was measured while the platform stood still")
@@ -89,7 +89,7 @@ def analyse_beam_scan(
     pulses = beam_scan.Pulses(*zip(*rows, strict=True))
     geometry = beam_scan.ScanGeometry(settings.distance_m, settings.height_m, settings.arm_m)
     model = array_model(config, data.conditions.get("temperature_c"))
-    dropped = sum(record.dropped for record in records.values() if record.scan_id == request.id)
+    dropped = sum(record.dropped for record in records.values())
     notes = [DROPPED_WARNING.format(dropped)] if dropped > MAX_DROPPED_SHARE * len(rows) else []
     try:
         scan = beam_scan.analyse(pulses, geometry, model=model)

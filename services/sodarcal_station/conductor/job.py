@@ -1,4 +1,4 @@
-"""Jobs, which carry out one command each, and their view of the station and its periods."""
+"""The base class of jobs (one per command), the motion job, and the forecast of SODAR periods."""
 
 import math
 from collections.abc import Iterable
@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from sodarcal.contract.messages import Action, CommandId, Message, ReplyState, SodarState
-from sodarcal.contract.records import PeriodRecord
+from sodarcal.contract.records import SILENT_PERIODS, PeriodRecord
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import LatestMessages, ServiceContext
 from sodarcal_station.conductor.platform import PlatformLink
 
-SILENT_PERIODS = 3
 LOCKED_FOR_PERIODS = 2.5
 
 

@@ -1,7 +1,7 @@
-"""Starts a calibration or an audit when it is due, and ends one that would exceed the budget.
+"""Starts calibrations and audits when due, within a budget of the measuring time they may cost.
 
-The Pi's wall clock is never read here. Long times are counted in the periods that the SODAR has
-reported, and short ones on the monotonic clock.
+A run that would exceed the budget is ended. The Pi's wall clock is never read here: long times are
+counted in the periods that the SODAR has reported, and short ones on the monotonic clock.
 """
 
 import json

@@ -25,8 +25,7 @@ from sodarcal_station.doctor.findings import (
     warning,
 )
 
-VERIFY_TIMEOUT_S = 15.0
-"""A full archive takes minutes to read from an SD card."""
+VERIFY_TIMEOUT_S = 15.0  # a full archive takes minutes to read from an SD card
 OWNER_REMEDY = "Run the doctor as the services' user, or as root."
 
 
@@ -60,7 +59,7 @@ def check_disk(config: Config, machine: Machine) -> Findings:
     else:
         yield ok(f"{free_mb:,.0f} MB is free for {station.data_dir}")
     if existing == station.data_dir and (owner := existing.stat().st_uid):
-        files = chain(*map(existing.glob, ("archive.sqlite*", "services", "services/*")))
+        files = chain(*map(existing.glob, (f"{archive.FILE_NAME}*", "services", "services/*")))
         if foreign := [file for file in files if _is_foreign(file, owner)]:
             yield fault(
                 f"{foreign[0]} does not belong to the folder's owner, so a service cannot open it",
@@ -94,8 +93,8 @@ def check_databases(config: Config) -> Findings:
             )
 
 
-def open_read_only(path: Path) -> sqlite3.Connection:
-    """Open a database without creating -wal and -shm files, which its service could not open."""
+def open_for_inspection(path: Path) -> sqlite3.Connection:
+    """Open read-only, even if in use, making no -wal or -shm file that locks the service out."""
     in_use = path.with_name(f"{path.name}-wal").exists()
     access = "readonly_shm=1" if in_use else "immutable=1"
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&{access}", uri=True)
@@ -103,7 +102,7 @@ def open_read_only(path: Path) -> sqlite3.Connection:
 
 def _verify(path: Path, latest_version: int) -> Finding | None:
     try:
-        with closing(open_read_only(path)) as database:
+        with closing(open_for_inspection(path)) as database:
             timer = threading.Timer(VERIFY_TIMEOUT_S, database.interrupt)
             timer.daemon = True
             timer.start()
@@ -150,5 +149,5 @@ def check_clock(config: Config, machine: Machine) -> Findings:
         if (lead_s := saved["time_s"] - now.timestamp()) > LEAD_S:
             yield warning(
                 f"it has been set back: the station's stamps are {duration(lead_s)} ahead of it",
-                "Set it right. If it is right, the stamps run 1 % slow until they agree.",
+                "Correct the clock if it is wrong. The stamps run 1 % slow until it catches up.",
             )

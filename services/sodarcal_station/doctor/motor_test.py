@@ -9,7 +9,7 @@ from sodarcal.contract.config import Config, TiltConfig
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.doctor.broker import BrokerCheck
-from sodarcal_station.doctor.computer import open_read_only
+from sodarcal_station.doctor.computer import open_for_inspection
 from sodarcal_station.doctor.devices import ServiceRunningError, hold_service_lock
 from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, warning
 from sodarcal_station.doctor.jog import PULSE_DEG, JogAbortedError, JogDriver, JogResult
@@ -78,7 +78,7 @@ def _latched_fault(config: Config) -> str | None:
     """The tilt service's latched fault. Somebody may have a hand in a halted platform."""
     if not (path := config.station.data_dir / "services" / "tilt.sqlite").exists():
         return None
-    with closing(open_read_only(path)) as database:
+    with closing(open_for_inspection(path)) as database:
         query = "SELECT value FROM memory WHERE shelf = ?"
         row = database.execute(query, (LatchedFault.storage_key,)).fetchone()
     return LatchedFault.model_validate_json(row[0]).reason if row else None

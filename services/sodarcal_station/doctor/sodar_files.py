@@ -7,6 +7,7 @@ import numpy as np
 
 from sodarcal.analysis.quality import check
 from sodarcal.contract.config import Config, SodarConfig
+from sodarcal.contract.records import SILENT_PERIODS
 from sodarcal.formats.reader import join
 from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
@@ -16,7 +17,6 @@ from sodarcal_station.doctor.findings import Finding, Findings, fault, ok, probl
 from sodarcal_station.slm.meter import BAND_SHARE
 from sodarcal_station.sodar.file_follower import FileFollower
 from sodarcal_station.sodar.quality import CLOCK_TOLERANCE_S, FAULT_FLAGS, RECENT_PERIODS
-from sodarcal_station.sodar.service import SILENT_PERIODS
 
 MAX_FILES = 2 * RECENT_PERIODS
 ZONE_STEP_S, ZONES_SPAN_S = 1800, 26 * 3600
@@ -24,9 +24,9 @@ PERSISTENT_FLAG_REMEDIES = {
     Flag.FIXED_ECHO: "Turn or move the SODAR away from what reflects: `sodarcal siting` helps.",
     Flag.STUCK: "Restart the SODAR, and look for a steady tone near its frequency.",
 }
+UNREADABLE = "files that cannot be read"
 PERIOD_TOLERANCE = 0.1
-ROUNDING_DEG = 0.5
-"""Some files give the beam angle in whole degrees."""
+ROUNDING_DEG = 0.5  # some files give the beam angle in whole degrees
 
 
 class _NewestFiles:
@@ -72,7 +72,7 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
     )
     if newest.unreadable:
         remedy = "Narrow sodar.pattern to the SODAR's wind files."
-        yield warning(_summarize(newest.unreadable, "files that cannot be read"), remedy)
+        yield warning(_summarize(newest.unreadable, UNREADABLE), remedy)
     if newest.damaged:
         remedy = "They are left out. If more come, check the SODAR's power and the copying."
         yield warning(_summarize(newest.damaged, "damaged records"), remedy)
@@ -85,7 +85,7 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
 def _explain_no_records(settings: SodarConfig, newest: _NewestFiles) -> Finding:
     if newest.unreadable:
         remedy = "Check sodar.folder and sodar.pattern, and what the SODAR is set to write."
-        return fault(_summarize(newest.unreadable, "files that cannot be read"), remedy)
+        return fault(_summarize(newest.unreadable, UNREADABLE), remedy)
     if newest.damaged:
         remedy = "Check what the SODAR is set to write, and how its files are copied."
         return fault(_summarize(newest.damaged, "damaged records, and no good one"), remedy)
@@ -132,7 +132,7 @@ def _check_timing(
             f"{'west' if zone_s > 0 else 'east'} of {settings.timezone or 'UTC'}."
         )
     elif settings.stamp != "start" and 0 <= lag_s - period_s <= settings.write_delay_s:
-        remedy = 'Set its clock, or sodar.stamp = "start" if its stamps mark the starts.'
+        remedy = 'Set the SODAR\'s clock, or sodar.stamp = "start" if it stamps period starts.'
     else:
         remedy = "Set the SODAR's clock, unless these are old files that have just been copied."
     if machine.synced():
@@ -143,9 +143,9 @@ def _check_timing(
 
 def _check_quality(settings: SodarConfig, profiles: Profiles) -> Findings:
     checked = check(profiles)
-    now = Flag(int(np.bitwise_or.reduce(checked.profiles.flags[-1], initial=0)))
+    newest_flags = Flag(int(np.bitwise_or.reduce(checked.profiles.flags[-1], initial=0)))
     for finding in checked.findings:
-        if finding.flag in now and finding.flag in FAULT_FLAGS:
+        if finding.flag in newest_flags and finding.flag in FAULT_FLAGS:
             yield problem("sodar", finding.flag.text, finding.text)
         elif finding.flag in PERSISTENT_FLAG_REMEDIES:
             yield warning(finding.text, PERSISTENT_FLAG_REMEDIES[finding.flag])

@@ -15,8 +15,7 @@ from sodarcal_station.slm.meter import MeterReading, open_meter
 from sodarcal_station.slm.xl2 import STARTING_S
 from sodarcal_station.transponder.session import Loopback
 
-LISTEN_S = 8.0
-"""Long enough for a pulse in every beam."""
+LISTEN_S = 8.0  # long enough for a pulse in every beam
 METER_TIMEOUT_S = 2 * STARTING_S + 4.0
 
 
@@ -73,7 +72,7 @@ def _probe_card(settings: config.Config, machine: Machine) -> Findings:
     elif loopback:
         yield fault(
             "nothing comes back on the loopback cable",
-            "Check it, its gain, and transponder.loopback: the output, then the input.",
+            "Check the cable, its gain, and that transponder.loopback is [output, input].",
         )
 
 

@@ -1,4 +1,4 @@
-"""Sends archived events to the hub again until it has confirmed them.
+"""Resends archived events to the hub (the central MQTT broker) until it has confirmed them.
 
 The topics under `hub/` are mapped by the bridge in deploy/mosquitto/station.conf.j2. Without that
 bridge `hub/link` never arrives, and nothing is read, stored or sent.

@@ -11,7 +11,7 @@ from sodarcal_station.slm.beam_assignment import BeamAssigner, BeamCycle
 from sodarcal_station.slm.meter import MeterReading, measured_bands, open_meter
 from sodarcal_station.slm.pulses import AmbientAverage, DetectedPulse, PulseDetector
 
-LEASE_S = 10.0
+LEASE_S = 10.0  # pulses are reported for this long after each `PulseLevelRequest`
 BATCH_S = 0.2
 LIVE_S = 0.4
 MAX_GAP_S = 0.3
@@ -94,8 +94,8 @@ class SlmService(Service):
         if reading.gap_s and reading.gap_s > MAX_GAP_S:
             self._assigner.lose_sync()
         elif pulse:
-            for beam, named in self._assigner.add(pulse):
-                self._keep(beam, named)
+            for beam, assigned in self._assigner.add(pulse):
+                self._keep(beam, assigned)
 
     def _keep(self, beam: str, pulse: DetectedPulse) -> None:
         if not self._scanning or beam not in ("tilted", "vertical"):
@@ -103,11 +103,11 @@ class SlmService(Service):
         if not pulse.whole:
             self._dropped += 1
             return
-        zero = self.context.now() - timedelta(seconds=self.context.monotonic())
+        monotonic_zero = self.context.now() - timedelta(seconds=self.context.monotonic())
         self._pulses.append(
             PulseLevel(
-                earliest=zero + timedelta(seconds=pulse.earliest_s),
-                latest=zero + timedelta(seconds=pulse.latest_s),
+                earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
+                latest=monotonic_zero + timedelta(seconds=pulse.latest_s),
                 beam=beam,
                 level_db=round(pulse.level_db, 2),
             )

@@ -12,7 +12,7 @@ from sodarcal.contract.messages import (
     TransponderState,
     WeatherState,
 )
-from sodarcal.contract.records import CLOCK_TOLERANCE, ProfileRecord, is_future
+from sodarcal.contract.records import CLOCK_TOLERANCE, SILENT_PERIODS, ProfileRecord, is_future
 from sodarcal.conversions.profile_records import to_record
 from sodarcal.profiles import Profiles, to_datetime
 from sodarcal.runtime.service import Repeater, Service, ServiceContext
@@ -21,7 +21,6 @@ from sodarcal_station.sodar.file_follower import FileFollower, NewRecords
 from sodarcal_station.sodar.quality import QualityMonitor
 from sodarcal_station.sodar.wind import WCorrection, along_tilt_ms, low_wind_ms
 
-SILENT_PERIODS = 3
 CATCH_UP_TICK_S = 0.2
 """The pause between files, so that the recorder keeps up with a long history."""
 RECHARGED = 1.025

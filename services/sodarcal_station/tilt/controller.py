@@ -1,4 +1,4 @@
-"""The motor's control loop. It holds a tilt only under a lease, and stops at any fault.
+"""The motor's control loop: holds a tilt only while its order is renewed, and stops at any fault.
 
 The controller runs in its own thread, and has no store, log or link, which an import rule enforces.
 It exchanges data with the other threads only through bounded deques, which never block.

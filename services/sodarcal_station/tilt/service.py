@@ -1,7 +1,7 @@
-"""The tilt service: saves and publishes what its controller does, and records the stands.
+"""The tilt service: saves, restores and publishes the motor controller's state.
 
-Code in this module may wait for the disk. That cannot keep the motor running, because the
-controller has its own thread.
+It also records the stands: the times in which the platform stood still. Code in this module may
+wait for the disk. That cannot keep the motor running, because the controller has its own thread.
 """
 
 from datetime import datetime, timedelta
@@ -19,8 +19,7 @@ from sodarcal_station.tilt.halt_counts import FAULTS, STOPS, HaltCounts
 from sodarcal_station.tilt.inclinometer import Inclinometer
 from sodarcal_station.tilt.stands import StandTracker
 
-TICK_S = 0.2
-"""The controller also wakes the service whenever its state changes."""
+TICK_S = 0.2  # the controller also wakes the service whenever its state changes
 STATE_LOST = "its saved state was damaged or not up to date, and a fault may have been forgotten"
 
 
@@ -65,7 +64,7 @@ class TiltService(Service):
             self._save_stop(context.now(), None)
         if not self._fault and (store.damage or self._halts.is_unsaved(FAULTS)):
             self._fault = LatchedFault(reason=STATE_LOST)
-            store.save(self._fault)  # with the first commit, which removes the signs of the loss
+            store.save(self._fault)  # before the first commit clears the evidence of the loss
         power_was_cut = bool(self._active_order and self._active_order.boot_id != self._boot_id)
         self.control_loop = self._controller = Controller(
             settings,
@@ -102,9 +101,9 @@ class TiltService(Service):
             self._problems = states[-1].problems
             self._save(states[-1])
             self._publish_state(states[-1])
-            self._committed_counts = states[-1].halt_counts  # by the time of the next tick
-        is_behind = states and any(map(self._halts.is_unsaved, (STOPS, FAULTS)))
-        return 0.0 if is_behind else TICK_S
+            self._committed_counts = states[-1].halt_counts  # on disk before the next tick
+        has_unsaved_halt = states and any(map(self._halts.is_unsaved, (STOPS, FAULTS)))
+        return 0.0 if has_unsaved_halt else TICK_S
 
     def problems(self) -> dict[str, str]:
         return self._problems
@@ -155,8 +154,8 @@ class TiltService(Service):
             order=state.order,
             last_stop=self._last_stop,
         )
-        five_a_second = int(state.time_s * 5) if state.is_moving else None
-        self._live.offer(platform, key=(five_a_second, platform.model_dump(exclude={"angle_deg"})))
+        time_slot = int(state.time_s * 5) if state.is_moving else None  # publishes a move at 5 Hz
+        self._live.offer(platform, key=(time_slot, platform.model_dump(exclude={"angle_deg"})))
 
 
 build = TiltService

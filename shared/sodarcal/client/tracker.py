@@ -1,4 +1,4 @@
-"""Delivers one command and waits for its outcome, over a link that may lose either."""
+"""Sends one command and waits for its outcome, repeating requests that get no reply."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping

@@ -8,6 +8,8 @@ from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
 from sodarcal.contract.messages import CommandId, EchoStep, Message, check_period
 
+SILENT_PERIODS = 3  # without a profile, after which the SODAR counts as silent
+
 
 class ClockQuality(BaseModel, frozen=True):
     """How far the time of a record can be trusted."""
@@ -15,7 +17,7 @@ class ClockQuality(BaseModel, frozen=True):
     synced: bool = False
     """A time service had set the computer's clock."""
     lead_s: float = 0.0
-    """How far the station's clock is ahead of the computer's, after that was set back."""
+    """How far the station's clock, which never runs back, is ahead of the computer's clock."""
 
 
 class Record(Message):
@@ -53,7 +55,7 @@ class PeriodRecord(Record):
 
 
 class ProfileRecord(Record):
-    """One period's wind. On the station's clock it lay between `earliest` and `time`."""
+    """One period's wind. By the station's clock, it was measured between `earliest` and `time`."""
 
     topic = "record/profile"
 
@@ -88,6 +90,7 @@ class StandRecord(SpanRecord):
 
     angle_deg: float
     level: bool
+    """The platform was horizontal."""
     moved: bool
     """The stand ended at `time`, because the platform moved."""
 

@@ -21,9 +21,8 @@ MIN_INTERVAL_S = 0.25
 MIN_EXPLAINED = 0.75
 """The share of a kind's bursts that its clusters must hold. Twice the true period gives half."""
 FIRST_BEAM_LEAD = 1.26
-"""2 dB, by which a single microphone's own beam must be louder than the others."""
-LEVEL_SPREAD = 1.5
-"""3.5 dB, within which one beam's pulses stay."""
+"""2 dB. With one microphone, the first beam is the one that is this much louder than the rest."""
+LEVEL_SPREAD = 1.5  # 3.5 dB, within which one beam's pulses stay
 MIN_KIND_LEVEL = 1 / 3
 """Relative to the loudest kind at the same frequency. Anything fainter is an echo of that kind."""
 
@@ -36,12 +35,12 @@ Item = TypeVar("Item")
 class _Kind:
     """The bursts of one frequency and length, sorted into beams."""
 
-    clusters: dict[int, Cluster]
-    """By beam."""
+    clusters: dict[int, Cluster]  # by beam
     order: Order
 
     @property
-    def model(self) -> ToneBurst:
+    def example(self) -> ToneBurst:
+        """The first beam's newest burst, which represents this kind."""
         return self.clusters[0][0]
 
     @property
@@ -52,7 +51,7 @@ class _Kind:
 def detect_cycle(
     bursts: Sequence[ToneBurst], scenario: EchoScenario, inputs: int
 ) -> PulseCycle | None:
-    """The cycle to which the last burst belongs, or None if there is not yet enough evidence."""
+    """The last burst's cycle, or None without enough evidence. `inputs` counts the microphones."""
     newest, beams = bursts[-1], len(scenario.beams)
     alike = [
         burst
@@ -61,7 +60,7 @@ def detect_cycle(
         and burst.resembles(newest)
         and newest.centre_s - burst.centre_s > MIN_INTERVAL_S
     ]
-    as_loud = [s for s in alike if 1 / LEVEL_SPREAD < s.amplitude / newest.amplitude < LEVEL_SPREAD]
+    as_loud = [b for b in alike if 1 / LEVEL_SPREAD < b.amplitude / newest.amplitude < LEVEL_SPREAD]
     pairs = [(newest, earlier) for earlier in as_loud[:1]]
     if inputs < beams and alike:
         loudest = max(burst.amplitude for burst in alike[: 2 * beams])
@@ -69,8 +68,8 @@ def detect_cycle(
         pairs += [(newest, earlier) for earlier in alike[beams - 1 : beams]]
         pairs += pairwise(loud[:2])
     periods_s = sorted({later.centre_s - earlier.centre_s for later, earlier in pairs})
-    periods_s = [s for s in periods_s if s > MIN_INTERVAL_S]
-    cycles = [cycle for s in periods_s if (cycle := _try_period(s, bursts, scenario, inputs))]
+    periods_s = [period_s for period_s in periods_s if period_s > MIN_INTERVAL_S]
+    cycles = filter(None, [_try_period(trial_s, bursts, scenario, inputs) for trial_s in periods_s])
     return min(cycles, key=lambda cycle: bool(interval_problem(scenario, cycle)), default=None)
 
 
@@ -78,7 +77,7 @@ def _try_period(
     period_s: float, bursts: Sequence[ToneBurst], scenario: EchoScenario, inputs: int
 ) -> PulseCycle | None:
     newest, beams = bursts[-1], len(scenario.beams)
-    recent = [s for s in bursts if newest.centre_s - s.centre_s < CYCLES_FOLDED * period_s][::-1]
+    recent = [b for b in bursts if newest.centre_s - b.centre_s < CYCLES_FOLDED * period_s][::-1]
 
     def same_slot(a: ToneBurst, b: ToneBurst) -> bool:
         apart_s = (a.centre_s - b.centre_s + ON_TIME_S) % period_s
@@ -93,7 +92,7 @@ def _try_period(
         return kind if held >= MIN_EXPLAINED * sum(map(len, clusters)) else None
 
     clusters = _group(recent, same_slot)
-    direct = [p for p in clusters if not _is_reflection(p, clusters, period_s, scenario, inputs)]
+    direct = [c for c in clusters if not _is_reflection(c, clusters, period_s, scenario, inputs)]
     if clusters[0] not in direct:
         return None
     clusters = direct
@@ -111,12 +110,12 @@ def _try_period(
 
     kinds = [kind]
     for other in filter(None, map(assign_beams, others)):
-        if abs(other.model.frequency_hz - newest.frequency_hz) < 2 * SAME_HZ:
-            if kind.model.amplitude < MIN_KIND_LEVEL * other.model.amplitude:
+        if abs(other.example.frequency_hz - newest.frequency_hz) < 2 * SAME_HZ:
+            if kind.example.amplitude < MIN_KIND_LEVEL * other.example.amplitude:
                 return None
-            belongs = other.model.amplitude > MIN_KIND_LEVEL * kind.model.amplitude
+            belongs = other.example.amplitude > MIN_KIND_LEVEL * kind.example.amplitude
         else:
-            belongs = nominal_hz(other.model, scenario) != nominal_hz(newest, scenario)
+            belongs = nominal_hz(other.example, scenario) != nominal_hz(newest, scenario)
         if belongs and (other.repeats or other.order == "microphones"):
             kinds.append(other)
 
@@ -149,8 +148,8 @@ def _is_reflection(
 ) -> bool:
     """Whether it is a faint copy of a pulse, in its listening time and not at a beam's time."""
     burst, interval_s, listen_s = cluster[0], period_s / len(scenario.beams), max(echo_s(scenario))
-    alike = [p[0] for p in clusters if p[0].channel == burst.channel and p[0].resembles(burst)]
-    after_s = (burst.centre_s - max(alike, key=lambda s: s.amplitude).centre_s) % period_s
+    alike = [c[0] for c in clusters if c[0].channel == burst.channel and c[0].resembles(burst)]
+    after_s = (burst.centre_s - max(alike, key=lambda b: b.amplitude).centre_s) % period_s
     if inputs == 1 and (after_s + ON_TIME_S / 2) % interval_s < ON_TIME_S:
         return False
     return any(
@@ -161,10 +160,10 @@ def _is_reflection(
 
 
 def _has_louder_pulse(kind: _Kind, bursts: Sequence[ToneBurst], within_s: float) -> bool:
-    """Whether a louder pulse came recently: then these are faint beams, in too short a period."""
+    """Whether a similar but louder pulse came recently, so that the trial period is too short."""
     since_s, enough = bursts[-1].centre_s - within_s, LEVEL_SPREAD * _level(kind.clusters[0])
-    louder = [s for s in bursts if s.centre_s > since_s and s.amplitude > enough]
-    return any(burst.resembles(kind.model) for burst in louder)
+    louder = [burst for burst in bursts if burst.centre_s > since_s and burst.amplitude > enough]
+    return any(burst.resembles(kind.example) for burst in louder)
 
 
 def _by_channel(clusters: list[Cluster], beams: int) -> _Kind | None:
@@ -198,7 +197,7 @@ def _level(cluster: Cluster) -> float:
 
 
 def _is_one_interval(period_s: float, scenario: EchoScenario) -> bool:
-    """Whether equal pulses come from every beam: as one beam's, they leave the others no time."""
+    """Whether the period is too short for a whole cycle, and so is the time from beam to beam."""
     beams = len(scenario.beams)
     if scenario.interval_s:
         return period_s < scenario.interval_s * (1 + beams) / 2
@@ -206,7 +205,7 @@ def _is_one_interval(period_s: float, scenario: EchoScenario) -> bool:
 
 
 def _has_rival(burst: ToneBurst, bursts: Sequence[ToneBurst], scenario: EchoScenario) -> bool:
-    """Whether another burst repeats nearer the nominal frequency: these may be reversing beeps."""
+    """Whether a tone repeats nearer the nominal frequency: `burst` may then be a vehicle's beep."""
     nominal = nominal_hz(burst, scenario)
     nearer_hz = abs(burst.frequency_hz - nominal) - 2 * SAME_HZ
     nearer = [other for other in bursts if abs(other.frequency_hz - nominal) < nearer_hz]
@@ -217,18 +216,18 @@ def _assume_order(
     kinds: list[_Kind], bursts: Sequence[ToneBurst], interval_s: float, beams: int
 ) -> PulseCycle | None:
     """For beams of equal level: wait two cycles for a louder one, then count from the first."""
-    newest = kinds[0].model
+    newest = kinds[0].example
     alike = [burst for burst in bursts if burst.resembles(newest)][-2 * beams - 1 :]
     levels = [burst.amplitude for burst in alike]
     if len(alike) < 2 * beams or max(levels) > LEVEL_SPREAD * min(levels):
         return None
-    start_s = min(s.centre_s for s in bursts if any(s.resembles(kind.model) for kind in kinds))
+    start_s = min(b.centre_s for b in bursts if any(b.resembles(kind.example) for kind in kinds))
     entries = []
     for kind in kinds:
-        latest = int((kind.model.centre_s - start_s + 2 * ON_TIME_S) // interval_s)
+        latest = int((kind.example.centre_s - start_s + 2 * ON_TIME_S) // interval_s)
         for beam in range(beams):
-            time_s = kind.model.centre_s + (beam - latest) * interval_s
-            entries.append((time_s, beam, kind.clusters[0], kind.model))
+            time_s = kind.example.centre_s + (beam - latest) * interval_s
+            entries.append((time_s, beam, kind.clusters[0], kind.example))
     return _cycle(entries, beams * interval_s, "assumed")
 
 
@@ -239,20 +238,20 @@ def _assemble(kinds: list[_Kind], period_s: float, beams: int) -> PulseCycle:
             if cluster := kind.clusters.get(beam):
                 entries.append((cluster[0].centre_s, beam, cluster, typical(cluster)))
             else:
-                time_s = kind.model.centre_s + beam * period_s / beams
-                entries.append((time_s, beam, [], kind.model))
+                time_s = kind.example.centre_s + beam * period_s / beams
+                entries.append((time_s, beam, [], kind.example))
     return _cycle(entries, period_s, kinds[0].order)
 
 
 def _cycle(
     entries: list[tuple[float, int, Cluster, ToneBurst]], period_s: float, order: Order
 ) -> PulseCycle:
-    """Build a cycle from each slot's time in any cycle, its beam, its bursts and its model."""
-    anchor_s = max((p for p in entries if p[2]), key=lambda entry: entry[2][0].centre_s)[0]
+    """Build a cycle from each slot's time in any cycle, its beam, its bursts and a typical one."""
+    anchor_s = max((one for one in entries if one[2]), key=lambda one: one[2][0].centre_s)[0]
     entries = sorted(entries, key=lambda entry: (entry[0] - anchor_s) % period_s)
     phases = [(entry[0] - anchor_s) % period_s for entry in entries] + [period_s]
     slots = [
-        Slot(beam, model, phases[n + 1] - phases[n], deque(reversed(cluster), BURSTS_KEPT))
-        for n, (_, beam, cluster, model) in enumerate(entries)
+        Slot(beam, example, phases[n + 1] - phases[n], deque(reversed(cluster), BURSTS_KEPT))
+        for n, (_, beam, cluster, example) in enumerate(entries)
     ]
     return PulseCycle(slots, order, anchor_s)

@@ -1,4 +1,4 @@
-"""Turns microphone blocks into echo blocks, causally, for the sound card and `sodarcal echo`."""
+"""Generates echo audio as microphone audio arrives, for the sound card and `sodarcal echo`."""
 
 from dataclasses import dataclass, replace
 from math import ceil

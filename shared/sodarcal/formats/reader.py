@@ -46,15 +46,13 @@ class ReadResult:
 
     profiles: Profiles = field(default_factory=_no_profiles)
     problems: Sequence[Problem] = ()
-    notes: Sequence[str] = ()
-    """What was assumed, in sentences for the user."""
-    resume_at: int = 0
-    """The offset in the text from which to parse once the file has grown."""
+    notes: Sequence[str] = ()  # what was assumed, in sentences for the user
+    resume_at: int = 0  # the offset in the text from which to parse once the file has grown
 
 
 @dataclass(frozen=True)
 class ParseOptions:
-    """The arguments of `sodar.parse`. A reader adds a note for each None that it must assume."""
+    """The arguments of `sodar.parse`. Where one is None, a reader notes the value it assumed."""
 
     source: str
     start: int

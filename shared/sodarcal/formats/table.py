@@ -19,9 +19,8 @@ COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
 """A comment, but not a spreadsheet's error such as #N/A or ####, whose row holds data."""
 NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 MISSING = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
-TAIL = 65_536
-"""Enough characters to hold a table's last two rows."""
-PLAIN_SIGNS = str.maketrans("–－＋,，．", "--+...")
+TAIL = 65_536  # enough characters to hold a table's last two rows
+TO_ASCII_NUMBER = str.maketrans("–－＋,，．", "--+...")
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
@@ -95,7 +94,7 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 def cells_of(line: str, separator: str) -> list[str]:
     """Split a line into cells, without surrounding spaces and single quotes."""
-    return [cell.strip().strip("'") for cell in split_cells(line, separator)]
+    return [_stripped(cell) for cell in split_cells(line, separator)]
 
 
 @lru_cache(maxsize=2**16)
@@ -104,14 +103,14 @@ def number_in(cell: str) -> float | None:
 
     A point or a comma is the decimal mark; neither ever separates thousands.
     """
-    text = cell.strip().strip("'").rstrip("°º ").translate(PLAIN_SIGNS)
+    text = _stripped(cell).rstrip("°º ").translate(TO_ASCII_NUMBER)
     if NUMBER.fullmatch(text):
         return float(text)
     return math.nan if MISSING.fullmatch(text) else None
 
 
-def cut_notes(text: str, separator: str, source: str) -> list[str]:
-    """A note if the last number looks cut: no line break follows, and the one above is longer."""
+def truncation_notes(text: str, separator: str, source: str) -> list[str]:
+    """A note if the text ends in a number that is shorter than the one above, and so may be cut."""
     *_, above, last = [[], *(cells_of(line, separator) for line in text[-TAIL:].split("\n")[-2:])]
     if above and last and NUMBER.fullmatch(last[-1]) and len(last[-1]) < len(above[-1]):
         return [f"{source} ends without a line break, perhaps within its last value."]
@@ -129,7 +128,7 @@ def read_table(
     """Read the named columns of a table, in any order and letter case, with any separator.
 
     Rows of titles and units, empty rows, `#` comments and other columns are ignored.
-    `Angle (deg)` is the column `angle_deg`. The rows have those of `optional` that the header has.
+    `Angle (deg)` is the column `angle_deg`. `optional` columns are read if the header names them.
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
     header, separator, names = _find_header(lines, columns, str(path))
@@ -144,7 +143,7 @@ def read_table(
     try:
         for raw in reader:
             line = header + 1 + reader.line_num
-            cells = [cell.strip().strip("'") for cell in raw]
+            cells = [_stripped(cell) for cell in raw]
             if not any(cells) or COMMENT.match(cells[0]) or _name(cells[0]) == names[0] != "":
                 continue
             if any(cells[len(names) :]):
@@ -183,6 +182,10 @@ def _find_header(
         raise InputError(f"{source}, line {nearest + 1}: no column {absent[0]}; {expected}")
     fault = "names no columns" if any(line.strip() for line in lines) else "is empty"
     raise InputError(f"{source} {fault}; {expected}")
+
+
+def _stripped(cell: str) -> str:
+    return cell.strip().strip("'")
 
 
 def _name(cell: str) -> str:

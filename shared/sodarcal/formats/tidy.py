@@ -15,7 +15,7 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
-from sodarcal.formats.table import cells_of, cut_notes, number_in
+from sodarcal.formats.table import cells_of, number_in, truncation_notes
 from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
 from sodarcal.profiles import Beams, Flag, Floats, Profiles, Times, to_times
 
@@ -213,7 +213,7 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
     notes = [assumed_utc("the CSV file")] if table.zoneless and options.zone is None else []
     for name in table.remarks:
         notes.append(f"{source}: the column {name} holds text, and was passed over.")
-    notes += [] if growing else cut_notes(text, header[1], source)
+    notes += [] if growing else truncation_notes(text, header[1], source)
     problems = [problem for offset, problem in table.problems if offset < stop]
     return ReadResult(joined.profiles, problems, [*notes, *joined.notes], stop)
 

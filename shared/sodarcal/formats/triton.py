@@ -21,7 +21,7 @@ from sodarcal.errors import InputError
 from sodarcal.formats.quantities import Unit, slug, unit_of
 from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
 from sodarcal.formats.records import Chunk, ParsedRecord, read_records
-from sodarcal.formats.table import cells_of, cut_notes, number_in
+from sodarcal.formats.table import cells_of, number_in, truncation_notes
 from sodarcal.formats.times import (
     YEAR_LAST,
     day_comes_first,
@@ -122,7 +122,7 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
         header = header_of(chunk.offset)
         record = _record(lines[chunk.offset], times[chunk.offset], day_first, header, options)
         if "\n" not in chunk.text:
-            notes.extend(cut_notes(text, header.separator, source))
+            notes.extend(truncation_notes(text, header.separator, source))
         return replace(record, notes=[*record.notes, *notes])
 
     result = read_records(text, lines, read, options)

@@ -1,4 +1,4 @@
-"""The far field of a flat array of equal loudspeakers (Piper 2010, §2.2), in `Radiator`'s axes."""
+"""The far field of a flat array of equal loudspeakers in the x-y plane (Piper 2010, §2.2)."""
 
 import re
 from dataclasses import dataclass

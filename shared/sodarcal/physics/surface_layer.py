@@ -1,5 +1,6 @@
-"""Wind in the surface layer: the log law, and Monin-Obukhov similarity (POWER, eq. 6.1 and 6.2).
+"""Wind in the surface layer: the log law, and Monin-Obukhov similarity.
 
+These are equations 6.1 and 6.2 of the POWER project's report (Coelingh and others, chapter 6).
 Stability is carried as 1/L, which passes through zero at neutral where L itself is infinite.
 """
 
@@ -23,7 +24,7 @@ ITERATIONS = 40
 
 CLASSES = ("very unstable", "unstable", "neutral", "stable", "very stable")
 CLASS_EDGES_PER_M = (-1 / 200, -1 / 1000, 1 / 1000, 1 / 200)
-"""The values of 1/L that separate the `CLASSES` (POWER §6.6.3)."""
+"""The values of 1/L that separate the `CLASSES` (POWER report, §6.6.3)."""
 
 _B, _C, _D = 2 / 3, 5.0, 0.35
 """Beljaars and Holtslag (1991). Near neutral their functions are the familiar −5 z/L."""

@@ -67,12 +67,11 @@ class SodarInputs:
 
     def check_outputs(self, *outputs: Path, other_inputs: Iterable[Path | None] = ()) -> None:
         """Raise `InputError` if an output would overwrite an input."""
-        logs = filter(None, (self.tilt_log, self.rain_log, *other_inputs))
-        check_targets(outputs, [*self.files, *logs])
+        check_targets(outputs, [*self.files, *self._logs(), *filter(None, other_inputs)])
 
     def paths(self) -> list[Path]:
         """Every input file, including the logs and the files inside folders."""
-        return [*find_files(self.files), *filter(None, (self.tilt_log, self.rain_log))]
+        return [*find_files(self.files), *self._logs()]
 
     def notify_reading(self, notes: Sequence[str], problems: Sequence[object]) -> None:
         """Pass on what a reader assumed, and the damaged records that it left out."""
@@ -80,6 +79,9 @@ class SodarInputs:
         self.notify("Damaged record left out", problems[:MAX_PROBLEMS_SHOWN])
         if (more := len(problems) - MAX_PROBLEMS_SHOWN) > 0:
             self.notify("Damaged records left out", [f"{more:,} more"])
+
+    def _logs(self) -> list[Path]:
+        return [log for log in (self.tilt_log, self.rain_log) if log]
 
     def _note(self, text: str) -> None:
         self.notify("Note", [text])

@@ -24,6 +24,7 @@ from sodarcal.reports.certificate import document, render
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
 from sodarcal.reports.provenance import Provenance
 from sodarcal.reports.time_height_plot import time_height
+from sodarcal.reports.wording import count
 
 MIN_PERIODS_IN_SECTOR = 6
 GREEN, PURPLE = "#1d8a5b", "#8a4fa0"
@@ -158,7 +159,7 @@ def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     for index, one in enumerate(diurnal.sectors):
         row, column = divmod(index, columns)
         axes = figure.add_subplot(grid[row, column], sharey=whole)
-        periods = climate_wording.count(one.periods, "period")
+        periods = count(one.periods, "period")
         axes.set_title(f"{one.sector} ({periods})", fontsize=8, pad=3)
         _cycle(axes, diurnal.height_m, one.speed_ms, 2)
         lowest = index + columns >= len(diurnal.sectors)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sodarcal.analysis.climate import WindClimate
 from sodarcal.analysis.climate.roughness import VAGUE_FACTOR, LogLaw
 from sodarcal.analysis.climate.shear import MIN_DAYS, TARGET, ShearExponent
+from sodarcal.reports.wording import count
 
 COMPASS_POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
 GOOD_AVAILABILITY_PERCENT = 80
@@ -128,11 +129,6 @@ def warnings(climate: WindClimate, damaged: int) -> list[str]:
             f"A record of {duration(found.recorded_h)} shows weather, and not the site's climate."
         )
     return messages
-
-
-def count(number: int, thing: str) -> str:
-    """A number with its noun, such as "1 day" or "2 days"."""
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def duration(hours: float) -> str:

@@ -73,6 +73,7 @@ class Store:
 
     def __init__(self, path: Path, journal: Path, on_failure: Callable[[Exception], None]) -> None:
         self._path, self._journal, self._on_failure = path, journal, on_failure
+        # One empty file, named .intact, or .behind while saved state has not reached the disk.
         self._intact, self._behind = path.with_suffix(".intact"), path.with_suffix(".behind")
         self.overflow: str | None = None
         self.is_writable = True

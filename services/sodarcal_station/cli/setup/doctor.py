@@ -12,6 +12,7 @@ import typer
 
 from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
+from sodarcal.reports.wording import count
 from sodarcal_station.cli.operate.address import CONFIG_HELP, DEFAULT_CONFIGS, default_config
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_json
@@ -62,12 +63,8 @@ def doctor(
         findings = [{"check": check, **vars(finding)} for check, finding in found]
         print_json({"healthy": not counts["fault"], "findings": findings})
     else:
-        print(f"\n{_count(counts['fault'], 'fault')}, {_count(counts['warning'], 'warning')}.")
+        print(f"\n{count(counts['fault'], 'fault')}, {count(counts['warning'], 'warning')}.")
     raise typer.Exit(EXIT_FAULT if counts["fault"] else 0)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _print(check: str, finding: Finding) -> None:

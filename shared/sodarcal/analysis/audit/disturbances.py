@@ -1,4 +1,4 @@
-"""Audit results for each step, for the SODAR's noise limit and for the real air's echo."""
+"""Finds each audit step's error, the noise that the SODAR tolerates, and natural echoes' bias."""
 
 import math
 from collections.abc import Iterator, Sequence

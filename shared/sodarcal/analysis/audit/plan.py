@@ -15,8 +15,8 @@ TESTS: tuple[Test, ...] = get_args(Test)
 
 VERTICAL_MS = (-0.5, 0.5, -0.2, 0.2)
 WINDS_MS = ((30, 0, 1.5), (0, -30, -1.5), (-30, 0, -1.5), (0, 30, 1.5), (10, -10, 0))
-"""The fast ones carry a vertical wind. It fixes the vertical beam's slope, and it alone makes the
-Doppler equation show in a five-beam SODAR, whose opposite beams cancel the rest."""
+"""(u, v, w). The fast winds include a w, to measure the vertical beam's slope and to reveal a
+five-beam SODAR's Doppler equation: without w, its opposite beams cancel the equation's error."""
 TYPICAL_WIND_MS = (-15, 15, 1)
 """The wind of the noise and level tests, chosen to differ from most real wind on every beam."""
 NOISE_DB = (-10.0, 0.0, 10.0, 20.0)
@@ -38,7 +38,7 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep
     """The steps of these tests, in the order of playing, for an echo that reaches `top_m`.
 
     Four tests are Piper's (2010, §3.6.1); `silence` and `level` measure the real air's echo.
-    The level is stepped between two silent periods, since it is judged by the real wind in them.
+    The `level` steps lie between two silent ones, which give the real wind to compare them with.
     """
     if not tests or set(tests) - set(TESTS):
         asked = ", ".join(sorted(set(tests) - set(TESTS))) or "nothing"
@@ -93,14 +93,14 @@ class AuditPassMarks:
     height_slope_percent: float = 5.0  # of a leaning beam at one height, against the whole beam
     height_bias_ms: float = 0.2
     equation_error_ms: float = 0.3
-    """In a horizontal wind of 30 m/s, against the two-way equation. At 1.5 either one passes."""
+    """Against the two-way Doppler equation, in a 30 m/s wind. 1.5 also passes the simple one."""
     range_error_m: float = 3.0
     range_stretch_percent: float = 5.0
     vertical_leak_percent: float = 10.0  # of the vertical wind, left in U and V
     scatter_ms: float = 0.25
     least_accepted_percent: float = 80.0
     least_noise_db: float = -10.0
-    """The SODAR must keep half of its gates right up to this `AuditStep.noise_db`."""
+    """With this much added noise (`AuditStep.noise_db`), half of the gates must be correct."""
     real_echo_pull_percent: float = 1.0
 
     def __post_init__(self) -> None:

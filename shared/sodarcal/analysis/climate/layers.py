@@ -17,7 +17,7 @@ Rows = NDArray[np.intp]  # indices of periods in the profiles
 
 HUB_M = 100.0
 ROTOR_M = (20.0, 200.0)
-"""Lower gates are seldom reliable (POWER §6.7.2), and few blades reach higher."""
+"""Lower gates are seldom reliable (Coelingh and others, §6.7.2), and few blades reach higher."""
 WELL_MEASURED = 0.8  # the share of the best height's periods that a main height must have
 KEPT_SHARE = 0.75  # a height is added to a layer only if this share of periods stays complete
 MIN_HEIGHTS = 3  # a layer extends beyond ROTOR_M if needed to have this many

@@ -1,4 +1,4 @@
-"""Basic wind statistics: the main height's mean, mean profiles, wind rose and diurnal cycle."""
+"""Wind statistics: mean speed at a chosen height, mean profiles, wind rose and diurnal cycle."""
 
 from dataclasses import dataclass
 

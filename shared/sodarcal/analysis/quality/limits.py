@@ -1,9 +1,10 @@
-"""Quality limits on a gate's own values: table 6-1 of the POWER report, and falling rain."""
+"""Quality limits on a gate's own values, and a test for falling rain."""
 
 import numpy as np
 
 from sodarcal.profiles import Mask, Profiles
 
+# From table 6-1 of the POWER project's report (Coelingh and others, chapter 6).
 MAX_SPEED_MS = 35.0
 MAX_W_MS = 15.0
 MAX_SIGMA_MS = 10.0
@@ -12,9 +13,8 @@ MAX_SIGMA_MS = 10.0
 MIN_SIGMA_MS = 0.02
 MIN_SNR = 2.0
 NO_INTENSITY_MV = 4.0
-MIN_RETURNS = 0.5
-MIN_RETURNS_OF_A_BEAM = 0.25
-"""The table's half applies to the three beams together, which could hide one weak beam."""
+MIN_RETURNS = 0.5  # share of the pulses that gave an echo, over the three beams together
+MIN_RETURNS_OF_A_BEAM = 0.25  # not in the table: the total alone could hide one weak beam
 
 MIN_QUALITY_PERCENT = 90.0  # Triton's own rating; it reports values however low that is
 
@@ -40,7 +40,7 @@ def low_signal(profiles: Profiles) -> Mask:
 
 
 def _weak_by_asc(profiles: Profiles) -> Mask:
-    """ASC's limits. Files do not count the pulses sent, so the period's best gate stands in."""
+    """ASC's limits. Files omit the number of pulses sent, so it is taken as the most returned."""
     is_asc = _is_asc(profiles)
     weak = np.zeros(profiles.flags.shape, bool)
     if not is_asc.any():
@@ -64,5 +64,5 @@ def sinking(profiles: Profiles, valid: Mask) -> Mask:
 
 
 def _is_asc(profiles: Profiles) -> Mask:
-    """The periods from an ASC, as a column. Only its tables, or their CSV, have `components`."""
+    """The periods from an ASC SODAR, shaped (periods, 1). Only ASC data have `components`."""
     return np.isfinite(profiles.periods("components"))[:, None]

@@ -122,7 +122,7 @@ def fill_gaps(profiles: Profiles) -> Profiles:
     """Interpolate empty gates between two usable winds that agree, and flag them `FILLED`.
 
     Run `check` first, so that no spike is an end point. No value is replaced, no period added, and
-    a gate that is flagged as unfit, such as one in rain, stays empty (POWER §6.7.2, pass 3).
+    a gate flagged as unfit, such as one in rain, stays empty (Coelingh and others, §6.7.2, pass 3).
     """
     speed_ms, direction_deg = profiles.gates("speed_ms"), profiles.gates("direction_deg")
     empty = np.isnan(speed_ms) & (profiles.flags & (~ADVISORY).value == 0)

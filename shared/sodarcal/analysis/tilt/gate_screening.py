@@ -17,9 +17,9 @@ from sodarcal.profiles import Floats, Mask
 SIGNAL_MEASURES = ("snr_u", "snr_v", "snr_w", "samples_u", "samples_v", "samples_w")
 WEAK_SHARE = 0.4  # of the campaign's median signal, whatever its scale
 NOISE_MS = 1.0  # radial scatter about the profile, beyond which a gate holds only noise
-NEIGHBOURHOOD_M = 40.0  # either way; wider than an echo, narrower than a jet
-NEIGHBOURS = (2, 6)  # the minimum and maximum number of gates in it, either way
-ECHO_PULL = 0.15  # share of the speed lost; the bend of a natural profile takes less
+NEIGHBOURHOOD_M = 40.0  # above and below a gate; wider than an echo, narrower than a jet
+NEIGHBOURS = (2, 6)  # the minimum and maximum number of gates in it, on each side
+ECHO_PULL = 0.15  # share of the speed that a fixed echo removes; a curved profile removes less
 ECHO_VISIBLE_MS = 0.8  # a slower radial speed is too near zero to be pulled toward it
 ECHO_PERIODS = 3  # at one platform angle, to distinguish an echo from chance
 OUTLIER_SIGMAS = 5.0
@@ -28,7 +28,7 @@ OUTLIER_SHARE = 0.2  # of the expected speed, which spares the nose of a low-lev
 
 
 def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
-    """The exclusion reason of each gate. It and each of `signals` are shaped (periods, gates)."""
+    """Why each gate is left out, or `USED`. The result and each signal are (periods, gates)."""
     radial_ms, angle_deg = campaign.radial_ms, campaign.angle_deg
     weak = _weak(signals, present=np.isfinite(radial_ms.sum(axis=1)))
     radial_ms = np.where(weak[:, None], np.nan, radial_ms)

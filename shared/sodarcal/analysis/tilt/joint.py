@@ -1,6 +1,6 @@
-"""The joint fit: the beam angle at which the levelled vertical wind does not follow the tilt.
+"""Fits the beam angle and error terms so that tilt-corrected vertical wind is independent of tilt.
 
-The levelled vertical wind is modelled as the sum of the terms of `error_terms.py` and the noise of
+That (levelled) wind is modelled as the sum of the terms of `error_terms.py` and the noise of
 `regression.py`. A wrong beam angle adds a part that neither explains.
 """
 

@@ -1,4 +1,4 @@
-"""Assigns the SODAR's periods to the platform's stands, and groups them into samples.
+"""Matches the SODAR's periods to stands (times when the platform stood still), and forms samples.
 
 A sample is what the fit counts: a period, or the mean of a stand's short periods over about ten
 minutes. The screening and the noise model then suit any averaging time.

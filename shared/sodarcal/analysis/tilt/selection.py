@@ -42,7 +42,7 @@ class DataSelection:
         self.reason[np.isnan(periods.angle_deg)] = ExclusionReason.MOVING
         self.clock_offset_s: float | None = None
         self.carry_over: float | None = None
-        """The share of the last stand's wind that each stand's first sample may still hold."""
+        """The share of the previous stand's wind that each stand's first sample may still hold."""
         self.disturbed_deg: float | None = None
         """A platform angle at which nearly every sample looked like rain or an outlier."""
         self._gate_reason: Reasons = np.full(periods.radial_ms[:, 0].shape, USED, REASON_TYPE)
@@ -93,14 +93,14 @@ class DataSelection:
         return campaign, self._average.select(self._in_use[self._in_average])
 
     def neighbour_deg(self, step: int) -> Floats:
-        """The previous (`step` -1) or next (1) stand's angle for samples beside it, else NaN."""
+        """For a stand's first (`step` -1) or last (1) sample, the adjacent angle; else NaN."""
         stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample)
         number = stand[self._in_use].astype(int)
         stand_deg = np.append(self._timetable.stand_deg, np.nan)
         return np.where(number != np.roll(number, -step), stand_deg[number + step], np.nan)
 
     def drop_beside_moves(self, step: int) -> None:
-        """Leave out each stand's first or last sample."""
+        """Leave out each stand's first sample (`step` -1) or last sample (`step` 1)."""
         self._drop(np.where(np.isnan(self.neighbour_deg(step)), USED, ExclusionReason.TIMING))
 
     @property

@@ -104,7 +104,7 @@ def _check_against_neighbours(
 
 
 def _has_debris(name: str, station: str) -> bool:
-    """Whether `name` is `station` behind the remains of a line that a power cut interrupted."""
+    """Whether `name` is `station` with extra text in front, as a power cut in mid-line leaves."""
     return bool(station) and name != station and name.endswith(station)
 
 
@@ -149,8 +149,9 @@ def _columns(line: str) -> tuple[str, ...]:
 
 
 def _count_rows(rows: str, heights: int, columns: int) -> tuple[int, int]:
-    """The table's rows and characters. Past `heights` rows, it ends at a line that is no row."""
-    if len(rows) == heights * (rows.find("\n") + 1) > heights == rows.count("\n"):
+    """Count a table's rows and characters. After `heights` rows, any other text ends it."""
+    width = rows.find("\n") + 1
+    if width > 1 and rows.count("\n") == heights and len(rows) == heights * width:
         return heights, len(rows)  # as the SODAR writes it: all lines have one width
     count = length = 0
     for line in rows.split("\n"):
@@ -163,7 +164,7 @@ def _count_rows(rows: str, heights: int, columns: int) -> tuple[int, int]:
 
 
 def _is_finished(record: AscRecord, before: AscRecord | None) -> bool:
-    """Whether all rows are there, including any surplus that the record before had."""
+    """Whether it has the rows that its header announces, and any extra that `before` had."""
     expected = record.header.heights
     if before and before.header.heights == expected:
         expected = max(expected, before.row_count)
@@ -171,7 +172,7 @@ def _is_finished(record: AscRecord, before: AscRecord | None) -> bool:
 
 
 def _size_fault(record: AscRecord, *neighbours: AscRecord | None) -> str | None:
-    """Too few rows mean a cut, unless a neighbour has the same shape: then the count is wrong."""
+    """What is wrong with the table's size. Too few rows pass if a neighbour has the same counts."""
     heights, count = record.header.heights, record.row_count
     shapes = ((other.header.heights, other.row_count) for other in neighbours if other)
     if not count or (count < heights and (heights, count) not in shapes):
@@ -180,6 +181,7 @@ def _size_fault(record: AscRecord, *neighbours: AscRecord | None) -> str | None:
         return f"the table has {record.row_count:,} heights, and the limit is {MAX_HEIGHTS:,}"
     if record.text[record.rows_at.stop - 1] != "\n":
         *above, last = record.rows.split("\n")
-        if len(above) > 2 and {len(row) for row in above} == {len(above[0])} != {len(last)}:
+        widths = {len(row) for row in above}
+        if len(above) > 2 and len(widths) == 1 and len(last) not in widths:
             return "the table's last row is cut short"
     return None

@@ -38,12 +38,9 @@ class AscHeader:
     station: str
     start: datetime
     end: datetime
-    heights: int
-    """The number of rows that the header announces."""
-    values: dict[str, float]
-    """Labelled values, for `Profiles.by_period`."""
-    settings: tuple[tuple[str, float], ...]
-    """Values without a label in the file, named by position."""
+    heights: int  # the number of rows that the header announces
+    values: dict[str, float]  # labelled values, for `Profiles.by_period`
+    settings: tuple[tuple[str, float], ...]  # values without a label in the file, named by position
 
 
 def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
@@ -53,7 +50,7 @@ def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
         raise ValueError("the times of the period cannot be read")
     if text.count("TO", period.end()):  # a header broke off, and the next is on the same line
         *_, period = PERIOD.finditer(text)
-    # Searching from just before the word saves a try at each of the settings' digits.
+    # For speed, start just before COMPONENT: the pattern would be tried at every earlier digit.
     geometry = GEOMETRY.search(text, max(period.end(), text.find("COMPONENT") - 8))
     if geometry is None:
         raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")

@@ -1,4 +1,4 @@
-"""Writes the wide CSV, with a row for each period, and its cleaning file, for brightwind."""
+"""Writes a CSV with one row per period, and the periods to exclude, for the brightwind library."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -16,7 +16,7 @@ import numpy as np
 from sodarcal.errors import InputError
 from sodarcal.formats.mast.layout import TableLayout, find_layout, stamp_text
 from sodarcal.formats.reader import Problem
-from sodarcal.formats.table import COMMENT, cut_notes, number_in, split_cells
+from sodarcal.formats.table import COMMENT, number_in, split_cells, truncation_notes
 from sodarcal.formats.text import read_text
 from sodarcal.formats.times import (
     YEAR_LAST,
@@ -88,7 +88,7 @@ def read_series(
     source, lines = str(path), read_text(path).split("\n")
     layout = find_layout(lines, source)
     rows = _read_rows(lines, layout, source)
-    notes = [*rows.notes, *cut_notes("\n".join(lines[-2:]), layout.separator, source)]
+    notes = [*rows.notes, *truncation_notes("\n".join(lines[-2:]), layout.separator, source)]
     day_first = date_order == "dmy" if date_order else _day_first(rows, source, options, notes)
 
     zone = time_zone(timezone)

@@ -78,9 +78,8 @@ def average(profiles: Profiles, minutes: int, min_coverage: float = MIN_COVERAGE
     middle = profiles.start + (profiles.end - profiles.start) // 2
     if np.any(middle[1:] < middle[:-1]):
         raise InputError("some periods lie inside others, so the files cannot be averaged together")
-    starts, first, index = np.unique(
-        middle.astype(f"datetime64[{minutes}m]"), return_index=True, return_inverse=True
-    )
+    window = middle.astype(f"datetime64[{minutes}m]")
+    starts, first, index = np.unique(window, return_index=True, return_inverse=True)
     # Some SODARs give a running mean more often than its length. No minute may count twice.
     until_next_s = np.append(np.diff(profiles.start) / np.timedelta64(1, "s"), np.inf)
     own_s = np.where(until_next_s < OVERLAPPING * length_s, until_next_s, length_s)
@@ -96,21 +95,16 @@ def average(profiles: Profiles, minutes: int, min_coverage: float = MIN_COVERAGE
     # The antenna's angles and noise in a calibration are not those of the wind that was averaged.
     in_calibration = profiles.flags & NOT_WIND.value > 0
     periods = _Windows(first, index, share * ~in_calibration.any(axis=1), min_coverage=0)
+    by_period = {
+        name: _rounded(_combine(name, values, periods))
+        for name, values in profiles.by_period.items()
+    }
+    advisory = gates.reduce(np.bitwise_or, profiles.flags * usable & ADVISORY.value)
+    flags = np.where(has_mean, advisory, gates.reduce(np.bitwise_or, profiles.flags))
     start = starts.astype("datetime64[ms]")
+    end = start + np.timedelta64(minutes, "m")
     return replace(
-        profiles,
-        start=start,
-        end=start + np.timedelta64(minutes, "m"),
-        by_gate=by_gate,
-        by_period={
-            name: _rounded(_combine(name, values, periods))
-            for name, values in profiles.by_period.items()
-        },
-        flags=np.where(
-            has_mean,
-            gates.reduce(np.bitwise_or, profiles.flags * usable & ADVISORY.value),
-            gates.reduce(np.bitwise_or, profiles.flags),
-        ),
+        profiles, start=start, end=end, by_gate=by_gate, by_period=by_period, flags=flags
     )
 
 

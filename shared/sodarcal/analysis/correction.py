@@ -17,6 +17,8 @@ from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Profiles, to_times
 
+ByAxis = dict[str, CalibrationCertificate]
+
 REPORTED, UNCERTAINTY = "reported_speed_ms", "speed_uncertainty_ms"
 SCALED_WITH_SPEED = (
     *("speed_ms", "vector_speed_ms", "gust_speed_ms"),
@@ -80,9 +82,7 @@ def correct(
     return Correction(corrected, terms, total, list(_omissions(audit, by_axis)))
 
 
-def _sorted(
-    certificates: Sequence[Certificate],
-) -> tuple[AuditCertificate | None, dict[str, CalibrationCertificate]]:
+def _sorted(certificates: Sequence[Certificate]) -> tuple[AuditCertificate | None, ByAxis]:
     audits = [one for one in certificates if isinstance(one, AuditCertificate)]
     calibrations = [one for one in certificates if isinstance(one, CalibrationCertificate)]
     by_axis = {one.tilt_toward[-1]: one for one in calibrations}
@@ -93,10 +93,7 @@ def _sorted(
 
 
 def _steps(
-    wind_ms: Floats,
-    audit: AuditCertificate | None,
-    by_axis: dict[str, CalibrationCertificate],
-    site_factor: Estimate | None,
+    wind_ms: Floats, audit: AuditCertificate | None, by_axis: ByAxis, site_factor: Estimate | None
 ) -> Iterator[tuple[str, Floats, Floats | float]]:
     """Each step's name, the wind (periods, heights, UVW) after it, and its relative σ."""
     if audit:
@@ -125,11 +122,10 @@ def _steps(
 
 
 def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
-    vertical, leaning = audit.vertical_slope, audit.slope
-    if vertical is None:
+    if (vertical := audit.vertical_slope) is None:
         return None
-    limit = OWN_SLOPE_SIGMAS * hypot(vertical.sigma, leaning.sigma)
-    return vertical if abs(vertical.value - leaning.value) > limit else None
+    limit = OWN_SLOPE_SIGMAS * hypot(vertical.sigma, audit.slope.sigma)
+    return vertical if abs(vertical.value - audit.slope.value) > limit else None
 
 
 def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
@@ -142,9 +138,7 @@ def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate |
     return Estimate(factor.value / (1 + share), hypot(factor.sigma, SHARE_RELATIVE_SIGMA * share))
 
 
-def _omissions(
-    audit: AuditCertificate | None, by_axis: dict[str, CalibrationCertificate]
-) -> Iterator[str]:
+def _omissions(audit: AuditCertificate | None, by_axis: ByAxis) -> Iterator[str]:
     if audit is None:
         yield "Without an audit, the Doppler scale is taken as right, and is not in the budget."
     elif audit.equation is None:

@@ -45,8 +45,7 @@ def layout(name: str, spacing_m: float) -> Floats:
         cells = _diamond(n)
     else:
         raise InputError(f"no layout {name[:60]!r}: give {LAYOUTS}, or a CSV file of x_m,y_m")
-    centred: Floats = cells - cells.mean(axis=0)
-    return centred * spacing_m
+    return np.asarray((cells - cells.mean(axis=0)) * spacing_m)
 
 
 def _grid(along_x: int, along_y: int) -> Floats:

@@ -49,13 +49,10 @@ def _stable_tail(zeta: Floats) -> Floats:
 
 
 def wind_speed(
-    height_m: ArrayLike,
-    friction_ms: ArrayLike,
-    roughness_m: ArrayLike,
-    inverse_length_per_m: ArrayLike = 0.0,
+    height_m: ArrayLike, friction_ms: ArrayLike, roughness_m: ArrayLike, per_m: ArrayLike = 0.0
 ) -> Floats:
-    """Wind speed at a height above the displacement height. In neutral air this is the log law."""
-    shape = _gradient_sum(height_m, roughness_m, inverse_length_per_m)
+    """Wind speed at a height above the displacement height. `per_m` is 1/L; 0 gives the log law."""
+    shape = _gradient_sum(height_m, roughness_m, per_m)
     return np.asarray(np.multiply(friction_ms, shape) / KARMAN)
 
 

@@ -86,8 +86,7 @@ def ekman(
 def _table(
     height_m: ArrayLike, speed_ms: ArrayLike, direction_deg: ArrayLike, w_ms: float
 ) -> WindTable:
-    heights, speed, bearing, w = np.broadcast_arrays(
-        height_m, speed_ms, np.radians(direction_deg), w_ms
-    )
+    radians = np.radians(direction_deg)
+    heights, speed, bearing, w = np.broadcast_arrays(height_m, speed_ms, radians, w_ms)
     columns = (heights, -speed * np.sin(bearing), -speed * np.cos(bearing), w)
     return WindTable(*(tuple(map(float, column)) for column in columns))

@@ -12,15 +12,9 @@ from sodarcal import atomic_write
 from sodarcal.analysis import averaging, correction, quality
 from sodarcal.errors import InputError
 from sodarcal.estimate import Estimate
-from sodarcal.formats import tidy
+from sodarcal.formats import export, tidy
 from sodarcal.formats.certificates import read_certificate
-from sodarcal.formats.export import (
-    ExportMetadata,
-    iea43,
-    netcdf,
-    wide_csv,
-    without_calibration_wind,
-)
+from sodarcal.formats.export import ExportMetadata, iea43, netcdf, wide_csv
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import NOT_WIND, Profiles
 from sodarcal.reports.provenance import is_simulator
@@ -114,7 +108,7 @@ def export_files(
         action = "are kept, and flagged: they are not the real wind"
         if not keep_calibration_wind:
             action = "are flagged and left empty; --keep-calibration-wind writes their values"
-            profiles = without_calibration_wind(profiles)
+            profiles = export.without_calibration_wind(profiles)
         notes.append(f"Periods with the SODAR tilted or the transponder on ({count:,}) {action}.")
     inputs.notify("Note", notes)
 

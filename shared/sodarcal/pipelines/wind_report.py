@@ -46,13 +46,8 @@ def write_wind_report(
     problems = [problem for log in log_readings.values() for problem in log.problems]
     temperatures = noise = None
     if logs.weather:
-        temperatures, note = ancillary.temperatures(
-            profiles,
-            log_readings[logs.weather].series,
-            logs.air_column,
-            logs.surface_column,
-            logs.air_height_m,
-        )
+        weather, columns = log_readings[logs.weather].series, (logs.air_column, logs.surface_column)
+        temperatures, note = ancillary.temperatures(profiles, weather, *columns, logs.air_height_m)
         notes.append(note)
     if logs.noise:
         noise = ancillary.noise(profiles, log_readings[logs.noise].series, logs.noise_column)
@@ -60,9 +55,8 @@ def write_wind_report(
 
     climate = describe(profiles, settings, temperatures, noise)
     hashes = hash_files(inputs.paths()) | hash_files(log_readings)
-    provenance = Provenance(
-        profiles.instrument, site, inputs=hashes, notes=[*reading.notes, *notes]
-    )
-    figures = summary(climate, provenance, [*reading.problems, *problems])
+    notes, problems = [*reading.notes, *notes], [*reading.problems, *problems]
+    provenance = Provenance(profiles.instrument, site, inputs=hashes, notes=notes)
+    figures = summary(climate, provenance, problems)
     atomic_write.write_all({out: atomic_write.text([page(climate, profiles, figures)])})
     return climate, figures

@@ -26,8 +26,7 @@ MAX_LABELS = 30
 
 @contextmanager
 def _figure(path: Path, title: str, width_in: float, height_in: float) -> Iterator[Figure]:
-    style: dict[Any, Any] = {"text.parse_math": False, "axes.titlesize": 9}
-    with mpl.rc_context(STYLE | style):
+    with mpl.rc_context(STYLE | {"text.parse_math": False, "axes.titlesize": 9}):
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         figure.suptitle(title, fontweight="bold", fontsize=10)
         yield figure
@@ -138,9 +137,8 @@ def plot_site(site: SitingModel, summary: Mapping[str, Any], path: Path) -> None
         grid = figure.add_gridspec(2, 2, width_ratios=(1.15, 1))
         _map(figure.add_subplot(grid[:, 0], projection="polar"), site, summary)
         edge, turned = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[1, 1])
-        for name, levels_db, (colour, style) in zip(
-            site.beams, site.edge_db(), BEAM_STYLES, strict=False
-        ):
+        curves = zip(site.beams, site.edge_db(), BEAM_STYLES, strict=False)
+        for name, levels_db, (colour, style) in curves:
             true_db = np.roll(levels_db, round(azimuth_deg))
             edge.plot(AZIMUTHS_DEG, true_db, style, color=colour, label=name)
         for obstacle in site.obstacles:

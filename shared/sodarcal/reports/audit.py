@@ -62,9 +62,8 @@ def by_height(figure: Figure, audit: AuditEvaluation) -> None:
     """Slope and bias, against the pass marks of a whole beam."""
     figure.subplots_adjust(left=0.092, right=0.995, top=0.9, bottom=0.18, wspace=0.06)
     if all(np.isnan(line.slope.value) for beam in audit.beams for line in beam.by_height.values()):
-        return _placeholder(
-            figure.subplots(), "Too few steps were reported for a slope at any height"
-        )
+        text = "Too few steps were reported for a slope at any height"
+        return _placeholder(figure.subplots(), text)
     slope, bias = figure.subplots(1, 2, sharey=True)
     for index, (beam, (marker, colour)) in enumerate(zip(audit.beams, BEAM_STYLES, strict=True)):
         height_m = audit.readings.height_m + (index - 1) * audit.readings.gate_m / 5
@@ -104,13 +103,9 @@ def noise(figure: Figure, audit: AuditEvaluation) -> None:
     """The share of gates that are reported, and correct, at each level of noise."""
     figure.subplots_adjust(left=0.17, right=0.98, top=0.9, bottom=0.18)
     axes = figure.subplots()
-    rows = sorted(
-        (step.noise_db, step.reported_percent, step.right_percent)
-        for step in audit.steps
-        if step.noise_db is not None
-    )
-    if not rows:
+    if not (noisy := [step for step in audit.steps if step.noise_db is not None]):
         return _placeholder(axes, "Not tested")
+    rows = sorted((step.noise_db, step.reported_percent, step.right_percent) for step in noisy)
     level_db, reported, right = zip(*rows, strict=True)
     axes.plot(level_db, reported, "s--", color=GREY, mfc="none", ms=6, lw=0.9, label="Reported")
     axes.plot(level_db, right, "o-", color=BLUE, label="Correct")

@@ -29,9 +29,8 @@ def write_certificate(scan: BeamScan, provenance: Provenance, folder: Path) -> P
     }
     body = {"result": scan.summary(), "array": array}
     plots = {name: pattern(beam) for name, beam in scan.beams.items()}
-    return certificate.write(
-        "beam-scan", provenance, folder, body, words=beam_scan_wording, plots=plots
-    )
+    context = {"words": beam_scan_wording, "plots": plots}
+    return certificate.write("beam-scan", provenance, folder, body, **context)
 
 
 @svg_figure(height_in=2.1, full_width=True)

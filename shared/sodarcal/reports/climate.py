@@ -115,9 +115,8 @@ def mean_profile(figure: Figure, profile: MeanProfile, heights_m: Floats) -> Non
 @svg_figure(height_in=2.9)
 def wind_rose(figure: Figure, rose: WindRose) -> None:
     """The share of periods in each direction and speed class."""
-    axes = figure.add_axes(
-        (0.06, 0.1, 0.64, 0.8), projection="polar", theta_offset=np.pi / 2, theta_direction=-1
-    )
+    box = (0.06, 0.1, 0.64, 0.8)
+    axes = figure.add_axes(box, projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     bearings, width = np.linspace(0, 2 * np.pi, len(rose.percent), endpoint=False, retstep=True)
     names = [f"{a:g}–{b:g}" for a, b in zip(rose.from_ms, rose.from_ms[1:], strict=False)]
     names.append(f"≥ {rose.from_ms[-1]:g}")
@@ -159,8 +158,7 @@ def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     for index, one in enumerate(diurnal.sectors):
         row, column = divmod(index, columns)
         axes = figure.add_subplot(grid[row, column], sharey=whole)
-        periods = count(one.periods, "period")
-        axes.set_title(f"{one.sector} ({periods})", fontsize=8, pad=3)
+        axes.set_title(f"{one.sector} ({count(one.periods, 'period')})", fontsize=8, pad=3)
         _cycle(axes, diurnal.height_m, one.speed_ms, 2)
         lowest = index + columns >= len(diurnal.sectors)
         axes.tick_params(labelbottom=lowest, labelleft=column == 0)

@@ -79,11 +79,8 @@ def _roughness(climate: WindClimate) -> tuple[str, str]:
         why = _as_remark(climate.missing["roughness"])
         return NOT_ESTABLISHED, why if climate.shear else "as for the shear"
     law, displaced = fitted.plain, fitted.displaced
-    if (
-        displaced
-        and displaced.established
-        and displaced.displacement_m > 2 * displaced.displacement_half_width_m
-    ):
+    significant = displaced and displaced.displacement_m > 2 * displaced.displacement_half_width_m
+    if displaced and displaced.established and significant:
         law = displaced
     if not law.established:
         why = "its bounds are too wide" if law.plausible else "no neutral log law fits"
@@ -125,9 +122,8 @@ def warnings(climate: WindClimate, damaged: int) -> list[str]:
     if main and asked_m is not None and asked_m != main.height_m:
         messages.append(f"The nearest usable gate to {asked_m:g} m is at {main.height_m:g} m.")
     if main and found.recorded_h < 24 * CAMPAIGN_DAYS:
-        messages.append(
-            f"A record of {duration(found.recorded_h)} shows weather, and not the site's climate."
-        )
+        recorded = duration(found.recorded_h)
+        messages.append(f"A record of {recorded} shows weather, and not the site's climate.")
     return messages
 
 

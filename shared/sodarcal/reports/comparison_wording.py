@@ -20,20 +20,18 @@ def results(summary: Summary) -> dict[str, str]:
     def measured(value: str, sigma: str, style: str, unit: str = "") -> str:
         return _minus(f"{summary[value]:{style}} ± {summary[sigma]:{style.lstrip('+')}}{unit}")
 
+    through_origin = measured("slope_through_origin", "slope_through_origin_sigma", ".3f")
     rows = {
         "Slope": measured("slope", "slope_sigma", ".3f"),
         "Offset": measured("offset_ms", "offset_sigma_ms", "+.2f", " m/s"),
-        "Slope through the origin": measured(
-            "slope_through_origin", "slope_through_origin_sigma", ".3f"
-        ),
+        "Slope through the origin": through_origin,
         "R²": f"{summary['r2']:.4f}",
         "Mean bias": measured("bias_ms", "bias_sigma_ms", "+.2f", " m/s"),
         "Scatter about the line": f"{summary['scatter_ms']:.2f} m/s",
     }
     if summary["direction_offset_deg"] is not None:
-        rows["Direction offset"] = measured(
-            "direction_offset_deg", "direction_offset_sigma_deg", "+.1f", "°"
-        )
+        offset = measured("direction_offset_deg", "direction_offset_sigma_deg", "+.1f", "°")
+        rows["Direction offset"] = offset
     return rows | {"Reference's clock": clock(summary)}
 
 

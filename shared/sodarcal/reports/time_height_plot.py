@@ -67,11 +67,9 @@ def time_height(figure: Figure, profiles: Profiles, stretches: list[RecordedSpan
 
 def _compass() -> ListedColormap:
     """A circle of colours with no white or grey, which stand for missing and flagged."""
-    corners = np.array(
-        [(40, 60, 140), (40, 165, 160), (240, 200, 70), (200, 70, 70), (40, 60, 140)]
-    )
-    steps = np.linspace(0, 4, 72)
-    return ListedColormap(np.transpose([np.interp(steps, range(5), c / 255) for c in corners.T]))
+    corners = [(40, 60, 140), (40, 165, 160), (240, 200, 70), (200, 70, 70), (40, 60, 140)]
+    channels, steps = np.transpose(corners) / 255, np.linspace(0, 4, 72)
+    return ListedColormap(np.transpose([np.interp(steps, range(5), one) for one in channels]))
 
 
 def _images(

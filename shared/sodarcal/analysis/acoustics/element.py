@@ -84,9 +84,8 @@ def fit_element(pattern: ElementPattern, frequency_hz: float, sound_speed_ms: fl
     is_lobe = size > TRIAL_WAVELENGTHS[0] and abs(axis_deg) < MAX_AXIS_DEG
     if not (is_lobe and sigma < MAX_RELATIVE_SIGMA * size):
         raise NoResultError("the levels do not fall away from an axis near 0° as a piston's do")
-    return ElementFit(
-        pattern, used, wavelength, size * wavelength, sigma * wavelength, fit.x[1], axis_deg
-    )
+    diameter_m, sigma_m = size * wavelength, sigma * wavelength
+    return ElementFit(pattern, used, wavelength, diameter_m, sigma_m, fit.x[1], axis_deg)
 
 
 def _main_lobe(pattern: ElementPattern) -> Mask:

@@ -143,16 +143,11 @@ class SitingModel:
 
     def _exposure(self, obstacle: Obstacle, azimuth_deg: float) -> dict[str, Any]:
         levels_db = self._arc_db(obstacle, np.array([azimuth_deg])).max(axis=(1, 2))
-        echoes = [
-            {
-                "beam": name,
-                "level_db": level_db,
-                "risk": "likely" if level_db > STRONG_DB else "possible",
-                "gates_m": gates_m,
-            }
-            for (name, beam), level_db in zip(self.beams.items(), levels_db, strict=True)
-            if level_db > HARMLESS_DB and (gates_m := self.gates_m(obstacle, beam).tolist())
-        ]
+        echoes = []
+        for (name, beam), level_db in zip(self.beams.items(), levels_db, strict=True):
+            if level_db > HARMLESS_DB and (gates := self.gates_m(obstacle, beam).tolist()):
+                risk = "likely" if level_db > STRONG_DB else "possible"
+                echoes.append({"beam": name, "level_db": level_db, "risk": risk, "gates_m": gates})
         return asdict(obstacle) | {"elevation_deg": obstacle.elevation_deg, "echoes": echoes}
 
     def _edge_lobes(self, azimuth_deg: float) -> list[dict[str, Any]]:

@@ -75,10 +75,8 @@ def by_height(
 
 def _worst(checks: Sequence[AuditCheck]) -> AuditCheck:
     verdict = worst(check.verdict for check in checks)
-    return max(
-        (check for check in checks if check.verdict is verdict),
-        key=lambda check: np.nan_to_num(abs(check.estimate.value), nan=-1),
-    )
+    tied = [check for check in checks if check.verdict is verdict]
+    return max(tied, key=lambda check: np.nan_to_num(abs(check.estimate.value), nan=-1))
 
 
 def at_least(percent: Estimate, mark: float) -> AuditCheck:
@@ -95,9 +93,7 @@ def equation(share: Estimate, setup: AuditSetup, mark: float) -> tuple[Equation 
     error = share.scaled(simple_ms)
 
     reach = EQUATION_SIGMAS * share.sigma + EQUATION_SLACK
-    fitting = [
-        name for name, value in SIMPLE_SHARES.items() if not abs(share.value - value) > reach
-    ]
+    fitting = [name for name, own in SIMPLE_SHARES.items() if not abs(share.value - own) > reach]
     if len(fitting) == 1:
         verdict = Verdict.PASS if SIMPLE_SHARES[fitting[0]] * simple_ms <= mark else Verdict.FAIL
         return fitting[0], AuditCheck(verdict, error, mark, "m/s", f"The {fitting[0]} equation")

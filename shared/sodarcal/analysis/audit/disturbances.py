@@ -41,9 +41,8 @@ def step_results(readings: AuditReadings, fit: FaultFit) -> Iterator[StepResult]
 def noise_limit(steps: Sequence[StepResult]) -> NoiseLimit:
     """The noise limit, interpolated between two steps. Its σ is uniform over their interval."""
     survived = (math.nan, math.nan)
-    for level_db, right in sorted(
-        (step.noise_db, step.right_percent) for step in steps if step.noise_db is not None
-    ):
+    noisy = [(step.noise_db, step.right_percent) for step in steps if step.noise_db is not None]
+    for level_db, right in sorted(noisy):
         if right < FAILED_PERCENT:
             gap_db, share = level_db - survived[0], (FAILED_PERCENT - right) / (survived[1] - right)
             limit = Estimate(level_db - share * gap_db, gap_db / math.sqrt(12))

@@ -92,11 +92,9 @@ def audit(
 
     found = {"accepted": accepted, "real_echo": echo_check} | own
     played = {step.test for step in readings.steps}
-    not_tested = tuple(
-        name
-        for name, test in REQUIRED_TESTS.items()
-        if name in found and test not in played and found[name].verdict is Verdict.CANNOT_TELL
-    )
+    unplayed = [name for name, test in REQUIRED_TESTS.items() if test not in played]
+    undecided = {name for name, check in found.items() if check.verdict is Verdict.CANNOT_TELL}
+    not_tested = tuple(name for name in unplayed if name in undecided)
     # A real echo that matters is the site's failure and not the SODAR's.
     verdicts = {name: check.verdict for name, check in found.items() if name not in not_tested}
     if echo_check.verdict is Verdict.FAIL:

@@ -77,11 +77,8 @@ def _improve(
     period, channel, _ = np.nonzero(used)
     steps, step = np.unique(readings.step_index[period], return_inverse=True)
     of_step = step[:, None] == np.arange(len(steps))
-    shared = [
-        (3 * step + channel)[:, None] == np.arange(3 * len(steps)),
-        of_step,
-        of_step * prediction.sampled_ms[used][:, None],
-    ]
+    of_beam = (3 * step + channel)[:, None] == np.arange(3 * len(steps))
+    shared = [of_beam, of_step, of_step * prediction.sampled_ms[used][:, None]]
     sigma = np.sqrt(np.broadcast_to(variance, used.shape)[used])
     design = np.hstack([prediction.by_fault[used], *shared]) / sigma[:, None]
     target = (residual[used] + prediction.by_fault[used] @ (faults - model.PRIOR_MEAN)) / sigma
@@ -136,10 +133,8 @@ MIN_SPREAD_MS = 0.1  # of the speeds played; with less, no slope can be fitted
 
 def mean_response(fit: FaultFit, among: Mask) -> SpeedResponse:
     """The mean slope and bias of these channels."""
-    return SpeedResponse(
-        slope=widened(fit.mean_of(model.GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE),
-        bias_ms=widened(fit.mean_of(model.BIASES, among), TRANSPONDER_BIAS_MS),
-    )
+    slope = widened(fit.mean_of(model.GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE)
+    return SpeedResponse(slope, widened(fit.mean_of(model.BIASES, among), TRANSPONDER_BIAS_MS))
 
 
 def widened(estimate: Estimate, transponder_sigma: float) -> Estimate:
@@ -157,9 +152,10 @@ def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse
 
     def line(channel: int, gate: int) -> SpeedResponse:
         at = used[:, channel, gate], channel, gate
-        if len(set(readings.step_index[at[0]])) < MIN_STEPS:
+        steps, sampled_ms = set(readings.step_index[at[0]]), prediction.sampled_ms[at]
+        if len(steps) < MIN_STEPS or sampled_ms.std() < MIN_SPREAD_MS:
             return SpeedResponse(Estimate(), Estimate())
-        return _line(prediction.sampled_ms[at], readings.radial_ms[at], np.sqrt(variance[at]))
+        return _line(sampled_ms, readings.radial_ms[at], np.sqrt(variance[at]))
 
     return tuple(
         BeamResponse(
@@ -174,8 +170,6 @@ def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse
 
 def _line(sampled_ms: Floats, reported_ms: Floats, sigma_ms: Floats) -> SpeedResponse:
     """Weighted least squares, with a larger σ where this height scatters more than the others."""
-    if sampled_ms.std() < MIN_SPREAD_MS:
-        return SpeedResponse(Estimate(), Estimate())
     design = np.stack([sampled_ms, np.ones_like(sampled_ms)], axis=1) / sigma_ms[:, None]
     covariance = np.linalg.inv(design.T @ design)
     values = covariance @ design.T @ (reported_ms / sigma_ms)

@@ -69,13 +69,10 @@ def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Predi
     by_fault[..., GAINS], by_fault[..., BIASES] = sampled_ms[..., None] * each, each
     for at, term in (terms | {RANGE_M: shear, STRETCH: shear * from_middle_m}).items():
         by_fault[..., at] = gain * term
-    return Prediction(
-        played_ms=channels.from_beams @ _played_ms(readings, setup, readings.height_m),
-        sampled_ms=sampled_ms,
-        reported_ms=gain * sampled_ms + faults[BIASES, None],
-        by_fault=by_fault,
-        valid=np.broadcast_to(((bend < BENT_MS) & inside)[:, None], sampled_ms.shape),
-    )
+    played_ms = channels.from_beams @ _played_ms(readings, setup, readings.height_m)
+    reported_ms = gain * sampled_ms + faults[BIASES, None]
+    valid = np.broadcast_to(((bend < BENT_MS) & inside)[:, None], sampled_ms.shape)
+    return Prediction(played_ms, sampled_ms, reported_ms, by_fault, valid)
 
 
 def _played_ms(readings: AuditReadings, setup: AuditSetup, height_m: Floats) -> Floats:

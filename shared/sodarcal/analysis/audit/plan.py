@@ -46,6 +46,7 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep
     if not 0 < top_m < float("inf"):
         raise InputError(f"an audit's top height must be finite and above 0 m, not {top_m} m")
     test_wind, half_m = _constant(*TYPICAL_WIND_MS), top_m / 2
+    speeds = {f"u {u}, v {v}, w {w} m/s": _constant(u, v, w) for u, v, w in WINDS_MS}
     profiles = {
         "rising with height": shapes.linear(0, 45, height_m=half_m, ground_ms=-20, top_m=2 * top_m),
         "falling with height": shapes.linear(0, 45, height_m=half_m, ground_ms=20, top_m=2 * top_m),
@@ -54,10 +55,7 @@ def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep
     }
     steps = [
         *(AuditStep(f"w {w:+g} m/s", "vertical", _constant(0, 0, w)) for w in VERTICAL_MS),
-        *(
-            AuditStep(f"u {u}, v {v}, w {w} m/s", "speeds", _constant(u, v, w))
-            for u, v, w in WINDS_MS
-        ),
+        *(AuditStep(name, "speeds", wind) for name, wind in speeds.items()),
         *(AuditStep(name, "profiles", wind) for name, wind in profiles.items()),
         *(AuditStep(f"noise {db:+g} dB", "noise", test_wind, noise_db=db) for db in NOISE_DB),
         AuditStep("silence", "silence", None),

@@ -149,11 +149,10 @@ def _beam_summary(beam: BeamResponse) -> dict[str, Any]:
 
 
 def _flat(figures: Mapping[str, Estimate]) -> dict[str, float]:
-    return {
-        key: number
-        for name, estimate in figures.items()
-        for key, number in ((name, estimate.value), (f"{name}_sigma", estimate.sigma))
-    }
+    flat: dict[str, float] = {}
+    for name, estimate in figures.items():
+        flat |= {name: estimate.value, f"{name}_sigma": estimate.sigma}
+    return flat
 
 
 def _plain(value: Any) -> Any:

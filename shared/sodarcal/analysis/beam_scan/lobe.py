@@ -71,10 +71,8 @@ class LobeModel:
     def edges(self, peak: float) -> tuple[float | None, float | None]:
         """The t of the half-pressure points, below the peak and above it."""
         roots = self._roots(self.curve - self.curve(peak) + HALF_PRESSURE_DB)
-        return (
-            max((t for t in roots if t < peak), default=None),
-            min((t for t in roots if t > peak), default=None),
-        )
+        below, above = [t for t in roots if t < peak], [t for t in roots if t > peak]
+        return max(below, default=None), min(above, default=None)
 
     def zenith_deg(self, peak: float) -> Estimate:
         shift = POWERS * peak ** np.maximum(POWERS - 1, 0) / self.curve.deriv(2)(peak)
@@ -87,11 +85,9 @@ class LobeModel:
         low, high = self.edges(peak)
         if low is None or high is None:
             return None
-        shifts = [
-            (t**POWERS - peak**POWERS) / self.curve.deriv()(t) * self.frame.deg_per_t(t)
-            for t in (low, high)
-        ]
-        width_deg = self.frame.direction_deg(high) - self.frame.direction_deg(low)
+        frame, slope = self.frame, self.curve.deriv()
+        shifts = [(t**POWERS - peak**POWERS) / slope(t) * frame.deg_per_t(t) for t in (low, high)]
+        width_deg = frame.direction_deg(high) - frame.direction_deg(low)
         return Estimate(width_deg, self._sigma(shifts[1] - shifts[0]))
 
     def _sigma(self, shift_per_term: Floats) -> float:
@@ -188,9 +184,8 @@ def _weigh(pattern: MeasuredPattern, inside: Mask, t: Floats) -> _WeightedPulses
     measured_db, basis = pattern.level_db[inside], t[:, None] ** POWERS
     floor_db = -np.inf if pattern.background_db is None else pattern.background_db
     background_db = floor_db + pattern.spreading_db[inside]
-    prior_mean = TYPICAL_TERMS_DB + (POWERS == 0) * np.median(
-        measured_db - basis @ TYPICAL_TERMS_DB
-    )
+    peak_db = np.median(measured_db - basis @ TYPICAL_TERMS_DB)
+    prior_mean = TYPICAL_TERMS_DB + (POWERS == 0) * peak_db
     prior = np.diag(term_sigmas_db(max(SKEWS_DB)) ** -2)
     terms, variance, spoilt_share = prior_mean, 1 + (2 * t) ** 2, 0.1
     residual = measured_db - _with_background(basis @ terms, background_db)

@@ -38,10 +38,8 @@ class ScanGeometry:
 
     def platform_deg(self, beam_zenith_deg: float) -> float:
         """The platform angle at which a beam of this zenith angle points at the microphone."""
-        zenith = math.radians(beam_zenith_deg)
-        parallax = math.asin(
-            self.arm_m * math.cos(zenith) / math.hypot(self.distance_m, self.height_m)
-        )
+        zenith, range_m = math.radians(beam_zenith_deg), math.hypot(self.distance_m, self.height_m)
+        parallax = math.asin(self.arm_m * math.cos(zenith) / range_m)
         return math.degrees(math.atan2(self.distance_m, self.height_m) + parallax - zenith)
 
     def microphone(self, platform_deg: Floats) -> tuple[Floats, Floats]:

@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sodarcal.analysis.beam_scan.lobe import (
-    HALF_PRESSURE_DB,
-    MIN_PULSES,
-    MIN_STANDS,
-    LobeFit,
-    fit_lobe,
-)
+from sodarcal.analysis.beam_scan import lobe
 from sodarcal.analysis.beam_scan.pattern import MeasuredPattern, ScanGeometry
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
@@ -28,7 +22,7 @@ class MeasuredBeam:
     """One beam's result. `fit`, `zenith_deg` and `peak_db` are None if the scan missed the peak."""
 
     pattern: MeasuredPattern
-    fit: LobeFit | None = None
+    fit: lobe.LobeFit | None = None
     zenith_deg: Estimate | None = None
     peak_db: float | None = None
     fwhm_deg: Estimate | None = None
@@ -81,7 +75,7 @@ def _model_lobe(model: Array) -> dict[str, float | None]:
     if not len(tops):
         return {"zenith_deg": None, "fwhm_deg": None}
     top = tops[np.abs(MODEL_OFFSETS_DEG[tops]).argmin()]
-    low = np.flatnonzero(level_db < level_db[top] - HALF_PRESSURE_DB)
+    low = np.flatnonzero(level_db < level_db[top] - lobe.HALF_PRESSURE_DB)
     below, above = direction_deg[low[low < top]], direction_deg[low[low > top]]
     return {
         "zenith_deg": round(float(direction_deg[top]), 3),
@@ -127,22 +121,22 @@ def analyse(pulses: Pulses, geometry: ScanGeometry, *, model: Array | None = Non
 
 
 def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
-    fit = fit_lobe(pattern)
+    fit = lobe.fit_lobe(pattern)
     if not fit or (peak := fit.lobe.peak) is None:
         return _missed(pattern, geometry, too_few=not fit)
-    lobe, used_deg = fit.lobe, pattern.direction_deg[fit.used]
-    zenith, peak_db = lobe.zenith_deg(peak), float(lobe.curve(peak))
-    falls_db = peak_db - lobe.level_db(used_deg[[0, -1]])
+    fitted, used_deg = fit.lobe, pattern.direction_deg[fit.used]
+    zenith, peak_db = fitted.zenith_deg(peak), float(fitted.curve(peak))
+    falls_db = peak_db - fitted.level_db(used_deg[[0, -1]])
     margin_deg = min(zenith.value - used_deg[0], used_deg[-1] - zenith.value)
     falls_away = min(falls_db) >= MIN_FALL_DB and max(falls_db) >= MIN_FLANK_DB
     if not falls_away or margin_deg < 3 * zenith.sigma:
         return _missed(pattern, geometry)
 
-    warnings, width = [], lobe.width_deg(peak)
+    warnings, width = [], fitted.width_deg(peak)
     if width and width.sigma > MAX_SIGMA_SHARE * width.value:
         width = None
     for end, further in ((0, "higher"), (-1, "lower")):
-        if fit.inside[end] and falls_db[end] < HALF_PRESSURE_DB:
+        if fit.inside[end] and falls_db[end] < lobe.HALF_PRESSURE_DB:
             warnings.append(
                 f"the scan missed a flank, and ends {falls_db[end]:.1f} dB below the peak, so the "
                 f"width is {'extrapolated' if width else 'not known'}; scan to {further} platform "
@@ -153,7 +147,7 @@ def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
         warnings.append("its flanks are too uneven to give a width")
     if width and width.value < MIN_WIDTH_DEG:
         warnings.append("it is narrower than SODAR beams are, so this may be a side lobe")
-    t, after = lobe.frame.t(used_deg), np.searchsorted(used_deg, zenith.value)
+    t, after = fitted.frame.t(used_deg), np.searchsorted(used_deg, zenith.value)
     if t[after] - t[after - 1] > MAX_GAP:
         gap_deg = used_deg[after] - used_deg[after - 1]
         warnings.append(f"the scan missed the peak, which lies in a gap of {gap_deg:.1f}°")
@@ -171,14 +165,14 @@ def _missed(
     """A beam without a result, and where to look for its peak."""
     outline_db = pattern.outline_db
     fall_db = outline_db.max() - outline_db[[0, -1]]
-    if len(outline_db) >= MIN_STANDS and min(fall_db) < MIN_FLANK_DB < max(fall_db):
+    if len(outline_db) >= lobe.MIN_STANDS and min(fall_db) < MIN_FLANK_DB < max(fall_db):
         end, further = (0, "higher") if fall_db[0] < fall_db[1] else (-1, "lower")
         end_deg = geometry.platform_deg(pattern.direction_deg[end])
         why = f"the scan missed the peak; scan to {further} platform angles than {end_deg:.1f}°"
     elif too_few:
         why = (
-            f"too little was scanned; a main lobe needs {MIN_PULSES} good pulses or more, "
-            f"at {MIN_STANDS} angles or more"
+            f"too little was scanned; a main lobe needs {lobe.MIN_PULSES} good pulses or more, "
+            f"at {lobe.MIN_STANDS} angles or more"
         )
     else:
         why = "the scan missed the peak, as its levels show no main lobe"

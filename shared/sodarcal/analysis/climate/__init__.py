@@ -64,15 +64,12 @@ def describe(
         missing.pop("roughness", None)
         return attempt("roughness", lambda: fit_roughness(windy(layer()), neutral_rows))
 
-    def classify(fitted: Roughness | None) -> tuple[Stability | None, layers.Rows | None]:
-        return attempt(
-            "stability",
-            lambda: classify_stability(profiles, layer(), temperatures, fitted, settings),
-        ) or (None, None)
+    def classify() -> tuple[Stability, layers.Rows]:
+        return classify_stability(profiles, layer(), temperatures, fitted, settings)
 
     fitted = fit(None)
     for _ in range(ITERATIONS):
-        classes, neutral_rows = classify(fitted)
+        classes, neutral_rows = attempt("stability", classify) or (None, None)
         if classes is None:
             break
         fitted = fit(neutral_rows)

@@ -10,7 +10,7 @@ from sodarcal.analysis.sectors import Sector, compass
 from sodarcal.errors import InputError
 from sodarcal.physics.air import ZERO_CELSIUS_K
 from sodarcal.profiles import Flag, Floats, Profiles
-from sodarcal.series import Series, within
+from sodarcal.series import MAX_NAMES_LISTED, Series, within
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,8 @@ def _name(series: Series, given: str | None, what: str) -> str:
     if "LAeq_dt" in found:  # of each interval, where an XL2's LAeq runs from the log's start
         return "LAeq_dt"
     if len(found) != 1:
-        raise InputError(
-            f"{series.source}: use --{what}-column to choose one of "
-            f"{', '.join((found or list(series.columns))[:40])}"
-        )
+        choices = ", ".join((found or list(series.columns))[:MAX_NAMES_LISTED])
+        raise InputError(f"{series.source}: use --{what}-column to choose one of {choices}")
     return found[0]
 
 

@@ -66,9 +66,8 @@ def _grid(height_m: Floats, reported: Mask, periods: Mask, step_m: float) -> Hei
     seen = reported[periods].astype(np.float32)
     rise_m = height_m - height_m[:, None]
     neighbours = (seen.T @ seen > 0) | (~seen.any(axis=0) & (np.abs(rise_m) >= step_m))
-    up_m, down_m = (
-        np.where(neighbours & (m > 0), m, np.inf).min(axis=1) for m in (rise_m, -rise_m)
-    )
+    up_m = np.where(neighbours & (rise_m > 0), rise_m, np.inf).min(axis=1)
+    down_m = np.where(neighbours & (rise_m < 0), -rise_m, np.inf).min(axis=1)
     nearest_m = np.nan_to_num(np.minimum(up_m, down_m), posinf=LONE_GATE_DEPTH_M)
     up_m, down_m = (np.where(m <= MAX_STEP_RATIO * nearest_m, m, nearest_m) for m in (up_m, down_m))
     return HeightGrid(periods, height_m - down_m / 2, height_m + up_m / 2)
@@ -187,11 +186,9 @@ def against_noise(profiles: Profiles, noise: AmbientNoise | None) -> Availabilit
     if not known.any():
         raise NoResultError("The noise log covers none of the SODAR's periods with a valid clock.")
     level = noise.level[known]
+    if len(level) < (needed := 2 * PERIODS_PER_BIN):
+        raise NoResultError(f"This needs {needed} periods with a noise level, not {len(level)}.")
     count = min(NOISE_BINS, len(level) // PERIODS_PER_BIN)
-    if count < 2:
-        raise NoResultError(
-            f"This needs {2 * PERIODS_PER_BIN} periods with a noise level, not {len(level)}."
-        )
     edges = np.quantile(level, np.arange(1, count) / count)
     ranks = np.searchsorted(edges, level)
     _, bins, periods = np.unique(ranks, return_inverse=True, return_counts=True)

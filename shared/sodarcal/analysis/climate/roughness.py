@@ -125,9 +125,8 @@ def _fit(layer: Layer, displacement_m: float | None) -> LogLaw:
     by_unknown = [shape, np.full_like(shape, -slope)]  # ∂U by u*/κ, by ln z₀, and then by d
     if displacement_m is not None:
         by_unknown.append(-slope / above_m)
-    _, of_length, *of_displacement = (
-        half_width(pull, layer.middle) for pull in np.linalg.pinv(by_unknown).T @ speeds_ms.T
-    )
+    influences = np.linalg.pinv(by_unknown).T @ speeds_ms.T
+    _, of_length, *of_displacement = (half_width(one, layer.middle) for one in influences)
     return LogLaw(
         friction_ms=KARMAN * slope,
         roughness_m=length_m,

@@ -79,9 +79,8 @@ def classify_stability(
     _, whole, in_layer = np.intersect1d(rows, layer.rows, return_indices=True)
     surface = friction_ms[whole, None], z0_m[whole, None], per_m[whole, None]
     predicted_ms = surface_layer.wind_speed(layer.height_m, *surface)
-    measured, predicted = (
-        mean_by(kind[whole], ms, len(CLASSES)) for ms in (layer.speed_ms[in_layer], predicted_ms)
-    )
+    measured = mean_by(kind[whole], layer.speed_ms[in_layer], len(CLASSES))
+    predicted = mean_by(kind[whole], predicted_ms, len(CLASSES))
     classes = [
         StabilityClass(
             name=name,

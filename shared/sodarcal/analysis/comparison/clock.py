@@ -95,9 +95,8 @@ def check_clock(
 
 def _phase_s(starts_s: Floats, other_starts_s: Floats, step_s: int) -> float:
     """How far, within a step, the first periods begin after the others."""
-    one, other = (
-        np.exp(2j * np.pi * (s % step_s) / step_s).mean() for s in (starts_s, other_starts_s)
-    )
+    one = np.exp(2j * np.pi * (starts_s % step_s) / step_s).mean()
+    other = np.exp(2j * np.pi * (other_starts_s % step_s) / step_s).mean()
     return float(np.angle(one * np.conj(other)) / (2 * np.pi) * step_s)
 
 
@@ -116,9 +115,8 @@ def _best_peak(shifts: Floats, correlations: Floats, overlaps: Floats) -> int:
     r = np.clip(np.nan_to_num(correlations), 0, 1 - 1e-9)
     best = np.argmax(np.arctanh(r) * np.sqrt(overlaps))
     padded = np.pad(r, 1)
-    candidates = (
-        (r >= padded[:-2]) & (r >= padded[2:]) & (1 - r**2 <= EQUAL_FIT_RATIO * (1 - r[best] ** 2))
-    )
+    is_peak = (r >= padded[:-2]) & (r >= padded[2:])
+    candidates = is_peak & (1 - r**2 <= EQUAL_FIT_RATIO * (1 - r[best] ** 2))
     candidates[best] = True
     return int(np.argmin(np.where(candidates, np.abs(shifts), np.inf)))
 

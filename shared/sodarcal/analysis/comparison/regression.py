@@ -48,10 +48,8 @@ def regress(reference_ms: Floats, sodar_ms: Floats, error_ratio: float = 1.0) ->
         through_origin = x @ y / (x @ x) if x.any() else np.nan
         return np.array([slope, y.mean() - slope * x.mean(), through_origin, (y - x).mean()])
 
-    values = fit(reference_ms, sodar_ms)
-    slope, offset, through_origin, bias = zip(
-        values.tolist(), jackknife(fit, reference_ms, sodar_ms).tolist(), strict=True
-    )
+    values, sigmas = fit(reference_ms, sodar_ms), jackknife(fit, reference_ms, sodar_ms)
+    slope, offset, through_origin, bias = zip(values.tolist(), sigmas.tolist(), strict=True)
     (xx, xy), (_, yy) = np.cov(reference_ms, sodar_ms).tolist()
     return SpeedRegression(
         *slope,

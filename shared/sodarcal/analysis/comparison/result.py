@@ -8,15 +8,10 @@ from typing import Any
 import numpy as np
 
 from sodarcal.analysis import robust
+from sodarcal.analysis.comparison import selection
 from sodarcal.analysis.comparison.clock import ClockOffset, check_clock
 from sodarcal.analysis.comparison.regression import jackknife, regress
-from sodarcal.analysis.comparison.selection import (
-    PairCriteria,
-    Pairs,
-    Reference,
-    bracketing_gates,
-    pair,
-)
+from sodarcal.analysis.comparison.selection import PairCriteria, Pairs, Reference
 from sodarcal.analysis.periods import AveragingPeriods
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Profiles
@@ -51,14 +46,14 @@ def compare(
     profiles: Profiles,
     reference: Reference,
     height_m: float,
-    selection: PairCriteria | None = None,
+    criteria: PairCriteria | None = None,
     marks: ComparisonPassMarks | None = None,
     error_ratio: float = 1.0,
 ) -> Comparison:
     """Compare the SODAR's wind at `height_m` with the reference's. Needs three concurrent pairs."""
-    selection, gates = selection or PairCriteria(), bracketing_gates(profiles, height_m)
+    criteria, gates = criteria or PairCriteria(), selection.bracketing_gates(profiles, height_m)
     sodar, mast = AveragingPeriods.of(profiles.start, profiles.end), reference.periods()
-    pairs = pair(profiles, gates, reference, selection)
+    pairs = selection.pair(profiles, gates, reference, criteria)
     turning_ms = np.where(reference.stuck(), np.nan, reference.speed_ms())
     clock = check_clock(sodar, gates.speed_ms(profiles), mast, turning_ms)
     if len(pairs.start_s) < MIN_PAIRS:
@@ -91,7 +86,7 @@ def compare(
         "error_ratio": error_ratio,
         "vane_offset_deg": reference.vane_offset_deg,
         "scalar_factor": pairs.scalar_factor,
-        "selection": asdict(selection),
+        "selection": asdict(criteria),
         "left_out": pairs.left_out,
         "by_speed": list(_bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS))),
         "by_sector": list(_bins(pairs, "direction_deg", sector_deg)),
@@ -128,12 +123,11 @@ def _bins(pairs: Pairs, name: str, centres: Floats) -> Iterator[dict[str, Any]]:
         reference_ms = pairs.reference_ms[centres == centre]
         excess_ms = pairs.sodar_ms[centres == centre] - reference_ms
         count, total_ms = len(excess_ms), reference_ms.sum()
-        sigma_ms = float(jackknife(np.mean, excess_ms)) if count >= MIN_PAIRS else None
         yield {
             name: float(centre),
             "pairs": count,
             "bias_ms": float(excess_ms.mean()),
-            "bias_sigma_ms": sigma_ms,
+            "bias_sigma_ms": float(jackknife(np.mean, excess_ms)) if count >= MIN_PAIRS else None,
             "bias_percent": float(100 * excess_ms.sum() / total_ms) if total_ms else None,
         }
 

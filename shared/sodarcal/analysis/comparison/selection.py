@@ -201,6 +201,7 @@ def pair(
         flagged[reason] = has_flag & (np.isnan(sodar_ms) | (flag is Flag.RAIN))
     wet = reference.optional(reference.rain, 0, np.inf) > 0
     mean_ms = (factor * sodar_ms + reference_ms) / 2
+    out_of_range = (mean_ms < selection.min_speed_ms) | (mean_ms > selection.max_speed_ms)
     reasons = {
         "reference missing": np.isnan(reference_ms),
         "reference stuck": of_mast(reference.stuck().astype(float)) > 0,
@@ -210,13 +211,11 @@ def pair(
         "no turbulence for the scalar speed": np.isnan(factor),
         "no direction": np.isnan(bearing_deg) & bool(selection.excluded_sectors_deg),
         "excluded sector": _in_sectors(bearing_deg, selection.excluded_sectors_deg),
-        "speed out of range": (mean_ms < selection.min_speed_ms)
-        | (mean_ms > selection.max_speed_ms),
+        "speed out of range": out_of_range,
     }
     middle_s = (windows.start_s + windows.end_s) / 2
-    kept = np.ones(len(middle_s), bool)
-    for own in (sodar, mast):
-        kept &= (own.start_s[0] < middle_s) & (middle_s < own.end_s[-1])
+    first_s, last_s = max(sodar.start_s[0], mast.start_s[0]), min(sodar.end_s[-1], mast.end_s[-1])
+    kept = (first_s < middle_s) & (middle_s < last_s)
     left_out = {}
     for reason, applies in reasons.items():
         if count := int(np.sum(kept & applies)):

@@ -105,13 +105,9 @@ class FittedCampaign:
             column = group * (sensitivity - sensitivity[far].mean())
             found.append((*self._coefficient(column, without), here_deg))
         difference_deg, sigma_deg, here_deg = max(found, key=lambda one: abs(one[0]) / one[1])
-        return _compare(
-            difference_deg,
-            sigma_deg,
-            f"The platform angle of {here_deg:.0f}°",
-            "the other angles",
-            "Ground echo, a Doppler window or a filter in the SODAR can do that. Tilt less far.",
-        )
+        part = f"The platform angle of {here_deg:.0f}°"
+        hint = "Ground echo, a Doppler window or a filter in the SODAR can do that. Tilt less far."
+        return _compare(difference_deg, sigma_deg, part, "the other angles", hint)
 
     def _heights(self) -> ConsistencyCheck:
         weights = self.average.weights
@@ -130,12 +126,10 @@ class FittedCampaign:
         flow = error_terms.flow_columns(samples.across_ms, samples.along_ms)[both]
         sensitivity = samples.sensitivity(self.zenith_deg)[both]
         difference_ms = (upper_ms - lower_ms)[both]
-        return _compare(
-            *noise.coefficient(sensitivity, [ErrorTerm(error_terms.FLOW, flow)], difference_ms),
-            f"The profile from {campaign.height_m[is_upper][0]:g} m up",
-            "the heights below",
-            "Fixed echoes, uneven flow or wrong gate heights can do that.",
-        )
+        found = noise.coefficient(sensitivity, [ErrorTerm(error_terms.FLOW, flow)], difference_ms)
+        part = f"The profile from {campaign.height_m[is_upper][0]:g} m up"
+        hint = "Fixed echoes, uneven flow or wrong gate heights can do that."
+        return _compare(*found, part, "the heights below", hint)
 
     def _halves(self) -> ConsistencyCheck:
         angle_deg, sensitivity = self.campaign.angle_deg, self.samples.sensitivity(self.zenith_deg)
@@ -146,12 +140,9 @@ class FittedCampaign:
         def centred(half: Mask) -> Floats:
             return np.asarray(half * (sensitivity - sensitivity[half].mean()))
 
-        return _compare(
-            *self._coefficient((centred(is_later) - centred(~is_later)) / 2),
-            "The second half",
-            "the first",
-            "Check that the antenna, the inclinometer and the SODAR's settings stayed the same.",
-        )
+        found = self._coefficient((centred(is_later) - centred(~is_later)) / 2)
+        hint = "Check that the antenna, the inclinometer and the SODAR's settings stayed the same."
+        return _compare(*found, "The second half", "the first", hint)
 
     def _coefficient(self, column: Floats, without: str = "") -> tuple[float, float]:
         samples = self.samples
@@ -161,7 +152,7 @@ class FittedCampaign:
 
 
 def _compare(
-    difference_deg: float, sigma_deg: float, part: str, rest: str, causes: str
+    difference_deg: float, sigma_deg: float, part: str, rest: str, hint: str
 ) -> ConsistencyCheck:
     if sigma_deg > MAX_SIGMA_DEG:
         note = f"{part} cannot be compared with {rest} to {MAX_SIGMA_DEG:g}°."
@@ -172,5 +163,5 @@ def _compare(
         f"{'larger' if difference_deg > 0 else 'smaller'} than {rest}."
     )
     if abs(difference_deg) > FAILING_SIGMAS * sigma_deg:
-        return ConsistencyCheck("fail", f"{note} {causes}", difference_deg, sigma_deg)
+        return ConsistencyCheck("fail", f"{note} {hint}", difference_deg, sigma_deg)
     return ConsistencyCheck("pass", note, difference_deg, sigma_deg)

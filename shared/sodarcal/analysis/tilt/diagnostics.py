@@ -111,9 +111,8 @@ def _setup_warnings(result: Calibration) -> Iterator[str]:
     window = ExclusionReason.DOPPLER_WINDOW
     gates, periods = left_out["gates"][window], left_out["periods"][window]
     if gates or periods:
-        limits = " and ".join(
-            f"{limit:g} m/s {kind}" for kind, limit in result.doppler_limits_ms.items() if limit
-        )
+        limits_ms = result.doppler_limits_ms
+        limits = " and ".join(f"{limit:g} m/s {kind}" for kind, limit in limits_ms.items() if limit)
         yield (
             f"Radial speeds came near the limit of the SODAR's Doppler window or rain filter "
             f"({limits}). Left out for that: {gates} gates and {periods} whole periods."

@@ -89,10 +89,7 @@ def _echo_columns(campaign: Campaign, zenith_deg: float, wind_ms: Floats) -> Flo
     w_ms = -radial_ms * (campaign.upward_gain(zenith_deg) @ campaign.antenna.channels)
     beyond_deg = np.maximum(campaign.lean_deg(zenith_deg) - zenith_deg, 0)
     reach = beyond_deg / max(ECHO_LEAN_DEG - zenith_deg, 10)
-    return np.column_stack(
-        [
-            np.sum(w_ms * growth * side, axis=1)
-            for growth in (0.28 * reach, 0.96 * reach**2.5)
-            for side in (0.8, 0.6 * np.sign(beams[..., 1]))
-        ]
-    )
+    growths = 0.28 * reach, 0.96 * reach**2.5
+    sides = 0.8, 0.6 * np.sign(beams[..., 1])
+    columns = [np.sum(w_ms * growth * side, axis=1) for growth in growths for side in sides]
+    return np.column_stack(columns)

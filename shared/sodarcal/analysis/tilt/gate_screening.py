@@ -42,10 +42,8 @@ def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
     residual_ms = radial_ms - expected_ms
     scatter_ms = robust.scatter(residual_ms, axis=0)
     noise = np.any(scatter_ms > NOISE_MS, axis=0)
-    tolerance_ms = np.fmax(
-        OUTLIER_SIGMAS * robust.median(scatter_ms)[:, None],
-        np.hypot(OUTLIER_FLOOR_MS, OUTLIER_SHARE * expected_ms),
-    )
+    least_ms = np.hypot(OUTLIER_FLOOR_MS, OUTLIER_SHARE * expected_ms)
+    tolerance_ms = np.fmax(OUTLIER_SIGMAS * robust.median(scatter_ms)[:, None], least_ms)
     outlier = np.any(np.abs(residual_ms) > tolerance_ms, axis=1)
     reasons = ExclusionReason.LOW_SIGNAL, ExclusionReason.FIXED_ECHO, ExclusionReason.OUTLIER
     return np.select([weak | (noise & ~echo), echo, outlier], reasons, USED)

@@ -4,9 +4,8 @@ That (levelled) wind is modelled as the sum of the terms of `error_terms.py` and
 `regression.py`. A wrong beam angle adds a part that neither explains.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -38,24 +37,17 @@ class Samples:
     @classmethod
     def of(
         cls, campaign: Campaign, average: HeightAverage, rough_deg: float, settings: TiltSettings
-    ) -> Samples:
+    ) -> Self:
         """Build them for a beam angle of about `rough_deg`."""
         across_ms, along_ms, _ = average.mean(campaign.wind(rough_deg))
         beam_gain = np.sum(campaign.upward_gain(rough_deg) ** 2, axis=1)
-        return cls(
-            # A larger trial angle shrinks the vertical wind, and with it the noise. Without the
-            # division, that would pull a long campaign toward large angles.
-            trial_w_ms=campaign.trial_w(average.mean) / campaign.trial_w_gain(rough_deg),
-            across_ms=across_ms,
-            along_ms=along_ms,
-            noise=NoisePrior(
-                time=campaign.time,
-                known=average.variance,
-                air=average.relative_scatter / campaign.duration,
-                beam=beam_gain / campaign.duration,
-            ),
-            terms=error_terms.all_terms(campaign, average, rough_deg, settings),
-        )
+        air, beam = average.relative_scatter / campaign.duration, beam_gain / campaign.duration
+        noise = NoisePrior(campaign.time, known=average.variance, air=air, beam=beam)
+        terms = error_terms.all_terms(campaign, average, rough_deg, settings)
+        # A larger trial angle shrinks the vertical wind, and with it the noise. Without the
+        # division, that would pull a long campaign toward large angles.
+        trial_w_ms = campaign.trial_w(average.mean) / campaign.trial_w_gain(rough_deg)
+        return cls(trial_w_ms, across_ms, along_ms, noise, terms)
 
     def w_ms(self, zenith_deg: Floats | float) -> Floats:
         """The vertical wind, interpolated between trial angles: ([angles,] samples)."""
@@ -106,10 +98,8 @@ def _budget(samples: Samples, estimate: AngleEstimate) -> list[Contribution]:
     its covariance with the angle over its prior standard deviation, squared. A term also gets the
     variance that comes from not knowing its scale.
     """
-    at_deg = estimate.zenith_deg
-    found = samples.noise.regress(
-        [free(samples.sensitivity(at_deg)), *samples.terms], samples.w_ms(at_deg)[:, None]
-    )
+    angle, w_ms = free(samples.sensitivity(estimate.zenith_deg)), samples.w_ms(estimate.zenith_deg)
+    found = samples.noise.regress([angle, *samples.terms], w_ms[:, None])
     weights = robust.normalise(found.log_posterior[:, 0])
     shift = found.coefficients[:, 0, 0] - weights @ found.coefficients[:, 0, 0]
     total = weights @ (found.covariance[:, 0, 0] + shift**2)
@@ -154,13 +144,9 @@ def by_height(
     angle_deg = campaign.angle_deg[:, None] + 0 * w_ms
     swing_deg = np.fmax.reduce(angle_deg) - np.fmin.reduce(angle_deg)
     spanned = swing_deg > np.ptp(campaign.angle_deg) / 2
-    return tuple(
-        HeightEstimate(
-            height_m=float(campaign.height_m[gate]),
-            periods=int(periods[gate]),
-            joint=AngleEstimate(zenith_deg + float(shift_deg[gate]), float(sigma_deg[gate])),
-            w_zero=w_zero.at(gate),
-            full=full.at(gate),
-        )
-        for gate in map(int, np.flatnonzero(spanned & (sigma_deg < np.ptp(TRIAL_ZENITH_DEG))))
-    )
+    estimates = []
+    for gate in map(int, np.flatnonzero(spanned & (sigma_deg < np.ptp(TRIAL_ZENITH_DEG)))):
+        height_m, count = float(campaign.height_m[gate]), int(periods[gate])
+        joint = AngleEstimate(zenith_deg + float(shift_deg[gate]), float(sigma_deg[gate]))
+        estimates.append(HeightEstimate(height_m, count, joint, w_zero.at(gate), full.at(gate)))
+    return tuple(estimates)

@@ -4,12 +4,10 @@ A gate is a range, not a height. Tilting lowers each beam's gates by a different
 slower air, so the beams are brought to the same true heights before they are combined.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,7 +32,7 @@ class Antenna:
     channels: Floats  # each beam's share in each channel, shaped (3, beams)
 
     @classmethod
-    def of(cls, beams: Beams, first_azimuth_deg: float) -> Antenna:
+    def of(cls, beams: Beams, first_azimuth_deg: float) -> Self:
         match beams:
             case "three":
                 return cls(np.array([90, 0, np.nan]), np.eye(3))
@@ -79,22 +77,22 @@ class Campaign:
     """Their mean. A trial angle is the true one at a time when the SODAR assumes this."""
     radial_ms: Floats  # shaped (periods, channels, gates); NaN at gates that are left out
 
-    def select(self, periods: Mask) -> Campaign:
+    def select(self, periods: Mask) -> Self:
         by_period = ("time", "duration", "angle_deg", "assumed_deg", "radial_ms")
         return replace(self, **{name: getattr(self, name)[periods] for name in by_period})
 
-    def without(self, gates: Mask) -> Campaign:
+    def without(self, gates: Mask) -> Self:
         """A copy with the gates of this mask, shaped (periods, gates), left out."""
         return replace(self, radial_ms=np.where(gates[:, None], np.nan, self.radial_ms))
 
-    def averaged(self, sample: Indices) -> Campaign:
+    def averaged(self, sample: Indices) -> Self:
         """A copy with a row for each sample, given the sample number of each period."""
         names = ("time", "angle_deg", "assumed_deg", "radial_ms")
         means: dict[str, Any] = {name: by_sample(getattr(self, name), sample) for name in names}
         duration = np.bincount(sample + 1, self.duration)[1:].astype(float)
         return replace(self, duration=duration, **means)
 
-    def uncorrected(self) -> Campaign:
+    def uncorrected(self) -> Self:
         """The radial speeds of a three-beam SODAR that gives U = r / sin θ, leaving W in it."""
         shares = np.column_stack([np.cos(np.radians(self.assumed_deg)), np.zeros(len(self.time))])
         return replace(self, radial_ms=self.radial_ms - shares[..., None] * self.radial_ms[:, 2:])

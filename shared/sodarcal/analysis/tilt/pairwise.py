@@ -62,12 +62,9 @@ def second_beam(campaign: Campaign) -> AngleEstimate | None:
     moved = np.abs(np.diff(campaign.angle_deg)) >= MIN_SWING_DEG
     change = np.diff(campaign.radial_ms, axis=0)[moved]
     second, vertical = change[:, 1 - campaign.along], change[:, 2]
-    found = _summarise(
-        robust.ratio(second, vertical),
-        vertical**2,
-        (len(change) + 1) // 2,  # successive pairs share a period
-        lambda cosine: np.arccos(np.clip(cosine, 0, 1)),
-    ).overall
+    cosines = robust.ratio(second, vertical)
+    independent = (len(change) + 1) // 2  # successive pairs share a period
+    found = _summarise(cosines, vertical**2, independent, lambda c: np.arccos(c.clip(0, 1))).overall
     return found if found and 0 < found.zenith_deg < 90 else None  # no angle has such a cosine
 
 

@@ -82,11 +82,9 @@ def _weigh(trial_w_ms: Floats) -> tuple[Floats, Floats, Floats]:
     )
     posterior = robust.normalise(log_posterior)
     peak = log_posterior.max(axis=(0, 1, 3))
-    return (
-        peak + np.log(np.exp(log_posterior - peak[:, None]).sum(axis=(0, 1, 3))),
-        np.tensordot(posterior.astype(np.float32), disturbed / either, 4),
-        np.tensordot(posterior.sum(axis=(0, 1)), anomaly, 2),
-    )
+    log_likelihood = peak + np.log(np.exp(log_posterior - peak[:, None]).sum(axis=(0, 1, 3)))
+    p_disturbed = np.tensordot(posterior.astype(np.float32), disturbed / either, 4)
+    return log_likelihood, p_disturbed, np.tensordot(posterior.sum(axis=(0, 1)), anomaly, 2)
 
 
 def _cauchy(value: NDArray[np.floating], scale: float) -> NDArray[np.floating]:

@@ -150,12 +150,9 @@ def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], Noi
     # In a steady wind, only the echo's scale can be learnt from the data.
     terms = [one if one.name == error_terms.ECHO else one.as_normal() for one in at_angles.terms]
     terms = [replace(term, columns=term.columns[stand]) for term in terms]
-    noise = NoisePrior(
-        time=elapsed * plan.period_s / schedule.sample_s(plan.period_s),
-        known=gate_variance[stand],
-        air=1 / campaign.duration[stand],
-        beam=at_angles.noise.beam[stand],
-    )
+    time = elapsed * plan.period_s / schedule.sample_s(plan.period_s)
+    air, beam = 1 / campaign.duration[stand], at_angles.noise.beam[stand]
+    noise = NoisePrior(time, known=gate_variance[stand], air=air, beam=beam)
     return at_angles.sensitivity(zenith_deg)[stand], terms, noise
 
 

@@ -140,9 +140,8 @@ def _detect_w_correction(
     ]
     chances = robust.normalise(np.array(log_odds))
     best = int(np.argmax(chances))
-    shares = np.cumsum(
-        [robust.normalise(one.log_likelihood) for one in screenings.values()], axis=1
-    )
+    posteriors = [robust.normalise(screening.log_likelihood) for screening in screenings.values()]
+    shares = np.cumsum(posteriors, axis=1)
     half_step_deg = np.diff(TRIAL_ZENITH_DEG)[0] / 2
     zenith_deg = np.array([np.interp(0.5, row, TRIAL_ZENITH_DEG + half_step_deg) for row in shares])
     corrected = list(screenings)[best]

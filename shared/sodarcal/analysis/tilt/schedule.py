@@ -103,9 +103,8 @@ def align(
         return np.asarray((times - start[0]) / np.timedelta64(1, "s"), np.float64)
 
     stand_deg = np.array([stand.angle_deg for stand in stands], float)
-    return during, Timetable(
-        seconds(during.start), seconds(during.end), seconds(start), seconds(end), stand_deg
-    )
+    start_s, end_s = seconds(during.start), seconds(during.end)
+    return during, Timetable(start_s, end_s, seconds(start), seconds(end), stand_deg)
 
 
 def require_movement(angle_deg: Floats) -> None:

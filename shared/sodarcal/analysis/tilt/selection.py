@@ -10,6 +10,7 @@ from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import Campaign
 from sodarcal.analysis.tilt.period_screening import screen_periods
 from sodarcal.analysis.tilt.result import USED, ExclusionReason, Reasons, TiltSettings
+from sodarcal.analysis.tilt.schedule import Timetable
 from sodarcal.errors import NoResultError
 from sodarcal.profiles import Floats, Mask, Profiles
 
@@ -30,11 +31,7 @@ class DataSelection:
     doppler_limits_ms: dict[str, float | None]
 
     def __init__(
-        self,
-        periods: Campaign,
-        timetable: schedule.Timetable,
-        logged_rain: Mask,
-        settings: TiltSettings,
+        self, periods: Campaign, timetable: Timetable, logged_rain: Mask, settings: TiltSettings
     ) -> None:
         self.periods, self.settings, self._timetable = periods, settings, timetable
         self.reason: Reasons = np.full(len(logged_rain), USED, REASON_TYPE)
@@ -46,7 +43,7 @@ class DataSelection:
         self.disturbed_deg: float | None = None
         """A platform angle at which nearly every sample looked like rain or an outlier."""
         self._gate_reason: Reasons = np.full(periods.radial_ms[:, 0].shape, USED, REASON_TYPE)
-        self._advice = dict(ADVICE) | {ExclusionReason.TIMING: timing.CARRY_OVER}
+        self._advice = ADVICE | {ExclusionReason.TIMING: timing.CARRY_OVER}
 
     @property
     def gate_reason(self) -> Reasons:
@@ -122,9 +119,8 @@ class DataSelection:
         self.clock_offset_s = offset_s + self.settings.clock_offset_s
         self.reason[timing.mistimed_periods(timetable, offset_s)] = ExclusionReason.TIMING
         self.carry_over = timing.share_left(timetable, offset_s)
-        self._advice[ExclusionReason.TIMING] = timing.describe(self.clock_offset_s)
+        advice = self._advice[ExclusionReason.TIMING] = timing.describe(self.clock_offset_s)
         if not np.any(self.reason == USED):
-            advice = self._advice[ExclusionReason.TIMING]
             raise NoResultError(f"{advice} As it is, no period lies safely inside a stand.")
 
     def _drop(self, reason: Reasons) -> None:

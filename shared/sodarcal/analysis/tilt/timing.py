@@ -56,8 +56,7 @@ def find_offset_s(timetable: Timetable, apparent_deg: Floats) -> float | None:
     # predicts the same as before, as a whole cycle later does.
     gain = np.log(density + OUTLIER_DENSITY) - unshifted[likeliest]
     is_same = np.abs(np.diff(shifted - as_logged[likeliest % len(as_logged)])) < SAME_DEG
-    gain = np.where(is_same, 0, gain)
-    scores = np.nansum(gain, axis=1)
+    scores = np.nansum(np.where(is_same, 0, gain), axis=1)
     explained = robust.mean(np.where(np.isnan(density), np.nan, density > OUTLIER_DENSITY))
     scores[~(explained >= MIN_EXPLAINED)] = -np.inf
     scores[np.abs(offset_s) <= gap_s.min() / 2] = -np.inf  # the log allows these timings itself

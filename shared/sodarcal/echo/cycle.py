@@ -88,11 +88,8 @@ class PulseCycle:
 
     def nearest(self, burst: ToneBurst) -> tuple[float, int] | None:
         """The time error and number of the nearest pulse that this burst could be."""
-        fitting = [
-            (abs(late), pulse)
-            for late, pulse in self.around(burst.centre_s)
-            if self._could_be(burst, self.slot(pulse))
-        ]
+        around = self.around(burst.centre_s)
+        fitting = [(abs(late), n) for late, n in around if self._could_be(burst, self.slot(n))]
         return min(fitting, default=None)
 
     def identifies(self, slot: Slot) -> bool:

@@ -53,13 +53,8 @@ def detect_cycle(
 ) -> PulseCycle | None:
     """The last burst's cycle, or None without enough evidence. `inputs` counts the microphones."""
     newest, beams = bursts[-1], len(scenario.beams)
-    alike = [
-        burst
-        for burst in reversed(bursts)
-        if burst.channel == newest.channel
-        and burst.resembles(newest)
-        and newest.centre_s - burst.centre_s > MIN_INTERVAL_S
-    ]
+    older = (b for b in reversed(bursts) if newest.centre_s - b.centre_s > MIN_INTERVAL_S)
+    alike = [b for b in older if b.channel == newest.channel and b.resembles(newest)]
     as_loud = [b for b in alike if 1 / LEVEL_SPREAD < b.amplitude / newest.amplitude < LEVEL_SPREAD]
     pairs = [(newest, earlier) for earlier in as_loud[:1]]
     if inputs < beams and alike:
@@ -91,11 +86,10 @@ def _try_period(
         held = sum(map(len, kind.clusters.values())) if kind else 0
         return kind if held >= MIN_EXPLAINED * sum(map(len, clusters)) else None
 
-    clusters = _group(recent, same_slot)
-    direct = [c for c in clusters if not _is_reflection(c, clusters, period_s, scenario, inputs)]
-    if clusters[0] not in direct:
+    folded = _group(recent, same_slot)
+    clusters = [c for c in folded if not _is_reflection(c, folded, period_s, scenario, inputs)]
+    if folded[0] not in clusters:
         return None
-    clusters = direct
     own, *others = _group(clusters, lambda a, b: a[0].resembles(b[0]))
     kind = assign_beams(own)
     if kind is None and inputs == beams:  # each beam may have a frequency of its own
@@ -134,10 +128,8 @@ def nominal_hz(burst: ToneBurst, scenario: EchoScenario) -> float:
 def _group(items: list[Item], together: Callable[[Item, Item], bool]) -> list[list[Item]]:
     groups: list[list[Item]] = []
     for item in items:
-        for group in groups:
-            if together(group[0], item):
-                group.append(item)
-                break
+        if group := next((group for group in groups if together(group[0], item)), None):
+            group.append(item)
         else:
             groups.append([item])
     return groups

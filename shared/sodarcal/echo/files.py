@@ -24,10 +24,8 @@ MAX_SCENARIO_BYTES = 4 * MIB
 def load_scenario(path: Path) -> EchoScenario:
     """Read a TOML scenario. A relative `noise_file` starts from the scenario's folder."""
     try:
-        settings = tomllib.loads(
-            read_text(path, max_bytes=MAX_SCENARIO_BYTES, strict_encoding=True)
-        )
-        scenario = EchoScenario.model_validate_json(json.dumps(settings, default=str))
+        text = read_text(path, max_bytes=MAX_SCENARIO_BYTES, strict_encoding=True)
+        scenario = EchoScenario.model_validate_json(json.dumps(tomllib.loads(text), default=str))
     except ValidationError as error:
         lines = [f"{path}: {line}" for line in explain(error, EchoScenario)]
         raise InputError("\n".join(lines)) from None
@@ -54,9 +52,8 @@ def echo_file(
                 write(out[: len(block)])
             counts, pulses = engine.counts, engine.pulses()
             if not any(counts.answered):
-                raise InputError(
-                    counts.problem or _no_answer(wav, scenario, pulses["sounds_heard"])
-                )
+                why = counts.problem or _no_answer(wav, scenario, pulses["sounds_heard"])
+                raise InputError(why)
     if counts.problem:
         pulses["warnings"].append(f"The last pulses went unanswered. {counts.problem}.")
     if counts.clipped:

@@ -16,7 +16,7 @@ from sodarcal.echo.spectrogram import WINDOW_HOPS
 UPSAMPLING = 8
 WINDOW_RISE = 0.265 * WINDOW_HOPS
 """In hops: the 25 % to 75 % rise time that the spectrogram's window gives a sharp edge."""
-FREQUENCY_TOLERANCE, TIME_TOLERANCE = 0.01, 0.15
+TOLERANCE_BY_UNIT = {"Hz": 0.01, "s": 0.15}
 """Shares of nominal, beyond which a difference gives a warning."""
 MAX_SCATTER_HZ = 1.0
 """A scatter equivalent to 0.04 m/s at 4500 Hz."""
@@ -34,15 +34,13 @@ def describe(
     """Means and standard deviations over each slot's recent pulses. Beams count from 1."""
     slots = cycle.slots if cycle else []
     first = next((n for n, slot in enumerate(slots) if slot.beam == 0), 0)
-    pulses = [
-        _slot(slot, scenario, hop_s, cycle.period_s if cycle else 0.0)
-        for slot in slots[first:] + slots[:first]
-    ]
+    period_s = cycle.period_s if cycle else 0.0
+    pulses = [_slot(slot, scenario, hop_s, period_s) for slot in slots[first:] + slots[:first]]
     summary = {
         "sounds_heard": bursts,
         "order": cycle.order if cycle else None,
-        "cycle_s": cycle.period_s if cycle else None,
-        "interval_s": cycle.period_s / len(scenario.beams) if cycle else None,
+        "cycle_s": period_s if cycle else None,
+        "interval_s": period_s / len(scenario.beams) if cycle else None,
         "nominal_interval_s": scenario.interval_s,
         "pulses": pulses,
     }
@@ -71,11 +69,8 @@ def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> 
     for (name, unit), values in measured.items():
         report[f"{name}_{unit}"] = fmean(values) if values else None
         report[f"{name}_sd_{unit}"] = stdev(values) if len(values) > 1 else None
-    envelope = np.abs(slot.model.baseband) / slot.model.amplitude
-    return report | {
-        "envelope_step_s": hop_s,
-        "envelope": envelope.round(3).tolist() if bursts else [],
-    }
+    envelope = (np.abs(slot.model.baseband) / slot.model.amplitude).round(3)
+    return report | {"envelope_step_s": hop_s, "envelope": envelope.tolist() if bursts else []}
 
 
 def _shape(burst: ToneBurst, hop_s: float) -> tuple[float, float] | None:
@@ -94,10 +89,8 @@ def _shape(burst: ToneBurst, hop_s: float) -> tuple[float, float] | None:
 def _warnings(summary: dict[str, Any], detected: list[dict[str, Any]]) -> list[str]:
     warnings = [ORDER_NOTES[summary["order"]]] if summary["order"] in ORDER_NOTES else []
 
-    def compare(
-        name: str, value: float | None, nominal: float | None, unit: str, limit: float
-    ) -> None:
-        if value and nominal and abs(off := value / nominal - 1) > limit:
+    def compare(name: str, value: float | None, nominal: float | None, unit: str) -> None:
+        if value and nominal and abs(off := value / nominal - 1) > TOLERANCE_BY_UNIT[unit]:
             warnings.append(
                 f"The {name} is {value:.5g} {unit}, {100 * off:+.1f} % from nominal, {nominal:g}."
             )
@@ -105,12 +98,10 @@ def _warnings(summary: dict[str, Any], detected: list[dict[str, Any]]) -> list[s
     for nominal in sorted({pulse["nominal_frequency_hz"] for pulse in detected}):
         alike = [pulse for pulse in detected if pulse["nominal_frequency_hz"] == nominal]
         measured_hz = median(pulse["frequency_hz"] for pulse in alike)
-        compare("frequency", measured_hz, nominal, "Hz", FREQUENCY_TOLERANCE)
+        compare("frequency", measured_hz, nominal, "Hz")
         if (scatter_hz := min(pulse["frequency_sd_hz"] or 0 for pulse in alike)) > MAX_SCATTER_HZ:
             warnings.append(f"The frequency scatters by {scatter_hz:.1f} Hz from pulse to pulse.")
     if lengths := [pulse["length_s"] for pulse in detected if pulse["length_s"]]:
-        compare(
-            "pulse's length", max(lengths), detected[0]["nominal_length_s"], "s", TIME_TOLERANCE
-        )
-    compare("interval", summary["interval_s"], summary["nominal_interval_s"], "s", TIME_TOLERANCE)
+        compare("pulse's length", max(lengths), detected[0]["nominal_length_s"], "s")
+    compare("interval", summary["interval_s"], summary["nominal_interval_s"], "s")
     return warnings

@@ -194,9 +194,8 @@ class PulseTracker:
             return self._due_s if steady and fit <= CLEAN_FIT else centre_s
         # Another sound may cover the pulse. If there is enough to hold it, trust the cycle.
         on_time = round(self._due_s / hop_s - model.outline_centre) - first
-        if on_time < len(fits) - 2 and _is_masked(windows[on_time], outline):
-            return self._due_s if is_there(on_time) else None
-        return None
+        masked = on_time < len(fits) - 2 and _is_masked(windows[on_time], outline)
+        return self._due_s if masked and is_there(on_time) else None
 
 
 def _interpolate_peak(fits: NDArray[np.float64], best: int) -> tuple[float, float]:
@@ -221,6 +220,5 @@ def _established(cycle: PulseCycle) -> bool:
 def _is_louder(burst: ToneBurst, cycle: PulseCycle) -> bool:
     """Whether a louder burst shows that a faint beam was taken for the microphone's own."""
     levels = [slot.model.amplitude for slot in cycle.detected if slot.model.resembles(burst)]
-    return (
-        len(levels) == 1 and cycle.order == "spacing" and burst.amplitude > LEVEL_SPREAD * levels[0]
-    )
+    only_one = len(levels) == 1 and cycle.order == "spacing"
+    return only_one and burst.amplitude > LEVEL_SPREAD * levels[0]

@@ -85,9 +85,8 @@ class Spectrogram:
     def demodulate(self, first: int, stop: int, channel: int, hz: float) -> NDArray[np.complex128]:
         """The complex envelope of a carrier at exactly `hz`, at the times of those spectra."""
         turn = -2j * np.pi * hz / self.rate_hz
-        kernel = (
-            self._taper.reshape(WINDOW_HOPS, -1).T * np.exp(turn * np.arange(self.hop))[:, None]
-        )
+        carrier = np.exp(turn * np.arange(self.hop))
+        kernel = self._taper.reshape(WINDOW_HOPS, -1).T * carrier[:, None]
         rows = self._samples[channel, self._rows(first, stop)]
         parts = (rows @ np.ascontiguousarray(kernel).view(float)).view(complex)
         parts *= np.exp(turn * self.hop * np.arange(len(rows)))[:, None]

@@ -40,9 +40,8 @@ class _Document:
             return TypeAdapter(kind).validate_python(value)
         except ValidationError as error:
             fault = error.errors()[0]["msg"].removeprefix("Input ")
-            raise InputError(
-                f"{self.source}: {key} {'has no value' if value is None else fault}"
-            ) from None
+            fault = "has no value" if value is None else fault
+            raise InputError(f"{self.source}: {key} {fault}") from None
 
     def factor(self, key: str) -> Estimate:
         return Estimate(self.get(key, Scale), self.get(f"{key}_sigma", Sigma))
@@ -97,16 +96,13 @@ def _calibration(document: _Document) -> CalibrationCertificate:
 
 
 def _audit(document: _Document) -> AuditCertificate:
-    vertical = [
-        beam.factor("slope")
-        for beam in document.rows("result.beams")
-        if beam.get("name", str) == "W" and beam.get("slope", Any) is not None
-    ]
+    vertical = (beam for beam in document.rows("result.beams") if beam.get("name", str) == "W")
+    slopes = [beam.factor("slope") for beam in vertical if beam.get("slope", Any) is not None]
     return AuditCertificate(
         **_common_fields(document),
         verdict=document.get("result.verdict", Literal["pass", "cannot tell", "fail"]),
         slope=document.factor("result.slope"),
-        vertical_slope=vertical[0] if vertical else None,
+        vertical_slope=slopes[0] if slopes else None,
         equation=document.get("result.doppler_equation", Equation | None),
         beams=document.get("campaign.beams", Beams),
         sound_speed_ms=document.get("campaign.sound_speed_ms", SoundSpeed),

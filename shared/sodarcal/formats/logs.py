@@ -83,8 +83,6 @@ def read_scan(path: str | Path) -> Pulses:
 
 def write_scan(pulses: Pulses) -> str:
     """The text of a table that reads back as exactly these pulses."""
-    rows = (
-        f"{float(angle)},{beam},{float(level)}"
-        for angle, beam, level in zip(pulses.angle_deg, pulses.beam, pulses.level_db, strict=True)
-    )
+    cells = zip(pulses.angle_deg, pulses.beam, pulses.level_db, strict=True)
+    rows = (f"{float(angle)},{beam},{float(level)}" for angle, beam, level in cells)
     return "\n".join([",".join(SCAN_COLUMNS), *rows, ""])

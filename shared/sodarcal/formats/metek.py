@@ -151,9 +151,7 @@ def _record(text: str, lines: TaggedLines, stray: Lines, options: ParseOptions) 
     if "H" not in lines or len(lines) < 2:
         raise RecordError("the record lacks its line of heights (H) or its values")
     gates = len(lines["H"][1].rstrip()) // WIDTH
-    by_tag = {
-        tag: _line_values(tag, line, gates, rel_line) for tag, (rel_line, line) in lines.items()
-    }
+    by_tag = {tag: _line_values(tag, *numbered, gates) for tag, numbered in lines.items()}
     height_m = by_tag.pop("H")
     is_wind = height_m[-NOISE_GATES:] <= header.values.get("highest_m", 0)
     wind_gates = gates - int(np.sum(~is_wind))
@@ -242,7 +240,7 @@ def _axes(values: dict[str, float]) -> dict[str, str]:
     return {"1": first, "2": second, "3": "w", "R": "rass"}
 
 
-def _line_values(tag: str, text: str, gates: int, rel_line: int) -> Floats:
+def _line_values(tag: str, rel_line: int, text: str, gates: int) -> Floats:
     """A value for each gate. A line may end early."""
     full = len(text) == gates * WIDTH and " " not in text[WIDTH - 1 :: WIDTH]
     if full and tag[0] == "F" and PLAIN.fullmatch(text):  # spectra are most of a file

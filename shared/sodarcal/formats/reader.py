@@ -101,7 +101,6 @@ def join(parts: Sequence[Profiles], source: str) -> ReadResult:
     if len(parts) == 1 and np.all(parts[0].start[1:] > parts[0].start[:-1]):
         return ReadResult(parts[0])
     profiles = merge(parts)
-    if repeats := periods - len(profiles):
-        note = f"{source}: {repeats:,} of {periods:,} periods repeat an earlier one and replace it."
-        return ReadResult(profiles, notes=[note])
-    return ReadResult(profiles)
+    repeats = periods - len(profiles)
+    note = f"{source}: {repeats:,} of {periods:,} periods repeat an earlier one and replace it."
+    return ReadResult(profiles, notes=[note] if repeats else ())

@@ -155,10 +155,8 @@ def _stack(records: Sequence[ParsedRecord], options: ParseOptions) -> Profiles:
         start=start,
         end=start + period,
         height_m=first.height_m.copy(),
-        by_gate={name: np.array([r.by_gate[name] for r in records]) for name in first.by_gate},
-        by_period={
-            name: np.array([r.by_period[name] for r in records], float) for name in first.by_period
-        },
+        by_gate={k: np.array([r.by_gate[k] for r in records]) for k in first.by_gate},
+        by_period={k: np.array([r.by_period[k] for r in records], float) for k in first.by_period},
         flags=flags,
         instrument=first.instrument,
         beams=first.beams,

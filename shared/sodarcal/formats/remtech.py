@@ -21,7 +21,7 @@ from statistics import multimode
 
 import numpy as np
 
-from sodarcal.formats.quantities import number, slug
+from sodarcal.formats.quantities import Values, number, slug
 from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
 from sodarcal.formats.times import utc_time
@@ -147,16 +147,9 @@ def _record(lines: Lines, period_s: float, options: ParseOptions, notes: list[st
     if header.get("GPS LAT") == NO_FIX:
         header |= {"GPS LAT": math.nan, "GPS LONG": math.nan}
 
-    by_period = {"zenith_u_deg": ZENITH_DEG, "zenith_v_deg": ZENITH_DEG}
-    by_period |= {
-        _conversion(name)[0]: value / _conversion(name)[1] for name, value in header.items()
-    }
     columns = _columns(lines[table], lines[table + 1 : end])
     order = -1 if columns["ALT"][:1] > columns["ALT"][-1:] else 1
-    by_gate = {
-        _conversion(name)[0]: np.array(values[::order]) / _conversion(name)[1]
-        for name, values in columns.items()
-    }
+    by_gate = _converted({name: np.array(values[::order]) for name, values in columns.items()})
     if np.any(by_gate.get("sigma_across_ms", 0) < 0):
         notes = [*notes, SIGMA_NOTE]
     return ParsedRecord(
@@ -164,7 +157,7 @@ def _record(lines: Lines, period_s: float, options: ParseOptions, notes: list[st
         period_s=period_s,
         height_m=by_gate.pop("height_m"),
         by_gate=by_gate,
-        by_period=by_period,
+        by_period={"zenith_u_deg": ZENITH_DEG, "zenith_v_deg": ZENITH_DEG} | _converted(header),
         instrument="Remtech",
         beams="five",
         notes=notes,
@@ -172,8 +165,11 @@ def _record(lines: Lines, period_s: float, options: ParseOptions, notes: list[st
     )
 
 
-def _conversion(column: str) -> tuple[str, int]:
-    return COLUMNS.get(column) or (f"remtech_{slug(column)}", 1)
+def _converted(columns: dict[str, Values]) -> dict[str, Values]:
+    """The values under our names and in our units."""
+    ours = (COLUMNS.get(column) or (f"remtech_{slug(column)}", 1) for column in columns)
+    pairs = zip(ours, columns.values(), strict=True)
+    return {name: values / divisor for (name, divisor), values in pairs}
 
 
 def _columns(heading: tuple[int, str], rows: Lines) -> dict[str, list[float]]:

@@ -19,16 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
-from sodarcal.formats.quantities import (
-    MAX_VALUE,
-    Unit,
-    check_rows,
-    derived_wind,
-    number,
-    rotate_axes,
-    slug,
-    unit_of,
-)
+from sodarcal.formats import quantities
+from sodarcal.formats.quantities import Unit, number, slug, unit_of
 from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
 from sodarcal.formats.times import utc_time
@@ -87,6 +79,7 @@ SITE = {
     "height above sea level [m]": "elevation_m",
 }
 COUNTS = re.compile(r"\s*\d+\s+(\d{1,4})\s+(\d{1,4})\s*")
+Columns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -108,8 +101,8 @@ class ScintecHeader:
     instrument: str
     heights: int
     site: dict[str, float]
-    profile: tuple[Variable, ...]
-    single: tuple[Variable, ...]
+    profile: Sequence[Variable]
+    single: Sequence[Variable]
     """Variables of type NS, which have one value in a period."""
     stray: Lines
 
@@ -169,14 +162,14 @@ def _record(
         notes = [*notes, note]
     azimuth_deg = by_period.get("azimuth_deg", 0.0)
     if azimuth_deg % 360 and _is_geographic(by_gate, azimuth_deg):
-        u, v = rotate_axes(by_gate["u_ms"], by_gate["v_ms"], azimuth_deg)
+        u, v = quantities.rotate_axes(by_gate["u_ms"], by_gate["v_ms"], azimuth_deg)
         by_gate |= {"u_ms": u, "v_ms": v}
         notes = [*notes, TURNED_NOTE]
     return ParsedRecord(
         stamp=utc_time(moment, options.zone),
         period_s=3600 * hours + 60 * minutes + seconds,
         height_m=by_gate.pop("height_m"),
-        by_gate=by_gate | derived_wind(by_gate, azimuth_deg),
+        by_gate=by_gate | quantities.derived_wind(by_gate, azimuth_deg),
         by_period=by_period,
         flags=_flags(by_gate, header),
         instrument=header.instrument,
@@ -185,7 +178,7 @@ def _record(
     )
 
 
-def _is_geographic(by_gate: dict[str, Floats], azimuth_deg: float) -> bool:
+def _is_geographic(by_gate: Columns, azimuth_deg: float) -> bool:
     """Whether the direction shows U and V to be east and north, not in the antenna's axes."""
     if not {"u_ms", "v_ms", "direction_deg"} <= by_gate.keys():
         return False
@@ -193,9 +186,7 @@ def _is_geographic(by_gate: dict[str, Floats], azimuth_deg: float) -> bool:
     return bool(np.nansum(np.cos(axis)) > np.nansum(np.cos(axis - np.radians(azimuth_deg))))
 
 
-def _block(
-    lines: Lines, variables: Sequence[Variable], rows: int
-) -> tuple[dict[str, Floats], Lines]:
+def _block(lines: Lines, variables: Sequence[Variable], rows: int) -> tuple[Columns, Lines]:
     """Read `rows` rows and any line of symbols above them. Returns the columns and the rest."""
     if lines and lines[0][1].lstrip().startswith("#"):
         variables, lines = _in_order(variables, *lines[0]), lines[1:]
@@ -223,13 +214,13 @@ def _numbers(rows: Lines, variables: Sequence[Variable]) -> Floats:
     """Convert in bulk, and go cell by cell only to find a fault."""
     with suppress(ValueError):
         table = np.loadtxt([row for _, row in rows], comments=None, ndmin=2)
-        if table.shape[1] == len(variables) and np.abs(table).max() <= MAX_VALUE:
+        if table.shape[1] == len(variables) and np.abs(table).max() <= quantities.MAX_VALUE:
             return table
-    check_rows(rows, [variable.symbol for variable in variables])
+    quantities.check_rows(rows, [variable.symbol for variable in variables])
     raise RecordError("the table holds something other than numbers")
 
 
-def _flags(by_gate: dict[str, Floats], header: ScintecHeader) -> NDArray[np.uint32]:
+def _flags(by_gate: Columns, header: ScintecHeader) -> NDArray[np.uint32]:
     flags = np.zeros(header.heights, np.uint32)
     for variable in header.profile:
         if variable.severities and (codes := by_gate[variable.name]).any():
@@ -265,15 +256,10 @@ def _header(lines: Lines) -> ScintecHeader:
             entries[key.strip().lower()] = value.strip()
     if not any(variable.name == "height_m" for variable in profile):
         raise RecordError("the header defines no height, so the file holds no profiles")
-    model = lines[2][1].strip()
-    return ScintecHeader(
-        instrument=f"{model} {entries.get('device serial number', '')}".strip(),
-        heights=int(counts[2]),
-        site={name: number(entries[key], key) for key, name in SITE.items() if entries.get(key)},
-        profile=tuple(profile),
-        single=tuple(single),
-        stray=stray,
-    )
+    model, heights = lines[2][1].strip(), int(counts[2])
+    instrument = f"{model} {entries.get('device serial number', '')}".strip()
+    site = {name: number(entries[key], key) for key, name in SITE.items() if entries.get(key)}
+    return ScintecHeader(instrument, heights, site, profile, single, stray)
 
 
 def _variable(fields: list[str], rel_line: int) -> Variable:

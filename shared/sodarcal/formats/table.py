@@ -136,10 +136,8 @@ def read_table(
     for column in columns:
         if names.count(column) > 1:
             raise InputError(f"{path}, line {header + 1}: two columns are named {column}")
-    rows = []
-    reader = csv.reader(
-        (f"{line}\n" for line in lines[header + 1 :]), delimiter=separator, skipinitialspace=True
-    )
+    rows, body = [], (f"{line}\n" for line in lines[header + 1 :])
+    reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
     try:
         for raw in reader:
             line = header + 1 + reader.line_num

@@ -58,14 +58,9 @@ class _TidyTable:
         # Remarks are columns that a user added, recognised by text in their first row.
         first_line = text[header.end() : header.end() + 10_000].partition("\n")[0]
         first = dict(zip(self._names, cells_of(first_line, header[1]), strict=False))
-        self.remarks = [
-            name
-            for name, cell in first.items()
-            if name not in (*TEXT_COLUMNS, "height_m")
-            and not ALWAYS_BY_GATE.match(name)
-            and cell[:1].isalpha()
-            and number_in(cell) is None
-        ]
+        known = (*TEXT_COLUMNS, "height_m", *filter(ALWAYS_BY_GATE.match, first))
+        texts = [name for name in first if first[name][:1].isalpha() and name not in known]
+        self.remarks = [name for name in texts if number_in(first[name]) is None]
         not_numeric = ("", *TEXT_COLUMNS, *self.remarks)
         self._numeric = [name for name in self._names if name not in not_numeric]
         self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{2,4}\b", text))

@@ -18,18 +18,11 @@ from itertools import pairwise
 import numpy as np
 
 from sodarcal.errors import InputError
+from sodarcal.formats import times
 from sodarcal.formats.quantities import Unit, slug, unit_of
 from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
 from sodarcal.formats.records import Chunk, ParsedRecord, read_records
 from sodarcal.formats.table import cells_of, number_in, truncation_notes
-from sodarcal.formats.times import (
-    YEAR_LAST,
-    day_comes_first,
-    day_first_by_midnights,
-    parse_time,
-    stated_zone,
-    to_utc,
-)
 from sodarcal.profiles import Floats
 
 NAME = "Triton"
@@ -107,20 +100,20 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
     def header_of(offset: int) -> TritonHeader:
         return headers[max(0, bisect(offsets, offset) - 1)]
 
-    times = {
+    stamps = {
         offset: _time_cell(line, header_of(offset))
         for offset, line in lines.items()
         if _is_row(offset, line, header_of(offset))
     }
-    if 2 * sum(map(bool, map(BARE_DATE.fullmatch, times.values()))) < len(times):
-        times = {offset: BARE_DATE.sub(r"\g<0> 00:00", time) for offset, time in times.items()}
-    day_first, notes = _date_order([*times.values()])
+    if 2 * sum(map(bool, map(BARE_DATE.fullmatch, stamps.values()))) < len(stamps):
+        stamps = {offset: BARE_DATE.sub(r"\g<0> 00:00", time) for offset, time in stamps.items()}
+    day_first, notes = _date_order([*stamps.values()])
 
     def read(chunk: Chunk) -> ParsedRecord | None:
-        if chunk.offset not in times:
+        if chunk.offset not in stamps:
             return None
         header = header_of(chunk.offset)
-        record = _record(lines[chunk.offset], times[chunk.offset], day_first, header, options)
+        record = _record(lines[chunk.offset], stamps[chunk.offset], day_first, header, options)
         if "\n" not in chunk.text:
             notes.extend(truncation_notes(text, header.separator, source))
         return replace(record, notes=[*record.notes, *notes])
@@ -146,13 +139,13 @@ def _time_cell(line: str, header: TritonHeader) -> str:
     return " ".join(cells[col] for col in header.time_cols if col < len(cells))
 
 
-def _date_order(times: Sequence[str]) -> tuple[bool | None, list[str]]:
+def _date_order(stamps: Sequence[str]) -> tuple[bool | None, list[str]]:
     """Whether the day comes first in 03/04/2026, and a note if that is assumed."""
-    for order in (day_comes_first, day_first_by_midnights):
-        if (settled := order(times)) is not None:
+    for order in (times.day_comes_first, times.day_first_by_midnights):
+        if (settled := order(stamps)) is not None:
             return settled, []
-    has_slashes = any(found[2] != "." for time in times if (found := YEAR_LAST.match(time)))
-    if has_slashes and any(time.lower().endswith(("am", "pm")) for time in times):
+    has_slashes = any(found[2] != "." for time in stamps if (found := times.YEAR_LAST.match(time)))
+    if has_slashes and any(time.lower().endswith(("am", "pm")) for time in stamps):
         note = "Triton dates with AM or PM were read month first, as the maker writes them."
         return False, [note]
     return None, []
@@ -165,8 +158,8 @@ def _record(
     if len(cells) < header.width or any(cells[header.width :]):
         raise RecordError(f"the row has {len(cells)} cells for {header.width} columns")
     try:
-        moment = parse_time(time, day_first)
-        stamp = to_utc(moment, header.zone or options.zone)
+        moment = times.parse_time(time, day_first)
+        stamp = times.to_utc(moment, header.zone or options.zone)
     except ValueError as error:
         raise RecordError(f"the time {time[:40]!r} {error}") from None
     by_gate: dict[str, Floats] = defaultdict(lambda: np.full(len(header.height_m), np.nan))
@@ -213,7 +206,7 @@ def _find_headers(lines: dict[int, str], source: str) -> list[TritonHeader]:
         elif serial := SERIAL.search(line):
             instrument = f"Triton {serial[1]}"
         elif re.match(r"\W*time ?zone", line, re.IGNORECASE):
-            zone = stated_zone(line)
+            zone = times.stated_zone(line)
     return headers
 
 
@@ -228,7 +221,7 @@ def _header(
     time_cols = [col for col, title in enumerate(titles) if re.match("date|time(?! ?zone)", title)]
     if not time_cols:
         raise ValueError("no column is named Date and Time")
-    zone = stated_zone(f"{titles[time_cols[-1]]} {units.get(time_cols[-1], '')}") or zone
+    zone = times.stated_zone(f"{titles[time_cols[-1]]} {units.get(time_cols[-1], '')}") or zone
     found = {col: HEIGHT.search(title) for col, title in enumerate(titles) if col not in time_cols}
     heights = {col: unit_of(h[2]).convert(float(h[1])) for col, h in found.items() if h}
     height_m = sorted(set(heights.values()))
@@ -240,9 +233,8 @@ def _header(
     ]
     if len({(column.name, column.level) for column in columns}) < len(columns):
         raise ValueError("two columns have the same name")
-    return TritonHeader(
-        *span, instrument, separator, len(titles), time_cols, zone, height_m, columns
-    )
+    width = len(titles)
+    return TritonHeader(*span, instrument, separator, width, time_cols, zone, height_m, columns)
 
 
 def _quantity(title: str, written_unit: str) -> tuple[str, Unit]:

@@ -177,8 +177,8 @@ def _size_fault(record: AscRecord, *neighbours: AscRecord | None) -> str | None:
     shapes = ((other.header.heights, other.row_count) for other in neighbours if other)
     if not count or (count < heights and (heights, count) not in shapes):
         return f"the table has only {count} of its {heights} heights"
-    if record.row_count > MAX_HEIGHTS:
-        return f"the table has {record.row_count:,} heights, and the limit is {MAX_HEIGHTS:,}"
+    if count > MAX_HEIGHTS:
+        return f"the table has {count:,} heights, and the limit is {MAX_HEIGHTS:,}"
     if record.text[record.rows_at.stop - 1] != "\n":
         *above, last = record.rows.split("\n")
         widths = {len(row) for row in above}

@@ -89,15 +89,11 @@ def _logger(profiles: Profiles, info: ExportMetadata) -> Json:
 def _point(point: list[ExportColumn], dates: Json) -> Json:
     first = point[0]
     bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
-    config = {
-        "measurement_units_id": first.kind.unit,
-        "height_m": first.height_m,
-        **dates,
-        "column_name": [
-            {"column_name": one.name, "statistic_type_id": one.kind.statistic, "is_ignored": False}
-            for one in point
-        ],
-    }
+    config = {"measurement_units_id": first.kind.unit, "height_m": first.height_m, **dates}
+    config["column_name"] = [
+        {"column_name": one.name, "statistic_type_id": one.kind.statistic, "is_ignored": False}
+        for one in point
+    ]
     return {
         "name": first.point,
         "measurement_type_id": first.kind.measurement,

@@ -72,20 +72,16 @@ class ExportColumn:
 
 def columns(profiles: Profiles) -> list[ExportColumn]:
     """A column for each quantity that the SODAR reports, at every height."""
-    kinds = {
-        kind: profiles.by_gate[name] for name, kind in BY_GATE.items() if name in profiles.by_gate
-    }
+    by_gate, by_period = profiles.by_gate, profiles.by_period
+    kinds = {kind: by_gate[name] for name, kind in BY_GATE.items() if name in by_gate}
     kinds[FLAGS] = profiles.flags.astype(np.float64)
     at_heights = [
         ExportColumn(kind, height_m, values[:, gate])
         for kind, values in kinds.items()
         for gate, height_m in enumerate(profiles.height_m.tolist())
     ]
-    return at_heights + [
-        ExportColumn(kind, None, profiles.by_period[name])
-        for name, kind in BY_PERIOD.items()
-        if name in profiles.by_period
-    ]
+    sensors = [name for name in BY_PERIOD if name in by_period]
+    return at_heights + [ExportColumn(BY_PERIOD[name], None, by_period[name]) for name in sensors]
 
 
 def write_wide(profiles: Profiles) -> Iterator[str]:

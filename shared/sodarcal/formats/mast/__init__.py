@@ -14,19 +14,11 @@ from typing import Literal
 import numpy as np
 
 from sodarcal.errors import InputError
+from sodarcal.formats import times
 from sodarcal.formats.mast.layout import TableLayout, find_layout, stamp_text
 from sodarcal.formats.reader import Problem
 from sodarcal.formats.table import COMMENT, number_in, split_cells, truncation_notes
 from sodarcal.formats.text import read_text
-from sodarcal.formats.times import (
-    YEAR_LAST,
-    assumed_utc,
-    day_comes_first,
-    day_first_by_midnights,
-    parse_time,
-    time_zone,
-    to_utc,
-)
 from sodarcal.profiles import Floats, Times
 from sodarcal.series import Series
 
@@ -91,7 +83,7 @@ def read_series(
     notes = [*rows.notes, *truncation_notes("\n".join(lines[-2:]), layout.separator, source)]
     day_first = date_order == "dmy" if date_order else _day_first(rows, source, options, notes)
 
-    zone = time_zone(timezone)
+    zone = times.time_zone(timezone)
     zone, damage = layout.zone or zone, dict(rows.damage)
     stamps_s, zoneless = _seconds(rows.stamps, rows.lines, day_first, zone, damage)
     ends_s, _ = _seconds(rows.end_stamps, rows.lines, day_first, zone, damage)
@@ -109,7 +101,7 @@ def read_series(
     if repeats := len(good) - len(kept):
         notes.append(f"{source}: {repeats:,} rows repeat an earlier time and replace its row.")
     if zoneless and zone is None:
-        notes.append(assumed_utc(source, f"{options}timezone"))
+        notes.append(times.assumed_utc(source, f"{options}timezone"))
 
     if layout.end_time:
         starts_s, ends_s = stamps_s[kept], ends_s[kept]
@@ -129,7 +121,9 @@ def read_series(
         starts_s = stamps_s[kept] - SHARE_BEFORE_STAMP[position] * period_s
         ends_s = starts_s + period_s
 
-    names = _distinct({col: layout.names[col] for col in rows.columns})
+    names = {col: layout.names[col] for col in rows.columns}
+    uses = Counter(names.values())
+    names |= {col: f"{name} (column {col + 1})" for col, name in names.items() if uses[name] > 1}
     columns = {name: rows.columns[col][kept] for col, name in names.items()}
     units = {name: layout.units[col] for col, name in names.items() if layout.units[col]}
     series = Series(_times(starts_s), _times(ends_s), columns, units, source)
@@ -138,7 +132,8 @@ def read_series(
 
 def _day_first(rows: _Rows, source: str, options: str, notes: list[str]) -> bool | None:
     """Whether 03/04/2026 has its day first, judged by days over 12 and by midnight crossings."""
-    settled, by_midnights = day_comes_first(rows.stamps), day_first_by_midnights(rows.stamps)
+    settled = times.day_comes_first(rows.stamps)
+    by_midnights = times.day_first_by_midnights(rows.stamps)
     if by_midnights not in (None, settled):
         settled = by_midnights
         notes.append(
@@ -146,7 +141,8 @@ def _day_first(rows: _Rows, source: str, options: str, notes: list[str]) -> bool
             f"as its rows then run on through midnight; {options}date-order says otherwise."
         )
     for line, text in zip(rows.lines, rows.stamps, strict=True) if settled is None else ():
-        if (found := YEAR_LAST.match(text)) and found[2] != "." and int(found[1]) != int(found[3]):
+        found = times.YEAR_LAST.match(text)
+        if found and found[2] != "." and int(found[1]) != int(found[3]):
             raise InputError(
                 f"{source}, line {line}: {text[:40]!r} may have its day or its month first; "
                 f"give {options}date-order dmy or mdy"
@@ -165,8 +161,8 @@ def _seconds(
     seconds, zoneless = np.full(len(stamps), np.nan), False
     for row, text in enumerate(stamps):
         try:
-            moment = parse_time(text, day_first)
-            seconds[row] = to_utc(moment, zone).timestamp()
+            moment = times.parse_time(text, day_first)
+            seconds[row] = times.to_utc(moment, zone).timestamp()
             zoneless |= moment.tzinfo is None
         except ValueError as error:
             damage.setdefault(lines[row], f"the time {text[:40]!r} {error}")
@@ -182,15 +178,6 @@ def _spacing_s(stamps_s: Floats) -> float:
     step = float(np.median(steps[(steps > short / 2) & (steps < 1.5 * short)]))
     whole = 60.0 * round(step / 60)
     return whole if abs(step - whole) <= STAMP_JITTER * step else round(step, 3)
-
-
-def _distinct(names: dict[int, str]) -> dict[int, str]:
-    """Add the column number to names that occur more than once."""
-    counts = Counter(names.values())
-    return {
-        col: name if counts[name] == 1 else f"{name} (column {col + 1})"
-        for col, name in names.items()
-    }
 
 
 def _times(seconds: Floats) -> Times:

@@ -175,16 +175,11 @@ def _under_header(
         time, end_time = end_time, time
     elif not END_NAME.search(names[end_time[0]]) and names[end_time[0]] != name:
         end_time = ()
-    return TableLayout(
-        separator,
-        names,
-        units,
-        range(max(header, *labels, 0) + 1, stop),
-        time,
-        end_time,
-        zone=stated_zone(" ".join(f"{names[col]} {units[col]}" for col in time)),
-        stamp="end" if END_NAME.search(name) else "start" if START_NAME.search(name) else None,
-    )
+    rows = range(max([header, *labels]) + 1, stop)
+    zone = stated_zone(" ".join(f"{names[col]} {units[col]}" for col in time))
+    stamp: Stamp | None = "start" if START_NAME.search(name) else None
+    stamp = "end" if END_NAME.search(name) else stamp
+    return TableLayout(separator, names, units, rows, time, end_time, zone, stamp)
 
 
 def _unit(name: str) -> str:
@@ -203,11 +198,7 @@ def _xl2_layout(table: TableLayout, lines: Sequence[str], preamble: str) -> Tabl
     period_s = None
     if found := LOG_INTERVAL.search(preamble):
         period_s = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])
-    return replace(
-        table,
-        names=["" if name.lower() in NOT_LEVELS else name for name in bands],
-        rows=range(table.rows.start, stop),
-        zone=stated_zone("\n".join(re.findall(r"(?i)time ?zone.*", preamble))),
-        stamp="end",
-        period_s=period_s,
-    )
+    names = ["" if name.lower() in NOT_LEVELS else name for name in bands]
+    rows = range(table.rows.start, stop)
+    zone = stated_zone("\n".join(re.findall(r"(?i)time ?zone.*", preamble)))
+    return replace(table, names=names, rows=rows, zone=zone, stamp="end", period_s=period_s)

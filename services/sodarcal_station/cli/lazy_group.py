@@ -5,8 +5,9 @@ Building every command and importing Rich would take most of the time that help 
 
 import inspect
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import typer
@@ -16,6 +17,7 @@ from sodarcal_station.cli.options import expand_groups
 
 NUMBER_FIRST = {"move"}
 """Commands whose argument may be negative, and must not be taken for an option."""
+Sections = dict[str, list[tuple[str, str]]]
 
 
 class PlainCommand(TyperCommand):
@@ -41,7 +43,7 @@ class PlainGroup(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _write_help(self, ctx, formatter, self.summaries())
 
-    def summaries(self) -> dict[str, list[tuple[str, str]]]:
+    def summaries(self) -> Sections:
         """Each command's name and first line of help, by section title."""
         shown = (command for command in self.commands.values() if not command.hidden)
         return {"Commands": [(str(one.name), _summary(one.help)) for one in shown]}
@@ -57,9 +59,9 @@ def lazy_group(packages: Mapping[str, tuple[str, str]]) -> type[TyperGroup]:
     class LazyGroup(PlainGroup):
         def __init__(self, **settings: Any) -> None:
             super().__init__(**settings)
-            self.commands = _Commands([entry for group in groups.values() for entry in group])
+            self.commands = _Commands({_name(entry): entry for entry in chain(*groups.values())})
 
-        def summaries(self) -> dict[str, list[tuple[str, str]]]:
+        def summaries(self) -> Sections:
             return {
                 title: [(_name(entry), _summary(_doc(_load(entry)))) for entry in group]
                 for title, group in groups.items()
@@ -70,9 +72,6 @@ def lazy_group(packages: Mapping[str, tuple[str, str]]) -> type[TyperGroup]:
 
 class _Commands(dict[str, Any]):
     """The commands by name. Each is imported and built when it is looked up."""
-
-    def __init__(self, entries: Sequence[str]) -> None:
-        super().__init__({_name(entry): entry for entry in entries})
 
     def get(self, name: str, default: Any = None) -> Any:
         if name not in self:
@@ -101,9 +100,7 @@ def _summary(text: str | None) -> str:
     return (text or "").partition("\n")[0]
 
 
-def _write_help(
-    command: Any, ctx: Any, formatter: Any, commands: dict[str, list[tuple[str, str]]]
-) -> None:
+def _write_help(command: Any, ctx: Any, formatter: Any, commands: Sections) -> None:
     """Write the help, with the examples last and never wrapped."""
     about, examples = _split_examples(inspect.cleandoc(command.help or ""))
     command.format_usage(ctx, formatter)

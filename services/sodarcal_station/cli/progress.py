@@ -73,6 +73,5 @@ class ProgressPrinter:
         if self._progress != (progress.step, state):
             self._progress = progress.step, state
             left = f", about {wording.duration(progress.left_s)} left" if progress.left_s else ""
-            self.show(
-                progress.procedure, f"{state} ({progress.step} of {progress.steps} done{left})"
-            )
+            steps = f"{progress.step} of {progress.steps} done"
+            self.show(progress.procedure, f"{state} ({steps}{left})")

@@ -44,9 +44,8 @@ def check_disk(config: Config, machine: Machine) -> Findings:
     free_mb = machine.free_bytes(existing) / 1e6
     archive_mb = sum(file.stat().st_size for file in station.data_dir.glob(archive.FILE_NAME)) / 1e6
     if os.statvfs(existing).f_flag & os.ST_RDONLY:
-        yield fault(
-            f"{existing} is mounted read-only", "`dmesg` says why: the card may be failing."
-        )
+        remedy = "`dmesg` says why: the card may be failing."
+        yield fault(f"{existing} is mounted read-only", remedy)
     elif not os.access(existing, os.W_OK | os.X_OK):
         remedy = f"Give {station.data_dir} to the services' user, and run the doctor as that user."
         yield fault(f"this user cannot write to {existing}", remedy)
@@ -87,10 +86,8 @@ def check_databases(config: Config) -> Findings:
         yield skipped(f"there are none in {folder} yet: the services make them")
     for path in sorted([*folder.glob("*.damaged-*"), *folder.glob("services/*.damaged-*")]):
         if not path.name.endswith(("-wal", "-shm")):
-            yield warning(
-                f"{path} was found damaged, and set aside",
-                "Rescue its rows with `sqlite3 FILE .dump`, move it away, and check the card.",
-            )
+            remedy = "Rescue its rows with `sqlite3 FILE .dump`, move it away, and check the card."
+            yield warning(f"{path} was found damaged, and set aside", remedy)
 
 
 def open_for_inspection(path: Path) -> sqlite3.Connection:
@@ -121,10 +118,8 @@ def _verify(path: Path, latest_version: int) -> Finding | None:
             return skipped(text, "Its service verifies it at every start.")
         return skipped(f"{path} cannot be read: {error}", OWNER_REMEDY)
     service = "recorder" if path.name == archive.FILE_NAME else path.stem
-    return fault(
-        f"{path} is damaged: {damage}",
-        f"Restart the {service} service, which sets it aside and begins a new one.",
-    )
+    remedy = f"Restart the {service} service, which sets it aside and begins a new one."
+    return fault(f"{path} is damaged: {damage}", remedy)
 
 
 def _is_foreign(file: Path, owner: int) -> bool:

@@ -88,11 +88,8 @@ def _evaluate(
     tilt: TiltConfig, up: JogResult, down: JogResult, other_axis: str, operator: Operator
 ) -> Findings:
     motion = f"raising gave {up.moved_deg:+.2f}° and lowering {down.moved_deg:+.2f}°"
-    dead = [
-        pin
-        for pin, p in (("raise_pin", up), ("lower_pin", down))
-        if abs(p.moved_deg) < MIN_MOTION_DEG
-    ]
+    pulses = {"raise_pin": up, "lower_pin": down}
+    dead = [pin for pin, pulse in pulses.items() if abs(pulse.moved_deg) < MIN_MOTION_DEG]
     if abs(up.across_deg) > max(MIN_MOTION_DEG, abs(up.moved_deg)):
         axis = other_axis if up.across_deg > 0 else f"-{other_axis}"
         yield fault(
@@ -138,10 +135,8 @@ def _check_direction(tilt: TiltConfig, angle_grew: bool, rose: bool | None, moti
             return fault(f"the inclinometer is reversed: {motion}", f"In the settings, {flip}.")
         case False, False:
             return fault(f"the motor is reversed: {motion}", f"With the power off, {SWAP_WIRES}.")
-    return fault(
-        f"the motor or the inclinometer is reversed: {motion}",
-        f"If the platform rose first, {flip}. If it sank first, {SWAP_WIRES}.",
-    )
+    remedy = f"If the platform rose first, {flip}. If it sank first, {SWAP_WIRES}."
+    return fault(f"the motor or the inclinometer is reversed: {motion}", remedy)
 
 
 def _check_speed(tilt: TiltConfig, speed_deg_s: float) -> Finding:

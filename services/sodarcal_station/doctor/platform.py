@@ -105,19 +105,15 @@ def _probe_inclinometer(settings: config.Config, machine: Machine) -> Findings:
         poll(observe_s, lambda now_s: readings.append(sensor.angle_deg(now_s)))
     angles_deg = [angle for angle in readings if angle is not None]
     if len(angles_deg) < len(readings):
-        yield fault(
-            "it pauses for longer than tilt.inclinometer.silent_s, which would halt a move",
-            "Check its cable, and set it to ten readings a second.",
-        )
+        text = "it pauses for longer than tilt.inclinometer.silent_s, which would halt a move"
+        yield fault(text, "Check its cable, and set it to ten readings a second.")
         return
     angle_deg, spread_deg = float(np.median(angles_deg)), float(np.ptp(angles_deg))
     zero_deg = (angle_deg + tilt.inclinometer.zero_deg + 180) % 360 - 180
     zeroing = f"If the SODAR is level, set tilt.inclinometer.zero_deg = {zero_deg:.2f}."
     if spread_deg > STEADY_DEG:
-        yield warning(
-            f"its reading wanders by {spread_deg:.1f}° with the motor off",
-            "Mount it firmly. On Modbus, see that the driver has the right register map.",
-        )
+        remedy = "Mount it firmly. On Modbus, see that the driver has the right register map."
+        yield warning(f"its reading wanders by {spread_deg:.1f}° with the motor off", remedy)
     elif not tilt.min_deg - tilt.level_deg <= angle_deg <= tilt.max_deg + tilt.level_deg:
         text = f"it reads {angle_deg:+.2f}°, beyond the platform's limits"
         yield fault(text, f"Check its axis and driver. {zeroing}")

@@ -41,19 +41,13 @@ def _probe(settings: InfluxConfig, session: InfluxSession) -> Finding:
         case 403:
             return fault(f"{server} does not let us write to {database}", "Grant that right.")
         case 404 if session.is_v1:
-            return warning(
-                f"{server} has no database {database}",
-                "The recorder creates it if its user is an administrator. If not, create it.",
-            )
+            remedy = "The recorder creates it if its user is an administrator. If not, create it."
+            return warning(f"{server} has no database {database}", remedy)
         case 404 if version:
-            return fault(
-                f"{server} has no bucket {database} in the organisation {settings.org}",
-                "Create it, or correct influx.database and influx.org.",
-            )
-    return fault(
-        f"{server} replies to a write with HTTP status {reply.status}",
-        "Check influx.url, also whether it needs http or https, and read the server's log.",
-    )
+            text = f"{server} has no bucket {database} in the organisation {settings.org}"
+            return fault(text, "Create it, or correct influx.database and influx.org.")
+    remedy = "Check influx.url, also whether it needs http or https, and read the server's log."
+    return fault(f"{server} replies to a write with HTTP status {reply.status}", remedy)
 
 
 def send_test_alerts(config: Config) -> Findings:

@@ -33,10 +33,8 @@ def check_settings(config: Config) -> Findings:
     yield from _check_pins(config)
     yield from _check_sound(config)
     if config.sodar.write_delay_s >= config.sodar.period_s:
-        yield fault(
-            "sodar.write_delay_s is a whole period or more, so no held period would count",
-            "Have the SODAR's records copied sooner, and lower it.",
-        )
+        text = "sodar.write_delay_s is a whole period or more, so no held period would count"
+        yield fault(text, "Have the SODAR's records copied sooner, and lower it.")
     if config.tilt:
         yield from _check_calibration(config, config.tilt)
 
@@ -76,15 +74,11 @@ def _check_pins(config: Config) -> Findings:
         if pin in used_by:
             yield warning(f"{key} is GPIO {pin}, which {used_by[pin]} usually has", "Use another.")
         elif pin is not None and pin <= LAST_PULLED_UP and key.endswith(DRIVE_PINS):
-            yield warning(
-                f"{key} is GPIO {pin}, which a Pi pulls high at power-on: the motor may run",
-                f"Use a pin above {LAST_PULLED_UP}, with a pull-down resistor.",
-            )
+            text = f"{key} is GPIO {pin}, which a Pi pulls high at power-on: the motor may run"
+            yield warning(text, f"Use a pin above {LAST_PULLED_UP}, with a pull-down resistor.")
     if actuator and (missing := [key for key in SWITCH_PINS if actuator[key] is None]):
-        yield warning(
-            f"tilt.actuator has no {' and no '.join(missing)}",
-            "Fit both limit switches and an emergency stop, as docs/hardware.md shows.",
-        )
+        remedy = "Fit both limit switches and an emergency stop, as docs/hardware.md shows."
+        yield warning(f"tilt.actuator has no {' and no '.join(missing)}", remedy)
 
 
 def _check_calibration(config: Config, tilt: TiltConfig) -> Findings:
@@ -110,10 +104,8 @@ def _check_calibration(config: Config, tilt: TiltConfig) -> Findings:
             remedy,
         )
     if config.calibration.min_wind_ms >= tilt.max_wind_ms:
-        yield fault(
-            "calibration.min_wind_ms is not below tilt.max_wind_ms, so no wind speed is usable",
-            "Lower the first, or raise the second if the platform can withstand it.",
-        )
+        text = "calibration.min_wind_ms is not below tilt.max_wind_ms, so no wind speed is usable"
+        yield fault(text, "Lower the first, or raise the second if the platform can withstand it.")
 
 
 def _check_sound(config: Config) -> Findings:
@@ -134,10 +126,8 @@ def _check_sound(config: Config) -> Findings:
             "Set both to the SODAR's frequency.",
         )
     if slm and slm.driver == "microphone" and slm.card == transponder.card:
-        yield warning(
-            "the meter and the transponder have the same sound card, which only one can open",
-            "Give the meter's microphone a card of its own.",
-        )
+        text = "the meter and the transponder have the same sound card, which only one can open"
+        yield warning(text, "Give the meter's microphone a card of its own.")
 
 
 def _validate(setting: str, validate: Callable[..., object], *arguments: object) -> Findings:

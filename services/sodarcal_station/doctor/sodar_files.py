@@ -92,10 +92,8 @@ def _explain_no_records(settings: SodarConfig, newest: _NewestFiles) -> Finding:
     if newest.files:
         return problem("sodar", "silent", f"no file in {settings.folder} has a whole record")
     if other := next((path for path in settings.folder.rglob("[!.]*") if path.is_file()), None):
-        return fault(
-            f"no file matches {settings.pattern!r}, but there is {other}",
-            'Correct sodar.pattern. "**/*" also looks in subfolders.',
-        )
+        remedy = 'Correct sodar.pattern. "**/*" also looks in subfolders.'
+        return fault(f"no file matches {settings.pattern!r}, but there is {other}", remedy)
     return fault(f"{settings.folder} is empty", "Mount it, and have the SODAR write to it.")
 
 
@@ -165,23 +163,17 @@ def _check_against_settings(config: Config, profiles: Profiles, length_s: float)
     is_configured = "period_s" in sodar.model_fields_set and len(steps_s) > 1
     period_s = max(length_s, float(steps_s.min())) if is_configured else length_s
     if abs(period_s / sodar.period_s - 1) > PERIOD_TOLERANCE:
-        yield warning(
-            f"the files' periods are {period_s:g} s, and sodar.period_s is {sodar.period_s:g}",
-            f"Set sodar.period_s = {period_s:g}.",
-        )
+        text = f"the files' periods are {period_s:g} s, and sodar.period_s is {sodar.period_s:g}"
+        yield warning(text, f"Set sodar.period_s = {period_s:g}.")
     if sodar.beams and profiles.beams and sodar.beams != profiles.beams:
-        yield warning(
-            f'the format implies "{profiles.beams}" beams, and sodar.beams is "{sodar.beams}"',
-            "Leave sodar.beams out, unless you know better.",
-        )
+        text = f'the format implies "{profiles.beams}" beams, and sodar.beams is "{sodar.beams}"'
+        yield warning(text, "Leave sodar.beams out, unless you know better.")
 
     axis = config.tilt.toward[-1] if config.tilt else "u"
     zenith_deg = profiles.periods(f"zenith_{axis}_deg")[-1]
     if config.tilt and np.isnan(zenith_deg):
-        yield warning(
-            "the files do not say what beam angle the SODAR assumes, which a calibration needs",
-            "Set sodar.zenith_deg from the SODAR's settings.",
-        )
+        text = "the files do not say what beam angle the SODAR assumes, which a calibration needs"
+        yield warning(text, "Set sodar.zenith_deg from the SODAR's settings.")
     if transponder:
         angles_deg = [beam.zenith_deg for beam in transponder.scenario.beams]
         if np.abs(np.array(angles_deg) - zenith_deg).min() > ROUNDING_DEG:

@@ -70,19 +70,15 @@ def _probe_card(settings: config.Config, machine: Machine) -> Findings:
     if loopback and (frames := loopback.delay_frames()) is not None:
         yield ok(f"the loopback cable gives a delay of {1000 * frames / card.rate_hz:.1f} ms")
     elif loopback:
-        yield fault(
-            "nothing comes back on the loopback cable",
-            "Check the cable, its gain, and that transponder.loopback is [output, input].",
-        )
+        remedy = "Check the cable, its gain, and that transponder.loopback is [output, input]."
+        yield fault("nothing comes back on the loopback cable", remedy)
 
 
 def _report_card(transponder: TransponderState) -> Finding:
     if transponder.order_id:
         return ok("the transponder is playing, and reports no problem")
-    return skipped(
-        "the transponder service is running, and opens the card only for an audit",
-        "To test the card, stop that service and run the doctor again.",
-    )
+    text = "the transponder service is running, and opens the card only for an audit"
+    return skipped(text, "To test the card, stop that service and run the doctor again.")
 
 
 def _probe_meter(settings: config.Config, machine: Machine) -> Findings:

@@ -58,10 +58,8 @@ def _probe_bucket(pin: int, gpio: config.GpioConfig) -> Finding:
         return fault(str(error), PINS_REMEDY)
     if opens:
         return ok(f"the contact on GPIO {pin} is open, as it is between tips or with a cut wire")
-    return fault(
-        f"the contact on GPIO {pin} stays closed, so no tip can be counted",
-        "Free the bucket, or look for a short circuit.",
-    )
+    remedy = "Free the bucket, or look for a short circuit."
+    return fault(f"the contact on GPIO {pin} stays closed, so no tip can be counted", remedy)
 
 
 def _report_gauge(_: WeatherState) -> Finding:

@@ -8,15 +8,7 @@ from sodarcal.client.commands import TrackedCommand
 from sodarcal.client.connection import BrokerError
 from sodarcal.client.station import StationClient
 from sodarcal.contract.commands import PROCEDURES
-from sodarcal.contract.messages import (
-    AnalysisRequest,
-    AnalysisResponse,
-    CommandId,
-    Message,
-    Progress,
-    Reply,
-    Result,
-)
+from sodarcal.contract.messages import AnalysisResponse, CommandId, Message, Progress, Reply, Result
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError, NoResultError
 
@@ -167,8 +159,9 @@ class CommandTracker:
                     self._on_reply(message)
                     yield
                     continue
-                case Progress(id=about) | AnalysisResponse(request=AnalysisRequest(id=about)):
-                    if about == command.id:
+                case Progress() | AnalysisResponse():
+                    about = message if isinstance(message, Progress) else message.request
+                    if about.id == command.id:
                         active_s = self._received_s = self._monotonic()
                         self._on_message(message)
                 case Message() if not isinstance(message, Reply | Result):

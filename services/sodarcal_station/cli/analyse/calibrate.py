@@ -20,18 +20,15 @@ MODEL = "The array, to show its model beside the scan"
 METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
 BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leaning."
+OUT_HELP = "The folder for certificate.html and certificate.json."
+W_HELP = "Whether the SODAR corrects U and V for W. By default the data decide."
 
 
 @dataclass(frozen=True)
 class CertificateOptions:
     """Where to write a certificate, and what it states besides the result."""
 
-    out: Annotated[
-        Path | None,
-        option(
-            "DIR", "The folder for certificate.html and certificate.json.", PANEL, file_okay=False
-        ),
-    ] = None
+    out: Annotated[Path | None, option("DIR", OUT_HELP, PANEL, file_okay=False)] = None
     config: Annotated[
         Path | None,
         option("FILE", "A station.toml, for its site record and its names only.", PANEL),
@@ -104,12 +101,7 @@ def calibrate(
         float | None, _doppler_limit("the vertical beam", "as the leaning beams")
     ] = None,
     w_corrected: Annotated[
-        bool | None,
-        switch(
-            "--w-corrected/--no-w-corrected",
-            "Whether the SODAR corrects U and V for W. By default the data decide.",
-            SET_UP,
-        ),
+        bool | None, switch("--w-corrected/--no-w-corrected", W_HELP, SET_UP)
     ] = None,
     clock_offset: Annotated[
         float, option("MINUTES", "The shift to add to tilt log times.", SET_UP, min=-1440, max=1440)

@@ -12,6 +12,7 @@ from sodarcal_station.cli.output import print_json, print_stderr, print_table
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
 MAX_CLOCK_OFFSET_MIN = 1_000_000
 CLOCK_HELP = "How far the reference's clock is ahead. It is subtracted from its time stamps."
+ZONE_HELP = "The reference's time zone, if not in its file."
 
 
 def compare(
@@ -28,13 +29,7 @@ def compare(
         Stamp, option("start|end", STAMP_HELP, MAST, case_sensitive=False)
     ] = None,
     reference_timezone: Annotated[
-        str | None,
-        option(
-            "ZONE",
-            "The reference's time zone, if not in its file.",
-            MAST,
-            show_default="--timezone",
-        ),
+        str | None, option("ZONE", ZONE_HELP, MAST, show_default="--timezone")
     ] = None,
     reference_date_order: Annotated[
         Literal["dmy", "mdy"] | None,
@@ -110,16 +105,12 @@ def compare(
     vane, vane_sigma, gauge = (mast.series.find(name) if name else None for name in names)
     speed = mast.series.find(column)
     sodar = inputs.read_flagged()
-    result = comparison.compare(
-        sodar.profiles,
-        comparison.Reference(
-            mast.series, speed, vane, vane_sigma, gauge, clock_offset, vane_offset
-        ),
-        height,
-        comparison.PairCriteria(sectors, min_speed, max_speed, to_scalar),
-        comparison.ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
-        error_ratio,
+    cup = comparison.Reference(
+        mast.series, speed, vane, vane_sigma, gauge, clock_offset, vane_offset
     )
+    criteria = comparison.PairCriteria(sectors, min_speed, max_speed, to_scalar)
+    marks = comparison.ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs)
+    result = comparison.compare(sodar.profiles, cup, height, criteria, marks, error_ratio)
 
     report = None
     if out:

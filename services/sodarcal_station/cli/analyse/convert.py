@@ -177,15 +177,12 @@ def export(
     profiles = export_files(
         inputs, outputs, metadata, average, min_coverage, fill_gaps, keep_calibration_wind
     )
-    print(
-        f"{len(profiles):,} periods at {len(profiles.height_m)} heights; "
-        f"{profiles.usable.mean():.0%} of the gates are usable."
-    )
+    extent = f"{len(profiles):,} periods at {len(profiles.height_m)} heights"
+    print(f"{extent}; {profiles.usable.mean():.0%} of the gates are usable.")
     for path in outputs.values():
         print(printable(f"Wrote {path}"))
     if "cleaning" in outputs:
-        print_stderr(
-            "Note", [f"Flagged values are in {out} until {outputs['cleaning']} is applied."]
-        )
+        note = f"Flagged values are in {out} until {outputs['cleaning']} is applied."
+        print_stderr("Note", [note])
         if position_deg is None:
             print_stderr("Note", ["--latitude and --longitude would add IEA Task 43 metadata."])

@@ -17,18 +17,14 @@ if TYPE_CHECKING:
 PANEL = "What the files may not state"
 Stamp = Literal["start", "end"] | None
 STAMP_HELP = "Which end of its period a time stamp marks."
+FILES_HELP = "SODAR files, gzipped or not; folders; or an archive.sqlite."
 
 
 @dataclass(frozen=True)
 class InputOptions:
     """The files to read and the options for reading them, as given on the command line."""
 
-    files: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="FILE", help="SODAR files, gzipped or not; folders; or an archive.sqlite."
-        ),
-    ]
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help=FILES_HELP)]
     timezone: Annotated[
         str | None,
         option("ZONE", "The files' time zone: Europe/London, +01:00.", PANEL, show_default="UTC"),

@@ -108,12 +108,10 @@ def _beam_rows(summary: Mapping[str, Any]) -> Rows:
     for lobe in summary["side_lobes"]:
         kind = f"{lobe['level_db']:+.1f} dB at {lobe['zenith_deg']:.1f}°"
         alike.setdefault(kind, []).append(lobe["azimuth_deg"])
-    lobes = [
-        f"{kind}, all round"
-        if len(azimuths) > RING_PEAKS
-        else f"{kind}, azimuth {degrees(azimuths)}"
-        for kind, azimuths in alike.items()
-    ]
+    lobes = []
+    for kind, azimuths in alike.items():
+        where = "all round" if len(azimuths) > RING_PEAKS else f"azimuth {degrees(azimuths)}"
+        lobes.append(f"{kind}, {where}")
     yield "Side lobes", "\n".join(lobes[:LOBES_SHOWN]) or "none"
 
 
@@ -154,18 +152,19 @@ def array(
     from sodarcal.physics.radar import RadarConditions
     from sodarcal.physics.volume import Rotor
 
+    model = build_array(
+        layout, spacing, diameter, frequency, sound_speed, steer, steer_azimuth, element
+    )
+    rotor = Rotor(rotor_diameter, hub_height)
+    air = RadarConditions(temperature, humidity, pressure, ct2, power, noise_level, shielding)
     performance = Performance(
-        build_array(
-            layout, spacing, diameter, frequency, sound_speed, steer, steer_azimuth, element
-        ),
+        model,
         height_m=height,
         gate_m=gate,
-        rotor=Rotor(rotor_diameter, hub_height),
+        rotor=rotor,
         speed_ms=wind,
         cycle_s=cycle,
-        conditions=RadarConditions(
-            temperature, humidity, pressure, ct2, power, noise_level, shielding
-        ),
+        conditions=air,
     )
     summary = performance.summary()
     if plot:
@@ -185,23 +184,16 @@ def _array_rows(summary: Mapping[str, Any]) -> Rows:
     yield "Beam's cross section", _figure(volume["area_m2"], ",.0f", " m²")
     yield "Cone section", _figure(volume["cone_m3"], ",.0f", " m³  (2 h tan(width / 2) across)")
     yield "Effective volume", _figure(volume["effective_m3"], ",.0f", " m³")
-    yield (
-        "Share of a rotor's air",
-        f"{_figure(100 * rotor['share'], '.2f', ' %')}  ({rotor['diameter_m']:g} m across, "
-        f"hub at {rotor['hub_height_m']:g} m, {rotor['speed_ms']:g} m/s)",
-    )
+    share = _figure(100 * rotor["share"], ".2f", " %")
+    size = f"{rotor['diameter_m']:g} m across, hub at {rotor['hub_height_m']:g} m"
+    yield "Share of a rotor's air", f"{share}  ({size}, {rotor['speed_ms']:g} m/s)"
     yield "", ""
     yield "Signal over noise", f"{ratio['at_gate_db']:+.0f} dB for one pulse in that gate"
-    yield (
-        "Best frequency there",
-        f"{ratio['best_frequency_hz']:,g} Hz  ({ratio['at_best_frequency_db']:+.0f} dB)",
-    )
-    yield (
-        "Assuming",
-        f"{air['temperature_c']:g} °C, {air['humidity_percent']:g} % humidity, CT² {air['ct2']:g}, "
-        f"{air['power_w']:g} W,\n{air['noise_db']:g} dB of noise less {air['shielding_db']:g} dB "
-        "of shielding",
-    )
+    best_hz, best_db = ratio["best_frequency_hz"], ratio["at_best_frequency_db"]
+    yield "Best frequency there", f"{best_hz:,g} Hz  ({best_db:+.0f} dB)"
+    weather = f"{air['temperature_c']:g} °C, {air['humidity_percent']:g} % humidity"
+    noise = f"{air['noise_db']:g} dB of noise less {air['shielding_db']:g} dB of shielding"
+    yield "Assuming", f"{weather}, CT² {air['ct2']:g}, {air['power_w']:g} W,\n{noise}"
 
 
 def element(

@@ -9,6 +9,7 @@ from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.options import AsJson, option
 from sodarcal_station.cli.output import print_json, print_stderr
 
+SOURCE_HELP = "The pulses: a channel for each beam, or the first beam's alone."
 BEAM_ORDER_METHODS = {
     "microphones": "by a microphone in each beam",
     "loudness": "by the first beam's louder pulse",
@@ -18,12 +19,7 @@ BEAM_ORDER_METHODS = {
 
 
 def echo(
-    source: Annotated[
-        Path,
-        typer.Argument(
-            metavar="IN.wav", help="The pulses: a channel for each beam, or the first beam's alone."
-        ),
-    ],
+    source: Annotated[Path, typer.Argument(metavar="IN.wav", help=SOURCE_HELP)],
     target: Annotated[
         Path, typer.Argument(metavar="OUT.wav", help="The echoes: a channel for each beam.")
     ],

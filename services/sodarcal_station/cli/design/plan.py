@@ -13,6 +13,9 @@ from sodarcal_station.cli.output import print_json, print_rows, print_stderr
 if TYPE_CHECKING:
     from sodarcal.analysis.tilt.plan import Plan
 
+NOISE_HELP = "The vertical wind's scatter in ten-minute means: about 0.1, or 0.25 in convection."
+LABELS = {"likely": "Likely", "lucky": "One time in ten, by", "unlucky": "Nine times in ten, by"}
+
 
 def plan(
     wind: Annotated[float, option("M/S", "The wind speed at 100 m.", min=0, max=60)],
@@ -28,14 +31,7 @@ def plan(
     ] = None,
     zenith: Annotated[float | None, option("DEG", "The rough beam angle.", min=8, max=34)] = None,
     noise: Annotated[
-        float | None,
-        option(
-            "M/S",
-            "The vertical wind's scatter in ten-minute means: about 0.1, or 0.25 in convection.",
-            min=0,
-            max=2,
-            show_default="any site",
-        ),
+        float | None, option("M/S", NOISE_HELP, min=0, max=2, show_default="any site")
     ] = None,
     config: Annotated[
         Path | None, option("FILE", "A station.toml, for its defaults and limits.")
@@ -99,29 +95,19 @@ def plan(
 
 def _span(plan: "Plan", held: int) -> dict[str, float]:
     periods = plan.periods(held)
-    return {
-        "held_periods": held,
-        "periods": periods,
-        "cycles": plan.cycles(held),
-        "hours": periods * plan.period_s / 3600,
-    }
+    hours = periods * plan.period_s / 3600
+    return {"held_periods": held, "periods": periods, "cycles": plan.cycles(held), "hours": hours}
 
 
 def _print(plan: "Plan", cases: dict[str, int | None], horizon: int) -> None:
-    labels = {
-        "likely": "Likely",
-        "lucky": "One time in ten, by",
-        "unlucky": "Nine times in ten, by",
-    }
     angles = ", ".join(f"{angle:g}°" for angle in plan.angles_deg)
-    print(
-        f"To ±{plan.target_sigma_deg:g}° at {angles}, in {plan.along_ms:.1f} m/s along the tilt:\n"
-    )
+    wind = f"{plan.along_ms:.1f} m/s along the tilt"
+    print(f"To ±{plan.target_sigma_deg:g}° at {angles}, in {wind}:\n")
     rows = []
     for name, held in cases.items():
         more, periods = "" if held else "over ", plan.periods(held or horizon)
         counts = f"{more}{periods} periods, {held or horizon} of them held"
-        rows.append([labels[name], f"{more}{duration(periods * plan.period_s)}", counts])
+        rows.append([LABELS[name], f"{more}{duration(periods * plan.period_s)}", counts])
     print_rows(rows)
     narrower = " Knowing the site's --noise narrows the range." if plan.noise_ms is None else ""
     print(f"\nRain and lulls add to it.{narrower}")

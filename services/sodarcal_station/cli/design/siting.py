@@ -12,16 +12,11 @@ from sodarcal_station.cli.design import acoustics as shared
 from sodarcal_station.cli.options import AsJson, option
 
 SODAR = "The beams, the baffle and the gates"
+FILE_HELP = "Obstacles: bearing_deg,distance_m,height_m, and optionally name and width_deg."
 
 
 def siting(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="CSV",
-            help="Obstacles: bearing_deg,distance_m,height_m, and optionally name and width_deg.",
-        ),
-    ],
+    file: Annotated[Path, typer.Argument(metavar="CSV", help=FILE_HELP)],
     layout: shared.Layout,
     diameter: shared.Diameter,
     frequency: shared.Frequency,

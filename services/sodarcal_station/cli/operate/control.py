@@ -152,14 +152,9 @@ def calibration(
       sodarcal start calibration
       sodarcal start calibration --angles -28,0,-14 --hold-s 1800 --target-sigma 0.25
     """
-    arguments = {
-        "angles_deg": angle_list(angles),
-        "cycles": cycles,
-        "hold_periods": hold,
-        "hold_s": hold_s,
-        "target_sigma_deg": target_sigma,
-    }
-    send(address, "calibrate", no_wait, as_json, **arguments)
+    schedule = {"angles_deg": angle_list(angles), "hold_periods": hold, "hold_s": hold_s}
+    ending = {"cycles": cycles, "target_sigma_deg": target_sigma}
+    send(address, "calibrate", no_wait, as_json, **schedule, **ending)
 
 
 @start.command(cls=PlainCommand)

@@ -63,9 +63,8 @@ def track(
         print_stderr("Note", ["its result has not arrived, or a later one has replaced it"])
     if command.id is not None and state in ("accepted", "unknown"):
         flags = address.flags(client.station)
-        print_stderr(
-            "To follow it", [one_line(f"sodarcal follow {shlex.quote(str(command.id))}{flags}")]
-        )
+        follow = f"sodarcal follow {shlex.quote(str(command.id))}{flags}"
+        print_stderr("To follow it", [one_line(follow)])
         if command.name not in ("stop", "reset"):
             print_stderr("To end it and go level", [f"sodarcal park{flags}"])
             print_stderr("To halt where it is", [f"sodarcal stop{flags}"])
@@ -84,7 +83,6 @@ def _print_result(result: Result) -> None:
             output.print_beam_scan(scan)
             print_stderr("Warning", map(one_line, scan.warnings))
         case _:
-            print_stderr(
-                "Note", ["this release cannot display the station's figures: --json shows them"]
-            )
+            note = "this release cannot display the station's figures: --json shows them"
+            print_stderr("Note", [note])
     print(one_line(f"Certificate, on the station: {result.certificate}"), end="\n\n")

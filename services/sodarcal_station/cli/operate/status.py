@@ -40,11 +40,8 @@ def status(address: StationAddress, as_json: AsJson = False) -> None:
         client.listen(deadline_s - client.clock.monotonic(), lambda: client.hub_link is not None)
     summary = _summarize(client)
     if as_json:
-        live = {
-            "progress": latest.running,
-            "platform": latest.fresh(PlatformState),
-            "sodar": latest.fresh(SodarState),
-        }
+        platform, sodar = latest.fresh(PlatformState), latest.fresh(SodarState)
+        live = {"progress": latest.running, "platform": platform, "sodar": sodar}
         print_json(
             {"station": client.station, "hub_link": client.hub_link}
             | {name: asdict(line) for name, line in summary.items()}

@@ -90,8 +90,7 @@ def init(
     }
     given = {key: value for key, value in values.items() if value is not None}
     write(file, compose(given, [*(parts or []), *([] if influx is None else ["influx"])]))
-    lines = [f"Wrote {file}."]
+    print(printable(f"Wrote {file}."))
     if parts:
-        lines.append("Its pins and ports are examples: enter your own before anything opens them.")
-    lines.append(f"Edit it, then run: sodarcal doctor --config {shlex.quote(str(file))}")
-    print(printable("\n".join(lines)))
+        print("Its pins and ports are examples: enter your own before anything opens them.")
+    print(printable(f"Edit it, then run: sodarcal doctor --config {shlex.quote(str(file))}"))

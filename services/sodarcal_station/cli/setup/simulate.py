@@ -8,8 +8,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
-import typer
-
 from sodarcal.contract.topics import SERVICES, prefix
 from sodarcal.errors import InputError, NoResultError
 from sodarcal_station.cli.operate.address import BROKER_USER_HELP, parse_broker
@@ -38,6 +36,10 @@ Seed = Annotated[int, option("N", "The random seed of the weather and the noise.
 TrueZenith = Annotated[
     float, option("DEG", "The real beam angle. The SODAR assumes 18°.", min=8, max=30)
 ]
+FAULT_HELP = (
+    f"A fault to simulate. For an audit: {', '.join(get_args(AuditFault)[1:])}. "
+    f"For a calibration: {', '.join(get_args(TiltFault))}."
+)
 PORT_HELP = "The dashboard's port; by default a free one, or 8080 with --hardware-only."
 DEMO_PERIOD_S = 2
 DEMO_ARGUMENTS = {"cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
@@ -68,14 +70,7 @@ def simulate(
         Literal["fair", "showers", "calm", "gale", "convective"],
         option("KIND", "The weather: fair, showers, calm, gale or convective."),
     ] = "fair",
-    fault: Annotated[
-        Literal[AuditFault, TiltFault],
-        typer.Option(
-            metavar="NAME",
-            help=f"A fault to simulate. For an audit: {', '.join(get_args(AuditFault)[1:])}. "
-            f"For a calibration: {', '.join(get_args(TiltFault))}.",
-        ),
-    ] = "none",
+    fault: Annotated[Literal[AuditFault, TiltFault], option("NAME", FAULT_HELP)] = "none",
 ) -> None:
     """Run a simulated station until SIGINT or SIGTERM, and take commands from its page or MQTT.
 

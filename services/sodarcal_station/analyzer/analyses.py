@@ -6,15 +6,9 @@ from statistics import fmean
 from sodarcal.analysis import beam_scan
 from sodarcal.analysis.audit import AuditSetup, audit
 from sodarcal.analysis.tilt import calibrate
+from sodarcal.contract import records
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
-from sodarcal.contract.records import (
-    EchoRecord,
-    EventRecord,
-    ProfileRecord,
-    PulsesRecord,
-    StandRecord,
-)
 from sodarcal.conversions import audit_steps
 from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.profile_records import from_records
@@ -34,10 +28,10 @@ def analyse_audit(
 ) -> AnalysisOutput | None:
     """Evaluate the audit, or return None while the archive lacks some of its records."""
     data = ArchivedData.load(archive, request.since, request.until)
-    records = archive.spans(EchoRecord, request.since, request.until)
-    if data is None or records is None:
+    echoes = archive.spans(records.EchoRecord, request.since, request.until)
+    if data is None or echoes is None:
         return None
-    spans, rainy = [span for span in records if span.clean], data.rainy
+    spans, rainy = [span for span in echoes if span.clean], data.rainy
     held = {
         profile.start: audit_steps.from_echo_step(span.echo)
         for span in spans
@@ -56,7 +50,7 @@ def analyse_audit(
     )
     result = audit(from_records(data.profiles), held, setup, audit_steps.pass_marks(config))
     figures = {**result.summary(), "pulses": spans[-1].pulses}
-    inputs = {"echoes.jsonl": json_lines(records)}
+    inputs = {"echoes.jsonl": json_lines(echoes)}
     return AnalysisOutput(figures, data, inputs, "audit", {"audit": result})
 
 
@@ -64,32 +58,31 @@ def analyse_beam_scan(
     request: AnalysisRequest, archive: Archive, config: Config
 ) -> AnalysisOutput | None:
     """Evaluate the beam scan, or return None while the archive lacks some of its records."""
-    stands = archive.spans(StandRecord, request.since, request.until)
-    if stands is None or not (last := archive.first_from(PulsesRecord, request.until)):
+    stands = archive.spans(records.StandRecord, request.since, request.until)
+    if stands is None or not (last := archive.first_from(records.PulsesRecord, request.until)):
         return None
-    for event in archive.between(EventRecord, request.since, request.until):
+    for event in archive.between(records.EventRecord, request.since, request.until):
         if event.code == "beam-order":
             raise NoResultError(event.text)
-    found = archive.between(PulsesRecord, request.since, request.until) + last
-    records = {record.id: record for record in found if record.scan_id == request.id}
+    found = archive.between(records.PulsesRecord, request.since, request.until) + last
+    batches = {record.id: record for record in found if record.scan_id == request.id}
     rows = [
         (stand.angle_deg, pulse.beam, pulse.level_db)
-        for record in records.values()
-        for pulse in record.pulses
+        for batch in batches.values()
+        for pulse in batch.pulses
         for stand in stands
         if stand.start <= pulse.earliest <= pulse.latest <= stand.time
     ]
     if not rows or (settings := config.beam_scan) is None:
         raise NoResultError("no pulse was measured while the platform stood still")
     # A scan may be shorter than a period, so the SODAR's name comes from the period before it.
-    before = archive.last_before(ProfileRecord, request.since)
-    data = ArchivedData.gather(
-        archive, before[0].earliest if before else request.since, request.until
-    )
+    before = archive.last_before(records.ProfileRecord, request.since)
+    since = before[0].earliest if before else request.since
+    data = ArchivedData.gather(archive, since, request.until)
     pulses = beam_scan.Pulses(*zip(*rows, strict=True))
     geometry = beam_scan.ScanGeometry(settings.distance_m, settings.height_m, settings.arm_m)
     model = array_model(config, data.conditions.get("temperature_c"))
-    dropped = sum(record.dropped for record in records.values())
+    dropped = sum(batch.dropped for batch in batches.values())
     notes = [DROPPED_WARNING.format(dropped)] if dropped > MAX_DROPPED_SHARE * len(rows) else []
     try:
         scan = beam_scan.analyse(pulses, geometry, model=model)
@@ -105,10 +98,10 @@ def analyse_calibration(
 ) -> AnalysisOutput | None:
     """Evaluate the calibration, or return None while the archive lacks some of its records."""
     data = ArchivedData.load(archive, request.since, request.until)
-    records = archive.spans(StandRecord, request.since, request.until)
-    if data is None or records is None:
+    spans = archive.spans(records.StandRecord, request.since, request.until)
+    if data is None or spans is None:
         return None
-    if not (stands := _tilt_log(records, data)):
+    if not (stands := _tilt_log(spans, data)):
         raise NoResultError("the platform stood still through no whole period")
     profiles = from_records(data.profiles)
     if config.tilt is None:
@@ -135,10 +128,10 @@ def analyse_calibration(
     return AnalysisOutput(calibration.summary(), data, inputs, "calibration", arguments)
 
 
-def _tilt_log(records: list[StandRecord], data: ArchivedData) -> list[Stand]:
+def _tilt_log(stands: list[records.StandRecord], data: ArchivedData) -> list[Stand]:
     """The stands on the SODAR's clock, each cut to the periods that certainly lay inside it."""
     log: list[Stand] = []
-    for stand in records:
+    for stand in stands:
         inside = data.within(stand.start, stand.time)
         if inside and (not log or log[-1].end <= inside[0].start):
             log.append(Stand(inside[0].start, inside[-1].end, stand.angle_deg))

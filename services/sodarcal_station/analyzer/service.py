@@ -104,15 +104,10 @@ class AnalyzerService(Service):
         name = f"{request.since:%Y%m%dT%H%M%SZ}-{procedure}"
         folder = context.config.station.data_dir / "certificates" / name
         path, now = str(save_certificate(output, context.config, folder)), context.now()
-        context.publish(
-            ResultRecord(
-                time=now,
-                procedure=procedure,
-                command_id=request.id,
-                certificate=path,
-                figures=figures,
-            )
+        record = ResultRecord(
+            time=now, procedure=procedure, command_id=request.id, certificate=path, figures=figures
         )
+        context.publish(record)
         result = Result(procedure=procedure, id=request.id, time=now, certificate=path, **figures)
         context.store.save(result, procedure)
         context.store.delete(UnwrittenCertificate, procedure)

@@ -4,15 +4,8 @@ from datetime import datetime
 from typing import Any, ClassVar
 from uuid import uuid4
 
-from sodarcal.contract import commands
-from sodarcal.contract.messages import (
-    AnalysisRequest,
-    EchoStep,
-    Method,
-    PlayRequest,
-    SodarState,
-    TransponderState,
-)
+from sodarcal.contract import commands, messages
+from sodarcal.contract.messages import EchoStep, PlayRequest, SodarState, TransponderState
 from sodarcal.errors import InputError
 from sodarcal_station.conductor.job import JobContext
 from sodarcal_station.conductor.platform import FRESH_S, SILENT
@@ -24,7 +17,7 @@ class AuditState(ProcedureState):
 
     storage_key: ClassVar[str] = "AuditPlace"
     echoes: list[EchoStep]
-    method: Method | None
+    method: messages.Method | None
     hold_periods: int
     settle_periods: int
 
@@ -115,7 +108,7 @@ class AuditProcedure(Procedure[AuditState]):
         transponder = self.job_context.latest.fresh(TransponderState, FRESH_S)
         return transponder.waiting_for if transponder else "the transponder service does not answer"
 
-    def request(self, until: datetime, *, final: bool) -> AnalysisRequest | None:
+    def request(self, until: datetime, *, final: bool) -> messages.AnalysisRequest | None:
         if not final or self.state.cut_short:
             return None  # half an audit could pass a SODAR that the other half would fail
         return self.make_request(until, final=True, settle_periods=self.state.settle_periods)

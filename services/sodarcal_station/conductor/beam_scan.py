@@ -83,10 +83,8 @@ class BeamScanProcedure(Procedure[BeamScanState]):
     def blocked_reason(self, period: SodarState) -> str | None:
         settings = self.context.config.beam_scan
         if settings and period.wind_ms and period.wind_ms > settings.max_sway_wind_ms:
-            return (
-                f"the wind would sway the mast: {period.wind_ms:.1f} m/s, "
-                f"and the limit is {settings.max_sway_wind_ms:g} m/s"
-            )
+            speeds = f"{period.wind_ms:.1f} m/s, and the limit is {settings.max_sway_wind_ms:g} m/s"
+            return f"the wind would sway the mast: {speeds}"
         return self.rain_reason(period.earliest) or self._meter_fault() or self.tilt_reason()
 
     def begin_step(self) -> None:

@@ -50,10 +50,9 @@ class PlatformLink:
 
     def order(self, action: Action, angle_deg: float = 0.0, token: str | None = None) -> None:
         """Start an order. Without a `token`, it uses the newest one until it is acknowledged."""
-        self._order = TiltOrder(
-            id=uuid4().hex, token=token or "", action=action, angle_deg=angle_deg
-        )
-        self.outcome = TiltOrderState(id=self._order.id, state="running")
+        order_id = uuid4().hex
+        self._order = TiltOrder(id=order_id, token=token or "", action=action, angle_deg=angle_deg)
+        self.outcome = TiltOrderState(id=order_id, state="running")
         self._acknowledged, self._ordered_s = False, self._context.monotonic()
         self._token = token
 

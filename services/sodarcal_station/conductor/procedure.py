@@ -6,16 +6,9 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel
 
+from sodarcal.contract import messages
 from sodarcal.contract.commands import PROCEDURES
-from sodarcal.contract.messages import (
-    AnalysisRequest,
-    AnalysisResponse,
-    CommandId,
-    Message,
-    Progress,
-    SodarState,
-    WeatherState,
-)
+from sodarcal.contract.messages import AnalysisRequest, AnalysisResponse, Progress, SodarState
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Job, JobContext, Outcome
 from sodarcal_station.conductor.platform import SILENT
@@ -33,7 +26,7 @@ class ProcedureState(BaseModel):
     """A procedure's progress, saved so that it can resume after a restart."""
 
     storage_key: ClassVar[str]
-    id: CommandId
+    id: messages.CommandId
     since: datetime
     phase: Literal["waiting", "working", "parking", "analysing"] = "waiting"
     done: int = 0
@@ -80,7 +73,7 @@ class Procedure(Job, Generic[P]):
             state.boot_id, state.needs_proof = context.machine.boot_id(), True
 
     @classmethod
-    def start(cls, job_context: JobContext, command_id: CommandId, command: Any) -> Self:
+    def start(cls, job_context: JobContext, command_id: messages.CommandId, command: Any) -> Self:
         """Make a new run. Raises `InputError` if the station cannot carry out the command."""
         fields = cls.state_fields(job_context, command)
         state: Any = cls.state_type(id=command_id, since=job_context.context.now(), **fields)
@@ -194,7 +187,7 @@ class Procedure(Job, Generic[P]):
         return (steps - self.state.done) * periods_per_step * self.job_context.period_s
 
     def rain_reason(self, since: datetime) -> str | None:
-        weather = self.job_context.latest.fresh(WeatherState, math.inf)
+        weather = self.job_context.latest.fresh(messages.WeatherState, math.inf)
         last_rain = weather.last_rain if weather else None
         return "it is raining" if last_rain and last_rain >= since else None
 
@@ -220,7 +213,7 @@ class Procedure(Job, Generic[P]):
         else:
             self.after_period(ended)
 
-    def on_message(self, message: Message) -> None:
+    def on_message(self, message: messages.Message) -> None:
         if isinstance(message, AnalysisResponse) and message.request.id == self.id:
             self.estimate = message
 
@@ -262,8 +255,7 @@ class Procedure(Job, Generic[P]):
 
     @property
     def _timeout_s(self) -> float:
-        periods = self.context.config.station.patience_periods
-        return periods * self.job_context.period_s
+        return self.context.config.station.patience_periods * self.job_context.period_s
 
     def _outage_reason(self, ended: SodarState) -> str | None:
         state = self.state

@@ -12,15 +12,8 @@ from uuid import uuid4
 
 from pydantic import BaseModel
 
-from sodarcal.contract import config
+from sodarcal.contract import config, messages
 from sodarcal.contract.commands import COMMANDS, CommandRequest
-from sodarcal.contract.messages import (
-    DueProcedure,
-    PlatformState,
-    ScheduleState,
-    SodarState,
-    StopNotice,
-)
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Job, JobContext, Outcome
@@ -50,7 +43,7 @@ class ScheduleHistory(BaseModel):
     lost_s: list[tuple[float, float]] = []
     period_is_lost: bool = False
     halted_by: str | None = None
-    last_stop: StopNotice | None = None
+    last_stop: messages.StopNotice | None = None
     own_id: str | None = None
 
 
@@ -72,7 +65,7 @@ class Scheduler:
         self._started_s = self._busy_s = context.monotonic()
         self._period_received_s: float | None = None
         self._is_losing = self._just_moved = False
-        self._new_period: SodarState | None = None
+        self._new_period: messages.SodarState | None = None
         self._blocked_reasons: dict[str, str | None] = {}
         if context.store.damage:
             self.halt("the loss of the conductor's saved state")
@@ -84,7 +77,7 @@ class Scheduler:
         """Start nothing until an operator has completed one of `MOVING_COMMANDS`."""
         self._history.halted_by = cause
 
-    def on_platform(self, state: PlatformState) -> None:
+    def on_platform(self, state: messages.PlatformState) -> None:
         """Halt after a `stop` or a fault."""
         if state.last_stop and state.last_stop != self._history.last_stop:
             self._history.last_stop = state.last_stop
@@ -92,7 +85,7 @@ class Scheduler:
         if state.fault:
             self.halt("a fault")
 
-    def on_sodar_state(self, period: SodarState) -> None:
+    def on_sodar_state(self, period: messages.SodarState) -> None:
         """Count a new period, and take a long gap before it for a move of the station."""
         history, now_s = self._history, self._context.monotonic()
         if period.end == history.last_period:
@@ -133,9 +126,8 @@ class Scheduler:
         hold_reason = self._hold_reason(job)
         if period:
             self._new_period = None
-            self._blocked_reasons = (
-                {} if hold_reason else {name: self._blocked_reason(name, period) for name in due}
-            )
+            to_try = [] if hold_reason else due
+            self._blocked_reasons = {name: self._blocked_reason(name, period) for name in to_try}
         waits: dict[str, str | None] = {
             name: hold_reason
             or self._postponement(name)
@@ -227,7 +219,7 @@ class Scheduler:
             return "the SODAR has reported no period lately"
         return context.disk_problem
 
-    def _blocked_reason(self, name: str, period: SodarState) -> str | None:
+    def _blocked_reason(self, name: str, period: messages.SodarState) -> str | None:
         """Why it cannot start now, from a trial run that is never stepped and so sends nothing."""
         try:
             trial = self._procedures[name].start(self._job_context, "trial", COMMANDS[name]())
@@ -248,7 +240,7 @@ class Scheduler:
 
     def _publish_state(self, waits: dict[str, str | None]) -> None:
         procedures = {
-            name: DueProcedure(
+            name: messages.DueProcedure(
                 due=self._why_due(name),
                 due_in_days=round(self._left_s(name) / DAY_S, 4),
                 waiting_for=waits.get(name),
@@ -256,4 +248,6 @@ class Scheduler:
             for name in self._settings.procedures
         }
         lost, budget = round(self._lost_s / HOUR_S, 4), self._settings.budget_hours
-        self._live.offer(ScheduleState(procedures=procedures, lost_hours=lost, budget_hours=budget))
+        self._live.offer(
+            messages.ScheduleState(procedures=procedures, lost_hours=lost, budget_hours=budget)
+        )

@@ -6,14 +6,8 @@ from typing import ClassVar
 from pydantic import AwareDatetime, BaseModel
 
 from sodarcal.client.status import MAX_TEXT_LENGTH, UNSAFE_WIND, URGENT, StationStatus
+from sodarcal.contract import messages
 from sodarcal.contract.commands import PROCEDURES
-from sodarcal.contract.messages import (
-    ActiveAlerts,
-    Message,
-    PlatformState,
-    ScheduleState,
-    SodarState,
-)
 from sodarcal.contract.records import is_future
 from sodarcal.runtime.service import SILENT_AFTER_S, Repeater, ServiceContext
 from sodarcal_station.dashboard.notify import Notifier
@@ -54,7 +48,8 @@ class AlertMonitor:
     def tick(self) -> None:
         """Raise and clear alerts, send notifications, and publish the active alerts."""
         self._save_calibration_time()
-        problems, raised = self._problems(), self._state.raised
+        found, raised = self._status.problems() | self._due_procedures(), self._state.raised
+        problems = {code: text for code, text in found.items() if code not in NO_ALERT}
         now_s, after_s = self._context.monotonic(), self._context.config.alerts.after_s
         for code, text in problems.items():
             self._seen_s[code] = now_s
@@ -68,7 +63,8 @@ class AlertMonitor:
                 self._clear(code)
         self._repeat_urgent(problems)
         self.notifier.tick()
-        self._repeater.offer(ActiveAlerts(raised=self._state.raised, unsent=self.notifier.unsent))
+        active = messages.ActiveAlerts(raised=self._state.raised, unsent=self.notifier.unsent)
+        self._repeater.offer(active)
 
     def _raise(self, code: str, text: str) -> None:
         self.notifier.add(text, is_raised=True, is_urgent=code == URGENT)
@@ -80,9 +76,8 @@ class AlertMonitor:
     def _repeat_urgent(self, problems: dict[str, str]) -> None:
         """Repeat the urgent alert. It is timed by the station's clock, which survives restarts."""
         raised, sent, now = self._state.raised, self._state.urgent_sent, self._context.now()
-        if URGENT not in raised or (
-            URGENT not in problems and self._is_observable(URGENT, problems)
-        ):
+        has_passed = URGENT not in problems and self._is_observable(URGENT, problems)
+        if URGENT not in raised or has_passed:
             return
         repeat_s = self._context.config.alerts.repeat_s
         if sent is None or (now - sent).total_seconds() >= repeat_s or is_future(sent, now):
@@ -96,13 +91,9 @@ class AlertMonitor:
             self.notifier.add(raised.pop(code), is_raised=False, is_urgent=code == URGENT)
             self._save(raised=raised)
 
-    def _problems(self) -> dict[str, str]:
-        problems = self._status.problems() | self._due_procedures()
-        return {code: text for code, text in problems.items() if code not in NO_ALERT}
-
     def _is_observable(self, code: str, problems: dict[str, str]) -> bool:
         """Whether a problem's absence can be trusted. It cannot while its source is offline."""
-        status, source = self._status, code.partition("/")[0]
+        status, config, source = self._status, self._context.config, code.partition("/")[0]
         if status.is_disconnected or HIDDEN_BY.get(code) in problems:
             return False
         if code == URGENT:
@@ -110,8 +101,8 @@ class AlertMonitor:
         if code in CLOCK_PROBLEMS and not self._context.clock.quality().synced:
             return False
         if source == "due":
-            return not self._context.config.schedule or status.fresh(ScheduleState) is not None
-        if source not in self._context.config.services:
+            return not config.schedule or status.fresh(messages.ScheduleState) is not None
+        if source not in config.services:
             return True
         return source in status.statuses and status.statuses[source].online
 
@@ -126,7 +117,7 @@ class AlertMonitor:
                 due["calibrate"] = f"the last is dated {calibrated:%Y-%m-%d}, so its age is unknown"
             elif self._context.now() - calibrated > timedelta(days=days):
                 due["calibrate"] = f"the last was on {calibrated:%Y-%m-%d}"
-        if schedule := self._status.fresh(ScheduleState):
+        if schedule := self._status.fresh(messages.ScheduleState):
             due |= {name: entry.due for name, entry in schedule.procedures.items() if entry.due}
         return {
             f"due/{name}": f"the {procedure} is due: {due[name][:MAX_TEXT_LENGTH]}"
@@ -165,13 +156,13 @@ class WindMonitor:
     def on_connect(self) -> None:
         self._connected_s = self._context.monotonic()
 
-    def on_message(self, message: Message) -> None:
-        if isinstance(message, PlatformState) and message.level is not None:
+    def on_message(self, message: messages.Message) -> None:
+        if isinstance(message, messages.PlatformState) and message.level is not None:
             known = LastKnownTilt(is_tilted=message.motor_on or not message.level)
             if known != self._tilt:
                 self._tilt = known
                 self._context.store.save(known)
-        elif isinstance(message, SodarState) and message.wind_ms is not None:
+        elif isinstance(message, messages.SodarState) and message.wind_ms is not None:
             fresh_s = STALE_PERIODS * message.length_s - message.age_s
             self._wind_ms = message.wind_ms
             self._wind_fresh_until_s = self._context.monotonic() + fresh_s
@@ -200,6 +191,6 @@ class WindMonitor:
     def _is_angle_unknown(self) -> bool:
         if (service := self._status.statuses.get("tilt")) and not service.online:
             return True
-        if platform := self._status.fresh(PlatformState):
+        if platform := self._status.fresh(messages.PlatformState):
             return platform.level is None
         return self._context.monotonic() - self._connected_s > SILENT_AFTER_S

@@ -86,14 +86,11 @@ def _period(profile: ProfileRecord, archive: Archive, rain_mm: float | None) -> 
         None if speed_ms is None else "flagged" if flagged or rain_mm else round(10 * speed_ms)
         for speed_ms, flagged in zip(speeds_ms, flags, strict=True)
     ]
-    directions_deg = zip(speeds, profile.by_gate.get("direction_deg", missing), strict=True)
-    return period | {
-        "speed": speeds,
-        "direction_deg": [
-            round(deg) if isinstance(speed, int) and deg is not None else None
-            for speed, deg in directions_deg
-        ],
-    }
+    directions_deg = [
+        round(deg) if isinstance(speed, int) and deg is not None else None
+        for speed, deg in zip(speeds, profile.by_gate.get("direction_deg", missing), strict=True)
+    ]
+    return period | {"speed": speeds, "direction_deg": directions_deg}
 
 
 def _rounded(value: float | None) -> float | None:

@@ -47,9 +47,7 @@ class Routes:
         self._downloads = Downloads(self._data_dir, disk_failed)
         self._shown = View({}), -STUCK_S
         self.app = Bottle()
-        self.app.default_error_handler = lambda error: error_response(
-            error.status_code, error.status_line
-        )
+        self.app.default_error_handler = lambda e: error_response(e.status_code, e.status_line)
         anyone, reader = guard.check_origin, guard.check_reader
         for method, path, check, handler in (
             ("GET", "/", anyone, self._asset),
@@ -130,11 +128,9 @@ class Routes:
         return respond_json(state | own)
 
     def _events(self) -> HTTPResponse:
-        fields = {"service", "level", "text"}
-        events = self._view().events
-        return respond_json(
-            [one.model_dump(include=fields) | {"time": one.time.timestamp()} for one in events]
-        )
+        events, fields = self._view().events, {"service", "level", "text"}
+        rows = [one.model_dump(include=fields) | {"time": one.time.timestamp()} for one in events]
+        return respond_json(rows)
 
     def _history(self) -> HTTPResponse:
         return respond_json(history.history(self._data_dir, self._now()))
@@ -164,9 +160,7 @@ class Routes:
         except BusyError:
             return error_response(429, "another download is being made: try again when it is done")
         name = f"{self._config.station.name}-wind-{first}-to-{last}.csv"
-        headers = {
-            "Content-Type": TYPES[".csv"],
-            "Content-Disposition": f'attachment; filename="{name}"',
-            **({"Content-Encoding": "gzip"} if gzipped else {}),
-        }
+        headers = {"Content-Encoding": "gzip"} if gzipped else {}
+        headers["Content-Type"] = TYPES[".csv"]
+        headers["Content-Disposition"] = f'attachment; filename="{name}"'
         return HTTPResponse(file, 200, responses.HEADERS | headers)

@@ -8,18 +8,8 @@ from typing import Any
 
 from sodarcal.client.commands import CommandSender
 from sodarcal.client.status import MAX_TEXT_LENGTH, TITLES, StationStatus
+from sodarcal.contract import messages
 from sodarcal.contract.config import Config
-from sodarcal.contract.messages import (
-    ActiveAlerts,
-    AnalysisResponse,
-    Backlog,
-    Message,
-    PlatformState,
-    Result,
-    SlmState,
-    SodarState,
-    WeatherState,
-)
 from sodarcal.contract.records import EventRecord, is_future
 from sodarcal.contract.results import CalibrationEstimate
 from sodarcal.storage.archive import Clock
@@ -29,13 +19,13 @@ from sodarcal_station.dashboard.history import UNREADABLE, newest, reading
 REPLY_TIMEOUT_S = 4.0
 EVENTS = 40
 MAX_ESTIMATES = 200
-LIVE: dict[str, tuple[type[Message], set[str]]] = {
-    "platform": (PlatformState, {"angle_deg", "level", "motor_on", "fault", "unsafe"}),
-    "sodar": (SodarState, {"age_s", "wind_ms", "battery_v"}),
-    "weather": (WeatherState, {"last_rain", "temperature_c", "humidity_percent"}),
-    "sound": (SlmState, {"level_db"}),
-    "backlog": (Backlog, {"records", "behind_s", "free_mb"}),
-    "alerts": (ActiveAlerts, {"raised", "unsent"}),
+LIVE: dict[str, tuple[type[messages.Message], set[str]]] = {
+    "platform": (messages.PlatformState, {"angle_deg", "level", "motor_on", "fault", "unsafe"}),
+    "sodar": (messages.SodarState, {"age_s", "wind_ms", "battery_v"}),
+    "weather": (messages.WeatherState, {"last_rain", "temperature_c", "humidity_percent"}),
+    "sound": (messages.SlmState, {"level_db"}),
+    "backlog": (messages.Backlog, {"records", "behind_s", "free_mb"}),
+    "alerts": (messages.ActiveAlerts, {"raised", "unsent"}),
 }
 
 
@@ -46,7 +36,7 @@ class View:
     state: dict[str, Any]
     events: tuple[EventRecord, ...] = ()
     """The newest first."""
-    results: tuple[Result, ...] = ()
+    results: tuple[messages.Result, ...] = ()
 
 
 class ViewBuilder:
@@ -64,14 +54,14 @@ class ViewBuilder:
             for event in newest(archive, EventRecord, EVENTS):
                 self.on_message(event)
 
-    def on_message(self, message: Message) -> None:
+    def on_message(self, message: messages.Message) -> None:
         if isinstance(message, EventRecord):
             event = message.model_copy(update={"text": message.text[:MAX_TEXT_LENGTH]})
             events = {one.id: one for one in (event, *self._events)}.values()
             now = self._now()
             ordered = sorted(events, key=lambda one: (is_future(one.time, now), now - one.time))
             self._events = tuple(ordered[:EVENTS])
-        elif isinstance(message, AnalysisResponse):
+        elif isinstance(message, messages.AnalysisResponse):
             self._add_estimate(message)
 
     def view(self, now: datetime) -> View:
@@ -89,15 +79,15 @@ class ViewBuilder:
         }
         return View(state, self._events, tuple(status.results.values()))
 
-    def _live(self, model: type[Message], fields: set[str]) -> dict[str, Any] | None:
+    def _live(self, model: type[messages.Message], fields: set[str]) -> dict[str, Any] | None:
         """The newest message's fields, however old it is, with its age as `heard_s`."""
         if (last := self._status.last(model)) is None:
             return None
         message, heard_s = last
         values = message.model_dump(mode="json", include=fields)
-        if isinstance(message, SodarState):
+        if isinstance(message, messages.SodarState):
             values["length_s"] = message.length_s
-        if isinstance(message, WeatherState):
+        if isinstance(message, messages.WeatherState):
             values["gauge_failed"] = "weather/rain-gauge" in self._status.problems()
         return values | {"heard_s": round(heard_s, 1), "stale": not self._status.fresh(model)}
 
@@ -120,7 +110,7 @@ class ViewBuilder:
             "target_deg": self._target_deg,
         }
 
-    def _add_estimate(self, estimate: AnalysisResponse) -> None:
+    def _add_estimate(self, estimate: messages.AnalysisResponse) -> None:
         if estimate.request.id != self._estimates_id:
             self._estimates_id, self._estimates = estimate.request.id, {}
         self._target_deg = estimate.request.target_sigma_deg

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from pydantic import BaseModel
 
-from sodarcal.contract import config
+from sodarcal.contract.config import InfluxConfig
 from sodarcal.runtime.service import ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.recorder import points
@@ -15,6 +15,8 @@ from sodarcal_station.recorder.influx import InfluxWriter, RetryError
 
 BATCH_RECORDS = 200
 MAX_PAUSE_S = 60.0
+
+SetAside = Callable[[str, bytes], None]
 
 
 class InfluxCursor(BaseModel):
@@ -28,10 +30,7 @@ class Forwarder:
     """Sends batches of records. Requests run in a thread, so a slow uplink delays nothing."""
 
     def __init__(
-        self,
-        context: ServiceContext,
-        settings: config.InfluxConfig,
-        set_aside: Callable[[str, bytes], None],
+        self, context: ServiceContext, settings: InfluxConfig, set_aside: SetAside
     ) -> None:
         self._context, self._settings, self._set_aside = context, settings, set_aside
         self._writer = InfluxWriter(settings)
@@ -58,8 +57,7 @@ class Forwarder:
         return self._sending is not None
 
     def _send_next(self) -> None:
-        batch = self._archive.after(self.cursor.seq, BATCH_RECORDS)
-        if not batch:
+        if not (batch := self._archive.after(self.cursor.seq, BATCH_RECORDS)):
             return
         station = self._context.config.station.name
         lines: list[str] = []

@@ -187,15 +187,11 @@ class InfluxSession:
             enable_gzip=True,
             ssl_context=self._tls,
         )
+        # Not `write_api`, which takes any 2xx for success, and by default batches in memory.
+        post = WriteService(self._client.api_client).post_write_with_http_info
+        options = {"precision": "ns", "content_type": "text/plain; charset=utf-8"}
         try:
-            # Not `write_api`, which takes any 2xx for success, and by default batches in memory.
-            _, status, _ = WriteService(self._client.api_client).post_write_with_http_info(
-                settings.org,
-                settings.database,
-                body.encode(),
-                precision="ns",
-                content_type="text/plain; charset=utf-8",
-            )
+            _, status, _ = post(settings.org, settings.database, body.encode(), **options)
         except ApiException as error:
             text = error.body if error.status else error.reason
             text = text.decode(errors="replace") if isinstance(text, bytes) else text

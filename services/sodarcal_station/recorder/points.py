@@ -102,11 +102,8 @@ def _ms(time: datetime) -> int:
 def _line(measurement: str, tags: dict[str, str], fields: Fields, time: datetime) -> Iterator[str]:
     """One line, or none if there is no value to write."""
     tag_set = "".join(f",{key}={_name(tags[key])}" for key in sorted(tags) if tags[key])
-    field_set = ",".join(
-        f"{_name(key)}={text}"
-        for key, value in fields.items()
-        if (text := _field(value)) is not None
-    )
+    texts = {key: _field(value) for key, value in fields.items()}
+    field_set = ",".join(f"{_name(key)}={text}" for key, text in texts.items() if text is not None)
     if field_set:
         yield f"{measurement}{tag_set} {field_set} {(time - EPOCH) // timedelta(microseconds=1)}000"
 

@@ -92,8 +92,8 @@ class RecorderService(Service):
         is_due = self.context.monotonic() >= self._check_at_s
         if is_due:
             self._check_at_s = self.context.monotonic() + CHECK_EVERY_S
-        if is_due and self._needs_opening:
-            self._open()
+            if self._needs_opening:
+                self._open()
         with self._catching_disk_errors():  # unacknowledged, the records will come again
             if self._archive:
                 has_events = any(one.kind == EventRecord.kind() for one in arrived)

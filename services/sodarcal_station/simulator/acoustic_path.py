@@ -11,12 +11,7 @@ import numpy as np
 from sodarcal.devices.sound_card import Samples
 from sodarcal_station.simulator.acoustic_sodar import BEAMS, AcousticSodar
 from sodarcal_station.simulator.atmosphere import Air
-from sodarcal_station.simulator.scenario import (
-    AUDIO_BLOCK_FRAMES,
-    AUDIO_RATE_HZ,
-    TRANSPONDER_DISTANCE_M,
-    Scenario,
-)
+from sodarcal_station.simulator.scenario import AUDIO_BLOCK_FRAMES, AUDIO_RATE_HZ, Scenario
 from sodarcal_station.simulator.sodar import WindReport
 
 CYCLES_PER_PERIOD = 6
@@ -28,12 +23,11 @@ class AcousticPath:
     """Carries pulses to the card's inputs, and its outputs back to the SODAR after their delay."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._sodar = AcousticSodar(
-            scenario.seed, scenario.antenna, scenario.receiver, AUDIO_RATE_HZ
-        )
+        antenna, receiver = scenario.antenna, scenario.receiver
+        self._sodar = AcousticSodar(scenario.seed, antenna, receiver, AUDIO_RATE_HZ)
         wanted = CYCLES_PER_PERIOD * self._sodar.cycle_frames / scenario.period_s
         self.block_s = AUDIO_BLOCK_FRAMES / max(AUDIO_RATE_HZ, wanted)
-        flight_frames = round(2 * TRANSPONDER_DISTANCE_M / 340 * AUDIO_RATE_HZ)
+        flight_frames = round(2 * scenario.transponder_distance_m / 340 * AUDIO_RATE_HZ)
         self._cable = np.zeros(CARD_DELAY_FRAMES, np.float32)
         self._in_flight = np.zeros((CARD_DELAY_FRAMES + flight_frames, BEAMS), np.float32)
         self._lock = threading.Lock()

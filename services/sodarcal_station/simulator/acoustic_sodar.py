@@ -218,8 +218,6 @@ def _mean_of_peaks(power: Floats, hz: Floats, window_hz: float) -> Peaks:
         return np.asarray(np.where(member, values, 0).sum(axis=0) / np.maximum(count, 1), float)
 
     centre = mean(single.hz)
-    return Peaks(
-        hz=np.where(2 * count >= len(power), centre, np.nan),
-        width_hz=np.sqrt(mean(single.width_hz**2 + (single.hz - centre) ** 2)),
-        snr_db=single.snr_db.mean(axis=0),
-    )
+    width_hz = np.sqrt(mean(single.width_hz**2 + (single.hz - centre) ** 2))
+    found = 2 * count >= len(power)
+    return Peaks(np.where(found, centre, np.nan), width_hz, single.snr_db.mean(axis=0))

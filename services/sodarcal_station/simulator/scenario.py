@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.acoustic_sodar import Receiver
@@ -13,7 +13,6 @@ from sodarcal_station.simulator.sound_field import ScanSite
 
 REAL_PERIOD_S = 600
 AUDIO_RATE_HZ, AUDIO_BLOCK_FRAMES = 16000, 1024
-TRANSPONDER_DISTANCE_M = 3.2
 WEATHERS = {
     "fair": Climate(),
     "showers": Climate(rainy_periods=frozenset(n for n in range(100_000) if n % 14 in (9, 10))),
@@ -65,6 +64,8 @@ SITE_RECORD = {
 class Scenario:
     """One simulation: its folder, time scale, weather, hardware and faults."""
 
+    transponder_distance_m: ClassVar[float] = 3.2
+
     folder: Path
     station: str = "trailer-1"
     period_s: int = 5
@@ -103,6 +104,9 @@ class Scenario:
     def settings(self, broker: tuple[str, int], influx_url: str | None = None) -> dict[str, Any]:
         """The station's configuration, with paths relative to `folder`."""
         speed_deg_s, period_s = self.speed_deg_s, self.period_s
+        leaning = {"zenith_deg": self.antenna.reported_zenith_deg}
+        beams = [leaning | {"azimuth_deg": 90}, leaning | {"azimuth_deg": 0}, {"zenith_deg": 0}]
+        sensor = {"driver": self.inclinometer, "port": "devices/inclinometer", "silent_s": 1.0}
         return {
             "version": 1,
             "station": {"name": self.station, "site": "Simulated site", "data_dir": "."},
@@ -140,17 +144,13 @@ class Scenario:
                     "duty_cycle": 0.25 if period_s >= REAL_PERIOD_S else 0.75,
                     "stall_s": max(1.0, 6 / period_s),  # a busy computer slows a fast actuator
                 },
-                "inclinometer": {
-                    "driver": self.inclinometer,
-                    "port": "devices/inclinometer",
-                    "silent_s": 1.0,
-                },
+                "inclinometer": sensor,
             },
             "transponder": {
                 "microphones": [1, 2, 3],
                 "speakers": [1, 2, 3],
                 "loopback": [4, 4],
-                "distance_m": TRANSPONDER_DISTANCE_M,
+                "distance_m": self.transponder_distance_m,
                 "card": {
                     "driver": "socket",
                     "device": self.sound_card,
@@ -160,11 +160,7 @@ class Scenario:
                 "scenario": {
                     "frequency_hz": self.antenna.frequency_hz,
                     "max_height_m": max(self.antenna.heights_m) + 20,
-                    "beams": [
-                        {"zenith_deg": self.antenna.reported_zenith_deg, "azimuth_deg": 90},
-                        {"zenith_deg": self.antenna.reported_zenith_deg, "azimuth_deg": 0},
-                        {"zenith_deg": 0},
-                    ],
+                    "beams": beams,
                 },
             },
             "slm": {

@@ -111,13 +111,10 @@ class VirtualSodar:
     """Computes each period's wind from the true air and the platform's angle, without sound."""
 
     def __init__(
-        self,
-        seed: int,
-        antenna: VirtualAntenna | None = None,
-        imperfections: Imperfections | None = None,
+        self, seed: int, antenna: VirtualAntenna | None = None, faults: Imperfections | None = None
     ) -> None:
         self.antenna = antenna or VirtualAntenna()
-        self.imperfections = imperfections or Imperfections()
+        self.imperfections = faults or Imperfections()
         self._last_radial_ms: Floats | None = None
         self.battery_v = 13.2
         self._random = np.random.default_rng([seed, 2])
@@ -165,9 +162,8 @@ class VirtualSodar:
         toward_u, toward_v = (np.cos(turn), -np.sin(turn)), (np.sin(turn), np.cos(turn))
         sideways = np.sin(zenith)[:, None] * [toward_u, toward_v, toward_u]
         on_antenna = np.column_stack([sideways, np.cos(zenith)])
-        rotation = np.array(
-            [[np.cos(lean), 0, np.sin(lean)], [0, 1, 0], [-np.sin(lean), 0, np.cos(lean)]]
-        )
+        cos, sin = np.cos(lean), np.sin(lean)
+        rotation = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])
         slant = 1 / np.cos(np.radians(self.antenna.reported_zenith_deg))
         # Raindrops echo more strongly than the air, so the SODAR follows them as they fall.
         fall_ms = np.array([[0], [0], [3.0 * air.rain_mm_h**0.2]])

@@ -48,24 +48,22 @@ class Trailer:
         for folder in (device_dir, self._files):
             folder.mkdir(parents=True, exist_ok=True)
         levels = open_levels(device_dir / "pins")
-        self._ports = [
-            open_port(device_dir / name) for name in ("inclinometer", "rain-gauge", "meter")
-        ]
-        self.atmosphere = Atmosphere(scenario.seed, scenario.climate)
-        self.sodar = VirtualSodar(scenario.seed, scenario.antenna, scenario.imperfections)
+        names = ("inclinometer", "rain-gauge", "meter")
+        self._ports = [open_port(device_dir / name) for name in names]
+        seed, antenna = scenario.seed, scenario.antenna
+        self.atmosphere = Atmosphere(seed, scenario.climate)
+        self.sodar = VirtualSodar(seed, antenna, scenario.imperfections)
         self.acoustic_path = AcousticPath(scenario)
         self.platform = VirtualPlatform(levels, scenario.speed_deg_s, scenario.inertia_s)
         self.platform.release_pins()
         self.inclinometer = devices.VirtualInclinometer(
-            self._ports[0], scenario.inclinometer, scenario.frame_s, scenario.seed
+            self._ports[0], scenario.inclinometer, scenario.frame_s, seed
         )
         self.inclinometer.text_replies = 5 if scenario.speed_deg_s > 1 else 1
-        self.gauge = devices.VirtualRg15(self._ports[1], scenario.seed)
-        self.thermometer = devices.VirtualSht3x(device_dir / "sys", scenario.seed)
-        self.field = SoundField(scenario.seed, scenario.site, scenario.antenna.true_zenith_deg)
-        self.meter = VirtualXl2(
-            self._ports[2], self.field, scenario.seed, scenario.antenna.frequency_hz
-        )
+        self.gauge = devices.VirtualRg15(self._ports[1], seed)
+        self.thermometer = devices.VirtualSht3x(device_dir / "sys", seed)
+        self.field = SoundField(seed, scenario.site, antenna.true_zenith_deg)
+        self.meter = VirtualXl2(self._ports[2], self.field, seed, antenna.frequency_hz)
         self._unwritten: list[tuple[Path, str]] = []
         self._start_s = self._last_s = self._sodar_time_s(now)
         # The SODAR was running before the station: its file already holds the last period.
@@ -125,9 +123,8 @@ class Trailer:
         """The record is written in two halves, one at each step, as a slow computer would."""
         period_s = self._scenario.period_s
         start, end = (datetime.fromtimestamp(self._start_s + n * period_s, UTC) for n in (0, 1))
-        report = self.acoustic_path.end_period(self._air) or self.sodar.measure(
-            self._air, self._angles_deg
-        )
+        heard = self.acoustic_path.end_period(self._air)
+        report = heard or self.sodar.measure(self._air, self._angles_deg)
         text = self.sodar.record(report, start, end)
         path = self._files / f"{start:%Y%m%d}.dat"
         self._unwritten += [(path, text[: len(text) // 2]), (path, text[len(text) // 2 :])]

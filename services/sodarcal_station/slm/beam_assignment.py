@@ -70,12 +70,11 @@ class BeamCycle(BaseModel):
 
     def misfit_db(self, pulses: Sequence[DetectedPulse], start_s: float) -> float:
         """How badly the pulses' levels match their beams', for a cycle from `start_s`."""
-        return sum(
-            MISFIT_DB
-            if beam is None
-            else min(MISFIT_DB, abs(pulse.level_db - median(self.levels_db[beam])))
+        misfits_db = (
+            MISFIT_DB if beam is None else abs(pulse.level_db - median(self.levels_db[beam]))
             for pulse, beam in zip(pulses, self.beams(pulses, start_s), strict=True)
         )
+        return sum(min(MISFIT_DB, misfit_db) for misfit_db in misfits_db)
 
     def follow(self, pulses: Sequence[DetectedPulse]) -> None:
         """Update the levels and the timing from pulses that fit the cycle."""

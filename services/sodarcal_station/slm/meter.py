@@ -107,8 +107,7 @@ class SerialMeter(ABC):
         return self._readings
 
     def wait_s(self, now_s: float) -> float:
-        poll_s = self._settings.poll_s
-        return max(self._due_s - now_s, min(READ_INTERVAL_S, poll_s / 4))
+        return max(self._due_s - now_s, min(READ_INTERVAL_S, self._settings.poll_s / 4))
 
     def close(self) -> None:
         self._port.close()

@@ -104,14 +104,13 @@ class SlmService(Service):
             self._dropped += 1
             return
         monotonic_zero = self.context.now() - timedelta(seconds=self.context.monotonic())
-        self._pulses.append(
-            PulseLevel(
-                earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
-                latest=monotonic_zero + timedelta(seconds=pulse.latest_s),
-                beam=beam,
-                level_db=round(pulse.level_db, 2),
-            )
+        level = PulseLevel(
+            earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
+            latest=monotonic_zero + timedelta(seconds=pulse.latest_s),
+            beam=beam,
+            level_db=round(pulse.level_db, 2),
         )
+        self._pulses.append(level)
 
     def _send_pulses(self) -> None:
         context, scan_id = self.context, self._scan_id
@@ -133,16 +132,15 @@ class SlmService(Service):
         tone_hz = ambient.tone_hz(self._settings.tone_db - hysteresis_db)
         if ambient.band_db is not None:
             self._tone_hz = tone_hz
-        self.context.publish(
-            NoiseRecord(
-                time=self.context.now(),
-                start=start,
-                end=end,
-                laeq_db=ambient.laeq_db,
-                band_db=ambient.band_db,
-                tone_hz=tone_hz,
-            )
+        record = NoiseRecord(
+            time=self.context.now(),
+            start=start,
+            end=end,
+            laeq_db=ambient.laeq_db,
+            band_db=ambient.band_db,
+            tone_hz=tone_hz,
         )
+        self.context.publish(record)
 
 
 build = SlmService

@@ -9,14 +9,8 @@ import re
 
 from sodarcal.contract import config
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import (
-    Exchange,
-    MeterError,
-    MeterReading,
-    SerialMeter,
-    plausible_power,
-    unreadable,
-)
+from sodarcal_station.slm import meter
+from sodarcal_station.slm.meter import Exchange, MeterError, MeterReading, SerialMeter, unreadable
 
 QUERIES = ("#2,1,S?,V?;", "#2,i,1,S?,V?;")
 """Profile 1's level and overload. Some models want the kind of result first."""
@@ -91,7 +85,7 @@ class Svantek(SerialMeter):
             seconds=poll_s if missed else elapsed_s,
             earliest_s=since_s,
             latest_s=self._now_s,
-            a_weighted=plausible_power(float(results["S"])),
+            a_weighted=meter.plausible_power(float(results["S"])),
             overloaded=results["V"] == "1",
             gap_s=max(0.0, elapsed_s - poll_s) if missed else None,
         )

@@ -6,16 +6,8 @@ from contextlib import suppress
 from sodarcal.contract import config
 from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import (
-    PLAUSIBLE_DB,
-    Exchange,
-    MeterError,
-    MeterReading,
-    SerialMeter,
-    measured_bands,
-    plausible_power,
-    unreadable,
-)
+from sodarcal_station.slm import meter
+from sodarcal_station.slm.meter import Exchange, MeterError, MeterReading, SerialMeter, unreadable
 
 STOP = "INIT STOP\r\nMEAS:FUNC SLMETER\r\n"
 SETUP = "MEAS:SLM:RTA:RESO TERZ\r\nMEAS:SLM:RTA:WEIG ZF\r\nINIT START\r\n"
@@ -68,7 +60,9 @@ class Xl2(SerialMeter):
 
     def __init__(self, settings: config.SlmConfig, machine: Machine) -> None:
         super().__init__(settings, machine)
-        self._band_indices = [band - LOWEST_BAND for band in measured_bands(settings.frequency_hz)]
+        self._band_indices = [
+            band - LOWEST_BAND for band in meter.measured_bands(settings.frequency_hz)
+        ]
         self._last_replies: list[str] = []
 
     def _prepare(self) -> Exchange[None]:
@@ -94,9 +88,8 @@ class Xl2(SerialMeter):
 
     def _measure(self, since_s: float, *, missed: bool) -> Exchange[MeterReading]:
         replies = yield from self._ask(QUERIES, 3)
-        (interval, _), (overall, overload), (thirds, band_overload) = map(
-            parse, replies, ("sec", "dB", "dB")
-        )
+        parsed = map(parse, replies, ("sec", "dB", "dB"))
+        (interval, _), (overall, overload), (thirds, band_overload) = parsed
         if len(interval) != 1 or len(overall) != 1:
             raise unreadable(" ".join(replies))
         if len(thirds) != THIRDS:
@@ -107,7 +100,7 @@ class Xl2(SerialMeter):
         if replies == self._last_replies:
             raise MeterError("repeats its last reading: is it paused?")
         self._last_replies = replies
-        a_weighted, *bands = map(plausible_power, levels_db)
+        a_weighted, *bands = map(meter.plausible_power, levels_db)
         if interval[0] > self._now_s - since_s + INTERVAL_SLACK_S:
             raise unreadable(replies[0])
         if not (overload or band_overload or self._is_consistent(overall[0], thirds)):
@@ -125,7 +118,7 @@ class Xl2(SerialMeter):
     def _is_consistent(self, overall_db: float, thirds: list[float]) -> bool:
         """The replies have no checksum, so a wrong digit shows only against the other levels."""
         weighted = zip(thirds, A_WEIGHTS, strict=True)
-        total = sum(power(min(level, PLAUSIBLE_DB[1])) * weight for level, weight in weighted)
+        total = sum(power(min(level, meter.PLAUSIBLE_DB[1])) * weight for level, weight in weighted)
         return abs(decibels(total) - overall_db) <= MISMATCH_DB and all(
             thirds[index] > min(thirds[index - 1 : index + 2 : 2], default=0) - NOTCH_DB
             for index in self._band_indices

@@ -39,9 +39,8 @@ class WCorrection:
             case _:
                 return
         now, found = self._now(), self._found
-        if found is None or (
-            not is_future(time, now) and (time > found.time or is_future(found.time, now))
-        ):
+        is_newer = found and (time > found.time or is_future(found.time, now))
+        if found is None or (is_newer and not is_future(time, now)):
             self._found = FoundWCorrection(w_corrected=corrected, time=time)
             self._store.save(self._found)
 
@@ -51,12 +50,9 @@ class WCorrection:
         if corrected is None:
             corrected = self._found.w_corrected if self._found else True
         zenith_deg = record.by_period.get("zenith_u_deg") or settings.zenith_deg
-        if (
-            corrected
-            or (settings.beams or record.beams or "three") != "three"
-            or not zenith_deg
-            or not {"u_ms", "v_ms", "w_ms"} <= record.by_gate.keys()
-        ):
+        has_three_beams = (settings.beams or record.beams or "three") == "three"
+        has_components = {"u_ms", "v_ms", "w_ms"} <= record.by_gate.keys()
+        if corrected or not (has_three_beams and has_components and zenith_deg):
             return record
         cotangent = 1 / math.tan(math.radians(zenith_deg))
         u_ms, v_ms = (

@@ -261,9 +261,8 @@ class Controller:
             return None
         if not self._move and (miss_deg := abs(angle_deg - self._held_deg)) > CREEP_DEG:
             raise FaultError(f"the platform has moved {miss_deg:.1f}° with the motor off")
-        return (
-            LAPSED if self._now_s > self._lease_ends_s else self._site.blocked_reason(self._now_s)
-        )
+        has_lapsed = self._now_s > self._lease_ends_s
+        return LAPSED if has_lapsed else self._site.blocked_reason(self._now_s)
 
     def _snapshot(self, stops: list[CommandId | None], parking: str | None) -> ControllerState:
         now_s, tilt, actuator, order = self._now_s, self._settings, self._actuator, self._order
@@ -276,9 +275,7 @@ class Controller:
             is_level=None if has_no_angle else not self._was_tilted,
             is_at_rest=not actuator.drive and now_s - actuator.off_since_s >= tilt.settle_s,
             is_moving=self._move is not None,
-            has_active_order=any(
-                one is not None for one in (self._move, self._held_deg, self._park_at_s)
-            ),
+            has_active_order=(self._move, self._held_deg, self._park_at_s) != (None, None, None),
             motor_on=bool(actuator.drive),
             fault=self._fault,
             unsafe=self._inclinometer.silence if has_no_angle else self._site.blocked_reason(now_s),

@@ -5,6 +5,7 @@ records beside them how many it has saved.
 """
 
 import mmap
+from contextlib import suppress
 from pathlib import Path
 
 STOPS, FAULTS, SAVED = 0, 1, 2
@@ -17,12 +18,9 @@ class HaltCounts:
     def __init__(self, file: Path) -> None:
         """`file` is on the RAM disk. If there is none, no run resumes after a restart anyway."""
         self._bytes: mmap.mmap | bytearray = bytearray(SIZE)
-        try:
-            with file.open("a+b", buffering=0) as opened:
-                opened.write(bytes(max(0, SIZE - opened.tell())))
-                self._bytes = mmap.mmap(opened.fileno(), SIZE)
-        except OSError:
-            pass
+        with suppress(OSError), file.open("a+b", buffering=0) as opened:
+            opened.write(bytes(max(0, SIZE - opened.tell())))
+            self._bytes = mmap.mmap(opened.fileno(), SIZE)
 
     def count(self, kind: int) -> None:
         self._bytes[kind] = (self._bytes[kind] + 1) % 256

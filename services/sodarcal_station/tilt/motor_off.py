@@ -20,9 +20,8 @@ def motor_off(config_file: Path) -> None:
     try:
         settings = tomllib.loads(read_text(config_file))
         actuator = settings["tilt"]["actuator"]
-        gpio = GpioConfig(
-            **{k: v for k, v in settings.get("gpio", {}).items() if k in GpioConfig.model_fields}
-        )
+        stated = settings.get("gpio", {})
+        gpio = GpioConfig(**{k: v for k, v in stated.items() if k in GpioConfig.model_fields})
     except KeyError:
         raise InputError(f"{config_file} has no [tilt] section, or no [tilt.actuator]") from None
     except (ValueError, TypeError, AttributeError) as error:
@@ -42,6 +41,5 @@ def motor_off(config_file: Path) -> None:
 def _data_dir(settings: dict[str, Any], config_file: Path) -> Path:
     station = settings.get("station")
     stated = station.get("data_dir") if isinstance(station, dict) else None
-    return config_file.absolute().parent / str(
-        stated or StationConfig.model_fields["data_dir"].default
-    )
+    default = StationConfig.model_fields["data_dir"].default
+    return config_file.absolute().parent / str(stated or default)

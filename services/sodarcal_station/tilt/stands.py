@@ -46,15 +46,14 @@ class StandTracker:
         """Record the stand as far as it has got."""
         if self.since and self._last_still:
             angle_deg = self._sum_deg / self._readings
-            self._record(
-                StandRecord(
-                    start=self.since,
-                    time=self._last_still,
-                    angle_deg=round(angle_deg, 3),
-                    level=abs(angle_deg) <= self._level_deg,
-                    moved=moved,
-                )
+            stand = StandRecord(
+                start=self.since,
+                time=self._last_still,
+                angle_deg=round(angle_deg, 3),
+                level=abs(angle_deg) <= self._level_deg,
+                moved=moved,
             )
+            self._record(stand)
 
     def end(self, *, moved: bool) -> None:
         """Record the stand, and close it."""

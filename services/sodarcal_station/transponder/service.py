@@ -3,13 +3,7 @@
 from datetime import datetime
 
 from sodarcal import echo as engine
-from sodarcal.contract.messages import (
-    Message,
-    PlayRequest,
-    SodarState,
-    TransponderState,
-    WeatherState,
-)
+from sodarcal.contract import messages
 from sodarcal.contract.records import EchoRecord, is_future
 from sodarcal.conversions.audit_steps import to_scenario
 from sodarcal.devices.sound_card import SoundCardError
@@ -28,7 +22,7 @@ CHECKPOINT_S = 30.0
 class TransponderService(Service):
     """Keeps the sound card open while there is an order, and records each span of playback."""
 
-    listens = (PlayRequest, SodarState, WeatherState)
+    listens = (messages.PlayRequest, messages.SodarState, messages.WeatherState)
 
     def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
@@ -38,10 +32,10 @@ class TransponderService(Service):
         engine.check(settings.scenario, *wiring)
         self._settings = settings
         self._live = Repeater(context)
-        self._wanted: PlayRequest | None = None
-        self._order: PlayRequest | None = None
+        self._wanted: messages.PlayRequest | None = None
+        self._order: messages.PlayRequest | None = None
         self._scenario = settings.scenario  # with the air as it was when the order arrived
-        self._weather: WeatherState | None = None
+        self._weather: messages.WeatherState | None = None
         self._session: AudioSession | None = None
         self._span: EchoRecord | None = None  # one order's playback, either all clean or not
         self._last_sound: datetime | None = None
@@ -50,14 +44,14 @@ class TransponderService(Service):
         self._lease_ends_s = self._reopen_at_s = self._checkpoint_at_s = 0.0
         self._problem: str | None = None
 
-    def on_message(self, message: Message) -> None:
+    def on_message(self, message: messages.Message) -> None:
         match message:
-            case WeatherState():
+            case messages.WeatherState():
                 self._weather = message
-            case SodarState():
+            case messages.SodarState():
                 self._checkpoint_due |= message.latest != self._period_ended
                 self._period_ended = message.latest
-            case PlayRequest():
+            case messages.PlayRequest():
                 self._lease_ends_s = self.context.monotonic() + LEASE_S
                 self._wanted = message if message.echo else None
 
@@ -75,7 +69,7 @@ class TransponderService(Service):
         if self._last_sound:  # if the clock has gone back, later wind must not count as played
             self._last_sound = min(self._last_sound, self.context.now())
         span = self._span
-        state = TransponderState(
+        state = messages.TransponderState(
             order_id=self._order.id if self._order else None,
             clean_since=span.start if span and span.clean else None,
             waiting_for=self._problem or unclean_reason,
@@ -138,15 +132,14 @@ class TransponderService(Service):
             session, period_s = self._session, self.context.config.sodar.period_s
             self._checkpoint_at_s = self.context.monotonic() + min(period_s / 2, CHECKPOINT_S)
             kept = {"start", "time", "echo", "clean", "sound_speed_ms"}
-            self.context.publish(
-                EchoRecord(
-                    **self._span.model_dump(include=kept),
-                    ended=ended,
-                    delay_s=session.delay_s,
-                    overruns=session.overruns,
-                    pulses=session.engine.pulses() if session.engine else None,
-                )
+            record = EchoRecord(
+                **self._span.model_dump(include=kept),
+                ended=ended,
+                delay_s=session.delay_s,
+                overruns=session.overruns,
+                pulses=session.engine.pulses() if session.engine else None,
             )
+            self.context.publish(record)
 
     def _end_span(self) -> None:
         self._record_span(ended=True)

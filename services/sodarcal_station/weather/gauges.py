@@ -62,9 +62,8 @@ class _Totals(NamedTuple):
     def follows(self, earlier: "_Totals") -> bool:
         """Whether the total has stayed, or has risen by `new` to within the last digit."""
         rise, digit = self.total - earlier.total, 0.0011 if self.unit == b"in" else 0.011
-        return (
-            self.unit == earlier.unit and rise >= 0 and (not rise or abs(rise - self.new) < digit)
-        )
+        is_explained = not rise or abs(rise - self.new) < digit
+        return self.unit == earlier.unit and rise >= 0 and is_explained
 
 
 class Rg15:

@@ -54,13 +54,12 @@ class WeatherService(Service):
             self._sample_air(self._settings.thermometer)
         self._periods.tick()
         air = self._air_now
-        self._live.offer(
-            WeatherState(
-                last_rain=self._last_rain,
-                temperature_c=air.temperature_c if air else None,
-                humidity_percent=air.humidity_percent if air else None,
-            )
+        state = WeatherState(
+            last_rain=self._last_rain,
+            temperature_c=air.temperature_c if air else None,
+            humidity_percent=air.humidity_percent if air else None,
         )
+        self._live.offer(state)
         return min(1.0, self._sample_s / 2)
 
     def problems(self) -> dict[str, str | None]:
@@ -98,16 +97,15 @@ class WeatherService(Service):
 
     def _publish_period(self, start: datetime, end: datetime) -> None:
         humidities = [air.humidity_percent for air in self._air if air.humidity_percent is not None]
-        self.context.publish(
-            WeatherRecord(
-                time=self.context.now(),
-                start=start,
-                end=end,
-                rain_mm=None if self._rain_mm is None else round(self._rain_mm, 3),
-                temperature_c=_mean([air.temperature_c for air in self._air]),
-                humidity_percent=_mean(humidities),
-            )
+        record = WeatherRecord(
+            time=self.context.now(),
+            start=start,
+            end=end,
+            rain_mm=None if self._rain_mm is None else round(self._rain_mm, 3),
+            temperature_c=_mean([air.temperature_c for air in self._air]),
+            humidity_percent=_mean(humidities),
         )
+        self.context.publish(record)
         self._rain_mm, self._air = None, []
 
 

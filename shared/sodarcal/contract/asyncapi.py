@@ -8,36 +8,33 @@ from types import ModuleType
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import (
-    GenerateJsonSchema,
-    JsonSchemaMode,
-    JsonSchemaValue,
-    models_json_schema,
-)
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json_schema
 from pydantic_core import core_schema
 
 from sodarcal.contract import commands, messages, records, results, topics
 from sodarcal.contract.messages import Message, Reply
 from sodarcal.version import __version__
 
+Json = dict[str, Any]
+
 
 class Draft7(GenerateJsonSchema):
     """Generates JSON Schema draft 7, AsyncAPI's dialect, with descriptions from docstrings."""
 
-    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+    def model_schema(self, schema: core_schema.ModelSchema) -> Json:
         described = super().model_schema(schema)
         for name, text in _attribute_docstrings(schema["cls"]).items():
             if name in described["properties"]:
                 described["properties"][name]["description"] = text
         return described
 
-    def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
+    def tuple_schema(self, schema: core_schema.TupleSchema) -> Json:
         described = super().tuple_schema(schema)
         if "prefixItems" in described:
             described["items"] = described.pop("prefixItems")
         return described
 
-    def dict_schema(self, schema: core_schema.DictSchema) -> JsonSchemaValue:
+    def dict_schema(self, schema: core_schema.DictSchema) -> Json:
         """Always state that any key is allowed, since pydantic's releases differ in this."""
         return {"additionalProperties": True} | super().dict_schema(schema)
 
@@ -60,8 +57,6 @@ def _attribute_docstrings(model: type[BaseModel]) -> dict[str, str]:
                     texts[name] = " ".join(text.split())
     return texts
 
-
-Json = dict[str, Any]
 
 PRIVATE = ("control/", "ack/")
 SCHEMAS = "#/components/schemas/{model}"

@@ -159,19 +159,16 @@ class CommandRequest(Message):
         try:
             return Command(id=self._arguments().get("id")).id
         except (InputError, ValidationError):
-            found = _ID.search(self.payload[:MAX_COMMAND_BYTES]) or _ID.search(
-                self.payload[-MAX_COMMAND_BYTES:]
-            )
-            if found is None:
+            head, tail = self.payload[:MAX_COMMAND_BYTES], self.payload[-MAX_COMMAND_BYTES:]
+            if (found := _ID.search(head) or _ID.search(tail)) is None:
                 return None
             return found[1].decode(errors="replace") if found[1] else int(found[2])
 
     def command(self, now: datetime) -> Command:
         """The parsed command. Raises `InputError` with the reason if it must be refused."""
         if self.was_retained:
-            raise TooLateError(
-                "a retained command would run again at every start: send it unretained"
-            )
+            reason = "a retained command would run again at every start: send it unretained"
+            raise TooLateError(reason)
         if self.name not in COMMANDS:
             raise InputError(f"no such command: expected one of {', '.join(COMMANDS)}")
         model = COMMANDS[self.name]
@@ -203,10 +200,8 @@ class CommandRequest(Message):
         return True
 
     def _arguments(self) -> dict[str, Any]:
-        if len(self.payload) > MAX_COMMAND_BYTES:
-            raise InputError(
-                f"too large: {len(self.payload)} bytes, and the limit is {MAX_COMMAND_BYTES}"
-            )
+        if (size := len(self.payload)) > MAX_COMMAND_BYTES:
+            raise InputError(f"too large: {size} bytes, and the limit is {MAX_COMMAND_BYTES}")
         if self.payload.count(b"[") + self.payload.count(b"{") > MAX_BRACKETS:
             raise InputError("nested too deeply: arguments are values or lists of them")
         try:

@@ -105,8 +105,7 @@ class EchoScenario(StrictModel):
     def _check_wind(self) -> Self:
         if self.wind and self.profile:
             raise ValueError("the wind is given twice: keep either [[wind]] or [profile]")
-        heights = sorted(row.height_m for row in self.wind)
-        for lower, upper in pairwise(heights):
+        for lower, upper in pairwise(sorted(row.height_m for row in self.wind)):
             if lower == upper:
                 raise ValueError(f"wind has two rows at height_m = {lower:g}")
         return self

@@ -6,16 +6,8 @@ import reprlib
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    SecretStr,
-    ValidationError,
-    ValidationInfo,
-)
+import pydantic
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, ValidationInfo
 from pydantic_core import ErrorDetails
 
 MAX_ERRORS = 8
@@ -80,8 +72,8 @@ def _one_line(secret: object) -> object:
     return text
 
 
-ConfigPath = Annotated[Path, AfterValidator(resolve_path)]
-Secret = Annotated[SecretStr, BeforeValidator(_one_line), Field(validate_default=True)]
+ConfigPath = Annotated[Path, pydantic.AfterValidator(resolve_path)]
+Secret = Annotated[SecretStr, pydantic.BeforeValidator(_one_line), Field(validate_default=True)]
 Pin = Annotated[int, Field(ge=0, le=27)]
 Channel = Annotated[int, Field(ge=1, le=64)]
 Share = Annotated[float, Field(gt=0, le=1)]

@@ -90,14 +90,11 @@ class PortAudioCard:
 def _device_index(name: str, devices: Any) -> int:
     """Find a device by name. The default is never used, since it may be other loudspeakers."""
     names = [device["name"] for device in devices]
-    found = [n for n, other in enumerate(names) if other == name] or [
-        n for n, other in enumerate(names) if name.lower() in other.lower()
-    ]
+    exact = [n for n, other in enumerate(names) if other == name]
+    found = exact or [n for n, other in enumerate(names) if name.lower() in other.lower()]
     if len(found) != 1:
-        count = "more than one" if found else "no"
-        raise SoundCardError(
-            f"{count} sound card is named {name!r}; there are: {', '.join(names) or 'none'}"
-        )
+        count, known = "more than one" if found else "no", ", ".join(names) or "none"
+        raise SoundCardError(f"{count} sound card is named {name!r}; there are: {known}")
     return found[0]
 
 

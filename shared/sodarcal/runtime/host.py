@@ -27,9 +27,8 @@ class Link(Protocol):
 
 def offline(service: str) -> Packet:
     """The status that the broker publishes as a service's last will."""
-    return ServiceStatus(
-        service=service, online=False, pid=os.getpid(), version=__version__
-    ).packet()
+    status = ServiceStatus(service=service, online=False, pid=os.getpid(), version=__version__)
+    return status.packet()
 
 
 class ServiceHost:
@@ -49,8 +48,7 @@ class ServiceHost:
     @property
     def subscriptions(self) -> list[str]:
         """The topic patterns that the service and its control loop need."""
-        name = self._context.name
-        own = (f"ack/{name}", f"status/{name}", "status/recorder")
+        own = (f"ack/{self.name}", f"status/{self.name}", "status/recorder")
         loop = self.service.control_loop
         topics = (model.topic for model in self.service.listens)
         return sorted({*own, *topics, *(loop.topics if loop else ())})
@@ -107,17 +105,16 @@ class ServiceHost:
         procedure = self.service.procedure()
         if self._status_due or problems != self._problems or procedure != self._procedure:
             self._status_due, self._problems, self._procedure = False, problems, procedure
-            context.publish(
-                ServiceStatus(
-                    service=context.name,
-                    online=True,
-                    pid=os.getpid(),
-                    version=__version__,
-                    healthy=not problems,
-                    problems=problems,
-                    procedure=procedure,
-                )
+            status = ServiceStatus(
+                service=context.name,
+                online=True,
+                pid=os.getpid(),
+                version=__version__,
+                healthy=not problems,
+                problems=problems,
+                procedure=procedure,
             )
+            context.publish(status)
 
     def _on_ack(self, ack: Ack) -> None:
         if ack.service != self._context.name:

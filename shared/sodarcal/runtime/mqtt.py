@@ -90,16 +90,16 @@ class MqttLink:
         self._client.disconnect()
 
     def _connect(self, protocol: MQTTProtocolVersion) -> Client:
+        settings = self._settings
         client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
         client.suppress_exceptions = True  # an exception would silently end paho's thread
         client.enable_logger(_log)
         client.reconnect_delay_set(1, 5)
         client.max_queued_messages_set(INBOX_SIZE)
-        if self._settings.username:
-            password = self._settings.password.get_secret_value()
-            client.username_pw_set(self._settings.username, password)
-        if self._settings.tls:
-            client.tls_set_context(client_context(self._settings.tls))
+        if settings.username:
+            client.username_pw_set(settings.username, settings.password.get_secret_value())
+        if settings.tls:
+            client.tls_set_context(client_context(settings.tls))
         if self._will:
             client.will_set(self._prefix + self._will.topic, self._will.payload, 1, retain=True)
         client.on_socket_open = _disable_nagle
@@ -115,8 +115,7 @@ class MqttLink:
             properties.MaximumPacketSize = self._max_packet_bytes
             # Mosquitto 2.0 never frees the in-flight slot of a message that it drops as too large.
             properties.ReceiveMaximum = 65_535
-        host, port = self._settings.host, self._settings.port
-        client.connect_async(host, port, KEEPALIVE_S, properties=properties)
+        client.connect_async(settings.host, settings.port, KEEPALIVE_S, properties=properties)
         client.loop_start()
         return client
 

@@ -10,15 +10,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self, TypeVar
 
-from sodarcal.contract.records import (
-    CLOCK_TOLERANCE,
-    KINDS,
-    EchoRecord,
-    ProfileRecord,
-    Record,
-    SpanRecord,
-    StandRecord,
-)
+from sodarcal.contract import records
+from sodarcal.contract.records import EchoRecord, ProfileRecord, Record, SpanRecord, StandRecord
 from sodarcal.storage.database import open_database, version_of
 
 R = TypeVar("R", bound=Record)
@@ -123,9 +116,9 @@ class Archive:
             )
         return rows[-1][0] if rows else None
 
-    def add(self, records: Iterable[tuple[str, Record, bytes]]) -> None:
+    def add(self, new: Iterable[tuple[str, Record, bytes]]) -> None:
         """Add each (kind, record, payload) that is not here yet. On return they are on disk."""
-        rows = ((one.id, kind, one.time.timestamp(), body.decode()) for kind, one, body in records)
+        rows = ((one.id, kind, one.time.timestamp(), body.decode()) for kind, one, body in new)
         insert = "INSERT OR IGNORE INTO records (id, kind, time, body) VALUES (?, ?, ?, ?)"
         with self._database:
             self._database.executemany(insert, rows)
@@ -165,10 +158,11 @@ class Archive:
 
     def after(self, seq: int, count: int) -> list[tuple[int, Record]]:
         """The next records in order of arrival, for a reader that keeps a cursor."""
-        rows = self._database.execute(
-            "SELECT seq, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?", (seq, count)
-        )
-        return [(n, KINDS.get(kind, Record).model_validate_json(body)) for n, kind, body in rows]
+        query = "SELECT seq, kind, body FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
+        return [
+            (number, records.KINDS.get(kind, Record).model_validate_json(body))
+            for number, kind, body in self._database.execute(query, (seq, count))
+        ]
 
     def newest_ids(self, kind: type[R], seq: int, count: int) -> list[tuple[int, str]]:
         """The `seq` and id of the last `count` records of a kind after `seq`, oldest first."""
@@ -192,14 +186,13 @@ class Archive:
 
     @property
     def _latest_s(self) -> float:
-        return (self._now() + CLOCK_TOLERANCE).timestamp() if self._now else math.inf
+        return (self._now() + records.CLOCK_TOLERANCE).timestamp() if self._now else math.inf
 
     def _select(self, kind: type[R], condition: str, *times: datetime) -> list[R]:
         # The + keeps SQLite from searching its index by this bound instead of the closer ones.
-        rows = self._database.execute(
-            f"SELECT body FROM records WHERE kind = ? AND +time <= ? AND {condition}",
-            (kind.kind(), self._latest_s, *(time.timestamp() for time in times)),
-        )
+        query = f"SELECT body FROM records WHERE kind = ? AND +time <= ? AND {condition}"
+        times_s = (time.timestamp() for time in times)
+        rows = self._database.execute(query, (kind.kind(), self._latest_s, *times_s))
         return [kind.model_validate_json(body) for (body,) in rows]
 
 
@@ -239,9 +232,7 @@ def _platform_flags(profile: ProfileRecord, archive: Archive) -> list[str]:
 def _was_played(profile: ProfileRecord, archive: Archive) -> bool:
     """A transponder that crashed may have played for half a period after its last record."""
     length = profile.end - profile.start
-    return any(
-        span.start < profile.time for span in archive.first_from(EchoRecord, profile.earliest)
-    ) or any(
-        not span.ended and profile.earliest - span.time < length / 2
-        for span in archive.last_before(EchoRecord, profile.earliest)
-    )
+    if any(span.start < profile.time for span in archive.first_from(EchoRecord, profile.earliest)):
+        return True
+    before = archive.last_before(EchoRecord, profile.earliest)
+    return any(not span.ended and profile.earliest - span.time < length / 2 for span in before)

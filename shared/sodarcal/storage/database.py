@@ -32,13 +32,11 @@ def find_damage(database: sqlite3.Connection) -> str | None:
 
 def set_aside_if_damaged(path: Path) -> str | None:
     """Rename a damaged file so that a new one can replace it. Returns a message if it did."""
+    if not path.exists():
+        return None
     damage = None
-    if path.exists():
-        with (
-            suppress(sqlite3.DatabaseError),
-            closing(sqlite3.connect(path, timeout=10)) as database,
-        ):
-            damage = find_damage(database)
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path, timeout=10)) as database:
+        damage = find_damage(database)
     if damage is None:
         return None
     aside = f"{path.name}.damaged-{uuid4().hex[:8]}"
@@ -80,7 +78,6 @@ def version_of(database: sqlite3.Connection, path: Path, newest: int) -> int:
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     if version > newest:
         database.close()
-        raise InputError(
-            f"{path} has format {version}, from a later sodarcal; this one knows up to {newest}"
-        )
+        known = f"this one knows up to {newest}"
+        raise InputError(f"{path} has format {version}, from a later sodarcal; {known}")
     return version

@@ -241,14 +241,11 @@ def _apply(changes: Changes, database: sqlite3.Connection) -> int:
     run_each("INSERT OR IGNORE INTO outbox (id, topic, payload) VALUES (?, ?, ?)", rows)
     for namespace, changed in changes.memory.items():
         newest = "(SELECT coalesce(max(seq), 0) FROM memory WHERE shelf = :shelf)"
+        insert = f"INSERT INTO memory VALUES (:shelf, :key, :value, {newest} + 1)"
+        save = f"{insert} ON CONFLICT DO UPDATE SET value = :value"
+        delete = "DELETE FROM memory WHERE shelf = :shelf AND key = :key"
         for key, value in changed.items():
-            run(
-                "DELETE FROM memory WHERE shelf = :shelf AND key = :key"
-                if value is None
-                else f"INSERT INTO memory VALUES (:shelf, :key, :value, {newest} + 1) "
-                "ON CONFLICT DO UPDATE SET value = :value",
-                {"shelf": namespace, "key": key, "value": value},
-            )
+            run(delete if value is None else save, {"shelf": namespace, "key": key, "value": value})
         too_old = f"DELETE FROM memory WHERE shelf = :shelf AND seq <= {newest} - :size"
         run(too_old, {"shelf": namespace, "size": NAMESPACE_SIZE})
     too_old = "DELETE FROM outbox WHERE seq <= (SELECT max(seq) FROM outbox) - ?"

@@ -5,14 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import (
-    Field,
-    PositiveFloat,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from sodarcal.contract import topics
 from sodarcal.contract.config.instruments import (
@@ -69,7 +63,7 @@ class Config(StrictModel):
     @field_validator("calibration")
     @classmethod
     def _choose_default_angles(
-        cls, calibration: CalibrationConfig, info: ValidationInfo
+        cls, calibration: CalibrationConfig, info: pydantic.ValidationInfo
     ) -> CalibrationConfig:
         sodar, tilt = info.data.get("sodar"), info.data.get("tilt")
         return calibration.with_default_angles(sodar, tilt) if sodar and tilt else calibration
@@ -101,6 +95,6 @@ def parse_config(text: str, source: Path) -> Config:
         return Config.model_validate_json(settings, context=source.absolute().parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
-    except ValidationError as error:
+    except pydantic.ValidationError as error:
         lines = (f"{source}: {line}" for line in explain(error, Config))
         raise InputError("\n".join(lines)) from None

@@ -76,7 +76,5 @@ class TiltConfig(StrictModel):
     def check_reach(self, angle_deg: float) -> None:
         """Raises `InputError` if the angle is outside the platform's limits."""
         if not self.min_deg <= angle_deg <= self.max_deg:
-            raise InputError(
-                f"{angle_deg:g}° is out of range: "
-                f"the platform's limits are {self.min_deg:g}° and {self.max_deg:g}°"
-            )
+            limits = f"the platform's limits are {self.min_deg:g}° and {self.max_deg:g}°"
+            raise InputError(f"{angle_deg:g}° is out of range: {limits}")

@@ -5,27 +5,29 @@ INSTALL := pip install --quiet --disable-pip-version-check
 # mostly wait, so three workers share two cores well.
 GROUPED := --dist loadgroup --no-loadscope-reorder
 PYTEST := pytest -n 3 $(GROUPED)
+# The matrices are small, so more threads only compete with the other workers.
+export OPENBLAS_NUM_THREADS := 1
 SYSTEM_PACKAGES := mosquitto mosquitto-clients influxdb jackd2 libportaudio2 chromium gcc libc6-dev
 DEPLOY_PACKAGES := docker-compose shellcheck systemd
 
-.PHONY: demo install test test-fast test-live test-oldest lint lint-deploy deploy-trial bench asyncapi system-packages
+.PHONY: demo install test test-fast test-live test-oldest lint lint-deploy deploy-trial bench asyncapi bytecode system-packages
 
-demo: install
+demo: install bytecode
 	$(BIN)/sodarcal demo --out out/demo
 
 install: .venv/installed
 
-test: lint lint-deploy system-packages
+test: lint lint-deploy system-packages bytecode
 	$(BIN)/$(PYTEST)
 
 # For use while editing: no type check, live tests or slow tests.
-test-fast: .venv/installed-dev
+test-fast: .venv/installed-dev bytecode
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pytest -n 2 $(GROUPED) --ignore tests/live -m "not slow and not processes"
 
 # Only the tests with real servers and processes.
-test-live: .venv/installed-dev system-packages
+test-live: .venv/installed-dev system-packages bytecode
 	$(BIN)/pytest -n 2 $(GROUPED) tests/live
 
 # The tests again, on the oldest version of each dependency that pyproject.toml allows.
@@ -54,11 +56,15 @@ bench: $(patsubst benchmarks/%.py,bench-%,$(sort $(wildcard benchmarks/[a-z]*.py
 bench-honesty bench-schedules: .venv/installed-bench
 bench-scintec: .venv/peer/installed
 bench-%: .venv/installed-dev system-packages
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$*
+	$(BIN)/python -m benchmarks.$*
 
 asyncapi: install
 	$(BIN)/sodarcal asyncapi > .venv/asyncapi.json
 	mv .venv/asyncapi.json docs/
+
+# Where PYTHONDONTWRITEBYTECODE is set, every process would otherwise compile the source again.
+bytecode: | $(BIN)/pip
+	@$(BIN)/python -m compileall -q shared services
 
 system-packages:
 	@sh .ci/system-packages $(SYSTEM_PACKAGES)

@@ -15,6 +15,8 @@ from sodarcal.profiles import Flag
 from tests.analysis.virtual import BOTH_WAYS, Sodar, low_level_jet, power_law, weather
 from tests.analysis.virtual import calibrate_without_echo as calibrate
 
+pytestmark = pytest.mark.slow
+
 EXACT_DEG = 0.03
 
 

@@ -15,6 +15,8 @@ from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_tilt_log
 from tests.analysis.virtual import Sodar, weather
 
+pytestmark = pytest.mark.slow
+
 TRUE_DEG = 17.4
 DEFAULT = CYCLES_DEG["three"] * 2
 WITH_STEEP_ANGLE = (-28, 20, -28, 5) * 2

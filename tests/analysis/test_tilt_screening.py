@@ -14,6 +14,8 @@ from sodarcal.profiles import Flag
 from tests.analysis.virtual import START, Sodar, shower, weather
 from tests.analysis.virtual import calibrate_without_echo as calibrate
 
+pytestmark = pytest.mark.slow
+
 WIND = weather(w_noise=0.05)
 
 

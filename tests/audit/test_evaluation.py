@@ -13,6 +13,8 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
 from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, AnalyticSodar, verdicts
 
+pytestmark = pytest.mark.slow
+
 antennas = pytest.mark.parametrize("beams", [THREE, FIVE, LEANING], ids=["3", "5", "leaning"])
 
 

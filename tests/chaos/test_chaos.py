@@ -61,7 +61,7 @@ def test_periods_that_are_never_read_are_noticed(chaos, monkeypatch):
 
 
 def test_a_gale_on_a_tilted_platform_that_raises_no_alert_is_noticed(chaos, monkeypatch):
-    monkeypatch.setattr(AlertMonitor, "_problems", lambda _: {})
+    monkeypatch.setattr(AlertMonitor, "tick", lambda _: None)
     chaos.command("move", angle_deg=15)
     chaos.run(8)
     chaos.command("stop")

@@ -17,9 +17,7 @@ from sodarcal.reports.provenance import Provenance
 from sodarcal_station.cli import app
 from tests.climate.synthetic import DAY, HEIGHTS_M, power_law, profiles, red_noise
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def words(html):

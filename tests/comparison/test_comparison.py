@@ -194,5 +194,5 @@ def test_a_vanes_offset_is_added_to_its_directions():
 def test_a_speed_limit_applies_to_the_mean_of_a_pair():
     cup_ms = EXACT.measure()[1].series.column("cup")
     least_ms, mean_ms = np.median(cup_ms), (cup_ms + SLOPE * cup_ms + OFFSET_MS) / 2
-    found = summary(EXACT, selection=PairCriteria(min_speed_ms=least_ms))
+    found = summary(EXACT, criteria=PairCriteria(min_speed_ms=least_ms))
     assert found["pairs"] == np.sum(mean_ms >= least_ms) != np.sum(cup_ms >= least_ms)

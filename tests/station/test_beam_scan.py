@@ -9,6 +9,12 @@ from sodarcal_station.simulator.atmosphere import Climate
 
 pytestmark = pytest.mark.slow
 
+
+@pytest.fixture
+def station(build_station):
+    return build_station(meter=True)
+
+
 QUICK = {"step_deg": 2, "pulses": 5}
 
 
@@ -28,7 +34,7 @@ def assert_finds_both_beams(station):
 
 
 def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station):
-    station = build_station(certificates=True)
+    station = build_station(certificates=True, meter=True)
     assert station.do("beam-scan", **QUICK)["state"] == "done"
     result, site = assert_finds_both_beams(station), station.scenario.site
     assert "imulated" in Path(result["certificate"]).read_text()
@@ -42,7 +48,9 @@ def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station
 
 def test_a_scan_parks_for_rain_and_for_wind_that_would_sway_the_mast(build_station):
     settings = {"beam_scan.max_sway_wind_ms": 11, "tilt.max_wind_ms": 50}
-    station = build_station(climate=Climate(speed_ms=6, rainy_periods={4, 5}), settings=settings)
+    station = build_station(
+        climate=Climate(speed_ms=6, rainy_periods={4, 5}), settings=settings, meter=True
+    )
     command = station.command("beam-scan", **QUICK)
     station.run_until(lambda: station.trailer.atmosphere.period == 5)
     assert station.parked

@@ -10,6 +10,8 @@ from sodarcal.contract.topics import SERVICES
 from sodarcal.storage import store
 from tests.station.disk import FLUSH_S
 
+pytestmark = pytest.mark.slow
+
 UNWRITABLE = ["full", "read-only"]
 
 

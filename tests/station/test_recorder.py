@@ -11,6 +11,8 @@ from sodarcal_station.recorder import points, service
 from sodarcal_station.recorder.influx import InfluxWriter
 from tests.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def rows(path, query):
     with closing(sqlite3.connect(path)) as database:

@@ -8,6 +8,7 @@ pytestmark = pytest.mark.slow
 
 def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_station):
     station = build_station(
+        meter=True,
         antenna=VirtualAntenna(heights_m=range(20, 101, 10)),
         settings={"schedule.procedures": ["calibrate"]},
     )

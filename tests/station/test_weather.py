@@ -11,6 +11,8 @@ from sodarcal_station.weather.gauges import Rg15, TippingBucket
 from sodarcal_station.weather.thermometers import AirReading, SensorError, read_air
 from tests.station.virtual import Cable
 
+pytestmark = pytest.mark.slow
+
 W1 = "bus/w1/devices/28-0001/w1_slave"
 SHT, BME = "class/hwmon/hwmon3/", "bus/iio/devices/iio:device1/"
 

@@ -31,7 +31,7 @@ def atomic_file(target: Path) -> Iterator[Path]:
         draft.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         yield draft
-        with draft.open("rb") as file:
+        with draft.open("r+b") as file:  # Windows cannot flush a file opened for reading
             os.fsync(file.fileno())
         draft.replace(target.resolve())
     except OSError as error:

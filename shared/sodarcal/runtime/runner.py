@@ -10,15 +10,14 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 
-from sodarcal.contract.config import Config, parse_config
+from sodarcal.contract.config import Config
 from sodarcal.contract.topics import Packet
-from sodarcal.formats.text import read_text
 from sodarcal.runtime.host import ServiceHost, offline
 from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.mqtt import MqttLink
 from sodarcal.runtime.service import ControlLoop, Service, ServiceContext
+from sodarcal.storage.config_file import load_config as load_config  # the playbook imports it here
 from sodarcal.storage.run_files import lock_service
 
 
@@ -43,13 +42,7 @@ MAX_WAIT_S = 1.0
 """Between steps, so that a signal is handled promptly."""
 MAX_STALL_S = 60.0
 """If the host beside a control loop stalls for longer, the watchdog ends the process."""
-MAX_CONFIG_BYTES = 2**20
 LOCK_PAGES_IN_USE = 1 | 4  # MCL_CURRENT | MCL_ONFAULT
-
-
-def load_config(path: Path) -> Config:
-    """Read and check `station.toml`."""
-    return parse_config(read_text(path, max_bytes=MAX_CONFIG_BYTES, strict_encoding=True), path)
 
 
 def run_service(name: str, build: Callable[[ServiceContext], Service], config: Config) -> None:

@@ -157,7 +157,7 @@ def export(
     from sodarcal.pipelines.convert import export_files, output_files
 
     if config:
-        from sodarcal.runtime.runner import load_config
+        from sodarcal.storage.config_file import load_config
 
         station = load_config(config)
         site = site or station.station.site

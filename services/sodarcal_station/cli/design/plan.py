@@ -49,7 +49,7 @@ def plan(
     """
     from sodarcal.analysis.tilt.plan import Plan
     from sodarcal.pipelines.plan import calibration_settings, for_station, forecast_with_warnings
-    from sodarcal.runtime.runner import load_config
+    from sodarcal.storage.config_file import load_config
     from sodarcal_station.conductor.calibration import MIN_PERIODS
 
     station = load_config(config) if config else None

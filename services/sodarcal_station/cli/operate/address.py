@@ -64,7 +64,7 @@ class StationAddress:
         from sodarcal.contract.config import MqttConfig
         from sodarcal.contract.topics import STATION_NAME
         from sodarcal.contract.validation import explain
-        from sodarcal.runtime.runner import load_config
+        from sodarcal.storage.config_file import load_config
 
         if self.station is not None and not re.fullmatch(STATION_NAME, self.station):
             raise InputError(f"--station takes letters, digits, '.', '_' and '-': {self.station!r}")

@@ -8,7 +8,8 @@ from datetime import datetime
 import numpy as np
 
 from sodarcal.contract.records import ProfileRecord
-from sodarcal.profiles import Flag, Floats, Profiles, merge, to_datetime, to_times
+from sodarcal.formats.station_records import period_of
+from sodarcal.profiles import Flag, Floats, Profiles, merge, to_datetime
 
 
 def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime) -> ProfileRecord:
@@ -42,21 +43,7 @@ def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime)
 
 def from_records(records: Sequence[ProfileRecord]) -> Profiles:
     """Merge records into `Profiles`. Of two records of one period, the later one is used."""
-    return merge(
-        [
-            Profiles(
-                start=to_times([record.start]),
-                end=to_times([record.end]),
-                height_m=np.array(record.height_m),
-                by_gate={name: np.array([row], float) for name, row in record.by_gate.items()},
-                by_period={name: np.array([one], float) for name, one in record.by_period.items()},
-                flags=np.array([[Flag.from_text(text) for text in record.flags]], np.uint32),
-                instrument=record.instrument,
-                beams=record.beams,
-            )
-            for record in records
-        ]
-    )
+    return merge([period_of(vars(record)) for record in records])
 
 
 def _with_none(values: Floats) -> list[float | None]:

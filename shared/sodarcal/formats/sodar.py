@@ -8,7 +8,7 @@ from typing import Literal, TypedDict, Unpack
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats import aq500, asc, metek, remtech, scintec, tidy, triton
+from sodarcal.formats import aq500, asc, metek, remtech, scintec, station_records, tidy, triton
 from sodarcal.formats.reader import Format, ParseOptions, ReadResult
 from sodarcal.formats.times import time_zone
 
@@ -44,7 +44,7 @@ def with_geometry(
     return replace(result, profiles=profiles, notes=notes)
 
 
-FORMATS: list[Format] = [scintec, asc, metek, remtech, aq500, triton, tidy]
+FORMATS: list[Format] = [station_records, scintec, asc, metek, remtech, aq500, triton, tidy]
 
 OTHER_KINDS = {
     r"\AFORMAT-1[\s\S]{,80}^(BLS|SLS)": "a Scintec scintillometer file",

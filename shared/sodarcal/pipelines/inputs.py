@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 
 from sodarcal.analysis import quality
@@ -26,8 +27,8 @@ class SodarInputs:
     files: Sequence[Path]
     """SODAR files and folders, or one station archive."""
     options: ReadOptions = field(default_factory=ReadOptions)
-    tilt_log: Path | None = None
-    rain_log: Path | None = None
+    tilt_logs: Sequence[Path] = ()
+    rain_logs: Sequence[Path] = ()
     notify: Callable[[str, Iterable[object]], None] = lambda _label, _messages: None
     """Receives messages for the user as they arise, with a label such as "Note" or "Warning"."""
     progress_bar: Callable[[], ProgressBar] = lambda: nullcontext(lambda _: None)
@@ -56,14 +57,16 @@ class SodarInputs:
         return replace(reading, profiles=checked.profiles, notes=[*reading.notes, *findings])
 
     def stands(self) -> Sequence[Stand]:
-        """The tilt log's stands, or none without a log."""
-        log, timezone = self.tilt_log, self.options.get("timezone")
-        return read_tilt_log(log, timezone=timezone, note=self._note) if log else []
+        """The stands of all tilt logs in order of time, each of them once."""
+        zone = self.options.get("timezone")
+        logs = [read_tilt_log(log, timezone=zone, note=self._note) for log in self.tilt_logs]
+        return sorted(dict.fromkeys(chain(*logs)), key=lambda stand: stand.start)
 
     def rain(self) -> list[tuple[datetime, datetime]]:
-        """The start and end of each spell of rain, or none without a log."""
-        log, timezone = self.rain_log, self.options.get("timezone")
-        return read_rain_log(log, timezone=timezone, note=self._note) if log else []
+        """The start and end of each spell of rain in the rain logs."""
+        zone = self.options.get("timezone")
+        logs = [read_rain_log(log, timezone=zone, note=self._note) for log in self.rain_logs]
+        return list(chain(*logs))
 
     def check_outputs(self, *outputs: Path, other_inputs: Iterable[Path | None] = ()) -> None:
         """Raise `InputError` if an output would overwrite an input."""
@@ -81,7 +84,7 @@ class SodarInputs:
             self.notify("Damaged records left out", [f"{more:,} more"])
 
     def _logs(self) -> list[Path]:
-        return [log for log in (self.tilt_log, self.rain_log) if log]
+        return [*self.tilt_logs, *self.rain_logs]
 
     def _note(self, text: str) -> None:
         self.notify("Note", [text])

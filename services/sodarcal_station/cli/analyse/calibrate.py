@@ -40,7 +40,7 @@ class CertificateOptions:
     def provenance(self, azimuth_deg: float | None = None) -> "Provenance":
         """The names and site record that the user gave. An option overrides the settings file."""
         from sodarcal.reports.provenance import provenance_of
-        from sodarcal.runtime.runner import load_config
+        from sodarcal.storage.config_file import load_config
 
         stated = provenance_of(load_config(self.config) if self.config else None, azimuth_deg)
         print_stderr("Warning", stated.site_record["remarks"] if stated.site_record else [])
@@ -119,7 +119,7 @@ def calibrate(
     from sodarcal.contract.results import CalibrationFigures
     from sodarcal.reports.provenance import hash_files, is_simulator, reading_notes
 
-    if source.tilt_log is None:
+    if not source.tilt_log:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
     stated = certificate.provenance(source.azimuth) if certificate.out else None
     inputs = source.inputs()

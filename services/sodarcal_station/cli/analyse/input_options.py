@@ -41,11 +41,11 @@ class InputOptions:
         option("DEG", "The bearing of the antenna's +V axis.", PANEL, min=-360, max=360),
     ] = None
     tilt_log: Annotated[
-        Path | None,
-        option("CSV", "A row of start,end,angle_deg for each stand of the platform.", PANEL),
+        list[Path] | None,
+        option("CSV", "A row of start,end,angle_deg for each stand. May be repeated.", PANEL),
     ] = None
     rain_log: Annotated[
-        Path | None, option("CSV", "A rain gauge's rows of start,end,rain_mm.", PANEL)
+        list[Path] | None, option("CSV", "A rain gauge's rows of start,end,rain_mm.", PANEL)
     ] = None
 
     def inputs(self) -> "SodarInputs":
@@ -60,4 +60,5 @@ class InputOptions:
             "azimuth_deg": self.azimuth,
         }
         bar = partial(progress_bar, "Reading")
-        return SodarInputs(self.files, options, self.tilt_log, self.rain_log, print_stderr, bar)
+        logs = self.tilt_log or [], self.rain_log or []
+        return SodarInputs(self.files, options, *logs, print_stderr, bar)

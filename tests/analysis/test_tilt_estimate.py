@@ -105,7 +105,7 @@ def test_a_cosine_above_one_is_no_angle_for_the_second_beam():
 
 def test_periods_of_seconds_count_as_much_as_periods_of_minutes():
     slow, fast = (calibrate(*Sodar(period_s=s).run(weather(w_noise=0.1))) for s in (600, 2))
-    assert fast.summary() == slow.summary()
+    assert fast.summary() | {"runs": []} == slow.summary() | {"runs": []}  # their times differ
 
 
 def test_two_periods_give_a_wide_result_and_a_warning():

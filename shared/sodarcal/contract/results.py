@@ -5,6 +5,7 @@ displays them validates them here first. The `…Result` classes describe them f
 """
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
@@ -69,14 +70,28 @@ class SelfCheck(Figures):
 
 
 class SelfChecks(Figures):
-    """Between platform angles, between lower and upper heights, and between the halves in time."""
+    """Between platform angles, between lower and upper heights, and between the halves in time.
+
+    A result from several runs also has `runs`, the check between them.
+    """
 
     model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": True})
-    __pydantic_extra__: dict[str, SelfCheck]  # checks that a later release adds
+    __pydantic_extra__: dict[str, SelfCheck]  # `runs`, and checks that a later release adds
 
     angles: SelfCheck
     heights: SelfCheck
     halves: SelfCheck
+
+
+class RunFigures(Angle):
+    """One spell of tilting, with the result that it gives alone: null if it was left out."""
+
+    start: datetime
+    end: datetime
+    periods: int
+    """Those that the calibration used."""
+    speed_factor: float | None
+    why_left_out: str | None
 
 
 class SkewResult(Figures):
@@ -146,6 +161,8 @@ class CalibrationFigures(CalibrationEstimate):
     """Found between the tilt log and the data."""
     doppler_limits_ms: DopplerLimits | None = None
     settings: CalibrationSettings | None = None
+    runs: list[RunFigures] | None = None
+    """In order of time. The result is from all of them together."""
 
 
 class CalibrationResult(CalibrationFigures, Result):

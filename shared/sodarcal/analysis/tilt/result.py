@@ -1,6 +1,7 @@
 """The result of a tilt calibration, its settings, and the evidence shown on a certificate."""
 
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
 from enum import StrEnum
 from math import hypot, radians, tan
 from typing import Any, Literal
@@ -104,9 +105,23 @@ class HeightEstimate:
     full: AngleEstimate | None
 
 
+@dataclass(frozen=True)
+class Run:
+    """One spell of tilting, with the result that it gives alone or the reason why it gives none."""
+
+    start: datetime  # of its first stand, on the SODAR's clock
+    end: datetime
+    periods: int  # that the calibration used
+    zenith_deg: float | None = None
+    sigma_deg: float | None = None
+    speed_factor: float | None = None
+    """Compare runs by this, since a phased array's angle moves with the temperature."""
+    why_left_out: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class PeriodTable:
-    """Every period from the first stand to the last, used or not. NaN is missing."""
+    """Every period from each run's first stand to its last, used or not. NaN is missing."""
 
     start: Times
     end: Times
@@ -139,7 +154,9 @@ class Calibration:
     zenith_deg: float
     budget: tuple[Contribution, ...]
     checks: dict[str, ConsistencyCheck]
-    """The agreement between `angles`, between `heights` and between `halves`."""
+    """The agreement between `angles`, between `heights`, between `halves` and, if there are
+    several, between `runs`."""
+    runs: tuple[Run, ...]
     reported_zenith_deg: float  # the SODAR's assumed angle, averaged over the used periods
     speed_factor: float  # multiplies its horizontal speeds: sin θ_reported / sin θ_true
     target_sigma_deg: float
@@ -202,6 +219,9 @@ class Calibration:
             "sigma_deg": self.sigma_deg,
             "budget": [asdict(part) for part in self.budget],
             "checks": {name: asdict(check) for name, check in self.checks.items()},
+            "runs": [
+                asdict(run) | {"start": _iso(run.start), "end": _iso(run.end)} for run in self.runs
+            ],
             "reported_zenith_deg": self.reported_zenith_deg,
             "predicted_zenith_deg": self.predicted_zenith_deg,
             "speed_factor": self.speed_factor,
@@ -220,6 +240,10 @@ class Calibration:
             "left_out": self.left_out,
             "warnings": list(self.warnings),
         }
+
+
+def _iso(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _plain(estimate: AngleEstimate | Skew | None) -> dict[str, float] | None:

@@ -3,16 +3,14 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
 from sodarcal.errors import InputError
 from sodarcal.formats.text import MIB, read_text
-from sodarcal.formats.times import assumed_utc, day_comes_first, iso, parse_time, time_zone, to_utc
 
 SEPARATORS = ",;\t| "
 COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
@@ -21,9 +19,18 @@ NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.
 MISSING = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
 TAIL = 65_536  # enough characters to hold a table's last two rows
 TO_ASCII_NUMBER = str.maketrans("–－＋,，．", "--+...")
+DEGREE_SIGN = re.compile("Â?[°º˚]|(?<![a-z])[ø¡]")
+"""Also as it comes out of Excel's CSV for MS-DOS and for the Macintosh."""
+CELL_UNITS = {"deg": r"deg(rees?|s|\.)?$", "mm": "mm$"}
+"""What may follow a number, by the end of its column's name."""
+NOTES = re.compile("note|remark|comment")
+SPLIT_NUMBER = re.compile(r"[+-]?\d+,\d+ ?(°|deg|mm)?")
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
+MAX_COLUMNS = 1000
+ColumnNamer = Callable[[Sequence[str]], list[str]]
+"""Gives the name of each column from a header's cells."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,10 @@ class Table:
 
     source: str
     rows: Sequence[Row]
+    headings: Mapping[str, str]
+    """What the file calls each column, with the unit from a row of units."""
+    title: Sequence[str]
+    """The lines above the header."""
 
     def error(self, row: Row, what: str) -> InputError:
         """An error that names the file and the row's line."""
@@ -47,40 +58,19 @@ class Table:
 
     def number(self, row: Row, column: str, within: float = math.inf) -> float:
         """A cell's number, whose magnitude must not exceed `within`."""
-        value = number_in(row.cells[column])
+        text = DEGREE_SIGN.sub("deg", row.cells[column]).lower()
+        unit = CELL_UNITS.get(column.rpartition("_")[2], "$")
+        value = number_in(re.sub(rf"(?<=^[+-]) |{unit}", "", text))
         if value is None or math.isnan(value):
-            raise self._bad_cell(row, column, "is not a number")
+            raise self.bad_cell(row, column, "is not a number")
         if abs(value) > within:
-            raise self.error(row, f"{column} {value:g} is not within ±{within:g}")
+            raise self.error(row, f"{self.headings[column]} {value:g} is not within ±{within:g}")
         return value
 
-    def spans(
-        self, timezone: str | None, note: Callable[[str], None]
-    ) -> list[tuple[datetime, datetime]]:
-        """Each row's `start` and `end` in UTC. `note` is called if their zone was assumed."""
-        zone, ends = time_zone(timezone), ("start", "end")
-        day_first = day_comes_first(row.cells[column] for row in self.rows for column in ends)
-        spans, zoneless = [], False
-        for row in self.rows:
-            times = []
-            for column in ends:
-                try:
-                    moment = parse_time(row.cells[column], day_first)
-                    times.append(to_utc(moment, zone))
-                except ValueError as error:
-                    raise self._bad_cell(row, column, str(error)) from None
-                zoneless |= moment.tzinfo is None
-            start, end = times
-            if end <= start:
-                raise self.error(row, f"the row ends at {iso(end)}, not after {iso(start)}")
-            spans.append((start, end))
-        if zoneless and zone is None:
-            note(assumed_utc(self.source))
-        return spans
-
-    def _bad_cell(self, row: Row, column: str, fault: str) -> InputError:
-        cell = row.cells[column]
-        return self.error(row, f"{column} {cell[:40]!r} {fault}" if cell else f"{column} is empty")
+    def bad_cell(self, row: Row, column: str, fault: str) -> InputError:
+        """An error that names the line, the column and the cell's text."""
+        cell, name = row.cells[column], self.headings[column]
+        return self.error(row, f"{name} {cell[:40]!r} {fault}" if cell else f"{name} is empty")
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -117,74 +107,97 @@ def truncation_notes(text: str, separator: str, source: str) -> list[str]:
     return []
 
 
+def column_name(heading: str) -> str:
+    """A heading in lower-case words: `Angle (°)` is `angle_deg`."""
+    text = DEGREE_SIGN.sub(" deg ", heading).replace("%", " percent ")
+    return "_".join(re.findall(r"[^\W_]+", text.lower()))
+
+
 def read_table(
     path: str | Path,
-    columns: Sequence[str],
-    *,
+    *forms: Sequence[str],
     optional: Sequence[str] = (),
+    name_columns: ColumnNamer = lambda headings: list(map(column_name, headings)),
     max_bytes: int = MAX_TABLE_BYTES,
     may_be_empty: bool = False,
 ) -> Table:
-    """Read the named columns of a table, in any order and letter case, with any separator.
+    """Read the columns of one of `forms`, in any order and letter case, with any separator.
 
     Rows of titles and units, empty rows, `#` comments and other columns are ignored.
-    `Angle (deg)` is the column `angle_deg`. `optional` columns are read if the header names them.
+    `optional` columns are read if the header names them.
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
-    header, separator, names = _find_header(lines, columns, str(path))
-    columns = [*columns, *(column for column in optional if column in names)]
+    header, separator, written = _find_header(lines, forms, name_columns, str(path))
+    names, first_name = name_columns(written), column_name(written[0])
+    columns = [name for name in names if any(name in form for form in (*forms, optional))]
     for column in columns:
         if names.count(column) > 1:
-            raise InputError(f"{path}, line {header + 1}: two columns are named {column}")
+            rivals = [text for text, name in zip(written, names, strict=True) if name == column]
+            raise InputError(
+                f"{path}, line {header + 1}: two columns could be {column}: {_listed(rivals)}; "
+                "rename the one that is not to be used"
+            )
+    # Under an empty column of notes, the decimals of an unquoted -24,5 would pass for a note.
+    notes = [i for i, name in enumerate(names) if i and separator == "," and NOTES.match(name)]
     rows, body = [], (f"{line}\n" for line in lines[header + 1 :])
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True)
     try:
         for raw in reader:
             line = header + 1 + reader.line_num
             cells = [_stripped(cell) for cell in raw]
-            if not any(cells) or COMMENT.match(cells[0]) or _name(cells[0]) == names[0] != "":
+            if (
+                not any(cells)
+                or COMMENT.match(cells[0])
+                or column_name(cells[0]) == first_name != ""
+            ):
                 continue
-            if any(cells[len(names) :]):
+            is_split = any(SPLIT_NUMBER.fullmatch(",".join(cells[i - 1 : i + 1])) for i in notes)
+            if is_split or any(cells[len(names) :]):
+                fault = "a decimal comma splits a number" if is_split else "more cells than names"
                 raise InputError(
-                    f"{path}, line {line}: more cells than the header has names; "
+                    f"{path}, line {line}: {fault}; "
                     f"put quotes around any value that holds {separator!r}"
                 )
             by_name = dict(zip(names, cells, strict=False))
             rows.append(Row(line, {column: by_name.get(column, "") for column in columns}))
     except csv.Error as error:
         raise InputError(f"{path}, line {header + 1 + reader.line_num}: {error}") from None
+    headings = {column: written[names.index(column)][:60] for column in columns}
     if rows and not re.search(r"\d", "".join(rows[0].cells.values())):
-        del rows[0]  # units
+        units = rows.pop(0).cells.items()
+        headings |= {name: f"{headings[name]} ({unit[:20]})" for name, unit in units if unit}
     if not (rows or may_be_empty):
         raise InputError(f"{path} has no rows under its header")
-    return Table(str(path), rows)
+    return Table(str(path), rows, headings, lines[:header])
 
 
 def _find_header(
-    lines: Sequence[str], columns: Sequence[str], source: str
+    lines: Sequence[str], forms: Sequence[Sequence[str]], name_columns: ColumnNamer, source: str
 ) -> tuple[int, str, list[str]]:
-    """The index of the line that names all of the columns, its separator, and its names."""
-    nearest, absent = 0, list(columns)
+    """The index of the line that names all columns of a form, its separator, and its headings."""
+    most, fault = (0, False), " is empty"
     for separator in SEPARATORS:
         for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-            names = [_name(cell) for cell in cells_of(line[: csv.field_size_limit()], separator)]
-            while names and not names[-1]:
-                names.pop()
-            missing = [column for column in columns if column not in names]
+            written = cells_of(line[: csv.field_size_limit()], separator)[:MAX_COLUMNS]
+            while written and not column_name(written[-1]):
+                written.pop()
+            names = name_columns(written)
+            missing = min(([name for name in form if name not in names] for form in forms), key=len)
             if not missing:
-                return index, separator, names
-            if len(missing) < len(absent):
-                nearest, absent = index, missing
-    expected = f"expected a header row with {','.join(columns)}"
-    if len(absent) < len(columns):
-        raise InputError(f"{source}, line {nearest + 1}: no column {absent[0]}; {expected}")
-    fault = "names no columns" if any(line.strip() for line in lines) else "is empty"
-    raise InputError(f"{source} {fault}; {expected}")
+                return index, separator, written
+            found = sum(any(name in form for form in forms) for name in set(names))
+            if written and (nearness := (found + 1, len(written) > 1)) > most:
+                most = nearness
+                fault = (
+                    f", line {index + 1}: no column {' or '.join(missing)} among {_listed(written)}"
+                )
+    expected = " or with ".join(",".join(form) for form in forms)
+    raise InputError(f"{source}{fault}; expected a header row with {expected}")
+
+
+def _listed(headings: Sequence[str]) -> str:
+    return ", ".join(repr(heading[:40]) for heading in headings[:20])
 
 
 def _stripped(cell: str) -> str:
     return cell.strip().strip("'")
-
-
-def _name(cell: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", cell.lower().replace("°", " deg")))

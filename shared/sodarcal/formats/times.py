@@ -21,11 +21,11 @@ SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (spreadsheets have no
 HOW_TO_WRITE = "write it as 2026-03-14 09:20:00"
 
 OFFSET = r"(?:utc|gmt)?\s*(?P<sign>[+-])(?P<hours>1[0-4]|0?\d)(?::?(?P<minutes>[0-5]\d))?"
-DATE_AND_TIME = re.compile(
-    r"(?P<date>.+?)(?:t|,? (?:at )?|_)"
-    r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+TIME_OF_DAY = re.compile(
+    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     rf" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|{OFFSET})?"
 )
+DATE_AND_TIME = re.compile(rf"(?P<date>.+?)(?:t|,? (?:at )?|_){TIME_OF_DAY.pattern}")
 YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
 YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|(?<!-)\d\d)\b")
 

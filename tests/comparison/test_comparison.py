@@ -101,6 +101,13 @@ def test_a_wake_shows_in_its_sector_and_can_be_excluded_across_north():
     assert (clear["left_out"], clear["r2"]) == ({"excluded sector": waked.sum()}, pytest.approx(1))
 
 
+def test_an_excluded_sector_holds_its_first_edge_and_not_its_last():
+    sodar, mast = EXACT.measure()
+    mast = with_column(mast, "vane", np.repeat([340.0, 20.0], [100, 188]))
+    found = compare(sodar, mast, HEIGHT_M, PairCriteria([(340, 20)])).summary
+    assert found["left_out"] == {"excluded sector": 100}
+
+
 def test_a_wandering_wind_makes_the_scalar_speed_greater():
     sodar, mast = EXACT.measure()
     mast = replace(with_column(mast, "sd", np.full(288, 12.0)), direction_sigma="sd")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sodarcal.analysis.periods import AveragingPeriods, shared_windows
 from sodarcal.analysis.quality.neighbours import STUCK_SPEED_PERIODS
+from sodarcal.analysis.sectors import Sector
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import ADVISORY, Flag, Floats, Mask, Profiles
 from sodarcal.series import Series, within
@@ -134,7 +135,7 @@ class Reference:
 class PairCriteria:
     """Which pairs to keep, and whether to convert the SODAR's vector mean to a scalar one."""
 
-    excluded_sectors_deg: Sequence[tuple[float, float]] = ()  # clockwise, from and to
+    excluded_sectors_deg: Sequence[tuple[float, float]] = ()  # the edges of each `Sector`
     min_speed_ms: float = 0.0
     max_speed_ms: float = MAX_SPEED_MS
     """Both apply to the mean of a pair: a cut on one speed alone would tilt the line."""
@@ -202,6 +203,7 @@ def pair(
     wet = reference.optional(reference.rain, 0, np.inf) > 0
     mean_ms = (factor * sodar_ms + reference_ms) / 2
     out_of_range = (mean_ms < selection.min_speed_ms) | (mean_ms > selection.max_speed_ms)
+    sectors = selection.excluded_sectors_deg
     reasons = {
         "reference missing": np.isnan(reference_ms),
         "reference stuck": of_mast(reference.stuck().astype(float)) > 0,
@@ -209,8 +211,8 @@ def pair(
         **flagged,
         "SODAR missing": np.isnan(sodar_ms),
         "no turbulence for the scalar speed": np.isnan(factor),
-        "no direction": np.isnan(bearing_deg) & bool(selection.excluded_sectors_deg),
-        "excluded sector": _in_sectors(bearing_deg, selection.excluded_sectors_deg),
+        "no direction": np.isnan(bearing_deg) & bool(sectors),
+        "excluded sector": np.any([Sector(*edges).holds(bearing_deg) for edges in sectors], axis=0),
         "speed out of range": out_of_range,
     }
     middle_s = (windows.start_s + windows.end_s) / 2
@@ -226,13 +228,6 @@ def pair(
     start_s, period_s = windows.start_s[kept], windows.length_s
     median_factor = float(np.median(factor[kept])) if selection.to_scalar and kept.any() else None
     return Pairs(start_s, *speeds, *directions, period_s, straddled, left_out, median_factor)
-
-
-def _in_sectors(bearing_deg: Floats, sectors: Sequence[tuple[float, float]]) -> Mask:
-    inside = np.zeros(len(bearing_deg), bool)
-    for first, last in sectors:
-        inside |= (bearing_deg - first) % 360 <= ((last - first) % 360 or 360)
-    return inside
 
 
 def _bearing_deg(east: Floats, north: Floats) -> Floats:

@@ -1,10 +1,10 @@
-"""How well a comparison finds a known line and a known clock offset."""
+"""How well a comparison finds a known line, clock offset and bias by speed."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks._mast import HEIGHT_M, SLOPE, Site
+from benchmarks._mast import HEIGHT_M, OFFSET_MS, SLOPE, Site
 from sodarcal.analysis.comparison import compare
 
 RUNS = 30
@@ -15,7 +15,22 @@ def summary(site):
     return compare(*site.measure(), HEIGHT_M).summary
 
 
-def main():
+def speed_bins():
+    """The error of the bins' deviations against the true line, beside the stated binning bias."""
+    print("| noise (m/s) | bins (m/s) | error of the deviation | stated binning bias |")
+    for noise_ms in (0.3, 0.6):
+        runs = [summary(Site(seed=seed, days=14, noise_ms=noise_ms)) for seed in range(RUNS)]
+        rows = [row for run in runs for row in run["by_speed"] if row["pairs"] >= 3]
+        keys = "mean_reference_ms", "bias_percent", "binning_bias_percent", "pairs"
+        speed_ms, found, stated, pairs = np.transpose([[row[key] for key in keys] for row in rows])
+        error = found - 100 * (SLOPE - 1 + OFFSET_MS / speed_ms)
+        for low, high in ((4, 5), (8, 9), (14, 16)):
+            weights = pairs * (low <= speed_ms) * (speed_ms < high)
+            means = (f"{np.average(values, weights=weights):+.2f} %" for values in (error, stated))
+            print(f"| {noise_ms} | {low}–{high} | {' | '.join(means)} |")
+
+
+def line_and_clock():
     print("| days | SODAR, mast | slope's error | its scatter | stated ± | false offsets | found |")
     for days in (1, 7):
         for sodar_min, mast_min in ((10, 10), (10, 1), (15, 10), (10, 15)):
@@ -35,4 +50,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    line_and_clock()
+    speed_bins()

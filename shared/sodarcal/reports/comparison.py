@@ -1,12 +1,13 @@
 """The report of a comparison with a mast, and its plots."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sodarcal.analysis.comparison import Comparison
+from sodarcal.analysis.comparison import Comparison, summarise
 from sodarcal.profiles import Floats
 from sodarcal.reports import certificate, comparison_wording
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure, time_axis
@@ -17,12 +18,12 @@ MAX_VECTOR_POINTS = 1500
 BEARINGS = range(0, 361, 90)
 
 
-def write_report(comparison: Comparison, provenance: Provenance, out: Path) -> Path:
+def write_report(comparisons: Sequence[Comparison], provenance: Provenance, out: Path) -> Path:
     """Write the page alone if `out` names an HTML file, else the page and its JSON in a folder."""
     plots = speeds, bias_by_speed, bias_by_sector, directions, history, clock
     figures = {plot.__name__: plot for plot in plots}  # the template calls those that it shows
-    context = {"comparison": comparison, "figures": figures, "words": comparison_wording}
-    body = {"result": comparison.summary}
+    context = {"comparisons": comparisons, "figures": figures, "words": comparison_wording}
+    body = {"result": summarise(comparisons)}
     return certificate.write("comparison", provenance, out, body, **context)
 
 

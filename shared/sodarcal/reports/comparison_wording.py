@@ -1,6 +1,7 @@
 """A mast comparison's figures as text, shared by the terminal and the report."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 Summary = Mapping[str, Any]
@@ -11,6 +12,30 @@ CHECKS = {
     "r2": ("R²", "{:.4f}"),
     "direction_offset_deg": ("Direction offset", "{:+.1f}°"),
     "clock_offset_min": ("Clock offset", "{:g} min"),
+}
+BIN_COLUMNS = {
+    "speed_ms": ("m/s", ".1f"),
+    "pairs": ("Pairs", ","),
+    "bias_percent": ("Dev.", "+.2f"),
+    "statistical_percent": ("s/√n", ".2f"),
+    "reference_percent": ("Ref.", ".2f"),
+    "other_percent": ("Other", ".2f"),
+    "combined_percent": ("Total", ".2f"),
+    "binning_bias_percent": ("Binning", "+.2f"),
+}
+BIN_LEGEND = (
+    "The bins' values are in % of the reference's speed. Dev. is SODAR minus reference, s/√n its "
+    "standard error, and Other the stated terms for mounting, flow and distance. Total (1σ) adds "
+    "these and Ref. in quadrature. Binning is the part of Dev. to expect from the reference's "
+    "noise. Correction is advised where Dev., with and without that part, exceeds the other terms "
+    "combined; a lone bin may do so by chance."
+)
+TERMS = {
+    "reference_percent": ("Reference's uncertainty", "%"),
+    "reference_ms": ("Reference's uncertainty, fixed part", "m/s"),
+    "mounting_percent": ("SODAR's mounting", "%"),
+    "flow_percent": ("Uneven flow", "%"),
+    "distance_m": ("Distance to the mast", "m"),
 }
 
 
@@ -56,6 +81,60 @@ def conditions(summary: Summary) -> dict[str, str]:
     if summary["vane_offset_deg"]:
         rows["Added to the vane"] = _minus(f"{summary['vane_offset_deg']:+g}°")
     return rows | {f"Left out: {why}": f"{count:,}" for why, count in summary["left_out"].items()}
+
+
+def bin_table(summary: Summary) -> list[list[str]]:
+    """The speed bins, under a row of headings."""
+    table = [[*(heading for heading, _ in BIN_COLUMNS.values()), "Correction"]]
+    for row in summary["by_speed"]:
+        cells = [
+            "–" if row[key] is None else _minus(format(row[key], style))
+            for key, (_, style) in BIN_COLUMNS.items()
+        ]
+        table.append([*cells, {True: "advised", False: "no", None: "–"}[row["correction_advised"]]])
+    return table
+
+
+def stated_terms(summary: Summary) -> dict[str, str]:
+    """The terms of the uncertainty that the user stated, by label."""
+    stated = summary["stated_uncertainty"]
+    return {
+        label: "not stated" if stated[key] is None else f"{stated[key]:g} {unit}"
+        for key, (label, unit) in TERMS.items()
+    }
+
+
+def lacking(summary: Summary) -> list[str]:
+    """What the comparison at all of its heights still lacks, in sentences."""
+    stated, found = summary["stated_uncertainty"], []
+    unstated = {key: label for key, (label, _) in TERMS.items() if stated[key] is None}
+    of_reference = [unstated.pop(key, None) for key in ("reference_percent", "reference_ms")]
+    if all(of_reference):
+        found.append("The reference's uncertainty. Without it there is no total, and no advice.")
+    elif unstated:
+        found.append(f"Left out of the total, as not stated: {', '.join(unstated.values())}.")
+    if count := summary["heights_lacking"]:
+        found.append(f"Heights: {count} more.")
+    if summary["period_s"] != 600:
+        found.append(f"Ten-minute means: these are of {summary['period_s'] / 60:g} min.")
+    for one in summary["heights"]:
+        lack = one["lacking"]
+        parts = [f"{lack['hours']:.1f} more hours"] if lack["hours"] else []
+        parts += [
+            f"{kind} bins at {_runs(lack[f'{kind}_bins_ms'])} m/s"
+            for kind in ("empty", "thin")
+            if lack[f"{kind}_bins_ms"]
+        ]
+        if parts:
+            found.append(f"At {one['height_m']:g} m: {'; '.join(parts)}.")
+    return found
+
+
+def _runs(centres_ms: list[float]) -> str:
+    """Bins of 0.5 m/s, with neighbours joined: 4, 14.5–16."""
+    groups = groupby(enumerate(centres_ms), lambda item: 2 * item[1] - item[0])
+    runs = [[f"{centre:g}" for _, centre in group] for _, group in groups]
+    return ", ".join(run[0] if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
 
 
 def clock(summary: Summary) -> str:

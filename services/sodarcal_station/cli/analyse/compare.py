@@ -1,25 +1,33 @@
 """`sodarcal compare`: a SODAR against a mast."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from textwrap import fill
+from typing import Annotated, Any, Literal
 
-from sodarcal.errors import InputError
 from sodarcal.reports import comparison_wording as words
 from sodarcal_station.cli.analyse.input_options import STAMP_HELP, InputOptions, Stamp
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
 MAST, PAIRS, MARKS = "The reference", "The pairs", "Pass marks"
+TERMS = "Standard uncertainties (1σ), for the speed bins"
 MAX_CLOCK_OFFSET_MIN = 1_000_000
 CLOCK_HELP = "How far the reference's clock is ahead. It is subtracted from its time stamps."
 ZONE_HELP = "The reference's time zone, if not in its file."
+VANE_HELP = "The wind vane's column: one for all heights, or one for each."
+
+
+def _term(metavar: str, text: str) -> Any:
+    return option(metavar, text, TERMS, min=0)
 
 
 def compare(
     source: InputOptions,
     reference: Annotated[Path, option("FILE", "The mast's data: TOA5, NRG, Windographer or CSV.")],
-    column: Annotated[str, option("NAME", "The reference's column of wind speed.")],
-    height: Annotated[float, option("M", "The cup's height, on the SODAR's scale.", min=1)],
+    column: Annotated[list[str], option("NAME", "The reference's speed column, for each height.")],
+    height: Annotated[
+        list[float], option("M", "A cup's height, on the SODAR's scale. May be repeated.", min=1)
+    ],
     as_json: AsJson = False,
     out: Annotated[
         Path | None, option("PATH", "A report: NAME.html, or a folder for page and JSON.")
@@ -39,7 +47,7 @@ def compare(
         float,
         option("MINUTES", CLOCK_HELP, MAST, min=-MAX_CLOCK_OFFSET_MIN, max=MAX_CLOCK_OFFSET_MIN),
     ] = 0,
-    direction_column: Annotated[str | None, option("NAME", "The wind vane's column.", MAST)] = None,
+    direction_column: Annotated[list[str] | None, option("NAME", VANE_HELP, MAST)] = None,
     vane_offset: Annotated[
         float, option("DEG", "An angle to add to the vane's directions.", MAST, min=-360, max=360)
     ] = 0,
@@ -65,6 +73,21 @@ def compare(
     error_ratio: Annotated[
         float, option("R", "The SODAR's random error over the cup's.", PAIRS, min=0.01, max=100)
     ] = 1,
+    reference_uncertainty: Annotated[
+        float | None, _term("PERCENT", "Of the cup: calibration, class, boom and logger.")
+    ] = None,
+    reference_uncertainty_ms: Annotated[
+        float | None, _term("M/S", "A part of the cup's that does not grow with speed.")
+    ] = None,
+    mounting_uncertainty: Annotated[
+        float | None, _term("PERCENT", "From the SODAR's mounting.")
+    ] = None,
+    flow_uncertainty: Annotated[
+        float | None, _term("PERCENT", "From uneven flow across the beams.")
+    ] = None,
+    mast_distance: Annotated[
+        float | None, _term("M", "From SODAR to mast. It adds 1 % × distance ÷ height.")
+    ] = None,
     slope_tolerance: Annotated[
         float, option("SHARE", "How far the slope through 0 may be from 1.", MARKS, min=0, max=1)
     ] = 0.03,
@@ -83,53 +106,43 @@ def compare(
     Example:
       sodarcal compare sodar/ --reference mast.dat --column Spd80m --height 80 --out mast.html
     """
-    from sodarcal.analysis import comparison
+    from sodarcal.analysis.comparison import ComparisonPassMarks, PairCriteria, StatedUncertainty
     from sodarcal.analysis.sectors import Sector
-    from sodarcal.formats.mast import read_series
+    from sodarcal.pipelines.compare import compare_with_mast
 
-    if min_speed >= max_speed:
-        raise InputError("--min-speed must be below --max-speed")
-    if direction_sigma_column and not to_scalar:
-        raise InputError("--direction-sigma-column is used only with --to-scalar")
     sectors = [(one.from_deg, one.to_deg) for one in map(Sector.parse, exclude_sector or ())]
-    mast = read_series(
+    of_cup = reference_uncertainty, reference_uncertainty_ms
+    summary = compare_with_mast(
+        source.inputs(),
         reference,
-        timezone=reference_timezone or source.timezone,
-        stamp=reference_stamp,
-        date_order=reference_date_order,
-        options="--reference-",
+        column,
+        height,
+        reference_timezone=reference_timezone,
+        reference_stamp=reference_stamp,
+        reference_date_order=reference_date_order,
+        clock_offset_min=clock_offset,
+        direction_columns=direction_column or (),
+        vane_offset_deg=vane_offset,
+        direction_sigma_column=direction_sigma_column,
+        rain_column=rain_column,
+        criteria=PairCriteria(sectors, min_speed, max_speed, to_scalar),
+        marks=ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
+        error_ratio=error_ratio,
+        stated=StatedUncertainty(*of_cup, mounting_uncertainty, flow_uncertainty, mast_distance),
+        site=site,
+        out=out,
     )
-    inputs = source.inputs()
-    inputs.notify_reading(mast.notes, mast.problems)
-    names = (direction_column, direction_sigma_column, rain_column)
-    vane, vane_sigma, gauge = (mast.series.find(name) if name else None for name in names)
-    speed = mast.series.find(column)
-    sodar = inputs.read_flagged()
-    cup = comparison.Reference(
-        mast.series, speed, vane, vane_sigma, gauge, clock_offset, vane_offset
-    )
-    criteria = comparison.PairCriteria(sectors, min_speed, max_speed, to_scalar)
-    marks = comparison.ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs)
-    result = comparison.compare(sodar.profiles, cup, height, criteria, marks, error_ratio)
-
-    report = None
-    if out:
-        from sodarcal.reports.comparison import write_report
-        from sodarcal.reports.provenance import Provenance, hash_files, reading_notes
-
-        hashes = hash_files([reference]) | hash_files(inputs.paths())
-        notes = reading_notes(mast, sodar)
-        provenance = Provenance(sodar.profiles.instrument, site, inputs=hashes, notes=notes)
-        report = write_report(result, provenance, out)
-
-    summary = result.summary
     if as_json:
-        print_json({**summary, "report": report})
+        print_json(summary)
     else:
-        rows = [*words.results(summary).items(), *words.conditions(summary).items()]
-        style = "green" if summary["passed"] else "yellow"
-        print_table([*rows, ("Verdict", words.verdict(summary))], {"Verdict": style})
-        print("Each ± is one standard deviation.")
-        if report:
-            print(f"\nReport: {report}")
+        for one in summary["heights"]:
+            rows = {"Reference": f"{one['column']} at {one['height_m']:g} m"}
+            rows |= words.results(one) | words.conditions(one) | {"Verdict": words.verdict(one)}
+            print_table(rows.items(), {"Verdict": "green" if one["passed"] else "yellow"})
+            print_table([[""], *words.bin_table(one), [""]])
+        print(fill(f"Each ± is one standard deviation. {words.BIN_LEGEND}", 79))
+        if lacking := words.lacking(summary):
+            print("\nStill lacking:", *lacking, sep="\n  ")
+        if summary["report"]:
+            print(f"\nReport: {summary['report']}")
     print_stderr("Warning", summary["warnings"])

@@ -1,6 +1,6 @@
 """Compares a SODAR with a mast: the statistics, pass marks and warnings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from sodarcal.analysis import robust
-from sodarcal.analysis.comparison import selection
+from sodarcal.analysis.comparison import bins, selection
+from sodarcal.analysis.comparison.bins import MIN_PAIRS, StatedUncertainty
 from sodarcal.analysis.comparison.clock import ClockOffset, check_clock
 from sodarcal.analysis.comparison.regression import jackknife, regress
 from sodarcal.analysis.comparison.selection import PairCriteria, Pairs, Reference
 from sodarcal.analysis.periods import AveragingPeriods
 from sodarcal.errors import NoResultError
-from sodarcal.profiles import Floats, Profiles
+from sodarcal.profiles import Profiles
 
-MIN_PAIRS = 3
-SPEED_BIN_MS, SECTOR_DEG = 0.5, 30.0
 STEADY_DIRECTION_MS = 3.0  # in lighter wind a vane wanders or sticks
 MAX_SPEED_RATIO = 1.5  # no SODAR is off by this factor, and the nearest other unit, the knot, is
 OUTLIER_SIGMAS, OUTLIER_MS = 6.0, 2.0
@@ -39,7 +38,7 @@ class Comparison:
 
     pairs: Pairs
     clock: ClockOffset
-    summary: Mapping[str, Any]  # as `sodarcal compare --json` prints it
+    summary: Mapping[str, Any]  # in the form of `sodarcal compare --json`
 
 
 def compare(
@@ -49,6 +48,7 @@ def compare(
     criteria: PairCriteria | None = None,
     marks: ComparisonPassMarks | None = None,
     error_ratio: float = 1.0,
+    stated: StatedUncertainty | None = None,
 ) -> Comparison:
     """Compare the SODAR's wind at `height_m` with the reference's. Needs three concurrent pairs."""
     criteria, gates = criteria or PairCriteria(), selection.bracketing_gates(profiles, height_m)
@@ -65,10 +65,11 @@ def compare(
             + (f" {_clock_warning(clock.offset_min, reference, mast)}" if clock.offset_min else "")
         )
 
-    sector_deg = _centres(pairs.bearing_deg, SECTOR_DEG) % 360
+    stated = stated or StatedUncertainty()
+    line = regress(pairs.reference_ms, pairs.sodar_ms, error_ratio)
     summary: dict[str, Any] = {
         "pairs": len(pairs.start_s),
-        **asdict(regress(pairs.reference_ms, pairs.sodar_ms, error_ratio)),
+        **asdict(line),
         "clock_offset_min": clock.offset_min,
         "clock_offset_sigma_min": clock.sigma_min,
         "clock_offset_applied_min": reference.clock_ahead_min,
@@ -88,13 +89,28 @@ def compare(
         "scalar_factor": pairs.scalar_factor,
         "selection": asdict(criteria),
         "left_out": pairs.left_out,
-        "by_speed": list(_bins(pairs, "speed_ms", _centres(pairs.reference_ms, SPEED_BIN_MS))),
-        "by_sector": list(_bins(pairs, "direction_deg", sector_deg)),
+        "stated_uncertainty": asdict(stated),
+        "by_speed": list(bins.by_speed(pairs, line, stated, height_m)),
+        "by_sector": list(bins.by_sector(pairs)),
+        "lacking": bins.lacking(pairs),
     }
     checks = list(_checks(summary, marks or ComparisonPassMarks()))
     summary |= {"checks": checks, "passed": all(check["passed"] for check in checks)}
     summary["warnings"] = list(_warnings(summary, pairs, reference, mast))
     return Comparison(pairs, clock, summary)
+
+
+def summarise(comparisons: Sequence[Comparison]) -> dict[str, Any]:
+    """The first height's summary, with the verdict and warnings of all, and each in `heights`."""
+    heights = [comparison.summary for comparison in comparisons]
+    at = "At {height_m:g} m: " if len(heights) > 1 else ""
+    return {
+        **heights[0],
+        "passed": all(one["passed"] for one in heights),
+        "warnings": [at.format(**one) + text for one in heights for text in one["warnings"]],
+        "heights_lacking": max(bins.MIN_HEIGHTS - len({one["height_m"] for one in heights}), 0),
+        "heights": heights,
+    }
 
 
 def _direction(pairs: Pairs) -> dict[str, Any]:
@@ -112,24 +128,6 @@ def _direction(pairs: Pairs) -> dict[str, Any]:
         "direction_offset_deg": offset_deg,
         "direction_offset_sigma_deg": sigma_deg,
     }
-
-
-def _centres(values: Floats, width: float) -> Floats:
-    return np.floor(values / width + 0.5) * width
-
-
-def _bins(pairs: Pairs, name: str, centres: Floats) -> Iterator[dict[str, Any]]:
-    for centre in np.unique(centres[np.isfinite(centres)]):
-        reference_ms = pairs.reference_ms[centres == centre]
-        excess_ms = pairs.sodar_ms[centres == centre] - reference_ms
-        count, total_ms = len(excess_ms), reference_ms.sum()
-        yield {
-            name: float(centre),
-            "pairs": count,
-            "bias_ms": float(excess_ms.mean()),
-            "bias_sigma_ms": float(jackknife(np.mean, excess_ms)) if count >= MIN_PAIRS else None,
-            "bias_percent": float(100 * excess_ms.sum() / total_ms) if total_ms else None,
-        }
 
 
 def _checks(summary: Mapping[str, Any], marks: ComparisonPassMarks) -> Iterator[dict[str, Any]]:

@@ -141,6 +141,10 @@ class PairCriteria:
     """Both apply to the mean of a pair: a cut on one speed alone would tilt the line."""
     to_scalar: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.min_speed_ms < self.max_speed_ms:
+            raise InputError("min_speed_ms must be below max_speed_ms")
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs:

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from sodarcal.analysis.comparison import StatedUncertainty, bins
+from sodarcal.analysis.comparison import PairCriteria, StatedUncertainty, bins
 from sodarcal.analysis.comparison.regression import regress
 from sodarcal.analysis.comparison.selection import Pairs
 from sodarcal.errors import InputError
@@ -17,9 +17,11 @@ def pairs_of(cup_ms, sodar_ms):
     return Pairs(600.0 * np.arange(len(none)), sodar_ms, cup_ms, *[none] * 3, 600, False, {}, None)
 
 
-def table(cup_ms, sodar_ms, **stated):
-    line = regress(cup_ms, sodar_ms)
-    rows = bins.by_speed(pairs_of(cup_ms, sodar_ms), line, StatedUncertainty(**stated), 80)
+def table(cup_ms, sodar_ms, least_ms=0, **stated):
+    line, criteria = regress(cup_ms, sodar_ms), PairCriteria(min_speed_ms=least_ms)
+    rows = bins.by_speed(
+        pairs_of(cup_ms, sodar_ms), line, StatedUncertainty(**stated), 80, criteria
+    )
     return {row["speed_ms"]: row for row in rows}
 
 
@@ -37,6 +39,11 @@ def test_a_bins_terms_add_in_quadrature():
 def test_without_the_references_uncertainty_there_is_no_total():
     row = table(CUP_MS, SODAR_MS, flow_percent=1)[10]
     assert (row["combined_percent"], row["correction_advised"]) == (None, None)
+
+
+def test_a_bin_that_a_speed_limit_cuts_has_no_total():
+    rows = table(CUP_MS, SODAR_MS, least_ms=3.9, reference_percent=1)
+    assert [rows[speed]["combined_percent"] is None for speed in (4, 10)] == [True, False]
 
 
 def test_the_bias_of_binning_is_stated_and_leads_to_no_advice():

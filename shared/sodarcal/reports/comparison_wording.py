@@ -28,7 +28,8 @@ BIN_LEGEND = (
     "standard error, and Other the stated terms for mounting, flow and distance. Total (1σ) adds "
     "these and Ref. in quadrature. Binning is the part of Dev. to expect from the reference's "
     "noise. Correction is advised where Dev., with and without that part, exceeds the other terms "
-    "combined; a lone bin may do so by chance."
+    "combined; a lone bin may do so by chance. Thin bins, and those biased by a limit on speed, "
+    "have no total."
 )
 TERMS = {
     "reference_percent": ("Reference's uncertainty", "%"),

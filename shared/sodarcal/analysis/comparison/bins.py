@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sodarcal.analysis.comparison.regression import SpeedRegression, jackknife
-from sodarcal.analysis.comparison.selection import Pairs
+from sodarcal.analysis.comparison.selection import PairCriteria, Pairs
 from sodarcal.errors import InputError
 from sodarcal.profiles import Floats
 
@@ -45,15 +45,22 @@ def by_sector(pairs: Pairs) -> Iterator[dict[str, Any]]:
 
 
 def by_speed(
-    pairs: Pairs, line: SpeedRegression, stated: StatedUncertainty, height_m: float
+    pairs: Pairs,
+    line: SpeedRegression,
+    stated: StatedUncertainty,
+    height_m: float,
+    criteria: PairCriteria,
 ) -> Iterator[dict[str, Any]]:
     """The bias in each bin of the reference's speed, with the terms of its uncertainty.
 
     The reference's own noise puts pairs into the outer bins, which raises the bias at low speeds
     and lowers it at high ones. The same effect makes a least-squares slope flatter than Deming's,
-    so the difference of the two slopes estimates it.
+    so the difference of the two slopes estimates it. A limit on speed leaves out the pairs on one
+    side of the bins beside it, so those get no total.
     """
     flattening = line.slope_bounds[0] - line.slope if line.slope_bounds else 0.0
+    slowest = criteria.min_speed_ms + line.scatter_ms if criteria.min_speed_ms else 0.0
+    fastest = criteria.max_speed_ms - line.scatter_ms
     separation = None if stated.distance_m is None else stated.distance_m / height_m
     other = _quadrature(stated.mounting_percent, stated.flow_percent, separation)
     for centre, speeds_ms, excess_ms in _split(pairs, _centres(pairs.reference_ms, SPEED_BIN_MS)):
@@ -66,7 +73,7 @@ def by_speed(
             binning = percent * flattening * (mean_ms - float(pairs.reference_ms.mean()))
             if len(excess_ms) >= MIN_PAIRS:
                 statistical = percent * float(excess_ms.std(ddof=1)) / math.sqrt(len(excess_ms))
-            if statistical is not None and reference is not None:
+            if statistical is not None and reference is not None and slowest < mean_ms < fastest:
                 rest = math.hypot(statistical, reference, other or 0)
                 combined = math.hypot(deviation, rest)
                 low, high = sorted([deviation, deviation - binning])

@@ -90,7 +90,7 @@ def compare(
         "selection": asdict(criteria),
         "left_out": pairs.left_out,
         "stated_uncertainty": asdict(stated),
-        "by_speed": list(bins.by_speed(pairs, line, stated, height_m)),
+        "by_speed": list(bins.by_speed(pairs, line, stated, height_m, criteria)),
         "by_sector": list(bins.by_sector(pairs)),
         "lacking": bins.lacking(pairs),
     }

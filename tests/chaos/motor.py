@@ -26,6 +26,9 @@ class MotorWatch:
 
     def started(self):
         """Only a command that is still open may move the platform after a restart."""
+        levels = self._station.platform.levels
+        if self._direction and not (levels[pins.RAISE] or levels[pins.LOWER]):
+            self.look()  # the start switched the motor off, between two steps
         self._movers &= self._station.ledger.unanswered | {self._newest_mover}
         self._unbidden = self._movers <= self._station.ledger.endings.keys()
 

@@ -19,7 +19,13 @@ from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import NOT_WIND, Profiles
 from sodarcal.reports.provenance import is_simulator
 
-FORMAT_BY_SUFFIX = {".csv": "csv", ".nc": "netcdf", ".json": "iea43"}
+FORMAT_BY_SUFFIX = {".csv": "csv", ".json": "iea43"}
+FORMAT_BY_SUFFIX |= dict.fromkeys((".nc", ".nc4", ".cdf"), "netcdf")
+OTHER_SUFFIXES = {
+    *(".xlsx", ".xls", ".ods", ".docx", ".pdf", ".html", ".htm", ".xml", ".png", ".svg"),
+    *(".h5", ".hdf5", ".mat", ".parquet", ".sqlite", ".db", ".zip", ".gz"),
+}
+"""The endings of formats that are not written."""
 TABLES = {"csv": wide_csv.write_wide, "cleaning": wide_csv.write_cleaning, "tidy": tidy.write_tidy}
 
 
@@ -33,6 +39,11 @@ def correct_files(
 ) -> tuple[correction.Correction, dict[str, Any]]:
     """Return the correction and its summary. With `out`, also write the data as tidy CSV."""
     certificates = [read_certificate(path) for path in certificate_paths]
+    if out and _is_misnamed(out, "tidy"):
+        raise InputError(
+            f"--out {out}: corrected data are CSV, so end the name in .csv. From that file, "
+            "`sodarcal export` writes netCDF or IEA Task 43 metadata, and `sodarcal report` a page"
+        )
     if out:
         inputs.check_outputs(out, other_inputs=[Path(one.source) for one in certificates])
 
@@ -69,7 +80,10 @@ def output_files(out: Path, file_format: str | None, has_position: bool) -> dict
     """The files to write, by format. A wide CSV comes with a cleaning file and metadata."""
     file_format = file_format or FORMAT_BY_SUFFIX.get(out.suffix.lower())
     if file_format is None:
-        raise InputError(f"{out} does not end in .csv, .nc or .json; rename it, or give --format")
+        remedy = "rename it" if _is_misnamed(out, "csv") else "rename it, or give --format"
+        raise InputError(f"{out} does not end in .csv, .nc or .json; {remedy}")
+    if _is_misnamed(out, file_format):
+        raise InputError(f"--format {file_format} does not write a {out.suffix} file; rename {out}")
     if file_format == "iea43" and not has_position:
         raise InputError(iea43.NEEDS_POSITION)
     outputs = {file_format: out}
@@ -78,6 +92,12 @@ def output_files(out: Path, file_format: str | None, has_position: bool) -> dict
         if has_position:
             outputs["iea43"] = out.parent / f"{out.stem}.iea43.json"
     return outputs
+
+
+def _is_misnamed(out: Path, file_format: str) -> bool:
+    """Whether the name's ending belongs to another format. One such as .txt belongs to none."""
+    suffix, written = out.suffix.lower(), "csv" if file_format in TABLES else file_format
+    return suffix in OTHER_SUFFIXES or FORMAT_BY_SUFFIX.get(suffix, written) != written
 
 
 def export_files(

@@ -76,7 +76,9 @@ def report(
     from sodarcal.reports.climate_wording import headlines
 
     if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out {out}: the page's name must end in .html")
+        raise InputError(
+            f"--out {out}: the page's name must end in .html; a browser prints it to PDF"
+        )
     if len(sector or ()) > MAX_SECTORS:
         raise InputError(f"the page has room for {MAX_SECTORS} of --sector")
     if sea and roughness:

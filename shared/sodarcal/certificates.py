@@ -13,6 +13,7 @@ class Certificate:
     """What every certificate states: the instrument, and when it was measured."""
 
     source: str  # its name in messages
+    number: str  # the start of the file's SHA-256, if it has none
     instrument: str
     name_in_files: str
     simulated: bool

@@ -82,7 +82,8 @@ class Profiles:
     by_gate, shaped (periods, heights)
         `speed_ms`, `direction_deg`; `u_ms`, `v_ms` in antenna axes and `w_ms`; `snr_u`, `snr_v`,
         `snr_w` on the maker's scale; `samples_u`, `samples_v`, `samples_w`;
-        `sigma_u_ms`, `sigma_v_ms`, `sigma_w_ms`, `sigma_speed_ms`; `quality_percent`.
+        `sigma_u_ms`, `sigma_v_ms`, `sigma_w_ms`, `sigma_speed_ms`; `quality_percent`;
+        once corrected, `reported_speed_ms` and the systematic `speed_uncertainty_ms`.
     by_period, shaped (periods,)
         `zenith_u_deg`, `zenith_v_deg`, the beam angles that the SODAR assumed; `azimuth_deg` of
         the antenna's +V axis; `frequency_hz`, `temperature_c`, `battery_v`; `roll_deg` and
@@ -97,6 +98,7 @@ class Profiles:
     flags: NDArray[np.uint32]  # Flag bits, shaped (periods, heights)
     instrument: str = ""  # the SODAR's name in its files
     beams: Beams | None = None  # where the format implies it
+    certificates: tuple[str, ...] = ()  # the numbers of those that corrected the speeds
 
     def __len__(self) -> int:
         return len(self.start)
@@ -106,6 +108,22 @@ class Profiles:
         """The gates that have a speed, and none but `ADVISORY` flags."""
         unflagged = self.flags & (~ADVISORY).value == 0
         return np.asarray(unflagged & np.isfinite(self.gates("speed_ms")))
+
+    @property
+    def correction_note(self) -> str:
+        """A sentence on how the speeds were corrected. It is empty if none was."""
+        speed_ms, sigma_ms = self.gates("speed_ms"), self.gates("speed_uncertainty_ms")
+        if not (corrected := np.isfinite(sigma_ms) & (speed_ms > 0)).any():
+            return ""
+        count, total = corrected.sum(), np.sum(speed_ms > 0)
+        speeds = "The speeds" if count == total else f"Only {count:,} of the {total:,} speeds"
+        names = [f"certificate {number}" for number in self.certificates] or ["a certificate"]
+        site_factors = np.unique(self.periods("site_factor"))
+        names += [f"a site factor of {factor:g}" for factor in site_factors if factor > 0]
+        return (
+            f"{speeds} are already corrected by {' and '.join(names)}, with a median standard "
+            f"uncertainty of {100 * np.median(sigma_ms[corrected] / speed_ms[corrected]):.2g} %."
+        )
 
     def gates(self, name: str) -> Floats:
         """A quantity of `by_gate`; all NaN if this SODAR does not report it."""
@@ -155,6 +173,7 @@ def merge(parts: Sequence[Profiles]) -> Profiles:
         flags=on_all_heights((part.flags for part in parts), 0, np.uint32),
         instrument=", ".join(dict.fromkeys(part.instrument for part in parts if part.instrument)),
         beams=parts[0].beams if len({part.beams for part in parts}) == 1 else None,
+        certificates=tuple(dict.fromkeys(name for part in parts for name in part.certificates)),
     )
     if np.all(start[1:] > start[:-1]):
         return merged

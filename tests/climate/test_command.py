@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,6 +51,20 @@ def test_the_page_holds_every_section_and_needs_no_other_file(tmp_path):
     assert html.count("<svg") == 10
     assert "&lt;b&gt;Hill" in html
     assert not re.search(r'(src|href)="(?!#|data:)', html)
+
+
+def test_the_page_names_the_certificate_of_corrected_data():
+    def text(made):
+        climate = describe(made, ClimateSettings())
+        return words(page(climate, made, summary(climate, Provenance(""), [])))
+
+    made = profiles(np.full((5, 10), 8.0))
+    made.flags[:] = Flag.RAIN  # so that few plots are drawn
+    by_gate = {**made.by_gate, "speed_uncertainty_ms": made.gates("speed_ms") / 100}
+    corrected = text(replace(made, by_gate=by_gate, certificates=("C-17",)))
+    assert "corrected by certificate C-17" in corrected
+    assert "no calibration" not in corrected
+    assert "no calibration" in text(made)
 
 
 def flagged(made, flag):

@@ -133,7 +133,11 @@ def test_metadata_is_valid_and_names_every_column(export, tmp_path, real_data, s
         (["site.json"], "--latitude and --longitude"),
         (["wind.nc", "--latitude", 50], "give both"),
         (["wind.nc", "--latitude", "nan", "--longitude", 0], "--latitude"),
-        (["wind.xlsx"], "give --format"),
+        (["wind.txt"], "give --format"),
+        (["wind.xlsx"], "does not end in .csv"),
+        (["wind.xlsx", "--format", "csv"], "does not write a .xlsx file"),
+        (["wind.NC", "--format", "tidy"], "does not write a .NC file"),
+        (["wind.csv", "--format", "netcdf"], "does not write a .csv file"),
         (["wind.nc", "--min-coverage", 50], "goes with --average"),
         (["wind.nc", "--average", 25], "no multiple"),
         (["in", "--format", "csv"], "is not a file"),
@@ -189,3 +193,50 @@ def test_the_stations_settings_name_and_place_the_site_unless_options_do(export,
 
     assert place() == (53.5, -2.25, "Ridge")
     assert place(*PLACE) == PLACE[1::2]
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    """An hour at one height, corrected to within 2 %."""
+    speed_ms = SPEEDS[:, 0]
+    more = {"speed_uncertainty_ms": 0.02 * speed_ms, "reported_speed_ms": speed_ms / 1.05}
+    hour = winds(speed_ms, by_period={"site_factor": [1.02] * 6}, **more)
+    text = "".join(write_tidy(replace(hour, certificates=("C-17",))))
+    (tmp_path / "corrected.csv").write_text(text, "utf-8")
+    return tmp_path / "corrected.csv"
+
+
+def test_the_uncertainty_is_exported_and_does_not_fall_in_a_mean(export, corrected, tmp_path):
+    for out in ("wide.csv", "hour.nc"):
+        assert export(out, "--average", 60, source=corrected).status == 0
+    (row,) = rows(tmp_path / "wide.csv")
+    assert (row["Spd_40m"], row["Spd_40m_uncertainty"]) == ("5.5", "0.11")
+    data = xarray.load_dataset(tmp_path / "hour.nc")
+    assert data.speed_uncertainty_ms.values.tolist() == [[pytest.approx(0.11)]]
+    assert data.reported_speed_ms.dims == ("time", "height")
+    assert data.calibration_id == "C-17"
+    assert "certificate C-17 and a site factor of 1.02" in data.calibration
+
+
+def test_metadata_names_the_calibration_without_a_slope_to_apply(export, corrected, tmp_path):
+    assert export("site.json", *PLACE, source=corrected).status == 0
+    (location,) = json.loads((tmp_path / "site.json").read_text())["measurement_location"]
+    (point,) = (point for point in location["measurement_point"] if "sensor" in point)
+    (calibration,) = point["sensor"][0]["calibration"]
+    assert (point["name"], calibration["calibration_id"]) == ("Spd_40m", "C-17")
+    assert "uncertainty of 2 %" in calibration["notes"]
+    assert "slope" not in calibration | point["logger_measurement_config"][0]
+
+
+def test_metadata_of_corrected_data_is_valid(export, corrected, tmp_path, real_data):
+    assert export("site.json", *PLACE, source=corrected).status == 0
+    schema = json.loads((real_data / "schemas/iea43_wra_data_model.schema.json").read_bytes())
+    jsonschema.validate(json.loads((tmp_path / "site.json").read_text()), schema)
+
+
+def test_data_that_are_corrected_in_part_say_so(corrected, tmp_path):
+    later = winds([5.0] * 8).select(slice(6, None))
+    (tmp_path / "later.csv").write_text("".join(write_tidy(later)), "utf-8")
+    both = read_profiles([corrected, tmp_path / "later.csv"]).profiles
+    assert both.correction_note.startswith("Only 6 of the 8 speeds are already corrected")
+    assert later.correction_note == ""

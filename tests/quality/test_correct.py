@@ -1,6 +1,7 @@
 """An analytic model of a faulty SODAR is calibrated, audited and corrected."""
 
 import csv
+import hashlib
 import io
 import json
 import sys
@@ -20,6 +21,7 @@ from sodarcal.certificates import AuditCertificate, CalibrationCertificate
 from sodarcal.errors import InputError
 from sodarcal.estimate import Estimate
 from sodarcal.formats.certificates import read_certificate
+from sodarcal.formats.files import read_profiles
 from sodarcal.formats.tidy import write_tidy
 from sodarcal.profiles import Stand
 from sodarcal.reports import audit as audit_report
@@ -31,6 +33,7 @@ from tests.quality.wind import HEIGHT_M, healthy, span
 
 HEAD = {
     "source": "c.json",
+    "number": "C-1",
     "instrument": "SITE",
     "name_in_files": "SITE",
     "simulated": False,
@@ -216,6 +219,23 @@ def test_bad_options_are_refused(run, tmp_path):
     assert "go together" in run("--site-factor", 1.02).err
     assert "ratios" in run("--site-factor", 2, "--site-factor-sigma", 0.2).err
     assert "not a certificate.json" in run(certificate=tmp_path / "wind.csv").err
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.JSON", "x.xlsx", "x.pdf", "x.csv.gz"])
+def test_csv_is_not_written_under_another_formats_name(run, tmp_path, name):
+    result = run("--out", tmp_path / name)
+    assert (result.status, (tmp_path / name).exists()) == (2, False)
+    assert "sodarcal export" in result.err
+
+
+@pytest.mark.parametrize("number", ['2026/017; "B", =1', None])
+def test_corrected_csv_names_its_certificates(run, certificates, tmp_path, number):
+    path = tmp_path / "numbered.json"
+    path.write_text(json.dumps(json.loads(certificates[0].read_text()) | {"number": number}))
+    run(certificates[1], "--out", tmp_path / "out.csv", certificate=path)
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    numbers = number or f"sha256:{digest[:12]}", read_certificate(certificates[1]).number
+    assert read_profiles(tmp_path / "out.csv").profiles.certificates == numbers
 
 
 @given(st.data())

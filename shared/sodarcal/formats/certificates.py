@@ -1,5 +1,6 @@
 """Reads the `certificate.json` of a tilt calibration or an audit (docs/certificates.md)."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from sodarcal.physics.doppler import Equation
 KNOWN_VERSION = 1
 MAX_BYTES = 32 * MIB
 
+Name = Annotated[str, Field(max_length=200)]
 Scale = Annotated[float, Field(strict=True, gt=0.2, lt=5)]
 Sigma = Annotated[float, Field(strict=True, ge=0, lt=5)]
 Zenith = Annotated[float, Field(strict=True, ge=0, lt=90)]
@@ -54,7 +56,7 @@ def read_certificate(path: str | Path) -> Certificate:
     """Read a certificate from its file, or from the folder that holds it."""
     path = Path(path, "certificate.json") if Path(path).is_dir() else Path(path)
     try:
-        content = json.loads(read_text(path, max_bytes=MAX_BYTES))
+        content = json.loads(text := read_text(path, max_bytes=MAX_BYTES))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a certificate.json: {error}") from None
     schema = content.get("schema") if isinstance(content, dict) else None
@@ -66,14 +68,17 @@ def read_certificate(path: str | Path) -> Certificate:
     document = _Document(str(path), content)
     if (version := document.get("schema_version", int)) != KNOWN_VERSION:
         raise InputError(f"{path} has schema version {version}, and only {KNOWN_VERSION} is known")
-    return _audit(document) if schema == "sodarcal.audit" else _calibration(document)
+    read = _audit if schema == "sodarcal.audit" else _calibration
+    return read(document, _common_fields(document, text))
 
 
-def _common_fields(document: _Document) -> dict[str, Any]:
+def _common_fields(document: _Document, text: str) -> dict[str, Any]:
+    number = " ".join((document.get("number", Name | None) or "").split())
     instrument = document.get("instrument", str)
     name_in_files = document.get("name_in_files", str | None)
     return {
         "source": document.source,
+        "number": number or f"sha256:{hashlib.sha256(text.encode()).hexdigest()[:12]}",
         "instrument": instrument,
         "name_in_files": instrument if name_in_files is None else name_in_files,
         "simulated": document.get("simulated", bool),
@@ -81,11 +86,11 @@ def _common_fields(document: _Document) -> dict[str, Any]:
     }
 
 
-def _calibration(document: _Document) -> CalibrationCertificate:
+def _calibration(document: _Document, common: dict[str, Any]) -> CalibrationCertificate:
     used = (row for row in document.rows("periods") if row.get("reason", str | None) is None)
     checks = document.get("result.checks", dict[str, dict[str, Any]] | None) or {}
     return CalibrationCertificate(
-        **_common_fields(document),
+        **common,
         speed_factor=document.factor("result.speed_factor"),
         reported_zenith_deg=document.get("result.reported_zenith_deg", Zenith),
         meets_target=document.get("result.meets_target", bool),
@@ -95,11 +100,11 @@ def _calibration(document: _Document) -> CalibrationCertificate:
     )
 
 
-def _audit(document: _Document) -> AuditCertificate:
+def _audit(document: _Document, common: dict[str, Any]) -> AuditCertificate:
     vertical = (beam for beam in document.rows("result.beams") if beam.get("name", str) == "W")
     slopes = [beam.factor("slope") for beam in vertical if beam.get("slope", Any) is not None]
     return AuditCertificate(
-        **_common_fields(document),
+        **common,
         verdict=document.get("result.verdict", Literal["pass", "cannot tell", "fail"]),
         slope=document.factor("result.slope"),
         vertical_slope=slopes[0] if slopes else None,

@@ -21,6 +21,7 @@ from sodarcal.profiles import Beams, Flag, Floats, Profiles, Times, to_times
 
 ALWAYS = ("speed_ms", "direction_deg", "w_ms")
 BATCH_PERIODS = 500
+AND = " and "  # between the numbers of certificates
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 NAME = "sodarcal's tidy CSV"
@@ -28,9 +29,11 @@ HEADER = re.compile(
     r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[\w"' ]*([,;\t|]).*\n""",
     re.IGNORECASE | re.MULTILINE,
 )
-TEXT_COLUMNS = ("start", "end", "flags", "beams", "instrument")
+TEXT_COLUMNS = ("start", "end", "flags", "beams", "instrument", "certificates")
 BEAMS = {layout: layout for layout in get_args(Beams)}
-ALWAYS_BY_GATE = re.compile(r"(speed|direction|[uvw]|snr|samples|sigma|quality|gust|intensity)_")
+ALWAYS_BY_GATE = re.compile(
+    r"(speed|reported_speed|direction|[uvw]|snr|samples|sigma|quality|gust|intensity)_"
+)
 """Any other column belongs to the period if it never changes with height."""
 
 
@@ -43,6 +46,7 @@ class _Row:
     flags: int
     instrument: str
     beams: Beams | None
+    certificates: str
     numbers: list[float]
 
 
@@ -98,6 +102,7 @@ class _TidyTable:
             alike, blocks = zip(*run, strict=True)
             columns = dict(zip(self._numeric, np.moveaxis(np.array(blocks), 2, 0), strict=True))
             height_m = columns.pop("height_m")[0]
+            numbers = (one for rows in alike for one in rows[0].certificates.split(AND))
             yield Profiles(
                 start=to_times(rows[0].period[0] for rows in alike),
                 end=to_times(rows[0].period[1] for rows in alike),
@@ -107,6 +112,7 @@ class _TidyTable:
                 flags=np.array([[row.flags for row in rows] for rows in alike], np.uint32),
                 instrument=alike[0][0].instrument,
                 beams=alike[0][0].beams,
+                certificates=tuple(dict.fromkeys(filter(None, numbers))),
             )
 
     def _sort_by_height(self, rows: list[_Row], col: int) -> tuple[list[_Row], Floats]:
@@ -129,7 +135,8 @@ class _TidyTable:
         except KeyError as error:
             raise ValueError(f"there is no flag {str(error).lower()}") from None
         beams = BEAMS.get(row.get("beams", "").lower())
-        return _Row(offset, period, flags, row.get("instrument", ""), beams, numbers)
+        instrument, certificates = row.get("instrument", ""), row.get("certificates", "")
+        return _Row(offset, period, flags, instrument, beams, certificates, numbers)
 
     def _read_time(self, cell: str) -> datetime:
         try:
@@ -144,7 +151,8 @@ def write_tidy(profiles: Profiles) -> Iterator[str]:
     """Yield the CSV in batches, so that a year is never in memory at once. Missing is empty."""
     others = [name for name in profiles.by_gate if name not in ALWAYS]
     names = ["start", "end", "height_m", *ALWAYS, "flags", *others, *profiles.by_period]
-    texts = {"beams": profiles.beams} if profiles.beams else {}
+    texts: dict[str, str] = {"beams": profiles.beams} if profiles.beams else {}
+    texts |= {"certificates": AND.join(profiles.certificates)} if profiles.certificates else {}
     yield ",".join([*names, *texts, "instrument"]) + "\n"
     for first in range(0, len(profiles), BATCH_PERIODS):
         part = profiles.select(slice(first, first + BATCH_PERIODS))

@@ -58,5 +58,6 @@ def write_wind_report(
     notes, problems = [*reading.notes, *notes], [*reading.problems, *problems]
     provenance = Provenance(profiles.instrument, site, inputs=hashes, notes=notes)
     figures = summary(climate, provenance, problems)
+    figures["correction"] = profiles.correction_note or None
     atomic_write.write_all({out: atomic_write.text([page(climate, profiles, figures)])})
     return climate, figures

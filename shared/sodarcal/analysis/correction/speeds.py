@@ -79,6 +79,9 @@ def correct(
         speed_ms, before_ms = new_ms, wind_ms
     total = term("Together", profiles.gates("speed_ms"), speed_ms, np.sqrt(variance))
     corrected = _with_wind(profiles, reported_ms, before_ms, np.sqrt(variance))
+    site = {"site_factor": np.full(len(profiles), site_factor.value)} if site_factor else {}
+    numbers = tuple(one.number for one in certificates)
+    corrected = replace(corrected, by_period={**profiles.by_period, **site}, certificates=numbers)
     return Correction(corrected, terms, total, list(_omissions(audit, by_axis)))
 
 

@@ -33,6 +33,7 @@ def metadata(profiles: Profiles, info: ExportMetadata, today: date) -> Json:
     points: dict[str, list[ExportColumn]] = {}
     for column in columns(profiles):
         points.setdefault(column.point, []).append(column)
+    sensor = _calibrated_sensor(profiles)
     location = {
         "name": info.site or profiles.instrument or "SODAR",
         "latitude_ddeg": info.position_deg[0],
@@ -41,7 +42,7 @@ def metadata(profiles: Profiles, info: ExportMetadata, today: date) -> Json:
         "notes": " ".join(info.notes) or None,
         "vertical_profiler_properties": [_profiler(profiles) | dates],
         "logger_main_config": [_logger(profiles, info) | dates],
-        "measurement_point": [_point(point, dates) for point in points.values()],
+        "measurement_point": [_point(point, dates, sensor) for point in points.values()],
     }
     return {
         "author": f"sodarcal {__version__}",
@@ -86,8 +87,20 @@ def _logger(profiles: Profiles, info: ExportMetadata) -> Json:
     }
 
 
-def _point(point: list[ExportColumn], dates: Json) -> Json:
+def _calibrated_sensor(profiles: Profiles) -> Json | None:
+    """The slope and offset are left out, or a reader would apply them to the speeds again."""
+    calibration = {
+        "measurement_type_id": "wind_speed",
+        "calibration_id": ", ".join(profiles.certificates) or None,
+        "notes": profiles.correction_note,
+    }
+    sensor = {"sensor_type_id": "sodar", "calibration": [calibration]}
+    return sensor if calibration["notes"] else None
+
+
+def _point(point: list[ExportColumn], dates: Json, sensor: Json | None) -> Json:
     first = point[0]
+    is_speed = first.kind.measurement == "wind_speed"
     bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
     config = {"measurement_units_id": first.kind.unit, "height_m": first.height_m, **dates}
     config["column_name"] = [
@@ -101,4 +114,5 @@ def _point(point: list[ExportColumn], dates: Json) -> Json:
         "height_reference_id": "ground_level",
         "notes": f"The sum of: {bits}." if first.kind == FLAGS else None,
         "logger_measurement_config": [config],
+        **({"sensor": [sensor | dates]} if sensor and is_speed else {}),
     }

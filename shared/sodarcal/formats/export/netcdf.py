@@ -27,6 +27,8 @@ LONG_NAMES = {
     "u_ms": "wind along the antenna's U axis",
     "v_ms": "wind along the antenna's V axis",
     "vector_speed_ms": "length of the mean horizontal wind vector",
+    "speed_uncertainty_ms": "systematic standard uncertainty of the corrected wind speed",
+    "reported_speed_ms": "horizontal wind speed before correction",
     "coverage_percent": "share of the period that has usable wind",
 }
 UNITS = {
@@ -59,6 +61,8 @@ def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: 
             source=f"SODAR {profiles.instrument}".strip(),
             history=f"{now:%Y-%m-%dT%H:%M:%SZ} sodarcal {__version__} export",
             comment="\n".join(["Flagged values are kept: select by `usable`.", *info.notes]),
+            calibration=profiles.correction_note,
+            calibration_id=", ".join(profiles.certificates),
         )
         _add_coordinates(file, profiles, info)
         position = "latitude longitude" if info.position_deg else ""

@@ -29,6 +29,7 @@ BY_GATE = {
     "sigma_speed_ms": Quantity(*SPEED, "sd", "_sd"),
     "gust_speed_ms": Quantity(*SPEED, "gust", "_gust"),
     "turbulence_intensity": Quantity(*SPEED, "ti", "_ti"),
+    "speed_uncertainty_ms": Quantity(*SPEED, "quality", "_uncertainty"),
     "coverage_percent": Quantity("Coverage", "availability", "%", "availability"),
     "vector_speed_ms": Quantity("VectorSpd", "wind_speed", "m/s"),
     "direction_deg": Quantity(*DIRECTION),

@@ -1,4 +1,4 @@
-"""The contents of calibration and audit certificates that a speed correction needs."""
+"""The contents of calibration and audit certificates that a correction needs."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,6 +6,7 @@ from typing import Literal
 
 from sodarcal.estimate import Estimate
 from sodarcal.physics.doppler import Equation
+from sodarcal.profiles import Beams, Stand
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,16 @@ class Certificate:
     instrument: str
     name_in_files: str
     simulated: bool
+    began: datetime
     measured: datetime  # the end of the campaign
+
+
+@dataclass(frozen=True)
+class CertifiedPeriod(Stand):
+    """A period of a calibration. Its angle is NaN if the platform moved."""
+
+    reason: str | None = None  # why it was left out of the fit
+    gates_left_out_m: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,15 @@ class CalibrationCertificate(Certificate):
     periods: tuple[tuple[float, float], ...]
     """The platform's angle and the wind along the tilt, in each period that was used."""
     failed_checks: tuple[str, ...] = ()
+    timetable: tuple[CertifiedPeriod, ...] = ()  # every period, in order
+    beams: Beams = "three"
+    first_beam_azimuth_deg: float | None = None
+    w_corrected: bool = True
+    skew_deg: float = 0.0
+    ground_echo_percent: float = 3.0
+    doppler_limits_ms: tuple[float | None, float | None] = (None, None)  # leaning, vertical
+    clock_offset_s: float = 0.0  # that was added to the tilt log's times
+    clock_error_s: float = 0.0  # that was found to remain
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Flag(IntFlag):
     CLOCK = auto()
     THERMOMETER = auto()
     FILLED = auto()
+    LEVELLED = auto()
+    """Measured at a tilt, and converted to the true wind at true heights."""
 
     @property
     def text(self) -> str:
@@ -54,6 +56,7 @@ ADVISORY = (
     | Flag.CLOCK
     | Flag.THERMOMETER
     | Flag.FILLED
+    | Flag.LEVELLED
 )
 """Flags that an analyst must know of, but that leave a value fit for statistics."""
 

@@ -37,6 +37,7 @@ HEAD = {
     "instrument": "SITE",
     "name_in_files": "SITE",
     "simulated": False,
+    "began": START,
     "measured": START,
 }
 

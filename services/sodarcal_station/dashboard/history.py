@@ -21,7 +21,9 @@ UNREADABLE = (sqlite3.Error, InputError, ValidationError, OSError)
 """What a damaged archive raises. The recorder reports the damage."""
 PERIODS = 144
 """A day of ten-minute periods."""
-ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
+ADVISORY = frozenset(
+    {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled", "levelled"}
+)
 """A copy of `sodarcal.profiles.ADVISORY`, since importing that would load numpy."""
 MAX_CERTIFICATES = 100
 _FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")

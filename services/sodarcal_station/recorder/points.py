@@ -12,7 +12,9 @@ from sodarcal.storage.archive import Archive, profiles_affected_by, station_flag
 Fields = Mapping[str, object]
 
 EPOCH = datetime.fromtimestamp(0, UTC)
-ADVISORY = {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled"}
+ADVISORY = frozenset(
+    {"instrument_fault", "maker_warning", "off_level", "clock", "thermometer", "filled", "levelled"}
+)
 """The names of `profiles.ADVISORY`, repeated so that the recorder need not load NumPy."""
 _IN_NAMES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": "_", "\\": "_"})
 _IN_TEXT = str.maketrans({'"': r"\"", "\\": "\\\\", "\n": " ", "\r": " "})

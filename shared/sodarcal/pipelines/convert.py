@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sodarcal import atomic_write
 from sodarcal.analysis import averaging, correction, quality
 from sodarcal.errors import InputError
@@ -16,7 +18,7 @@ from sodarcal.formats import export, tidy
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.formats.export import ExportMetadata, iea43, netcdf, wide_csv
 from sodarcal.pipelines.inputs import SodarInputs
-from sodarcal.profiles import NOT_WIND, Profiles
+from sodarcal.profiles import NOT_WIND, Flag, Profiles
 from sodarcal.reports.provenance import is_simulator
 
 FORMAT_BY_SUFFIX = {".csv": "csv", ".json": "iea43"}
@@ -26,6 +28,10 @@ OTHER_SUFFIXES = {
     *(".h5", ".hdf5", ".mat", ".parquet", ".sqlite", ".db", ".zip", ".gz"),
 }
 """The endings of formats that are not written."""
+NOT_LEVELLED = (
+    "{:,} of the {:,} periods held at a tilt could not be levelled. The calibration left them out, "
+    "too few gates are sound, or the wind did not come out horizontal: rain or a wrong tilt log."
+)
 TABLES = {"csv": wide_csv.write_wide, "cleaning": wide_csv.write_cleaning, "tidy": tidy.write_tidy}
 
 
@@ -36,6 +42,7 @@ def correct_files(
     fill_gaps: bool = False,
     simulated: bool = False,
     out: Path | None = None,
+    level: bool = False,
 ) -> tuple[correction.Correction, dict[str, Any]]:
     """Return the correction and its summary. With `out`, also write the data as tidy CSV."""
     certificates = [read_certificate(path) for path in certificate_paths]
@@ -47,13 +54,24 @@ def correct_files(
     if out:
         inputs.check_outputs(out, other_inputs=[Path(one.source) for one in certificates])
 
-    profiles = inputs.read_flagged().profiles
+    stands, rain, profiles = inputs.stands(), inputs.rain(), inputs.read().profiles
     simulated = simulated or is_simulator(profiles.instrument)
     warnings = correction.check_applicability(profiles, certificates, simulated=simulated)
+    profiles, angle_deg = correction.flag_procedures(profiles, certificates, stands)
+    check = partial(quality.check, rain=rain, now=datetime.now(UTC))
+    profiles = (checked := check(profiles)).profiles
     filled = quality.fill_gaps(profiles) if fill_gaps else profiles
     gates_filled = int((filled.flags != profiles.flags).sum())
     result = correction.correct(filled, certificates, site_factor)
+    if level:
+        result = correction.level(result, profiles, angle_deg, certificates)
+        checked = check(result.profiles)
+        result = replace(result, profiles=checked.profiles)
+    inputs.notify("Flagged", [finding.text for finding in checked.findings])
+    levelled, tilted = (_periods_with(result.profiles, f) for f in (Flag.LEVELLED, Flag.TILTED))
     warnings += result.warnings
+    if level and (left := tilted - _periods_with(result.profiles, Flag.TILTED | Flag.MOVING)):
+        warnings.append(NOT_LEVELLED.format(left, left + levelled))
     if fill_gaps:
         inputs.notify("Note", [f"Gates filled by interpolation: {gates_filled:,}."])
     inputs.notify("Note", ["These data are simulated."] if simulated else [])
@@ -65,15 +83,22 @@ def correct_files(
         "instrument": profiles.instrument,
         "simulated": simulated,
         "certificates": [one.source for one in certificates],
+        "certificate_numbers": result.profiles.certificates,
         "periods": len(profiles),
-        "gates_usable": int(filled.usable.sum()),
+        "gates_usable": int(result.profiles.usable.sum()),
         "gates_filled": gates_filled,
+        "periods_levelled": levelled,
         "factor": result.total.factor,
         "sigma_percent": result.total.sigma_percent,
         "budget": [asdict(term) for term in result.terms],
         "warnings": warnings,
         "out": out,
     }
+
+
+def _periods_with(profiles: Profiles, flags: Flag) -> int:
+    """The number of periods in which a gate has all of these flags."""
+    return int(np.sum((profiles.flags & flags.value == flags).any(axis=1)))
 
 
 def output_files(out: Path, file_format: str | None, has_position: bool) -> dict[str, Path]:

@@ -43,6 +43,9 @@ def correct(
     site_factor_sigma: Annotated[
         float | None, option("S", "The site factor's σ: 0.002 for 0.2 %.")
     ] = None,
+    level: Annotated[
+        bool, switch("--level", "Convert periods held at a tilt to true wind at true heights.")
+    ] = False,
     fill_gaps: Annotated[
         bool, switch("--fill-gaps", "Interpolate up to three periods, and flag them.")
     ] = False,
@@ -60,7 +63,7 @@ def correct(
     """Correct SODAR files by their certificates, with an uncertainty for each speed.
 
     Examples:
-      sodarcal correct march/ --certificate report/certificate.json --out march.csv
+      sodarcal correct march/ --certificate report/certificate.json --level --out march.csv
       sodarcal correct march/ --certificate tilt.json --certificate audit.json \\
           --site-factor 1.02 --site-factor-sigma 0.002 --out march.csv
     """
@@ -70,7 +73,7 @@ def correct(
     paths = [*certificate, *(path for path in source.files if path.suffix.lower() == ".json")]
     inputs = replace(source, files=[one for one in source.files if one not in paths]).inputs()
     site = _site_factor(site_factor, site_factor_sigma)
-    result, summary = correct_files(inputs, paths, site, fill_gaps, simulated, out)
+    result, summary = correct_files(inputs, paths, site, fill_gaps, simulated, out, level)
     if as_json:
         print_json(summary)
     elif out:
@@ -101,8 +104,8 @@ def _budget(result: "Correction") -> str:
         lines.append(f"{term.name:18}{term.factor:8.4f}{term.sigma_percent:12.2f} %")
     lines += [
         "",
-        "For the mean of the usable speeds; one standard deviation. It does not average out,",
-        "and leaves out a single period's scatter and the bias of complex flow.",
+        "For the mean of the usable speeds when level; one standard deviation. It does not",
+        "average out, and leaves out a single period's scatter and the bias of complex flow.",
     ]
     return "\n".join(lines)
 

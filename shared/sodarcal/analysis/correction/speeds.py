@@ -60,7 +60,7 @@ def correct(
     """
     if profiles.by_gate.keys() & {REPORTED, UNCERTAINTY}:
         raise InputError("these data are already corrected; give the SODAR's own files")
-    audit, by_axis = _sorted(certificates)
+    audit, by_axis = by_kind(certificates)
     usable = profiles.usable if profiles.usable.any() else profiles.gates("speed_ms") >= 0
     if not profiles.gates("speed_ms")[usable].any():
         raise NoResultError("no gate has a wind speed to correct")
@@ -85,7 +85,8 @@ def correct(
     return Correction(corrected, terms, total, list(_omissions(audit, by_axis)))
 
 
-def _sorted(certificates: Sequence[Certificate]) -> tuple[AuditCertificate | None, ByAxis]:
+def by_kind(certificates: Sequence[Certificate]) -> tuple[AuditCertificate | None, ByAxis]:
+    """The audit, and the calibrations by the axis of their beam."""
     audits = [one for one in certificates if isinstance(one, AuditCertificate)]
     calibrations = [one for one in certificates if isinstance(one, CalibrationCertificate)]
     by_axis = {one.tilt_toward[-1]: one for one in calibrations}
@@ -111,7 +112,7 @@ def _steps(
             equation_sigma = abs(_gain(wind_ms, by_two_way_equation(wind_ms, audit)) - 1) / sqrt(3)
         yield "Doppler equation", wind_ms, equation_sigma
     if by_axis:
-        factors = [_angle_factor(one, audit) for _, one in sorted(by_axis.items())]
+        factors = [angle_factor(one, audit) for _, one in sorted(by_axis.items())]
         on_u, on_v = factors[0], factors[-1]
         wind_ms = wind_ms * [on_u.value, on_v.value, 1]
         sigma: Floats | float = on_u.relative_sigma
@@ -124,6 +125,11 @@ def _steps(
         yield "Site", wind_ms, site_factor.relative_sigma
 
 
+def with_audit(wind_ms: Floats, audit: AuditCertificate | None) -> Floats:
+    """Winds (..., UVW) after the audit's steps alone."""
+    return [wind_ms, *(after_ms for _, after_ms, _ in _steps(wind_ms, audit, {}, None))][-1]
+
+
 def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
     if (vertical := audit.vertical_slope) is None:
         return None
@@ -131,7 +137,7 @@ def _own_vertical_slope(audit: AuditCertificate) -> Estimate | None:
     return vertical if abs(vertical.value - audit.slope.value) > limit else None
 
 
-def _angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
+def angle_factor(calibration: CalibrationCertificate, audit: AuditCertificate | None) -> Estimate:
     """The speed factor, without the part due to errors that the audit already corrects."""
     factor = calibration.speed_factor
     if audit is None:

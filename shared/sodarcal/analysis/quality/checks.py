@@ -12,11 +12,13 @@ from sodarcal.profiles import NOT_WIND, Flag, Floats, Mask, Profiles, Stand
 
 INVALID = NOT_WIND | Flag.MAKER_ERROR | Flag.FILLED
 """The only incoming flags that the checks use, so that checking twice changes nothing."""
+NOT_LEVEL = Flag.TILTED | Flag.MOVING | Flag.LEVELLED
 
 PERIOD_MESSAGES = {
     Flag.INSTRUMENT_FAULT: "The SODAR reports a fault of its own",
     Flag.TILTED: "The platform was tilted",
     Flag.MOVING: "The platform moved",
+    Flag.LEVELLED: "The wind was levelled from a tilt",
     Flag.TRANSPONDER: "The transponder was playing",
     Flag.RAIN: "A gauge or a downward w shows rain",
     Flag.OFF_LEVEL: f"The SODAR stood more than {instrument.MAX_LEVEL_ERROR_DEG:g}° off level",
@@ -70,7 +72,7 @@ def check(
         return QualityResult(profiles, [])
     flagged = replace(profiles, flags=profiles.flags.copy())
     tilted, moving = instrument.tilted_and_moving(profiles, stands)
-    unknown = ~_has(profiles, Flag.TILTED | Flag.MOVING).any(axis=1)
+    unknown = ~_has(profiles, NOT_LEVEL).any(axis=1)
     _mark(flagged, Flag.TILTED, tilted & unknown)
     _mark(flagged, Flag.MOVING, moving & unknown)
     _check_wind(flagged, rain)
@@ -116,7 +118,7 @@ def _check_wind(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -
 
 def _check_level(profiles: Profiles) -> list[str]:
     lean_deg = instrument.lean_deg(profiles)
-    on_purpose = _has(profiles, Flag.TILTED | Flag.MOVING).any(axis=1)
+    on_purpose = _has(profiles, NOT_LEVEL).any(axis=1)
     off = (lean_deg > instrument.MAX_LEVEL_ERROR_DEG) & ~on_purpose
     _mark(profiles, Flag.OFF_LEVEL, off)
     return [f"it leans by up to {lean_deg[off].max():.2f}°"] if off.any() else []

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sodarcal.analysis.periods import count_within, follows, overlapping
 from sodarcal.physics import LEVEL_DEG
@@ -32,6 +33,13 @@ DISAGREEMENT_K = 5.0
 ERRATIC_REACH = np.timedelta64(1, "h")
 
 
+def stand_index(profiles: Profiles, stands: Sequence[Stand]) -> NDArray[np.intp]:
+    """The index of the stand that each period lies inside, or -1. The stands must be in order."""
+    latest = np.searchsorted(to_times(s.start for s in stands), profiles.start, "right") - 1
+    end = np.append(to_times(s.end for s in stands), np.datetime64("NaT"))
+    return np.where(profiles.end <= end[latest], latest, -1)
+
+
 def tilted_and_moving(profiles: Profiles, stands: Sequence[Stand]) -> tuple[Mask, Mask]:
     """Periods inside a tilted stand, and those inside no stand that touch a tilt or a move."""
     if not stands:
@@ -39,8 +47,8 @@ def tilted_and_moving(profiles: Profiles, stands: Sequence[Stand]) -> tuple[Mask
     stands = sorted(stands, key=lambda stand: stand.start)
     start, end = to_times(s.start for s in stands), to_times(s.end for s in stands)
     leaning = np.array([abs(stand.angle_deg) > LEVEL_DEG for stand in stands])
-    stand = np.searchsorted(start, profiles.start, "right") - 1
-    held = (stand >= 0) & (profiles.end <= end[stand])
+    stand = stand_index(profiles, stands)
+    held = stand >= 0
     move = (leaning[:-1] | leaning[1:]) & (start[1:] - end[:-1] <= MAX_MOVE)
     unsteady = overlapping(profiles, start[leaning] - MIN_MOVE, end[leaning] + MIN_MOVE)
     unsteady |= overlapping(profiles, end[:-1][move], start[1:][move])

@@ -62,6 +62,7 @@ ADVISORY = (
 
 NOT_WIND = Flag.TILTED | Flag.MOVING | Flag.TRANSPONDER
 """Periods used by a procedure, whose values are not the real wind."""
+NOT_LEVEL = Flag.TILTED | Flag.MOVING | Flag.LEVELLED
 
 Beams = Literal["three", "five", "three-leaning"]
 

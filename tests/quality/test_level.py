@@ -8,6 +8,8 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from typer.testing import CliRunner
 
@@ -226,6 +228,17 @@ def test_levelled_wind_stays_usable_when_it_is_checked_with_its_tilt_log():
     profiles, log = tilted((-15, 15))
     wind = level(replace(profiles, by_period={"roll_deg": np.array([-15.0, 15])}), log)
     assert np.all(quality.check(wind, stands=log).profiles.flags == Flag.LEVELLED)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.floats(-40, 40), min_size=1, max_size=4), st.floats(0, 1), st.integers(0, 99))
+def test_any_angles_and_gaps_give_the_true_wind_or_none(angles_deg, share_missing, seed):
+    profiles, log = tilted((0, *angles_deg))
+    missing = np.random.default_rng(seed).random(profiles.flags.shape) < share_missing
+    profiles.by_gate["w_ms"][missing] = np.nan
+    wind = level(profiles, log)
+    true_ms = np.array([np.hypot(*true_wind(HEIGHT_M, n)[:2]) for n in range(len(wind))])
+    assert wind.gates("speed_ms")[wind.usable] == pytest.approx(true_ms[wind.usable], rel=0.01)
 
 
 def test_levelling_is_refused_without_the_beams_directions():

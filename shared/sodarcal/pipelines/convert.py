@@ -18,7 +18,7 @@ from sodarcal.formats import export, tidy
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.formats.export import ExportMetadata, iea43, netcdf, wide_csv
 from sodarcal.pipelines.inputs import SodarInputs
-from sodarcal.profiles import NOT_WIND, Flag, Profiles
+from sodarcal.profiles import NOT_LEVEL, NOT_WIND, Flag, Profiles
 from sodarcal.reports.provenance import is_simulator
 
 FORMAT_BY_SUFFIX = {".csv": "csv", ".json": "iea43"}
@@ -68,10 +68,13 @@ def correct_files(
         checked = check(result.profiles)
         result = replace(result, profiles=checked.profiles)
     inputs.notify("Flagged", [finding.text for finding in checked.findings])
-    levelled, tilted = (_periods_with(result.profiles, f) for f in (Flag.LEVELLED, Flag.TILTED))
+    platform = np.bitwise_or.reduce(result.profiles.flags & NOT_LEVEL.value, axis=1)
+    levelled, tilted = (int(np.sum(platform == flag)) for flag in (Flag.LEVELLED, Flag.TILTED))
     warnings += result.warnings
-    if level and (left := tilted - _periods_with(result.profiles, Flag.TILTED | Flag.MOVING)):
-        warnings.append(NOT_LEVELLED.format(left, left + levelled))
+    if tilted and level:
+        warnings.append(NOT_LEVELLED.format(tilted, tilted + levelled))
+    elif tilted:
+        inputs.notify("Note", ["--level would convert the tilted periods to true wind."])
     if fill_gaps:
         inputs.notify("Note", [f"Gates filled by interpolation: {gates_filled:,}."])
     inputs.notify("Note", ["These data are simulated."] if simulated else [])
@@ -94,11 +97,6 @@ def correct_files(
         "warnings": warnings,
         "out": out,
     }
-
-
-def _periods_with(profiles: Profiles, flags: Flag) -> int:
-    """The number of periods in which a gate has all of these flags."""
-    return int(np.sum((profiles.flags & flags.value == flags).any(axis=1)))
 
 
 def output_files(out: Path, file_format: str | None, has_position: bool) -> dict[str, Path]:

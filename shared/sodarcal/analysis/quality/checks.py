@@ -8,11 +8,10 @@ import numpy as np
 
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.analysis.quality import instrument, limits, neighbours
-from sodarcal.profiles import NOT_WIND, Flag, Floats, Mask, Profiles, Stand
+from sodarcal.profiles import NOT_LEVEL, NOT_WIND, Flag, Floats, Mask, Profiles, Stand
 
 INVALID = NOT_WIND | Flag.MAKER_ERROR | Flag.FILLED
 """The only incoming flags that the checks use, so that checking twice changes nothing."""
-NOT_LEVEL = Flag.TILTED | Flag.MOVING | Flag.LEVELLED
 
 PERIOD_MESSAGES = {
     Flag.INSTRUMENT_FAULT: "The SODAR reports a fault of its own",

@@ -124,7 +124,11 @@ def analyse_calibration(
         w_corrected=config.sodar.w_corrected,
     )
     inputs = {"tilt.csv": write_tilt_log(stands)}
-    arguments = {"calibration": calibration, "profiles": profiles}
+    arguments = {
+        "calibration": calibration,
+        "profiles": profiles,
+        "first_beam_azimuth_deg": config.sodar.first_beam_azimuth_deg,
+    }
     return AnalysisOutput(calibration.summary(), data, inputs, "calibration", arguments)
 
 

@@ -154,7 +154,9 @@ def calibrate(
             inputs=hash_files(inputs.paths()),
             notes=reading_notes(reading),
         )
-        page = write_certificate(calibration, provenance, certificate.out, reading.profiles)
+        page = write_certificate(
+            calibration, provenance, certificate.out, reading.profiles, first_beam_azimuth
+        )
 
     if simulated:
         print_stderr("Note", ["These data are simulated."])

@@ -115,7 +115,7 @@ def spikes(profiles: Profiles, speed_ms: Speeds) -> Mask:
 
 MAX_GAP_PERIODS = 3
 MAX_GAP_S = 1800.0  # more interpolated wind than this would spoil an hour's mean
-INTERPOLATED = ("speed_ms", "u_ms", "v_ms", "w_ms")
+INTERPOLATED = ("speed_ms", "u_ms", "v_ms", "w_ms", "speed_uncertainty_ms")
 
 
 def fill_gaps(profiles: Profiles) -> Profiles:

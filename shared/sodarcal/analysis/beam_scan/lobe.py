@@ -76,10 +76,15 @@ class LobeModel:
 
     def zenith_deg(self, peak: float) -> Estimate:
         shift = POWERS * peak ** np.maximum(POWERS - 1, 0) / self.curve.deriv(2)(peak)
+        fit_deg = self._sigma(shift) * self.frame.deg_per_t(peak)
+        sigma_deg = math.hypot(fit_deg, self.lopsided_sigma_deg(peak))
+        return Estimate(self.frame.direction_deg(peak), sigma_deg)
+
+    def lopsided_sigma_deg(self, peak: float) -> float:
+        """The part of the angle's σ that allows for an asymmetric lobe."""
         low, high = self.edges(peak)
         lopsided = 0.0 if low is None or high is None else (low + high) / 2 - peak
-        sigma = math.hypot(self._sigma(shift), LOPSIDED_SHARE * lopsided)
-        return Estimate(self.frame.direction_deg(peak), sigma * self.frame.deg_per_t(peak))
+        return LOPSIDED_SHARE * abs(lopsided) * self.frame.deg_per_t(peak)
 
     def width_deg(self, peak: float) -> Estimate | None:
         low, high = self.edges(peak)

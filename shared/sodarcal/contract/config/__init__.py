@@ -17,7 +17,7 @@ from sodarcal.contract.config.instruments import (
 )
 from sodarcal.contract.config.links import AlertsConfig, DashboardConfig, InfluxConfig, MqttConfig
 from sodarcal.contract.config.procedures import BeamScanConfig, CalibrationConfig, ScheduleConfig
-from sodarcal.contract.config.site import SiteConfig
+from sodarcal.contract.config.site import CertificateConfig, SiteConfig
 from sodarcal.contract.config.tilt import GpioConfig, TiltConfig
 from sodarcal.contract.validation import ConfigPath, StrictModel, explain
 from sodarcal.errors import InputError
@@ -44,6 +44,7 @@ class Config(StrictModel):
     dashboard: DashboardConfig = Field(default_factory=DashboardConfig)
     alerts: AlertsConfig = Field(default_factory=AlertsConfig)
     site: SiteConfig = Field(default_factory=SiteConfig)
+    certificate: CertificateConfig = Field(default_factory=CertificateConfig)
     sodar: SodarConfig
     gpio: GpioConfig = Field(default_factory=GpioConfig)
     tilt: TiltConfig | None = None

@@ -65,6 +65,9 @@ class EquipmentConfig(StrictModel):
     name: Text
     serial_number: Text | None = None
     certificate: Text | None = None
+    uncertainty: Text | None = None
+    accuracy_deg: float | None = Field(default=None, gt=0, le=5)
+    """The inclinometer's largest error. The budget's allowance for its gain covers it."""
 
 
 class SiteConfig(PositionConfig):
@@ -84,3 +87,16 @@ class SiteConfig(PositionConfig):
     obstacles: list[ObstacleConfig] | None = Field(default=None, max_length=MAX_ROWS)
     sectors: list[SectorConfig] | None = Field(default=None, min_length=1, max_length=MAX_ROWS)
     equipment: list[EquipmentConfig] | None = Field(default=None, min_length=1, max_length=MAX_ROWS)
+
+    @property
+    def inclinometer_accuracy_deg(self) -> float | None:
+        """The largest `accuracy_deg` among the equipment."""
+        return max((row.accuracy_deg or 0 for row in self.equipment or ()), default=0) or None
+
+
+class CertificateConfig(StrictModel):
+    """`[certificate]`: who issues the certificates, for whom, and who signs them."""
+
+    issuer: Text | None = None
+    customer: Text | None = None
+    signatory: Text | None = None

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from sodarcal.errors import InputError
 
-Writer = Callable[[Path], None]
+Writer = Callable[[Path], object]
 
 
 def check_targets(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
@@ -46,6 +46,11 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
     with ExitStack() as drafts:
         for target, write in writers.items():
             write(drafts.enter_context(atomic_file(target)))
+
+
+def data(content: bytes) -> Writer:
+    """A writer of these bytes."""
+    return lambda path: path.write_bytes(content)
 
 
 def text(pieces: Iterable[str]) -> Writer:

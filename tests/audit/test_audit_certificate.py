@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -19,6 +20,12 @@ def test_the_certificate_shows_the_verdict_and_holds_the_summary(tmp_path):
     document = json.loads((tmp_path / "certificate.json").read_text())
     assert document["schema"] == "sodarcal.audit"
     assert document["result"] == result.summary()
+    assert f"End of certificate {document['number']}" in page
+    for one, key in zip(
+        document["uncertainty"], ("slope", "bias_ms", "range_error_m"), strict=True
+    ):
+        total = math.hypot(*(part["sigma"] for part in one["budget"]))
+        assert total == pytest.approx(document["result"][f"{key}_sigma"], rel=1e-5)
 
 
 @pytest.mark.filterwarnings("error")

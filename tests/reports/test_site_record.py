@@ -50,7 +50,6 @@ def test_the_example_records_every_item_and_the_page_shows_each():
         "beyond 800 m 180° to 300° 0.03 m",
         "to the east Audio record ambient.wav Rain gauge at the mast Nearby turbines none",
         "Personnel name, role",
-        "Inclinometer 0001 laboratory, number and date",
     ):
         assert expected in text
     assert "not recorded" not in text
@@ -88,9 +87,10 @@ def test_only_errors_beyond_the_iea_limits_get_a_remark(key, limit):
 
 
 def test_users_text_is_escaped():
-    html = section(re.sub(r'"[^"]*"', '"<b>&{{ 1 }}"', FULL))
+    site = FULL.partition("[[site.equipment]]")[0]
+    html = section(re.sub(r'"[^"]*"', '"<b>&{{ 1 }}"', site))
     assert "<b>" not in html
-    assert html.count("&lt;b&gt;&amp;{{ 1 }}") == FULL.count('"') / 2
+    assert html.count("&lt;b&gt;&amp;{{ 1 }}") == site.count('"') / 2
 
 
 @pytest.mark.parametrize(
@@ -125,4 +125,6 @@ def test_offline_commands_take_the_record_and_options_override_its_names(tmp_pat
     certificate = json.loads((tmp_path / "out/certificate.json").read_text())
     assert certificate["site_record"] == record(settings)
     assert [certificate[key] for key in ("site", "instrument")] == ["Coll", "No. 17"]
-    assert "Barn 40° 120 m" in page_text((tmp_path / "out/certificate.html").read_text())
+    text = page_text((tmp_path / "out/certificate.html").read_text())
+    assert "Barn 40° 120 m" in text and "Issuer company, address" in text
+    assert "Inclinometer 0001 within ±0.1° laboratory, number and date" in text

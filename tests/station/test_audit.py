@@ -1,9 +1,11 @@
 from contextlib import closing
 from itertools import groupby
+from pathlib import Path
 
 import pytest
 
 from sodarcal.contract.records import EchoRecord, ProfileRecord
+from sodarcal.pipelines.verify import verify
 from sodarcal.storage.archive import Archive, station_flags
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
@@ -32,7 +34,8 @@ def await_clean_echo(station):
     station.run_until(lambda: station.messages("live/transponder")[-1]["clean_since"], periods=4)
 
 
-def test_an_audit_finds_a_healthy_sodar_healthy_and_marks_the_periods_that_it_took(station):
+def test_an_audit_finds_a_healthy_sodar_healthy_and_marks_the_periods_that_it_took(build_station):
+    station = build_station(certificates=True, antenna=LOW)
     station.run_periods(2)
     assert station.loudest == 0
     assert station.do("audit", tests=["speeds", "profiles"])["state"] == "done"
@@ -40,6 +43,8 @@ def test_an_audit_finds_a_healthy_sodar_healthy_and_marks_the_periods_that_it_to
     assert result["slope"] == pytest.approx(1, abs=0.005)
     assert result["range_error_m"] == pytest.approx(0, abs=1)
     assert result["doppler_equation"] == "two-way"
+    found = verify(Path(result["certificate"]).parent)
+    assert (found.verdict, found.figures["slope"]["recomputed"]) == ("verified", result["slope"])
     assert station.archived(EchoRecord)[-1].delay_s == (1024 + 37) / 16000
 
     station.loudest = 0

@@ -5,6 +5,7 @@ import pytest
 from sodarcal.analysis.beam_scan import ScanGeometry, analyse
 from sodarcal.contract.records import EventRecord, NoiseRecord
 from sodarcal.formats.logs import read_scan
+from sodarcal.pipelines.verify import verify
 from sodarcal_station.simulator.atmosphere import Climate
 
 pytestmark = pytest.mark.slow
@@ -38,6 +39,7 @@ def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station
     assert station.do("beam-scan", **QUICK)["state"] == "done"
     result, site = assert_finds_both_beams(station), station.scenario.site
     assert "imulated" in Path(result["certificate"]).read_text()
+    assert verify(Path(result["certificate"]).parent).verdict == "verified"
     pulses = read_scan(Path(result["certificate"]).with_name("scan.csv"))
     offline = analyse(pulses, ScanGeometry(site.distance_m, site.height_m, site.arm_m)).summary()
     assert offline["beams"]["tilted"]["zenith_deg"] == pytest.approx(

@@ -9,8 +9,14 @@ from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.records import PeriodRecord, ProfileRecord, ResultRecord
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_tilt_log
+from sodarcal.pipelines.calibrate import calibrate_files
+from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.pipelines.verify import verify
+from sodarcal.profiles import Flag
+from sodarcal.reports.provenance import Provenance
 from sodarcal_station.simulator.atmosphere import Climate
 from sodarcal_station.simulator.sodar import VirtualAntenna
+from tests.station.virtual import BEGINNING
 
 pytestmark = pytest.mark.slow
 
@@ -41,8 +47,20 @@ def test_a_command_ends_parked_with_a_result_and_a_certificate_that_files_reprod
     offline = calibrate(profiles, read_tilt_log(folder / "tilt.csv"), ground_echo_percent=0)
     assert offline.zenith_deg == pytest.approx(result["zenith_deg"], abs=0.01)
 
-    station.run(1)
+    assert verify(folder).verdict == "verified"
+    stored = json.loads((folder / "certificate.json").read_text())["result"]
+    assert stored == {key: result[key] for key in stored}
+    assert all(read_profiles([folder / "profiles.jsonl"]).profiles.flags[-1] & Flag.TILTED.value)
+
+    station.run_periods(2)
     assert station.archived(ResultRecord)[0].figures["zenith_deg"] == result["zenith_deg"]
+    station.command("calibrate")
+    station.run_periods(5)
+    station.do("stop")
+    archive = SodarInputs([station.scenario.folder / "archive.sqlite"])
+    newest = calibrate_files(archive, {}, Provenance("")).figures
+    assert (newest["zenith_deg"], newest["budget"]) == (result["zenith_deg"], result["budget"])
+    assert calibrate_files(archive, {}, Provenance(""), since=BEGINNING).figures["periods_used"] > 8
 
 
 @pytest.mark.parametrize("clock_error_s", [0, -437.3, 7203.9])

@@ -1,11 +1,12 @@
-"""Analyses an archived tilt calibration, audit or beam scan, with the command line's own code."""
+"""Analyses an archived tilt calibration, audit or beam scan, and writes its certificate."""
 
-from dataclasses import replace
-from statistics import fmean
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass, replace
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from sodarcal.analysis import beam_scan
-from sodarcal.analysis.audit import AuditSetup, audit
-from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract import records
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
@@ -14,13 +15,52 @@ from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import NoResultError
 from sodarcal.formats.logs import write_scan, write_tilt_log
-from sodarcal.profiles import Stand
-from sodarcal.storage.archive import Archive, station_flags
-from sodarcal_station.analyzer.archived_data import ArchivedData
-from sodarcal_station.analyzer.certificate import AnalysisOutput, json_lines
+from sodarcal.pipelines.certify import certify
+from sodarcal.pipelines.evaluate import evaluate_audit, evaluate_calibration, evaluate_scan
+from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.pulses import Pulses
+from sodarcal.reports.provenance import provenance_of
+from sodarcal.reports.sanitize import json_safe
+from sodarcal.storage.archive import Archive
+from sodarcal.storage.archived_data import ArchivedData, conditions_of, json_lines
 
 MAX_DROPPED_SHARE = 0.05
 DROPPED_WARNING = "{} pulses overloaded the meter or were captured in part: check its range."
+SODAR_SETTINGS = (
+    "beams",
+    "first_beam_azimuth_deg",
+    "row_spacing_m",
+    "doppler_limit_ms",
+    "vertical_doppler_limit_ms",
+    "w_corrected",
+)
+
+
+@dataclass(frozen=True)
+class AnalysisOutput:
+    """An analysis's figures, and the inputs and settings for its certificate."""
+
+    kind: str
+    figures: dict[str, Any]
+    data: ArchivedData
+    texts: dict[str, str]
+    """The content of each input file, by name."""
+    settings: dict[str, Any]
+
+
+def save_certificate(output: AnalysisOutput, config: Config, folder: Path) -> Path | None:
+    """Work out the certificate from its stored inputs, as `verify` will, and return its page."""
+    name = ", ".join(dict.fromkeys(profile.instrument for profile in output.data.profiles))
+    stated = replace(provenance_of(config), name_in_files=name)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    # In a process of its own, or Matplotlib would stay in the Pi's memory until the service ends.
+    with (
+        TemporaryDirectory(prefix=".", dir=folder.parent) as scratch,
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        sources = [SodarInputs.written(Path(scratch), output.texts)]
+        job = pool.submit(certify, output.kind, sources, output.settings, stated, folder)
+        return job.result().page
 
 
 def analyse_audit(
@@ -31,27 +71,20 @@ def analyse_audit(
     echoes = archive.spans(records.EchoRecord, request.since, request.until)
     if data is None or echoes is None:
         return None
-    spans, rainy = [span for span in echoes if span.clean], data.rainy
-    held = {
-        profile.start: audit_steps.from_echo_step(span.echo)
-        for span in spans
-        for profile in data.within(span.start, span.time)[request.settle_periods :]
-        if profile not in rainy and "tilted" not in station_flags(profile, archive)
-    }
-    if not held or config.transponder is None:
-        raise NoResultError("the transponder played no step through a whole period")
+    if config.transponder is None:
+        raise NoResultError("this station has no transponder: there is no [transponder] section")
     scenario = config.transponder.scenario
-    setup = AuditSetup(
-        beams=tuple((beam.zenith_deg, beam.azimuth_deg) for beam in scenario.beams),
-        frequency_hz=scenario.frequency_hz,
-        sound_speed_ms=fmean(span.sound_speed_ms for span in spans),
-        equation=scenario.doppler,
-        max_height_m=scenario.max_height_m,
-    )
-    result = audit(from_records(data.profiles), held, setup, audit_steps.pass_marks(config))
-    figures = {**result.summary(), "pulses": spans[-1].pulses}
-    inputs = {"echoes.jsonl": json_lines(echoes)}
-    return AnalysisOutput(figures, data, inputs, "audit", {"audit": result})
+    settings = {
+        "beams": [[beam.zenith_deg, beam.azimuth_deg] for beam in scenario.beams],
+        "equation": scenario.doppler,
+        "settle_periods": request.settle_periods,
+        "pass_marks": asdict(audit_steps.pass_marks(config)),
+        **scenario.model_dump(include={"frequency_hz", "max_height_m"}),
+    }
+    figures = evaluate_audit(data, echoes, settings).summary()
+    figures["pulses"] = [span for span in echoes if span.clean][-1].pulses
+    texts = data.texts() | {"echoes.jsonl": json_lines(echoes)}
+    return AnalysisOutput("audit", figures, data, texts, settings)
 
 
 def analyse_beam_scan(
@@ -73,24 +106,24 @@ def analyse_beam_scan(
         for stand in stands
         if stand.start <= pulse.earliest <= pulse.latest <= stand.time
     ]
-    if not rows or (settings := config.beam_scan) is None:
+    if not rows or config.beam_scan is None:
         raise NoResultError("no pulse was measured while the platform stood still")
     # A scan may be shorter than a period, so the SODAR's name comes from the period before it.
     before = archive.last_before(records.ProfileRecord, request.since)
     since = before[0].earliest if before else request.since
     data = ArchivedData.gather(archive, since, request.until)
-    pulses = beam_scan.Pulses(*zip(*rows, strict=True))
-    geometry = beam_scan.ScanGeometry(settings.distance_m, settings.height_m, settings.arm_m)
-    model = array_model(config, data.conditions.get("temperature_c"))
+    pulses = Pulses(*zip(*rows, strict=True))
+    model = array_model(config, conditions_of(data.weather).get("temperature_c"))
     dropped = sum(batch.dropped for batch in batches.values())
-    notes = [DROPPED_WARNING.format(dropped)] if dropped > MAX_DROPPED_SHARE * len(rows) else []
-    try:
-        scan = beam_scan.analyse(pulses, geometry, model=model)
-    except NoResultError as error:
-        raise NoResultError(" ".join([*notes, str(error)])) from None
-    scan = replace(scan, warnings=[*notes, *scan.warnings])
-    inputs = {"scan.csv": write_scan(pulses)}
-    return AnalysisOutput(scan.summary(), data, inputs, "beam_scan", {"scan": scan})
+    settings = {
+        "geometry": config.beam_scan.model_dump(include={"distance_m", "height_m", "arm_m"}),
+        "measured": json_safe({"start": request.since, "end": request.until}),
+        "array": model and json_safe(asdict(model)),
+        "warnings": [DROPPED_WARNING.format(dropped)] * (dropped > MAX_DROPPED_SHARE * len(rows)),
+    }
+    figures = evaluate_scan(pulses, settings).summary()
+    texts = {"scan.csv": write_scan(pulses)} | data.texts()
+    return AnalysisOutput("beam-scan", figures, data, texts, settings)
 
 
 def analyse_calibration(
@@ -101,42 +134,27 @@ def analyse_calibration(
     spans = archive.spans(records.StandRecord, request.since, request.until)
     if data is None or spans is None:
         return None
-    if not (stands := _tilt_log(spans, data)):
+    if not (stands := data.stands(spans)):
         raise NoResultError("the platform stood still through no whole period")
-    profiles = from_records(data.profiles)
     if config.tilt is None:
         raise NoResultError("this station has no tilt platform: there is no [tilt] section")
-    calibration = calibrate(
-        profiles,
-        stands,
-        tilt_toward=config.tilt.toward,
-        beams=config.sodar.beams,
-        first_beam_azimuth_deg=config.sodar.first_beam_azimuth_deg,
-        rain=[(profile.start, profile.end) for profile in data.rainy],
-        target_sigma_deg=request.target_sigma_deg,
-        row_spacing_m=config.sodar.row_spacing_m,
-        temperature_c=data.conditions.get("temperature_c"),
-        skew_sigma_deg=config.tilt.skew_sigma_deg,
-        inclinometer_gain_percent=config.tilt.inclinometer.gain_percent,
-        ground_echo_percent=config.calibration.ground_echo_percent,
-        doppler_limit_ms=config.sodar.doppler_limit_ms,
-        vertical_doppler_limit_ms=config.sodar.vertical_doppler_limit_ms,
-        w_corrected=config.sodar.w_corrected,
-    )
-    inputs = {"tilt.csv": write_tilt_log(stands)}
-    arguments = {
-        "calibration": calibration,
-        "profiles": profiles,
-        "first_beam_azimuth_deg": config.sodar.first_beam_azimuth_deg,
+    accuracy_deg, inclinometer = config.site.inclinometer_accuracy_deg, config.tilt.inclinometer
+    from_accuracy = accuracy_deg and "gain_percent" not in inclinometer.model_fields_set
+    settings = {
+        "tilt_toward": config.tilt.toward,
+        "target_sigma_deg": request.target_sigma_deg,
+        "skew_sigma_deg": config.tilt.skew_sigma_deg,
+        "inclinometer_gain_percent": 0.0 if from_accuracy else inclinometer.gain_percent,
+        "inclinometer_accuracy_deg": accuracy_deg,
+        "ground_echo_percent": config.calibration.ground_echo_percent,
+        **{name: getattr(config.sodar, name) for name in SODAR_SETTINGS},
     }
-    return AnalysisOutput(calibration.summary(), data, inputs, "calibration", arguments)
-
-
-def _tilt_log(stands: list[records.StandRecord], data: ArchivedData) -> list[Stand]:
-    """The stands on the SODAR's clock, each cut to the periods that certainly lay inside it."""
-    log: list[Stand] = []
-    for stand in stands:
-        inside = data.within(stand.start, stand.time)
-        if inside and (not log or log[-1].end <= inside[0].start):
-            log.append(Stand(inside[0].start, inside[-1].end, stand.angle_deg))
-    return log
+    calibration = evaluate_calibration(
+        from_records(data.profiles),
+        stands,
+        settings,
+        rain=[(profile.start, profile.end) for profile in data.rainy],
+        temperature_c=conditions_of(data.weather).get("temperature_c"),
+    )
+    texts = data.texts() | {"tilt.csv": write_tilt_log(stands)}
+    return AnalysisOutput("calibration", calibration.summary(), data, texts, settings)

@@ -14,7 +14,7 @@ from sodarcal.errors import SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
 from sodarcal_station.analyzer import analyses
-from sodarcal_station.analyzer.certificate import AnalysisOutput, save_certificate
+from sodarcal_station.analyzer.analyses import AnalysisOutput, save_certificate
 
 ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput | None]] = {
     "calibration": analyses.analyse_calibration,
@@ -105,7 +105,13 @@ class AnalyzerService(Service):
         folder = context.config.station.data_dir / "certificates" / name
         path, now = str(save_certificate(output, context.config, folder)), context.now()
         record = ResultRecord(
-            time=now, procedure=procedure, command_id=request.id, certificate=path, figures=figures
+            time=now,
+            procedure=procedure,
+            command_id=request.id,
+            certificate=path,
+            figures=figures,
+            span=(request.since, request.until),
+            settings=output.settings,
         )
         context.publish(record)
         result = Result(procedure=procedure, id=request.id, time=now, certificate=path, **figures)

@@ -14,7 +14,8 @@ COMMANDS = {
     ),
     "Analyse files": (
         "analyse",
-        "calibrate calibrate.beam_scan convert.read report compare convert.correct convert.export",
+        "calibrate calibrate.beam_scan verify "
+        "convert.read report compare convert.correct convert.export",
     ),
     "Plan and design": (
         "design",

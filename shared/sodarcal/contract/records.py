@@ -122,6 +122,11 @@ class WeatherRecord(Record):
     temperature_c: float | None
     humidity_percent: float | None
 
+    @property
+    def middle(self) -> datetime:
+        """Finds the SODAR's period. This one is a forecast, and may be some seconds off it."""
+        return self.start + (self.end - self.start) / 2
+
 
 class NoiseRecord(Record):
     """One period's ambient sound, without the SODAR's pulses. The span is on the SODAR's clock."""
@@ -178,6 +183,10 @@ class ResultRecord(Record):
     command_id: CommandId
     certificate: str
     figures: dict[str, Any]
+    span: tuple[AwareDatetime, AwareDatetime] | None = None
+    """The part of the archive that was analysed. Results of release 0.1.0 lack it."""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """The analysis's settings, as in the certificate."""
 
 
 KINDS: dict[str, type[Record]] = {

@@ -53,6 +53,30 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def is_numbered(document: Mapping[str, Any]) -> bool:
+    """Whether a certificate has a number that `number_of` made. Those of 0.1.0 have none."""
+    version = document.get("schema_version")
+    is_later = isinstance(version, int) and version > 1 and "number" in document
+    return not is_later and not {"number", "page_sha256", "sources"}.isdisjoint(document)
+
+
+def check(folder: Path, document: Mapping[str, Any]) -> tuple[dict[str, Path], dict[str, str]]:
+    """The inputs that are as certified, and a sentence for each file that is not, by name."""
+    hashes, files, changes = dict(document["inputs"]), {}, {}
+    if is_numbered(document):
+        hashes[PAGE] = document.get("page_sha256")
+        if document.get("number") != number_of(document):
+            changes[JSON] = f"{JSON} has been changed: it does not match its number."
+    for name, digest in hashes.items():
+        if not (path := file_in(folder, name)):
+            changes[name] = f"{name} is missing from the folder."
+        elif sha256(path) != digest:
+            changes[name] = f"{name} has been changed: it does not match its SHA-256."
+        elif name != PAGE:
+            files[name] = path
+    return files, changes
+
+
 def copies(folder: Path) -> list[Path]:
     """The inputs that the folder's certificate copied into it, and that are unchanged since."""
     with suppress(InputError, OSError, KeyError, TypeError):
@@ -85,6 +109,6 @@ def place(contents: Mapping[Path, bytes], folder: Path) -> tuple[dict[Path, str]
             if (name := next(numbered)).lower() not in taken:
                 names[path], new[name] = name, content
                 taken.add(name.lower())
-            elif new.get(name) == content:
+            elif content == (new.get(name) or ((at := file_in(folder, name)) and at.read_bytes())):
                 names[path] = name
     return names, new

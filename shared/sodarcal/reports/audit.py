@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sodarcal.analysis.audit import AuditEvaluation
+from sodarcal.analysis.audit.evaluate import TRANSPONDER_RANGE_M
+from sodarcal.analysis.audit.fit import TRANSPONDER_BIAS_MS, TRANSPONDER_SLOPE
 from sodarcal.physics import doppler
 from sodarcal.reports import audit_wording, certificate
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
@@ -21,7 +23,20 @@ def write_certificate(audit: AuditEvaluation, provenance: Provenance, folder: Pa
     """Write `certificate.html` and `certificate.json` in `folder`; return the path of the page."""
     start, end = audit.readings.span
     campaign = {"start": start, "end": end, **asdict(audit.setup)}
-    body = {"result": audit.summary(), "campaign": campaign, "pass_marks": asdict(audit.marks)}
+    body: dict[str, Any] = {
+        "result": audit.summary(),
+        "campaign": campaign,
+        "pass_marks": asdict(audit.marks),
+    }
+    body["uncertainty"] = [
+        certificate.budget(name, unit, one, certificate.scatter_and("the transponder", type_b, one))
+        for name, unit, one, type_b in (
+            ("Slope", "", audit.slope, TRANSPONDER_SLOPE),
+            ("Bias", " m/s", audit.bias_ms, TRANSPONDER_BIAS_MS),
+            ("Range error", " m", audit.range_error_m, TRANSPONDER_RANGE_M),
+        )
+        if np.isfinite(one.sigma)
+    ]
     plots = {plot.__name__: plot(audit) for plot in (by_speed, by_height, profiles, noise)}
     return certificate.write("audit", provenance, folder, body, words=audit_wording, plots=plots)
 

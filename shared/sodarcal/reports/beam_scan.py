@@ -1,5 +1,6 @@
 """The certificate of a beam scan, and its plot of each beam's pattern."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from sodarcal.analysis.beam_scan import BeamScan, MeasuredBeam
 from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
+from sodarcal.analysis.beam_scan.scan import MAX_VERTICAL_DEG
 from sodarcal.reports import beam_scan_wording, certificate
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure
 from sodarcal.reports.provenance import Provenance
@@ -27,10 +29,21 @@ def write_certificate(scan: BeamScan, provenance: Provenance, folder: Path) -> P
         "frequency_hz": model.frequency_hz,
         "sound_speed_ms": model.sound_speed_ms,
     }
-    body = {"result": scan.summary(), "array": array}
+    body = {"result": scan.summary(), "array": array, "uncertainty": list(_budgets(scan))}
     plots = {name: pattern(beam) for name, beam in scan.beams.items()}
-    context = {"words": beam_scan_wording, "plots": plots}
+    context = {"words": beam_scan_wording, "plots": plots, "max_vertical_deg": MAX_VERTICAL_DEG}
     return certificate.write("beam-scan", provenance, folder, body, **context)
+
+
+def _budgets(scan: BeamScan) -> Iterator[dict[str, object]]:
+    for name, beam in scan.beams.items():
+        if (angle := beam.zenith_deg) and beam.fit and (peak := beam.fit.lobe.peak) is not None:
+            lopsided_deg = beam.fit.lobe.lopsided_sigma_deg(peak)
+            parts = certificate.scatter_and("asymmetry of the lobe", lopsided_deg, angle)
+            yield certificate.budget(f"{name.title()} angle", "°", angle, parts)
+        if width := beam.fwhm_deg:
+            parts = certificate.scatter_and("", 0, width)[:1]
+            yield certificate.budget(f"{name.title()} width", "°", width, parts)
 
 
 @svg_figure(height_in=2.1, full_width=True)

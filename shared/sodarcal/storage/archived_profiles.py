@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
@@ -30,22 +30,34 @@ def read_archive(
     """Read all periods, or those whose middle lay in these UTC days on the station's clock."""
     span = days and (_midnight(days[0]), _midnight(days[1] + timedelta(days=1)))
     no_wind = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")
-    try:
-        if (archive := Archive.for_reading(path)) is None:
-            raise InputError(no_wind if days else f"there is no station's archive at {path}")
-        with closing(archive):
-            result = join(list(_batches(archive, span, max_gates)), str(path))
-            weather = archive.each(WeatherRecord, span and (span[0], span[1] + MAX_DELAY))
-            wet = [record for record in weather if record.rain_mm]
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{path} cannot be read as a station's archive: {error}") from None
+    with opened(path, no_wind if days else None) as archive:
+        result = join(list(_batches(archive, span, max_gates)), str(path))
+        weather = archive.each(WeatherRecord, span and (span[0], span[1] + MAX_DELAY))
+        middles = to_times(record.middle for record in weather if record.rain_mm)
     if not len(profiles := result.profiles):
         raise InputError(no_wind)
-    middles = to_times(record.start + (record.end - record.start) / 2 for record in wet)
     periods = np.searchsorted(profiles.start, middles, side="right") - 1
     flags = profiles.flags.copy()
     flags[periods[(periods >= 0) & (middles < profiles.end[periods])]] |= np.uint32(Flag.RAIN)
     return replace(result, profiles=replace(profiles, flags=flags))
+
+
+@contextmanager
+def opened(path: Path, if_missing: str | None = None) -> Iterator[Archive]:
+    """The archive at `path`, for reading. Raises `InputError` if it is missing or damaged."""
+    try:
+        if (archive := Archive.for_reading(path)) is None:
+            raise InputError(if_missing or f"there is no station's archive at {path}")
+        with closing(archive):
+            yield archive
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} cannot be read as a station's archive: {error}") from None
+
+
+def with_station_flags(record: ProfileRecord, archive: Archive) -> ProfileRecord:
+    """The record with the flags that the archived stands and echoes give it."""
+    added = " ".join(station_flags(record, archive))
+    return record.model_copy(update={"flags": [f"{own} {added}".strip() for own in record.flags]})
 
 
 def _midnight(day: date) -> datetime:
@@ -60,8 +72,7 @@ def _batches(archive: Archive, span: Span | None, max_gates: int) -> Iterator[Pr
             continue
         if (gates := gates + len(record.height_m)) > max_gates:
             raise InputError(f"the limit is {max_gates:,} rows: ask for fewer days")
-        added = " ".join(station_flags(record, archive))
-        records.append(record.model_copy(update={"flags": [f"{f} {added}" for f in record.flags]}))
+        records.append(with_station_flags(record, archive))
         if len(records) == BATCH:
             yield from_records(records)
             records = []

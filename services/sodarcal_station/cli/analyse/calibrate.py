@@ -1,6 +1,8 @@
 """`sodarcal calibrate` and `beam-scan`, which find beam angles from files and certify them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -13,6 +15,7 @@ from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_beam_scan, print_calibration, print_json, print_stderr
 
 if TYPE_CHECKING:
+    from sodarcal.pipelines.certify import Outcome
     from sodarcal.reports.provenance import Provenance
 
 PANEL = "The certificate"
@@ -20,7 +23,10 @@ MODEL = "The array, to show its model beside the scan"
 METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
 BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leaning."
-OUT_HELP = "The folder for certificate.html and certificate.json."
+OUT_HELP = "The folder for the certificate and its inputs, or a .html file for the page alone."
+EQUIPMENT = ("name", "serial_number", "uncertainty", "certificate")
+EQUIPMENT_HELP = "Equipment, as 'name; serial number; uncertainty; certificate'. May be repeated."
+ARCHIVE = "The runs to take from an archive; by default the newest"
 W_HELP = "Whether the SODAR corrects U and V for W. By default the data decide."
 
 
@@ -28,37 +34,57 @@ W_HELP = "Whether the SODAR corrects U and V for W. By default the data decide."
 class CertificateOptions:
     """Where to write a certificate, and what it states besides the result."""
 
-    out: Annotated[Path | None, option("DIR", OUT_HELP, PANEL, file_okay=False)] = None
+    out: Annotated[Path | None, option("DIR", OUT_HELP, PANEL)] = None
     config: Annotated[
         Path | None,
-        option("FILE", "A station.toml, for its site record and its names only.", PANEL),
+        option("FILE", "A station.toml, for its names, equipment and site record only.", PANEL),
     ] = None
     site: Annotated[str, option("NAME", "The site's name.", PANEL)] = ""
     instrument: Annotated[str, option("NAME", "The SODAR's model and serial number.", PANEL)] = ""
+    issuer: Annotated[str, option("TEXT", "The issuer's name and address.", PANEL)] = ""
+    customer: Annotated[str, option("TEXT", "The customer's name and address.", PANEL)] = ""
+    signatory: Annotated[str, option("TEXT", "The name and role of who will sign.", PANEL)] = ""
+    equipment: Annotated[list[str] | None, option("TEXT", EQUIPMENT_HELP, PANEL)] = None
     simulated: Annotated[bool, switch("--simulated", "Mark the data as simulated.", PANEL)] = False
 
     def provenance(self, azimuth_deg: float | None = None) -> "Provenance":
         """The names and site record that the user gave. An option overrides the settings file."""
-        from sodarcal.reports.provenance import provenance_of
+        from sodarcal.reports.provenance import NAMES, provenance_of
         from sodarcal.storage.config_file import load_config
 
         stated = provenance_of(load_config(self.config) if self.config else None, azimuth_deg)
         print_stderr("Warning", stated.site_record["remarks"] if stated.site_record else [])
-        instrument, site = self.instrument or stated.instrument, self.site or stated.site
-        return replace(stated, instrument=instrument, site=site, simulated=self.simulated)
+        names: dict[str, Any] = {
+            name: getattr(self, name) for name in NAMES if vars(self).get(name)
+        }
+        rows = [
+            {key: cell.strip() for key, cell in zip(EQUIPMENT, text.split(";", 3), strict=False)}
+            for text in self.equipment or ()
+        ]
+        equipment = [*stated.equipment, *rows]
+        return replace(stated, **names, equipment=equipment, simulated=self.simulated)
 
 
-def _positive(metavar: str, help_text: str) -> Any:
+def _positive(metavar: str, help_text: str, default: str = "") -> Any:
     def check(value: float | None) -> float | None:
         if value is not None and not 0 < value < float("inf"):
             raise typer.BadParameter("must be a number above zero")
         return value
 
-    return option(metavar, help_text, METHOD, callback=check)
+    return option(metavar, help_text, METHOD, callback=check, show_default=default)
 
 
-def _allowance(metavar: str, error: str, maximum: float) -> Any:
-    return option(metavar, f"The 1σ allowance for {error}.", SET_UP, min=0, max=maximum)
+def _allowance(metavar: str, error: str, maximum: float, default: str) -> Any:
+    help_text = f"The 1σ allowance for {error}."
+    return option(metavar, help_text, SET_UP, min=0, max=maximum, show_default=default)
+
+
+def _time(help_text: str) -> Any:
+    def parse(text: str) -> datetime:
+        time = datetime.fromisoformat(text)
+        return time if time.tzinfo else time.replace(tzinfo=UTC)
+
+    return option("TIME", help_text, ARCHIVE, parser=parse)
 
 
 def _doppler_limit(beams: str, default: str) -> Any:
@@ -74,26 +100,36 @@ def calibrate(
     source: InputOptions,
     as_json: AsJson = False,
     tilt_toward: Annotated[
-        Literal["u", "-u", "v", "-v"],
-        _choice("AXIS", "The axis toward which a positive angle leans: u, -u, v or -v."),
-    ] = "u",
+        Literal["u", "-u", "v", "-v"] | None,
+        _choice("AXIS", "Where a positive angle leans: toward u, -u, v or -v.", show_default="u"),
+    ] = None,
     beams: Annotated[
         Literal["three", "five", "three-leaning"] | None,
         _choice("LAYOUT", BEAMS_HELP, show_default="as the format implies, else three"),
     ] = None,
     first_beam_azimuth: Annotated[
-        float,
+        float | None,
         option("DEG", "One leaning beam's angle clockwise from +V.", METHOD, min=-360, max=360),
-    ] = 0.0,
-    target_sigma: Annotated[float, _positive("DEG", "The largest σ that meets the target.")] = 0.2,
+    ] = None,
+    target_sigma: Annotated[
+        float | None, _positive("DEG", "The largest σ that meets the target.", "0.2")
+    ] = None,
     row_spacing: Annotated[
         float | None, _positive("M", "A phased array's row spacing, to predict its beam angle.")
     ] = None,
-    skew: Annotated[float, _allowance("DEG", "the antenna's skew on the platform", 10)] = 1.0,
-    inclinometer_gain: Annotated[float, _allowance("PERCENT", "the inclinometer's gain", 10)] = 0.4,
+    skew: Annotated[float | None, _allowance("DEG", "the antenna's skew", 10, "1")] = None,
+    inclinometer_accuracy: Annotated[
+        float | None,
+        option(
+            "DEG", "The inclinometer's largest error, which sets its gain.", SET_UP, min=0, max=5
+        ),
+    ] = None,
+    inclinometer_gain: Annotated[
+        float | None, _allowance("PERCENT", "the inclinometer's gain", 10, "0.4")
+    ] = None,
     ground_echo: Annotated[
-        float, _allowance("PERCENT", "the speed that a beam leaning 40° loses to ground echo", 20)
-    ] = 3.0,
+        float | None, _allowance("PERCENT", "speed lost to ground echo at a lean of 40°", 20, "3")
+    ] = None,
     doppler_limit: Annotated[
         float | None, _doppler_limit("the leaning beams", "found from the data")
     ] = None,
@@ -106,67 +142,42 @@ def calibrate(
     clock_offset: Annotated[
         float, option("MINUTES", "The shift to add to tilt log times.", SET_UP, min=-1440, max=1440)
     ] = 0.0,
+    since: Annotated[datetime | None, _time("From this time in UTC, such as 2026-05-17.")] = None,
+    until: Annotated[datetime | None, _time("Up to this time, such as 2026-05-24T18:00.")] = None,
 ) -> None:
     """Find the true beam angle from SODAR files and a tilt log.
 
     A period counts only if it lies inside one stand, a time in which the platform stood still.
+    A station's archive, and the folders of earlier certificates, bring their own stands and
+    settings.
 
     Examples:
       sodarcal calibrate wind.dat --tilt-log tilt.csv
       sodarcal calibrate *.dat --tilt-log tilt.csv --config station.toml --out report
+      sodarcal calibrate monday thursday --out week
     """
-    from sodarcal.analysis import tilt
     from sodarcal.contract.results import CalibrationFigures
-    from sodarcal.reports.provenance import hash_files, is_simulator, reading_notes
+    from sodarcal.pipelines.calibrate import calibrate_files
 
-    if not source.tilt_log:
-        raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
-    stated = certificate.provenance(source.azimuth) if certificate.out else None
-    inputs = source.inputs()
-    stands, rain, reading = inputs.stands(), inputs.rain(), inputs.read()
-    calibration = tilt.calibrate(
-        reading.profiles,
-        stands,
-        rain=rain,
-        tilt_toward=tilt_toward,
-        beams=beams,
-        first_beam_azimuth_deg=first_beam_azimuth,
-        target_sigma_deg=target_sigma,
-        row_spacing_m=row_spacing,
-        skew_sigma_deg=skew,
-        inclinometer_gain_percent=inclinometer_gain,
-        ground_echo_percent=ground_echo,
-        doppler_limit_ms=doppler_limit,
-        vertical_doppler_limit_ms=vertical_doppler_limit,
-        w_corrected=w_corrected,
-        clock_offset_s=60 * clock_offset,
-    )
-    simulated = certificate.simulated or is_simulator(reading.profiles.instrument)
-    page = None
-    if certificate.out and stated:
-        from sodarcal.reports.calibration import write_certificate
-
-        provenance = replace(
-            stated,
-            instrument=stated.instrument or reading.profiles.instrument,
-            name_in_files=reading.profiles.instrument,
-            simulated=simulated,
-            inputs=hash_files(inputs.paths()),
-            notes=reading_notes(reading),
-        )
-        page = write_certificate(
-            calibration, provenance, certificate.out, reading.profiles, first_beam_azimuth
-        )
-
-    if simulated:
-        print_stderr("Note", ["These data are simulated."])
-    if as_json:
-        print_stderr("Warning", calibration.warnings)
-        print_json(calibration.summary() | {"simulated": simulated, "certificate": page})
-    else:
-        print_calibration(CalibrationFigures(**calibration.summary()))
-        if page:
-            print(f"\nCertificate: {page}")
+    settings = {
+        "tilt_toward": tilt_toward,
+        "beams": beams,
+        "first_beam_azimuth_deg": first_beam_azimuth,
+        "target_sigma_deg": target_sigma,
+        "row_spacing_m": row_spacing,
+        "skew_sigma_deg": skew,
+        "inclinometer_accuracy_deg": inclinometer_accuracy,
+        "inclinometer_gain_percent": inclinometer_gain,
+        "ground_echo_percent": ground_echo,
+        "doppler_limit_ms": doppler_limit,
+        "vertical_doppler_limit_ms": vertical_doppler_limit,
+        "w_corrected": w_corrected,
+    }
+    inputs = replace(source.inputs(), clock_offset_s=60 * clock_offset)
+    stated = certificate.provenance(source.azimuth)
+    outcome = calibrate_files(inputs, settings, stated, certificate.out, since, until)
+    print_stderr("Warning", outcome.figures["warnings"] if as_json else [])
+    _print(outcome, as_json, lambda figures: print_calibration(CalibrationFigures(**figures)))
 
 
 def beam_scan(
@@ -199,12 +210,12 @@ def beam_scan(
       sodarcal beam-scan scan.csv --distance 2.6 --height 7 --arm 0.6
       sodarcal beam-scan scan.csv --distance 4 --height 7 --arm 1 --out report
     """
-    from sodarcal.analysis.beam_scan import ScanGeometry, analyse
     from sodarcal.contract.results import BeamScanFigures
-    from sodarcal.formats.logs import read_scan
     from sodarcal.physics import arrays
+    from sodarcal.pipelines.certify import certify
+    from sodarcal.pipelines.inputs import SodarInputs
 
-    geometry, model = ScanGeometry(distance, height, arm), None
+    geometry, model = {"distance_m": distance, "height_m": height, "arm_m": arm}, None
     match layout, spacing, diameter, frequency, steer:
         case str(name), float(spacing_m), float(diameter_m), float(frequency_hz), float(steer_deg):
             positions_m = arrays.layout(name, spacing_m)
@@ -213,19 +224,18 @@ def beam_scan(
             raise InputError(
                 "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
             )
-    scan = analyse(read_scan(file), geometry, model=model)
-    page = None
-    if certificate.out:
-        from sodarcal.reports.beam_scan import write_certificate
-        from sodarcal.reports.provenance import hash_files
+    settings = {"geometry": geometry, "array": asdict(model) if model else None, "warnings": ()}
+    stated = certificate.provenance()
+    outcome = certify("beam-scan", [SodarInputs([file])], settings, stated, certificate.out)
+    _print(outcome, as_json, lambda figures: print_beam_scan(BeamScanFigures(**figures)))
+    print_stderr("Warning", outcome.figures["warnings"])
 
-        provenance = replace(certificate.provenance(), inputs=hash_files([file]))
-        page = write_certificate(scan, provenance, certificate.out)
 
+def _print(outcome: "Outcome", as_json: bool, table: Callable[[dict[str, Any]], None]) -> None:
+    print_stderr("Note", ["These data are simulated."] if outcome.simulated else [])
     if as_json:
-        print_json(scan.summary() | {"simulated": certificate.simulated, "certificate": page})
+        print_json(outcome.figures | {"simulated": outcome.simulated, "certificate": outcome.page})
     else:
-        print_beam_scan(BeamScanFigures(**scan.summary()))
-        if page:
-            print(f"\nCertificate: {page}")
-    print_stderr("Warning", scan.warnings)
+        table(outcome.figures)
+        if outcome.page:
+            print(f"\nCertificate: {outcome.page}")

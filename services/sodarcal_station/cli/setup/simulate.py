@@ -41,6 +41,7 @@ FAULT_HELP = (
     f"For a calibration: {', '.join(get_args(TiltFault))}."
 )
 PORT_HELP = "The dashboard's port; by default a free one, or 8080 with --hardware-only."
+DEMO_FILES = ("wind.dat", "tilt.csv", "profiles.jsonl", "weather.jsonl", "certificate.json")
 DEMO_PERIOD_S = 2
 DEMO_ARGUMENTS = {"cycles": 1, "hold_periods": 3, "target_sigma_deg": 0.35}
 """One cycle of the default angles: 16 periods, of which 12 are held."""
@@ -136,11 +137,15 @@ def demo(
     Example: sodarcal demo --true-zenith 18.6
     """
     from sodarcal.contract.results import CalibrationFigures
+    from sodarcal.formats.certificate_folder import JSON, load
     from sodarcal.storage.run_files import ram_folder
     from sodarcal_station.cli.setup.simulation import run_simulation
     from sodarcal_station.simulator.scenario import Scenario
     from sodarcal_station.simulator.sodar import VirtualAntenna
 
+    taken = [name for name in DEMO_FILES if (out / name).exists()]
+    if taken and not (JSON in taken and load(out).get("simulated")):
+        raise InputError(f"the demo would overwrite {out / taken[0]}: give another --out")
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="sodarcal-demo-") as folder, ExitStack() as stack:
         stack.callback(shutil.rmtree, ram_folder(Path(folder)), ignore_errors=True)

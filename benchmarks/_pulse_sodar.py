@@ -77,12 +77,15 @@ class Trial:
     """Whether the log's stands are cut to whole periods, as a station's are."""
     weather: Weather = field(default_factory=Weather)
     faults: Faults = field(default_factory=Faults)
+    zenith_deg: float | None = None
+    """For one of several runs of a mounting. Otherwise each seed draws it, and the skew's sign."""
 
     def run(self, seed):
         """Profiles, the tilt log, and the beam angle that corrects the level SODAR's speeds."""
         random, faults = np.random.default_rng(seed), self.faults
         duration_s = 3600 * self.hours
         air, zenith_deg = Air(self.weather, random, duration_s), random.uniform(16.5, 19.5)
+        zenith_deg = self.zenith_deg or zenith_deg
         knots_s, knots_deg = self._course(random)
         time_s = np.arange(0, duration_s, PULSE_S)
         tilt_deg = np.interp(time_s, knots_s, knots_deg)
@@ -92,7 +95,8 @@ class Trial:
 
         believed = self._beams(ASSUMED_DEG, 0)
         beam = np.arange(len(time_s)) % len(believed)
-        skew = np.radians(faults.skew_deg * random.choice([-1, 1]))
+        sign = random.choice([-1, 1])
+        skew = np.radians(faults.skew_deg * (1 if self.zenith_deg else sign))
         turned = [[np.cos(skew), np.sin(skew), 0], [-np.sin(skew), np.cos(skew), 0], [0, 0, 1]]
         x, y, z = (self._beams(zenith_deg, faults.vertical_lean_deg) @ turned)[beam].T
         sin, cos = np.sin(np.radians(tilt_deg)), np.cos(np.radians(tilt_deg))

@@ -310,5 +310,5 @@ def test_a_timing_that_the_log_allows_is_no_clock_offset():
     apparent_deg += [-24.7, -26.7, -10.2, 4.8, 7.5, -6.2, -16.8, -19.0, -5.5, 5.0, 7.5]
     profiles, stands = run((-27.7, 8, -19.8, 8, -27.7, 8.3, -19.7, 8.1))
     stands = [replace(stand, start=stand.end - timedelta(minutes=20)) for stand in stands]
-    _, timetable = schedule.align(profiles, stands, 0)
+    _, timetable = schedule.align(profiles, [stands], 0)
     assert timing.find_offset_s(timetable, np.array(apparent_deg)) is None

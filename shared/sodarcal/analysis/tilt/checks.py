@@ -6,6 +6,7 @@ it. Its coefficient is the difference between two parts' beam angles.
 
 from dataclasses import dataclass, replace
 from math import exp, hypot
+from statistics import NormalDist
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class FittedCampaign:
             found = dict.fromkeys(("angles", "heights", "halves"), too_few)
         else:
             found = {"angles": self._angles(), "heights": self._heights(), "halves": self._halves()}
+        if self.campaign.breaks:
+            found["runs"] = self._runs()
         if disturbed_deg is not None:
             found["angles"] = ConsistencyCheck(
                 "fail",
@@ -98,11 +101,12 @@ class FittedCampaign:
             )
         lean_deg = self.campaign.lean_deg(self.zenith_deg).max(axis=1)
         groups.sort(key=lambda group: -lean_deg[group].mean())
-        found = []
+        runs, found = self.campaign.runs, []
+        side = np.copysign(1, np.array(runs) @ self.samples.along_ms) @ runs  # of each run's wind
         for group in groups[: 1 if len(groups) == 3 else None]:  # three angles give one test
             here_deg = angle_deg[group].mean()
             far = max(groups, key=lambda other: abs(angle_deg[other].mean() - here_deg))
-            column = group * (sensitivity - sensitivity[far].mean())
+            column = group * (sensitivity - side * (side * sensitivity)[far].mean())
             found.append((*self._coefficient(column, without), here_deg))
         difference_deg, sigma_deg, here_deg = max(found, key=lambda one: abs(one[0]) / one[1])
         part = f"The platform angle of {here_deg:.0f}°"
@@ -123,7 +127,8 @@ class FittedCampaign:
         campaign, samples = self.campaign, self.samples
         lower_ms, upper_ms = (campaign.w_ms(self.zenith_deg, half.mean) for half in (lower, upper))
         noise = replace(samples.noise, known=lower.variance + upper.variance).select(both)
-        flow = error_terms.flow_columns(samples.across_ms, samples.along_ms)[both]
+        flow = error_terms.flow_columns(samples.across_ms, samples.along_ms)
+        flow = error_terms.shared_and_by_run(flow, campaign)[both]
         sensitivity = samples.sensitivity(self.zenith_deg)[both]
         difference_ms = (upper_ms - lower_ms)[both]
         found = noise.coefficient(sensitivity, [ErrorTerm(error_terms.FLOW, flow)], difference_ms)
@@ -144,6 +149,32 @@ class FittedCampaign:
         hint = "Check that the antenna, the inclinometer and the SODAR's settings stayed the same."
         return _compare(*found, "The second half", "the first", hint)
 
+    def _runs(self) -> ConsistencyCheck:
+        """Each run against the others, and the runs after each gap against those before it."""
+        samples, numbers = self.samples, np.unique(self.campaign.run) + 1
+        if len(numbers) < 2:
+            return ConsistencyCheck("cannot tell", "Only one of the runs could be used.")
+        columns = samples.sensitivity(self.zenith_deg)[:, None] * np.transpose(self.campaign.runs)
+        terms = [term.as_normal() for term in samples.terms]
+        own_deg, covariance = samples.noise.coefficients(
+            columns, terms, samples.w_ms(self.zenith_deg)
+        )
+        # The information about the runs' differences, once their common angle is left open.
+        information = np.linalg.inv(covariance)
+        information -= np.outer(information.sum(0), information.sum(0)) / information.sum()
+        parts = {(f"Run {n}", "the rest"): numbers == n for n in numbers}
+        for n in numbers[2:-1]:
+            parts[f"The time from run {n} on", "the time before"] = numbers >= n
+        found = []
+        for names, part in parts.items():
+            variance = 1 / float(part @ information @ part)
+            found.append((variance * float(part @ information @ own_deg), variance**0.5, *names))
+        worst = max(found, key=lambda one: abs(one[0]) / hypot(one[1], TOLERANCE_DEG))
+        # With more runs, one of them differs by chance more often.
+        sigmas = -NormalDist().inv_cdf(NormalDist().cdf(-FAILING_SIGMAS) / (len(numbers) - 1))
+        hint = "If the SODAR was remounted or changed, give only the runs since then."
+        return _compare(*worst, hint, sigmas)
+
     def _coefficient(self, column: Floats, without: str = "") -> tuple[float, float]:
         samples = self.samples
         others = [term.as_normal() for term in samples.terms if term.name != without]
@@ -152,7 +183,12 @@ class FittedCampaign:
 
 
 def _compare(
-    difference_deg: float, sigma_deg: float, part: str, rest: str, hint: str
+    difference_deg: float,
+    sigma_deg: float,
+    part: str,
+    rest: str,
+    hint: str,
+    sigmas: float = FAILING_SIGMAS,
 ) -> ConsistencyCheck:
     if sigma_deg > MAX_SIGMA_DEG:
         note = f"{part} cannot be compared with {rest} to {MAX_SIGMA_DEG:g}°."
@@ -162,6 +198,6 @@ def _compare(
         f"{part} gives a beam angle {abs(difference_deg):.2f}° ± {sigma_deg:.2f}° "
         f"{'larger' if difference_deg > 0 else 'smaller'} than {rest}."
     )
-    if abs(difference_deg) > FAILING_SIGMAS * sigma_deg:
+    if abs(difference_deg) > sigmas * sigma_deg:
         return ConsistencyCheck("fail", f"{note} {hint}", difference_deg, sigma_deg)
     return ConsistencyCheck("pass", note, difference_deg, sigma_deg)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sodarcal.analysis import robust
 from sodarcal.analysis.tilt import error_terms, joint, timing
-from sodarcal.analysis.tilt.result import USED, Calibration, ExclusionReason
+from sodarcal.analysis.tilt.result import USED, Calibration, ExclusionReason, iso
 from sodarcal.errors import InputError
 from sodarcal.physics.air import ZERO_CELSIUS_K, sound_speed_ms
 from sodarcal.physics.beams import steered_zenith_deg
@@ -63,6 +63,9 @@ def warnings(
         ).strip()
     if result.checks["angles"].verdict == "cannot tell":
         yield f"The check between angles could not be made. {result.checks['angles'].note}"
+    for number, run in enumerate(result.runs, 1):
+        if run.why_left_out:
+            yield f"Run {number}, from {iso(run.start)}, was left out. {run.why_left_out}"
     yield from _setup_warnings(result)
     if result.periods_used < FEW_PERIODS:
         yield (

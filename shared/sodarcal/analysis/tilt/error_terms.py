@@ -48,7 +48,7 @@ def all_terms(
     skew = settings.skew_sigma_deg * skew_column(campaign.angle_deg, across_ms)
     echo = settings.ground_echo_percent / 100 * _echo_columns(campaign, zenith_deg, wind_ms)
     return [
-        ErrorTerm(FLOW, flow),
+        ErrorTerm(FLOW, shared_and_by_run(flow, campaign)),
         ErrorTerm(GAIN, gain[:, None]),
         ErrorTerm(SKEW, skew[:, None], SKEW_SCALES),
         ErrorTerm(ECHO, echo, ECHO_SCALES),
@@ -64,6 +64,12 @@ def with_strong_echo(terms: list[ErrorTerm]) -> list[ErrorTerm]:
 def flow_columns(across_ms: Floats, along_ms: Floats) -> Floats:
     """The effect on W of a sloping flow, across and along the tilt, and of a constant bias."""
     return np.column_stack([SLOPE * across_ms, SLOPE * along_ms, np.full_like(along_ms, W_BIAS_MS)])
+
+
+def shared_and_by_run(columns: Floats, campaign: Campaign) -> Floats:
+    """The columns for an effect that several runs may share, or each have for itself."""
+    runs = campaign.runs
+    return np.hstack([columns, *(columns * run[:, None] for run in runs if len(runs) > 1)])
 
 
 def skew_column(angle_deg: Floats, across_ms: Floats) -> Floats:

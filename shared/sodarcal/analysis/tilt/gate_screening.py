@@ -28,7 +28,18 @@ OUTLIER_SHARE = 0.2  # of the expected speed, which spares the nose of a low-lev
 
 
 def screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
-    """Why each gate is left out, or `USED`. The result and each signal are (periods, gates)."""
+    """Why each gate is left out, or `USED`. The result and each signal are (periods, gates).
+
+    Each run is screened alone, as its signal differs. A faint fixed echo may show only in them all.
+    """
+    together, runs = _screen(campaign, signals), campaign.runs
+    if len(runs) == 1:
+        return together
+    alone = [_screen(campaign.select(run), {n: s[run] for n, s in signals.items()}) for run in runs]
+    return np.where(together == ExclusionReason.FIXED_ECHO, together, np.concatenate(alone))
+
+
+def _screen(campaign: Campaign, signals: Mapping[str, Floats]) -> Reasons:
     radial_ms, angle_deg = campaign.radial_ms, campaign.angle_deg
     weak = _weak(signals, present=np.isfinite(radial_ms.sum(axis=1)))
     radial_ms = np.where(weak[:, None], np.nan, radial_ms)

@@ -4,7 +4,7 @@ That (levelled) wind is modelled as the sum of the terms of `error_terms.py` and
 `regression.py`. A wrong beam angle adds a part that neither explains.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,9 +14,9 @@ from sodarcal.analysis.tilt import error_terms
 from sodarcal.analysis.tilt.height_average import HeightAverage
 from sodarcal.analysis.tilt.levelling import TRIAL_ZENITH_DEG, Campaign
 from sodarcal.analysis.tilt.pairwise import Pairwise
-from sodarcal.analysis.tilt.regression import ErrorTerm, NoisePrior, free
+from sodarcal.analysis.tilt.regression import VARIANCES, ErrorTerm, NoisePrior, free
 from sodarcal.analysis.tilt.result import AngleEstimate, Contribution, HeightEstimate, TiltSettings
-from sodarcal.profiles import Floats
+from sodarcal.profiles import Floats, Mask
 
 SCATTER = "scatter of the vertical wind"
 NEGLIGIBLE = 1e-6
@@ -42,12 +42,25 @@ class Samples:
         across_ms, along_ms, _ = average.mean(campaign.wind(rough_deg))
         beam_gain = np.sum(campaign.upward_gain(rough_deg) ** 2, axis=1)
         air, beam = average.relative_scatter / campaign.duration, beam_gain / campaign.duration
-        noise = NoisePrior(campaign.time, known=average.variance, air=air, beam=beam)
+        noise = NoisePrior(campaign.time, average.variance, np.ones_like(air), air, beam)
         terms = error_terms.all_terms(campaign, average, rough_deg, settings)
         # A larger trial angle shrinks the vertical wind, and with it the noise. Without the
         # division, that would pull a long campaign toward large angles.
         trial_w_ms = campaign.trial_w(average.mean) / campaign.trial_w_gain(rough_deg)
-        return cls(trial_w_ms, across_ms, along_ms, noise, terms)
+        samples, runs = cls(trial_w_ms, across_ms, along_ms, noise, terms), campaign.runs
+        return samples._weighted_by_run(runs, rough_deg) if len(runs) > 1 else samples
+
+    def _weighted_by_run(self, runs: list[Mask], rough_deg: float) -> Self:
+        """A copy whose noise is scaled to each run's scatter, so that a noisy run counts less."""
+        per_deg, w_ms = self.sensitivity(rough_deg), self.w_ms(rough_deg)
+        flow = error_terms.flow_columns(self.across_ms, self.along_ms)
+        variances = []
+        for run in runs:
+            terms = free(per_deg[run]), ErrorTerm(error_terms.FLOW, flow[run])
+            found = self.noise.select(run).regress(terms, w_ms[run, None])
+            variances.append(robust.normalise(found.log_posterior[:, 0]) @ VARIANCES[:, :2].sum(1))
+        factor = variances / np.exp(np.log(variances).mean()) @ runs
+        return replace(self, noise=replace(self.noise, drift=factor, air=factor * self.noise.air))
 
     def w_ms(self, zenith_deg: Floats | float) -> Floats:
         """The vertical wind, interpolated between trial angles: ([angles,] samples)."""

@@ -76,6 +76,17 @@ class Campaign:
     reported_deg: float
     """Their mean. A trial angle is the true one at a time when the SODAR assumes this."""
     radial_ms: Floats  # shaped (periods, channels, gates); NaN at gates that are left out
+    breaks: tuple[float, ...] = ()  # a time between each run and the next
+
+    @property
+    def run(self) -> Indices:
+        """The run of each period, counted from 0."""
+        return np.searchsorted(self.breaks, self.time)
+
+    @property
+    def runs(self) -> list[Mask]:
+        """A mask for each run that has periods."""
+        return [self.run == number for number in np.unique(self.run)]
 
     def select(self, periods: Mask) -> Self:
         by_period = ("time", "duration", "angle_deg", "assumed_deg", "radial_ms")

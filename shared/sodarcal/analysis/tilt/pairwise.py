@@ -34,7 +34,8 @@ class Pairwise:
 def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
     """The w = 0 and the full solution, each tilted period paired with the nearest level one."""
     is_level = np.abs(campaign.angle_deg) <= LEVEL_DEG
-    levels, tilted = np.flatnonzero(is_level), np.flatnonzero(~is_level)
+    has_level = np.isin(campaign.run, campaign.run[is_level])  # in its own run
+    levels, tilted = np.flatnonzero(is_level), np.flatnonzero(~is_level & has_level)
     if not len(levels) or not len(tilted):
         return Pairwise(), Pairwise()
     midpoints = (campaign.time[levels[1:]] + campaign.time[levels[:-1]]) / 2
@@ -59,7 +60,7 @@ def against_level(campaign: Campaign) -> tuple[Pairwise, Pairwise]:
 
 def second_beam(campaign: Campaign) -> AngleEstimate | None:
     """θ₂ by eq. 16, which holds between any two platform angles, so needs no level stand."""
-    moved = np.abs(np.diff(campaign.angle_deg)) >= MIN_SWING_DEG
+    moved = (np.abs(np.diff(campaign.angle_deg)) >= MIN_SWING_DEG) & (np.diff(campaign.run) == 0)
     change = np.diff(campaign.radial_ms, axis=0)[moved]
     second, vertical = change[:, 1 - campaign.along], change[:, 2]
     cosines = robust.ratio(second, vertical)

@@ -152,7 +152,7 @@ def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], Noi
     terms = [replace(term, columns=term.columns[stand]) for term in terms]
     time = elapsed * plan.period_s / schedule.sample_s(plan.period_s)
     air, beam = 1 / campaign.duration[stand], at_angles.noise.beam[stand]
-    noise = NoisePrior(time, known=gate_variance[stand], air=air, beam=beam)
+    noise = NoisePrior(time, gate_variance[stand], drift=np.ones_like(air), air=air, beam=beam)
     return at_angles.sensitivity(zenith_deg)[stand], terms, noise
 
 

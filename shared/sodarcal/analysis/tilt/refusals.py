@@ -12,6 +12,7 @@ from sodarcal.analysis.tilt.period_screening import SPELL_PERIODS, PeriodScreeni
 from sodarcal.analysis.tilt.result import USED, AngleEstimate, ExclusionReason, Reasons
 from sodarcal.analysis.tilt.schedule import by_angle
 from sodarcal.errors import NoResultError
+from sodarcal.profiles import Floats
 
 ODDS_TO_OVERRULE = 100  # by which another mounting must explain the data better
 CALM_MS = 1.5  # below it, noise in the horizontal wind would pass for a beam angle
@@ -30,6 +31,14 @@ class MountingCheck:
     w_corrected: bool
     w_correction_sigma_deg: float
     """The uncertainty from not knowing whether U and V are corrected for W."""
+    log_evidence: Floats  # for each of the screenings, from the data alone
+    screenings: dict[bool, PeriodScreening]  # by whether U and V are taken to be corrected
+
+
+def joined(checks: list[MountingCheck]) -> MountingCheck:
+    """The first run's check, with the evidence of all runs on the correction for W."""
+    log_evidence = np.sum([check.log_evidence for check in checks], axis=0)
+    return _detect_w_correction(log_evidence, checks[0].screenings)
 
 
 def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> MountingCheck:
@@ -42,7 +51,10 @@ def require_stated_mounting(campaign: Campaign, w_corrected: bool | None) -> Mou
     if w_corrected is not None:
         del variants[not w_corrected]
     as_stated = {corrected: _screen(variant) for corrected, variant in variants.items()}
-    mounting = _detect_w_correction(variants, as_stated)
+    log_evidence = [
+        as_stated[key].log_evidence + one.log_steadiness for key, one in variants.items()
+    ]
+    mounting = _detect_w_correction(np.array(log_evidence), as_stated)
 
     screenings: dict[str, PeriodScreening] = {
         toward: _screen(replace(variants[w_corrected is not False], tilt_toward=toward))
@@ -125,28 +137,26 @@ def require_plausible(
 
 
 def _detect_w_correction(
-    variants: dict[bool, Campaign], screenings: dict[bool, PeriodScreening]
+    log_evidence: Floats, screenings: dict[bool, PeriodScreening]
 ) -> MountingCheck:
     """Decide whether U and V are corrected for W.
 
     With small tilts the vertical wind can fit either assumption. Under the wrong one, though, the
     wind speed jumps at each move.
     """
-    log_odds = [
-        screening.log_evidence
-        + variants[corrected].log_steadiness
-        + corrected * log(ODDS_OF_W_CORRECTION)
-        for corrected, screening in screenings.items()
-    ]
-    chances = robust.normalise(np.array(log_odds))
+    chances = robust.normalise(
+        log_evidence + np.array(list(screenings)) * log(ODDS_OF_W_CORRECTION)
+    )
     best = int(np.argmax(chances))
     posteriors = [robust.normalise(screening.log_likelihood) for screening in screenings.values()]
     shares = np.cumsum(posteriors, axis=1)
     half_step_deg = np.diff(TRIAL_ZENITH_DEG)[0] / 2
     zenith_deg = np.array([np.interp(0.5, row, TRIAL_ZENITH_DEG + half_step_deg) for row in shares])
     corrected = list(screenings)[best]
-    w_correction_sigma_deg = float(np.sqrt(chances @ (zenith_deg - zenith_deg[best]) ** 2))
-    return MountingCheck(screenings[corrected].zenith_deg, corrected, w_correction_sigma_deg)
+    sigma_deg = float(np.sqrt(chances @ (zenith_deg - zenith_deg[best]) ** 2))
+    return MountingCheck(
+        screenings[corrected].zenith_deg, corrected, sigma_deg, log_evidence, screenings
+    )
 
 
 def _subsample(campaign: Campaign) -> Campaign:

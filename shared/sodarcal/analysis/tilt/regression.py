@@ -70,6 +70,7 @@ class NoisePrior:
 
     time: Floats  # in tens of minutes
     known: Floats  # the variance due to the scatter between heights
+    drift: Floats  # multiplies the drift's variance; constant within a run
     air: Floats  # multiplies the variance of the air's white noise
     beam: Floats  # multiplies the variance of a beam's white noise
 
@@ -77,7 +78,8 @@ class NoisePrior:
         """The covariance between the samples, for one row of `VARIANCES`."""
         drift, air, beam = variances
         decay = np.exp(-np.abs(self.time[:, None] - self.time) / DRIFT_TIME)
-        return np.asarray(drift * decay + np.diag(self.known + air * self.air + beam * self.beam))
+        white = np.diag(self.known + air * self.air + beam * self.beam)
+        return np.asarray(drift * decay * np.sqrt(np.outer(self.drift, self.drift)) + white)
 
     def select(self, samples: Mask) -> NoisePrior:
         return NoisePrior(*(values[samples] for values in vars(self).values()))
@@ -104,22 +106,29 @@ class NoisePrior:
         self, column: Floats, terms: Sequence[ErrorTerm], target: Floats
     ) -> tuple[float, float]:
         """The coefficient of `column` when fitted with the terms, and its standard deviation."""
-        fit = self.regress([free(column), *terms], target[:, None])
-        weights, values = robust.normalise(fit.log_posterior[:, 0]), fit.coefficients[:, 0, 0]
-        mean = weights @ values
-        variance = weights @ (fit.covariance[:, 0, 0] + (values - mean) ** 2)
-        return VAGUE_SIGMA * float(mean), VAGUE_SIGMA * float(np.sqrt(variance))
+        mean, covariance = self.coefficients(column[:, None], terms, target)
+        return mean.item(), covariance.item() ** 0.5
+
+    def coefficients(
+        self, columns: Floats, terms: Sequence[ErrorTerm], target: Floats
+    ) -> tuple[Floats, Floats]:
+        """The coefficients of `columns` when fitted with the terms, and their covariance."""
+        fit, own = self.regress([free(columns), *terms], target[:, None]), slice(columns.shape[1])
+        weights, values = robust.normalise(fit.log_posterior[:, 0]), fit.coefficients[:, own, 0]
+        shift = values - weights @ values
+        spread = fit.covariance[:, own, own] + shift[:, None] * shift[..., None]
+        return VAGUE_SIGMA * (weights @ values), VAGUE_SIGMA**2 * np.tensordot(weights, spread, 1)
 
     def _products(self, design: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
         """XᵀC⁻¹X, XᵀC⁻¹y and yᵀC⁻¹y + ln det C for each noise model, by a Kalman filter."""
-        width, drift_variance = design.shape[1], VARIANCES[:, 0]
+        width, drifts = design.shape[1], np.outer(self.drift, VARIANCES[:, 0])
         rows = np.column_stack([design, targets])
         drift, variance = np.zeros((len(VARIANCES), rows.shape[1])), np.zeros(len(VARIANCES))
         products = np.zeros((len(VARIANCES), width, rows.shape[1]))
         squares = np.zeros((len(VARIANCES), targets.shape[1]))
         decays = np.exp(-np.diff(self.time, prepend=-np.inf) / DRIFT_TIME)
         whites = self.known[:, None] + np.column_stack([self.air, self.beam]) @ VARIANCES[:, 1:].T
-        for row, decay, white in zip(rows, decays, whites, strict=True):
+        for row, decay, drift_variance, white in zip(rows, decays, drifts, whites, strict=True):
             variance = decay**2 * variance + (1 - decay**2) * drift_variance
             innovation = row - decay * drift
             total = (variance + white)[:, None]  # the innovation's variance
@@ -130,9 +139,9 @@ class NoisePrior:
         return products[..., :width], products[..., width:], squares
 
 
-def free(column: Floats) -> ErrorTerm:
+def free(columns: Floats) -> ErrorTerm:
     """A term with a vague prior, which the data alone determine."""
-    return ErrorTerm("", VAGUE_SIGMA * column[:, None])
+    return ErrorTerm("", VAGUE_SIGMA * columns.reshape(len(columns), -1))
 
 
 def prior_scales(terms: Sequence[ErrorTerm]) -> tuple[Floats, Floats]:

@@ -29,6 +29,7 @@ class ExclusionReason(StrEnum):
     OUTLIER = "outlier"
     DOPPLER_WINDOW = "doppler window"
     TIMING = "timing"
+    UNUSABLE_RUN = "unusable run"
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,12 @@ class Run:
 
     start: datetime  # of its first stand, on the SODAR's clock
     end: datetime
-    periods: int  # that the calibration used
     zenith_deg: float | None = None
     sigma_deg: float | None = None
     speed_factor: float | None = None
     """Compare runs by this, since a phased array's angle moves with the temperature."""
     why_left_out: str | None = None
+    periods: int = 0  # that the calibration used
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,8 +208,9 @@ class Calibration:
     def left_out(self) -> dict[str, dict[str, int]]:
         """Counts by reason, of `periods`, and of `gates` within the periods that were used."""
         gates = self.gate_reason[self.periods.reason == USED]
+        possible = [r for r in ExclusionReason if r != r.UNUSABLE_RUN or len(self.runs) > 1]
         return {
-            name: {reason.value: int(np.sum(reasons == reason)) for reason in ExclusionReason}
+            name: {reason.value: int(np.sum(reasons == reason)) for reason in possible}
             for name, reasons in (("periods", self.periods.reason), ("gates", gates))
         }
 
@@ -220,7 +222,7 @@ class Calibration:
             "budget": [asdict(part) for part in self.budget],
             "checks": {name: asdict(check) for name, check in self.checks.items()},
             "runs": [
-                asdict(run) | {"start": _iso(run.start), "end": _iso(run.end)} for run in self.runs
+                asdict(run) | {"start": iso(run.start), "end": iso(run.end)} for run in self.runs
             ],
             "reported_zenith_deg": self.reported_zenith_deg,
             "predicted_zenith_deg": self.predicted_zenith_deg,
@@ -242,7 +244,8 @@ class Calibration:
         }
 
 
-def _iso(time: datetime) -> str:
+def iso(time: datetime) -> str:
+    """A time in UTC, to the second."""
     return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 

@@ -6,13 +6,15 @@ minutes. The screening and the noise model then suit any averaging time.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.analysis import robust
+from sodarcal.analysis.periods import overlapping
+from sodarcal.analysis.tilt.result import iso
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.profiles import Floats, Mask, Profiles, Stand, Times, to_datetime, to_times
 
@@ -35,6 +37,7 @@ class Timetable:
     stand_start_s: Floats
     stand_end_s: Floats
     stand_deg: Floats
+    breaks_s: Floats  # a time between each run and the next
 
     @property
     def period_s(self) -> float:
@@ -81,16 +84,16 @@ def by_sample(values: Floats, sample: Indices) -> Floats:
 
 
 def align(
-    profiles: Profiles, stands: Sequence[Stand], offset_s: float
+    profiles: Profiles, runs: Sequence[Sequence[Stand]], offset_s: float
 ) -> tuple[Profiles, Timetable]:
-    """The periods from the first stand to the last, with `offset_s` added to the log's times."""
-    stands = _in_order(stands)
-    if not len(profiles):
-        raise NoResultError("There are no SODAR periods to calibrate from.")
+    """The periods from each run's first stand to its last, with `offset_s` added to the log."""
+    stands = [stand for run in runs for stand in run]
+    edges = np.cumsum([0, *map(len, runs)])
+    first, last = edges[:-1], edges[1:] - 1
     offset = timedelta(seconds=offset_s)
     start = to_times(stand.start + offset for stand in stands)
     end = to_times(stand.end + offset for stand in stands)
-    during = profiles.select((profiles.end > start[0]) & (profiles.start < end[-1]))
+    during = profiles.select(overlapping(profiles, start[first], end[last]))
     if not len(during):
         raise NoResultError(
             "No SODAR period lies inside a stand. The periods run from "
@@ -104,7 +107,8 @@ def align(
 
     stand_deg = np.array([stand.angle_deg for stand in stands], float)
     start_s, end_s = seconds(during.start), seconds(during.end)
-    return during, Timetable(start_s, end_s, seconds(start), seconds(end), stand_deg)
+    breaks_s = (seconds(end[last[:-1]]) + seconds(start[first[1:]])) / 2
+    return during, Timetable(start_s, end_s, seconds(start), seconds(end), stand_deg, breaks_s)
 
 
 def require_movement(angle_deg: Floats) -> None:
@@ -135,7 +139,8 @@ def by_angle(angle_deg: Floats) -> list[Mask]:
     return groups
 
 
-def _in_order(stands: Sequence[Stand]) -> list[Stand]:
+def in_order(stands: Sequence[Stand]) -> list[Stand]:
+    """The stands sorted by time. Refuses stands that overlap or are impossible."""
     if not stands:
         raise NoResultError("There are no stands: the platform was never logged standing still.")
     ordered = sorted(stands, key=lambda stand: stand.start)
@@ -158,4 +163,4 @@ def _in_order(stands: Sequence[Stand]) -> list[Stand]:
 
 
 def _span(start: datetime, end: datetime) -> str:
-    return " to ".join(f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}" for time in (start, end))
+    return f"{iso(start)} to {iso(end)}"

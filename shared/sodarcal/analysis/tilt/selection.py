@@ -1,6 +1,7 @@
 """Selects the periods and gates for the tilt fit, and records why others are left out."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +51,21 @@ class DataSelection:
         """Shaped (periods, gates). Each gate of a period that is left out has that reason."""
         return np.where(self.reason[:, None] == USED, self._gate_reason, self.reason[:, None])
 
-    def screen(self, profiles: Profiles, w_corrected: bool | None) -> None:
-        """Leave out mistimed periods, then bad gates, then empty and disturbed periods."""
-        self._drop_mistimed(w_corrected)
+    def screen(
+        self, profiles: Profiles, w_corrected: bool | None, alone: Mapping[int, "DataSelection"]
+    ) -> None:
+        """Leave out mistimed periods, then bad gates, then empty and disturbed periods.
+
+        If there are several runs, `alone` has the selections of those that give a result alone, by
+        number, the most precise first. The other runs are left out.
+        """
+        usable = np.isin(self.periods.run, list(alone) or [0])
+        self.reason[~usable & np.isfinite(self.periods.angle_deg)] = ExclusionReason.UNUSABLE_RUN
+        for number, own in alone.items():
+            if own.clock_offset_s is not None:
+                offset_s = own.clock_offset_s - self.settings.clock_offset_s
+                self._allow_for_offset(offset_s, self.periods.run == number)
+        self._drop_mistimed(w_corrected, usable)
         self._require_two_angles()
         self._sample = self._timetable.samples(self.reason == USED)
         signals = {
@@ -62,7 +75,10 @@ class DataSelection:
         unscreened = self.periods.averaged(self._sample)
         self._drop_gates(gate_screening.screen(unscreened, signals), ExclusionReason.LOW_SIGNAL)
 
-        self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
+        if alone:
+            self.mounting = refusals.joined([own.mounting for own in alone.values()])
+        else:
+            self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
         if not self.mounting.w_corrected:
             self.periods, unscreened = self.periods.uncorrected(), unscreened.uncorrected()
         self.doppler_limits_ms, near_limit = doppler_window.find(unscreened, signals, self.settings)
@@ -76,7 +92,9 @@ class DataSelection:
         refusals.require_common_height(average, candidates)
         self._average, self._in_average = average, self._in_use
         self._drop(np.where(average.has_data, USED, ExclusionReason.LOW_SIGNAL))
-        reason = screen_periods(candidates.trial_w(average.mean)[:, average.has_data]).reason
+        trial_w_ms = candidates.trial_w(average.mean)
+        runs = [run & average.has_data for run in candidates.runs if average.has_data[run].any()]
+        reason = np.concatenate([screen_periods(trial_w_ms[:, run]).reason for run in runs])
         self._drop(reason)
         angle_deg = candidates.angle_deg[average.has_data]
         for same in schedule.by_angle(angle_deg):
@@ -93,8 +111,10 @@ class DataSelection:
         """For a stand's first (`step` -1) or last (1) sample, the adjacent angle; else NaN."""
         stand = schedule.by_sample(self._timetable.stands().astype(float), self._sample)
         number = stand[self._in_use].astype(int)
-        stand_deg = np.append(self._timetable.stand_deg, np.nan)
-        return np.where(number != np.roll(number, -step), stand_deg[number + step], np.nan)
+        stand_deg, beside = np.append(self._timetable.stand_deg, np.nan), number + step
+        run = np.append(np.searchsorted(self._timetable.breaks_s, self._timetable.stand_end_s), -1)
+        is_beside = (number != np.roll(number, -step)) & (run[number] == run[beside])
+        return np.where(is_beside, stand_deg[beside], np.nan)
 
     def drop_beside_moves(self, step: int) -> None:
         """Leave out each stand's first sample (`step` -1) or last sample (`step` 1)."""
@@ -108,17 +128,23 @@ class DataSelection:
     def _candidates(self) -> Campaign:
         return self.periods.averaged(self._sample).select(self._in_use)
 
-    def _drop_mistimed(self, w_corrected: bool | None) -> None:
+    def _drop_mistimed(self, w_corrected: bool | None, usable: Mask) -> None:
         periods, timetable = self.periods, self._timetable
         variants = ((True, periods), (False, periods.uncorrected()))
         possible = [variant for corrected, variant in variants if w_corrected in (corrected, None)]
         steadiest = max(possible, key=lambda variant: variant.log_steadiness)
-        if (offset_s := timing.find_offset_s(timetable, steadiest.apparent_deg)) is None:
+        apparent_deg = np.where(usable, steadiest.apparent_deg, np.nan)
+        if (offset_s := timing.find_offset_s(timetable, apparent_deg)) is None:
             schedule.require_movement(periods.angle_deg[np.isfinite(periods.angle_deg)])
-            return
+        else:
+            self._allow_for_offset(offset_s, usable)
+
+    def _allow_for_offset(self, offset_s: float, periods: Mask) -> None:
+        """Leave out those of the periods that a clock offset makes doubtful."""
+        timetable = self._timetable
         self.clock_offset_s = offset_s + self.settings.clock_offset_s
-        self.reason[timing.mistimed_periods(timetable, offset_s)] = ExclusionReason.TIMING
-        self.carry_over = timing.share_left(timetable, offset_s)
+        self.reason[timing.mistimed_periods(timetable, offset_s) & periods] = ExclusionReason.TIMING
+        self.carry_over = timing.share_left(timetable, offset_s) or self.carry_over
         advice = self._advice[ExclusionReason.TIMING] = timing.describe(self.clock_offset_s)
         if not np.any(self.reason == USED):
             raise NoResultError(f"{advice} As it is, no period lies safely inside a stand.")

@@ -59,13 +59,14 @@ class DataSelection:
         If there are several runs, `alone` has the selections of those that give a result alone, by
         number, the most precise first. The other runs are left out.
         """
-        usable = np.isin(self.periods.run, list(alone) or [0])
-        self.reason[~usable & np.isfinite(self.periods.angle_deg)] = ExclusionReason.UNUSABLE_RUN
+        timely = np.isin(self.periods.run, list(alone) or [0])
+        self.reason[~timely & np.isfinite(self.periods.angle_deg)] = ExclusionReason.UNUSABLE_RUN
         for number, own in alone.items():
             if own.clock_offset_s is not None:
                 offset_s = own.clock_offset_s - self.settings.clock_offset_s
                 self._allow_for_offset(offset_s, self.periods.run == number)
-        self._drop_mistimed(w_corrected, usable)
+                timely &= self.periods.run != number
+        self._drop_mistimed(w_corrected, timely)  # runs may be too short to show an offset alone
         self._require_two_angles()
         self._sample = self._timetable.samples(self.reason == USED)
         signals = {
@@ -128,16 +129,16 @@ class DataSelection:
     def _candidates(self) -> Campaign:
         return self.periods.averaged(self._sample).select(self._in_use)
 
-    def _drop_mistimed(self, w_corrected: bool | None, usable: Mask) -> None:
+    def _drop_mistimed(self, w_corrected: bool | None, timely: Mask) -> None:
         periods, timetable = self.periods, self._timetable
         variants = ((True, periods), (False, periods.uncorrected()))
         possible = [variant for corrected, variant in variants if w_corrected in (corrected, None)]
         steadiest = max(possible, key=lambda variant: variant.log_steadiness)
-        apparent_deg = np.where(usable, steadiest.apparent_deg, np.nan)
+        apparent_deg = np.where(timely, steadiest.apparent_deg, np.nan)
         if (offset_s := timing.find_offset_s(timetable, apparent_deg)) is None:
             schedule.require_movement(periods.angle_deg[np.isfinite(periods.angle_deg)])
         else:
-            self._allow_for_offset(offset_s, usable)
+            self._allow_for_offset(offset_s, timely)
 
     def _allow_for_offset(self, offset_s: float, periods: Mask) -> None:
         """Leave out those of the periods that a clock offset makes doubtful."""

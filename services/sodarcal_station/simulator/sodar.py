@@ -123,7 +123,8 @@ class VirtualSodar:
     def measure(self, air: Air, platform_deg: Sequence[float]) -> WindReport:
         """Average one period, through which the platform took each of these angles in turn."""
         antenna, random, height_m = self.antenna, self._random, self._height_m
-        radial = np.mean([self._radials_ms(air, angle) for angle in platform_deg], axis=0)
+        by_angle = {angle: self._radials_ms(air, angle) for angle in set(platform_deg)}
+        radial = np.mean([by_angle[angle] for angle in platform_deg], axis=0)
         faults, last = self.imperfections, self._last_radial_ms
         self._last_radial_ms = radial.copy()
         if last is not None:
@@ -156,8 +157,7 @@ class VirtualSodar:
         faults = self.imperfections
         along_ms = air.speed_ms * np.sin(np.radians(air.toward_deg))
         lean = np.radians(platform_deg + faults.hinge_lean_deg(along_ms))
-        true_deg = self.antenna.true_zenith_deg
-        zenith = np.radians([true_deg, true_deg, faults.vertical_beam_deg])
+        zenith = np.radians([self.antenna.true_zenith_deg] * 2 + [faults.vertical_beam_deg])
         turn = np.radians(faults.skew_deg)
         toward_u, toward_v = (np.cos(turn), -np.sin(turn)), (np.sin(turn), np.cos(turn))
         sideways = np.sin(zenith)[:, None] * [toward_u, toward_v, toward_u]

@@ -113,7 +113,7 @@ class FileFollower:
             except OSError:
                 continue  # renamed since it was listed
             if S_ISREG(status.st_mode) and is_data(path):
-                yield status.st_mtime_ns, str(path.relative_to(folder)), status.st_size
+                yield status.st_mtime_ns, "/".join(path.parts[len(folder.parts) :]), status.st_size
 
     def _read(self, name: str, signature: Signature, position: ReadPosition) -> NewRecords:
         modified_ns, size, is_finished = signature

@@ -22,13 +22,19 @@ RATE_HZ, SOUND_MS, FREQUENCY_HZ = 16000, 338.0, 4500
 
 
 def simulate_audit(receiver, seed=0, method="noise", cycles=6, steps=None):
-    """The listening SODAR's wind tables, written and read back: the arguments of `audit`.
+    """The listening SODAR's wind tables, written and read back: the arguments of `audit`."""
+    return simulate_audits([receiver], seed, method, cycles, steps)[receiver]
+
+
+def simulate_audits(receivers, seed=0, method="noise", cycles=6, steps=None):
+    """The arguments of `audit` by receiver. All hear the same echoes, which are slow to make.
 
     The weather wanders, while the transponder keeps the first temperature. Each step begins a
     cycle before its period, so the period cuts through the engine's pairs of noise.
     """
     antenna, weather = VirtualAntenna(), Atmosphere(seed)
-    sodar, writer = AcousticSodar(seed, antenna, receiver, RATE_HZ), VirtualSodar(seed, antenna)
+    sodars = [AcousticSodar(seed, antenna, receiver, RATE_HZ) for receiver in receivers]
+    writer = VirtualSodar(seed, antenna)
     usual = EchoScenario(
         frequency_hz=FREQUENCY_HZ,
         beams=[BeamDirection(zenith_deg=zenith, azimuth_deg=azimuth) for zenith, azimuth in THREE],
@@ -36,26 +42,31 @@ def simulate_audit(receiver, seed=0, method="noise", cycles=6, steps=None):
         method=method,
     )
     engine = EchoEngine(usual, RATE_HZ, 3)
-    out = np.zeros((sodar.cycle_frames // 3, 3), np.float32)
+    out = np.zeros((sodars[0].cycle_frames // 3, 3), np.float32)
 
     def period(count, air):
         for _ in range(3 * count):
-            engine.process(sodar.transmit(len(out)), out)
-            sodar.receive(out)
-        return sodar.end_period(air)
+            engine.process(sodars[0].transmit(len(out)), out)
+            for sodar in sodars:
+                sodar.receive(out)
+        return {sodar.receiver: sodar.end_period(air) for sodar in sodars}
 
     period(3 + seed % 5, weather.next_period())
-    text, held = "", {}
+    texts, held = dict.fromkeys(receivers, ""), {}
     for index, step in enumerate(steps or plan()):
         engine.play(_scenario(usual, step))
         period(1, air := weather.next_period())
         start = START + index * PERIOD
-        text += writer.record(period(cycles, air), start, start + PERIOD)
+        for receiver, report in period(cycles, air).items():
+            texts[receiver] += writer.record(report, start, start + PERIOD)
         held[start] = step
     setup = AuditSetup(
         THREE, FREQUENCY_HZ, usual.speed_of_sound_ms, usual.doppler, usual.max_height_m
     )
-    return parse(text, "listening", timezone="UTC").profiles, held, setup
+    return {
+        receiver: (parse(text, "listening", timezone="UTC").profiles, held, setup)
+        for receiver, text in texts.items()
+    }
 
 
 def _scenario(usual, step):

@@ -1,4 +1,5 @@
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -22,7 +23,9 @@ def likely_sigma_deg(plan, held=12):
 
 
 def plan(*options):
-    return CliRunner().invoke(app, ["plan", *options], catch_exceptions=False)
+    """Runs the command on a tenth of its usual campaigns, since no test here is a close call."""
+    with patch("sodarcal.analysis.tilt.plan.CAMPAIGNS", 30):
+        return CliRunner().invoke(app, ["plan", *options], catch_exceptions=False)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
+import gc
 import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import settings
@@ -8,6 +10,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 REAL_DATA = Path(os.environ.get("SODARCAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+# At Python's usual threshold of 700, garbage collection takes a fifth of the time to load tests.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # modules and tests stay to the end, so the garbage collector need not visit them
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
@@ -30,6 +39,13 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("no real instrument files: set SODARCAL_DATA to their folder")
     return REAL_DATA
+
+
+@pytest.fixture
+def fast_path(tmp_path):
+    """Like `tmp_path`, but in RAM if possible, where a database's flushes cost nothing."""
+    with TemporaryDirectory(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else tmp_path) as name:
+        yield Path(name)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -14,8 +14,8 @@ def seed():
 
 
 @pytest.fixture
-def chaos(tmp_path, monkeypatch, seed):
+def chaos(fast_path, monkeypatch, seed):
     monkeypatch.setattr(analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn")
-    station = ChaosStation(tmp_path, 2, period_s=20, seed=seed, settings=SETTINGS)
+    station = ChaosStation(fast_path, 2, period_s=20, seed=seed, settings=SETTINGS)
     yield Chaos(station, seed)
     station.close()

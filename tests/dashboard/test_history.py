@@ -23,7 +23,7 @@ def archived(tmp_path_factory):
     """Level across midnight, then tilted, then answered by the transponder, then in rain."""
     folder = tmp_path_factory.mktemp("station")
     services = ("conductor", "sodar", "tilt", "weather", "transponder", "recorder")
-    station = VirtualStation(folder, services)
+    station = VirtualStation(folder, services, strides=True)
     station.run_periods(8)
     station.do("move", angle_deg=20)
     station.run_periods(2)

@@ -31,7 +31,7 @@ def station(tmp_path, monkeypatch):
     monkeypatch.setattr(routes, "STUCK_S", 600)  # the view is not renewed while the clock stands
     dashboard = {"enabled": True, "port": reserve_port(), "password": PASSWORD}
     settings = {"dashboard": dashboard, "mqtt.port": reserve_port()}
-    with closing(virtual.VirtualStation(tmp_path, SERVICES, settings)) as station:
+    with closing(virtual.VirtualStation(tmp_path, SERVICES, settings, strides=True)) as station:
         yield station
 
 

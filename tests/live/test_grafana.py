@@ -47,6 +47,7 @@ def simulate(folder, influxdb, name, script):
     options = {
         "antenna": VirtualAntenna(heights_m=range(20, 101, 10)),
         "climate": Climate(speed_ms=6),
+        "strides": True,
     }
     settings = {"influx.url": influxdb.url}
     station = virtual.VirtualStation(folder / name, station=name, settings=settings, **options)

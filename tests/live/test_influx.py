@@ -40,7 +40,8 @@ def test_a_backlog_older_than_the_retention_is_not_tried_line_by_line(influxdb, 
 
 @pytest.fixture
 def station(tmp_path, influxdb):
-    with closing(VirtualStation(tmp_path / "s", settings={"influx.url": influxdb.url})) as station:
+    settings = {"influx.url": influxdb.url}
+    with closing(VirtualStation(tmp_path / "s", settings=settings, strides=True)) as station:
         yield station
 
 

@@ -227,7 +227,7 @@ def test_a_mistake_in_the_settings_does_not_quote_the_secret(settings):
 def test_a_calibration_leaves_no_secret_in_its_certificate_or_any_other_file(tmp_path):
     login = {"mqtt.username": "station", "mqtt.password": "s3cret"}
     services = ["conductor", "sodar", "tilt", "weather", "analyzer", "recorder"]
-    with closing(VirtualStation(tmp_path, services, login)) as station:
+    with closing(VirtualStation(tmp_path, services, login, strides=True)) as station:
         station.do("calibrate", cycles=2)
     written = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     assert any(path.suffix == ".html" for path in written)

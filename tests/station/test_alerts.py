@@ -4,6 +4,7 @@ import json
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,13 +12,14 @@ from sodarcal.client.status import StationStatus
 from sodarcal.contract.messages import ServiceStatus
 from sodarcal.contract.topics import SERVICES
 from sodarcal.runtime import clock
+from sodarcal_station.dashboard import notify_worker
 from sodarcal_station.dashboard.notify import Notifier
 from sodarcal_station.dashboard.notify_worker import SENT
 from sodarcal_station.dashboard.notify_worker import deliver as send_notification
 from tests.live.servers import reserve_port
 from tests.waiting import wait_for
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning:apprise")]
 
 
 class Receiver(HTTPServer):
@@ -56,9 +58,18 @@ def receiver():
         server.shutdown()
 
 
+def send_from_this_process(*notification):
+    status = send_notification(*notification)
+    return SimpleNamespace(poll=lambda: status, kill=lambda: None, wait=lambda: status)
+
+
 @pytest.fixture
-def watched(build_station, receiver):
-    def build(**settings):
+def watched(build_station, receiver, monkeypatch):
+    """Makes a station with alerts. Workers take a second each to start, so they need a request."""
+
+    def build(*, workers=False, **settings):
+        if not workers:
+            monkeypatch.setattr(notify_worker, "start", send_from_this_process)
         usual = {"alerts.urls": receiver.url, "alerts.after_s": 5, "alerts.verify_every_days": 0}
         station = build_station(services=SERVICES, settings=usual | settings)
         station.run_periods(2)
@@ -169,13 +180,14 @@ def test_a_short_outage_is_no_alert_and_a_backlog_is(watched, receiver):
     assert receiver.lines("InfluxDB") == ["Raised"]
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_calibration_is_due_at_the_start_and_again_when_it_has_aged(watched, receiver):
     station = watched(**{"alerts.verify_every_days": 180})
     await_raised(station, "due/calibrate")
     assert station.do("calibrate", cycles=2, target_sigma_deg=0.001)["state"] == "done"
     station.run(10)
     assert "due/calibrate" in alerts(station)["raised"], "an imprecise result is no verification"
-    assert station.do("calibrate", target_sigma_deg=1)["state"] == "done"
+    assert station.do("calibrate", cycles=3, target_sigma_deg=1)["state"] == "done"
     await_raised(station)
     station.clock_error_s = 179 * 86400
     station.run(8)
@@ -243,7 +255,7 @@ def test_a_blip_is_no_alert(watched):
 
 
 def test_a_notification_waits_on_disk_for_its_own_address_and_reveals_no_secret(watched, receiver):
-    station = watched(**{"alerts.urls": f"nonsense://secret-token {receiver.url}"})
+    station = watched(workers=True, **{"alerts.urls": f"nonsense://secret-token {receiver.url}"})
     receiver.status = 503
     problem = ServiceStatus(
         service="slm", online=True, pid=1, problems={"meter": "<b>odd</b> & text"}
@@ -260,7 +272,6 @@ def test_a_notification_waits_on_disk_for_its_own_address_and_reveals_no_secret(
     assert b"secret-token" not in stored + b"".join(payload for _, payload in station.heard)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:apprise")
 def test_a_notification_that_is_too_long_for_its_service_goes_in_parts(receiver, monkeypatch):
     monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 160)
     body = "\n".join(f"2026-05-04 12:00 UTC  Raised: Trouble number {n}." for n in range(10))
@@ -344,7 +355,7 @@ def test_a_level_platform_in_a_gale_is_not_urgent_without_its_service(watched):
 
 
 def test_an_urgent_notice_waits_once_and_ahead_of_a_full_queue(watched, receiver):
-    notifier = Notifier(watched()._hosts["dashboard"].service.context)
+    notifier = Notifier(watched(workers=True)._hosts["dashboard"].service.context)
     for number in range(300):
         notifier.add(f"trouble {number}", is_raised=True)
         if number < 50:

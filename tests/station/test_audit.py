@@ -12,7 +12,7 @@ from sodarcal_station.simulator.sodar import VirtualAntenna
 
 pytestmark = pytest.mark.slow
 
-LOW = VirtualAntenna(heights_m=range(20, 101, 10))
+LOW = VirtualAntenna(heights_m=range(20, 51, 10))
 """A short range makes for less sound to simulate."""
 
 
@@ -35,7 +35,8 @@ def await_clean_echo(station):
 
 
 def test_an_audit_finds_a_healthy_sodar_healthy_and_marks_the_periods_that_it_took(build_station):
-    station = build_station(certificates=True, antenna=LOW)
+    antenna = VirtualAntenna(heights_m=range(20, 101, 10))
+    station = build_station(certificates=True, antenna=antenna)
     station.run_periods(2)
     assert station.loudest == 0
     assert station.do("audit", tests=["speeds", "profiles"])["state"] == "done"

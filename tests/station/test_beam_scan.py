@@ -17,6 +17,8 @@ def station(build_station):
 
 
 QUICK = {"step_deg": 2, "pulses": 5}
+COARSE = {"step_deg": 4, "pulses": 5}
+"""For tests that do not look at the angles found."""
 
 
 def waits(station):
@@ -68,7 +70,7 @@ def test_a_scan_parks_for_rain_and_for_wind_that_would_sway_the_mast(build_stati
 
 
 def test_a_scan_in_which_the_beams_were_mixed_up_gives_no_result(station):
-    command = station.command("beam-scan", **QUICK)
+    command = station.command("beam-scan", **COARSE)
     station.run_periods(2)
     mix_up = EventRecord(time=station.now(), level="warning", code="beam-order", text="mixed up")
     station.send(mix_up.packet())
@@ -77,7 +79,7 @@ def test_a_scan_in_which_the_beams_were_mixed_up_gives_no_result(station):
 
 
 def test_a_scan_waits_level_for_a_meter_that_falls_silent(station):
-    command = station.command("beam-scan", **QUICK)
+    command = station.command("beam-scan", **COARSE)
     station.run_periods(2)
     station.trailer.meter.silent = True
     station.run_periods(2)
@@ -89,7 +91,7 @@ def test_a_scan_waits_level_for_a_meter_that_falls_silent(station):
 
 def test_an_overloaded_meter_is_named_as_the_cause(station):
     station.trailer.meter.overload_db = 94
-    reply = station.do("beam-scan", **QUICK)
+    reply = station.do("beam-scan", **COARSE)
     assert "overloaded the meter" in str([reply, *station.messages("result/beam-scan")])
 
 

@@ -64,6 +64,7 @@ def test_a_command_ends_parked_with_a_result_and_a_certificate_that_files_reprod
 
 
 @pytest.mark.parametrize("clock_error_s", [0, -437.3, 7203.9])
+@pytest.mark.usefixtures("no_estimates")
 def test_moves_fall_in_every_other_period_whatever_the_sodars_clock_says(
     build_station, clock_error_s
 ):
@@ -82,6 +83,7 @@ def test_moves_fall_in_every_other_period_whatever_the_sodars_clock_says(
     assert announced[0].procedure == "calibrate"
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_by_default_each_move_buys_two_held_periods(build_station):
     station = build_station(settings={"calibration": {}})
     assert station.do("calibrate", cycles=1)["state"] == "done"
@@ -123,6 +125,7 @@ def test_it_stops_at_the_cycle_limit_with_a_result_that_misses_the_target(statio
     assert station.parked
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_it_waits_out_rain_level_and_says_why(build_station):
     station = build_station(climate=Climate(rainy_periods=range(5, 10)))
     command = station.command("calibrate", cycles=4)
@@ -136,6 +139,7 @@ def test_it_waits_out_rain_level_and_says_why(build_station):
 @pytest.mark.parametrize(
     "climate", [Climate(speed_ms=1.5), Climate(speed_ms=7, toward_deg=0, veer_deg_per_m=0)]
 )
+@pytest.mark.usefixtures("no_estimates")
 def test_it_waits_for_wind_along_the_tilt_axis(build_station, climate):
     station = build_station(climate=climate)
     command = station.command("calibrate", cycles=3)
@@ -164,6 +168,7 @@ def test_a_platform_set_up_the_wrong_way_round_gives_no_angle(build_station):
     assert not station.messages("result/calibration")
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_gale_parks_the_platform_and_the_calibration_goes_on_after_it(station):
     command = station.command("calibrate", cycles=4)
     station.run_periods(4)
@@ -189,7 +194,9 @@ def test_a_fault_fails_the_calibration_with_the_motor_off(station):
 @pytest.mark.parametrize(
     "service", ["conductor", "sodar", "tilt", "weather", "analyzer", "recorder"]
 )
-def test_a_calibration_outlives_the_restart_of_a_service(station, service):
+def test_a_calibration_outlives_the_restart_of_a_service(station, service, request):
+    if service in ("sodar", "tilt", "weather"):  # which have no part in making an estimate
+        request.getfixturevalue("no_estimates")
     command = station.command("calibrate", cycles=3)
     station.run_periods(4.5)
     station.kill(service)
@@ -252,6 +259,7 @@ def test_after_a_long_outage_a_calibration_fails_and_moves_nothing(station):
 
 
 @pytest.mark.parametrize("periods", [3, 6])
+@pytest.mark.usefixtures("no_estimates")
 def test_setting_the_sodars_clock_back_gives_no_period_the_wrong_angle(station, periods):
     calibration = station.command("calibrate", cycles=6)
     station.run_periods(9.5)

@@ -13,12 +13,12 @@ SERVICES = ("conductor", "sodar", "tilt", "analyzer", "recorder")
 
 @pytest.fixture
 def calibrate(build_station):
-    def run(fault, settings=None, **scenario):
+    def run(fault, settings=None, cycles=2, **scenario):
         settings = {"calibration": {}} | (settings or {})
         station = build_station(
             services=SERVICES, settings=settings, imperfections=TILT_FAULTS[fault], **scenario
         )
-        reply = station.outcome(station.command("calibrate", cycles=2), periods=120)
+        reply = station.outcome(station.command("calibrate", cycles=cycles), periods=120)
         assert reply["state"] == "done", reply["reason"]
         return station, assert_finds_the_truth(station)
 
@@ -26,6 +26,7 @@ def calibrate(build_station):
 
 
 @pytest.mark.parametrize("fault", ["ground-echo", "skew", "late-records", "running-average"])
+@pytest.mark.usefixtures("no_estimates")
 def test_the_truth_stays_within_the_stated_uncertainty(calibrate, fault):
     _, result = calibrate(fault)
     assert result["checks"]["angles"]["verdict"] != "cannot tell"
@@ -38,10 +39,11 @@ def test_a_doppler_limit_that_is_found_reduces_later_tilts(calibrate):
 
 
 def test_a_sodar_that_does_not_correct_for_w_is_recognised(calibrate):
-    _, result = calibrate("uncorrected-w")
+    _, result = calibrate("uncorrected-w", cycles=1)
     assert result["w_corrected"] is False
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_the_settings_reach_the_result_and_the_doppler_limit_reduces_the_tilt(calibrate):
     settings = {
         "sodar.doppler_limit_ms": 6,

@@ -103,6 +103,7 @@ def test_a_run_that_was_ended_on_an_unwritable_disk_never_resumes(station, fault
     assert not moves_in(station, 6)
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_run_resumes_after_a_restart_but_ends_with_its_result_after_a_reboot(station):
     job = calibrating(station)
     restart(station)

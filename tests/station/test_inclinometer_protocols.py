@@ -96,6 +96,7 @@ def test_a_solar_that_moves_fast_or_shakes_is_still_read():
 
 
 @pytest.mark.parametrize("driver", FRAMES)
+@pytest.mark.every_frame
 def test_an_inclinometer_that_garbles_digits_causes_no_fault(build_station, driver):
     services = ("conductor", "sodar", "tilt")
     station = build_station(services=services, inclinometer=driver, period_s=600)

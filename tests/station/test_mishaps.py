@@ -33,6 +33,7 @@ def fill_the_disk(station, service):
 
 
 @pytest.mark.parametrize("jump_s", [HOURS, -HOURS, -7])
+@pytest.mark.usefixtures("no_estimates")
 def test_a_jump_of_the_pis_clock_in_mid_move_disturbs_neither_motor_nor_result(station, jump_s):
     command = station.command("calibrate", cycles=4)
     station.run_periods(4)
@@ -49,6 +50,7 @@ def test_a_jump_of_the_pis_clock_in_mid_move_disturbs_neither_motor_nor_result(s
     assert last.clock.lead_s == pytest.approx(max(0, -jump_s), abs=3)
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_reboot_on_an_old_time_repeats_no_time_and_the_next_calibration_is_right(station):
     cut_off = station.command("calibrate", cycles=4)
     station.run_periods(5.5)
@@ -115,6 +117,7 @@ def test_damaged_databases_are_set_aside_and_the_station_goes_on(station, damage
     assert station.do("move", angle_deg=5)["state"] == "done"
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_full_archive_drops_its_oldest_records_but_no_result_and_says_so(build_station):
     station = build_station(
         settings={"station.archive_mb": 0.25},

@@ -6,7 +6,7 @@ from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.sodar import VirtualAntenna
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_estimates")]
 
 PERIOD_H = 10 / 3600
 QUIET_PERIODS, RETRY_PERIODS = 3, 8

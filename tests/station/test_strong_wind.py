@@ -41,6 +41,7 @@ def test_an_angle_is_reduced_until_every_beam_fits(
     assert [window.fitting_deg(angle, wind) for angle in (-28, 14)] == fitting_deg
 
 
+@pytest.mark.usefixtures("no_estimates")
 def test_a_reduced_angle_is_reported_and_kept_through_its_stand_and_a_restart(build_station):
     station = build_station(settings={"sodar.doppler_limit_ms": 7.5})
     command = station.command("calibrate", angles_deg=[30, -20], hold_periods=4, cycles=1)

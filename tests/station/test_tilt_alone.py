@@ -11,6 +11,8 @@ from sodarcal_station.simulator.platform import ENABLE, LOWER, RAISE
 from sodarcal_station.tilt.actuator import DOWN, UP, Actuator
 from sodarcal_station.tilt.move import MAX_LEGS, FaultError, Move
 
+pytestmark = pytest.mark.every_frame
+
 SHORT_DUTY = {"tilt.actuator.duty_cycle": 0.1, "tilt.actuator.duty_window_s": 30}
 """Three seconds of running, at the simulator's 16°/s."""
 

@@ -5,6 +5,8 @@ import pytest
 from sodarcal.contract.messages import TiltOrder
 from sodarcal.contract.records import StandRecord
 
+pytestmark = pytest.mark.every_frame
+
 SERVICES = ("conductor", "sodar", "tilt", "recorder")
 
 

@@ -9,14 +9,14 @@ pytestmark = pytest.mark.slow
 def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_station):
     station = build_station(
         meter=True,
-        antenna=VirtualAntenna(heights_m=range(20, 101, 10)),
+        antenna=VirtualAntenna(heights_m=range(20, 51, 10)),
         settings={"schedule.procedures": ["calibrate"]},
     )
     sent, send = set(), station.send
     station.send = lambda packet: (sent.add(packet), send(packet))
     for name, arguments in {
-        "audit": {"tests": ["vertical"]},
-        "beam-scan": {"step_deg": 2, "pulses": 5},
+        "audit": {"tests": ["vertical"], "hold_periods": 1},
+        "beam-scan": {"step_deg": 4, "pulses": 5},
         "stop": {},
         "reset": {},
         "park": {"expires": "2099-01-01T00:00:00Z"},

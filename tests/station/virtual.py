@@ -5,6 +5,7 @@ import random
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import numpy as np
 import tomli_w
 
 from sodarcal.contract.config import parse_config
+from sodarcal.contract.messages import PulseLevelRequest
 from sodarcal.contract.topics import SERVICES, Packet, matches
 from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.runtime.host import CONNECTED, ServiceHost, offline
@@ -25,6 +27,8 @@ BEGINNING = datetime(2026, 5, 4, 23, 59, 1, tzinfo=UTC)  # so that every run cro
 USUAL = tuple(name for name in SERVICES if name != "dashboard")
 """The dashboard runs on request, and then serves no page."""
 ENDINGS = ("refused", "done", "failed", "aborted")
+STRIDE_S = 0.5
+"""Too short for any service to take a device for silent."""
 
 
 class Cable:
@@ -48,9 +52,12 @@ class Cable:
 
 
 class VirtualStation:
-    """Also the services' `Machine` and their `Link`."""
+    """Also the services' `Machine` and their `Link`.
 
-    def __init__(self, folder, services=USUAL, settings=None, **scenario):
+    With `strides`, `run` and `run_until` take several frames in one step while all is at rest.
+    """
+
+    def __init__(self, folder, services=USUAL, settings=None, *, strides=False, **scenario):
         self.scenario = Scenario(folder, **{"period_s": 10, **scenario})
         merged = self.scenario.settings(("127.0.0.1", 1))
         # Short cycles keep the tests quick. At these angles, σ is small only without ground echo.
@@ -76,7 +83,8 @@ class VirtualStation:
         self._random = random.Random(self.scenario.seed)
         self._cables, self._retained = {}, {}
         self._hosts, self._inboxes, self._due = {}, {}, {}
-        self._loop_due, self._stalls = {}, {}
+        self._loop_due, self._stalls, self._wants = {}, {}, {}
+        self._strides, self._busy_until_s = strides, 0.0
         self.trailer = Trailer(self.scenario, self.now(), self._lay_cable)
         self.platform = self.trailer.platform
         self.services = [str(name) for name in services]
@@ -144,7 +152,9 @@ class VirtualStation:
     def start(self, name):
         build = import_module(f"sodarcal_station.{name}.service").build
         host = self._hosts[name] = ServiceHost(ServiceContext(name, self.config, self), build)
-        kept = [packet for packet in self._retained.values() if self._wants(host, packet)]
+        patterns = host.subscriptions
+        self._wants[name] = cache(lambda topic: any(matches(one, topic) for one in patterns))
+        kept = [packet for packet in self._retained.values() if self._wants[name](packet.topic)]
         self._inboxes[name], self._due[name] = [CONNECTED, *kept], 0
         self._loop_due[name] = 0
         self._stalls.pop(name, None)
@@ -172,8 +182,10 @@ class VirtualStation:
         self.heard.append((packet.topic, packet.payload))
         if packet.retained:
             self._retained[packet.topic] = packet
-        for name, host in self._hosts.items():
-            if self._wants(host, packet):
+        if packet.topic == PulseLevelRequest.topic:  # the meter takes one reading in each step
+            self._stay_busy(2)
+        for name in self._hosts:
+            if self._wants[name](packet.topic):
                 luck = (
                     1 if packet.topic.startswith(("command", "status")) else self._random.random()
                 )
@@ -195,16 +207,13 @@ class VirtualStation:
     def is_stalled(self, name):
         return name in self._stalls
 
-    @staticmethod
-    def _wants(host, packet):
-        return any(matches(pattern, packet.topic) for pattern in host.subscriptions)
-
     def step(self, stride_s=None):
-        self.seconds += stride_s or self.scenario.frame_s
+        stride_s = stride_s or self.scenario.frame_s
+        self.seconds += stride_s
         self.trailer.step(self.true_time())
         if self._card and not self.card_is_unplugged:
             blocks, self._unplayed_s = divmod(
-                self._unplayed_s + self.scenario.frame_s, self.trailer.acoustic_path.block_s
+                self._unplayed_s + stride_s, self.trailer.acoustic_path.block_s
             )
             for _ in range(int(blocks)):
                 self.trailer.acoustic_path.play_block(self._play_block)
@@ -232,19 +241,35 @@ class VirtualStation:
             for packet in unsent:
                 self.send(packet)
 
+    def _stay_busy(self, seconds):
+        self._busy_until_s = max(self._busy_until_s, self.seconds + seconds)
+
+    def _stride_s(self, end_s):
+        """One frame while anything moves, rain falls or a record or message is on its way."""
+        trailer, platform, frame_s = self.trailer, self.platform, self.scenario.frame_s
+        if platform.motor_on or abs(platform.rate_deg_s) > 0.01 or trailer._unwritten:
+            self._stay_busy(STRIDE_S)
+        is_busy = self.seconds < self._busy_until_s or self._stalls or trailer._air.rain_mm_h
+        if not self._strides or is_busy or any(self._inboxes[name] for name in self._hosts):
+            return frame_s
+        period_left_s = trailer._start_s + self.scenario.period_s - trailer._last_s
+        return frame_s * max(1, int(min(STRIDE_S, period_left_s, end_s - self.seconds) / frame_s))
+
     def run(self, seconds):
         end = self.seconds + seconds
+        self._stay_busy(2 * self.scenario.frame_s)  # the test may have changed something
         while self.seconds < end:
-            self.step()
+            self.step(self._stride_s(end))
 
     def run_periods(self, count):
         self.run(count * self.scenario.period_s)
 
     def run_until(self, condition, periods=60):
         end = self.seconds + periods * self.scenario.period_s
+        self._stay_busy(2 * self.scenario.frame_s)
         while not (value := condition()):
             assert self.seconds < end, f"it never happened; events: {self.events()[-8:]}"
-            self.step()
+            self.step(self._stride_s(end))
         return value
 
     def command(self, name, **arguments):

@@ -8,8 +8,7 @@ from typing import Unpack
 from sodarcal.errors import InputError
 from sodarcal.formats.certificate_folder import JSON, copies
 from sodarcal.formats.reader import ReadResult, join
-from sodarcal.formats.sodar import ReadOptions, parse
-from sodarcal.formats.text import read_text
+from sodarcal.formats.sodar import ReadOptions, read_file
 
 MAX_FILES = 200_000
 """Nearly four years with a file for every ten minutes."""
@@ -72,11 +71,7 @@ def read_each(
 
     for path, named in files.items():
         try:
-            text = read_text(path)
-            if text and not text.isspace():
-                results.append(parse(text, str(path), progress=report, **given))
-            else:
-                results.append(ReadResult(notes=[f"{path} is empty."]))
+            results.append(read_file(path, report, **given))
         except InputError as error:
             if named:
                 raise

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from pathlib import Path
 from typing import Literal, Protocol
 
 import numpy as np
@@ -84,6 +85,18 @@ class Format(Protocol):
 
     def parse(self, text: str, options: ParseOptions) -> ReadResult:
         """Read the records, as `sodar.parse` describes."""
+
+
+class FileFormat(Protocol):
+    """A module that opens its files itself, as they are binary or too large to hold as text."""
+
+    NAME: str
+
+    def recognises_file(self, path: Path) -> bool:
+        """Whether the file has this format."""
+
+    def read(self, path: Path, options: ParseOptions) -> ReadResult:
+        """Read the whole file."""
 
 
 def join(parts: Sequence[Profiles], source: str) -> ReadResult:

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats import aq500, asc, metek, remtech, scintec, station_records, tidy, triton
-from sodarcal.formats.reader import Format, ParseOptions, ReadResult
+from sodarcal.formats.reader import FileFormat, Format, ParseOptions, ReadResult
+from sodarcal.formats.text import read_text
 from sodarcal.formats.times import time_zone
 
 
@@ -45,6 +47,7 @@ def with_geometry(
 
 
 FORMATS: list[Format] = [station_records, scintec, asc, metek, remtech, aq500, triton, tidy]
+FILE_FORMATS: list[FileFormat] = []
 
 OTHER_KINDS = {
     r"\AFORMAT-1[\s\S]{,80}^(BLS|SLS)": "a Scintec scintillometer file",
@@ -73,6 +76,26 @@ class ReadOptions(TypedDict, total=False):
     azimuth_deg: float | None
 
 
+def read_file(
+    path: Path, progress: Callable[[float], None], **given: Unpack[ReadOptions]
+) -> ReadResult:
+    """Read a whole file of any format. Raises `InputError` for a file of another kind."""
+    for reader in FILE_FORMATS:
+        if path.is_file() and reader.recognises_file(path):
+            result = reader.read(path, _options(str(path), 0, False, progress, given))
+            return with_geometry(result, given.get("zenith_deg"), given.get("azimuth_deg"))
+    if not (text := read_text(path)) or text.isspace():
+        return ReadResult(notes=[f"{path} is empty."])
+    return parse(text, str(path), progress=progress, **given)
+
+
+def _options(
+    source: str, start: int, growing: bool, progress: Callable[[float], None], given: ReadOptions
+) -> ParseOptions:
+    clock = time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s")
+    return ParseOptions(source, start, growing, progress, *clock)
+
+
 def parse(
     text: str,
     source: str,
@@ -88,8 +111,7 @@ def parse(
     `growing`, an unfinished last record is neither data nor a problem: parse again from
     `resume_at` when there is more. Raises `InputError` for a file of another kind.
     """
-    clock = time_zone(given.get("timezone")), given.get("stamp"), given.get("period_s")
-    options = ParseOptions(source, start, growing, progress, *clock)
+    options = _options(source, start, growing, progress, given)
     head = text[:HEAD_CHARACTERS].lstrip()
     for reader in FORMATS:
         if reader.recognises(head):
@@ -102,5 +124,5 @@ def parse(
     if not head:
         raise InputError(f"{source} is empty")
     what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"
-    readable = ", ".join(reader.NAME for reader in FORMATS)
+    readable = ", ".join(dict.fromkeys(reader.NAME for reader in (*FORMATS, *FILE_FORMATS)))
     raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")

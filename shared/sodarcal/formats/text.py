@@ -7,6 +7,7 @@ import os
 import re
 import stat
 import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sodarcal.errors import InputError
@@ -15,6 +16,7 @@ MIB = 2**20
 MAX_FILE_BYTES = 512 * MIB
 """Twice a year of 39-gate wind tables. A file is held in memory whole."""
 
+BLOCK_CHARACTERS = MIB
 SAMPLE_BYTES = 4096
 """How much of a file's start is used to detect its encoding."""
 
@@ -25,8 +27,9 @@ BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it 
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+GZIP = b"\x1f\x8b"
 NOT_TEXT = {
-    b"\x1f\x8b": "gzipped twice",
+    GZIP: "gzipped twice",
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"%PDF": "a PDF document",
@@ -72,6 +75,39 @@ def read_text(
     return text
 
 
+def read_blocks(
+    path: Path, max_bytes: int, progress: Callable[[float], None] = lambda _: None
+) -> Iterator[str]:
+    """A file's text in blocks of whole lines, for a file that is too large for `read_text`."""
+    try:
+        with path.open("rb") as raw:
+            size, file = (
+                path.stat().st_size,
+                gzip.GzipFile(fileobj=raw) if raw.peek()[:2] == GZIP else raw,
+            )
+            encoding = _evident_encoding(file.peek(SAMPLE_BYTES)[:SAMPLE_BYTES]) or "utf-8"
+            errors = "as-windows-1252" if encoding == "utf-8" else "replace"
+            with io.TextIOWrapper(file, encoding, errors) as text:
+                while block := text.read(BLOCK_CHARACTERS) + text.readline(BLOCK_CHARACTERS):
+                    if max(size, file.tell()) > max_bytes:
+                        limit = f"{max_bytes / MIB:,g} MiB, unpacked"
+                        raise InputError(f"{path} is too large: the limit is {limit}")
+                    yield _cleaned(block)
+                    progress(raw.tell() / size)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged or unfinished gzip file: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as-windows-1252", _as_windows_1252)
+
+
 def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
     try:
         data.decode()
@@ -86,7 +122,7 @@ def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
 
 
 def _unzipped(data: bytes, path: str | Path, max_bytes: int) -> bytes:
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(GZIP):
         return data
     try:
         with gzip.open(io.BytesIO(data)) as file:
@@ -106,6 +142,10 @@ def decode(data: bytes, source: str) -> str:
     text = _characters(data)
     if len(CONTROL_CHARACTER.findall(text, 0, SAMPLE_BYTES)) > MAX_CONTROL_SHARE * SAMPLE_BYTES:
         raise InputError(f"{source} is not a text file: it holds binary data")
+    return _cleaned(text)
+
+
+def _cleaned(text: str) -> str:
     # Joined files keep their marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\x1a", "")
     # Word processors and spreadsheets put in no-break spaces and typographic minus signs.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from sodarcal.analysis.tilt.plan import Forecast, Plan, forecast
+from sodarcal.analysis.tilt.plan import Forecast, Plan, forecast, recommend
 from sodarcal.analysis.tilt.result import TiltSettings
 from sodarcal.contract.config import CalibrationConfig, Config, TiltConfig
 from sodarcal.contract.validation import explain
@@ -51,23 +51,26 @@ def for_station(plan: Plan, station: Config) -> Plan:
 
 
 def forecast_with_warnings(
-    plan: Plan, settings: CalibrationConfig, station: Config | None
+    plan: Plan, settings: CalibrationConfig, station: Config | None, *, choose_hold: bool
 ) -> tuple[Forecast, list[str]]:
-    """The forecast, and a warning for each limit of the station that the plan would run into."""
-    found = forecast(plan)
-    tilt, warnings = station.tilt if station else None, []
+    """The forecast, and a warning for each limit of a station that the plan would run into."""
+    found = recommend(plan) if choose_hold else forecast(plan)
+    if plan.by_hand:
+        return found, []
+    plan, tilt, warnings = found.plan, station.tilt if station else None, []
     max_ms = tilt.max_wind_ms if tilt else TiltConfig.model_fields["max_wind_ms"].default
     if plan.along_ms < settings.min_wind_ms:
         warnings.append(
-            f"the station would wait: {plan.along_ms:.1f} m/s along the tilt is under its "
+            f"a station would wait: {plan.along_ms:.1f} m/s along the tilt is under its "
             f"calibration.min_wind_ms of {settings.min_wind_ms:g}"
         )
     if (low_ms := float(plan.wind_at_ms(LOW_GATES_M))) > max_ms:
         warnings.append(
-            f"the station would stay level: about {low_ms:.1f} m/s in the lowest gates is over its "
+            f"a station would stay level: about {low_ms:.1f} m/s in the lowest gates is over its "
             f"tilt.max_wind_ms of {max_ms:g}"
         )
-    if found.likely and (cycles := plan.cycles(found.unlucky or found.horizon)) > settings.cycles:
+    cycles = plan.cycles(found.unlucky or found.horizon)
+    if station and found.likely and cycles > settings.cycles:
         how = "will likely" if plan.cycles(found.likely) > settings.cycles else "may"
         warnings.append(
             f"the station's {settings.cycles} cycles {how} end short of the target: "

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from sodarcal.errors import NoResultError
 from sodarcal.reports.wording import duration
 from sodarcal_station.cli.operate.control import Angles, Hold, HoldSeconds, Target, angle_list
-from sodarcal_station.cli.options import AsJson, option
+from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_json, print_rows, print_stderr
 
 if TYPE_CHECKING:
-    from sodarcal.analysis.tilt.plan import Plan
+    from sodarcal.analysis.tilt.plan import Forecast, Plan
 
 NOISE_HELP = "The vertical wind's scatter in ten-minute means: about 0.1, or 0.25 in convection."
 LABELS = {"likely": "Likely", "lucky": "One time in ten, by", "unlucky": "Nine times in ten, by"}
@@ -36,15 +36,17 @@ def plan(
     config: Annotated[
         Path | None, option("FILE", "A station.toml, for its defaults and limits.")
     ] = None,
+    by_hand: Annotated[bool, switch("--by-hand", "Allow five minutes for each move.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Forecast how long a calibration will take in a given wind.
 
     By default: a station's own angles and holds, a target of 0.2°, periods of 600 s and a beam
-    at 18°.
+    at 18°. With --angles or --by-hand it chooses the hold, unless one is given.
 
     Examples:
       sodarcal plan --wind 8
+      sodarcal plan --wind 9 --angles -8,8 --by-hand
       sodarcal plan --wind 10 --off-axis 20 --angles -28,0 --hold 2 --target-sigma 0.25
     """
     from sodarcal.analysis.tilt.plan import Plan
@@ -70,26 +72,31 @@ def plan(
         settings.target_sigma_deg,
         MIN_PERIODS,
         noise_ms=noise,
+        by_hand=by_hand,
     )
     planned = for_station(planned, station) if station else planned
     planned = replace(planned, zenith_deg=zenith or planned.zenith_deg)
 
-    found, warnings = forecast_with_warnings(planned, settings, station)
+    choose = bool(angles or by_hand) and not {"hold_s", "hold_periods"} & settings.model_fields_set
+    found, warnings = forecast_with_warnings(planned, settings, station, choose_hold=choose)
+    planned = found.plan
     if found.likely is None:
         print_stderr("Warning", warnings)
         raise NoResultError(
             f"σ would likely still be {found.last_sigma_deg:.2f}° after {found.horizon} held "
             f"periods ({duration(planned.periods(found.horizon) * period_s)}), and the target is "
-            f"{planned.target_sigma_deg:g}°. Time does not reduce what σ allows for ground echo at "
-            "steep angles, for skew in an oblique wind, or for the inclinometer's gain. Try a "
-            "looser target, more wind, or other angles."
+            f"{planned.target_sigma_deg:g}°. {_hold(found)} Time does not reduce what σ allows for "
+            "ground echo at steep angles, for skew in an oblique wind, or for the inclinometer's "
+            "gain. Try a looser target, more wind, or other angles."
         )
     cases = {"likely": found.likely, "lucky": found.lucky, "unlucky": found.unlucky}
     spans = {name: _span(planned, held) if held else None for name, held in cases.items()}
     if as_json:
-        print_json({"along_tilt_ms": planned.along_ms, **spans, "warnings": warnings})
+        day = dict(zip(("lucky", "likely", "unlucky"), found.day_sigma_deg, strict=False)) or None
+        chosen = {"hold_periods": planned.hold_periods, "day_sigma_deg": day}
+        print_json({"along_tilt_ms": planned.along_ms, **chosen, **spans, "warnings": warnings})
     else:
-        _print(planned, cases, found.horizon)
+        _print(found, cases)
     print_stderr("Warning", warnings)
 
 
@@ -99,7 +106,18 @@ def _span(plan: "Plan", held: int) -> dict[str, float]:
     return {"held_periods": held, "periods": periods, "cycles": plan.cycles(held), "hours": hours}
 
 
-def _print(plan: "Plan", cases: dict[str, int | None], horizon: int) -> None:
+def _hold(found: "Forecast") -> str:
+    plan, day_deg = found.plan, found.day_sigma_deg
+    option = "" if plan.by_hand else f" (--hold {plan.hold_periods})"
+    hold = f"Hold each angle for {duration(plan.hold_periods * plan.period_s)}{option}."
+    if not day_deg or day_deg[1] <= plan.target_sigma_deg:
+        return hold
+    lucky, likely, unlucky = (f"±{sigma_deg:.2f}°" for sigma_deg in day_deg)
+    return f"{hold} A working day of 8 h likely gives {likely} ({lucky} to {unlucky})."
+
+
+def _print(found: "Forecast", cases: dict[str, int | None]) -> None:
+    plan, horizon = found.plan, found.horizon
     angles = ", ".join(f"{angle:g}°" for angle in plan.angles_deg)
     wind = f"{plan.along_ms:.1f} m/s along the tilt"
     print(f"To ±{plan.target_sigma_deg:g}° at {angles}, in {wind}:\n")
@@ -110,4 +128,4 @@ def _print(plan: "Plan", cases: dict[str, int | None], horizon: int) -> None:
         rows.append([LABELS[name], f"{more}{duration(periods * plan.period_s)}", counts])
     print_rows(rows)
     narrower = " Knowing the site's --noise narrows the range." if plan.noise_ms is None else ""
-    print(f"\nRain and lulls add to it.{narrower}")
+    print(f"\n{_hold(found)}\nRain and lulls add to it.{narrower}")

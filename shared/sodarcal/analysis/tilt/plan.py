@@ -27,6 +27,12 @@ WIND_HEIGHT_M = 100.0
 SHEAR_EXPONENT = 0.2
 GATE_NOISE_MS = 0.05  # of one gate's radial speed, averaged over ten minutes
 MOVE_DEG_S = 1.0
+MOVE_BY_HAND_S = 300.0  # to jack the trailer, secure it and read the level
+WORKING_DAY_S = 8 * 3600
+HOLDS_MIN = (20, 30, 50, 80, 110)  # with a ten-minute period for the move, a round time each
+ALLOWED_DELAY, ALLOWED_DELAY_BY_HAND = 0.1, 0.3  # the share of time that fewer moves may cost
+ALLOWED_NOISE_MS = regression.TYPICAL_NOISE_MS * [1.5, 1, 1]
+"""σ allows for more drift than is typical, because a day is too short to measure it."""
 
 PRIOR_INFORMATION = 12 / 28**2  # from knowing only that the angle is from 7° to 35°
 CAMPAIGNS = 300
@@ -52,6 +58,16 @@ class Plan:
     tilt_toward: TiltToward = "u"
     noise_ms: float | None = None
     """The vertical wind's scatter between ten-minute means. None draws from all sites."""
+    by_hand: bool = False
+
+    @property
+    def real_period_s(self) -> float:
+        """A simulator's short period stands for ten minutes."""
+        return self.period_s * schedule.SAMPLE_S / schedule.sample_s(self.period_s)
+
+    @property
+    def least_held(self) -> int:
+        return max(self.min_periods, len(self.angles_deg) * self.hold_periods)
 
     @property
     def along_ms(self) -> float:
@@ -75,8 +91,13 @@ class Plan:
     def elapsed(self, held: int) -> NDArray[np.intp]:
         """The periods that have passed by the end of each held one. A move costs at least one."""
         move_deg = np.abs(np.diff(np.take(self.angles_deg, self.stands(held)), prepend=0))
-        real_period_s = self.period_s * schedule.SAMPLE_S / schedule.sample_s(self.period_s)
-        return np.cumsum(1 + np.ceil(move_deg / MOVE_DEG_S / real_period_s).astype(int))
+        move_s = MOVE_BY_HAND_S * (move_deg > 0) if self.by_hand else move_deg / MOVE_DEG_S
+        return np.cumsum(1 + np.ceil(move_s / self.real_period_s).astype(int))
+
+    def times_s(self, samples: int) -> Floats:
+        """The real time that has passed by the end of each sample."""
+        held = self.held(samples)
+        return np.asarray(self.elapsed(held[-1])[held - 1] * self.real_period_s)
 
     def periods(self, held: int) -> int:
         return int(self.elapsed(held)[-1])
@@ -89,19 +110,37 @@ class Plan:
 class Forecast:
     """Held periods that suffice in 1, 5 and 9 campaigns of 10; None if beyond the horizon."""
 
+    plan: Plan
     lucky: int | None
     likely: int | None
     unlucky: int | None
     horizon: int
     last_sigma_deg: float  # the median σ at the horizon
+    day_sigma_deg: list[float]
+    """The σ that 1, 5 and 9 campaigns of 10 reach in a working day; empty beyond the horizon."""
+
+
+def recommend(plan: Plan) -> Forecast:
+    """Forecast with the longest hold that is about as quick as any; the forecast's plan has it.
+
+    Short holds lose time to moves. In long ones, a drifting vertical wind looks like a beam angle.
+    """
+    # Two periods, so that a running average shows; two cycles in a day, so that halves compare.
+    holds = sorted({max(2, round(60 * minutes / plan.real_period_s)) for minutes in HOLDS_MIN})
+    longest = WORKING_DAY_S / plan.real_period_s / (2 * len(plan.angles_deg))
+    plans = [
+        replace(plan, hold_periods=hold) for hold in holds if hold < longest or hold == holds[0]
+    ]
+    times_s = np.array([_typical_time_s(one) for one in plans])
+    limit_s = times_s.min() * (1 + (ALLOWED_DELAY_BY_HAND if plan.by_hand else ALLOWED_DELAY))
+    return forecast(plans[np.flatnonzero(times_s <= limit_s)[-1]])
 
 
 def forecast(plan: Plan) -> Forecast:
     """Forecast for a steady wind without rain. Raises `NoResultError` for unusable angles."""
-    min_periods = max(plan.min_periods, len(plan.angles_deg) * plan.hold_periods)
     for samples in HORIZONS:
         held, sigma_deg = plan.held(samples), stated_sigma_deg(plan, samples)
-        met = (sigma_deg <= plan.target_sigma_deg) & (held >= min_periods)[:, None]
+        met = (sigma_deg <= plan.target_sigma_deg) & (held >= plan.least_held)[:, None]
         finished = np.logical_or.accumulate(met).mean(axis=1)
         if finished[-1] >= SHARES[-1]:
             break
@@ -109,7 +148,10 @@ def forecast(plan: Plan) -> Forecast:
         int(held[np.argmax(finished >= share)]) if finished[-1] >= share else None
         for share in SHARES
     )
-    return Forecast(lucky, likely, unlucky, int(held[-1]), float(np.median(sigma_deg[-1])))
+    in_a_day = np.sum(plan.times_s(samples) <= WORKING_DAY_S)
+    day_deg = np.quantile(sigma_deg[in_a_day - 1], SHARES) if 0 < in_a_day < samples else ()
+    last_deg = float(np.median(sigma_deg[-1]))
+    return Forecast(plan, lucky, likely, unlucky, int(held[-1]), last_deg, [*map(float, day_deg)])
 
 
 def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
@@ -136,6 +178,21 @@ def stated_sigma_deg(plan: Plan, samples: int) -> Floats:
     return np.asarray(np.sqrt(moments[1] - moments[0] ** 2))
 
 
+def _typical_time_s(plan: Plan) -> float:
+    """Roughly the time to the target in typical noise, extrapolated if over a working day."""
+    samples = HORIZONS[0]
+    per_deg, terms, noise = _error_model(plan, samples)
+    design = np.column_stack([term.as_normal().columns for term in terms])
+    root = np.linalg.cholesky(design @ design.T + noise.covariance(ALLOWED_NOISE_MS**2))
+    information = np.cumsum(np.linalg.solve(root, per_deg) ** 2) + PRIOR_INFORMATION
+    shortfall, times_s = (
+        np.maximum(plan.target_sigma_deg**-2 / information, 1),
+        plan.times_s(samples),
+    )
+    met = (shortfall == 1) & (plan.held(samples) >= plan.least_held)
+    return float((times_s * shortfall)[np.argmax(met | (times_s >= WORKING_DAY_S))])
+
+
 def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], NoisePrior]:
     """The joint fit's sensitivity to the angle, error terms and noise, for a plan's samples."""
     campaign, zenith_deg = _campaign(plan), plan.zenith_deg
@@ -145,12 +202,11 @@ def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], Noi
     at_angles = joint.Samples.of(campaign, average, zenith_deg, plan.settings)
     gate_variance = GATE_NOISE_MS**2 * at_angles.noise.beam / np.isfinite(average.weights).sum(1)
 
-    last = plan.held(samples) - 1
-    stand, elapsed = plan.stands(last[-1] + 1)[last], plan.elapsed(last[-1] + 1)[last]
+    held = plan.held(samples)
+    stand, time = plan.stands(held[-1])[held - 1], plan.times_s(samples) / schedule.SAMPLE_S
     # In a steady wind, only the echo's scale can be learnt from the data.
     terms = [one if one.name == error_terms.ECHO else one.as_normal() for one in at_angles.terms]
     terms = [replace(term, columns=term.columns[stand]) for term in terms]
-    time = elapsed * plan.period_s / schedule.sample_s(plan.period_s)
     air, beam = 1 / campaign.duration[stand], at_angles.noise.beam[stand]
     noise = NoisePrior(time, gate_variance[stand], drift=np.ones_like(air), air=air, beam=beam)
     return at_angles.sensitivity(zenith_deg)[stand], terms, noise

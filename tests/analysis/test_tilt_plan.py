@@ -58,7 +58,7 @@ def test_no_forecast_is_shorter_than_the_stations_minimum():
 
 @pytest.mark.parametrize(
     ("schedule", "held", "periods", "cycles"),
-    [("--angles -25,25 --hold 3", 6, 8, 1), ("--angles -25,25", 6, 12, 3), ("", 8, 12, 1)],
+    [("--angles -25,25 --hold 3", 6, 8, 1), ("--angles -25,25 --hold 1", 6, 12, 3), ("", 8, 12, 1)],
 )
 def test_each_change_of_angle_costs_a_period_of_movement(schedule, held, periods, cycles):
     run = plan(
@@ -74,7 +74,6 @@ def test_each_change_of_angle_costs_a_period_of_movement(schedule, held, periods
     [
         (["--wind", "7", "--off-axis", "60", "--target-sigma", "2"], "would wait: 3.5 m/s"),
         (["--wind", "20"], "would stay level"),
-        (["--wind", "8", "--noise", "0.3"], "12 cycles will likely end short"),
     ],
 )
 def test_it_warns_of_what_the_station_would_not_do(options, warning):

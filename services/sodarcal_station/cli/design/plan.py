@@ -108,7 +108,7 @@ def _span(plan: "Plan", held: int) -> dict[str, float]:
 
 def _hold(found: "Forecast") -> str:
     plan, day_deg = found.plan, found.day_sigma_deg
-    option = "" if plan.by_hand else f" (--hold {plan.hold_periods})"
+    option = "" if plan.by_hand else f" (--hold-s {plan.hold_periods * plan.real_period_s:g})"
     hold = f"Hold each angle for {duration(plan.hold_periods * plan.period_s)}{option}."
     if not day_deg or day_deg[1] <= plan.target_sigma_deg:
         return hold

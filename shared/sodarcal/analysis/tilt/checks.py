@@ -156,9 +156,8 @@ class FittedCampaign:
             return ConsistencyCheck("cannot tell", "Only one of the runs could be used.")
         columns = samples.sensitivity(self.zenith_deg)[:, None] * np.transpose(self.campaign.runs)
         terms = [term.as_normal() for term in samples.terms]
-        own_deg, covariance = samples.noise.coefficients(
-            columns, terms, samples.w_ms(self.zenith_deg)
-        )
+        w_ms = samples.w_ms(self.zenith_deg)
+        own_deg, covariance = samples.noise.coefficients(columns, terms, w_ms)
         # The information about the runs' differences, once their common angle is left open.
         information = np.linalg.inv(covariance)
         information -= np.outer(information.sum(0), information.sum(0)) / information.sum()

@@ -190,7 +190,9 @@ def _typical_time_s(plan: Plan) -> float:
         plan.times_s(samples),
     )
     met = (shortfall == 1) & (plan.held(samples) >= plan.least_held)
-    return float((times_s * shortfall)[np.argmax(met | (times_s >= WORKING_DAY_S))])
+    return float(
+        (times_s * shortfall)[np.argmax(met | (times_s >= min(WORKING_DAY_S, times_s[-1])))]
+    )
 
 
 def _error_model(plan: Plan, samples: int) -> tuple[Floats, list[ErrorTerm], NoisePrior]:

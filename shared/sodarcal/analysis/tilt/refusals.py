@@ -35,7 +35,7 @@ class MountingCheck:
     screenings: dict[bool, PeriodScreening]  # by whether U and V are taken to be corrected
 
 
-def joined(checks: list[MountingCheck]) -> MountingCheck:
+def join_mountings(checks: list[MountingCheck]) -> MountingCheck:
     """The first run's check, with the evidence of all runs on the correction for W."""
     log_evidence = np.sum([check.log_evidence for check in checks], axis=0)
     return _detect_w_correction(log_evidence, checks[0].screenings)

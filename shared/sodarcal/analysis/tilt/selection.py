@@ -77,7 +77,7 @@ class DataSelection:
         self._drop_gates(gate_screening.screen(unscreened, signals), ExclusionReason.LOW_SIGNAL)
 
         if alone:
-            self.mounting = refusals.joined([own.mounting for own in alone.values()])
+            self.mounting = refusals.join_mountings([own.mounting for own in alone.values()])
         else:
             self.mounting = refusals.require_stated_mounting(self._candidates(), w_corrected)
         if not self.mounting.w_corrected:

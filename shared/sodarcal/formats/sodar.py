@@ -1,5 +1,6 @@
 """Detects the format of a SODAR file from its content, and calls that format's reader."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -81,7 +82,7 @@ def read_file(
 ) -> ReadResult:
     """Read a whole file of any format. Raises `InputError` for a file of another kind."""
     for reader in FILE_FORMATS:
-        if path.is_file() and reader.recognises_file(path):
+        if os.path.isfile(path) and reader.recognises_file(path):  # noqa: PTH113 (never raises)
             result = reader.read(path, _options(str(path), 0, False, progress, given))
             return with_geometry(result, given.get("zenith_deg"), given.get("azimuth_deg"))
     if not (text := read_text(path)) or text.isspace():
@@ -124,5 +125,5 @@ def parse(
     if not head:
         raise InputError(f"{source} is empty")
     what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"
-    readable = ", ".join(dict.fromkeys(reader.NAME for reader in (*FORMATS, *FILE_FORMATS)))
+    readable = ", ".join({one.NAME: 0 for one in FORMATS} | {one.NAME: 0 for one in FILE_FORMATS})
     raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")

@@ -199,7 +199,8 @@ def test_copies_keep_apart_spare_the_users_files_and_go_when_stale(sodarcal, tmp
         sodarcal("calibrate out/own.dat --tilt-log tilt.csv --out out")
         assert names(out) == {"own.dat", "wind-2.dat", "tilt.csv", "tilt-2.csv"}
         assert first != (first := certificate_folder.load(out)["number"])
-    assert sodarcal("verify out").status == 0
+    run = sodarcal("verify out --json")
+    assert (run.status, run.json["other_files"]) == (0, ["tilt.csv", "wind-2.dat"])
     sodarcal(f"{CALIBRATE} --out out")
     assert (out / "own.dat").exists() and (out / "tilt.csv").read_text() == "mine"
 

@@ -40,6 +40,8 @@ class Verification:
     not_checked: list[str] = field(default_factory=list)
     figures: dict[str, dict[str, object]] = field(default_factory=dict)
     """The main figures, each as `stated` and as `recomputed`."""
+    other_files: list[str] = field(default_factory=list)
+    """What else lies in the folder. It is no part of the certificate."""
 
 
 def verify(folder: Path) -> Verification:
@@ -50,6 +52,8 @@ def verify(folder: Path) -> Verification:
         raise InputError(f"{folder} holds no certificate of a calibration, an audit or a beam scan")
     files, changes = certificate_folder.check(folder, document)
     found = Verification(document.get("number"), document["software"]["version"])
+    own = {certificate_folder.JSON, certificate_folder.PAGE, *document["inputs"]}
+    found.other_files = sorted({path.name for path in folder.iterdir() if path.is_file()} - own)
     if files:
         found.checked.append(f"Unchanged inputs: {len(files)} of {len(document['inputs'])}.")
     if certificate_folder.is_numbered(document):

@@ -38,6 +38,7 @@ def verify(
         rows += [("Checked", text) for text in found.checked]
         rows += [("Differs", text) for text in found.differences]
         rows += [("Not checked", text) for text in found.not_checked]
+        rows += [("Not part of it", ", ".join(found.other_files))] if found.other_files else []
         print_rows([*rows, ("Verdict", found.verdict)])
     print_stderr("Note", [NO_SIGNATURE])
     if found.differences or not found.result_agrees:

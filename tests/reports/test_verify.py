@@ -272,6 +272,7 @@ def test_folders_join_with_their_own_settings_and_count_no_period_twice(
     assert week["zenith_deg"] == pytest.approx(monday["zenith_deg"], abs=0.1)
     assert week["settings"]["skew_sigma_deg"] == 2
     assert certificate_folder.load(tmp_path / "week")["customer"] == "B"
+    assert "<th>2</th><td>2026-05-20 08:00</td>" in (tmp_path / "week/certificate.html").read_text()
     assert sodarcal("verify week").status == 0
     assert sodarcal("calibrate week monday --json").json["zenith_deg"] == week["zenith_deg"]
     logs = "--tilt-log tilt.csv --tilt-log tilt.csv"

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,11 @@ def test_a_stations_records_read_back_whatever_the_clock_options():
     read = parse(f"\n{TEXT}\n", "profiles.jsonl", timezone="+05:00", stamp="end")
     assert (read.problems, read.profiles.instrument) == ([], "SITE")
     np.testing.assert_equal(vars(read.profiles), vars(PROFILES))
+
+
+def test_the_order_of_a_records_keys_does_not_matter():
+    line = json.dumps(json.loads(TEXT.splitlines()[0]), sort_keys=True)
+    assert len(parse(line, "profiles.jsonl").profiles) == 1
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ class _Line(NamedTuple):
 
 def recognises(head: str) -> bool:
     """Whether a line near the start is a profile record."""
-    return bool(re.search(r'^\{.*"earliest".*"by_gate"', head, re.MULTILINE))
+    return bool(re.search(r'^\{(?=.*"earliest").*"by_gate"', head, re.MULTILINE))
 
 
 def parse(text: str, options: ParseOptions) -> ReadResult:

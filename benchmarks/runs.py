@@ -17,7 +17,8 @@ from benchmarks._pulse_sodar import Faults, Trial
 from benchmarks.schedules import DAYS
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG as DEFAULT
-from sodarcal.profiles import Stand, merge
+from sodarcal.formats.merging import merge
+from sodarcal.profiles import Stand
 
 GAIN_PERCENT = 0.1
 ECHOES = (0, 0.01, 0.03)

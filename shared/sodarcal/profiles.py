@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import IntFlag, auto
@@ -147,42 +147,6 @@ class Profiles:
             by_period={name: values[periods] for name, values in self.by_period.items()},
             flags=self.flags[periods],
         )
-
-
-def merge(parts: Sequence[Profiles]) -> Profiles:
-    """Join profiles in time, on all their heights. Of periods with one start, the last wins."""
-    height_m = np.unique(np.concatenate([part.height_m for part in parts]))
-    start = np.concatenate([part.start for part in parts])
-
-    def on_all_heights(values: Iterable[NDArray[Any]], missing: float, dtype: type) -> NDArray[Any]:
-        joined: NDArray[Any] = np.full((len(start), len(height_m)), missing, dtype)
-        row = 0
-        for part, block in zip(parts, values, strict=True):
-            joined[row : row + len(part), np.searchsorted(height_m, part.height_m)] = block
-            row += len(part)
-        return joined
-
-    merged = Profiles(
-        start=start,
-        end=np.concatenate([part.end for part in parts]),
-        height_m=height_m,
-        by_gate={
-            name: on_all_heights((part.gates(name) for part in parts), np.nan, np.float64)
-            for name in dict.fromkeys(name for part in parts for name in part.by_gate)
-        },
-        by_period={
-            name: np.concatenate([part.periods(name) for part in parts])
-            for name in dict.fromkeys(name for part in parts for name in part.by_period)
-        },
-        flags=on_all_heights((part.flags for part in parts), 0, np.uint32),
-        instrument=", ".join(dict.fromkeys(part.instrument for part in parts if part.instrument)),
-        beams=parts[0].beams if len({part.beams for part in parts}) == 1 else None,
-        certificates=tuple(dict.fromkeys(name for part in parts for name in part.certificates)),
-    )
-    if np.all(start[1:] > start[:-1]):
-        return merged
-    _, from_the_end = np.unique(start[::-1], return_index=True)
-    return merged.select(len(start) - 1 - from_the_end)
 
 
 def to_datetime(time: np.datetime64) -> datetime:

@@ -10,7 +10,8 @@ import pytest
 from sodarcal.analysis.tilt import calibrate, runs
 from sodarcal.contract.results import CalibrationFigures
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import Stand, merge
+from sodarcal.formats.merging import merge
+from sodarcal.profiles import Stand
 from sodarcal.reports import wording
 from tests.analysis.virtual import START, Sodar, shower, weather
 

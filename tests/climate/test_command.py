@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 from sodarcal.analysis.climate import ClimateSettings, Temperatures, describe
 from sodarcal.errors import InputError
+from sodarcal.formats.merging import merge
 from sodarcal.formats.tidy import write_tidy
-from sodarcal.profiles import Flag, merge
+from sodarcal.profiles import Flag
 from sodarcal.reports.climate import page, summary
 from sodarcal.reports.provenance import Provenance
 from sodarcal_station.cli import app

@@ -3,7 +3,8 @@ import pytest
 
 from sodarcal.analysis.climate import ClimateSettings, describe
 from sodarcal.analysis.sectors import Sector
-from sodarcal.profiles import Flag, merge
+from sodarcal.formats.merging import merge
+from sodarcal.profiles import Flag
 from tests.climate.synthetic import DAY, HEIGHTS_M, power_law, profiles
 
 

@@ -9,7 +9,8 @@ from benchmarks._mast import HEIGHT_M, MINUTE, OFFSET_MS, SLOPE, TURN_DEG, Site
 from sodarcal.analysis.comparison import ComparisonPassMarks, PairCriteria, compare
 from sodarcal.analysis.comparison.regression import regress
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.profiles import Flag, merge
+from sodarcal.formats.merging import merge
+from sodarcal.profiles import Flag
 
 EXACT = Site(days=2, noise_ms=0)
 

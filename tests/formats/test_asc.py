@@ -4,7 +4,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
-from sodarcal.formats import reader
+from sodarcal.formats import merging
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.sodar import parse
 from sodarcal.formats.tidy import write_tidy
@@ -128,7 +128,7 @@ def test_files_merge_in_time_and_say_what_was_repeated_or_empty(tmp_path):
 
 
 def test_too_many_gates_are_refused(monkeypatch):
-    monkeypatch.setattr(reader, "MAX_GATES", 11)
+    monkeypatch.setattr(merging, "MAX_GATES", 11)
     with pytest.raises(InputError, match="3 periods on 4 different heights"):
         parse(records(3), "f")
 

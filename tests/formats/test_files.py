@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from sodarcal.errors import InputError
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_rain_log
+from sodarcal.formats.merging import merge
 from sodarcal.formats.sodar import parse
 from sodarcal.formats.text import read_text
 from sodarcal.formats.tidy import write_tidy
-from sodarcal.profiles import Flag, merge
+from sodarcal.profiles import Flag
 from tests.formats.wind_tables import records
 
 PROFILES = parse(records(3), "f").profiles

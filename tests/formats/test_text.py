@@ -6,23 +6,32 @@ import sys
 import pytest
 
 from sodarcal.errors import InputError
-from sodarcal.formats.text import decode, read_text
+from sodarcal.formats.text import read_text
 
 TEXT = "site = 'Tromsø'\nangle = 25°\n"
+
+
+@pytest.fixture
+def decode(tmp_path):
+    def read(data):
+        (tmp_path / "f").write_bytes(data)
+        return read_text(tmp_path / "f")
+
+    return read
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
-def test_text_is_the_same_however_saved_and_wherever_cut(encoding, newline):
+def test_text_is_the_same_however_saved_and_wherever_cut(decode, encoding, newline):
     data = TEXT.replace("\n", newline).encode(encoding)
-    assert decode(data, "f") == TEXT
-    assert all(TEXT.startswith(decode(data[:cut], "f")) for cut in range(len(data)))
+    assert decode(data) == TEXT
+    assert all(TEXT.startswith(decode(data[:cut])) for cut in range(len(data)))
 
 
-def test_nuls_from_a_power_cut_do_not_join_two_numbers():
-    assert decode(b"height 12" + bytes(500) + b"34\n" + bytes(500), "f") == "height 12 34\n"
+def test_nuls_from_a_power_cut_do_not_join_two_numbers(decode):
+    assert decode(b"height 12" + bytes(500) + b"34\n" + bytes(500)) == "height 12 34\n"
 
 
 @pytest.mark.parametrize(

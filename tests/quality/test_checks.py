@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from sodarcal.analysis.quality import check, fill_gaps
 from sodarcal.contract.config.tilt import TiltConfig
 from sodarcal.formats.files import read_profiles
-from sodarcal.profiles import Flag, Stand, merge
+from sodarcal.formats.merging import merge
+from sodarcal.profiles import Flag, Stand
 from tests.quality.wind import HEIGHT_M, gates, healthy, periods, span, with_quantities
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,6 +9,7 @@ from sodarcal.conversions.profile_records import from_records
 from sodarcal.formats.files import read_profiles
 from sodarcal_station.simulator.atmosphere import Atmosphere
 from sodarcal_station.simulator.sodar import VirtualSodar
+from tests.formats import wind_tables
 from tests.station.virtual import BEGINNING
 
 PERIOD = timedelta(seconds=10)
@@ -82,6 +83,21 @@ def test_a_rewritten_file_gives_only_what_is_new_or_changed(folder):
     assert len(folder.station.messages("record/profile")) == 4
 
 
+def test_a_period_written_in_two_modes_is_published_whole(folder):
+    low, high = (wind_tables.record(0, heights) for heights in ((40, 30), (60, 50, 40)))
+    folder.write("a.dat", low)
+    folder.write("a.dat", high)
+    folder.write("copy.dat", high + low)
+    heights = [record["height_m"] for record in folder.station.messages("record/profile")]
+    assert heights == [[30, 40], [30, 40, 50, 60]]
+
+
+def test_each_record_keeps_its_name_when_the_sodar_is_renamed_within_a_file(folder):
+    names = ["HILL", "HILL", "NORTH HILL", "NORTH HILL"]
+    folder.write("a.dat", "".join(wind_tables.record(i, station=s) for i, s in enumerate(names)))
+    assert [record.instrument for record in folder.station.archived(ProfileRecord)] == names
+
+
 def test_it_catches_up_after_a_restart_without_sending_anything_twice(folder):
     folder.write("a.dat", record(0))
     folder.station.kill("sodar")
@@ -141,11 +157,13 @@ def test_neither_a_busy_log_nor_an_old_file_takes_the_place_of_the_newest_period
 
 
 def test_a_file_that_could_not_be_read_is_tried_again(folder, monkeypatch):
-    def fail(_):
-        raise OSError(116, "Stale file handle")
+    def fail(path, mode="r"):
+        if mode == "rb":
+            raise OSError(116, "Stale file handle")
+        return open(path, mode)  # noqa: PTH123
 
     with monkeypatch.context() as patch:
-        patch.setattr("pathlib.Path.read_bytes", fail)
+        patch.setattr("pathlib.Path.open", fail)
         folder.write("a.dat", record(0))
     assert folder.published == []
     folder.station.run(11)

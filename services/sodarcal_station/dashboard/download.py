@@ -89,7 +89,8 @@ def main(data_dir: str, first: str, last: str, encoding: str) -> None:
 
     os.nice(10)  # the tilt service has priority
     try:
-        profiles = read_archive(Path(data_dir), _parse_days(first, last), MAX_ROWS).profiles
+        days = _parse_days(first, last)
+        profiles = read_archive(Path(data_dir), days, MAX_ROWS, sodar=None).profiles
     except (InputError, OverflowError) as error:
         sys.exit(str(error))
     profiles = check(profiles, now=datetime.now(UTC)).profiles

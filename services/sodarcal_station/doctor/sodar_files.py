@@ -8,7 +8,7 @@ import numpy as np
 from sodarcal.analysis.quality import check
 from sodarcal.contract.config import Config, SodarConfig
 from sodarcal.contract.records import SILENT_PERIODS
-from sodarcal.formats.reader import join
+from sodarcal.formats.merging import merge
 from sodarcal.profiles import Flag, Profiles, to_datetime
 from sodarcal.reports.wording import duration
 from sodarcal.runtime.machine import Machine
@@ -64,7 +64,7 @@ def check_files(config: Config, machine: Machine, *, service_is_online: bool) ->
     if newest.file is None:
         yield _explain_no_records(settings, newest)
         return
-    profiles = join(newest.parts[::-1], newest.file).profiles.select(slice(-RECENT_PERIODS, None))
+    profiles = merge(newest.parts).select(slice(-RECENT_PERIODS, None))
     period_s = median_high(((profiles.end - profiles.start) / np.timedelta64(1, "s")).tolist())
     yield ok(
         f"{newest.file} is readable: {profiles.instrument or 'a SODAR'}, {len(profiles.height_m)} "

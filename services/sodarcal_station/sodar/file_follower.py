@@ -4,21 +4,25 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from stat import S_ISREG
 from typing import ClassVar
 
+import numpy as np
 from pydantic import BaseModel
 
 from sodarcal.contract import config
 from sodarcal.errors import InputError
 from sodarcal.formats.files import is_data
-from sodarcal.formats.sodar import ReadOptions, parse
+from sodarcal.formats.reader import Parsed, ReadResult
+from sodarcal.formats.sodar import ReadOptions, collect, parse_text
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Profiles
 from sodarcal.storage.store import Store
 
 RETRY_S = 10.0
 """The wait after a file could not be read, as happens on a network share."""
+MAX_MODES = 4
 
 Signature = tuple[int, int, bool]
 """A file's time and size, and whether the SODAR has gone on to a later file."""
@@ -64,6 +68,7 @@ class FileFollower:
         self._seen = {name: (modified_ns, size) for modified_ns, name, size in self._at_start}
         self._active: set[str] = set()
         """Files that have changed since the current one did, regardless of their times."""
+        self._last: list[Profiles] = []
 
     def read_new(self, current: str | None, now_s: float) -> NewRecords | None:
         """The new records of one file. The newest comes first, so that old files never delay it.
@@ -119,20 +124,40 @@ class FileFollower:
         modified_ns, size, is_finished = signature
         text = read_text(self._settings.folder / name)
         start = position.offset if _checksum(text[: position.offset]) == position.checksum else 0
-        results = [parse(text, name, start=start, growing=True, **self._options)]
+        results = [parse_text(text, name, start, True, self._options)]
         offset = results[0].resume_at
         if is_finished and text[offset:].strip():
-            results.append(parse(text, name, start=offset, **self._options))
+            results.append(parse_text(text, name, offset, False, self._options))
+        profiles = self._merged([part for result in results for part in result.parts], name)
         checksum = _checksum(text[:offset])
         self._store.save(ReadPosition(signature=signature, offset=offset, checksum=checksum), name)
         return NewRecords(
             name,
-            [result.profiles for result in results],
+            profiles,
             [str(problem) for result in results for problem in result.problems],
             modified_s=modified_ns / 1e9,
             seen_arriving=(modified_ns, name, size) not in self._at_start,
             appended=start > 0 and not is_finished,
         )
+
+    def _merged(self, parts: list[Profiles], file: str) -> list[Profiles]:
+        """The periods of each instrument, the newest last.
+
+        A SODAR with two modes writes a period's low and high gates as two records. The second is
+        merged with the first even if that was read before, and the whole period then replaces it.
+        """
+        if not parts:
+            return [ReadResult().profiles]
+        earlier = [last for last in self._last if any(_is_other_mode(last, one) for one in parts)]
+        parts = sorted(earlier + parts, key=lambda part: part.start.max())
+        self._last = [part.select(np.array([-1])) for part in parts[-MAX_MODES:]]
+        runs = (Parsed([*run]) for _, run in groupby(parts, lambda part: part.instrument))
+        return [collect([run], file, self._options).profiles for run in runs]
+
+
+def _is_other_mode(last: Profiles, new: Profiles) -> bool:
+    same_period = last.instrument == new.instrument and last.start[0] == new.start[0]
+    return same_period and not np.array_equal(last.height_m, new.height_m)
 
 
 def _checksum(text: str) -> int:

@@ -8,8 +8,9 @@ from datetime import datetime
 import numpy as np
 
 from sodarcal.contract.records import ProfileRecord
+from sodarcal.formats.merging import merge
 from sodarcal.formats.station_records import period_of
-from sodarcal.profiles import Flag, Floats, Profiles, merge, to_datetime
+from sodarcal.profiles import Flag, Floats, Profiles, to_datetime
 
 
 def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime) -> ProfileRecord:
@@ -42,8 +43,8 @@ def to_record(period: Profiles, file: str, earliest: datetime, latest: datetime)
 
 
 def from_records(records: Sequence[ProfileRecord]) -> Profiles:
-    """Merge records into `Profiles`. Of two records of one period, the later one is used."""
-    return merge([period_of(vars(record)) for record in records])
+    """Merge records into `Profiles`. A later record replaces one with the same start and gates."""
+    return merge((period_of(vars(record)) for record in records), last_wins=True)
 
 
 def _with_none(values: Floats) -> list[float | None]:

@@ -17,8 +17,8 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.quantities import number, slug
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
-from sodarcal.formats.records import MAX_HEIGHTS, Chunk, ParsedRecord, read_records
+from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, RecordError
+from sodarcal.formats.records import Chunk, ParsedRecord, read_records
 from sodarcal.formats.times import utc_time
 from sodarcal.profiles import Floats
 
@@ -78,7 +78,7 @@ def recognises(head: str) -> bool:
     return re.match(r"(\[BOF\]\s*)?\[BOH\]", head) is not None
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read each row by the header above it. A damaged header raises `InputError`."""
     spans, headers = [], []
     for found in HEADER.finditer(text):  # several, if files were joined

@@ -1,14 +1,13 @@
 """Reads any number of SODAR files and folders into one `Profiles`."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Unpack
 
 from sodarcal.errors import InputError
 from sodarcal.formats.certificate_folder import JSON, copies
-from sodarcal.formats.reader import ReadResult, join
-from sodarcal.formats.sodar import ReadOptions, read_file
+from sodarcal.formats.reader import Parsed, ReadResult
+from sodarcal.formats.sodar import ReadOptions, collect, parse_file
 
 MAX_FILES = 200_000
 """Nearly four years with a file for every ten minutes."""
@@ -55,37 +54,37 @@ def read_profiles(
 
     A named file of another kind is an error. In a folder it gives only a note, as does an empty
     file, which a SODAR creates early each day. `progress` is called with the share read so far.
+    Files of several instruments are an error, unless `sodar` names the one to read.
     """
-    return merge_readings(read_each(paths, progress, **given).values())
-
-
-def read_each(
-    paths: Iterable[str | Path], progress: Callable[[float], None], **given: Unpack[ReadOptions]
-) -> dict[Path, ReadResult]:
-    """Read the files as `read_profiles` does, without merging them."""
     files = find_files([paths] if isinstance(paths, str | Path) else paths)
-    results: list[ReadResult] = []
+    return merge_files((piece for _, piece in parse_files(files, progress, given)), given)
+
+
+def parse_files(
+    files: Mapping[Path, bool], progress: Callable[[float], None], given: ReadOptions
+) -> Iterator[tuple[Path, Parsed]]:
+    """The records of the files from `find_files`, in one or more pieces for each."""
 
     def report(share_of_file: float) -> None:
-        progress((len(results) + share_of_file) / len(files))
+        progress((done + share_of_file) / len(files))
 
-    for path, named in files.items():
+    for done, (path, named) in enumerate(files.items()):
+        fate = "Passed over"
         try:
-            results.append(read_file(path, report, **given))
+            for piece in parse_file(path, report, given):
+                yield path, piece
+                fate = "Read only in part"
         except InputError as error:
             if named:
                 raise
-            results.append(ReadResult(notes=[f"Passed over: {error}"]))
-        report(0)
-    return dict(zip(files, results, strict=True))
+            yield path, Parsed(notes=[f"{fate}: {error}"])
+        progress((done + 1) / len(files))
 
 
-def merge_readings(results: Collection[ReadResult]) -> ReadResult:
-    """Merge the profiles, problems and notes. Raises `InputError` if there is no period."""
-    joined = join([result.profiles for result in results], "The files")
-    problems = [problem for result in results for problem in result.problems]
-    notes = list(dict.fromkeys(note for result in [*results, joined] for note in result.notes))
-    if not len(joined.profiles):
-        causes = [str(problem) for problem in problems[:3]] or notes[:3]
+def merge_files(pieces: Iterable[Parsed], given: ReadOptions) -> ReadResult:
+    """Merge the pieces from `parse_files`. Raises `InputError` if there is no period."""
+    result = collect(pieces, "The files", given)
+    if not len(result.profiles):
+        causes = [str(problem) for problem in result.problems[:3]] or result.notes[:3]
         raise InputError(f"no good SODAR record: {'; '.join(causes) or 'there is none to read'}")
-    return replace(joined, problems=problems, notes=notes)
+    return result

@@ -23,10 +23,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.formats.quantities import DECIMALS, derived_wind, number, rotate_axes, slug
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
+from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
 from sodarcal.formats.times import OFFSET, full_year, time_zone, utc_time
 from sodarcal.profiles import Beams, Flag, Floats
+from sodarcal.ranges import possible
 
 NAME = "METEK"
 
@@ -109,7 +110,7 @@ def recognises(head: str) -> bool:
     return re.search(rf"^{MARK.pattern}", head, re.MULTILINE) is not None
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. Nothing marks a record's end, so its tags must match earlier ones."""
     starts = [found.start() for found in MARK.finditer(text)]
 
@@ -320,8 +321,8 @@ def _from_radials(by_gate: Mapping[str, Floats], header: Mapping[str, float]) ->
     three = needed <= by_gate.keys() and "radial_4_ms" not in by_gate
     if not (three and math.isclose(apart_deg % 180, 90) and np.all(np.sin(zenith) > 0.01)):
         return {}
-    w = by_gate["radial_w_ms"]
+    radial = {axis: possible("w_ms", by_gate[f"radial_{axis}_ms"]) for axis in "uvw"}
     return {
-        f"{axis}_ms": ((by_gate[f"radial_{axis}_ms"] - w * cos) / sin).round(DECIMALS)
+        f"{axis}_ms": ((radial[axis] - radial["w"] * cos) / sin).round(DECIMALS)
         for axis, cos, sin in zip("uv", np.cos(zenith), np.sin(zenith), strict=True)
     }

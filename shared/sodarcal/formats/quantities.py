@@ -11,12 +11,16 @@ import numpy as np
 from sodarcal.formats.reader import RecordError
 from sodarcal.formats.records import Lines
 from sodarcal.profiles import Floats
+from sodarcal.ranges import impossible, possible
 
 Values = TypeVar("Values", float, Floats)
 DECIMALS = 3
 """Decimals of a wind that we compute: ten times finer than any maker's."""
 MAX_VALUE = 1e38
 """Instruments compute in single precision, so anything larger is damage."""
+NINES = [10**whole - 0.1**places for whole in range(2, 8) for places in range(8 - whole)]
+CODES = np.array([*NINES, 6999, 7999, 32767, 32768], np.float32)
+"""What loggers write for missing, with either sign: 99.99, -999 and the like, or over 1e30."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,17 @@ def unit_of(written: str) -> Unit:
     return UNITS.get(written) or Unit(f"_{slug(written)}".rstrip("_"))
 
 
+def without_codes(name: str, values: Floats) -> Floats:
+    """NaN for each impossible value that is a missing-value code, in our unit or another."""
+    if not (is_code := impossible(name, values)).any():
+        return values
+    suspects = np.clip(values[is_code], -1e30, 1e30)
+    units = {unit for unit in UNITS.values() if name.endswith(unit.suffix)}
+    written = [np.abs(suspects / unit.factor + unit.zero).astype(np.float32) for unit in units]
+    is_code[is_code.copy()] = np.isin(written, CODES).any(axis=0) | (np.abs(suspects) == 1e30)
+    return np.where(is_code, np.nan, values)
+
+
 def slug(text: str) -> str:
     """Reduce text to lower-case words joined by underscores, for use in a name."""
     return "_".join(re.findall("[a-z0-9]+", text.lower()))[:60]
@@ -95,6 +110,7 @@ def check_rows(rows: Lines, columns: Sequence[str]) -> None:
 def rotate_axes(right: Floats, ahead: Floats, by_deg: float) -> tuple[Floats, Floats]:
     """A wind's components on axes that are turned clockwise: east and north become U and V."""
     cos, sin = math.cos(math.radians(by_deg)), math.sin(math.radians(by_deg))
+    right, ahead = possible("u_ms", right), possible("v_ms", ahead)
     return (right * cos - ahead * sin).round(DECIMALS), (right * sin + ahead * cos).round(DECIMALS)
 
 
@@ -102,7 +118,7 @@ def derived_wind(by_gate: Mapping[str, Floats], azimuth_deg: float) -> dict[str,
     """Speed and direction, for a record that has only components."""
     for right, ahead, axis_deg in (("east_ms", "north_ms", 0.0), ("u_ms", "v_ms", azimuth_deg)):
         if not {"speed_ms", "direction_deg"} <= by_gate.keys() and {right, ahead} <= by_gate.keys():
-            u, v = by_gate[right], by_gate[ahead]
+            u, v = possible(right, by_gate[right]), possible(ahead, by_gate[ahead])
             wind = {
                 "speed_ms": np.hypot(u, v).round(DECIMALS),
                 "direction_deg": ((axis_deg + np.degrees(np.arctan2(-u, -v))) % 360).round(1),

@@ -8,12 +8,14 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from sodarcal.errors import InputError
 from sodarcal.formats.times import assumed_utc
-from sodarcal.profiles import Profiles, merge
+from sodarcal.profiles import Profiles
 
 MAX_GATES = 10_000_000
 """Periods times heights: about five years of 39 heights, at 80 MB for each quantity."""
+MAX_VALUES = 300_000_000
+"""Gates times quantities."""
+MAX_HEIGHTS = 1000
 
 
 class RecordError(ValueError):
@@ -52,6 +54,16 @@ class ReadResult:
 
 
 @dataclass(frozen=True)
+class Parsed:
+    """A `ReadResult` before merging: parts in any order, each with one instrument."""
+
+    parts: Sequence[Profiles] = ()
+    problems: Sequence[Problem] = ()
+    notes: Sequence[str] = ()
+    resume_at: int = 0
+
+
+@dataclass(frozen=True)
 class ParseOptions:
     """The arguments of `sodar.parse`. Where one is None, a reader notes the value it assumed."""
 
@@ -63,6 +75,8 @@ class ParseOptions:
     stamp: Literal["start", "end"] | None
     """Which end of its period a record's single time marks."""
     period_s: float | None
+    first_line: int = 1
+    """The number of the text's first line, if it is a later piece of its file."""
 
     def clock_notes(self, files: str, *, zoned: bool = False) -> list[str]:
         """Notes on the zone and stamp that were assumed. `zoned` means the file names its zone."""
@@ -83,7 +97,7 @@ class Format(Protocol):
     def recognises(self, head: str) -> bool:
         """Whether a file that starts with `head` has this format."""
 
-    def parse(self, text: str, options: ParseOptions) -> ReadResult:
+    def parse(self, text: str, options: ParseOptions) -> Parsed:
         """Read the records, as `sodar.parse` describes."""
 
 
@@ -95,25 +109,5 @@ class FileFormat(Protocol):
     def recognises_file(self, path: Path) -> bool:
         """Whether the file has this format."""
 
-    def read(self, path: Path, options: ParseOptions) -> ReadResult:
+    def read(self, path: Path, options: ParseOptions) -> Parsed:
         """Read the whole file."""
-
-
-def join(parts: Sequence[Profiles], source: str) -> ReadResult:
-    """Merge profiles, with a note if periods repeat. Raises `InputError` above `MAX_GATES`."""
-    parts = [part for part in parts if len(part)]
-    if not parts:
-        return ReadResult()
-    periods = sum(len(part) for part in parts)
-    heights = len({height_m for part in parts for height_m in part.height_m.tolist()})
-    if periods * heights > MAX_GATES:
-        raise InputError(
-            f"{source}: {periods:,} periods on {heights:,} different heights are too many; "
-            f"the limit is {MAX_GATES:,} gates, so read a shorter time"
-        )
-    if len(parts) == 1 and np.all(parts[0].start[1:] > parts[0].start[:-1]):
-        return ReadResult(parts[0])
-    profiles = merge(parts)
-    repeats = periods - len(profiles)
-    note = f"{source}: {repeats:,} of {periods:,} periods repeat an earlier one and replace it."
-    return ReadResult(profiles, notes=[note] if repeats else ())

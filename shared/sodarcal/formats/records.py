@@ -12,10 +12,9 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, RecordError, join
+from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
 from sodarcal.profiles import Beams, Floats, Profiles, to_times
 
-MAX_HEIGHTS = 1000
 MAX_HEIGHT_M = 10_000
 MAX_QUANTITIES = 1000
 """Each becomes a column for all periods, so a limit is needed. METEK spectra of 5 beams are 160."""
@@ -94,7 +93,7 @@ def split_records(
     if growing and len(bounds) == 1:
         return [], [], start
     records: list[RecordT] = []
-    line = 1 + text.count("\n", 0, start)
+    line = options.first_line + text.count("\n", 0, start)
     problems = _stray(source, line, lines_of(text[start : bounds[0]]))
     line += text.count("\n", start, bounds[0])
     for first, stop in pairwise(bounds):
@@ -120,13 +119,12 @@ def read_records(
     starts: Iterable[int],
     read: Callable[[Chunk], ParsedRecord | None],
     options: ParseOptions,
-) -> ReadResult:
-    """Split the text as `split_records` does, and stack the records into one `Profiles`."""
+) -> Parsed:
+    """Split the text as `split_records` does, and stack each run of records with one layout."""
     records, problems, resume_at = split_records(text, starts, read, options)
     parts = [_stack(list(run), options) for _, run in groupby(records, _layout)]
-    joined = join(parts, options.source)
     notes = dict.fromkeys(note for record in records for note in record.notes)
-    return ReadResult(joined.profiles, problems, [*notes, *joined.notes], resume_at)
+    return Parsed(parts, problems, [*notes], resume_at)
 
 
 def _stray(source: str, line: int, lines: Lines) -> list[Problem]:

@@ -22,7 +22,7 @@ from statistics import multimode
 import numpy as np
 
 from sodarcal.formats.quantities import Values, number, slug
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
+from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
 from sodarcal.formats.times import utc_time
 
@@ -83,7 +83,7 @@ def recognises(head: str) -> bool:
     return re.search("BL# +MONTH +DAY +YEAR", head) is not None
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. The files give no period, so it is inferred from the stamps."""
     first_name = "GPS LAT" if "GPS LAT" in text else "BL#"  # not every model has a GPS
     starts = [_indent_start(text, found.start()) for found in re.finditer(first_name, text)]

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from sodarcal.errors import InputError
 from sodarcal.formats import quantities
 from sodarcal.formats.quantities import Unit, number, slug, unit_of
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
+from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
 from sodarcal.formats.times import utc_time
 from sodarcal.profiles import Flag, Floats
@@ -112,7 +112,7 @@ def recognises(head: str) -> bool:
     return HEADER.match(head) is not None and not re.match(r"(.*\n){2}BLS", head)
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read each record by the header above it. A damaged header raises `InputError`."""
     headers = [found.start() for found in HEADER.finditer(text)]  # several, if files were joined
     times = (found.start() for found in TIMES.finditer(text))

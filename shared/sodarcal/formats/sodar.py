@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Literal, TypedDict, Unpack
 
@@ -11,38 +12,46 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats import aq500, asc, metek, remtech, scintec, station_records, tidy, triton
-from sodarcal.formats.reader import FileFormat, Format, ParseOptions, ReadResult
-from sodarcal.formats.text import read_text
+from sodarcal.formats.merging import join
+from sodarcal.formats.reader import FileFormat, Format, Parsed, ParseOptions, Problem, ReadResult
+from sodarcal.formats.text import read_blocks
 from sodarcal.formats.times import time_zone
+from sodarcal.profiles import Profiles
+from sodarcal.ranges import possible
 
 
 def with_geometry(
     result: ReadResult, zenith_deg: float | None, azimuth_deg: float | None
 ) -> ReadResult:
-    """Replace the file's angles with the user's, and compute U and V if the file has none."""
+    """Replace the file's angles with the user's, and compute U and V where it has none."""
     profiles, notes = result.profiles, list(result.notes)
     if not (periods := len(profiles)):
         return result
     by_gate, by_period = dict(profiles.by_gate), dict(profiles.by_period)
     given = {"zenith_u_deg": zenith_deg, "zenith_v_deg": zenith_deg, "azimuth_deg": azimuth_deg}
-    if "u_ms" in by_gate and azimuth_deg is not None:
-        written_deg = np.nan_to_num(profiles.periods("azimuth_deg"))
+    has_u = np.isfinite(profiles.gates("u_ms")).any(axis=1)
+    if azimuth_deg is not None:
+        written_deg = np.nan_to_num(profiles.periods("azimuth_deg")[has_u])
         if np.any((written_deg - azimuth_deg) % 360 != 0):
             notes.append(
                 "--azimuth is not the bearing that the files were written with. Their directions, "
                 "u_ms and v_ms were not turned."
             )
     by_period |= {name: np.full(periods, deg) for name, deg in given.items() if deg is not None}
-    if "u_ms" not in by_gate and {"speed_ms", "direction_deg"} <= by_gate.keys():
-        if "azimuth_deg" not in by_period:
+    wind = ("speed_ms", "direction_deg")
+    speed_ms, direction_deg = (possible(name, profiles.gates(name)[~has_u]) for name in wind)
+    if np.isfinite(speed_ms + direction_deg).any():
+        axis_deg = by_period.get("azimuth_deg", np.full(periods, np.nan))[~has_u, None]
+        if np.isnan(axis_deg).any():
             notes.append(
                 "The files do not say how the antenna is turned, so u_ms is toward the east and "
                 "v_ms toward the north; --azimuth turns them."
             )
-        axis_deg = by_period.get("azimuth_deg", np.zeros(periods))[:, None]
-        bearing = np.radians(by_gate["direction_deg"] - axis_deg)
-        by_gate["u_ms"] = np.round(-by_gate["speed_ms"] * np.sin(bearing), 3)
-        by_gate["v_ms"] = np.round(-by_gate["speed_ms"] * np.cos(bearing), 3)
+        bearing = np.radians(direction_deg - possible("azimuth_deg", np.nan_to_num(axis_deg)))
+        for name, share in (("u_ms", np.sin(bearing)), ("v_ms", np.cos(bearing))):
+            by_gate[name] = values = profiles.gates(name).copy()
+            own = values[~has_u]
+            values[~has_u] = np.where(np.isnan(own), np.round(-speed_ms * share, 3), own)
     profiles = replace(profiles, by_gate=by_gate, by_period=by_period)
     return replace(result, profiles=profiles, notes=notes)
 
@@ -61,6 +70,11 @@ OTHER_KINDS = {
 }
 """Other files that users are likely to give, so that the error can name them."""
 
+OTHER_WAYS = (
+    "Save other data as tidy CSV (start, end, height_m, speed_ms…), as a wide table "
+    "(time, ws50, wd50, w50…) or as CF netCDF"
+)
+
 HEAD_CHARACTERS = 65_536
 """Enough to find a header behind a dozen records that lost theirs."""
 MIN_HEAD_CHARACTERS = 1024
@@ -75,19 +89,63 @@ class ReadOptions(TypedDict, total=False):
     period_s: float | None
     zenith_deg: float | None
     azimuth_deg: float | None
+    sodar: Sequence[str] | None
+    """The name of the SODAR to read, if the files hold several; or all its names, if renamed."""
 
 
-def read_file(
-    path: Path, progress: Callable[[float], None], **given: Unpack[ReadOptions]
+def parse(
+    text: str, source: str, *, start: int = 0, growing: bool = False, **given: Unpack[ReadOptions]
 ) -> ReadResult:
-    """Read a whole file of any format. Raises `InputError` for a file of another kind."""
-    for reader in FILE_FORMATS:
-        if os.path.isfile(path) and reader.recognises_file(path):  # noqa: PTH113 (never raises)
-            result = reader.read(path, _options(str(path), 0, False, progress, given))
-            return with_geometry(result, given.get("zenith_deg"), given.get("azimuth_deg"))
-    if not (text := read_text(path)) or text.isspace():
-        return ReadResult(notes=[f"{path} is empty."])
-    return parse(text, str(path), progress=progress, **given)
+    """Parse and merge the records of `text`, as `read_text` gives it, from the offset `start` on.
+
+    `source` names the text in messages, whose line numbers count from its top. If it is
+    `growing`, an unfinished last record is neither data nor a problem: parse again from
+    `resume_at` when there is more. Raises `InputError` for a file of another kind.
+    """
+    parsed = parse_text(text, source, start, growing, given)
+    return replace(collect([parsed], source, given), resume_at=parsed.resume_at)
+
+
+def parse_text(text: str, source: str, start: int, growing: bool, given: ReadOptions) -> Parsed:
+    """The records that `parse` merges."""
+    options = _options(source, start, growing, lambda _: None, given)
+    reader = _reader(text, source, growing)
+    return reader.parse(text, options) if reader else Parsed(resume_at=start)
+
+
+def parse_file(
+    path: Path, progress: Callable[[float], None], given: ReadOptions
+) -> Iterator[Parsed]:
+    """A whole file's records, in one or more pieces. Another kind is refused at its first block."""
+    options = _options(str(path), 0, False, progress, given)
+    for opener in FILE_FORMATS:
+        if os.path.isfile(path) and opener.recognises_file(path):  # noqa: PTH113 (never raises)
+            yield opener.read(path, options)
+            return
+    blocks = read_blocks(path, progress=progress)
+    head = "".join(islice(blocks, 2))
+    if not head.strip() and not any(map(str.strip, blocks)):
+        yield Parsed(notes=[f"{path} is empty."])
+    elif (reader := _reader(head, str(path), False)) is asc:
+        yield from asc.parse_blocks(chain([head], blocks), options)
+    elif reader:
+        yield reader.parse("".join([head, *blocks]), options)
+
+
+def collect(pieces: Iterable[Parsed], source: str, given: ReadOptions) -> ReadResult:
+    """Merge what the readers parsed, as it comes."""
+    problems: list[Problem] = []
+    notes: list[str] = []
+
+    def parts() -> Iterator[Profiles]:
+        for piece in pieces:
+            problems.extend(piece.problems)
+            notes.extend(piece.notes)
+            yield from piece.parts
+
+    result = join(parts(), source, given.get("sodar") or ())
+    result = replace(result, problems=problems, notes=[*dict.fromkeys(notes), *result.notes])
+    return with_geometry(result, given.get("zenith_deg"), given.get("azimuth_deg"))
 
 
 def _options(
@@ -97,33 +155,20 @@ def _options(
     return ParseOptions(source, start, growing, progress, *clock)
 
 
-def parse(
-    text: str,
-    source: str,
-    *,
-    start: int = 0,
-    growing: bool = False,
-    progress: Callable[[float], None] = lambda _: None,
-    **given: Unpack[ReadOptions],
-) -> ReadResult:
-    """Parse the records of `text`, as `read_text` gives it, from the offset `start` on.
-
-    `source` names the text in messages, whose line numbers count from its top. If it is
-    `growing`, an unfinished last record is neither data nor a problem: parse again from
-    `resume_at` when there is more. Raises `InputError` for a file of another kind.
-    """
-    options = _options(source, start, growing, progress, given)
+def _reader(text: str, source: str, growing: bool) -> Format | None:
+    """The reader of the text's format. None if it is growing, and too short to tell."""
     head = text[:HEAD_CHARACTERS].lstrip()
     for reader in FORMATS:
         if reader.recognises(head):
-            result = reader.parse(text, options)
-            return with_geometry(result, given.get("zenith_deg"), given.get("azimuth_deg"))
+            return reader
     kinds = (kind for mark, kind in OTHER_KINDS.items() if re.search(mark, head, re.MULTILINE))
     kind = next(kinds, None)
     if growing and kind is None and len(head) < MIN_HEAD_CHARACTERS:
-        return ReadResult(resume_at=start)
+        return None
     if not head:
-        raise InputError(f"{source} is empty")
+        raise InputError(f"{source} is empty in its first {HEAD_CHARACTERS:,} characters")
     what = kind or f"of an unknown kind (it begins {head.splitlines()[0][:40]!r})"
     readable = ", ".join({one.NAME: 0 for one in FORMATS} | {one.NAME: 0 for one in FILE_FORMATS})
-    raise InputError(f"{source} is {what}; the SODAR files that can be read are {readable}")
+    raise InputError(
+        f"{source} is {what}; the SODAR files that can be read are {readable}. {OTHER_WAYS}"
+    )

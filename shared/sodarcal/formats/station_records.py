@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError, join
+from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
 from sodarcal.formats.records import Chunk, Lines, ParsedRecord, split_records
 from sodarcal.profiles import Beams, Flag, Profiles, to_times
 
@@ -25,12 +25,11 @@ def recognises(head: str) -> bool:
     return bool(re.search(r'^\{(?=.*"earliest").*"by_gate"', head, re.MULTILINE))
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. Their times carry a zone, and they state both ends of each period."""
     starts = (line.start() for line in re.finditer(r"^.*\S", text, re.MULTILINE))
     lines, problems, resume_at = split_records(text, starts, _read_line, options)
-    joined = join([line.period for line in lines], options.source)
-    return ReadResult(joined.profiles, problems, joined.notes, resume_at)
+    return Parsed([line.period for line in lines], problems, (), resume_at)
 
 
 def period_of(record: Mapping[str, Any]) -> Profiles:

@@ -2,21 +2,25 @@
 
 import codecs
 import gzip
-import io
-import os
 import re
 import stat
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from sodarcal.errors import InputError
 
 MIB = 2**20
 MAX_FILE_BYTES = 512 * MIB
-"""Twice a year of 39-gate wind tables. A file is held in memory whole."""
+"""Twice a year of 39-gate wind tables."""
+MAX_PACKING = 200
+"""Gzip shrinks real data far less than this, and repeated text up to 1000 times."""
+MAX_LINE = 4 * MIB
+MAX_SHORT_LINES, SHORT_LINE = 2_000_000, 14
+"""A spreadsheet can save a million empty rows. A time and one number take 14 characters."""
 
-BLOCK_CHARACTERS = MIB
+BLOCK_BYTES = MIB
 SAMPLE_BYTES = 4096
 """How much of a file's start is used to detect its encoding."""
 
@@ -40,7 +44,7 @@ NOT_TEXT = {
     b"SQLite format": "an SQLite database",
 }
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
-MAX_CONTROL_SHARE = 0.05
+MAX_CONTROLS = 0.05 * SAMPLE_BYTES
 """Random bytes are 10 % control characters; text with a damaged patch has far fewer."""
 WESTERN = re.compile(r"(?<=[A-Za-z])[À-ÿŒœ]{1,2}|[À-ÿŒœ]{1,2}(?=[A-Za-z])|[à°±µ²×–—‘’“”…]")
 """Accents among Latin letters, and common signs. Other scripts decode as long runs of accents."""
@@ -55,57 +59,36 @@ def read_text(
     file grows, the text that was already returned stays the same. With `strict_encoding`, as for
     settings, a code page is not guessed unless the words are clearly Western European.
     """
-    try:
-        status = Path(path).stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{path} is a folder; name the files in it")
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path} is a pipe or a device; save its content to a file first")
-        if status.st_size > max_bytes:
-            raise InputError(
-                f"{path} is too large: {status.st_size / MIB:,.1f} MiB, "
-                f"and the limit is {max_bytes / MIB:,g} MiB"
-            )
-        data = _unzipped(Path(path).read_bytes(), path, max_bytes)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-    text = decode(data, os.fspath(path))
-    if strict_encoding and not _evident_encoding(data[:SAMPLE_BYTES]):
-        _refuse_other_code_pages(data, text, path)
+    text = "".join(read_blocks(path, max_bytes))
+    if strict_encoding:
+        data = b"".join(_chunks(path, max_bytes, lambda _: None))
+        if not _evident_encoding(data[:SAMPLE_BYTES]):
+            _refuse_other_code_pages(data, text, path)
     return text
 
 
 def read_blocks(
-    path: Path, max_bytes: int, progress: Callable[[float], None] = lambda _: None
+    path: str | Path,
+    max_bytes: int = MAX_FILE_BYTES,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> Iterator[str]:
-    """A file's text in blocks of whole lines, for a file that is too large for `read_text`."""
-    try:
-        with path.open("rb") as raw:
-            size, file = (
-                path.stat().st_size,
-                gzip.GzipFile(fileobj=raw) if raw.peek()[:2] == GZIP else raw,
+    """The text of `read_text` in blocks of whole lines. `progress` is given the share read."""
+    rest, lines, characters = "", 0, 0
+    for text in _decoded(_chunks(path, max_bytes, progress), path):
+        text = re.sub("\0+", "\0", rest + text) if "\0" in text else rest + text
+        cut = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
+        block, rest = _cleaned(text[:cut]), text[cut:]
+        lines, characters = lines + block.count("\n"), characters + len(block)
+        if len(rest) > MAX_LINE:
+            raise InputError(f"{path}, line {lines + 1}: the limit is {MAX_LINE:,} characters")
+        if lines > max(MAX_SHORT_LINES, characters / SHORT_LINE):
+            raise InputError(
+                f"{path} has too many empty or short lines: the limit is {MAX_SHORT_LINES:,}"
             )
-            encoding = _evident_encoding(file.peek(SAMPLE_BYTES)[:SAMPLE_BYTES]) or "utf-8"
-            errors = "as-windows-1252" if encoding == "utf-8" else "replace"
-            with io.TextIOWrapper(file, encoding, errors) as text:
-                while block := text.read(BLOCK_CHARACTERS) + text.readline(BLOCK_CHARACTERS):
-                    if max(size, file.tell()) > max_bytes:
-                        limit = f"{max_bytes / MIB:,g} MiB, unpacked"
-                        raise InputError(f"{path} is too large: the limit is {limit}")
-                    yield _cleaned(block)
-                    progress(raw.tell() / size)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged or unfinished gzip file: {error}") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("as-windows-1252", _as_windows_1252)
+        if block:
+            yield block
+    if last := _cleaned(rest.rstrip("\0")):
+        yield last
 
 
 def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
@@ -121,28 +104,54 @@ def _refuse_other_code_pages(data: bytes, text: str, path: str | Path) -> None:
             ) from None
 
 
-def _unzipped(data: bytes, path: str | Path, max_bytes: int) -> bytes:
-    if not data.startswith(GZIP):
-        return data
+def _chunks(path: str | Path, max_bytes: int, progress: Callable[[float], None]) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzipped."""
+    limit = f"the limit is {max_bytes / MIB:,g} MiB"
     try:
-        with gzip.open(io.BytesIO(data)) as file:
-            data = file.read(max_bytes + 1)
+        status = Path(path).stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{path} is a folder; name the files in it")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path} is a pipe or a device; save its content to a file first")
+        if status.st_size > max_bytes:
+            raise InputError(f"{path} is too large: {status.st_size / MIB:,.1f} MiB, and {limit}")
+        with Path(path).open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek().startswith(GZIP) else raw
+            while data := file.read(BLOCK_BYTES):
+                if file.tell() > max_bytes:
+                    raise InputError(f"{path} is too large unpacked: {limit}")
+                if file.tell() > MAX_PACKING * max(raw.tell(), MIB // 8):
+                    raise InputError(
+                        f"{path} is too large unpacked: the limit is {MAX_PACKING} times its size"
+                    )
+                progress(raw.tell() / max(raw.tell(), status.st_size))
+                yield data
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged or unfinished gzip file: {error}") from None
-    if len(data) > max_bytes:
-        raise InputError(f"{path} is too large unpacked: the limit is {max_bytes / MIB:,g} MiB")
-    return data
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
 
 
-def decode(data: bytes, source: str) -> str:
-    """Decode `data` by the rules of `read_text`."""
+def _decoded(chunks: Iterator[bytes], path: str | Path) -> Iterator[str]:
+    """Decode incrementally, which holds back an incomplete last character."""
+    head = next(chunks, b"")
     for signature, kind in NOT_TEXT.items():
-        if data.startswith(signature):
-            raise InputError(f"{source} is not a text file: it is {kind}")
-    text = _characters(data)
-    if len(CONTROL_CHARACTER.findall(text, 0, SAMPLE_BYTES)) > MAX_CONTROL_SHARE * SAMPLE_BYTES:
-        raise InputError(f"{source} is not a text file: it holds binary data")
-    return _cleaned(text)
+        if head.startswith(signature):
+            raise InputError(f"{path} is not a text file: it is {kind}")
+    if any(mark.startswith(head) for mark in BYTE_ORDER_MARKS):
+        return
+    encoding = _evident_encoding(head[:SAMPLE_BYTES])
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")("replace" if encoding else "strict")
+    for data in chain([head], chunks):
+        try:
+            text = decoder.decode(data)
+        except UnicodeDecodeError:
+            # Code pages agree on digits and Latin letters, so a wrong one can spoil only a name.
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(data)
+        if data is head and len(CONTROL_CHARACTER.findall(text, 0, SAMPLE_BYTES)) > MAX_CONTROLS:
+            raise InputError(f"{path} is not a text file: it holds binary data")
+        yield text
 
 
 def _cleaned(text: str) -> str:
@@ -150,23 +159,9 @@ def _cleaned(text: str) -> str:
     text = text.replace("\ufeff", "").replace("\x1a", "")
     # Word processors and spreadsheets put in no-break spaces and typographic minus signs.
     text = text.replace("\xa0", " ").replace("\u2212", "-")
-    if "\0" in text:
-        # A power cut leaves a run of NULs. A space keeps the digits on its two sides apart.
-        text = re.sub("\0+", " ", text.rstrip("\0"))
+    # A power cut leaves a run of NULs. A space keeps the digits on its two sides apart.
+    text = text.replace("\0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _characters(data: bytes) -> str:
-    """Decode incrementally, which holds back an incomplete last character."""
-    if any(mark.startswith(data) for mark in BYTE_ORDER_MARKS):
-        return ""
-    if encoding := _evident_encoding(data[:SAMPLE_BYTES]):
-        return codecs.getincrementaldecoder(encoding)("replace").decode(data)
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and Latin letters, so a wrong one can spoil only a name.
-        return data.decode("cp1252", "replace")
 
 
 def _evident_encoding(head: bytes) -> str | None:

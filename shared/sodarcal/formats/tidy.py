@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from itertools import groupby
+from operator import attrgetter
 from typing import get_args
 
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, join
+from sodarcal.formats.reader import Parsed, ParseOptions, Problem
 from sodarcal.formats.table import cells_of, number_in, truncation_notes
 from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
 from sodarcal.profiles import Beams, Flag, Floats, Profiles, Times, to_times
@@ -74,7 +75,8 @@ class _TidyTable:
 
     def periods(self, start: int, stop: int) -> Iterator[list[_Row]]:
         """The good rows between two offsets, grouped by period."""
-        return (list(rows) for _, rows in groupby(self._rows(start, stop), lambda row: row.period))
+        key = attrgetter("period", "instrument")
+        return (list(rows) for _, rows in groupby(self._rows(start, stop), key))
 
     def _rows(self, start: int, stop: int) -> Iterator[_Row]:
         lines = re.compile(r".*\n|.+").finditer(self._text, start, stop)
@@ -200,7 +202,7 @@ def recognises(head: str) -> bool:
     return HEADER.search(head) is not None
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read a tidy CSV. A damaged row is reported and left out."""
     header, source, growing = HEADER.search(text), options.source, options.growing
     assert header, "the format was recognised"
@@ -212,13 +214,13 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
         first = next(_TidyTable(text, header, options).periods(header.end(), stop))
         if first[0].offset == periods[-1][0].offset or len(periods[-1]) < len(first):
             stop = periods.pop()[0].offset
-    joined = join(list(table.profiles(periods)), source)
+    parts = list(table.profiles(periods))
     notes = [assumed_utc("the CSV file")] if table.zoneless and options.zone is None else []
     for name in table.remarks:
         notes.append(f"{source}: the column {name} holds text, and was passed over.")
     notes += [] if growing else truncation_notes(text, header[1], source)
     problems = [problem for offset, problem in table.problems if offset < stop]
-    return ReadResult(joined.profiles, problems, [*notes, *joined.notes], stop)
+    return Parsed(parts, problems, notes, stop)
 
 
 def _number(cell: str) -> float:

@@ -20,7 +20,7 @@ import numpy as np
 from sodarcal.errors import InputError
 from sodarcal.formats import times
 from sodarcal.formats.quantities import Unit, slug, unit_of
-from sodarcal.formats.reader import ParseOptions, ReadResult, RecordError
+from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
 from sodarcal.formats.records import Chunk, ParsedRecord, read_records
 from sodarcal.formats.table import cells_of, number_in, truncation_notes
 from sodarcal.profiles import Floats
@@ -88,13 +88,13 @@ def recognises(head: str) -> bool:
     return bool("vert" in found or (found and titled)) and "by Windographer" not in head
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Read each row by the header above it. The period is 600 s unless the user gives one."""
     source, complete = options.source, text[: text.rfind("\n") + 1] if options.growing else text
     lines = {found.start(): found[0] for found in re.finditer(r"^.*\w.*", complete, re.MULTILINE)}
     headers = _find_headers(lines, source)
     if not headers:
-        return ReadResult(resume_at=options.start)
+        return Parsed(resume_at=options.start)
     offsets = [header.offset for header in headers]
 
     def header_of(offset: int) -> TritonHeader:
@@ -119,8 +119,9 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
         return replace(record, notes=[*record.notes, *notes])
 
     result = read_records(text, lines, read, options)
-    if len(result.profiles) and not options.period_s:
-        steps_s = np.diff(result.profiles.start) / np.timedelta64(1, "s")
+    if result.parts and not options.period_s:
+        starts = np.unique(np.concatenate([part.start for part in result.parts]))
+        steps_s = np.diff(starts) / np.timedelta64(1, "s")
         odd = len(steps_s) and (step_s := np.median(steps_s)) != PERIOD_S
         caveat = f", though the rows of {source} are {step_s:g} s apart" if odd else ""
         note = f"A Triton period was taken as {PERIOD_S} s{caveat}; --period gives another."

@@ -10,6 +10,7 @@ from typing import Any
 from sodarcal.analysis.tilt.result import TiltSettings
 from sodarcal.errors import InputError
 from sodarcal.formats import certificate_folder
+from sodarcal.formats.sodar import ReadOptions
 from sodarcal.pipelines.certify import Outcome, certify, stored_inputs
 from sodarcal.pipelines.evaluate import Settings
 from sodarcal.pipelines.inputs import SodarInputs
@@ -86,7 +87,8 @@ def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:
     others = [path for path in inputs.files if path not in folders]
     if others and not inputs.tilt_logs:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
-    if not others and (any(inputs.options.values()) or inputs.clock_offset_s):
+    pick: ReadOptions = {"sodar": names} if (names := inputs.options.get("sodar")) else {}
+    if not others and (any({**inputs.options, "sodar": ()}.values()) or inputs.clock_offset_s):
         raise InputError("a certificate's folder is read as it was then: give no reading options")
     read_as: dict[str, object] = {}
     for folder in folders:
@@ -111,7 +113,12 @@ def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:
                 if read_as.setdefault(log, way) != way:
                     raise InputError(f"{folder} repeats a run, and reads it with other options")
             rain_logs = [*source.rain_logs, *inputs.rain_logs]
-            yield replace(source, rain_logs=rain_logs, notify=inputs.notify), values
+            yield (
+                replace(
+                    source, options=source.options | pick, rain_logs=rain_logs, notify=inputs.notify
+                ),
+                values,
+            )
     if others:
         yield replace(inputs, files=others), {}
 

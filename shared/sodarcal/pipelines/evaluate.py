@@ -17,10 +17,10 @@ from sodarcal.analysis.tilt.schedule import MIN_SWING_DEG
 from sodarcal.contract.records import EchoRecord, ProfileRecord
 from sodarcal.conversions.audit_steps import from_echo_step
 from sodarcal.conversions.profile_records import from_records
-from sodarcal.errors import InputError, NoResultError
-from sodarcal.formats.files import merge_readings
+from sodarcal.errors import NoResultError
+from sodarcal.formats.files import merge_files
 from sodarcal.formats.logs import read_scan
-from sodarcal.formats.reader import ReadResult
+from sodarcal.formats.reader import Parsed, ReadResult
 from sodarcal.physics.arrays import Array
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import Profiles, Stand
@@ -131,9 +131,10 @@ def _join_and_calibrate(
             reading = replace(reading, profiles=inside)
         readings.append(reading)
         used.append(replace(source, files=files))
-    if len(names := {one.profiles.instrument for one in readings} - {""}) > 1:
-        raise InputError(f"the runs are of different instruments: {' and '.join(sorted(names))}")
-    reading = merge_readings(readings)
+    picks = {frozenset(source.options.get("sodar") or ()) for source in sources}
+    names = [one.profiles.instrument for one in readings] if len(picks) == 1 and all(picks) else []
+    pieces = (Parsed([one.profiles], one.problems, one.notes) for one in readings)
+    reading = merge_files(pieces, {"sodar": names})
     result = evaluate_calibration(
         reading.profiles,
         sorted(stands, key=lambda stand: stand.start),

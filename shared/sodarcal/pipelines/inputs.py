@@ -12,7 +12,7 @@ from sodarcal.analysis import quality
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.atomic_write import check_targets
 from sodarcal.errors import InputError
-from sodarcal.formats.files import find_files, merge_readings, read_each, read_profiles
+from sodarcal.formats.files import find_files, merge_files, parse_files, read_profiles
 from sodarcal.formats.logs import read_rain_log, read_tilt_log
 from sodarcal.formats.reader import ReadResult
 from sodarcal.formats.sodar import ReadOptions, with_geometry
@@ -73,7 +73,8 @@ class SodarInputs:
             from sodarcal.storage.archived_profiles import read_archive
 
             angles_deg = self.options.get("zenith_deg"), self.options.get("azimuth_deg")
-            reading = with_geometry(read_archive(archive), *angles_deg)
+            reading = read_archive(archive, sodar=self.options.get("sodar") or ())
+            reading = with_geometry(reading, *angles_deg)
         else:
             with self.progress_bar() as progress:
                 reading = read_profiles(self.files, progress=progress, **self.options)
@@ -81,20 +82,17 @@ class SodarInputs:
         return reading
 
     def read_during(self, spans: Sequence[Span]) -> tuple[list[Path], ReadResult]:
-        """The files that were named or have a period in `spans`, and their profiles.
-
-        Raises `InputError` if those with such a period name different instruments.
-        """
+        """The files that were named or have a period in `spans`, and their profiles."""
+        files = find_files(self.files)
         with self.progress_bar() as progress:
-            each = read_each(self.files, progress, **self.options)
-        during = [path for path, one in each.items() if in_intervals(one.profiles, spans).any()]
-        if len(names := {each[path].profiles.instrument for path in during} - {""}) > 1:
-            raise InputError(f"the files are of different instruments: {', '.join(sorted(names))}")
-        unused = each.keys() - {*during, *self.files} if during else set()
-        each |= {path: replace(each[path], profiles=ReadResult().profiles) for path in unused}
-        reading = merge_readings(each.values())
+            pieces = list(parse_files(files, progress, self.options))
+        parts = ((path, part) for path, piece in pieces for part in piece.parts)
+        during = {path for path, part in parts if in_intervals(part, spans).any()}
+        unused = files.keys() - {*during, *self.files} if during else set()
+        used = (replace(piece, parts=()) if path in unused else piece for path, piece in pieces)
+        reading = merge_files(used, self.options)
         self.notify_reading(reading.notes, reading.problems)
-        return [path for path in each if path not in unused], reading
+        return [path for path in files if path not in unused], reading
 
     def read_flagged(self) -> ReadResult:
         """The profiles with the quality checks' flags. The findings are added to the notes."""

@@ -1,7 +1,7 @@
 """Reads a station's archive as `Profiles`, with flags for tilts, transponder playback and rain."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from sodarcal.contract.records import ProfileRecord, WeatherRecord
-from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import InputError
-from sodarcal.formats.reader import MAX_GATES, ReadResult, join
+from sodarcal.formats.merging import join
+from sodarcal.formats.reader import MAX_GATES, ReadResult
+from sodarcal.formats.station_records import period_of
 from sodarcal.profiles import Flag, Profiles, to_times
 from sodarcal.storage.archive import Archive, station_flags
 
-BATCH = 200
-"""Records held at once. They take several times the memory of their arrays."""
 MAX_DELAY = timedelta(hours=6)
 """From the middle of a period until its profile and its weather are recorded."""
 
@@ -25,13 +24,19 @@ Span = tuple[datetime, datetime]
 
 
 def read_archive(
-    path: Path, days: tuple[date, date] | None = None, max_gates: int = MAX_GATES
+    path: Path,
+    days: tuple[date, date] | None = None,
+    max_gates: int = MAX_GATES,
+    sodar: Sequence[str] | None = (),
 ) -> ReadResult:
-    """Read all periods, or those whose middle lay in these UTC days on the station's clock."""
+    """Read all periods, or those whose middle lay in these UTC days on the station's clock.
+
+    `sodar` picks the instrument, as in `InstrumentFilter`.
+    """
     span = days and (_midnight(days[0]), _midnight(days[1] + timedelta(days=1)))
     no_wind = "the archive has no wind " + (f"from {days[0]} to {days[1]}" if days else "yet")
     with opened(path, no_wind if days else None) as archive:
-        result = join(list(_batches(archive, span, max_gates)), str(path))
+        result = join(_periods(archive, span, max_gates), str(path), sodar, last_wins=True)
         weather = archive.each(WeatherRecord, span and (span[0], span[1] + MAX_DELAY))
         middles = to_times(record.middle for record in weather if record.rain_mm)
     if not len(profiles := result.profiles):
@@ -64,17 +69,11 @@ def _midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-def _batches(archive: Archive, span: Span | None, max_gates: int) -> Iterator[Profiles]:
-    records: list[ProfileRecord] = []
+def _periods(archive: Archive, span: Span | None, max_gates: int) -> Iterator[Profiles]:
     gates = 0
     for record in archive.each(ProfileRecord, span and (span[0], span[1] + MAX_DELAY)):
         if span and not span[0] <= record.earliest + (record.time - record.earliest) / 2 < span[1]:
             continue
         if (gates := gates + len(record.height_m)) > max_gates:
             raise InputError(f"the limit is {max_gates:,} rows: ask for fewer days")
-        records.append(with_station_flags(record, archive))
-        if len(records) == BATCH:
-            yield from_records(records)
-            records = []
-    if records:
-        yield from_records(records)
+        yield period_of(vars(with_station_flags(record, archive)))

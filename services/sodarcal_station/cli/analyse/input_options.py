@@ -18,6 +18,7 @@ PANEL = "What the files may not state"
 Stamp = Literal["start", "end"] | None
 STAMP_HELP = "Which end of its period a time stamp marks."
 FILES_HELP = "SODAR files, gzipped or not; folders; or an archive.sqlite."
+SODAR_HELP = "The SODAR to read, by its name in the files. If it was renamed, repeat for each name."
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class InputOptions:
         float | None,
         option("DEG", "The bearing of the antenna's +V axis.", PANEL, min=-360, max=360),
     ] = None
+    sodar: Annotated[list[str] | None, option("NAME", SODAR_HELP, PANEL)] = None
     tilt_log: Annotated[
         list[Path] | None,
         option("CSV", "A row of start,end,angle_deg for each stand. May be repeated.", PANEL),
@@ -59,6 +61,8 @@ class InputOptions:
             "zenith_deg": self.zenith,
             "azimuth_deg": self.azimuth,
         }
+        if self.sodar:
+            options["sodar"] = self.sodar
         bar = partial(progress_bar, "Reading")
         logs = self.tilt_log or [], self.rain_log or []
         return SodarInputs(self.files, options, *logs, print_stderr, bar)

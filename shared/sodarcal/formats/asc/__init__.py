@@ -12,15 +12,16 @@ This module checks each record's shape, `header` parses its header, and `rows` c
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from functools import lru_cache
 
 from sodarcal.formats.asc.header import PERIOD, parse_header
 from sodarcal.formats.asc.rows import AscRecord, to_profiles
-from sodarcal.formats.reader import ParseOptions, Problem, ReadResult, RecordError, join
-from sodarcal.formats.records import MAX_HEIGHTS, Chunk, Lines, lines_of, split_records
+from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
+from sodarcal.formats.records import Chunk, Lines, lines_of, split_records
 from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
@@ -33,6 +34,7 @@ ROW = re.compile(r"\s*(-?[\d.]+\s+)*-?[\d.]+\s*")
 MAX_COLUMNS = 100
 SEARCH_CHARACTERS = 65_536
 """How far to search for the first column names, or back for a record: a dozen typical records."""
+MIN_PIECE = 500_000
 
 
 def recognises(head: str) -> bool:
@@ -40,7 +42,7 @@ def recognises(head: str) -> bool:
     return PERIOD.search(_undo_spreadsheet(head)) is not None
 
 
-def parse(text: str, options: ParseOptions) -> ReadResult:
+def parse(text: str, options: ParseOptions) -> Parsed:
     """Split the text into records, then convert all of their rows in bulk."""
     text, source = _undo_spreadsheet(text), options.source
     found = [_record_before(text, options.start, options.zone)]
@@ -51,8 +53,6 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
         if chunk.may_grow and not _is_finished(record, found[-2]):
             return None
         found[-1] = record
-        if len(found) % 1000 == 0:
-            options.progress(record.rows_at.stop / len(text) / 2)
         return record
 
     starts = _record_starts(text, options.start, len(text))
@@ -60,16 +60,31 @@ def parse(text: str, options: ParseOptions) -> ReadResult:
     if options.growing and found[1:] and found[-1]:
         resume_at = found[-1].rows_at.stop  # what follows may be the start of the next header
     records, cut_records = _check_against_neighbours(found, source)
-    parts, bad_rows = to_profiles(records, source, lambda share: options.progress((1 + share) / 2))
-    joined = join(parts, source)
+    parts, bad_rows = to_profiles(records, source)
     notes = [assumed_utc("ASC wind tables")] if parts and options.zone is None else []
     if odd := next((record for record in records if record.miscounted), None):
         notes.append(
-            f"{source}, line {odd.line}: the header counts {odd.header.heights} heights and the "
+            f"{source}: a header counts {odd.header.heights} heights and the "
             f"table has {odd.row_count}; the table was used."
         )
     problems = sorted(problems + cut_records + bad_rows)
-    return ReadResult(joined.profiles, problems, [*notes, *joined.notes], resume_at)
+    return Parsed(parts, problems, notes, resume_at)
+
+
+def parse_blocks(blocks: Iterable[str], options: ParseOptions) -> Iterator[Parsed]:
+    """Parse a file as its blocks come, so that a year's text is never in memory at once."""
+    text = ""
+    for block in blocks:
+        text += block
+        first = max(options.start, len(text) - SEARCH_CHARACTERS)
+        starts = [*_record_starts(_undo_spreadsheet(text), first, len(text))]
+        if len(text) > MIN_PIECE and len(starts) > 2:
+            before, unfinished = starts[-2:]  # the one before is kept as context
+            yield parse(text[:unfinished], options)
+            line = options.first_line + text.count("\n", 0, before)
+            options = replace(options, start=unfinished - before, first_line=line)
+            text = text[before:]
+    yield parse(text, options)
 
 
 def _undo_spreadsheet(text: str) -> str:
@@ -85,27 +100,41 @@ def _check_against_neighbours(
     found: Sequence[AscRecord | None], source: str
 ) -> tuple[list[AscRecord], list[Problem]]:
     """Drop cut records and repair station names. `found[0]` was already read, and is context."""
-    records, problems, station = [], [], ""
+    records, problems, intact = [], [], None
+    uses = Counter(record.header.station for record in found if record)
     for before, record, after in zip(found, found[1:], [*found[2:], None], strict=False):
-        if before and not _has_debris(before.header.station, station):
-            station = before.header.station
+        intact = before or intact
         if record is None:
             continue
+        name, usual = record.header.station, _usual_name(record, intact, after, uses)
         if fault := _size_fault(record, before, after):
             problems.append(Problem(source, record.line, fault))
-        elif _has_debris(record.header.station, station):
+        elif name == usual:
+            records.append(record)
+        elif name.endswith(usual):  # a power cut in mid-line leaves text in front of the name
             if before and not before.miscounted:
                 fault = "the record breaks off in its first line"
                 problems.append(Problem(source, record.line, fault))
-            records.append(record._replace(header=replace(record.header, station=station)))
+            records.append(record._replace(header=replace(record.header, station=usual)))
         else:
-            records.append(record)
+            fault = f"the record is named {name[:40]!r}, among those of {usual[:40]!r}"
+            problems.append(Problem(source, record.line, fault))
     return records, problems
 
 
-def _has_debris(name: str, station: str) -> bool:
-    """Whether `name` is `station` with extra text in front, as a power cut in mid-line leaves."""
-    return bool(station) and name != station and name.endswith(station)
+def _usual_name(
+    record: AscRecord, before: AscRecord | None, after: AscRecord | None, uses: Counter[str]
+) -> str:
+    """The name of the record's neighbours if its own looks damaged, and else its own."""
+    name, names = record.header.station, [one.header.station for one in (before, after) if one]
+    if name in names:
+        return name
+    usual = max(names, key=uses.__getitem__, default="")
+    if not usual or uses[name] > max(1, uses[usual] // 10):
+        return name
+    in_turn = before and after and before.header.start < record.header.start < after.header.start
+    is_cut = not before and uses[usual] > 1 and usual.endswith(name)
+    return usual if name.endswith(usual) or is_cut or (in_turn and names[0] == names[1]) else name
 
 
 def _record_starts(text: str, start: int, end: int) -> Iterator[int]:

@@ -1,7 +1,7 @@
 """Converts the rows of ASC records to `Profiles`, many records at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -63,15 +63,13 @@ class AscRecord(NamedTuple):
         return self.row_count != self.header.heights
 
 
-def to_profiles(
-    records: Sequence[AscRecord], source: str, progress: Callable[[float], None]
-) -> tuple[list[Profiles], list[Problem]]:
+def to_profiles(records: Sequence[AscRecord], source: str) -> tuple[list[Profiles], list[Problem]]:
     """Profiles for each run of records with one layout, and a problem for each bad record."""
     parts: list[Profiles] = []
     problems: list[Problem] = []
     for _, group in groupby(records, lambda r: (r.header.station, r.columns, r.row_count)):
         alike = list(group)
-        table = _numbers(alike, progress)
+        table = _numbers(alike)
         height_m = table[:, :, 0]
         steps = np.diff(height_m)
         good = np.asarray(
@@ -87,7 +85,7 @@ def to_profiles(
     return parts, problems
 
 
-def _numbers(records: Sequence[AscRecord], progress: Callable[[float], None]) -> Floats:
+def _numbers(records: Sequence[AscRecord]) -> Floats:
     """Shaped (records, rows, columns). A record with a bad row is all NaN."""
     # Each column is contiguous in memory, since all later work is on one quantity at a time.
     shape = len(records[0].columns), len(records), records[0].row_count
@@ -105,7 +103,6 @@ def _numbers(records: Sequence[AscRecord], progress: Callable[[float], None]) ->
 
     for first in range(0, len(records), BATCH_RECORDS):
         convert(first, min(first + BATCH_RECORDS, len(records)))
-        progress(records[first].rows_at.stop / len(records[first].text))
     return table
 
 

@@ -125,6 +125,8 @@ class Chaos:
             text = text[:-1] + rest
         if name == "audit":  # its sound is slow to simulate
             self._later(random.uniform(1, 2) * station.scenario.period_s, self.command, "park")
+        if name in ("calibrate", "beam-scan") and random.random() < 0.5:
+            self._later(random.uniform(0, 3) * station.scenario.period_s, self.command, "finish")
         self._tell(name, text[:80])
         station.stir()
         for _ in range(random.choice((1, 1, 2))):

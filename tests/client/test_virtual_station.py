@@ -7,6 +7,7 @@ import pytest
 
 from sodarcal.client import tracker
 from sodarcal.contract.topics import Packet, prefix
+from sodarcal_station.analyzer import service as analyzer
 from tests.client.fake_broker import FakeBroker
 from tests.station.virtual import VirtualStation
 
@@ -82,6 +83,17 @@ def test_an_aborted_procedure_is_status_3_even_when_followed_later(sodarcal):
     assert later.status == 3
     assert "calibrate aborted" in later.err
     assert "knows no command" in sodarcal("follow", "mistyped").err
+
+
+@pytest.mark.slow
+def test_finish_prints_the_result_of_the_run_that_it_ends(station, sodarcal, monkeypatch):
+    monkeypatch.setattr(analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn")
+    assert sodarcal("finish").status == 2
+    started = sodarcal("start", "calibration", "--no-wait", "--json")
+    assert "sodarcal finish" in started.err
+    station.run_periods(6)
+    run = sodarcal("finish", "--json")
+    assert (run.status, run.json["result"]["id"]) == (0, started.json["id"])
 
 
 def test_stop_is_confirmed_while_the_conductor_hangs(station, sodarcal):

@@ -158,6 +158,7 @@ def test_asking_for_an_outcome_repeats_it_or_keeps_a_late_command_from_starting(
         "state": "done",
         "reason": None,
         "station_time": None,
+        "procedure_id": None,
     }
     assert station.do("outcome", id="late")["reason"] == "no command with this id is known"
     station.command("move", id="late", angle_deg=10)

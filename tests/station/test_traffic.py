@@ -22,6 +22,7 @@ def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_statio
         "park": {"expires": "2099-01-01T00:00:00Z"},
     }.items():
         assert station.do(name, **arguments)["state"] == "done"
+    assert station.do("finish")["state"] == "refused"
     assert station.do("outcome", id="never-sent")["state"] == "refused"
 
     traffic = Traffic()

@@ -78,6 +78,7 @@ def analyse_audit(
         "beams": [[beam.zenith_deg, beam.azimuth_deg] for beam in scenario.beams],
         "equation": scenario.doppler,
         "settle_periods": request.settle_periods,
+        "ended_early": request.ended_early,
         "pass_marks": asdict(audit_steps.pass_marks(config)),
         **scenario.model_dump(include={"frequency_hz", "max_height_m"}),
     }
@@ -118,6 +119,7 @@ def analyse_beam_scan(
     settings = {
         "geometry": config.beam_scan.model_dump(include={"distance_m", "height_m", "arm_m"}),
         "measured": json_safe({"start": request.since, "end": request.until}),
+        "ended_early": request.ended_early,
         "array": model and json_safe(asdict(model)),
         "warnings": [DROPPED_WARNING.format(dropped)] * (dropped > MAX_DROPPED_SHARE * len(rows)),
     }
@@ -143,6 +145,7 @@ def analyse_calibration(
     settings = {
         "tilt_toward": config.tilt.toward,
         "target_sigma_deg": request.target_sigma_deg,
+        "ended_early": request.ended_early,
         "skew_sigma_deg": config.tilt.skew_sigma_deg,
         "inclinometer_gain_percent": 0.0 if from_accuracy else inclinometer.gain_percent,
         "inclinometer_accuracy_deg": accuracy_deg,

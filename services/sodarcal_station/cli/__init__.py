@@ -10,7 +10,8 @@ from sodarcal_station.cli.lazy_group import lazy_group
 COMMANDS = {
     "Operate a station": (
         "operate",
-        "status control.start control.follow control.move control.stop control.park control.reset",
+        "status control.start control.follow control.finish "
+        "control.move control.stop control.park control.reset",
     ),
     "Analyse files": (
         "analyse",

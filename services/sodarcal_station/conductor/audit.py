@@ -109,8 +109,8 @@ class AuditProcedure(Procedure[AuditState]):
         return transponder.waiting_for if transponder else "the transponder service does not answer"
 
     def request(self, until: datetime, *, final: bool) -> messages.AnalysisRequest | None:
-        if not final or self.state.cut_short:
-            return None  # half an audit could pass a SODAR that the other half would fail
+        if not final or (self.state.cut_short and self.state.finish_id is None):
+            return None  # half an audit cannot pass, so it is evaluated only on request
         return self.make_request(until, final=True, settle_periods=self.state.settle_periods)
 
     @property

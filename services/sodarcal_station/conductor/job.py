@@ -87,10 +87,11 @@ class Outcome:
 
     state: ReplyState
     reason: str | None = None
+    procedure_id: CommandId | None = None
 
 
 class Job:
-    """The work for one command. Only `stop` and `park` can interrupt a `Procedure`."""
+    """The work for one command. Only `finish`, `stop` and `park` can end a `Procedure` early."""
 
     def __init__(self, job_context: JobContext, name: str, command_id: CommandId) -> None:
         self.job_context, self.name, self.id = job_context, name, command_id
@@ -106,8 +107,9 @@ class Job:
         """Called at every tick. Returns the outcome once the job has ended."""
         raise NotImplementedError
 
-    def finish(self) -> None:
-        """Called once, however the job ends."""
+    def close(self, outcome: Outcome) -> Outcome:
+        """Called once, however the job ends. Returns the outcome to reply with."""
+        return outcome
 
 
 class MotionJob(Job):

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from sodarcal.contract import messages
 from sodarcal.contract.commands import PROCEDURES
 from sodarcal.contract.messages import AnalysisRequest, AnalysisResponse, Progress, SodarState
+from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater
 from sodarcal_station.conductor.job import Job, JobContext, Outcome
 from sodarcal_station.conductor.platform import SILENT
@@ -40,6 +41,8 @@ class ProcedureState(BaseModel):
     """Why the run was ended early."""
     remark: str | None = None
     """Why a run that ended by its own rules fell short. A schedule counts it as done."""
+    finish_id: messages.CommandId | None = None
+    """The id of an operator's `finish`, which is answered when the run ends."""
 
 
 P = TypeVar("P", bound=ProcedureState)
@@ -142,6 +145,7 @@ class Procedure(Job, Generic[P]):
 
     def make_request(self, until: datetime, **options: Any) -> AnalysisRequest:
         """A request to analyse this run up to `until`."""
+        options["ended_early"] = self.state.cut_short
         return AnalysisRequest(
             id=self.id, procedure=self.title, since=self.state.since, until=until, **options
         )
@@ -197,6 +201,12 @@ class Procedure(Job, Generic[P]):
 
     # The sequence that all procedures follow.
 
+    def accept_finish(self, command_id: messages.CommandId) -> None:
+        """Note a `finish`. `step` parks, once it has ruled out a fault or a long outage."""
+        if self.state.finish_id is not None or self.state.phase in ("parking", "analysing"):
+            raise InputError(f"the {self.title} is already ending")
+        self.state.finish_id = command_id
+
     def on_period(self, ended: SodarState) -> None:
         state = self.state
         if self._unconfirmed and (outage := self._outage_reason(ended)):
@@ -243,11 +253,12 @@ class Procedure(Job, Generic[P]):
         self._progress.offer(self._progress_now())
         return self._abandoned
 
-    def finish(self) -> None:
+    def close(self, outcome: Outcome) -> Outcome:
         self.stop_devices()
         last = {"doing": Progress.ENDED, "waiting_for": None, "left_s": None}
         self.context.publish(self._progress_now().model_copy(update=last))
         self.context.store.delete(type(self.state))
+        return outcome
 
     @property
     def _idle_s(self) -> float:
@@ -278,7 +289,9 @@ class Procedure(Job, Generic[P]):
         self.last_progress_s = self.context.monotonic()
 
     def _continue(self) -> None:
-        if self._idle_s > self._timeout_s:
+        if self.state.finish_id is not None:
+            self.give_up("an operator asked for the result so far")
+        elif self._idle_s > self._timeout_s:
             cause = self._progress_now().waiting_for or f"{self.doing()} never lasted long enough"
             self.give_up(f"gave up after {timedelta(seconds=int(self._idle_s))}: {cause}")
         elif self.job_context.sodar_is_silent:
@@ -299,7 +312,7 @@ class Procedure(Job, Generic[P]):
                     platform.order("park")
             return None
         if (request := self._request()) is None:
-            return Outcome("failed", state.cut_short)
+            return Outcome("failed", f"{state.cut_short}; too little was measured for a result")
         if response := self._response_to(request):
             reasons = "; ".join(filter(None, (state.cut_short, state.remark, response.reason)))
             return Outcome("done" if response.figures else "failed", reasons or None)

@@ -2,6 +2,7 @@
 
 import json
 from collections import deque
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, ClassVar
 from uuid import uuid4
@@ -83,6 +84,8 @@ class ConductorService(Service):
                 self._job = procedure(self._job_context, saved, resumed=True)
         if last := context.store.load(Reply):
             context.publish(last)  # the last process may have ended before sending it
+            if with_it := context.store.load(Reply, repr(last.procedure_id)):
+                context.publish(with_it)
         if not self._job and (lost := context.store.load(PendingCommand)):
             self._reply(lost.id, lost.name, Outcome("failed", "the conductor restarted"))
             context.store.delete(PendingCommand)
@@ -168,7 +171,11 @@ class ConductorService(Service):
             return
         command_id = uuid4().hex[:12] if given_id is None else given_id
         try:
-            job = self._job_for(request.name, command_id, request.command(now))
+            command = request.command(now)
+            if isinstance(command, commands.FinishCommand):
+                self._finish(command_id)
+                return
+            job = self._job_for(request.name, command_id, command)
         except InputError as error:
             reason = f"{error}. The platform was halted all the same" if stops else str(error)
             checked_at = now if isinstance(error, ExpiredError) else None
@@ -181,6 +188,12 @@ class ConductorService(Service):
             self._end_job(Outcome("aborted", f"an operator sent `{request.name}`"))
             self._job = job
             self.context.store.save(PendingCommand(id=command_id, name=request.name))
+
+    def _finish(self, command_id: CommandId) -> None:
+        if not isinstance(job := self._job, Procedure):
+            raise InputError("no procedure is running")
+        job.accept_finish(command_id)
+        self._reply(command_id, "finish", Outcome("accepted", procedure_id=job.id))
 
     def _too_fast(self) -> bool:
         arrivals_s, now_s = self._arrivals_s, self.context.monotonic()
@@ -202,7 +215,8 @@ class ConductorService(Service):
             case commands.ResetCommand() if state and not state.fault:
                 return None
             case _ if running := self.procedure():
-                raise InputError(f"the {running} is running: wait, or send `park` or `stop`")
+                remedy = "wait, or send `finish`, `park` or `stop`"
+                raise InputError(f"the {running} is running: {remedy}")
             case commands.ResetCommand():
                 return MotionJob(job_context, name, command_id, "reset")
             case commands.MoveCommand():
@@ -213,17 +227,19 @@ class ConductorService(Service):
     def _end_job(self, outcome: Outcome) -> None:
         if job := self._job:
             self._job = None
-            job.finish()
+            outcome = job.close(outcome)
             if self._schedule:
                 self._schedule.on_end(job, outcome)
             self.context.store.delete(PendingCommand)
             self._reply(job.id, job.name, outcome)
+            if isinstance(job, Procedure) and job.state.finish_id is not None:
+                self._reply(job.state.finish_id, "finish", replace(outcome, procedure_id=job.id))
 
     def _reply(
         self, command_id: CommandId | None, name: str, outcome: Outcome, at: datetime | None = None
     ) -> None:
         state, reason = outcome.state, outcome.reason
-        reply = Reply(id=command_id, command=name, state=state, reason=reason, station_time=at)
+        reply = Reply(id=command_id, command=name, station_time=at, **vars(outcome))
         if command_id is not None:
             self.context.store.save(reply, repr(command_id))
             if state != "accepted":

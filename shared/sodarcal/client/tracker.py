@@ -82,16 +82,25 @@ class CommandTracker:
 
     def result(self) -> Result | None:
         """The result of a procedure that is done, unless a later result has replaced it."""
-        command, procedure = self.command, PROCEDURES.get(self.command.name or "")
-        if not (procedure and command.reply and command.reply.state == "done"):
+        if not self.has_result:
             return None
 
         def own_result() -> Result | None:
-            result = self._client.status.results.get(procedure)
-            return result if result and result.id == command.id else None
+            results = self._client.status.results.values()
+            return next((result for result in results if self._is_own(result.id)), None)
 
         self._client.listen(RESULT_TIMEOUT_S, own_result)
         return own_result()
+
+    @property
+    def has_result(self) -> bool:
+        """Whether the command was a procedure or a `finish`, and is done."""
+        name, reply = self.command.name, self.command.reply
+        return name in (*PROCEDURES, "finish") and reply is not None and reply.state == "done"
+
+    def _is_own(self, procedure_id: CommandId) -> bool:
+        reply = self.command.reply
+        return procedure_id in (self.command.id, reply.procedure_id if reply else None)
 
     @property
     def _silence(self) -> str:
@@ -161,7 +170,7 @@ class CommandTracker:
                     continue
                 case Progress() | AnalysisResponse():
                     about = message if isinstance(message, Progress) else message.request
-                    if about.id == command.id:
+                    if self._is_own(about.id):
                         active_s = self._received_s = self._monotonic()
                         self._on_message(message)
                 case Message() if not isinstance(message, Reply | Result):

@@ -100,6 +100,10 @@ class MoveCommand(Command):
     angle_deg: float
 
 
+class FinishCommand(Command):
+    """End the running procedure early: park, and make its result from what has been measured."""
+
+
 class StopCommand(Command):
     """Halt now, and abort any procedure."""
 
@@ -124,6 +128,7 @@ COMMANDS: dict[str, type[Command]] = {
     "audit": AuditCommand,
     "beam-scan": BeamScanCommand,
     "move": MoveCommand,
+    "finish": FinishCommand,
     "stop": StopCommand,
     "park": ParkCommand,
     "reset": ResetCommand,

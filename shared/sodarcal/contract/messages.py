@@ -107,6 +107,8 @@ class Reply(Message):
     """Why the command was refused, failed, was aborted or fell short."""
     station_time: AwareDatetime | None = None
     """For an expired command, the station's time at which it was checked."""
+    procedure_id: CommandId | None = None
+    """For a `finish`, the id of the procedure that it ends. The result has that id."""
 
 
 class Result(Message):
@@ -345,6 +347,8 @@ class AnalysisRequest(Message):
     """When the last step was done."""
     target_sigma_deg: float = 0.2
     settle_periods: int = 0
+    ended_early: str | None = None
+    """Why the run was cut short, for the certificate."""
     final: bool
     """Also publish the result and write the certificate."""
 

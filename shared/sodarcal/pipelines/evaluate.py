@@ -12,6 +12,7 @@ from statistics import fmean
 from typing import Any
 
 from sodarcal.analysis import audit, beam_scan, tilt
+from sodarcal.analysis.audit.result import Verdict
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.analysis.tilt.schedule import MIN_SWING_DEG
 from sodarcal.contract.records import EchoRecord, ProfileRecord
@@ -62,7 +63,8 @@ def evaluate_calibration(
     profiles: Profiles, stands: Sequence[Stand], settings: Settings, **measured: Any
 ) -> tilt.Calibration:
     """Call `tilt.calibrate`, with a gain allowance that covers `inclinometer_accuracy_deg`."""
-    arguments, warnings = {**settings, **measured}, []
+    arguments, warnings = {**settings, **measured}, _if_ended_early(settings)
+    arguments.pop("ended_early", None)
     accuracy_deg = arguments.pop("inclinometer_accuracy_deg", None)
     angles_deg = [stand.angle_deg for stand in stands] or [0]
     if accuracy_deg and (swing_deg := max(angles_deg) - min(angles_deg)) >= MIN_SWING_DEG:
@@ -98,7 +100,10 @@ def evaluate_audit(
         **{name: settings[name] for name in ("frequency_hz", "equation", "max_height_m")},
     )
     marks = audit.AuditPassMarks(**settings["pass_marks"])
-    return audit.audit(from_records(data.profiles), held, setup, marks)
+    result = audit.audit(from_records(data.profiles), held, setup, marks)
+    if (warnings := _if_ended_early(settings)) and result.verdict is Verdict.PASS:
+        result = replace(result, verdict=Verdict.CANNOT_TELL)  # the other steps might have failed
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def evaluate_scan(pulses: beam_scan.Pulses, settings: Settings) -> beam_scan.BeamScan:
@@ -109,7 +114,12 @@ def evaluate_scan(pulses: beam_scan.Pulses, settings: Settings) -> beam_scan.Bea
         scan = beam_scan.analyse(pulses, geometry, model=model)
     except NoResultError as error:
         raise NoResultError(" ".join([*warnings, str(error)])) from None
-    return replace(scan, warnings=[*warnings, *scan.warnings])
+    return replace(scan, warnings=[*_if_ended_early(settings), *warnings, *scan.warnings])
+
+
+def _if_ended_early(settings: Settings) -> list[str]:
+    reason = settings.get("ended_early")
+    return [f"The run was ended early: {reason}."] if reason else []
 
 
 def _join_and_calibrate(

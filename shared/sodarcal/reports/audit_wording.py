@@ -47,6 +47,8 @@ def reason(figures: AuditFigures) -> str:
         return f"On {len(verdicts)} checks{untested}."
     if figures.verdict == "cannot tell" and verdicts.get("real_echo") == "fail":
         return "The real echo is too strong."
+    if figures.verdict == "cannot tell" and set(verdicts.values()) == {"pass"}:
+        return "The audit is incomplete."
     causes = [TITLES.get(name, name) for name in verdicts if verdicts[name] == figures.verdict]
     first, *more = causes or ["No reason is given"]
     return first + (f", and {len(more)} more." if more else ".")

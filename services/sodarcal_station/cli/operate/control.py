@@ -1,4 +1,4 @@
-"""The commands that control a station: `start`, `move`, `stop`, `park`, `reset` and `follow`.
+"""The station's commands: `start`, `follow`, `finish`, `move`, `stop`, `park` and `reset`.
 
 An option that is left out of `start` takes the station's setting.
 """
@@ -66,6 +66,16 @@ def move(
     Example: sodarcal move -12.5
     """
     send(address, "move", no_wait, as_json, angle_deg=angle)
+
+
+def finish(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:
+    """End the running procedure, with a certificate from what there is.
+
+    The platform goes level first. The exit status is 3 if the data support no result.
+
+    Example: sodarcal finish
+    """
+    send(address, "finish", no_wait, as_json)
 
 
 def stop(address: StationAddress, no_wait: NoWait = False, as_json: AsJson = False) -> None:

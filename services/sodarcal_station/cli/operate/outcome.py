@@ -59,12 +59,14 @@ def track(
     if status or not as_json:
         text = failure or ": ".join(filter(None, (f"{command.name} {state}", reason)))
         print(one_line(f"{client.station}: {text}"), file=sys.stderr if status else sys.stdout)
-    if state == "done" and command.name in PROCEDURES and not result and not failure:
+    if tracker.has_result and not result and not failure:
         print_stderr("Note", ["its result has not arrived, or a later one has replaced it"])
     if command.id is not None and state in ("accepted", "unknown"):
         flags = address.flags(client.station)
         follow = f"sodarcal follow {shlex.quote(str(command.id))}{flags}"
         print_stderr("To follow it", [one_line(follow)])
+        if command.name in PROCEDURES:
+            print_stderr("To end it with a certificate", [f"sodarcal finish{flags}"])
         if command.name not in ("stop", "reset"):
             print_stderr("To end it and go level", [f"sodarcal park{flags}"])
             print_stderr("To halt where it is", [f"sodarcal stop{flags}"])

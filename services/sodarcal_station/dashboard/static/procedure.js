@@ -8,6 +8,7 @@ const STEPS_SHOWN = 18;
 
 export function showProcedure(procedure) {
   byId("procedure").hidden = !procedure;
+  byId("finish").hidden = !procedure || ["parking", "analysing"].includes(procedure.doing);
   if (!procedure) return;
   const { title, step, steps, doing, waiting_for, left_s } = procedure;
   fill(byId("procedure-title"), title);

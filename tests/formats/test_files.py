@@ -130,9 +130,8 @@ def test_a_tidy_file_that_ends_before_its_last_cell_loses_that_row():
     text = "start,end,height_m,speed_ms,w_ms\n2026-05-17 08:00,2026-05-17 08:10,50,1"
     assert "4 cells for 5 columns" in parse(text, "f").problems[0].what
     assert parse(f"{text}2.5\n", "f").profiles.gates("speed_ms").item() == 12.5
-    assert (
-        "within its last value" in parse(f"{text},0.25\n{text.splitlines()[1]},0.2", "f").notes[-1]
-    )
+    cut = parse(f"{text},0.25\n{text.splitlines()[1]},0.2", "f")
+    assert "within its last value" in " ".join(cut.notes)
 
 
 def test_a_bearing_that_the_files_wind_does_not_follow_is_noted():

@@ -92,7 +92,7 @@ def _stack(parts: Iterable[Profiles], source: str) -> Profiles:
             heights.update(layout[0])
             gate_names.update(part.by_gate)
             period_names.update(part.by_period)
-        _check_size(source, count + len(part), len(heights), len(gate_names), len(period_names))
+        check_size(source, count + len(part), len(heights), len(gate_names), len(period_names))
         if is_alone:
             return replace(part, by_gate={**part.by_gate}, by_period={**part.by_period})
         buffers = layouts[layout]
@@ -132,7 +132,8 @@ def _stack(parts: Iterable[Profiles], source: str) -> Profiles:
     )
 
 
-def _check_size(source: str, periods: int, heights: int, by_gate: int, by_period: int) -> None:
+def check_size(source: str, periods: int, heights: int, by_gate: int, by_period: int = 0) -> None:
+    """Raise `InputError` if profiles with these counts of quantities would be too large."""
     for size, limit, what in (
         (heights, MAX_HEIGHTS, "heights"),
         (periods * heights, MAX_GATES, "gates"),

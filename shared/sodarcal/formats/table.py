@@ -17,6 +17,7 @@ COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]?$|#+$)")
 """A comment, but not a spreadsheet's error such as #N/A or ####, whose row holds data."""
 NUMBER = re.compile(r"[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)(e(\+?\d\d?|-\d+))?", re.IGNORECASE)
 MISSING = re.compile(r"[-.*?/ ]*|[+-]?(nan|inf)|n/?a|null|none|missing|#.*", re.IGNORECASE)
+NEGATIVE = re.compile(r"\(([.,]?\d[\d.,]*)\)|([.,]?\d[\d.,]*)-")
 TAIL = 65_536  # enough characters to hold a table's last two rows
 TO_ASCII_NUMBER = str.maketrans("–－＋,，．", "--+...")
 DEGREE_SIGN = re.compile("Â?[°º˚]|(?<![a-z])[ø¡]")
@@ -97,6 +98,14 @@ def number_in(cell: str) -> float | None:
     if NUMBER.fullmatch(text):
         return float(text)
     return math.nan if MISSING.fullmatch(text) else None
+
+
+def signed_number_in(cell: str) -> float | None:
+    """As `number_in`, with a spreadsheet's other negative numbers: `(2.5)` and `2.5-`."""
+    if NUMBER.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    negative = NEGATIVE.fullmatch(cell)
+    return number_in(f"-{negative[1] or negative[2]}" if negative else cell)
 
 
 def truncation_notes(text: str, separator: str, source: str) -> list[str]:

@@ -1,152 +1,45 @@
 """Writes and reads tidy CSV: a row for each period and height, and a column for each quantity.
 
-The reader also accepts a file that a spreadsheet has saved again.
+The reader takes the rows in any order, and a file that a spreadsheet has saved again.
 """
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
-from operator import attrgetter
-from typing import get_args
+from pathlib import Path
 
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.reader import Parsed, ParseOptions, Problem
-from sodarcal.formats.table import cells_of, number_in, truncation_notes
-from sodarcal.formats.times import assumed_utc, day_comes_first, parse_time, to_utc
-from sodarcal.profiles import Beams, Flag, Floats, Profiles, Times, to_times
+from sodarcal.formats.reader import (
+    MAX_GATES,
+    MAX_HEIGHTS,
+    MAX_VALUES,
+    Parsed,
+    ParseOptions,
+    Problem,
+)
+from sodarcal.formats.table import cells_of, truncation_notes
+from sodarcal.formats.text import MIB, read_blocks
+from sodarcal.formats.tidy_table import AND, MAX_SOURCES, TidyTable
+from sodarcal.formats.times import assumed_utc, day_comes_first
+from sodarcal.profiles import Flag, Floats, Profiles, Times
 
 ALWAYS = ("speed_ms", "direction_deg", "w_ms")
 BATCH_PERIODS = 500
-AND = " and "  # between the numbers of certificates
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 NAME = "sodarcal's tidy CSV"
 HEADER = re.compile(
-    r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[\w"' ]*([,;\t|]).*\n""",
+    r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[^\S\n]*[\w"' ]*([,;\t|]).*\n""",
     re.IGNORECASE | re.MULTILINE,
 )
-TEXT_COLUMNS = ("start", "end", "flags", "beams", "instrument", "certificates")
-BEAMS = {layout: layout for layout in get_args(Beams)}
-ALWAYS_BY_GATE = re.compile(
-    r"(speed|reported_speed|direction|[uvw]|snr|samples|sigma|quality|gust|intensity)_"
-)
-"""Any other column belongs to the period if it never changes with height."""
-
-
-@dataclass(frozen=True, slots=True)
-class _Row:
-    """One parsed row, with its offset in the text."""
-
-    offset: int
-    period: tuple[datetime, datetime]
-    flags: int
-    instrument: str
-    beams: Beams | None
-    certificates: str
-    numbers: list[float]
-
-
-class _TidyTable:
-    """Parses the rows under one header, and collects their problems."""
-
-    def __init__(self, text: str, header: re.Match[str], options: ParseOptions) -> None:
-        self._text, self._source, self._zone = text, options.source, options.zone
-        self._header, self._separator = header[0].strip(), header[1]
-        self._names = [name.lower() for name in cells_of(header[0], header[1])]
-        if repeated := {name for name in self._names if name and self._names.count(name) > 1}:
-            raise InputError(f"{self._source}: two columns are named {min(repeated)}")
-        # Remarks are columns that a user added, recognised by text in their first row.
-        first_line = text[header.end() : header.end() + 10_000].partition("\n")[0]
-        first = dict(zip(self._names, cells_of(first_line, header[1]), strict=False))
-        known = (*TEXT_COLUMNS, "height_m", *filter(ALWAYS_BY_GATE.match, first))
-        texts = [name for name in first if first[name][:1].isalpha() and name not in known]
-        self.remarks = [name for name in texts if number_in(first[name]) is None]
-        not_numeric = ("", *TEXT_COLUMNS, *self.remarks)
-        self._numeric = [name for name in self._names if name not in not_numeric]
-        self._day_first = day_comes_first(re.findall(r"\b\d\d?[-/]\d\d?[-/]\d{2,4}\b", text))
-        self._time = cache(self._read_time)
-        self.problems: list[tuple[int, Problem]] = []
-        self.zoneless = False
-
-    def periods(self, start: int, stop: int) -> Iterator[list[_Row]]:
-        """The good rows between two offsets, grouped by period."""
-        key = attrgetter("period", "instrument")
-        return (list(rows) for _, rows in groupby(self._rows(start, stop), key))
-
-    def _rows(self, start: int, stop: int) -> Iterator[_Row]:
-        lines = re.compile(r".*\n|.+").finditer(self._text, start, stop)
-        for line, found in enumerate(lines, 1 + self._text.count("\n", 0, start)):
-            try:
-                cells = cells_of(found[0], self._separator)
-                if any(cells) and found[0].strip() != self._header:
-                    yield self._row(found.start(), cells, found[0].endswith("\n"))
-            except ValueError as error:
-                self.problems.append((found.start(), Problem(self._source, line, str(error))))
-
-    def profiles(self, periods: list[list[_Row]]) -> Iterator[Profiles]:
-        """`Profiles` for each run of periods with the same heights, instrument and beams."""
-        col = self._numeric.index("height_m")
-        tables = [self._sort_by_height(rows, col) for rows in periods]
-        by_gate = {
-            name
-            for index, name in enumerate(self._numeric)
-            if ALWAYS_BY_GATE.match(name) or any(_varies(table[:, index]) for _, table in tables)
-        }
-        for _, run in groupby(
-            tables,
-            lambda each: (each[1][:, col].tobytes(), each[0][0].instrument, each[0][0].beams),
-        ):
-            alike, blocks = zip(*run, strict=True)
-            columns = dict(zip(self._numeric, np.moveaxis(np.array(blocks), 2, 0), strict=True))
-            height_m = columns.pop("height_m")[0]
-            numbers = (one for rows in alike for one in rows[0].certificates.split(AND))
-            yield Profiles(
-                start=to_times(rows[0].period[0] for rows in alike),
-                end=to_times(rows[0].period[1] for rows in alike),
-                height_m=height_m,
-                by_gate={name: one for name, one in columns.items() if name in by_gate},
-                by_period={name: one[:, 0] for name, one in columns.items() if name not in by_gate},
-                flags=np.array([[row.flags for row in rows] for rows in alike], np.uint32),
-                instrument=alike[0][0].instrument,
-                beams=alike[0][0].beams,
-                certificates=tuple(dict.fromkeys(filter(None, numbers))),
-            )
-
-    def _sort_by_height(self, rows: list[_Row], col: int) -> tuple[list[_Row], Floats]:
-        """A period's rows and numbers, sorted by height. If a height repeats, the last is used."""
-        by_height = {row.numbers[col]: row for row in rows}
-        rows = [by_height[height_m] for height_m in sorted(by_height)]
-        return rows, np.array([row.numbers for row in rows])
-
-    def _row(self, offset: int, cells: list[str], has_newline: bool) -> _Row:
-        """Parse a row. Only a line that has its line break may omit an empty last cell."""
-        if len(cells) < len(self._names) - has_newline or any(cells[len(self._names) :]):
-            raise ValueError(f"the row has {len(cells)} cells for {len(self._names)} columns")
-        row = dict(zip(self._names, [*cells, ""], strict=False))
-        numbers = [_number(row[name]) for name in self._numeric]
-        period = self._time(row["start"]), self._time(row["end"])
-        if not period[0] < period[1] or not _number(row["height_m"]) >= 0:
-            raise ValueError("the row needs a height, and an end after its start")
-        try:
-            flags = Flag.from_text(row.get("flags", ""))
-        except KeyError as error:
-            raise ValueError(f"there is no flag {str(error).lower()}") from None
-        beams = BEAMS.get(row.get("beams", "").lower())
-        instrument, certificates = row.get("instrument", ""), row.get("certificates", "")
-        return _Row(offset, period, flags, instrument, beams, certificates, numbers)
-
-    def _read_time(self, cell: str) -> datetime:
-        try:
-            moment = parse_time(cell, self._day_first)
-            self.zoneless |= moment.tzinfo is None
-            return to_utc(moment, self._zone)
-        except ValueError as error:
-            raise ValueError(f"{cell[:40]!r} {error}") from None
+DATE = re.compile(r"\b\d\d?[-/]\d\d?[-/]\d{2,4}\b")
+MAX_BYTES = 4096 * MIB
+"""Enough for `MAX_GATES` lines of an ASC SODAR's 86 columns."""
+MAX_DAMAGED_ROWS = 100_000
 
 
 def write_tidy(profiles: Profiles) -> Iterator[str]:
@@ -199,35 +92,95 @@ def _times(times: Times) -> list[str]:
 
 def recognises(head: str) -> bool:
     """Whether the text holds the tidy CSV's header row."""
-    return HEADER.search(head) is not None
+    return any(_headers(head))
+
+
+def _headers(text: str) -> Iterator[re.Match[str]]:
+    """The header rows. Trying `HEADER` on every line would take longer than reading them."""
+    lower = text.encode("ascii", "replace").decode().lower()
+    found = lower.find("height_m")
+    while found >= 0 and (end := text.find("\n", found)) >= 0:
+        if header := HEADER.match(text, text.rfind("\n", 0, found) + 1):
+            yield header
+        found = lower.find("height_m", end)
+
+
+def recognises_file(path: Path) -> bool:
+    """Whether the header row is in the file's first block."""
+    return recognises(next(read_blocks(path, MAX_BYTES), ""))
+
+
+def read(path: Path, options: ParseOptions) -> Parsed:
+    """Read a tidy CSV in blocks. A damaged row is reported and left out."""
+    return _read(lambda: read_blocks(path, MAX_BYTES, options.progress), options)
 
 
 def parse(text: str, options: ParseOptions) -> Parsed:
-    """Read a tidy CSV. A damaged row is reported and left out."""
-    header, source, growing = HEADER.search(text), options.source, options.growing
-    assert header, "the format was recognised"
-    stop = text.rfind("\n") + 1 if growing else len(text)
-    table = _TidyTable(text, header, options)
-    periods = list(table.periods(max(options.start, header.end()), stop))
-    if growing and periods:
-        # The last period is complete once it has as many rows as the file's first had.
-        first = next(_TidyTable(text, header, options).periods(header.end(), stop))
-        if first[0].offset == periods[-1][0].offset or len(periods[-1]) < len(first):
-            stop = periods.pop()[0].offset
-    parts = list(table.profiles(periods))
-    notes = [assumed_utc("the CSV file")] if table.zoneless and options.zone is None else []
-    for name in table.remarks:
-        notes.append(f"{source}: the column {name} holds text, and was passed over.")
-    notes += [] if growing else truncation_notes(text, header[1], source)
-    problems = [problem for offset, problem in table.problems if offset < stop]
-    return Parsed(parts, problems, notes, stop)
+    """Read a tidy CSV that is held in memory, and may be growing."""
+    start, headers = options.start, list(_headers(text))
+    if options.growing:
+        text = text[: _end_of_whole_periods(text, headers[0], start)]
+    above = "".join([header[0] for header in headers if header.start() < start][-1:])
+    if above:  # empty lines stand in for those already read, and keep the line numbers
+        above += "\n" * (text.count("\n", 0, start) - 1)
+    result = _read(lambda: [above + text[start:] if above else text], options)
+    return replace(result, resume_at=len(text))
 
 
-def _number(cell: str) -> float:
-    if (value := number_in(cell)) is None:
-        raise ValueError(f"{cell[:20]!r} is not a number")
-    return value
+def _end_of_whole_periods(text: str, header: re.Match[str], start: int) -> int:
+    """The last period of a growing file is whole once it has as many rows as the first had."""
+    col = cells_of(header[0].lower(), header[1]).index("start")
+
+    def periods(offset: int) -> Iterator[list[re.Match[str]]]:
+        rows = re.compile(r"(?m)^.*\d.*\n").finditer(text, max(offset, header.end()))
+        runs = groupby(rows, lambda row: row[0].split(header[1], col + 1)[col : col + 1])
+        return (list(run) for _, run in runs)
+
+    first, last = next(periods(0), []), [[], *periods(start)][-1]
+    if last and (last[0].start() == first[0].start() or len(last) < len(first)):
+        return last[0].start()
+    return text.rfind("\n") + 1
 
 
-def _varies(values: Floats) -> bool:
-    return not (np.isnan(values).all() or (values == values[0]).all())
+def _read(blocks: Callable[[], Iterable[str]], options: ParseOptions) -> Parsed:
+    """Read each row by the header above it. `blocks` is called again to settle a date's order."""
+    source, count, titles, text, table = options.source, 0, "", "", None
+    tables: dict[str, TidyTable] = {}
+    problems: list[Problem] = []
+    day_first = cache(lambda: day_comes_first({d for one in blocks() for d in DATE.findall(one)}))
+    for text in blocks():
+        position = 0
+        for header in [*_headers(text), None]:
+            rows = text[position : header.start() if header else None]
+            if table:
+                problems += table.add(rows, 1 + count)
+            else:
+                titles = rows
+            count += rows.count("\n")
+            if header:
+                if header[0] not in tables:
+                    tables[header[0]] = TidyTable(header[0], source, options.zone, day_first)
+                table, position, count = tables[header[0]], header.end(), count + 1
+        _check_limits(source, count, list(tables.values()), problems)
+    assert table, "the format was recognised"
+    next(iter(tables.values())).add(titles, 1)  # sorting can move rows above the header
+    parts = [part for one in tables.values() for part in one.parts()]
+    zoneless = options.zone is None and any(one.zoneless for one in tables.values())
+    notes = [assumed_utc("the CSV file")] if zoneless else []
+    for name in sorted({name for one in tables.values() for name in one.remarks}):
+        notes.append(f"{source}: the text in the column {name} was passed over.")
+    notes += truncation_notes(text, table.separator, source)
+    return Parsed(parts, problems, notes)
+
+
+def _check_limits(source: str, lines: int, tables: list[TidyTable], damaged: list[Problem]) -> None:
+    for what, count, limit in (
+        ("heights", max(len(table.heights) for table in tables), MAX_HEIGHTS),
+        ("lines", lines, MAX_GATES),
+        ("numbers", sum(table.size for table in tables), MAX_VALUES),
+        ("different headers", len(tables), MAX_SOURCES),
+        ("damaged rows", len(damaged), MAX_DAMAGED_ROWS),
+    ):
+        if count > limit:
+            first = f"; the first damaged row is {damaged[0]}" if damaged else ""
+            raise InputError(f"{source} has more than the limit of {limit:,} {what}{first}")

@@ -2,6 +2,7 @@ import csv
 import json
 import sys
 from dataclasses import replace
+from datetime import datetime
 from types import SimpleNamespace
 
 import jsonschema
@@ -119,6 +120,8 @@ def test_metadata_is_valid_and_names_every_column(export, tmp_path, real_data, s
     jsonschema.validate(metadata, schema, format_checker=jsonschema.FormatChecker())
     (location,) = metadata["measurement_location"]
     assert location["logger_main_config"][0]["averaging_period_minutes"] == (minutes or 15)
+    assert location["logger_main_config"][0]["offset_from_utc_hrs"] == 0
+    assert datetime.fromisoformat(location["logger_main_config"][0]["date_from"]).tzinfo is None
     named = [
         column["column_name"]
         for point in location["measurement_point"]

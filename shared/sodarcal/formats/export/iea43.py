@@ -7,7 +7,7 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.export import ExportMetadata
-from sodarcal.formats.export.wide_csv import FLAGS, ExportColumn, columns
+from sodarcal.formats.export.wide_csv import BY_GATE, FLAGS, ExportColumn, columns
 from sodarcal.profiles import Flag, Profiles
 from sodarcal.version import __version__
 
@@ -26,9 +26,9 @@ def metadata(profiles: Profiles, info: ExportMetadata, today: date) -> Json:
     """The JSON document. Raises `InputError` without a position, which the model requires."""
     if info.position_deg is None:
         raise InputError(NEEDS_POSITION)
-    dates = {
-        "date_from": f"{profiles.start[0].astype('datetime64[s]')}Z",
-        "date_to": f"{profiles.end.max().astype('datetime64[s]')}Z",
+    dates = {  # in UTC, as the logger's offset states; brightwind fails on dates with a zone
+        "date_from": str(profiles.start[0].astype("datetime64[s]")),
+        "date_to": str(profiles.end.max().astype("datetime64[s]")),
     }
     points: dict[str, list[ExportColumn]] = {}
     for column in columns(profiles):
@@ -100,7 +100,9 @@ def _calibrated_sensor(profiles: Profiles) -> Json | None:
 
 def _point(point: list[ExportColumn], dates: Json, sensor: Json | None) -> Json:
     first = point[0]
-    is_speed = first.kind.measurement == "wind_speed"
+    is_corrected = (
+        first.kind.measurement == "wind_speed" and first.kind != BY_GATE["reported_speed_ms"]
+    )
     bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
     config = {"measurement_units_id": first.kind.unit, "height_m": first.height_m, **dates}
     config["column_name"] = [
@@ -114,5 +116,5 @@ def _point(point: list[ExportColumn], dates: Json, sensor: Json | None) -> Json:
         "height_reference_id": "ground_level",
         "notes": f"The sum of: {bits}." if first.kind == FLAGS else None,
         "logger_measurement_config": [config],
-        **({"sensor": [sensor | dates]} if sensor and is_speed else {}),
+        **({"sensor": [sensor | dates]} if sensor and is_corrected else {}),
     }

@@ -43,9 +43,15 @@ UNITS = {
     "percent": "percent",
     "m2s2": "m2 s-2",
     "m2s3": "m2 s-3",
+    "k2m23": "K2 m^(-2/3)",  # UDUNITS has no fractional powers, and would misread "m-2/3"
+    "db": "dB",
+    "dba": "dB",
+    "mm": "mm",
+    "s": "s",
 }
-"""Keyed by the last word of a quantity's name. `v` is left out, as it usually names a beam."""
-OTHER_UNITS = {"battery_v": "V", "shear_per_s": "s-1", "turbulence_intensity": "1"}
+"""Keyed by the last word of a quantity's name. `v` and `w` are left out, as they name beams."""
+OTHER_UNITS = {"battery_v": "V", "power_w": "W", "shear_per_s": "s-1"}
+NO_UNIT = "A count, a code, a ratio, or a number on the maker's own scale."
 
 
 def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: Path) -> None:
@@ -61,6 +67,7 @@ def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: 
             source=f"SODAR {profiles.instrument}".strip(),
             history=f"{now:%Y-%m-%dT%H:%M:%SZ} sodarcal {__version__} export",
             comment="\n".join(["Flagged values are kept: select by `usable`.", *info.notes]),
+            beams=profiles.beams or "",
             calibration=profiles.correction_note,
             calibration_id=", ".join(profiles.certificates),
         )
@@ -110,6 +117,7 @@ def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, *
     standard_name, long_name = NAMES.get(name, ("", plain_name))
     if standard_name and name not in ("gust_speed_ms", "direction_deg"):
         more["cell_methods"] = "time: mean"
+    units = OTHER_UNITS.get(name) or UNITS.get(ending)
     variable_name = standard_name or re.sub(r"\W", "_", name, flags=re.ASCII)
     while variable_name in file.variables or variable_name in ("quality_flag", "usable"):
         variable_name += "_2"
@@ -118,7 +126,8 @@ def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, *
         _FillValue=np.float32(np.nan),
         standard_name=standard_name,
         long_name=long_name,
-        units=OTHER_UNITS.get(name) or UNITS.get(ending, ""),
+        units=units or "1",
+        comment="" if units else NO_UNIT,
         **more,
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.formats.tidy import BATCH_PERIODS, number_cells
+from sodarcal.formats.tidy import BATCH_PERIODS, number_cells, text_cell
 from sodarcal.profiles import ADVISORY, Flag, Floats, Profiles, Times
 
 
@@ -32,6 +32,7 @@ BY_GATE = {
     "speed_uncertainty_ms": Quantity(*SPEED, "quality", "_uncertainty"),
     "coverage_percent": Quantity("Coverage", "availability", "%", "availability"),
     "vector_speed_ms": Quantity("VectorSpd", "wind_speed", "m/s"),
+    "reported_speed_ms": Quantity("ReportedSpd", "wind_speed", "m/s"),
     "direction_deg": Quantity(*DIRECTION),
     "sigma_direction_deg": Quantity(*DIRECTION, "sd", "_sd"),
     "sigma_theta_deg": Quantity(*DIRECTION, "sd", "_sd"),
@@ -46,9 +47,13 @@ BY_PERIOD = {
     "pressure_hpa": Quantity("Pressure", "air_pressure", "hPa"),
     "humidity_percent": Quantity("Humidity", "relative_humidity", "%"),
     "battery_v": Quantity("Battery", "voltage", "V"),
+    "site_factor": Quantity("SiteFactor", "other", "-"),
 }
+DURATION = Quantity("Duration", "other", "s")
+INSTRUMENT, CERTIFICATE = "Instrument", "Certificate"
+"""A name is in the heading of a column of ones, since text in the rows would break averaging."""
 FLAGS = Quantity("Flags", "flag", "-", "quality")
-WIND_SENSORS = ("Spd", "VectorSpd", "Dir", "W")
+WIND_SENSORS = ("Spd", "VectorSpd", "ReportedSpd", "Dir", "W")
 """The sensors that the cleaning file removes when flagged. The diagnostic columns stay."""
 
 
@@ -81,14 +86,18 @@ def columns(profiles: Profiles) -> list[ExportColumn]:
         for kind, values in kinds.items()
         for gate, height_m in enumerate(profiles.height_m.tolist())
     ]
-    sensors = [name for name in BY_PERIOD if name in by_period]
-    return at_heights + [ExportColumn(BY_PERIOD[name], None, by_period[name]) for name in sensors]
+    others = {kind: by_period[name] for name, kind in BY_PERIOD.items() if name in by_period}
+    others[DURATION] = (profiles.end - profiles.start) / np.timedelta64(1, "s")
+    labels = [f"{INSTRUMENT}={profiles.instrument}"] if profiles.instrument else []
+    labels += [f"{CERTIFICATE}={number}" for number in profiles.certificates]
+    others |= {Quantity(label, "other", "-"): np.ones(len(profiles)) for label in labels}
+    return at_heights + [ExportColumn(kind, None, values) for kind, values in others.items()]
 
 
 def write_wide(profiles: Profiles) -> Iterator[str]:
     """Yield the CSV's lines. A stamp is its period's start, in UTC as brightwind drops offsets."""
     table, stamps = columns(profiles), _stamps(profiles.start)
-    yield ",".join(["Timestamp", *(column.name for column in table)]) + "\n"
+    yield ",".join(["Timestamp", *(text_cell(column.name) for column in table)]) + "\n"
     for first in range(0, len(profiles), BATCH_PERIODS):
         rows = slice(first, first + BATCH_PERIODS)
         cells = number_cells(np.column_stack([column.values[rows] for column in table]))

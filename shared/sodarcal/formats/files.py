@@ -71,7 +71,7 @@ def parse_files(
     for done, (path, named) in enumerate(files.items()):
         fate = "Passed over"
         try:
-            for piece in parse_file(path, report, given):
+            for piece in parse_file(path, report, given, named):
                 yield path, piece
                 fate = "Read only in part"
         except InputError as error:

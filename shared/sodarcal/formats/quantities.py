@@ -64,6 +64,26 @@ UNITS = {
 }
 
 
+SPELLINGS = {
+    "m/s": r"m(et(er|re)s?)?(( per |/)s(ec(ond)?)?|[ .]?s(ec(ond)?)?-1)|mps|ms",
+    "cm/s": r"cm[ .]?s-1",
+    "km/h": r"km[ .]?hr?-1|km/hr|kph|kmh",
+    "kn": "knot|kts",
+    "°c": r"deg(ree)?s?[_ ]?c(elsius)?|celsius",
+    "degrees": r"deg(ree)?s?([_ ]true)?",
+    "m": "met(er|re)s?",
+    "ft": "feet",
+}
+
+
+def plain_units(text: str) -> str:
+    """The text in lower case, with its units spelled as in `UNITS`."""
+    text = re.sub(r"\^|\*\*", "", text.lower().replace("⁻¹", "-1"))
+    for plain, spellings in SPELLINGS.items():
+        text = re.sub(rf"(?<![a-z\d])({spellings})(?![a-z])", plain, text)
+    return text
+
+
 def unit_of(written: str) -> Unit:
     """Look up a unit. An unknown one is not converted, and becomes the name's suffix."""
     written = written.strip(" <>[]").lower()

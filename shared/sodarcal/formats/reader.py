@@ -77,6 +77,8 @@ class ParseOptions:
     period_s: float | None
     first_line: int = 1
     """The number of the text's first line, if it is a later piece of its file."""
+    named: bool = True
+    """Whether the user named the file, rather than its folder."""
 
     def clock_notes(self, files: str, *, zoned: bool = False) -> list[str]:
         """Notes on the zone and stamp that were assumed. `zoned` means the file names its zone."""

@@ -11,7 +11,18 @@ from typing import Literal, TypedDict, Unpack
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats import aq500, asc, metek, remtech, scintec, station_records, tidy, triton
+from sodarcal.formats import (
+    aq500,
+    asc,
+    cf_netcdf,
+    metek,
+    remtech,
+    scintec,
+    station_records,
+    tidy,
+    triton,
+    wide,
+)
 from sodarcal.formats.merging import join
 from sodarcal.formats.reader import FileFormat, Format, Parsed, ParseOptions, Problem, ReadResult
 from sodarcal.formats.text import read_blocks
@@ -56,8 +67,8 @@ def with_geometry(
     return replace(result, profiles=profiles, notes=notes)
 
 
-FORMATS: list[Format] = [station_records, scintec, asc, metek, remtech, aq500, triton, tidy]
-FILE_FORMATS: list[FileFormat] = []
+FORMATS: list[Format] = [station_records, scintec, asc, metek, remtech, aq500, triton, tidy, wide]
+FILE_FORMATS: list[FileFormat] = [cf_netcdf, tidy]
 
 OTHER_KINDS = {
     r"\AFORMAT-1[\s\S]{,80}^(BLS|SLS)": "a Scintec scintillometer file",
@@ -114,10 +125,10 @@ def parse_text(text: str, source: str, start: int, growing: bool, given: ReadOpt
 
 
 def parse_file(
-    path: Path, progress: Callable[[float], None], given: ReadOptions
+    path: Path, progress: Callable[[float], None], given: ReadOptions, named: bool = True
 ) -> Iterator[Parsed]:
     """A whole file's records, in one or more pieces. Another kind is refused at its first block."""
-    options = _options(str(path), 0, False, progress, given)
+    options = replace(_options(str(path), 0, False, progress, given), named=named)
     for opener in FILE_FORMATS:
         if os.path.isfile(path) and opener.recognises_file(path):  # noqa: PTH113 (never raises)
             yield opener.read(path, options)

@@ -33,7 +33,8 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 NAME = "sodarcal's tidy CSV"
 HEADER = re.compile(
-    r"""^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)[^\S\n]*[\w"' ]*([,;\t|]).*\n""",
+    r"^(?=.*\bend\b)(?=.*\bheight_m\b)(?=.*\bspeed_ms\b)(?=.*\bstart\b)"
+    r"""[^\S\n]*[\w"' ]*([,;\t|]).*\n""",
     re.IGNORECASE | re.MULTILINE,
 )
 DATE = re.compile(r"\b\d\d?[-/]\d\d?[-/]\d{2,4}\b")

@@ -232,14 +232,14 @@ class TidyTable:
         self, whole: Profiles, keys: dict[str, Floats], has_row: Mask
     ) -> Iterator[Profiles]:
         """Split where the instrument, its beams or its certificates change."""
-        changes = {row + 1 for key in keys.values() for row in np.flatnonzero(np.diff(key))}
+        changes = {int(row) + 1 for key in keys.values() for row in np.flatnonzero(np.diff(key))}
         if len(changes) >= MAX_SOURCES:
             raise InputError(f"{self._source}: more than the limit of {MAX_SOURCES:,} instruments")
         texts = list(self._texts)
         for first, stop in pairwise([0, *sorted(changes), len(whole)]):
             said = dict.fromkeys(TEXTS, "") | {k: texts[int(v[first])] for k, v in keys.items()}
             part, used = whole.select(slice(first, stop)), has_row[first:stop].any(axis=0)
-            gates: slice | Mask = slice(None) if used.all() else used
+            gates: slice | Indices = slice(None) if used.all() else np.flatnonzero(used)
             yield replace(
                 part,
                 height_m=part.height_m[gates],

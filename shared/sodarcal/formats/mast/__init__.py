@@ -17,7 +17,7 @@ from sodarcal.errors import InputError
 from sodarcal.formats import times
 from sodarcal.formats.mast.layout import TableLayout, find_layout, stamp_text
 from sodarcal.formats.reader import Problem
-from sodarcal.formats.table import COMMENT, number_in, split_cells, truncation_notes
+from sodarcal.formats.table import COMMENT, signed_number_in, split_cells, truncation_notes
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Floats, Times
 from sodarcal.series import Series
@@ -77,13 +77,27 @@ def read_series(
     `timezone` applies if the file names none. `options` is the prefix with which messages name
     the command-line options `timezone`, `stamp` and `date-order`.
     """
-    source, lines = str(path), read_text(path).split("\n")
+    lines, zone = read_text(path).split("\n"), times.time_zone(timezone)
+    return parse_series(lines, str(path), zone, stamp, date_order, options)
+
+
+def parse_series(
+    lines: Sequence[str],
+    source: str,
+    zone: tzinfo | None,
+    stamp: Literal["start", "end"] | None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    options: str = "--",
+    *,
+    period_s: float | None = None,
+    keep_repeats: bool = False,
+) -> SeriesReadResult:
+    """As `read_series`, from a file's lines. `keep_repeats` keeps all rows with the same time."""
     layout = find_layout(lines, source)
     rows = _read_rows(lines, layout, source)
     notes = [*rows.notes, *truncation_notes("\n".join(lines[-2:]), layout.separator, source)]
     day_first = date_order == "dmy" if date_order else _day_first(rows, source, options, notes)
 
-    zone = times.time_zone(timezone)
     zone, damage = layout.zone or zone, dict(rows.damage)
     stamps_s, zoneless = _seconds(rows.stamps, rows.lines, day_first, zone, damage)
     ends_s, _ = _seconds(rows.end_stamps, rows.lines, day_first, zone, damage)
@@ -98,6 +112,7 @@ def read_series(
     if not len(good) or not rows.columns:
         raise InputError(str(problems[0]) if problems else f"{source} has no column of numbers")
     kept = good[np.unique(stamps_s[good], return_index=True)[1]]
+    kept = good[np.argsort(stamps_s[good])] if keep_repeats else kept
     if repeats := len(good) - len(kept):
         notes.append(f"{source}: {repeats:,} rows repeat an earlier time and replace its row.")
     if zoneless and zone is None:
@@ -106,14 +121,14 @@ def read_series(
     if layout.end_time:
         starts_s, ends_s = stamps_s[kept], ends_s[kept]
     else:
-        period_s = layout.period_s or _spacing_s(stamps_s[kept])
+        period_s = layout.period_s or period_s or spacing_s(stamps_s[kept])
         position = stamp or layout.stamp or layout.default_stamp
         if not (stamp or layout.stamp):
             notes.append(
                 f"Each stamp in {source} was taken as the {position} of a period of "
                 f"{period_s / 60:g} min; {options}stamp says otherwise."
             )
-        if crowded := np.sum(np.diff(stamps_s[kept]) < period_s / 2):
+        if crowded := np.sum(np.diff(np.unique(stamps_s[kept])) < period_s / 2):
             notes.append(
                 f"{source}: {crowded:,} rows follow sooner than its usual {period_s:g} s. "
                 "If the logger's period changed, split the file there."
@@ -169,9 +184,9 @@ def _seconds(
     return seconds, zoneless
 
 
-def _spacing_s(stamps_s: Floats) -> float:
+def spacing_s(stamps_s: Floats) -> float:
     """The typical step between stamps, ignoring gaps and a few seconds of jitter."""
-    steps = np.diff(stamps_s)
+    steps = np.diff(np.unique(stamps_s))
     if not len(steps):
         return DEFAULT_PERIOD_S
     short = np.quantile(steps, 0.25, method="lower")
@@ -235,6 +250,6 @@ def _read_rows(lines: Sequence[str], layout: TableLayout, source: str) -> _Rows:
 
 @lru_cache(maxsize=2**16)
 def _number(cell: str) -> float:
-    if (value := number_in(cell)) is None:
+    if (value := signed_number_in(cell)) is None:
         return TEXT_CELL
     return math.nan if MISSING_CODE.fullmatch(str(value)) or abs(value) > HUGE else value

@@ -12,7 +12,7 @@ from sodarcal.contract.config.procedures import LONE_BEAM_CYCLE_DEG
 from sodarcal.errors import NoResultError
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_tilt_log
-from sodarcal_station.conductor.calibration import MIN_PERIODS
+from sodarcal.pipelines.stop_rule import MIN_PERIODS
 from tests.analysis.virtual import Sodar, weather
 
 BOTH_WAYS, ONE_WAY, BRADLEY = (-25, 25) * 6, (-30, 0) * 6, (0, 15, 0, 38) * 3

@@ -51,8 +51,8 @@ def plan(
     """
     from sodarcal.analysis.tilt.plan import Plan
     from sodarcal.pipelines.plan import calibration_settings, for_station, forecast_with_warnings
+    from sodarcal.pipelines.stop_rule import MIN_PERIODS
     from sodarcal.storage.config_file import load_config
-    from sodarcal_station.conductor.calibration import MIN_PERIODS
 
     station = load_config(config) if config else None
     settings = calibration_settings(

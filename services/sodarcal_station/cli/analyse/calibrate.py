@@ -95,53 +95,77 @@ def _doppler_limit(beams: str, default: str) -> Any:
 _choice = partial(option, panel=METHOD, case_sensitive=False)
 
 
-def calibrate(
-    certificate: CertificateOptions,
-    source: InputOptions,
-    as_json: AsJson = False,
+@dataclass(frozen=True)
+class MethodOptions:
+    """The settings of a tilt calibration, as given on the command line."""
+
     tilt_toward: Annotated[
         Literal["u", "-u", "v", "-v"] | None,
         _choice("AXIS", "Where a positive angle leans: toward u, -u, v or -v.", show_default="u"),
-    ] = None,
+    ] = None
     beams: Annotated[
         Literal["three", "five", "three-leaning"] | None,
         _choice("LAYOUT", BEAMS_HELP, show_default="as the format implies, else three"),
-    ] = None,
+    ] = None
     first_beam_azimuth: Annotated[
         float | None,
         option("DEG", "One leaning beam's angle clockwise from +V.", METHOD, min=-360, max=360),
-    ] = None,
+    ] = None
     target_sigma: Annotated[
         float | None, _positive("DEG", "The largest σ that meets the target.", "0.2")
-    ] = None,
+    ] = None
     row_spacing: Annotated[
         float | None, _positive("M", "A phased array's row spacing, to predict its beam angle.")
-    ] = None,
-    skew: Annotated[float | None, _allowance("DEG", "the antenna's skew", 10, "1")] = None,
+    ] = None
+    skew: Annotated[float | None, _allowance("DEG", "the antenna's skew", 10, "1")] = None
     inclinometer_accuracy: Annotated[
         float | None,
         option(
             "DEG", "The inclinometer's largest error, which sets its gain.", SET_UP, min=0, max=5
         ),
-    ] = None,
+    ] = None
     inclinometer_gain: Annotated[
         float | None, _allowance("PERCENT", "the inclinometer's gain", 10, "0.4")
-    ] = None,
+    ] = None
     ground_echo: Annotated[
         float | None, _allowance("PERCENT", "speed lost to ground echo at a lean of 40°", 20, "3")
-    ] = None,
+    ] = None
     doppler_limit: Annotated[
         float | None, _doppler_limit("the leaning beams", "found from the data")
-    ] = None,
+    ] = None
     vertical_doppler_limit: Annotated[
         float | None, _doppler_limit("the vertical beam", "as the leaning beams")
-    ] = None,
+    ] = None
     w_corrected: Annotated[
         bool | None, switch("--w-corrected/--no-w-corrected", W_HELP, SET_UP)
-    ] = None,
+    ] = None
     clock_offset: Annotated[
         float, option("MINUTES", "The shift to add to tilt log times.", SET_UP, min=-1440, max=1440)
-    ] = 0.0,
+    ] = 0.0
+
+    def settings(self) -> dict[str, Any]:
+        """The settings under the library's names."""
+        return {
+            "tilt_toward": self.tilt_toward,
+            "beams": self.beams,
+            "first_beam_azimuth_deg": self.first_beam_azimuth,
+            "target_sigma_deg": self.target_sigma,
+            "row_spacing_m": self.row_spacing,
+            "skew_sigma_deg": self.skew,
+            "inclinometer_accuracy_deg": self.inclinometer_accuracy,
+            "inclinometer_gain_percent": self.inclinometer_gain,
+            "ground_echo_percent": self.ground_echo,
+            "doppler_limit_ms": self.doppler_limit,
+            "vertical_doppler_limit_ms": self.vertical_doppler_limit,
+            "w_corrected": self.w_corrected,
+        }
+
+
+def calibrate(
+    method: MethodOptions,
+    certificate: CertificateOptions,
+    source: InputOptions,
+    as_json: AsJson = False,
     since: Annotated[datetime | None, _time("From this time in UTC, such as 2026-05-17.")] = None,
     until: Annotated[datetime | None, _time("Up to this time, such as 2026-05-24T18:00.")] = None,
 ) -> None:
@@ -159,23 +183,9 @@ def calibrate(
     from sodarcal.contract.results import CalibrationFigures
     from sodarcal.pipelines.calibrate import calibrate_files
 
-    settings = {
-        "tilt_toward": tilt_toward,
-        "beams": beams,
-        "first_beam_azimuth_deg": first_beam_azimuth,
-        "target_sigma_deg": target_sigma,
-        "row_spacing_m": row_spacing,
-        "skew_sigma_deg": skew,
-        "inclinometer_accuracy_deg": inclinometer_accuracy,
-        "inclinometer_gain_percent": inclinometer_gain,
-        "ground_echo_percent": ground_echo,
-        "doppler_limit_ms": doppler_limit,
-        "vertical_doppler_limit_ms": vertical_doppler_limit,
-        "w_corrected": w_corrected,
-    }
-    inputs = replace(source.inputs(), clock_offset_s=60 * clock_offset)
+    inputs = replace(source.inputs(), clock_offset_s=60 * method.clock_offset)
     stated = certificate.provenance(source.azimuth)
-    outcome = calibrate_files(inputs, settings, stated, certificate.out, since, until)
+    outcome = calibrate_files(inputs, method.settings(), stated, certificate.out, since, until)
     print_stderr("Warning", outcome.figures["warnings"] if as_json else [])
     _print(outcome, as_json, lambda figures: print_calibration(CalibrationFigures(**figures)))
 

@@ -1,5 +1,6 @@
 """The entry point of `sodarcal`, which turns each failure into a message and an exit status."""
 
+import codecs
 import io
 import os
 import sys
@@ -8,15 +9,19 @@ from typing import NoReturn
 
 from sodarcal.contract.topics import SERVICES
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.reports.sanitize import printable
+from sodarcal.reports.sanitize import printable, spell_in_ascii
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
+LINUX_ONLY = {"run", "motor-off", "doctor", "simulate", "demo"}
+NOT_ON_WINDOWS = {"init", "asyncapi"}
 
 
 def main() -> None:
     """Run the command in `sys.argv`."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every terminal has θ and °
+    codecs.register_error("spell", spell_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")  # not every terminal or pipe has σ and °
     try:
         try:
             _dispatch(sys.argv[1:])
@@ -44,6 +49,12 @@ def main() -> None:
 
 def _dispatch(arguments: list[str]) -> None:
     """Bypass Typer for `run`, to save memory in nine services, and for `motor-off`, for speed."""
+    barred = {"linux": set(), "win32": LINUX_ONLY | NOT_ON_WINDOWS}.get(sys.platform, LINUX_ONLY)
+    if barred.intersection(arguments[:1]) and {"-h", "--help"}.isdisjoint(arguments):
+        raise InputError(
+            f"`sodarcal {arguments[0]}` is for a station, and needs Linux. The commands on files "
+            "work here, as does `sodarcal by-hand practice --practice`"
+        )
     config = os.environ.get("SODARCAL_CONFIG")
     match [*arguments, "--config", config] if config and len(arguments) <= 2 else arguments:
         case ["motor-off", "--config", path]:

@@ -1,6 +1,7 @@
 """Atomic writing of output files, with a check that no input is overwritten."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -28,6 +29,8 @@ def atomic_file(target: Path) -> Iterator[Path]:
     check_targets([target], [])
     draft = target.resolve().with_name(f".{uuid4().hex}.part")
     try:
+        if sys.platform == "win32" and target.exists():
+            target.open("ab").close()  # fail before `write_all` has replaced any other file
         draft.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         yield draft
@@ -35,7 +38,9 @@ def atomic_file(target: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         draft.replace(target.resolve())
     except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror or error}") from error
+        may_be_open = sys.platform == "win32" and isinstance(error, PermissionError)
+        remedy = "; close it if another program has it open" if may_be_open else ""
+        raise InputError(f"cannot write {target}: {error.strerror or error}{remedy}") from error
     finally:
         if draft.exists():
             draft.unlink()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -49,9 +50,11 @@ def print_rows(rows: Iterable[Iterable[str]]) -> None:
 
 
 def print_tidy(profiles: Profiles) -> None:
-    """Print profiles as tidy CSV."""
+    """Print profiles as tidy CSV, in UTF-8 as in a file."""
     from sodarcal.formats.tidy import write_tidy
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
     with suppress(BrokenPipeError):  # as when piped into `head`
         sys.stdout.writelines(write_tidy(profiles))
 

@@ -1,6 +1,7 @@
 """Reads and writes WAV files, a block at a time."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,9 @@ MAX_WAV_BYTES = 2**32 - 2**16
 MAX_SAMPLE = 2.0**32
 """Some programs write integer counts as floats. A larger sample means a damaged file."""
 
+_native = os.fsdecode if sys.platform == "win32" else os.fsencode
+"""A path as libsndfile needs it. On Windows it would read bytes in the ANSI code page."""
+
 
 class Recording:
     """A WAV file of any sample type, or whatever else libsndfile reads."""
@@ -33,7 +37,7 @@ class Recording:
             with path.open("rb") as file:
                 if not file.read(1):
                     raise InputError(f"{path} is empty")
-            self._file = soundfile.SoundFile(os.fsencode(path))
+            self._file = soundfile.SoundFile(_native(path))
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         except (soundfile.LibsndfileError, TypeError) as error:
@@ -76,7 +80,7 @@ def write_wav(
     form = "WAV" if 4 * channels * frames < MAX_WAV_BYTES else "RF64"
     try:
         with atomic_file(path) as draft:
-            name = os.fsencode(draft)
+            name = _native(draft)
             with soundfile.SoundFile(name, "w", rate_hz, channels, "FLOAT", format=form) as file:
                 yield file.write
     except soundfile.LibsndfileError as error:

@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import termios
 import textwrap
 from collections import Counter
 from pathlib import Path
@@ -93,6 +92,8 @@ def _observed(question: str) -> bool | None:
 
 
 def _ask(prompt: str) -> str:
+    import termios  # Windows has none, and `sodarcal --help` imports this module
+
     termios.tcflush(sys.stdin, termios.TCIFLUSH)  # discard what was typed ahead
     print(f"\n{prompt}", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower()

@@ -97,9 +97,9 @@ def _stack(parts: Iterable[Profiles], source: str) -> Profiles:
             return replace(part, by_gate={**part.by_gate}, by_period={**part.by_period})
         buffers = layouts[layout]
         buffers.rows += range(count, count := count + len(part))
-        buffers.data[None] += np.asarray(part.flags, np.uint32).tobytes()
+        buffers.data[None] += np.ascontiguousarray(part.flags, np.uint32).data
         for name, values in {**part.by_period, **part.by_gate}.items():
-            buffers.data[name] += np.asarray(values, np.float64).tobytes()
+            buffers.data[name] += np.ascontiguousarray(values, np.float64).data
         times.append((part.start, part.end))
         labels.add((part.instrument, part.beams, part.certificates))
     height_m = np.array(sorted(heights), np.float64)

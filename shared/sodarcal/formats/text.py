@@ -43,6 +43,15 @@ NOT_TEXT = {
     b"RIFF": "a sound or video file",
     b"SQLite format": "an SQLite database",
 }
+REPLACED = {
+    "\ufeff": "",  # joined files keep their marks in the middle
+    "\x1a": "",  # DOS programs end a file with Ctrl-Z
+    "\xa0": " ",  # word processors and spreadsheets put in no-break spaces and minus signs
+    "\u2212": "-",
+    "\0": " ",  # a power cut leaves a run of NULs, and a space keeps the digits around it apart
+    "\r\n": "\n",
+    "\r": "\n",
+}
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
 MAX_CONTROLS = 0.05 * SAMPLE_BYTES
 """Random bytes are 10 % control characters; text with a damaged patch has far fewer."""
@@ -155,13 +164,10 @@ def _decoded(chunks: Iterator[bytes], path: str | Path) -> Iterator[str]:
 
 
 def _cleaned(text: str) -> str:
-    # Joined files keep their marks in the middle, and DOS programs end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").replace("\x1a", "")
-    # Word processors and spreadsheets put in no-break spaces and typographic minus signs.
-    text = text.replace("\xa0", " ").replace("\u2212", "-")
-    # A power cut leaves a run of NULs. A space keeps the digits on its two sides apart.
-    text = text.replace("\0", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    for old, new in REPLACED.items():
+        if old[0] in text:  # much faster than a `replace` that finds nothing
+            text = text.replace(old, new)
+    return text
 
 
 def _evident_encoding(head: bytes) -> str | None:

@@ -115,7 +115,7 @@ def _check_against_neighbours(
             if before and not before.miscounted:
                 fault = "the record breaks off in its first line"
                 problems.append(Problem(source, record.line, fault))
-            records.append(record._replace(header=replace(record.header, station=usual)))
+            records.append(record._replace(header=record.header._replace(station=usual)))
         else:
             fault = f"the record is named {name[:40]!r}, among those of {usual[:40]!r}"
             problems.append(Problem(source, record.line, fault))
@@ -180,7 +180,7 @@ def _columns(line: str) -> tuple[str, ...]:
 def _count_rows(rows: str, heights: int, columns: int) -> tuple[int, int]:
     """Count a table's rows and characters. After `heights` rows, any other text ends it."""
     width = rows.find("\n") + 1
-    if width > 1 and rows.count("\n") == heights and len(rows) == heights * width:
+    if width > 1 and len(rows) == heights * width and rows[width - 1 :: width] == "\n" * heights:
         return heights, len(rows)  # as the SODAR writes it: all lines have one width
     count = length = 0
     for line in rows.split("\n"):

@@ -1,15 +1,16 @@
 """Parses the header of an ASC wind table. The maker publishes no format: see docs/files.md."""
 
 import re
-from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
+from typing import NamedTuple
 
+from sodarcal.formats.records import MAX_PERIOD_S
 from sodarcal.formats.times import full_year, to_utc
 
-STAMP = r"(\d\d?)/(\d\d?)/(\d{4}|\d\d)[ \t]+(\d\d?):(\d\d):(\d\d)"
+STAMP = r"(\d\d?/\d\d?/(?:\d{4}|\d\d)[ \t]+\d\d?:\d\d:\d\d)"
 PERIOD = re.compile(rf"{STAMP}[ \t]+TO[ \t]+{STAMP}")
-MAX_PERIOD = timedelta(days=1)
+DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 MAX_SETTINGS = 100
 """A real line has 41 settings. Each becomes a column, so a damaged line needs a limit."""
 
@@ -31,56 +32,82 @@ LABELLED = re.compile(rf"({'|'.join(LABELS)}):?[ \t]*{NUMBER}(?!\S)")
 STATUS = re.compile(r"(ANTENNA|AC)[ \t]+STATUS:[ \t]*(OK|FAULT)")
 
 
-@dataclass(frozen=True)
-class AscHeader:
+class AscHeader(NamedTuple):
     """The station, period and settings above one wind table."""
 
     station: str
-    start: datetime
-    end: datetime
+    start: float  # Unix seconds
+    end: float
     heights: int  # the number of rows that the header announces
     values: dict[str, float]  # labelled values, for `Profiles.by_period`
     settings: tuple[tuple[str, float], ...]  # values without a label in the file, named by position
 
 
+class _Layout(NamedTuple):
+    """Where a header has its parts."""
+
+    station: slice
+    start: slice
+    end: slice
+    settings: slice
+    heights: slice
+    numbers: dict[str, slice]
+    faults: dict[str, float]
+
+
 def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
     """Parse the lines before the column names, or raise `ValueError`."""
-    period = PERIOD.search(text)
+    at = _layout(text.encode("ascii", "replace").translate(DIGITS_AS_ZEROS))
+    start, end = _stamp(text[at.start], zone), _stamp(text[at.end], zone)
+    if not start < end <= start + MAX_PERIOD_S:
+        period = text[at.start.start : at.end.stop]
+        raise ValueError(f"the period {period} must end after its start and within a day")
+    values = {name: float(text[where]) for name, where in at.numbers.items()} | at.faults
+    station, settings = text[at.station].strip(), _settings(text[at.settings])
+    return AscHeader(station, start, end, int(text[at.heights]), values, settings)
+
+
+@lru_cache(maxsize=256)
+def _layout(shape: bytes) -> _Layout:
+    """Search a header whose digits are all 0. Most differ only in digits, so few are searched."""
+    text = shape.decode()
+    # There are two periods if a header broke off, and the next is on the same line.
+    *_, period = None, *PERIOD.finditer(text)
     if period is None:
         raise ValueError("the times of the period cannot be read")
-    if text.count("TO", period.end()):  # a header broke off, and the next is on the same line
-        *_, period = PERIOD.finditer(text)
-    # For speed, start just before COMPONENT: the pattern would be tried at every earlier digit.
-    geometry = GEOMETRY.search(text, max(period.end(), text.find("COMPONENT") - 8))
+    geometry = GEOMETRY.search(text, period.end())
     if geometry is None:
         raise ValueError("the header's 'COMPONENT … HTS ZENITH … ARA' is missing or damaged")
-    start, end = _stamp(period.groups()[:6], zone), _stamp(period.groups()[6:], zone)
-    if not start < end <= start + MAX_PERIOD:
-        raise ValueError(f"the period {period[0]} must end after its start and within a day")
-    components, heights, zenith_u, zenith_v, azimuth = map(float, geometry.groups())
-    values = {"zenith_u_deg": zenith_u, "zenith_v_deg": zenith_v, "azimuth_deg": azimuth}
-    for label, value in LABELLED.findall(text, geometry.start()):
-        values[LABELS[label]] = float(value)
-    for part, state in STATUS.findall(text, geometry.start()):
-        values[f"{part.lower()}_fault"] = float(state == "FAULT")
-    values["components"] = components
-    settings = _settings(text[period.end() : geometry.start()])
-    return AscHeader(text[: period.start()].strip(), start, end, int(heights), values, settings)
+    components, heights, *angles = (slice(*geometry.span(group)) for group in range(1, 6))
+    numbers = dict(zip(("zenith_u_deg", "zenith_v_deg", "azimuth_deg"), angles, strict=True))
+    for found in LABELLED.finditer(text, geometry.start()):
+        numbers[LABELS[found[1]]] = slice(*found.span(2))
+    states = STATUS.findall(text, geometry.start())
+    return _Layout(
+        slice(period.start()),
+        slice(*period.span(1)),
+        slice(*period.span(2)),
+        slice(period.end(), geometry.start()),
+        heights,
+        numbers | {"components": components},
+        {f"{part.lower()}_fault": float(state == "FAULT") for part, state in states},
+    )
 
 
 @lru_cache(maxsize=4)  # a period's end is the next one's start
-def _stamp(fields: tuple[str, ...], zone: tzinfo | None) -> datetime:
+def _stamp(text: str, zone: tzinfo | None) -> float:
+    """The time as Unix seconds."""
+    fields = text.replace("/", " ").replace(":", " ").split()
     month, day, year, hour, minute, second = map(int, fields)
+    label = None if zone else UTC  # which spares `to_utc` a slow step
     try:
-        local = datetime(full_year(year), month, day, hour, minute, second)  # noqa: DTZ001
+        local = datetime(full_year(year), month, day, hour, minute, second, 0, label)
     except ValueError:
-        fault = "is not a month/day/year and a time of day"
-    else:
-        try:
-            return to_utc(local, zone)
-        except ValueError as error:
-            fault = str(error)
-    raise ValueError(f"{'/'.join(fields[:3])} {':'.join(fields[3:])} {fault}")
+        raise ValueError(f"{text} is not a month/day/year and a time of day") from None
+    try:
+        return to_utc(local, zone).timestamp()
+    except ValueError as error:
+        raise ValueError(f"{text} {error}") from None
 
 
 @lru_cache(maxsize=64)

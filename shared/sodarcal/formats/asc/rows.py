@@ -1,8 +1,7 @@
 """Converts the rows of ASC records to `Profiles`, many records at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from sodarcal.formats.asc.header import AscHeader
 from sodarcal.formats.quantities import check_rows
 from sodarcal.formats.reader import Problem, RecordError
 from sodarcal.formats.records import BAD_HEIGHTS, MAX_HEIGHT_M, Lines, lines_of
-from sodarcal.profiles import Flag, Floats, Profiles, Times
+from sodarcal.profiles import Flag, Floats, Profiles
 
 QUANTITIES = {
     "SPD": "speed_ms",
@@ -34,7 +33,7 @@ QUANTITIES = {
 }
 """Other columns are named `asc_<name>`."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
-BATCH_RECORDS = 48
+BATCH_RECORDS = 128
 """Large enough to spread numpy's cost per call, and small enough to redo singly after a bad row."""
 
 SPACE, NEWLINE, MINUS, POINT, ZERO = b" \n-.0"
@@ -115,12 +114,6 @@ def _diagnose(record: AscRecord, source: str) -> Problem:
     return Problem(source, record.line + record.header_lines, BAD_HEIGHTS)
 
 
-def _times(moments: Iterable[datetime]) -> Times:
-    """Convert through whole seconds, which numpy handles much faster than `datetime`s."""
-    seconds = np.array([moment.timestamp() for moment in moments], np.int64)
-    return seconds.astype("datetime64[s]").astype("datetime64[ms]")
-
-
 def _by_period(headers: Sequence[AscHeader]) -> dict[str, Floats]:
     """Filled a run at a time, since labels and settings seldom change."""
     by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(headers), np.nan))
@@ -134,23 +127,23 @@ def _by_period(headers: Sequence[AscHeader]) -> dict[str, Floats]:
 
 
 def _profiles(records: Sequence[AscRecord], table: Floats) -> Profiles:
-    if table[0, 0, 0] > table[0, -1, 0]:
-        table = table[:, ::-1]
+    upward = np.s_[:, :: -1 if table[0, 0, 0] > table[0, -1, 0] else 1]
     by_gate = {}
     for index, column in enumerate(records[0].columns[1:], 1):
         name = QUANTITIES.get(column, f"asc_{column.lower()}")
-        by_gate[name] = values = table[:, :, index]
+        values = table[:, :, index]
         if missing := MISSING_BY_UNIT.get(name.rpartition("_")[2]):
-            values[np.abs(values) == missing] = np.nan
+            np.putmask(values, np.abs(values) == missing, np.nan)
+        by_gate[name] = values[upward]
 
     by_period = _by_period([record.header for record in records])
     flags = np.zeros(table.shape[:2], np.uint32)
     if "antenna_fault" in by_period:
         flags[by_period["antenna_fault"] == 1] = Flag.INSTRUMENT_FAULT
     return Profiles(
-        start=_times(record.header.start for record in records),
-        end=_times(record.header.end for record in records),
-        height_m=table[0, :, 0].copy(),
+        start=np.array([1000 * int(one.header.start) for one in records], "datetime64[ms]"),
+        end=np.array([1000 * int(one.header.end) for one in records], "datetime64[ms]"),
+        height_m=np.sort(table[0, :, 0]),
         by_gate=by_gate,
         by_period=by_period,
         flags=flags,
@@ -174,30 +167,35 @@ def _aligned_rows(text: str) -> Floats | None:
     if width < 2 or len(text) % width or not text.isascii():
         return None
     flat = np.frombuffer(text.encode("ascii"), np.uint8)
-    digit, minus, point = flat - ZERO < 10, flat == MINUS, flat == POINT
-    newline = flat == NEWLINE
-    blank = (flat == SPACE) | newline
-    last = np.append(~blank[:-1] & blank[1:], False)
-    if (
-        not np.all(digit | minus | point | blank)
-        or np.any(last & ~digit)
-        or np.any(minus[1:] & ~blank[:-1])
-        or any(np.any(marks[width:] != marks[:-width]) for marks in (last, point, newline))
+    chars = flat.reshape(-1, width).T.copy()  # a row for each character position
+    digits = chars - ZERO
+    digit, minus, blank = digits < 10, chars == MINUS, chars == SPACE
+    point, blank[-1] = chars[:, 0] == POINT, chars[-1] == NEWLINE
+    last = blank[1:] > blank[:-1]
+    known = digit | minus | blank
+    known[point] = chars[point] == POINT
+    ends = np.flatnonzero(last[:, 0]) + 1
+    if not (
+        known.all()
+        and blank[-1].all()
+        and (last == last[:, :1]).all()
+        and digit[ends - 1].all()
+        and (minus[1:] <= blank[:-1]).all()
     ):
         return None
 
-    digits = ((flat - ZERO) * digit).reshape(-1, width).T.copy()
-    minuses = minus.reshape(-1, width).T.copy()
-    ends = np.flatnonzero(last[:width]) + 1
-    columns = []
-    for first, stop in pairwise([0, *ends]):
-        points = first + np.flatnonzero(point[first:stop])
-        if stop - first > MAX_DIGITS or len(points) > 1:
+    digits *= digit.view(np.uint8)
+    columns = np.empty((len(ends), chars.shape[1]))
+    has_digits, has_minus = digits.any(axis=1), minus.any(axis=1)
+    for column, (first, stop) in zip(columns, pairwise([0, *ends.tolist()]), strict=True):
+        if stop - first > MAX_DIGITS or text.count(".", first, stop) > 1:
             return None
-        whole = np.zeros(digits.shape[1], np.int32)
-        for position in range(first, stop):
+        whole, decimals = np.zeros(len(column), np.int32), len(text[first:stop].partition(".")[2])
+        for position in range(first + has_digits[first:stop].argmax(), stop):
             if not point[position]:
-                whole = 10 * whole + digits[position]
-        decimals = stop - 1 - points[0] if len(points) else 0
-        columns.append(np.where(minuses[first:stop].any(axis=0), -whole, whole) / 10.0**decimals)
-    return np.transpose(columns) if columns else None
+                whole *= 10
+                whole += digits[position]
+        if has_minus[first:stop].any():
+            whole *= 1 - 2 * minus[first:stop].any(axis=0).view(np.int8)
+        np.divide(whole, 10.0**decimals, out=column)
+    return columns.T if len(columns) else None

@@ -99,6 +99,13 @@ def test_a_spreadsheets_negative_numbers_keep_their_sign(read, cell):
     assert read(f"{HEADER}{PERIOD},40,5,{cell}\n").profiles.gates("w_ms").item() == -2.85
 
 
+def test_a_thousands_separator_gives_the_right_value_or_a_message(read):
+    rows = f'{PERIOD},40,5,"4,500"\n{PERIOD},"1,000",5,4500\n'
+    reading = read(HEADER.replace("w_ms", "frequency_hz") + rows)
+    assert reading.profiles.periods("frequency_hz").tolist() == [4500]
+    assert "thousands" in reading.problems[0].what
+
+
 def test_a_remark_in_any_row_costs_no_data(read):
     reading = read(f"{HEADER[:-1]},note\n{PERIOD},40,5,0,\n{PERIOD},60,6,0,birds\n")
     assert reading.profiles.gates("speed_ms").tolist() == [[5, 6]]

@@ -35,8 +35,8 @@ ALWAYS_BY_GATE = re.compile(
     r"|intensity|turbulence|coverage)(_|$)"
 )
 """Any other column belongs to the period if it never changes with height."""
-HAS_UNIT = re.compile(r"_(ms|m|deg|c|v|hz|hpa|percent)$")
-"""Text in such a column is damage. In any other it is a user's remark."""
+UNITS = ("ms", "m", "deg", "c", "v", "percent")
+"""Text is damage in a column whose name ends in a unit. In any other it is a user's remark."""
 REMARK = math.inf
 MAX_SOURCES = 1000
 """The most headers in a file, and the most instruments and corrections under a header."""
@@ -84,8 +84,9 @@ class TidyTable:
         text = _Cache(lambda cell: self._texts.setdefault(cell, len(self._texts)))
         self._keys = dict.fromkeys(TEXTS, text) | {"start": time, "end": time}
         self._keys |= {"height_m": _Cache(_height), "flags": _Cache(_flags)}
+        by_unit = dict.fromkeys(UNITS, number) | dict.fromkeys(("hz", "hpa"), _Cache(_thousands))
         self._parsers = [
-            self._keys.get(name, number if HAS_UNIT.search(name) else remark).__getitem__
+            self._keys.get(name, by_unit.get(name.rpartition("_")[2], remark)).__getitem__
             for name in names
         ]
         self._start, self._end = names.index("start"), names.index("end")
@@ -297,7 +298,14 @@ def _number_or_remark(cell: str) -> float:
     return REMARK if (value := signed_number_in(cell)) is None else value + 0.0
 
 
+def _thousands(cell: str) -> float:
+    """A frequency or a pressure, in which 4,500 and 1.013 can only mean thousands."""
+    return _number(re.sub(r"^([1-9])[., ](\d{3})\b", r"\1\2", cell))
+
+
 def _height(cell: str) -> float:
+    if re.fullmatch(r"[1-9],\d{3}", cell):
+        raise ValueError(f"the height {cell!r} may be in thousands; write it without the comma")
     if not 0 <= (height_m := _number(cell)) <= MAX_HEIGHT_M:
         raise ValueError(f"the height {cell[:20]!r} is not from 0 to {MAX_HEIGHT_M:,} m")
     return height_m

@@ -2,7 +2,7 @@ import csv
 import json
 import sys
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from types import SimpleNamespace
 
 import jsonschema
@@ -12,6 +12,7 @@ import xarray
 
 from sodarcal import atomic_write
 from sodarcal.errors import InputError
+from sodarcal.formats.export import ExportMetadata, iea43
 from sodarcal.formats.export.wide_csv import write_cleaning, write_wide
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.tidy import write_tidy
@@ -229,6 +230,15 @@ def test_metadata_names_the_calibration_without_a_slope_to_apply(export, correct
     assert (point["name"], calibration["calibration_id"]) == ("Spd_40m", "C-17")
     assert "uncertainty of 2 %" in calibration["notes"]
     assert "slope" not in calibration | point["logger_measurement_config"][0]
+
+
+def test_metadata_says_that_directions_are_already_turned():
+    hour = winds([5], by_period={"azimuth_deg": [93]})
+    document = iea43.metadata(hour, ExportMetadata(position_deg=(53, -2)), date(2026, 6, 1))
+    (location,) = document["measurement_location"]
+    (point,) = (point for point in location["measurement_point"] if point["name"] == "Dir_40m")
+    assert location["vertical_profiler_properties"][0]["device_orientation_deg"] == 93
+    assert point["logger_measurement_config"][0]["offset"] == 93
 
 
 def test_metadata_of_corrected_data_is_valid(export, corrected, tmp_path, real_data):

@@ -33,16 +33,17 @@ def metadata(profiles: Profiles, info: ExportMetadata, today: date) -> Json:
     points: dict[str, list[ExportColumn]] = {}
     for column in columns(profiles):
         points.setdefault(column.point, []).append(column)
-    sensor = _calibrated_sensor(profiles)
+    sensor, profiler = _calibrated_sensor(profiles), _profiler(profiles)
+    turned_deg = profiler["device_orientation_deg"]
     location = {
         "name": info.site or profiles.instrument or "SODAR",
         "latitude_ddeg": info.position_deg[0],
         "longitude_ddeg": info.position_deg[1],
         "measurement_station_type_id": "sodar",
         "notes": " ".join(info.notes) or None,
-        "vertical_profiler_properties": [_profiler(profiles) | dates],
+        "vertical_profiler_properties": [profiler | dates],
         "logger_main_config": [_logger(profiles, info) | dates],
-        "measurement_point": [_point(point, dates, sensor) for point in points.values()],
+        "measurement_point": [_point(one, dates, sensor, turned_deg) for one in points.values()],
     }
     return {
         "author": f"sodarcal {__version__}",
@@ -98,13 +99,17 @@ def _calibrated_sensor(profiles: Profiles) -> Json | None:
     return sensor if calibration["notes"] else None
 
 
-def _point(point: list[ExportColumn], dates: Json, sensor: Json | None) -> Json:
+def _point(
+    point: list[ExportColumn], dates: Json, sensor: Json | None, turned_deg: float | None
+) -> Json:
     first = point[0]
     is_corrected = (
         first.kind.measurement == "wind_speed" and first.kind != BY_GATE["reported_speed_ms"]
     )
     bits = ", ".join(f"{flag.value} {flag.text}" for flag in Flag)
     config = {"measurement_units_id": first.kind.unit, "height_m": first.height_m, **dates}
+    if first.kind.measurement == "wind_direction":  # or a reader would turn it a second time
+        config["offset"] = turned_deg
     config["column_name"] = [
         {"column_name": one.name, "statistic_type_id": one.kind.statistic, "is_ignored": False}
         for one in point

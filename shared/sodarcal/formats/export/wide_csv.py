@@ -47,6 +47,7 @@ BY_PERIOD = {
     "pressure_hpa": Quantity("Pressure", "air_pressure", "hPa"),
     "humidity_percent": Quantity("Humidity", "relative_humidity", "%"),
     "battery_v": Quantity("Battery", "voltage", "V"),
+    "azimuth_deg": Quantity("Azimuth", "orientation", "deg"),
     "site_factor": Quantity("SiteFactor", "other", "-"),
 }
 DURATION = Quantity("Duration", "other", "s")

@@ -130,7 +130,7 @@ def parse(text: str, options: ParseOptions) -> Parsed:
 
 def _end_of_whole_periods(text: str, header: re.Match[str], start: int) -> int:
     """The last period of a growing file is whole once it has as many rows as the first had."""
-    col = cells_of(header[0].lower(), header[1]).index("start")
+    col = [*cells_of(header[0].lower(), header[1]), "start"].index("start")  # `_read` checks it
 
     def periods(offset: int) -> Iterator[list[re.Match[str]]]:
         rows = re.compile(r"(?m)^.*\d.*\n").finditer(text, max(offset, header.end()))

@@ -46,6 +46,7 @@ def test_a_wrong_setting_is_named_by_its_device(tmp_path, findings, name, change
         ("inclinometer", "platform", "angle_deg", 3.25, "zero_deg = 3.2"),
         ("meter", "meter", "licensed", False, "Remote Measurement option"),
         ("meter", "meter", "unit", "dBu", "another unit"),
+        ("meter", "meter", "phantom", "stuck off", "phantom power"),
     ],
 )
 def test_a_planted_fault_is_named(tmp_path, machine, findings, name, part, attribute, value, words):

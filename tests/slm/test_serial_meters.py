@@ -18,6 +18,8 @@ XL2 = {
     "*IDN?": "NTiAudio,XL2,A2A-12345-D0,FW2.03",
     "SYST:OPTI?": "EAP,REMOTE",
     "SYST:ERRO?": "0",
+    "INPUT:RANGE?": "HIGH",
+    "INPU:PHAN?": "ON",
     "INIT:STATE?": "{state}",
     "MEAS:DTTI?": "{seconds:.6f} sec, OK",
     "MEAS:SLM:123:dt? LAEQ": "58.8 dB, OK",
@@ -117,7 +119,7 @@ def test_the_xl2_gives_the_thirds_around_the_sodars_frequency_and_keeps_its_rang
     # 3150, 4000, 5000 and 6300 Hz are the 28th to the 31st from 6.3 Hz.
     assert [round(decibels(third)) for third in readings[-1].thirds] == [47, 48, 49, 50]
     assert [reading.gap_s is None for reading in readings[:3]] == [False, True, True]
-    assert "*RST" not in bench.asked
+    assert bench.asked.index("*RST") < bench.asked.index("INPUT:RANGE HIGH")
 
 
 def test_the_xl2s_weighting_is_set_only_once_it_has_stopped():
@@ -150,6 +152,8 @@ LEVELS = [query.removesuffix(";") for query in svantek.QUERIES]
         ("xl2", {LAEQ: "-999 dB, OPTION_REQUIRED"}, "unlicensed"),
         ("xl2", {LAEQ: None, "SYST:ERRO?": "-113, 7"}, "wrong mode"),
         ("xl2", {LAEQ: ";"}, "wrong mode"),
+        ("xl2", {"INPU:PHAN?": "OFF"}, "phantom power off"),
+        ("xl2", {"INPUT:RANGE?": "HIHG"}, "cannot be read"),
         ("xl2", {"INIT:STATE?": "FROZEN"}, "wrong mode: it stays 'FROZEN'"),
         ("xl2", {THIRDS: ",".join(["40.0"] * 12) + " dB, OK"}, "12 bands"),
         ("xl2", {THIRDS: f"{SPECTRUM} dBu, OK"}, "another unit, dBu"),

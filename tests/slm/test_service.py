@@ -122,6 +122,18 @@ def test_a_faulty_meter_is_one_named_problem_and_never_a_level(station, fault, v
     assert len(station.events()) == 2
 
 
+def test_a_meter_left_on_a_timer_and_without_phantom_power_is_set_right(station):
+    station.kill("slm")
+    meter = station.trailer.meter
+    meter.timer_s, meter.phantom, meter.range = 5, "off", "LOW"
+    station.start("slm")
+    station.run(2)
+    before = len(station.messages("live/slm"))
+    station.run(10)
+    assert all(live["level_db"] for live in station.messages("live/slm")[before:])
+    assert (meter.phantom, meter.range, meter.keys_locked) == ("on", "LOW", False)
+
+
 def test_it_needs_its_section():
     with pytest.raises(InputError, match=r"\[slm\]"):
         build(SimpleNamespace(config=SimpleNamespace(slm=None)))

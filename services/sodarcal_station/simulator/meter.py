@@ -6,6 +6,7 @@ polling, and a busy computer loses no pulse.
 
 import math
 import random
+from typing import Literal
 
 from sodarcal.devices.serial_port import SerialPort
 from sodarcal_station.simulator.devices import VirtualDevice
@@ -35,7 +36,7 @@ class VirtualXl2(VirtualDevice):
         self._received = b""
         self._errors: list[int] = []
         self._running, self._thirds, self._settling = False, False, 0
-        self._clock_s = self._interval_s = 0.0
+        self._clock_s = self._interval_s = self._started_s = 0.0
         self._pulse_count, self._pulse_at_s = self._random.randrange(len(BEAMS)), READING_S
         self._pulse_power: float | None = None
         self._noise = self._narrow = 0.0
@@ -44,7 +45,10 @@ class VirtualXl2(VirtualDevice):
         self.licensed = True
         self.function = "SLMETER"
         """Set another function to simulate a meter that is stuck in it."""
-        self.unit = "dB"
+        self.unit, self.range, self.keys_locked = "dB", "HIGH", False
+        self.timer_s = math.inf
+        """A single timer stops the measurement after this long."""
+        self.phantom: Literal["on", "off", "stuck off"] = "on"
         self.overload_db = 130.0
         self.tone_db: float | None = None
         """The level of a steady tone at the SODAR's frequency."""
@@ -68,14 +72,27 @@ class VirtualXl2(VirtualDevice):
             case ["SYST:ERRO?"]:
                 errors, self._errors = self._errors[-10:], []
                 return ", ".join(map(str, errors or [0]))
+            case ["*RST"]:
+                self._running, self._thirds, self.timer_s = False, True, math.inf
+                self.range, self.keys_locked = "MID", True
+                self.phantom = "on" if self.phantom == "off" else self.phantom
+            case ["SYST:KLOC", state]:
+                self.keys_locked = state == "ON"
+            case ["INPUT:RANGE?"]:
+                return self.range
+            case ["INPU:PHAN?"]:
+                return "ON" if self.phantom == "on" else "OFF"
             case ["INIT", "START" | "STOP" as action]:
+                self._started_s = self._clock_s
                 self._running, self._settling = action == "START", SETTLING_QUERIES
             case ["INIT:STATE?"]:
                 self._settling -= 1
                 states = ("SETTLING", "RUNNING") if self._running else ("STOPPING", "STOPPED")
                 return states[self._settling < 0]
-            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG", _] if busy:
+            case ["MEAS:SLM:RTA:RESO" | "MEAS:SLM:RTA:WEIG" | "INPUT:RANGE", _] if busy:
                 self._errors.append(9)
+            case ["INPUT:RANGE", chosen]:
+                self.range = chosen
             case ["MEAS:SLM:RTA:RESO", width]:
                 self._thirds = width == "TERZ"
             case ["MEAS:SLM:RTA:WEIG", "ZF"] | ["MEAS:FUNC", "SLMETER"]:
@@ -93,6 +110,7 @@ class VirtualXl2(VirtualDevice):
     def _take_snapshot(self, platform_deg: float) -> None:
         self._interval_s = READING_S * self._random.uniform(0.9, 1.1)
         start_s, self._clock_s = self._clock_s, self._clock_s + self._interval_s
+        self._running &= self._clock_s - self._started_s < self.timer_s
         background = _power(self._field.site.background_db)
         self._noise = background / 2 * self._random.gauss(1, 0.07)  # in each of two third octaves
         self._narrow = 0.0 if self.tone_db is None else _power(self.tone_db)

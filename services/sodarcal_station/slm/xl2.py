@@ -10,8 +10,11 @@ from sodarcal_station.slm import meter
 from sodarcal_station.slm.meter import Exchange, MeterError, MeterReading, SerialMeter, unreadable
 
 STOP = "INIT STOP\r\nMEAS:FUNC SLMETER\r\n"
+RESET = "*RST\r\nSYST:KLOC OFF\r\nINPUT:RANGE {}\r\n"
+"""*RST selects the continuous timer, the XLR input and phantom power. It also locks the keys and
+undoes the operator's choice of range, so both are put back."""
+RANGES = ("LOW", "MID", "HIGH")
 SETUP = "MEAS:SLM:RTA:RESO TERZ\r\nMEAS:SLM:RTA:WEIG ZF\r\nINIT START\r\n"
-"""Not *RST, which would lock the keys and undo the operator's choice of range."""
 STARTING_S = 8.0
 """A change of function takes up to 2 s, and starting a few more."""
 QUERIES = "MEAS:INIT\r\nMEAS:DTTI?\r\nMEAS:SLM:123:dt? LAEQ\r\nMEAS:SLM:RTA:dt? EQ\r\n"
@@ -74,7 +77,13 @@ class Xl2(SerialMeter):
             raise MeterError(UNLICENSED)
         # Until it has stopped, it silently ignores a change of weighting.
         yield from self._set_state("STOPPED", STOP)
-        yield from self._set_state("RUNNING", SETUP)
+        [chosen] = yield from self._ask("INPUT:RANGE?\r\n")
+        if chosen.upper() not in RANGES:
+            raise unreadable(chosen)
+        yield from self._set_state("RUNNING", RESET.format(chosen) + SETUP)
+        [phantom] = yield from self._ask("INPU:PHAN?\r\n")
+        if phantom.upper() == "OFF":
+            raise MeterError("keeps its phantom power off: switch on 48 V on its front panel")
 
     def _set_state(self, wanted: str, commands: str) -> Exchange[None]:
         with suppress(MeterError):

@@ -1,7 +1,7 @@
 """A beam scan's errors, and whether its σ is honest: `python -m benchmarks.beam_scan`."""
 
 import argparse
-from dataclasses import replace
+from dataclasses import astuple, replace
 from time import process_time
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.polynomial import Polynomial
 
 from sodarcal.analysis.beam_scan import ScanGeometry, analyse
 from sodarcal.errors import NoResultError
-from tests.beam_scan.virtual import Rig, baffled, four_rows, gaussian, simulated
+from tests.beam_scan.virtual import SITE, Rig, baffled, five_tones, four_rows, gaussian, simulated
 
 MOST_ANGLE_ERROR_DEG, MOST_WIDTH_ERROR_DEG = 0.08, 0.25
+KEYS = ("zenith_deg", "fwhm_deg", "sigma_deg", "fwhm_sigma_deg")
 OTHER_RIGS = {
     "four rows": Rig(),
     "Gaussian lobe": Rig(gaussian),
@@ -74,11 +75,24 @@ def trial(pulses, geometry, truths):
         return dict.fromkeys(truths, np.full((3, 2), np.nan))
     rows = {}
     for beam, truth in truths.items():
-        keys = ("zenith_deg", "fwhm_deg", "sigma_deg", "fwhm_sigma_deg")
-        value, sigma = np.array([found[beam][key] for key in keys], float).reshape(2, 2)
+        value, sigma = np.array([found[beam][key] for key in KEYS], float).reshape(2, 2)
         by_thesis = np.array(thesis(pulses, geometry, beam))
         rows[beam] = np.array([value - truth, sigma, by_thesis - truth])
     return rows
+
+
+def tone_trials(seeds):
+    """The rows of `report` for each tone and beam of a phased array with five tones."""
+    rows = {}
+    for seed in seeds:
+        field, pulses = five_tones(seed, np.random.default_rng([seed, 1]).uniform(17, 20))
+        for tone in analyse(pulses, SITE).summary()["tones"]:
+            for beam, found in tone["beams"].items():
+                truth = astuple(field.truth(beam, tone["frequency_hz"]))
+                value, sigma = np.array([found[key] for key in KEYS], float).reshape(2, 2)
+                name = f"five tones, {beam}, {tone['frequency_hz']} Hz"
+                rows.setdefault(name, []).append([value - truth, sigma, [np.nan] * 2])
+    return dict(sorted(rows.items()))
 
 
 def report(name, rows):
@@ -113,6 +127,8 @@ def main():
         truths = {beam: (lobe.zenith_deg, lobe.fwhm_deg) for beam, lobe in lobes.items()}
         trials.append(trial(pulses, geometry, truths))
     errors = [report(f"simulator, {beam}", [rows[beam] for rows in trials]) for beam in truths]
+    for name, rows in tone_trials(seeds).items():
+        report(name, rows)
     for name, usual in OTHER_RIGS.items():
         rows = []
         for seed in seeds:

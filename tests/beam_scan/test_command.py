@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from sodarcal.errors import InputError
 from sodarcal.formats.logs import read_scan, write_scan
+from sodarcal.pipelines.verify import verify
 from sodarcal.pulses import BEAMS, Pulses
-from tests.beam_scan.virtual import Rig, simulated
+from tests.beam_scan.virtual import FIVE_TONES_HZ, Rig, five_tones, simulated
 
 pytestmark = pytest.mark.slow
 
@@ -36,6 +37,14 @@ def test_the_json_and_the_certificate_agree(beam_scan, tmp_path):
     page = (tmp_path / "out/certificate.html").read_text()
     assert f"{zenith_deg:.2f}° ± " in page and page.count(">Model<") == 2
     assert "&lt;b&gt;" in page and "<b>" not in page
+
+
+def test_each_tone_is_on_the_terminal_and_the_certificate(beam_scan, tmp_path):
+    run = beam_scan(five_tones(0, pulses=3)[1], "--frequency 1693 --out out")
+    page = (tmp_path / "out/certificate.html").read_text()
+    assert all(f"{hz} Hz" in text for hz in FIVE_TONES_HZ for text in (run.stdout, page))
+    assert "at 1693 Hz." in page
+    assert verify(tmp_path / "out").verdict == "verified"
 
 
 def test_a_missed_beam_is_a_warning_on_the_terminal_and_the_certificate(beam_scan, tmp_path):
@@ -73,5 +82,30 @@ def test_a_written_scan_reads_back(tmp_path_factory, rows):
 )
 def test_a_bad_row_is_named(tmp_path, row, words):
     (tmp_path / "scan.csv").write_text(f"angle_deg,beam,level_db\n{row}\n")
+    with pytest.raises(InputError, match=words):
+        read_scan(tmp_path / "scan.csv")
+
+
+@pytest.mark.parametrize("heading", ["frequency_hz", "Frequency (Hz)", "freq", "Tone Hz"])
+def test_the_tones_column_is_read_by_any_usual_name_and_written_back(tmp_path, heading):
+    path = tmp_path / "scan.csv"
+    path.write_text(f"angle_deg;{heading};beam;level_db\n1;1493;tilted;90\n1;1693,5;marker;60\n")
+    pulses = read_scan(path)
+    assert pulses == Pulses((1, 1), ("tilted", "marker"), (90, 60), (1493, 1693.5))
+    path.write_text(write_scan(pulses))
+    assert read_scan(path) == pulses
+
+
+@pytest.mark.parametrize(
+    ("tones", "words"),
+    [
+        ([1493, ""], "line 3: frequency_hz is empty"),
+        ([1.493], "not from 100"),
+        (range(990, 1010), "nominal"),
+    ],
+)
+def test_a_bad_tone_is_named(tmp_path, tones, words):
+    rows = "".join(f"1,tilted,90,{tone}\n" for tone in tones)
+    (tmp_path / "scan.csv").write_text(f"angle_deg,beam,level_db,frequency_hz\n{rows}")
     with pytest.raises(InputError, match=words):
         read_scan(tmp_path / "scan.csv")

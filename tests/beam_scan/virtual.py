@@ -8,6 +8,9 @@ from sodarcal.analysis.beam_scan import Pulses, ScanGeometry
 from sodarcal_station.simulator.sound_field import ScanSite, SoundField
 
 THIRTY_DEGREES = ScanGeometry(4.0, 7.0, 0.8)
+SITE = ScanGeometry(ScanSite.distance_m, ScanSite.height_m, ScanSite.arm_m)
+FIVE_TONES_HZ = (1493, 1693, 1893, 2093, 2293)
+"""A METEK's, of which the middle one leans 19°."""
 
 
 def gaussian(offset_deg, zenith_deg, width_deg):
@@ -73,12 +76,22 @@ class Rig:
 
 def simulated(seed, zenith_deg=17.5, angles_deg=range(-5, 39), pulses=10):
     """The simulator's sound field, its geometry, and a scan of both beams."""
-    site = ScanSite()
-    field = SoundField(seed, site, zenith_deg)
+    field = SoundField(seed, ScanSite(), zenith_deg)
     rows = [
         (angle, beam, round(field.pulse_db(angle, beam), 1))
         for angle in angles_deg
         for beam in ("tilted", "vertical") * pulses
     ]
-    geometry = ScanGeometry(site.distance_m, site.height_m, site.arm_m)
-    return field, geometry, Pulses(*zip(*rows, strict=True))
+    return field, SITE, Pulses(*zip(*rows, strict=True))
+
+
+def five_tones(seed, zenith_deg=19.0, angles_deg=range(-14, 39), pulses=10):
+    """The sound field of a phased array with five tones, and a scan of both beams at each."""
+    field = SoundField(seed, ScanSite(), zenith_deg, FIVE_TONES_HZ[2])
+    rows = [
+        (angle, beam, round(field.pulse_db(angle, beam, hz), 1), hz)
+        for angle in angles_deg
+        for beam in ("tilted", "vertical") * pulses
+        for hz in FIVE_TONES_HZ
+    ]
+    return field, Pulses(*zip(*rows, strict=True))

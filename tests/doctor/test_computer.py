@@ -38,6 +38,8 @@ SERVICE_UID = 54321
         ({"transponder.speakers": [1, 2]}, "too few output channels"),
         ({"transponder.pass_marks.slope": 1}, "slope_percent"),
         ({"slm.frequency_hz": 2000}, "Set both to the SODAR's frequency"),
+        ({"slm.other_frequencies_hz": [4700]}, "cannot separate 4500 from 4700 Hz"),
+        ({"transponder.scenario.other_frequencies_hz": [3500]}, "lists fewer tones"),
         ({"beam_scan.array.layout": "blob"}, "Correct beam_scan.array"),
         ({"slm": None}, "[beam_scan] is of no use"),
     ],

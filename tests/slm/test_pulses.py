@@ -66,7 +66,7 @@ def cycles(levels_db, gaps_s=(2, 2, 2), order=ORDER, start_s=0.0, seed=0):
 def sort(pulses, assigner=None):
     """How many were rightly and wrongly named. A stray that falls in step cannot be told."""
     assigner, truth = (
-        assigner or BeamAssigner(ORDER, pytest.fail),
+        assigner or BeamAssigner(ORDER),
         {pulse: beam for beam, pulse in pulses},
     )
     named = [(truth[pulse], beam) for heard in truth for beam, pulse in assigner.add(heard)]
@@ -120,11 +120,9 @@ def test_a_cycle_that_drifts_is_followed():
 
 
 def test_a_restart_uses_the_saved_order_though_a_beam_is_in_a_null():
-    first = BeamAssigner(ORDER, pytest.fail)
+    first = BeamAssigner(ORDER)
     sort(cycles([(90, 80, 65)] * 6 + [(95, 55, 65)] * 6), first)
-    second = BeamAssigner(
-        ORDER, pytest.fail, BeamCycle.model_validate_json(first.cycle.model_dump_json())
-    )
+    second = BeamAssigner(ORDER, BeamCycle.model_validate_json(first.cycle.model_dump_json()))
     assert sort(cycles([(95, 55, 65)] * 5, start_s=3.3), second) == (15, 0)
 
 
@@ -136,7 +134,7 @@ def test_a_marker_too_quiet_to_detect_is_found_by_its_empty_slot():
 def test_without_a_marker_the_cycle_starts_after_its_pause():
     order = ("vertical", "other", "tilted")
     pulses = list(cycles([(70, 90, 80)] * 9, (1.5, 1.5, 2.2), order))[1:-2]
-    assert sort(pulses, BeamAssigner(order, pytest.fail)) == (24, 0)
+    assert sort(pulses, BeamAssigner(order)) == (24, 0)
 
 
 @pytest.mark.parametrize(
@@ -148,16 +146,13 @@ def test_without_a_marker_the_cycle_starts_after_its_pause():
     ],
 )
 def test_an_ambiguous_order_is_not_guessed(order, levels_db, why):
-    assigner = BeamAssigner(order, pytest.fail)
+    assigner = BeamAssigner(order)
     assert sort(cycles([levels_db] * 15, order=order), assigner) == (0, 0)
     assert why in assigner.waiting_for
 
 
-def test_a_beam_that_was_taken_for_the_marker_is_put_right_with_a_warning():
-    warnings = []
-    assigner = BeamAssigner(ORDER, warnings.append)
-    pulses = list(cycles([(90, 55, 65)] * 6 + [(90, 80, 65)] * 16))
-    sort(pulses[:36], assigner)
-    assert sort(pulses[36:], assigner) == (30, 0)
-    assert len(warnings) == 1
-    assert "scan again" in warnings[0]
+def test_the_order_is_not_found_anew_at_another_angle():
+    before, after = cycles([(90, 80, 65)] * 6), cycles([(55, 95, 65)] * 40, start_s=100)
+    assigner = BeamAssigner(ORDER)
+    assert sort([*before, *after], assigner) == (18, 0)
+    assert "rhythm was broken" in assigner.waiting_for

@@ -41,14 +41,14 @@ class Bench:
 
     problem = None
 
-    def __init__(self, driver, changes=None, seed=0, garbled=0.0):
+    def __init__(self, driver, changes=None, seed=0, garbled=0.0, others_hz=()):
         self.replies = {**(XL2 if driver == "xl2" else SVANTEK), **(changes or {})}
         self.end = "\r\n" if driver == "xl2" else ";"
         self.random, self.garbled = random.Random(seed), garbled
         self.states = ["RUNNING"]
         self.unsent, self.asked, self.now_s = b"", [], 100.0
         settings = config.SlmConfig.model_construct(
-            driver=driver, port="/dev/meter", frequency_hz=4500
+            driver=driver, port="/dev/meter", frequency_hz=4500, other_frequencies_hz=others_hz
         )
         machine = SimpleNamespace(open_serial=lambda *_: self)
         self.meter = (xl2.Xl2 if driver == "xl2" else svantek.Svantek)(settings, machine)
@@ -120,6 +120,11 @@ def test_the_xl2_gives_the_thirds_around_the_sodars_frequency_and_keeps_its_rang
     assert [round(decibels(third)) for third in readings[-1].thirds] == [47, 48, 49, 50]
     assert [reading.gap_s is None for reading in readings[:3]] == [False, True, True]
     assert bench.asked.index("*RST") < bench.asked.index("INPUT:RANGE HIGH")
+
+
+def test_the_xl2_gives_each_tone_the_level_of_its_own_third():
+    reading = Bench("xl2", others_hz=[1600, 2500]).run(1)[-1]
+    assert [round(decibels(tone)) for tone in reading.tones] == [44, 46, 49]
 
 
 def test_the_xl2s_weighting_is_set_only_once_it_has_stopped():

@@ -45,7 +45,9 @@ def assert_true_to_what_sounded(station, pulses):
 
 def test_a_scans_pulses_have_their_beams_levels_and_times(station):
     pulses = listen(station, range(-2, 36))
-    assert len(pulses) > 0.95 * sum(beam != "marker" for _, beam, _ in station.sounded)
+    beams = [pulse for pulse in pulses if pulse["beam"] != "marker"]
+    assert len(beams) > 0.95 * sum(beam != "marker" for _, beam, _ in station.sounded)
+    assert any(pulse["beam"] == "marker" for pulse in pulses)
     assert_true_to_what_sounded(station, pulses)
     assert station.events() == []
 

@@ -7,6 +7,9 @@ from sodarcal.contract.records import EventRecord, NoiseRecord
 from sodarcal.formats.logs import read_scan
 from sodarcal.pipelines.verify import verify
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.sound_field import ScanSite, SoundField
+from tests.beam_scan.virtual import FIVE_TONES_HZ
+from tests.slm.virtual import METEK, MICROPHONE, SodarSound
 
 pytestmark = pytest.mark.slow
 
@@ -48,6 +51,55 @@ def test_a_scan_ends_parked_with_a_result_that_its_file_reproduces(build_station
         result["beams"]["tilted"]["zenith_deg"], abs=0.005
     )
     assert all(record.laeq_db < 70 for record in station.archived(NoiseRecord)[1:])
+
+
+def with_microphone(build_station, sodar, others_hz):
+    """A station whose meter is a microphone that hears this SODAR."""
+    slm = MICROPHONE | {"other_frequencies_hz": others_hz}
+    settings = {f"slm.{key}": value for key, value in slm.items()}
+    services = ["conductor", "sodar", "tilt", "weather", "recorder", "analyzer"]
+    station = build_station(services=services, settings=settings, period_s=20)
+    station.open_card, step = sodar.open_card, station.step
+
+    def step_and_play(stride_s=None):
+        step(stride_s)
+        sodar.play_until(station.seconds, station.platform.angle_deg)
+
+    station.step = step_and_play
+    station.start("slm")
+    return station
+
+
+def test_each_of_a_phased_arrays_five_tones_gets_its_own_angle(build_station):
+    field = SoundField(1, ScanSite(), 19, 1893)
+    station = with_microphone(build_station, SodarSound(field, METEK), FIVE_TONES_HZ)
+    assert station.do("beam-scan", step_deg=3, pulses=5)["state"] == "done"
+    result = station.messages("result/beam-scan")[-1]
+    assert [tone["frequency_hz"] for tone in result["tones"]] == list(FIVE_TONES_HZ)
+    assert (result["frequency_hz"], result["beams"]) == (1893, result["tones"][2]["beams"])
+    for tone in result["tones"]:
+        for beam in ("tilted", "vertical"):
+            found, truth = tone["beams"][beam], field.truth(beam, tone["frequency_hz"])
+            assert abs(found["zenith_deg"] - truth.zenith_deg) < 3 * found["sigma_deg"] < 1.2
+            assert abs(found["fwhm_deg"] - truth.fwhm_deg) < 4 * found["fwhm_sigma_deg"] < 3
+
+
+def test_tones_that_are_not_listed_end_the_scan_with_that_cause(build_station, monkeypatch):
+    monkeypatch.setattr("sodarcal_station.conductor.beam_scan.MAX_SILENCE_S", 30)
+    sodar = SodarSound(SoundField(1, ScanSite(), 19, 1893), METEK)
+    station = with_microphone(build_station, sodar, [])
+    reply = station.do("beam-scan", from_deg=0)
+    assert (reply["state"], station.parked, station.seconds < 90) == ("failed", True, True)
+    assert "lists every tone" in reply["reason"]
+
+
+def test_a_scan_that_takes_the_far_beam_for_the_marker_corrects_the_names(station):
+    field, pulse_db = station.trailer.field, station.trailer.field.pulse_db
+    field.pulse_db = lambda angle, beam: (
+        55 if beam == "vertical" and angle < 4 else pulse_db(angle, beam)
+    )
+    assert station.do("beam-scan", **QUICK)["state"] == "done"
+    assert "names were corrected" in assert_finds_both_beams(station)["warnings"][0]
 
 
 def test_a_scan_parks_for_rain_and_for_wind_that_would_sway_the_mast(build_station):
@@ -111,6 +163,8 @@ def test_a_scan_outlives_a_restart(station, service):
     [
         ({"to_deg": 45}, {}, "out of range"),
         ({"from_deg": 20, "to_deg": 10}, {}, "is no scan"),
+        ({}, {"slm.other_frequencies_hz": [4000]}, "third octaves overlap"),
+        ({}, {"slm.other_frequencies_hz": [2000], "slm.driver": "svantek"}, "no spectrum"),
         ({}, {"beam_scan.height_m": -7}, "height"),
         ({}, {"beam_scan.array.layout": "blob"}, "blob"),
     ],

@@ -18,7 +18,7 @@ from sodarcal.formats.logs import write_scan, write_tilt_log
 from sodarcal.pipelines.certify import certify
 from sodarcal.pipelines.evaluate import evaluate_audit, evaluate_calibration, evaluate_scan
 from sodarcal.pipelines.inputs import SodarInputs
-from sodarcal.pulses import Pulses
+from sodarcal.pulses import MARKER, Pulses
 from sodarcal.reports.provenance import provenance_of
 from sodarcal.reports.sanitize import json_safe
 from sodarcal.storage.archive import Archive
@@ -96,32 +96,46 @@ def analyse_beam_scan(
     if stands is None or not (last := archive.first_from(records.PulsesRecord, request.until)):
         return None
     for event in archive.between(records.EventRecord, request.since, request.until):
-        if event.code == "beam-order":
+        if event.code == "beam-order":  # from a scan that release 0.1.0 began
             raise NoResultError(event.text)
     found = archive.between(records.PulsesRecord, request.since, request.until) + last
     batches = {record.id: record for record in found if record.scan_id == request.id}
     rows = [
-        (stand.angle_deg, pulse.beam, pulse.level_db)
+        (stand.angle_deg, pulse.beam, pulse.level_db, pulse.frequency_hz)
         for batch in batches.values()
         for pulse in batch.pulses
         for stand in stands
         if stand.start <= pulse.earliest <= pulse.latest <= stand.time
     ]
-    if not rows or config.beam_scan is None:
+    if not (rows and config.beam_scan and config.slm):
         raise NoResultError("no pulse was measured while the platform stood still")
     # A scan may be shorter than a period, so the SODAR's name comes from the period before it.
     before = archive.last_before(records.ProfileRecord, request.since)
     since = before[0].earliest if before else request.since
     data = ArchivedData.gather(archive, since, request.until)
-    pulses = Pulses(*zip(*rows, strict=True))
+    angles_deg, beams, levels_db, tones_hz = zip(*rows, strict=True)
+    if None in tones_hz and any(tones_hz):
+        raise NoResultError("the tones in [slm] were changed during the scan")
+    pulses = Pulses(angles_deg, beams, levels_db, tones_hz if any(tones_hz) else ())
     model = array_model(config, conditions_of(data.weather).get("temperature_c"))
     dropped = sum(batch.dropped for batch in batches.values())
+    count = len(
+        {
+            pulse.latest
+            for batch in batches.values()
+            for pulse in batch.pulses
+            if pulse.beam != MARKER
+        }
+    )
+    warnings = [DROPPED_WARNING.format(dropped)] * (dropped > MAX_DROPPED_SHARE * count)
+    unheard_hz = [hz for hz in config.slm.frequencies_hz if any(tones_hz) and hz not in tones_hz]
     settings = {
         "geometry": config.beam_scan.model_dump(include={"distance_m", "height_m", "arm_m"}),
         "measured": json_safe({"start": request.since, "end": request.until}),
         "ended_early": request.ended_early,
         "array": model and json_safe(asdict(model)),
-        "warnings": [DROPPED_WARNING.format(dropped)] * (dropped > MAX_DROPPED_SHARE * len(rows)),
+        "warnings": warnings + [f"No pulse was heard at {hz:g} Hz." for hz in unheard_hz],
+        "frequency_hz": config.slm.frequency_hz,
     }
     figures = evaluate_scan(pulses, settings).summary()
     texts = {"scan.csv": write_scan(pulses)} | data.texts()

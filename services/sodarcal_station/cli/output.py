@@ -88,8 +88,11 @@ def print_calibration(figures: CalibrationFigures, true_zenith_deg: float | None
 
 def print_beam_scan(figures: BeamScanFigures) -> None:
     """Print a beam scan's table, with a column for each beam."""
-    from sodarcal.reports.beam_scan_wording import table
+    from sodarcal.reports.beam_scan_wording import table, tone_table
 
     heads = ["", *(f"{name.capitalize()} beam" for name in figures.beams)]
     print_rows([heads, *([label, *cells] for label, cells in table(figures).items())])
+    if tones := tone_table(figures):
+        print()
+        print_rows(tones)
     print("Each ± is one standard deviation.")

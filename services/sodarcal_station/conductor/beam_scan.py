@@ -15,6 +15,8 @@ MIN_ANGLES = 5
 MAX_MOVE_S = 1200.0
 """The time allowed for a move, including a rest for the duty cycle."""
 MAX_CYCLE_S = 30.0
+MAX_SILENCE_S = 300.0
+"""The longest wait for a pulse at an angle: enough for a pause, and four of the longest cycles."""
 NO_PULSES = "the meter does not hear them, or they overload it"
 
 
@@ -31,7 +33,7 @@ class BeamScanProcedure(Procedure[BeamScanState]):
 
     command, state_type = "beam-scan", BeamScanState
     _pulses: Set[PulseLevel] = frozenset()
-    _step_ends_s = 0.0
+    _step_ends_s = _heard_s = 0.0
     _first_step: tuple[int, float] | None = None  # first since a pause, and its start
 
     @staticmethod
@@ -42,7 +44,8 @@ class BeamScanProcedure(Procedure[BeamScanState]):
         if not (settings.slm and settings.beam_scan and settings.tilt):
             raise InputError("a beam scan needs the sections [slm], [beam_scan] and [tilt]")
         array_model(settings)
-        default_from, default_to = _default_range(settings.beam_scan, settings.tilt)
+        settings.slm.check_tones()
+        default_from, default_to = _default_range(settings.beam_scan, settings.tilt, settings.slm)
         from_deg = default_from if command.from_deg is None else command.from_deg
         to_deg = default_to if command.to_deg is None else command.to_deg
         job_context.check_tilts([from_deg, to_deg])
@@ -79,6 +82,7 @@ class BeamScanProcedure(Procedure[BeamScanState]):
         super().on_message(message)
         if isinstance(message, PulsesRecord) and message.scan_id == self.id:
             self._pulses = {*self._pulses, *message.pulses}
+            self._heard_s = self.context.monotonic() if message.pulses else self._heard_s
 
     def blocked_reason(self, period: SodarState) -> str | None:
         settings = self.context.config.beam_scan
@@ -88,7 +92,7 @@ class BeamScanProcedure(Procedure[BeamScanState]):
         return self.rain_reason(period.earliest) or self._meter_fault() or self.tilt_reason()
 
     def begin_step(self) -> None:
-        self._pulses = set()
+        self._pulses, self._heard_s = set(), self.context.monotonic()
         self._first_step = self._first_step or (self.state.done, self.context.monotonic())
         allowed_s = MAX_MOVE_S + MAX_CYCLE_S * self.state.pulses
         self._step_ends_s = self.context.monotonic() + allowed_s
@@ -96,15 +100,16 @@ class BeamScanProcedure(Procedure[BeamScanState]):
 
     def work(self) -> None:
         """Count pulses and check for rain at every tick, since a step takes only seconds."""
-        platform, sodar = self.platform, self.job_context.sodar
+        platform, sodar, now_s = self.platform, self.job_context.sodar, self.context.monotonic()
+        self._heard_s = self._heard_s if platform.outcome.state == "reached" else now_s
         self.orders.offer(PulseLevelRequest(id=self.id))
         self._pulses = {pulse for pulse in self._pulses if platform.has_stood_since(pulse.earliest)}
-        counts = Counter(pulse.beam for pulse in self._pulses)
+        counts = Counter((pulse.beam, pulse.frequency_hz) for pulse in self._pulses)
         # One beam may lie in a null at this angle, and not be heard at all.
         has_enough = max(counts.values(), default=0) >= self.state.pulses
         if reason := self._meter_fault() or (sodar and self.rain_reason(sodar.latest)):
             self.wait_level(reason)
-        elif self.context.monotonic() > self._step_ends_s:
+        elif now_s > min(self._step_ends_s, self._heard_s + MAX_SILENCE_S):
             self.give_up(f"too few pulses while {self.doing()}: {self.delay_reason() or NO_PULSES}")
         elif platform.outcome.state == "ended":
             self.pause(platform.outcome.reason)
@@ -124,11 +129,14 @@ class BeamScanProcedure(Procedure[BeamScanState]):
         return meter.waiting_for if meter.level_db is None else None
 
 
-def _default_range(scan: config.BeamScanConfig, tilt: config.TiltConfig) -> tuple[float, float]:
+def _default_range(
+    scan: config.BeamScanConfig, tilt: config.TiltConfig, slm: config.SlmConfig
+) -> tuple[float, float]:
     """The platform angles that cover both beams and their flanks, within its limits."""
     from sodarcal.analysis.beam_scan import ScanGeometry
 
     geometry = ScanGeometry(scan.distance_m, scan.height_m, scan.arm_m)
-    first_deg = geometry.platform_deg(scan.nominal_zenith_deg + scan.flank_deg)
-    last_deg = geometry.platform_deg(-scan.flank_deg)
+    stretch = slm.frequency_hz / slm.frequencies_hz[0]  # the lowest tone's lobes reach furthest
+    first_deg = geometry.platform_deg(stretch * (scan.nominal_zenith_deg + scan.flank_deg))
+    last_deg = geometry.platform_deg(-stretch * scan.flank_deg)
     return max(round(first_deg), tilt.min_deg), min(round(last_deg), tilt.max_deg)

@@ -113,6 +113,8 @@ def _check_sound(config: Config) -> Findings:
     yield from _validate("beam_scan.array", array_model, config)
     if config.beam_scan and not (slm and config.tilt):
         yield warning("[beam_scan] is of no use without [slm] and [tilt]", "Add them.")
+    if config.beam_scan and slm:
+        yield from _validate("[slm]", slm.check_tones)
     if transponder is None:
         return
     channels = len(transponder.microphones), len(transponder.speakers)
@@ -125,6 +127,9 @@ def _check_sound(config: Config) -> Findings:
             f"and transponder.scenario.frequency_hz is {scenario.frequency_hz:g}",
             "Set both to the SODAR's frequency.",
         )
+    elif slm and config.beam_scan and len(slm.frequencies_hz) < len(scenario.frequencies_hz):
+        text = "[slm] lists fewer tones than the transponder's scenario, so a scan may mix them"
+        yield warning(text, "List the rest in slm.other_frequencies_hz.")
     if slm and slm.driver == "microphone" and slm.card == transponder.card:
         text = "the meter and the transponder have the same sound card, which only one can open"
         yield warning(text, "Give the meter's microphone a card of its own.")

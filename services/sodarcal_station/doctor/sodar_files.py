@@ -185,7 +185,7 @@ def _check_against_settings(config: Config, profiles: Profiles, length_s: float)
 
     pulse_hz = profiles.periods("frequency_hz")[-1]
     set_hz = {
-        "slm": [config.slm.frequency_hz] if config.slm else [],
+        "slm": config.slm.frequencies_hz if config.slm else [],
         "transponder.scenario": transponder.scenario.frequencies_hz if transponder else [],
     }
     for section, values_hz in set_hz.items():

@@ -64,7 +64,10 @@ def lines(record: Record, station: str, archive: Archive) -> Iterator[str]:
         case records.PulsesRecord():
             for pulse in record.pulses:
                 level = {"level_db": pulse.level_db}
-                yield from point("pulse", pulse.latest - lead, level, beam=pulse.beam)
+                tone = f"{pulse.frequency_hz:g}" if pulse.frequency_hz else ""
+                yield from point(
+                    "pulse", pulse.latest - lead, level, beam=pulse.beam, frequency_hz=tone
+                )
         case records.EventRecord():
             tags = {"service": record.service, "level": record.level, "code": record.code}
             yield from point("event", record.time - lead, fields("text"), **tags)

@@ -50,21 +50,23 @@ class TrueLobe:
 
 
 class SoundField:
-    """The array's sound, steered to `true_zenith_deg`. The pistons pull the peak slightly in."""
+    """The array's sound, steered to `true_zenith_deg`. The pistons pull the peak slightly in.
+
+    That angle holds at `frequency_hz`. Every tone has the same step of phase between the rows.
+    """
 
     def __init__(
         self, seed: int, site: ScanSite, true_zenith_deg: float, frequency_hz: float = 4500
     ) -> None:
-        self.site = site
+        self.site, self.frequency_hz = site, frequency_hz
         self._random = np.random.default_rng(seed)
-        self._wavenumber = 2 * math.pi * frequency_hz / SOUND_SPEED_MS
         self._steering_deg = {"tilted": true_zenith_deg, "vertical": 0, "marker": -true_zenith_deg}
-        self._row_phase = math.pi / 2 / math.sin(math.radians(18.3))
+        self._spacing_m = SOUND_SPEED_MS / frequency_hz / 4 / math.sin(math.radians(18.3))
         """Rows are spaced so that a quarter cycle between them steers the beam by 18.3°."""
         self._echo_phase = self._random.uniform(0, 2 * math.pi)
 
-    def pulse_db(self, platform_deg: float, beam: str) -> float:
-        """One pulse's level. `beam` is "tilted", "vertical" or "marker"."""
+    def pulse_db(self, platform_deg: float, beam: str, tone_hz: float | None = None) -> float:
+        """One pulse's level at one tone. `beam` is "tilted", "vertical" or "marker"."""
         site, random, tilt = self.site, self._random, math.radians(platform_deg)
         across = site.distance_m + site.arm_m * math.cos(tilt)
         up = site.height_m - site.arm_m * math.sin(tilt)
@@ -73,9 +75,9 @@ class SoundField:
         direct_m = math.hypot(across, up)
         echo_m = math.hypot(across, 2 * (site.height_m + HINGE_HEIGHT_M) - up)
         direction = np.array([math.degrees(math.atan2(across, up) - tilt)])
-        lag = self._wavenumber * (echo_m - direct_m) + self._echo_phase
+        lag = self._wavenumber(tone_hz) * (echo_m - direct_m) + self._echo_phase
         echo = cmath.rect(10 ** (site.reflection_db / 20) / echo_m, lag)
-        pressure = abs(self._pressure(direction, beam)[0] / direct_m + echo)
+        pressure = abs(self._pressure(direction, beam, tone_hz)[0] / direct_m + echo)
         level = PEAK_DB_AT_1_M + 20 * math.log10(pressure) + random.normal(0, site.scatter_db)
         if beam == "marker":
             level += MARKER_DB
@@ -83,16 +85,21 @@ class SoundField:
             level += random.uniform(2, 8) if random.random() < 0.5 else -random.uniform(2, 15)
         return 10 * math.log10(10 ** (level / 10) + 10 ** (site.background_db / 10))
 
-    def truth(self, beam: str) -> TrueLobe:
+    def truth(self, beam: str, tone_hz: float | None = None) -> TrueLobe:
         """The main lobe that a perfect scan would find."""
-        directions = self._steering_deg[beam] + np.arange(-20, 20, 0.002)
-        pressure = np.abs(self._pressure(directions, beam))
+        directions = self._steering_deg[beam] + np.arange(-25, 25, 0.002)
+        pressure = np.abs(self._pressure(directions, beam, tone_hz))
         within = directions[pressure >= pressure.max() / 2]
         return TrueLobe(round(float(directions[pressure.argmax()]), 3), float(np.ptp(within)))
 
-    def _pressure(self, directions_deg: NDArray[np.float64], beam: str) -> NDArray[np.float64]:
-        sine = np.sin(np.radians(directions_deg))[:, None]
-        steered = sine - math.sin(math.radians(self._steering_deg[beam]))
-        rows = np.average(np.cos(self._row_phase * steered * ROWS), 1, ELEMENTS_IN_ROW)
-        strips = np.cos(self._wavenumber * PISTON_RADIUS_M * sine * STRIPS)
+    def _wavenumber(self, tone_hz: float | None = None) -> float:
+        return 2 * math.pi * (tone_hz or self.frequency_hz) / SOUND_SPEED_MS
+
+    def _pressure(
+        self, directions_deg: NDArray[np.float64], beam: str, tone_hz: float | None
+    ) -> NDArray[np.float64]:
+        across = self._wavenumber(tone_hz) * np.sin(np.radians(directions_deg))[:, None]
+        steered = across - self._wavenumber() * math.sin(math.radians(self._steering_deg[beam]))
+        rows = np.average(np.cos(self._spacing_m * steered * ROWS), 1, ELEMENTS_IN_ROW)
+        strips = np.cos(across * PISTON_RADIUS_M * STRIPS)
         return np.asarray(rows * np.average(strips, 1, 1 - STRIPS**2))

@@ -2,11 +2,12 @@
 
 The beams' order is found once, from their levels. After that it is followed by timing, because a
 beam in a null is quieter than the marker. Levels are used again only after a break in the timing.
+If such a beam is taken for the marker at the start, the analysis corrects the names or refuses.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median
 from typing import ClassVar
@@ -29,8 +30,10 @@ GOOD_FIT_DB = 3.0
 MARGIN_DB = 6.0
 RECHECK_CYCLES = 2
 """Cycles checked by level after a missing or stray pulse, since the SODAR may have paused."""
-LOST_CYCLES, DISCARD_CYCLES = 3, 20
-"""After so many cycles without a match, the timing is dropped, and later the whole cycle."""
+LOST_CYCLES = 3
+"""After so many cycles without a match, the timing is dropped. The order is kept for the whole
+scan, since finding it again at another angle could change the beams' names."""
+CHECK_SETTINGS = "check that [slm] lists every tone, and every pulse in pulse_order"
 
 
 class BeamOrderError(Exception):
@@ -46,7 +49,6 @@ class BeamCycle(BaseModel):
     offsets_s: list[float]
     tolerance_s: float
     levels_db: list[list[float]]
-    loudest_db: list[float]
 
     @property
     def gaps_s(self) -> list[float]:
@@ -82,9 +84,7 @@ class BeamCycle(BaseModel):
         for pulse in pulses:
             if found := self.slot(pulse, self.start_s):
                 beam = found[0] % len(self.offsets_s)
-                levels_db = [*self.levels_db[beam], pulse.level_db][-RECENT_LEVELS:]
-                self.levels_db[beam] = levels_db
-                self.loudest_db[beam] = max(self.loudest_db[beam], min(levels_db))
+                self.levels_db[beam] = [*self.levels_db[beam], pulse.level_db][-RECENT_LEVELS:]
                 lateness_s.append(found[1])
         if lateness_s:
             cycles = math.floor((pulses[-1].at_s - self.start_s) / self.length_s)
@@ -98,7 +98,6 @@ class BeamCycle(BaseModel):
         offsets_s = self.offsets_s[first:] + self.offsets_s[:first]
         self.offsets_s = [(offset_s - shift_s) % self.length_s for offset_s in offsets_s]
         self.levels_db = self.levels_db[first:] + self.levels_db[:first]
-        self.loudest_db = self.loudest_db[first:] + self.loudest_db[:first]
 
 
 def find_cycle(pulses: Sequence[DetectedPulse], order: Sequence[str]) -> BeamCycle:
@@ -113,7 +112,7 @@ def find_cycle(pulses: Sequence[DetectedPulse], order: Sequence[str]) -> BeamCyc
     if "marker" in order and count > 2 and (cycle := _with_missing_marker(pulses, count)):
         cycle.renumber(count - 1 - order.index("marker"))
         return cycle
-    raise BeamOrderError(f"no steady cycle of {count} pulses has been heard")
+    raise BeamOrderError(f"no steady cycle of {count} pulses has been heard: {CHECK_SETTINGS}")
 
 
 def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | None:
@@ -130,13 +129,15 @@ def _steady_cycle(pulses: Sequence[DetectedPulse], count: int) -> BeamCycle | No
     if any(abs(one_s - length_s) > tolerance_s for one_s in lengths_s):
         return None
     levels_db = [[pulse.level_db for pulse in same] for same in by_beam]
+    loudest_db = max(levels_db, key=max)
+    if max(loudest_db) - min(loudest_db) > MISFIT_DB:  # several beams take turns in that slot
+        return None
     return BeamCycle(
         start_s=times_s[0] + length_s * (CYCLES_TO_DETECT - 1) / 2,
         length_s=length_s,
         offsets_s=[time_s - times_s[0] for time_s in times_s],
         tolerance_s=tolerance_s,
         levels_db=levels_db,
-        loudest_db=[min(levels) for levels in levels_db],
     )
 
 
@@ -148,10 +149,8 @@ def _with_missing_marker(pulses: Sequence[DetectedPulse], count: int) -> BeamCyc
     if abs(max(gaps_s) - 2 * interval_s) > cycle.tolerance_s / 2:
         return None
     cycle.renumber(gaps_s.index(max(gaps_s)))
-    marker_db = min(cycle.loudest_db) - MISFIT_DB
     cycle.offsets_s.append(cycle.length_s - interval_s)
-    cycle.levels_db.append([marker_db])
-    cycle.loudest_db.append(marker_db)
+    cycle.levels_db.append([min(map(min, cycle.levels_db)) - MISFIT_DB])
     return cycle
 
 
@@ -160,7 +159,8 @@ def _quietest(levels_db: list[list[float]]) -> int:
     quietest, *others = sorted(levels_db, key=max)
     if max(quietest) + QUIETER_DB > min(map(min, others)):
         raise BeamOrderError(
-            "no pulse is clearly the quietest: turn the marker down, or start at another angle"
+            "no pulse is clearly the quietest: check slm.pulse_order, turn the marker down, "
+            "or start at another angle"
         )
     return levels_db.index(quietest)
 
@@ -175,16 +175,14 @@ def _after_the_pause(cycle: BeamCycle) -> int:
 class BeamAssigner:
     """Finds the SODAR's cycle of pulses, and keeps in sync with it."""
 
-    def __init__(
-        self, order: Sequence[str], warn: Callable[[str], None], cycle: BeamCycle | None = None
-    ) -> None:
+    def __init__(self, order: Sequence[str], cycle: BeamCycle | None = None) -> None:
         """With a `cycle`, it resumes a scan that was in progress."""
         self.cycle = cycle if cycle and len(cycle.offsets_s) == len(order) else None
-        self._order, self._warn = order, warn
+        self._order = order
         self._recent: deque[DetectedPulse] = deque(maxlen=CYCLES_TO_DETECT * len(order))
         self._pending: list[DetectedPulse] = []
         self._last: list[DetectedPulse] = []
-        self._wait_reason = "no pulse has been heard"
+        self._wait_reason = f"no pulse has been heard: {CHECK_SETTINGS}"
         self._in_sync = False
         self._rechecks = self._failures = 0
 
@@ -222,12 +220,10 @@ class BeamAssigner:
         if not self._keep_sync(cycle, pulses):
             self._failures += 1
             self._in_sync &= self._failures < LOST_CYCLES
-            self.cycle = cycle if self._failures < DISCARD_CYCLES else None
             return []
         self._in_sync, self._failures = True, 0
         named = self._named(cycle, pulses)
         cycle.follow([pulse for _, pulse in named])
-        self._check_marker(cycle)
         return named
 
     def _keep_sync(self, cycle: BeamCycle, pulses: list[DetectedPulse]) -> bool:
@@ -254,14 +250,3 @@ class BeamAssigner:
     ) -> list[tuple[str, DetectedPulse]]:
         beams = zip(cycle.beams(pulses, cycle.start_s), pulses, strict=True)
         return [(self._order[beam], pulse) for beam, pulse in beams if beam is not None]
-
-    def _check_marker(self, cycle: BeamCycle) -> None:
-        """Correct the order if a beam that began in a null was mistaken for the marker."""
-        if "marker" in self._order:
-            marker, min_db = self._order.index("marker"), min(cycle.loudest_db)
-            if cycle.loudest_db[marker] > min_db + MARGIN_DB:
-                cycle.renumber((cycle.loudest_db.index(min_db) - marker) % len(self._order))
-                self._warn(
-                    "what was taken for the marker has grown loud, so the pulses until now went to "
-                    "the wrong beams: turn the marker down, and scan again"
-                )

@@ -6,7 +6,7 @@ returns a `Meter`.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import ClassVar, Protocol, TypeVar
@@ -42,6 +42,7 @@ class MeterReading:
     """All of the interval lies between these two, on the station's monotonic clock."""
     a_weighted: float  # a power, as are the thirds
     thirds: tuple[float, ...] = ()  # those of `measured_bands`, if the meter has a spectrum
+    tones: tuple[float, ...] = ()  # in each tone's own band, if the SODAR sends several
     overloaded: bool = False
     gap_s: float | None = None  # the approximate time missed since the last reading, if any
 
@@ -71,9 +72,10 @@ def open_meter(settings: config.SlmConfig, machine: Machine) -> Meter:
     return meter
 
 
-def measured_bands(frequency_hz: float) -> range:
-    """The one or two third octaves that are the SODAR's band, and a neighbour on either side."""
-    lowest, highest = (band_of(frequency_hz * (1 + side * BAND_SHARE)) for side in (-1, 1))
+def measured_bands(tones_hz: Sequence[float]) -> range:
+    """The third octaves that are the SODAR's band, and a neighbour on either side."""
+    lowest = band_of(min(tones_hz) * (1 - BAND_SHARE))
+    highest = band_of(max(tones_hz) * (1 + BAND_SHARE))
     return range(lowest - 1, highest + 2)
 
 

@@ -1,6 +1,7 @@
 """The driver that uses a calibrated microphone on a sound card as a sound level meter."""
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sodarcal.devices.sound_card import Samples, SoundCard, SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.physics.weighting import a_weighting, band_edges_hz, power
 from sodarcal.runtime.machine import Machine
-from sodarcal_station.slm.meter import MeterReading, measured_bands
+from sodarcal_station.slm.meter import BAND_SHARE, MeterReading, measured_bands
 
 MIN_READING_S = 0.05
 """Shorter readings cannot resolve the A weighting's slope at low frequencies."""
@@ -39,12 +40,18 @@ class Microphone:
         size = 2 * self._hop
         self._window = np.sin(np.pi * (np.arange(size) + 0.5) / size)
         hertz = np.arange(self._hop + 1, dtype=np.float64) * rate_hz / size
-        edges = [band_edges_hz(band) for band in measured_bands(settings.frequency_hz)]
+        tones_hz = settings.frequencies_hz
+        edges = [band_edges_hz(band) for band in measured_bands(tones_hz)]
         if edges[-1][1] > rate_hz / 2:
             raise InputError(
-                f"slm.card.rate_hz is too low for a SODAR at {settings.frequency_hz:g} Hz: "
+                f"slm.card.rate_hz is too low for a SODAR at {tones_hz[-1]:g} Hz: "
                 f"it must be above {2 * edges[-1][1]:.0f}"
             )
+        self._thirds = len(edges)
+        if spacings_hz := [high - low for low, high in pairwise(tones_hz)]:
+            # The rest of the spacing keeps out most of the next tone's spectrum.
+            half_hz = min(min(spacings_hz) / 3, BAND_SHARE * tones_hz[0])
+            edges += [(hz - half_hz, hz + half_hz) for hz in tones_hz]
         gains = [a_weighting(hertz), *((low <= hertz) & (hertz < high) for low, high in edges)]
         self._gains = np.array(gains) * power(settings.full_scale_db) / self._hop**2
         self._blocks: deque[tuple[float, Samples | None]] = deque()
@@ -108,7 +115,7 @@ class Microphone:
             self._missed = True
             return None
         spectrum = np.abs(np.fft.rfft((frame - frame.mean()) * self._window)) ** 2
-        a_weighted, *thirds = (self._gains @ spectrum).tolist()
+        a_weighted, *bands = (self._gains @ spectrum).tolist()
         block_s = self._settings.block_frames / self._settings.rate_hz
         latest_s = float(self._stamps_s[len(frame) - 1])
         gap_s = max(0.0, latest_s - self._read_until_s - self._seconds) if self._missed else None
@@ -118,7 +125,8 @@ class Microphone:
             earliest_s=float(self._stamps_s[0]) - block_s - LATENCY_S,
             latest_s=latest_s,
             a_weighted=a_weighted,
-            thirds=tuple(thirds),
+            thirds=tuple(bands[: self._thirds]),
+            tones=tuple(bands[self._thirds :]),
             overloaded=bool(np.abs(frame).max() >= CLIPPING),
             gap_s=gap_s,
         )

@@ -1,8 +1,10 @@
 """Separates a meter's readings into the SODAR's pulses and the ambient sound between them."""
 
+import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from statistics import fmean
 
 from sodarcal.physics.weighting import decibels, nominal_hz, power
 from sodarcal_station.slm.meter import MeterReading
@@ -11,12 +13,16 @@ RISE, BROADBAND_RISE = power(3), power(10)
 """A pulse starts this far above the background. Without a spectrum, gusts need the larger rise."""
 FALL = power(10)
 """A pulse ends this far below its peak, or when it is less than `RISE` above the background."""
+TONES_FALL, TONES_GAP_S = power(30), 0.35
+"""Tones sent in turn differ in level, so their pulse ends only this far down, and for this long."""
+LEAKAGE = power(-15)
+"""A tone with less than this share of the next one's energy may be only that one's spectrum."""
 DECAY = power(1)
 """Readings after a pulse that keep falling by this much are its reverberation."""
 TONAL = power(6)
 """A pulse raises its own third octaves this much more than their neighbours. A bang does not."""
 MAX_PULSE_S = 0.5
-"""85 m of range, which is coarser than any SODAR's gates."""
+"""For each tone. It is 85 m of range, which is coarser than any SODAR's gates."""
 REFERENCE_S = 0.1
 """A pulse's level is that of its energy spread over this time, Piper's interval (§4.5.2.1)."""
 
@@ -26,11 +32,12 @@ class DetectedPulse:
     """One pulse of the SODAR, as the meter measured it."""
 
     at_s: float  # its centre, by the meter's clock
-    blur_s: float  # the length of its longest reading, which limits the accuracy of `at_s`
+    blur_s: float  # the accuracy of `at_s`: its longest reading, and the spread of its tones
     earliest_s: float
     latest_s: float
     level_db: float
     whole: bool  # neither overloaded nor partly missed
+    tones_db: tuple[float | None, ...] = ()  # if there are several; None for one that is not heard
 
 
 class PulseDetector:
@@ -74,10 +81,13 @@ class PulseDetector:
     ) -> DetectedPulse | None:
         self._burst.append((self._clock_s, reading))
         readings = [reading for _, reading in self._burst]
+        tones = len(reading.tones) or 1
+        fall, gap_s = (TONES_FALL, TONES_GAP_S) if reading.tones else (FALL, 0.0)
         # Neither the reading before the rise counts, nor the two that hold the pulse's ends.
-        too_long = sum(inner.seconds for inner in readings[2:-2]) > MAX_PULSE_S
-        end_level = max(max(r.in_band for r in readings) / FALL, RISE * background.in_band)
-        if not too_long and reading.in_band > end_level:
+        too_long = sum(inner.seconds for inner in readings[2:-2]) > MAX_PULSE_S * tones
+        end_level = max(max(r.in_band for r in readings) / fall, RISE * background.in_band)
+        latest = max(r.in_band for end_s, r in self._burst if end_s >= self._clock_s - gap_s)
+        if not too_long and latest > end_level:
             return None
         pulse = None if too_long else self._measure(readings, background)
         if pulse is None:
@@ -99,15 +109,27 @@ class PulseDetector:
             )
             if energy / (len(background.thirds) - 2) < TONAL * neighbours / 2:
                 return None
-        centres_s = (end_s - reading.seconds / 2 for end_s, reading in self._burst)
+        centres_s = [end_s - reading.seconds / 2 for end_s, reading in self._burst]
+        at_s = fmean(centres_s, energies)
+        spread_s = math.sqrt(fmean([(s - at_s) ** 2 for s in centres_s], energies))
         return DetectedPulse(
-            at_s=sum(s * part for s, part in zip(centres_s, energies, strict=True)) / energy,
-            blur_s=max(r.seconds for r in readings),
+            at_s=at_s,
+            blur_s=max(r.seconds for r in readings) + (spread_s if background.tones else 0),
             earliest_s=readings[0].earliest_s,
             latest_s=readings[-1].latest_s,
             level_db=decibels(energy / REFERENCE_S),
             whole=not any(r.overloaded or r.gap_s is not None for r in readings[1:]),
+            tones_db=tuple(_tone_levels(readings, background)),
         )
+
+
+def _tone_levels(readings: list[MeterReading], background: MeterReading) -> Iterator[float | None]:
+    """Each tone's level in a pulse, unless it is lost in the background or under the next tone."""
+    noises = [noise * sum(r.seconds for r in readings) for noise in background.tones]
+    totals = [sum(r.tones[n] * r.seconds for r in readings) for n in range(len(noises))]
+    for n, (total, noise) in enumerate(zip(totals, noises, strict=True)):
+        is_heard = total > max(RISE * noise, LEAKAGE * max(totals[max(n - 1, 0) : n + 2]))
+        yield decibels((total - noise) / REFERENCE_S) if is_heard else None
 
 
 class AmbientAverage:

@@ -31,7 +31,7 @@ class SlmService(Service):
         if (settings := context.config.slm) is None:
             raise InputError("the slm service needs an [slm] section")
         self._settings, self._meter = settings, open_meter(settings, context.machine)
-        self._bands = measured_bands(settings.frequency_hz)
+        self._bands = measured_bands(settings.frequencies_hz)
         self._ambient = AmbientAverage(self._bands)
         self._detector = PulseDetector(lambda reading: self._ambient.add(reading))
         self._periods = PeriodTimer(context, self._publish_period)
@@ -53,7 +53,7 @@ class SlmService(Service):
             if message.id != self._scan_id:
                 self._scan_id, self._pulses, self._dropped = message.id, [], 0
                 known = self.context.store.load(BeamCycle, str(message.id))
-                self._assigner = BeamAssigner(self._settings.pulse_order, self._warn, known)
+                self._assigner = BeamAssigner(self._settings.pulse_order, known)
 
     def tick(self) -> float:
         now_s = self.context.monotonic()
@@ -98,19 +98,24 @@ class SlmService(Service):
                 self._keep(beam, assigned)
 
     def _keep(self, beam: str, pulse: DetectedPulse) -> None:
-        if not self._scanning or beam not in ("tilted", "vertical"):
+        if not self._scanning or beam == "other":
             return
         if not pulse.whole:
             self._dropped += 1
             return
         monotonic_zero = self.context.now() - timedelta(seconds=self.context.monotonic())
-        level = PulseLevel(
-            earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
-            latest=monotonic_zero + timedelta(seconds=pulse.latest_s),
-            beam=beam,
-            level_db=round(pulse.level_db, 2),
-        )
-        self._pulses.append(level)
+        tones = list(zip(self._settings.frequencies_hz, pulse.tones_db, strict=False))
+        self._pulses += [
+            PulseLevel(
+                earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
+                latest=monotonic_zero + timedelta(seconds=pulse.latest_s),
+                beam=beam,
+                level_db=round(level_db, 2),
+                frequency_hz=tone_hz,
+            )
+            for tone_hz, level_db in tones or [(None, pulse.level_db)]
+            if level_db is not None
+        ]
 
     def _send_pulses(self) -> None:
         context, scan_id = self.context, self._scan_id
@@ -121,10 +126,6 @@ class SlmService(Service):
         self._pulses, self._dropped = [], 0
         if self._assigner.cycle:
             context.store.save(self._assigner.cycle, str(scan_id))
-
-    def _warn(self, text: str) -> None:
-        if self._scanning:
-            self.context.event("warning", "beam-order", text)
 
     def _publish_period(self, start: datetime, end: datetime) -> None:
         ambient, self._ambient = self._ambient, AmbientAverage(self._bands)

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 
 from sodarcal.contract import config
-from sodarcal.physics.weighting import a_weighting, decibels, nominal_hz, power
+from sodarcal.physics.weighting import a_weighting, band_of, decibels, nominal_hz, power
 from sodarcal.runtime.machine import Machine
 from sodarcal_station.slm import meter
 from sodarcal_station.slm.meter import Exchange, MeterError, MeterReading, SerialMeter, unreadable
@@ -63,9 +63,9 @@ class Xl2(SerialMeter):
 
     def __init__(self, settings: config.SlmConfig, machine: Machine) -> None:
         super().__init__(settings, machine)
-        self._band_indices = [
-            band - LOWEST_BAND for band in meter.measured_bands(settings.frequency_hz)
-        ]
+        tones_hz = settings.frequencies_hz
+        self._band_indices = [band - LOWEST_BAND for band in meter.measured_bands(tones_hz)]
+        self._tone_indices = [band_of(hz) - LOWEST_BAND for hz in tones_hz if len(tones_hz) > 1]
         self._last_replies: list[str] = []
 
     def _prepare(self) -> Exchange[None]:
@@ -120,6 +120,7 @@ class Xl2(SerialMeter):
             latest_s=self._now_s,
             a_weighted=a_weighted,
             thirds=tuple(bands),
+            tones=tuple(power(thirds[index]) for index in self._tone_indices),
             overloaded=overload or band_overload,
             gap_s=max(0.0, self._asked_s - since_s - interval[0]) if missed else None,
         )

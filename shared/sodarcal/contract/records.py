@@ -145,8 +145,10 @@ class PulseLevel(BaseModel, frozen=True, allow_inf_nan=False):
 
     earliest: AwareDatetime
     latest: AwareDatetime
-    beam: Literal["tilted", "vertical"]
+    beam: Literal["tilted", "vertical", "marker"]
     level_db: float
+    frequency_hz: float | None = None
+    """Its tone, if the SODAR sends several."""
 
 
 class PulsesRecord(Record):

@@ -251,10 +251,21 @@ class ScannedBeam(Angle):
     """The array model's `steer_deg`, `zenith_deg` and `fwhm_deg`."""
 
 
+class ScannedTone(Figures):
+    """The beams at one of the SODAR's tones."""
+
+    frequency_hz: float
+    beams: dict[Literal["tilted", "vertical"], ScannedBeam]
+
+
 class BeamScanFigures(Figures):
     """The figures of a beam scan."""
 
     beams: dict[Literal["tilted", "vertical"], ScannedBeam]
+    frequency_hz: float | None = None
+    """The tone at which `beams` holds, if it is known."""
+    tones: list[ScannedTone] = []
+    """Every tone, if the scan told several apart."""
     geometry: dict[str, float]
     """The microphone's `distance_m` and `height_m` from the hinge, and the array's `arm_m`."""
     warnings: list[str]

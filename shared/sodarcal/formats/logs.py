@@ -4,7 +4,7 @@ A tilt log has a row for each stand, a time when the platform stood still, or fo
 reached. A rain log has a row for each period of its gauge, and a scan's table one for each pulse.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -19,22 +19,21 @@ from sodarcal.formats.log_table import (
     require_degrees,
     span,
 )
-from sodarcal.formats.table import Table, read_table
+from sodarcal.formats.table import Table, column_name, read_table
 from sodarcal.formats.text import MIB
 from sodarcal.formats.times import iso
 from sodarcal.profiles import Stand
-from sodarcal.pulses import BEAMS, Pulses
+from sodarcal.pulses import BEAMS, MARKER, Pulses
 
 TILT_COLUMNS = ("start", "end", "angle_deg")
 RAIN_COLUMNS = ("start", "end", "rain_mm")
 SCAN_COLUMNS = ("angle_deg", "beam", "level_db")
+TONE, TONE_RANGE_HZ = "frequency_hz", (100, 20_000)
 MAX_LOG_BYTES = 8 * MIB
 """Some 150,000 stands, which are years of calibration, or 400,000 pulses, days of scanning."""
 MAX_ANGLE_DEG = 90.0
 MOVE = timedelta(minutes=1)
 """The time allowed for a move, in a log that says only when each angle was reached."""
-MARKER = "marker"
-"""The quiet beam that only serves to identify the others. Its rows are ignored."""
 
 
 def read_tilt_log(
@@ -119,22 +118,38 @@ def read_rain_log(
 
 def read_scan(path: str | Path) -> Pulses:
     """The pulses of a scan, in the file's order. Any bad row raises `InputError`."""
-    table = read_table(path, SCAN_COLUMNS, max_bytes=MAX_LOG_BYTES)
-    pulses = []
+    table = read_table(
+        path, SCAN_COLUMNS, optional=[TONE], name_columns=_scan_columns, max_bytes=MAX_LOG_BYTES
+    )
+    pulses, has_tones = [], any(row.cells.get(TONE) for row in table.rows)
     for row in table.rows:
         angle, level = table.number(row, "angle_deg", MAX_ANGLE_DEG), table.number(row, "level_db")
         beam = row.cells["beam"].lower()
         if beam not in (*BEAMS, MARKER):
             raise table.error(row, f"beam {row.cells['beam'][:40]!r} is not tilted or vertical")
-        if beam != MARKER:
-            pulses.append((angle, beam, level))
-    if not pulses:
+        tone_hz = [table.number(row, TONE)] if has_tones else []
+        if tone_hz and not TONE_RANGE_HZ[0] <= tone_hz[0] <= TONE_RANGE_HZ[1]:
+            raise table.bad_cell(row, TONE, "is not from {} to {} Hz".format(*TONE_RANGE_HZ))
+        pulses.append((angle, beam, level, *tone_hz))
+    if all(pulse[1] == MARKER for pulse in pulses):
         raise InputError(f"{path} has no pulses: add a row of {','.join(SCAN_COLUMNS)} for each")
     return Pulses(*zip(*pulses, strict=True))
+
+
+def _scan_columns(headings: Sequence[str]) -> list[str]:
+    """Any spelling of the frequency counts, since to ignore that column would mix the tones."""
+    names = map(column_name, headings)
+    return [
+        TONE if name.startswith("freq") or name in ("f_hz", "tone_hz") else name for name in names
+    ]
 
 
 def write_scan(pulses: Pulses) -> str:
     """The text of a table that reads back as exactly these pulses."""
     cells = zip(pulses.angle_deg, pulses.beam, pulses.level_db, strict=True)
     rows = (f"{float(angle)},{beam},{float(level)}" for angle, beam, level in cells)
-    return "\n".join([",".join(SCAN_COLUMNS), *rows, ""])
+    lines = [",".join(SCAN_COLUMNS), *rows]
+    if len(pulses.frequency_hz):
+        tones = [TONE, *map(float, pulses.frequency_hz)]
+        lines = [f"{line},{tone}" for line, tone in zip(lines, tones, strict=True)]
+    return "\n".join([*lines, ""])

@@ -111,7 +111,9 @@ def evaluate_scan(pulses: beam_scan.Pulses, settings: Settings) -> beam_scan.Bea
     geometry, warnings = beam_scan.ScanGeometry(**settings["geometry"]), settings["warnings"]
     try:
         model = settings["array"] and Array(**settings["array"])
-        scan = beam_scan.analyse(pulses, geometry, model=model)
+        scan = beam_scan.analyse(
+            pulses, geometry, model=model, frequency_hz=settings.get("frequency_hz")
+        )
     except NoResultError as error:
         raise NoResultError(" ".join([*warnings, str(error)])) from None
     return replace(scan, warnings=[*_if_ended_early(settings), *warnings, *scan.warnings])

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from sodarcal.analysis.beam_scan import BeamScan, MeasuredBeam
+from sodarcal.analysis.beam_scan.labels import MAX_VERTICAL_DEG
 from sodarcal.analysis.beam_scan.lobe import HALF_PRESSURE_DB
-from sodarcal.analysis.beam_scan.scan import MAX_VERTICAL_DEG
 from sodarcal.reports import beam_scan_wording, certificate
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_figure
 from sodarcal.reports.provenance import Provenance

@@ -1,6 +1,9 @@
 """A beam scan's figures as text, shared by the terminal and the certificate."""
 
 from sodarcal.contract.results import BeamScanFigures, ScannedBeam
+from sodarcal.pulses import BEAMS
+
+ANGLE, WIDTH = "Zenith angle", "Width at −6 dB"
 
 
 def degrees(value: float | None, sigma: float | None = None) -> str:
@@ -15,8 +18,8 @@ def _column(beam: ScannedBeam) -> dict[str, str]:
     """A beam's column of the table of results, by the rows' labels."""
     width = degrees(beam.fwhm_deg, beam.fwhm_sigma_deg)
     cells = {
-        "Zenith angle": degrees(beam.zenith_deg, beam.sigma_deg),
-        "Width at −6 dB": f"{width}, extrapolated" if beam.fwhm_extrapolated else width,
+        ANGLE: degrees(beam.zenith_deg, beam.sigma_deg),
+        WIDTH: f"{width}, extrapolated" if beam.fwhm_extrapolated else width,
     }
     if model := beam.model:
         cells["The model's steering angle"] = degrees(model.get("steer_deg"))
@@ -33,6 +36,17 @@ def _column(beam: ScannedBeam) -> dict[str, str]:
 
 def table(figures: BeamScanFigures) -> dict[str, list[str]]:
     """The table of results: for each row's label, a cell for each beam."""
-    columns = [_column(beam) for beam in figures.beams.values()]
+    tone = {"At the frequency": f"{figures.frequency_hz:g} Hz"} if figures.frequency_hz else {}
+    columns = [_column(beam) | tone for beam in figures.beams.values()]
     labels = dict.fromkeys(label for column in columns for label in column)
     return {label: [column.get(label, "–") for column in columns] for label in labels}
+
+
+def tone_table(figures: BeamScanFigures) -> list[list[str]]:
+    """A heading, and a row for each tone. It is empty unless the SODAR sends several."""
+    rows = [["Tone", *(f"{name.title()} {of}" for name in BEAMS for of in ("angle", "width"))]]
+    for tone in figures.tones:
+        columns = (_column(tone.beams[name]) if name in tone.beams else {} for name in BEAMS)
+        cells = (column.get(label, "–") for column in columns for label in (ANGLE, WIDTH))
+        rows.append([f"{tone.frequency_hz:g} Hz", *cells])
+    return rows if len(figures.tones) > 1 else []

@@ -206,7 +206,9 @@ def beam_scan(
     ] = None,
     spacing: Annotated[float | None, option("M", "The spacing of the elements.", MODEL)] = None,
     diameter: Annotated[float | None, option("M", "An element's diameter.", MODEL)] = None,
-    frequency: Annotated[float | None, option("HZ", "The pulses' frequency.", MODEL)] = None,
+    frequency: Annotated[
+        float | None, option("HZ", "The pulses' frequency, or the main one of several.")
+    ] = None,
     steer: Annotated[
         float | None, option("DEG", "The tilted beam's steering angle.", MODEL)
     ] = None,
@@ -215,6 +217,7 @@ def beam_scan(
     """Find each beam's angle and width from sound levels.
 
     A beam is tilted or vertical. A positive platform angle leans the array toward the microphone.
+    For a SODAR with several tones, add the column frequency_hz.
 
     Examples:
       sodarcal beam-scan scan.csv --distance 2.6 --height 7 --arm 0.6
@@ -230,11 +233,12 @@ def beam_scan(
         case str(name), float(spacing_m), float(diameter_m), float(frequency_hz), float(steer_deg):
             positions_m = arrays.layout(name, spacing_m)
             model = arrays.Array(positions_m, diameter_m, frequency_hz, sound_speed, steer_deg)
-        case given if any(value is not None for value in given):
+        case _ if any(value is not None for value in (layout, spacing, diameter, steer)):
             raise InputError(
                 "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
             )
     settings = {"geometry": geometry, "array": asdict(model) if model else None, "warnings": ()}
+    settings["frequency_hz"] = frequency
     stated = certificate.provenance()
     outcome = certify("beam-scan", [SodarInputs([file])], settings, stated, certificate.out)
     _print(outcome, as_json, lambda figures: print_beam_scan(BeamScanFigures(**figures)))

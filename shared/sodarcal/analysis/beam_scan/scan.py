@@ -1,208 +1,111 @@
-"""Finds each beam's angle and width from a scan, and warns of what the scan cannot support."""
+"""Finds each beam's angle and width from a scan, for each of the SODAR's tones."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from statistics import median_low
 from typing import Any
 
 import numpy as np
 
-from sodarcal.analysis.beam_scan import lobe
+from sodarcal.analysis.beam_scan.beam import MeasuredBeam, measure, unless_side_lobe
+from sodarcal.analysis.beam_scan.labels import check_directions, true_labels
 from sodarcal.analysis.beam_scan.pattern import MeasuredPattern, ScanGeometry
 from sodarcal.errors import InputError, NoResultError
-from sodarcal.estimate import Estimate
 from sodarcal.physics.arrays import Array
 from sodarcal.pulses import BEAMS, Pulses
 
-MODEL_OFFSETS_DEG = np.arange(-45, 45, 0.005)
-"""Around the steering angle, where the model's main lobe is looked for."""
-
-
-@dataclass(frozen=True, eq=False)
-class MeasuredBeam:
-    """One beam's result. `fit`, `zenith_deg` and `peak_db` are None if the scan missed the peak."""
-
-    pattern: MeasuredPattern
-    fit: lobe.LobeFit | None = None
-    zenith_deg: Estimate | None = None
-    peak_db: float | None = None
-    fwhm_deg: Estimate | None = None
-    fwhm_extrapolated: bool = False
-    warnings: Sequence[str] = ()
-    model: Array | None = None
-
-    def summary(self) -> dict[str, Any]:
-        zenith, width, direction_deg = self.zenith_deg, self.fwhm_deg, self.pattern.direction_deg
-        inside = int(self.fit.inside.sum()) if self.fit else 0
-        used = int(self.fit.used.sum()) if self.fit else 0
-        return {
-            "zenith_deg": zenith.value if zenith else None,
-            "sigma_deg": zenith.sigma if zenith else None,
-            "fwhm_deg": width.value if width else None,
-            "fwhm_sigma_deg": width.sigma if width else None,
-            "fwhm_extrapolated": self.fwhm_extrapolated,
-            "peak_db": self.peak_db,
-            "background_db": self.pattern.background_db,
-            "scanned_deg": [float(direction_deg[0]), float(direction_deg[-1])],
-            "pulses": len(direction_deg),
-            "pulses_used": used,
-            "pulses_left_out": {"spoilt": inside - used, "off_lobe": len(direction_deg) - inside},
-            "model": self.model and {"steer_deg": self.model.steer_deg, **_model_lobe(self.model)},
-        }
+Beams = Mapping[str, MeasuredBeam]
+"""The beams that have pulses, by name."""
 
 
 @dataclass(frozen=True, eq=False)
 class BeamScan:
-    """The result of a beam scan."""
+    """The result of a beam scan. `beams` holds at `frequency_hz`, if that is known."""
 
     geometry: ScanGeometry
-    beams: Mapping[str, MeasuredBeam]  # those that have pulses, by name
+    beams: Beams
     warnings: Sequence[str]
+    frequency_hz: float | None = None
+    tones: Mapping[float, Beams] = field(default_factory=dict)  # if the pulses name their tones
 
     def summary(self) -> dict[str, Any]:
         """The result in JSON's types."""
-        return {
-            "beams": {name: beam.summary() for name, beam in self.beams.items()},
+
+        def figures(frequency_hz: float | None, beams: Beams) -> dict[str, Any]:
+            summaries = {name: beam.summary() for name, beam in beams.items()}
+            return {"beams": summaries, "frequency_hz": frequency_hz}
+
+        return figures(self.frequency_hz, self.beams) | {
+            "tones": [figures(*tone) for tone in self.tones.items()],
             "geometry": asdict(self.geometry),
             "warnings": list(self.warnings),
         }
 
 
-def _model_lobe(model: Array) -> dict[str, float | None]:
-    """The model's peak nearest to the steering angle, and its width."""
-    direction_deg = np.clip(model.steer_deg + MODEL_OFFSETS_DEG, -90, 90)
-    level_db = model.cut_db(direction_deg)
-    tops = np.flatnonzero(np.diff(np.sign(np.diff(level_db))) < 0) + 1
-    if not len(tops):
-        return {"zenith_deg": None, "fwhm_deg": None}
-    top = tops[np.abs(MODEL_OFFSETS_DEG[tops]).argmin()]
-    low = np.flatnonzero(level_db < level_db[top] - lobe.HALF_PRESSURE_DB)
-    below, above = direction_deg[low[low < top]], direction_deg[low[low > top]]
-    return {
-        "zenith_deg": round(float(direction_deg[top]), 3),
-        "fwhm_deg": round(float(above[0] - below[-1]), 2) if len(below) and len(above) else None,
-    }
-
-
-MIN_FALL_DB = 0.25  # a peak needs the lobe to fall by this on both sides within the scan
-MIN_FLANK_DB = 2.0  # and by this on one side, which is more than an echo's ripple
-MAX_SIGMA_SHARE = 0.15  # a width with a larger relative σ is not reported
-MAX_GAP = 0.6  # in half widths; a wider gap between stands can hide the peak
-MAX_SPOILT_SHARE = 0.3
-SIDE_LOBE_DB = 9.0
-"""Both beams are played at full level, and first side lobes are 11 dB or more below that."""
-SIDE_LOBE_WIDTH = 0.7  # a side lobe is about half as wide as a main lobe
-MIN_WIDTH_DEG = 6.5  # a narrower beam needs an array over ten wavelengths across
-MAX_VERTICAL_DEG, MIN_TILTED_DEG = 0.5, 3.0
-"""Beyond these, an error in the set-up is likelier than such a beam."""
-
-
-def analyse(pulses: Pulses, geometry: ScanGeometry, *, model: Array | None = None) -> BeamScan:
+def analyse(
+    pulses: Pulses,
+    geometry: ScanGeometry,
+    *,
+    model: Array | None = None,
+    frequency_hz: float | None = None,
+) -> BeamScan:
     """Each beam's peak and width. `model` is the array as steered for the tilted beam.
 
-    The model is only shown beside the result, and has no part in the fit.
+    The model is only shown beside the result, and has no part in the fit. The main tone is the one
+    at `frequency_hz`, or else the model's, or else the middle one.
     """
-    angle_deg, level_db = np.array([pulses.angle_deg, pulses.level_db], float)
-    if not np.isfinite([angle_deg, level_db]).all():
+    if not np.isfinite([pulses.angle_deg, pulses.level_db]).all():
         raise InputError("each pulse's angle and level must be a finite number")
-    beams = {}
-    for name in BEAMS:
-        if (own := np.array(pulses.beam, str) == name).any():
-            pattern = MeasuredPattern.of(angle_deg[own], level_db[own], geometry)
-            beams[name] = _measure(pattern, geometry)
-    beams = {name: _unless_side_lobe(beam, beams) for name, beam in beams.items()}
-    warnings = [f"{name} beam: {text}" for name, beam in beams.items() for text in beam.warnings]
-    if not any(beam.zenith_deg for beam in beams.values()):
-        raise NoResultError("\n".join(warnings) or "there are no pulses")
+    if frequency_hz is not None and not 0 < frequency_hz < math.inf:
+        raise InputError(f"the frequency must be above 0 Hz, not {frequency_hz:g}")
+    if not set(pulses.beam) & set(BEAMS):
+        raise NoResultError("there are no pulses")
+    tones_hz = sorted(set(pulses.frequency_hz))
+    main_hz = _main_tone(tones_hz, frequency_hz or (model.frequency_hz if model else None))
+    by_label = {hz: _measure_labels(pulses, hz, geometry) for hz in tones_hz or [main_hz]}
+    labels, tones, warnings = true_labels(by_label[main_hz]), {}, []
+    if renamed := [f"{label} are the {name}" for name, label in labels.items() if name != label]:
+        evidence = " beam's, and those named ".join(renamed)
+        warnings.append(
+            f"the names were corrected by the lobes: the pulses named {evidence} beam's"
+        )
+    for hz, found in by_label.items():
+        beams = {name: found[label] for name, label in labels.items() if label in found}
+        tones[hz] = beams = {name: unless_side_lobe(beam, beams) for name, beam in beams.items()}
+        own = [f"{name} beam: {text}" for name, beam in beams.items() for text in beam.warnings]
+        where = f"at {hz:g} Hz, " if len(by_label) > 1 else ""
+        warnings += [where + text for text in (*own, *check_directions(beams))]
+    if not any(beam.zenith_deg for beams in tones.values() for beam in beams.values()):
+        raise NoResultError("\n".join(warnings))
     if model:
         models = {"tilted": model, "vertical": replace(model, steer_deg=0)}
-        beams = {name: replace(beam, model=models[name]) for name, beam in beams.items()}
-    warnings = [*(f"{text[0].upper()}{text[1:]}." for text in warnings), *_check_directions(beams)]
-    return BeamScan(geometry, beams, warnings)
+        tones[main_hz] = {
+            name: replace(b, model=models[name]) for name, b in tones[main_hz].items()
+        }
+    warnings = [f"{text[0].upper()}{text[1:]}." for text in warnings]
+    return BeamScan(geometry, tones[main_hz], warnings, main_hz, {hz: tones[hz] for hz in tones_hz})
 
 
-def _measure(pattern: MeasuredPattern, geometry: ScanGeometry) -> MeasuredBeam:
-    fit = lobe.fit_lobe(pattern)
-    if not fit or (peak := fit.lobe.peak) is None:
-        return _missed(pattern, geometry, too_few=not fit)
-    fitted, used_deg = fit.lobe, pattern.direction_deg[fit.used]
-    zenith, peak_db = fitted.zenith_deg(peak), float(fitted.curve(peak))
-    falls_db = peak_db - fitted.level_db(used_deg[[0, -1]])
-    margin_deg = min(zenith.value - used_deg[0], used_deg[-1] - zenith.value)
-    falls_away = min(falls_db) >= MIN_FALL_DB and max(falls_db) >= MIN_FLANK_DB
-    if not falls_away or margin_deg < 3 * zenith.sigma:
-        return _missed(pattern, geometry)
+def _main_tone(tones_hz: Sequence[float], wanted_hz: float | None) -> float | None:
+    if not (tones_hz and wanted_hz):
+        return median_low(tones_hz) if tones_hz else wanted_hz
+    nearest_hz = min(tones_hz, key=lambda hz: abs(hz - wanted_hz))
+    if not math.isclose(nearest_hz, wanted_hz, rel_tol=0.01):
+        heard = ", ".join(f"{hz:g}" for hz in tones_hz)
+        raise NoResultError(f"there are no pulses at {wanted_hz:g} Hz, only at {heard} Hz")
+    return nearest_hz
 
-    warnings, width = [], fitted.width_deg(peak)
-    if width and width.sigma > MAX_SIGMA_SHARE * width.value:
-        width = None
-    for end, further in ((0, "higher"), (-1, "lower")):
-        if fit.inside[end] and falls_db[end] < lobe.HALF_PRESSURE_DB:
-            warnings.append(
-                f"the scan missed a flank, and ends {falls_db[end]:.1f} dB below the peak, so the "
-                f"width is {'extrapolated' if width else 'not known'}; scan to {further} platform "
-                f"angles than {geometry.platform_deg(used_deg[end]):.1f}°"
-            )
-    extrapolated = bool(warnings and width)
-    if not width and not warnings:
-        warnings.append("its flanks are too uneven to give a width")
-    if width and width.value < MIN_WIDTH_DEG:
-        warnings.append("it is narrower than SODAR beams are, so this may be a side lobe")
-    t, after = fitted.frame.t(used_deg), np.searchsorted(used_deg, zenith.value)
-    if t[after] - t[after - 1] > MAX_GAP:
-        gap_deg = used_deg[after] - used_deg[after - 1]
-        warnings.append(f"the scan missed the peak, which lies in a gap of {gap_deg:.1f}°")
-    if (spoilt := 1 - fit.used.sum() / fit.inside.sum()) > MAX_SPOILT_SHARE:
-        warnings.append(
-            f"{spoilt:.0%} of the pulses on its main lobe fit no lobe; check that the beams are "
-            "told apart, and that the meter is not overloaded"
+
+def _measure_labels(pulses: Pulses, tone_hz: float | None, geometry: ScanGeometry) -> Beams:
+    """One tone's lobe under each label that its pulses bear."""
+    own = np.equal(pulses.frequency_hz, tone_hz) if len(pulses.frequency_hz) else slice(None)
+    angle_deg, level_db = np.array([pulses.angle_deg, pulses.level_db], float)[:, own]
+    label = np.array(pulses.beam)[own]
+    return {
+        name: measure(
+            MeasuredPattern.of(angle_deg[label == name], level_db[label == name], geometry),
+            geometry,
         )
-    return MeasuredBeam(pattern, fit, zenith, peak_db, width, extrapolated, warnings)
-
-
-def _missed(
-    pattern: MeasuredPattern, geometry: ScanGeometry, *, too_few: bool = False
-) -> MeasuredBeam:
-    """A beam without a result, and where to look for its peak."""
-    outline_db = pattern.outline_db
-    fall_db = outline_db.max() - outline_db[[0, -1]]
-    if len(outline_db) >= lobe.MIN_STANDS and min(fall_db) < MIN_FLANK_DB < max(fall_db):
-        end, further = (0, "higher") if fall_db[0] < fall_db[1] else (-1, "lower")
-        end_deg = geometry.platform_deg(pattern.direction_deg[end])
-        why = f"the scan missed the peak; scan to {further} platform angles than {end_deg:.1f}°"
-    elif too_few:
-        why = (
-            f"too little was scanned; a main lobe needs {lobe.MIN_PULSES} good pulses or more, "
-            f"at {lobe.MIN_STANDS} angles or more"
-        )
-    else:
-        why = "the scan missed the peak, as its levels show no main lobe"
-    return MeasuredBeam(pattern, warnings=[why])
-
-
-def _unless_side_lobe(beam: MeasuredBeam, beams: Mapping[str, MeasuredBeam]) -> MeasuredBeam:
-    """A lobe far quieter than the other beam is a side lobe, unless it is about as wide."""
-    loudest = max(beams.values(), key=lambda other: other.pattern.outline_db.max())
-    below_db = loudest.pattern.outline_db.max() - beam.pattern.outline_db.max()
-    if not beam.zenith_deg or below_db < SIDE_LOBE_DB:
-        return beam
-    quiet = f"its highest level is {below_db:.0f} dB below the other beam's"
-    own, other = beam.fwhm_deg, loudest.fwhm_deg
-    if own and other and own.value > SIDE_LOBE_WIDTH * other.value:
-        return replace(beam, warnings=[*beam.warnings, f"{quiet}, so this may be a side lobe"])
-    warning = f"the scan missed the peak and found a side lobe: {quiet}"
-    return MeasuredBeam(beam.pattern, warnings=[warning])
-
-
-def _check_directions(beams: Mapping[str, MeasuredBeam]) -> Iterator[str]:
-    zeniths = {name: beam.zenith_deg for name, beam in beams.items()}
-    tilted, vertical = zeniths.get("tilted"), zeniths.get("vertical")
-    if vertical and abs(vertical.value) > MAX_VERTICAL_DEG + 2 * vertical.sigma:
-        yield (
-            f"The vertical beam is {vertical.value:+.2f}° off the array's axis. If a length "
-            "or the inclinometer's zero is wrong, the tilted beam is about as far off."
-        )
-    if tilted and tilted.value < MIN_TILTED_DEG:
-        yield (
-            "The tilted beam does not lean toward the mast. Check the beams' names and the sign "
-            "of the angles; or the highest level is a grating lobe's."
-        )
+        for name in sorted(set(label.tolist()))
+    }

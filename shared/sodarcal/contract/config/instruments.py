@@ -1,6 +1,7 @@
 """Settings of the SODAR, the weather sensors, the transponder and the sound level meter."""
 
 import zoneinfo
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -8,8 +9,14 @@ from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, mode
 
 from sodarcal.contract.scenario import EchoScenario
 from sodarcal.contract.validation import Channel, ConfigPath, Pin, StrictModel, resolve_path
+from sodarcal.errors import InputError
+from sodarcal.physics.weighting import band_of
+from sodarcal.pulses import MAX_TONES
 
 DopplerLimit = Annotated[float, Field(ge=1, le=100)]
+Tone = Annotated[float, Field(ge=500, le=12000)]
+MIN_TONE_SPACING_HZ = 100
+"""The spectra of short pulses overlap when they are closer than this."""
 
 
 class SodarConfig(StrictModel):
@@ -128,7 +135,8 @@ class SlmConfig(StrictModel):
     card: SoundCardConfig | None = None
     channel: Channel = 1
     full_scale_db: float | None = Field(default=None, ge=60, le=180)
-    frequency_hz: float = Field(ge=500, le=12000)
+    frequency_hz: Tone
+    other_frequencies_hz: list[Tone] = Field(default=[], max_length=MAX_TONES - 1)
     poll_s: float = Field(default=0.1, gt=0, le=1)
     pulse_order: list[Literal["tilted", "vertical", "marker", "other"]] = Field(
         default=["tilted", "vertical", "marker"], min_length=1, max_length=9
@@ -141,3 +149,28 @@ class SlmConfig(StrictModel):
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f"the driver {self.driver} needs {' and '.join(missing)}")
         return self
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        """All of the SODAR's tones, from the lowest."""
+        return sorted({self.frequency_hz, *self.other_frequencies_hz})
+
+    def check_tones(self) -> None:
+        """Raise `InputError` if the meter cannot measure each tone apart from the others."""
+        for low_hz, high_hz in pairwise(self.frequencies_hz):
+            is_apart, why = {
+                "microphone": (
+                    high_hz - low_hz >= MIN_TONE_SPACING_HZ,
+                    f"they are under {MIN_TONE_SPACING_HZ} Hz apart. Send fewer tones",
+                ),
+                "xl2": (
+                    band_of(high_hz) - band_of(low_hz) > 1,
+                    "its third octaves overlap. Use the driver microphone, or send one tone",
+                ),
+                "svantek": (
+                    False,
+                    "it has no spectrum. Use the driver microphone, or send one tone",
+                ),
+            }[self.driver]
+            if not is_apart:
+                raise InputError(f"the meter cannot separate {low_hz:g} from {high_hz:g} Hz: {why}")

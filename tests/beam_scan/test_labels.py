@@ -73,6 +73,12 @@ def test_each_tone_has_its_own_angle_under_the_corrected_names():
         assert found["zenith_deg"] == pytest.approx(truth.zenith_deg, abs=0.3)
 
 
+def test_a_beam_that_omits_the_main_tone_keeps_its_others():
+    rows = [(*row, hz) for row in ROWS for hz in (4500, 5000) if (row[1], hz) != ("vertical", 4500)]
+    main, other = analyse(Pulses(*zip(*rows, strict=True)), SITE).tones.values()
+    assert (list(main), list(other)) == (["tilted"], ["tilted", "vertical"])
+
+
 def test_a_main_tone_that_was_not_heard_is_named():
     with pytest.raises(NoResultError, match="no pulses at 4500 Hz, only at 1493, 1693"):
         analyse(five_tones(0, pulses=1)[1], SITE, frequency_hz=4500)

@@ -119,14 +119,7 @@ def analyse_beam_scan(
     pulses = Pulses(angles_deg, beams, levels_db, tones_hz if any(tones_hz) else ())
     model = array_model(config, conditions_of(data.weather).get("temperature_c"))
     dropped = sum(batch.dropped for batch in batches.values())
-    count = len(
-        {
-            pulse.latest
-            for batch in batches.values()
-            for pulse in batch.pulses
-            if pulse.beam != MARKER
-        }
-    )
+    count = (len(beams) - beams.count(MARKER)) / len(set(tones_hz))
     warnings = [DROPPED_WARNING.format(dropped)] * (dropped > MAX_DROPPED_SHARE * count)
     unheard_hz = [hz for hz in config.slm.frequencies_hz if any(tones_hz) and hz not in tones_hz]
     settings = {

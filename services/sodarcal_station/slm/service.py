@@ -104,7 +104,7 @@ class SlmService(Service):
             self._dropped += 1
             return
         monotonic_zero = self.context.now() - timedelta(seconds=self.context.monotonic())
-        tones = list(zip(self._settings.frequencies_hz, pulse.tones_db, strict=False))
+        tones_hz = self._settings.frequencies_hz if pulse.tones_db else [None]
         self._pulses += [
             PulseLevel(
                 earliest=monotonic_zero + timedelta(seconds=pulse.earliest_s),
@@ -113,7 +113,7 @@ class SlmService(Service):
                 level_db=round(level_db, 2),
                 frequency_hz=tone_hz,
             )
-            for tone_hz, level_db in tones or [(None, pulse.level_db)]
+            for tone_hz, level_db in zip(tones_hz, pulse.tones_db or [pulse.level_db], strict=True)
             if level_db is not None
         ]
 

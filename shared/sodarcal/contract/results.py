@@ -265,7 +265,7 @@ class BeamScanFigures(Figures):
     frequency_hz: float | None = None
     """The tone at which `beams` holds, if it is known."""
     tones: list[ScannedTone] = []
-    """Every tone, if the scan told several apart."""
+    """Every tone, if the pulses name their tones."""
     geometry: dict[str, float]
     """The microphone's `distance_m` and `height_m` from the hinge, and the array's `arm_m`."""
     warnings: list[str]

@@ -237,8 +237,8 @@ def beam_scan(
             raise InputError(
                 "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
             )
-    settings = {"geometry": geometry, "array": asdict(model) if model else None, "warnings": ()}
-    settings["frequency_hz"] = frequency
+    array = asdict(model) if model else None
+    settings = {"geometry": geometry, "array": array, "frequency_hz": frequency, "warnings": ()}
     stated = certificate.provenance()
     outcome = certify("beam-scan", [SodarInputs([file])], settings, stated, certificate.out)
     _print(outcome, as_json, lambda figures: print_beam_scan(BeamScanFigures(**figures)))

@@ -42,7 +42,7 @@ def true_labels(beams: Mapping[str, MeasuredBeam]) -> dict[str, str]:
         return {"tilted": leaning[0], "vertical": upright[0]}
     if MARKER in beams and beams[MARKER].highest_db > top_db - QUIETER_DB:
         raise _refusal("what was taken for the marker is as loud as a beam")
-    return {name: name for name in BEAMS if name in beams}
+    return {name: name for name in BEAMS}
 
 
 def check_directions(beams: Mapping[str, MeasuredBeam]) -> Iterator[str]:

@@ -63,13 +63,11 @@ def analyse(
         raise NoResultError("there are no pulses")
     tones_hz = sorted(set(pulses.frequency_hz))
     main_hz = _main_tone(tones_hz, frequency_hz or (model.frequency_hz if model else None))
-    by_label = {hz: _measure_labels(pulses, hz, geometry) for hz in tones_hz or [main_hz]}
+    measured_hz: Sequence[float | None] = tones_hz if tones_hz else (main_hz,)
+    by_label = {hz: _measure_labels(pulses, hz, geometry) for hz in measured_hz}
     labels, tones, warnings = true_labels(by_label[main_hz]), {}, []
-    if renamed := [f"{label} are the {name}" for name, label in labels.items() if name != label]:
-        evidence = " beam's, and those named ".join(renamed)
-        warnings.append(
-            f"the names were corrected by the lobes: the pulses named {evidence} beam's"
-        )
+    if renamed := [f"{label} is really {name}" for name, label in labels.items() if name != label]:
+        warnings.append(f"the names were corrected to fit the lobes: {', '.join(renamed)}")
     for hz, found in by_label.items():
         beams = {name: found[label] for name, label in labels.items() if label in found}
         tones[hz] = beams = {name: unless_side_lobe(beam, beams) for name, beam in beams.items()}
@@ -99,13 +97,10 @@ def _main_tone(tones_hz: Sequence[float], wanted_hz: float | None) -> float | No
 
 def _measure_labels(pulses: Pulses, tone_hz: float | None, geometry: ScanGeometry) -> Beams:
     """One tone's lobe under each label that its pulses bear."""
-    own = np.equal(pulses.frequency_hz, tone_hz) if len(pulses.frequency_hz) else slice(None)
-    angle_deg, level_db = np.array([pulses.angle_deg, pulses.level_db], float)[:, own]
-    label = np.array(pulses.beam)[own]
-    return {
-        name: measure(
-            MeasuredPattern.of(angle_deg[label == name], level_db[label == name], geometry),
-            geometry,
-        )
-        for name in sorted(set(label.tolist()))
-    }
+    own = np.array(pulses.frequency_hz) == tone_hz if len(pulses.frequency_hz) else slice(None)
+    columns = np.array([pulses.angle_deg, pulses.level_db], float)[:, own]
+    labels, beams = np.array(pulses.beam)[own], {}
+    for label in sorted(set(labels.tolist())):
+        angle_deg, level_db = columns[:, labels == label]
+        beams[label] = measure(MeasuredPattern.of(angle_deg, level_db, geometry), geometry)
+    return beams

@@ -158,19 +158,10 @@ class SlmConfig(StrictModel):
     def check_tones(self) -> None:
         """Raise `InputError` if the meter cannot measure each tone apart from the others."""
         for low_hz, high_hz in pairwise(self.frequencies_hz):
-            is_apart, why = {
-                "microphone": (
-                    high_hz - low_hz >= MIN_TONE_SPACING_HZ,
-                    f"they are under {MIN_TONE_SPACING_HZ} Hz apart. Send fewer tones",
-                ),
-                "xl2": (
-                    band_of(high_hz) - band_of(low_hz) > 1,
-                    "its third octaves overlap. Use the driver microphone, or send one tone",
-                ),
-                "svantek": (
-                    False,
-                    "it has no spectrum. Use the driver microphone, or send one tone",
-                ),
-            }[self.driver]
-            if not is_apart:
-                raise InputError(f"the meter cannot separate {low_hz:g} from {high_hz:g} Hz: {why}")
+            text = f"the meter cannot separate {low_hz:g} from {high_hz:g} Hz"
+            if high_hz - low_hz < MIN_TONE_SPACING_HZ:
+                raise InputError(f"{text}: send tones {MIN_TONE_SPACING_HZ} Hz apart or more")
+            in_overlapping_thirds = band_of(high_hz) - band_of(low_hz) < 2
+            if self.driver == "svantek" or (self.driver == "xl2" and in_overlapping_thirds):
+                why = "its third octaves overlap" if self.driver == "xl2" else "it has no spectrum"
+                raise InputError(f"{text}: {why}. Use the driver microphone, or send one tone")

@@ -89,7 +89,7 @@ def test_a_bad_row_is_named(tmp_path, row, words):
 @pytest.mark.parametrize("heading", ["frequency_hz", "Frequency (Hz)", "freq", "Tone Hz"])
 def test_the_tones_column_is_read_by_any_usual_name_and_written_back(tmp_path, heading):
     path = tmp_path / "scan.csv"
-    path.write_text(f"angle_deg;{heading};beam;level_db\n1;1493;tilted;90\n1;1693,5;marker;60\n")
+    path.write_text(f"angle_deg;{heading};beam;level_db\n1;1493 Hz;tilted;90\n1;1693,5;marker;60\n")
     pulses = read_scan(path)
     assert pulses == Pulses((1, 1), ("tilted", "marker"), (90, 60), (1493, 1693.5))
     path.write_text(write_scan(pulses))

@@ -49,6 +49,7 @@ class BeamCycle(BaseModel):
     offsets_s: list[float]
     tolerance_s: float
     levels_db: list[list[float]]
+    loudest_db: list[float] = [0.0] * 9  # unused, but release 0.1.0 needs one for each beam
 
     @property
     def gaps_s(self) -> list[float]:

@@ -22,7 +22,7 @@ TAIL = 65_536  # enough characters to hold a table's last two rows
 TO_ASCII_NUMBER = str.maketrans("–－＋,，．", "--+...")
 DEGREE_SIGN = re.compile("Â?[°º˚]|(?<![a-z])[ø¡]")
 """Also as it comes out of Excel's CSV for MS-DOS and for the Macintosh."""
-CELL_UNITS = {"deg": r"deg(rees?|s|\.)?$", "mm": "mm$"}
+CELL_UNITS = {"deg": r"deg(rees?|s|\.)?$", "mm": "mm$", "hz": "hz$"}
 """What may follow a number, by the end of its column's name."""
 NOTES = re.compile("note|remark|comment")
 SPLIT_NUMBER = re.compile(r"[+-]?\d+,\d+ ?(°|deg|mm)?")

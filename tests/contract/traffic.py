@@ -13,7 +13,7 @@ BEYOND_A_CALIBRATION = {
     *("command.audit", "control.transponder", "record.echo", "result.audit"),
     *("command.beam-scan", "control.slm", "record.pulses", "result.beam-scan"),
     *("command.park", "command.reset", "command.stop", "command.outcome", "live.schedule"),
-    *("command.finish",),
+    *("command.finish", "record.unfinished"),
 }
 """The virtual station must show these channels, and the live one all the others."""
 

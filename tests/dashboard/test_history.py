@@ -1,8 +1,10 @@
 """History, certificates and downloads, from the archive of a virtual station."""
 
+import io
 import subprocess
 import sys
 import threading
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -115,6 +117,19 @@ def test_certificates_are_served_sandboxed_and_nothing_else_is(build_site, tmp_p
     assert page.headers["Content-Security-Policy"].startswith("sandbox; default-src 'none'")
     for path in ("../secret.json", "%2e%2e/secret.json", f"{FOLDER}/link.json", f"{FOLDER}/%00"):
         assert site.get(f"/certificates/{path}").status == 404
+
+
+def test_a_tilt_log_is_listed_and_its_folder_downloads_whole(build_site, tmp_path):
+    (folder := tmp_path / "certificates/20260504T120000Z-tilt-log").mkdir(parents=True)
+    for path in (folder / "run.json", folder / "tilt.csv", tmp_path / "secret.json"):
+        path.write_text(path.name)
+    (folder / "link.json").symlink_to(tmp_path / "secret.json")
+    site = build_site()
+    assert site.get("/api/certificates").json()[0]["title"] == "Unfinished calibration"
+    with zipfile.ZipFile(io.BytesIO(site.get(f"/certificates/{folder.name}/all.zip").data)) as file:
+        assert sorted(file.namelist()) == [f"{folder.name}/run.json", f"{folder.name}/tilt.csv"]
+    for name in (FOLDER, "%2e%2e"):
+        assert site.get(f"/certificates/{name}/all.zip").status == 404
 
 
 def test_the_service_carries_no_numpy():

@@ -46,6 +46,7 @@ STORAGE_KEYS = [
     "FoundWCorrection",
     "HeardStop",
     "HubCursor",
+    "KeptTiltLog",
     "LastKnownTilt",
     "LastSound",
     "LatchedFault",

@@ -1,11 +1,19 @@
-"""`finish`: a result from what a run has measured so far."""
+"""Runs that end early: `finish`, and the tilt log of a run without a result."""
+
+import shutil
 
 import pytest
 
+from sodarcal.errors import InputError
+from sodarcal.pipelines.calibrate import calibrate_files
+from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.reports.provenance import Provenance
+from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.station.test_audit import LOW
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_estimates")]
 
+TRUE_DEG = VirtualAntenna().true_zenith_deg
 TILTING = ("conductor", "sodar", "tilt", "recorder", "analyzer")
 
 
@@ -83,3 +91,46 @@ def test_an_incomplete_audit_does_not_pass(build_station):
     result = station.messages("result/audit")[-1]
     assert (result["verdict"], result["passed"]) == ("cannot tell", False)
     assert "ended early" in result["warnings"][0]
+
+
+def calibrated(*paths):
+    return calibrate_files(SodarInputs(paths), {}, Provenance("")).figures
+
+
+@pytest.mark.parametrize("ending", ["stop", "park", "fault"])
+def test_an_unfinished_run_keeps_a_folder_that_calibrate_reads(station, ending):
+    run = run_steps(station, 4)
+    if ending == "fault":
+        station.platform.jammed = True
+    else:
+        station.command(ending)
+    reason = station.outcome(run)["reason"]
+    station.run(4)
+    (folder,) = station.scenario.folder.glob("certificates/*")
+    assert folder.name in reason and folder.name in " ".join(station.events()[-2:])
+    figures = calibrated(folder)
+    assert (figures["periods_used"], figures["settings"]["ground_echo_percent"]) == (4, 0)
+    assert figures["zenith_deg"] == pytest.approx(TRUE_DEG, abs=3 * figures["sigma_deg"])
+    (folder / "run.json").write_text((folder / "run.json").read_text().replace('"u"', "7"))
+    with pytest.raises(InputError, match=r"run\.json"):
+        calibrated(folder)
+
+
+def test_a_tilt_log_waits_for_the_analyzer_and_the_disk_and_is_written_once(station):
+    def restart():
+        station.kill("analyzer")
+        station.start("analyzer")
+        station.run(2)
+
+    run_steps(station, 2)
+    (folder := station.scenario.folder / "certificates").write_text("not a folder")
+    station.stall("analyzer", 1000)
+    assert station.do("stop")["state"] == "done"
+    restart()
+    assert "cannot be written" in station.problems("analyzer")["disk"]
+    folder.unlink()
+    restart()
+    assert list(folder.glob("*/tilt.csv"))
+    shutil.rmtree(folder)
+    restart()
+    assert not folder.exists()

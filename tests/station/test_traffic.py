@@ -2,6 +2,7 @@ import pytest
 
 from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.contract.traffic import BEYOND_A_CALIBRATION, Traffic
+from tests.station.test_finish import run_steps
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +23,8 @@ def test_an_audit_a_scan_and_a_schedule_match_the_asyncapi_document(build_statio
         "park": {"expires": "2099-01-01T00:00:00Z"},
     }.items():
         assert station.do(name, **arguments)["state"] == "done"
-    assert station.do("finish")["state"] == "refused"
+    run_steps(station, 1)
+    assert station.do("finish")["state"] == "failed"
     assert station.do("outcome", id="never-sent")["state"] == "refused"
 
     traffic = Traffic()

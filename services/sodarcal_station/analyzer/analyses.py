@@ -1,12 +1,15 @@
 """Analyses an archived tilt calibration, audit or beam scan, and writes its certificate."""
 
+import json
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from sodarcal import atomic_write
 from sodarcal.contract import records
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
@@ -18,8 +21,9 @@ from sodarcal.formats.logs import write_scan, write_tilt_log
 from sodarcal.pipelines.certify import certify
 from sodarcal.pipelines.evaluate import evaluate_audit, evaluate_calibration, evaluate_scan
 from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.profiles import Stand
 from sodarcal.pulses import MARKER, Pulses
-from sodarcal.reports.provenance import provenance_of
+from sodarcal.reports.provenance import NAMES, provenance_of
 from sodarcal.reports.sanitize import json_safe
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.archived_data import ArchivedData, conditions_of, json_lines
@@ -34,6 +38,7 @@ SODAR_SETTINGS = (
     "vertical_doppler_limit_ms",
     "w_corrected",
 )
+Run = tuple[ArchivedData, list[Stand]]
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,18 @@ def save_certificate(output: AnalysisOutput, config: Config, folder: Path) -> Pa
         sources = [SodarInputs.written(Path(scratch), output.texts)]
         job = pool.submit(certify, output.kind, sources, output.settings, stated, folder)
         return job.result().page
+
+
+def save_tilt_log(run: records.UnfinishedRecord, archive: Archive, config: Config) -> bool:
+    """Write the folder of a run without a result. False while the archive lacks its records."""
+    if not (config.tilt and (loaded := _load_run(archive, run.start, run.time))):
+        return False
+    (data, stands), folder = loaded, config.station.data_dir / run.folder
+    names = {name: getattr(provenance_of(config), name) for name in NAMES}
+    values = {"names": names, **_calibration_settings(config)}
+    texts = data.texts() | {"tilt.csv": write_tilt_log(stands), "run.json": json.dumps(values)}
+    atomic_write.write_all({folder / name: atomic_write.text([one]) for name, one in texts.items()})
+    return True
 
 
 def analyse_audit(
@@ -139,25 +156,14 @@ def analyse_calibration(
     request: AnalysisRequest, archive: Archive, config: Config
 ) -> AnalysisOutput | None:
     """Evaluate the calibration, or return None while the archive lacks some of its records."""
-    data = ArchivedData.load(archive, request.since, request.until)
-    spans = archive.spans(records.StandRecord, request.since, request.until)
-    if data is None or spans is None:
+    if not (loaded := _load_run(archive, request.since, request.until)):
         return None
-    if not (stands := data.stands(spans)):
+    data, stands = loaded
+    if not stands:
         raise NoResultError("the platform stood still through no whole period")
-    if config.tilt is None:
-        raise NoResultError("this station has no tilt platform: there is no [tilt] section")
-    accuracy_deg, inclinometer = config.site.inclinometer_accuracy_deg, config.tilt.inclinometer
-    from_accuracy = accuracy_deg and "gain_percent" not in inclinometer.model_fields_set
-    settings = {
-        "tilt_toward": config.tilt.toward,
+    settings = _calibration_settings(config) | {
         "target_sigma_deg": request.target_sigma_deg,
         "ended_early": request.ended_early,
-        "skew_sigma_deg": config.tilt.skew_sigma_deg,
-        "inclinometer_gain_percent": 0.0 if from_accuracy else inclinometer.gain_percent,
-        "inclinometer_accuracy_deg": accuracy_deg,
-        "ground_echo_percent": config.calibration.ground_echo_percent,
-        **{name: getattr(config.sodar, name) for name in SODAR_SETTINGS},
     }
     calibration = evaluate_calibration(
         from_records(data.profiles),
@@ -168,3 +174,25 @@ def analyse_calibration(
     )
     texts = data.texts() | {"tilt.csv": write_tilt_log(stands)}
     return AnalysisOutput("calibration", calibration.summary(), data, texts, settings)
+
+
+def _load_run(archive: Archive, since: datetime, until: datetime) -> Run | None:
+    data = ArchivedData.load(archive, since, until)
+    spans = archive.spans(records.StandRecord, since, until)
+    return (data, data.stands(spans)) if data and spans else None
+
+
+def _calibration_settings(config: Config) -> dict[str, Any]:
+    if config.tilt is None:
+        raise NoResultError("this station has no tilt platform: there is no [tilt] section")
+    accuracy_deg, inclinometer = config.site.inclinometer_accuracy_deg, config.tilt.inclinometer
+    from_accuracy = accuracy_deg and "gain_percent" not in inclinometer.model_fields_set
+    return {
+        "tilt_toward": config.tilt.toward,
+        "target_sigma_deg": config.calibration.target_sigma_deg,
+        "skew_sigma_deg": config.tilt.skew_sigma_deg,
+        "inclinometer_gain_percent": 0.0 if from_accuracy else inclinometer.gain_percent,
+        "inclinometer_accuracy_deg": accuracy_deg,
+        "ground_echo_percent": config.calibration.ground_echo_percent,
+        **{name: getattr(config.sodar, name) for name in SODAR_SETTINGS},
+    }

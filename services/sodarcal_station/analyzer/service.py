@@ -2,17 +2,18 @@
 
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import ClassVar
 
 from pydantic import BaseModel
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest, AnalysisResponse, Message, Result
-from sodarcal.contract.records import ResultRecord
-from sodarcal.errors import SodarcalError
+from sodarcal.contract.records import ResultRecord, UnfinishedRecord
+from sodarcal.errors import InputError, SodarcalError
 from sodarcal.runtime.service import Service, ServiceContext
 from sodarcal.storage.archive import Archive
+from sodarcal.storage.archived_profiles import opened
 from sodarcal_station.analyzer import analyses
 from sodarcal_station.analyzer.analyses import AnalysisOutput, save_certificate
 
@@ -21,7 +22,7 @@ ANALYSES: dict[str, Callable[[AnalysisRequest, Archive, Config], AnalysisOutput 
     "audit": analyses.analyse_audit,
     "beam-scan": analyses.analyse_beam_scan,
 }
-ARCHIVE_POLL_S = 0.1
+ARCHIVE_POLL_S, ARCHIVE_DELAY_S = 0.1, 2.0
 REQUEST_TIMEOUT_S = 5.0
 """The conductor repeats a request for as long as it wants the answer."""
 RETRY_S = 300.0
@@ -36,9 +37,9 @@ class UnwrittenCertificate(BaseModel):
 
 
 class AnalyzerService(Service):
-    """Answers each `AnalysisRequest` from the archive, and writes the certificates."""
+    """Answers each `AnalysisRequest` from the archive, and writes certificates and tilt logs."""
 
-    listens = (AnalysisRequest,)
+    listens = (AnalysisRequest, UnfinishedRecord)
 
     def __init__(self, context: ServiceContext) -> None:
         super().__init__(context)
@@ -54,9 +55,11 @@ class AnalyzerService(Service):
     def on_message(self, message: Message) -> None:
         if isinstance(message, AnalysisRequest) and message.procedure in ANALYSES:
             self._request, self._requested_s = message, self.context.monotonic()
+        elif isinstance(message, UnfinishedRecord):
+            self._retry_at_s = min(self._retry_at_s, self.context.monotonic() + ARCHIVE_DELAY_S)
 
     def tick(self) -> float:
-        self._retry_certificates()
+        self._write_pending()
         request = self._request
         if request is None or self.context.monotonic() - self._requested_s > REQUEST_TIMEOUT_S:
             return 1.0
@@ -69,13 +72,28 @@ class AnalyzerService(Service):
         self.context.publish(self._response)
         return 1.0
 
-    def _retry_certificates(self) -> None:
+    def _write_pending(self) -> None:
         if self.context.monotonic() < self._retry_at_s:
             return
         self._retry_at_s = self.context.monotonic() + RETRY_S
         for procedure in ANALYSES:
             if unwritten := self.context.store.load(UnwrittenCertificate, procedure):
                 self._analyse(unwritten.request)
+        # The recorder reports an archive that cannot be read.
+        with suppress(InputError), opened(self.context.config.station.data_dir) as archive:
+            for run in list(archive.each(UnfinishedRecord)):
+                if not self.context.store.load(UnfinishedRecord, run.id):
+                    self._keep_tilt_log(run, archive)
+
+    def _keep_tilt_log(self, run: UnfinishedRecord, archive: Archive) -> None:
+        context = self.context
+        try:
+            if analyses.save_tilt_log(run, archive, context.config):
+                context.store.save(run, run.id)
+                text = f"the tilt log is in {run.folder}, which `sodarcal calibrate` can read"
+                context.event("info", "tilt-log", text, run.command_id)
+        except (InputError, OSError) as error:
+            context.disk_failed(error)
 
     def _analyse(self, request: AnalysisRequest) -> AnalysisResponse | None:
         context, config = self.context, self.context.config

@@ -1,7 +1,9 @@
 """Reads the station's history for the page: the most recent periods, and the certificates."""
 
+import io
 import re
 import sqlite3
+import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from datetime import UTC, datetime
@@ -26,7 +28,8 @@ ADVISORY = frozenset(
 )
 """A copy of `sodarcal.profiles.ADVISORY`, since importing that would load numpy."""
 MAX_CERTIFICATES = 100
-_FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(TITLES)})")
+_KINDS = TITLES | {"tilt-log": "Unfinished calibration"}
+_FOLDER = re.compile(rf"\d{{8}}T\d{{6}}Z-({'|'.join(_KINDS)})")
 _FILE = re.compile(r"\w[\w-]*\.(html|json|jsonl|csv)", re.ASCII)
 
 
@@ -107,8 +110,22 @@ def find_file(data_dir: Path, folder: str, name: str) -> Path | None:
     return path if path.is_file() and path.resolve() == path else None
 
 
+def zipped(data_dir: Path, folder: str) -> bytes | None:
+    """A certificate's or a tilt log's whole folder as a ZIP file, if there is such a folder."""
+    paths, content = _files(data_dir, folder), io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as file:
+        for path in paths:
+            file.write(path, f"{folder}/{path.name}")
+    return content.getvalue() if paths else None
+
+
+def _files(data_dir: Path, folder: str) -> list[Path]:
+    paths = (data_dir / "certificates" / folder).glob("*") if _FOLDER.fullmatch(folder) else ()
+    return [path for path in paths if find_file(data_dir, folder, path.name)]
+
+
 def certificates(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
-    """The certificates, newest first. `latest` are results that may not be archived yet."""
+    """The certificates and tilt logs, newest first. `latest` may not be archived yet."""
     findings = {_folder_of(result): summarize_result(result) for result in latest}
     with suppress(*UNREADABLE), reading(data_dir) as archive:
         for record in newest(archive, ResultRecord, MAX_CERTIFICATES):
@@ -117,8 +134,8 @@ def certificates(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any
             findings[_folder_of(result)] = summarize_result(result)
     entries = []
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_CERTIFICATES]:
-        files = [f.name for f in folder.glob("*") if find_file(data_dir, folder.name, f.name)]
-        if "certificate.html" in files:
+        files = [path.name for path in _files(data_dir, folder.name)]
+        if "certificate.html" in files or "run.json" in files:
             with suppress(ValueError):  # its name is not a valid date
                 entries.append(_entry(folder.name, files, findings.get(folder.name)))
     return entries
@@ -128,7 +145,7 @@ def _entry(folder: str, files: list[str], found: StatusLine | None) -> dict[str,
     began, _, procedure = folder.partition("-")
     return {
         "folder": folder,
-        "title": TITLES[procedure],
+        "title": _KINDS[procedure],
         "began": datetime.fromisoformat(began).timestamp(),
         "tone": found.tone if found else "unknown",
         "finding": found and found.headline,

@@ -28,6 +28,7 @@ TYPES = {
     ".js": "text/javascript; charset=utf-8",
     ".svg": "image/svg+xml",
     ".json": "application/json",
+    ".zip": "application/zip",
     ".jsonl": "text/plain; charset=utf-8",
     ".csv": "text/csv; charset=utf-8",
 }

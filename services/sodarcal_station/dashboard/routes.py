@@ -139,13 +139,15 @@ class Routes:
         return respond_json(history.certificates(self._data_dir, self._view().results))
 
     def _certificate(self, folder: str, name: str) -> HTTPResponse:
-        if (path := history.find_file(self._data_dir, folder, name)) is None:
+        path, suffix = history.find_file(self._data_dir, folder, name), Path(name).suffix
+        whole = history.zipped(self._data_dir, folder) if name == "all.zip" else None
+        if (content := path.read_bytes() if path else whole) is None:
             return error_response(404, "there is no such certificate")
-        shown = path.suffix == ".html" and "download" not in request.query_string
+        shown = suffix == ".html" and "download" not in request.query_string
         file_name = f"{self._config.station.name}-{folder}-{name}"
         return responses.respond(
-            path.read_bytes(),
-            path.suffix,
+            content,
+            suffix,
             Content_Security_Policy=responses.CERTIFICATE_POLICY,
             Content_Disposition=f'{"inline" if shown else "attachment"}; filename="{file_name}"',
         )

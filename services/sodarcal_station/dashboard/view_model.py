@@ -66,6 +66,8 @@ class ViewBuilder:
 
     def view(self, now: datetime) -> View:
         status = self._status
+        logs = [event.time for event in self._events if event.code == "tilt-log"]
+        written = [*(result.time for result in status.results.values()), *logs[:1]]
         state = {
             "now": now.timestamp(),
             "answers": {key: asdict(line) for key, line in status.summary().items()},
@@ -74,7 +76,7 @@ class ViewBuilder:
             **{name: self._live(model, fields) for name, (model, fields) in LIVE.items()},
             "editions": {
                 "events": hash(tuple(event.id for event in self._events)) % 10**9,
-                "certificates": " ".join(f"{r.time:%FT%T}" for r in status.results.values()),
+                "certificates": " ".join(f"{time:%FT%T}" for time in written),
             },
         }
         return View(state, self._events, tuple(status.results.values()))

@@ -1,7 +1,7 @@
 """The models of records: the messages that are resent until the recorder has archived them."""
 
 from datetime import datetime, timedelta
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 from uuid import uuid4
 
 from pydantic import AwareDatetime, BaseModel, Field, model_validator
@@ -189,6 +189,20 @@ class ResultRecord(Record):
     """The part of the archive that was analysed. Results of release 0.1.0 lack it."""
     settings: dict[str, Any] = Field(default_factory=dict)
     """The analysis's settings, as in the certificate."""
+
+
+class UnfinishedRecord(SpanRecord):
+    """A calibration that was stopped, parked or failed. `time` ends its last held period."""
+
+    storage_key: ClassVar[str] = "KeptTiltLog"
+    topic = "record/unfinished"
+
+    command_id: CommandId
+
+    @property
+    def folder(self) -> str:
+        """Where its tilt log is kept, within `station.data_dir`."""
+        return f"certificates/{self.start:%Y%m%dT%H%M%SZ}-tilt-log"
 
 
 KINDS: dict[str, type[Record]] = {

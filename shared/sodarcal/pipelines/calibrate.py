@@ -7,13 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from sodarcal.analysis.tilt.result import TiltSettings
+from pydantic import BaseModel, ValidationError
+
+from sodarcal.analysis.tilt.result import TiltSettings, TiltToward
 from sodarcal.errors import InputError
 from sodarcal.formats import certificate_folder
 from sodarcal.formats.sodar import ReadOptions
+from sodarcal.formats.text import MIB, read_text
 from sodarcal.pipelines.certify import Outcome, certify, stored_inputs
 from sodarcal.pipelines.evaluate import Settings
 from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.profiles import Beams
 from sodarcal.reports.provenance import NAMES, Provenance
 from sodarcal.storage import archived_runs
 
@@ -40,6 +44,15 @@ TEXT_UNUSED = "The budget uses no uncertainty that is only text: give --inclinom
 
 Run = tuple[SodarInputs, Mapping[str, Any]]
 """A source, and the settings and names that were stored with it."""
+
+
+class _KeptSettings(BaseModel, extra="allow", defer_build=True):
+    """The `run.json` that a station keeps beside the tilt log of an unfinished run."""
+
+    __pydantic_extra__: dict[str, bool | float | None]
+    names: dict[str, str]
+    tilt_toward: TiltToward
+    beams: Beams | None
 
 
 def calibrate_files(
@@ -80,8 +93,9 @@ def calibrate_files(
 
 
 def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:
-    """The sources of each certificate's folder, then the other files with the tilt logs."""
-    folders = [path for path in inputs.files if (path / certificate_folder.JSON).is_file()]
+    """The sources of each certificate's or kept run's folder, then the other files."""
+    certified = [path for path in inputs.files if (path / certificate_folder.JSON).is_file()]
+    folders = [path for path in inputs.files if path in certified or (path / "run.json").is_file()]
     if inputs.tilt_logs and len(folders) == len(inputs.files):
         folders = []  # the logs belong to the SODAR files in them
     others = [path for path in inputs.files if path not in folders]
@@ -89,9 +103,12 @@ def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:
         raise InputError("a calibration needs --tilt-log CSV: start,end,angle_deg for each stand")
     pick: ReadOptions = {"sodar": names} if (names := inputs.options.get("sodar")) else {}
     if not others and (any({**inputs.options, "sodar": ()}.values()) or inputs.clock_offset_s):
-        raise InputError("a certificate's folder is read as it was then: give no reading options")
+        raise InputError("a run's folder is read as it was then: give no reading options")
     read_as: dict[str, object] = {}
     for folder in folders:
+        if folder not in certified:
+            yield _kept_run(folder, inputs)
+            continue
         document = certificate_folder.load(folder)
         if document["schema"] != "sodarcal.calibration":
             raise InputError(f"{folder} does not hold the certificate of a tilt calibration")
@@ -121,6 +138,17 @@ def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:
             )
     if others:
         yield replace(inputs, files=others), {}
+
+
+def _kept_run(folder: Path, inputs: SodarInputs) -> Run:
+    try:
+        kept = _KeptSettings.model_validate_json(read_text(folder / "run.json", max_bytes=MIB))
+    except ValidationError:
+        raise InputError(f"{folder / 'run.json'} does not hold a station's settings") from None
+    logs, rain_logs = [folder / "tilt.csv"], [folder / "weather.jsonl", *inputs.rain_logs]
+    source = SodarInputs([folder / "profiles.jsonl"], tilt_logs=logs, rain_logs=rain_logs)
+    values = {name: value for name, value in kept if name in DEFAULTS}
+    return replace(source, notify=inputs.notify), kept.names | values
 
 
 def _archived_runs(

@@ -1,4 +1,4 @@
-// Lists the certificates, and handles the download of wind data.
+// Lists the certificates and tilt logs, and handles the download of wind data.
 
 import { Refusal, request } from "./api.js";
 import { byId, fill, html } from "./dom.js";
@@ -10,16 +10,18 @@ function certificate({ folder, title, began, tone, finding, files }) {
   const address = (name) => `certificates/${folder}/${name}`;
   const download = (name, label) => html("a", { href: `${address(name)}?download`, download: "" }, label);
   const others = files.filter((name) => name !== "certificate.html");
+  const hasPage = others.length < files.length;
   return html(
     "li",
     {},
-    html("strong", { class: `sign ${tone}` }, finding || title),
+    html("strong", { class: `sign ${tone}` }, finding || (hasPage ? title : "Tilt log, no result")),
     html("div", {}, html("small", {}, `${title} of ${day(began)} ${minute(began)}`)),
     html(
       "div",
       { class: "files" },
-      html("a", { href: address("certificate.html"), target: "_blank" }, "Open"),
-      download("certificate.html", "Download"),
+      hasPage && html("a", { href: address("certificate.html"), target: "_blank" }, "Open"),
+      hasPage && download("certificate.html", "Download"),
+      download("all.zip", "Folder as ZIP"),
       html("details", {}, html("summary", {}, "JSON and inputs"), others.map((n) => download(n, n))),
     ),
   );

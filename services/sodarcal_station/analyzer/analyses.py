@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from sodarcal import atomic_write
+from sodarcal.analysis.tilt.runs import MAX_RUNS
 from sodarcal.contract import records
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
@@ -30,6 +31,10 @@ from sodarcal.storage.archived_data import ArchivedData, conditions_of, json_lin
 
 MAX_DROPPED_SHARE = 0.05
 DROPPED_WARNING = "{} pulses overloaded the meter or were captured in part: check its range."
+ADDED_WARNING = (
+    "The operator stated that the mounting has not changed since {:%Y-%m-%d %H:%M %Z}. "
+    "Earlier runs added: {} of {}."
+)
 SODAR_SETTINGS = (
     "beams",
     "first_beam_azimuth_deg",
@@ -165,6 +170,8 @@ def analyse_calibration(
         "target_sigma_deg": request.target_sigma_deg,
         "ended_early": request.ended_early,
     }
+    if since := request.add_runs_since:
+        (data, stands), settings["warnings"] = _add_runs(loaded, archive, since, request.since)
     calibration = evaluate_calibration(
         from_records(data.profiles),
         stands,
@@ -180,6 +187,25 @@ def _load_run(archive: Archive, since: datetime, until: datetime) -> Run | None:
     data = ArchivedData.load(archive, since, until)
     spans = archive.spans(records.StandRecord, since, until)
     return (data, data.stands(spans)) if data and spans else None
+
+
+def _add_runs(
+    own: Run, archive: Archive, since: datetime, until: datetime
+) -> tuple[Run, list[str]]:
+    """Join the same SODAR's earlier runs to this one, without the time between them."""
+    results = archive.between(records.ResultRecord, since, until)
+    spans = {one.span for one in results if one.span and one.procedure == "calibration"}
+    spans |= {(r.start, r.time) for r in archive.between(records.UnfinishedRecord, since, until)}
+    newest_first = sorted((span for span in spans if span[0] >= since), reverse=True)
+    (data, stands), added = own, 0
+    for old, old_stands in filter(None, (_load_run(archive, *span) for span in newest_first)):
+        is_same_sodar = {one.instrument for one in old.profiles} == {data.profiles[0].instrument}
+        if old_stands and is_same_sodar and old.profiles[-1].end <= data.profiles[0].start:
+            data = ArchivedData(old.profiles + data.profiles, old.weather + data.weather)
+            stands, added = old_stands + stands, added + 1
+        if added + 1 == MAX_RUNS:
+            break
+    return (data, stands), [ADDED_WARNING.format(since, added, len(newest_first))]
 
 
 def _calibration_settings(config: Config) -> dict[str, Any]:

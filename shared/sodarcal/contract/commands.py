@@ -67,6 +67,9 @@ class CalibrateCommand(Command):
     """The time at each angle, rounded up to whole periods. If angles are given and no hold is,
     here or in `[calibration]`, each is held for one period."""
     target_sigma_deg: TargetSigma | None = None
+    add_runs_since: Annotated[datetime, Field(strict=False)] | None = None
+    """Also count the runs that began since this time, within the last 90 days. The sender states
+    by this that the SODAR's mounting has not changed since then."""
 
     _spread = field_validator("angles_deg")(check_spread)
 

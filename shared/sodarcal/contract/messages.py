@@ -347,6 +347,7 @@ class AnalysisRequest(Message):
     """When the last step was done."""
     target_sigma_deg: float = 0.2
     settle_periods: int = 0
+    add_runs_since: AwareDatetime | None = None
     ended_early: str | None = None
     """Why the run was cut short, for the certificate."""
     final: bool

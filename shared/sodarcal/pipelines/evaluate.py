@@ -65,6 +65,7 @@ def evaluate_calibration(
     """Call `tilt.calibrate`, with a gain allowance that covers `inclinometer_accuracy_deg`."""
     arguments, warnings = {**settings, **measured}, _if_ended_early(settings)
     arguments.pop("ended_early", None)
+    warnings += arguments.pop("warnings", ())
     accuracy_deg = arguments.pop("inclinometer_accuracy_deg", None)
     angles_deg = [stand.angle_deg for stand in stands] or [0]
     if accuracy_deg and (swing_deg := max(angles_deg) - min(angles_deg)) >= MIN_SWING_DEG:

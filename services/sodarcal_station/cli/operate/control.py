@@ -19,6 +19,9 @@ HoldSeconds = Annotated[
     float | None, option("SECONDS", "Time to hold at each angle, unless --hold is given.")
 ]
 Target = Annotated[float | None, option("DEG", "Stop at this σ of the beam angle.")]
+AddRuns = Annotated[
+    str | None, option("TIME", "Also count the runs since this UTC time, on the same mounting.")
+]
 
 start = typer.Typer(
     cls=PlainGroup,
@@ -153,6 +156,7 @@ def calibration(
     hold: Hold = None,
     hold_s: HoldSeconds = None,
     target_sigma: Target = None,
+    add_runs_since: AddRuns = None,
     no_wait: NoWait = False,
     as_json: AsJson = False,
 ) -> None:
@@ -163,7 +167,7 @@ def calibration(
       sodarcal start calibration --angles -28,0,-14 --hold-s 1800 --target-sigma 0.25
     """
     schedule = {"angles_deg": angle_list(angles), "hold_periods": hold, "hold_s": hold_s}
-    ending = {"cycles": cycles, "target_sigma_deg": target_sigma}
+    ending = {"cycles": cycles, "target_sigma_deg": target_sigma, "add_runs_since": add_runs_since}
     send(address, "calibrate", no_wait, as_json, **schedule, **ending)
 
 

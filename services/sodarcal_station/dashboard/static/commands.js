@@ -52,8 +52,10 @@ async function send(name, values) {
 }
 
 function valuesOf(form) {
-  const value = (input) =>
-    "list" in input.dataset ? input.value.trim().split(/[,\s]+/).map(Number) : Number(input.value);
+  const value = (input) => {
+    if ("list" in input.dataset) return input.value.trim().split(/[,\s]+/).map(Number);
+    return input.type === "date" ? input.value || undefined : Number(input.value);
+  };
   // The station's own angles are not sent back: angles in a command would shorten the hold.
   const isSent = (input) => !("list" in input.dataset) || input.value !== input.defaultValue;
   const inputs = [...form.querySelectorAll("input")].filter(isSent);
@@ -97,6 +99,7 @@ for (const form of document.querySelectorAll("[data-sends]")) {
     event.preventDefault();
     closeDialogs();
     send(form.dataset.sends, valuesOf(form));
+    for (const date of form.querySelectorAll("[type=date]")) date.value = ""; // stated anew for each run
   });
 }
 byId("dismiss").addEventListener("click", dismiss);

@@ -23,7 +23,7 @@ def station(build_station):
 
 
 def run_steps(station, steps, name="calibrate", **arguments):
-    command = station.command(name, **arguments)
+    command, end_s = station.command(name, **arguments), station.seconds + 500
 
     def is_done():
         newest = (station.messages("live/progress") or [{}])[-1]
@@ -31,7 +31,7 @@ def run_steps(station, steps, name="calibrate", **arguments):
 
     while not is_done():
         station.run(2)
-        assert station.seconds < 1000, station.events()[-8:]
+        assert station.seconds < end_s, station.events()[-8:]
     return command
 
 

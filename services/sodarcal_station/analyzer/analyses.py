@@ -1,9 +1,11 @@
 """Analyses an archived tilt calibration, audit or beam scan, and writes its certificate."""
 
 import json
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
+from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,14 +19,16 @@ from sodarcal.contract.messages import AnalysisRequest
 from sodarcal.conversions import audit_steps
 from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.profile_records import from_records
-from sodarcal.errors import NoResultError
+from sodarcal.errors import InputError, NoResultError
+from sodarcal.formats.instruments import joint_name
 from sodarcal.formats.logs import write_scan, write_tilt_log
+from sodarcal.pipelines import history
 from sodarcal.pipelines.certify import certify
 from sodarcal.pipelines.evaluate import evaluate_audit, evaluate_calibration, evaluate_scan
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import Stand
 from sodarcal.pulses import MARKER, Pulses
-from sodarcal.reports.provenance import NAMES, provenance_of
+from sodarcal.reports.provenance import NAMES, is_simulator, provenance_of
 from sodarcal.reports.sanitize import json_safe
 from sodarcal.storage.archive import Archive
 from sodarcal.storage.archived_data import ArchivedData, conditions_of, json_lines
@@ -172,6 +176,9 @@ def analyse_calibration(
     }
     if since := request.add_runs_since:
         (data, stands), settings["warnings"] = _add_runs(loaded, archive, since, request.since)
+    if request.final:
+        earlier = _earlier_results(archive, request.since, config, data)
+        settings["earlier"] = list(islice(earlier, history.MAX_EARLIER))
     calibration = evaluate_calibration(
         from_records(data.profiles),
         stands,
@@ -206,6 +213,24 @@ def _add_runs(
         if added + 1 == MAX_RUNS:
             break
     return (data, stands), [ADDED_WARNING.format(since, added, len(newest_first))]
+
+
+def _earlier_results(
+    archive: Archive, until: datetime, config: Config, data: ArchivedData
+) -> Iterator[history.Earlier]:
+    """The archive's calibrations, newest first, apart from those of other instruments."""
+    name = joint_name(profile.instrument for profile in data.profiles)
+    own = replace(provenance_of(config), name_in_files=name, simulated=is_simulator(name))
+    results = {one.certificate: one for one in archive.each(records.ResultRecord)}.values()
+    for one in reversed([r for r in results if r.procedure == "calibration" and r.time < until]):
+        folder = config.station.data_dir / "certificates" / Path(one.certificate).parent.name
+        try:
+            earlier = history.read_earlier(folder)
+        except InputError:
+            known = one.figures | {"number": "unknown", "measured": json_safe(one.time)}
+            earlier = {key: known[key] for key in history.SHOWN}
+        if not history.other_instrument(earlier, own):
+            yield earlier
 
 
 def _calibration_settings(config: Config) -> dict[str, Any]:

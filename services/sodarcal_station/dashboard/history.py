@@ -12,10 +12,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sodarcal.client.status import TITLES, StatusLine, summarize_result
+from sodarcal.client.status import TITLES, summarize_result
 from sodarcal.contract.messages import Result
 from sodarcal.contract.records import NoiseRecord, ProfileRecord, ResultRecord, WeatherRecord
+from sodarcal.contract.results import CalibrationFigures, figures_of
 from sodarcal.errors import InputError
+from sodarcal.reports import wording
 from sodarcal.storage.archive import Archive, R, station_flags
 
 END_OF_TIME = datetime(9999, 1, 1, tzinfo=UTC)
@@ -126,22 +128,23 @@ def _files(data_dir: Path, folder: str) -> list[Path]:
 
 def certificates(data_dir: Path, latest: Iterable[Result]) -> list[dict[str, Any]]:
     """The certificates and tilt logs, newest first. `latest` may not be archived yet."""
-    findings = {_folder_of(result): summarize_result(result) for result in latest}
+    results = {_folder_of(result): result for result in latest}
     with suppress(*UNREADABLE), reading(data_dir) as archive:
         for record in newest(archive, ResultRecord, MAX_CERTIFICATES):
             fields = record.model_dump(include={"procedure", "time", "certificate"})
             result = Result.model_validate(record.figures | fields | {"id": record.command_id})
-            findings[_folder_of(result)] = summarize_result(result)
+            results[_folder_of(result)] = result
     entries = []
     for folder in sorted((data_dir / "certificates").glob("*"), reverse=True)[:MAX_CERTIFICATES]:
         files = [path.name for path in _files(data_dir, folder.name)]
         if "certificate.html" in files or "run.json" in files:
             with suppress(ValueError):  # its name is not a valid date
-                entries.append(_entry(folder.name, files, findings.get(folder.name)))
+                entries.append(_entry(folder.name, files, results.get(folder.name)))
     return entries
 
 
-def _entry(folder: str, files: list[str], found: StatusLine | None) -> dict[str, Any]:
+def _entry(folder: str, files: list[str], result: Result | None) -> dict[str, Any]:
+    found, figures = (summarize_result(result), figures_of(result)) if result else (None, None)
     began, _, procedure = folder.partition("-")
     return {
         "folder": folder,
@@ -150,7 +153,12 @@ def _entry(folder: str, files: list[str], found: StatusLine | None) -> dict[str,
         "tone": found.tone if found else "unknown",
         "finding": found and found.headline,
         "files": sorted(files),
+        "factors": _factors(figures) if isinstance(figures, CalibrationFigures) else None,
     }
+
+
+def _factors(figures: CalibrationFigures) -> dict[str, Any]:
+    return {"own": wording.speed_factor(figures), "earlier": list(wording.history(figures))}
 
 
 def _folder_of(result: Result) -> str:

@@ -222,7 +222,7 @@ def summarize_result(result: Result) -> StatusLine:
     match figures := figures_of(result):
         case CalibrationFigures():
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
-            details += wording.brief_checks(figures)
+            details += [*wording.change(figures), *wording.brief_checks(figures)]
             tone: Tone = "good" if figures.meets_target else "warning"
             return StatusLine(tone, f"Beam angle {wording.angle(figures)}", details)
         case AuditFigures(verdict=verdict):

@@ -94,6 +94,22 @@ class RunFigures(Angle):
     why_left_out: str | None
 
 
+class EarlierFactor(Figures):
+    """An earlier calibration of this instrument, and whether the speed factor has changed since."""
+
+    number: str
+    measured: datetime
+    speed_factor: float
+    speed_factor_sigma: float
+    verdict: Literal["changed", "no change found", "not compared"]
+    difference: float | None
+    """The present factor minus this one."""
+    difference_sigma: float | None
+    detectable: float | None
+    """The change that would be found 19 times in 20."""
+    note: str
+
+
 class SkewResult(Figures):
     """How far the antenna is turned on the platform."""
 
@@ -163,6 +179,8 @@ class CalibrationFigures(CalibrationEstimate):
     settings: CalibrationSettings | None = None
     runs: list[RunFigures] | None = None
     """In order of time. The result is from all of them together."""
+    history: list[EarlierFactor] = []
+    """The newest first."""
 
 
 class CalibrationResult(CalibrationFigures, Result):

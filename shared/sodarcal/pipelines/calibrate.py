@@ -16,6 +16,7 @@ from sodarcal.formats.sodar import ReadOptions
 from sodarcal.formats.text import MIB, read_text
 from sodarcal.pipelines.certify import Outcome, certify, stored_inputs
 from sodarcal.pipelines.evaluate import Settings
+from sodarcal.pipelines.history import MAX_EARLIER, read_earlier
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import Beams
 from sodarcal.reports.provenance import NAMES, Provenance
@@ -62,12 +63,17 @@ def calibrate_files(
     out: Path | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
+    earlier: Sequence[Path] = (),
 ) -> Outcome:
     """Read and calibrate. With `out`, also write the certificate beside copies of its inputs.
 
     A setting of `DEFAULTS` that is missing or None, and a name that is empty, comes from the
     certificates or the archive among the inputs. `since` and `until` choose an archive's runs.
+    The result is compared with the `earlier` certificates.
     """
+    if len(earlier) > MAX_EARLIER:
+        raise InputError(f"--earlier takes at most {MAX_EARLIER} certificates")
+    history = list({one["number"]: one for one in map(read_earlier, earlier)}.values())
     if (since or until) and (inputs.tilt_logs or not inputs.archive()):
         raise InputError("--since and --until choose the runs of an archive, with no --tilt-log")
     given = {name: value for name, value in settings.items() if value is not None}
@@ -89,6 +95,7 @@ def calibrate_files(
         elif any(row.get("uncertainty") for row in provenance.equipment):
             inputs.notify("Note", [TEXT_UNUSED])
         chosen = {name: values.get(name, default) for name, default in DEFAULTS.items()}
+        chosen["earlier"] = history
         return certify("calibration", [source for source, _ in runs], chosen, provenance, out)
 
 

@@ -12,6 +12,7 @@ from sodarcal.errors import InputError
 from sodarcal.formats import certificate_folder
 from sodarcal.formats.logs import read_tilt_log
 from sodarcal.pipelines.evaluate import Settings, evaluate
+from sodarcal.pipelines.history import other_instrument
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.reports.provenance import Provenance, is_simulator, reading_notes
 
@@ -46,6 +47,10 @@ def certify(
     profiles, figures = evaluation.reading.profiles, evaluation.result.summary()
     name_in_files = profiles.instrument or stated.name_in_files
     simulated = stated.simulated or is_simulator(name_in_files)
+    stated = replace(stated, name_in_files=name_in_files, simulated=simulated)
+    for one in settings.get("earlier", ()):
+        if reason := other_instrument(one, stated):
+            raise InputError(f"the earlier certificate {one['number']} does not apply: {reason}")
     if not out:
         return Outcome(figures, simulated, None)
 
@@ -57,8 +62,6 @@ def certify(
     provenance = replace(
         stated,
         instrument=stated.instrument or name_in_files,
-        name_in_files=name_in_files,
-        simulated=simulated,
         inputs={names[path]: hashlib.sha256(data).hexdigest() for path, data in contents.items()},
         conditions=evaluation.conditions,
         notes=reading_notes(evaluation.reading),

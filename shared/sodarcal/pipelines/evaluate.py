@@ -23,6 +23,7 @@ from sodarcal.formats.files import merge_files
 from sodarcal.formats.logs import read_scan
 from sodarcal.formats.reader import Parsed, ReadResult
 from sodarcal.physics.arrays import Array
+from sodarcal.pipelines.history import compare
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import Profiles, Stand
 from sodarcal.storage.archived_data import ArchivedData, conditions_of, read_records
@@ -66,6 +67,7 @@ def evaluate_calibration(
     arguments, warnings = {**settings, **measured}, _if_ended_early(settings)
     arguments.pop("ended_early", None)
     warnings += arguments.pop("warnings", ())
+    earlier = sorted(arguments.pop("earlier", ()), key=lambda one: one["measured"], reverse=True)
     accuracy_deg = arguments.pop("inclinometer_accuracy_deg", None)
     angles_deg = [stand.angle_deg for stand in stands] or [0]
     if accuracy_deg and (swing_deg := max(angles_deg) - min(angles_deg)) >= MIN_SWING_DEG:
@@ -79,7 +81,8 @@ def evaluate_calibration(
                 f"{implied:g} %, to cover its ±{accuracy_deg:g}° over a swing of {swing_deg:.0f}°."
             )
     result = tilt.calibrate(profiles, stands, **arguments)
-    return replace(result, warnings=(*result.warnings, *warnings))
+    history = tuple(compare(one, result, settings.get("first_beam_azimuth_deg")) for one in earlier)
+    return replace(result, warnings=(*result.warnings, *warnings), history=history)
 
 
 def evaluate_audit(

@@ -26,6 +26,7 @@ BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leani
 OUT_HELP = "The folder for the certificate and its inputs, or a .html file for the page alone."
 EQUIPMENT = ("name", "serial_number", "uncertainty", "certificate")
 EQUIPMENT_HELP = "Equipment, as 'name; serial number; uncertainty; certificate'. May be repeated."
+EARLIER_HELP = "An earlier certificate of this SODAR, to test for a change. May be repeated."
 ARCHIVE = "The runs to take from an archive; by default the newest"
 W_HELP = "Whether the SODAR corrects U and V for W. By default the data decide."
 
@@ -166,14 +167,15 @@ def calibrate(
     certificate: CertificateOptions,
     source: InputOptions,
     as_json: AsJson = False,
+    earlier: Annotated[list[Path] | None, option("CERTIFICATE", EARLIER_HELP, PANEL)] = None,
     since: Annotated[datetime | None, _time("From this time in UTC, such as 2026-05-17.")] = None,
     until: Annotated[datetime | None, _time("Up to this time, such as 2026-05-24T18:00.")] = None,
 ) -> None:
     """Find the true beam angle from SODAR files and a tilt log.
 
     A period counts only if it lies inside one stand, a time in which the platform stood still.
-    A station's archive, and the folders of earlier certificates, bring their own stands and
-    settings.
+    A station's archive, and the folders of certificates and unfinished runs, bring their own
+    stands and settings.
 
     Examples:
       sodarcal calibrate wind.dat --tilt-log tilt.csv
@@ -185,7 +187,8 @@ def calibrate(
 
     inputs = replace(source.inputs(), clock_offset_s=60 * method.clock_offset)
     stated = certificate.provenance(source.azimuth)
-    outcome = calibrate_files(inputs, method.settings(), stated, certificate.out, since, until)
+    out, settings = certificate.out, method.settings()
+    outcome = calibrate_files(inputs, settings, stated, out, since, until, earlier or ())
     print_stderr("Warning", outcome.figures["warnings"] if as_json else [])
     _print(outcome, as_json, lambda figures: print_calibration(CalibrationFigures(**figures)))
 

@@ -27,7 +27,17 @@ function certificate({ folder, title, began, tone, finding, files }) {
   );
 }
 
+/** The newest calibration's speed factor, and the earlier ones of that SODAR. */
+function showFactors({ own, earlier } = { earlier: [] }) {
+  const row = ([date, number, factor, note]) =>
+    html("li", {}, html("strong", {}, factor), html("small", {}, `${date}, certificate ${number}`), html("span", {}, note));
+  byId("factors-card").hidden = !earlier.length;
+  fill(byId("factors-note"), `against the newest, ${own}`);
+  fill(byId("factors"), earlier.map(row));
+}
+
 export function showCertificates(entries) {
+  showFactors(entries.find(({ factors }) => factors)?.factors);
   const none = html("li", { class: "note" }, "None yet. Each finished procedure writes one.");
   fill(byId("certificates"), entries.length ? entries.map(certificate) : none);
 }

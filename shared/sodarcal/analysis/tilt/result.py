@@ -184,6 +184,7 @@ class Calibration:
     gate_reason: Reasons
     """Shaped (periods, gates). Every gate of a period that is left out has that period's reason."""
     fit: FitPoints
+    history: tuple[dict[str, Any], ...] = ()  # earlier factors, as a certificate compares them
 
     @property
     def sigma_deg(self) -> float:
@@ -224,6 +225,7 @@ class Calibration:
             "runs": [
                 asdict(run) | {"start": iso(run.start), "end": iso(run.end)} for run in self.runs
             ],
+            "history": list(self.history),
             "reported_zenith_deg": self.reported_zenith_deg,
             "predicted_zenith_deg": self.predicted_zenith_deg,
             "speed_factor": self.speed_factor,

@@ -97,6 +97,7 @@ def test_a_history_from_files_is_printed_verified_and_cannot_be_edited(
     assert sodarcal("verify thursday").status == 0
     (joined,) = sodarcal("calibrate monday thursday --earlier monday --json").json["history"]
     assert joined["verdict"] == "not compared"
+    assert "among the inputs" in sodarcal(f"{CALIBRATE} --earlier monday --out monday").err
     assert "simulated data" in sodarcal(f"{CALIBRATE} --simulated --earlier monday").err
 
     def change(document):

@@ -1,4 +1,4 @@
-"""Analyses an archived tilt calibration, audit or beam scan, and writes its certificate."""
+"""Analyses an archived calibration, audit or beam scan, and writes its certificate or tilt log."""
 
 import json
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from sodarcal.analysis.tilt.runs import MAX_RUNS
 from sodarcal.contract import records
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import AnalysisRequest
+from sodarcal.contract.results import CalibrationFigures
 from sodarcal.conversions import audit_steps
 from sodarcal.conversions.array_model import array_model
 from sodarcal.conversions.profile_records import from_records
@@ -222,7 +223,9 @@ def _earlier_results(
     name = joint_name(profile.instrument for profile in data.profiles)
     own = replace(provenance_of(config), name_in_files=name, simulated=is_simulator(name))
     results = {one.certificate: one for one in archive.each(records.ResultRecord)}.values()
-    for one in reversed([r for r in results if r.procedure == "calibration" and r.time < until]):
+    for one in reversed(results):
+        if one.time >= until or not CalibrationFigures.parse(one.figures):
+            continue
         folder = config.station.data_dir / "certificates" / Path(one.certificate).parent.name
         try:
             earlier = history.read_earlier(folder)

@@ -80,7 +80,7 @@ class AnalyzerService(Service):
             if unwritten := self.context.store.load(UnwrittenCertificate, procedure):
                 self._analyse(unwritten.request)
         # The recorder reports an archive that cannot be read.
-        with suppress(InputError), opened(self.context.config.station.data_dir) as archive:
+        with suppress(InputError, OSError), opened(self.context.config.station.data_dir) as archive:
             for run in list(archive.each(UnfinishedRecord)):
                 if not self.context.store.load(UnfinishedRecord, run.id):
                     self._keep_tilt_log(run, archive)

@@ -223,7 +223,8 @@ def summarize_result(result: Result) -> StatusLine:
         case CalibrationFigures():
             details = [wording.meaning(figures), f"{wording.verdict(figures)}."]
             details += [*wording.change(figures), *wording.brief_checks(figures)]
-            tone: Tone = "good" if figures.meets_target else "warning"
+            newest = next((one.verdict for one in figures.history if one.difference_sigma), None)
+            tone: Tone = "good" if figures.meets_target and newest != "changed" else "warning"
             return StatusLine(tone, f"Beam angle {wording.angle(figures)}", details)
         case AuditFigures(verdict=verdict):
             tones: dict[str, Tone] = {"pass": "good", "fail": "bad"}

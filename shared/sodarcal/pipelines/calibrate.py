@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from sodarcal.analysis.tilt.result import TiltSettings, TiltToward
+from sodarcal.atomic_write import check_targets
 from sodarcal.errors import InputError
 from sodarcal.formats import certificate_folder
 from sodarcal.formats.sodar import ReadOptions
@@ -73,6 +74,7 @@ def calibrate_files(
     """
     if len(earlier) > MAX_EARLIER:
         raise InputError(f"--earlier takes at most {MAX_EARLIER} certificates")
+    check_targets([out / certificate_folder.JSON] if out else [], earlier)
     history = list({one["number"]: one for one in map(read_earlier, earlier)}.values())
     if (since or until) and (inputs.tilt_logs or not inputs.archive()):
         raise InputError("--since and --until choose the runs of an archive, with no --tilt-log")

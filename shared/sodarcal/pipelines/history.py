@@ -58,12 +58,13 @@ def other_instrument(earlier: Earlier, own: Provenance) -> str | None:
         return "one is from simulated data, and the other from real data"
     then = earlier["name_in_files"], earlier["instrument"]
     now = own.name_in_files, own.instrument or own.name_in_files
-    pairs = [*zip(then, now, strict=True)][: 2 if then[0] != then[1] and now[0] != now[1] else 1]
-    for old, new in pairs:  # the names in the files, and the user's if both have one
+    both_are_named = then[0] != then[1] and now[0] != now[1]  # by the user, besides the files
+    pairs = list(zip(then, now, strict=True)) if both_are_named else [(then[0], now[0])]
+    for old, new in pairs:
         if old.casefold().split() != new.casefold().split():
             return f"it is for {old!r}, and this one for {new!r}"
     if all(old.casefold() in GENERIC_NAMES for old, _ in pairs):
-        return "the files give no serial number, so both need the same --instrument"
+        return "the files do not name the SODAR, so both certificates need the same --instrument"
     return None
 
 
@@ -71,7 +72,7 @@ def compare(earlier: Earlier, now: Calibration, first_beam_deg: float | None) ->
     """A row of the result's `history`: the earlier factor, and whether this one differs from it."""
     row = {key: earlier[key] for key in SHOWN} | dict.fromkeys(FOUND)
     if reason := _not_comparable(earlier, now, first_beam_deg):
-        return row | {"verdict": "not compared", "note": f"Not compared: {reason}."}
+        return row | {"verdict": "not compared", "note": f"Not compared, since {reason}."}
     difference = now.speed_factor - earlier["speed_factor"]
     sigma = hypot(now.speed_factor_sigma, earlier["speed_factor_sigma"])
     if not earlier["has_budget"]:  # release 0.1.0 left type B out, so this result's stands in
@@ -81,7 +82,7 @@ def compare(earlier: Earlier, now: Calibration, first_beam_deg: float | None) ->
     if abs(difference) > FAILING_SIGMAS * sigma:
         row |= {"verdict": "changed", "note": f"Changed by {found}."}
     else:
-        note = f"No change found: {found}. One of {detectable:.3f} would show 19 times in 20."
+        note = f"No change found ({found}). A change of {detectable:.3f} would show 19 times in 20."
         row |= {"verdict": "no change found", "note": note}
     return row | dict(zip(FOUND, (difference, sigma, detectable), strict=True))
 
@@ -96,7 +97,7 @@ def _not_comparable(earlier: Earlier, now: Calibration, first_beam_deg: float | 
     if abs(earlier["reported_zenith_deg"] - now.reported_zenith_deg) > OTHER_SETTING_DEG:
         return f"its beam was set to {earlier['reported_zenith_deg']:.1f}°"
     if to_times([datetime.fromisoformat(earlier["measured"])])[0] > now.periods.start[0]:
-        return "it did not end before this one began, so they may share periods"
+        return "it did not end before this one began, and may share periods with it"
     if earlier["failed_checks"] or any(one.verdict == "fail" for one in now.checks.values()):
         return f"{'it' if earlier['failed_checks'] else 'this result'} failed a check"
     return None

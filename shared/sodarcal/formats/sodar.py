@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal.formats import (
@@ -27,7 +28,7 @@ from sodarcal.formats.merging import join
 from sodarcal.formats.reader import FileFormat, Format, Parsed, ParseOptions, Problem, ReadResult
 from sodarcal.formats.text import read_blocks
 from sodarcal.formats.times import time_zone
-from sodarcal.profiles import Profiles
+from sodarcal.profiles import Floats, Profiles
 from sodarcal.ranges import possible
 
 
@@ -49,24 +50,34 @@ def with_geometry(
                 "u_ms and v_ms were not turned."
             )
     by_period |= {name: np.full(periods, deg) for name, deg in given.items() if deg is not None}
-    wind = ("speed_ms", "direction_deg")
-    speed_ms, direction_deg = (possible(name, profiles.gates(name)[~has_u]) for name in wind)
-    if np.isfinite(speed_ms + direction_deg).any():
-        axis_deg = by_period.get("azimuth_deg", np.full(periods, np.nan))[~has_u, None]
-        if np.isnan(axis_deg).any():
+    axis_deg = by_period.get("azimuth_deg", np.full(periods, np.nan))
+    if components := _components(profiles, np.flatnonzero(~has_u), np.nan_to_num(axis_deg)):
+        by_gate |= components
+        if np.isnan(axis_deg[~has_u]).any():
             notes.append(
                 "The files do not say how the antenna is turned, so u_ms is toward the east and "
                 "v_ms toward the north; --azimuth turns them."
             )
-        bearing = np.radians(direction_deg - possible("azimuth_deg", np.nan_to_num(axis_deg)))
-        for name, share in (("u_ms", np.sin(bearing)), ("v_ms", np.cos(bearing))):
-            by_gate[name] = values = profiles.gates(name).copy()
-            own = values[~has_u]
-            values[~has_u] = np.where(np.isnan(own), np.round(-speed_ms * share, 3), own)
     profiles = replace(profiles, by_gate=by_gate, by_period=by_period)
     return replace(result, profiles=profiles, notes=notes)
 
 
+def _components(profiles: Profiles, rows: NDArray[np.intp], axis_deg: Floats) -> dict[str, Floats]:
+    """U and V, filled in from speed and direction in these periods. Empty if they have no wind."""
+    found: dict[str, Floats] = {}
+    wind = {name: profiles.gates(name) for name in ("speed_ms", "direction_deg")}
+    for batch in np.split(rows, range(BATCH_PERIODS, len(rows), BATCH_PERIODS)):
+        speed_ms, direction_deg = (possible(name, values[batch]) for name, values in wind.items())
+        if np.isfinite(speed_ms + direction_deg).any():
+            found = found or {name: profiles.gates(name).copy() for name in ("u_ms", "v_ms")}
+            bearing = np.radians(direction_deg - possible("azimuth_deg", axis_deg[batch, None]))
+            for values, share in zip(found.values(), (np.sin, np.cos), strict=True):
+                own, computed = values[batch], np.round(-speed_ms * share(bearing), 3)
+                values[batch] = np.where(np.isnan(own), computed, own)
+    return found
+
+
+BATCH_PERIODS = 1000  # so that a year needs no temporary arrays of its own size
 FORMATS: list[Format] = [station_records, scintec, asc, metek, remtech, aq500, triton, tidy, wide]
 FILE_FORMATS: list[FileFormat] = [cf_netcdf, tidy]
 

@@ -7,7 +7,7 @@ That takes under half the time of `numpy.loadtxt`. Irregular lines are split one
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import tzinfo
@@ -42,7 +42,7 @@ MAX_SOURCES = 1000
 """The most headers in a file, and the most instruments and corrections under a header."""
 MAX_SPARSE_GATES, MIN_FILLED_SHARE = 100_000, 0.05
 MAX_CACHED_CELLS = 2**17
-MAX_CELL_BYTES = 256
+MAX_CELL_BYTES, MIN_SORTED_CELLS = 256, 500
 MIN_CHARACTERS_PER_COLUMN = 500
 """Less text than this is quicker to split line by line."""
 FIRST_BYTES = np.array([256**count - 1 for count in range(9)], "<u8")
@@ -59,7 +59,9 @@ class _Cache(dict[str | bytes, float]):
     def __missing__(self, cell: str | bytes) -> float:
         if len(self) > MAX_CACHED_CELLS:
             self.clear()
-        text = cell if isinstance(cell, str) else ",".join(split_cells(cell.decode(), ","))
+        text = cell if isinstance(cell, str) else cell.decode()
+        if isinstance(cell, bytes) and '"' in text:
+            text = ",".join(split_cells(text, ","))
         self[cell] = value = self._parse(text.strip().strip("'"))
         return value
 
@@ -106,7 +108,7 @@ class TidyTable:
         if len(text) > MIN_CHARACTERS_PER_COLUMN * len(self._names):
             with suppress(ValueError):
                 runs = zip(self._parsers, _runs_of_cells(text, self.separator), strict=True)
-                self._store([(map(parse, cells), is_new) for parse, (cells, is_new) in runs])
+                self._store([(_parsed(parse, cells), is_new) for parse, (cells, is_new) in runs])
                 return []
         rows, problems, lines = [], [], text.split("\n")
         for index, line in enumerate(lines):
@@ -116,7 +118,7 @@ class TidyTable:
             except ValueError as error:
                 problems.append(Problem(self._source, first + index, str(error)))
         if rows:
-            self._store([(values, np.ones(len(rows), bool)) for values in zip(*rows, strict=True)])
+            self._store([(values, np.ones(len(rows), bool)) for values in np.array(rows, float).T])
         return problems
 
     def _parse_row(self, line: str, has_break: bool) -> list[float]:
@@ -129,9 +131,8 @@ class TidyTable:
             raise ValueError(BACKWARD)
         return row
 
-    def _store(self, columns: Sequence[tuple[Iterable[float], Mask]]) -> None:
+    def _store(self, runs: Sequence[tuple[Floats, Mask]]) -> None:
         """Keep each column's value for each run, and which rows start a run."""
-        runs = [(np.fromiter(values, float), is_new) for values, is_new in columns]
         if np.any(_expand(*runs[self._start]) >= _expand(*runs[self._end])):
             raise ValueError(BACKWARD)
         for stored, (values, _) in zip(self._values, runs, strict=True):
@@ -178,6 +179,7 @@ class TidyTable:
         self._check_grid(period, quantities)
         if (repeats := self._repeats(period * len(height_m) + gate)).any():
             self._check_grid(period := _subdivide(period, repeats), quantities)
+        del repeats
         shape = int(period.max()) + 1, len(height_m)
         gate += period * len(height_m)
 
@@ -252,7 +254,7 @@ class TidyTable:
             )
 
 
-def _runs_of_cells(text: str, separator: str) -> Iterator[tuple[list[bytes], Mask]]:
+def _runs_of_cells(text: str, separator: str) -> Iterator[tuple[NDArray[np.bytes_], Mask]]:
     """For each column, the cells that differ from the one above, and the rows that have them.
 
     Raises `ValueError` unless all lines are whole and have the same number of cells.
@@ -274,7 +276,15 @@ def _runs_of_cells(text: str, separator: str) -> Iterator[tuple[list[bytes], Mas
         words = word_at[start + offsets] & FIRST_BYTES.take(size - offsets, mode="clip")
         is_new = np.append(True, np.any(words[:, 1:] != words[:, :-1], axis=0))
         cells = words.T.compress(is_new, axis=0).view(f"S{8 * len(words)}")
-        yield cells.ravel().tolist(), is_new
+        yield cells.ravel(), is_new
+
+
+def _parsed(parse: Callable[[bytes], float], cells: NDArray[np.bytes_]) -> Floats:
+    """The cells' values. Short cells sort quickly as integers, so each is looked up only once."""
+    if cells.itemsize > 8 or len(cells) < MIN_SORTED_CELLS:
+        return np.fromiter(map(parse, cells.tolist()), float)
+    distinct, index = np.unique(cells.view("<u8"), return_inverse=True)
+    return np.fromiter(map(parse, distinct.view("S8").tolist()), float)[index]
 
 
 def _expand(values: NDArray[Any], is_new: Mask) -> NDArray[Any]:

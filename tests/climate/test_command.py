@@ -30,6 +30,7 @@ def test_the_page_holds_every_section_and_needs_no_other_file(tmp_path):
     rng = np.random.default_rng(0)
     speed_ms = power_law(0.2, 10 + red_noise(rng, DAY, 30)) + rng.normal(0, 0.1, (DAY, 10))
     made = profiles(speed_ms, 250 + 10 * red_noise(rng, DAY, 30))
+    made.by_gate["sigma_speed_ms"] = speed_ms / 10
     wind, log, out = (tmp_path / name for name in ("wind.csv", "log.csv", "new/page.html"))
     wind.write_text("".join(write_tidy(made)))
     rows = [f"{t},{10 + i % 5},12,{40 + i % 9}\n" for i, t in enumerate(made.start)]
@@ -49,7 +50,7 @@ def test_the_page_holds_every_section_and_needs_no_other_file(tmp_path):
     figures, html = json.loads(run.stdout), out.read_text(encoding="utf-8")
     assert figures["missing"] == {}
     assert figures["shear"]["exponent"]["mean"] == pytest.approx(0.2, abs=0.005)
-    assert html.count("<svg") == 10
+    assert html.count("<svg") == 12
     assert "&lt;b&gt;Hill" in html
     assert not re.search(r'(src|href)="(?!#|data:)', html)
 

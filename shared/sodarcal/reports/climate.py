@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -13,15 +14,17 @@ from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from sodarcal.analysis.climate import WindClimate
 from sodarcal.analysis.climate.availability import Availability, AvailabilityByNoise
+from sodarcal.analysis.climate.distribution import SpeedDistribution, Turbulence
 from sodarcal.analysis.climate.roughness import Roughness
 from sodarcal.analysis.climate.shear import TARGET, Shear
 from sodarcal.analysis.climate.stability import Stability
 from sodarcal.analysis.climate.wind import DiurnalCycle, MeanProfile, WindRose
+from sodarcal.analysis.quality.neighbours import CALM_MS
 from sodarcal.physics.surface_layer import CLASSES, wind_speed
 from sodarcal.profiles import Floats, Profiles
 from sodarcal.reports import climate_wording
 from sodarcal.reports.certificate import document, render
-from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
+from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, legend_above, svg_axes, svg_figure
 from sodarcal.reports.provenance import Provenance
 from sodarcal.reports.time_height_plot import time_height
 from sodarcal.reports.wording import count
@@ -48,7 +51,7 @@ def summary(
 def page(climate: WindClimate, profiles: Profiles, summary: Mapping[str, Any]) -> str:
     """The report's HTML page."""
     plots = time_height, by_height, against_noise, mean_profile, wind_rose, diurnal_cycle
-    profile_plots = shear_progress, shear_by_hour, log_law, similarity
+    more_plots = shear_progress, shear_by_hour, log_law, similarity, weibull, turbulence
     offset_h = climate.settings.utc_offset_h
     return render(
         "climate.html",
@@ -56,14 +59,12 @@ def page(climate: WindClimate, profiles: Profiles, summary: Mapping[str, Any]) -
         climate=climate,
         profiles=profiles,
         clock=f"UTC{offset_h:+g}".replace("-", "−") if offset_h else "UTC",
-        figures={plot.__name__: plot for plot in (*plots, *profile_plots)},
+        figures={plot.__name__: plot for plot in (*plots, *more_plots)},
         words=climate_wording,
     )
 
 
-def _axes(figure: Figure, xlabel: str, ylabel: str, top: float = 0.88) -> Axes:
-    figure.subplots_adjust(left=0.16, right=0.97, bottom=0.18, top=top)
-    return figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+_plot = partial(svg_axes, left=0.16, right=0.97, bottom=0.18, top=0.88)
 
 
 def _from_zero(axes: Axes) -> None:
@@ -71,10 +72,10 @@ def _from_zero(axes: Axes) -> None:
     axes.set(xlim=(0, None), ylim=(0, None))
 
 
-@svg_figure(height_in=2.2)
-def by_height(figure: Figure, found: Availability) -> None:
+@_plot(height_in=2.2)
+def by_height(axes: Axes, found: Availability) -> None:
     """The share of periods that are reported, and usable, at each height."""
-    axes = _axes(figure, "Share of the recorded periods (%)", "Height (m)")
+    axes.set(xlabel="Share of the recorded periods (%)", ylabel="Height (m)")
     height_m = found.height_m
     axes.plot(found.reported_percent, height_m, ".--", color=GREY, label="Reported", clip_on=False)
     axes.plot(found.usable_percent, height_m, "o-", ms=2.5, c=BLUE, label="Usable", clip_on=False)
@@ -82,10 +83,10 @@ def by_height(figure: Figure, found: Availability) -> None:
     legend_above(axes, 2)
 
 
-@svg_figure(height_in=2.2)
-def against_noise(figure: Figure, noise: AvailabilityByNoise, found: Availability) -> None:
+@_plot(height_in=2.2)
+def against_noise(axes: Axes, noise: AvailabilityByNoise, found: Availability) -> None:
     """Availability against noise, at heights where it has begun to fall and has fallen far."""
-    axes = _axes(figure, f"Noise ({noise.unit})", "Usable (%)")
+    axes.set(xlabel=f"Noise ({noise.unit})", ylabel="Usable (%)")
     best = found.usable_percent.max()
     tops = {np.flatnonzero(found.usable_percent >= share * best)[-1] for share in (0.9, 0.6, 0.3)}
     gates = tops if len(tops) == 3 else tops | {min(tops) // 2}
@@ -96,10 +97,10 @@ def against_noise(figure: Figure, noise: AvailabilityByNoise, found: Availabilit
     legend_above(axes, 3)
 
 
-@svg_figure(height_in=2.9)
-def mean_profile(figure: Figure, profile: MeanProfile, heights_m: Floats) -> None:
+@_plot(height_in=2.9, top=0.83)
+def mean_profile(axes: Axes, profile: MeanProfile, heights_m: Floats) -> None:
     """Mean speed against height, for all directions and by sector."""
-    axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.83)
+    axes.set(xlabel="Mean speed (m/s)", ylabel="Height (m)")
     label = f"All ({profile.periods:,})"
     axes.plot(profile.speed_ms, profile.height_m, color=INK, lw=2.2, label=label, zorder=3)
     for one, style in zip(profile.sectors, cycle(SERIES)):
@@ -112,11 +113,10 @@ def mean_profile(figure: Figure, profile: MeanProfile, heights_m: Floats) -> Non
     legend_above(axes, 2)
 
 
-@svg_figure(height_in=2.9)
-def wind_rose(figure: Figure, rose: WindRose) -> None:
-    """The share of periods in each direction and speed class."""
-    box = (0.06, 0.1, 0.64, 0.8)
-    axes = figure.add_axes(box, projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+@svg_axes(height_in=2.9, polar=True, left=0.06, right=0.7, bottom=0.1, top=0.9)
+def wind_rose(axes: Axes, rose: WindRose) -> None:
+    """The share of periods in each direction and speed class, on polar axes."""
+    axes.set(theta_offset=np.pi / 2, theta_direction=-1)
     bearings, width = np.linspace(0, 2 * np.pi, len(rose.percent), endpoint=False, retstep=True)
     names = [f"{a:g}–{b:g}" for a, b in zip(rose.from_ms, rose.from_ms[1:], strict=False)]
     names.append(f"≥ {rose.from_ms[-1]:g}")
@@ -132,8 +132,32 @@ def wind_rose(figure: Figure, rose: WindRose) -> None:
     axes.yaxis.set_major_formatter("{x:g} %")
     quietest = np.argmin(inner + np.roll(inner, -1))
     axes.set_rlabel_position(np.degrees(bearings[quietest] + width / 2))  # type: ignore[attr-defined]
-    axes.spines["polar"].set_color(PALE)
-    figure.legend(loc="center right", title="m/s", borderaxespad=0, reverse=True)
+    axes.spines["polar"].set(color=GREY, alpha=0.2)
+    axes.legend(loc="center left", bbox_to_anchor=(1.1, 0.5), title="m/s", reverse=True)
+
+
+@_plot(height_in=2.2)
+def weibull(axes: Axes, found: SpeedDistribution) -> None:
+    """The histogram of speeds, and the Weibull density scaled to the periods that are not calm."""
+    axes.set(xlabel="Speed (m/s)", ylabel="Share of periods (%)")
+    fit, bins = found.main, np.arange(len(found.percent))
+    axes.bar(bins + 0.5, found.percent, 0.92, color=BLUE, alpha=0.6, label="Measured")
+    speed_ms, k = np.linspace(CALM_MS, len(bins) + 1, 200), fit.shape
+    z = (speed_ms / fit.scale_ms) ** k
+    percent = (100 - fit.calm_percent) * k * z / speed_ms * np.exp(z[0] - z)
+    axes.plot(speed_ms, percent, color=ORANGE, label=f"A = {fit.scale_ms:.2f} m/s, k = {k:.2f}")
+    _from_zero(axes)
+    legend_above(axes, 2)
+
+
+@_plot(height_in=2.2)
+def turbulence(axes: Axes, found: Turbulence) -> None:
+    """Turbulence intensity against speed."""
+    axes.set(xlabel="Speed (m/s)", ylabel="Intensity (%)")
+    axes.plot(found.speed_ms, 100 * found.mean, ms=3, label="Mean", **SERIES[0])
+    axes.plot(found.speed_ms, 100 * found.percentile_90, ms=3, label="90th percentile", **SERIES[1])
+    _from_zero(axes)
+    legend_above(axes, 2)
 
 
 def _hours(axes: Axes) -> None:
@@ -167,10 +191,10 @@ def diurnal_cycle(figure: Figure, diurnal: DiurnalCycle, clock: str) -> None:
     whole.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-@svg_figure(height_in=2.2)
-def shear_progress(figure: Figure, shear: Shear) -> None:
+@_plot(height_in=2.2)
+def shear_progress(axes: Axes, shear: Shear) -> None:
     """The mean shear exponent and its bounds as the record grows."""
-    axes = _axes(figure, "Periods so far", "Mean exponent α")
+    axes.set(xlabel="Periods so far", ylabel="Mean exponent α")
     periods, mean, width = np.transpose([(p.periods, p.mean, p.half_width) for p in shear.progress])
     low, high = mean - width, mean + width
     axes.fill_between(periods, low, high, color=BLUE, alpha=0.2, lw=0, label="95 % bounds")
@@ -184,19 +208,19 @@ def shear_progress(figure: Figure, shear: Shear) -> None:
     legend_above(axes, 3)
 
 
-@svg_figure(height_in=2.2)
-def shear_by_hour(figure: Figure, shear: Shear, clock: str) -> None:
+@_plot(height_in=2.2)
+def shear_by_hour(axes: Axes, shear: Shear, clock: str) -> None:
     """The mean shear exponent against the hour of the day."""
-    axes = _axes(figure, f"Hour ({clock})", "Mean exponent α")
+    axes.set(xlabel=f"Hour ({clock})", ylabel="Mean exponent α")
     axes.plot(HOURS, shear.by_hour, "o-", ms=3, color=BLUE)
     axes.axhline(0, color=GREY, lw=0.6)
     _hours(axes)
 
 
-@svg_figure(height_in=2.3)
-def log_law(figure: Figure, found: Roughness) -> None:
+@_plot(height_in=2.3)
+def log_law(axes: Axes, found: Roughness) -> None:
     """The measured profile and the log laws fitted to it."""
-    axes = _axes(figure, "Mean speed (m/s)", "Height (m)")
+    axes.set(xlabel="Mean speed (m/s)", ylabel="Height (m)")
     height_m = np.geomspace(found.height_m[0], found.height_m[-1], 40)
     axes.plot(found.speed_ms, found.height_m, "o", color=INK, ms=3, label="Measured", zorder=3)
     laws = (found.plain, "d = 0", "--", ORANGE), (found.displaced, "d fitted", "-", BLUE)
@@ -211,10 +235,10 @@ def log_law(figure: Figure, found: Roughness) -> None:
     legend_above(axes, 3)
 
 
-@svg_figure(height_in=2.6)
-def similarity(figure: Figure, found: Stability) -> None:
+@_plot(height_in=2.6, top=0.85)
+def similarity(axes: Axes, found: Stability) -> None:
     """Measured and Monin-Obukhov profiles for each stability class."""
-    axes = _axes(figure, "Mean speed (m/s)", "Height (m)", top=0.85)
+    axes.set(xlabel="Mean speed (m/s)", ylabel="Height (m)")
     for one in found.classes:
         colour = CLASS_COLOURS[one.name]
         axes.plot(one.predicted_ms, found.height_m, color=colour)

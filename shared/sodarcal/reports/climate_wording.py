@@ -11,6 +11,7 @@ from sodarcal.reports.wording import count
 COMPASS_POINTS = ("N", "NNE", "ENE", "E", "ESE", "SSE", "S", "SSW", "WSW", "W", "WNW", "NNW")
 GOOD_AVAILABILITY_PERCENT = 80
 MIN_WARNING_PERCENT = 5
+MIN_SELECTION_BIAS_PERCENT = 2
 TABLE_COLUMNS = 13
 CAMPAIGN_DAYS = 21
 """The shortest campaign in which the IEA expects the mean shear to converge."""
@@ -47,6 +48,8 @@ def headlines(climate: WindClimate) -> list[Headline]:
     availability_remark = f"of recorded periods; {GOOD_AVAILABILITY_PERCENT} % {reach}"
     coverage = f"{found.recorded_percent:.0f} % of the time {span}"
     recorded_remark = f"{count(found.periods, 'period')}: {coverage}"
+    if fit := climate.distribution and climate.distribution.main:
+        speed_remark += f"; Weibull A {fit.scale_ms:.1f} m/s, k {fit.shape:.1f}"
     return [
         Headline(f"Mean speed {at}", f"{main.mean_ms:.2f} m/s", speed_remark),
         Headline(f"Prevailing wind {at}", *_prevailing(climate)),
@@ -121,6 +124,12 @@ def warnings(climate: WindClimate, damaged: int) -> list[str]:
     asked_m, main = climate.settings.height_m, climate.main
     if main and asked_m is not None and asked_m != main.height_m:
         messages.append(f"The nearest usable gate to {asked_m:g} m is at {main.height_m:g} m.")
+    fit = climate.distribution.main if climate.distribution else None
+    if fit and abs(bias := fit.selection_bias_percent) >= MIN_SELECTION_BIAS_PERCENT:
+        messages.append(
+            f"Availability at {fit.height_m:g} m depends on the wind: the mean speed and the "
+            f"Weibull A may be about {abs(bias):.0f} % too {'high' if bias > 0 else 'low'}."
+        )
     if main and found.recorded_h < 24 * CAMPAIGN_DAYS:
         recorded = duration(found.recorded_h)
         messages.append(f"A record of {recorded} shows weather, and not the site's climate.")

@@ -1,7 +1,12 @@
 """The time-height plot: speed and direction as images, whose size does not grow with the record."""
 
+from collections.abc import Sequence
+from datetime import UTC
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
@@ -16,53 +21,60 @@ MIN_PANEL_SHARE = 0.3
 """The narrowest panel, as a share of the widest, so that a short stretch can still be read."""
 MIN_SHARE_FOR_TICKS = 0.45
 FLAGGED_COLOUR = "#c3c9cf"
+LABELS = {"speed_ms": "Speed (m/s)", "direction_deg": "Wind from"}
 
 
 @svg_figure(height_in=3.4, full_width=True)
 def time_height(figure: Figure, profiles: Profiles, stretches: list[RecordedSpan]) -> None:
     """Speed and direction against time and height, with a panel for each recorded stretch."""
-    spans_s = np.array([max((one.end - one.start).total_seconds(), 1) for one in stretches])
-    shares = np.maximum(spans_s / spans_s.max(), MIN_PANEL_SHARE)
-    shares /= shares.sum()
-    panels = figure.subplots(
+    shares = _shares(stretches).tolist()
+    upper, lower = figure.subplots(
         2, len(stretches), sharex="col", sharey=True, squeeze=False, width_ratios=shares
     )
     figure.subplots_adjust(left=0.07, right=0.9, bottom=0.14, top=0.98, hspace=0.1, wspace=0.1)
+    draw_row(upper, profiles, stretches, "speed_ms")
+    draw_row(lower, profiles, stretches, "direction_deg")
+    for axes in upper:
+        axes.set_xlabel("")
 
+
+def _shares(stretches: list[RecordedSpan]) -> Floats:
+    spans_s = np.array([max((one.end - one.start).total_seconds(), 1) for one in stretches])
+    shares = np.maximum(spans_s / spans_s.max(), MIN_PANEL_SHARE)
+    return np.asarray(shares / shares.sum())
+
+
+def draw_row(
+    panels: Sequence[Axes], profiles: Profiles, stretches: list[RecordedSpan], name: str
+) -> None:
+    """Draw the quantity `name` on a panel for each stretch, with a colour bar after the last."""
     grids, reported = find_grids(profiles), np.isfinite(profiles.gates("speed_ms"))
     ceiling_m = max(g.top_m[reported[g.periods].any(axis=0)].max(initial=1.0) for g in grids)
     rows_m = (np.arange(ROWS) + 0.5) / ROWS * ceiling_m
-    speeds_ms = profiles.gates("speed_ms")[profiles.usable]
-    fastest_ms = max(np.ceil(np.quantile(speeds_ms, 0.995)), 1) if speeds_ms.size else 10
+    known = profiles.gates(name)[profiles.usable & np.isfinite(profiles.gates(name))]
+    low, high = np.quantile(known, (0.005, 0.995)) if known.size else (0, 10)
+    if name == "speed_ms":
+        low, high = 0, max(np.ceil(high), 1)
+    is_bearing = name.endswith("direction_deg")
+    colours, low, high = (_compass(), 0, 360) if is_bearing else ("viridis", low, high)
 
     last = 0
-    for stretch, share, (upper, lower) in zip(stretches, shares, panels.T, strict=True):
+    for stretch, share, axes in zip(stretches, _shares(stretches), panels, strict=True):
         periods = slice(last, last := last + stretch.periods)
-        part = profiles.select(periods)
         bands = [(grid.periods[periods], grid.spans(rows_m)) for grid in grids]
-        speed_ms, direction_deg, flagged = _images(part, bands, int(share * COLUMNS))
+        means, flagged = _images(profiles.select(periods), name, bands, int(share * COLUMNS))
         start, end = date2num([stretch.start, stretch.end])  # type: ignore[no-untyped-call]
-        style = {
-            "extent": (start, max(end, start + 1 / 86400), 0, ceiling_m),
-            "origin": "lower",
-            "aspect": "auto",
-            "interpolation": "none",
-        }
-        for axes in (upper, lower):
-            axes.grid(False)
-            axes.imshow(flagged, cmap=ListedColormap([FLAGGED_COLOUR]), **style)
-        speeds = upper.imshow(speed_ms, cmap="viridis", vmin=0, vmax=fastest_ms, **style)
-        directions = lower.imshow(direction_deg, cmap=_compass(), vmin=0, vmax=360, **style)
-        _dates(lower, stretch, share)
-    for axes in panels[:, 0]:
-        axes.set_ylabel("Height (m)")
-    bars = [
-        figure.colorbar(image, axes.inset_axes((1 + 0.015 / shares[-1], 0, 0.018 / shares[-1], 1)))
-        for image, axes in zip((speeds, directions), panels[:, -1], strict=True)
-    ]
-    bars[0].set_label("Speed (m/s)")
-    bars[1].set_label("Wind from")
-    bars[1].set_ticks([0, 90, 180, 270, 360], labels=list("NESWN"))
+        extent = start, max(end, start + 1 / 86400), 0, ceiling_m
+        show = partial(axes.imshow, extent=extent, origin="lower", aspect="auto")
+        axes.grid(False)
+        show(flagged, ListedColormap([FLAGGED_COLOUR]), interpolation="none")
+        image = show(means, colours, vmin=low, vmax=high, interpolation="none")
+        _dates(axes, stretch, share)
+    panels[0].set_ylabel("Height (m)")
+    beside = axes.inset_axes((1 + 0.015 / share, 0, 0.018 / share, 1))
+    bar = Colorbar(beside, image, label=LABELS.get(name, name))
+    if is_bearing:
+        bar.set_ticks([0, 90, 180, 270, 360], labels=list("NESWN"))
 
 
 def _compass() -> ListedColormap:
@@ -73,9 +85,9 @@ def _compass() -> ListedColormap:
 
 
 def _images(
-    part: Profiles, bands: list[tuple[NDArray[np.bool_], Floats]], columns: int
-) -> tuple[Floats, Floats, Floats]:
-    """Mean speed and direction of the usable gates in each pixel, and where flagged ones lie."""
+    part: Profiles, name: str, bands: list[tuple[NDArray[np.bool_], Floats]], columns: int
+) -> tuple[Floats, Floats]:
+    """A quantity's mean over the usable gates in each pixel, and where flagged ones lie."""
     span = max(part.end.max() - part.start[0], np.timedelta64(1, "s"))
     first, last = (np.rint((t - part.start[0]) / span * columns) for t in (part.start, part.end))
     first = np.minimum(first, columns - 1).astype(int)
@@ -90,16 +102,16 @@ def _images(
             image += (steps.cumsum(axis=0)[:-1] @ spans).T
         return image
 
-    usable, speed_ms = part.usable, part.gates("speed_ms")
-    bearing = np.radians(part.gates("direction_deg"))
-    has_direction = usable & np.isfinite(bearing)
-    count = total(usable.astype(float))
-    east, north = (total(np.where(has_direction, turn(bearing), 0)) for turn in (np.sin, np.cos))
-    mean_ms = total(np.where(usable, speed_ms, 0)) / np.where(count, count, np.nan)
-    mean_deg = np.degrees(np.arctan2(east, north)) % 360
-    mean_deg[total(has_direction.astype(float)) == 0] = np.nan
-    flagged = total((np.isfinite(speed_ms) & ~usable).astype(float))
-    return mean_ms, mean_deg, np.where(flagged, 1.0, np.nan)
+    values = part.gates(name)
+    counted = part.usable & np.isfinite(values)
+    values, count = np.where(counted, values, 0), total(counted.astype(float))
+    if name.endswith("direction_deg"):
+        east, north = (total(turn(np.radians(values)) * counted) for turn in (np.sin, np.cos))
+        means = np.degrees(np.arctan2(east, north)) % 360
+    else:
+        means = total(values) / np.maximum(count, 1)
+    flagged = total((np.isfinite(part.gates("speed_ms")) & ~part.usable).astype(float))
+    return np.where(count, means, np.nan), np.where(flagged, 1.0, np.nan)
 
 
 def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:
@@ -110,8 +122,8 @@ def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:
         label = "{0:%Y-%m-%d}\n{0:%H:%M}–{1:%H:%M}" if one_day else "{0:%Y-%m-%d}\nto {1:%Y-%m-%d}"
         axes.set_xlabel(label.format(stretch.start, stretch.end), color=GREY, fontsize=7)
         return
-    locator = AutoDateLocator(minticks=3, maxticks=max(6, int(13 * share)))  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(UTC, minticks=3, maxticks=max(6, int(13 * share)))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, UTC, show_offset=False))  # type: ignore[no-untyped-call]
     days = dict.fromkeys(f"{time:%Y-%m-%d}" for time in (stretch.start, stretch.end))
     axes.set_xlabel(" to ".join(days) + " (UTC)", color=GREY)

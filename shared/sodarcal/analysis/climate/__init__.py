@@ -8,6 +8,7 @@ from typing import TypeVar
 from sodarcal.analysis.climate import availability, layers, wind
 from sodarcal.analysis.climate.ancillary import AmbientNoise, ClimateSettings, Temperatures
 from sodarcal.analysis.climate.availability import Availability, AvailabilityByNoise
+from sodarcal.analysis.climate.distribution import SpeedDistribution, Turbulence, speeds, turbulence
 from sodarcal.analysis.climate.roughness import Roughness, fit_roughness
 from sodarcal.analysis.climate.shear import Shear, find_shear, windy
 from sodarcal.analysis.climate.stability import Stability, classify_stability
@@ -30,6 +31,8 @@ class WindClimate:
     noise: AvailabilityByNoise | None
     main: wind.MainHeight | None
     rose: wind.WindRose | None
+    distribution: SpeedDistribution | None
+    turbulence: Turbulence | None
     profile: wind.MeanProfile | None
     diurnal: wind.DiurnalCycle | None
     shear: Shear | None
@@ -78,6 +81,8 @@ def describe(
         noise=attempt("noise", lambda: availability.against_noise(profiles, noise)),
         main=attempt("main", lambda: wind.main_height(profiles, main())),
         rose=attempt("rose", lambda: wind.rose(profiles, main())),
+        distribution=attempt("distribution", lambda: speeds(profiles, main())),
+        turbulence=attempt("turbulence", lambda: turbulence(profiles, main())),
         profile=attempt("profile", lambda: wind.mean_profile(profiles, main(), settings)),
         diurnal=attempt("diurnal", lambda: wind.diurnal(layer(), settings)),
         shear=attempt("shear", lambda: find_shear(layer(), neutral_rows, settings)),

@@ -13,7 +13,7 @@ from sodarcal.reports.sanitize import printable, spell_in_ascii
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 LINUX_ONLY = {"run", "motor-off", "doctor", "simulate", "demo"}
-NOT_ON_WINDOWS = {"init", "asyncapi"}
+NOT_ON_WINDOWS = {"init", "asyncapi", "status", "start", "follow", "move", "stop", "park", "reset"}
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ Building every command and importing Rich would take most of the time that help 
 
 import inspect
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from itertools import chain
@@ -118,6 +119,8 @@ def _write_help(command: Any, ctx: Any, formatter: Any, commands: Sections) -> N
     if command.epilog:
         formatter.write_paragraph()
         formatter.write_text(command.epilog)
+    if getattr(sys.stdout, "encoding", None) == "ascii":  # Typer would write UTF-8 to it
+        formatter.buffer = [formatter.getvalue().encode("ascii", sys.stdout.errors).decode()]
 
 
 def _split_examples(text: str) -> tuple[str, list[str]]:

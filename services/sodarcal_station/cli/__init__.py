@@ -8,6 +8,7 @@ from sodarcal.version import __version__
 from sodarcal_station.cli.lazy_group import lazy_group
 
 COMMANDS = {
+    "Calibrate without a station": ("hand", "by_hand"),
     "Operate a station": (
         "operate",
         "status control.start control.follow control.finish "
@@ -59,6 +60,7 @@ def options(
     """Calibrate a SODAR in the field without a mast.
 
     Examples:
+      sodarcal by-hand practice --practice
       sodarcal demo
       sodarcal status --broker hub.example.org:8883 --tls --broker-user operator
       sodarcal start calibration --angles -25,25 --target-sigma 0.2

@@ -1,0 +1,1 @@
+"""The command that guides a calibration by hand."""

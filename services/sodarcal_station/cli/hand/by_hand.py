@@ -37,7 +37,7 @@ class FolderOptions(InputOptions):
 
 
 def _recall(context: typer.Context, folder: Path) -> Path:
-    """Make the options that were given for this folder before the defaults."""
+    """Use as defaults the options that this folder was given on earlier runs."""
     from sodarcal.pipelines.by_hand import HandState
 
     context.default_map = HandState.load(folder).options

@@ -89,11 +89,12 @@ def test_an_aborted_procedure_is_status_3_even_when_followed_later(sodarcal):
 def test_finish_prints_the_result_of_the_run_that_it_ends(station, sodarcal, monkeypatch):
     monkeypatch.setattr(analyzer, "save_certificate", lambda *given: given[-1] / "not-drawn")
     assert sodarcal("finish").status == 2
-    started = sodarcal("start", "calibration", "--no-wait", "--json")
+    started = sodarcal("start", "calibration", "--add-runs-since=2026-05-04", "--no-wait", "--json")
     assert "sodarcal finish" in started.err
     station.run_periods(6)
     run = sodarcal("finish", "--json")
     assert (run.status, run.json["result"]["id"]) == (0, started.json["id"])
+    assert "since 2026-05-04 00:00 UTC" in run.json["result"]["warnings"][-1]
 
 
 def test_stop_is_confirmed_while_the_conductor_hangs(station, sodarcal):

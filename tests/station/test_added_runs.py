@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,8 @@ import pytest
 from sodarcal.client.status import summarize_result
 from sodarcal.contract.messages import Result
 from sodarcal.pipelines.verify import verify
+from sodarcal.reports import calibration
+from sodarcal_station.analyzer import analyses
 from tests.released.test_stored import RELEASES, unpack
 from tests.station.test_finish import TILTING, run_steps
 
@@ -25,6 +29,15 @@ def next_day(station):
     station.run_periods(2)
 
 
+@pytest.fixture
+def quick_certificates(monkeypatch):
+    """Written in this process, with blank plots."""
+    monkeypatch.setattr(analyses, "ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1))
+    for name in ("wind_and_tilt", "fit", "by_height"):
+        monkeypatch.setattr(calibration, name, wraps(getattr(calibration, name))(lambda _: ""))
+
+
+@pytest.mark.usefixtures("quick_certificates")
 def test_runs_add_up_in_a_folder_that_verifies_with_the_first_releases_factor(build_station):
     station = build_station(certificates=True, services=())
     old = unpack(RELEASES[0], station.scenario.folder / "old")

@@ -4,9 +4,11 @@ import shutil
 
 import pytest
 
+from sodarcal.contract.results import AuditFigures
 from sodarcal.errors import InputError
 from sodarcal.pipelines.calibrate import calibrate_files
 from sodarcal.pipelines.inputs import SodarInputs
+from sodarcal.reports import audit_wording
 from sodarcal.reports.provenance import Provenance
 from sodarcal_station.simulator.sodar import VirtualAntenna
 from tests.station.test_audit import LOW
@@ -86,11 +88,12 @@ def test_it_moves_nothing_after_a_stop_or_a_fault(station, cause):
 
 def test_an_incomplete_audit_does_not_pass(build_station):
     station = build_station(antenna=LOW)
-    run_steps(station, 2, "audit", tests=["speeds"])
+    run_steps(station, 4, "audit", tests=["speeds"])
     assert station.do("finish")["state"] == "done"
     result = station.messages("result/audit")[-1]
     assert (result["verdict"], result["passed"]) == ("cannot tell", False)
     assert "ended early" in result["warnings"][0]
+    assert audit_wording.reason(AuditFigures.parse(result)) == "The audit is incomplete."
 
 
 def calibrated(*paths):

@@ -1,6 +1,6 @@
 """Switches the motor's pins off in an emergency, even with a failed disk or faulty settings."""
 
-import tomllib
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from sodarcal.devices.gpio import open_pins
 from sodarcal.errors import InputError
 from sodarcal.formats.text import read_text
 from sodarcal.storage.run_files import lock_service
+from sodarcal.toml import toml_to_json
 
 OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 
@@ -18,7 +19,7 @@ OUTPUTS = ("enable_pin", "raise_pin", "lower_pin", "beacon_pin")
 def motor_off(config_file: Path) -> None:
     """Switch off every motor pin, despite errors in other settings or on other pins."""
     try:
-        settings = tomllib.loads(read_text(config_file))
+        settings = json.loads(toml_to_json(read_text(config_file), config_file))
         actuator = settings["tilt"]["actuator"]
         stated = settings.get("gpio", {})
         gpio = GpioConfig(**{k: v for k, v in stated.items() if k in GpioConfig.model_fields})

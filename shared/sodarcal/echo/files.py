@@ -1,7 +1,5 @@
 """Loads a scenario file, and runs the echo engine from one WAV file to another."""
 
-import json
-import tomllib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,6 +14,7 @@ from sodarcal.echo.spectrogram import BAND
 from sodarcal.errors import InputError
 from sodarcal.formats.text import MIB, read_text
 from sodarcal.formats.wav import Recording, write_wav
+from sodarcal.toml import toml_to_json
 
 BLOCK_FRAMES = 2**15
 MAX_SCENARIO_BYTES = 4 * MIB
@@ -25,12 +24,10 @@ def load_scenario(path: Path) -> EchoScenario:
     """Read a TOML scenario. A relative `noise_file` starts from the scenario's folder."""
     try:
         text = read_text(path, max_bytes=MAX_SCENARIO_BYTES, strict_encoding=True)
-        scenario = EchoScenario.model_validate_json(json.dumps(tomllib.loads(text), default=str))
+        scenario = EchoScenario.model_validate_json(toml_to_json(text, path))
     except ValidationError as error:
         lines = [f"{path}: {line}" for line in explain(error, EchoScenario)]
         raise InputError("\n".join(lines)) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
     if scenario.noise_file is None:
         return scenario
     return scenario.model_copy(update={"noise_file": str(path.parent / scenario.noise_file)})

@@ -1,7 +1,5 @@
 """The model of `station.toml`, the station's configuration. `deploy/station.toml` explains it."""
 
-import json
-import tomllib
 from pathlib import Path
 from typing import Literal, Self
 
@@ -21,6 +19,7 @@ from sodarcal.contract.config.site import CertificateConfig, SiteConfig
 from sodarcal.contract.config.tilt import GpioConfig, TiltConfig
 from sodarcal.contract.validation import ConfigPath, StrictModel, explain
 from sodarcal.errors import InputError
+from sodarcal.toml import toml_to_json
 
 
 class StationConfig(StrictModel):
@@ -91,11 +90,8 @@ class Config(StrictModel):
 def parse_config(text: str, source: Path) -> Config:
     """Parse and check a configuration. Relative paths start from the folder of `source`."""
     try:
-        # Validate as JSON, where strict mode accepts a string for a path.
-        settings = json.dumps(tomllib.loads(text), default=str)
+        settings = toml_to_json(text, source)
         return Config.model_validate_json(settings, context=source.absolute().parent)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
     except pydantic.ValidationError as error:
         lines = (f"{source}: {line}" for line in explain(error, Config))
         raise InputError("\n".join(lines)) from None

@@ -167,6 +167,30 @@ def test_a_remtech_period_is_the_usual_step_and_not_the_gap():
     assert minutes(parse("".join(map(makers.remtech, (0, 3, 6))), "f").profiles) == [30] * 3
 
 
+def remtech_at(*stamps):
+    clock = "2026     9     0"
+    return "".join(makers.remtech(0).replace(clock, f"2026{m // 60:6}{m % 60:6}") for m in stamps)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [(0, 25, 30), (0, 25, 50, 55, 60), (0, 10, 15, 20), (0, 5, 10, 35, 60, 85, 110, 135, 160)],
+)
+def test_gaps_do_not_stretch_a_remtech_period_in_any_order(stamps):
+    for order in (stamps, stamps[::-1], stamps * 2):
+        assert minutes(parse(remtech_at(*order), "f").profiles) == [5] * len(stamps)
+
+
+def test_a_remtech_period_follows_a_change_of_setting():
+    stamps = [*range(0, 60, 10), *range(60, 100, 5), *range(100, 180, 10)]
+    assert minutes(parse(remtech_at(*stamps), "f").profiles) == [10] * 7 + [5] * 8 + [10] * 7
+
+
+def test_a_growing_remtech_file_waits_out_a_gap_after_its_first_record():
+    assert not len(parse(remtech_at(0, 25), "f", growing=True).profiles)
+    assert minutes(parse(remtech_at(0, 25, 30), "f", growing=True).profiles) == [5] * 3
+
+
 def test_the_first_remtech_record_waits_for_a_step_unless_the_period_is_given():
     assert not len(parse(makers.remtech(0), "f", growing=True).profiles)
     assert minutes(parse(makers.remtech(0), "f", growing=True, period_s=120).profiles) == [2]

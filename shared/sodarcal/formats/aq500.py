@@ -12,13 +12,14 @@ sensors, and then the same fields for each height, lowest first:
 import re
 from bisect import bisect
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.quantities import number, slug
 from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, ParsedRecord, read_records
+from sodarcal.formats.records import Chunk, ParsedRecord, limited, read_records
 from sodarcal.formats.times import utc_time
 from sodarcal.profiles import Floats
 
@@ -97,7 +98,9 @@ def parse(text: str, options: ParseOptions) -> Parsed:
             return None
         return _record(chunk.text, headers[index], options, notes)
 
-    starts = sorted(found.start() for mark in (LINE, MID_LINE_ROW) for found in mark.finditer(text))
+    starts = sorted(
+        limited(chain(LINE.finditer(text), MID_LINE_ROW.finditer(text)), options.source)
+    )
     while options.growing and starts and SECTION_MARK.fullmatch(text, starts[-1]):
         text = text[: starts.pop()]  # the next record may be written over the closing marks
     return read_records(text, starts, read, options)

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from sodarcal.formats.quantities import DECIMALS, derived_wind, number, rotate_axes, slug
 from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
+from sodarcal.formats.records import Chunk, Lines, ParsedRecord, limited, lines_of, read_records
 from sodarcal.formats.times import OFFSET, full_year, time_zone, utc_time
 from sodarcal.profiles import Beams, Flag, Floats
 from sodarcal.ranges import possible
@@ -112,7 +112,7 @@ def recognises(head: str) -> bool:
 
 def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. Nothing marks a record's end, so its tags must match earlier ones."""
-    starts = [found.start() for found in MARK.finditer(text)]
+    starts = limited(MARK.finditer(text), options.source)
 
     @lru_cache(maxsize=2)
     def tags_of(index: int) -> list[str]:

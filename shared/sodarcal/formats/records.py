@@ -3,21 +3,27 @@
 Each maker's reader supplies the offsets at which records start, and a function that parses one.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.errors import InputError
 from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
 from sodarcal.profiles import Beams, Floats, Profiles, to_times
 
 MAX_HEIGHT_M = 10_000
 MAX_QUANTITIES = 1000
 """Each becomes a column for all periods, so a limit is needed. METEK spectra of 5 beams are 160."""
+MAX_RECORDS = 600_000
+"""In one file: over a year of minutes."""
+MAX_DAMAGED = 100_000
+MAX_RECORD_CHARACTERS = 16_000_000
 MAX_PERIOD_S = 86_400
 BAD_HEIGHTS = "the heights are repeated, out of order or impossible"
 
@@ -79,6 +85,14 @@ def lines_of(text: str, first: int = 0) -> Lines:
     return [(number, line) for number, line in enumerate(text.split("\n"), first) if line.strip()]
 
 
+def limited(marks: Iterable[re.Match[str]], source: str) -> list[int]:
+    """The offsets of a file's records. Raises `InputError` as soon as there are too many."""
+    offsets = [mark.start() for mark in islice(marks, MAX_RECORDS + 1)]
+    if len(offsets) > MAX_RECORDS:
+        raise InputError(f"{source} has too many records: the limit is {MAX_RECORDS:,}")
+    return offsets
+
+
 def split_records(
     text: str, starts: Iterable[int], read: Callable[[Chunk], RecordT | None], options: ParseOptions
 ) -> tuple[list[RecordT], list[Problem], int]:
@@ -92,6 +106,8 @@ def split_records(
     bounds = [*(offset for offset in starts if start <= offset < end), end]
     if growing and len(bounds) == 1:
         return [], [], start
+    if max(stop - first for first, stop in pairwise([start, *bounds])) > MAX_RECORD_CHARACTERS:
+        raise InputError(f"{source} has a record over the limit of {MAX_RECORD_CHARACTERS:,} bytes")
     records: list[RecordT] = []
     line = options.first_line + text.count("\n", 0, start)
     problems = _stray(source, line, lines_of(text[start : bounds[0]]))
@@ -110,6 +126,8 @@ def split_records(
                 problems += _stray(source, line, record.stray)
             elif chunk.may_grow:
                 return records, problems, first
+        if len(problems) > MAX_DAMAGED:
+            raise InputError(f"{problems[0]}; the limit is {MAX_DAMAGED:,} damaged records")
         line += chunk.text.count("\n")
     return records, problems, end
 

@@ -14,16 +14,14 @@ and a dollar sign. Every value ends under the end of its name:
 import math
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
 from contextlib import suppress
 from itertools import pairwise
-from statistics import multimode
 
 import numpy as np
 
 from sodarcal.formats.quantities import Values, number, slug
 from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
+from sodarcal.formats.records import Chunk, Lines, ParsedRecord, limited, lines_of, read_records
 from sodarcal.formats.times import utc_time
 
 NAME = "Remtech"
@@ -31,7 +29,8 @@ NAME = "Remtech"
 CLOCK = ("YEAR", "MONTH", "DAY", "HOUR", "MIN")
 CLOCK_LINES = re.compile(r"BL# +MONTH +DAY +YEAR +HOUR +MIN.*\n\s*" + r"(-?\d{1,6})\s+" * 6)
 COLUMN = re.compile(r"(?:GPS |[ST] )?\S+")
-MISSING = -9999
+MISSING = re.compile(r" *-(9999(\.0*)?|999\.0*)")
+"""Without its decimal point, -999 can be a measurement in cm/s."""
 NO_FIX = 999
 COLUMNS = {
     "ALT": ("height_m", 1),
@@ -60,10 +59,11 @@ COLUMNS = {
 
 ZENITH_DEG = 22.5
 DEFAULT_PERIOD_S = 600
-MAX_STEP_S = 3600
-"""A longer step between stamps is a gap in the data, not a period."""
-RECENT_STEPS = 5
-"""Enough to outvote two missing records, and few enough to follow a change of setting."""
+HOUR_S = 3600
+"""A SODAR is set to a period that divides an hour, so a step of 25 minutes is a gap."""
+STEADY_STEPS = 5
+"""So many equal steps in a row show the setting, even just after it was changed."""
+NEAR_STEPS = 12
 GEOMETRY_NOTE = (
     f"Remtech files do not describe the beams. Five were assumed, as in the maker's manual, "
     f"leaning {ZENITH_DEG}° unless --zenith gives another angle."
@@ -86,17 +86,23 @@ def recognises(head: str) -> bool:
 def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. The files give no period, so it is inferred from the stamps."""
     first_name = "GPS LAT" if "GPS LAT" in text else "BL#"  # not every model has a GPS
-    starts = [_indent_start(text, found.start()) for found in re.finditer(first_name, text)]
+    starts = limited(re.finditer(first_name, text), options.source)
+    starts = [_indent_start(text, start) for start in starts]
     offsets, seconds = _stamps(text)
+    stamps = sorted(set(seconds))
+    steps = [later - earlier for earlier, later in pairwise(stamps)]
     notes = [*options.clock_notes("Remtech files"), GEOMETRY_NOTE]
     notes += [] if options.period_s else [PERIOD_NOTE]
-    if period_unknown := options.growing and not options.period_s and len(seconds) < 2:
+    has_period = options.period_s or len(steps) > 2 or any(HOUR_S % step == 0 for step in steps)
+    if period_unknown := options.growing and not has_period:
         starts = [start for start in starts if start >= options.start][:1]  # wait at the first
 
     def read(chunk: Chunk) -> ParsedRecord | None:
         if period_unknown:
             return None
-        period_s = options.period_s or _period_s(seconds, bisect_left(offsets, chunk.offset))
+        index = bisect_left(offsets, chunk.offset)
+        index = bisect_left(stamps, seconds[index]) if index < len(seconds) else 0
+        period_s = options.period_s or _period_s(steps, index)
         return _record(lines_of(chunk.text), period_s, options, notes)
 
     return read_records(text, starts, read, options)
@@ -120,11 +126,17 @@ def _stamps(text: str) -> tuple[list[int], list[float]]:
     return offsets, seconds
 
 
-def _period_s(seconds: Sequence[float], index: int) -> float:
-    """The commonest recent step, capped at the last. Only the first stamp uses the next one."""
-    recent = seconds[max(0, index - RECENT_STEPS) : max(index + 1, 2)]
-    steps = [b - a for a, b in pairwise(recent) if 0 < b - a <= MAX_STEP_S]
-    return min(*multimode(steps), steps[-1]) if steps else DEFAULT_PERIOD_S
+def _period_s(steps: list[float], index: int) -> float:
+    """The period that ends at stamp `index`: its own step if steady, or else a short one near."""
+    own = max(index - 1, 0)
+    near = sorted(steps[max(0, own - NEAR_STEPS) : own + NEAR_STEPS + 1])
+    likely = [step for step in near if HOUR_S % step == 0]
+    likely = likely or [step for step in near if step < HOUR_S and near.count(step) > 2]
+    for first in range(max(0, own - STEADY_STEPS + 1), own + 1) if likely else ():
+        if steps[first : first + STEADY_STEPS].count(steps[own]) == STEADY_STEPS:
+            likely = [step for step in likely if step == steps[own]] or likely
+    usual_s = likely[len(likely) // 4] if likely else DEFAULT_PERIOD_S  # gaps only lengthen steps
+    return min([usual_s, *steps[own:index]])
 
 
 def _record(lines: Lines, period_s: float, options: ParseOptions, notes: list[str]) -> ParsedRecord:
@@ -183,6 +195,6 @@ def _columns(heading: tuple[int, str], rows: Lines) -> dict[str, list[float]]:
         if len(row.rstrip()) != edges[-1] or any(row[edge - 1] == " " for edge in edges[1:]):
             raise RecordError("the values do not line up with their names", rel_line)
         for (name, values), (first, stop) in zip(columns.items(), pairwise(edges), strict=True):
-            value = number(row[first:stop], name, rel_line)
-            values.append(math.nan if value == MISSING else value)
+            value = number(cell := row[first:stop], name, rel_line)
+            values.append(math.nan if MISSING.fullmatch(cell) else value)
     return columns

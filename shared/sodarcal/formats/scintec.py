@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from sodarcal.errors import InputError
 from sodarcal.formats import quantities
 from sodarcal.formats.quantities import Unit, number, slug, unit_of
-from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, Lines, ParsedRecord, lines_of, read_records
+from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, RecordError
+from sodarcal.formats.records import Chunk, Lines, ParsedRecord, limited, lines_of, read_records
 from sodarcal.formats.times import utc_time
 from sodarcal.profiles import Flag, Floats
 
@@ -78,7 +78,7 @@ SITE = {
     "height above ground [m]": "antenna_height_m",
     "height above sea level [m]": "elevation_m",
 }
-COUNTS = re.compile(r"\s*\d+\s+(\d{1,4})\s+(\d{1,4})\s*")
+COUNTS = re.compile(r"\s*\d+\s+(\d{1,4})\s+(\d{1,9})\s*")
 Columns = dict[str, Floats]
 
 
@@ -114,8 +114,8 @@ def recognises(head: str) -> bool:
 
 def parse(text: str, options: ParseOptions) -> Parsed:
     """Read each record by the header above it. A damaged header raises `InputError`."""
-    headers = [found.start() for found in HEADER.finditer(text)]  # several, if files were joined
-    times = (found.start() for found in TIMES.finditer(text))
+    headers = limited(HEADER.finditer(text), options.source)  # several, if files were joined
+    times = limited(TIMES.finditer(text), options.source)
     stamps = [max(pos - BEFORE_TIMES, text.rfind("\n", 0, pos) + 1) for pos in times]
     starts = sorted({*headers, *stamps})
     notes = [*options.clock_notes("Scintec files"), GEOMETRY_NOTE]
@@ -236,6 +236,8 @@ def _header(lines: Lines) -> ScintecHeader:
     counts = COUNTS.fullmatch(lines[3][1]) if len(lines) > 3 else None
     if not counts:
         raise RecordError("the header's fourth line must count its notes, variables and heights")
+    if int(counts[2]) > MAX_HEIGHTS:
+        raise RecordError(f"{int(counts[2]):,} heights are over the limit of {MAX_HEIGHTS:,}", 3)
     entries: dict[str, str] = {}
     profile: list[Variable] = []
     single: list[Variable] = []

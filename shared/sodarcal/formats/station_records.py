@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, Lines, ParsedRecord, split_records
+from sodarcal.formats.records import Chunk, Lines, ParsedRecord, limited, split_records
 from sodarcal.profiles import Beams, Flag, Profiles, to_times
 
 NAME = "a station's profiles.jsonl"
@@ -22,12 +22,14 @@ class _Line(NamedTuple):
 
 def recognises(head: str) -> bool:
     """Whether a line near the start is a profile record."""
-    return bool(re.search(r'^\{(?=.*"earliest").*"by_gate"', head, re.MULTILINE))
+    return '"by_gate"' in head and bool(
+        re.search(r'^\{(?=.*"earliest").*"by_gate"', head, re.MULTILINE)
+    )
 
 
 def parse(text: str, options: ParseOptions) -> Parsed:
     """Read the records. Their times carry a zone, and they state both ends of each period."""
-    starts = (line.start() for line in re.finditer(r"^.*\S", text, re.MULTILINE))
+    starts = limited(re.finditer(r"^.*\S", text, re.MULTILINE), options.source)
     lines, problems, resume_at = split_records(text, starts, _read_line, options)
     return Parsed([line.period for line in lines], problems, (), resume_at)
 

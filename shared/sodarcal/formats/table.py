@@ -30,6 +30,7 @@ SPLIT_NUMBER = re.compile(r"[+-]?\d+,\d+ ?(°|deg|mm)?")
 MAX_TABLE_BYTES = 64 * MIB
 MAX_TITLE_LINES = 100
 MAX_COLUMNS = 1000
+MAX_TABLE_ROWS = 500_000
 ColumnNamer = Callable[[Sequence[str]], list[str]]
 """Gives the name of each column from a header's cells."""
 
@@ -137,6 +138,10 @@ def read_table(
     """
     lines = read_text(path, max_bytes=max_bytes).split("\n")
     header, separator, written = _find_header(lines, forms, name_columns, str(path))
+    filled = sum(bool(line.strip(SEPARATORS)) for line in lines)
+    if filled > MAX_TABLE_ROWS or len(written) > MAX_COLUMNS:
+        limit = f"{MAX_TABLE_ROWS:,} rows and {MAX_COLUMNS:,} columns"
+        raise InputError(f"{path} is too large: the limit is {limit}")
     names, first_name = name_columns(written), column_name(written[0])
     columns = [name for name in names if any(name in form for form in (*forms, optional))]
     for column in columns:
@@ -187,7 +192,7 @@ def _find_header(
     most, fault = (0, False), " is empty"
     for separator in SEPARATORS:
         for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-            written = cells_of(line[: csv.field_size_limit()], separator)[:MAX_COLUMNS]
+            written = cells_of(line[: csv.field_size_limit()], separator)[: MAX_COLUMNS + 1]
             while written and not column_name(written[-1]):
                 written.pop()
             names = name_columns(written)

@@ -82,15 +82,16 @@ def read_blocks(
     progress: Callable[[float], None] = lambda _: None,
 ) -> Iterator[str]:
     """The text of `read_text` in blocks of whole lines. `progress` is given the share read."""
-    rest, lines, characters = "", 0, 0
+    rest, short_lines = "", 0
     for text in _decoded(_chunks(path, max_bytes, progress), path):
         text = re.sub("\0+", "\0", rest + text) if "\0" in text else rest + text
         cut = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
         block, rest = _cleaned(text[:cut]), text[cut:]
-        lines, characters = lines + block.count("\n"), characters + len(block)
+        if SHORT_LINE * block.count("\n", 0, SAMPLE_BYTES) > SAMPLE_BYTES:
+            short_lines += block.count("\n")
         if len(rest) > MAX_LINE:
-            raise InputError(f"{path}, line {lines + 1}: the limit is {MAX_LINE:,} characters")
-        if lines > max(MAX_SHORT_LINES, characters / SHORT_LINE):
+            raise InputError(f"{path} has a line over the limit of {MAX_LINE:,} characters")
+        if short_lines > MAX_SHORT_LINES:
             raise InputError(
                 f"{path} has too many empty or short lines: the limit is {MAX_SHORT_LINES:,}"
             )

@@ -21,8 +21,8 @@ from sodarcal.errors import InputError
 from sodarcal.formats import times
 from sodarcal.formats.quantities import Unit, slug, unit_of
 from sodarcal.formats.reader import Parsed, ParseOptions, RecordError
-from sodarcal.formats.records import Chunk, ParsedRecord, read_records
-from sodarcal.formats.table import cells_of, number_in, truncation_notes
+from sodarcal.formats.records import Chunk, ParsedRecord, limited, read_records
+from sodarcal.formats.table import MAX_COLUMNS, cells_of, number_in, truncation_notes
 from sodarcal.profiles import Floats
 
 NAME = "Triton"
@@ -33,6 +33,7 @@ BARE_DATE = re.compile(r"^\d{1,4}[-./]\d\d?[-./]\d{1,4}$")
 PERIOD_S = 600
 GEOMETRY_NOTE = "Triton files do not describe the beams. Three leaning ones were assumed."
 
+LINE = re.compile(r"^[^\w\n]*\w.*", re.MULTILINE)
 NAMES_LINE = re.compile(r"\d ?(m|ft)[ _]+wind[ _]+(speed|vert)", re.IGNORECASE)
 SERIAL = re.compile(r"serial number\W*(\w+)", re.IGNORECASE)
 HEIGHT = re.compile(r"(?:station[ _]height[ _])?(\d{1,4}(?:\.\d+)?) ?(m|ft)(?![a-z/])")
@@ -91,7 +92,8 @@ def recognises(head: str) -> bool:
 def parse(text: str, options: ParseOptions) -> Parsed:
     """Read each row by the header above it. The period is 600 s unless the user gives one."""
     source, complete = options.source, text[: text.rfind("\n") + 1] if options.growing else text
-    lines = {found.start(): found[0] for found in re.finditer(r"^.*\w.*", complete, re.MULTILINE)}
+    limited(LINE.finditer(complete), source)
+    lines = {found.start(): found[0] for found in LINE.finditer(complete)}
     headers = _find_headers(lines, source)
     if not headers:
         return Parsed(resume_at=options.start)
@@ -218,6 +220,8 @@ def _header(
     titles = cells_of(line.lower(), separator)
     while titles and not titles[-1]:
         titles.pop()
+    if len(titles) > MAX_COLUMNS:
+        raise ValueError(f"{len(titles):,} columns are over the limit of {MAX_COLUMNS:,}")
     units = dict(enumerate(cells_of(units_line, separator))) if units_line else {}
     time_cols = [col for col, title in enumerate(titles) if re.match("date|time(?! ?zone)", title)]
     if not time_cols:

@@ -1,7 +1,7 @@
 """Time series from a mast's logger or a sound level meter: named columns by period."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -22,6 +22,7 @@ class Series:
     columns: Mapping[str, Floats]
     units: Mapping[str, str] = field(default_factory=dict)  # as spelt in the file, where stated
     source: str = "the series"  # its name in messages
+    title_units: Sequence[str] = ()  # stated above the table, for no column in particular
 
     def __len__(self) -> int:
         return len(self.start)

@@ -1,10 +1,12 @@
 from contextlib import suppress
+from itertools import permutations
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sodarcal.analysis.comparison import Reference
 from sodarcal.errors import InputError
 from sodarcal.formats.mast import read_series
 
@@ -122,6 +124,70 @@ def test_joined_files_keep_each_period_once(read):
     reading = read(TOA5 + TOA5)
     assert (len(reading.series), reading.problems) == (3, [])
     assert "3 rows repeat" in reading.notes[0]
+
+
+def test_of_rows_with_one_time_the_same_one_is_kept_in_any_order(read):
+    rows = ["2026-03-14 09:00,1,", "2026-03-14 09:00,2,20", "2026-03-14 09:00,3,30"]
+    readings = [read("\n".join(["time,speed,dir", *order, ""])) for order in permutations(rows)]
+    assert {one.series.column("speed").item() for one in readings} in ({2}, {3})
+    assert "Different data were dropped" in readings[0].notes[0]
+
+
+def test_a_row_may_lack_its_empty_last_cells_unless_it_looks_cut(read):
+    reading = read(PLAIN.replace(",20\n", "\n") + "2026-03-14 09:30,8.0\n2026-03-14 09:40,9")
+    assert list(reading.series.column("speed")) == [5.5, 6.5, 7, 8]
+    assert np.isnan(reading.series.column("dir")).tolist() == [False, True, False, True]
+    assert [problem.line for problem in reading.problems] == [6]
+
+
+def test_gaps_do_not_stretch_a_period(read):
+    stamps = [f"2026-03-14 {m // 60:02}:{m % 60:02},5" for m in (0, 25, 50, 55, 80, 105, 130)]
+    series = read("\n".join(["time,speed", *stamps, ""])).series
+    assert set(series.end - series.start) == {np.timedelta64(5, "m")}
+
+
+@pytest.mark.parametrize(
+    ("title", "column", "unit"),
+    [
+        ("[Channel01],\nUnits,mph\n[Channel02],\nUnits,Degrees", "Average Speed", "mph"),
+        ("Channel #,1\nUnits,m/s\nChannel #,2\nUnits,knots", "CH2Avg", "knots"),
+        ("Wind speeds are in km/h", "Spd80mS", "km/h"),
+        ("Speed units: mph", "speed (m/s)", "m/s"),
+        ("Calm threshold = 2 mph", "speed", "m/s"),
+    ],
+)
+def test_a_unit_that_the_title_states_applies(read, title, column, unit):
+    series = read(f"{title}\n\n{PLAIN.replace('speed', column)}").series
+    assert Reference(series, column).unit()[0] == unit
+
+
+def test_a_title_with_two_units_of_speed_is_refused(read):
+    with pytest.raises(InputError, match="speeds in mph and m/s"):
+        Reference(read(f"Units,mph\nUnits,m/s\n{PLAIN}").series, "speed").unit()
+
+
+@pytest.mark.parametrize(
+    ("title", "hour"),
+    [
+        ("Time Zone,CET", 8),
+        ("Site time zone: America/Denver", 15),
+        ("Time offset (hrs),2", 7),
+        ("UTC offset,-5.0", 14),
+        ("GMT Offset: 3", 6),
+        ("All times are UTC+1", 8),
+        ("TimeZone=(UTC-07:00) Mountain Time", 16),
+        ("Time zone,", 9),
+    ],
+)
+def test_a_zone_that_the_title_states_applies(read, title, hour):
+    assert read(f"{title}\n{PLAIN}").series.start[0].item().hour == hour
+
+
+@pytest.mark.parametrize("title", ["Time zone: CST", "Offset from UTC (minutes): 60"])
+def test_a_stated_zone_that_cannot_be_read_asks_for_the_option(read, title):
+    with pytest.raises(InputError, match="is unknown; give --timezone"):
+        read(f"{title}\n{PLAIN}")
+    assert read(f"{title}\n{PLAIN}", timezone="-06:00").series.start[0].item().hour == 15
 
 
 def test_an_ambiguous_date_order_asks_for_the_option(read):

@@ -21,6 +21,9 @@ SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (spreadsheets have no
 HOW_TO_WRITE = "write it as 2026-03-14 09:20:00"
 
 OFFSET = r"(?:utc|gmt)?\s*(?P<sign>[+-])(?P<hours>1[0-4]|0?\d)(?::?(?P<minutes>[0-5]\d))?"
+ZONE_LETTERS = {"cet": "+1", "mez": "+1", "cest": "+2", "mesz": "+2", "eet": "+2", "eest": "+3"}
+ZONE_LETTERS |= {"est": "-5", "edt": "-4", "mst": "-7", "mdt": "-6", "pst": "-8", "pdt": "-7"}
+"""CST, IST and BST each mean several zones."""
 TIME_OF_DAY = re.compile(
     r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
     rf" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|{OFFSET})?"
@@ -52,11 +55,15 @@ def time_zone(name: str | None) -> tzinfo | None:
 
 
 def stated_zone(text: str) -> tzinfo | None:
-    """The zone in `Time Zone: UTC-5:00`, `Time Zone: -5` or a column's name, `Time (UTC+1)`."""
-    label = r"(?:time ?zone|time offset \(hrs\))[\s:=,;\"(]*"
-    if found := re.search(rf"(?:{label}|(?=utc|gmt))({OFFSET})(?![.,:]?\d)", text.lower()):
+    """The zone in `Time Zone: UTC-5:00`, `Time Zone: -5`, `Time Zone: CET` or `Time (UTC+1)`."""
+    text, label = text.lower(), r"(?:time ?zone|time offset)(?: +\(h\w*\))?[\s:=,;\"(]*"
+    text = re.sub(rf"({label})(?=\d)", r"\1+", re.sub(r"(?<=\d)\.0+\b", "", text))
+    if found := re.search(rf"(?:{label}|(?=utc|gmt))({OFFSET})(?![.,:]?\d)", text):
         return time_zone(found[1])
-    return UTC if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", text.lower()) else None
+    if found := re.search(rf"{label}([a-z]+(/[\w/+-]+)?)", text):
+        with suppress(InputError):
+            return time_zone(found[1] if found[2] else ZONE_LETTERS.get(found[1], "?"))
+    return UTC if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", text) else None
 
 
 def assumed_utc(files: str, option: str = "--timezone") -> str:

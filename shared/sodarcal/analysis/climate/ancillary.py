@@ -94,7 +94,8 @@ def _name(series: Series, given: str | None, what: str) -> str:
 
 def _celsius(series: Series, name: str) -> Floats:
     values = series.columns[name]
-    if re.search(FAHRENHEIT, f"{name} {series.units.get(name, '')}", re.IGNORECASE):
+    unit = series.units.get(name) or " ".join(series.title_units)
+    if re.search(FAHRENHEIT, f"{name} {unit}", re.IGNORECASE):
         values = (values - 32) / 1.8
     celsius, from_kelvin = (within(values - zero, *PLAUSIBLE_C) for zero in (0, ZERO_CELSIUS_K))
     return max(celsius, from_kelvin, key=lambda known: int(np.isfinite(known).sum()))

@@ -81,7 +81,7 @@ UNITS = {
     "cm/s": (rf"cm{PER}s(ec)?", 0.01),
     "m/s": (rf"m{PER}s(ec)?", 1.0),
 }
-"""Each unit's spellings and its value in m/s. m/s comes last, as `80m_S` may name a boom."""
+"""Each unit's spellings and its value in m/s."""
 STUCK_S = 3600
 NOT_SPEEDS = r"bft|beaufort|°.*|deg.*|[cfkv%]|cel[cs]ius|volts?|hpa|mbar|millibars?|mm|db|rn"
 SIGMA_V_PER_SIGMA_W = 1.92 / 1.25  # in neutral air over flat ground (Panofsky and Dutton 1984)
@@ -104,15 +104,25 @@ class Reference:
         return periods.shifted(-60 * self.clock_ahead_min)
 
     def unit(self) -> tuple[str, float]:
-        """The speed's unit, as stated or else from the column's name, and its value in m/s."""
+        """The speed's unit, by its column or else by the file's title, and its value in m/s."""
         name = self.series.find(self.speed)
         unit = self.series.units.get(name, "").lower()
         if re.fullmatch(NOT_SPEEDS, unit):
             raise InputError(f"{self.series.source}: {name} is in {unit}, which is not a speed")
-        for text in (unit, name.lower()):
-            for known, (spellings, factor) in UNITS.items():
-                if re.search(rf"(?<![a-z])({spellings})(?![a-z])", text):
-                    return known, factor
+        title = " ".join(self.series.title_units).lower()
+        for text in (unit, re.sub(r"\d ?m(?!ph)", " ", name.lower()), title):  # 80m_S names a boom
+            found = [
+                (known, factor)
+                for known, (spellings, factor) in UNITS.items()
+                if re.search(rf"(?<![a-z])({spellings})(?![a-z])", text)
+            ]
+            if text is title and len(found) > 1:
+                raise InputError(
+                    f"{self.series.source} states speeds in {' and '.join(dict(found))}; "
+                    f"add the unit to the column's name, as in '{name} (m/s)'"
+                )
+            if found:
+                return found[0]
         return "m/s", 1.0
 
     def speed_ms(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import zlib
 from array import array
 from collections import Counter
 from collections.abc import Sequence
@@ -12,21 +13,32 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal.formats import times
 from sodarcal.formats.mast.layout import TableLayout, find_layout, stamp_text
 from sodarcal.formats.reader import Problem
-from sodarcal.formats.table import COMMENT, signed_number_in, split_cells, truncation_notes
+from sodarcal.formats.records import MAX_DAMAGED
+from sodarcal.formats.table import (
+    COMMENT,
+    SEPARATORS,
+    signed_number_in,
+    split_cells,
+    truncation_notes,
+)
 from sodarcal.formats.text import read_text
 from sodarcal.profiles import Floats, Times
 from sodarcal.series import Series
 
 DEFAULT_PERIOD_S = 600.0
+HOUR_S = 3600
 STAMP_JITTER = 0.05
 """A spacing within this share of a whole number of minutes is that number."""
 SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
+SHORTEST_ROW = len("46095,5")
+MAX_ROWS = 3_000_000
 MAX_CELLS = 50_000_000
 """400 MB as numbers: a year of minutes in 95 columns."""
 MISSING_CODE = re.compile(r"(-999+|9999+)(\.(9*|0*))?|-99\.9+0*|-?[67]999(\.0*)?")
@@ -108,14 +120,18 @@ def parse_series(
         Problem(source, line, what.replace("--timezone", f"{options}timezone"))
         for line, what in sorted(damage.items())
     ]
-    good = np.flatnonzero(~np.isin(rows.lines, list(damage)))[::-1]
+    good = np.flatnonzero(~np.isin(rows.lines, list(damage)))
     if not len(good) or not rows.columns:
         raise InputError(str(problems[0]) if problems else f"{source} has no column of numbers")
-    kept = good[np.unique(stamps_s[good], return_index=True)[1]]
-    kept = good[np.argsort(stamps_s[good])] if keep_repeats else kept
-    if repeats := len(good) - len(kept):
-        notes.append(f"{source}: {repeats:,} rows repeat an earlier time and replace its row.")
+    kept = good[np.argsort(stamps_s[good])]
+    if not keep_repeats:
+        kept = _without_repeats(kept, stamps_s, [*rows.columns.values()], source, notes)
     if zoneless and zone is None:
+        if layout.unknown_zone:
+            raise InputError(
+                f"{source}: the zone in {layout.unknown_zone[:60]!r} is unknown; "
+                f"give {options}timezone, such as Europe/London or +01:00"
+            )
         notes.append(times.assumed_utc(source, f"{options}timezone"))
 
     if layout.end_time:
@@ -141,8 +157,26 @@ def parse_series(
     names |= {col: f"{name} (column {col + 1})" for col, name in names.items() if uses[name] > 1}
     columns = {name: rows.columns[col][kept] for col, name in names.items()}
     units = {name: layout.units[col] for col, name in names.items() if layout.units[col]}
-    series = Series(_times(starts_s), _times(ends_s), columns, units, source)
+    series = Series(_times(starts_s), _times(ends_s), columns, units, source, layout.title_units)
     return SeriesReadResult(series, problems, notes)
+
+
+def _without_repeats(
+    rows: NDArray[np.intp], stamps_s: Floats, columns: list[Floats], source: str, notes: list[str]
+) -> NDArray[np.intp]:
+    """One of the sorted `rows` for each time: the fullest, and of those one picked by checksum."""
+    _, first, counts = np.unique(stamps_s[rows], return_index=True, return_counts=True)
+    kept, lost = rows[first], 0
+    for time in np.flatnonzero(counts > 1):
+        rivals = rows[first[time] :][: counts[time]]
+        table = np.column_stack([values[rivals] for values in columns])
+        best = np.lexsort([[zlib.crc32(row.data) for row in table], np.isnan(table).sum(axis=1)])[0]
+        kept[time] = rivals[best]
+        lost += bool(np.any(np.isfinite(table) & (table != table[best])))
+    if repeats := len(rows) - len(kept):
+        loss = f"Different data were dropped at {lost:,} times" if lost else "Nothing was lost"
+        notes.append(f"{source}: {repeats:,} rows repeat a time, and the fullest was used. {loss}.")
+    return kept
 
 
 def _day_first(rows: _Rows, source: str, options: str, notes: list[str]) -> bool | None:
@@ -191,6 +225,8 @@ def spacing_s(stamps_s: Floats) -> float:
         return DEFAULT_PERIOD_S
     short = np.quantile(steps, 0.25, method="lower")
     step = float(np.median(steps[(steps > short / 2) & (steps < 1.5 * short)]))
+    if step < HOUR_S and HOUR_S % step:  # 25 minutes is a gap if some steps are 5
+        step = float(max(steps[(step % steps == 0) & (HOUR_S % steps == 0)], default=step))
     whole = 60.0 * round(step / 60)
     return whole if abs(step - whole) <= STAMP_JITTER * step else round(step, 3)
 
@@ -202,11 +238,13 @@ def _times(seconds: Floats) -> Times:
 def _read_rows(lines: Sequence[str], layout: TableLayout, source: str) -> _Rows:
     """Convert the table's cells to numbers. A damaged row is reported in `Rows.damage`."""
     width, separator = len(layout.names), layout.separator
-    if len(layout.rows) * width > MAX_CELLS:
+    if len(layout.rows) * width > MAX_CELLS or len(layout.rows) > MAX_ROWS:
         raise InputError(
             f"{source}: {len(layout.rows):,} rows of {width:,} columns are too many; "
-            f"the limit is {MAX_CELLS:,} cells"
+            f"the limit is {MAX_ROWS:,} rows and {MAX_CELLS:,} cells"
         )
+    if sum(0 < len(line.strip(SEPARATORS)) < SHORTEST_ROW for line in lines) > MAX_DAMAGED:
+        raise InputError(f"{source} has more than the limit of {MAX_DAMAGED:,} damaged rows")
     header = {line.strip() for line in lines[: layout.rows.start]}  # joined files repeat it
     line_nums, stamps, end_stamps, widths, flat = [], [], [], [], array("d")
     damage = {}
@@ -243,9 +281,25 @@ def _read_rows(lines: Sequence[str], layout: TableLayout, source: str) -> _Rows:
         coded = np.isin(values, CODES_OR_PRESSURES)
         values[is_text | (coded & ~np.any(~coded & (np.abs(values - 1000) < 100)))] = np.nan
         columns[col], needed = values, col + 1 if count else needed
-    for row in np.flatnonzero(np.array(widths) < needed):
-        damage[line_nums[row]] = f"the row ends after {widths[row]} of {width} cells"
+    uses, short = Counter(widths), 0
+    for row in np.flatnonzero(np.array(widths) < needed).tolist():
+        if _is_cut(lines, line_nums[row], line_nums[row - 1], separator, uses[widths[row]] == 1):
+            damage[line_nums[row]] = f"the row ends after {widths[row]} of {width} cells"
+        else:
+            short += 1
+    if short:
+        notes.append(f"{source}: {short:,} rows lack their last cells, which were read as missing.")
     return _Rows(line_nums, stamps, end_stamps, columns, damage, notes)
+
+
+def _is_cut(lines: Sequence[str], line: int, above: int, separator: str, is_lone: bool) -> bool:
+    """Whether a short row broke off, rather than leaving out its empty last cells."""
+    if separator == " " or lines[line - 1].count('"') % 2:  # between spaces, any cell may be absent
+        return True
+    cells, usual = (split_cells(lines[number - 1], separator) for number in (line, above))
+    is_shorter = len(cells[-1]) < len("".join(usual[len(cells) - 1 : len(cells)]))
+    has_line_break = line < len(lines)
+    return (is_lone and is_shorter) if has_line_break else (is_lone or is_shorter)
 
 
 @lru_cache(maxsize=2**16)

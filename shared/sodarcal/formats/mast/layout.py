@@ -18,6 +18,7 @@ HEAD_CHARACTERS = 4096
 MAX_PREAMBLE_LINES = 3000
 """An NRG export has about 15 lines for each channel, and again for each change to it."""
 MAX_HEADER_ROWS = 12
+MAX_ROW_CHARACTERS = 100_000
 MAX_STAMP_COLUMN = 8
 MAX_STAMP_LENGTH = 60
 TIME_NAME = re.compile(r"time|date|stamp|start|begin|year|utc|zeit|datum|fecha|(\b|_)end", re.I)
@@ -30,6 +31,15 @@ UNIT_IN_NAME = re.compile(
 )
 STATED_STAMP = r"stamps? (?:indicates?|marks?|are at|is at) the (beginning|start|middle|end)\b"
 """A preamble's statement of what a stamp marks, as Windographer and people write it."""
+ZONE_LINE = re.compile(
+    r"time[ _]?(zone|offset)|(utc|gmt)[ _]offset|offset (from|to) (utc|gmt)"
+    r"|\btime( ?stamp)?s?( are| is| in|\W)+(?=utc|gmt)",
+    re.I,
+)
+STATED_UNIT = re.compile(
+    r"(?:\bunits?\b|\bspeeds?\b[^\t,;]{0,30}?(?:\bin |[(\[]))[^\w°%]*(.*)", re.I
+)
+CHANNEL = re.compile(r"\W*ch(?:annel)?\W*0*(\d+)", re.I)
 STAMPS: dict[str, Stamp] = {"middle": "middle", "end": "end"}
 
 XL2 = re.compile(r"(?im)^\W*XL2 .*(logging|reporting)|device info\W+XL2")
@@ -56,11 +66,16 @@ class TableLayout:
     """Which moment of its period a stamp marks, if the file states it."""
     default_stamp: Stamp = "start"
     period_s: float | None = None
+    title: Sequence[str] = ()
+    """The lines above the header."""
+    title_units: Sequence[str] = ()
+    unknown_zone: str = ""
+    """A line that states a zone, in words that cannot be read."""
 
 
 def find_layout(lines: Sequence[str], source: str) -> TableLayout:
     """Find the table, and apply the settings in the lines above it."""
-    table = _find_table(lines, source)
+    table = _with_zone(_with_units(_find_table(lines, source)))
     preamble = "\n".join(lines[: table.rows.start])
     if XL2.search("\n".join(lines[:100])[:HEAD_CHARACTERS]):
         return _xl2_layout(table, lines, preamble)
@@ -69,13 +84,35 @@ def find_layout(lines: Sequence[str], source: str) -> TableLayout:
         return replace(table, default_stamp="end")
     stated = re.search(STATED_STAMP, preamble)
     minutes = re.search(r"statistical interval \(min\)\W+(\d{1,4})\b", preamble)
-    zones = re.findall(r"(?m)^\W*time ?(?:zone|offset).*", preamble)
     return replace(
         table,
-        zone=table.zone or stated_zone("\n".join(zones)),
         stamp=STAMPS.get(stated[1], "start") if stated else table.stamp,
         period_s=60.0 * int(minutes[1]) if minutes else None,
     )
+
+
+def _with_units(table: TableLayout) -> TableLayout:
+    """Add the units that the title states. A channel's goes to columns named like `CH1Avg`."""
+    channel, by_channel, stated = None, {}, []
+    for line in table.title:
+        channel = found[1] if (found := CHANNEL.match(line)) else channel
+        if unit := STATED_UNIT.search(line[:200]):
+            by_channel[channel] = unit[1].strip(f'{SEPARATORS}"')
+            stated.append(by_channel[channel])
+    channels = (found[1] if (found := CHANNEL.match(name)) else "" for name in table.names)
+    units = [own or by_channel.get(one, "") for own, one in zip(table.units, channels, strict=True)]
+    return replace(table, units=units, title_units=stated)
+
+
+def _with_zone(table: TableLayout) -> TableLayout:
+    """Add the zone that the title states, unless the column of times has its own."""
+    for line in () if table.zone else table.title:
+        if label := ZONE_LINE.search(line):
+            if zone := stated_zone(f"time zone {line[label.end() :]}"):
+                return replace(table, zone=zone)
+            if re.search(r"[^\W_]", line[label.end() :]):
+                table = replace(table, unknown_zone=line.strip(SEPARATORS))
+    return table
 
 
 def stamp_text(cells: Sequence[str], columns: Columns) -> str:
@@ -93,13 +130,16 @@ def _find_table(lines: Sequence[str], source: str) -> TableLayout:
     filled = [i for i, line in enumerate(lines[:MAX_PREAMBLE_LINES]) if line.strip(SEPARATORS)]
     headless = None
     for position, index in enumerate(filled):
+        if len(lines[index]) > MAX_ROW_CHARACTERS:
+            limit = f"the limit is {MAX_ROW_CHARACTERS:,} characters"
+            raise InputError(f"{source}, line {index + 1} is too long: {limit}")
         for separator in SEPARATORS:
             cells = cells_of(lines[index], separator)
             if not (time := _stamp_columns(cells)):
                 continue
             earlier = filled[max(position - MAX_HEADER_ROWS, 0) : position]
             above = {line: cells_of(lines[line], separator) for line in earlier}
-            if layout := _under_header(above, cells, time, separator, len(lines)):
+            if layout := _under_header(above, cells, time, separator, lines):
                 return layout
             headless = headless or index + 1
     if headless:
@@ -138,7 +178,11 @@ def _stamp_columns(cells: Sequence[str], first: int = 0, *, needs_number: bool =
 
 
 def _under_header(
-    above: dict[int, list[str]], cells: list[str], time: Columns, separator: str, stop: int
+    above: dict[int, list[str]],
+    cells: list[str],
+    time: Columns,
+    separator: str,
+    lines: Sequence[str],
 ) -> TableLayout | None:
     """The layout, if one of the lines above a row of data names its columns."""
     width = sum(map(bool, cells))
@@ -175,11 +219,13 @@ def _under_header(
         time, end_time = end_time, time
     elif not END_NAME.search(names[end_time[0]]) and names[end_time[0]] != name:
         end_time = ()
-    rows = range(max([header, *labels]) + 1, stop)
+    rows = range(max([header, *labels]) + 1, len(lines))
     zone = stated_zone(" ".join(f"{names[col]} {units[col]}" for col in time))
     stamp: Stamp | None = "start" if START_NAME.search(name) else None
     stamp = "end" if END_NAME.search(name) else stamp
-    return TableLayout(separator, names, units, rows, time, end_time, zone, stamp)
+    return TableLayout(
+        separator, names, units, rows, time, end_time, zone, stamp, title=lines[:header]
+    )
 
 
 def _unit(name: str) -> str:
@@ -200,5 +246,4 @@ def _xl2_layout(table: TableLayout, lines: Sequence[str], preamble: str) -> Tabl
         period_s = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])
     names = ["" if name.lower() in NOT_LEVELS else name for name in bands]
     rows = range(table.rows.start, stop)
-    zone = stated_zone("\n".join(re.findall(r"(?i)time ?zone.*", preamble)))
-    return replace(table, names=names, rows=rows, zone=zone, stamp="end", period_s=period_s)
+    return replace(table, names=names, rows=rows, stamp="end", period_s=period_s)

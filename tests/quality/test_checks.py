@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sodarcal.analysis.quality import check, fill_gaps
+from sodarcal.analysis.quality import check, checks, fill_gaps
 from sodarcal.contract.config.tilt import TiltConfig
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.merging import merge
@@ -24,6 +24,18 @@ def test_healthy_wind_gets_no_flag(count):
     checked = check(healthy(count, temperature_c=-30, roll_deg=0.3, pitch_deg=-0.4))
     assert checked.findings == []
     assert not checked.profiles.flags.any()
+
+
+def test_checking_in_batches_changes_no_flag(monkeypatch):
+    wind, rng = healthy(400), np.random.default_rng(1)
+    speed_ms = wind.by_gate["speed_ms"]
+    speed_ms[:, 3] *= np.where(rng.random(400) < 0.5, 0.7, 1)
+    speed_ms[95:108, 5] = speed_ms[95, 5]
+    speed_ms[rng.random(speed_ms.shape) < 0.02] += 12
+    whole = flagged(wind).flags
+    assert Flag(int(np.bitwise_or.reduce(whole, axis=None))) & Flag.FIXED_ECHO
+    monkeypatch.setattr(checks, "BATCH_PERIODS", 25)
+    assert np.array_equal(flagged(wind).flags, whole)
 
 
 def test_values_are_shared_and_the_callers_flags_are_left_alone():
@@ -76,6 +88,7 @@ def test_rain_is_taken_from_the_gauge_and_from_sinking_w_but_not_from_a_downdrau
 def test_a_spike_is_flagged_alone_even_at_an_edge(at, name, by):
     wind = healthy()
     wind.by_gate[name][at] += by
+    wind.by_gate["direction_deg"][at] %= 360
     assert gates(flagged(wind), Flag.SPIKE) == {at}
     assert gates(flagged(wind.select(np.s_[at[0] : at[0] + 1])), Flag.SPIKE) <= {(0, at[1])}
 

@@ -28,7 +28,7 @@ GATE_MESSAGES = {
     Flag.MAKER_ERROR: "Error code from the SODAR",
     Flag.MAKER_WARNING: "Warning code from the SODAR",
     Flag.LOW_SIGNAL: "Low signal",
-    Flag.OUT_OF_RANGE: "Speed or standard deviation out of range",
+    Flag.OUT_OF_RANGE: "Wind or standard deviation out of range",
     Flag.FIXED_ECHO: "Fixed echo (a lasting dip in the profile)",
     Flag.SPIKE: "Spike",
     Flag.STUCK: "Wind stuck at one value",
@@ -36,6 +36,9 @@ GATE_MESSAGES = {
 }
 
 MAX_HEIGHTS_LISTED = 6
+BATCH_PERIODS = 4000
+"""Checking a year at once would take a third as much memory again as its values."""
+MARGIN_PERIODS = neighbours.STUCK_SPEED_PERIODS + 2  # a spike is judged by two neighbours each way
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,10 @@ def check(
     unknown = ~_has(profiles, NOT_LEVEL).any(axis=1)
     _mark(flagged, Flag.TILTED, tilted & unknown)
     _mark(flagged, Flag.MOVING, moving & unknown)
-    _check_wind(flagged, rain)
+    for first in range(0, len(flagged), BATCH_PERIODS):
+        _check_batch(flagged, slice(first, first + BATCH_PERIODS), rain)
     details = {
+        Flag.INSTRUMENT_FAULT: _check_sensors(flagged),
         Flag.OFF_LEVEL: _check_level(flagged),
         Flag.CLOCK: _check_clock(flagged, now),
         Flag.THERMOMETER: _check_thermometer(flagged, temperature_c),
@@ -92,6 +97,18 @@ def _has(profiles: Profiles, flags: Flag) -> Mask:
 def _mark(profiles: Profiles, flag: Flag, mask: Mask) -> None:
     """Set a flag in place. `mask` selects periods or gates."""
     profiles.flags[mask] |= np.uint32(flag.value)
+
+
+def _check_batch(
+    profiles: Profiles, rows: slice, rain: Sequence[tuple[datetime, datetime]]
+) -> None:
+    """Check some periods' wind, together with all the periods that their checks depend on."""
+    near = profiles.start[max(0, rows.start - MARGIN_PERIODS) : rows.stop + MARGIN_PERIODS]
+    first = np.searchsorted(profiles.start, near[0] - neighbours.ECHO_REACH)
+    stop = np.searchsorted(profiles.start, near[-1] + neighbours.ECHO_REACH, "right")
+    batch = replace(profiles.select(slice(first, stop)), flags=profiles.flags[first:stop].copy())
+    _check_wind(batch, rain)
+    profiles.flags[rows] = batch.flags[rows.start - first : rows.stop - first]
 
 
 def _check_wind(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -> None:
@@ -113,6 +130,13 @@ def _check_wind(profiles: Profiles, rain: Sequence[tuple[datetime, datetime]]) -
     reject(Flag.FIXED_ECHO, neighbours.fixed_echo(profiles, speed_ms))
     reject(Flag.STUCK, neighbours.stuck(profiles, speed_ms))
     reject(Flag.SPIKE, neighbours.spikes(profiles, speed_ms))
+
+
+def _check_sensors(profiles: Profiles) -> list[str]:
+    readings = limits.impossible_readings(profiles)
+    for wrong in readings.values():
+        _mark(profiles, Flag.INSTRUMENT_FAULT, wrong)
+    return [f"an impossible {name}" for name in readings]
 
 
 def _check_level(profiles: Profiles) -> list[str]:

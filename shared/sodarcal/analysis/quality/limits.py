@@ -1,8 +1,11 @@
 """Quality limits on a gate's own values, and a test for falling rain."""
 
+import re
+
 import numpy as np
 
 from sodarcal.profiles import Mask, Profiles
+from sodarcal.ranges import impossible
 
 # From table 6-1 of the POWER project's report (Coelingh and others, chapter 6).
 MAX_SPEED_MS = 35.0
@@ -17,6 +20,11 @@ MIN_RETURNS = 0.5  # share of the pulses that gave an echo, over the three beams
 MIN_RETURNS_OF_A_BEAM = 0.25  # not in the table: the total alone could hide one weak beam
 
 MIN_QUALITY_PERCENT = 90.0  # Triton's own rating; it reports values however low that is
+MIN_AQ500_SNR = 3.0  # in a public file, speeds below this scatter nearly twice as much as the rest
+
+WIND = re.compile(r"(gust_)?(speed_ms|direction_deg)|(u|v|w|east|north)_ms")
+NOT_JUDGED = re.compile("unfitted_|rass_|sound_speed|temperature_c")
+"""Sensors that are absent, or have codes or a check of their own."""
 
 SINKING_MS = -1.5
 """Drops fall at 2 to 9 m/s. Air seldom sinks this fast through a column for a whole period."""
@@ -24,9 +32,10 @@ MIN_SINKING_GATES = 2
 
 
 def out_of_range(profiles: Profiles) -> Mask:
-    """The gates with a speed or a standard deviation outside its limits."""
-    speed_ms = profiles.gates("speed_ms")
-    wrong = (speed_ms > MAX_SPEED_MS) | (speed_ms < 0) | (abs(profiles.gates("w_ms")) > MAX_W_MS)
+    """The gates with a wind or a standard deviation outside its limits."""
+    wrong = (profiles.gates("speed_ms") > MAX_SPEED_MS) | (abs(profiles.gates("w_ms")) > MAX_W_MS)
+    for name in filter(WIND.fullmatch, profiles.by_gate):
+        wrong |= impossible(name, profiles.by_gate[name])
     is_asc = _is_asc(profiles)
     for name in ("sigma_u_ms", "sigma_v_ms", "sigma_w_ms", "sigma_speed_ms"):
         if (sigma_ms := profiles.by_gate.get(name)) is not None:
@@ -34,9 +43,19 @@ def out_of_range(profiles: Profiles) -> Mask:
     return np.asarray(wrong)
 
 
+def impossible_readings(profiles: Profiles) -> dict[str, Mask]:
+    """The periods or gates in which another quantity than the wind is impossible, by its name."""
+    readings = {**profiles.by_period, **profiles.by_gate}
+    names = (name for name in readings if not (WIND.fullmatch(name) or NOT_JUDGED.match(name)))
+    return {name: wrong for name in names if (wrong := impossible(name, readings[name])).any()}
+
+
 def low_signal(profiles: Profiles) -> Mask:
     """The gates whose signal is too weak by their maker's measures."""
-    return _weak_by_asc(profiles) | (profiles.gates("quality_percent") < MIN_QUALITY_PERCENT)
+    weak = _weak_by_asc(profiles) | (profiles.gates("quality_percent") < MIN_QUALITY_PERCENT)
+    if profiles.beams == "three-leaning":  # of those makers, only the AQ500 has an SNR
+        weak |= profiles.gates("snr") < MIN_AQ500_SNR
+    return weak
 
 
 def _weak_by_asc(profiles: Profiles) -> Mask:

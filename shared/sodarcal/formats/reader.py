@@ -16,6 +16,8 @@ MAX_GATES = 10_000_000
 MAX_VALUES = 300_000_000
 """Gates times quantities."""
 MAX_HEIGHTS = 1000
+HEAD_CHARACTERS = 65_536
+"""Enough to find a header behind a dozen records that lost theirs."""
 
 
 class RecordError(ValueError):

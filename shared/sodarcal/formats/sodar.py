@@ -25,7 +25,15 @@ from sodarcal.formats import (
     wide,
 )
 from sodarcal.formats.merging import join
-from sodarcal.formats.reader import FileFormat, Format, Parsed, ParseOptions, Problem, ReadResult
+from sodarcal.formats.reader import (
+    HEAD_CHARACTERS,
+    FileFormat,
+    Format,
+    Parsed,
+    ParseOptions,
+    Problem,
+    ReadResult,
+)
 from sodarcal.formats.text import read_blocks
 from sodarcal.formats.times import time_zone
 from sodarcal.profiles import Floats, Profiles
@@ -97,8 +105,6 @@ OTHER_WAYS = (
     "(time, ws50, wd50, w50…) or as CF netCDF"
 )
 
-HEAD_CHARACTERS = 65_536
-"""Enough to find a header behind a dozen records that lost theirs."""
 MIN_HEAD_CHARACTERS = 1024
 """A growing file shorter than this is not rejected, as its header may not be written yet."""
 
@@ -145,11 +151,11 @@ def parse_file(
             yield opener.read(path, options)
             return
     blocks = read_blocks(path, progress=progress)
-    head = "".join(islice(blocks, 2))
-    if not head.strip() and not any(map(str.strip, blocks)):
+    head = "".join(first := list(islice(blocks, 2)))  # the second may be a small file's last line
+    if (not head or head.isspace()) and not any(map(str.strip, blocks)):
         yield Parsed(notes=[f"{path} is empty."])
     elif (reader := _reader(head, str(path), False)) is asc:
-        yield from asc.parse_blocks(chain([head], blocks), options)
+        yield from asc.parse_blocks(chain(first, blocks), options)
     elif reader:
         yield reader.parse("".join([head, *blocks]), options)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from sodarcal.errors import InputError
 from sodarcal.formats.reader import (
+    HEAD_CHARACTERS,
     MAX_GATES,
     MAX_HEIGHTS,
     MAX_VALUES,
@@ -107,8 +108,8 @@ def _headers(text: str) -> Iterator[re.Match[str]]:
 
 
 def recognises_file(path: Path) -> bool:
-    """Whether the header row is in the file's first block."""
-    return recognises(next(read_blocks(path, MAX_BYTES), ""))
+    """Whether the header row is near the file's start."""
+    return recognises(next(read_blocks(path, MAX_BYTES), "")[:HEAD_CHARACTERS])
 
 
 def read(path: Path, options: ParseOptions) -> Parsed:

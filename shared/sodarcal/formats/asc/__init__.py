@@ -18,8 +18,10 @@ from dataclasses import replace
 from datetime import tzinfo
 from functools import lru_cache
 
+import numpy as np
+
 from sodarcal.formats.asc.header import PERIOD, parse_header
-from sodarcal.formats.asc.rows import AscRecord, to_profiles
+from sodarcal.formats.asc.rows import NEWLINE, AscRecord, to_profiles
 from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
 from sodarcal.formats.records import Chunk, Lines, lines_of, split_records
 from sodarcal.formats.times import assumed_utc
@@ -34,7 +36,7 @@ ROW = re.compile(r"\s*(-?[\d.]+\s+)*-?[\d.]+\s*")
 MAX_COLUMNS = 100
 SEARCH_CHARACTERS = 65_536
 """How far to search for the first column names, or back for a record: a dozen typical records."""
-MIN_PIECE = 500_000
+MIN_PIECE = 1_000_000
 
 
 def recognises(head: str) -> bool:
@@ -81,7 +83,8 @@ def parse_blocks(blocks: Iterable[str], options: ParseOptions) -> Iterator[Parse
         if len(text) > MIN_PIECE and len(starts) > 2:
             before, unfinished = starts[-2:]  # the one before is kept as context
             yield parse(text[:unfinished], options)
-            line = options.first_line + text.count("\n", 0, before)
+            codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8, before)
+            line = options.first_line + int(np.count_nonzero(codes == NEWLINE))  # `count` is slower
             options = replace(options, start=unfinished - before, first_line=line)
             text = text[before:]
     yield parse(text, options)

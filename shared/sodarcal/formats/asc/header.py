@@ -1,8 +1,10 @@
 """Parses the header of an ASC wind table. The maker publishes no format: see docs/files.md."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 from sodarcal.formats.records import MAX_PERIOD_S
@@ -39,7 +41,8 @@ class AscHeader(NamedTuple):
     start: float  # Unix seconds
     end: float
     heights: int  # the number of rows that the header announces
-    values: dict[str, float]  # labelled values, for `Profiles.by_period`
+    names: tuple[str, ...]  # of the labelled values, for `Profiles.by_period`
+    values: list[float]
     settings: tuple[tuple[str, float], ...]  # values without a label in the file, named by position
 
 
@@ -51,8 +54,9 @@ class _Layout(NamedTuple):
     end: slice
     settings: slice
     heights: slice
-    numbers: dict[str, slice]
-    faults: dict[str, float]
+    names: tuple[str, ...]
+    numbers: Callable[[str], tuple[str, ...]]
+    faults: list[float]
 
 
 def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
@@ -62,9 +66,9 @@ def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
     if not start < end <= start + MAX_PERIOD_S:
         period = text[at.start.start : at.end.stop]
         raise ValueError(f"the period {period} must end after its start and within a day")
-    values = {name: float(text[where]) for name, where in at.numbers.items()} | at.faults
+    values = [*map(float, at.numbers(text)), *at.faults]
     station, settings = text[at.station].strip(), _settings(text[at.settings])
-    return AscHeader(station, start, end, int(text[at.heights]), values, settings)
+    return AscHeader(station, start, end, int(text[at.heights]), at.names, values, settings)
 
 
 @lru_cache(maxsize=256)
@@ -83,14 +87,16 @@ def _layout(shape: bytes) -> _Layout:
     for found in LABELLED.finditer(text, geometry.start()):
         numbers[LABELS[found[1]]] = slice(*found.span(2))
     states = STATUS.findall(text, geometry.start())
+    faults = {f"{part.lower()}_fault": float(state == "FAULT") for part, state in states}
     return _Layout(
         slice(period.start()),
         slice(*period.span(1)),
         slice(*period.span(2)),
         slice(period.end(), geometry.start()),
         heights,
-        numbers | {"components": components},
-        {f"{part.lower()}_fault": float(state == "FAULT") for part, state in states},
+        (*numbers, "components", *faults),
+        itemgetter(*numbers.values(), components),
+        [*faults.values()],
     )
 
 

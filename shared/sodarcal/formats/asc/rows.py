@@ -33,7 +33,7 @@ QUANTITIES = {
 }
 """Other columns are named `asc_<name>`."""
 MISSING_BY_UNIT = {"ms": 99.99, "deg": 9999.0}
-BATCH_RECORDS = 128
+BATCH_RECORDS = 80
 """Large enough to spread numpy's cost per call, and small enough to redo singly after a bad row."""
 
 SPACE, NEWLINE, MINUS, POINT, ZERO = b" \n-.0"
@@ -63,11 +63,13 @@ class AscRecord(NamedTuple):
 
 
 def to_profiles(records: Sequence[AscRecord], source: str) -> tuple[list[Profiles], list[Problem]]:
-    """Profiles for each run of records with one layout, and a problem for each bad record."""
+    """Profiles for the records of each layout, and a problem for each bad record."""
     parts: list[Profiles] = []
     problems: list[Problem] = []
-    for _, group in groupby(records, lambda r: (r.header.station, r.columns, r.row_count)):
-        alike = list(group)
+    layouts = defaultdict(list)  # not runs, since a SODAR with two modes alternates between them
+    for record in records:
+        layouts[record.header.station, record.columns, record.row_count].append(record)
+    for alike in layouts.values():
         table = _numbers(alike)
         height_m = table[:, :, 0]
         steps = np.diff(height_m)
@@ -118,8 +120,8 @@ def _by_period(headers: Sequence[AscHeader]) -> dict[str, Floats]:
     """Filled a run at a time, since labels and settings seldom change."""
     by_period: dict[str, Floats] = defaultdict(lambda: np.full(len(headers), np.nan))
     first = 0
-    for (names, settings), run in groupby(headers, lambda each: ([*each.values], each.settings)):
-        rows = np.array([[*header.values.values()] for header in run])
+    for (names, settings), run in groupby(headers, lambda each: (each.names, each.settings)):
+        rows = np.array([header.values for header in run])
         for name, values in [*zip(names, rows.T, strict=True), *settings]:
             by_period[name][first : first + len(rows)] = values
         first += len(rows)
@@ -186,7 +188,7 @@ def _aligned_rows(text: str) -> Floats | None:
 
     digits *= digit.view(np.uint8)
     columns = np.empty((len(ends), chars.shape[1]))
-    has_digits, has_minus = digits.any(axis=1), minus.any(axis=1)
+    has_digits, has_minus = digits.max(axis=1) > 0, minus.max(axis=1)
     for column, (first, stop) in zip(columns, pairwise([0, *ends.tolist()]), strict=True):
         if stop - first > MAX_DIGITS or text.count(".", first, stop) > 1:
             return None

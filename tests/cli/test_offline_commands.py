@@ -56,6 +56,18 @@ def test_real_wind_with_a_virtual_tilt_gives_its_angle(sodarcal, real_data, name
     assert abs(result["zenith_deg"] - true_deg) < 2 * result["sigma_deg"] < 1.5
 
 
+def test_two_instruments_are_refused_until_one_is_picked(sodarcal, calibrate, tmp_path):
+    other, out = tmp_path / "other.dat", tmp_path / "out"
+    other.write_text(records(12, station="OTHER"))
+    for run in (calibrate(other), sodarcal("read", tmp_path / "wind.dat", other)):
+        assert (run.status, "'OTHER'" in run.err, "'SITE'" in run.err) == (2, True, True)
+    run = calibrate(other, "--sodar", "site", "--instrument", "ASC 4000", "--out", out, "--json")
+    assert json.loads(run.out)["zenith_deg"] == pytest.approx(TRUE_ZENITH_DEG, abs=0.2)
+    document = json.loads((out / "certificate.json").read_text())
+    assert (document["instrument"], document["name_in_files"]) == ("ASC 4000", "SITE")
+    assert sodarcal("verify", out).status == 0
+
+
 def test_a_wide_uncertainty_is_a_result_marked_as_too_imprecise(calibrate):
     run = calibrate("--target-sigma", "0.001")
     assert run.status == 0

@@ -32,3 +32,14 @@ def test_a_correction_replaces_its_period_whatever_its_time(corrected, days):
 def test_more_rows_than_the_caller_has_room_for_are_refused(corrected):
     with pytest.raises(InputError, match="the limit is 7 rows"):
         read_archive(corrected, DAY, max_gates=7)
+
+
+def test_an_archive_of_two_instruments_is_refused_until_one_is_picked(corrected):
+    with closing(Archive.for_writing(corrected)) as archive:
+        period = parse(record(1, station="SPARE"), "f").profiles
+        one = to_record(period, "f", FIRST + PERIOD, FIRST + 2 * PERIOD)
+        archive.add([(one.kind(), one, one.model_dump_json().encode())])
+    with pytest.raises(InputError, match=r"'SITE'.*'SPARE'"):
+        read_archive(corrected)
+    assert read_archive(corrected, sodar=["SPARE"]).profiles.instrument == "SPARE"
+    assert len(read_archive(corrected, sodar=None).profiles) == 2

@@ -295,8 +295,8 @@ def test_runs_that_do_not_belong_together_are_refused(sodarcal, thursday, tmp_pa
     assert "repeats a run" in refusal()
     (tmp_path / "thu.dat").write_text((tmp_path / "thu.dat").read_text().replace("SITE", "OTHER"))
     sodarcal(thursday)
-    assert "OTHER and SITE" in refusal()
-    assert "OTHER, SITE" in refusal(f"{CALIBRATE} thu.dat --tilt-log thu.csv")
+    assert "'OTHER' (2026-05-" in refusal()
+    assert ") and 'SITE'" in refusal(f"{CALIBRATE} thu.dat --tilt-log thu.csv")
     (tmp_path / "monday/tilt.csv").write_text("")
     assert "tilt.csv has been changed" in refusal()
 

@@ -130,7 +130,7 @@ def _usual_name(
 ) -> str:
     """The name of the record's neighbours if its own looks damaged, and else its own."""
     name, names = record.header.station, [one.header.station for one in (before, after) if one]
-    if name in names:
+    if name.casefold() in map(str.casefold, names):
         return name
     usual = max(names, key=uses.__getitem__, default="")
     if not usual or uses[name] > max(1, uses[usual] // 10):

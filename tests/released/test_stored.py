@@ -21,6 +21,7 @@ from sodarcal.contract.records import KINDS
 from sodarcal.contract.results import CalibrationFigures
 from sodarcal.contract.topics import SERVICES
 from sodarcal.formats.certificates import read_certificate
+from sodarcal.pipelines.by_hand import HandState
 from sodarcal.reports import certificate, wording
 from sodarcal.runtime import clock
 from sodarcal.runtime.runner import load_config
@@ -90,6 +91,7 @@ def test_the_manual_states_each_formats_version_and_a_release_with_it_is_kept(tm
         "services/clock.json": clock._SavedTime.model_fields["version"].default,
         "<name>.json": store.Changes().version,
         "certificate.json": certificate.SCHEMA_VERSION,
+        "by-hand.json": HandState.model_fields["version"].default,
     }
     newest = unpack(RELEASES[-1], tmp_path)
     for name in ("archive.sqlite", "services/<name>.sqlite"):

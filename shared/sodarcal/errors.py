@@ -1,4 +1,17 @@
-"""The exceptions that a user can act on. Their messages are written for users."""
+"""The exceptions that a user can act on, and the way to send a user other messages."""
+
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+
+NOTIFY: ContextVar[Callable[[str, Iterable[object]], None] | None]
+NOTIFY = ContextVar("notify", default=None)
+"""Where `notify` sends messages. A command prints them, and a public function logs them."""
+
+
+def notify(label: str, messages: Iterable[object]) -> None:
+    """Send messages to the user as they arise, with a label such as "Note" or "Warning"."""
+    if receive := NOTIFY.get():
+        receive(label, messages)
 
 
 class SodarcalError(Exception):

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from enum import IntFlag, auto
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from sodarcal.display import Displayed, Rows
+from sodarcal.quantities import require_known
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -77,7 +81,20 @@ class Stand:
 
 
 @dataclass(frozen=True, eq=False)
-class Profiles:
+class Origin:
+    """How profiles were read, so that a function gives the same from them as from their files."""
+
+    paths: Sequence[Path] = ()  # with the logs
+    timezone: str | None = None
+    stands: Sequence[Stand] = ()
+    rain: Sequence[tuple[datetime, datetime]] = ()
+    notes: Sequence[str] = ()
+    problems: Sequence[Any] = ()
+    added: Profiles | None = None  # without values, and with only the flags that the checks added
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profiles(Displayed):
     """Wind by averaging period and height. NaN is missing.
 
     Quantities carry their unit in their name, and a format adds whatever else it holds. These
@@ -103,6 +120,7 @@ class Profiles:
     instrument: str = ""  # the SODAR's name in its files
     beams: Beams | None = None  # where the format implies it
     certificates: tuple[str, ...] = ()  # the numbers of those that corrected the speeds
+    origin: Origin = field(default_factory=Origin)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -130,11 +148,13 @@ class Profiles:
         )
 
     def gates(self, name: str) -> Floats:
-        """A quantity of `by_gate`; all NaN if this SODAR does not report it."""
+        """A quantity of `by_gate`; all NaN if only other SODARs report it."""
+        require_known(name, "gates", self.by_gate)
         return self.by_gate[name] if name in self.by_gate else np.full(self.flags.shape, np.nan)
 
     def periods(self, name: str) -> Floats:
-        """A quantity of `by_period`; all NaN if this SODAR does not report it."""
+        """A quantity of `by_period`; all NaN if only other SODARs report it."""
+        require_known(name, "periods", self.by_period)
         return self.by_period[name] if name in self.by_period else np.full(len(self), np.nan)
 
     def select(self, periods: slice | NDArray[Any]) -> Profiles:
@@ -147,6 +167,42 @@ class Profiles:
             by_period={name: values[periods] for name, values in self.by_period.items()},
             flags=self.flags[periods],
         )
+
+    def to_xarray(self, *, keep_flagged: bool = False) -> Any:
+        """A `Dataset` on `start` and `height_m`. Flagged values are NaN, unless they are kept."""
+        from sodarcal.notebook import to_xarray
+
+        return to_xarray(self, keep_flagged)
+
+    def to_dataframe(self, *, keep_flagged: bool = False) -> Any:
+        """A row for each period and height. Flagged values are NaN, unless they are kept."""
+        from sodarcal.notebook import to_dataframe
+
+        return to_dataframe(self, keep_flagged)
+
+    def _headline(self) -> str:
+        if not self.flags.size:
+            return "no periods"
+        first, last = np.datetime_as_string([self.start[0], self.end[-1]], "m")
+        heights = f"{len(self.height_m)} heights, {self.height_m[0]:g} to {self.height_m[-1]:g} m"
+        return f"{len(self):,} periods, {first} to {last} UTC; {heights}"
+
+    def _rows(self) -> Rows:
+        yield "Instrument", self.instrument or "not named"
+        yield "Usable", f"{self.usable.sum():,} of {self.flags.size:,} gates"
+        yield "Flags", Flag(int(np.bitwise_or.reduce(self.flags, axis=None))).text or "none"
+        yield "By gate", ", ".join(self.by_gate)
+        yield "By period", ", ".join(self.by_period)
+
+
+def without_checks(profiles: Profiles) -> Profiles:
+    """Without the flags that checks added on reading, as they may have taken a tilt for rain."""
+    added, flags = profiles.origin.added, profiles.flags.copy()
+    if added and np.array_equal(added.height_m, profiles.height_m):
+        rows = np.searchsorted(added.start, profiles.start).clip(max=len(added) - 1)
+        same = (added.start[rows] == profiles.start) & (added.end[rows] == profiles.end)
+        flags[same] &= ~added.flags[rows[same]]
+    return replace(profiles, flags=flags)
 
 
 def to_datetime(time: np.datetime64) -> datetime:

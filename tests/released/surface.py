@@ -6,16 +6,15 @@
 import inspect
 import json
 import re
-from dataclasses import fields
 from pathlib import Path
-from typing import get_args, get_type_hints
+from typing import get_type_hints
 
 import typer
 
 import sodarcal
 from sodarcal.contract.config import Config
-from sodarcal.formats.reader import Problem, ReadResult
-from sodarcal.profiles import Flag
+from sodarcal.formats.reader import Problem
+from sodarcal.profiles import Flag, Profiles
 from sodarcal_station.cli import app
 
 ROOT = Path(__file__).parents[2]
@@ -30,25 +29,21 @@ def manual():
 
 
 def python():
-    for name in sodarcal.__all__:
+    plots = {f"plot.{name}": getattr(sodarcal.plot, name) for name in sodarcal.plot.__all__}
+    methods = {f"Profiles.{name}": vars(Profiles)[name] for name in ("to_dataframe", "to_xarray")}
+    public = {name: getattr(sodarcal, name) for name in sodarcal.__all__} | plots | methods
+    for name, thing in public.items():
         yield name
-        if inspect.isfunction(thing := getattr(sodarcal, name)):
+        if inspect.isfunction(thing):
             for place, one in enumerate(inspect.signature(thing).parameters.values()):
-                if one.kind == one.VAR_KEYWORD:
-                    (options,) = get_args(get_type_hints(thing)[one.name])
-                    yield from (f"{name}({key}=)" for key in options.__annotations__)
-                else:
-                    by_place = f" at {place}" if one.kind != one.KEYWORD_ONLY else ""
-                    yield f"{name}({one.name}=){by_place}"
-    returned = {"read_profiles": (ReadResult, Problem)}
+                by_place = f" at {place}" if one.kind != one.KEYWORD_ONLY else ""
+                yield f"{name}({one.name}=){by_place}"
     for (name, *_), attributes in manual():
-        for attribute in attributes:
-            owners = returned.get(name, [getattr(sodarcal, name)])
-            if any(
-                hasattr(one, attribute) or attribute in {field.name for field in fields(one)}
-                for one in owners
-            ):
-                yield f"{name}.{attribute}"
+        thing = public[name]
+        owner = get_type_hints(thing)["return"] if inspect.isfunction(thing) else thing
+        for one in [owner, Problem] if name == "read_profiles" else [owner]:
+            known = {*dir(one), *getattr(one, "__dataclass_fields__", ())}
+            yield from (f"{name}.{attribute}" for attribute in known.intersection(attributes))
 
 
 def commands(command, path):

@@ -24,7 +24,7 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.formats.instruments import joint_name
 from sodarcal.formats.logs import write_scan, write_tilt_log
 from sodarcal.pipelines import history
-from sodarcal.pipelines.certify import certify
+from sodarcal.pipelines.certify import evaluate_and_write
 from sodarcal.pipelines.evaluate import evaluate_audit, evaluate_calibration, evaluate_scan
 from sodarcal.pipelines.inputs import SodarInputs
 from sodarcal.profiles import Stand
@@ -74,7 +74,7 @@ def save_certificate(output: AnalysisOutput, config: Config, folder: Path) -> Pa
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
     ):
         sources = [SodarInputs.written(Path(scratch), output.texts)]
-        job = pool.submit(certify, output.kind, sources, output.settings, stated, folder)
+        job = pool.submit(evaluate_and_write, output.kind, sources, output.settings, stated, folder)
         return job.result().page
 
 

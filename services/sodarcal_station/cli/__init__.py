@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
+from sodarcal.errors import NOTIFY
 from sodarcal.version import __version__
 from sodarcal_station.cli.lazy_group import lazy_group
+from sodarcal_station.cli.output import print_stderr
 
 COMMANDS = {
     "Calibrate without a station": ("hand", "by_hand"),
@@ -66,3 +68,4 @@ def options(
       sodarcal start calibration --angles -25,25 --target-sigma 0.2
       sodarcal calibrate --help
     """
+    NOTIFY.set(print_stderr)

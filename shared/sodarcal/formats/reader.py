@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from sodarcal.display import Displayed, Rows
 from sodarcal.formats.times import assumed_utc
 from sodarcal.profiles import Profiles
 
@@ -45,14 +46,20 @@ def _no_profiles() -> Profiles:
     return Profiles(times, times, np.empty(0), {}, {}, np.empty((0, 0), np.uint32))
 
 
-@dataclass(frozen=True)
-class ReadResult:
+@dataclass(frozen=True, repr=False)
+class ReadResult(Displayed):
     """The profiles that were read, with the damaged records and the assumptions made."""
 
     profiles: Profiles = field(default_factory=_no_profiles)
     problems: Sequence[Problem] = ()
     notes: Sequence[str] = ()  # what was assumed, in sentences for the user
     resume_at: int = 0  # the offset in the text from which to parse once the file has grown
+
+    def _headline(self) -> str:
+        return f"{self.profiles._headline()}; {len(self.problems):,} damaged"
+
+    def _rows(self) -> Rows:
+        return [*self.profiles._rows(), *(("Note", text) for text in self.notes)]
 
 
 @dataclass(frozen=True)

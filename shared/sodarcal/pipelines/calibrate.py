@@ -15,7 +15,7 @@ from sodarcal.errors import InputError
 from sodarcal.formats import certificate_folder
 from sodarcal.formats.sodar import ReadOptions
 from sodarcal.formats.text import MIB, read_text
-from sodarcal.pipelines.certify import Outcome, certify, stored_inputs
+from sodarcal.pipelines.certify import Outcome, evaluate_and_write, stored_inputs
 from sodarcal.pipelines.evaluate import Settings
 from sodarcal.pipelines.history import MAX_EARLIER, read_earlier
 from sodarcal.pipelines.inputs import SodarInputs
@@ -98,7 +98,8 @@ def calibrate_files(
             inputs.notify("Note", [TEXT_UNUSED])
         chosen = {name: values.get(name, default) for name, default in DEFAULTS.items()}
         chosen["earlier"] = history
-        return certify("calibration", [source for source, _ in runs], chosen, provenance, out)
+        sources = [source for source, _ in runs]
+        return evaluate_and_write("calibration", sources, chosen, provenance, out)
 
 
 def _runs_in_files(inputs: SodarInputs) -> Iterator[Run]:

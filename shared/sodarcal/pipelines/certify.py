@@ -22,14 +22,15 @@ FILE_LISTS = ("files", "tilt_logs", "rain_logs")
 
 @dataclass(frozen=True)
 class Outcome:
-    """A result's figures in JSON's types, and the page of its certificate if one was written."""
+    """A result, its figures in JSON's types, and its certificate's page if one was written."""
 
     figures: dict[str, Any]
     simulated: bool
     page: Path | None
+    result: object
 
 
-def certify(
+def evaluate_and_write(
     kind: str,
     sources: Sequence[SodarInputs],
     settings: Settings,
@@ -52,7 +53,7 @@ def certify(
         if reason := other_instrument(one, stated):
             raise InputError(f"the earlier certificate {one['number']} does not apply: {reason}")
     if not out:
-        return Outcome(figures, simulated, None)
+        return Outcome(figures, simulated, None, evaluation.result)
 
     contents = {path: path.read_bytes() for one in evaluation.sources for path in one.named()}
     for path in contents:
@@ -76,7 +77,7 @@ def certify(
     report = import_module(f"sodarcal.reports.{kind.replace('-', '_')}")  # it loads Matplotlib
     more = [profiles] if kind == "calibration" else []
     page = report.write_certificate(evaluation.result, provenance, out, *more)
-    return Outcome(figures, simulated, page)
+    return Outcome(figures, simulated, page, evaluation.result)
 
 
 def _file_state(path: Path) -> tuple[int, int] | None:

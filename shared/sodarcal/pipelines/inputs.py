@@ -5,23 +5,27 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import chain, filterfalse
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
 from sodarcal.analysis import quality
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.atomic_write import check_targets
-from sodarcal.errors import InputError
-from sodarcal.formats.files import find_files, merge_files, parse_files, read_profiles
+from sodarcal.errors import InputError, notify
+from sodarcal.formats import files as sodar_files
+from sodarcal.formats.files import find_files, merge_files, parse_files
 from sodarcal.formats.logs import read_rain_log, read_tilt_log
 from sodarcal.formats.reader import ReadResult
 from sodarcal.formats.sodar import ReadOptions, with_geometry
-from sodarcal.profiles import Stand
+from sodarcal.profiles import Origin, Profiles, Stand, without_checks
 
 if TYPE_CHECKING:
     from sodarcal.contract.records import WeatherRecord
 
 MAX_PROBLEMS_SHOWN = 50
+Paths = str | Path | Iterable[str | Path]
+Data = Profiles | ReadResult | Paths
 Span = tuple[datetime, datetime]
 ProgressBar = AbstractContextManager[Callable[[float], None]]
 
@@ -48,6 +52,29 @@ class SodarInputs:
     progress_bar: Callable[[], ProgressBar] = _no_bar
     clock_offset_s: float = 0.0
     """What a calibration adds to the times in the tilt logs."""
+
+    @staticmethod
+    def of(data: "Data | SodarInputs") -> "SodarInputs":
+        """The inputs for a public function's `data`: profiles, or the paths of files."""
+        data = data.profiles if isinstance(data, ReadResult) else data
+        if not isinstance(data, Profiles):
+            return SodarInputs.of_files(data, {}, (), ())
+        if not data.flags.size:
+            raise InputError("the profiles hold no period")
+        options: ReadOptions = {"timezone": data.origin.timezone}
+        return _InMemory(data.origin.paths, options, notify=notify, profiles=data)
+
+    @staticmethod
+    def of_files(
+        paths: "Paths | SodarInputs", given: Mapping[str, Any], tilt_log: Paths, rain_log: Paths
+    ) -> "SodarInputs":
+        """The inputs for paths, the reading options among `given`, and the tilt and rain logs."""
+        if isinstance(paths, SodarInputs):
+            return paths
+        options = {name: given[name] for name in ReadOptions.__annotations__ if name in given}
+        options |= {"sodar": listed(given["sodar"])} if "sodar" in given else {}
+        files, tilt_logs, rain_logs = map(path_list, (paths, tilt_log, rain_log))
+        return SodarInputs(files, cast(ReadOptions, options), tilt_logs, rain_logs, notify)
 
     @classmethod
     def written(cls, folder: Path, texts: Mapping[str, str]) -> Self:
@@ -77,7 +104,7 @@ class SodarInputs:
             reading = with_geometry(reading, *angles_deg)
         else:
             with self.progress_bar() as progress:
-                reading = read_profiles(self.files, progress=progress, **self.options)
+                reading = sodar_files.read_profiles(self.files, progress=progress, **self.options)
         self.notify_reading(reading.notes, reading.problems)
         return reading
 
@@ -94,13 +121,20 @@ class SodarInputs:
         self.notify_reading(reading.notes, reading.problems)
         return [path for path in files if path not in unused], reading
 
-    def read_flagged(self) -> ReadResult:
+    def read_flagged(self, check: bool = True) -> ReadResult:
         """The profiles with the quality checks' flags. The findings are added to the notes."""
         stands, rain, reading = self.stands(), self.rain(), self.read()
-        checked = quality.check(reading.profiles, stands=stands, rain=rain, now=datetime.now(UTC))
-        findings = [finding.text for finding in checked.findings]
+        profiles, findings, added = reading.profiles, [], None
+        if check:
+            checked = quality.check(profiles, stands=stands, rain=rain, now=datetime.now(UTC))
+            flags = checked.profiles.flags ^ profiles.flags
+            added = replace(profiles, by_gate={}, by_period={}, flags=flags)
+            profiles, findings = checked.profiles, [finding.text for finding in checked.findings]
         self.notify("Flagged", findings)
-        return replace(reading, profiles=checked.profiles, notes=[*reading.notes, *findings])
+        paths, zone = [path.absolute() for path in self.named()], self.options.get("timezone")
+        origin = Origin(paths, zone, stands, rain, reading.notes, reading.problems, added)
+        profiles = replace(profiles, origin=origin)
+        return replace(reading, profiles=profiles, notes=[*reading.notes, *findings])
 
     def stands(self) -> Sequence[Stand]:
         """The stands of all tilt logs in order of time, each of them once."""
@@ -144,6 +178,64 @@ class SodarInputs:
 
     def _note(self, text: str) -> None:
         self.notify("Note", [text])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InMemory(SodarInputs):
+    """Profiles that were already read. Their `files` are known only so that none is overwritten."""
+
+    profiles: Profiles
+
+    def read_flagged(self, check: bool = True) -> ReadResult:
+        return ReadResult(self.profiles, self.profiles.origin.problems, self.profiles.origin.notes)
+
+    def read(self) -> ReadResult:
+        return ReadResult(without_checks(self.profiles))
+
+    def stands(self) -> Sequence[Stand]:
+        return self.profiles.origin.stands
+
+    def rain(self) -> list[Span]:
+        return list(self.profiles.origin.rain)
+
+    def paths(self) -> list[Path]:
+        return []
+
+
+def read_profiles(
+    paths: Paths,
+    *,
+    tilt_log: Paths = (),
+    rain_log: Paths = (),
+    check: bool = True,
+    progress: Callable[[float], None] | None = None,
+    **options: Unpack[ReadOptions],
+) -> ReadResult:
+    """Read SODAR files, folders or a station's archive, and flag them as `sodarcal read` does.
+
+    The logs mark tilted and rainy periods. Without `check`, only the files' own flags are set.
+    `progress` is called with the share read so far. `sodar` picks one of several instruments.
+    The others give what files may not state: their `timezone`, which end of its period a `stamp`
+    marks, the `period_s`, the beams' assumed `zenith_deg`, and the antenna's `azimuth_deg`.
+    """
+    inputs = SodarInputs.of_files(paths, options, tilt_log, rain_log)
+    bar = nullcontext(progress or _ignore)
+    return replace(inputs, progress_bar=lambda: bar).read_flagged(check)
+
+
+def listed(values: object) -> list[Any]:
+    """An argument that takes none, one or many values, as a list."""
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        return list(values)
+    return [] if values is None else [values]
+
+
+def path_list(paths: Paths) -> list[Path]:
+    """One path or many, as a list."""
+    for path in (found := listed(paths)):
+        if not isinstance(path, str | PathLike):
+            raise InputError(f"this needs the paths of files, and not a {type(path).__name__}")
+    return [Path(path) for path in found]
 
 
 def _is_weather(log: Path) -> bool:

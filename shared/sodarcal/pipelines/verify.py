@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from sodarcal.errors import InputError, SodarcalError
+from sodarcal.display import Displayed, Rows
+from sodarcal.errors import InputError, SodarcalError, notify
 from sodarcal.formats import certificate_folder
 from sodarcal.pipelines.certify import stored_inputs
 from sodarcal.pipelines.evaluate import evaluate
@@ -21,14 +22,18 @@ MAIN_FIGURES = {
 TOLERANCE = 1e-4
 """Relative and absolute. It is far below any σ, and far above the rounding of other computers."""
 MAX_LISTED = 8
+NO_SIGNATURE = (
+    "This is no signature: anyone can make a folder that agrees with itself. "
+    "Compare the number with one that you have from the issuer."
+)
 NO_NUMBER = (
     "Whether the page, or the rest of the JSON, has been changed: this certificate has no number "
     "to check them by. Defaults stand in for any settings that it did not store."
 )
 
 
-@dataclass
-class Verification:
+@dataclass(repr=False)
+class Verification(Displayed):
     """What was checked of a certificate, what differs, and what could not be checked."""
 
     number: object
@@ -43,9 +48,23 @@ class Verification:
     other_files: list[str] = field(default_factory=list)
     """What else lies in the folder. It is no part of the certificate."""
 
+    def _headline(self) -> str:
+        return self.verdict
 
-def verify(folder: Path) -> Verification:
+    def _rows(self) -> Rows:
+        yield "Certificate", f"{self.number or 'no number'}, from sodarcal {self.release}"
+        for name, pair in self.figures.items():
+            texts = (f"{one:.4f}" if isinstance(one, float) else one for one in pair.values())
+            yield name, "{} stated, {} worked out again".format(*texts)
+        yield from (("Checked", text) for text in self.checked)
+        yield from (("Differs", text) for text in self.differences)
+        yield from (("Not checked", text) for text in self.not_checked)
+        yield from [("Not part of it", ", ".join(self.other_files))] if self.other_files else []
+
+
+def verify(folder: str | Path) -> Verification:
     """Check the certificate in `folder`, from the files in that folder alone."""
+    folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
     document = certificate_folder.load(folder)
     kind = document["schema"].removeprefix("sodarcal.")
     if kind not in MAIN_FIGURES:
@@ -72,6 +91,7 @@ def verify(folder: Path) -> Verification:
         found.verdict = "failed"
     elif found.result_agrees:
         found.verdict = "partly checked" if found.not_checked else "verified"
+    notify("Note", [NO_SIGNATURE])
     return found
 
 

@@ -40,6 +40,12 @@ TERMS = {
 }
 
 
+def rows(summary: Summary) -> dict[str, str]:
+    """One height's table for a terminal or a notebook, by label."""
+    reference = {"Reference": f"{summary['column']} at {summary['height_m']:g} m"}
+    return reference | results(summary) | conditions(summary) | {"Verdict": verdict(summary)}
+
+
 def results(summary: Summary) -> dict[str, str]:
     """The fitted values and their σ, by label."""
 

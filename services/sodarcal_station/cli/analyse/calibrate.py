@@ -1,21 +1,19 @@
 """`sodarcal calibrate` and `beam-scan`, which find beam angles from files and certify them."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from sodarcal.errors import InputError
 from sodarcal_station.cli.analyse.input_options import InputOptions
 from sodarcal_station.cli.options import AsJson, option, switch
 from sodarcal_station.cli.output import print_beam_scan, print_calibration, print_json, print_stderr
 
 if TYPE_CHECKING:
-    from sodarcal.pipelines.certify import Outcome
+    from sodarcal.pipelines.result import CommandResult
     from sodarcal.reports.provenance import Provenance
 
 PANEL = "The certificate"
@@ -24,7 +22,6 @@ METHOD = "The instrument and the method"
 SET_UP = "Imperfections of the set-up"
 BEAMS_HELP = "The beam layout: three (one of them vertical), five or three-leaning."
 OUT_HELP = "The folder for the certificate and its inputs, or a .html file for the page alone."
-EQUIPMENT = ("name", "serial_number", "uncertainty", "certificate")
 EQUIPMENT_HELP = "Equipment, as 'name; serial number; uncertainty; certificate'. May be repeated."
 EARLIER_HELP = "An earlier certificate of this SODAR, to test for a change. May be repeated."
 ARCHIVE = "The runs to take from an archive; by default the newest"
@@ -50,20 +47,9 @@ class CertificateOptions:
 
     def provenance(self, azimuth_deg: float | None = None) -> "Provenance":
         """The names and site record that the user gave. An option overrides the settings file."""
-        from sodarcal.reports.provenance import NAMES, provenance_of
-        from sodarcal.storage.config_file import load_config
+        from sodarcal.pipelines.beam_angles import stated_provenance
 
-        stated = provenance_of(load_config(self.config) if self.config else None, azimuth_deg)
-        print_stderr("Warning", stated.site_record["remarks"] if stated.site_record else [])
-        names: dict[str, Any] = {
-            name: getattr(self, name) for name in NAMES if vars(self).get(name)
-        }
-        rows = [
-            {key: cell.strip() for key, cell in zip(EQUIPMENT, text.split(";", 3), strict=False)}
-            for text in self.equipment or ()
-        ]
-        equipment = [*stated.equipment, *rows]
-        return replace(stated, **names, equipment=equipment, simulated=self.simulated)
+        return stated_provenance(vars(self), azimuth_deg)
 
 
 def _positive(metavar: str, help_text: str, default: str = "") -> Any:
@@ -78,14 +64,6 @@ def _positive(metavar: str, help_text: str, default: str = "") -> Any:
 def _allowance(metavar: str, error: str, maximum: float, default: str) -> Any:
     help_text = f"The 1σ allowance for {error}."
     return option(metavar, help_text, SET_UP, min=0, max=maximum, show_default=default)
-
-
-def _time(help_text: str) -> Any:
-    def parse(text: str) -> datetime:
-        time = datetime.fromisoformat(text)
-        return time if time.tzinfo else time.replace(tzinfo=UTC)
-
-    return option("TIME", help_text, ARCHIVE, parser=parse)
 
 
 def _doppler_limit(beams: str, default: str) -> Any:
@@ -168,8 +146,8 @@ def calibrate(
     source: InputOptions,
     as_json: AsJson = False,
     earlier: Annotated[list[Path] | None, option("CERTIFICATE", EARLIER_HELP, PANEL)] = None,
-    since: Annotated[datetime | None, _time("From this time in UTC, such as 2026-05-17.")] = None,
-    until: Annotated[datetime | None, _time("Up to this time, such as 2026-05-24T18:00.")] = None,
+    since: Annotated[str | None, option("TIME", "From this UTC time: 2026-05-17.", ARCHIVE)] = None,
+    until: Annotated[str | None, option("TIME", "Up to this: 2026-05-24T18:00.", ARCHIVE)] = None,
 ) -> None:
     """Find the true beam angle from SODAR files and a tilt log.
 
@@ -183,14 +161,13 @@ def calibrate(
       sodarcal calibrate monday thursday --out week
     """
     from sodarcal.contract.results import CalibrationFigures
-    from sodarcal.pipelines.calibrate import calibrate_files
+    from sodarcal.pipelines.beam_angles import certify
 
-    inputs = replace(source.inputs(), clock_offset_s=60 * method.clock_offset)
-    stated = certificate.provenance(source.azimuth)
-    out, settings = certificate.out, method.settings()
-    outcome = calibrate_files(inputs, settings, stated, out, since, until, earlier or ())
-    print_stderr("Warning", outcome.figures["warnings"] if as_json else [])
-    _print(outcome, as_json, lambda figures: print_calibration(CalibrationFigures(**figures)))
+    given = method.settings() | vars(certificate)
+    given.update(clock_offset_s=60 * method.clock_offset, since=since, until=until, earlier=earlier)
+    result = certify(source.inputs(), **given)
+    print_stderr("Warning", result.warnings if as_json else [])
+    _print(result, as_json, lambda figures: print_calibration(CalibrationFigures(**figures)))
 
 
 def beam_scan(
@@ -227,32 +204,20 @@ def beam_scan(
       sodarcal beam-scan scan.csv --distance 4 --height 7 --arm 1 --out report
     """
     from sodarcal.contract.results import BeamScanFigures
-    from sodarcal.physics import arrays
-    from sodarcal.pipelines.certify import certify
-    from sodarcal.pipelines.inputs import SodarInputs
+    from sodarcal.pipelines.beam_angles import beam_scan
 
-    geometry, model = {"distance_m": distance, "height_m": height, "arm_m": arm}, None
-    match layout, spacing, diameter, frequency, steer:
-        case str(name), float(spacing_m), float(diameter_m), float(frequency_hz), float(steer_deg):
-            positions_m = arrays.layout(name, spacing_m)
-            model = arrays.Array(positions_m, diameter_m, frequency_hz, sound_speed, steer_deg)
-        case _ if any(value is not None for value in (layout, spacing, diameter, steer)):
-            raise InputError(
-                "the model needs all of --layout, --spacing, --diameter, --frequency and --steer"
-            )
-    array = asdict(model) if model else None
-    settings = {"geometry": geometry, "array": array, "frequency_hz": frequency, "warnings": ()}
-    stated = certificate.provenance()
-    outcome = certify("beam-scan", [SodarInputs([file])], settings, stated, certificate.out)
-    _print(outcome, as_json, lambda figures: print_beam_scan(BeamScanFigures(**figures)))
-    print_stderr("Warning", outcome.figures["warnings"])
+    given = vars(certificate).copy()
+    given.update(layout=layout, spacing_m=spacing, diameter_m=diameter, steer_deg=steer)
+    given.update(frequency_hz=frequency, sound_speed_ms=sound_speed)
+    result = beam_scan(file, distance_m=distance, height_m=height, arm_m=arm, **given)
+    _print(result, as_json, lambda figures: print_beam_scan(BeamScanFigures(**figures)))
+    print_stderr("Warning", result.warnings)
 
 
-def _print(outcome: "Outcome", as_json: bool, table: Callable[[dict[str, Any]], None]) -> None:
-    print_stderr("Note", ["These data are simulated."] if outcome.simulated else [])
+def _print(result: "CommandResult", as_json: bool, table: Callable[[dict[str, Any]], None]) -> None:
     if as_json:
-        print_json(outcome.figures | {"simulated": outcome.simulated, "certificate": outcome.page})
+        print_json(result.figures)
     else:
-        table(outcome.figures)
-        if outcome.page:
-            print(f"\nCertificate: {outcome.page}")
+        table(result.figures)
+        if page := result.figures["certificate"]:
+            print(f"\nCertificate: {page}")

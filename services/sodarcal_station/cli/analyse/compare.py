@@ -106,13 +106,9 @@ def compare(
     Example:
       sodarcal compare sodar/ --reference mast.dat --column Spd80m --height 80 --out mast.html
     """
-    from sodarcal.analysis.comparison import ComparisonPassMarks, PairCriteria, StatedUncertainty
-    from sodarcal.analysis.sectors import Sector
-    from sodarcal.pipelines.compare import compare_with_mast
+    from sodarcal.pipelines.compare import compare
 
-    sectors = [(one.from_deg, one.to_deg) for one in map(Sector.parse, exclude_sector or ())]
-    of_cup = reference_uncertainty, reference_uncertainty_ms
-    summary = compare_with_mast(
+    summary = compare(
         source.inputs(),
         reference,
         column,
@@ -121,24 +117,34 @@ def compare(
         reference_stamp=reference_stamp,
         reference_date_order=reference_date_order,
         clock_offset_min=clock_offset,
-        direction_columns=direction_column or (),
+        direction_column=direction_column,
         vane_offset_deg=vane_offset,
         direction_sigma_column=direction_sigma_column,
         rain_column=rain_column,
-        criteria=PairCriteria(sectors, min_speed, max_speed, to_scalar),
-        marks=ComparisonPassMarks(slope_tolerance, min_r2, max_direction_offset, min_pairs),
+        exclude_sector=exclude_sector,
+        min_speed_ms=min_speed,
+        max_speed_ms=max_speed,
+        to_scalar=to_scalar,
         error_ratio=error_ratio,
-        stated=StatedUncertainty(*of_cup, mounting_uncertainty, flow_uncertainty, mast_distance),
+        reference_uncertainty_percent=reference_uncertainty,
+        reference_uncertainty_ms=reference_uncertainty_ms,
+        mounting_uncertainty_percent=mounting_uncertainty,
+        flow_uncertainty_percent=flow_uncertainty,
+        mast_distance_m=mast_distance,
+        slope_tolerance=slope_tolerance,
+        min_r2=min_r2,
+        max_direction_offset_deg=max_direction_offset,
+        min_pairs=min_pairs,
         site=site,
         out=out,
-    )
+    ).figures
     if as_json:
         print_json(summary)
     else:
         for one in summary["heights"]:
-            rows = {"Reference": f"{one['column']} at {one['height_m']:g} m"}
-            rows |= words.results(one) | words.conditions(one) | {"Verdict": words.verdict(one)}
-            print_table(rows.items(), {"Verdict": "green" if one["passed"] else "yellow"})
+            print_table(
+                words.rows(one).items(), {"Verdict": "green" if one["passed"] else "yellow"}
+            )
             print_table([[""], *words.bin_table(one), [""]])
         print(fill(f"Each ± is one standard deviation. {words.BIN_LEGEND}", 79))
         if lacking := words.lacking(summary):

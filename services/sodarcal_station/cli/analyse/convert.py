@@ -3,19 +3,15 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from sodarcal.errors import InputError
+from sodarcal.display import Rows
 from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.analyse.input_options import InputOptions
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_json, print_stderr, print_tidy
-
-if TYPE_CHECKING:
-    from sodarcal.analysis.correction import Correction
-    from sodarcal.estimate import Estimate
 
 MAX_MINUTES = 31 * 24 * 60
 SITE = "The site, for the metadata"
@@ -67,41 +63,33 @@ def correct(
       sodarcal correct march/ --certificate tilt.json --certificate audit.json \\
           --site-factor 1.02 --site-factor-sigma 0.002 --out march.csv
     """
-    from sodarcal.pipelines.convert import correct_files
+    from sodarcal.pipelines.convert import correct
 
     # In `--certificate a.json b.json` the second arrives among the files.
     paths = [*certificate, *(path for path in source.files if path.suffix.lower() == ".json")]
     inputs = replace(source, files=[one for one in source.files if one not in paths]).inputs()
-    site = _site_factor(site_factor, site_factor_sigma)
-    result, summary = correct_files(inputs, paths, site, fill_gaps, simulated, out, level)
+    result = correct(
+        inputs,
+        paths,
+        out=out,
+        level=level,
+        fill_gaps=fill_gaps,
+        site_factor=site_factor,
+        site_factor_sigma=site_factor_sigma,
+        simulated=simulated,
+    )
+    print_stderr("Warning", result.warnings)
     if as_json:
-        print_json(summary)
+        print_json(result.figures)
     elif out:
-        print(f"{_budget(result)}\n\nCorrected data: {out}")
+        print(f"{_budget(result._rows())}\n\nCorrected data: {out}")
     else:
-        print(_budget(result), file=sys.stderr)
+        print(_budget(result._rows()), file=sys.stderr)
         print_tidy(result.profiles)
 
 
-def _site_factor(value: float | None, sigma: float | None) -> "Estimate | None":
-    from sodarcal.estimate import Estimate
-
-    if value is None and sigma is None:
-        return None
-    if value is None or sigma is None:
-        raise InputError("--site-factor and --site-factor-sigma go together: the budget needs both")
-    if not (0.5 <= value < 2 and 0 <= sigma < 0.2):
-        raise InputError(
-            "--site-factor must be from 0.5 to below 2, and --site-factor-sigma from 0 to below "
-            "0.2. They are ratios: 2 % ± 0.2 % faster is 1.02 and 0.002"
-        )
-    return Estimate(value, sigma)
-
-
-def _budget(result: "Correction") -> str:
-    lines = [f"{'':18}{'factor':>8}{'uncertainty':>14}"]
-    for term in (*result.terms, result.total):
-        lines.append(f"{term.name:18}{term.factor:8.4f}{term.sigma_percent:12.2f} %")
+def _budget(rows: Rows) -> str:
+    lines = ["{:18}{:>8}{:>14}".format(*row) for row in [("", "factor", "uncertainty"), *rows]]
     lines += [
         "",
         "For the mean of the usable speeds when level; one standard deviation. It does not",
@@ -156,36 +144,21 @@ def export(
       sodarcal export march/ --out march.csv --latitude 53.49 --longitude -2.27
       sodarcal export archive.sqlite --config station.toml --out hourly.nc --average 60
     """
-    from sodarcal.formats.export import ExportMetadata
-    from sodarcal.pipelines.convert import export_files, output_files
+    from sodarcal.pipelines.convert import export
 
-    if config:
-        from sodarcal.storage.config_file import load_config
-
-        station = load_config(config)
-        site = site or station.station.site
-        if latitude is None and longitude is None:
-            latitude, longitude = station.site.latitude_deg, station.site.longitude_deg
-    position_deg = None
-    if latitude is not None and longitude is not None:
-        position_deg = latitude, longitude
-    elif latitude is not None or longitude is not None:
-        raise InputError("a position takes two numbers: give both --latitude and --longitude")
-    inputs, outputs = source.inputs(), output_files(out, file_format, position_deg is not None)
-    inputs.check_outputs(*outputs.values(), other_inputs=[config])
-    if min_coverage is not None and average is None:
-        raise InputError("--min-coverage goes with --average")
-
-    metadata = ExportMetadata(site, organisation, position_deg)
-    profiles = export_files(
-        inputs, outputs, metadata, average, min_coverage, fill_gaps, keep_calibration_wind
+    written = export(
+        source.inputs(),
+        out,
+        format=file_format,
+        average_min=average,
+        min_coverage_percent=min_coverage,
+        fill_gaps=fill_gaps,
+        keep_calibration_wind=keep_calibration_wind,
+        config=config,
+        site=site,
+        latitude_deg=latitude,
+        longitude_deg=longitude,
+        organisation=organisation,
     )
-    extent = f"{len(profiles):,} periods at {len(profiles.height_m)} heights"
-    print(f"{extent}; {profiles.usable.mean():.0%} of the gates are usable.")
-    for path in outputs.values():
+    for path in written:
         print(printable(f"Wrote {path}"))
-    if "cleaning" in outputs:
-        note = f"Flagged values are in {out} until {outputs['cleaning']} is applied."
-        print_stderr("Note", [note])
-        if position_deg is None:
-            print_stderr("Note", ["--latitude and --longitude would add IEA Task 43 metadata."])

@@ -3,13 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from sodarcal.errors import InputError
 from sodarcal.reports.sanitize import printable
 from sodarcal_station.cli.analyse.input_options import InputOptions, Stamp
 from sodarcal_station.cli.options import option, switch
 from sodarcal_station.cli.output import print_json, print_stderr, print_table
 
-MAX_SECTORS = 4
 LOGS = "Measurements from beside the SODAR"
 
 
@@ -70,39 +68,31 @@ def report(
     Example:
       sodarcal report march/ --height 80 --weather-log mast.dat --out march.html
     """
-    from sodarcal.analysis.climate import ClimateSettings
-    from sodarcal.analysis.sectors import Sector
-    from sodarcal.pipelines.wind_report import AncillaryLogs, write_wind_report
-    from sodarcal.reports.climate_wording import headlines
+    from sodarcal.pipelines.wind_report import report
 
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"--out {out}: the page's name must end in .html; a browser prints it to PDF"
-        )
-    if len(sector or ()) > MAX_SECTORS:
-        raise InputError(f"the page has room for {MAX_SECTORS} of --sector")
-    if sea and roughness:
-        raise InputError("give --sea or --roughness, not both")
-    if not weather_log and (air_column or surface_column or roughness or sea):
-        raise InputError("--air-column, --surface-column, --roughness and --sea need --weather-log")
-    if noise_column and not noise_log:
-        raise InputError("--noise-column needs --noise-log")
-    sectors = tuple(map(Sector.parse, sector)) if sector else ClimateSettings.sectors
-    settings = ClimateSettings(height, layer, sectors, utc_offset, roughness, sea)
-    weather = weather_log, air_column, surface_column, air_height
-    times = log_timezone or source.timezone, log_stamp, log_date_order
-    logs = AncillaryLogs(*weather, noise_log, noise_column, *times)
-    climate, figures = write_wind_report(source.inputs(), logs, settings, site, out)
-
-    print_stderr("Warning", figures["warnings"])
-    if weather_log and "stability" in climate.missing:
-        print_stderr("No stability", [climate.missing["stability"]])
-    if noise_log and "noise" in climate.missing:
-        print_stderr("No availability against noise", [climate.missing["noise"]])
+    result = report(
+        source.inputs(),
+        out,
+        site=site,
+        height_m=height,
+        layer_m=layer,
+        sector=sector,
+        utc_offset_h=utc_offset,
+        weather_log=weather_log,
+        air_column=air_column,
+        surface_column=surface_column,
+        air_height_m=air_height,
+        roughness_m=roughness,
+        sea=sea,
+        noise_log=noise_log,
+        noise_column=noise_column,
+        log_timezone=log_timezone,
+        log_stamp=log_stamp,
+        log_date_order=log_date_order,
+    )
+    print_stderr("Warning", result.warnings)
     if as_json:
-        print_json(figures | {"report": out})
-        return
-    print_table((line.label, f"{line.value}  ({line.remark})") for line in headlines(climate))
-    if "main" in climate.missing:
-        print(climate.missing["main"])
-    print(printable(f"\nReport: {out}"))
+        print_json(result.figures)
+    else:
+        print_table(result._rows() or [[result.climate.missing["main"]]])
+        print(printable(f"\nReport: {out}"))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sodarcal.display import Displayed, Rows
 from sodarcal.errors import InputError
 from sodarcal.profiles import Beams, Floats, Times
 
@@ -148,8 +149,8 @@ class FitPoints:
     w_calibrated_ms: Floats  # and with the calibrated angle: the residual of the fit
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Displayed):
     """The effective zenith angle of a SODAR's beam, from a tilted campaign."""
 
     zenith_deg: float
@@ -214,6 +215,16 @@ class Calibration:
             name: {reason.value: int(np.sum(reasons == reason)) for reason in possible}
             for name, reasons in (("periods", self.periods.reason), ("gates", gates))
         }
+
+    def _headline(self) -> str:
+        verdict = f"{'meets' if self.meets_target else 'misses'} the target"
+        return f"beam angle {self.zenith_deg:.2f}° ± {self.sigma_deg:.2f}° (1σ), {verdict}"
+
+    def _rows(self) -> Rows:
+        yield "The SODAR assumed", f"{self.reported_zenith_deg:.2f}°"
+        yield "Speed factor", f"{self.speed_factor:.3f} ± {self.speed_factor_sigma:.3f}"
+        yield "Periods used", str(self.periods_used)
+        yield from ((f"Check between {name}", one.verdict) for name, one in self.checks.items())
 
     def summary(self) -> dict[str, Any]:
         """The result in plain types, as `sodarcal calibrate --json` prints it."""

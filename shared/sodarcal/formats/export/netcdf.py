@@ -51,7 +51,19 @@ UNITS = {
 }
 """Keyed by the last word of a quantity's name. `v` and `w` are left out, as they name beams."""
 OTHER_UNITS = {"battery_v": "V", "power_w": "W", "shear_per_s": "s-1"}
-NO_UNIT = "A count, a code, a ratio, or a number on the maker's own scale."
+NO_UNIT = {"comment": "A count, a code, a ratio, or a number on the maker's own scale."}
+FLAGS = {
+    "standard_name": "quality_flag",
+    "long_name": "why a value deserves suspicion",
+    "flag_masks": np.array([flag.value for flag in Flag], np.int32),
+    "flag_meanings": " ".join(flag.text for flag in Flag),
+}
+USABLE = {
+    "standard_name": "quality_flag",
+    "long_name": "whether there is a wind that is fit for statistics",
+    "flag_values": np.array([0, 1], np.int8),
+    "flag_meanings": "unusable usable",
+}
 
 
 def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: Path) -> None:
@@ -79,7 +91,8 @@ def write_netcdf(profiles: Profiles, info: ExportMetadata, now: datetime, path: 
         for name, values in profiles.by_period.items():
             name = f"period_{name}" if name in profiles.by_gate else name
             _add_quantity(file, name, ("time",), values, coordinates=position)
-        _add_flags(file, profiles)
+        _set_attributes(_add(file, "quality_flag", "i4", GATES, profiles.flags), **FLAGS)
+        _set_attributes(_add(file, "usable", "i1", GATES, profiles.usable), **USABLE)
 
 
 def _east_and_north(profiles: Profiles) -> dict[str, Floats]:
@@ -111,42 +124,26 @@ def _add_coordinates(file: Any, profiles: Profiles, info: ExportMetadata) -> Non
         _set_attributes(_add(file, name, "f8", (), deg), standard_name=name, units=units)
 
 
-def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, **more: str) -> None:
+def attributes_of(name: str) -> dict[str, Any]:
+    """A quantity's CF attributes."""
     stem, _, ending = name.rpartition("_")
     plain_name = LONG_NAMES.get(name, (stem if ending in UNITS else name).replace("_", " "))
     standard_name, long_name = NAMES.get(name, ("", plain_name))
+    units = OTHER_UNITS.get(name) or UNITS.get(ending)
+    found = {"standard_name": standard_name, "long_name": long_name, "units": units or "1"}
+    return {key: text for key, text in found.items() if text} | ({} if units else NO_UNIT)
+
+
+def _add_quantity(file: Any, name: str, axes: tuple[str, ...], values: Floats, **more: str) -> None:
+    attributes = attributes_of(name)
+    standard_name = attributes.get("standard_name")
     if standard_name and name not in ("gust_speed_ms", "direction_deg"):
         more["cell_methods"] = "time: mean"
-    units = OTHER_UNITS.get(name) or UNITS.get(ending)
     variable_name = standard_name or re.sub(r"\W", "_", name, flags=re.ASCII)
     while variable_name in file.variables or variable_name in ("quality_flag", "usable"):
         variable_name += "_2"
-    _set_attributes(
-        _add(file, variable_name, "f4", axes, values),
-        _FillValue=np.float32(np.nan),
-        standard_name=standard_name,
-        long_name=long_name,
-        units=units or "1",
-        comment="" if units else NO_UNIT,
-        **more,
-    )
-
-
-def _add_flags(file: Any, profiles: Profiles) -> None:
-    _set_attributes(
-        _add(file, "quality_flag", "i4", GATES, profiles.flags),
-        standard_name="quality_flag",
-        long_name="why a value deserves suspicion",
-        flag_masks=np.array([flag.value for flag in Flag], np.int32),
-        flag_meanings=" ".join(flag.text for flag in Flag),
-    )
-    _set_attributes(
-        _add(file, "usable", "i1", GATES, profiles.usable),
-        standard_name="quality_flag",
-        long_name="whether there is a wind that is fit for statistics",
-        flag_values=np.array([0, 1], np.int8),
-        flag_meanings="unusable usable",
-    )
+    variable = _add(file, variable_name, "f4", axes, values)
+    _set_attributes(variable, _FillValue=np.float32(np.nan), **attributes, **more)
 
 
 def _add(file: Any, name: str, dtype: str, axes: tuple[str, ...], values: ArrayLike) -> Any:

@@ -12,6 +12,7 @@ from sodarcal.analysis.climate import ClimateSettings, distribution, wind
 from sodarcal.analysis.climate.availability import RecordedSpan
 from sodarcal.analysis.climate.layers import main_gate
 from sodarcal.analysis.tilt import Calibration
+from sodarcal.errors import InputError
 from sodarcal.pipelines.compare import MastComparison
 from sodarcal.profiles import Profiles, to_datetime
 from sodarcal.reports import calibration, climate, time_height_plot
@@ -22,7 +23,8 @@ __all__ = ["calibration_fit", "comparison", "profile", "rose", "speed_distributi
 
 def time_height(profiles: Profiles, name: str = "speed_ms", *, ax: Axes | None = None) -> Axes:
     """The quantity `name` by time and height. Grey is flagged, and white is missing."""
-    main_gate(profiles, None)  # raises if no gate is usable
+    if not profiles.flags.size:
+        raise InputError("the profiles hold no period")
     start, end = to_datetime(profiles.start[0]), to_datetime(profiles.end.max())
     whole = RecordedSpan(start, end, len(profiles))
     time_height_plot.draw_row([ax := _axes(ax)], profiles, [whole], name)

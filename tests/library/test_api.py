@@ -72,6 +72,11 @@ def test_profiles_are_flagged_as_the_command_flags_them_unless_told_not_to(tutor
     assert not sodarcal.read_profiles(wind, check=False).profiles.flags.any()
 
 
+def test_a_real_files_weak_gates_are_not_usable(real_data):
+    read = sodarcal.read_profiles((real_data / "triton").glob("TritonExport_2017*")).profiles
+    assert read.gates("speed_ms")[read.usable].max() == pytest.approx(9.3, abs=0.05)
+
+
 @pytest.mark.parametrize("has_rain", [False, True])
 def test_the_first_releases_script_gives_the_commands_result(tutorial, tmp_path, has_rain):
     wind, log, rain = tutorial["wind_file"], tutorial["log"], tmp_path / "rain.csv"

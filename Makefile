@@ -53,7 +53,7 @@ deploy-trial: .venv/deploy/installed
 
 bench: $(patsubst benchmarks/%.py,bench-%,$(sort $(wildcard benchmarks/[a-z]*.py)))
 
-bench-honesty bench-level bench-runs bench-schedules: .venv/installed-bench
+bench-by_hand bench-honesty bench-level bench-runs bench-schedules: .venv/installed-bench
 bench-scintec: .venv/peer/installed
 bench-%: .venv/installed-dev system-packages
 	$(BIN)/python -m benchmarks.$*

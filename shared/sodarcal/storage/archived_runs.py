@@ -76,18 +76,32 @@ def extract(
 
 def _runs(archive: Archive) -> list[_Run]:
     """The runs in order. One that left no result is found from the periods that it announced."""
-    results = (one for one in archive.each(ResultRecord) if one.procedure == "calibration")
+    results = [one for one in archive.each(ResultRecord) if one.procedure == "calibration"]
     finished = [_Run(*one.span, one.settings) for one in results if one.span]
     runs = list(finished)
     for procedure, group in groupby(archive.each(PeriodRecord), lambda period: period.procedure):
-        if procedure == "calibrate":
-            periods = list(group)
+        for periods in _without_result(list(group), results) if procedure == "calibrate" else ():
             length = periods[0].end - periods[0].start
             since, until = periods[0].time - length / 2, periods[-1].time + 1.5 * length
-            if not any(run.since < periods[-1].time and since < run.until for run in finished):
-                earlier = [{}, *(run.settings for run in finished if run.since < since)]
-                runs.append(_Run(since, until, earlier[-1], len(periods) < MIN_PERIODS))
+            until = min([until, *(run.since for run in finished if run.since > since)])
+            earlier = [{}, *(run.settings for run in finished if run.since < since)]
+            runs.append(_Run(since, until, earlier[-1], len(periods) < MIN_PERIODS))
     return sorted(runs, key=lambda run: run.since)
+
+
+def _without_result(
+    periods: list[PeriodRecord], results: list[ResultRecord]
+) -> Iterator[list[PeriodRecord]]:
+    """The parts of an unbroken series of periods that belong to no finished run."""
+    first, length = periods[0].time, periods[0].end - periods[0].start
+    # A run parks after its span, and ends a moment after its result is made.
+    taken = [
+        (one.span[0], one.time + length)
+        for one in results
+        if one.span and one.span[1] > first - length
+    ]
+    parts = groupby(periods, lambda one: any(start <= one.time <= end for start, end in taken))
+    return (list(part) for is_taken, part in parts if not is_taken)
 
 
 def _starts(runs: Iterable[_Run]) -> str:

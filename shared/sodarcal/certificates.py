@@ -50,6 +50,7 @@ class CalibrationCertificate(Certificate):
     doppler_limits_ms: tuple[float | None, float | None] = (None, None)  # leaning, vertical
     clock_offset_s: float = 0.0  # that was added to the tilt log's times
     clock_error_s: float = 0.0  # that was found to remain
+    has_budget: bool = True  # release 0.1.0 left the type B parts out of σ
 
 
 @dataclass(frozen=True)

@@ -210,7 +210,7 @@ def test_another_instruments_certificate_is_refused(run, instrument):
 
 def test_a_simulated_certificate_corrects_only_simulated_data(run, certificates, tmp_path):
     path = tmp_path / "simulated.json"
-    path.write_text(json.dumps(json.loads(certificates[0].read_text()) | {"simulated": True}))
+    path.write_text(json.dumps(unnumbered(certificates[0]) | {"simulated": True}))
     assert "cannot correct real data" in run(certificate=path).err
     assert run("--simulated", certificate=path).status == 0
 
@@ -229,20 +229,35 @@ def test_csv_is_not_written_under_another_formats_name(run, tmp_path, name):
     assert "sodarcal export" in result.err
 
 
-@pytest.mark.parametrize("number", ['2026/017; "B", =1', None])
-def test_corrected_csv_names_its_certificates(run, certificates, tmp_path, number):
-    path = tmp_path / "numbered.json"
-    path.write_text(json.dumps(json.loads(certificates[0].read_text()) | {"number": number}))
-    run(certificates[1], "--out", tmp_path / "out.csv", certificate=path)
+def unnumbered(path):
+    """A certificate's JSON with no number to check it by, as in release 0.1.0."""
+    document = json.loads(path.read_text())
+    return {key: document[key] for key in document.keys() - {"number", "page_sha256", "sources"}}
+
+
+def test_an_edited_certificate_corrects_nothing(run, certificates, tmp_path):
+    document = json.loads(certificates[0].read_text())
+    document["result"]["speed_factor"] += 0.01
+    (path := tmp_path / "edited.json").write_text(json.dumps(document))
+    result = run(certificate=path)
+    assert result.status == 2 and "does not match its number" in result.err
+
+
+def test_corrected_csv_names_its_certificates(run, certificates, tmp_path):
+    path, document = tmp_path / "old.json", unnumbered(certificates[0])
+    del document["result"]["budget"]
+    path.write_text(json.dumps(document))
+    result = run(certificates[1], "--out", tmp_path / "out.csv", certificate=path)
+    assert "old.json has no budget" in result.err
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    numbers = number or f"sha256:{digest[:12]}", read_certificate(certificates[1]).number
+    numbers = f"sha256:{digest[:12]}", read_certificate(certificates[1]).number
     assert read_profiles(tmp_path / "out.csv").profiles.certificates == numbers
 
 
 @given(st.data())
 def test_a_damaged_certificate_gives_finite_speeds_or_a_clear_error(certificates, data):
     path = data.draw(st.sampled_from(certificates))
-    document = json.loads(path.read_text())
+    document = unnumbered(path)
     part = data.draw(st.sampled_from([document, document["result"], document["campaign"]]))
     junk = [None, "x", [], {}, [[0, 0]] * 3, -1, 0, float("nan"), 1e300, True]
     part[data.draw(st.sampled_from(sorted(part)))] = data.draw(st.sampled_from(junk))

@@ -8,6 +8,7 @@ import pytest
 from sodarcal.analysis.tilt import calibrate
 from sodarcal.contract.results import CalibrationFigures
 from sodarcal.errors import InputError
+from sodarcal.formats.certificate_folder import number_of
 from sodarcal.formats.certificates import read_certificate
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_tilt_log
@@ -66,6 +67,7 @@ def test_a_failed_check_is_the_verdict_and_is_read_back(page, calibration, tmp_p
     figures = CalibrationFigures.parse(result)
     assert wording.verdict(figures) == "Failed the check between heights"
     assert next(wording.brief_checks(figures)) == "The heights disagree."
+    certificate["number"] = number_of(certificate)
     (tmp_path / "certificate.json").write_text(json.dumps(certificate))
     assert read_certificate(tmp_path).failed_checks == ("heights",)
 

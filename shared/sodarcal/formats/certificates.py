@@ -18,12 +18,12 @@ from sodarcal.certificates import (
 )
 from sodarcal.errors import InputError
 from sodarcal.estimate import Estimate
-from sodarcal.formats.text import MIB, read_text
+from sodarcal.formats.certificate_folder import MAX_JSON_BYTES, is_numbered, number_of
+from sodarcal.formats.text import read_text
 from sodarcal.physics.doppler import Equation
 from sodarcal.profiles import Beams
 
 KNOWN_VERSION = 1
-MAX_BYTES = 32 * MIB
 
 Name = Annotated[str, Field(max_length=200)]
 Scale = Annotated[float, Field(strict=True, gt=0.2, lt=5)]
@@ -66,10 +66,10 @@ class _Document:
 
 
 def read_certificate(path: str | Path) -> Certificate:
-    """Read a certificate from its file, or from the folder that holds it."""
+    """Read a certificate from its file, or from its folder. An edited one is refused."""
     path = Path(path, "certificate.json") if Path(path).is_dir() else Path(path)
     try:
-        content = json.loads(text := read_text(path, max_bytes=MAX_BYTES))
+        content = json.loads(text := read_text(path, max_bytes=MAX_JSON_BYTES))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a certificate.json: {error}") from None
     schema = content.get("schema") if isinstance(content, dict) else None
@@ -82,7 +82,10 @@ def read_certificate(path: str | Path) -> Certificate:
     if (version := document.get("schema_version", int)) != KNOWN_VERSION:
         raise InputError(f"{path} has schema version {version}, and only {KNOWN_VERSION} is known")
     read = _audit if schema == "sodarcal.audit" else _calibration
-    return read(document, _common_fields(document, text))
+    certificate = read(document, _common_fields(document, text))
+    if is_numbered(content) and certificate.number != number_of(content):
+        raise InputError(f"{path} has been changed: it does not match its number")
+    return certificate
 
 
 def _common_fields(document: _Document, text: str) -> dict[str, Any]:
@@ -126,6 +129,7 @@ def _calibration(document: _Document, common: dict[str, Any]) -> CalibrationCert
         doppler_limits_ms=(leaning, vertical),
         clock_offset_s=offset_s,
         clock_error_s=document.get("result.clock_offset_s", Offset, offset_s) - offset_s,
+        has_budget=document.get("result.budget", Any) is not None,
     )
 
 

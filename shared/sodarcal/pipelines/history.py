@@ -4,7 +4,6 @@ Type B parts count as independent, since the site, the mounting or the inclinome
 changed. Where they are shared they cancel, and the test errs toward finding no change.
 """
 
-import json
 from collections.abc import Mapping
 from datetime import datetime
 from math import hypot
@@ -16,9 +15,7 @@ from sodarcal.analysis.tilt import Calibration
 from sodarcal.analysis.tilt.checks import FAILING_SIGMAS
 from sodarcal.certificates import CalibrationCertificate
 from sodarcal.errors import InputError
-from sodarcal.formats import certificate_folder
-from sodarcal.formats.certificates import MAX_BYTES, read_certificate
-from sodarcal.formats.text import read_text
+from sodarcal.formats.certificates import read_certificate
 from sodarcal.profiles import to_times
 from sodarcal.reports.provenance import Provenance
 from sodarcal.reports.sanitize import json_safe
@@ -29,7 +26,7 @@ SHOWN = ("number", "measured", "speed_factor", "speed_factor_sigma")
 FOUND = ("difference", "difference_sigma", "detectable")
 KEPT = (
     *("number", "measured", "instrument", "name_in_files", "simulated", "failed_checks"),
-    *("beams", "tilt_toward", "first_beam_azimuth_deg", "reported_zenith_deg"),
+    *("beams", "tilt_toward", "first_beam_azimuth_deg", "reported_zenith_deg", "has_budget"),
 )
 Earlier = Mapping[str, Any]
 """A row of a certificate's `settings.earlier`. From an archive alone, it has only `SHOWN`."""
@@ -39,14 +36,9 @@ def read_earlier(path: Path) -> Earlier:
     """Read a calibration's certificate. Raises `InputError` if it is none, or has been edited."""
     if not isinstance(one := read_certificate(path), CalibrationCertificate):
         raise InputError(f"{path} is not the certificate of a tilt calibration")
-    document = json.loads(read_text(one.source, max_bytes=MAX_BYTES))
-    is_numbered = certificate_folder.is_numbered(document)
-    if is_numbered and one.number != certificate_folder.number_of(document):
-        raise InputError(f"{one.source} has been changed: it does not match its number")
     return {name: json_safe(getattr(one, name)) for name in KEPT} | {
         "speed_factor": one.speed_factor.value,
         "speed_factor_sigma": one.speed_factor.sigma,
-        "has_budget": "budget" in document["result"],
     }
 
 

@@ -67,6 +67,11 @@ def _cautions(profiles: Profiles, certificate: Certificate) -> Iterator[str]:
         if not certificate.meets_target and not certificate.failed_checks:
             percent = 100 * certificate.speed_factor.relative_sigma
             yield f"missed its target: its speed factor is uncertain by {percent:.1f} %"
+        if not certificate.has_budget:
+            yield (
+                "has no budget, so its uncertainty leaves out the mounting, the inclinometer and "
+                "ground echo. Run `sodarcal calibrate` on its inputs again to include them"
+            )
         then_deg = certificate.reported_zenith_deg
         now_deg = profiles.periods(f"zenith_{certificate.tilt_toward[-1]}_deg")
         if other := np.sum(abs(now_deg - then_deg) > OTHER_SETTING_DEG):

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from sodarcal.formats.logs import read_tilt_log
+from sodarcal.pipelines.by_hand import HandRun
 from sodarcal_station.cli.hand import guide
 from tests.cli.test_offline_commands import sodarcal  # noqa: F401
 from tests.formats.wind_tables import FIRST, record
@@ -48,6 +49,7 @@ def clock(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("os.fsync", lambda _: None)
     monkeypatch.setattr(guide, "ComputerClock", lambda: clock)
+    monkeypatch.setattr(HandRun, "outlook", lambda _: "")  # it takes a second
     return clock
 
 
@@ -87,6 +89,36 @@ def test_without_files_it_logs_and_prints_the_command_for_later(by_hand):
     assert "-V side down" in run.out and "\a" in run.out
     command = f"calibrate FILES --tilt-log run/tilt.csv --tilt-toward -v --no-w-corrected {options}"
     assert set(shlex.split(run.out.splitlines()[-1])) > set(shlex.split(command))
+
+
+def test_a_new_run_states_its_target_and_what_a_day_gives(sodarcal, tmp_path):  # noqa: F811
+    out = sodarcal("by-hand", tmp_path, "--timetable", "08:00", "--target-sigma", 0.4).out
+    likely_deg = re.search(r"target is ±0.4°. In 10 m/s, 8 h likely give ±(.*?)°", out)[1]
+    assert float(likely_deg) == pytest.approx(0.31, abs=0.03)  # the manual's simulated days
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_a_user_s_own_columns_stay_in_the_log(by_hand, separator):
+    by_hand("12:00|0|-8")
+    lines = (log := Path("run/tilt.csv")).read_text().splitlines()
+    added = zip(lines, ["Notes", "", '"To the NW, 5 m/s"'], strict=True)
+    log.write_text("\n".join(separator.join([*line.split(","), note]) for line, note in added))
+    assert by_hand("|yes|yes|8|end|0").status == 0
+    lines = log.read_text().splitlines()
+    assert lines[0].endswith(",Notes") and lines[2].endswith(',-8.0,"To the NW, 5 m/s"')
+    assert tilts() == ["12:01-13:00 -8", "13:01-14:00 8"]
+
+
+def test_a_rearranged_log_is_copied_before_it_is_rewritten(by_hand):
+    by_hand("12:00|0|-8")
+    log = Path("run/tilt.csv")
+    log.write_text(text := f"# the jack slipped\n{log.read_text()}")
+    assert "your version is kept" in by_hand("|end|0").err
+    assert [path.read_text() for path in log.parent.glob("tilt-edited-*")] == [text]
+
+
+def test_a_sodar_that_is_left_tilted_gets_a_warning(by_hand):
+    assert "not level" in by_hand("12:00|0|-8|end|-8|yes").err
 
 
 def test_a_reading_without_its_sign_is_questioned(by_hand):

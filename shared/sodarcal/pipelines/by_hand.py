@@ -1,10 +1,12 @@
 """The folder of a calibration by hand: its saved state, its tilt log, and results from them."""
 
+import csv
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from itertools import cycle, islice
-from math import ceil
+from itertools import cycle, islice, zip_longest
+from math import ceil, inf
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -12,12 +14,15 @@ from pydantic import BaseModel, Field, ValidationError
 
 from sodarcal import atomic_write
 from sodarcal.analysis.periods import in_intervals
-from sodarcal.analysis.tilt.plan import MOVE_BY_HAND_S, WORKING_DAY_S
+from sodarcal.analysis.tilt.plan import MOVE_BY_HAND_S, WORKING_DAY_S, Plan, forecast
+from sodarcal.analysis.tilt.result import TiltToward
 from sodarcal.errors import InputError
+from sodarcal.formats.certificate_folder import sha256
 from sodarcal.formats.files import find_files, read_profiles
-from sodarcal.formats.logs import read_tilt_log, write_tilt_log
+from sodarcal.formats.logs import MAX_LOG_BYTES, TILT_COLUMNS, read_tilt_log, write_tilt_log
+from sodarcal.formats.table import number_in
 from sodarcal.formats.text import MIB, read_text
-from sodarcal.pipelines.calibrate import calibrate_files
+from sodarcal.pipelines.calibrate import DEFAULTS, calibrate_files
 from sodarcal.pipelines.certify import Outcome
 from sodarcal.pipelines.evaluate import Settings
 from sodarcal.pipelines.inputs import SodarInputs
@@ -28,6 +33,7 @@ from sodarcal.reports.provenance import Provenance
 STATE, LOG = "by-hand.json", "tilt.csv"
 MOVE = timedelta(seconds=MOVE_BY_HAND_S)
 MAX_TIMETABLE_ROWS = 14  # so that it fits one page
+FORECAST_WIND_MS = 10.0
 
 
 class HandState(BaseModel):
@@ -79,7 +85,43 @@ class HandRun:
         text = write_tilt_log([*(one for one in self.stands() if one.start < stand.start), stand])
         if not self.inputs.options.get("timezone"):  # so that a later --timezone applies to it
             text = text.replace("T", " ").replace("Z", "")
-        atomic_write.write_all({self.folder / LOG: atomic_write.text([text])})
+        lines, merged = text.splitlines(), io.StringIO()
+        added = self._added_cells()[: len(lines)]
+        rows = ([*line.split(","), *(cells or ())] for line, cells in zip_longest(lines, added))
+        csv.writer(merged, lineterminator="\n").writerows(rows)
+        atomic_write.write_all({self.folder / LOG: atomic_write.text([merged.getvalue()])})
+
+    def _added_cells(self) -> list[list[str]]:
+        """Each row's cells in a user's own columns. A log that was rearranged is copied instead."""
+        if not (angles_deg := [one.angle_deg for one in self.stands()]):
+            return []
+        text = read_text(log := self.folder / LOG, max_bytes=MAX_LOG_BYTES)
+        reader = csv.reader(io.StringIO(text), delimiter=";" if text.startswith("start;") else ",")
+        rows = [row for row in reader if any(row)]
+        written_deg = [number_in("".join(row[2:3])) for row in rows[1:]]
+        if rows[0][:3] == [*TILT_COLUMNS] and written_deg == angles_deg:
+            return [row[3:] for row in rows]
+        copy = log.with_stem(f"tilt-edited-{sha256(log)[:8]}")
+        atomic_write.write_all({copy: atomic_write.data(log.read_bytes())})
+        self.inputs.notify("Note", [f"{log} is rewritten, and your version is kept as {copy}."])
+        return []
+
+    def outlook(self) -> str:
+        """The target, and the σ that a working day likely gives with the default allowances."""
+        target_deg = self.settings["target_sigma_deg"] or DEFAULTS["target_sigma_deg"]
+        period_s = max(self.period.total_seconds(), 60)  # a plan takes less for a simulator's
+        hold = max(1, ceil(self.hold.total_seconds() / period_s))
+        plan = Plan(FORECAST_WIND_MS, tuple(self.angles_deg), hold, period_s, by_hand=True)
+        plan = replace(plan, beams=self.settings["beams"] or plan.beams, target_sigma_deg=inf)
+        text = f"The target is ±{target_deg:g}°."
+        if day_deg := forecast(replace(plan, tilt_toward=self._toward)).day_sigma_deg:
+            lucky, likely, unlucky = (f"±{sigma_deg:.2f}°" for sigma_deg in day_deg)
+            text += f" In {plan.wind_ms:g} m/s, 8 h likely give {likely} ({lucky} to {unlucky})."
+        return text
+
+    @property
+    def _toward(self) -> TiltToward:
+        return self.settings["tilt_toward"] or "u"
 
     def save(self, **changes: object) -> None:
         """Change the state, and write it."""
@@ -116,5 +158,5 @@ class HandRun:
         count = max(int(WORKING_DAY_S / step.total_seconds()), len(self.angles_deg))
         angles_deg = [*islice(cycle(self.angles_deg), min(count, MAX_TIMETABLE_ROWS)), 0]
         rows = [(start + n * step, angle_deg) for n, angle_deg in enumerate(angles_deg)]
-        page, toward = self.folder / "timetable.html", self.settings["tilt_toward"] or "u"
-        return certificate.write("timetable", self.stated, page, {}, rows=rows, toward=toward)
+        page = self.folder / "timetable.html"
+        return certificate.write("timetable", self.stated, page, {}, rows=rows, toward=self._toward)

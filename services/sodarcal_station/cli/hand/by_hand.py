@@ -85,6 +85,8 @@ def by_hand(
     run = HandRun(
         folder, state, inputs, method.settings(), certificate.provenance(source.azimuth), *plan
     )
+    if not run.stands():
+        print(run.outlook())
     if timetable:
         print(printable(f"Print {run.write_timetable(timetable)}"))
         return

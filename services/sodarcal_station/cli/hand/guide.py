@@ -31,6 +31,7 @@ Wear ear protection. Lower it in a gale, or before you leave it.
 
 +V is the antenna's azimuth in the SODAR's settings, and +U is 90° clockwise of it.
 """
+NOT_LEVEL = "the SODAR is not level. Until it is, its wind is wrong, and nothing will flag that"
 SLACK = timedelta(seconds=90)
 """Added to a stand's start, since a time typed without seconds is up to this much behind."""
 SECOND, AFTER_PERIOD, CLOCKS_AGREE = (timedelta(seconds=s) for s in (1, 5, 600))
@@ -73,6 +74,8 @@ class Guide:
                 run.save(phase="levelling")
         while not self._log_reading("\nLevel the SODAR now. The level's reading:", 0, SLACK):
             pass
+        if abs(run.stands()[-1].angle_deg) > LEVEL_DEG:
+            print_stderr("Warning", [NOT_LEVEL])
         run.save(phase="level")
 
     def _hold(self) -> None:

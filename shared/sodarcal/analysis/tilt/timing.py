@@ -94,7 +94,7 @@ def describe(offset_s: float) -> str:
     return (
         f"The tilt log's clock is about {minutes.lstrip('-')} min "
         f"{'behind' if offset_s > 0 else 'ahead of'} the SODAR's{lag}. If the clocks do differ "
-        f"by that much, give --clock-offset {minutes}."
+        f"by that much, give --clock-offset {minutes}. If not, check each angle's sign in the log."
     )
 
 

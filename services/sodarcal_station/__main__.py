@@ -13,7 +13,7 @@ from sodarcal.reports.sanitize import printable, spell_in_ascii
 
 EXIT_BUG, EXIT_BAD_INPUT, EXIT_NO_RESULT, EXIT_INTERRUPTED = 1, 2, 3, 130
 LINUX_ONLY = {"run", "motor-off", "doctor", "simulate", "demo"}
-NOT_ON_WINDOWS = {"init", "asyncapi", "status", "start", "follow", "move", "stop", "park", "reset"}
+NOT_ON_WINDOWS = {"init", "asyncapi"}
 
 
 def main() -> None:
@@ -53,7 +53,7 @@ def _dispatch(arguments: list[str]) -> None:
     if barred.intersection(arguments[:1]) and {"-h", "--help"}.isdisjoint(arguments):
         raise InputError(
             f"`sodarcal {arguments[0]}` is for a station, and needs Linux. The commands on files "
-            "work here, as does `sodarcal by-hand practice --practice`"
+            "work here, as do `by-hand` and those that operate a station through its broker"
         )
     config = os.environ.get("SODARCAL_CONFIG")
     match [*arguments, "--config", config] if config and len(arguments) <= 2 else arguments:

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 
 # These choose their own code for each system as they are imported.
 import matplotlib.figure  # noqa: F401
+import paho.mqtt.client  # noqa: F401
 import pydantic.main  # noqa: F401
 import rich.console  # noqa: F401
 import scipy.io  # noqa: F401

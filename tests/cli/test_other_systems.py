@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -43,7 +44,8 @@ ON_FILES = [
     "near-field plane.csv --frequency 2400",
     "echo in.wav out.wav --scenario wind.toml",
 ]
-ON_A_STATION = ["run tilt --config s.toml", "motor-off", "doctor", "demo", "simulate", "stop"]
+ON_A_STATION = ["run tilt --config s.toml", "motor-off", "doctor", "demo", "simulate"]
+THROUGH_A_BROKER = ["status", "start calibration", "follow", "finish", "move 5", "stop", "park"]
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +65,12 @@ def outcomes(tmp_path_factory):
     soundfile.write(folder / "in.wav", rx.record(rx.train(3, taper=0.5), 16000, 1), 16000)
     python = [sys.executable, "-X", "warn_default_encoding"]
     command = [*python, Path(__file__).with_name("as_on_windows.py"), *ON_FILES, *ON_A_STATION]
-    return json.loads(
-        subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
-    )
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        broker = f" --broker 127.0.0.1:{closed.getsockname()[1]}"
+        command += [line + broker for line in THROUGH_A_BROKER]
+        run = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True)
+    return {line.removesuffix(broker): one for line, one in json.loads(run.stdout).items()}
 
 
 @pytest.mark.parametrize("line", ON_FILES)
@@ -83,6 +88,11 @@ def test_signs_are_spelt_out(outcomes):
 @pytest.mark.parametrize("line", ON_A_STATION)
 def test_a_station_s_command_says_that_it_needs_linux(outcomes, line):
     assert outcomes[line][0] == 2 and "needs Linux" in outcomes[line][1]
+
+
+@pytest.mark.parametrize("line", THROUGH_A_BROKER)
+def test_an_operator_s_command_gets_as_far_as_the_broker(outcomes, line):
+    assert outcomes[line][0] == 2 and "127.0.0.1" in outcomes[line][1], outcomes[line]
 
 
 def test_a_mac_can_write_a_station_s_settings_but_not_run_it(sodarcal, monkeypatch, tmp_path):  # noqa: F811

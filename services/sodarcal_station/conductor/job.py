@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from sodarcal.contract.latest import LatestMessages
 from sodarcal.contract.messages import Action, CommandId, Message, ReplyState, SodarState
 from sodarcal.contract.records import SILENT_PERIODS, PeriodRecord
 from sodarcal.errors import InputError
-from sodarcal.runtime.service import LatestMessages, ServiceContext
+from sodarcal.runtime.service import ServiceContext
 from sodarcal_station.conductor.platform import PlatformLink
 
 LOCKED_FOR_PERIODS = 2.5

@@ -8,8 +8,9 @@ from pydantic import AwareDatetime, BaseModel
 from sodarcal.client.status import MAX_TEXT_LENGTH, UNSAFE_WIND, URGENT, StationStatus
 from sodarcal.contract import messages
 from sodarcal.contract.commands import PROCEDURES
+from sodarcal.contract.latest import SILENT_AFTER_S
 from sodarcal.contract.records import is_future
-from sodarcal.runtime.service import SILENT_AFTER_S, Repeater, ServiceContext
+from sodarcal.runtime.service import Repeater, ServiceContext
 from sodarcal_station.dashboard.notify import Notifier
 
 AT_ONCE = ("tilt/fault", URGENT)

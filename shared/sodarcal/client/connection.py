@@ -9,7 +9,7 @@ import ssl
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal, Protocol
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -19,7 +19,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 from sodarcal.contract.config import MqttConfig
 from sodarcal.contract.topics import Packet
 from sodarcal.errors import InputError
-from sodarcal.runtime.machine import Machine
 from sodarcal.runtime.tls import client_context, describe_failure, describe_hang_up
 
 CONNECT_TIMEOUT_S = 10.0
@@ -66,7 +65,18 @@ class Connection(Protocol):
 
 Connect = Callable[[MqttConfig, Sequence[str]], Connection]
 """Opens a connection, and subscribes to the topic patterns. Raises `BrokerError`."""
-SYSTEM_CLOCK: Clock = Machine()
+
+
+class _SystemClock:
+    """Not a station's `Machine`, which cannot be imported on Windows."""
+
+    monotonic = staticmethod(time.monotonic)
+
+    def now(self) -> datetime:
+        return datetime.now(UTC)
+
+
+SYSTEM_CLOCK: Clock = _SystemClock()
 
 
 class BrokerConnection:

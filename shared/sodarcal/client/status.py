@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Literal
 
 from sodarcal.contract.commands import PROCEDURES
+from sodarcal.contract.latest import SILENT_AFTER_S, LatestMessages
 from sodarcal.contract.messages import (
     ActiveAlerts,
     AnalysisResponse,
@@ -33,7 +34,6 @@ from sodarcal.contract.results import (
 )
 from sodarcal.contract.topics import SERVICES
 from sodarcal.reports import audit_wording, wording
-from sodarcal.runtime.service import SILENT_AFTER_S, LatestMessages
 
 Tone = Literal["good", "busy", "warning", "bad", "unknown"]
 

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
-from typing import ClassVar, Protocol, TypeVar
+from typing import ClassVar, Protocol
 
 from sodarcal.contract.config import Config
 from sodarcal.contract.messages import CommandId, Message
@@ -193,31 +193,3 @@ class PeriodTimer:
         if self._context.monotonic() - self._began_s > (1 + GRACE_SHARE) * length_s:
             self._on_end(self._start, self._start + self._length)
             self._start, self._began_s = self._start + self._length, self._began_s + length_s
-
-
-M = TypeVar("M", bound=Message)
-
-SILENT_AFTER_S = 12.0
-"""Every live value is repeated at a shorter interval than this."""
-
-
-class LatestMessages:
-    """The latest message of each type, and when it was received."""
-
-    def __init__(self, monotonic: Callable[[], float]) -> None:
-        self._monotonic = monotonic
-        self._last: dict[type[Message], tuple[Message, float]] = {}
-
-    def on_message(self, message: Message) -> None:
-        """Keep a message that has just been received."""
-        self._last[type(message)] = message, self._monotonic()
-
-    def last(self, model: type[M]) -> tuple[M, float] | None:
-        """The message and its age in seconds, however old."""
-        message, received_s = self._last.get(model, (None, 0.0))
-        return (message, self._monotonic() - received_s) if isinstance(message, model) else None
-
-    def fresh(self, model: type[M], within_s: float = SILENT_AFTER_S) -> M | None:
-        """The message, if it is younger than `within_s`."""
-        last = self.last(model)
-        return last[0] if last and last[1] < within_s else None

@@ -216,3 +216,8 @@ def test_a_table_that_a_spreadsheet_saved_again_reads_the_same(save):
     seen = [found for _, found in follow(text, range(len(text) + 1))]
     assert [index for found in seen for index in indices(found.profiles)] == [0, 1]
     assert not any(found.problems for found in seen)
+
+
+def test_the_columns_keep_the_first_releases_order():
+    names = [*parse(record(), "f").profiles.by_period]
+    assert names[7:11] == ["temperature_c", "antenna_fault", "components", "frequency_hz"]

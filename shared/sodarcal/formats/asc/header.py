@@ -66,7 +66,8 @@ def parse_header(text: str, zone: tzinfo | None) -> AscHeader:
     if not start < end <= start + MAX_PERIOD_S:
         period = text[at.start.start : at.end.stop]
         raise ValueError(f"the period {period} must end after its start and within a day")
-    values = [*map(float, at.numbers(text)), *at.faults]
+    *numbers, components = map(float, at.numbers(text))
+    values = [*numbers, *at.faults, components]
     station, settings = text[at.station].strip(), _settings(text[at.settings])
     return AscHeader(station, start, end, int(text[at.heights]), at.names, values, settings)
 
@@ -94,7 +95,7 @@ def _layout(shape: bytes) -> _Layout:
         slice(*period.span(2)),
         slice(period.end(), geometry.start()),
         heights,
-        (*numbers, "components", *faults),
+        (*numbers, *faults, "components"),
         itemgetter(*numbers.values(), components),
         [*faults.values()],
     )

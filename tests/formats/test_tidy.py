@@ -141,3 +141,14 @@ def test_the_rows_of_two_instruments_stay_apart(read, tmp_path):
     with pytest.raises(InputError, match=r"'A'.*'B'"):
         read(text)
     assert read_profiles([tmp_path / "f"], sodar=["A"]).profiles.height_m.tolist() == [40, 80]
+
+
+def test_a_quantity_of_gates_stays_one_if_it_is_the_same_at_all_heights(read):
+    rows = f"{PERIOD},40,5,0,12\n{PERIOD},60,6,0,12\n"
+    profiles = read(HEADER.replace("w_ms", "ct2_k2m23,battery_v") + rows).profiles
+    assert (profiles.by_gate["ct2_k2m23"].shape, [*profiles.by_period]) == ((1, 2), ["battery_v"])
+
+
+@pytest.mark.parametrize("cell", ["NA", "nan", "#N/A"])
+def test_missing_flags_are_no_flags(read, cell):
+    assert read(f"{HEADER[:-1]},flags\n{PERIOD},40,5,0,{cell}\n").profiles.usable.all()

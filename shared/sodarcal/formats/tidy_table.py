@@ -21,19 +21,17 @@ from sodarcal.errors import InputError
 from sodarcal.formats.merging import check_size
 from sodarcal.formats.reader import Problem
 from sodarcal.formats.records import MAX_HEIGHT_M, MAX_QUANTITIES
-from sodarcal.formats.table import cells_of, signed_number_in, split_cells
+from sodarcal.formats.table import MISSING, cells_of, signed_number_in, split_cells
 from sodarcal.formats.times import YEAR_LAST, parse_time, to_utc
 from sodarcal.profiles import Beams, Flag, Floats, Mask, Profiles
+from sodarcal.quantities import KNOWN
 
 Indices = NDArray[np.intp]
 
 AND = " and "  # between the numbers of certificates
 TEXTS = ("instrument", "beams", "certificates")
 BEAMS = {layout: layout for layout in get_args(Beams)}
-ALWAYS_BY_GATE = re.compile(
-    r"((reported_|vector_)?speed|direction|[uvw]|east|north|snr|samples|sigma|quality|gust"
-    r"|intensity|turbulence|coverage)(_|$)"
-)
+ALWAYS_BY_GATE = KNOWN["gates"]
 """Any other column belongs to the period if it never changes with height."""
 UNITS = ("ms", "m", "deg", "c", "v", "percent")
 """Text is damage in a column whose name ends in a unit. In any other it is a user's remark."""
@@ -201,7 +199,7 @@ class TidyTable:
                 if np.isnan(values := np.where(is_remark, np.nan, values)).all():
                     continue
             bits = values.view(np.int64)  # in which NaN equals NaN
-            if ALWAYS_BY_GATE.match(name) or np.any(bits[row][period] != bits):
+            if name in ALWAYS_BY_GATE or np.any(bits[row][period] != bits):
                 check_size(self._source, *shape, len(gates) + 1, len(periods))
                 gates[name] = on_gates(values, np.nan, np.float64)
             else:
@@ -212,8 +210,7 @@ class TidyTable:
 
     def _check_grid(self, period: Indices, quantities: Sequence[str]) -> None:
         periods, heights = int(period.max()) + 1, len(self.heights)
-        by_gate = sum(bool(ALWAYS_BY_GATE.match(name)) for name in quantities)
-        check_size(self._source, periods, heights, by_gate)
+        check_size(self._source, periods, heights, len(ALWAYS_BY_GATE.intersection(quantities)))
         if periods * heights > max(MAX_SPARSE_GATES, len(period) / MIN_FILLED_SHARE):
             raise InputError(
                 f"{self._source}: {len(period):,} rows fill less than the limit of "
@@ -323,6 +320,6 @@ def _height(cell: str) -> float:
 
 def _flags(cell: str) -> float:
     try:
-        return Flag.from_text(cell).value
+        return 0 if MISSING.fullmatch(cell) else Flag.from_text(cell).value
     except KeyError as error:
         raise ValueError(f"there is no flag {str(error).lower()}") from None

@@ -135,3 +135,14 @@ def test_conflicting_rows_give_one_result_in_any_order():
     one, two = (parse(header + "".join(order), "f") for order in (rows, rows[::-1]))
     np.testing.assert_equal(one.profiles.by_gate, two.profiles.by_gate)
     assert "repeat" in " ".join(one.notes)
+
+
+def test_two_sites_in_one_table_are_refused_and_two_copies_are_not():
+    one, other = table("site,ws50", "A,5"), table("site,ws50", "B,9")
+    with pytest.raises(InputError, match="several sites"):
+        parse(one + other.partition("\n")[2], "f")
+    assert len(parse(one + one, "f").profiles) == 3
+
+
+def test_a_known_heading_above_text_is_named():
+    assert "'wd50' (not numbers)" in " ".join(parse(table("ws50,wd50", "5,NNE"), "f").notes)

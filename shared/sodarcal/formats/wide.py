@@ -71,6 +71,7 @@ OWN_LABEL = re.compile(rf"({wide_csv.INSTRUMENT}|{wide_csv.CERTIFICATE})=(.*)", 
 OWN_HEIGHT = re.compile(r"_(\d{1,4}(?:\.\d+)?)m(?=_|$)", re.IGNORECASE)
 RENAME = "keep one mean for each height, with a heading such as 'Speed 50m (m/s)'"
 MAX_LISTED = 8
+MAX_ROWS_PER_TIME = 1.5
 
 Columns = dict[tuple[str, float], Floats]
 """Values by our name for the quantity, and the height."""
@@ -110,17 +111,19 @@ def _heading(text: str) -> _Heading:
     return _Heading(name if fits and is_height else "", round(height_m, 3), words, unit)
 
 
-def _is_header(line: str) -> bool:
+def _header(line: str) -> list[str]:
+    """The line's headings, if it is a header."""
     if not (re.search(r"[a-z]{2}", line, re.IGNORECASE) and TIME_NAME.search(line)):
-        return False
-    cells = cells_of(line, max(",;\t|", key=line.count) if re.search("[,;\t|]", line) else " ")
-    return any(WIND & _heading(cell).words for cell in cells[:MAX_QUANTITIES])
+        return []
+    separator = max(",;\t|", key=line.count) if re.search("[,;\t|]", line) else " "
+    cells = cells_of(line, separator)[:MAX_QUANTITIES]
+    return cells if any(WIND & _heading(cell).words for cell in cells) else []
 
 
 def recognises(head: str) -> bool:
     """Whether a line names a time and a wind at a height, and the file is no mast logger's."""
     lines = head.split("\n")[:-1][:MAX_TITLE_LINES]
-    return not LOGGERS.match(head) and any(map(_is_header, lines))
+    return not LOGGERS.match(head) and any(map(_header, lines))
 
 
 def parse(text: str, options: ParseOptions) -> Parsed:
@@ -135,19 +138,31 @@ def parse(text: str, options: ParseOptions) -> Parsed:
     except InputError as error:  # only masts have --date-order
         raise InputError(re.sub("give --date-order.*", HOW_TO_WRITE, str(error))) from None
     for problem in reading.problems:
-        if _is_header(lines[problem.line - 1]):
+        if _header(lines[problem.line - 1]):
             raise InputError(f"{source}, line {problem.line}: the header changes; split the file")
     series, notes = reading.series, [re.sub("; --date-order.*", ".", n) for n in reading.notes]
     if is_own:
         profiles = _own_profiles(series)
     else:
         profiles = _profiles(series, _columns(series, lines[:MAX_TITLE_LINES], notes))
+    _refuse_several_sites(profiles, source)
     if not is_own and "w_ms" not in profiles.by_gate:
         doubt = f"{source} has no vertical speed, so it may be a mast's file and not a SODAR's"
         if not options.named:
             raise InputError(f"{doubt}; to read it, give its name and not its folder")
         notes.append(f"{doubt}. `sodarcal compare` takes a mast as its --reference.")
     return Parsed([profiles], reading.problems, notes)
+
+
+def _refuse_several_sites(profiles: Profiles, source: str) -> None:
+    """A portal can give several sites in one table, which must not be merged."""
+    if len(profiles) > (limit := MAX_ROWS_PER_TIME * len(np.unique(profiles.start))):
+        rows = np.column_stack([profiles.start.astype(float), profiles.gates("speed_ms")])
+        if len(np.unique(np.nan_to_num(rows), axis=0)) > limit:
+            raise InputError(
+                f"{source}: most times have several rows with different speeds. If they are of "
+                "several sites or instruments, keep one in each file"
+            )
 
 
 def _columns(series: Series, title: list[str], notes: list[str]) -> Columns:
@@ -181,7 +196,11 @@ def _columns(series: Series, title: list[str], notes: list[str]) -> Columns:
         columns[name, height_m] = (unit or UNITS[""]).convert(series.columns[text])
     if any(name == "east_ms" for name, _ in texts):
         notes.append(f"{source}: U was taken as the wind toward the east, and V toward the north.")
-    if others := [repr(text[:40]) for text in headings if text not in texts.values()]:
+    others = [repr(text[:40]) for text in headings if text not in texts.values()]
+    for text in next(filter(None, map(_header, title)), []):
+        if text not in headings and (one := _heading(text)).name and one[:2] not in texts:
+            others.insert(0, f"{text[:40]!r} (not numbers)")
+    if others:
         more = f" and {len(others) - MAX_LISTED:,} more" * (len(others) > MAX_LISTED)
         notes.append(f"{source}: columns passed over: {', '.join(others[:MAX_LISTED])}{more}.")
     return columns

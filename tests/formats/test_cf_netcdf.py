@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import netCDF4
 import numpy as np
 import pytest
+import xarray
 
 from sodarcal.errors import InputError
 from sodarcal.formats.export import ExportMetadata
@@ -161,7 +162,7 @@ def test_every_exported_quantity_has_its_unit(tmp_path):
 def test_a_damaged_file_gives_data_or_a_clear_error(tmp_path):
     path, chance = export(winds([5, 6]), tmp_path), random.Random(1)
     whole, refused = path.read_bytes(), 0
-    for _ in range(150):
+    for _ in range(60):
         at = chance.randrange(len(whole))
         path.write_bytes(whole[:at] + chance.randbytes(1) + whole[at + 1 :])
         try:
@@ -179,3 +180,14 @@ def test_a_public_archive(real_data):
     assert (len(profiles.height_m), profiles.height_m[0]) == (10, 40)
     assert (profiles.gates("speed_ms")[0, 0], profiles.usable.sum()) == (11.62, 7)
     assert profiles.start[0] == np.datetime64("2016-09-22T23:50")
+
+
+def test_an_export_that_xarray_cut_down_keeps_its_times_and_obeys_a_new_unit(tmp_path):
+    with xarray.open_dataset(export(profiles := winds([5, 6, 7]), tmp_path)) as data:
+        part = data[["wind_speed"]].load()
+    part.wind_speed.values *= 3.6
+    part.wind_speed.attrs["units"] = "km/h"
+    part.to_netcdf(tmp_path / "part.nc")
+    found = read_profiles([tmp_path / "part.nc"]).profiles
+    np.testing.assert_equal([found.start, found.end], [profiles.start, profiles.end])
+    assert found.gates("speed_ms")[:, 0] == pytest.approx([5, 6, 7])

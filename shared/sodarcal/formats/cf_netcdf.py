@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from sodarcal.errors import InputError
-from sodarcal.formats.export.netcdf import NAMES
+from sodarcal.formats.export.netcdf import NAMES, attributes_of
 from sodarcal.formats.mast import spacing_s
 from sodarcal.formats.merging import check_size
 from sodarcal.formats.quantities import Unit, derived_wind, plain_units, unit_of
@@ -218,7 +218,9 @@ class _WindFile:
 
     def _in_our_unit(self, name: str, key: str, values: Floats) -> Floats:
         variable = self._variables[key]
-        if self._is_own:
+        if self._is_own and (
+            name == key or _text(variable, "units") == attributes_of(name)["units"]
+        ):
             return values
         if not (unit := self._unit(name, key)):
             raise self._error(f"the unit {_text(variable, 'units')[:40]!r} of {key} is unknown")
@@ -235,6 +237,10 @@ class _WindFile:
         if bounds is not None and bounds.shape == (*time.shape, 2):
             seconds = np.sort(self._unix_s(time, _numbers(bounds, exact=True)).reshape(-1, 2))
         else:
+            if not options.stamp and _text(time, "long_name").lower().startswith(
+                ("start", "begin")
+            ):
+                options = replace(options, stamp="start")
             stamp_s = self._unix_s(time, _numbers(time, exact=True)).reshape(-1, 1)
             period_s = options.period_s or spacing_s(stamp_s[:, 0])
             seconds = stamp_s + period_s * np.array([0, 1] if options.stamp == "start" else [-1, 0])

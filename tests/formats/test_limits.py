@@ -8,7 +8,7 @@ import pytest
 
 from sodarcal.echo.files import load_scenario
 from sodarcal.errors import InputError
-from sodarcal.formats import records
+from sodarcal.formats import records, sodar
 from sodarcal.formats.files import read_profiles
 from sodarcal.formats.logs import read_tilt_log
 from sodarcal.formats.mast import read_series
@@ -74,3 +74,24 @@ def test_dots_and_brackets_in_strings_and_comments_are_not_nesting():
 def test_an_unknown_format_is_told_how_to_get_its_data_in():
     with pytest.raises(InputError, match=r"tidy CSV.*wide table.*ws50, wd50, w50.*CF netCDF"):
         parse("something else\n", "f")
+
+
+@pytest.mark.parametrize("name", [*MAKERS, "wide"])
+def test_a_large_file_of_junk_is_refused_before_it_is_loaded(tmp_path, monkeypatch, name):
+    head = MAST.replace("speed", "ws50") if name == "wide" else HEADS[name][0]
+    monkeypatch.setattr("sodarcal.formats.mast.MAX_DAMAGED", 100)
+    monkeypatch.setattr("sodarcal.formats.text.BLOCK_BYTES", 4096)
+    monkeypatch.setattr(records, "MAX_RECORD_CHARACTERS", 60_000)
+    monkeypatch.setattr(records, "MAX_DAMAGED", 100)
+    (tmp_path / "f").write_text(head + "this line is not a record\n" * 50_000, "utf-8")
+    shares = []
+    with pytest.raises(InputError, match="limit"):
+        read_profiles([tmp_path / "f"], progress=shares.append)
+    assert max(shares) < 0.3
+
+
+@pytest.mark.parametrize("maker", MAKERS.values(), ids=MAKERS)
+def test_trying_a_large_files_start_loses_nothing(tmp_path, monkeypatch, maker):
+    monkeypatch.setattr(sodar, "LARGE_BLOCKS", 0)
+    (tmp_path / "f").write_text(maker.file(5), "utf-8")
+    assert len(read_profiles([tmp_path / "f"]).profiles) == 5

@@ -107,6 +107,7 @@ OTHER_WAYS = (
 
 MIN_HEAD_CHARACTERS = 1024
 """A growing file shorter than this is not rejected, as its header may not be written yet."""
+LARGE_BLOCKS, TRIED_BLOCKS = 64, 17  # the blocks tried are longer than any record may be
 
 
 class ReadOptions(TypedDict, total=False):
@@ -157,7 +158,21 @@ def parse_file(
     elif (reader := _reader(head, str(path), False)) is asc:
         yield from asc.parse_blocks(chain(first, blocks), options)
     elif reader:
-        yield reader.parse("".join([head, *blocks]), options)
+        first += islice(blocks, LARGE_BLOCKS)
+        if len(first) > LARGE_BLOCKS:
+            _try_start(reader, "".join(first[:TRIED_BLOCKS]), options)
+        text = "".join(chain(first, blocks))
+        del first
+        yield reader.parse(text, options)
+
+
+def _try_start(reader: Format, text: str, options: ParseOptions) -> None:
+    """Refuse a large file unloaded if its start is past a limit. Other faults need the whole."""
+    try:
+        reader.parse(text, options)
+    except InputError as error:
+        if re.search(r"limit (is|of) \d", str(error)):
+            raise
 
 
 def collect(pieces: Iterable[Parsed], source: str, given: ReadOptions) -> ReadResult:

@@ -113,6 +113,9 @@ def parse_series(
     zone, damage = layout.zone or zone, dict(rows.damage)
     stamps_s, zoneless = _seconds(rows.stamps, rows.lines, day_first, zone, damage)
     ends_s, _ = _seconds(rows.end_stamps, rows.lines, day_first, zone, damage)
+    if len(damage) > MAX_DAMAGED:
+        line, limit = min(damage), f"the limit is {MAX_DAMAGED:,} damaged rows"
+        raise InputError(f"{source}, line {line}: {damage[line]}; {limit}")
     if layout.end_time:
         for row in np.flatnonzero(ends_s <= stamps_s).tolist():
             damage[rows.lines[row]] = "the period does not end after its start"

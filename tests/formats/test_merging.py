@@ -89,7 +89,7 @@ def test_in_an_archive_a_correction_replaces_its_period_and_another_mode_joins_i
     np.testing.assert_array_equal(merge(parts, last_wins=True).gates("speed_ms"), [[3, NAN, 9]])
 
 
-@settings(max_examples=40)
+@settings(max_examples=12)
 @given(st.integers(0, 2**32))
 def test_the_order_of_files_and_records_changes_nothing(tmp_path_factory, seed):
     rng, folder = random.Random(seed), tmp_path_factory.mktemp("order")

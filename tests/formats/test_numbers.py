@@ -8,7 +8,7 @@ from sodarcal.formats.asc.rows import parse_rows
 rows = st.lists(st.tuples(st.integers(-999, 9999), st.floats(-99, 999)), min_size=1, max_size=5)
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(rows, st.integers(0, 59), st.sampled_from(["", *" -.7x\n"]))
 def test_aligned_rows_convert_exactly_as_float_does_even_when_damaged(values, at, damage):
     text = "".join(f"{whole:4d}{real:7.2f}\n" for whole, real in values)

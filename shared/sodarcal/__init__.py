@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sodarcal.pipelines.beam_angles import beam_scan, certify
     from sodarcal.pipelines.compare import compare
     from sodarcal.pipelines.convert import average, correct, export
-    from sodarcal.pipelines.inputs import read_profiles
+    from sodarcal.pipelines.inputs import check, read_profiles
     from sodarcal.pipelines.verify import verify
     from sodarcal.pipelines.wind_report import report
     from sodarcal.profiles import Flag, Profiles, Stand
@@ -31,14 +31,14 @@ _MODULES = {
     "pipelines.beam_angles": "beam_scan certify",
     "pipelines.compare": "compare",
     "pipelines.convert": "average correct export",
-    "pipelines.inputs": "read_profiles",
+    "pipelines.inputs": "check read_profiles",
     "pipelines.verify": "verify",
     "pipelines.wind_report": "report",
     "profiles": "Flag Profiles Stand",
 }
 __all__ = ["InputError", "NoResultError", "SodarcalError", "__version__"]
 __all__ += ["Calibration", "Flag", "Profiles", "Stand", "plot", "read_profiles", "read_tilt_log"]
-__all__ += ["average", "compare", "correct", "export", "fill_gaps", "report"]
+__all__ += ["average", "check", "compare", "correct", "export", "fill_gaps", "report"]
 __all__ += ["beam_scan", "calibrate", "certify", "verify"]
 
 

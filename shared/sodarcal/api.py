@@ -8,13 +8,16 @@ import logging
 import re
 from collections.abc import Callable, Container, Iterable
 from dataclasses import is_dataclass, replace
+from datetime import tzinfo
 from functools import partial, wraps
 from inspect import Parameter, Signature, signature
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from sodarcal.errors import NOTIFY, InputError, SodarcalError
-from sodarcal.pipelines.inputs import listed, read_profiles
+from sodarcal.pipelines.inputs import listed, profiles_of, read_profiles
+from sodarcal.profiles import Profiles
 from sodarcal.reports.sanitize import printable
 
 FLAG = re.compile(r"`[^`]*`|(?<!\S)--([a-z][a-z-]*)(?: (-?\d+(?:[.e+]+\d+)*|start\b|[A-Z]+\b))?")
@@ -50,13 +53,17 @@ def for_python(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        for name, value in spelled_out.bind(*args, **kwargs).arguments.items():
+        kwargs = spelled_out.bind(*args, **kwargs).arguments
+        for name, value in kwargs.items():
             _check(spelled_out.parameters[name], value)
+            kwargs[name] = str(value) if isinstance(value, tzinfo) else value
         if "note" in spelled_out.parameters:
             kwargs.setdefault("note", lambda text: log("Note", [text]))
         token = NOTIFY.set(log)
         try:
-            result = function(*args, **kwargs)
+            if "profiles" in kwargs and not isinstance(kwargs["profiles"], Profiles):
+                kwargs["profiles"] = profiles_of(kwargs["profiles"])
+            result = function(**kwargs)
         except SodarcalError as error:
             error.args = (reword(str(error)),)
             raise
@@ -107,6 +114,8 @@ def _check(parameter: Parameter, value: object) -> None:
     choices = [one for hint in hints if get_origin(hint) is Literal for one in get_args(hint)]
     if choices and value not in (*choices, None):
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    if name == "stands" and isinstance(value, str | PathLike):
+        raise InputError("stands must be a list, which read_tilt_log gives from a path")
     kind, noun = (Integral, "whole number") if int in hints else (Real, "number")
     for names, (low, high) in LIMITS.items():
         for one in listed(value) if re.fullmatch(names, name) else ():

@@ -12,34 +12,35 @@ from sodarcal.analysis.climate import ClimateSettings, distribution, wind
 from sodarcal.analysis.climate.availability import RecordedSpan
 from sodarcal.analysis.climate.layers import main_gate
 from sodarcal.analysis.tilt import Calibration
-from sodarcal.errors import InputError
 from sodarcal.pipelines.compare import MastComparison
-from sodarcal.profiles import Profiles, to_datetime
+from sodarcal.pipelines.inputs import Data, profiles_of
+from sodarcal.profiles import to_datetime
 from sodarcal.reports import calibration, climate, time_height_plot
 from sodarcal.reports.comparison import speeds
 
 __all__ = ["calibration_fit", "comparison", "profile", "rose", "speed_distribution", "time_height"]
 
 
-def time_height(profiles: Profiles, name: str = "speed_ms", *, ax: Axes | None = None) -> Axes:
+def time_height(profiles: Data, name: str = "speed_ms", *, ax: Axes | None = None) -> Axes:
     """The quantity `name` by time and height. Grey is flagged, and white is missing."""
-    if not profiles.flags.size:
-        raise InputError("the profiles hold no period")
+    profiles, ax = profiles_of(profiles), _axes(ax)
     start, end = to_datetime(profiles.start[0]), to_datetime(profiles.end.max())
     whole = RecordedSpan(start, end, len(profiles))
-    time_height_plot.draw_row([ax := _axes(ax)], profiles, [whole], name)
+    time_height_plot.draw_row([ax], profiles, [whole], name, ax.xaxis.get_tick_space() // 2)
     return ax
 
 
-def profile(profiles: Profiles, *, ax: Axes | None = None) -> Axes:
+def profile(profiles: Data, *, ax: Axes | None = None) -> Axes:
     """The mean speed by height, over periods in which all heights are usable, and by sector."""
+    profiles = profiles_of(profiles)
     found = wind.mean_profile(profiles, main_gate(profiles, None), ClimateSettings())
     unwrap(climate.mean_profile)(ax := _axes(ax), found, profiles.height_m)
     return ax
 
 
-def rose(profiles: Profiles, height_m: float | None = None, *, ax: Axes | None = None) -> Axes:
+def rose(profiles: Data, height_m: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The wind rose. Axes that are not polar are hidden, and hold polar ones."""
+    profiles = profiles_of(profiles)
     found = wind.rose(profiles, gate := main_gate(profiles, height_m))
     polar = ax = _axes(ax)
     if ax.name != "polar":
@@ -51,9 +52,10 @@ def rose(profiles: Profiles, height_m: float | None = None, *, ax: Axes | None =
 
 
 def speed_distribution(
-    profiles: Profiles, height_m: float | None = None, *, ax: Axes | None = None
+    profiles: Data, height_m: float | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The histogram of speeds, with its Weibull fit."""
+    profiles = profiles_of(profiles)
     found = distribution.speeds(profiles, main_gate(profiles, height_m))
     unwrap(climate.weibull)(ax := _axes(ax), found)
     ax.set_xlabel(f"Speed at {found.main.height_m:g} m (m/s)")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import matplotlib as mpl
 import numpy as np
@@ -70,6 +71,27 @@ def test_profiles_are_flagged_as_the_command_flags_them_unless_told_not_to(tutor
     assert "".join(write_tidy(tutorial["profiles"])) == command("read", wind, "--tilt-log", log)
     assert (sodarcal.read_profiles(wind).profiles.flags & Flag.RAIN).any()
     assert not sodarcal.read_profiles(wind, check=False).profiles.flags.any()
+
+
+def test_check_flags_as_reading_does_and_anew_after_a_change(tutorial):
+    wind, stands = tutorial["wind_file"], sodarcal.read_tilt_log(tutorial["log"])
+    checked = sodarcal.check(sodarcal.read_profiles(wind), stands)  # it had taken tilts for rain
+    np.testing.assert_equal(checked.flags, tutorial["profiles"].flags)
+    made = profiles(power_law(0.2, np.linspace(6, 9, 9)))
+    made.by_gate["speed_ms"][4, 3], made.flags[0, 0] = 30, Flag.MAKER_ERROR
+    made = sodarcal.check(replace(made, start=made.start.astype("M8[ns]"), end=[*made.end]))
+    assert np.argwhere(~made.usable).tolist() == [[0, 0], [4, 3]]
+    made.by_gate["speed_ms"][4, 3] = made.by_gate["speed_ms"][3, 3] + 0.1
+    assert np.argwhere(~sodarcal.check(made).usable).tolist() == [[0, 0]]
+
+
+def test_a_reading_or_a_path_serves_for_profiles_and_a_zone_for_its_name(tutorial):
+    wind, reading = tutorial["wind_file"], tutorial["reading"]
+    found = sodarcal.calibrate(wind, sodarcal.read_tilt_log(tutorial["log"]))
+    assert found.zenith_deg == tutorial["result"].zenith_deg
+    assert sodarcal.plot.time_height(reading, ax=Figure().add_subplot()).has_data()
+    east = sodarcal.fill_gaps(sodarcal.read_profiles(wind, timezone=ZoneInfo("Asia/Tokyo")))
+    assert reading.profiles.start[0] - east.start[0] == np.timedelta64(9, "h")
 
 
 def test_a_real_files_weak_gates_are_not_usable(real_data):
@@ -189,6 +211,10 @@ def test_every_flag_in_the_librarys_messages_has_an_argument():
         (lambda made: sodarcal.certify(made), "paths of files, and not a Profiles"),
         (lambda made: sodarcal.report(made, sea=True), "`sea` need `weather_log`"),
         (lambda made: sodarcal.report(made.select(slice(0))), "no period"),
+        (lambda made: sodarcal.check(made.select([1, 0])), "must ascend"),
+        (lambda made: sodarcal.check(replace(made, flags=[0])), "flags must have the shape"),
+        (lambda made: sodarcal.report(made.to_dataframe()), "not a DataFrame"),
+        (lambda made: sodarcal.calibrate(made, "tilt.csv"), "read_tilt_log"),
     ],
 )
 def test_a_bad_argument_is_named(site, call, message):

@@ -9,6 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
+import numpy as np
+
 from sodarcal.analysis import quality
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.atomic_write import check_targets
@@ -59,10 +61,8 @@ class SodarInputs:
         data = data.profiles if isinstance(data, ReadResult) else data
         if not isinstance(data, Profiles):
             return SodarInputs.of_files(data, {}, (), ())
-        if not data.flags.size:
-            raise InputError("the profiles hold no period")
         options: ReadOptions = {"timezone": data.origin.timezone}
-        return _InMemory(data.origin.paths, options, notify=notify, profiles=data)
+        return _InMemory(data.origin.paths, options, notify=notify, profiles=_validated(data))
 
     @staticmethod
     def of_files(
@@ -190,7 +190,7 @@ class _InMemory(SodarInputs):
         return ReadResult(self.profiles, self.profiles.origin.problems, self.profiles.origin.notes)
 
     def read(self) -> ReadResult:
-        return ReadResult(without_checks(self.profiles))
+        return replace(self.read_flagged(), profiles=without_checks(self.profiles))
 
     def stands(self) -> Sequence[Stand]:
         return self.profiles.origin.stands
@@ -223,6 +223,47 @@ def read_profiles(
     return replace(inputs, progress_bar=lambda: bar).read_flagged(check)
 
 
+def check(data: Data, stands: Sequence[Stand] = (), *, rain: Sequence[Span] = ()) -> Profiles:
+    """Run the quality checks on profiles that you built or changed.
+
+    The flags that earlier checks added on reading are set anew, and all others stay. `stands` and
+    the spells of `rain` add to any logs that the profiles were read with.
+    """
+    profiles = profiles_of(data)
+    old = profiles.origin
+    stands = sorted({*old.stands, *stands}, key=lambda stand: stand.start)
+    origin = replace(old, stands=stands, rain=[*old.rain, *rain])
+    return SodarInputs.read_flagged(SodarInputs.of(replace(profiles, origin=origin))).profiles
+
+
+def profiles_of(data: Data) -> Profiles:
+    """The profiles in `data`. Those read from paths are checked."""
+    return SodarInputs.of(data).read_flagged().profiles
+
+
+def _validated(given: Profiles) -> Profiles:
+    """Profiles that a user may have built, as arrays of the types that the analyses expect."""
+    start, end = (np.asarray(times, "datetime64[ms]") for times in (given.start, given.end))
+    height_m, flags = np.asarray(given.height_m, float), np.asarray(given.flags, np.uint32)
+    by_gate, by_period = (
+        {name: np.asarray(values, float) for name, values in quantities.items()}
+        for quantities in (given.by_gate, given.by_period)
+    )
+    if not flags.size:
+        raise InputError("the profiles hold no period")
+    shape = start.size, height_m.size
+    for arrays, right in (
+        ({"flags": flags, **by_gate}, shape),
+        ({"end": end, **by_period}, shape[:1]),
+    ):
+        if wrong := [name for name, values in arrays.items() if values.shape != right]:
+            raise InputError(f"the profiles' {wrong[0]} must have the shape {right}")
+    if not (np.all(start[1:] >= start[:-1]) and np.all(np.diff(height_m) > 0)):
+        raise InputError("the profiles' start and height_m must ascend")
+    gates: dict[str, Any] = {"height_m": height_m, "by_gate": by_gate, "flags": flags}
+    return replace(given, start=start, end=end, by_period=by_period, **gates)
+
+
 def listed(values: object) -> list[Any]:
     """An argument that takes none, one or many values, as a list."""
     if isinstance(values, Iterable) and not isinstance(values, str):
@@ -232,7 +273,9 @@ def listed(values: object) -> list[Any]:
 
 def path_list(paths: Paths) -> list[Path]:
     """One path or many, as a list."""
-    for path in (found := listed(paths)):
+    is_data = any(hasattr(paths, name) for name in ("read", "columns", "data_vars"))
+    found: list[Any] = [paths] if is_data else listed(paths)  # a table would give its names
+    for path in found:
         if not isinstance(path, str | PathLike):
             raise InputError(f"this needs the paths of files, and not a {type(path).__name__}")
     return [Path(path) for path in found]

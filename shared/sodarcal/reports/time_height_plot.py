@@ -45,7 +45,11 @@ def _shares(stretches: list[RecordedSpan]) -> Floats:
 
 
 def draw_row(
-    panels: Sequence[Axes], profiles: Profiles, stretches: list[RecordedSpan], name: str
+    panels: Sequence[Axes],
+    profiles: Profiles,
+    stretches: list[RecordedSpan],
+    name: str,
+    ticks: int = 13,
 ) -> None:
     """Draw the quantity `name` on a panel for each stretch, with a colour bar after the last."""
     grids, reported = find_grids(profiles), np.isfinite(profiles.gates("speed_ms"))
@@ -69,7 +73,7 @@ def draw_row(
         axes.grid(False)
         show(flagged, ListedColormap([FLAGGED_COLOUR]), interpolation="none")
         image = show(means, colours, vmin=low, vmax=high, interpolation="none")
-        _dates(axes, stretch, share)
+        _dates(axes, stretch, share, ticks)
     panels[0].set_ylabel("Height (m)")
     beside = axes.inset_axes((1 + 0.015 / share, 0, 0.018 / share, 1))
     bar = Colorbar(beside, image, label=LABELS.get(name, name))
@@ -114,7 +118,7 @@ def _images(
     return np.where(count, means, np.nan), np.where(flagged, 1.0, np.nan)
 
 
-def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:
+def _dates(axes: Axes, stretch: RecordedSpan, share: float, ticks: int) -> None:
     """A narrow panel has no room for ticks, and is labelled with its two ends."""
     if share < MIN_SHARE_FOR_TICKS:
         axes.set_xticks([])
@@ -122,7 +126,7 @@ def _dates(axes: Axes, stretch: RecordedSpan, share: float) -> None:
         label = "{0:%Y-%m-%d}\n{0:%H:%M}–{1:%H:%M}" if one_day else "{0:%Y-%m-%d}\nto {1:%Y-%m-%d}"
         axes.set_xlabel(label.format(stretch.start, stretch.end), color=GREY, fontsize=7)
         return
-    locator = AutoDateLocator(UTC, minticks=3, maxticks=max(6, int(13 * share)))  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(UTC, minticks=3, maxticks=max(6, int(ticks * share)))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, UTC, show_offset=False))  # type: ignore[no-untyped-call]
     days = dict.fromkeys(f"{time:%Y-%m-%d}" for time in (stretch.start, stretch.end))

@@ -39,7 +39,7 @@ def export(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", [str(one) for one in arguments])
         with pytest.raises(SystemExit) as stop:
             main()
-        return SimpleNamespace(status=stop.value.code, err=capsys.readouterr().err)
+        return SimpleNamespace(status=stop.value.code, **capsys.readouterr()._asdict())
 
     return run
 
@@ -253,3 +253,10 @@ def test_data_that_are_corrected_in_part_say_so(corrected, tmp_path):
     both = read_profiles([corrected, tmp_path / "later.csv"]).profiles
     assert both.correction_note.startswith("Only 6 of the 8 speeds are already corrected")
     assert later.correction_note == ""
+
+
+def test_the_summary_comes_first_on_standard_output(export):
+    summary, wrote = export("wind.nc").out.splitlines()
+    assert summary.endswith("% of the gates are usable.")
+    assert summary[0].isdigit()
+    assert wrote.startswith("Wrote ")

@@ -23,7 +23,7 @@ from sodarcal.formats.export import (
     wide_csv,
     without_calibration_wind,
 )
-from sodarcal.pipelines.inputs import Data, Paths, SodarInputs, path_list
+from sodarcal.pipelines.inputs import Data, Paths, SodarInputs, path_list, profiles_of
 from sodarcal.pipelines.result import CommandResult
 from sodarcal.profiles import NOT_LEVEL, NOT_WIND, Flag, Profiles
 from sodarcal.reports.provenance import is_simulator
@@ -176,8 +176,7 @@ def average(
     data: Data, minutes: int, *, min_coverage_percent: float = COVERAGE_PERCENT
 ) -> Profiles:
     """Average usable gates to longer periods. `speed_ms` is the scalar mean of the speeds."""
-    profiles = SodarInputs.of(data).read_flagged().profiles
-    return averaging.average(profiles, minutes, min_coverage_percent / 100)
+    return averaging.average(profiles_of(data), minutes, min_coverage_percent / 100)
 
 
 def export(
@@ -245,12 +244,12 @@ def export(
     writers = {path: _writer(name, profiles, metadata) for name, path in outputs.items()}
     atomic_write.write_all(writers)
     extent = f"{len(profiles):,} periods at {len(profiles.height_m)} heights"
-    notes = [f"{extent}; {profiles.usable.mean():.0%} of the gates are usable."]
+    inputs.notify("Exported", [f"{extent}; {profiles.usable.mean():.0%} of the gates are usable."])
     if "cleaning" in outputs:
-        notes.append(f"Flagged values are in {out} until {outputs['cleaning']} is applied.")
+        notes = [f"Flagged values are in {out} until {outputs['cleaning']} is applied."]
         if not position_deg:
             notes.append("--latitude and --longitude would add IEA Task 43 metadata.")
-    inputs.notify("Note", notes)
+        inputs.notify("Note", notes)
     return list(outputs.values())
 
 

@@ -1,6 +1,7 @@
 """`sodarcal read`, `correct` and `export`, which write the data of SODAR files in other forms."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -146,8 +147,16 @@ def export(
     """
     from sodarcal.pipelines.convert import export
 
+    inputs = source.inputs()
+
+    def notify(label: str, messages: Iterable[object]) -> None:
+        if label == "Exported":  # the result, which belongs on standard output
+            print(*messages)
+        else:
+            inputs.notify(label, messages)
+
     written = export(
-        source.inputs(),
+        replace(inputs, notify=notify),
         out,
         format=file_format,
         average_min=average,

@@ -179,6 +179,7 @@ def test_the_level_time_between_runs_is_not_analysed(first):
     level, _ = run(0, (0,), {"hold": 143})
     last = run(1)
     parked = Stand(first[1][-1].end + timedelta(seconds=40), START + 24 * HOUR, 0.2)
+    level = level.select(level.start > first[0].start[-1])
     result = together((level, [parked]), first, last)
     assert len(result.periods.start) < 60
     assert [one.periods for one in result.runs] == [19, 20]

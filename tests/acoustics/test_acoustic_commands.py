@@ -11,6 +11,8 @@ from sodarcal.formats import acoustic_tables as tables
 from sodarcal_station.__main__ import main
 from tests.acoustics.sources import horn_db, near_field
 
+pytestmark = pytest.mark.slow
+
 HORNS = "--diameter 0.1 --frequency 4500 --sound-speed 340"
 SQUARE = f"--layout square:4 --spacing 0.1 {HORNS}"
 

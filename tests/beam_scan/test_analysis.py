@@ -12,6 +12,8 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.arrays import Array, layout
 from tests.beam_scan.virtual import Rig, baffled, gaussian, simulated
 
+pytestmark = pytest.mark.slow
+
 QUIET = Rig(sway_deg=0, scatter_db=0.05, spoilt_share=0)  # enough to dither the rounding
 
 

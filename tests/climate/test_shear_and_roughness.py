@@ -7,6 +7,8 @@ from sodarcal.errors import InputError
 from sodarcal.profiles import Flag
 from tests.climate.synthetic import DAY, HEIGHTS_M, PERIOD, power_law, profiles, red_noise
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("days", "weather", "daily", "kept"),

@@ -12,6 +12,8 @@ from sodarcal.errors import InputError, NoResultError
 from sodarcal.formats.merging import merge
 from sodarcal.profiles import Flag
 
+pytestmark = pytest.mark.slow
+
 EXACT = Site(days=2, noise_ms=0)
 
 

@@ -31,6 +31,8 @@ from sodarcal_station.__main__ import main
 from tests.audit.virtual import SOUND_MS, START, THREE, AnalyticSodar
 from tests.quality.wind import HEIGHT_M, healthy, span
 
+pytestmark = pytest.mark.slow
+
 HEAD = {
     "source": "c.json",
     "number": "C-1",

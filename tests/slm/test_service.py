@@ -12,6 +12,8 @@ from sodarcal.errors import InputError
 from sodarcal_station.slm.service import build
 from tests.station.virtual import VirtualStation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def station(tmp_path):

@@ -62,6 +62,19 @@ def record(pulses, rate_hz, channels, *, level=0.2, others=0.2, noise=3e-4, tail
     return sound
 
 
+def add_reflections(sound, rate_hz, *, late_s=0.004, reverberation_s=0.0, level=0.1, seed=3):
+    """One copy, or with `reverberation_s` a tail of that energy which falls 60 dB in that time."""
+    random, times = np.random.default_rng(seed), np.arange(rate_hz // 2) / rate_hz
+    for channel in sound.T:
+        tail = 1.0 * (np.arange(len(times)) == round(late_s * rate_hz))
+        if reverberation_s:
+            tail = random.standard_normal(len(times)) * 1000 ** (-times / reverberation_s)
+            tail[times < late_s] = 0
+        size = 1 << (len(channel) + len(tail)).bit_length()
+        copy = np.fft.irfft(np.fft.rfft(channel, size) * np.fft.rfft(tail, size))
+        channel += level / np.linalg.norm(tail) * copy[: len(channel)]
+
+
 def add_gusts(sound, rate_hz, times_s, level=4.0, seed=2):
     """Half a second of rumble each, whose spectrum falls by 12 dB an octave above 60 Hz."""
     random, frames = np.random.default_rng(seed), rate_hz // 2
@@ -132,6 +145,30 @@ def radial_errors_ms(out, rate_hz, scenario, pulses, heights_m=range(15, 195, 10
     )
 
 
+def pulse_error_ms(out, rate_hz, scenario, pulse, heights_m):
+    """The worst error in one pulse's echo, among other tones' echoes. NaN if there is none."""
+    c, beam = scenario["sound_speed_ms"], scenario["beams"][pulse.beam]
+    sine = np.sin(np.radians(beam["zenith_deg"]))
+    if scenario.get("steering") == "phased":
+        sine *= scenario["frequency_hz"] / pulse.hz
+    steered = {"zenith_deg": np.degrees(np.arcsin(sine)), "azimuth_deg": beam["azimuth_deg"]}
+    own, errors = scenario | {"beams": {pulse.beam: steered}}, []
+    for height_m in heights_m:
+        samples, true_ms = (
+            gate(out, rate_hz, own, pulse, height_m, 15),
+            true_radial_ms(own, pulse.beam, height_m),
+        )
+        size = 2 ** int(np.log2(len(samples)) + 2)
+        power = np.abs(np.fft.rfft(samples * np.blackman(len(samples)), size)) ** 2
+        hz = np.fft.rfftfreq(size, 1 / rate_hz)
+        near = np.abs(hz - pulse.hz * (c - true_ms) / (c + true_ms)) < 55
+        if power[near].sum() <= 1e-3 * power.sum():
+            return np.nan
+        heard_hz = np.average(hz[near], weights=power[near])
+        errors.append(c * (pulse.hz - heard_hz) / (pulse.hz + heard_hz) - true_ms)
+    return np.abs(errors).max()
+
+
 def range_errors_m(out, rate_hz, scenario, pulses, height_m=100.0):
     """For each pulse, from the height at which a sheared wind has the speed that was heard."""
     errors = []
@@ -153,7 +190,7 @@ def first_height_m(out, rate_hz, scenario, pulse):
 def speakers(out, rate_hz, pulse, after_s=0.3):
     """The channels that sound, some time after a pulse."""
     first = round((pulse.centre_s + after_s) * rate_hz)
-    return np.flatnonzero(out[first : first + rate_hz // 20].any(axis=0)).tolist()
+    return np.flatnonzero(out[first : first + round(rate_hz / 20)].any(axis=0)).tolist()
 
 
 def rms(values):

@@ -89,14 +89,14 @@ def test_it_locks_again_after_the_sodar_pauses(channels, others):
 
 
 @microphones
-def test_after_lost_frames_it_is_silent_until_it_locks_again(channels, others):
+def test_after_lost_frames_it_answers_only_once_it_knows_the_beam_again(channels, others):
     pulses, engine = rx.train(6), engine_for(SCENARIO, channels)
     sound = rx.record(pulses, RATE, channels, others=others)
     cut, gap = round(13.2 * RATE), round(1.4 * RATE)
     before = feed(engine, sound[:cut])
     engine.resync()
     out = np.concatenate([before, np.zeros((gap, 3)), feed(engine, sound[cut + gap :])])
-    assert rx.speakers(out, RATE, pulses[11]) == []
+    assert rx.speakers(out, RATE, pulses[11]) == [pulses[11].beam] * (channels == 3)
     assert_answered(out, pulses[13:])
 
 
@@ -156,6 +156,8 @@ def test_short_pulses_are_answered_wherever_they_fall_between_the_spectra():
 
 
 def test_a_faint_beams_rough_frequency_does_not_reach_its_echo():
-    pulses = rx.train(4)
-    misheard = [replace(pulse, hz=pulse.hz + 6 * (pulse.beam == 1)) for pulse in pulses]
-    assert_answered(answer(SCENARIO, rx.record(misheard, RATE, 1, others=0.1)), pulses[6:])
+    pulses = rx.train(4, length_s=0.05)
+    faint = rx.record([pulse for pulse in pulses if pulse.beam], RATE, 1, others=0.05, noise=0)
+    rx.add_reflections(faint, RATE, reverberation_s=0.2, level=0.3)
+    sound = rx.record(pulses, RATE, 1, others=0, noise=1e-3) + faint
+    assert_answered(answer(SCENARIO, sound), pulses[6:])

@@ -1,5 +1,6 @@
 """Connects the echo engine to a sound card, measures the card's delay, and checks the playback."""
 
+from collections import deque
 from itertools import count
 
 import numpy as np
@@ -9,6 +10,7 @@ from sodarcal.contract import config
 from sodarcal.contract.scenario import EchoScenario
 from sodarcal.devices.sound_card import CardOpener, Samples, SoundCardError
 from sodarcal.echo import EchoEngine
+from sodarcal.echo.limits import echo_s
 
 MAX_DELAY_S = 0.5
 PROBE_FRAMES = 1024
@@ -55,6 +57,9 @@ class Loopback:
 
 
 STALLED_AFTER_S = 2.0
+PROBE_EVERY_S, PROBES_KEPT = 2.0, 30
+"""The delay is measured again and again, since it drifts if input and output have two clocks."""
+MAX_DRIFT = 1e-3
 PULSE_ALLOWANCE_S = 0.5
 """Added to the longest echo, to give the time until the last scenario has died away."""
 
@@ -75,6 +80,7 @@ class AudioSession:
         self._failure: Exception | None = None
         self._loopback = Loopback(self._rate_hz) if settings.loopback else None
         self._scenario: EchoScenario | None = None
+        self._delays: deque[tuple[int, int]] = deque(maxlen=PROBES_KEPT)  # frame, and delay then
         self._delay_frames: int | None = None
         self._overruns_seen = self._settled_at_frame = 0
         self._progress = (0, now_s)
@@ -102,13 +108,16 @@ class AudioSession:
         if self.overruns != self._overruns_seen:
             # The card may have restarted with another delay.
             self._overruns_seen = self.overruns
+            self._delays.clear()
             self._loopback = Loopback(self._rate_hz) if self._settings.loopback else None
             self._restart_settling()
             return "the sound card lost samples"
-        if self._loopback and not self._loopback.finished:
+        if not self._follow_delay():
+            self._restart_settling()
+            return "the card's delay has jumped"
+        if not (self.engine and self._delays):
             return "the card's delay is being measured"
-        engine = self._engine_for(self._measured_delay())
-        if (tally := engine.counts).problem or not tally.locked:
+        if (tally := self.engine.counts).problem or not tally.locked:
             self._restart_settling()
             return tally.problem or "the SODAR's pulses are not heard in order"
         return "the echo is changing" if self._frames < self._settled_at_frame else None
@@ -123,38 +132,43 @@ class AudioSession:
         """From the card's output to its input."""
         return None if self._delay_frames is None else self._delay_frames / self._rate_hz
 
-    def _measured_delay(self) -> int:
-        if not self._settings.loopback:
-            return round((self._settings.delay_s or 0.0) * self._rate_hz)
-        if self._loopback is None and self._delay_frames is not None:
-            return self._delay_frames
-        loopback, self._loopback = self._loopback, None
-        if loopback is None or (frames := loopback.delay_frames()) is None:
-            raise SoundCardError(
-                "nothing comes back on the loopback cable: check it and its channels"
-            )
-        return frames
+    def _follow_delay(self) -> bool:
+        """Give the engine the card's delay and drift. False if it changed as no clock could."""
+        settings, loopback, delays = self._settings, self._loopback, self._delays
+        if loopback and loopback.finished:
+            self._loopback, frames = None, loopback.delay_frames()
+            if frames is None:
+                raise SoundCardError(
+                    "nothing comes back on the loopback cable: check it and its channels"
+                )
+        elif not settings.loopback and not delays:
+            frames = round((settings.delay_s or 0.0) * self._rate_hz)
+        else:
+            due = delays and self._frames > delays[-1][0] + PROBE_EVERY_S * self._rate_hz
+            if settings.loopback and due and not loopback:
+                self._loopback = Loopback(self._rate_hz)
+            return True
 
-    def _engine_for(self, delay_frames: int) -> EchoEngine:
-        if self.engine is None or delay_frames != self._delay_frames:
-            settings, self._delay_frames = self._settings, delay_frames
-            # The pulse takes time to reach the microphone, and the echo to come back down.
-            flight_s = 2 * settings.distance_m / settings.scenario.speed_of_sound_ms
-            engine = EchoEngine(
-                settings.scenario,
-                self._rate_hz,
-                len(settings.microphones),
-                delay_frames=delay_frames + round(flight_s * self._rate_hz),
-            )
+        now, self._delay_frames = self._frames, frames
+        then, before = delays[-1] if delays else (now, frames)
+        if not (steady := abs(frames - before) <= MAX_DRIFT * (now - then) + 1):
+            delays.clear()
+        delays.append((now, frames))
+        then, before = delays[0]
+        drift = (frames - before) / (now - then) if abs(frames - before) > 1 else 0.0
+        engine = self.engine
+        if engine is None:
+            engine = EchoEngine(settings.scenario, self._rate_hz, len(settings.microphones))
             engine.play(self._scenario)
-            self.engine = engine
-        return self.engine
+        # The pulse takes time to reach the microphone, and the echo to come back down.
+        flight_s = 2 * settings.distance_m / settings.scenario.speed_of_sound_ms
+        engine.set_delay(frames + flight_s * self._rate_hz, drift)
+        self.engine = engine
+        return steady
 
     def _restart_settling(self) -> None:
-        base = self._settings.scenario
-        slant = 1 / np.cos(np.radians(max(beam.zenith_deg for beam in base.beams)))
-        echo_s = 2 * base.max_height_m * slant / base.speed_of_sound_ms
-        self._settled_at_frame = self._frames + round((echo_s + PULSE_ALLOWANCE_S) * self._rate_hz)
+        settling_s = max(echo_s(self._settings.scenario)) + PULSE_ALLOWANCE_S
+        self._settled_at_frame = self._frames + round(settling_s * self._rate_hz)
 
     def _callback(self, recorded: Samples, played: Samples, lost_samples: bool) -> None:
         played.fill(0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from math import asin, degrees, radians, sin
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,8 +14,8 @@ from sodarcal.physics import air
 if TYPE_CHECKING:
     from sodarcal.physics.wind_profiles import WindTable
 
-MAX_BEAMS, MAX_FREQUENCIES, MAX_WIND_ROWS = 9, 10, 5000
-MAX_HEIGHT_M = 5000.0
+MAX_BEAMS, MAX_FREQUENCIES, MAX_WIND_ROWS = 9, 16, 5000
+MAX_HEIGHT_M, MAX_ZENITH_DEG, MAX_SHOTS = 5000.0, 60.0, 60
 MIN_PULSE_S, MAX_PULSE_S = 0.02, 0.3
 
 Frequency = Annotated[float, Field(ge=500)]
@@ -25,8 +26,10 @@ Speed = Annotated[float, Field(ge=-150, le=150)]
 class BeamDirection(StrictModel):
     """The direction of one of the SODAR's beams."""
 
-    zenith_deg: float = Field(ge=0, le=60)
+    zenith_deg: float = Field(ge=0, le=MAX_ZENITH_DEG)
     azimuth_deg: float = Field(default=0.0, ge=-360, le=360)  # clockwise from +V
+    frequencies_hz: list[Frequency] = Field(default=[], max_length=MAX_FREQUENCIES)
+    """Its own tones, for one microphone to tell it from a beam that is sent at the same time."""
 
 
 class WindRow(StrictModel):
@@ -79,6 +82,11 @@ class EchoScenario(StrictModel):
     interval_s: float | None = Field(default=None, ge=0.3, le=60)
     """From one beam's pulse to the next beam's."""
     beams: list[BeamDirection] = Field(min_length=1, max_length=MAX_BEAMS)
+    beam_order: list[list[int]] = Field(default=[], max_length=MAX_SHOTS)
+    """The beams of each shot, counted from 1. By default they are sent one after another."""
+    steering: Literal["fixed", "phased"] = "fixed"
+    carrier: Literal["measured", "stated"] = "measured"
+    """With "stated", the frequencies above are exact, and the echoes are shifted from them."""
 
     temperature_c: float = Field(default=10.0, ge=-60, le=60)
     humidity_percent: float = Field(default=70.0, ge=0, le=100)
@@ -110,9 +118,34 @@ class EchoScenario(StrictModel):
                 raise ValueError(f"wind has two rows at height_m = {lower:g}")
         return self
 
+    @model_validator(mode="after")
+    def _check_beams(self) -> Self:
+        order, numbers = self.beam_order, set(range(1, len(self.beams) + 1))
+        if order and (not all(order) or {beam for shot in order for beam in shot} != numbers):
+            raise ValueError(f"beam_order must name beams 1 to {len(numbers)}, with no empty shot")
+        if order and (1 not in order[0] or (1 in order[-1] and any(1 not in s for s in order))):
+            raise ValueError("beam_order must begin where the SODAR turns to beam 1")
+        for number, beam in enumerate(self.beams):
+            if not set(beam.frequencies_hz) <= set(self.frequencies_hz):
+                raise ValueError(f"beam {number + 1} has a frequency that the scenario lacks")
+            if self.zenith_deg(number, min(self.frequencies_hz)) > MAX_ZENITH_DEG:
+                raise ValueError(f"steering leans beam {number + 1} beyond {MAX_ZENITH_DEG:g}°")
+        return self
+
     @property
     def frequencies_hz(self) -> list[float]:
         return [self.frequency_hz, *self.other_frequencies_hz]
+
+    def nominal_hz(self, hz: float) -> float:
+        """The scenario's frequency that is nearest to a measured one."""
+        return min(self.frequencies_hz, key=lambda nominal: abs(nominal - hz))
+
+    def zenith_deg(self, beam: int, hz: float) -> float:
+        """A beam's angle at a frequency. A phased array's sin θ goes as 1/f. Beams count from 0."""
+        zenith_deg = self.beams[beam].zenith_deg
+        if self.steering == "fixed":
+            return zenith_deg
+        return degrees(asin(min(sin(radians(zenith_deg)) * self.frequency_hz / hz, 1)))
 
     @property
     def speed_of_sound_ms(self) -> float:

@@ -1,155 +1,273 @@
-"""The model of a SODAR's pulse cycle: which pulse goes on which beam, and when.
+"""A SODAR's cycle, a repeating pattern of shots with their beams and tones, and the place in it.
 
-Pulses are numbered consecutively from the first slot, across cycles.
+A shot is what the SODAR sends before it listens. Steps count shots from the last one heard.
 """
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import sqrt
-from statistics import fmean, median
-from typing import Literal
+from math import hypot, inf, sqrt
+from statistics import median_low
+from typing import Literal, NamedTuple
 
-from sodarcal.echo.pulse_detection import SAME_HZ, ToneBurst
+from sodarcal.echo.carrier import combine, trusted
+from sodarcal.echo.pulse_detection import NEGLIGIBLE, Sound, ToneBurst
 
-Order = Literal["microphones", "loudness", "spacing", "assumed"]
-"""How the beams are identified: by a microphone in each; by the first being loudest; by even
-spacing after the first, the only one detected; or by assuming the first pulse is the first beam."""
+Order = Literal["assumed", "spacing", "loudness", "microphones"]
+"""How the beams are identified, the least sure first: by assuming that the first pulse is the first
+beam; by even spacing after the first beam, where not all are heard; by the first being loudest; or
+by a microphone in each."""
 
 ON_TIME_S = 0.08
-"""How far from its due time a pulse may come and still be accepted."""
+"""How far from its due time a steady SODAR's pulse may come."""
+MAX_JITTER = 0.45
+"""Of the shortest interval. Beyond it, a late shot cannot be told from the one after."""
+STEADY_S = 0.005
 MIN_AMPLITUDE = 0.4
-"""Of a slot's typical amplitude. Less is noise, a reflection, or another beam."""
-BURSTS_KEPT = 24
-SMOOTHING = 4
-"""The number of cycles over which the intervals are smoothed."""
-ONE_SHOT_S = 0.35
-"""Tones that follow each other this closely on a beam share one listening time."""
-ONE_CARRIER_HZ = 4.0
-CARRIER_BURSTS = 6
-"""Bursts averaged for each slot. More would reduce noise, but lag a drifting oscillator."""
+"""Of a tone's typical amplitude. Less is noise, a reflection, or another beam."""
+FIRST_BEAM_LEAD = 1.26
+"""2 dB. With one microphone, the first beam is the one that is this much louder than the rest."""
+BURSTS_KEPT, GAPS_KEPT, ERRORS_KEPT = 16, 7, 12
 
 
 @dataclass(eq=False)
-class Slot:
-    """One position in the cycle, with the recent bursts detected there."""
+class Tone:
+    """One pulse of a shot, with the recent bursts detected there."""
 
-    beam: int
+    offset_s: float
+    """From the start of the shot, which is the centre of its first pulse."""
     model: ToneBurst
-    """Its typical burst. A beam that is not detected uses the first beam's."""
-    gap_s: float
-    """The time until the next slot."""
     bursts: deque[ToneBurst] = field(default_factory=lambda: deque(maxlen=BURSTS_KEPT))
-    hits: int = 0
-    """The number of pulses that came on time."""
+    carrier: tuple[float, float, float] | None = None
+    """As it was estimated after the last burst."""
 
 
 @dataclass(eq=False)
-class PulseCycle:
-    """The slots of a cycle in order, timed from the last pulse detected."""
+class Shot:
+    """One position in the cycle. If it is not `heard`, its tones are those of the first beam."""
 
-    slots: list[Slot]
-    order: Order
-    anchor_s: float
-    anchor: int = 0
-    """The number of the last pulse detected, which came at `anchor_s`."""
-    jitter_s: float = 0.0
-    """How far recent pulses were from their due times."""
+    beams: tuple[int, ...]
+    tones: list[Tone]
+    gap_s: float
+    """The usual time until the next shot."""
+    heard: bool = True
+    gaps_s: deque[float] = field(default_factory=lambda: deque(maxlen=GAPS_KEPT))
+
+    def tone_of(self, burst: ToneBurst) -> Tone | None:
+        """Its tone that the burst resembles."""
+        return next((tone for tone in self.tones if burst.resembles(tone.model)), None)
+
+
+class _Fit(NamedTuple):
+    """A shot that a burst could belong to, and how late it would then be."""
+
+    step: int
+    late_s: float
+    tone: Tone
+
+
+class PulseCycle:
+    """The shots in order, the first beam's first. It follows the bursts given to `place`."""
+
+    def __init__(self, shots: list[Shot], order: Order) -> None:
+        self.shots, self._order = shots, order
+        self.at, self.start_s = -1, -inf
+        """The index and start of the last shot heard."""
+        self.masked: set[int] = set()
+        """The steps at which there was a sound like the shot's, whether or not it was measured."""
+        self.missed = 0
+        self._errors_s: deque[float] = deque(maxlen=ERRORS_KEPT)
+        self._silences: set[str] = {"skip"} if order == "assumed" else set()
+        """What a silent slot has turned out to be: a beam's "skip", or a "pause" of the cycle."""
+        self._unplaced, self._unplaced_s = 0, -inf
+        self._counting = False
+        """Whether a shot has been placed by counting, since the last that was recognised."""
+
+    @property
+    def order(self) -> Order:
+        return self._order if all(shot.heard for shot in self.shots) else "spacing"
 
     @property
     def period_s(self) -> float:
-        return sum(slot.gap_s for slot in self.slots)
+        return sum(shot.gap_s for shot in self.shots)
 
     @property
-    def detected(self) -> list[Slot]:
-        """The slots in which a pulse has been detected."""
-        return [slot for slot in self.slots if slot.bursts]
+    def jitter_s(self) -> float:
+        """The furthest that recent shots were from their due times."""
+        return max(self._errors_s, default=0.0)
 
-    def slot(self, pulse: int) -> Slot:
-        return self.slots[pulse % len(self.slots)]
+    @property
+    def tolerance_s(self) -> float:
+        """How far from its due time a shot still counts as on time."""
+        most_s = MAX_JITTER * self._least_gap_s
+        known = len(self._errors_s) >= ERRORS_KEPT // 2
+        return min(ON_TIME_S + 2 * self.jitter_s, most_s) if known else most_s
 
-    def due_s(self, pulse: int) -> float:
-        """When a pulse's centre is expected."""
-        cycles, rest = divmod(pulse - self.anchor, len(self.slots))
-        gaps = (self.slot(self.anchor + n).gap_s for n in range(rest))
-        return self.anchor_s + cycles * self.period_s + sum(gaps)
+    def shot(self, step: int) -> Shot:
+        return self.shots[(self.at + step) % len(self.shots)]
 
-    def around(self, time_s: float) -> Iterator[tuple[float, int]]:
-        """For each slot, how late `time_s` is for its nearest pulse, and that pulse."""
-        period_s, due_s = self.period_s, self.anchor_s
-        for pulse in range(self.anchor, self.anchor + len(self.slots)):
-            cycles = round((time_s - due_s) / period_s)
-            yield time_s - due_s - cycles * period_s, pulse + cycles * len(self.slots)
-            due_s += self.slot(pulse).gap_s
+    def due_s(self, step: int) -> float:
+        """When a shot is expected to start."""
+        return self.start_s + sum(self.shot(earlier).gap_s for earlier in range(step))
 
-    def first_after(self, time_s: float) -> int:
-        """The number of the first pulse due at or after `time_s`."""
-        return min(pulse + len(self.slots) * (late > 0) for late, pulse in self.around(time_s))
+    def alike(self, sound: Sound) -> list[tuple[Shot, Tone]]:
+        """The tones with a sound's frequency and length, on any beam."""
+        heard = (shot for shot in self.shots if shot.heard)
+        return [(s, tone) for s in heard for tone in s.tones if sound.sounds_like(tone.model)]
 
-    def nearest(self, burst: ToneBurst) -> tuple[float, int] | None:
-        """The time error and number of the nearest pulse that this burst could be."""
-        around = self.around(burst.centre_s)
-        fitting = [(abs(late), n) for late, n in around if self._could_be(burst, self.slot(n))]
-        return min(fitting, default=None)
+    def is_early(self, time_s: float) -> bool:
+        """Whether the SODAR is still listening after the last shot, heard or not."""
+        passed_s = [s for s in map(self.due_s, range(self._next)) if s < time_s - ON_TIME_S]
+        return time_s - max([self.start_s, *passed_s]) < self._least_gap_s - self.tolerance_s
 
-    def identifies(self, slot: Slot) -> bool:
-        """Whether a slot's pulse can be recognised without its timing."""
-        return self.order in ("microphones", "assumed") or slot.beam == 0
+    def predicts(self, step: int) -> bool:
+        """Whether a sound at this step's due time would be its shot."""
+        sure = self.order == "microphones" or not self.shot(step).heard
+        return sure or (not self._unplaced and (step <= self._next or self._silences == {"skip"}))
 
-    def _could_be(self, burst: ToneBurst, slot: Slot) -> bool:
-        if not slot.bursts or not burst.resembles(slot.model):
-            return False
-        if self.order in ("microphones", "assumed"):
-            loud_enough = burst.amplitude > MIN_AMPLITUDE * slot.model.amplitude
-            return loud_enough and burst.channel == slot.model.channel
-        levels = sorted(s.model.amplitude for s in self.detected if s.model.resembles(slot.model))
-        faint = levels[-2] if len(levels) > 1 else levels[-1] / 4
-        return (burst.amplitude > sqrt(levels[-1] * faint)) == (slot.beam == 0)
+    def carrier(self, tone: Tone) -> tuple[float, float, float]:
+        """As `combine`, for the recent pulses that agree with a tone's last."""
+        last = (tone.bursts[-1] if tone.bursts else tone.model).reading
+        # A reflection moves the peaks of one tone's pulses equally, so they show a change best.
+        step_hz = 6 * last.peak_noise_hz + 2 * last.misfit_hz + NEGLIGIBLE * last.hz
+        steady = [burst.reading for burst in tone.bursts if abs(burst.hz - last.peak_hz) < step_hz]
+        readings = trusted(steady or [last])
+        hz, *sigmas_hz = own = combine(readings)
+        if (sigma_hz := hypot(*sigmas_hz)) < NEGLIGIBLE * hz:
+            return own
+        for _, other in self.alike(tone.model):
+            # One microphone hears the other beams faintly, and so with stronger reflections.
+            ratio = other.model.amplitude / tone.model.amplitude
+            if other is tone or ratio < MIN_AMPLITUDE:
+                continue
+            leeway = 3 * sqrt(max(ratio, 1))
+            near = trusted([burst.reading for burst in list(other.bursts)[-BURSTS_KEPT // 2 :]])
+            readings += [r for r in near if abs(r.hz - hz) < leeway * hypot(sigma_hz, r.sigma_hz)]
+        return combine(readings)
 
-    def confirm(self, pulse: int, burst: ToneBurst) -> None:
-        """Record a pulse that came on time, and adjust the intervals that led up to it."""
-        slot, span_s = self.slot(pulse), self.due_s(pulse) - self.anchor_s
-        slot.hits += 1
-        self.jitter_s += (abs(burst.centre_s - self.anchor_s - span_s) - self.jitter_s) / SMOOTHING
-        if span_s > ON_TIME_S:
-            excess = (burst.centre_s - self.anchor_s) / span_s - 1
-            for passed in range(self.anchor, min(pulse, self.anchor + len(self.slots))):
-                self.slot(passed).gap_s *= 1 + excess / min(slot.hits, SMOOTHING)
-        slot.bursts.append(burst)
-        slot.model = typical(list(slot.bursts)[-3:])
-        self.restart(pulse, burst)
+    def lose_place(self) -> None:
+        """After a time jump, wait for a shot that can be recognised."""
+        self.at, self.start_s = -1, -inf
 
-    def restart(self, pulse: int, burst: ToneBurst) -> None:
-        """Time the cycle from this burst, taken as that pulse."""
-        self.anchor, self.anchor_s = pulse, burst.centre_s
+    def place(self, burst: ToneBurst) -> Tone | None:
+        """Move to a burst's shot, and return its tone. None if it has no place, or no sure one."""
+        shot, offset_s = self.shot(0), burst.centre_s - self.start_s
+        tone = shot.tone_of(burst)
+        if not tone and offset_s < shot.gap_s / 2:
+            # A tone of another shot may have been left out of this one, or too faint, until now.
+            usual = any(abs(t.offset_s - offset_s) < ON_TIME_S for _, t in self.alike(burst))
+            if usual and burst.microphones == shot.tones[0].model.microphones:
+                shot.tones.append(tone := Tone(offset_s, burst))
+        if not tone or abs(offset_s - tone.offset_s) > ON_TIME_S:
+            tone = self._advance(burst)
+        else:
+            burst.expected = True
+        if tone:
+            tone.bursts.append(burst)
+            tone.carrier = None
+            # The burst of median length, so that one distorted pulse never becomes the model.
+            last = sorted(list(tone.bursts)[-3:], key=lambda burst: burst.length_s)
+            tone.model = last[len(last) // 2]
+        return tone
 
-    def listen_s(self, pulse: int) -> float:
-        """How long the SODAR listens after a pulse."""
-        waited_s = 0.0
-        for later in range(pulse + 1, pulse + len(self.slots) + 1):
-            gap_s = self.slot(later - 1).gap_s
-            waited_s += gap_s
-            if gap_s > ONE_SHOT_S or self.slot(later).beam != self.slot(pulse).beam:
-                break
-        return waited_s
+    @property
+    def _next(self) -> int:
+        """The step of the next shot that should be heard."""
+        step = 1
+        while step in self.masked or not self.shot(step).heard:
+            step += 1
+        return step
 
-    def carrier_hz(self, slot: Slot) -> float:
-        """A slot's frequency, from the best recent pulses of every slot that shares it."""
-        # A single microphone picks up other beams faintly, so their frequencies are imprecise.
-        apart_hz = ONE_CARRIER_HZ if self.order == "microphones" else SAME_HZ
-        bursts = [
-            burst
-            for other in self.slots
-            if abs(other.model.frequency_hz - slot.model.frequency_hz) < apart_hz
-            for burst in list(other.bursts)[-CARRIER_BURSTS:]
-        ] or [slot.model]
-        # The Cramér-Rao bound on a tone's frequency falls with amplitude and length^1.5.
-        precisions = [burst.amplitude * burst.length_s**1.5 for burst in bursts]
-        enough = max(precisions) / 3
-        hz = sorted(s.frequency_hz for s, p in zip(bursts, precisions, strict=True) if p > enough)
-        return fmean(hz[len(hz) // 4 : len(hz) - len(hz) // 4]) if len(hz) > 3 else median(hz)
+    @property
+    def _least_gap_s(self) -> float:
+        return min(shot.gap_s for shot in self.shots)
 
+    def _advance(self, burst: ToneBurst) -> Tone | None:
+        """Decide which later shot a burst opens: by its sound, its time, or by counting."""
+        fits, tolerance_s = self._fits(burst), self.tolerance_s
+        start_s = burst.centre_s - min((fit.tone.offset_s for fit in fits), default=0)
+        if fits:  # a sound that seemed to be a shot may have been this one
+            self.masked = {n for n in self.masked if self.due_s(n) + tolerance_s < start_s}
+        turns = {self.shot(fit.step).beams for fit in fits}
+        recognised = len(turns) == 1 and (self.order != "spacing" or 0 in min(turns))
+        recognised |= self.order == "microphones"
+        timely = [fit for fit in fits if abs(fit.late_s) < tolerance_s]
+        if not fits or (self.is_early(start_s) and not timely):
+            return None
+        timed = min(timely, key=lambda fit: abs(fit.late_s), default=None)
+        in_turn = self.shot(self._next + self._unplaced)
+        counted = next((fit for fit in fits if self.shot(fit.step) is in_turn), None)
+        lost, fit = self.start_s == -inf, None
+        if lost:
+            if recognised or self.order == "assumed":
+                fit = min(fits, key=lambda fit: fit.step)
+        elif timed and timed.step <= self._next and not self._unplaced:
+            fit = timed
+        elif recognised:
+            fit = counted or timed or min(fits, key=lambda f: (self.at + f.step) % len(self.shots))
+            waited = burst.centre_s - self.due_s(self._next) > tolerance_s
+            if bool(counted) != bool(timed) and (waited or self._unplaced):
+                self._silences.add("pause" if counted else "skip")
+            elif self._unplaced and not counted:
+                self._silences = {"pause", "skip"}
+            restarted = burst.centre_s - self.start_s > self.period_s and not self._unplaced
+            burst.doubtful = self._counting and not (counted or timed or restarted)
+        elif not self._unplaced:
+            # The shot is late. It is the next one only if there was no room for a silent slot.
+            no_room = burst.centre_s < self.due_s(self._next + 1) - tolerance_s
+            if counted and (no_room or self._silences == {"pause"}):
+                fit = counted
+            elif not counted or self._silences == {"skip"}:
+                fit = timed
+            if self.order == "assumed":
+                fit = fit or counted
+        if fit is None:
+            burst.doubtful = self._counting and not (counted or timed or self._unplaced)
+            if burst.centre_s - self._unplaced_s > self._least_gap_s / 2:
+                self._unplaced, self._unplaced_s = self._unplaced + 1, burst.centre_s
+            return None
+        if not lost:
+            burst.doubtful |= self._time(fit, burst.centre_s - fit.tone.offset_s, fit is timed)
+        shot, tone = self.shot(fit.step), fit.tone
+        if not shot.heard:
+            shot.tones, shot.heard = [tone := Tone(tone.offset_s, burst)], True
+        self.at, self.start_s = self.shots.index(shot), burst.centre_s - tone.offset_s
+        burst.expected = fit in (counted, timed) or lost
+        self.masked, self._unplaced, self._counting = set(), 0, not recognised
+        return tone
 
-def typical(bursts: list[ToneBurst]) -> ToneBurst:
-    """The burst of median length, so that one distorted pulse never becomes the model."""
-    return sorted(bursts, key=lambda burst: burst.length_s)[len(bursts) // 2]
+    def _fits(self, burst: ToneBurst) -> list[_Fit]:
+        """The shots that have a tone like the burst, and as loud, each at its nearest time."""
+        alike = [(0 in shot.beams, tone.model.amplitude) for shot, tone in self.alike(burst)]
+        own = min((level for first, level in alike if first), default=0.0)
+        rest = max((level for first, level in alike if not first), default=own / 4)
+        by_level = self._order == "loudness" and own > FIRST_BEAM_LEAD * rest
+        loud = burst.amplitude > sqrt(own * rest)
+        fits, due_s, period_s = [], self.start_s, self.period_s
+        for step in range(1, len(self.shots) + 1):
+            shot, due_s = self.shot(step), due_s + self.shot(step - 1).gap_s
+            if (tone := shot.tone_of(burst)) and not (by_level and loud != (0 in shot.beams)):
+                late_s = burst.centre_s - tone.offset_s - due_s
+                cycles = max(round(late_s / period_s), 0) if late_s < inf else 0
+                least = MIN_AMPLITUDE / 2 if by_level and not loud else MIN_AMPLITUDE
+                as_loud = least < burst.amplitude / tone.model.amplitude < 1 / least
+                late_s -= cycles * period_s
+                if as_loud if shot.heard else abs(late_s) < 2 * STEADY_S + self.jitter_s:
+                    fits.append(_Fit(step + cycles * len(self.shots), late_s, tone))
+        return fits
+
+    def _time(self, fit: _Fit, start_s: float, on_time: bool) -> bool:
+        """Adjust the intervals up to a shot. Returns whether unheard ones were mistimed."""
+        step = fit.step if on_time else (fit.step - 1) % len(self.shots) + 1
+        passed = [self.shot(earlier) for earlier in range(min(step, 2 * len(self.shots)))]
+        if step <= self._next and not self._unplaced:
+            late_s = start_s - self.due_s(step)
+            stretch = 1 + late_s / (self.due_s(step) - self.start_s)
+            if len(passed[0].gaps_s) > 1 and abs(late_s) < MAX_JITTER * passed[0].gap_s:
+                self._errors_s.append(abs(late_s))
+            for shot in passed:
+                shot.gaps_s += [shot.gap_s] * (not shot.gaps_s) + [shot.gap_s * stretch]
+                shot.gap_s = median_low(shot.gaps_s)
+        elif on_time:
+            silent = sum(s.heard and n not in self.masked for n, s in enumerate(passed)) - 1
+            self.missed += max(silent - self._unplaced, 0)
+        return abs(fit.late_s) > STEADY_S and not all(shot.heard for shot in passed)

@@ -1,249 +1,263 @@
 """Finds a SODAR's cycle among recent tone bursts, some of which come from other sources.
 
-The time between two similar bursts is a trial period. Folded at the right period, each kind of
-pulse (a frequency and a length) falls into one cluster for each beam.
+The bursts are grouped into shots. Any stretch between two like shots is a trial cycle, if its shots
+can be given beams. The trial that repeats best is tested by following the recent bursts with it.
 """
 
-from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median
-from typing import TypeVar
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
+from statistics import fmean
+from typing import NamedTuple, TypeVar, get_args
 
 from sodarcal.contract.scenario import EchoScenario
-from sodarcal.echo.cycle import BURSTS_KEPT, ON_TIME_S, Order, PulseCycle, Slot, typical
+from sodarcal.echo.cycle import FIRST_BEAM_LEAD, ON_TIME_S, Order, PulseCycle, Shot, Tone
 from sodarcal.echo.limits import echo_s, interval_problem
 from sodarcal.echo.pulse_detection import SAME_HZ, ToneBurst
 
-CYCLES_FOLDED = 2.2
-MIN_INTERVAL_S = 0.25
-MIN_EXPLAINED = 0.75
-"""The share of a kind's bursts that its clusters must hold. Twice the true period gives half."""
-FIRST_BEAM_LEAD = 1.26
-"""2 dB. With one microphone, the first beam is the one that is this much louder than the rest."""
+ONE_SHOT_S = 0.35
+"""Different tones that follow each other this closely belong to one shot."""
 LEVEL_SPREAD = 1.5  # 3.5 dB, within which one beam's pulses stay
-MIN_KIND_LEVEL = 1 / 3
-"""Relative to the loudest kind at the same frequency. Anything fainter is an echo of that kind."""
-
-Cluster = list[ToneBurst]
-"""One slot's bursts, the newest first."""
+REFLECTION = 1 / 3
+"""A burst this much fainter than one before it, in the same band, may be its reflection."""
+TESTED_CYCLES, MIN_PLACED = 3, 0.65
 Item = TypeVar("Item")
+Beams = list[list[int]]
+"""For each shot, counted from 0."""
 
 
-@dataclass(frozen=True)
-class _Kind:
-    """The bursts of one frequency and length, sorted into beams."""
+@dataclass(frozen=True, eq=False)
+class _Heard:
+    """The bursts of one shot. A kind is a frequency and a length, at certain microphones."""
 
-    clusters: dict[int, Cluster]  # by beam
-    order: Order
+    bursts: list[ToneBurst]
+    kinds: frozenset[int]
+    level: float
+    start_s: float
 
-    @property
-    def example(self) -> ToneBurst:
-        """The first beam's newest burst, which represents this kind."""
-        return self.clusters[0][0]
+    def resembles(self, other: "_Heard") -> bool:
+        return 2 * len(self.kinds & other.kinds) >= min(len(self.kinds), len(other.kinds))
 
-    @property
-    def repeats(self) -> int:
-        return sum(len(cluster) - 1 for cluster in self.clusters.values())
-
-
-def detect_cycle(
-    bursts: Sequence[ToneBurst], scenario: EchoScenario, inputs: int
-) -> PulseCycle | None:
-    """The last burst's cycle, or None without enough evidence. `inputs` counts the microphones."""
-    newest, beams = bursts[-1], len(scenario.beams)
-    older = (b for b in reversed(bursts) if newest.centre_s - b.centre_s > MIN_INTERVAL_S)
-    alike = [b for b in older if b.channel == newest.channel and b.resembles(newest)]
-    as_loud = [b for b in alike if 1 / LEVEL_SPREAD < b.amplitude / newest.amplitude < LEVEL_SPREAD]
-    pairs = [(newest, earlier) for earlier in as_loud[:1]]
-    if inputs < beams and alike:
-        loudest = max(burst.amplitude for burst in alike[: 2 * beams])
-        loud = [burst for burst in alike if burst.amplitude > loudest / LEVEL_SPREAD]
-        pairs += [(newest, earlier) for earlier in alike[beams - 1 : beams]]
-        pairs += pairwise(loud[:2])
-    periods_s = sorted({later.centre_s - earlier.centre_s for later, earlier in pairs})
-    periods_s = [period_s for period_s in periods_s if period_s > MIN_INTERVAL_S]
-    cycles = filter(None, [_try_period(trial_s, bursts, scenario, inputs) for trial_s in periods_s])
-    return min(cycles, key=lambda cycle: bool(interval_problem(scenario, cycle)), default=None)
+    def equals(self, other: "_Heard") -> bool:
+        """Whether it is also as loud."""
+        return self.resembles(other) and 1 / LEVEL_SPREAD < self.level / other.level < LEVEL_SPREAD
 
 
-def _try_period(
-    period_s: float, bursts: Sequence[ToneBurst], scenario: EchoScenario, inputs: int
-) -> PulseCycle | None:
-    newest, beams = bursts[-1], len(scenario.beams)
-    recent = [b for b in bursts if newest.centre_s - b.centre_s < CYCLES_FOLDED * period_s][::-1]
+class Trial(NamedTuple):
+    """A cycle that has placed a `share` of the bursts since `since_s`, some in their turn."""
 
-    def same_slot(a: ToneBurst, b: ToneBurst) -> bool:
-        apart_s = (a.centre_s - b.centre_s + ON_TIME_S) % period_s
-        return apart_s < 2 * ON_TIME_S and a.channel == b.channel and a.resembles(b)
-
-    def assign_beams(clusters: list[Cluster]) -> _Kind | None:
-        if inputs == beams:
-            kind = _by_channel(clusters, beams)
-        else:
-            kind = _by_level(clusters, period_s, beams)
-        held = sum(map(len, kind.clusters.values())) if kind else 0
-        return kind if held >= MIN_EXPLAINED * sum(map(len, clusters)) else None
-
-    folded = _group(recent, same_slot)
-    clusters = [c for c in folded if not _is_reflection(c, folded, period_s, scenario, inputs)]
-    if folded[0] not in clusters:
-        return None
-    own, *others = _group(clusters, lambda a, b: a[0].resembles(b[0]))
-    kind = assign_beams(own)
-    if kind is None and inputs == beams:  # each beam may have a frequency of its own
-        others = []
-        kind = assign_beams([c for c in clusters if len(c) > 1 and c[0].as_long_as(newest)])
-    if kind is None or clusters[0] not in kind.clusters.values():
-        return None
-    if kind.repeats < min(2, len(kind.clusters)):
-        return None
-    if inputs < beams and _has_louder_pulse(kind, bursts, beams * period_s):
-        return None
-
-    kinds = [kind]
-    for other in filter(None, map(assign_beams, others)):
-        if abs(other.example.frequency_hz - newest.frequency_hz) < 2 * SAME_HZ:
-            if kind.example.amplitude < MIN_KIND_LEVEL * other.example.amplitude:
-                return None
-            belongs = other.example.amplitude > MIN_KIND_LEVEL * kind.example.amplitude
-        else:
-            belongs = nominal_hz(other.example, scenario) != nominal_hz(newest, scenario)
-        if belongs and (other.repeats or other.order == "microphones"):
-            kinds.append(other)
-
-    if kind.order == "spacing" and len(kind.clusters) == 1 and _is_one_interval(period_s, scenario):
-        if _has_rival(newest, bursts, scenario):
-            return None
-        return _assume_order(kinds, bursts, period_s, beams)
-    return _assemble(kinds, period_s, beams)
+    rank: tuple[bool, int]
+    share: float
+    in_turn: int
+    since_s: float
+    cycle: PulseCycle
 
 
-def nominal_hz(burst: ToneBurst, scenario: EchoScenario) -> float:
-    """The scenario's frequency that is nearest to the burst's."""
-    return min(scenario.frequencies_hz, key=lambda hz: abs(hz - burst.frequency_hz))
+def rank(cycle: PulseCycle, scenario: EchoScenario) -> tuple[bool, int]:
+    """Whether its echoes fit, and how sure its beams are. A reversing alarm does badly at both."""
+    return interval_problem(scenario, cycle) is None, get_args(Order).index(cycle.order)
 
 
-def _group(items: list[Item], together: Callable[[Item, Item], bool]) -> list[list[Item]]:
+def group(items: Sequence[Item], together: Callable[[Item, Item], bool]) -> list[list[Item]]:
+    """Put each item in the first group whose first member it belongs with."""
     groups: list[list[Item]] = []
     for item in items:
-        if group := next((group for group in groups if together(group[0], item)), None):
-            group.append(item)
+        if members := next((members for members in groups if together(members[0], item)), None):
+            members.append(item)
         else:
             groups.append([item])
     return groups
 
 
-def _is_reflection(
-    cluster: Cluster, clusters: list[Cluster], period_s: float, scenario: EchoScenario, inputs: int
-) -> bool:
-    """Whether it is a faint copy of a pulse, in its listening time and not at a beam's time."""
-    burst, interval_s, listen_s = cluster[0], period_s / len(scenario.beams), max(echo_s(scenario))
-    alike = [c[0] for c in clusters if c[0].channel == burst.channel and c[0].resembles(burst)]
-    after_s = (burst.centre_s - max(alike, key=lambda b: b.amplitude).centre_s) % period_s
-    if inputs == 1 and (after_s + ON_TIME_S / 2) % interval_s < ON_TIME_S:
-        return False
-    return any(
-        source.amplitude > LEVEL_SPREAD * burst.amplitude
-        and (burst.centre_s - source.centre_s) % period_s < listen_s
-        for source in alike
-    )
+def detect_cycle(
+    bursts: Sequence[ToneBurst], scenario: EchoScenario, inputs: int
+) -> Iterator[Trial | None]:
+    """Yield None after each small piece of work, and at last the best cycle, if any."""
+    trials, bursts = [], sorted(bursts, key=lambda burst: burst.centre_s)
+    kinds = group(bursts[::-1], ToneBurst.resembles)
+    repeated = [k for k in kinds if len(k) > 1 or sum(k[0].sounds_like(o[0]) for o in kinds) > 1]
+    kind_of = {burst: n for n, kind in enumerate(repeated) for burst in kind}
+    yield None
+    tried: list[list[ToneBurst]] = []
+    for chosen, least in _selections([b for b in bursts if b in kind_of], scenario, inputs):
+        yield None
+        if chosen in tried:
+            continue
+        tried.append(chosen)
+        heard = _shots(chosen, kind_of)
+        for stretches in _stretches(heard, inputs == len(scenario.beams)):
+            yield None
+            if cycle := _best_cycle(heard, stretches, scenario, inputs):
+                trial = yield from _follow(cycle, heard, scenario)
+                if trial and trial.rank[1] >= least:
+                    trials.append(trial)
+    yield max(trials, key=lambda t: (t.rank, round(t.share, 1), t.in_turn), default=None)
 
 
-def _has_louder_pulse(kind: _Kind, bursts: Sequence[ToneBurst], within_s: float) -> bool:
-    """Whether a similar but louder pulse came recently, so that the trial period is too short."""
-    since_s, enough = bursts[-1].centre_s - within_s, LEVEL_SPREAD * _level(kind.clusters[0])
-    louder = [burst for burst in bursts if burst.centre_s > since_s and burst.amplitude > enough]
-    return any(burst.resembles(kind.example) for burst in louder)
+def _selections(
+    bursts: list[ToneBurst], scenario: EchoScenario, inputs: int
+) -> Iterator[tuple[list[ToneBurst], int]]:
+    """The bursts that may be the SODAR's, and the least rank of order that each choice needs."""
+    tones = group(bursts[::-1], lambda a, b: abs(a.hz - b.hz) < SAME_HZ)
+    bands = group(tones, lambda a, b: scenario.nominal_hz(a[0].hz) == scenario.nominal_hz(b[0].hz))
+    listen_s = max(echo_s(scenario))
+    # One microphone may hear a faint beam within the listening time, if only some pulses are long.
+    for reflection_s in (ONE_SHOT_S, listen_s) if inputs == 1 else (2 * listen_s,):
+        kept = set()
+        for band in bands:
+            sources: dict[tuple[int, ...], ToneBurst] = {}
+            for burst in sorted(chain(*band), key=lambda burst: burst.centre_s):
+                source = sources.get(burst.microphones, burst)
+                faint = burst.amplitude < REFLECTION * source.amplitude
+                if not (faint and burst.centre_s - source.centre_s < reflection_s):
+                    sources[burst.microphones] = burst
+                    kept.add(burst)
+        yield [burst for burst in bursts if burst in kept], 0
+    # A vehicle may beep in a band. Try each band's tone that is nearest to nominal, and its newest.
+    bands = [[tone for tone in band if kept.intersection(tone)] for band in bands]
+    nearest = [min(b, key=lambda t: abs(t[0].hz - scenario.nominal_hz(t[0].hz))) for b in bands]
+    for tones, least in ((nearest, 0), ([b[0] for b in bands], get_args(Order).index("loudness"))):
+        alone = kept.intersection(chain(*tones))
+        yield [burst for burst in bursts if burst in alone], least
 
 
-def _by_channel(clusters: list[Cluster], beams: int) -> _Kind | None:
-    fullest = {cluster[0].channel: cluster for cluster in sorted(clusters, key=len)}
-    return _Kind(fullest, "microphones") if len(fullest) == beams else None
-
-
-def _by_level(clusters: list[Cluster], period_s: float, beams: int) -> _Kind | None:
-    first, *faint = sorted(clusters, key=_level, reverse=True)
-    levels = [burst.amplitude for burst in first]
-    if max(levels) > LEVEL_SPREAD * min(levels):
-        return None
-    if faint and _level(first) < FIRST_BEAM_LEAD * _level(faint[0]):
-        return None
-
-    def after_s(cluster: Cluster) -> float:
-        return (cluster[0].centre_s - first[0].centre_s) % period_s
-
-    if len(faint) == beams - 1 and all(len(cluster) > 1 for cluster in faint):
-        return _Kind(dict(enumerate([first, *sorted(faint, key=after_s)])), "loudness")
-    by_beam, interval_s = {0: first}, period_s / beams
-    for cluster in faint:
-        beam = round(after_s(cluster) / interval_s)
-        if 0 < beam < beams and abs(after_s(cluster) - beam * interval_s) < ON_TIME_S / 2:
-            by_beam[beam] = cluster
-    return _Kind(by_beam, "loudness" if len(by_beam) == beams else "spacing")
-
-
-def _level(cluster: Cluster) -> float:
-    return median(burst.amplitude for burst in cluster)
-
-
-def _is_one_interval(period_s: float, scenario: EchoScenario) -> bool:
-    """Whether the period is too short for a whole cycle, and so is the time from beam to beam."""
-    beams = len(scenario.beams)
-    if scenario.interval_s:
-        return period_s < scenario.interval_s * (1 + beams) / 2
-    return period_s / beams < max(echo_s(scenario))
-
-
-def _has_rival(burst: ToneBurst, bursts: Sequence[ToneBurst], scenario: EchoScenario) -> bool:
-    """Whether a tone repeats nearer the nominal frequency: `burst` may then be a vehicle's beep."""
-    nominal = nominal_hz(burst, scenario)
-    nearer_hz = abs(burst.frequency_hz - nominal) - 2 * SAME_HZ
-    nearer = [other for other in bursts if abs(other.frequency_hz - nominal) < nearer_hz]
-    return len(_group(nearer, ToneBurst.resembles)) < len(nearer)
-
-
-def _assume_order(
-    kinds: list[_Kind], bursts: Sequence[ToneBurst], interval_s: float, beams: int
-) -> PulseCycle | None:
-    """For beams of equal level: wait two cycles for a louder one, then count from the first."""
-    newest = kinds[0].example
-    alike = [burst for burst in bursts if burst.resembles(newest)][-2 * beams - 1 :]
-    levels = [burst.amplitude for burst in alike]
-    if len(alike) < 2 * beams or max(levels) > LEVEL_SPREAD * min(levels):
-        return None
-    start_s = min(b.centre_s for b in bursts if any(b.resembles(kind.example) for kind in kinds))
-    entries = []
-    for kind in kinds:
-        latest = int((kind.example.centre_s - start_s + 2 * ON_TIME_S) // interval_s)
-        for beam in range(beams):
-            time_s = kind.example.centre_s + (beam - latest) * interval_s
-            entries.append((time_s, beam, kind.clusters[0], kind.example))
-    return _cycle(entries, beams * interval_s, "assumed")
-
-
-def _assemble(kinds: list[_Kind], period_s: float, beams: int) -> PulseCycle:
-    entries = []
-    for kind in kinds:
-        for beam in range(beams):
-            if cluster := kind.clusters.get(beam):
-                entries.append((cluster[0].centre_s, beam, cluster, typical(cluster)))
-            else:
-                time_s = kind.example.centre_s + beam * period_s / beams
-                entries.append((time_s, beam, [], kind.example))
-    return _cycle(entries, period_s, kinds[0].order)
-
-
-def _cycle(
-    entries: list[tuple[float, int, Cluster, ToneBurst]], period_s: float, order: Order
-) -> PulseCycle:
-    """Build a cycle from each slot's time in any cycle, its beam, its bursts and a typical one."""
-    anchor_s = max((one for one in entries if one[2]), key=lambda one: one[2][0].centre_s)[0]
-    entries = sorted(entries, key=lambda entry: (entry[0] - anchor_s) % period_s)
-    phases = [(entry[0] - anchor_s) % period_s for entry in entries] + [period_s]
-    slots = [
-        Slot(beam, example, phases[n + 1] - phases[n], deque(reversed(cluster), BURSTS_KEPT))
-        for n, (_, beam, cluster, example) in enumerate(entries)
+def _shots(bursts: list[ToneBurst], kind_of: dict[ToneBurst, int]) -> list[_Heard]:
+    shots: list[dict[int, ToneBurst]] = []
+    for previous, burst in pairwise([*bursts[:1], *bursts]):
+        # Beams that follow each other are closer than this only if they are sent together.
+        within_s = ONE_SHOT_S / (1 + (burst.microphones != previous.microphones))
+        apart_s = burst.centre_s - previous.centre_s
+        if not shots or kind_of[burst] in shots[-1] or apart_s > within_s:
+            shots.append({})
+        shots[-1][kind_of[burst]] = burst
+    return [
+        _Heard(own, frozenset(shot), max(burst.amplitude for burst in own), own[0].centre_s)
+        for shot in shots
+        if (own := list(shot.values()))
     ]
-    return PulseCycle(slots, order, anchor_s)
+
+
+def _stretches(heard: list[_Heard], by_microphone: bool) -> Iterator[list[tuple[int, int]]]:
+    """Stretches between turns to the first beam, and then short ones among the newest shots."""
+    if by_microphone:
+        levels = [float(any(0 in b.microphones for b in shot.bursts)) for shot in heard]
+    else:
+        levels = [shot.level for shot in heard]
+    turns = [n for n, (a, b) in enumerate(pairwise([0, *levels])) if b > FIRST_BEAM_LEAD * a]
+    for starts, ends in ((turns[-9:], 3), (range(len(heard))[-6:], 2)):
+        pairs = ((first, stop) for stop in starts[-ends:] for first in starts if first < stop)
+        yield [(first, stop) for first, stop in pairs if heard[first].equals(heard[stop])]
+
+
+def _best_cycle(
+    heard: list[_Heard], stretches: list[tuple[int, int]], scenario: EchoScenario, inputs: int
+) -> PulseCycle | None:
+    """Of the stretches with the surest beams and most kinds, the one that repeats best."""
+    gaps_s = [later.start_s - shot.start_s for shot, later in pairwise(heard)]
+    repeats = {
+        count: sum(
+            heard[n].kinds == heard[n - count].kinds and 0.6 < gaps_s[n] / gaps_s[n - count] < 1.67
+            for n in range(count, len(gaps_s))
+        )
+        / (len(gaps_s) - count + 2)
+        for count in {stop - first for first, stop in stretches}
+    }
+
+    def merit(stretch: tuple[int, int]) -> tuple[int, float, float]:
+        first, stop = stretch
+        kinds = frozenset().union(*(shot.kinds for shot in heard[first:stop]))
+        return len(kinds), repeats[stop - first], -sum(gaps_s[first:stop])
+
+    current = [(a, b) for a, b in stretches if any(map(heard[-1].resembles, heard[a:b]))]
+    ordered = sorted(current, key=merit, reverse=True)
+    if inputs == len(scenario.beams):
+        for first, stop in ordered:
+            beams = [[n for b in shot.bursts for n in b.microphones] for shot in heard[first:stop]]
+            turns = 0 in beams[0] and (0 not in beams[-1] or all(0 in its for its in beams))
+            if turns and len(set().union(*beams)) == len(scenario.beams):
+                return _cycle(heard[first:stop], beams, gaps_s[first:stop], "microphones")
+        return None
+    order = [[beam - 1 for beam in shot] for shot in scenario.beam_order]
+    order = order or [[beam] for beam in range(len(scenario.beams))]
+    cycles = chain(
+        (_by_loudness(heard[a:b], gaps_s[a:b], order) for a, b in ordered),
+        (_by_spacing(heard[a:b], gaps_s[a:b], order, heard, scenario) for a, b in ordered),
+    )
+    return next(filter(None, cycles), None)
+
+
+def _cycle(heard: list[_Heard], beams: Beams, gaps_s: list[float], order: Order) -> PulseCycle:
+    shots = []
+    for shot, its, gap_s in zip(heard, beams, gaps_s, strict=True):
+        tones = [Tone(burst.centre_s - shot.start_s, burst) for burst in shot.bursts]
+        shots.append(Shot(tuple(sorted(set(its))), tones, gap_s))
+    return PulseCycle(shots, order)
+
+
+def _by_loudness(stretch: list[_Heard], gaps_s: list[float], order: Beams) -> PulseCycle | None:
+    """Every shot is heard: each in `order` is sent one or more times, round after round."""
+    for repeats in (n for n in range(1, len(stretch) + 1) if len(stretch) % (n * len(order)) == 0):
+        beams = [order[n // repeats % len(order)] for n in range(len(stretch))]
+        own = [stretch[n] for n, its in enumerate(beams) if 0 in its]
+        pairs = [(a, b) for a in own for b in stretch if b not in own]
+        # Unlike pulses may be sent at different levels, so they must differ by more.
+        leads = [a.level / b.level / FIRST_BEAM_LEAD for a, b in pairs if a.resembles(b)]
+        if min(leads or [a.level / b.level / 2 for a, b in pairs], default=2) > 1:
+            return _cycle(stretch, beams, gaps_s, "loudness")
+    return None
+
+
+def _by_spacing(
+    stretch: list[_Heard],
+    gaps_s: list[float],
+    order: Beams,
+    heard: list[_Heard],
+    scenario: EchoScenario,
+) -> PulseCycle | None:
+    """Not every beam is heard, or all are equally loud: they follow the first at even intervals."""
+    period_s, start_s, turns = sum(gaps_s), stretch[0].start_s, len(order)
+    recent = [shot for shot in heard if shot.start_s > start_s - 2 * turns * period_s]
+    own = [s for s in stretch if s.equals(max(filter(s.resembles, recent), key=lambda o: o.level))]
+    if not own or own != stretch[: len(own)] or len({shot.kinds for shot in own}) < len(own):
+        return None
+    beams, faint = [its for its in order for _ in own], stretch[len(own) :]
+    least_s = (scenario.interval_s or 0) * (1 + turns) / 2 or turns * max(echo_s(scenario))
+    if period_s < least_s and not faint:  # too short for a cycle, so it is from beam to beam
+        equal = all(any(shot.equals(first) for first in own) for shot in recent)
+        return _cycle(own * turns, beams, gaps_s * turns, "assumed") if equal else None
+
+    times_s = [shot.start_s + turn * period_s / turns for turn in range(turns) for shot in own]
+    gaps_s = [later - time for time, later in pairwise([*times_s, start_s + period_s])]
+    slots = [
+        next((s for s in stretch if abs(s.start_s - t) < ON_TIME_S / 2), None) for t in times_s
+    ]
+    if min(gaps_s) < ONE_SHOT_S / 2 or any(shot not in slots for shot in faint):
+        return None
+    cycle = _cycle(
+        [a or b for a, b in zip(slots, own * turns, strict=True)], beams, gaps_s, "loudness"
+    )
+    for n, shot in enumerate(cycle.shots):
+        if not slots[n]:
+            shot.tones, shot.heard = cycle.shots[n % len(own)].tones, False
+    return cycle
+
+
+def _follow(
+    cycle: PulseCycle, heard: list[_Heard], scenario: EchoScenario
+) -> Generator[None, None, Trial | None]:
+    """Follow the recent shots. It must place most, and have more than those it was made from."""
+    heard = [s for s in heard if s.start_s > heard[-1].start_s - TESTED_CYCLES * cycle.period_s]
+    own = sum(shot.heard for shot in cycle.shots)
+    doubtful = cycle.order == "assumed" or interval_problem(scenario, cycle)
+    if len(heard) < own + (own if doubtful else 1 if cycle.order == "spacing" else min(own, 2)):
+        return None
+    placed, in_turn = [], 0
+    for shot in heard:
+        for burst in shot.bursts:
+            burst = replace(burst, expected=False)
+            placed.append(bool(cycle.place(burst)))
+            in_turn += burst.expected
+        yield None
+    share = fmean(placed[placed.index(True) :]) if any(placed) else 0
+    trial = Trial(rank(cycle, scenario), share, in_turn, heard[0].start_s, cycle)
+    return trial if share >= MIN_PLACED else None

@@ -18,6 +18,11 @@ from sodarcal.toml import toml_to_json
 
 BLOCK_FRAMES = 2**15
 MAX_SCENARIO_BYTES = 4 * MIB
+CARRIER_ADVICE = {
+    "stated": "The pulses are not at the stated frequencies.",
+    "measured": "Reflections, noise or a close tone distort the pulses. If their frequencies are "
+    'known exactly, give them with carrier = "stated".',
+}
 
 
 def load_scenario(path: Path) -> EchoScenario:
@@ -47,18 +52,22 @@ def echo_file(
             for block in wav.blocks(BLOCK_FRAMES):
                 engine.process(block, out[: len(block)])
                 write(out[: len(block)])
-            counts, pulses = engine.counts, engine.pulses()
+            counts, pulses, judgement = engine.counts, engine.pulses(), engine.judge()
             if not any(counts.answered):
                 why = counts.problem or _no_answer(wav, scenario, pulses["sounds_heard"])
-                raise InputError(why)
-    if counts.problem:
-        pulses["warnings"].append(f"The last pulses went unanswered. {counts.problem}.")
+                raise InputError("\n".join([why, *(c for c in judgement.causes if "clipped" in c)]))
+    pulses["warnings"] += judgement.causes
+    if judgement.carrier_doubtful:
+        pulses["warnings"].append(
+            f"The carrier is uncertain by {judgement.carrier_sigma_ms:.3f} m/s (one standard "
+            f"deviation). {CARRIER_ADVICE[scenario.carrier]}"
+        )
     if counts.clipped:
         pulses["warnings"].append(
             f"{counts.clipped:,} samples were held at ceiling_db, which distorts the echo. "
             "Lower level_db or noise_db."
         )
-    return pulses | asdict(counts)
+    return pulses | asdict(counts) | asdict(judgement) | {"clean": judgement.clean}
 
 
 def _no_answer(wav: Recording, scenario: EchoScenario, bursts: int) -> str:
@@ -76,4 +85,7 @@ def _no_answer(wav: Recording, scenario: EchoScenario, bursts: int) -> str:
     )
     if several:
         return f"{needs}, with each beam's pulse loudest in its own channel"
-    return f"{needs}, and a max_height_m whose echo fits in the pulse interval"
+    return (
+        f"{needs}, and a max_height_m whose echo fits in the pulse interval. One microphone tells "
+        "the beams apart only if the first is loudest, and they follow in turn or as in beam_order"
+    )

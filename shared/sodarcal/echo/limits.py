@@ -3,9 +3,8 @@
 from math import cos, radians
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sodarcal.contract.scenario import BeamDirection, EchoScenario
+from sodarcal.contract.scenario import EchoScenario
 from sodarcal.echo.cycle import PulseCycle
 from sodarcal.errors import InputError
 from sodarcal.physics.beams import direction
@@ -22,14 +21,12 @@ MAX_RADIAL_MS = 100.0
 def echo_s(scenario: EchoScenario) -> list[float]:
     """For each beam, the delay from the pulse's centre to the echo from the top height."""
     path_s = 2 * scenario.max_height_m / scenario.speed_of_sound_ms
-    return [path_s / cos(radians(beam.zenith_deg)) for beam in scenario.beams]
+    return [path_s / cos(radians(zenith)) for zenith in _widest_deg(scenario)]
 
 
-def radials_ms(
-    scenario: EchoScenario, beam: BeamDirection, heights_m: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """The scenario's wind along a beam, at these heights."""
-    return scenario.wind_table().at(heights_m) @ direction(beam.zenith_deg, beam.azimuth_deg)
+def _widest_deg(scenario: EchoScenario) -> list[float]:
+    lowest_hz = min(scenario.frequencies_hz)
+    return [scenario.zenith_deg(beam, lowest_hz) for beam in range(len(scenario.beams))]
 
 
 def check(scenario: EchoScenario, rate_hz: float, inputs: int, outputs: int | None = None) -> None:
@@ -58,7 +55,8 @@ def highest_ratio(scenario: EchoScenario) -> float:
     """The echo's highest frequency over the pulse's."""
     top_m = scenario.max_height_m
     heights = np.clip([0, *scenario.wind_table().height_m, top_m], 0, top_m)
-    radials = np.array([radials_ms(scenario, beam, heights) for beam in scenario.beams])
+    beams = direction(_widest_deg(scenario), [beam.azimuth_deg for beam in scenario.beams])
+    radials = scenario.wind_table().at(heights) @ beams.T
     if (fastest := np.abs(radials).max()) > MAX_RADIAL_MS:
         raise InputError(
             f"the wind reaches {fastest:.0f} m/s along a beam; the limit is {MAX_RADIAL_MS:g}"
@@ -81,9 +79,10 @@ def frequency_problem(scenario: EchoScenario, rate_hz: float, pulse_hz: float) -
 
 def interval_problem(scenario: EchoScenario, cycle: PulseCycle) -> str | None:
     """Why an echo does not fit in its beam's longest listening time, or None if all fit."""
-    listens_s = [0.0] * len(scenario.beams)
-    for pulse, slot in enumerate(cycle.slots):
-        listens_s[slot.beam] = max(listens_s[slot.beam], cycle.listen_s(pulse))
+    listens_s = [
+        max(shot.gap_s for shot in cycle.shots if beam in shot.beams) + 2 * cycle.jitter_s
+        for beam in range(len(scenario.beams))
+    ]
     pairs = zip(echo_s(scenario), listens_s, strict=True)
     needed_s, listen_s = max(pairs, key=lambda pair: pair[0] / pair[1])
     return _too_long(scenario, needed_s, listen_s) if needed_s > listen_s else None

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from sodarcal.contract.scenario import EchoScenario
-from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Slot
-from sodarcal.echo.cycle_detection import nominal_hz
+from sodarcal.echo.cycle import ON_TIME_S, PulseCycle, Tone
 from sodarcal.echo.pulse_detection import ToneBurst, crossings
 from sodarcal.echo.spectrogram import WINDOW_HOPS
 
@@ -31,28 +30,39 @@ ORDER_NOTES = {
 def describe(
     cycle: PulseCycle | None, scenario: EchoScenario, hop_s: float, bursts: int
 ) -> dict[str, Any]:
-    """Means and standard deviations over each slot's recent pulses. Beams count from 1."""
-    slots = cycle.slots if cycle else []
-    first = next((n for n, slot in enumerate(slots) if slot.beam == 0), 0)
-    period_s = cycle.period_s if cycle else 0.0
-    pulses = [_slot(slot, scenario, hop_s, period_s) for slot in slots[first:] + slots[:first]]
+    """Means and standard deviations of each tone's recent pulses. Shots and beams count from 1."""
+    shots, period_s = (cycle.shots, cycle.period_s) if cycle else ([], 0.0)
+    pulses = []
+    for number, shot in enumerate(shots, 1):
+        tones = sorted(shot.tones, key=lambda tone: (round(tone.offset_s / hop_s), tone.model.hz))
+        offsets_s = [*(tone.offset_s for tone in tones[1:]), tones[0].offset_s + shot.gap_s]
+        for tone, next_s in zip(tones, offsets_s, strict=True):
+            place = {"shot": number, "interval_s": max(next_s - tone.offset_s, 0)}
+            report = place | _tone(tone, shot.heard, scenario, hop_s, period_s)
+            own = cycle and cycle.order == "microphones"
+            beams = tone.model.microphones if own else shot.beams
+            pulses += [{"beam": beam + 1} | report for beam in beams]
+    turns = sum(a.beams != b.beams for a, b in pairwise([*shots, *shots[:1]]))
     summary = {
         "sounds_heard": bursts,
         "order": cycle.order if cycle else None,
         "cycle_s": period_s if cycle else None,
-        "interval_s": period_s / len(scenario.beams) if cycle else None,
+        "interval_s": period_s / max(turns, 1) if cycle else None,
         "nominal_interval_s": scenario.interval_s,
+        "jitter_s": cycle.jitter_s if cycle else None,
         "pulses": pulses,
     }
-    return summary | {"warnings": _warnings(summary, [p for p in pulses if p["count"]])}
+    return summary | {"warnings": _warnings(summary, [p for p in pulses if p["count"]], scenario)}
 
 
-def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> dict[str, Any]:
-    bursts = list(slot.bursts.copy())
+def _tone(
+    tone: Tone, heard: bool, scenario: EchoScenario, hop_s: float, period_s: float
+) -> dict[str, Any]:
+    bursts = list(tone.bursts.copy()) if heard else []
     shapes = [shape for burst in bursts if (shape := _shape(burst, hop_s))]
     apart_s = [later.centre_s - earlier.centre_s for earlier, later in pairwise(bursts)]
     measured = {
-        ("frequency", "hz"): [burst.frequency_hz for burst in bursts],
+        ("frequency", "hz"): [burst.reading.hz for burst in bursts],
         ("length", "s"): [half + flank for half, flank in shapes],
         ("half_amplitude", "s"): [half for half, _ in shapes],
         ("flank", "s"): [flank for _, flank in shapes],
@@ -60,22 +70,20 @@ def _slot(slot: Slot, scenario: EchoScenario, hop_s: float, period_s: float) -> 
         ("cycle", "s"): [s for s in apart_s if abs(s - period_s) < 2 * ON_TIME_S],
     }
     report: dict[str, Any] = {
-        "beam": slot.beam + 1,
         "count": len(bursts),
-        "interval_s": slot.gap_s,
-        "nominal_frequency_hz": nominal_hz(slot.model, scenario),
+        "nominal_frequency_hz": scenario.nominal_hz(tone.model.hz),
         "nominal_length_s": scenario.pulse_s,
     }
     for (name, unit), values in measured.items():
         report[f"{name}_{unit}"] = fmean(values) if values else None
         report[f"{name}_sd_{unit}"] = stdev(values) if len(values) > 1 else None
-    envelope = (np.abs(slot.model.baseband) / slot.model.amplitude).round(3)
+    envelope = (tone.model.outline / tone.model.outline.max()).round(3)
     return report | {"envelope_step_s": hop_s, "envelope": envelope.tolist() if bursts else []}
 
 
 def _shape(burst: ToneBurst, hop_s: float) -> tuple[float, float] | None:
     """The length at half amplitude, and that of one flank if it is a raised cosine."""
-    coarse = np.abs(burst.baseband)
+    coarse = np.pad(burst.outline, 2)
     envelope = np.fft.irfft(np.fft.rfft(coarse), UPSAMPLING * len(coarse))
     widths = []
     for share in (0.25, 0.5, 0.75):
@@ -86,8 +94,12 @@ def _shape(burst: ToneBurst, hop_s: float) -> tuple[float, float] | None:
     return widths[1] * hop_s, 3 * rise * hop_s
 
 
-def _warnings(summary: dict[str, Any], detected: list[dict[str, Any]]) -> list[str]:
-    warnings = [ORDER_NOTES[summary["order"]]] if summary["order"] in ORDER_NOTES else []
+def _warnings(
+    summary: dict[str, Any], detected: list[dict[str, Any]], scenario: EchoScenario
+) -> list[str]:
+    order = summary["order"]
+    confirmed = order == "spacing" and summary["nominal_interval_s"]  # it is compared below
+    warnings = [ORDER_NOTES[order]] if order in ORDER_NOTES and not confirmed else []
 
     def compare(name: str, value: float | None, nominal: float | None, unit: str) -> None:
         if value and nominal and abs(off := value / nominal - 1) > TOLERANCE_BY_UNIT[unit]:
@@ -101,6 +113,8 @@ def _warnings(summary: dict[str, Any], detected: list[dict[str, Any]]) -> list[s
         compare("frequency", measured_hz, nominal, "Hz")
         if (scatter_hz := min(pulse["frequency_sd_hz"] or 0 for pulse in alike)) > MAX_SCATTER_HZ:
             warnings.append(f"The frequency scatters by {scatter_hz:.1f} Hz from pulse to pulse.")
+    unheard = set(scenario.other_frequencies_hz) - {p["nominal_frequency_hz"] for p in detected}
+    warnings += [f"No pulse was found near {hz:g} Hz." for hz in sorted(unheard) if detected]
     if lengths := [pulse["length_s"] for pulse in detected if pulse["length_s"]]:
         compare("pulse's length", max(lengths), detected[0]["nominal_length_s"], "s")
     compare("interval", summary["interval_s"], summary["nominal_interval_s"], "s")

@@ -1,224 +1,288 @@
-"""Follows the SODAR's cycle, and times each pulse early enough to answer it.
+"""Follows the SODAR's cycle, and says which pulses to answer, on which beams and at what carrier.
 
-An echo from 15 m is due 90 ms after the pulse's centre, before a long pulse has ended. So there
-are two paths. The slow one measures whole pulses and updates the cycle. The fast one looks only for
-the pulse that is due, and times it by fitting its known outline to the part received so far.
+An echo from 15 m is due 90 ms after the pulse's centre, before a long pulse has ended. So the pulse
+that is due is answered at its centre, as the cycle predicts it. Once it has ended and been
+measured, that answer is confirmed, corrected or withdrawn. Any other pulse is answered only then.
 """
 
 from collections import deque
-from math import ceil, floor
-
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from collections.abc import Iterator
+from math import ceil, floor, hypot, inf
+from typing import NamedTuple
 
 from sodarcal.contract.scenario import EchoScenario
-from sodarcal.echo.cycle import MIN_AMPLITUDE, ON_TIME_S, PulseCycle
-from sodarcal.echo.cycle_detection import LEVEL_SPREAD, detect_cycle
-from sodarcal.echo.limits import interval_problem
-from sodarcal.echo.pulse_detection import REACH, Peak, ToneBurst, find_peaks, measure
-from sodarcal.echo.spectrogram import Spectrogram
+from sodarcal.echo.cycle import MIN_AMPLITUDE, ON_TIME_S, STEADY_S, PulseCycle, Shot, Tone
+from sodarcal.echo.cycle_detection import LEVEL_SPREAD, Trial, detect_cycle, rank
+from sodarcal.echo.judgement import MIN_APART_HZ
+from sodarcal.echo.pulse_detection import NEGLIGIBLE, SAME_HZ, PulseDetector, Sound, ToneBurst
+from sodarcal.echo.spectrogram import BAND, HOP_S, Spectrogram
 
-SCAN_HOPS, STEP_HOPS = 20, 5
-"""The slow path scans every 100 ms, and does one other job every 25 ms, to spread its cost."""
-SLOW_S = 0.65
-"""How long after a pulse the slow path may take to measure it."""
-MAX_PEAKS = 10
-HISTORY_BURSTS = 120
-LOOK_S = 0.02
-"""How much of a pulse after its centre is waited for, if the card's delay leaves time."""
-CLEAN_FIT, FAIR_FIT = 0.995, 0.95
-"""The share of the envelope's energy that the outline explains."""
-STEADY_S, FAIR_TIMING_S = 0.002, 0.01
-"""With jitter under the first, the due time is preferred to a fair fit within the second of it."""
+HISTORY_BURSTS, MAX_SOUNDS = 400, 200_000
+SEARCH_AFTER_S = 0.12
+"""After an unexpected burst, the search for a cycle waits this long for the rest of its shot."""
 TIMEOUT_CYCLES = 2
 """The lock is lost after this many cycles without a pulse, so one lost pulse does not end it."""
-COASTING_CYCLES = 6
-"""How long the cycle is trusted while other sounds mask its pulses."""
+SAME_TIME_S = 0.0007
+"""12 cm of range. An answer that is further off is corrected."""
+PROMINENT = 0.2
+"""Of the SODAR's loudest pulse. A fainter sound that is not like its pulses is not recorded."""
+CLOCK_SIGMA = 25e-6
+"""Of a sound card's clock against the SODAR's, which limits the use of a stated carrier."""
+
+
+class Answer(NamedTuple):
+    """A pulse to answer. If its `sound` has been answered before, this replaces that echo."""
+
+    sound: Sound
+    tone: Tone
+    shot_s: float
+    """The start of its shot, which ends the echoes of the shot before."""
+    listen_s: float
 
 
 class PulseTracker:
-    """Keeps the cycle, and reports each pulse as it arrives while `locked` to that cycle."""
+    """Keeps the cycle, and a record of the `sounds` that were heard and answered."""
 
     def __init__(self, spectrogram: Spectrogram, scenario: EchoScenario, inputs: int) -> None:
         self.scenario = scenario
         self.cycle: PulseCycle | None = None
-        self.locked = False
-        self.missed = self.rejected = self.bursts = 0
+        self.sounds: deque[Sound] = deque(maxlen=MAX_SOUNDS)
+        self.rejected = self.bursts = 0
         self._spectrogram, self._inputs = spectrogram, inputs
-        self._peaks: deque[Peak] = deque(maxlen=MAX_PEAKS)
+        self._detector = PulseDetector(spectrogram, scenario)
         self._history: deque[ToneBurst] = deque(maxlen=HISTORY_BURSTS)
-        self._stray: ToneBurst | None = None
-        self._ignore_until = -REACH
-        self._pulse, self._due_s = 0, 0.0
-        self._reported_s = self._detected_s = -1.0
+        self._search: Iterator[Trial | None] | None = None
+        self._searched: list[ToneBurst] = []
+        self._search_at_s, self._searched_s = inf, 0.0
+        self._now_s = self._predicted_s = 0.0
+        self._playable = False
+        self._due: list[Tone] = []
+        """The tones to come at `_step`, whose shot starts within `_window_s` of `_start_s`."""
+        self._step, self._start_s, self._window_s = 0, inf, 0.0
+        self._predicted: list[tuple[int, Answer]] = []
+
+    @property
+    def locked(self) -> bool:
+        """Whether the cycle is known, and its pulses have been heard lately."""
+        cycle = self.cycle
+        return bool(cycle and self._now_s < self._timeout_s(cycle) + 1)
 
     def resync(self) -> None:
         """After a time jump, keep the cycle but wait for a pulse that shows the position in it."""
-        self.locked, self._stray = False, None
-        self._peaks.clear()
+        self._detector.resync()
         self._history.clear()
-        self._ignore_until = self._spectrogram.newest + REACH // 2
+        self._search, self._start_s, self._predicted = None, inf, []
+        if self.cycle:
+            self.cycle.lose_place()
 
-    def step(self, now: int, delay_s: float) -> list[tuple[int, float]]:
-        """The number and centre of each pulse to answer. Uses no input after spectrum `now`."""
-        if now % SCAN_HOPS == 0:
-            first = now + 1 - REACH - SCAN_HOPS
-            peaks = find_peaks(self._spectrogram, first, first + SCAN_HOPS)
-            self._peaks.extend(p for p in peaks[:MAX_PEAKS] if p.spectrum > self._ignore_until)
-        elif now % STEP_HOPS == 0:
-            self._slow_step(now * self._spectrogram.hop_s)
-        tracked, look_s = [], max(LOOK_S - delay_s, 0.0)
-        while self.locked and self.cycle and now * self._spectrogram.hop_s > self._due_s + look_s:
-            if (centre_s := self._time_pulse(self.cycle, now, look_s)) is not None:
-                tracked.append((self._pulse, centre_s))
-                self._reported_s = centre_s
-                if self.cycle.slot(self._pulse).bursts:
-                    self._detected_s = centre_s
-            elif now * self._spectrogram.hop_s < self._due_s + look_s + ON_TIME_S:
-                break
-            else:
-                self.missed += 1
-            self._pulse += 1
-            self._due_s = self.cycle.due_s(self._pulse)
-            self.locked = self._holds_lock(self.cycle)
-        return tracked
+    def step(self, now: int) -> list[Answer]:
+        """The pulses to answer. Uses no input after spectrum `now`."""
+        self._now_s, answers = now * self._spectrogram.hop_s, []
+        for sound in self._detector.step(now, busy=self._now_s - self._predicted_s < 3 * HOP_S):
+            answers += self._hear(sound)
+        if self.cycle and self._now_s >= self._start_s - self._window_s:
+            answers += self._predict(self.cycle, now)
+        if now % 2 and (self._search or self._now_s > self._search_at_s):
+            self._seek_cycle()
+        return answers
 
-    def _holds_lock(self, cycle: PulseCycle) -> bool:
-        ready_s = self._due_s - ON_TIME_S - SLOW_S
-        return (
-            ready_s - max(cycle.anchor_s, self._detected_s) < TIMEOUT_CYCLES * cycle.period_s
-            and ready_s - cycle.anchor_s < COASTING_CYCLES * cycle.period_s
-        )
+    def _hear(self, sound: Sound) -> list[Answer]:
+        """Record a sound, and answer it if it has a place in the cycle."""
+        cycle, burst = self.cycle, sound if isinstance(sound, ToneBurst) else None
+        if burst and burst.microphones:
+            self.bursts += 1
+            self._history.append(burst)
+            start_s = cycle.start_s if cycle else 0
+            tone = cycle and cycle.place(burst)
+            usable = cycle and self._playable and self._now_s < cycle.start_s + cycle.period_s
+            sure = cycle and cycle.order in ("loudness", "microphones") and not burst.doubtful
+            if not (usable and sure and burst.expected):
+                rested_s = self._searched_s + cycle.period_s if cycle and usable else 0
+                soon_s = max(self._now_s + SEARCH_AFTER_S, rested_s)
+                self._search_at_s = min(self._search_at_s, soon_s)
+            if cycle and tone:
+                return self._confirm(cycle, tone, burst, cycle.start_s != start_s)
+        return self._reject(sound, burst if burst and burst.microphones else None)
 
-    def _slow_step(self, now_s: float) -> None:
-        if self._stray:
-            stray, self._stray = self._stray, None
-            self._handle_stray(stray, now_s)
-        elif self._peaks:
-            peak = self._peaks.popleft()
-            stale = now_s - peak.spectrum * self._spectrogram.hop_s > SLOW_S + ON_TIME_S
-            if not stale and (burst := measure(self._spectrogram, peak)):
-                self._match(burst)
-            else:
-                self.rejected += peak.prominent
+    def _reject(self, sound: Sound, burst: ToneBurst | None) -> list[Answer]:
+        """Record a sound that has no place, and withdraw an answer that mistook it for a pulse."""
+        cycle, answers = self.cycle, []
+        alike = cycle.alike(sound) if cycle else []
+        level = max((tone.model.amplitude for _, tone in alike), default=0)
+        if cycle and (predicted := self._prediction(sound, MIN_APART_HZ)):
+            step, answer = predicted
+            meant = answer.sound
+            meant.clipped |= sound.clipped
+            on_time = burst and abs(burst.centre_s - meant.centre_s) < STEADY_S
+            loud = cycle.shot(step).heard or sound.amplitude > MIN_AMPLITUDE * meant.amplitude
+            if (burst and alike and loud) or (on_time and abs(sound.hz - meant.hz) > SAME_HZ):
+                self._predicted.remove(predicted)
+                cycle.masked.discard(step)
+                meant.beams, meant.amplitude, meant.length_s = (), 0.0, 0.0
+                answers.append(answer)
+            elif on_time:
+                return []  # it is that pulse, which another sound has distorted
+        # A faint copy of a pulse, while the SODAR listens, is its reflection.
+        early = cycle is not None and cycle.is_early(sound.centre_s)
+        least = MIN_AMPLITUDE * level * early if alike else self._detector.prominent
+        if sound.amplitude > least:
+            self.sounds.append(_record(sound))
+            in_band = abs(sound.hz / self.scenario.nominal_hz(sound.hz) - 1) < BAND
+            self.rejected += self.locked and in_band
+        unsure = cycle and cycle.order in ("assumed", "spacing")
+        if unsure and 0 < level < MIN_AMPLITUDE * sound.amplitude:
+            self.cycle = None  # a faint beam was taken for the microphone's own
+        return answers
 
-    def _match(self, burst: ToneBurst) -> None:
-        self.bursts += 1
-        self._history.append(burst)
-        cycle = self.cycle if self.locked else None
-        if cycle and interval_problem(self.scenario, cycle):
-            cycle = None  # it may be a false one, of reflections or beeps: keep looking
-        if cycle and (nearest := cycle.nearest(burst)) and nearest[0] < ON_TIME_S:
-            cycle.confirm(nearest[1], burst)
-            self._due_s = cycle.due_s(self._pulse)
-            if not _established(cycle) and _is_louder(burst, cycle):
-                self.cycle, self.locked = None, False
+    def _confirm(
+        self, cycle: PulseCycle, tone: Tone, burst: ToneBurst, opens: bool
+    ) -> list[Answer]:
+        """Check the predicted answer to a pulse against its measurement, or answer it now."""
+        predicted = self._prediction(burst, SAME_HZ)
+        sound = predicted[1].sound if predicted else _record(burst)
+        before = sound.beams, sound.centre_s, sound.hz
+        answer = self._answer(cycle, cycle.shot(0), tone, sound, cycle.start_s)
+        sound.clipped, sound.amplitude = burst.clipped, burst.amplitude
+        sound.doubtful |= burst.doubtful
+        if predicted:
+            self._predicted.remove(predicted)
         else:
-            self._stray = burst
+            self.sounds.append(sound)
+        if opens:
+            self._predicted = [(0, a) for _, a in self._predicted if a.shot_s > cycle.start_s - 1]
+            self._expect(cycle, 0)
+        if self._step == 0 and tone in self._due:
+            self._due.remove(tone)
+        error = abs(before[2] - sound.hz) / (sound.sigma_hz + NEGLIGIBLE * sound.hz)
+        error = max(error, abs(before[1] - burst.centre_s) / SAME_TIME_S)
+        error = error if before[0] == sound.beams else inf
+        if error > 10:  # about 1 m or 0.01 m/s
+            sound.from_s = self._now_s - burst.centre_s
+        if error > 1:
+            sound.centre_s = burst.centre_s
+        return [answer] if error > 1 else []
 
-    def _handle_stray(self, burst: ToneBurst, now_s: float) -> None:
-        """Decide if an unexpected burst is a new cycle, the old one resuming, or interference."""
-        old, new = self.cycle, detect_cycle(list(self._history), self.scenario, self._inputs)
-        if new and (old is None or self._prefers(new, old)):
-            self._lock(new, now_s)
-        elif old and not _established(old) and _is_louder(burst, old):
-            self.cycle, self.locked = None, False
-        elif old and (nearest := old.nearest(burst)) and self._resumes(old, nearest[1], burst):
-            old.restart(nearest[1], burst)
-            self._lock(old, now_s)
-        elif self.locked:
-            self.rejected += 1
+    def _prediction(self, sound: Sound, within_hz: float) -> tuple[int, Answer] | None:
+        """The step and answer that were predicted at about a sound's time and frequency."""
+        for step, answer in reversed(self._predicted):
+            near_s = (sound.length_s + answer.sound.length_s) / 2 + ON_TIME_S / 2
+            same_tone = abs(answer.sound.hz - sound.hz) < within_hz
+            if same_tone and abs(answer.sound.centre_s - sound.centre_s) < near_s:
+                return step, answer
+        return None
 
-    def _prefers(self, new: PulseCycle, old: PulseCycle) -> bool:
-        related = any(a.model.resembles(b.model) for a in new.slots for b in old.slots)
-        (new_beams, new_playable, _), (old_beams, old_playable, _) = map(self._rank, (new, old))
-        if new_playable > old_playable and (new_beams or not old_beams):
+    def _answer(
+        self, cycle: PulseCycle, shot: Shot, tone: Tone, sound: Sound, start_s: float
+    ) -> Answer:
+        """Give a sound its beams and its carrier."""
+        tone.carrier = tone.carrier or cycle.carrier(tone)
+        scenario, (hz, sigma_hz, sound.hidden_hz) = self.scenario, tone.carrier
+        nominal_hz = scenario.nominal_hz(hz)
+        if scenario.carrier == "stated":
+            sigma_hz, sound.hidden_hz = hypot(sigma_hz, sound.hidden_hz), 0.0
+            off_hz = hypot(hz - nominal_hz, sigma_hz)
+            clock_hz = off_hz if off_hz > 3 * sigma_hz else CLOCK_SIGMA * hz
+            hz, sigma_hz = nominal_hz, min(off_hz, clock_hz)
+        sound.hz, sound.sigma_hz, sound.doubtful = hz, sigma_hz, cycle.order == "assumed"
+        if cycle.order == "microphones":
+            sound.beams = tone.model.microphones
+        else:
+            sound.beams = tuple(
+                beam
+                for beam in shot.beams
+                if nominal_hz in (scenario.beams[beam].frequencies_hz or [nominal_hz])
+            )
+        return Answer(sound, tone, start_s, shot.gap_s + ON_TIME_S + 2 * cycle.jitter_s)
+
+    def _expect(self, cycle: PulseCycle, step: int) -> None:
+        """Look for a shot's tones, except those that have been answered."""
+        shot, start_s = cycle.shot(step), cycle.due_s(step)
+        answered = [a.tone for _, a in self._predicted if abs(a.shot_s - start_s) < 2 * ON_TIME_S]
+        self._due = sorted((t for t in shot.tones if t not in answered), key=lambda t: t.offset_s)
+        self._step, self._start_s = step, start_s if start_s < self._timeout_s(cycle) else inf
+        unsteady = step and shot.heard and cycle.jitter_s > 2 * SAME_TIME_S
+        self._window_s = min(2 * cycle.jitter_s + STEADY_S, cycle.tolerance_s) if unsteady else 0.0
+
+    def _timeout_s(self, cycle: PulseCycle) -> float:
+        return cycle.start_s + TIMEOUT_CYCLES * cycle.period_s + ON_TIME_S
+
+    def _predict(self, cycle: PulseCycle, now: int) -> list[Answer]:
+        """Answer the tone that is due, if it has come. One for each spectrum spreads the cost."""
+        if not self._due:
+            self._expect(cycle, self._step + 1)
+            return []
+        shot, tone = cycle.shot(self._step), self._due[0]
+        due_s = self._start_s + tone.offset_s
+        centre_s = self._rising_centre_s(tone.model, now) if self._window_s else due_s
+        if centre_s > self._now_s and self._now_s < due_s + self._window_s:
+            return []
+        del self._due[0]
+        if centre_s > self._now_s or not cycle.predicts(self._step):
+            return []
+        if shot.heard and not self._is_there(tone.model, centre_s):
+            return []
+        self._start_s, self._window_s = centre_s - tone.offset_s, 0.0
+        if shot.heard and self._step:
+            cycle.masked.add(self._step)
+        sound = Sound(centre_s, tone.model.hz, tone.model.amplitude, tone.model.length_s)
+        answer = self._answer(cycle, shot, tone, sound, self._start_s)
+        self.sounds.append(sound)
+        self._predicted.append((self._step, answer))
+        self._predicted_s, sound.from_s = self._now_s, self._now_s - centre_s
+        return [answer]
+
+    def _rising_centre_s(self, model: ToneBurst, now: int) -> float:
+        """The centre of a pulse that has begun, from its rise through half amplitude."""
+        hop_s, half = self._spectrogram.hop_s, model.outline.max() / 2
+        first = now - ceil(model.length_s / hop_s)
+        levels = self._spectrogram.envelopes(first, now + 1, model.bin)[:, model.microphones[0]]
+        below = len(levels) - 1 - int((levels[::-1] < half).argmax())
+        if below == len(levels) - 1:
+            return inf
+        rise = below + float((half - levels[below]) / (levels[below + 1] - levels[below]))
+        return (first + rise) * hop_s + model.length_s / 2
+
+    def _is_there(self, model: ToneBurst, centre_s: float) -> bool:
+        """Whether the first half of the pulse was there, perhaps under another sound."""
+        hop_s = self._spectrogram.hop_s
+        first = floor((centre_s - 0.35 * model.length_s) / hop_s)
+        levels = self._spectrogram.envelopes(first, ceil(centre_s / hop_s), model.bin).min(axis=0)
+        least = max(MIN_AMPLITUDE * model.outline.max() / 2, levels.max() / LEVEL_SPREAD)
+        return bool(levels[list(model.microphones)].max() > least)
+
+    def _seek_cycle(self) -> None:
+        """Do a piece of the search, and change to the cycle that it finds, if that is better."""
+        if self._search is None:
+            self._search_at_s, self._searched_s = inf, self._now_s
+            self._searched = list(self._history)
+            self._search = detect_cycle(self._searched, self.scenario, self._inputs)
+        trial = next(self._search, False)
+        if trial is not None:
+            self._search = None
+        if isinstance(trial, Trial) and self._prefers(trial):
+            trial.cycle.missed = self.cycle.missed if self.cycle else 0
+            self.cycle = cycle = trial.cycle
+            for burst in self._searched:
+                burst.expected = True
+            for burst in sorted({*self._history} - {*self._searched}, key=lambda b: b.centre_s):
+                cycle.place(burst)
+            level = max(tone.model.amplitude for shot in cycle.shots for tone in shot.tones)
+            self._detector.prominent, self._playable = PROMINENT * level, trial.rank[0]
+            self._predicted = [(0, answer) for _, answer in self._predicted]
+            self._expect(cycle, 1)
+
+    def _prefers(self, trial: Trial) -> bool:
+        if not (old := self.cycle):
             return True
-        if new_beams > old_beams and not related:
-            return True
-        more_slots = new_beams and len(new.detected) > len(old.detected)
-        if self.locked and new_playable < old_playable and not more_slots:
-            return False
-        if _established(old):
-            proven = sum(len(slot.bursts) - 1 for slot in new.detected) > len(new.detected)
-            silent_s = new.anchor_s - old.anchor_s
-            return proven and (related or silent_s > TIMEOUT_CYCLES * old.period_s)
-        return related or not self.locked or self._rank(new) > self._rank(old)
-
-    def _rank(self, cycle: PulseCycle) -> tuple[bool, bool, float]:
-        """Rank a cycle. A reversing alarm has no beams and beeps too often; an echo is faint."""
-        has_beams = cycle.order != "assumed" and len(cycle.detected) > 1
-        playable = interval_problem(self.scenario, cycle) is None
-        return has_beams, playable, max(slot.model.amplitude for slot in cycle.slots)
-
-    def _resumes(self, cycle: PulseCycle, pulse: int, burst: ToneBurst) -> bool:
-        """Whether a burst restarts the cycle. An imitation must not, while the SODAR keeps time."""
-        if not cycle.identifies(cycle.slot(pulse)):
-            return False
-        awaited = cycle.anchor + 1
-        while not cycle.slot(awaited).bursts:
-            awaited += 1
-        return not self.locked or burst.centre_s > cycle.due_s(awaited) - ON_TIME_S
-
-    def _lock(self, cycle: PulseCycle, now_s: float) -> None:
-        self.cycle, self.locked = cycle, True
-        self._pulse = cycle.first_after(max(now_s - ON_TIME_S, self._reported_s + ON_TIME_S))
-        self._due_s = cycle.due_s(self._pulse)
-
-    def _time_pulse(self, cycle: PulseCycle, now: int, look_s: float) -> float | None:
-        """The centre of the pulse that is due, if it has come."""
-        slot = cycle.slot(self._pulse)
-        if not slot.bursts:
-            return self._due_s
-        hop_s, model = self._spectrogram.hop_s, slot.model
-        outline = model.outline[: floor(model.outline_centre + look_s / hop_s) + 1]
-        first = ceil((self._due_s - ON_TIME_S) / hop_s - model.outline_centre) - 1
-        envelopes = self._spectrogram.envelopes(first, now + 1, model.bin)
-        windows = sliding_window_view(envelopes[:, model.channel], len(outline))
-        products, energy = windows @ outline, outline @ outline
-        fits = products**2 / (energy * np.einsum("ij,ij->i", windows, windows) + 1e-60)
-        fits[products < MIN_AMPLITUDE * energy / 2] = 0
-        best = int(fits.argmax())
-
-        def is_there(lag: int) -> bool:
-            levels = outline @ envelopes[lag : lag + len(outline)] / energy
-            return bool(levels[model.channel] > max(MIN_AMPLITUDE, levels.max() / LEVEL_SPREAD))
-
-        if fits[best] > FAIR_FIT and best == len(fits) - 1:
-            return None  # it is still arriving
-        lag, fit = _interpolate_peak(fits, best)
-        if fit > FAIR_FIT and is_there(best):
-            centre_s = (first + lag + model.outline_centre) * hop_s
-            steady = cycle.jitter_s < STEADY_S and abs(centre_s - self._due_s) < FAIR_TIMING_S
-            return self._due_s if steady and fit <= CLEAN_FIT else centre_s
-        # Another sound may cover the pulse. If there is enough to hold it, trust the cycle.
-        on_time = round(self._due_s / hop_s - model.outline_centre) - first
-        masked = on_time < len(fits) - 2 and _is_masked(windows[on_time], outline)
-        return self._due_s if masked and is_there(on_time) else None
+        if not self.locked:
+            return trial.rank[0]
+        in_turn = sum(b.expected for b in self._searched if b.centre_s >= trial.since_s)
+        old_rank = rank(old, self.scenario)
+        return trial.rank > old_rank or (trial.rank == old_rank and trial.in_turn > in_turn)
 
 
-def _interpolate_peak(fits: NDArray[np.float64], best: int) -> tuple[float, float]:
-    """The lag and the fit between hops, where a short pulse fits far better than at either."""
-    if not 0 < best < len(fits) - 1:
-        return best, 0.0
-    early, top, late = fits[best - 1 : best + 2].tolist()
-    step = (late - early) / (2 * (2 * top - early - late))
-    return best + step, top + (late - early) * step / 4
-
-
-def _is_masked(window: NDArray[np.float64], outline: NDArray[np.float64]) -> bool:
-    """Whether the band is full from the pulse's start, as it is not for a pulse that is late."""
-    body = outline > outline.max() / 2
-    return bool(np.mean(window[body] > MIN_AMPLITUDE * outline[body]) > 0.8)
-
-
-def _established(cycle: PulseCycle) -> bool:
-    return sum(slot.hits for slot in cycle.detected) > len(cycle.detected)
-
-
-def _is_louder(burst: ToneBurst, cycle: PulseCycle) -> bool:
-    """Whether a louder burst shows that a faint beam was taken for the microphone's own."""
-    levels = [slot.model.amplitude for slot in cycle.detected if slot.model.resembles(burst)]
-    only_one = len(levels) == 1 and cycle.order == "spacing"
-    return only_one and burst.amplitude > LEVEL_SPREAD * levels[0]
+def _record(sound: Sound) -> Sound:
+    """A copy without the measurements, which are too large to keep."""
+    return Sound(
+        sound.centre_s, sound.hz, sound.amplitude, sound.length_s, sound.clipped, sound.doubtful
+    )

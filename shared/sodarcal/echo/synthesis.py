@@ -5,22 +5,22 @@ Each sample depends only on its index, so the output does not depend on the bloc
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from math import ceil, cos, radians, sqrt
+from math import ceil, cos, radians, sin, sqrt
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.contract.scenario import EchoScenario
-from sodarcal.echo.limits import echo_s, radials_ms
+from sodarcal.echo.limits import highest_ratio
 from sodarcal.echo.pulse_detection import ToneBurst
 from sodarcal.errors import InputError
 from sodarcal.physics.absorption import absorption_db_per_m, echo_pressure
+from sodarcal.physics.beams import direction
 from sodarcal.physics.doppler import received_hz
 
-STEP_S = 0.001
-"""The step of the phase tables: 17 cm of range."""
+STEP_S, ENVELOPE_STEP = 0.002, 4
+"""The step of an echo's tables is 34 cm of range, or this many of its envelope's samples."""
 FADE_S = 0.004
 EARLIEST_S = 0.02
 """The earliest start of an echo, after the pulse's centre."""
@@ -45,12 +45,12 @@ class CompiledScenario:
     """A scenario's precomputed tables, which hold for any pulse frequency."""
 
     scenario: EchoScenario
-    ends_s: list[float]
-    carrier_s: list[NDArray[np.float64]]
-    """For each beam and each `STEP_S` of delay, the echo's phase in cycles over the pulse's hertz.
-
-    The frequency is integrated. Piper (2010, eq. 3.3.4) multiplies it by time, which doubles shear.
-    """
+    top_ratio: float
+    """The echo's highest frequency over the pulse's."""
+    heights_m: NDArray[np.float64]
+    outward_ms: NDArray[np.float64]
+    """By beam and height, the horizontal wind along the beam's azimuth."""
+    upward_ms: NDArray[np.float64]
     noise: NDArray[np.float32] | None
 
 
@@ -64,53 +64,76 @@ class Envelope:
     mirrored: bool = False
 
     def at(self, delays_s: NDArray[np.float64]) -> NDArray[np.complex128]:
-        values = _interpolate(self.samples, self.start + delays_s * self.rate_hz)
+        """Its values at these times after the pulse's centre, by linear interpolation."""
+        positions = self.start + delays_s * self.rate_hz
+        whole = positions.astype(np.int64)
+        below = self.samples.take(whole, mode="wrap")
+        values = below + (positions - whole) * (self.samples.take(whole + 1, mode="wrap") - below)
         return values.conjugate() if self.mirrored else values
 
 
-@dataclass
 class Echo:
-    """The echo of one pulse. Times are in output samples."""
+    """The echo of one pulse on one beam. `centre`, `start` and `stop` count output samples."""
 
-    compiled: CompiledScenario
-    beam: int
-    carrier_hz: float
-    envelope: Envelope | None
-    rate_hz: float
-    centre: float
-    start: int
-    stop: int
+    def __init__(
+        self,
+        compiled: CompiledScenario,
+        beam: int,
+        hz: float,
+        envelope: Envelope | None,
+        rate_hz: float,
+        centre: float,
+        start: int,
+    ) -> None:
+        s, sound_ms = compiled.scenario, compiled.scenario.speed_of_sound_ms
+        zenith = radians(s.zenith_deg(beam, hz))
+        end_s = 2 * s.max_height_m / (sound_ms * cos(zenith)) + FADE_S
+        self.beam, self.hz, self.envelope = beam, hz, envelope
+        self.start, self.stop = start, int(centre + end_s * rate_hz)
+        self._fade = FADE_S * rate_hz
+
+        step_s = min(STEP_S, ENVELOPE_STEP / envelope.rate_hz) if envelope else STEP_S
+        delays_s = np.arange(0, end_s + step_s, step_s)
+        self._times = centre + delays_s * rate_hz
+        ranges_m = delays_s * (sound_ms / 2)
+        radials = sin(zenith) * compiled.outward_ms[beam] + cos(zenith) * compiled.upward_ms
+        middles_m = ranges_m - step_s * sound_ms / 4
+        radials = np.interp(middles_m, compiled.heights_m / cos(zenith), radials)
+        # The frequency is integrated. Piper (2010, eq. 3.3.4) multiplies it by time, which
+        # doubles shear.
+        self._cycles = received_hz(hz * step_s, radials, sound_ms, s.doppler).cumsum()
+
+        db_per_m = absorption_db_per_m(hz, s.temperature_c, s.humidity_percent, s.pressure_kpa)
+        ranges_m[0] = s.level_height_m / cos(zenith)  # never played, so it holds the reference
+        pressures = echo_pressure(np.maximum(ranges_m, NEAREST_M), db_per_m)
+        pressures *= sqrt(2) * 10 ** (s.level_db / 20) / max(pressures[0], 1e-20)
+        self._gains = pressures * envelope.at(delays_s) if envelope else pressures
+
+    def continue_from(self, other: "Echo") -> None:
+        """Start at the phase of the echo that it corrects, so that the change is not heard."""
+        own, its = (np.interp(self.start, echo._times, echo._cycles) for echo in (self, other))
+        self._cycles += its - own
+
+    def end(self, now: int) -> None:
+        """Fade out from sample `now`."""
+        self.stop = min(self.stop, now + ceil(self._fade))
 
     def add_to(self, out: NDArray[np.float32], first: int) -> None:
         """Mix its share into a block that starts at sample `first`."""
         start, stop = max(self.start, first), min(self.stop, first + len(out))
         if start >= stop:
             return
-        samples = np.arange(start, stop)
-        delays_s = (samples - self.centre) / self.rate_hz
-        carrier_s = _interpolate(self.compiled.carrier_s[self.beam], delays_s / STEP_S)
-        cycles = self.carrier_hz * carrier_s
-        phase = (2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)
-        wave = np.cos(phase)
+        samples = np.arange(start, stop, dtype=float)
+        cycles = np.interp(samples, self._times, self._cycles)
+        phase = (cycles - np.floor(cycles)).astype(np.float32) * np.float32(2 * np.pi)
+        gains = np.interp(samples, self._times, self._gains)
+        wave = gains.real * np.cos(phase)
         if self.envelope:  # a single-sideband shift of the envelope (Piper 2010, eq. 3.3.6)
-            baseband = self.envelope.at(delays_s)
-            wave = baseband.real * wave - baseband.imag * np.sin(phase)
-        fade = FADE_S * self.rate_hz
-        if start - self.start < fade or self.stop - stop < fade:
-            ramp = np.minimum(np.minimum(samples - self.start, self.stop - samples) / fade, 1)
-            wave = wave * np.sin(np.pi / 2 * ramp) ** 2
-        out[start - first : stop - first, self.beam] += wave * self._amplitude(delays_s)
-
-    def _amplitude(self, delays_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        s = self.compiled.scenario
-        db_per_m = absorption_db_per_m(
-            self.carrier_hz, s.temperature_c, s.humidity_percent, s.pressure_kpa
-        )
-        stated_m = s.level_height_m / cos(radians(s.beams[self.beam].zenith_deg))
-        stated = echo_pressure(np.array([max(stated_m, NEAREST_M)]), db_per_m)
-        ranges_m = np.maximum(delays_s * s.speed_of_sound_ms / 2, NEAREST_M)
-        peak = sqrt(2) * 10 ** (s.level_db / 20) / max(float(stated[0]), 1e-20)
-        return peak * echo_pressure(ranges_m, db_per_m)
+            wave -= gains.imag * np.sin(phase)
+        if start - self.start < self._fade or self.stop - stop < self._fade:
+            edges = np.minimum(samples - self.start, self.stop - samples).astype(np.float32)
+            wave *= np.sin(np.pi / 2 * np.minimum(edges / self._fade, 1)) ** 2
+        out[start - first : stop - first, self.beam] += wave
 
 
 @dataclass
@@ -126,22 +149,20 @@ class NoiseSource:
         """Mix its share into a block that starts at sample `first`."""
         start, stop = max(self.start, first), min(self.stop, first + len(out))
         if start < stop:
-            beams = out.shape[1]
-            offsets = np.arange(beams) * len(self.samples) // beams
-            positions = (np.arange(start, stop)[:, None] + offsets) % len(self.samples)
-            out[start - first : stop - first] += self.gain * self.samples[positions]
+            beams, size = out.shape[1], len(self.samples)
+            offsets = (start + np.arange(beams) * size // beams) % size
+            noise = self.samples.take(offsets[:, None] + np.arange(stop - start), mode="wrap")
+            out[start - first : stop - first] += self.gain * noise.T
 
 
 def compile_scenario(scenario: EchoScenario, rate_hz: float, seed: int) -> CompiledScenario:
-    """Compute a scenario's phase tables and load its noise."""
-    noise = _noise_loop(scenario, rate_hz, seed)
-    ends_s, sound_ms, carriers = echo_s(scenario), scenario.speed_of_sound_ms, []
-    for beam, end_s in zip(scenario.beams, ends_s, strict=True):
-        delays_s = STEP_S * (0.5 + np.arange(ceil((end_s + FADE_S) / STEP_S) + 2))
-        heights_m = delays_s * sound_ms * cos(radians(beam.zenith_deg)) / 2
-        ratios = received_hz(1, radials_ms(scenario, beam, heights_m), sound_ms, scenario.doppler)
-        carriers.append(STEP_S * np.concatenate([[0], np.cumsum(ratios)]))
-    return CompiledScenario(scenario, ends_s, carriers, noise)
+    """Compute a scenario's wind tables and load its noise."""
+    table, noise = scenario.wind_table(), _noise_loop(scenario, rate_hz, seed)
+    heights_m = np.array(table.height_m, float)
+    winds = table.at(heights_m).T
+    outward_ms = direction(90, [beam.azimuth_deg for beam in scenario.beams]) @ winds
+    top_ratio = highest_ratio(scenario)
+    return CompiledScenario(scenario, top_ratio, heights_m, outward_ms, winds[2], noise)
 
 
 @cache
@@ -173,20 +194,13 @@ def turbulence() -> NDArray[np.complex128]:
 
 
 def repeated_pulse(pulse: ToneBurst, hop_s: float) -> Envelope:
-    """An envelope of the recorded pulse, repeated with overlapping flanks and continuous phase."""
-    hops = np.arange(len(pulse.baseband))
+    """The recorded pulse's outline, repeated with overlapping flanks."""
+    hops = np.arange(len(pulse.outline))
     spacing = pulse.length_s / hop_s
     times = spacing / PULSE_SAMPLES * np.arange(ceil(len(hops) / spacing) * PULSE_SAMPLES)
-    copies = np.interp(times, hops, pulse.baseband, right=0).reshape(-1, PULSE_SAMPLES)
-    samples = copies.sum(axis=0)
+    copies = np.interp(times, hops, pulse.outline, right=0).reshape(-1, PULSE_SAMPLES)
+    samples = copies.sum(axis=0) + 0j
     return Envelope(samples / sqrt(np.mean(np.abs(samples) ** 2)), PULSE_SAMPLES / pulse.length_s)
-
-
-def _interpolate(table: NDArray[Any], positions: NDArray[np.float64]) -> NDArray[Any]:
-    """Linear interpolation in a table that repeats."""
-    whole = positions.astype(np.int64)
-    below = table.take(whole, mode="wrap")
-    return below + (positions - whole) * (table.take(whole + 1, mode="wrap") - below)  # type: ignore[no-any-return]
 
 
 def _noise_loop(scenario: EchoScenario, rate_hz: float, seed: int) -> NDArray[np.float32] | None:

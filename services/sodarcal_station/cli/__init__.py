@@ -23,7 +23,7 @@ COMMANDS = {
     ),
     "Plan and design": (
         "design",
-        "plan siting acoustics.array acoustics.element acoustics.near_field echo",
+        "plan siting acoustics.array acoustics.element acoustics.near_field echo echo.listen",
     ),
     "Set up and run": (
         "setup",

@@ -2,7 +2,6 @@ import pytest
 
 from sodarcal.storage.run_files import lock_service
 from sodarcal_station.doctor.runner import fitted_devices
-from sodarcal_station.simulator import acoustic_path
 from sodarcal_station.simulator.devices import VirtualSht3x
 from sodarcal_station.simulator.platform import RAISE
 from tests.doctor.rig import configure, no_messages, only_problem
@@ -73,7 +72,7 @@ def test_a_cut_cable_is_named_and_the_speakers_stay_silent(tmp_path, trailer, fi
         def exchange(recorded):
             recorded[:, cut] = 0
             played = card(recorded)
-            loudest.append(abs(played[:, : acoustic_path.BEAMS]).max())
+            loudest.append(abs(played[:, :3]).max())
             return played
 
         play_block(exchange)

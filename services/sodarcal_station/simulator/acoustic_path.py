@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from sodarcal.devices.sound_card import Samples
-from sodarcal_station.simulator.acoustic_sodar import BEAMS, AcousticSodar
+from sodarcal_station.simulator.acoustic_sodar import AcousticSodar
 from sodarcal_station.simulator.atmosphere import Air
 from sodarcal_station.simulator.scenario import AUDIO_BLOCK_FRAMES, AUDIO_RATE_HZ, Scenario
 from sodarcal_station.simulator.sodar import WindReport
@@ -24,12 +24,15 @@ class AcousticPath:
 
     def __init__(self, scenario: Scenario) -> None:
         antenna, receiver = scenario.antenna, scenario.receiver
-        self._sodar = AcousticSodar(scenario.seed, antenna, receiver, AUDIO_RATE_HZ)
+        self._sodar = AcousticSodar(
+            scenario.seed, antenna, receiver, AUDIO_RATE_HZ, scenario.pattern
+        )
         wanted = CYCLES_PER_PERIOD * self._sodar.cycle_frames / scenario.period_s
         self.block_s = AUDIO_BLOCK_FRAMES / max(AUDIO_RATE_HZ, wanted)
         flight_frames = round(2 * scenario.transponder_distance_m / 340 * AUDIO_RATE_HZ)
         self._cable = np.zeros(CARD_DELAY_FRAMES, np.float32)
-        self._in_flight = np.zeros((CARD_DELAY_FRAMES + flight_frames, BEAMS), np.float32)
+        in_flight = CARD_DELAY_FRAMES + flight_frames, self._sodar.beams
+        self._in_flight = np.zeros(in_flight, np.float32)
         self._lock = threading.Lock()
         self._blocks = 0
 
@@ -44,8 +47,8 @@ class AcousticPath:
         try:
             played = card(recorded)
         finally:
-            self._cable = np.concatenate([self._cable[frames:], played[:, BEAMS]])
-            self._in_flight = np.concatenate([self._in_flight[frames:], played[:, :BEAMS]])
+            self._cable = np.concatenate([self._cable[frames:], played[:, -1]])
+            self._in_flight = np.concatenate([self._in_flight[frames:], played[:, :-1]])
 
     def end_period(self, air: Air) -> WindReport | None:
         """The wind that the SODAR found, or None if the card was closed for the whole period."""

@@ -1,14 +1,16 @@
-"""Simulates a three-beam SODAR in sound: it sends pulses and finds the wind in the echoes."""
+"""Simulates a SODAR in sound: it sends pulses and finds the wind in the echoes."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from itertools import product
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.atmosphere import Air
+from sodarcal_station.simulator.makes import MAKES, PulsePattern
 from sodarcal_station.simulator.sodar import Floats, VirtualAntenna, WindReport
 
 REACH_HZ = 45.0
@@ -16,9 +18,9 @@ REACH_HZ = 45.0
 DETECTION_SIGMAS = 8.0
 """How far above the noise's own scatter the power within that reach must stand."""
 
-BEAMS = 3
-PULSE_S = 0.06
 PULSE_PEAK = 0.5
+CROSSTALK = 0.1
+"""What a microphone hears of the other beams."""
 PAUSE_S = 0.05
 """The silence before each pulse, so that even the first one can be detected."""
 MIN_SOUND_SPEED_MS = 315.0
@@ -29,9 +31,20 @@ MAX_RADIAL_MS = 16.0
 OWN_NOISE_DB = -110.0
 """Of the receiver, rms re full scale."""
 REFERENCE_RANGE_M = 50.0
+NEAREST_ECHO_S = 0.06
 REAL_WIDTH_MS = 0.4
 REAL_LOSS_DB_M = 0.04
 """The air's absorption, about right at 4.5 kHz."""
+
+
+class PeakSearch(NamedTuple):
+    """A spectrum's lines, those that may be a peak's top, and the widths about a peak."""
+
+    hz: Floats
+    allowed: NDArray[np.bool_]
+    reach_hz: float
+    window_hz: float
+    """The standard deviation of a pure tone's spectrum."""
 
 
 @dataclass(frozen=True)
@@ -68,149 +81,212 @@ class Receiver:
             raise InputError(f"the Doppler equation is two-way or simple, not {self.equation!r}")
 
 
+@dataclass(frozen=True)
+class Pulse:
+    """One tone of a shot."""
+
+    beam: int
+    hz: int
+    time_s: Floats
+    """Of each frame of the shot, from this pulse's centre."""
+    deaf_s: float
+    """When the shot's last tone ends, on the same scale."""
+
+
 class AcousticSodar:
-    """Pulses on U, V and W in turn. A period holds the pulses whose listening time ends in it."""
+    """Pulses on its beams in turn. A period holds the shots whose listening time ends in it.
+
+    It finds a wind from each tone at that tone's angle, and reports their mean.
+    """
 
     def __init__(
-        self, seed: int, antenna: VirtualAntenna, receiver: Receiver, rate_hz: int = 16000
+        self,
+        seed: int,
+        antenna: VirtualAntenna,
+        receiver: Receiver,
+        rate_hz: int = 16000,
+        pattern: PulsePattern = MAKES["asc"],
     ) -> None:
-        if 2.2 * antenna.frequency_hz > rate_hz:
-            raise InputError(f"{rate_hz} samples a second cannot carry {antenna.frequency_hz} Hz")
+        self._tones_hz = tones_hz = pattern.tones_hz or [antenna.frequency_hz]
+        if 2.2 * max(tones_hz) > rate_hz:
+            raise InputError(f"{rate_hz} samples a second cannot carry {max(tones_hz)} Hz")
         self.antenna, self.receiver, self.rate_hz = antenna, receiver, rate_hz
+        self._azimuths_deg, self.beams = pattern.azimuths_deg, len(pattern.azimuths_deg)
         self._random = np.random.default_rng([seed, 5])
         self._height_m = np.array(antenna.heights_m, dtype=float)
         self._gate_m = float(np.median(np.diff(self._height_m)))
-        self._cos = np.cos(np.radians([antenna.reported_zenith_deg] * 2 + [0]))
+        self._half_spacing_hz = min(np.diff(sorted(tones_hz)) / 2, default=math.inf)
 
-        farthest_m = (self._height_m[-1] + self._gate_m + SPARE_RANGE_M) / self._cos[0]
-        interval_s = math.ceil(10 * (PAUSE_S + PULSE_S + 2 * farthest_m / MIN_SOUND_SPEED_MS)) / 10
-        self._interval: int = round(interval_s * rate_hz)
-        self._time_s = np.arange(self._interval) / rate_hz - PAUSE_S - PULSE_S / 2
-        """From the pulse's centre."""
-        edge = np.clip((PULSE_S / 2 - np.abs(self._time_s)) / (0.2 * PULSE_S), 0, 1)
-        carrier = np.sin(2 * np.pi * antenna.frequency_hz * self._time_s)
-        pulse = PULSE_PEAK * np.sin(np.pi / 2 * edge) ** 2 * carrier
-        self._cycle = np.kron(np.eye(BEAMS), pulse[:, None]).astype(np.float32)
+        upward = self._directions(min(tones_hz), antenna.reported_zenith_deg)[0, 2]
+        echo_s = (
+            2 * (self._height_m[-1] + self._gate_m + SPARE_RANGE_M) / upward / MIN_SOUND_SPEED_MS
+        )
+        sending_s = max(pattern.lengths_s) * (1 if pattern.at_once else len(tones_hz))
+        self._interval: int = round(math.ceil(10 * (PAUSE_S + sending_s + echo_s)) / 10 * rate_hz)
+        shots = list(product(pattern.lengths_s, range(self.beams)))
+        cycle = np.zeros((len(shots) + pattern.pauses, self._interval, self.beams), np.float32)
+        self._shots = [self._compose(pattern, *shot, cycle[n]) for n, shot in enumerate(shots)]
+        self._cycle = cycle.reshape(-1, self.beams)
+        self.cycle_frames = len(self._cycle)
 
         self._sent = self._received = 0
         self._current = np.zeros(self._interval, np.float32)
-        self._echoes: list[list[NDArray[np.float32]]] = [[] for _ in range(BEAMS)]
+        self._echoes: list[list[NDArray[np.float32]]] = [[] for _ in shots]
 
-    @property
-    def cycle_frames(self) -> int:
-        """The length of one pulse on each beam, with the listening time after each."""
-        return BEAMS * self._interval
+    def _compose(
+        self, pattern: PulsePattern, length_s: float, beam: int, sound: NDArray[np.float32]
+    ) -> list[Pulse]:
+        """Add a shot to the microphones' `sound`, and return its pulses."""
+        pulses, step_s = [], 0 if pattern.at_once else length_s
+        peak = PULSE_PEAK / (len(self._tones_hz) if pattern.at_once else 1)
+        heard = np.where(np.arange(self.beams) == beam, peak, CROSSTALK * peak)
+        for n, hz in enumerate(sorted(self._tones_hz)):
+            if (beam, hz) not in pattern.dropped:
+                time_s = np.arange(len(sound)) / self.rate_hz - PAUSE_S - length_s / 2 - n * step_s
+                edge = np.clip((length_s / 2 - np.abs(time_s)) / (0.2 * length_s), 0, 1)
+                wave = np.sin(np.pi / 2 * edge) ** 2 * np.sin(2 * np.pi * hz * time_s)
+                sound += np.outer(wave, heard)
+                later_s = (len(self._tones_hz) - 1 - n) * step_s
+                pulses.append(Pulse(beam, hz, time_s, length_s / 2 + later_s))
+        return pulses
+
+    def _directions(self, hz: float, zenith_deg: float) -> Floats:
+        """Each beam's unit vector at a tone, if the first tone leans by `zenith_deg`."""
+        leans = np.array([azimuth is not None for azimuth in self._azimuths_deg])
+        out = leans * math.sin(math.radians(zenith_deg)) * self._tones_hz[0] / hz
+        turn = np.radians([azimuth or 0 for azimuth in self._azimuths_deg])
+        return np.column_stack([out * np.sin(turn), out * np.cos(turn), np.sqrt(1 - out**2)])
 
     def transmit(self, frames: int) -> NDArray[np.float32]:
-        """The next frames at a microphone in each of the U, V and W beams, shaped (frames, 3)."""
+        """The next frames at a microphone in each beam, shaped (frames, beams)."""
         first, self._sent = self._sent, self._sent + frames
         return self._cycle.take(np.arange(first, self._sent) % self.cycle_frames, axis=0)
 
     def receive(self, block: NDArray[np.float32]) -> None:
         """Take the speakers' next frames. Only the beam that last pulsed is recorded."""
         while len(block):
-            pulse, offset = divmod(self._received, self._interval)
+            slot, offset = divmod(self._received % self.cycle_frames, self._interval)
             part, block = block[: self._interval - offset], block[self._interval - offset :]
-            self._current[offset : offset + len(part)] = part[:, pulse % BEAMS]
+            self._current[offset : offset + len(part)] = part[:, slot % self.beams]
             self._received += len(part)
-            if offset + len(part) == self._interval:
-                self._echoes[pulse % BEAMS].append(self._current.copy())
+            if offset + len(part) == self._interval and slot < len(self._shots):
+                self._echoes[slot].append(self._current.copy())
 
     def end_period(self, air: Air) -> WindReport:
         """The wind in the echoes since the last call; NaN where none was found or accepted."""
-        receiver, sent_hz = self.receiver, self.antenna.frequency_hz
-        sound_ms = 331.3 * math.sqrt(1 + air.temperature_c / 273.15)
-        radial_ms = np.full((BEAMS, len(self._height_m)), np.nan)
-        snr_db = np.zeros_like(radial_ms)
-        for beam, pulses in enumerate(self._echoes):
-            if not pulses:
+        receiver, sound_ms = self.receiver, 331.3 * math.sqrt(1 + air.temperature_c / 273.15)
+        shape = len(self._shots) // self.beams, len(self._tones_hz), self.beams, len(self._height_m)
+        radial_ms, snr_db = np.full(shape, np.nan), np.zeros(shape)
+        for slot, (pulses, echoes) in enumerate(zip(self._shots, self._echoes, strict=True)):
+            if not echoes:
                 continue
-            sound = np.array(pulses)
+            sound = np.array(echoes)
             sound += 10 ** (OWN_NOISE_DB / 20) * self._random.standard_normal(sound.shape, "f4")
             if receiver.real_echo_db is not None:
-                strength = 10 ** (receiver.real_echo_db / 20)
-                sound += strength * self._real_echoes(air, beam, len(sound), sound_ms)
-            peaks = self._find_peaks(sound, beam, sound_ms)
-            mean_hz = sent_hz if receiver.equation == "simple" else (sent_hz + peaks.hz) / 2
-            speed_ms = (1 + receiver.gain_error) * sound_ms * (sent_hz - peaks.hz) / (2 * mean_hz)
-            refused = peaks.width_hz * sound_ms / (2 * sent_hz) < receiver.narrowest_ms
-            radial_ms[beam], snr_db[beam] = np.where(refused, np.nan, speed_ms), peaks.snr_db
-            pulses.clear()
+                real = sum(self._real_echoes(air, pulse, len(sound), sound_ms) for pulse in pulses)
+                sound += 10 ** (receiver.real_echo_db / 20) * real
+            for pulse in pulses:
+                at = slot // self.beams, self._tones_hz.index(pulse.hz), pulse.beam
+                radial_ms[at], snr_db[at] = self._measure(sound, pulse, sound_ms)
+            echoes.clear()
 
-        assumed = np.radians(self.antenna.reported_zenith_deg)
-        horizontal = (radial_ms[:2] - radial_ms[2] * np.cos(assumed)) / np.sin(assumed)
-        return WindReport(np.vstack([horizontal, radial_ms[2]]), snr_db, air.temperature_c)
+        winds_ms = []
+        for hz, of_tone_ms in zip(self._tones_hz, _mean(radial_ms), strict=True):
+            to_wind = np.linalg.pinv(self._directions(hz, self.antenna.reported_zenith_deg))
+            if self._azimuths_deg[-1] is None:
+                to_wind[2] = np.eye(self.beams)[-1]
+            lacks = (np.abs(to_wind) > 1e-9) @ np.isnan(of_tone_ms)
+            winds_ms.append(np.where(lacks, np.nan, to_wind @ np.nan_to_num(of_tone_ms)))
+        snr = snr_db.max(axis=(0, 1))[[0, 1, -1]]
+        return WindReport(_mean(np.array(winds_ms)), snr, air.temperature_c)
 
-    def _find_peaks(self, sound: NDArray[np.float32], beam: int, sound_ms: float) -> Peaks:
-        """Cut each pulse's echo into gates, under Hann windows that overlap by half."""
-        frames_per_m = 2 * self.rate_hz / (sound_ms * self._cos[beam])
+    def _measure(
+        self, sound: NDArray[np.float32], pulse: Pulse, sound_ms: float
+    ) -> tuple[Floats, Floats]:
+        """One tone's radial speed and SNR in each gate. The gates' Hann windows overlap by half."""
+        receiver, sent_hz = self.receiver, pulse.hz
+        upward = self._directions(sent_hz, self.antenna.reported_zenith_deg)[pulse.beam, 2]
+        frames_per_m = 2 * self.rate_hz / (sound_ms * upward)
         length = round(2 * self._gate_m * frames_per_m)
-        middle = (self._height_m + self.receiver.range_error_m) * frames_per_m
-        first = np.round(middle - self._time_s[0] * self.rate_hz - (length - 1) / 2).astype(int)
+        middle = (self._height_m + receiver.range_error_m) * frames_per_m
+        first = np.round(middle - pulse.time_s[0] * self.rate_hz - (length - 1) / 2).astype(int)
         frames = np.clip(first[:, None] + np.arange(length), 0, self._interval - 1)
         # The gain rises with range, or the near end of a gate would outweigh the far one.
-        gain = np.hanning(length) * np.maximum(self._time_s[frames], 0)
+        gain = np.hanning(length) * np.maximum(pulse.time_s[frames], 0)
         size = 1 << length.bit_length()
         hz = np.fft.rfftfreq(size, 1 / self.rate_hz).astype(float)
-        sent_hz = self.antenna.frequency_hz
-        band = np.abs(hz - sent_hz) < 2 * sent_hz * MAX_RADIAL_MS / sound_ms
+        limit_hz = min(2 * sent_hz * MAX_RADIAL_MS / sound_ms, self._half_spacing_hz)
+        reach_hz = min(REACH_HZ, self._half_spacing_hz / 3)
+        band = np.abs(hz - sent_hz) < limit_hz + reach_hz
         spectra = np.fft.rfft(sound[:, frames] * gain.astype(np.float32), size)[..., band]
         power = np.abs(spectra).astype(float) ** 2
 
         window_hz = self.rate_hz / (length * math.sqrt(3))
-        if self.receiver.averaging == "peaks":
-            return _mean_of_peaks(power, hz[band], window_hz)
-        return _spectral_peaks(power.mean(axis=0), hz[band], window_hz, len(power))
+        search = PeakSearch(hz[band], np.abs(hz[band] - sent_hz) < limit_hz, reach_hz, window_hz)
+        if receiver.averaging == "peaks":
+            peaks = _mean_of_peaks(power, search)
+        else:
+            peaks = _spectral_peaks(power.mean(axis=0), search, len(power))
+        mean_hz = sent_hz if receiver.equation == "simple" else (sent_hz + peaks.hz) / 2
+        speed_ms = (1 + receiver.gain_error) * sound_ms * (sent_hz - peaks.hz) / (2 * mean_hz)
+        refused = peaks.width_hz * sound_ms / (2 * sent_hz) < receiver.narrowest_ms
+        refused |= pulse.time_s[frames[:, 0]] < pulse.deaf_s
+        return np.where(refused, np.nan, speed_ms), peaks.snr_db
 
-    def _real_echoes(self, air: Air, beam: int, pulses: int, sound_ms: float) -> Floats:
+    def _real_echoes(self, air: Air, pulse: Pulse, count: int, sound_ms: float) -> Floats:
         """Narrow-band noise that follows the true wind up the true beam; of rms 1 from 50 m."""
-        sent_hz, time_s = self.antenna.frequency_hz, self._time_s
-        zenith = math.radians(self.antenna.true_zenith_deg) if beam < 2 else 0.0
-        range_m = np.maximum(time_s, PULSE_S) * sound_ms / 2
-        wind_ms = air.wind_ms(range_m * math.cos(zenith))
-        radial_ms = wind_ms[beam] * math.sin(zenith) + wind_ms[2] * math.cos(zenith)
+        sent_hz, time_s = pulse.hz, pulse.time_s
+        beam = self._directions(sent_hz, self.antenna.true_zenith_deg)[pulse.beam]
+        range_m = np.maximum(time_s, NEAREST_ECHO_S) * sound_ms / 2
+        radial_ms = beam @ air.wind_ms(range_m * beam[2])
         echo_hz = sent_hz * (sound_ms - radial_ms) / (sound_ms + radial_ms)
         loss_db = 2 * REAL_LOSS_DB_M * (range_m - REFERENCE_RANGE_M)
-        level = (time_s > PULSE_S) * REFERENCE_RANGE_M / range_m * 10 ** (-loss_db / 20)
+        level = (time_s > NEAREST_ECHO_S) * REFERENCE_RANGE_M / range_m * 10 ** (-loss_db / 20)
 
         offset_hz = np.fft.fftfreq(len(time_s), 1 / self.rate_hz)
         shape = np.exp(-((offset_hz * sound_ms / (4 * sent_hz * REAL_WIDTH_MS)) ** 2))
         lines = np.flatnonzero(shape > 1e-3)
-        real, imaginary = self._random.standard_normal((2, pulses, len(lines)))
-        spectra = np.zeros((pulses, len(time_s)), np.complex64)
+        real, imaginary = self._random.standard_normal((2, count, len(lines)))
+        spectra = np.zeros((count, len(time_s)), np.complex64)
         spectra[:, lines] = (real + 1j * imaginary) * shape[lines] / np.linalg.norm(shape)
         carrier = level * np.exp(2j * np.pi * np.cumsum(echo_hz) / self.rate_hz)
         return np.asarray((np.fft.ifft(spectra, norm="forward") * carrier).real, float)
 
 
-def _spectral_peaks(power: Floats, hz: Floats, window_hz: float, averaged: int) -> Peaks:
+def _mean(values: Floats) -> Floats:
+    """Along the first axis, of the values that are known."""
+    return np.asarray(np.ma.masked_invalid(values).mean(axis=0).filled(np.nan), float)
+
+
+def _spectral_peaks(power: Floats, search: PeakSearch, averaged: int) -> Peaks:
     """The centroid about the strongest peak of each spectrum, which lies along the last axis.
 
-    `window_hz` is the standard deviation of a pure tone's spectrum, and `averaged` the number of
-    pulses behind each spectrum.
+    `averaged` is the number of pulses behind each spectrum.
     """
+    hz, allowed, reach_hz, window_hz = search
     floor = np.median(power, axis=-1, keepdims=True) / (1 - 0.31 / averaged)  # to the mean of χ²
     excess = power - floor
-    centre = hz[np.argmax(power, axis=-1)]
+    centre = hz[np.argmax(power * allowed, axis=-1)]
     for _ in range(2):
-        near = np.abs(hz - centre[..., None]) < REACH_HZ
+        near = np.abs(hz - centre[..., None]) < reach_hz
         total = np.maximum(np.sum(excess * near, axis=-1), np.finfo(np.float32).tiny)
         centre = np.clip((excess * near) @ hz / total, hz[0], hz[-1])
     variance = np.sum(excess * near * (hz - centre[..., None]) ** 2, axis=-1) / total
     snr = total / (floor[..., 0] * near.sum(axis=-1))
-    independent = averaged * 2 * REACH_HZ / (2 * np.sqrt(np.pi) * window_hz)
+    independent = averaged * 2 * reach_hz / (2 * np.sqrt(np.pi) * window_hz)
     found = snr > DETECTION_SIGMAS / np.sqrt(independent)
+    found &= (hz[allowed][0] < centre) & (centre < hz[allowed][-1])  # else another tone's skirt
     width_hz = np.sqrt(np.maximum(variance - window_hz**2, 0))
     return Peaks(np.where(found, centre, np.nan), width_hz, 10 * np.log10(1 + snr))
 
 
-def _mean_of_peaks(power: Floats, hz: Floats, window_hz: float) -> Peaks:
+def _mean_of_peaks(power: Floats, search: PeakSearch) -> Peaks:
     """From spectra shaped (pulses, gates, lines): the mean of the largest cluster of peaks.
 
     At least half of the pulses must belong to it.
     """
-    single = _spectral_peaks(power, hz, window_hz, averaged=1)
-    agree = np.abs(single.hz[:, None] - single.hz) < REACH_HZ
+    single = _spectral_peaks(power, search, averaged=1)
+    agree = np.abs(single.hz[:, None] - single.hz) < search.reach_hz
     member = np.take_along_axis(agree, agree.sum(axis=1).argmax(axis=0)[None, None], axis=0)[0]
     count = member.sum(axis=0)
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from sodarcal_station.simulator import platform
 from sodarcal_station.simulator.acoustic_sodar import Receiver
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.makes import MAKES, PulsePattern
 from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna
 from sodarcal_station.simulator.sound_field import ScanSite
 
@@ -75,6 +76,8 @@ class Scenario:
     receiver: Receiver = field(default_factory=Receiver)
     imperfections: Imperfections = field(default_factory=Imperfections)
     site: ScanSite = field(default_factory=ScanSite)
+    pattern: PulsePattern = MAKES["asc"]
+    """The pulses of an audit. The files, the tilted wind and the scan remain those of an ASC."""
     inclinometer: str = "witmotion"
     actuator: str = "h-bridge"
     sodar_clock_error_s: float = 0.0
@@ -101,11 +104,22 @@ class Scenario:
     def sound_card(self) -> str:
         return f"sodarcal-{hashlib.sha256(bytes(self.folder)).hexdigest()[:16]}"
 
+    def echo_scenario(self) -> dict[str, Any]:
+        """The transponder's scenario for this SODAR."""
+        antenna, azimuths_deg = self.antenna, self.pattern.azimuths_deg
+        first_hz, *others_hz = self.pattern.tones_hz or [antenna.frequency_hz]
+        leaning = {"zenith_deg": antenna.reported_zenith_deg}
+        beams = [
+            {"zenith_deg": 0} if a is None else leaning | {"azimuth_deg": a} for a in azimuths_deg
+        ]
+        tones = {"other_frequencies_hz": others_hz, "steering": "phased"} if others_hz else {}
+        top_m = max(antenna.heights_m) + 20
+        return {"frequency_hz": first_hz, **tones, "max_height_m": top_m, "beams": beams}
+
     def settings(self, broker: tuple[str, int], influx_url: str | None = None) -> dict[str, Any]:
         """The station's configuration, with paths relative to `folder`."""
         speed_deg_s, period_s = self.speed_deg_s, self.period_s
-        leaning = {"zenith_deg": self.antenna.reported_zenith_deg}
-        beams = [leaning | {"azimuth_deg": 90}, leaning | {"azimuth_deg": 0}, {"zenith_deg": 0}]
+        channels = list(range(1, len(self.pattern.azimuths_deg) + 1))
         sensor = {"driver": self.inclinometer, "port": "devices/inclinometer", "silent_s": 1.0}
         return {
             "version": 1,
@@ -147,9 +161,9 @@ class Scenario:
                 "inclinometer": sensor,
             },
             "transponder": {
-                "microphones": [1, 2, 3],
-                "speakers": [1, 2, 3],
-                "loopback": [4, 4],
+                "microphones": channels,
+                "speakers": channels,
+                "loopback": [len(channels) + 1] * 2,
                 "distance_m": self.transponder_distance_m,
                 "card": {
                     "driver": "socket",
@@ -157,11 +171,7 @@ class Scenario:
                     "rate_hz": AUDIO_RATE_HZ,
                     "block_frames": AUDIO_BLOCK_FRAMES,
                 },
-                "scenario": {
-                    "frequency_hz": self.antenna.frequency_hz,
-                    "max_height_m": max(self.antenna.heights_m) + 20,
-                    "beams": beams,
-                },
+                "scenario": self.echo_scenario(),
             },
             "slm": {
                 "driver": "xl2",

@@ -32,6 +32,7 @@ TiltFault = Literal[
     "leaning-vertical",
     "rounding",
 ]
+Make = Literal["asc", "triton", "aq500", "metek", "scintec", "remtech"]
 Seed = Annotated[int, option("N", "The random seed of the weather and the noise.", min=0)]
 TrueZenith = Annotated[
     float, option("DEG", "The real beam angle. The SODAR assumes 18°.", min=8, max=30)
@@ -40,6 +41,7 @@ FAULT_HELP = (
     f"A fault to simulate. For an audit: {', '.join(get_args(AuditFault)[1:])}. "
     f"For a calibration: {', '.join(get_args(TiltFault))}."
 )
+MAKE_HELP = f"Whose pulses an audit hears, with guessed timing: {', '.join(get_args(Make))}."
 PORT_HELP = "The dashboard's port; by default a free one, or 8080 with --hardware-only."
 DEMO_FILES = ("wind.dat", "tilt.csv", "profiles.jsonl", "weather.jsonl", "certificate.json")
 DEMO_PERIOD_S = 2
@@ -72,12 +74,14 @@ def simulate(
         option("KIND", "The weather: fair, showers, calm, gale or convective."),
     ] = "fair",
     fault: Annotated[Literal[AuditFault, TiltFault], option("NAME", FAULT_HELP)] = "none",
+    make: Annotated[Make, option("NAME", MAKE_HELP)] = "asc",
 ) -> None:
     """Run a simulated station until SIGINT or SIGTERM, and take commands from its page or MQTT.
 
     Example: sodarcal simulate --out out/sim --broker 127.0.0.1:1883
     """
     from sodarcal_station.cli.setup.simulation import run_simulation
+    from sodarcal_station.simulator.makes import MAKES
     from sodarcal_station.simulator.scenario import FAULTS, TILT_FAULTS, WEATHERS, Scenario
     from sodarcal_station.simulator.sodar import Imperfections, VirtualAntenna
     from sodarcal_station.simulator.station import free_port
@@ -93,6 +97,7 @@ def simulate(
         WEATHERS[weather],
         FAULTS.get(fault, FAULTS["none"]),
         TILT_FAULTS.get(fault, Imperfections()),
+        pattern=MAKES[make],
         broker_user=broker_user,
         influx_user=influx_user,
         dashboard_port=dashboard_port or (DEFAULT_PORT if hardware_only else free_port()),

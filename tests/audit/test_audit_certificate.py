@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -11,7 +12,8 @@ from tests.audit.virtual import FIVE, AnalyticSodar
 
 
 def test_the_certificate_shows_the_verdict_and_holds_the_summary(tmp_path):
-    result = audit(*AnalyticSodar(equation="simple").play())
+    profiles, held, setup = AnalyticSodar(equation="simple").play()
+    result = audit(profiles, held, replace(setup, carrier_sigma_ms=0.01))
     page = write_certificate(result, Provenance("<b>SODAR</b>"), tmp_path).read_text()
     assert "Simple" in page
     assert '<td class="fail">fail</td>' in page
@@ -20,6 +22,7 @@ def test_the_certificate_shows_the_verdict_and_holds_the_summary(tmp_path):
     document = json.loads((tmp_path / "certificate.json").read_text())
     assert document["schema"] == "sodarcal.audit"
     assert document["result"] == result.summary()
+    assert document["uncertainty"][1]["budget"][-1]["sigma"] == 0.01
     assert f"End of certificate {document['number']}" in page
     for one, key in zip(
         document["uncertainty"], ("slope", "bias_ms", "range_error_m"), strict=True

@@ -8,6 +8,7 @@ from sodarcal.contract.records import EchoRecord, ProfileRecord
 from sodarcal.pipelines.verify import verify
 from sodarcal.storage.archive import Archive, station_flags
 from sodarcal_station.simulator.atmosphere import Climate
+from sodarcal_station.simulator.scenario import FAULTS
 from sodarcal_station.simulator.sodar import VirtualAntenna
 
 pytestmark = pytest.mark.slow
@@ -23,6 +24,10 @@ def station(build_station):
 
 def waits(station):
     return " ".join(progress["waiting_for"] or "" for progress in station.messages("live/progress"))
+
+
+def step(station):
+    return station.messages("live/progress")[-1]["step"]
 
 
 def flags(station):
@@ -68,6 +73,48 @@ def test_an_overrun_spoils_only_the_period_that_it_touches(station):
     assert any("spoilt: the sound card lost samples" in text for text in station.events())
     spans = {span.start: span.clean for span in station.archived(EchoRecord)}
     assert list(spans.values()) == [False, True, False, True]
+
+
+def clip_input(station):
+    """Overdrives the microphones until the function that it returns is called."""
+    play_block = station._play_block
+
+    def overdriven(heard):
+        heard[:, :3] = (10 * heard[:, :3]).clip(-1, 1)
+        return play_block(heard)
+
+    station._play_block = overdriven
+    return lambda: setattr(station, "_play_block", play_block)
+
+
+def test_a_clipped_period_is_played_again_and_left_out(station):
+    command = station.command("audit", tests=["vertical"], hold_periods=9)
+    station.run_until(lambda: station.messages("live/progress")[-1:] and step(station) == 1)
+    station.run_periods(0.2)
+    mend = clip_input(station)
+    station.run_periods(0.3)
+    mend()
+    station.run_periods(1)
+    assert step(station) == 1
+    assert "clipped" in waits(station)
+    station.run_until(lambda: step(station) == 2, periods=1)
+    station.command("finish")
+    assert station.outcome(command)["state"] == "done"
+    assert station.messages("result/audit")[-1]["periods_used"] == 2
+
+
+def test_lasting_doubt_ends_in_cannot_tell_with_its_cause(build_station):
+    station = build_station(certificates=True, antenna=LOW, receiver=FAULTS["gain"])
+    clip_input(station)
+    reply = station.outcome(station.command("audit"), periods=7)
+    assert reply["state"] == "done"
+    assert reply["reason"].startswith("cannot tell")
+    result = station.messages("result/audit")[-1]
+    assert (result["verdict"], result["slope"]) == ("cannot tell", None)
+    assert {check["verdict"] for check in result["checks"].values()} == {"cannot tell"}
+    page = Path(result["certificate"])
+    assert all("clipped" in text for text in (reply["reason"], result["doubt"], page.read_text()))
+    assert verify(page.parent).verdict == "verified"
 
 
 def test_an_unplugged_card_is_reported_and_the_audit_goes_on_when_it_returns(station):

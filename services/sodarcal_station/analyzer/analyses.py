@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
@@ -95,7 +95,7 @@ def analyse_audit(
 ) -> AnalysisOutput | None:
     """Evaluate the audit, or return None while the archive lacks some of its records."""
     data = ArchivedData.load(archive, request.since, request.until)
-    echoes = archive.spans(records.EchoRecord, request.since, request.until)
+    echoes = _load_echoes(request, archive)
     if data is None or echoes is None:
         return None
     if config.transponder is None:
@@ -106,13 +106,26 @@ def analyse_audit(
         "equation": scenario.doppler,
         "settle_periods": request.settle_periods,
         "ended_early": request.ended_early,
+        "doubt": request.doubt,
         "pass_marks": asdict(audit_steps.pass_marks(config)),
-        **scenario.model_dump(include={"frequency_hz", "max_height_m"}),
+        **scenario.model_dump(include={"frequency_hz", "max_height_m", "steering"}),
     }
     figures = evaluate_audit(data, echoes, settings).summary()
-    figures["pulses"] = [span for span in echoes if span.clean][-1].pulses
+    figures["pulses"] = ([span for span in echoes if span.clean] or echoes)[-1].pulses
     texts = data.texts() | {"echoes.jsonl": json_lines(echoes)}
     return AnalysisOutput("audit", figures, data, texts, settings)
+
+
+def _load_echoes(request: AnalysisRequest, archive: Archive) -> list[records.EchoRecord] | None:
+    """The spans, once they include the judgement of the last period, which follows its end."""
+    until = request.until
+    while spans := archive.spans(records.EchoRecord, request.since, until):
+        last = spans[-1]
+        is_judged = last.periods is None or any(one.time >= request.until for one in last.periods)
+        if is_judged or last.ended or last.start > request.until or request.doubt:
+            return spans
+        until = last.time + timedelta(milliseconds=1)
+    return None
 
 
 def analyse_beam_scan(

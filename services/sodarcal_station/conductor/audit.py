@@ -7,9 +7,12 @@ from uuid import uuid4
 from sodarcal.contract import commands, messages
 from sodarcal.contract.messages import EchoStep, PlayRequest, SodarState, TransponderState
 from sodarcal.errors import InputError
-from sodarcal_station.conductor.job import JobContext
+from sodarcal_station.conductor.job import JobContext, Outcome
 from sodarcal_station.conductor.platform import FRESH_S, SILENT
 from sodarcal_station.conductor.procedure import Procedure, ProcedureState
+
+MAX_TRIES = 3
+"""After this many periods of one step with doubtful echoes, the audit ends in "cannot tell"."""
 
 
 class AuditState(ProcedureState):
@@ -20,6 +23,7 @@ class AuditState(ProcedureState):
     method: messages.Method | None
     hold_periods: int
     settle_periods: int
+    doubt: str | None = None
 
 
 class AuditProcedure(Procedure[AuditState]):
@@ -28,12 +32,13 @@ class AuditProcedure(Procedure[AuditState]):
     command, state_type = "audit", AuditState
     _order: PlayRequest | None = None
     _clean_periods: tuple[datetime | None, int] = (None, 0)
+    _ended: SodarState | None = None
+    _spoilt: tuple[SodarState, ...] = ()
 
     @staticmethod
     def state_fields(job_context: JobContext, command: commands.AuditCommand) -> dict[str, Any]:
         # Imported late, so that a conductor that never audits does not load numpy.
         from sodarcal import echo as engine
-        from sodarcal.analysis.audit.plan import plan
         from sodarcal.conversions import audit_steps
 
         config = job_context.context.config
@@ -44,8 +49,7 @@ class AuditProcedure(Procedure[AuditState]):
         audit_steps.pass_marks(config)
         base = transponder.scenario
         base = base.model_copy(update={"method": command.method or base.method})
-        top_m = base.max_height_m
-        steps = plan(command.tests, top_m) if command.tests else plan(top_m=top_m)
+        steps = audit_steps.plan_for(base, command.tests)
         echoes = [audit_steps.to_echo_step(step) for step in steps]
         wiring = transponder.card.rate_hz, len(transponder.microphones), len(transponder.speakers)
         for echo in echoes:
@@ -76,25 +80,40 @@ class AuditProcedure(Procedure[AuditState]):
         self.orders.offer(self._order)
 
     def after_period(self, ended: SodarState) -> None:
-        """Count a period that held only this step. Overlapping averages take several periods."""
-        transponder = self.job_context.latest.fresh(TransponderState, FRESH_S)
-        if not (transponder and self._order and transponder.order_id == self._order.id):
-            return
-        if transponder.unplayable:
+        self._ended = ended
+        if (transponder := self._transponder) and transponder.unplayable:
             self.give_up(transponder.unplayable)
-        since = transponder.clean_since
-        if since is None or since > ended.earliest:
-            return
-        count = self._clean_periods[1] + 1 if self._clean_periods[0] == since else 1
-        self._clean_periods = since, count
-        if count <= self.state.settle_periods:
-            return
-        if self.step_done(ended.latest) and self.state.done % self.state.hold_periods == 0:
-            self.begin_step()
 
     def work(self) -> None:
         if self._order:
             self.orders.offer(self._order)
+        transponder, ended = self._transponder, self._ended
+        if ended and transponder and transponder.period and transponder.period.time == ended.latest:
+            self._ended = None
+            if doubt := transponder.period.doubt:
+                self._count_spoilt(ended, doubt)
+            elif (since := transponder.clean_since) and since <= ended.earliest:
+                self._count_clean(ended, since)
+
+    def _count_spoilt(self, ended: SodarState, doubt: str) -> None:
+        """The step goes on, unless it has been tried enough. Overlapping averages are one try."""
+        self._clean_periods = None, 0
+        if not self._spoilt or self._spoilt[-1].end <= ended.start:
+            self._spoilt += (ended,)
+        if len(self._spoilt) >= MAX_TRIES:
+            self.state.doubt = f"The echoes were in doubt in {MAX_TRIES} periods. {doubt}"
+            self.state.last_done = ended.latest
+            self.end()
+
+    def _count_clean(self, ended: SodarState, since: datetime) -> None:
+        """Count a period that held only this step. Overlapping averages take several periods."""
+        count = self._clean_periods[1] + 1 if self._clean_periods[0] == since else 1
+        self._clean_periods = since, count
+        if count <= self.state.settle_periods:
+            return
+        self._spoilt = ()
+        if self.step_done(ended.latest) and self.state.done % self.state.hold_periods == 0:
+            self.begin_step()
 
     def stop_devices(self) -> None:
         if self._order:
@@ -106,12 +125,27 @@ class AuditProcedure(Procedure[AuditState]):
 
     def delay_reason(self) -> str | None:
         transponder = self.job_context.latest.fresh(TransponderState, FRESH_S)
-        return transponder.waiting_for if transponder else "the transponder service does not answer"
+        if not transponder:
+            return "the transponder service does not answer"
+        return transponder.waiting_for or (transponder.period.doubt if transponder.period else None)
 
     def request(self, until: datetime, *, final: bool) -> messages.AnalysisRequest | None:
         if not final or (self.state.cut_short and self.state.finish_id is None):
             return None  # half an audit cannot pass, so it is evaluated only on request
-        return self.make_request(until, final=True, settle_periods=self.state.settle_periods)
+        options = self.state.model_dump(include={"settle_periods", "doubt"})
+        return self.make_request(until, final=True, **options)
+
+    def close(self, outcome: Outcome) -> Outcome:
+        if self.estimate and (doubt := (self.estimate.figures or {}).get("doubt")):
+            reasons = outcome.reason, f"cannot tell: {doubt}"
+            outcome = Outcome(outcome.state, "; ".join(filter(None, reasons)))
+        return super().close(outcome)
+
+    @property
+    def _transponder(self) -> TransponderState | None:
+        """The transponder's state, if it plays the present order."""
+        state = self.job_context.latest.fresh(TransponderState, FRESH_S)
+        return state if state and self._order and state.order_id == self._order.id else None
 
     @property
     def _echo(self) -> EchoStep:

@@ -9,7 +9,8 @@ from sodarcal.conversions.audit_steps import to_scenario
 from sodarcal.devices.sound_card import SoundCardError
 from sodarcal.errors import InputError
 from sodarcal.runtime.service import Repeater, Service, ServiceContext
-from sodarcal_station.transponder.session import AudioSession
+from sodarcal_station.transponder.periods import PeriodJudge
+from sodarcal_station.transponder.session import CHANGING, AudioSession
 
 LEASE_S = 10.0
 """The transponder stops if the conductor has not repeated its order for this long."""
@@ -39,7 +40,9 @@ class TransponderService(Service):
         self._session: AudioSession | None = None
         self._span: EchoRecord | None = None  # one order's playback, either all clean or not
         self._last_sound: datetime | None = None
-        self._period_ended: datetime | None = None
+        self._period: messages.SodarState | None = None
+        self._judge: PeriodJudge | None = None
+        self._interruption: str | None = None  # what last ended or delayed clean playback
         self._checkpoint_due = False
         self._lease_ends_s = self._reopen_at_s = self._checkpoint_at_s = 0.0
         self._problem: str | None = None
@@ -49,8 +52,8 @@ class TransponderService(Service):
             case messages.WeatherState():
                 self._weather = message
             case messages.SodarState():
-                self._checkpoint_due |= message.latest != self._period_ended
-                self._period_ended = message.latest
+                self._checkpoint_due |= not self._period or message.latest != self._period.latest
+                self._period = message
             case messages.PlayRequest():
                 self._lease_ends_s = self.context.monotonic() + LEASE_S
                 self._wanted = message if message.echo else None
@@ -75,6 +78,7 @@ class TransponderService(Service):
             waiting_for=self._problem or unclean_reason,
             last_sound=self._last_sound,
             unplayable=self._session.unplayable if self._session else None,
+            period=self._judge.last if self._judge else None,
         )
         self._live.offer(state, key=state.model_dump(exclude={"last_sound"}))
         return PLAYING_TICK_S if self._order else 1.0
@@ -96,6 +100,7 @@ class TransponderService(Service):
             is_new = True
         if self._session and is_new:
             self._end_span()
+            self._judge = self._interruption = None
             changes = self._weather.model_dump(exclude={"last_rain"}) if self._weather else {}
             changes["method"] = self._order.method
             known = {key: value for key, value in changes.items() if value is not None}
@@ -106,10 +111,13 @@ class TransponderService(Service):
         unclean_reason, now = session.supervise(now_s), self.context.now()
         if session.engine:
             self._problem = None
+        if unclean_reason and unclean_reason != CHANGING:
+            self._interruption = unclean_reason
         if self._span and (is_future(now, self._span.time) or is_future(self._span.time, now)):
             self._end_span()  # the clock has jumped, so the span would cover unplayed periods
         if self._span and self._span.clean == (unclean_reason is None):
             self._span = self._span.model_copy(update={"time": now})
+            self._judge_period(session, self._span)
             if self._checkpoint_due or now_s >= self._checkpoint_at_s:
                 self._record_span(ended=False)
         elif self._order and self._order.echo:
@@ -122,16 +130,32 @@ class TransponderService(Service):
                 echo=self._order.echo,
                 clean=unclean_reason is None,
                 sound_speed_ms=self._scenario.speed_of_sound_ms,
+                periods=[],
             )
             self._record_span(ended=False)
         self._checkpoint_due, self._last_sound = False, now
         return unclean_reason
 
+    def _judge_period(self, session: AudioSession, span: EchoRecord) -> None:
+        """Judge the SODAR's last period if that is due, and add it to the span if it is clean."""
+        if not (session.engine and self._period):
+            return
+        if not self._judge or self._judge.engine is not session.engine:
+            self._judge = PeriodJudge(session.engine)
+        self._judge.note(span.time)
+        is_whole = span.clean and span.start <= self._period.earliest
+        judged = self._judge.judge(self._period, None if is_whole else self._interruption)
+        if judged and is_whole and judged.doubt:
+            self.context.event("warning", "spoilt", f"this period is spoilt: {judged.doubt}")
+        elif judged and is_whole:
+            self._span = span.model_copy(update={"periods": [*(span.periods or []), judged]})
+            self._checkpoint_due = True
+
     def _record_span(self, *, ended: bool) -> None:
         if self._span and self._session:
             session, period_s = self._session, self.context.config.sodar.period_s
             self._checkpoint_at_s = self.context.monotonic() + min(period_s / 2, CHECKPOINT_S)
-            kept = {"start", "time", "echo", "clean", "sound_speed_ms"}
+            kept = {"start", "time", "echo", "clean", "sound_speed_ms", "periods"}
             record = EchoRecord(
                 **self._span.model_dump(include=kept),
                 ended=ended,
@@ -147,6 +171,7 @@ class TransponderService(Service):
 
     def _close_session(self) -> None:
         self._end_span()
+        self._judge = None
         if session := self._session:
             self._session = None
             session.close()

@@ -62,6 +62,7 @@ PROBE_EVERY_S, PROBES_KEPT = 2.0, 30
 MAX_DRIFT = 1e-3
 PULSE_ALLOWANCE_S = 0.5
 """Added to the longest echo, to give the time until the last scenario has died away."""
+CHANGING = "the echo is changing"
 
 
 class AudioSession:
@@ -120,7 +121,7 @@ class AudioSession:
         if (tally := self.engine.counts).problem or not tally.locked:
             self._restart_settling()
             return tally.problem or "the SODAR's pulses are not heard in order"
-        return "the echo is changing" if self._frames < self._settled_at_frame else None
+        return CHANGING if self._frames < self._settled_at_frame else None
 
     @property
     def unplayable(self) -> str | None:

@@ -243,6 +243,20 @@ class PlayRequest(Message):
     method: Method | None = None
 
 
+class AnsweredPeriod(BaseModel, frozen=True):
+    """How well the transponder answered the pulses of one of the SODAR's periods."""
+
+    time: AwareDatetime
+    """The period's end, on the station's clock."""
+    doubt: str | None
+    """Why the period is not clean."""
+    tones_hz: list[float]
+    carrier_sigma_ms: float
+    """The uncertainty of the pulses' frequencies, as a speed along the beam."""
+    lowest_m: float
+    """The range at which the echoes began."""
+
+
 class TransponderState(Message):
     """What the transponder plays, or what it waits for."""
 
@@ -254,6 +268,8 @@ class TransponderState(Message):
     waiting_for: str | None
     last_sound: AwareDatetime | None
     unplayable: str | None = None
+    period: AnsweredPeriod | None = None
+    """The last period that lay wholly within this order."""
 
 
 class PulseLevelRequest(Message):
@@ -350,6 +366,8 @@ class AnalysisRequest(Message):
     add_runs_since: AwareDatetime | None = None
     ended_early: str | None = None
     """Why the run was cut short, for the certificate."""
+    doubt: str | None = None
+    """Why an audit's echoes cannot be trusted."""
     final: bool
     """Also publish the result and write the certificate."""
 

@@ -6,7 +6,7 @@ from uuid import uuid4
 
 from pydantic import AwareDatetime, BaseModel, Field, model_validator
 
-from sodarcal.contract.messages import CommandId, EchoStep, Message, check_period
+from sodarcal.contract.messages import AnsweredPeriod, CommandId, EchoStep, Message, check_period
 
 SILENT_PERIODS = 3  # without a profile, after which the SODAR counts as silent
 
@@ -109,6 +109,8 @@ class EchoRecord(SpanRecord):
     overruns: int = 0
     pulses: Any = None
     """The SODAR's pulses, as measured so far."""
+    periods: list[AnsweredPeriod] | None = None
+    """The clean periods so far. Release 0.1.0 did not judge them, and counted all."""
 
 
 class WeatherRecord(Record):

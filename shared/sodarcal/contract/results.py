@@ -239,6 +239,8 @@ class AuditFigures(Figures):
     """What was played, and how much of it was reported correctly."""
     refused_steps: list[str]
     warnings: list[str]
+    doubt: str | None = None
+    """Why the verdict is "cannot tell", if the transponder or its scenario is the cause."""
 
 
 class AuditResult(AuditFigures, Result):

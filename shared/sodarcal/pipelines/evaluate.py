@@ -5,18 +5,18 @@ the same records to the three functions beneath it, without writing them to file
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from statistics import fmean
 from typing import Any
 
 from sodarcal.analysis import audit, beam_scan, tilt
+from sodarcal.analysis.audit.evaluate import void_audit
 from sodarcal.analysis.audit.result import Verdict
 from sodarcal.analysis.periods import in_intervals
 from sodarcal.analysis.tilt.schedule import MIN_SWING_DEG
 from sodarcal.contract.records import EchoRecord, ProfileRecord
-from sodarcal.conversions.audit_steps import from_echo_step
+from sodarcal.conversions.audit_steps import from_echo_step, to_setup
 from sodarcal.conversions.profile_records import from_records
 from sodarcal.errors import NoResultError
 from sodarcal.formats.files import merge_files
@@ -88,26 +88,33 @@ def evaluate_calibration(
 def evaluate_audit(
     data: ArchivedData, echoes: Sequence[EchoRecord], settings: Settings
 ) -> audit.AuditEvaluation:
-    """Evaluate the dry, level periods through which the transponder played one step."""
+    """Evaluate the dry, level periods through which the transponder played one step cleanly."""
+    profiles, marks = from_records(data.profiles), audit.AuditPassMarks(**settings["pass_marks"])
+    if doubt := settings.get("doubt"):
+        last = {data.profiles[-1].start: from_echo_step(echoes[-1].echo)}
+        return void_audit(profiles, last, to_setup(settings, echoes), marks, doubt)
     spans, rainy = [span for span in echoes if span.clean], data.rainy
     held = {
         profile.start: from_echo_step(span.echo)
         for span in spans
-        for profile in data.within(span.start, span.time)[settings["settle_periods"] :]
+        for profile in _settled(data, span, settings["settle_periods"])
         if profile not in rainy and not any("tilted" in flags for flags in profile.flags)
     }
     if not held:
         raise NoResultError("the transponder played no step through a whole period")
-    setup = audit.AuditSetup(
-        beams=tuple(map(tuple, settings["beams"])),
-        sound_speed_ms=fmean(span.sound_speed_ms for span in spans),
-        **{name: settings[name] for name in ("frequency_hz", "equation", "max_height_m")},
-    )
-    marks = audit.AuditPassMarks(**settings["pass_marks"])
-    result = audit.audit(from_records(data.profiles), held, setup, marks)
+    result = audit.audit(profiles, held, to_setup(settings, spans), marks)
     if (warnings := _if_ended_early(settings)) and result.verdict is Verdict.PASS:
         result = replace(result, verdict=Verdict.CANNOT_TELL)  # the other steps might have failed
     return replace(result, warnings=(*warnings, *result.warnings))
+
+
+def _settled(data: ArchivedData, span: EchoRecord, settle_periods: int) -> Iterator[ProfileRecord]:
+    """The span's clean periods that follow `settle_periods` clean ones."""
+    clean, in_a_row = {period.time for period in span.periods or ()}, 0
+    for profile in data.within(span.start, span.time):
+        in_a_row = in_a_row + 1 if span.periods is None or profile.time in clean else 0
+        if in_a_row > settle_periods:
+            yield profile
 
 
 def evaluate_scan(pulses: beam_scan.Pulses, settings: Settings) -> beam_scan.BeamScan:

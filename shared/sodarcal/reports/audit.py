@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 
 from sodarcal.analysis.audit import AuditEvaluation
 from sodarcal.analysis.audit.evaluate import TRANSPONDER_RANGE_M
-from sodarcal.analysis.audit.fit import TRANSPONDER_BIAS_MS, TRANSPONDER_SLOPE
+from sodarcal.analysis.audit.fit import TRANSPONDER_SLOPE
+from sodarcal.analysis.audit.plan import LEAST_BIAS_SIGMA_MS
+from sodarcal.estimate import Estimate
 from sodarcal.physics import doppler
 from sodarcal.reports import audit_wording, certificate
 from sodarcal.reports.figures import BLUE, GREY, INK, ORANGE, PALE, legend_above, svg_figure
@@ -23,22 +25,30 @@ def write_certificate(audit: AuditEvaluation, provenance: Provenance, folder: Pa
     """Write `certificate.html` and `certificate.json` in `folder`; return the path of the page."""
     start, end = audit.readings.span
     campaign = {"start": start, "end": end, **asdict(audit.setup)}
+    campaign["zenith_by_tone_deg"] = [
+        max(audit.setup.zenith_deg(hz)) for hz in audit.setup.tones_hz
+    ]
     body: dict[str, Any] = {
         "result": audit.summary(),
         "campaign": campaign,
         "pass_marks": asdict(audit.marks),
     }
     body["uncertainty"] = [
-        certificate.budget(name, unit, one, certificate.scatter_and("the transponder", type_b, one))
-        for name, unit, one, type_b in (
-            ("Slope", "", audit.slope, TRANSPONDER_SLOPE),
-            ("Bias", " m/s", audit.bias_ms, TRANSPONDER_BIAS_MS),
-            ("Range error", " m", audit.range_error_m, TRANSPONDER_RANGE_M),
+        certificate.budget(name, unit, one, _parts(one, fixed, carrier))
+        for name, unit, one, fixed, carrier in (
+            ("Slope", "", audit.slope, TRANSPONDER_SLOPE, 0.0),
+            ("Bias", " m/s", audit.bias_ms, LEAST_BIAS_SIGMA_MS, audit.setup.carrier_sigma_ms),
+            ("Range error", " m", audit.range_error_m, TRANSPONDER_RANGE_M, 0.0),
         )
         if np.isfinite(one.sigma)
     ]
     plots = {plot.__name__: plot(audit) for plot in (by_speed, by_height, profiles, noise)}
     return certificate.write("audit", provenance, folder, body, words=audit_wording, plots=plots)
+
+
+def _parts(total: Estimate, fixed: float, carrier: float) -> list[tuple[str, str, float]]:
+    scatter, _ = certificate.scatter_and("", float(np.hypot(fixed, carrier)), total)
+    return [scatter, ("the transponder", "B", fixed), ("the carrier, on this ground", "B", carrier)]
 
 
 @svg_figure(height_in=2.1, full_width=True)

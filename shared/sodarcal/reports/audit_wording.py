@@ -45,6 +45,8 @@ def reason(figures: AuditFigures) -> str:
     if figures.verdict == "pass":
         untested = f"; {len(figures.not_tested)} were not tested" if figures.not_tested else ""
         return f"On {len(verdicts)} checks{untested}."
+    if figures.doubt:
+        return "The transponder's echoes are in doubt."
     if figures.verdict == "cannot tell" and verdicts.get("real_echo") == "fail":
         return "The real echo is too strong."
     if figures.verdict == "cannot tell" and set(verdicts.values()) == {"pass"}:

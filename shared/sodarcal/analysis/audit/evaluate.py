@@ -11,7 +11,13 @@ from sodarcal.analysis.audit import checks, disturbances, model
 from sodarcal.analysis.audit.fit import FaultFit, beam_responses, fit, mean_response, widened
 from sodarcal.analysis.audit.plan import AuditPassMarks, AuditSetup, AuditStep, Test
 from sodarcal.analysis.audit.readings import AuditReadings, gather
-from sodarcal.analysis.audit.result import AuditCheck, AuditEvaluation, BeamResponse, Verdict
+from sodarcal.analysis.audit.result import (
+    AuditCheck,
+    AuditEvaluation,
+    BeamResponse,
+    NoiseLimit,
+    Verdict,
+)
 from sodarcal.estimate import Estimate
 from sodarcal.profiles import Floats, Profiles
 
@@ -41,6 +47,12 @@ REFUSAL_WARNING = (
     "the spectrum is too narrow, or it does not receive them. Try the method “noise”, a greater "
     "spectral width, or a higher level."
 )
+ANGLE_DOUBT = (
+    "The errors may come from the scenario, since the vertical wind does not confirm the leaning "
+    "beams' slope. Check steering, that every tone is listed and answered, and that zenith_deg is "
+    "the angle which the SODAR assumes at frequency_hz."
+)
+CONFIRMING_SIGMAS = 3.0
 
 
 def audit(
@@ -53,6 +65,7 @@ def audit(
 
     Raises `NoResultError` if the SODAR reported none of them, or has no gate within the echo.
     """
+    setup = setup.at_mean_tone()
     readings = gather(profiles, held, setup)
     fitted = fit(readings, setup)
     beams = beam_responses(readings, fitted)
@@ -91,6 +104,12 @@ def audit(
                 own[name] = _undecided(check, "May be caused by the real echo")
 
     found = {"accepted": accepted, "real_echo": echo_check} | own
+    doubt = None
+    if _angles_in_doubt(readings, setup, fitted, own["slope"]):
+        for name, check in found.items():
+            is_blamed = check.verdict is Verdict.FAIL and name != "real_echo"
+            if is_blamed or (name == "slope" and check.verdict is Verdict.PASS):
+                found[name], doubt = _undecided(check, "The angles are in doubt"), ANGLE_DOUBT
     played = {step.test for step in readings.steps}
     unplayed = [name for name, test in REQUIRED_TESTS.items() if test not in played]
     undecided = {name for name, check in found.items() if check.verdict is Verdict.CANNOT_TELL}
@@ -100,7 +119,8 @@ def audit(
     if echo_check.verdict is Verdict.FAIL:
         verdicts["real_echo"] = Verdict.CANNOT_TELL
     return AuditEvaluation(
-        verdict=checks.worst(verdicts.values()),
+        verdict=(verdict := checks.worst(verdicts.values())),
+        doubt=doubt if verdict is Verdict.CANNOT_TELL else None,
         checks=found,
         slope=mean_response(fitted, readings.channels.leaning).slope,
         bias_ms=mean_response(fitted, np.ones(3, bool)).bias_ms,
@@ -119,6 +139,56 @@ def audit(
         readings=readings,
         played_ms=np.where(fitted.prediction.valid, fitted.prediction.played_ms, np.nan),
     )
+
+
+def void_audit(
+    profiles: Profiles,
+    held: Mapping[datetime, AuditStep],
+    setup: AuditSetup,
+    marks: AuditPassMarks,
+    doubt: str,
+) -> AuditEvaluation:
+    """The result "cannot tell" with no figures, for echoes that cannot be trusted."""
+    unknown = np.full(profiles.flags.shape, np.nan)
+    blank = replace(profiles, by_gate=dict.fromkeys(("u_ms", "v_ms", "w_ms"), unknown))
+    result = audit(blank, held, setup, marks)
+    undecided = {
+        name: _undecided(replace(check, estimate=Estimate()), "The echoes are in doubt")
+        for name, check in result.checks.items()
+    }
+    return replace(
+        result,
+        verdict=Verdict.CANNOT_TELL,
+        doubt=doubt,
+        checks=undecided,
+        real_echo=replace(result.real_echo, heard_percent=math.nan),
+        noise=NoiseLimit(),
+        steps=(),
+        refused_steps=(),
+        not_tested=(),
+        warnings=(),
+    )
+
+
+def _angles_in_doubt(
+    readings: AuditReadings, setup: AuditSetup, fitted: FaultFit, slope: AuditCheck
+) -> bool:
+    """Whether the leaning beams' slope could come from the scenario and not from the SODAR.
+
+    That is so with several tones, whose angles and weights no file gives, or if the file's angle
+    is not the scenario's. The vertical wind needs no angle, and a wrong Doppler scale shows in it.
+    """
+    leaning = readings.channels.leaning
+    if len(setup.tones_hz) < 2 and not readings.notes:
+        return False
+    if leaning.all():
+        return slope.verdict is not Verdict.PASS
+    gain, vertical = (fitted.mean_of(model.GAINS, among) for among in (leaning, ~leaning))
+    apart, reach = abs(gain.value - vertical.value), math.hypot(gain.sigma, vertical.sigma)
+    if apart > CONFIRMING_SIGMAS * reach + slope.mark / 100:
+        return True
+    is_confirmed = abs(vertical.value) > CONFIRMING_SIGMAS * vertical.sigma
+    return slope.verdict is not Verdict.PASS and not is_confirmed
 
 
 def _speed_checks(

@@ -44,6 +44,7 @@ class FaultFit:
     prediction: model.Prediction
     gate_variance: Floats  # of a gate's own error, shaped (periods, channels, 1)
     shared_variance: Floats  # of the error that a step's heights share: (periods, channels, gates)
+    transponder_bias_ms: float
 
     def mean_of(self, indices: int | slice, among: Mask | None = None) -> Estimate:
         """One fault, or the mean of several."""
@@ -104,7 +105,7 @@ def _improve(
     own, common, scale_error = weight @ shared_sigmas**2
     covariance = spread * np.outer(model.PRIOR_SIGMA, model.PRIOR_SIGMA)
     shared_variance = own + common + scale_error * prediction.sampled_ms**2
-    return FaultFit(faults, covariance, prediction, variance, shared_variance)
+    return FaultFit(faults, covariance, prediction, variance, shared_variance, setup.bias_sigma_ms)
 
 
 def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
@@ -126,7 +127,6 @@ def _scatter(residual: Floats, rounding_ms: float) -> tuple[Mask, Floats]:
 
 
 TRANSPONDER_SLOPE = 0.001  # half a kelvin in the thermometer for its speed of sound
-TRANSPONDER_BIAS_MS = 0.003
 MIN_STEPS = 4
 MIN_SPREAD_MS = 0.1  # of the speeds played; with less, no slope can be fitted
 
@@ -134,7 +134,7 @@ MIN_SPREAD_MS = 0.1  # of the speeds played; with less, no slope can be fitted
 def mean_response(fit: FaultFit, among: Mask) -> SpeedResponse:
     """The mean slope and bias of these channels."""
     slope = widened(fit.mean_of(model.GAINS, among).scaled(1, plus=1), TRANSPONDER_SLOPE)
-    return SpeedResponse(slope, widened(fit.mean_of(model.BIASES, among), TRANSPONDER_BIAS_MS))
+    return SpeedResponse(slope, widened(fit.mean_of(model.BIASES, among), fit.transponder_bias_ms))
 
 
 def widened(estimate: Estimate, transponder_sigma: float) -> Estimate:
@@ -155,7 +155,10 @@ def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse
         steps, sampled_ms = set(readings.step_index[at[0]]), prediction.sampled_ms[at]
         if len(steps) < MIN_STEPS or sampled_ms.std() < MIN_SPREAD_MS:
             return SpeedResponse(Estimate(), Estimate())
-        return _line(sampled_ms, readings.radial_ms[at], np.sqrt(variance[at]))
+        slope, bias = _line(sampled_ms, readings.radial_ms[at], np.sqrt(variance[at]))
+        return SpeedResponse(
+            widened(slope, TRANSPONDER_SLOPE), widened(bias, fit.transponder_bias_ms)
+        )
 
     return tuple(
         BeamResponse(
@@ -168,11 +171,11 @@ def beam_responses(readings: AuditReadings, fit: FaultFit) -> tuple[BeamResponse
     )
 
 
-def _line(sampled_ms: Floats, reported_ms: Floats, sigma_ms: Floats) -> SpeedResponse:
+def _line(sampled_ms: Floats, reported_ms: Floats, sigma_ms: Floats) -> tuple[Estimate, Estimate]:
     """Weighted least squares, with a larger σ where this height scatters more than the others."""
     design = np.stack([sampled_ms, np.ones_like(sampled_ms)], axis=1) / sigma_ms[:, None]
     covariance = np.linalg.inv(design.T @ design)
     values = covariance @ design.T @ (reported_ms / sigma_ms)
     misfit = np.sum((reported_ms / sigma_ms - design @ values) ** 2) / (len(sampled_ms) - 2)
     slope, bias = map(Estimate, values.tolist(), np.sqrt(covariance.diagonal() * max(misfit, 1)))
-    return SpeedResponse(widened(slope, TRANSPONDER_SLOPE), widened(bias, TRANSPONDER_BIAS_MS))
+    return slope, bias

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sodarcal.analysis.audit.plan import AuditSetup
-from sodarcal.analysis.audit.readings import LOWEST_ECHO_M, AuditReadings
+from sodarcal.analysis.audit.readings import AuditReadings
 from sodarcal.physics import doppler
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Mask
@@ -48,7 +48,7 @@ def predict(readings: AuditReadings, setup: AuditSetup, faults: Floats) -> Predi
     bend = np.abs(across - radial_ms - np.multiply.outer(ACROSS_GATE, per_gate)).max(axis=(0, 2))
     # A quarter of a gate may stick out, so that a small range error does not cost the end gates.
     margin_m = gate_m / 4
-    inside = (height_m - margin_m >= LOWEST_ECHO_M) & (height_m + margin_m <= setup.max_height_m)
+    inside = (height_m - margin_m >= setup.lowest_m) & (height_m + margin_m <= setup.max_height_m)
 
     sent_hz, sound_ms = setup.frequency_hz, setup.sound_speed_ms
     echo_hz = doppler.received_hz(sent_hz, radial_ms, sound_ms, setup.equation)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from statistics import harmonic_mean
 from typing import Literal, get_args
 
 from sodarcal.errors import InputError
@@ -13,6 +15,7 @@ from sodarcal.physics.wind_profiles import WindTable
 Test = Literal["silence", "vertical", "speeds", "profiles", "noise", "level"]
 TESTS: tuple[Test, ...] = get_args(Test)
 
+FASTEST_MS = 30
 VERTICAL_MS = (-0.5, 0.5, -0.2, 0.2)
 WINDS_MS = ((30, 0, 1.5), (0, -30, -1.5), (-30, 0, -1.5), (0, 30, 1.5), (10, -10, 0))
 """(u, v, w). The fast winds include a w, to measure the vertical beam's slope and to reveal a
@@ -21,6 +24,8 @@ TYPICAL_WIND_MS = (-15, 15, 1)
 """The wind of the noise and level tests, chosen to differ from most real wind on every beam."""
 NOISE_DB = (-10.0, 0.0, 10.0, 20.0)
 LEVELS_DB = (0.0, -6.0, -12.0)
+LOWEST_ECHO_M = 15.0
+LEAST_BIAS_SIGMA_MS = 0.003
 
 
 @dataclass(frozen=True)
@@ -34,24 +39,32 @@ class AuditStep:
     level_db: float = 0.0  # added to the normal level of the echo
 
 
-def plan(tests: Collection[str] = TESTS, top_m: float = 200.0) -> list[AuditStep]:
+def plan(
+    tests: Collection[str] = TESTS, top_m: float = 200.0, fastest_ms: float = FASTEST_MS
+) -> list[AuditStep]:
     """The steps of these tests, in the order of playing, for an echo that reaches `top_m`.
 
     Four tests are Piper's (2010, §3.6.1); `silence` and `level` measure the real air's echo.
     The `level` steps lie between two silent ones, which give the real wind to compare them with.
+    A lower `fastest_ms` scales down every horizontal wind.
     """
     if not tests or set(tests) - set(TESTS):
         asked = ", ".join(sorted(set(tests) - set(TESTS))) or "nothing"
         raise InputError(f"an audit's tests are {', '.join(TESTS)}; not {asked}")
     if not 0 < top_m < float("inf"):
         raise InputError(f"an audit's top height must be finite and above 0 m, not {top_m} m")
-    test_wind, half_m = _constant(*TYPICAL_WIND_MS), top_m / 2
-    speeds = {f"u {u}, v {v}, w {w} m/s": _constant(u, v, w) for u, v, w in WINDS_MS}
+    scale, half_m = fastest_ms / FASTEST_MS, top_m / 2
+    typical, *winds = [
+        (round(scale * u), round(scale * v), w) for u, v, w in (TYPICAL_WIND_MS, *WINDS_MS)
+    ]
+    test_wind = _constant(*typical)
+    speeds = {f"u {u}, v {v}, w {w} m/s": _constant(u, v, w) for u, v, w in winds}
+    shear = partial(shapes.linear, 0, 45, height_m=half_m, top_m=2 * top_m)
     profiles = {
-        "rising with height": shapes.linear(0, 45, height_m=half_m, ground_ms=-20, top_m=2 * top_m),
-        "falling with height": shapes.linear(0, 45, height_m=half_m, ground_ms=20, top_m=2 * top_m),
-        "reversal": shapes.reversal(10, 315, height_m=half_m, depth_m=top_m / 10),
-        "Ekman spiral": shapes.ekman(15, 225, height_m=1.5 * top_m, top_m=2 * top_m),
+        "rising with height": shear(ground_ms=-20 * scale),
+        "falling with height": shear(ground_ms=20 * scale),
+        "reversal": shapes.reversal(10 * scale, 315, height_m=half_m, depth_m=top_m / 10),
+        "Ekman spiral": shapes.ekman(15 * scale, 225, height_m=1.5 * top_m, top_m=2 * top_m),
     }
     steps = [
         *(AuditStep(f"w {w:+g} m/s", "vertical", _constant(0, 0, w)) for w in VERTICAL_MS),
@@ -79,6 +92,33 @@ class AuditSetup:
     sound_speed_ms: float
     equation: Equation
     max_height_m: float
+    tones_hz: tuple[float, ...] = ()  # those that were answered
+    steering: Literal["fixed", "phased"] = "fixed"  # if phased, `beams` holds at `frequency_hz`
+    lowest_m: float = LOWEST_ECHO_M
+    carrier_sigma_ms: float = 0.0  # of the pulses' frequencies as measured, along the beam
+
+    @property
+    def bias_sigma_ms(self) -> float:
+        """The whole allowance for the transponder's bias."""
+        return math.hypot(LEAST_BIAS_SIGMA_MS, self.carrier_sigma_ms)
+
+    def zenith_deg(self, hz: float) -> tuple[float, ...]:
+        """The beams' angles at one tone."""
+        ratio = self.frequency_hz / hz if self.steering == "phased" else 1
+        sines = (ratio * math.sin(math.radians(zenith)) for zenith, _ in self.beams)
+        return tuple(math.degrees(math.asin(min(sine, 1))) for sine in sines)
+
+    def at_mean_tone(self) -> "AuditSetup":
+        """A phased array's set-up at the tone whose sin θ is the mean of its tones'.
+
+        A healthy one finds the same wind from each tone, so the tones' weights, which are unknown,
+        do not affect the slope. They scale only the bias, the leak and the equation's error.
+        """
+        if self.steering == "fixed" or not self.tones_hz:
+            return self
+        hz = harmonic_mean(self.tones_hz)
+        beams = zip(self.zenith_deg(hz), (azimuth for _, azimuth in self.beams), strict=True)
+        return replace(self, beams=tuple(beams), frequency_hz=hz)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from sodarcal.analysis.audit.plan import AuditSetup, AuditStep
+from sodarcal.analysis.audit.plan import LOWEST_ECHO_M, AuditSetup, AuditStep
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.physics.beams import direction
 from sodarcal.profiles import Floats, Mask, Profiles, to_datetime, to_times
 
-LOWEST_ECHO_M = 15.0
 VERTICAL_DEG = 1.0  # a beam closer to the zenith than this is the vertical one
 ROUNDINGS_MS = (1.0, 0.5, 0.1, 0.05, 0.01, 0.001)
 AXES = {0: "V", 90: "U", 180: "−V", 270: "−U"}
@@ -79,17 +78,19 @@ def gather(
 
     all_m = used.height_m
     gate_m = float(np.median(np.diff(all_m))) if len(all_m) > 1 else LOWEST_ECHO_M
-    inside = (all_m - gate_m / 2 >= LOWEST_ECHO_M) & (all_m + gate_m / 2 <= setup.max_height_m)
+    inside = (all_m - gate_m / 2 >= setup.lowest_m) & (all_m + gate_m / 2 <= setup.max_height_m)
     if not inside.any():
         raise NoResultError(
             f"none of the SODAR's gates lies within the echo, which reaches from "
-            f"{LOWEST_ECHO_M:g} m to {setup.max_height_m:g} m"
+            f"{setup.lowest_m:g} m to {setup.max_height_m:g} m"
         )
 
     zenith_deg, azimuth_deg = np.array(setup.beams, float).reshape(-1, 2).T
     if np.linalg.matrix_rank(direction(zenith_deg, azimuth_deg), tol=0.01) < 3:
         raise InputError("an audit needs at least three beams that do not lie in one plane")
-    assumed_deg = _assumed_zenith_deg(used, zenith_deg, azimuth_deg)
+    # A file's one angle cannot hold for several steered tones, so their wind is compared as it is.
+    is_steered = setup.steering == "phased" and len(setup.tones_hz) > 1
+    assumed_deg = zenith_deg if is_steered else _assumed_zenith_deg(used, zenith_deg, azimuth_deg)
     channels = _channels(zenith_deg, assumed_deg, azimuth_deg)
     notes = dict.fromkeys(
         f"The transponder played for a beam at {played:g}°, but the SODAR's file says "

@@ -88,6 +88,7 @@ class AuditEvaluation:
     """The verdict of an audit, with its checks, figures and readings."""
 
     verdict: Verdict
+    doubt: str | None  # why it cannot tell, if the transponder or its scenario is the cause
     checks: Mapping[str, AuditCheck]
     slope: Estimate  # the mean of the leaning beams
     bias_ms: Estimate  # the mean of all beams
@@ -130,7 +131,7 @@ class AuditEvaluation:
             "doppler_equation": self.doppler_equation,
             **_flat(figures),
             "nominal_ms_per_hz": nominal,
-            "periods_used": len(self.readings.steps),
+            "periods_used": sum(step.periods for step in self.steps),
             "checks": checks,
             "beams": [_beam_summary(beam) for beam in self.beams],
             "noise": asdict(self.noise),
@@ -138,7 +139,8 @@ class AuditEvaluation:
             "steps": [asdict(step) for step in self.steps],
             "refused_steps": self.refused_steps,
             "not_tested": self.not_tested,
-            "warnings": self.warnings,
+            "warnings": [self.doubt, *self.warnings] if self.doubt else self.warnings,
+            "doubt": self.doubt,
         }
         return dict(_plain(summary))
 

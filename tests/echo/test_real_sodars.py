@@ -61,6 +61,31 @@ def test_what_cannot_be_answered_is_named(name, words):
     assert words in run(CASES[name], 3)[-1]
 
 
+@pytest.mark.parametrize("late_s", [0, 0.005])
+def test_a_pulse_is_answered_wherever_a_dip_before_its_tail_falls(late_s):
+    tones = send(TURNS * 4, (2000, 2300), late_s=late_s, length_s=0.06, taper=0.2)
+    spoilt = [pulse for pulse in tones if pulse.beam == 1 and pulse.hz < 2100]
+
+    def add_tails(sound, rate_hz):
+        for pulse in spoilt:
+            tail = replace(pulse, centre_s=pulse.centre_s + 0.048, length_s=0.03)
+            rx.add_burst(sound, rate_hz, tail, [0, 0.07, 0])
+
+    assert run(Case(tones, spoil=add_tails), 3)[0] == 1
+
+
+@pytest.mark.parametrize(("microphones", "hz"), [(1, 2300), (3, 3000)])
+def test_a_misshapen_tone_is_named_on_a_faint_beam_and_at_twice_another(microphones, hz):
+    def is_spoilt(pulse):
+        return pulse.beam == 1 and pulse.hz > 2000
+
+    pulses = send(TURNS * 6, (1500, hz), step_s=0.1)
+    pulses = [replace(p, length_s=0.36, taper=0.1) if is_spoilt(p) else p for p in pulses]
+    answered, _, _, warnings = run(Case(pulses), microphones, others=0.1)
+    assert answered < 0.9
+    assert "were not answered" in warnings
+
+
 def test_clipping_below_full_scale_is_named_and_a_pure_tone_is_not():
     case = Case(send(TURNS * 3, (1998.7,), taper=0))  # four samples to a wave, so peaks repeat
     assert not run(case, 1, noise=0)[-1]

@@ -57,7 +57,7 @@ def judge(sounds: list[Sound], scenario: EchoScenario, delay_s: float) -> Judgem
     kinds = [kind[0] for kind in group(answered, Sound.sounds_like)]
     unanswered = [sound for sound in sounds if not sound.beams and sound.amplitude]
     lost = {sound for sound in unanswered if any(map(sound.sounds_like, kinds))}
-    others = list(_in_step([sound for sound in unanswered if sound not in lost], answered))
+    others = list(_in_step([s for s in unanswered if s not in lost], answered, scenario))
     by_tone = _tones([*answered, *lost])
     tones = [count for tone in by_tone for count in _counts(tone)]
 
@@ -83,7 +83,7 @@ def judge(sounds: list[Sound], scenario: EchoScenario, delay_s: float) -> Judgem
         causes.append(
             f"Sounds near {_list(tone[0].hz for tone in others)} Hz came with the pulses, and were "
             "not answered. The scenario may lack these tones, which `sodarcal listen` finds, or "
-            "they are too close to others, or not shaped like pulses."
+            "they are too close to others, or not shaped like pulses, as in strong reverberation."
         )
     heard_hz = [count.frequency_hz for count in tones]
     listed_hz = scenario.frequencies_hz[scenario.steering == "phased" :]  # which need not be sent
@@ -116,11 +116,14 @@ def _counts(tone: list[Sound]) -> list[ToneCount]:
     return [ToneCount(beam + 1, hz, heard[beam], answered[beam]) for beam in sorted(heard)]
 
 
-def _in_step(sounds: list[Sound], answered: list[Sound]) -> Iterator[list[Sound]]:
+def _in_step(
+    sounds: list[Sound], answered: list[Sound], scenario: EchoScenario
+) -> Iterator[list[Sound]]:
     """The tones among these sounds that keep time with the answered pulses."""
     times_s, own_hz = [s.centre_s for s in answered], {round(s.hz) for s in answered}
     for tone in _tones(sounds) if answered else []:
-        if any(abs(tone[0].hz - n * hz) < SAME_HZ for hz in own_hz for n in (2, 3)):
+        is_listed = abs(tone[0].hz - scenario.nominal_hz(tone[0].hz)) < SAME_HZ
+        if not is_listed and any(abs(tone[0].hz - n * f) < SAME_HZ for f in own_hz for n in (2, 3)):
             continue  # a loudspeaker's distortion
         offsets_s = []
         for sound in tone:

@@ -179,14 +179,16 @@ class PulseDetector:
         fallen[1:-1] &= (tops[1:-1] > tops[:-2]) & (tops[1:-1] >= tops[2:])
         for bin_ in np.flatnonzero(fallen & (tops > FAR_LEAKAGE * tops.max())).tolist():
             hz, backward = float(spectrogram.bins_hz[bin_]), recent[-1 - SCAN_HOPS :: -1, bin_]
-            own = backward[: int((4 * backward < tops[bin_]).argmax()) or None]
+            # A dip between two scans queued nothing, so it must not end the sound.
+            low = 4 * backward < tops[bin_]
+            own = backward[: SCAN_HOPS * int(low[::SCAN_HOPS].argmax()) or None]
             peak = _Peak(float(own.max()), now - SCAN_HOPS - int(own.argmax()), bin_)
             leakage = NEAR_LEAKAGE * tops[np.abs(spectrogram.bins_hz - hz) < NEAR_HZ].max()
             if peak.amplitude > max(tops[bin_] / 2, leakage) and peak.spectrum > self._ignore_until:
                 if spectrogram.in_band[bin_]:
                     self._peaks.append(peak)
-                elif len(own) > WINDOW_HOPS // 2:
-                    middle = now - SCAN_HOPS - len(own) / 2
+                elif (hops := int((~low[: len(own)]).sum())) > WINDOW_HOPS // 2:
+                    middle = now - SCAN_HOPS - hops / 2
                     sounds.append(Sound(middle * spectrogram.hop_s, hz, peak.amplitude))
         self._peaks = sorted(self._peaks, reverse=True)[:MAX_QUEUED]
         return sounds

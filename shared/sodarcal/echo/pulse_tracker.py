@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sodarcal.contract.scenario import EchoScenario
 from sodarcal.echo.cycle import MIN_AMPLITUDE, ON_TIME_S, STEADY_S, PulseCycle, Shot, Tone
-from sodarcal.echo.cycle_detection import LEVEL_SPREAD, Trial, detect_cycle, rank
+from sodarcal.echo.cycle_detection import LEVEL_SPREAD, ONE_SHOT_S, Trial, detect_cycle, rank
 from sodarcal.echo.judgement import MIN_APART_HZ
 from sodarcal.echo.pulse_detection import NEGLIGIBLE, SAME_HZ, PulseDetector, Sound, ToneBurst
 from sodarcal.echo.spectrogram import BAND, HOP_S, Spectrogram
@@ -125,14 +125,28 @@ class PulseTracker:
         # A faint copy of a pulse, while the SODAR listens, is its reflection.
         early = cycle is not None and cycle.is_early(sound.centre_s)
         least = MIN_AMPLITUDE * level * early if alike else self._detector.prominent
-        if sound.amplitude > least:
+        in_band = abs(sound.hz / self.scenario.nominal_hz(sound.hz) - 1) < BAND
+        if sound.amplitude > least or (cycle and in_band and self._is_lost_tone(cycle, sound)):
             self.sounds.append(_record(sound))
-            in_band = abs(sound.hz / self.scenario.nominal_hz(sound.hz) - 1) < BAND
             self.rejected += self.locked and in_band
         unsure = cycle and cycle.order in ("assumed", "spacing")
         if unsure and 0 < level < MIN_AMPLITUDE * sound.amplitude:
             self.cycle = None  # a faint beam was taken for the microphone's own
         return answers
+
+    def _is_lost_tone(self, cycle: PulseCycle, sound: Sound) -> bool:
+        """Whether a sound came with a shot that lacks its tone, and is prominent in that shot.
+
+        One microphone hears the other beams too faintly to go by the loudest pulse.
+        """
+        nominal_hz = self.scenario.nominal_hz
+        for step in range(len(cycle.shots) + 1):
+            shot, offset_s = cycle.shot(step), sound.centre_s - cycle.due_s(step)
+            if shot.heard and any(abs(offset_s - t.offset_s) < ONE_SHOT_S for t in shot.tones):
+                models = [tone.model for tone in shot.tones]
+                is_loud = sound.amplitude > PROMINENT * max(model.amplitude for model in models)
+                return is_loud and all(nominal_hz(m.hz) != nominal_hz(sound.hz) for m in models)
+        return False
 
     def _confirm(
         self, cycle: PulseCycle, tone: Tone, burst: ToneBurst, opens: bool

@@ -9,8 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sodarcal.analysis.audit import TESTS, AuditPassMarks, audit, checks, plan
+from sodarcal.analysis.audit.evaluate import void_audit
+from sodarcal.conversions.profile_records import from_records, to_record
 from sodarcal.errors import InputError, NoResultError
 from sodarcal.estimate import Estimate
+from sodarcal.profiles import to_times
 from tests.audit.virtual import FIVE, LEANING, PERIOD, START, THREE, AnalyticSodar, verdicts
 
 pytestmark = pytest.mark.slow
@@ -128,6 +131,19 @@ def test_nothing_to_go_by_is_no_result():
         audit(profiles, {}, setup)
     with pytest.raises(NoResultError, match="within the echo"):
         audit(profiles, held, replace(setup, max_height_m=18))
+
+
+def test_archived_periods_without_wind_are_told_from_files_without_components():
+    profiles, held, setup = AnalyticSodar().play()
+    silent = {start: step for start, step in held.items() if step.wind is None}
+    periods = [profiles.select(profiles.start == start) for start in to_times(silent)]
+    empty = from_records([to_record(period, "file", START, START) for period in periods])
+    with pytest.raises(NoResultError, match="no wind in any period"):
+        audit(empty, silent, setup)
+    with pytest.raises(NoResultError, match="no wind in any period"):
+        void_audit(empty, silent, setup, AuditPassMarks(), "No pulse was answered.")
+    with pytest.raises(NoResultError, match="do not give u_ms, v_ms, w_ms"):
+        audit(replace(profiles, by_gate={"speed_ms": abs(profiles.gates("u_ms"))}), held, setup)
 
 
 def test_bad_settings_are_refused_by_name():

@@ -14,6 +14,7 @@ from sodarcal.profiles import Floats, Mask, Profiles, to_datetime, to_times
 
 VERTICAL_DEG = 1.0  # a beam closer to the zenith than this is the vertical one
 ROUNDINGS_MS = (1.0, 0.5, 0.1, 0.05, 0.01, 0.001)
+WINDS = ("u_ms", "v_ms", "w_ms", "speed_ms")
 AXES = {0: "V", 90: "U", 180: "−V", 270: "−U"}
 
 
@@ -73,7 +74,14 @@ def gather(
     used = profiles.select(np.isin(profiles.start, to_times(held)))
     if not len(used):
         raise NoResultError("the SODAR reported no period through which one step was played whole")
-    if missing := {"u_ms", "v_ms", "w_ms"} - set(used.by_gate):
+    missing = {"u_ms", "v_ms", "w_ms"} - set(used.by_gate)
+    has_wind = any(np.isfinite(used.gates(name)).any() for name in WINDS)
+    if not has_wind and (missing or not used.height_m.size):  # an archive keeps no empty column
+        raise NoResultError(
+            "the SODAR reported no wind in any period that was played: it does not receive the "
+            "echoes, or rejects them. Check the loudspeakers, and the echo's level and method"
+        )
+    if missing:
         raise NoResultError(f"the SODAR's files do not give {', '.join(sorted(missing))}")
 
     all_m = used.height_m

@@ -5,6 +5,7 @@ import pytest
 from sodarcal.contract.config import parse_config
 from sodarcal.errors import InputError
 from sodarcal_station.simulator.sodar import VirtualAntenna
+from tests.station.test_audit import clip_input
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_estimates")]
 
@@ -187,6 +188,15 @@ def test_an_audit_starts_by_itself_and_can_be_stopped(scheduled):
     station.command("stop")
     assert station.outcome(first)["state"] == "aborted"
     assert not station.ever_moved
+
+
+def test_an_audit_that_ends_on_doubtful_echoes_stays_due_and_is_tried_again(scheduled):
+    station = scheduled("audit")
+    clip_input(station)
+    assert "echoes were in doubt" in station.outcome(await_start(station), periods=7)["reason"]
+    station.run_periods(PAST_QUIET)
+    assert "cut short: the next try" in due_procedure(station, "audit")["waiting_for"]
+    await_start(station, count=2)
 
 
 def test_a_new_site_name_is_a_move(scheduled):

@@ -65,6 +65,10 @@ class AuditProcedure(Procedure[AuditState]):
     def plan(self) -> list[str]:
         return [echo.name for echo in self.state.echoes for _ in range(self.state.hold_periods)]
 
+    @property
+    def is_cut_short(self) -> bool:
+        return super().is_cut_short or bool(self.state.doubt)
+
     def left_s(self) -> float:
         state = self.state
         return self.periods_s((1 + state.settle_periods) / state.hold_periods + 1, self.steps)
@@ -136,7 +140,8 @@ class AuditProcedure(Procedure[AuditState]):
         return self.make_request(until, final=True, **options)
 
     def close(self, outcome: Outcome) -> Outcome:
-        if self.estimate and (doubt := (self.estimate.figures or {}).get("doubt")):
+        figures = (self.estimate.figures if self.estimate else None) or {}
+        if doubt := figures.get("doubt") or self.state.doubt:
             reasons = outcome.reason, f"cannot tell: {doubt}"
             outcome = Outcome(outcome.state, "; ".join(filter(None, reasons)))
         return super().close(outcome)

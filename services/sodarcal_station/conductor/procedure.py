@@ -99,6 +99,11 @@ class Procedure(Job, Generic[P]):
         return self.steps
 
     @property
+    def is_cut_short(self) -> bool:
+        """Whether the run ended early, so that a schedule tries again."""
+        return bool(self.state.cut_short)
+
+    @property
     def steps_per_progress_step(self) -> int:
         """How many steps `Progress` counts as one, to keep its plan short."""
         return 1

@@ -103,7 +103,7 @@ class Scheduler:
     def on_end(self, job: Job, outcome: Outcome) -> None:
         """Record a job's outcome, and postpone a procedure that did not complete."""
         history = self._history
-        is_cut_short = isinstance(job, Procedure) and job.state.cut_short
+        is_cut_short = isinstance(job, Procedure) and job.is_cut_short
         is_complete = outcome.state == "done" and not is_cut_short
         if is_complete and job.name in MOVING_COMMANDS and job.id != history.own_id:
             history.halted_by = None

@@ -36,7 +36,7 @@ SODARCAL = MEASURE.format(
 PANDAS = MEASURE.format(
     imports="import pandas", work=r"len(pandas.read_csv(sys.argv[1], sep=r'\s+', header=None))"
 )
-ROUNDS = 2
+ROUNDS = 4
 """The readers take turns, and the shortest time of each counts, as other work slows a machine."""
 
 

@@ -111,8 +111,10 @@ def split_records(
     records: list[RecordT] = []
     line = options.first_line + text.count("\n", 0, start)
     problems = _stray(source, line, lines_of(text[start : bounds[0]]))
-    line += text.count("\n", start, bounds[0])
-    for first, stop in pairwise(bounds):
+    # Several times faster than counting each record's lines with `str.count`.
+    codes = np.frombuffer(text[start:end].encode("ascii", "replace"), np.uint8)
+    lines = line + np.searchsorted(start + np.flatnonzero(codes == ord("\n")), bounds[:-1])
+    for line, (first, stop) in zip(lines.tolist(), pairwise(bounds), strict=True):
         chunk = Chunk(text[first:stop], first, line, growing and stop == end)
         try:
             record = read(chunk)
@@ -128,7 +130,6 @@ def split_records(
                 return records, problems, first
         if len(problems) > MAX_DAMAGED:
             raise InputError(f"{problems[0]}; the limit is {MAX_DAMAGED:,} damaged records")
-        line += chunk.text.count("\n")
     return records, problems, end
 
 

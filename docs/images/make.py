@@ -53,7 +53,7 @@ def main():
         save(page, "dashboard.png", 1280, last=".history")
         save(page, "dashboard-phone.png", 390, last=".procedure")
         page.goto(station.url + certificate)
-        save(page, "certificate.png", 860, last=".columns")
+        save(page, "certificate.png", 860, last="figure")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sodarcal.errors import InputError
 from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
-from sodarcal.profiles import Beams, Floats, Profiles, to_times
+from sodarcal.profiles import Beams, Floats, Mask, Profiles, to_times
 
 MAX_HEIGHT_M = 10_000
 MAX_QUANTITIES = 1000
@@ -93,6 +93,11 @@ def limited(marks: Iterable[re.Match[str]], source: str) -> list[int]:
     return offsets
 
 
+def is_line_break(text: str) -> Mask:
+    """Whether each character ends a line. Counting these is faster than `str.count`."""
+    return np.asarray(np.frombuffer(text.encode("ascii", "replace"), np.uint8) == ord("\n"))
+
+
 def split_records(
     text: str, starts: Iterable[int], read: Callable[[Chunk], RecordT | None], options: ParseOptions
 ) -> tuple[list[RecordT], list[Problem], int]:
@@ -111,9 +116,8 @@ def split_records(
     records: list[RecordT] = []
     line = options.first_line + text.count("\n", 0, start)
     problems = _stray(source, line, lines_of(text[start : bounds[0]]))
-    # Several times faster than counting each record's lines with `str.count`.
-    codes = np.frombuffer(text[start:end].encode("ascii", "replace"), np.uint8)
-    lines = line + np.searchsorted(start + np.flatnonzero(codes == ord("\n")), bounds[:-1])
+    breaks = start + np.flatnonzero(is_line_break(text[start:end]))
+    lines = line + np.searchsorted(breaks, bounds[:-1])
     for line, (first, stop) in zip(lines.tolist(), pairwise(bounds), strict=True):
         chunk = Chunk(text[first:stop], first, line, growing and stop == end)
         try:

@@ -21,9 +21,9 @@ from functools import lru_cache
 import numpy as np
 
 from sodarcal.formats.asc.header import PERIOD, parse_header
-from sodarcal.formats.asc.rows import NEWLINE, AscRecord, to_profiles
+from sodarcal.formats.asc.rows import AscRecord, to_profiles
 from sodarcal.formats.reader import MAX_HEIGHTS, Parsed, ParseOptions, Problem, RecordError
-from sodarcal.formats.records import Chunk, Lines, lines_of, split_records
+from sodarcal.formats.records import Chunk, Lines, is_line_break, lines_of, split_records
 from sodarcal.formats.times import assumed_utc
 
 NAME = "ASC/AeroVironment wind tables"
@@ -83,8 +83,7 @@ def parse_blocks(blocks: Iterable[str], options: ParseOptions) -> Iterator[Parse
         if len(text) > MIN_PIECE and len(starts) > 2:
             before, unfinished = starts[-2:]  # the one before is kept as context
             yield parse(text[:unfinished], options)
-            codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8, before)
-            line = options.first_line + int(np.count_nonzero(codes == NEWLINE))  # `count` is slower
+            line = options.first_line + int(np.count_nonzero(is_line_break(text)[:before]))
             options = replace(options, start=unfinished - before, first_line=line)
             text = text[before:]
     yield parse(text, options)

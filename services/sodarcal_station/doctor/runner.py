@@ -8,7 +8,7 @@ from sodarcal.client.connection import BrokerConnection
 from sodarcal.contract.config import Config
 from sodarcal.errors import InputError
 from sodarcal.runtime.machine import Machine
-from sodarcal.runtime.runner import load_config
+from sodarcal.storage.config_file import load_config
 from sodarcal_station.doctor import computer, platform, servers, settings, sound, weather
 from sodarcal_station.doctor.broker import BrokerCheck
 from sodarcal_station.doctor.devices import Device
